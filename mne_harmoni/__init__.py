@@ -1,0 +1,8 @@
+"""Find and remove the harmonics that pose as coupling in EEG, MEG and iEEG."""
+
+import lazy_loader as _lazy
+
+__version__ = "0.1.0"
+
+# The public names are listed in __init__.pyi and imported on first use.
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""The one way in and out: MNE objects to checked clean spans, and back."""

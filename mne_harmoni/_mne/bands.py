@@ -1,0 +1,122 @@
+"""From the arguments ``fundamental`` and ``bands`` to checked bands."""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._signal.spectra import Spectrum, background, strongest_peak
+from .._signal.types import Array, Band
+from .checks import check_band, check_whole
+from .messages import logger
+from .recording import Recording
+
+Fundamental: TypeAlias = Band | str
+Bands: TypeAlias = Mapping[int, Band] | None
+
+ALPHA_RANGE = (7.0, 14.0)
+# Limits of a found band's width, as shares of its centre. A narrower band would
+# miss the harmonic, which is twice as broad; a wider one would leak into it.
+_NARROWEST, _WIDEST = 0.2, 0.5
+
+
+def fit_background(
+    recording: Recording,
+    spectrum: Spectrum,
+    power: Array,
+    around: Band,
+    skip: list[Band],
+) -> Array:
+    """Fit the 1/f line near ``around``, clear of the data's own filters."""
+    highpass, lowpass = recording.passband
+    low = max(around[0] / 3.5, highpass, 2.5 * spectrum.resolution)
+    high = min(around[1] * 3, 0.95 * lowpass, 0.4 * recording.sfreq)
+    return background(spectrum.freqs, power, (low, high), skip)
+
+
+def peak_band(recording: Recording, search: Band) -> Band:
+    """Return the band of the strongest peak within ``search``."""
+    low, high = (
+        max(search[0], recording.passband[0]),
+        min(search[1], recording.passband[1]),
+    )
+    if low >= high or search[1] >= recording.sfreq / 2:
+        raise ValueError(
+            f"Cannot search {search[0]:g}-{search[1]:g} Hz: the data's own filter and "
+            f"Nyquist frequency leave {recording.passband[0]:g}-"
+            f"{recording.passband[1]:g} Hz."
+        )
+    cycle = 1 / np.sqrt(low * high)
+    recording = recording.at_least(5 * cycle, 40 * cycle, "finding a peak")
+    spectrum = recording.spectrum(40 * cycle)
+    # Each channel counts alike, whatever its unit, and one noisy channel little.
+    near = (spectrum.freqs >= low / 2) & (spectrum.freqs <= high * 2)
+    level = np.median(spectrum.power[:, near], axis=1)
+    if not level.any():
+        raise ValueError("There is no peak to find: all channels are flat.")
+    channels = spectrum.power[level > 0] / level[level > 0, None]
+    # The average comes first. Single channels catch a rhythm that it drowns.
+    for power in (channels.mean(axis=0, keepdims=True), channels):
+        ratios = power / fit_background(recording, spectrum, power, (low, high), [])
+        if peak := strongest_peak(spectrum, ratios, (low, high)):
+            break
+    if peak is None:
+        raise ValueError(
+            f"Found no peak above the 1/f background between {low:g} and {high:g} Hz. "
+            "Search another range with find_fundamental, or give the fundamental's "
+            "limits yourself."
+        )
+    centre, width = peak
+    half = np.clip(width, _NARROWEST * centre, _WIDEST * centre) / 2
+    digits = max(2, 2 - int(np.floor(np.log10(centre))))
+    band = round(float(centre - half), digits), round(float(centre + half), digits)
+    logger.info(f"Fundamental: peak at {centre:.3g} Hz, band {band[0]}-{band[1]} Hz")
+    return band
+
+
+def harmonic_bands(
+    fundamental: Band, multiples: Iterable[int], bands: Any = None
+) -> dict[int, Band]:
+    """Return the band of the fundamental and of each multiple; none may overlap."""
+    if not isinstance(bands, Mapping | None):
+        raise TypeError(f"bands must be a dict such as {{2: (16, 24)}}; got {bands!r}.")
+    given = {
+        check_whole("Each key of bands", k, 2): check_band(f"bands[{k}]", band)
+        for k, band in (bands or {}).items()
+    }
+    low, high = fundamental
+    out = {1: fundamental}
+    for k in sorted(set(multiples) - {1}):
+        shift = (k - 1) * (low + high) / 2
+        out[k] = given.get(k, (low + shift, high + shift))
+    for (j, lower), (k, upper) in pairwise(out.items()):
+        if upper[0] < lower[1]:
+            raise ValueError(
+                f"The bands of multiples {j} ({lower[0]:g}-{lower[1]:g} Hz) and {k} "
+                f"({upper[0]:g}-{upper[1]:g} Hz) overlap or are out of order, so they "
+                "would share signal. Narrow the fundamental, or change bands."
+            )
+    for k, (first, last) in out.items():
+        if last <= k * low or first >= k * high:
+            raise ValueError(
+                f"bands[{k}] is {first:g}-{last:g} Hz, but {k} times the fundamental "
+                f"lies at {k * low:g}-{k * high:g} Hz. Change the band or the multiple."
+            )
+    return out
+
+
+def resolve_bands(
+    recording: Recording,
+    fundamental: Fundamental,
+    multiples: Iterable[int],
+    bands: Bands,
+) -> dict[int, Band]:
+    """Return the bands that the arguments of a public function describe."""
+    if isinstance(fundamental, str):
+        if fundamental != "auto":
+            raise ValueError(
+                f"fundamental must be 'auto' or (fmin, fmax); got {fundamental!r}."
+            )
+        fundamental = peak_band(recording, ALPHA_RANGE)
+    return harmonic_bands(check_band("fundamental", fundamental), multiples, bands)

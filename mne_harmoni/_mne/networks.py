@@ -1,0 +1,138 @@
+"""Measure networks on a recording, in as few passes as they allow."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._signal.bandpass import FilterBank, choose_step
+from .._signal.coupling import Network, Sums
+from .._signal.pairs import Pairs
+from .._signal.types import Array, Band
+from .checks import check_memory, listing
+from .containers import BYTES_PER_PAIR
+from .messages import warn
+from .recording import Recording
+from .segments import names_of
+from .spans import Span
+
+
+def thin_bank(
+    recording: Recording,
+    bands: Mapping[int, Band],
+    used: Iterable[int],
+    *,
+    duration: float | None = None,
+    phase_only: bool = False,
+) -> FilterBank:
+    """Return filters for the multiples ``used``, at the lowest rate that will do."""
+    own = {k: bands[k] for k in sorted(used)}
+    step = choose_step(recording.sfreq, own, duration or recording.duration, phase_only)
+    return FilterBank(recording.sfreq, own, bands[1], step)
+
+
+def fit_coef(recording: Recording, bands: Mapping[int, Band]) -> Mapping[int, Array]:
+    """Return the coefficient of each harmonic in ``bands``, by channel."""
+    bank = thin_bank(recording, bands, bands)
+    return Sums(harmonics=set(bands) - {1}).add(recording.blocks(bank)).coef
+
+
+def resolve_pairs(
+    recording: Recording, indices: Any, n_results: int
+) -> tuple[Pairs, list[str], Any]:
+    """Return the pairs, and the names and indices for their containers."""
+    n = len(recording.names)
+    if indices is None:
+        _check_size(n * n, n_results)
+        return Pairs.full(n), recording.names, "all"
+    if not isinstance(indices, tuple | list | np.ndarray) or len(indices) != 2:
+        raise TypeError(f"indices must be (seeds, targets); got {indices!r}.")
+    seeds, targets = (np.atleast_1d(ends) for ends in indices)
+    if seeds.ndim != 1 or seeds.shape != targets.shape or not seeds.size:
+        raise ValueError(
+            "indices must be two flat lists of one length, not empty; got shapes "
+            f"{seeds.shape} and {targets.shape}. See "
+            "mne_connectivity.seed_target_indices."
+        )
+    _check_size(len(seeds), n_results)
+    names = names_of(recording.items[0])
+    chosen = tuple(_positions(ends, names) for ends in (seeds, targets))
+    rows = {name: row for row, name in enumerate(recording.names)}
+    if absent := {names[i] for ends in chosen for i in ends} - set(rows):
+        raise ValueError(
+            f"indices points to channels that are bad or not picked: "
+            f"{listing(sorted(absent))}. Indices count all channels of inst."
+        )
+    seeds, targets = (np.array([rows[names[i]] for i in ends]) for ends in chosen)
+    return Pairs(seeds, targets), names, chosen
+
+
+def _positions(ends: Array, names: list[str]) -> list[int]:
+    if ends.dtype.kind in "UO":
+        index = {name: i for i, name in enumerate(names)}
+        if unknown := [name for name in ends if name not in index]:
+            raise ValueError(f"indices names unknown channels: {listing(unknown)}.")
+        return [index[name] for name in ends]
+    if ends.dtype.kind not in "iu":
+        raise TypeError(f"indices must hold whole numbers or names; got {ends.dtype}.")
+    if ends.min() < 0 or ends.max() >= len(names):
+        raise ValueError(
+            f"indices must lie between 0 and {len(names) - 1}; got {ends.min()} to "
+            f"{ends.max()}."
+        )
+    return ends.tolist()
+
+
+def _check_size(n_pairs: int, n_results: int) -> None:
+    check_memory(
+        n_pairs * (2 * BYTES_PER_PAIR + 32 * n_results + min(n_results, 5) * 80),
+        f"A result with {n_pairs:,} pairs",
+        "Reduce sources to labels with label_time_courses, choose channels with "
+        "picks or pairs with indices, or average over epochs.",
+    )
+
+
+def measure(
+    recording: Recording,
+    bands: Mapping[int, Band],
+    networks: Sequence[Network],
+    pairs: Pairs,
+    average: bool = True,
+) -> list[Array]:
+    """Return each network's values by pair, or by segment and pair."""
+    groups: dict[int, list[Span]] = defaultdict(list)
+    for span in recording.spans:
+        groups[0 if average else span.segment].append(span)
+    bank = thin_bank(
+        recording,
+        bands,
+        set().union(*(network.bands for network in networks)),
+        duration=min(sum(map(len, spans)) for spans in groups.values())
+        / recording.sfreq,
+        phase_only=any(network.method == "plv" for network in networks),
+    )
+    coef = None
+    if any(n.needs_coef or (n.corrected_bands and not average) for n in networks):
+        coef = fit_coef(recording, bands)
+
+    def values(spans: list[Span]) -> list[Array]:
+        sums = Sums(networks, pairs, coef=coef).add(recording.blocks(bank, spans))
+        return [sums.measure(network) for network in networks]
+
+    if average:
+        recording.warn_flat()
+        return values(recording.spans)
+    shape = len(recording.segments), len(pairs.seeds)
+    out = [
+        np.full(shape, np.nan, complex if n.method == "cohy" else float)
+        for n in networks
+    ]
+    for segment, spans in groups.items():
+        for table, row in zip(out, values(spans), strict=True):
+            table[segment] = row
+    recording.warn_flat()
+    alive = ~(recording.flat[pairs.seeds] | recording.flat[pairs.targets])
+    if len(gaps := np.flatnonzero(np.isnan(out[0][:, alive]).any(axis=1))):
+        warn(f"Epochs {listing(gaps)} have a flat channel or no clean data: NaN there.")
+    return out

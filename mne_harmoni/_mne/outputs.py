@@ -1,0 +1,92 @@
+"""The way out: arrays back into Raw, Epochs and source estimates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._signal.types import Array
+from .checks import check_memory
+from .recording import Recording
+from .segments import Inst, kind_of, names_of, segments_of
+
+
+def editable_copy(recording: Recording, dtype: type) -> Recording:
+    """Return the recording on loaded copies of its objects."""
+    n_values = len(names_of(recording.items[0]))
+    n_values *= sum(segment.n_times for segment in recording.segments)
+    check_memory(
+        n_values * (24 if dtype is complex else 8),
+        "The corrected copy of inst",
+        "Crop it, drop channels, or reduce it to labels with label_time_courses.",
+    )
+    items = []
+    for item in recording.items:
+        copy = item.copy()
+        if recording.kind == "stc":
+            if dtype is complex or copy.data.dtype.kind != "f":
+                copy.data = copy.data.astype(dtype)
+        else:
+            with mne.use_log_level(False):
+                copy.load_data()
+                if dtype is complex:
+                    copy.apply_function(lambda row: row, picks=[0], dtype=complex)
+        items.append(copy)
+    return replace(recording, items=items, segments=segments_of(items, recording.names))
+
+
+def as_given(recording: Recording, items: list[Any]) -> Inst:
+    """Return a list if the caller gave several objects, else the one object."""
+    return items if recording.many else items[0]
+
+
+def with_channels(item: Any, names: Sequence[str], data: Array) -> Any:
+    """Return a Raw or Epochs timed and annotated as ``item``, with new channels."""
+    if kind_of(item) == "epochs":
+        # Events of decimated epochs count in a rate that only a copy carries along.
+        # Its last old channel goes, with the projectors, once the new ones are in.
+        with mne.use_log_level("error"):
+            out, old = item.copy().pick([0]), item.ch_names[0]
+            spare = {f"{old}_{i}": name for i, name in enumerate(names)}
+            info = mne.create_info(list(spare), item.info["sfreq"], "misc")
+            new = mne.EpochsArray(data, info, tmin=item.tmin)
+            out.add_channels([new], force_update_info=True).drop_channels([old])
+            out.rename_channels(spare)
+        out.reject = out.flat = None  # limits for channels that are gone
+        if out.annotations is not None:
+            _for_all_channels(out.annotations)
+        return out
+    info = mne.create_info(list(names), item.info["sfreq"], "misc", verbose=False)
+    kept = ("highpass", "lowpass", "line_freq", "meas_date", "subject_info")
+    info = mne.Info({**info, **{key: item.info[key] for key in kept}})
+    out = mne.io.RawArray(data, info, first_samp=item.first_samp, verbose=False)
+    annotations = _for_all_channels(item.annotations.copy())
+    if annotations.orig_time is None:  # set_annotations adds first_time again
+        annotations.onset -= item.first_time
+    return out.set_annotations(annotations, emit_warning=False, verbose=False)
+
+
+def _for_all_channels(annotations: Any) -> Any:
+    """Untie annotations from channels that no longer exist; MNE would drop them."""
+    for i in range(len(annotations)):
+        annotations.ch_names[i] = ()
+    return annotations
+
+
+def from_estimates(
+    recording: Recording, names: Sequence[str], data: list[Array]
+) -> Any:
+    """Return a Raw for one source estimate, and Epochs for a list of them."""
+    info = mne.create_info(list(names), recording.sfreq, "misc", verbose=False)
+    tmin = recording.segments[0].tmin
+    if not recording.many:
+        first = round(tmin * recording.sfreq)
+        return mne.io.RawArray(data[0], info, first_samp=first, verbose=False)
+    if len({part.shape for part in data}) > 1:
+        raise ValueError(
+            "The source estimates differ in length, so they cannot form Epochs. "
+            "Crop them to one length."
+        )
+    return mne.EpochsArray(np.stack(data), info, tmin=tmin, verbose=False)

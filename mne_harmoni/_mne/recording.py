@@ -1,0 +1,192 @@
+"""The one way in: any supported object as checked, clean spans."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._signal.bandpass import Block, FilterBank
+from .._signal.spectra import Spectrum, segment_spectra
+from .._signal.types import Array, Band
+from .checks import listing
+from .messages import logger, progress, warn
+from .segments import (
+    Inst,
+    Segment,
+    as_items,
+    is_many,
+    kind_of,
+    pick_names,
+    segments_of,
+    sfreq_of,
+)
+from .spans import Span, clean_spans
+
+# In units of one over the bandwidth, which is how long a band keeps its phase.
+_SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The picked channels of one or more objects, and their clean spans."""
+
+    items: list[Any]
+    many: bool
+    names: list[str]
+    segments: list[Segment]
+    spans: list[Span]
+
+    @classmethod
+    def open(
+        cls, inst: Inst, picks: Any = None, reject_by_annotation: bool = True
+    ) -> "Recording":
+        """Pick channels, find the clean spans and check their values."""
+        items = as_items(inst)
+        names, sfreq = pick_names(items, picks), sfreq_of(items[0])
+        segments = segments_of(items, names)
+        spans: list[Span] = []
+        with progress(len(segments), "Checking") as bar:
+            for i, segment in enumerate(segments):
+                spans += clean_spans(segment, i, sfreq, names, reject_by_annotation)
+                bar.update()
+        if not spans:
+            raise ValueError(
+                "There is no clean data: bad annotations cover all of inst. Remove "
+                "some, or pass reject_by_annotation=False."
+            )
+        spans = [span for span in spans if span.extent.any()] or spans
+        recording = cls(items, is_many(inst), names, segments, spans)
+        signed = recording.flat.all() or min(span.low.min() for span in spans) < 0
+        if recording.kind == "stc" and not signed:
+            raise ValueError(
+                "The source estimate is never negative, so it holds magnitudes. "
+                "Rectifying destroys phase and itself makes harmonics. Compute it "
+                "with pick_ori='normal' (or 'max-power' for LCMV), or give the sensor "
+                "data and the operator to label_time_courses."
+            )
+        return recording
+
+    @property
+    def kind(self) -> str:
+        """``"raw"``, ``"epochs"`` or ``"stc"``."""
+        return kind_of(self.items[0])
+
+    @cached_property
+    def sfreq(self) -> float:
+        """The sampling rate."""
+        return sfreq_of(self.items[0])
+
+    @property
+    def passband(self) -> Band:
+        """What the data's own filters let through."""
+        if self.kind == "stc":
+            return 0.0, self.sfreq / 2
+        infos = [item.info for item in self.items]
+        high = min(info["lowpass"] or self.sfreq / 2 for info in infos)
+        return max(info["highpass"] or 0.0 for info in infos), min(high, self.sfreq / 2)
+
+    @property
+    def duration(self) -> float:
+        """The clean time in seconds."""
+        return sum(map(len, self.spans)) / self.sfreq
+
+    @cached_property
+    def _extent(self) -> Array:
+        return np.max([span.extent for span in self.spans], axis=0)
+
+    @property
+    def flat(self) -> Array:
+        """Which channels never change."""
+        return self._extent == 0
+
+    @cached_property
+    def scale(self) -> Array:
+        """Each channel's unit for single precision; infinite if it is flat."""
+        return np.where(self.flat, np.inf, self._extent)
+
+    def warn_flat(self, outcome: str = "Their results are NaN") -> None:
+        """Give the one warning about flat channels."""
+        if self.flat.any():
+            names = listing(np.array(self.names)[self.flat])
+            warn(f"Flat channels: {names}. {outcome}; add them to info['bads'].")
+
+    def read(self, span: Span, start: int = 0, stop: int | None = None) -> Array:
+        """Return samples of a span, counted from its start."""
+        stop = len(span) if stop is None else stop
+        return self.segments[span.segment].read(span.start + start, span.start + stop)
+
+    def at_least(self, shortest: float, total: float, purpose: str) -> "Recording":
+        """Keep the spans of ``shortest`` seconds or more; require ``total`` of them."""
+        spans = [s for s in self.spans if len(s) + 1 >= shortest * self.sfreq]
+        kept = replace(self, spans=spans)
+        if not spans or kept.duration + 1 / self.sfreq < total:
+            raise ValueError(
+                f"Too little clean data for {purpose}: it needs {total:.3g} s in spans "
+                f"of at least {shortest:.3g} s, but there are {kept.duration:.3g} s "
+                f"({self.duration:.3g} s in spans of any length). Use more data, "
+                "longer epochs or fewer bad annotations."
+            )
+        if (lost := self.duration - kept.duration) > 0:
+            (warn if lost > 0.1 * self.duration else logger.info)(
+                f"Left out {lost:.3g} s of {self.duration:.3g} s of clean data: it "
+                f"lies in spans under {shortest:.3g} s, too short for {purpose}."
+            )
+        return kept
+
+    def for_bands(self, bands: Mapping[int, Band]) -> "Recording":
+        """Check that the data hold the bands; keep the spans that can be filtered."""
+        for k, (low, high) in bands.items():
+            name = "The fundamental" if k == 1 else f"The band of multiple {k}"
+            name += f", {low:g}-{high:g} Hz,"
+            if high >= self.sfreq / 2:
+                raise ValueError(
+                    f"{name} reaches the Nyquist frequency of {self.sfreq / 2:g} Hz. "
+                    "Choose a lower band, or data with a higher sampling rate."
+                )
+            if low < self.passband[0] - 1e-6 or high > self.passband[1] + 1e-6:
+                raise ValueError(
+                    f"{name} lies outside the data's own filter (highpass "
+                    f"{self.passband[0]:g} Hz, lowpass {self.passband[1]:g} Hz). "
+                    "Start from data that are filtered more widely."
+                )
+        width = min(high - low for low, high in bands.values())
+        cycle = 2 / min(low + high for low, high in bands.values())
+        shortest = max(_SHORTEST_SPAN / width, 2 * cycle)
+        return self.at_least(shortest, _LEAST_DATA / width, f"a {width:.3g} Hz band")
+
+    def blocks(
+        self, bank: FilterBank, spans: Sequence[Span] | None = None
+    ) -> Iterator[Block]:
+        """Yield the analytic bands of the spans, in units of ``scale``."""
+        spans = self.spans if spans is None else spans
+        with progress(sum(map(len, spans)) + 1, "Filtering") as bar:
+            for span in spans:
+                read: Callable[[int, int], Array] = partial(self.read, span)
+                for block in bank.blocks(read, len(span), self.scale):
+                    yield block
+                    bar.update(block.weights.sum() * bank.step)
+
+    def spectra(self, n_segment: int, n_fft: int, hop: int) -> Iterator[Array]:
+        """Yield batches of segment spectra, in units of ``scale``."""
+        batch = max(1, 2**20 // (n_fft * len(self.names)))
+        for span in self.spans:
+            for start in range(0, len(span) - n_segment + 1, batch * hop):
+                stop = min(start + (batch - 1) * hop + n_segment, len(span))
+                data = self.read(span, start, stop)
+                data /= self.scale[:, None]
+                yield segment_spectra(data, n_segment, n_fft, hop)
+
+    def spectrum(self, seconds: float) -> Spectrum:
+        """Return Welch's estimate; segments shrink until half of the data fit."""
+        lengths = np.sort([len(span) for span in self.spans])
+        typical = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
+        n_fft = 2 * max(2, round(seconds * self.sfreq / 2))
+        n_segment = int(min(n_fft, typical))
+        power, count = np.zeros((len(self.names), n_fft // 2 + 1)), 0
+        for batch in self.spectra(n_segment, n_fft, max(1, n_segment // 2)):
+            power += (batch.real**2 + batch.imag**2).sum(axis=1)
+            count += batch.shape[1]
+        freqs = np.fft.rfftfreq(n_fft, 1 / self.sfreq)
+        return Spectrum(freqs, power / count, count, self.sfreq / n_segment)

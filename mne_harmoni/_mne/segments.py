@@ -1,0 +1,167 @@
+"""Raw, Epochs and source estimates as uniform stretches of samples."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import mne
+import numpy as np
+
+from .._signal.types import Array
+from .checks import listing
+
+#: Raw, Epochs, a scalar source estimate, or a list or generator of one of these.
+Inst: TypeAlias = Any
+
+_DATA_TYPES = {"mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs", "hbo", "hbr"}
+
+
+def kind_of(item: Any) -> str:
+    """Return ``"raw"``, ``"epochs"`` or ``"stc"``."""
+    if isinstance(item, mne.io.BaseRaw):
+        return "raw"
+    if isinstance(item, mne.BaseEpochs):
+        return "epochs"
+    if isinstance(
+        item, mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+    ):
+        return "stc"
+    name, advice = type(item).__name__, ""
+    if isinstance(item, np.ndarray):
+        advice = " Wrap an array in mne.io.RawArray or mne.EpochsArray."
+    elif "Vector" in name:
+        advice = " Make it scalar first, with stc.project('pca', src)[0]."
+    raise TypeError(
+        "inst must be a Raw, Epochs or scalar source estimate, or a list of them; "
+        f"got {name}.{advice}"
+    )
+
+
+def is_many(inst: Inst) -> bool:
+    """Tell whether ``inst`` is a list or generator of objects."""
+    is_single = isinstance(inst, mne.BaseEpochs)  # which is an iterator too
+    return isinstance(inst, list | tuple | Iterator) and not is_single
+
+
+def as_items(inst: Inst) -> list[Any]:
+    """Return the objects in ``inst``, all of one kind, with Epochs loaded."""
+    items = list(inst) if is_many(inst) else [inst]
+    if not items:
+        raise ValueError("inst is empty. A generator can be used only once.")
+    kinds = {kind_of(item) for item in items}
+    if len(kinds) > 1:
+        raise TypeError(f"inst mixes {listing(sorted(kinds))}; pass one kind only.")
+    if kinds == {"epochs"}:
+        # Loading drops bad epochs, which must not happen to the caller's object.
+        items = [item if item.preload else item.copy().load_data() for item in items]
+        if not all(map(len, items)):
+            raise ValueError("inst has no epochs left; see epochs.drop_log.")
+    return items
+
+
+def sfreq_of(item: Any) -> float:
+    """Return the sampling rate."""
+    return float(item.sfreq if kind_of(item) == "stc" else item.info["sfreq"])
+
+
+def names_of(item: Any) -> list[str]:
+    """Return the channel names; sources are named by part and vertex, ``lh-12``."""
+    if kind_of(item) != "stc":
+        return [str(name) for name in item.ch_names]
+    parts = [] if isinstance(item, mne.VolSourceEstimate) else ["lh", "rh"]
+    parts += [f"vol{i}" for i in range(len(item.vertices) - len(parts))]
+    return [
+        f"{part}-{vertex}"
+        for part, vertices in zip(parts, item.vertices, strict=True)
+        for vertex in vertices
+    ]
+
+
+def pick_names(items: Sequence[Any], picks: Any) -> list[str]:
+    """Resolve ``picks`` as MNE does; bad channels stay out unless they are named."""
+    first, names = items[0], names_of(items[0])
+    if kind_of(first) == "stc":
+        if picks is None:
+            return names
+        info = mne.create_info(names, 1.0, verbose=False)
+    else:
+        info = first.info
+    bads = {
+        bad for item in items if kind_of(item) != "stc" for bad in item.info["bads"]
+    }
+    if picks is None:
+        types = info.get_channel_types()
+        # Label time courses are misc channels; next to brain data, misc is not data.
+        wanted = _DATA_TYPES if _DATA_TYPES.intersection(types) else {"misc"}
+        chosen = [n for n, kind in zip(names, types, strict=True) if kind in wanted]
+        chosen = [name for name in chosen if name not in bads]
+        if not chosen:
+            raise ValueError(
+                "inst has no good data channels. Check info['bads'], or name "
+                "channels of other types with picks."
+            )
+        return chosen
+    probe = mne.io.RawArray(np.zeros((len(names), 1)), info, verbose=False)
+    probe.info["bads"] = [name for name in names if name in bads]
+    return names_of(probe.pick(picks, exclude="bads", verbose=False))
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One Raw, epoch or source estimate: the picked rows, by sample."""
+
+    store: Any  # a Raw, or an array (n_channels, n_times)
+    rows: Array
+    n_times: int
+    tmin: float
+    #: Onset from the first sample, duration and description of each annotation.
+    marks: Sequence[tuple[float, float, str]]
+    #: Where this is, for messages.
+    place: str
+
+    def read(self, start: int, stop: int, rows: Any = slice(None)) -> Array:
+        """Return a copy of some samples."""
+        if isinstance(self.store, np.ndarray):
+            data = self.store[self.rows[rows], start:stop]
+            return data.astype(np.result_type(data, float), copy=False)
+        return self.store.get_data(self.rows[rows], start, stop, verbose=False)
+
+    def write(self, start: int, rows: Any, values: Array) -> None:
+        """Overwrite some samples."""
+        self.store[self.rows[rows], start : start + values.shape[1]] = values
+
+
+def segments_of(items: Sequence[Any], names: Sequence[str]) -> list[Segment]:
+    """Cut objects into segments that hold the channels ``names``."""
+    segments = []
+    for number, item in enumerate(items):
+        place = f" of item {number}" if len(items) > 1 else ""
+        if not np.isclose(sfreq_of(item), sfreq_of(items[0]), rtol=1e-6, atol=0):
+            raise ValueError(
+                f"Item {number} of inst is sampled at {sfreq_of(item):g} Hz and the "
+                f"first at {sfreq_of(items[0]):g} Hz. Resample them to one rate."
+            )
+        index = {name: row for row, name in enumerate(names_of(item))}
+        if missing := [name for name in names if name not in index]:
+            raise ValueError(
+                f"Item {number} of inst lacks the channels {listing(missing)}. "
+                "Choose channels that all items have with picks."
+            )
+        rows, kind = np.array([index[name] for name in names]), kind_of(item)
+        if kind == "raw":
+            marks = [
+                (mark["onset"] - item.first_time, mark["duration"], mark["description"])
+                for mark in item.annotations
+            ]
+            segments.append(Segment(item, rows, int(item.n_times), 0.0, marks, place))
+            continue
+        n_times, tmin = len(item.times), float(item.times[0])
+        if kind == "stc":
+            segments.append(Segment(item.data, rows, n_times, tmin, (), place))
+            continue
+        data = item.get_data(copy=False, verbose=False)
+        for i, own in enumerate(item.get_annotations_per_epoch()):
+            marks = [(onset - tmin, length, text) for onset, length, text in own]
+            where = f" of epoch {i}{place}"
+            segments.append(Segment(data[i], rows, n_times, tmin, marks, where))
+    return segments

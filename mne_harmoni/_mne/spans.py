@@ -1,0 +1,116 @@
+"""Find the clean spans of a segment, and check what is in them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._signal.types import Array
+from .checks import listing
+from .segments import Segment
+
+_FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 10  # all channels still for this long is padding
+_ROUNDING = 1e-13  # differences below this share of a value are rounding
+
+
+def chunks(start: int, stop: int, n_rows: int) -> Iterator[tuple[int, int]]:
+    """Split a range of samples into pieces of a few megabytes."""
+    size = max(256, 2**19 // n_rows)
+    return ((first, min(first + size, stop)) for first in range(start, stop, size))
+
+
+def _between(
+    gaps: Iterable[tuple[int, int]], start: int, stop: int
+) -> Iterator[tuple[int, int]]:
+    """Yield what gaps leave of a range; they may overlap or have no length."""
+    for first, last in [*sorted(gaps), (stop, stop)]:
+        if min(first, stop) > start:
+            yield start, min(first, stop)
+        start = max(start, last)
+
+
+def unmarked(segment: Segment, sfreq: float, reject: bool) -> Iterator[tuple[int, int]]:
+    """Yield the ranges between bad annotations and breaks in the recording."""
+    gaps = []
+    for onset, duration, description in segment.marks:
+        text = description.strip().lower()
+        is_break = text.startswith(("edge", "bad_acq_skip", "bad boundary"))
+        if is_break or text == "boundary" or (reject and text.startswith("bad")):
+            # EEGLAB puts a boundary half-way between two samples: round that up.
+            first, last = np.floor(np.array([onset, onset + duration]) * sfreq + 0.51)
+            gaps.append((int(first), int(last)))
+    return _between(gaps, 0, segment.n_times)
+
+
+@dataclass(frozen=True)
+class Span:
+    """A clean range of samples in one segment."""
+
+    segment: int
+    start: int
+    stop: int
+    #: The lowest and the highest value of each channel.
+    low: Array
+    high: Array
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def extent(self) -> Array:
+        """The range of each channel; 0 if it is flat."""
+        extent = self.high - self.low
+        return np.where(extent > _ROUNDING * np.abs(self.high), extent, 0.0)
+
+
+def clean_spans(
+    segment: Segment, number: int, sfreq: float, names: Sequence[str], reject: bool
+) -> Iterator[Span]:
+    """Yield the spans that hold signal; refuse values that are not finite."""
+    shortest = max(_FLAT_SAMPLES, round(_FLAT_SECONDS * sfreq))
+    for start, stop in unmarked(segment, sfreq, reject):
+        low, high, still = _scan(segment, start, stop, sfreq, names)
+        runs = np.flatnonzero(np.diff(still, prepend=False, append=False))
+        flat = [(a, b + 1) for a, b in start + runs.reshape(-1, 2) if b - a >= shortest]
+        if not still.any() or still.all() or not flat:
+            # A wholly flat range is padding too, or else a flat channel on its own.
+            yield Span(number, start, stop, low, high)
+            continue
+        for first, last in _between(flat, start, stop):
+            low, high, _ = _scan(segment, first, last, sfreq, names)
+            yield Span(number, int(first), int(last), low, high)
+
+
+def _scan(
+    segment: Segment, start: int, stop: int, sfreq: float, names: Sequence[str]
+) -> tuple[Array, Array, Array]:
+    """Return each channel's extremes, and at which steps no channel moves."""
+    lows, highs, still = [], [], []
+    for first, last in chunks(start, stop, len(names)):
+        data = segment.read(first, min(last + 1, stop))
+        if np.iscomplexobj(data):
+            raise TypeError(
+                "inst holds complex values. Pass the real recording: the bands and "
+                "their analytic signals are made from it."
+            )
+        low, high = data.min(axis=1), data.max(axis=1)
+        if not (np.isfinite(low) & np.isfinite(high)).all():
+            wrong = ~np.isfinite(data)
+            time = segment.tmin + (first + wrong.any(axis=0).argmax()) / sfreq
+            channels = listing(np.array(names)[wrong.any(axis=1)])
+            raise ValueError(
+                f"Found NaN or infinite values in {channels}, first at {time:.3f} s"
+                f"{segment.place}. Cover them with a BAD_ annotation (see "
+                "mne.preprocessing.annotate_nan), or add the channel to info['bads']."
+            )
+        # One lively channel rules out nearly every step; check the rest in full.
+        tolerance = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+        row = np.argmax(high - low)
+        same = np.abs(np.diff(data[row])) <= tolerance[row]
+        at = np.flatnonzero(same)
+        moved = np.abs(data[:, at + 1] - data[:, at]) > tolerance[:, None]
+        same[at] = ~moved.any(axis=0)
+        lows.append(low)
+        highs.append(high)
+        still.append(same)
+    return np.min(lows, axis=0), np.max(highs, axis=0), np.concatenate(still)

@@ -1,0 +1,149 @@
+"""The one band-pass: Butterworth, forwards and backwards, then analytic.
+
+It runs in the frequency domain on overlapping blocks. One forward transform
+serves all bands, and only the bins around a band are transformed back, which
+gives every ``step``-th sample of its analytic signal.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft
+
+from .continuation import memory, next_steps
+from .types import Array, Band
+
+_RING_FLOOR = 1e-5  # what is left of the impulse response where blocks are cut
+_CACHE_SAMPLES = 2**17  # rows are transformed in groups of about this many samples
+
+
+def gain(freqs: Array, band: Band, sfreq: float) -> Array:
+    """Return the gain of ``butter(2, band, "bandpass")`` applied both ways."""
+    low, high = np.tan(np.pi * np.array(band) / sfreq)
+    warped = np.tan(np.pi * freqs / sfreq)
+    passed = (warped * (high - low)) ** 4
+    return passed / (passed + (warped**2 - low * high) ** 4)
+
+
+def ring_samples(band: Band, sfreq: float) -> int:
+    """Return the length of the impulse response, from the slowest pole."""
+    low, high = np.tan(np.pi * np.array(band) / sfreq)
+    poles = np.roots([1, -np.exp(0.75j * np.pi) * (high - low), low * high])
+    radius = np.abs((1 + poles) / (1 - poles)).max()
+    return int(np.ceil(np.log(_RING_FLOOR) / np.log(radius)))
+
+
+def choose_step(
+    sfreq: float, bands: Mapping[int, Band], duration: float, phase_only: bool = False
+) -> int:
+    """Return how thinly bands can be sampled for coupling accurate to about 0.0003.
+
+    Warping by k widens a band k-fold and gives it tails that fall as f^-5, or as
+    f^-3 without amplitudes. What aliases onto 0 Hz is the error of a mean, and it
+    averages out over ``duration``. The factors are measured on real recordings.
+    """
+    spread = max(2, *bands) * max(high - low for low, high in bands.values())
+    centres = [np.mean(band) / k for k, band in bands.items()]
+    detuning = np.ptp(centres) * np.prod(list(bands))
+    factor, power = (150.0, 3) if phase_only else (20.0, 5)
+    rate = spread * max(4.0, factor * (spread * duration) ** (-1 / power)) + detuning
+    step = max(1, int(sfreq / rate))
+    while fft.next_fast_len(step, real=True) != step:
+        step -= 1
+    return step
+
+
+@dataclass(frozen=True)
+class Block:
+    """Analytic signals of one block, each (n_rows, n_samples), margins included."""
+
+    signals: dict[int, Array]
+    core: slice
+    #: The share of the span that each core sample stands for, in steps.
+    weights: Array
+
+
+@dataclass(frozen=True)
+class FilterBank:
+    """Band-pass filters keyed by multiple; ``fundamental`` shapes the span ends."""
+
+    sfreq: float
+    bands: Mapping[int, Band]
+    fundamental: Band
+    step: int = 1
+
+    @cached_property
+    def margin(self) -> int:
+        """The overlap on each side of a block, in steps."""
+        ring = max(ring_samples(band, self.sfreq) for band in self.bands.values())
+        return max(ring, memory(self.sfreq, self.fundamental)) // self.step + 2
+
+    def blocks(
+        self, read: Callable[[int, int], Array], n_times: int, scale: Array
+    ) -> Iterator[Block]:
+        """Filter one span, fetched as ``read(start, stop)``, in units of ``scale``."""
+        step, margin = self.step, self.margin
+        edges = np.arange(int((n_times - 1) / step + 0.5) + 2) * step - step / 2
+        weights = np.diff(np.clip(edges, -0.5, n_times - 0.5)) / step
+        length = int(np.clip(2**15 // step, 6 * margin, 24 * margin))
+        n_core = fft.next_fast_len(length, real=True) - 2 * margin
+        for first in range(0, len(weights), n_core):
+            own = weights[first : first + n_core]
+            start, stop = (first - margin) * step, (first + len(own) + margin) * step
+            data = read(max(start, 0), min(stop, n_times))
+            signals = self._filter(data, max(-start, 0), stop - start, scale)
+            yield Block(signals, slice(margin, margin + len(own)), own)
+
+    def analytic(self, data: Array, scale: Array) -> dict[int, Array]:
+        """Filter one span that is in memory, in units of ``scale``."""
+        blocks = list(self.blocks(lambda a, b: data[:, a:b], data.shape[1], scale))
+        return {
+            k: np.hstack([block.signals[k][:, block.core] for block in blocks])
+            for k in self.bands
+        }
+
+    def _filter(
+        self, data: Array, n_before: int, n_total: int, scale: Array
+    ) -> dict[int, Array]:
+        """Continue ``data`` to ``n_total`` samples, filter it and thin it."""
+        n_out = fft.next_fast_len(n_total // self.step, real=True)
+        n_fft, end = n_out * self.step, n_before + data.shape[1]
+        ahead = (self.sfreq, self.fundamental, (self.margin + 2) * self.step)
+        out = {k: np.zeros((len(data), n_out), np.complex64) for k in self.bands}
+        n_rows = max(8, _CACHE_SAMPLES // n_fft // 8 * 8)
+        for top in range(0, len(data), n_rows):
+            rows = slice(top, top + n_rows)
+            part, unit = data[rows], 1 / scale[rows, None]
+            # Differences carry no offset and little drift, so single precision
+            # is enough for them. The gain sums them up again.
+            steps = np.zeros((len(part), n_fft), np.float32)
+            np.multiply(np.diff(part), unit, out=steps[:, n_before + 1 : end])
+            if n_before:
+                before = next_steps(part[:, ::-1], *ahead)[:, :n_before]
+                steps[:, 1 : n_before + 1] = -unit * before[:, ::-1]
+            if end < n_total:
+                after = next_steps(part, *ahead)[:, : n_total - end]
+                steps[:, end:n_total] = unit * after
+            spectrum = fft.rfft(steps)
+            for k, band in self.bands.items():
+                for source, target, factor in _bins(band, self.sfreq, n_fft, n_out):
+                    np.multiply(spectrum[:, source], factor, out=out[k][rows, target])
+        return {k: fft.ifft(folded, overwrite_x=True) for k, folded in out.items()}
+
+
+@lru_cache(maxsize=64)
+def _bins(band: Band, sfreq: float, n_fft: int, n_out: int) -> list[tuple]:
+    """Return the bins around a band, where they fold to, and their gains."""
+    first = max(1, round(np.mean(band) * n_fft / sfreq) - n_out // 2)
+    last = min(first + n_out, (n_fft + 1) // 2)
+    fold = min(last, (first // n_out + 1) * n_out)
+    runs = []
+    for start, stop in ((first, fold), (fold, last)):
+        cycles = np.arange(start, stop) / n_fft
+        undo_difference = 1 / (1 - np.exp(-2j * np.pi * cycles))
+        factor = 2 * n_out / n_fft * gain(cycles * sfreq, band, sfreq) * undo_difference
+        target = slice(start % n_out, start % n_out + stop - start)
+        runs.append((slice(start, stop), target, factor.astype(np.complex64)))
+    return runs

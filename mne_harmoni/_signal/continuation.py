@@ -1,0 +1,58 @@
+"""Continue a signal past its end, so that a filter has something to ring on.
+
+Mirroring reverses the phase of a rhythm, and zeros turn drift into a step. Here
+the end is continued by the expected value of a Gaussian process with a trend, a
+1/f background, white noise and peaks at the fundamental and its double. The
+process does not depend on the data, so it takes one fixed matrix.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .phase import divide
+from .types import Array, Band
+
+# Power densities relative to the background at the fundamental.
+_PEAK, _WHITE, _TREND = 20.0, 1.0, 1e8
+
+
+def memory(sfreq: float, band: Band) -> int:
+    """Return the number of samples for which a rhythm is predictable."""
+    low, high = band
+    return max(2, round(sfreq * min(2 / (high - low), 16 / (low + high))))
+
+
+@lru_cache(maxsize=16)
+def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
+    """Return the map from past to future as two thin matrices."""
+    centre, width = np.mean(band), band[1] - band[0]
+    reach = memory(sfreq, band)
+    spacing = sfreq / (2 * (n_past + reach))
+    freqs = np.arange(spacing, min(4.5 * centre, sfreq / 2), spacing)
+    density = (
+        (centre / freqs) ** 2
+        + _PEAK / (1 + ((freqs - centre) / (width / 4)) ** 4)
+        + _PEAK / 10 / (1 + ((freqs - 2 * centre) / (width / 2)) ** 4)
+    )
+    lags = np.arange(1 - n_past, n_future + 1)[:, None]
+    fade = np.cos(np.pi / 2 * np.clip(lags / reach, 0, 1) ** 2) ** 2
+    waves = np.exp(2j * np.pi * lags * freqs / sfreq) * np.sqrt(density * spacing)
+    trend = np.sqrt(_TREND) * np.hstack([np.ones_like(fade), lags * centre / sfreq])
+    basis = np.hstack([fade * waves.real, fade * waves.imag, trend])
+    past = basis[:n_past]
+    noise = _WHITE * sfreq / 2 * np.eye(basis.shape[1])
+    return np.linalg.solve(past.T @ past + noise, past.T).T, basis[n_past:].T
+
+
+def next_steps(data: Array, sfreq: float, band: Band, n_future: int) -> Array:
+    """Predict the next ``n_future`` sample-to-sample differences of each row."""
+    past = data[:, -memory(sfreq, band) :]
+    fit, extend = _predictor(sfreq, band, past.shape[1], n_future)
+    # Relative to the last sample, a flat row is continued by exact zeros.
+    future = (past - past[:, -1:]) @ fit @ extend
+    # A row that has faded out, as under a taper, is not brought back to life.
+    motion = np.abs(np.diff(past))
+    lately = motion[:, -max(1, round(sfreq / sum(band))) :].mean(axis=1)
+    alive = np.minimum(3 * np.nan_to_num(divide(lately, motion.mean(axis=1))), 1)
+    return alive[:, None] * np.diff(future, axis=1, prepend=0.0)

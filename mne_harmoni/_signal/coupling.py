@@ -1,0 +1,186 @@
+"""m:n coupling and the harmonic coefficient, from sums over analytic signals.
+
+A corrected band is ``y - c w``. Where it enters a network unwarped, its sums
+follow from those of ``y`` and ``w``, and one pass over the data gives both the
+plain and the corrected network. Otherwise ``c`` must be known beforehand.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import gcd
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .bandpass import Block
+from .pairs import Pairs
+from .phase import divide, inner, unit, warp
+from .types import Array
+
+# Single precision cannot resolve a rest below this share of a band's power.
+_SMALLEST_REST = 1e-5
+
+
+class Term(NamedTuple):
+    """One signal: a band, corrected or not, then warped."""
+
+    band: int
+    warp: int
+    corrected: bool = False
+    phase_only: bool = False
+
+
+@dataclass(frozen=True)
+class Network:
+    """What to measure between seeds at ``ratio[0]`` and targets at ``ratio[1]``."""
+
+    ratio: tuple[int, int]
+    method: str
+    correction: str | None = None
+
+    @property
+    def corrected_bands(self) -> set[int]:
+        """The multiples from which a harmonic is removed."""
+        return set(self.ratio) - {1} if self.correction else set()
+
+    @property
+    def bands(self) -> set[int]:
+        """The multiples that must be filtered."""
+        return set(self.ratio) | ({1} if self.corrected_bands else set())
+
+    @property
+    def ends(self) -> tuple[Term, Term]:
+        """The seed's and the target's signal."""
+        m, n = self.ratio
+        plv, fixed = self.method == "plv", self.corrected_bands
+        return (
+            Term(m, n // gcd(m, n), m in fixed, plv),
+            Term(n, m // gcd(m, n), n in fixed, plv),
+        )
+
+    @property
+    def needs_coef(self) -> bool:
+        """Whether the coefficients must be fitted in a pass of their own."""
+        return any(part.corrected for end in self.ends for part in _parts(end))
+
+
+def _parts(term: Term) -> tuple[Term, ...]:
+    """Split ``y - c w`` into ``y`` and ``w`` where sums are linear in it."""
+    if term.corrected and term.warp == 1 and not term.phase_only:
+        return Term(term.band, 1), Term(1, term.band)
+    return (term,)
+
+
+class Signals(dict[Term, Array]):
+    """The terms of one block, each made once, times the root of its weights."""
+
+    def __init__(self, block: Block, coef: Mapping[int, Array] | None) -> None:
+        self.coef, self.root = coef, np.sqrt(block.weights).astype(np.float32)
+        for k, signal in block.signals.items():
+            self[Term(k, 1)] = signal[:, block.core] * self.root
+
+    def __missing__(self, term: Term) -> Array:
+        signal = self[Term(term.band, 1)]
+        if term.corrected:
+            assert self.coef is not None
+            coef = np.nan_to_num(self.coef[term.band]).astype(np.complex64)
+            signal = signal - coef[:, None] * self[Term(1, term.band)]
+        if term.phase_only:
+            signal = unit(signal) * self.root
+        self[term] = warp(signal, term.warp)
+        return self[term]
+
+
+class Sums:
+    """Running sums over blocks for some networks and harmonics.
+
+    ``coef`` holds coefficients by multiple. Without it, those of the summed data
+    are used.
+    """
+
+    def __init__(
+        self,
+        networks: Sequence[Network] = (),
+        pairs: Pairs | None = None,
+        *,
+        harmonics: Iterable[int] = (),
+        coef: Mapping[int, Array] | None = None,
+    ) -> None:
+        self.pairs, self.given, self.weight = pairs, coef, 0.0
+        self.harmonics = set(harmonics).union(*(n.corrected_bands for n in networks))
+        self.power: dict[int, Any] = defaultdict(float)
+        self.local: dict[int, Any] = defaultdict(complex)
+        self.cross: dict[tuple[Term, Term], Array] = {}
+        for network in networks:
+            assert pairs is not None
+            seed, target = map(_parts, network.ends)
+            for a, b in ((a, b) for a in seed for b in target):
+                if not (pairs.n_full and (b, a) in self.cross):
+                    self.cross[a, b] = np.zeros(len(pairs.seeds), complex)
+
+    def add(self, blocks: Iterable[Block]) -> "Sums":
+        """Add blocks to the sums."""
+        for block in blocks:
+            signals = Signals(block, self.given)
+            self.weight += block.weights.sum()
+            for k in block.signals:
+                band = signals[Term(k, 1)]
+                self.power[k] += inner(band, band).real
+            for k in self.harmonics:
+                self.local[k] += inner(signals[Term(k, 1)], signals[Term(1, k)])
+            for (a, b), total in self.cross.items():
+                assert self.pairs is not None
+                total += self.pairs.products(signals[a], signals[b])
+        return self
+
+    @property
+    def coef(self) -> Mapping[int, Array]:
+        """The projection ``<y conj(w)> / <|w|^2>`` by multiple."""
+        if self.given is not None:
+            return self.given
+        return {k: divide(self.local[k], self.power[1]) for k in self.harmonics}
+
+    def measure(self, network: Network) -> Array:
+        """Return the network's value for each pair; NaN where an end has no power."""
+        assert self.pairs is not None
+        seed, target = network.ends
+        norm = self._norm(seed)[self.pairs.seeds]
+        norm = norm * self._norm(target)[self.pairs.targets]
+        cohy = self._product(seed, target) * divide(np.ones(1), norm)
+        cohy *= 1 / np.maximum(np.abs(cohy), 1)  # rounding must not exceed 1
+        if seed == target:
+            own = self.pairs.seeds == self.pairs.targets
+            cohy[own] = np.where(np.isnan(cohy[own]), cohy[own], 1)
+        if network.method == "cohy":
+            return cohy
+        if network.method == "imcoh":
+            return cohy.imag
+        return np.abs(cohy.imag if network.method == "abs_imcoh" else cohy)
+
+    def _norm(self, term: Term) -> Array:
+        power = self.power[term.band]
+        if term.phase_only:
+            return np.sqrt(self.weight * (power > 0))
+        if term.corrected:
+            c, local = self.coef[term.band], self.local[term.band]
+            rest = power - 2 * (c.conj() * local).real + np.abs(c) ** 2 * self.power[1]
+            power = np.maximum(rest, _SMALLEST_REST * power)
+        return np.sqrt(power)
+
+    def _product(self, seed: Term, target: Term) -> Array:
+        """Expand ``(y - c w) conj(y - c w)`` into the sums that were kept."""
+        assert self.pairs is not None
+        total = np.zeros(len(self.pairs.seeds), complex)
+        for i, a in enumerate(_parts(seed)):
+            for j, b in enumerate(_parts(target)):
+                if (a, b) in self.cross:
+                    part = self.cross[a, b]
+                else:
+                    part = self.pairs.swapped(self.cross[b, a])
+                if i:
+                    part = -part * self.coef[seed.band][self.pairs.seeds]
+                if j:
+                    part = -part * self.coef[target.band][self.pairs.targets].conj()
+                total += part
+        return total

@@ -1,0 +1,269 @@
+"""Fit and remove the harmonics of each channel."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._mne.bands import Bands, Fundamental, resolve_bands
+from ._mne.checks import check_option, check_positive, check_whole, listing
+from ._mne.containers import FORMAT_VERSION
+from ._mne.messages import Verbose, logged, progress, warn
+from ._mne.networks import fit_coef
+from ._mne.outputs import as_given, editable_copy
+from ._mne.recording import Recording
+from ._mne.segments import Inst
+from ._signal.bandpass import FilterBank
+from ._signal.regression import corrected_band, without_harmonic
+from ._signal.types import Array, Band
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+__all__ = ["fit_harmonics", "remove_harmonics"]
+
+_SHORTEST_WINDOW = 4.0  # over the bandwidth; a shorter one fits whatever is there
+_GROUP_SAMPLES = 2**20  # channels are corrected in groups of about this size
+
+
+@logged
+def fit_harmonics(
+    inst: Inst,
+    fundamental: Fundamental,
+    n: int | Sequence[int] = 2,
+    *,
+    bands: Bands = None,
+    picks: Any = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> "DataArray":
+    r"""Fit how much of each channel's higher bands is a harmonic.
+
+    With the fundamental's analytic signal :math:`x`, its warped copy
+    :math:`w = |x| e^{in \arg x}` and the analytic band :math:`y` at :math:`n`,
+
+    .. math:: c = \langle y \overline{w} \rangle / \langle |w|^2 \rangle
+
+    leaves :math:`y - c w` incoherent with :math:`w`. It is the exact minimum that
+    the Harmoni paper searches on a grid.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        The data.
+    fundamental : tuple of float | "auto"
+        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
+    n : int | sequence of int
+        The harmonics, each 2 or more.
+    bands : dict | None
+        Bands by multiple, such as ``{2: (16, 24)}``.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    xarray.DataArray, shape (channel, n)
+        Complex and without unit: the modulus is the harmonic's amplitude relative
+        to the fundamental, and the angle its phase. NaN for a flat channel.
+    """
+    from xarray import DataArray
+
+    multiples = _multiples(n)
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    bands = resolve_bands(recording, fundamental, multiples, bands)
+    recording = recording.for_bands(bands)
+    coef = fit_coef(recording, bands)
+    recording.warn_flat()
+    limits = np.array([bands[k] for k in multiples])
+    return DataArray(
+        np.transpose([coef[k] for k in multiples]),
+        dims=("channel", "n"),
+        coords={
+            "channel": recording.names,
+            "n": multiples,
+            "fmin": ("n", limits[:, 0]),
+            "fmax": ("n", limits[:, 1]),
+        },
+        name="coef",
+        attrs={"fundamental": list(bands[1]), "harmoni_format": FORMAT_VERSION},
+    )
+
+
+@logged
+def remove_harmonics(
+    inst: Inst,
+    fundamental: Fundamental,
+    n: int | Sequence[int] = 2,
+    *,
+    bands: Bands = None,
+    output: str = "broadband",
+    coef: Any = None,
+    window: float | None = None,
+    picks: Any = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> Inst:
+    """Remove from each channel the harmonics of its own fundamental.
+
+    See :func:`fit_harmonics` for the model. For two fundamentals that reach the
+    same band, call this once for each; repeat the pair of calls to remove the little
+    that the second brings back of the first.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        The data, which are not modified.
+    fundamental : tuple of float | "auto"
+        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
+    n : int | sequence of int
+        The harmonics, each 2 or more. Several need ``output="broadband"``.
+    bands : dict | None
+        Bands by multiple, such as ``{2: (16, 24)}``.
+    output : "broadband" | "band" | "analytic"
+        ``"broadband"`` is the recording with the harmonics subtracted; whatever is
+        not clean data stays as it is. ``"analytic"`` is the corrected band
+        ``y - c w`` and ``"band"`` its real part; both are 0 outside clean data.
+    coef : xarray.DataArray | array, shape (n_channels, n_harmonics) | None
+        Coefficients from :func:`fit_harmonics`, for instance of another recording.
+        A DataArray is matched by channel name. None fits them on ``inst``.
+    window : float | None
+        Fit the coefficient anew at every sample, under a Hann window of this many
+        seconds that stops at breaks in the data. It follows a changing waveform,
+        but the shorter the window, the more other activity goes too.
+    picks : str | array-like | None
+        The channels to correct, by default the good data channels. Others stay
+        as they are.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    Raw | Epochs | SourceEstimate | list
+        A loaded copy of ``inst`` in its units; a list for a list or generator.
+
+    Notes
+    -----
+    The correction is not linear, so make it the last spatial step: re-reference,
+    apply projectors and go to labels first.
+    """
+    multiples = _multiples(n)
+    check_option("output", output, ("broadband", "band", "analytic"))
+    if output != "broadband" and len(multiples) > 1:
+        raise ValueError(
+            f"output={output!r} is one band, but n={n!r} names several. Call once "
+            "for each, or use output='broadband'."
+        )
+    if window is not None:
+        window = check_positive("window", window)
+        if coef is not None:
+            raise ValueError("window fits its own coefficients; give it or coef.")
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    bands = resolve_bands(recording, fundamental, multiples, bands)
+    recording = recording.for_bands(bands)
+    if window is not None:
+        shortest = _SHORTEST_WINDOW / (bands[1][1] - bands[1][0])
+        if window < shortest:
+            raise ValueError(
+                f"window={window:g} s would remove genuine activity too; this "
+                f"fundamental needs at least {shortest:.3g} s."
+            )
+    elif coef is not None:
+        coef = _given_coef(coef, recording, bands, multiples)
+    else:
+        coef = fit_coef(recording, bands)
+    recording = editable_copy(recording, complex if output == "analytic" else float)
+    recording.warn_flat("They have no harmonic to remove")
+    _correct(recording, bands, output, coef, window and round(window * recording.sfreq))
+    return as_given(recording, recording.items)
+
+
+def _correct(
+    recording: Recording,
+    bands: Mapping[int, Band],
+    output: str,
+    coef: Mapping[int, Array] | None,
+    n_window: Any,
+) -> None:
+    """Correct the recording in place, a few channels at a time."""
+    subtract = without_harmonic if output == "broadband" else corrected_band
+    places = [(recording.segments[span.segment], span) for span in recording.spans]
+    size = max(1, _GROUP_SAMPLES // sum(map(len, recording.spans)))
+    banks = {
+        k: FilterBank(recording.sfreq, {1: bands[1], k: bands[k]}, bands[1])
+        for k in set(bands) - {1}
+    }
+    with progress(len(recording.names), "Removing harmonics") as bar:
+        for top in range(0, len(recording.names), size):
+            group = np.arange(top, min(top + size, len(recording.names)))
+            rows = group[~recording.flat[group]]
+            data = []
+            if len(rows):
+                data = [seg.read(s.start, s.stop, rows).real for seg, s in places]
+                for k in sorted(banks):
+                    c = None if coef is None else np.nan_to_num(coef[k][rows])
+                    data = subtract(data, recording.scale[rows], banks[k], c, n_window)
+            if output != "broadband":
+                for segment in recording.segments:
+                    segment.write(0, group, np.zeros((len(group), segment.n_times)))
+            for (segment, span), values in zip(places, data, strict=False):
+                segment.write(
+                    span.start, rows, values.real if output == "band" else values
+                )
+            bar.update(len(group))
+
+
+def _multiples(n: Any) -> list[int]:
+    given = list(n) if isinstance(n, list | tuple | range | np.ndarray) else [n]
+    multiples = [check_whole("n", k, 2) for k in given]
+    if not multiples or len(set(multiples)) < len(multiples):
+        raise ValueError(f"n must name each harmonic once; got {n!r}.")
+    return multiples
+
+
+def _given_coef(
+    coef: Any, recording: Recording, bands: Mapping[int, Band], multiples: list[int]
+) -> dict[int, Array]:
+    """Line coefficients up with the channels and harmonics."""
+    from xarray import DataArray
+
+    if isinstance(coef, DataArray):
+        if "n" in coef.coords and "n" not in coef.dims:
+            coef = coef.expand_dims("n")
+        for dim, wanted in (("channel", recording.names), ("n", multiples)):
+            known = set(coef[dim].values.tolist()) if dim in coef.dims else set()
+            if missing := [value for value in wanted if value not in known]:
+                raise ValueError(
+                    f"coef lacks {dim} {listing(missing)}. Fit it for these, or leave "
+                    "them out with picks or n."
+                )
+        coef = coef.sel(channel=recording.names, n=multiples).transpose("channel", "n")
+        fitted = np.ravel(coef.attrs.get("fundamental", bands[1])).tolist()
+        wanted_limits = list(bands[1])
+        if "fmin" in coef.coords:
+            fitted += [*np.ravel(coef["fmin"]), *np.ravel(coef["fmax"])]
+            wanted_limits += [bands[k][side] for side in (0, 1) for k in multiples]
+        if not np.allclose(fitted, wanted_limits):
+            warn(
+                f"coef was fitted with other bands (fundamental {fitted[0]:g}-"
+                f"{fitted[1]:g} Hz). Its size depends on them, so use the same ones."
+            )
+    values = np.asarray(coef)
+    shape = len(recording.names), len(multiples)
+    if values.dtype.kind not in "cfiu":
+        raise TypeError(
+            f"coef must come from fit_harmonics; got {type(coef).__name__}."
+        )
+    values = values[:, None] if values.ndim == 1 else values
+    if values.shape != shape:
+        raise ValueError(f"coef must have the shape {shape}; got {values.shape}.")
+    values = np.where(np.isfinite(values), values, np.nan).astype(complex)
+    if (unknown := np.isnan(values).any(axis=1) & ~recording.flat).any():
+        names = listing(np.array(recording.names)[unknown])
+        warn(f"coef is NaN for {names}, which are therefore not corrected.")
+    return dict(zip(multiples, values.T, strict=True))

@@ -1,0 +1,81 @@
+"""The template's surfaces, from the files that nilearn and MNE ship."""
+
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._signal.types import Array
+
+SUBJECT = "fsaverage5"
+HEMIS = {"lh": "left", "rh": "right"}
+SURFACES = {
+    "white": "white_matter",
+    "pial": "pial",
+    "inflated": "inflated",
+    "sphere": "sphere",
+}
+
+_SKULL_SHARE = 0.5  # how far the outer skull lies from the inner skull to the scalp
+_THICKEST_SKULL = 0.008  # metres; towards the neck the scalp is far away
+
+
+def shipped(name: str) -> Path:
+    """Return the path of one of MNE's fsaverage files."""
+    return Path(mne.__file__).parent / "data" / "fsaverage" / f"fsaverage-{name}.fif"
+
+
+@cache
+def cortex(hemi: str, surface: str) -> tuple[Array, Array]:
+    """Return the vertices (mm) and triangles of an fsaverage5 surface."""
+    from nilearn.datasets import load_fsaverage
+
+    mesh = load_fsaverage(SUBJECT)[SURFACES[surface]].parts[HEMIS[hemi]]
+    return np.asarray(mesh.coordinates, float), np.asarray(mesh.faces)
+
+
+def scalp_along(directions: Array, origin: Array) -> Array:
+    """Return how far the scalp is from ``origin`` along each unit direction."""
+    scalp = mne.read_bem_surfaces(shipped("head"), verbose=False)[0]
+    corners = scalp["rr"][scalp["tris"]] - origin
+    # A ray meets a triangle if it is a positive mix of the three corners.
+    mix = np.einsum("dx,txc->dtc", directions, np.linalg.inv(corners))
+    inverse = np.where((mix > -1e-9).all(axis=2), mix.sum(axis=2), 0)
+    return 1 / inverse.max(axis=1)
+
+
+def _inner_skull() -> Array:
+    return mne.read_bem_surfaces(shipped("inner_skull-bem"), verbose=False)[0]["rr"]
+
+
+def onto_scalp(points: Array) -> Array:
+    """Move points (MRI coordinates) onto the scalp, along rays from the centre."""
+    centre = _inner_skull().mean(axis=0)
+    rays = (points - centre) / np.linalg.norm(points - centre, axis=1, keepdims=True)
+    return centre + rays * scalp_along(rays, centre)[:, None]
+
+
+def conductor() -> Any:
+    """Solve a three-layer boundary-element model with 1,280 triangles a layer."""
+    skull = mne.read_bem_surfaces(shipped("inner_skull-bem"), verbose=False)[0]
+    inner = skull["rr"]
+    outward = (
+        np.vstack([onto_scalp(part) for part in np.array_split(inner, 20)]) - inner
+    )
+    gap = np.linalg.norm(outward, axis=1, keepdims=True)
+    layers = {
+        "inner_skull": inner,
+        "outer_skull": inner
+        + outward * np.minimum(_SKULL_SHARE, _THICKEST_SKULL / gap),
+        "outer_skin": inner + outward,
+    }
+    with TemporaryDirectory() as folder:
+        bem = Path(folder, SUBJECT, "bem")
+        bem.mkdir(parents=True)
+        for name, points in layers.items():
+            mne.write_surface(bem / f"{name}.surf", 1000 * points, skull["tris"])
+        model = mne.make_bem_model(SUBJECT, ico=3, subjects_dir=folder, verbose=False)
+    return mne.make_bem_solution(model, verbose=False)

@@ -1,0 +1,154 @@
+"""Labels from an annotation file, or an even parcellation of the template."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._mne.checks import check_whole
+from .._signal.types import Array
+from ._anatomy import HEMIS, SUBJECT, cortex
+
+_NOT_CORTEX = re.compile(r"unknown|medial.?wall|corpus.?callosum|\?\?\?", re.IGNORECASE)
+# Each fsaverage grid starts with the vertices of the coarser ones.
+_FSAVERAGE_SIZES = (10242, 40962, 163842)
+# Okabe and Ito's colours, which stay apart in colour blindness.
+_ZONES = {
+    "front": (0.0, 0.45, 0.70, 1.0),
+    "top": (0.0, 0.62, 0.45, 1.0),
+    "side": (0.90, 0.62, 0.0, 1.0),
+    "back": (0.80, 0.47, 0.65, 1.0),
+}
+
+
+def template_labels(
+    annot: str | PathLike[str] | None = None, *, n_labels: int = 100
+) -> list[Any]:
+    """Return labels on the template's cortex.
+
+    Parameters
+    ----------
+    annot : path-like | None
+        An annotation file of fsaverage, fsaverage6 or fsaverage5, as in
+        :func:`read_annotation`. None gives parcels of about equal size on the
+        sphere. These are geometric, not anatomical: their names (``front``, ``top``,
+        ``side``, ``back``) say only roughly where they lie.
+    n_labels : int
+        The number of geometric parcels, an even one.
+
+    Returns
+    -------
+    list of Label
+        Those of the left hemisphere first.
+    """
+    if annot is not None:
+        return _read(
+            annot, SUBJECT, [cortex(hemi, "white")[0] / 1000 for hemi in HEMIS]
+        )
+    if check_whole("n_labels", n_labels, 2) % 2 or n_labels > 2000:
+        raise ValueError(f"n_labels must be even and at most 2000; got {n_labels}.")
+    return [label for hemi in HEMIS for label in _even_parcels(hemi, n_labels // 2)]
+
+
+def read_annotation(annot: str | PathLike[str], src: Any) -> list[Any]:
+    """Read the labels of both hemispheres for a source space.
+
+    Parameters
+    ----------
+    annot : path-like
+        A FreeSurfer annotation, ``lh.NAME.annot`` or ``rh.NAME.annot``. The other
+        hemisphere's file must lie next to it.
+    src : SourceSpaces
+        A surface or mixed source space of the same subject.
+
+    Returns
+    -------
+    list of Label
+        With positions and colours, without the medial wall and unknown parts.
+    """
+    if not isinstance(src, mne.SourceSpaces) or src.kind not in ("surface", "mixed"):
+        raise TypeError("An annotation needs a surface or mixed source space as src.")
+    return _read(annot, src[0].get("subject_his_id"), [part["rr"] for part in src[:2]])
+
+
+def _read(
+    annot: str | PathLike[str], subject: str | None, points: list[Array]
+) -> list[Any]:
+    from nibabel.freesurfer import read_annot
+
+    given = Path(annot)
+    if not given.name.startswith(("lh.", "rh.")):
+        raise ValueError(
+            f"annot must be named lh.NAME.annot or rh.NAME.annot; got {given}."
+        )
+    labels = []
+    for hemi, positions in zip(HEMIS, points, strict=True):
+        path = given.with_name(hemi + given.name[2:])
+        if not path.is_file():
+            raise FileNotFoundError(f"The annotation file {path} does not exist.")
+        try:
+            parcel_of, colors, names = read_annot(path)
+        except Exception as error:  # nibabel fails in many ways on other files
+            raise ValueError(f"{path} is not a FreeSurfer annotation.") from error
+        sizes = len(positions), len(parcel_of)
+        if sizes[0] > sizes[1] or (
+            sizes[0] < sizes[1] and set(sizes) - {*_FSAVERAGE_SIZES}
+        ):
+            raise ValueError(
+                f"{path.name} is for a surface of {sizes[1]} vertices, but this one "
+                f"has {sizes[0]}. Use the annotation of the same subject."
+            )
+        for i, name in enumerate(bytes(name).decode() for name in names):
+            vertices = np.flatnonzero(parcel_of[: len(positions)] == i)
+            if (parcel_of == i).any() and not _NOT_CORTEX.search(name):
+                color = (*(colors[i, :3] / 255), 1.0)
+                labels.append(_label(vertices, positions, hemi, name, subject, color))
+    return labels
+
+
+def _label(
+    vertices: Array,
+    points: Array,
+    hemi: str,
+    name: str,
+    subject: str | None,
+    color: Any,
+) -> Any:
+    return mne.Label(
+        vertices,
+        points[vertices],
+        hemi=hemi,
+        name=f"{name}-{hemi}",
+        subject=subject,
+        color=color,
+    )
+
+
+def _even_parcels(hemi: str, n: int) -> list[Any]:
+    """Give each vertex to the nearest of n points on a Fibonacci spiral."""
+    height, turn = 1 - (2 * np.arange(n) + 1) / n, np.pi * (3 - 5**0.5) * np.arange(n)
+    radius, mirror = np.sqrt(1 - height**2), 1 if hemi == "lh" else -1
+    centres = np.c_[mirror * radius * np.cos(turn), height, radius * np.sin(turn)]
+    nearest = np.argmax(cortex(hemi, "sphere")[0] @ centres.T, axis=1)
+    points, labels = cortex(hemi, "white")[0] / 1000, []
+    zones = [_zone(points[nearest == i].mean(axis=0)) for i in range(n)]
+    for zone, color in _ZONES.items():
+        members = [i for i in range(n) if zones[i] == zone]
+        for number, i in enumerate(members, start=1):
+            vertices = np.flatnonzero(nearest == i)
+            labels.append(
+                _label(vertices, points, hemi, f"{zone}_{number}", SUBJECT, color)
+            )
+    return labels
+
+
+def _zone(centre: Array) -> str:
+    _, forward, up = centre
+    if forward < -0.060:
+        return "back"
+    if forward > 0.005:
+        return "front"
+    return "top" if up > 0.015 else "side"

@@ -1,0 +1,168 @@
+"""Forward and inverse models on the template head."""
+
+import hashlib
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._mne.checks import check_option, listing
+from .._mne.messages import Verbose, logged, logger
+from .._signal.types import Array
+from ._anatomy import HEMIS, SUBJECT, SURFACES, conductor, cortex, onto_scalp, shipped
+from ._cache import cache_dir, cached
+from ._electrodes import has_position
+
+_FARTHEST = 0.04  # metres between the typical electrode and the template's scalp
+
+
+def template_subjects_dir() -> Path:
+    """Return a FreeSurfer subjects folder that holds the template, ``"fsaverage5"``.
+
+    Returns
+    -------
+    pathlib.Path
+        For MNE's ``subjects_dir`` arguments. It has the white, pial, inflated and
+        spherical surfaces.
+    """
+
+    def write(hemi: str, surface: str, path: Path) -> None:
+        mne.write_surface(path, *cortex(hemi, surface), verbose=False)
+
+    for hemi in HEMIS:
+        for surface in SURFACES:
+            name = f"{SUBJECT}/surf/{hemi}.{surface}"
+            cached(name, partial(write, hemi, surface), mne.read_surface)
+    return cache_dir()
+
+
+@logged
+def template_forward(
+    info: Any = "biosemi64", *, spacing: str = "oct6", verbose: Verbose = None
+) -> Any:
+    """Return an EEG forward model on the template head, without any download.
+
+    The cortex is fsaverage5 and the conductor has three layers. The result is
+    cached in ``~/.cache/mne-harmoni``, or in ``MNE_HARMONI_CACHE`` if that
+    environment variable is set.
+
+    Parameters
+    ----------
+    info : Info | DigMontage | str
+        The EEG channels with their positions, or a montage or its name.
+    spacing : "oct6" | "ico4" | "oct5" | "ico3"
+        The source grid: 8,196, 5,124, 2,052 or 1,284 sources.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    Forward
+        With free orientations, for every EEG channel that has a position.
+    """
+    check_option("spacing", spacing, ("oct6", "ico4", "oct5", "ico3"))
+    trans = mne.read_trans(shipped("trans"), verbose=False)
+    names, positions = _electrodes(info, trans)
+    key = hashlib.sha256(repr((names, np.round(positions, 5).tolist())).encode())
+
+    def write(path: Path) -> None:
+        logger.info(f"Making the template head for {len(names)} electrodes (only once)")
+        src = mne.setup_source_space(
+            SUBJECT,
+            spacing,
+            subjects_dir=template_subjects_dir(),
+            add_dist=False,
+            verbose="error",
+        )
+        bem = cached(
+            "bem-sol.fif",
+            lambda file: mne.write_bem_solution(file, conductor(), verbose=False),
+            partial(mne.read_bem_solution, verbose=False),
+        )
+        sensors = mne.create_info(names, 1000.0, "eeg", verbose=False)
+        by_name = dict(zip(names, positions, strict=True))
+        sensors.set_montage(mne.channels.make_dig_montage(by_name, coord_frame="head"))
+        forward = mne.make_forward_solution(sensors, trans, src, bem, verbose=False)
+        mne.write_forward_solution(path, forward, verbose=False)
+
+    name = f"{spacing}-{key.hexdigest()[:20]}-fwd.fif"
+    return cached(name, write, partial(mne.read_forward_solution, verbose=False))
+
+
+def _electrodes(info: Any, trans: Any) -> tuple[list[str], Array]:
+    """Return the EEG channels' names, and their places on the template's scalp."""
+    if isinstance(info, str):
+        info = mne.channels.make_standard_montage(info)
+    if isinstance(info, mne.channels.DigMontage):
+        info = mne.create_info(info.ch_names, 1000.0, "eeg").set_montage(info)
+    if not isinstance(info, mne.Info):
+        raise TypeError(
+            f"info must be an Info, a montage or its name; got {type(info).__name__}."
+        )
+    eeg = [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
+    lost = [ch["ch_name"] for ch in eeg if not has_position(ch)]
+    if (unknown := [name for name in lost if name not in info["bads"]]) or lost == [
+        ch["ch_name"] for ch in eeg
+    ]:
+        raise ValueError(
+            "The template head needs EEG channels with positions; without one: "
+            f"{listing(unknown) or 'all'}. Use set_montage or "
+            "mne_harmoni.datasets.standardize_eeg, or mark them as bad."
+        )
+    eeg = [ch for ch in eeg if has_position(ch)]
+    points = mne.transforms.apply_trans(trans, [ch["loc"][:3] for ch in eeg])
+    # MNE would take the nearest point of the scalp, which from inside the head can
+    # be on the far side of a fold or bunch electrodes together.
+    placed = onto_scalp(points)
+    if (distance := np.median(np.linalg.norm(placed - points, axis=1))) > _FARTHEST:
+        raise ValueError(
+            f"The electrodes lie about {distance:.2g} m from the template's scalp. "
+            "Positions must be in metres and in head coordinates."
+        )
+    back = mne.transforms.invert_transform(trans)
+    return [ch["ch_name"] for ch in eeg], mne.transforms.apply_trans(back, placed)
+
+
+@logged
+def template_inverse(
+    info: Any, *, spacing: str = "oct6", forward: Any = None, verbose: Verbose = None
+) -> Any:
+    """Return the Harmoni paper's inverse operator on the template head.
+
+    Sources are normal to the cortex, with no depth weighting, and the noise is
+    white and equal on all electrodes.
+
+    Parameters
+    ----------
+    info : Info
+        Of the data, with positions and an average-reference projector:
+        ``raw.set_eeg_reference(projection=True)``.
+    spacing : str
+        The source grid, as in :func:`template_forward`.
+    forward : Forward | None
+        A forward model to use instead of the template's.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    InverseOperator
+        For the good channels.
+    """
+    if not isinstance(info, mne.Info):
+        raise TypeError(f"info must be an Info; got {type(info).__name__}.")
+    forward = template_forward(info, spacing=spacing) if forward is None else forward
+    good = [name for name in forward.ch_names if name not in info["bads"]]
+    info = mne.pick_info(info, mne.pick_channels(info.ch_names, good), verbose=False)
+    average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+    if "eeg" in info and not any(proj["kind"] == average for proj in info["projs"]):
+        raise ValueError(
+            "The data need an average-reference projector: call "
+            "set_eeg_reference(projection=True) first."
+        )
+    noise = mne.make_ad_hoc_cov(info, verbose=False)
+    return mne.minimum_norm.make_inverse_operator(
+        info, forward, noise, fixed=True, depth=None, verbose=False
+    )

@@ -1,0 +1,148 @@
+"""One time course for each label, without forming sources by time."""
+
+from typing import Any
+
+import numpy as np
+
+from ._mne.checks import check_memory, check_option
+from ._mne.filters import LabelFilters, atlas_means, sensor_filters, source_filters
+from ._mne.messages import Verbose, logged, progress
+from ._mne.outputs import as_given, from_estimates, with_channels
+from ._mne.recording import Recording
+from ._mne.regions import atlas_of, check_src
+from ._mne.segments import Inst, as_items, is_many, kind_of, names_of
+from ._mne.spans import chunks
+from ._signal.types import Array
+
+__all__ = ["label_time_courses"]
+
+
+@logged
+def label_time_courses(
+    inst: Inst,
+    labels: Any,
+    operator: Any = None,
+    *,
+    src: Any = None,
+    method: str = "eLORETA",
+    lambda2: float = 0.05,
+    mode: str = "pca_flip",
+    center: bool | None = None,
+    picks: Any = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> Inst:
+    """Return one time course for each label.
+
+    The result equals :func:`mne.minimum_norm.apply_inverse_raw` followed by
+    :func:`mne.extract_label_time_course`, but each label is applied as one
+    spatial filter, so the sources' time courses are never formed.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        Sensor data, or signed, scalar source estimates.
+    labels : list of Label | path-like | tuple | list of str | None
+        For surface and mixed source spaces, the labels. For a volume, the path of
+        an atlas or ``(path, names)`` as in MNE, or None for a time course from
+        each part of the source space. For a matrix, labels or names of its rows.
+    operator : InverseOperator | Beamformer | array, shape (n_labels, n_channels)
+        How to get from sensors to sources; None for source estimates. The columns
+        of a matrix are the good data channels, the data channels or all channels,
+        whichever fits their number. A DataFrame's columns are matched by name.
+    src : SourceSpaces | None
+        The source space, for source estimates and beamformers.
+    method : "MNE" | "dSPM" | "sLORETA" | "eLORETA"
+        The method of an inverse operator.
+    lambda2 : float
+        The regularisation of an inverse operator.
+    mode : "pca_flip" | "mean_flip" | "mean"
+        How the sources of a surface label are combined. Volume regions have no
+        normals to flip by and are always averaged.
+    center : bool | None
+        Whether DC offsets are left out when the filters are fitted. MNE keeps
+        them. None does too, unless they hold over 100 times the signal's power.
+    picks : str | array-like | None
+        The channels of a matrix's columns.
+    reject_by_annotation : bool
+        Whether to leave bad spans out when the filters are fitted. They are
+        filtered all the same, and stay annotated.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    Raw | Epochs | list
+        A ``misc`` channel for each label, and for each volume part of a mixed
+        source space. Annotations, times, events and metadata are those of
+        ``inst``. One source estimate gives a Raw, and a list of them Epochs.
+
+    Notes
+    -----
+    One filter serves all epochs and all items of a list. MNE fits ``pca_flip``
+    anew for each epoch, which can flip signs between them.
+
+    Loose and free orientations are reduced to the surface normal, as with
+    ``pick_ori="normal"``, and in volumes to the direction of most power, as with
+    ``stc.project("pca", src)``. Their norm would itself make harmonics.
+    """
+    check_option("mode", mode, ("pca_flip", "mean_flip", "mean"))
+    items = as_items(inst)
+    inst = items if is_many(inst) else items[0]
+    if kind_of(items[0]) == "stc" and operator is None:
+        return _from_estimates(Recording.open(inst), labels, src, mode, center)
+    filters = sensor_filters(
+        inst,
+        labels,
+        operator,
+        src=src,
+        method=method,
+        lambda2=lambda2,
+        mode=mode,
+        center=center,
+        picks=picks,
+        reject_by_annotation=reject_by_annotation,
+    )
+    courses, out = iter(_apply(filters)), []
+    for item in items:
+        if kind_of(item) == "raw":
+            data = next(courses)
+        else:
+            data = np.stack([next(courses) for _ in range(len(item))])
+        out.append(with_channels(item, filters.names, data))
+    return as_given(filters.recording, out)
+
+
+def _from_estimates(
+    recording: Recording, labels: Any, src: Any, mode: str, center: bool | None
+) -> Inst:
+    check_src(src, recording.items[0])
+    if any(names_of(stc) != recording.names for stc in recording.items):
+        raise ValueError("The source estimates must all have the same vertices.")
+    if atlas := atlas_of(labels, src):
+        means = list(atlas_means(recording.items, atlas[0], src))
+        return from_estimates(recording, atlas[1], means)
+    filters = source_filters(recording, labels, src, mode, center)
+    return from_estimates(recording, filters.names, _apply(filters))
+
+
+def _apply(filters: LabelFilters) -> list[Array]:
+    """Filter every segment, bad spans included, reading it in blocks."""
+    segments, n_labels = filters.recording.segments, len(filters.names)
+    n_times = sum(segment.n_times for segment in segments)
+    check_memory(
+        8 * n_labels * n_times * (3 if len(segments) > 1 else 1),
+        f"{n_labels} time courses of {n_times} samples",
+        "Use fewer labels, or crop or resample the data.",
+    )
+    out = [np.empty((n_labels, segment.n_times)) for segment in segments]
+    # Bad spans may hold anything.
+    with (
+        progress(n_times, "Labels") as bar,
+        np.errstate(invalid="ignore", over="ignore"),
+    ):
+        for segment, course in zip(segments, out, strict=True):
+            for start, stop in chunks(0, segment.n_times, len(segment.rows)):
+                course[:, start:stop] = filters.weights @ segment.read(start, stop)
+                bar.update(stop - start)
+    return out

@@ -1,0 +1,210 @@
+"""Whole-head simulations on any forward model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._mne.bands import Bands
+from .._mne.checks import as_generator, check_whole, listing
+from .._mne.leadfield import fixed_lead_field
+from .._mne.regions import regions_of
+from .._signal.synthesis import band_power, power_law
+from .._signal.types import Array, Band
+from ._sources import Coupling, Simulation, Source, check_design, draw_components
+
+_NOISE_MOMENT = 1e-8  # Am, which gives EEG and MEG of a natural size
+
+
+def _scenario(
+    number: Any, snr: tuple[float, float]
+) -> tuple[list[Source], list[Coupling]]:
+    if number not in (1, 2):
+        raise ValueError(f"scenario must be 1, 2 or a list of Source; got {number!r}.")
+    shaped = Source(snr=snr[0], harmonics={2: snr[1]})
+    alpha, beta = Source(snr=snr[0]), Source(multiple=2, snr=snr[1])
+    sources = [shaped, shaped] + (
+        [beta, beta, alpha, alpha] if number == 1 else [alpha, beta]
+    )
+    return sources, [Coupling(i, i + 1) for i in range(0, len(sources), 2)]
+
+
+def simulate_head(
+    forward: Any,
+    labels: Sequence[Any],
+    scenario: int | Sequence[Source] = 2,
+    *,
+    couplings: Sequence[Coupling] = (),
+    snr: tuple[float, float] = (0.0, -10.0),
+    harmonics: bool = True,
+    fundamental: Band = (8.0, 12.0),
+    bands: Bands = None,
+    ratio: tuple[int, int] = (1, 2),
+    duration: float = 60.0,
+    sfreq: float = 256.0,
+    n_noise: int = 50,
+    min_distance: float = 0.06,
+    info: Any = None,
+    random_state: Any = None,
+) -> Simulation:
+    """Simulate EEG or MEG from rhythms at the centres of labels, in pink noise.
+
+    Parameters
+    ----------
+    forward : Forward
+        A forward model with a cortical surface. Sources are normal to it.
+    labels : list of Label
+        The nodes of the true networks.
+    scenario : 1 | 2 | list of Source
+        The Harmoni paper's scenarios both have a coupled pair of non-sinusoidal
+        alpha sources. 1 adds a coupled beta pair and a coupled alpha pair; 2 adds
+        an alpha source locked 1:2 to a distant beta source. Or your own sources.
+    couplings : list of Coupling
+        The couplings between your own sources.
+    snr : tuple of float
+        The scenarios' SNR in the fundamental and the harmonic band, in dB: a
+        source's mean power at the sensors over that of the noise in its band.
+    harmonics : bool
+        False leaves the harmonics out of otherwise identical data.
+    fundamental : tuple of float
+        The fundamental band, in Hz.
+    bands : dict | None
+        Higher bands by multiple, such as ``{2: (16, 24)}``.
+    ratio : tuple of int
+        The ratio of the ``"cross"`` network in the result's ``truth``.
+    duration : float
+        In seconds.
+    sfreq : float
+        In Hz.
+    n_noise : int
+        The number of pink-noise sources, at random places.
+    min_distance : float
+        The least distance between sources whose label is drawn, in metres.
+    info : Info | None
+        The measurement info behind ``forward``, to carry its digitisation and
+        projectors into the result. ``sfreq`` still sets the rate.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    Simulation
+        Its ``raw`` has an average-reference projector if there is EEG.
+    """
+    if isinstance(scenario, Sequence) and not isinstance(scenario, str):
+        sources = list(scenario)
+    elif couplings:
+        raise ValueError("couplings needs your own list of Source as scenario.")
+    else:
+        sources, couplings = _scenario(scenario, snr)
+    bands, n_times = check_design(
+        sources, couplings, fundamental, bands, sfreq, duration
+    )
+    rng, head = as_generator(random_state), Head(forward, info, sfreq)
+    regions = regions_of(labels, forward["src"], head.lead)
+    centres = {r.name: head.centre(r.rows) for r in regions}
+    sources = _place(rng, sources, centres, head, min_distance)
+
+    noise = head.noise(rng, n_noise, n_times)
+    data = noise.copy()
+    parts = draw_components(rng, sources, couplings, bands, sfreq, n_times, harmonics)
+    floors = {band: band_power(noise, band, sfreq) for band in {p[1] for p in parts}}
+    for i, band, power, signal in parts:
+        pattern = head.pattern(centres[str(sources[i].node)], power, floors[band])
+        data += np.outer(pattern, signal)
+    higher = {k: band for k, band in bands.items() if k > 1}
+    return Simulation(
+        head.raw(data), list(centres), sources, list(couplings), bands[1], higher, ratio
+    )
+
+
+class Head:
+    """A forward model as a simulation needs it: patterns, places and sensors."""
+
+    def __init__(self, forward: Any, info: Any, sfreq: float) -> None:
+        self.lead, self.places = fixed_lead_field(forward), forward["source_rr"]
+        self.types = np.array(mne.Info(forward["info"]).get_channel_types())
+        self.gain = self.lead.data.T.astype(float)
+        if (eeg := self.types == "eeg").any():  # SNR must not depend on a reference
+            self.gain[eeg] -= self.gain[eeg].mean(axis=0)
+        fields = dict(mne.create_info(forward.ch_names, sfreq, list(self.types)))
+        fields.update(
+            chs=forward["info"]["chs"], dev_head_t=forward["info"]["dev_head_t"]
+        )
+        if info is not None:
+            fields.update(
+                dig=info["dig"],
+                projs=info["projs"],
+                bads=[name for name in info["bads"] if name in forward.ch_names],
+            )
+        self.info = mne.Info(fields).copy()
+
+    def centre(self, rows: Array) -> int:
+        """Return the source nearest to the centroid of some."""
+        places = self.places[rows]
+        return int(rows[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()])
+
+    def depth(self, rows: Sequence[int]) -> Array:
+        """Return the distance of sources to the nearest sensor."""
+        sensors = np.array([ch["loc"][:3] for ch in self.info["chs"]])
+        if (meg := self.types != "eeg").any():
+            sensors[meg] = mne.transforms.apply_trans(
+                self.info["dev_head_t"], sensors[meg]
+            )
+        return np.linalg.norm(self.places[rows][:, None] - sensors, axis=2).min(axis=1)
+
+    def noise(self, rng: np.random.Generator, n_noise: int, n_times: int) -> Array:
+        """Return pink noise from random sources, at the sensors."""
+        n_noise, n_sources = check_whole("n_noise", n_noise, 1), len(self.places)
+        rows = rng.choice(n_sources, n_noise, replace=n_noise > n_sources)
+        return (
+            _NOISE_MOMENT * self.gain[:, rows] @ power_law(rng, (n_noise, n_times), 1)
+        )
+
+    def pattern(self, row: int, power: float, noise: Array) -> Array:
+        """Scale a source's pattern to ``power`` times the noise, over sensor types."""
+        pattern = self.gain[:, row]
+        by_type = [self.types == kind for kind in set(self.types)]
+        snr = np.mean(
+            sorted(np.mean(pattern[i] ** 2) / noise[i].mean() for i in by_type)
+        )
+        return pattern * np.sqrt(power / snr)
+
+    def raw(self, data: Array) -> Any:
+        """Wrap sensor data, ready for an inverse operator."""
+        raw = mne.io.RawArray(data, self.info, verbose=False)
+        if "eeg" in raw:
+            raw.set_eeg_reference(projection=True, verbose="error")
+        return raw
+
+
+def _place(
+    rng: np.random.Generator,
+    sources: list[Source],
+    centres: dict[str, int],
+    head: Head,
+    min_distance: float,
+) -> list[Source]:
+    """Give each source without a node an outer label, far from the others."""
+    named = [source.node for source in sources if source.node is not None]
+    if unknown := [name for name in named if name not in centres]:
+        raise ValueError(f"No label is named {listing(unknown)}.")
+    depth = head.depth(list(centres.values()))
+    n_outer = max(len(sources), (len(depth) + 1) // 2)
+    outer = np.array(list(centres))[np.argsort(depth, kind="stable")[:n_outer]].tolist()
+    for _ in range(200):
+        taken = list(named)
+        for name in (outer[i] for i in rng.permutation(len(outer))):
+            others = head.places[[centres[other] for other in taken]]
+            distances = np.linalg.norm(others - head.places[centres[name]], axis=1)
+            if name not in taken and (distances >= min_distance).all():
+                taken.append(name)
+        if len(taken) >= len(sources):
+            drawn = iter(taken[len(named) :])
+            return [replace(s, node=s.node or next(drawn)) for s in sources]
+    raise ValueError(
+        f"Cannot place {len(sources)} sources {min_distance:g} m apart among these "
+        f"{len(centres)} labels. Lower min_distance, or name the sources' nodes."
+    )
