@@ -1,0 +1,44 @@
+"""The demonstration: one false and one genuine cross-frequency edge."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from . import datasets
+from ._job import Analysis, Settings, to_labels
+from .connectivity import harmonic_networks
+from .simulation import simulate_head
+
+SETTINGS = Settings(fundamental=(8.0, 12.0), spacing="oct5")
+
+
+def run_demo(say: Callable[[str], None]) -> tuple[Analysis, list[str]]:
+    """Simulate and analyse a recording; return the result and what it shows."""
+    say("[1/4] Making the template head (slow only the first time)")
+    forward = datasets.template_forward("biosemi64", spacing=SETTINGS.spacing)
+    labels = datasets.template_labels(n_labels=68)
+    say("[2/4] Simulating 2 minutes of 64-channel EEG")
+    sim = simulate_head(forward, labels, 2, duration=120, random_state=0)
+    say(f"[3/4] Measuring the networks of {len(labels)} labels")
+    analysis = Analysis(
+        notes=["Simulated EEG on the template head, in geometric labels."]
+    )
+    inverse = datasets.template_inverse(sim.raw.info, forward=forward)
+    to_labels(sim.raw, labels, inverse, SETTINGS, analysis)
+    analysis.networks = harmonic_networks(analysis.signals, SETTINGS.fundamental)
+
+    before, after = (
+        analysis.networks[key].get_data("dense")[..., 0]
+        for key in ("cross", "cross_corrected")
+    )
+    lines = ["Alpha-beta coherence, before -> after correction:"]
+    for title, truth in (("harmonic-driven", sim.spurious), ("genuine", sim.truth)):
+        edges = truth["cross"].get_data("dense")[..., 0] * (1 - np.eye(len(labels)))
+        edge = np.unravel_index(np.argmax(edges * before), edges.shape)
+        outcome = "removed" if after[edge] < before[edge] / 2 else "survived"
+        lines.append(
+            f"  {title} pair, {sim.names[edge[0]]} to {sim.names[edge[1]]}: "
+            f"{before[edge]:.2f} -> {after[edge]:.2f} ({outcome})"
+        )
+    analysis.notes += lines
+    return analysis, lines

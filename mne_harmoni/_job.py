@@ -1,0 +1,185 @@
+"""The whole job for one recording: from its file to its networks."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from . import datasets
+from ._mne.checks import listing
+from ._mne.operators import operator_channels
+from ._mne.recording import Recording
+from ._signal.types import Band
+from .connectivity import harmonic_networks
+from .datasets._electrodes import has_position
+from .labels import label_time_courses
+
+_FEWEST_FOR_SOURCES, _FEWEST_FOR_AVERAGE = 16, 8  # EEG channels
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user can choose; see ``mne-harmoni run --help``."""
+
+    fundamental: Band | str = "auto"
+    n: int = 2
+    correction: str = "harmoni"
+    inverse: str | None = None
+    annot: str | None = None
+    sensors: bool = False
+    method: str = "eLORETA"
+    lambda2: float = 0.05
+    spacing: str = "oct6"
+
+
+@dataclass
+class Analysis:
+    """The networks of one recording, and how they came about."""
+
+    signals: Any = None
+    networks: dict[str, Any] = field(default_factory=dict)
+    labels: list[Any] | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def read_recording(path: Path) -> Any:
+    """Open a recording without loading it."""
+    if not path.exists():
+        raise FileNotFoundError("The file does not exist.")
+    try:
+        return mne.io.read_raw(path, verbose="error")
+    except Exception as error:  # each reader has its own ways to fail
+        raise ValueError(f"MNE cannot read the file: {error or type(error)}") from error
+
+
+def analyse(raw: Any, settings: Settings) -> Analysis:
+    """Take a recording to labels if that is possible, and measure its networks."""
+    analysis = Analysis()
+    if settings.inverse:
+        _with_own_inverse(raw, settings, analysis)
+    else:
+        raw = _tidy(raw, analysis.notes)
+        if reason := _why_not_template(raw, settings):
+            _on_sensors(raw, reason, analysis)
+        else:
+            _on_template(raw, settings, analysis)
+    analysis.networks = harmonic_networks(
+        analysis.signals,
+        settings.fundamental,
+        settings.n,
+        correction=settings.correction,
+    )
+    return analysis
+
+
+def _good_eeg(raw: Any) -> list[dict[str, Any]]:
+    return [raw.info["chs"][i] for i in mne.pick_types(raw.info, eeg=True)]
+
+
+def _tidy(raw: Any, notes: list[str]) -> Any:
+    """Return a copy with standard names, in which flat channels are bad."""
+    tidy = datasets.standardize_eeg(raw)
+    recording = Recording.open(tidy)
+    known = set(recording.names).union(tidy.info["bads"])
+    if aside := [name for name in tidy.ch_names if name not in known]:
+        notes.append(f"Set aside as not brain signals: {listing(aside)}.")
+    if recording.flat.all():
+        raise ValueError("All channels are flat.")
+    if tidy.info["bads"]:
+        notes.append(f"Left out as marked bad: {listing(tidy.info['bads'])}.")
+    # Re-referencing would hide a flat channel.
+    if flat := np.array(recording.names)[recording.flat].tolist():
+        tidy.info["bads"] += flat
+        notes.append(f"Left out as flat: {listing(flat)}.")
+    return tidy
+
+
+def _why_not_template(raw: Any, settings: Settings) -> str | None:
+    eeg = _good_eeg(raw)
+    n_placed = sum(map(has_position, eeg))
+    if settings.sensors:
+        return "as requested"
+    if not eeg:
+        return "because the template head is for scalp EEG and no inverse was given"
+    if not n_placed:
+        return "because the channels have no positions and no standard names"
+    if n_placed < max(_FEWEST_FOR_SOURCES, len(eeg) / 2):
+        return f"because only {n_placed} EEG channels have positions"
+    return None
+
+
+def _on_sensors(raw: Any, reason: str, analysis: Analysis) -> None:
+    names = [channel["ch_name"] for channel in _good_eeg(raw)]
+    bipolar = any(
+        re.search(r"[a-z]\w*\s*-\s*[fcpto]\w{1,2}$", n.lower()) for n in names
+    )
+    note = f"Staying on sensors, {reason}."
+    if len(names) >= _FEWEST_FOR_AVERAGE and not bipolar:
+        with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
+            raw.load_data().set_eeg_reference(ch_type="eeg")
+        note += " EEG is referenced to its average."
+    elif raw.info["projs"]:
+        raw.load_data().apply_proj()
+    analysis.notes.append(note)
+    analysis.signals = raw
+
+
+def _on_template(raw: Any, settings: Settings, analysis: Analysis) -> None:
+    eeg = _good_eeg(raw)
+    if lost := [channel["ch_name"] for channel in eeg if not has_position(channel)]:
+        analysis.notes.append(f"Left out for lack of a position: {listing(lost)}.")
+    raw.pick([channel["ch_name"] for channel in eeg if has_position(channel)])
+    raw.set_eeg_reference(projection=True, verbose="error")
+    labels = datasets.template_labels(settings.annot)
+    inverse = datasets.template_inverse(raw.info, spacing=settings.spacing)
+    atlas = Path(settings.annot).name if settings.annot else "geometric, not anatomical"
+    analysis.notes.append(
+        f"{len(raw.ch_names)} EEG channels go to {len(labels)} labels ({atlas}) on "
+        "the template head."
+    )
+    to_labels(raw, labels, inverse, settings, analysis)
+
+
+def _with_own_inverse(raw: Any, settings: Settings, analysis: Analysis) -> None:
+    try:
+        inverse = mne.minimum_norm.read_inverse_operator(
+            settings.inverse, verbose="error"
+        )
+    except Exception as error:  # as for the recording
+        raise ValueError(f"Cannot read the inverse operator: {error}") from error
+    src = inverse["src"]
+    if settings.annot:
+        labels = datasets.read_annotation(settings.annot, src)
+    elif src[0].get("subject_his_id") == "fsaverage5":
+        labels = datasets.template_labels()
+    else:
+        raise ValueError(
+            "An inverse operator needs its subject's annotation (--annot)."
+        )
+    fits = set(operator_channels(inverse)) <= set(raw.ch_names)
+    raw = raw.copy() if fits else datasets.standardize_eeg(raw)
+    if _good_eeg(raw):
+        raw.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
+    analysis.notes.append(
+        f"The operator {Path(str(settings.inverse)).name} takes its "
+        f"{len(operator_channels(inverse))} channels to {len(labels)} labels."
+    )
+    to_labels(raw, labels, inverse, settings, analysis)
+
+
+def to_labels(
+    raw: Any, labels: list[Any], inverse: Any, settings: Settings, analysis: Analysis
+) -> None:
+    """Fill in the label time courses."""
+    analysis.labels = labels
+    analysis.signals = label_time_courses(
+        raw,
+        labels,
+        inverse,
+        method=settings.method,
+        lambda2=settings.lambda2,
+        center=True,
+    )
