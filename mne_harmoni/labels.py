@@ -1,5 +1,6 @@
 """One time course for each label, without forming sources by time."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,16 @@ import numpy as np
 from ._mne.checks import check_memory, check_option
 from ._mne.filters import LabelFilters, atlas_means, sensor_filters, source_filters
 from ._mne.messages import Verbose, logged, progress
-from ._mne.outputs import as_given, from_estimates, with_channels
+from ._mne.outputs import as_given, from_estimates, raw_on_disk, with_channels
 from ._mne.recording import Recording
 from ._mne.regions import atlas_of, check_src
-from ._mne.segments import Inst, as_items, is_many, kind_of, names_of
+from ._mne.segments import Inst, Segment, as_items, is_many, kind_of, names_of
 from ._mne.spans import chunks
 from ._signal.types import Array
 
 __all__ = ["label_time_courses"]
+
+_LARGEST_LOADED = 2**30  # bytes; beyond this, an unloaded Raw gives an unloaded Raw
 
 
 @logged
@@ -76,6 +79,8 @@ def label_time_courses(
         A ``misc`` channel for each label, and for each volume part of a mixed
         source space. Annotations, times, events and metadata are those of
         ``inst``. One source estimate gives a Raw, and a list of them Epochs.
+        If an unloaded Raw would give over 1 GiB, the result is unloaded too and
+        rests on temporary files; ``load_data()`` and ``save()`` work as usual.
 
     Notes
     -----
@@ -103,13 +108,26 @@ def label_time_courses(
         picks=picks,
         reject_by_annotation=reject_by_annotation,
     )
-    courses, out = iter(_apply(filters)), []
-    for item in items:
-        if kind_of(item) == "raw":
-            data = next(courses)
-        else:
-            data = np.stack([next(courses) for _ in range(len(item))])
-        out.append(with_channels(item, filters.names, data))
+    n_labels, segments = len(filters.names), iter(filters.recording.segments)
+    out = []
+    with progress(sum(s.n_times for s in filters.recording.segments), "Labels") as bar:
+        for item in items:
+            if kind_of(item) == "epochs":
+                own = list(islice(segments, len(item)))
+                data = np.stack(_apply_all(filters, own, bar))
+                out.append(with_channels(item, filters.names, data))
+                continue
+            segment = next(segments)
+            if item.preload or 8 * n_labels * segment.n_times <= _LARGEST_LOADED:
+                (data,) = _apply_all(filters, [segment], bar)
+                out.append(with_channels(item, filters.names, data))
+            else:
+                size = _LARGEST_LOADED // 16 // (8 * n_labels)
+                pieces = (
+                    _apply(filters, segment, i, min(i + size, segment.n_times), bar)
+                    for i in range(0, segment.n_times, size)
+                )
+                out.append(raw_on_disk(item, filters.names, pieces))
     return as_given(filters.recording, out)
 
 
@@ -123,26 +141,32 @@ def _from_estimates(
         means = list(atlas_means(recording.items, atlas[0], src))
         return from_estimates(recording, atlas[1], means)
     filters = source_filters(recording, labels, src, mode, center)
-    return from_estimates(recording, filters.names, _apply(filters))
+    with progress(sum(s.n_times for s in recording.segments), "Labels") as bar:
+        courses = _apply_all(filters, recording.segments, bar)
+    return from_estimates(recording, filters.names, courses)
 
 
-def _apply(filters: LabelFilters) -> list[Array]:
-    """Filter every segment, bad spans included, reading it in blocks."""
-    segments, n_labels = filters.recording.segments, len(filters.names)
-    n_times = sum(segment.n_times for segment in segments)
+def _apply_all(filters: LabelFilters, segments: list[Segment], bar: Any) -> list[Array]:
+    n_labels, n_times = len(filters.names), sum(s.n_times for s in segments)
     check_memory(
         8 * n_labels * n_times * (3 if len(segments) > 1 else 1),
         f"{n_labels} time courses of {n_times} samples",
-        "Use fewer labels, or crop or resample the data.",
+        "Use fewer labels, crop or resample the data, or pass an unloaded Raw.",
     )
-    out = [np.empty((n_labels, segment.n_times)) for segment in segments]
-    # Bad spans may hold anything.
-    with (
-        progress(n_times, "Labels") as bar,
-        np.errstate(invalid="ignore", over="ignore"),
-    ):
-        for segment, course in zip(segments, out, strict=True):
-            for start, stop in chunks(0, segment.n_times, len(segment.rows)):
-                course[:, start:stop] = filters.weights @ segment.read(start, stop)
-                bar.update(stop - start)
+    return [_apply(filters, segment, 0, segment.n_times, bar) for segment in segments]
+
+
+def _apply(
+    filters: LabelFilters, segment: Segment, start: int, stop: int, bar: Any
+) -> Array:
+    """Filter a range of samples, bad spans included, reading it in blocks."""
+    out = np.empty((len(filters.names), stop - start))
+    for first, last in chunks(start, stop, len(segment.rows)):
+        data, part = segment.read(first, last), out[:, first - start : last - start]
+        with np.errstate(invalid="ignore", over="ignore"):  # bad spans hold anything
+            if isinstance(filters.weights, np.ndarray):
+                np.matmul(filters.weights, data, out=part)
+            else:
+                part[:] = filters.weights @ data
+        bar.update(last - first)
     return out

@@ -1,3 +1,5 @@
+import gc
+
 import mne
 import nibabel as nib
 import numpy as np
@@ -239,3 +241,24 @@ def test_errors(raw, labels, inverse):
     raw.info["bads"] = ["Cz"]
     with pytest.warns(RuntimeWarning, match="marked bad: 'Cz'"):
         mh.label_time_courses(raw, labels, inverse)
+
+
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_a_large_result_of_an_unloaded_raw_stays_on_disk(
+    head, labels, inverse, date, tmp_path, monkeypatch
+):
+    raw = head.raw.copy().crop(5, 25).set_meas_date(date)
+    raw.set_annotations(mne.Annotations(2, 1, "BAD_")).save(tmp_path / "a_raw.fif")
+    raw = mne.io.read_raw(tmp_path / "a_raw.fif")
+    loaded = mh.label_time_courses(raw, labels, inverse)
+    monkeypatch.setattr("mne_harmoni.labels._LARGEST_LOADED", 2**21)
+    out = mh.label_time_courses(raw, labels, inverse).copy()
+    gc.collect()
+    assert (loaded.preload, out.preload) == (True, False)
+    assert_same(out, loaded.get_data())
+    assert (out.first_samp, out.ch_names) == (raw.first_samp, loaded.ch_names)
+    assert_allclose(out.annotations.onset, raw.annotations.onset)
+    folder = out.filenames[0].parent
+    del out
+    gc.collect()
+    assert not folder.exists()

@@ -8,9 +8,10 @@ import mne
 import numpy as np
 from scipy import linalg, sparse
 
+from .._signal.threads import one_thread
 from .._signal.types import Array
 from .checks import check_option, check_positive
-from .messages import logger
+from .messages import logger, progress
 from .operators import (
     check_channels,
     is_source_operator,
@@ -78,7 +79,8 @@ def sensor_filters(
     if picks is not None:
         raise ValueError("picks is for a matrix; this operator names its channels.")
     recording = open_on(operator_channels(operator))
-    kernel = source_kernel(items[0].info, operator, method, lambda2)
+    with one_thread():
+        kernel = source_kernel(items[0].info, operator, method, lambda2)
     src = operator.get("src", src)
     check_src(src, kernel)
     root = np.eye(len(recording.names))
@@ -87,13 +89,9 @@ def sensor_filters(
     kernel = orient(kernel, src, root)
     if atlas := atlas_of(labels, src):
         return LabelFilters(recording, atlas[1], atlas_means(kernel, atlas[0], src))
-    regions, filters = regions_of(labels, src, kernel), []
-    for region in regions:
-        rows = kernel.data[region.rows]
-        if mode == "pca_flip" and region.flip is not None:
-            filters.append(_principal_of_factor(rows @ root, region.flip) @ rows)
-        else:
-            filters.append(_mean(region, mode) @ rows)
+    regions = regions_of(labels, src, kernel)
+    with one_thread():
+        filters = [_label_filter(kernel.data[r.rows], r, mode, root) for r in regions]
     return LabelFilters(recording, [r.name for r in regions], np.array(filters))
 
 
@@ -132,6 +130,7 @@ def second_moments(
     n_rows = len(recording.names)
     sizes = [len(np.arange(n_rows)[rows]) for rows in groups]
     moments, offsets = [np.zeros((size, size)) for size in sizes], []
+    bar = progress(sum(map(len, recording.spans)), "Fitting filters")
     for span in recording.spans:
         # Sums around the middle of the range keep their precision under any offset.
         middle, total = (span.low + span.high) / 2, np.zeros(n_rows)
@@ -142,9 +141,11 @@ def second_moments(
             for moment, rows in zip(moments, groups, strict=True):
                 part = data[rows]
                 moment += part @ part.T
+            bar.update(stop - start)
         for moment, rows in zip(moments, groups, strict=True):
             moment -= np.outer(total[rows], total[rows] / len(span))
         offsets.append((middle + total / len(span)) * np.sqrt(len(span)))
+    bar.close()
     means = [np.transpose(offsets)[rows] for rows in groups]
     if center is None and moments:
         center = _offsets_overwhelm(moments, means)
@@ -191,11 +192,18 @@ def _top_eigenpair(moment: Array) -> tuple[float, Array]:
     return values[0], vectors[:, 0]
 
 
-def _principal_of_factor(factor: Array, flip: Array) -> Array:
-    """Return the pca_flip weights for the moment ``factor factor'``."""
-    value, vector = _top_eigenpair(factor.T @ factor)
-    left = factor @ vector / np.sqrt(value) if value > 0 else np.zeros(len(factor))
-    return _scaled(left, value, np.sum(factor**2), flip)
+def _label_filter(kernel: Array, region: Region, mode: str, root: Array) -> Array:
+    """Combine a label's kernel rows, given the root of the sensors' moment."""
+    if mode != "pca_flip" or region.flip is None:
+        return _mean(region, mode) @ kernel
+    # Of the two Gram matrices, which share their eigenvalues, take the smaller.
+    factor = kernel @ root
+    if len(factor) <= len(root):
+        value, vector = _top_eigenpair(factor @ factor.T)
+    else:
+        value, right = _top_eigenpair(factor.T @ factor)
+        vector = factor @ right / np.sqrt(value or 1.0)
+    return _scaled(vector, value, np.sum(factor**2), region.flip) @ kernel
 
 
 def _scaled(vector: Array, value: float, trace: float, flip: Any) -> Array:

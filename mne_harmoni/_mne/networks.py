@@ -12,7 +12,7 @@ from .._signal.pairs import Pairs
 from .._signal.types import Array, Band
 from .checks import check_memory, listing
 from .containers import BYTES_PER_PAIR
-from .messages import warn
+from .messages import progress, warn
 from .recording import Recording
 from .segments import names_of
 from .spans import Span
@@ -128,9 +128,11 @@ def measure(
         np.full(shape, np.nan, complex if n.method == "cohy" else float)
         for n in networks
     ]
-    for segment, spans in groups.items():
-        for table, row in zip(out, values(spans), strict=True):
-            table[segment] = row
+    with progress(len(groups), "Epochs") as bar:
+        for segment, spans in groups.items():
+            for table, row in zip(out, values(spans), strict=True):
+                table[segment] = row
+            bar.update()
     recording.warn_flat()
     alive = ~(recording.flat[pairs.seeds] | recording.flat[pairs.targets])
     if len(gaps := np.flatnonzero(np.isnan(out[0][:, alive]).any(axis=1))):

@@ -1,7 +1,11 @@
 """The way out: arrays back into Raw, Epochs and source estimates."""
 
-from collections.abc import Sequence
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -58,14 +62,45 @@ def with_channels(item: Any, names: Sequence[str], data: Array) -> Any:
         if out.annotations is not None:
             _for_all_channels(out.annotations)
         return out
+    return _annotated_as(item, _raw_piece(item, names, data, 0))
+
+
+def raw_on_disk(item: Any, names: Sequence[str], pieces: Iterable[Array]) -> Any:
+    """Return a Raw like ``with_channels``, but unloaded, over temporary files."""
+    scratch, parts, start = _Scratch(), [], 0
+    for data in pieces:
+        path = scratch.path / f"{start}_raw.fif"
+        _raw_piece(item, names, data, start).save(path, fmt="double", verbose=False)
+        parts.append(mne.io.read_raw_fif(path, verbose=False))
+        start += data.shape[1]
+    out = _annotated_as(item, mne.concatenate_raws(parts, verbose=False))
+    out.harmoni_scratch = scratch
+    return out
+
+
+class _Scratch:
+    """A temporary folder that lasts as long as the Raw and its copies do."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="mne-harmoni-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+    def __deepcopy__(self, memo: Any) -> "_Scratch":
+        return self
+
+
+def _raw_piece(item: Any, names: Sequence[str], data: Array, start: int) -> Any:
     info = mne.create_info(list(names), item.info["sfreq"], "misc", verbose=False)
     kept = ("highpass", "lowpass", "line_freq", "meas_date", "subject_info")
     info = mne.Info({**info, **{key: item.info[key] for key in kept}})
-    out = mne.io.RawArray(data, info, first_samp=item.first_samp, verbose=False)
+    return mne.io.RawArray(data, info, item.first_samp + start, verbose=False)
+
+
+def _annotated_as(item: Any, raw: Any) -> Any:
     annotations = _for_all_channels(item.annotations.copy())
     if annotations.orig_time is None:  # set_annotations adds first_time again
         annotations.onset -= item.first_time
-    return out.set_annotations(annotations, emit_warning=False, verbose=False)
+    return raw.set_annotations(annotations, emit_warning=False, verbose=False)
 
 
 def _for_all_channels(annotations: Any) -> Any:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from .._signal.bandpass import Block, FilterBank
 from .._signal.spectra import Spectrum, segment_spectra
@@ -22,7 +23,7 @@ from .segments import (
     segments_of,
     sfreq_of,
 )
-from .spans import Span, clean_spans
+from .spans import Span, clean_spans, scan_range, unmarked
 
 # In units of one over the bandwidth, which is how long a band keeps its phase.
 _SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
@@ -47,10 +48,12 @@ class Recording:
         names, sfreq = pick_names(items, picks), sfreq_of(items[0])
         segments = segments_of(items, names)
         spans: list[Span] = []
-        with progress(len(segments), "Checking") as bar:
+        with progress(sum(s.n_times for s in segments), "Checking") as bar:
             for i, segment in enumerate(segments):
-                spans += clean_spans(segment, i, sfreq, names, reject_by_annotation)
-                bar.update()
+                scan = partial(scan_range, segment, sfreq, names, bar)
+                spans += clean_spans(
+                    i, unmarked(segment, sfreq, reject_by_annotation), sfreq, scan
+                )
         if not spans:
             raise ValueError(
                 "There is no clean data: bad annotations cover all of inst. Remove "
@@ -170,23 +173,28 @@ class Recording:
 
     def spectra(self, n_segment: int, n_fft: int, hop: int) -> Iterator[Array]:
         """Yield batches of segment spectra, in units of ``scale``."""
-        batch = max(1, 2**20 // (n_fft * len(self.names)))
+        batch = max(1, 2**19 // (n_fft * len(self.names)))
         for span in self.spans:
             for start in range(0, len(span) - n_segment + 1, batch * hop):
                 stop = min(start + (batch - 1) * hop + n_segment, len(span))
                 data = self.read(span, start, stop)
-                data /= self.scale[:, None]
-                yield segment_spectra(data, n_segment, n_fft, hop)
+                data -= span.low[:, None] / 2 + span.high[:, None] / 2
+                single = np.empty(data.shape, np.float32)
+                np.multiply(data, 1 / self.scale[:, None], out=single)
+                yield segment_spectra(single, n_segment, n_fft, hop)
 
     def spectrum(self, seconds: float) -> Spectrum:
         """Return Welch's estimate; segments shrink until half of the data fit."""
         lengths = np.sort([len(span) for span in self.spans])
         typical = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
-        n_fft = 2 * max(2, round(seconds * self.sfreq / 2))
+        n_fft = 2 * next_fast_len(max(2, round(seconds * self.sfreq / 2)), real=True)
         n_segment = int(min(n_fft, typical))
         power, count = np.zeros((len(self.names), n_fft // 2 + 1)), 0
-        for batch in self.spectra(n_segment, n_fft, max(1, n_segment // 2)):
-            power += (batch.real**2 + batch.imag**2).sum(axis=1)
+        # With this many segments, overlap would double the time for little gain.
+        hop = n_segment if lengths.sum() > 64 * n_segment else max(1, n_segment // 2)
+        for batch in self.spectra(n_segment, n_fft, hop):
+            power += np.einsum("csf,csf->cf", batch.real, batch.real)
+            power += np.einsum("csf,csf->cf", batch.imag, batch.imag)
             count += batch.shape[1]
         freqs = np.fft.rfftfreq(n_fft, 1 / self.sfreq)
         return Spectrum(freqs, power / count, count, self.sfreq / n_segment)

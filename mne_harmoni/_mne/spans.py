@@ -1,7 +1,8 @@
 """Find the clean spans of a segment, and check what is in them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -64,12 +65,15 @@ class Span:
 
 
 def clean_spans(
-    segment: Segment, number: int, sfreq: float, names: Sequence[str], reject: bool
+    number: int,
+    ranges: Iterable[tuple[int, int]],
+    sfreq: float,
+    scan: Callable[[int, int], tuple[Array, Array, Array]],
 ) -> Iterator[Span]:
-    """Yield the spans that hold signal; refuse values that are not finite."""
+    """Yield the spans of a segment's ranges that hold signal."""
     shortest = max(_FLAT_SAMPLES, round(_FLAT_SECONDS * sfreq))
-    for start, stop in unmarked(segment, sfreq, reject):
-        low, high, still = _scan(segment, start, stop, sfreq, names)
+    for start, stop in ranges:
+        low, high, still = scan(start, stop)
         runs = np.flatnonzero(np.diff(still, prepend=False, append=False))
         flat = [(a, b + 1) for a, b in start + runs.reshape(-1, 2) if b - a >= shortest]
         if not still.any() or still.all() or not flat:
@@ -77,14 +81,19 @@ def clean_spans(
             yield Span(number, start, stop, low, high)
             continue
         for first, last in _between(flat, start, stop):
-            low, high, _ = _scan(segment, first, last, sfreq, names)
+            low, high, _ = scan(first, last)
             yield Span(number, int(first), int(last), low, high)
 
 
-def _scan(
-    segment: Segment, start: int, stop: int, sfreq: float, names: Sequence[str]
+def scan_range(
+    segment: Segment,
+    sfreq: float,
+    names: Sequence[str],
+    bar: Any,
+    start: int,
+    stop: int,
 ) -> tuple[Array, Array, Array]:
-    """Return each channel's extremes, and at which steps no channel moves."""
+    """Return each channel's extremes and where none moves; refuse NaN."""
     lows, highs, still = [], [], []
     for first, last in chunks(start, stop, len(names)):
         data = segment.read(first, min(last + 1, stop))
@@ -113,4 +122,5 @@ def _scan(
         lows.append(low)
         highs.append(high)
         still.append(same)
+        bar.update(min(last - first, max(bar.total - bar.n, 0)))
     return np.min(lows, axis=0), np.max(highs, axis=0), np.concatenate(still)

@@ -33,6 +33,10 @@ class Pairs:
 
     def products(self, a: Array, b: Array) -> Array:
         """Return the sum over time of ``a[seed] conj(b[target])``."""
+        if self.n_full and a is b:  # Hermitian, so half the work
+            both = a.view(a.real.dtype)
+            half = np.ascontiguousarray(a.imag) @ np.ascontiguousarray(a.real).T
+            return (both @ both.T + 1j * (half - half.T)).ravel()
         if self.n_full:
             return (a @ b.conj().T).ravel()
         (rows, row_of), (columns, column_of) = self._distinct

@@ -16,8 +16,8 @@ def segment_spectra(data: Array, n_segment: int, n_fft: int, hop: int) -> Array:
     segments = segments[:, ::hop]
     hann = np.hanning(n_segment + 1)[:-1]
     centred = segments - segments.mean(axis=2, keepdims=True)
-    centred *= hann / np.linalg.norm(hann)
-    return fft.rfft(centred.astype(np.float32), n_fft)
+    centred *= (hann / np.linalg.norm(hann)).astype(data.dtype)
+    return fft.rfft(centred, n_fft)
 
 
 @dataclass(frozen=True)

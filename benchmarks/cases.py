@@ -1,0 +1,23 @@
+"""The cases, and the modules that hold them."""
+
+import importlib
+
+CASES = {
+    "reference": "networks",
+    "scaling": "networks",
+    "meg": "networks",
+    "wide": "networks",
+    "startup": "networks",
+    "today": "rivals",
+}
+
+
+def run(name: str) -> None:
+    """Run one case and print its rows."""
+    import mne
+
+    mne.set_log_level("error")
+    case = getattr(importlib.import_module(f"benchmarks.{CASES[name]}"), name)
+    print(f"\n{name}: {case.__doc__}", flush=True)
+    for what, figure in case():
+        print(f"  {what:<58}{figure}", flush=True)

@@ -1,0 +1,60 @@
+"""The reference job, and ways to measure."""
+
+import resource
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+import mne_harmoni as mh
+
+Rows: TypeAlias = Iterator[tuple[str, str]]
+ALPHA, BETA = (8, 12), (18, 22)
+
+
+def participant(minutes: float = 8, n_labels: int = 100) -> tuple[Any, list, Any]:
+    """Return 64-channel EEG at 256 Hz, labels and an operator for 8,196 sources."""
+    forward = mh.datasets.template_forward("biosemi64")
+    labels = mh.datasets.template_labels(n_labels=n_labels)
+    sim = mh.simulation.simulate_head(
+        forward, labels, duration=60 * minutes, random_state=0
+    )
+    return sim.raw, labels, mh.datasets.template_inverse(sim.raw.info, forward=forward)
+
+
+def job(raw: Any, labels: list, inverse: Any, fundamental: Any = ALPHA) -> dict:
+    """Run the reference job. Nothing of it is cached but the filters' gains."""
+    return mh.harmonic_networks(
+        mh.label_time_courses(raw, labels, inverse), fundamental
+    )
+
+
+def once(call: Callable[[], Any]) -> float:
+    """Return the seconds that one call takes."""
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def race(*calls: Callable[[], Any], rounds: int = 7) -> np.ndarray:
+    """Return each call's median time over interleaved rounds, after a warm-up."""
+    times = [[once(call) for call in calls] for _ in range(rounds + 1)]
+    return np.median(times[1:], axis=0)
+
+
+def allocated(call: Callable[[], Any]) -> int:
+    """Return the peak of the bytes that a call allocates, its result included."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def resident() -> float:
+    """Return the peak resident memory of this process, in GB."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9

@@ -1,0 +1,92 @@
+"""The main job: against the floor, at length and at width."""
+
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mne
+import numpy as np
+import scipy.fft
+
+import mne_harmoni as mh
+
+from .common import ALPHA, Rows, allocated, job, once, participant, race, resident
+
+
+def reference() -> Rows:
+    """64 channels, 8 min at 256 Hz, eLORETA on 8,196 sources, 100 labels."""
+    inputs = participant()
+    data = inputs[0].get_data()
+    floor, ours, auto = race(
+        partial(scipy.fft.rfft, data, workers=1),
+        partial(job, *inputs),
+        partial(job, *inputs, "auto"),
+        rounds=15,
+    )
+    yield "floor: one rfft of the input", f"{floor:.3f} s"
+    yield "reference job", f"{ours:.2f} s, {ours / floor:.1f} x floor"
+    yield (
+        "with the search for the fundamental",
+        f"{auto:.2f} s, {auto / floor:.1f} x floor",
+    )
+    yield "peak memory", f"{allocated(partial(job, *inputs)) / data.nbytes:.1f} x input"
+
+
+def scaling() -> Rows:
+    """Ten times the duration."""
+    short, long = race(*(partial(job, *participant(m)) for m in (8, 80)), rounds=3)
+    yield "80 min against 8 min", f"{long:.1f} s, {long / short:.1f} x"
+
+
+def meg() -> Rows:
+    """One hour of 306-channel MEG at 1 kHz, read from disk."""
+    rng = np.random.default_rng(0)
+    info = mne.create_info(306, 1000.0, ["grad", "grad", "mag"] * 102)
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "minute_raw.fif")
+        mne.io.RawArray(1e-13 * rng.standard_normal((306, 60_000)), info).save(path)
+        # One minute, sixty times over and with no boundaries between.
+        raw = mne.concatenate_raws([mne.io.read_raw(path) for _ in range(60)])
+        raw.set_annotations(None)
+        seconds = once(partial(mh.harmonic_networks, raw, ALPHA))
+        yield (
+            "networks of the sensors",
+            f"{seconds:.0f} s, {resident():.2f} GB resident",
+        )
+        names = [f"label {i}" for i in range(100)]
+        seconds = once(partial(job, raw, names, rng.standard_normal((100, 306))))
+        yield (
+            "100 labels, then networks",
+            f"{seconds:.0f} s, {resident():.2f} GB resident",
+        )
+
+
+def wide() -> Rows:
+    """Many labels, and all sources."""
+    raw, labels, inverse = participant(n_labels=1000)
+    call = partial(job, raw, labels, inverse)
+    output = 8 * len(labels) * (raw.n_times + 5 * len(labels))
+    yield (
+        "1,000 labels, 8 min",
+        f"{once(call):.1f} s, {allocated(call) / output:.1f} x output",
+    )
+    stc = mne.minimum_norm.apply_inverse_raw(raw, inverse, 0.05, "MNE", stop=60 * 256)
+    call = partial(mh.remove_harmonics, stc, ALPHA)
+    yield (
+        "remove_harmonics on 8,196 sources, 1 min",
+        f"{once(call):.1f} s, {allocated(call) / stc.data.nbytes:.1f} x output",
+    )
+
+
+def startup() -> Rows:
+    """The import."""
+    codes = "import mne", "import mne, mne_harmoni"
+    alone, both = race(
+        *(partial(subprocess.check_call, [sys.executable, "-c", c]) for c in codes)
+    )
+    yield (
+        "import mne_harmoni after import mne",
+        f"{both - alone:+.3f} s on {alone:.2f} s",
+    )
