@@ -8,6 +8,7 @@ CASES = {
     "meg": "networks",
     "wide": "networks",
     "startup": "networks",
+    "shifts": "networks",
     "today": "rivals",
 }
 

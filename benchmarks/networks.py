@@ -90,3 +90,14 @@ def startup() -> Rows:
         "import mne_harmoni after import mne",
         f"{both - alone:+.3f} s on {alone:.2f} s",
     )
+
+
+def shifts() -> Rows:
+    """Edge significance for the reference job's cross network."""
+    courses = mh.label_time_courses(*participant())
+    one, many = race(
+        partial(mh.mn_connectivity, courses, ALPHA, correction="harmoni"),
+        partial(mh.stats.edge_significance, courses, ALPHA, correction="harmoni"),
+        rounds=3,
+    )
+    yield "200 shifts", f"{many:.1f} s, {many / one:.0f} x the network alone"

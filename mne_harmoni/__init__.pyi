@@ -1,4 +1,4 @@
-from . import datasets, simulation
+from . import datasets, simulation, stats
 from .bands import find_fundamental
 from .connectivity import harmonic_networks, mn_connectivity
 from .correction import fit_harmonics, remove_harmonics
@@ -14,4 +14,5 @@ __all__ = [
     "mn_connectivity",
     "remove_harmonics",
     "simulation",
+    "stats",
 ]

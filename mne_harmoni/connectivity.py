@@ -10,11 +10,9 @@ from ._mne.messages import Verbose, logged
 from ._mne.networks import measure, resolve_pairs
 from ._mne.recording import Recording
 from ._mne.segments import Inst
-from ._signal.coupling import Network
+from ._signal.coupling import CORRECTIONS, METHODS, Network
 
 __all__ = ["harmonic_networks", "mn_connectivity"]
-
-_CORRECTIONS = (None, "harmoni")
 
 
 @logged
@@ -54,9 +52,10 @@ def mn_connectivity(
         The modulus of coherency (0 to 1), coherency itself, its imaginary part
         (-1 to 1, positive when the seed leads), or the modulus with all amplitudes
         set to 1.
-    correction : None | "harmoni"
+    correction : None | "harmoni" | "strict"
         ``"harmoni"`` first removes each channel's own harmonic from every band
-        above the fundamental.
+        above the fundamental. ``"strict"`` also allows for noise in the fundamental,
+        and gives a lower bound: the coupling that harmonics cannot explain.
     bands : dict | None
         Bands by multiple, such as ``{2: (16, 24)}``. By default a band is centred
         on the multiple of the fundamental's centre and is as wide as the fundamental.
@@ -80,8 +79,8 @@ def mn_connectivity(
         the full matrix, whose diagonal is the local coupling. Pairs with a flat
         channel are NaN. ``attrs`` holds the settings; see :ref:`formats`.
     """
-    check_option("method", method, ("coh", "cohy", "imcoh", "plv"))
-    check_option("correction", correction, _CORRECTIONS)
+    check_option("method", method, METHODS)
+    check_option("correction", correction, CORRECTIONS)
     network = {"con": Network(check_ratio(ratio), method, correction)}
     recording = Recording.open(inst, picks, reject_by_annotation)
     return _connect(recording, fundamental, bands, network, indices, average)["con"]
@@ -115,7 +114,7 @@ def harmonic_networks(
         ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
     n : int
         The multiple of the fundamental, 2 or more.
-    correction : "harmoni" | None
+    correction : "harmoni" | "strict" | None
         As in :func:`mn_connectivity`. None leaves out the corrected networks.
     bands : dict | None
         The harmonic band, such as ``{2: (16, 24)}``.
@@ -138,7 +137,7 @@ def harmonic_networks(
         Pairs with a flat channel are NaN.
     """
     n = check_whole("n", n, 2)
-    check_option("correction", correction, _CORRECTIONS)
+    check_option("correction", correction, CORRECTIONS)
     networks = {
         "fundamental": Network((1, 1), "abs_imcoh"),
         "harmonic": Network((n, n), "abs_imcoh"),

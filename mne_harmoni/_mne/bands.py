@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._signal.bandpass import gain
 from .._signal.spectra import Spectrum, background, strongest_peak
 from .._signal.types import Array, Band
 from .checks import check_band, check_whole
@@ -33,6 +34,21 @@ def fit_background(
     low = max(around[0] / 3.5, highpass, 2.5 * spectrum.resolution)
     high = min(around[1] * 3, 0.95 * lowpass, 0.4 * recording.sfreq)
     return background(spectrum.freqs, power, (low, high), skip)
+
+
+def periodic_power(
+    recording: Recording, bands: Mapping[int, Band]
+) -> dict[int, tuple[Array, Array]]:
+    """Return each band's power and that of the 1/f background in it, by channel."""
+    low, high = bands[1]
+    spectrum = recording.spectrum(max(8 / (high - low), 16 / low))
+    # A harmonic is broader than its fundamental, and the fundamental has skirts.
+    skip = [(low / 1.2, high * 1.2), (2 * low, 2 * high), *bands.values()]
+    floor = fit_background(recording, spectrum, spectrum.power, bands[1], skip)
+    responses = {
+        k: gain(spectrum.freqs, b, recording.sfreq) ** 2 for k, b in bands.items()
+    }
+    return {k: (spectrum.power @ one, floor @ one) for k, one in responses.items()}
 
 
 def peak_band(recording: Recording, search: Band) -> Band:

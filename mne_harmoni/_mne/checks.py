@@ -90,3 +90,10 @@ def as_generator(random_state: Any) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31 - 1, size=4))
     return np.random.default_rng(random_state)
+
+
+def check_probability(name: str, value: Any) -> float:
+    """Require a number above 0 and at most 1."""
+    if check_positive(name, value) > 1:
+        raise ValueError(f"{name} must be at most 1; got {value!r}.")
+    return float(value)

@@ -9,7 +9,10 @@ import numpy as np
 from .._signal.bandpass import FilterBank, choose_step
 from .._signal.coupling import Network, Sums
 from .._signal.pairs import Pairs
+from .._signal.phase import divide
+from .._signal.strict import largest_boost
 from .._signal.types import Array, Band
+from .bands import periodic_power
 from .checks import check_memory, listing
 from .containers import BYTES_PER_PAIR
 from .messages import progress, warn
@@ -36,6 +39,15 @@ def fit_coef(recording: Recording, bands: Mapping[int, Band]) -> Mapping[int, Ar
     """Return the coefficient of each harmonic in ``bands``, by channel."""
     bank = thin_bank(recording, bands, bands)
     return Sums(harmonics=set(bands) - {1}).add(recording.blocks(bank)).coef
+
+
+def strict_boost(
+    recording: Recording, bands: Mapping[int, Band], harmonics: Iterable[int]
+) -> dict[int, Array]:
+    """Return how far noise in the fundamental may have shrunk each coefficient."""
+    power, floor = periodic_power(recording, bands)[1]
+    share = np.clip(1 - np.nan_to_num(divide(floor, power)), 0, 1)
+    return {n: largest_boost(share, n) for n in harmonics}
 
 
 def resolve_pairs(
@@ -116,8 +128,14 @@ def measure(
     if any(n.needs_coef or (n.corrected_bands and not average) for n in networks):
         coef = fit_coef(recording, bands)
 
+    strict = [n.corrected_bands for n in networks if n.correction == "strict"]
+    boost = (
+        strict_boost(recording, bands, set().union(*strict)) if any(strict) else None
+    )
+
     def values(spans: list[Span]) -> list[Array]:
-        sums = Sums(networks, pairs, coef=coef).add(recording.blocks(bank, spans))
+        sums = Sums(networks, pairs, coef=coef, boost=boost)
+        sums.add(recording.blocks(bank, spans))
         return [sums.measure(network) for network in networks]
 
     if average:

@@ -8,15 +8,21 @@ plain and the corrected network. Otherwise ``c`` must be known beforehand.
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from math import gcd
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .bandpass import Block
 from .pairs import Pairs
 from .phase import divide, inner, unit, warp
+from .strict import nearest_to_zero
 from .types import Array
+
+METHODS = ("coh", "cohy", "imcoh", "plv")
+CORRECTIONS = (None, "harmoni", "strict")
+ByBand: TypeAlias = Mapping[int, Array]
 
 # Single precision cannot resolve a rest below this share of a band's power.
 _SMALLEST_REST = 1e-5
@@ -27,7 +33,8 @@ class Term(NamedTuple):
 
     band: int
     warp: int
-    corrected: bool = False
+    #: None if not corrected, 0 for Harmoni, up to 1 along the strict sweep.
+    sweep: float | None = None
     phase_only: bool = False
 
 
@@ -49,42 +56,65 @@ class Network:
         """The multiples that must be filtered."""
         return set(self.ratio) | ({1} if self.corrected_bands else set())
 
-    @property
-    def ends(self) -> tuple[Term, Term]:
-        """The seed's and the target's signal."""
+    def ends(self, s: float = 0.0) -> tuple[Term, Term]:
+        """Return the seed's and the target's signal at one point of the sweep."""
         m, n = self.ratio
         plv, fixed = self.method == "plv", self.corrected_bands
         return (
-            Term(m, n // gcd(m, n), m in fixed, plv),
-            Term(n, m // gcd(m, n), n in fixed, plv),
+            Term(m, n // gcd(m, n), s if m in fixed else None, plv),
+            Term(n, m // gcd(m, n), s if n in fixed else None, plv),
         )
+
+    @property
+    def sweep(self) -> list[float]:
+        """The points of the sweep; between them, values are taken as linear."""
+        if self.correction != "strict" or not self.corrected_bands:
+            return [0.0]
+        if self.needs_coef:  # each point costs a matrix product
+            return np.linspace(0, 1, 11).tolist()
+        return np.linspace(0, 1, 2 if 1 in self.ratio else 21).tolist()
 
     @property
     def needs_coef(self) -> bool:
         """Whether the coefficients must be fitted in a pass of their own."""
-        return any(part.corrected for end in self.ends for part in _parts(end))
+        return any(
+            part.sweep is not None for end in self.ends() for part in _parts(end)
+        )
 
 
 def _parts(term: Term) -> tuple[Term, ...]:
     """Split ``y - c w`` into ``y`` and ``w`` where sums are linear in it."""
-    if term.corrected and term.warp == 1 and not term.phase_only:
+    if term.sweep is not None and term.warp == 1 and not term.phase_only:
         return Term(term.band, 1), Term(1, term.band)
     return (term,)
+
+
+def _swept(coef: ByBand, boost: ByBand | None, term: Term) -> Array:
+    """Return ``c(s) = c (1 + s (boost - 1))``."""
+    if not term.sweep:
+        return coef[term.band]
+    assert boost is not None
+    return coef[term.band] * (1 + term.sweep * (boost[term.band] - 1))
 
 
 class Signals(dict[Term, Array]):
     """The terms of one block, each made once, times the root of its weights."""
 
-    def __init__(self, block: Block, coef: Mapping[int, Array] | None) -> None:
-        self.coef, self.root = coef, np.sqrt(block.weights).astype(np.float32)
+    def __init__(
+        self, block: Block, coef: ByBand | None, boost: ByBand | None = None
+    ) -> None:
+        self.coef, self.boost = coef, boost
+        self.root = np.sqrt(block.weights).astype(np.float32)
         for k, signal in block.signals.items():
             self[Term(k, 1)] = signal[:, block.core] * self.root
 
     def __missing__(self, term: Term) -> Array:
         signal = self[Term(term.band, 1)]
-        if term.corrected:
+        if term.sweep is not None:
             assert self.coef is not None
-            coef = np.nan_to_num(self.coef[term.band]).astype(np.complex64)
+            coef = np.nan_to_num(_swept(self.coef, self.boost, term)).astype(
+                np.complex64
+            )
             signal = signal - coef[:, None] * self[Term(1, term.band)]
         if term.phase_only:
             signal = unit(signal) * self.root
@@ -96,7 +126,7 @@ class Sums:
     """Running sums over blocks for some networks and harmonics.
 
     ``coef`` holds coefficients by multiple. Without it, those of the summed data
-    are used.
+    are used. ``boost`` is the factor on them at the end of the strict sweep.
     """
 
     def __init__(
@@ -105,24 +135,24 @@ class Sums:
         pairs: Pairs | None = None,
         *,
         harmonics: Iterable[int] = (),
-        coef: Mapping[int, Array] | None = None,
+        coef: ByBand | None = None,
+        boost: ByBand | None = None,
     ) -> None:
-        self.pairs, self.given, self.weight = pairs, coef, 0.0
+        self.pairs, self.given, self.boost, self.weight = pairs, coef, boost, 0.0
         self.harmonics = set(harmonics).union(*(n.corrected_bands for n in networks))
         self.power: dict[int, Any] = defaultdict(float)
         self.local: dict[int, Any] = defaultdict(complex)
         self.cross: dict[tuple[Term, Term], Array] = {}
-        for network in networks:
+        for ends in (network.ends(s) for network in networks for s in network.sweep):
             assert pairs is not None
-            seed, target = map(_parts, network.ends)
-            for a, b in ((a, b) for a in seed for b in target):
+            for a, b in product(*map(_parts, ends)):
                 if not (pairs.n_full and (b, a) in self.cross):
                     self.cross[a, b] = np.zeros(len(pairs.seeds), complex)
 
     def add(self, blocks: Iterable[Block]) -> "Sums":
         """Add blocks to the sums."""
         for block in blocks:
-            signals = Signals(block, self.given)
+            signals = Signals(block, self.given, self.boost)
             self.weight += block.weights.sum()
             for k in block.signals:
                 band = signals[Term(k, 1)]
@@ -135,7 +165,7 @@ class Sums:
         return self
 
     @property
-    def coef(self) -> Mapping[int, Array]:
+    def coef(self) -> ByBand:
         """The projection ``<y conj(w)> / <|w|^2>`` by multiple."""
         if self.given is not None:
             return self.given
@@ -144,25 +174,28 @@ class Sums:
     def measure(self, network: Network) -> Array:
         """Return the network's value for each pair; NaN where an end has no power."""
         assert self.pairs is not None
-        seed, target = network.ends
-        norm = self._norm(seed)[self.pairs.seeds]
-        norm = norm * self._norm(target)[self.pairs.targets]
-        cohy = self._product(seed, target) * divide(np.ones(1), norm)
-        cohy *= 1 / np.maximum(np.abs(cohy), 1)  # rounding must not exceed 1
-        if seed == target:
-            own = self.pairs.seeds == self.pairs.targets
-            cohy[own] = np.where(np.isnan(cohy[own]), cohy[own], 1)
-        if network.method == "cohy":
-            return cohy
-        if network.method == "imcoh":
-            return cohy.imag
-        return np.abs(cohy.imag if network.method == "abs_imcoh" else cohy)
+        seed, target = network.ends()
+        norm = (
+            self._norm(seed)[self.pairs.seeds] * self._norm(target)[self.pairs.targets]
+        )
+        scale = divide(np.ones(1), norm)
+        own = np.flatnonzero((self.pairs.seeds == self.pairs.targets) & (norm > 0))
+
+        def at(s: float) -> Array:
+            cohy = self._product(*network.ends(s)) * scale
+            if seed == target:
+                cohy[own] = 1
+            return cohy.imag if network.method.endswith("imcoh") else cohy
+
+        values = nearest_to_zero(map(at, network.sweep))
+        values = values * (1 / np.maximum(np.abs(values), 1))  # rounding may exceed 1
+        return values if network.method in ("cohy", "imcoh") else np.abs(values)
 
     def _norm(self, term: Term) -> Array:
         power = self.power[term.band]
         if term.phase_only:
             return np.sqrt(self.weight * (power > 0))
-        if term.corrected:
+        if term.sweep is not None:
             c, local = self.coef[term.band], self.local[term.band]
             rest = power - 2 * (c.conj() * local).real + np.abs(c) ** 2 * self.power[1]
             power = np.maximum(rest, _SMALLEST_REST * power)
@@ -179,8 +212,13 @@ class Sums:
                 else:
                     part = self.pairs.swapped(self.cross[b, a])
                 if i:
-                    part = -part * self.coef[seed.band][self.pairs.seeds]
+                    part = -part * _swept(self.coef, self.boost, seed)[self.pairs.seeds]
                 if j:
-                    part = -part * self.coef[target.band][self.pairs.targets].conj()
+                    part = (
+                        -part
+                        * _swept(self.coef, self.boost, target)[
+                            self.pairs.targets
+                        ].conj()
+                    )
                 total += part
         return total

@@ -1,6 +1,21 @@
 """Seeded simulations with a known truth."""
 
 from ._head import simulate_head
+from ._pair import simulate_pair
+from ._runs import run_simulations
 from ._sources import Coupling, Simulation, Source
+from ._waveforms import locked_partner, narrowband, nonsinusoidal, pink_noise, sawtooth
 
-__all__ = ["Coupling", "Simulation", "Source", "simulate_head"]
+__all__ = [
+    "Coupling",
+    "Simulation",
+    "Source",
+    "locked_partner",
+    "narrowband",
+    "nonsinusoidal",
+    "pink_noise",
+    "run_simulations",
+    "sawtooth",
+    "simulate_head",
+    "simulate_pair",
+]

@@ -8,12 +8,19 @@ import mne
 import numpy as np
 
 from .._mne.bands import Bands
-from .._mne.checks import as_generator, check_whole, listing
+from .._mne.checks import as_generator, check_ratio, check_whole, listing
 from .._mne.leadfield import fixed_lead_field
-from .._mne.regions import regions_of
+from .._mne.regions import as_labels, regions_of
 from .._signal.synthesis import band_power, power_law
 from .._signal.types import Array, Band
-from ._sources import Coupling, Simulation, Source, check_design, draw_components
+from ._sources import (
+    Coupling,
+    Simulation,
+    Source,
+    check_design,
+    draw_components,
+    own_design,
+)
 
 _NOISE_MOMENT = 1e-8  # Am, which gives EEG and MEG of a natural size
 
@@ -93,12 +100,7 @@ def simulate_head(
     Simulation
         Its ``raw`` has an average-reference projector if there is EEG.
     """
-    if isinstance(scenario, Sequence) and not isinstance(scenario, str):
-        sources = list(scenario)
-    elif couplings:
-        raise ValueError("couplings needs your own list of Source as scenario.")
-    else:
-        sources, couplings = _scenario(scenario, snr)
+    sources, couplings = own_design(scenario, couplings) or _scenario(scenario, snr)
     bands, n_times = check_design(
         sources, couplings, fundamental, bands, sfreq, duration
     )
@@ -115,9 +117,15 @@ def simulate_head(
         pattern = head.pattern(centres[str(sources[i].node)], power, floors[band])
         data += np.outer(pattern, signal)
     higher = {k: band for k, band in bands.items() if k > 1}
-    return Simulation(
-        head.raw(data), list(centres), sources, list(couplings), bands[1], higher, ratio
+    design = (
+        list(centres),
+        sources,
+        list(couplings),
+        bands[1],
+        higher,
+        check_ratio(ratio),
     )
+    return Simulation(head.raw(data), *design, forward, as_labels(labels))
 
 
 class Head:

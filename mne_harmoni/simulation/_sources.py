@@ -95,6 +95,10 @@ class Simulation:
         The higher bands, ready for the ``bands`` argument of an analysis.
     ratio : tuple of int
         The cross-frequency ratio that ``truth`` and ``spurious`` describe.
+    forward : Forward | None
+        The head model, if there is one.
+    labels : list of Label | None
+        Its labels.
     """
 
     raw: Any
@@ -104,6 +108,8 @@ class Simulation:
     fundamental: Band
     bands: dict[int, Band]
     ratio: tuple[int, int]
+    forward: Any = None
+    labels: list[Any] | None = None
 
     def __repr__(self) -> str:
         return f"<Simulation | {len(self.sources)} sources, {len(self.names)} nodes>"
@@ -159,6 +165,17 @@ class Simulation:
         values = (edges[1] & ~edges[0] if spurious else edges[0]).ravel().astype(float)
         bands = harmonic_bands(self.fundamental, ratio, self.bands)
         return spectral_container(values, self.names, Network(ratio, "truth"), bands)
+
+
+def own_design(
+    scenario: Any, couplings: Sequence[Coupling]
+) -> tuple[list[Source], list[Coupling]] | None:
+    """Return the caller's own sources and couplings, or None for a named scenario."""
+    if isinstance(scenario, Sequence) and not isinstance(scenario, str):
+        return list(scenario), list(couplings)
+    if couplings:
+        raise ValueError("couplings needs your own list of Source as scenario.")
+    return None
 
 
 def check_design(

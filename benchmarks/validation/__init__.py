@@ -1,0 +1,1 @@
+"""Accuracy against a known truth: ``python -m benchmarks.validation``."""

@@ -1,0 +1,182 @@
+"""Score many simulations, before and after correction."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+
+from .._mne.checks import as_generator, check_option, check_whole
+from .._mne.graphs import as_graph
+from .._mne.messages import Verbose, logged, progress
+from ..connectivity import mn_connectivity
+from ..datasets import template_inverse
+from ..labels import label_time_courses
+from ..stats import drop_triangle_motifs, fpr_curve, roc_curve
+from ._sources import Simulation
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_CONDITIONS = ("before", "harmoni", "strict", "triangle", "ideal")
+
+
+@logged
+def run_simulations(
+    simulate: Callable[..., Simulation],
+    n_runs: int = 50,
+    *,
+    conditions: Sequence[str] = ("before", "harmoni", "strict", "ideal"),
+    inverse: Any = None,
+    method: str = "eLORETA",
+    lambda2: float = 0.05,
+    mode: str = "pca_flip",
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: Verbose = None,
+    **kwargs: Any,
+) -> "DataFrame":
+    """Simulate many recordings and score their networks against the truth.
+
+    Head simulations go through :func:`~mne_harmoni.label_time_courses`. Within a
+    band they are measured by the absolute imaginary coherence, and signals without
+    mixing by the coherence, as in the Harmoni paper.
+
+    Parameters
+    ----------
+    simulate : callable
+        :func:`simulate_pair`, :func:`simulate_head`, or your own function that
+        takes ``random_state`` and ``harmonics`` and returns a :class:`Simulation`.
+    n_runs : int
+        The number of recordings.
+    conditions : list of str
+        Any of ``"before"``, ``"harmoni"``, ``"strict"``, ``"triangle"`` (for 1:n
+        cross networks only) and ``"ideal"``, the same data without harmonics.
+    inverse : InverseOperator | Beamformer | array | None
+        The operator for head simulations. None is the paper's, from
+        :func:`~mne_harmoni.datasets.template_inverse` on the simulation's forward.
+    method, lambda2, mode : str, float, str
+        As in :func:`~mne_harmoni.label_time_courses`.
+    n_jobs : int | None
+        The number of joblib workers. It does not change the runs' seeds.
+    random_state : None | int | numpy.random.Generator
+        The seed of the runs' seeds.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+    **kwargs
+        Passed on to ``simulate``, such as ``scenario``, ``forward`` and ``labels``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``run`` (with its ``seed``), ``condition``, ``network``
+        (``"harmonic"`` or ``"cross"``) and ``score``, with its ``value``. Scores
+        are ``"roc_auc"``, ``"fpr_auc"``, and the mean ``"genuine_edge"`` and
+        ``"false_edge"`` between nodes, each where the truth has such edges.
+    """
+    import pandas as pd
+    from joblib import Parallel, delayed
+
+    if not callable(simulate):
+        raise TypeError(
+            f"simulate must be a function such as simulate_pair; got {simulate!r}."
+        )
+    for condition in conditions:
+        check_option("Each of conditions", condition, _CONDITIONS)
+    seeds = (
+        as_generator(random_state)
+        .integers(2**31, size=check_whole("n_runs", n_runs, 1))
+        .tolist()
+    )
+    simulate = partial(simulate, **kwargs)
+    first = simulate(random_state=seeds[0], harmonics=True)  # fail before the workers
+    to_labels = None
+    if first.forward is not None:
+        if inverse is None:
+            inverse = template_inverse(
+                first.raw.info, forward=first.forward, verbose=False
+            )
+        options = {
+            "method": method,
+            "lambda2": lambda2,
+            "mode": mode,
+            "src": first.forward["src"],
+        }
+        to_labels = partial(
+            label_time_courses, labels=first.labels, operator=inverse, **options
+        )
+    jobs = (delayed(_one_run)(simulate, seed, conditions, to_labels) for seed in seeds)
+    rows = []
+    with progress(n_runs, "Simulations") as bar:
+        for run, scores in enumerate(Parallel(n_jobs, return_as="generator")(jobs)):
+            rows += [(run, seeds[run], *score) for score in scores]
+            bar.update()
+    return pd.DataFrame(
+        rows, columns=["run", "seed", "condition", "network", "score", "value"]
+    )
+
+
+def _one_run(
+    simulate: Callable[..., Simulation],
+    seed: int,
+    conditions: Sequence[str],
+    to_labels: Any,
+) -> list[tuple[str, str, str, float]]:
+    with mne.use_log_level("warning"):
+        sim = simulate(random_state=seed, harmonics=True)
+        raws = {"shaped": sim.raw}
+        if "ideal" in conditions:
+            raws["ideal"] = simulate(random_state=seed, harmonics=False).raw
+        signals = {
+            key: to_labels(raw) if to_labels else raw for key, raw in raws.items()
+        }
+        truth, spurious, rows = sim.truth, sim.spurious, []
+
+        def network(key: str, condition: str) -> Any:
+            return mn_connectivity(
+                signals.get(condition, signals["shaped"]),
+                sim.fundamental,
+                truth[key].attrs["ratio"],
+                method="imcoh" if to_labels and key != "cross" else "coh",
+                correction=condition if condition in ("harmoni", "strict") else None,
+                bands=sim.bands,
+            )
+
+        for condition in conditions:
+            if condition != "triangle":
+                found = {key: network(key, condition) for key in ("harmonic", "cross")}
+            elif sim.ratio[0] == 1:
+                plain = (
+                    network(key, "before")
+                    for key in ("cross", "fundamental", "harmonic")
+                )
+                found = {"cross": drop_triangle_motifs(*plain)}
+            else:
+                raise ValueError(
+                    f"The triangle rule is for 1:n; the ratio is {sim.ratio}."
+                )
+            for key, con in found.items():
+                rows += [
+                    (condition, key, *s)
+                    for s in _scores(con, truth[key], spurious[key])
+                ]
+    return rows
+
+
+def _scores(con: Any, truth: Any, spurious: Any) -> Iterator[tuple[str, float]]:
+    graph = as_graph(con)
+    genuine, false = (
+        as_graph(one).aligned(graph, "truth").strength > 0 for one in (truth, spurious)
+    )
+    if not genuine[graph.mask].all():
+        yield "fpr_auc", fpr_curve(con, truth).auc
+        if genuine[graph.mask].any():
+            yield "roc_auc", roc_curve(con, truth).auc
+    between = graph.mask & ~np.eye(len(genuine), dtype=bool)
+    for name, edges in (
+        ("genuine_edge", genuine & between),
+        ("false_edge", false & between),
+    ):
+        if edges.any():
+            yield name, float(graph.strength[edges].mean())

@@ -1,0 +1,206 @@
+"""Waveforms with unit variance, in the form that meegsim takes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._mne.checks import (
+    as_generator,
+    check_band,
+    check_option,
+    check_positive,
+    check_ratio,
+    check_whole,
+)
+from .._signal.phase import warp
+from .._signal.synthesis import locked, power_law, rhythm, standardize
+from .._signal.types import Array
+
+
+def sampling(
+    n_series: int, times: Any, highest: float = 0
+) -> tuple[tuple[int, int], float]:
+    """Return the shape and rate of waveforms that must hold ``highest`` Hz."""
+    steps = np.diff(times) if np.ndim(times) == 1 else []
+    if not len(steps) or steps[0] <= 0 or not np.allclose(steps, steps[0], 1e-3, 0):
+        raise ValueError("times must be two or more evenly rising times, in seconds.")
+    _below_nyquist(highest, sfreq := 1 / float(np.mean(steps)))
+    return (check_whole("n_series", n_series, 1), len(times)), sfreq
+
+
+def _below_nyquist(highest: float, sfreq: float) -> None:
+    if highest >= sfreq / 2:
+        raise ValueError(
+            f"{highest:g} Hz reaches the Nyquist frequency, {sfreq / 2:g} Hz."
+        )
+
+
+def pink_noise(
+    n_series: int, times: Any, *, exponent: float = 1.0, random_state: Any = None
+) -> Array:
+    """Return Gaussian noise whose power falls as ``1 / f**exponent``.
+
+    Parameters
+    ----------
+    n_series : int
+        The number of independent series.
+    times : array, shape (n_times,)
+        Evenly spaced times, in seconds.
+    exponent : float
+        0 is white noise, 1 pink and 2 brown.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    array, shape (n_series, n_times)
+        With unit variance.
+    """
+    return power_law(as_generator(random_state), sampling(n_series, times)[0], exponent)
+
+
+def narrowband(
+    n_series: int,
+    times: Any,
+    *,
+    fmin: float = 8.0,
+    fmax: float = 12.0,
+    random_state: Any = None,
+) -> Array:
+    """Return sinusoidal rhythms: band-passed white noise.
+
+    Parameters
+    ----------
+    n_series : int
+        The number of independent series.
+    times : array, shape (n_times,)
+        Evenly spaced times, in seconds.
+    fmin, fmax : float
+        The band, in Hz.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    array, shape (n_series, n_times)
+        With unit variance.
+    """
+    return nonsinusoidal(
+        n_series, times, fmin=fmin, fmax=fmax, harmonics={}, random_state=random_state
+    )
+
+
+def nonsinusoidal(
+    n_series: int,
+    times: Any,
+    *,
+    fmin: float = 8.0,
+    fmax: float = 12.0,
+    harmonics: Mapping[int, complex] | None = None,
+    random_state: Any = None,
+) -> Array:
+    r"""Return rhythms with harmonics, :math:`\mathrm{Re}(x + \sum_k c_k x^{[k]})`.
+
+    Parameters
+    ----------
+    n_series : int
+        The number of independent series.
+    times : array, shape (n_times,)
+        Evenly spaced times, in seconds.
+    fmin, fmax : float
+        The band of the fundamental :math:`x`, in Hz.
+    harmonics : dict | None
+        The complex coefficient :math:`c_k` of each harmonic: its relative
+        amplitude and its phase. None is ``{2: 0.3}``.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    array, shape (n_series, n_times)
+        With unit variance.
+    """
+    harmonics = {2: 0.3} if harmonics is None else harmonics
+    band = check_band("(fmin, fmax)", (fmin, fmax))
+    top = max([1, *(check_whole("Each key of harmonics", k, 2) for k in harmonics)])
+    shape, sfreq = sampling(n_series, times, top * fmax)
+    x = rhythm(as_generator(random_state), shape, band, sfreq)
+    return standardize(x + sum(c * warp(x, k) for k, c in harmonics.items())).real
+
+
+def sawtooth(
+    n_series: int, times: Any, *, freq: float = 10.0, random_state: Any = None
+) -> Array:
+    """Return rising sawtooth waves at random phases, without aliasing.
+
+    Parameters
+    ----------
+    n_series : int
+        The number of series.
+    times : array, shape (n_times,)
+        Evenly spaced times, in seconds.
+    freq : float
+        The fundamental, in Hz. All harmonics below Nyquist are included.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    array, shape (n_series, n_times)
+        With unit variance.
+    """
+    _, sfreq = sampling(n_series, times, check_positive("freq", freq))
+    start = as_generator(random_state).uniform(size=(n_series, 1))
+    phase = 2 * np.pi * (freq * np.asarray(times) + start)
+    multiples = range(1, int(np.ceil(sfreq / 2 / freq - 1e-6)))
+    return standardize(-np.add.reduce([np.sin(k * phase) / k for k in multiples]))
+
+
+def locked_partner(
+    waveform: Any,
+    sfreq: float,
+    *,
+    ratio: tuple[int, int] = (1, 2),
+    lag: float = 0.0,
+    envelope: str = "own",
+    fmin: float = 8.0,
+    fmax: float = 12.0,
+    random_state: Any = None,
+) -> Array:
+    """Return a rhythm that is m:n phase-locked to a narrow-band one.
+
+    Parameters
+    ----------
+    waveform : array, shape (..., n_times)
+        The narrow-band rhythm to follow.
+    sfreq : float
+        Its sampling rate.
+    ratio : tuple of int
+        The partner's frequency is ``ratio[1] / ratio[0]`` times the waveform's.
+    lag : float
+        The partner's phase lag, in radians.
+    envelope : "own" | "shared"
+        An independent amplitude gives a coherence of pi / 4, the waveform's 1.
+    fmin, fmax : float
+        The waveform's band, whose width sets the pace of an own envelope.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    array, shape (..., n_times)
+        With unit variance.
+    """
+    from scipy.signal import hilbert
+
+    (m, n), band = check_ratio(ratio), check_band("(fmin, fmax)", (fmin, fmax))
+    check_option("envelope", envelope, ("own", "shared"))
+    _below_nyquist(fmax * max(1, n / m), check_positive("sfreq", sfreq))
+    x = hilbert(waveform)
+    source = (
+        x
+        if envelope == "shared"
+        else rhythm(as_generator(random_state), x.shape, band, sfreq)
+    )
+    return standardize(locked(x, n / m, lag, np.abs(source))).real

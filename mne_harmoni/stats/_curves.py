@@ -1,0 +1,158 @@
+"""ROC and false-positive curves of a network against a known truth."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._mne.graphs import as_graph
+from .._signal.types import Array
+
+
+@dataclass(frozen=True)
+class RocCurve:
+    """The result of :func:`roc_curve`.
+
+    Parameters
+    ----------
+    fpr, tpr : array
+        The false and true positive ratios, rising from 0 to 1.
+    thresholds : array
+        Infinity, then every distinct edge value in falling order.
+    auc : float
+        The area under the curve: 1 is perfect.
+    """
+
+    fpr: Array
+    tpr: Array
+    thresholds: Array
+    auc: float
+
+
+@dataclass(frozen=True)
+class FprCurve:
+    """The result of :func:`fpr_curve`.
+
+    Parameters
+    ----------
+    fpr : array
+        The false positive ratio at each threshold, and back to the one before.
+    thresholds : array
+        0, every distinct value of a false edge in rising order, and 1.
+    auc : float
+        The area under this staircase: 0 is perfect.
+    """
+
+    fpr: Array
+    thresholds: Array
+    auc: float
+
+
+def _edges(con: Any, truth: Any, directed: bool | None) -> tuple[Array, Array]:
+    """Return each edge's strength and whether it is true."""
+    if directed is None and "ratio" in getattr(truth, "attrs", {}):
+        directed = as_graph(truth, "truth").directed
+    graph = as_graph(con, directed=directed)
+    if not graph.mask.any():
+        raise ValueError("con has no edges: it is all NaN or has a single node.")
+    if truth is None:
+        return graph.strength[graph.mask], np.zeros(graph.mask.sum(), bool)
+    known = as_graph(truth, "truth", directed=True).aligned(graph, "truth")
+    ratios = [list(map(int, g.attrs.get("ratio", ()))) for g in (graph, known)]
+    if all(ratios) and ratios[0] != ratios[1]:
+        raise ValueError(f"con has the ratio {ratios[0]}, but truth has {ratios[1]}.")
+    genuine = np.nan_to_num(known.strength)
+    if not np.isin(genuine, (0, 1)).all():
+        raise ValueError("truth must hold only 0 and 1. Are con and truth swapped?")
+    genuine = genuine if graph.directed else genuine + genuine.T
+    return graph.strength[graph.mask], genuine[graph.mask] > 0
+
+
+def _reaching(values: Array, weights: Array, thresholds: Array) -> Array:
+    """Return the share of the weight on values that reach each threshold."""
+    order = np.argsort(values)
+    above = np.r_[np.cumsum(weights[order][::-1])[::-1], 0]
+    return above[np.searchsorted(values[order], thresholds)] / (above[0] or 1)
+
+
+def roc_curve(
+    con: Any, truth: Any, *, weighted: bool = True, directed: bool | None = None
+) -> RocCurve:
+    r"""Return the ROC curve of a network, exactly, at every distinct value.
+
+    With the absolute network :math:`T`, the truth :math:`G` and the entries
+    :math:`T_p` that reach :math:`p`,
+
+    .. math:: \mathrm{TPR} = \sum G T_p / \sum G T,
+
+    and the FPR likewise with :math:`1 - G`, as in the Harmoni paper.
+
+    Parameters
+    ----------
+    con : Connectivity | array, shape (n_nodes, n_nodes)
+        The network. NaN edges are left out.
+    truth : Connectivity | array, shape (n_nodes, n_nodes)
+        1 for a genuine edge and 0 for none. Named nodes are matched by name.
+    weighted : bool
+        False counts edges instead of summing them, which is the usual ROC.
+    directed : bool | None
+        A directed (cross) network keeps its diagonal; an undirected one does not.
+        None reads it from the container, or takes a symmetric or half-filled
+        matrix as undirected.
+
+    Returns
+    -------
+    RocCurve
+        With ``fpr``, ``tpr``, ``thresholds`` and ``auc``.
+    """
+    values, genuine = _edges(con, truth, directed)
+    if genuine.all() or not genuine.any():
+        raise ValueError(
+            "A ROC curve needs both true and false edges. Where there are no true "
+            "ones, use fpr_curve."
+        )
+    thresholds = np.r_[np.inf, np.unique(values)[::-1]]
+    ratios = []
+    for part in (values[~genuine], values[genuine]):
+        # Edges that are all 0 have no weight, but still pass the last threshold.
+        weights = part if weighted and part.any() else np.ones(len(part))
+        ratios.append(_reaching(part, weights, thresholds))
+    fpr, tpr = ratios
+    return RocCurve(fpr, tpr, thresholds, float(np.trapezoid(tpr, fpr)))
+
+
+def fpr_curve(
+    con: Any, truth: Any = None, *, weighted: bool = True, directed: bool | None = None
+) -> FprCurve:
+    r"""Return the false positive ratio against the threshold, from 0 to 1.
+
+    The ratio is that of :func:`roc_curve`. Its exact area is
+    :math:`\sum T^2 / \sum T` over the false edges, or their mean if unweighted.
+
+    Parameters
+    ----------
+    con : Connectivity | array, shape (n_nodes, n_nodes)
+        The network, with absolute values up to 1. NaN edges are left out.
+    truth : Connectivity | array, shape (n_nodes, n_nodes) | None
+        1 for a genuine edge and 0 for none. None takes every edge as false.
+    weighted : bool
+        False counts edges instead of summing them.
+    directed : bool | None
+        As in :func:`roc_curve`.
+
+    Returns
+    -------
+    FprCurve
+        With ``fpr``, ``thresholds`` and ``auc``.
+    """
+    values, genuine = _edges(con, truth, directed)
+    if not len(false := values[~genuine]):
+        raise ValueError("truth leaves no false edges.")
+    if false.max() > 1 + 1e-6:
+        raise ValueError(
+            f"con must not exceed 1; its largest value is {false.max():g}."
+        )
+    false = np.minimum(false, 1)
+    thresholds = np.unique(np.r_[0, false, 1])
+    fpr = _reaching(false, false if weighted else np.ones(len(false)), thresholds)
+    return FprCurve(fpr, thresholds, float(np.diff(thresholds) @ fpr[1:]))

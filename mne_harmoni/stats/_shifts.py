@@ -1,0 +1,190 @@
+"""Which edges are beyond chance, from circular time shifts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._mne.bands import Bands, Fundamental, resolve_bands
+from .._mne.checks import (
+    as_generator,
+    check_memory,
+    check_option,
+    check_probability,
+    check_ratio,
+    check_whole,
+)
+from .._mne.containers import spectral_container
+from .._mne.messages import Verbose, logged, progress
+from .._mne.networks import fit_coef, measure, resolve_pairs, thin_bank
+from .._mne.recording import Recording
+from .._mne.segments import Inst
+from .._signal.coupling import CORRECTIONS, Network, Signals
+from .._signal.surrogates import circular_shifts, p_values
+from .._signal.types import Array
+
+_LEAST_SHIFT = 4.0  # over the bandwidth; by then a band has lost its phase
+
+
+@dataclass(frozen=True)
+class EdgeSignificance:
+    """The result of :func:`edge_significance`.
+
+    Parameters
+    ----------
+    con : SpectralConnectivity
+        The network.
+    pvalues : array, shape (n_nodes, n_nodes)
+        Corrected for the whole network. NaN for flat channels, and on the diagonal
+        of a within-band or a corrected 1:n network.
+    significant : array of bool, shape (n_nodes, n_nodes)
+        Where the p-value is at most ``alpha``.
+    threshold : float
+        The absolute value that an edge must exceed for that.
+    null : array, shape (n_surrogates,)
+        The strongest edge of each surrogate.
+    """
+
+    con: Any
+    pvalues: Array
+    significant: Array
+    threshold: float
+    null: Array
+
+
+@logged
+def edge_significance(
+    inst: Inst,
+    fundamental: Fundamental,
+    ratio: tuple[int, int] = (1, 2),
+    *,
+    method: str = "coh",
+    correction: str | None = None,
+    bands: Bands = None,
+    n_surrogates: int = 200,
+    alpha: float = 0.05,
+    random_state: Any = None,
+    picks: Any = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> EdgeSignificance:
+    """Test every edge against circular time shifts, with family-wise control.
+
+    All targets are shifted together against all seeds, over the joined clean data,
+    and each edge is compared with the strongest edge of every surrogate. Without
+    any coupling, the chance of one or more significant edges is ``alpha``.
+
+    .. warning:: No surrogate can tell a harmonic from genuine coupling. A shift
+        breaks both, so a harmonic-driven edge is as significant as a genuine one.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        The data.
+    fundamental : tuple of float | "auto"
+        As in :func:`~mne_harmoni.mn_connectivity`.
+    ratio : tuple of int
+        The multiples of the seeds and the targets.
+    method : "coh" | "imcoh" | "plv"
+        The measure, whose absolute value is tested.
+    correction : None | "harmoni" | "strict"
+        Signals are corrected before they are shifted. ``"strict"`` is tested
+        against Harmoni's surrogates, which is conservative.
+    bands : dict | None
+        Bands by multiple.
+    n_surrogates : int
+        The number of shifts. The smallest p-value is ``1 / (n_surrogates + 1)``.
+    alpha : float
+        The family-wise error rate.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    EdgeSignificance
+        With ``con``, ``pvalues``, ``significant``, ``threshold`` and ``null``.
+
+    Notes
+    -----
+    A shift does not break the lock between strictly periodic signals, such as
+    steady-state responses, so their coupling does not come out as significant.
+    """
+    check_option("method", method, ("coh", "imcoh", "plv"))
+    check_option("correction", correction, CORRECTIONS)
+    n_beyond = int(
+        check_probability("alpha", alpha)
+        * (check_whole("n_surrogates", n_surrogates, 1) + 1)
+    )
+    if not n_beyond:
+        raise ValueError(f"alpha={alpha:g} needs more than {n_surrogates} surrogates.")
+    network = Network(check_ratio(ratio), method, correction)
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    pairs, names, _ = resolve_pairs(recording, None, 2)
+    bands = resolve_bands(recording, fundamental, network.bands, bands)
+    recording = recording.for_bands({k: bands[k] for k in sorted(network.bands)})
+    (values,) = measure(recording, bands, [network], pairs)
+
+    observed = np.abs(values).reshape(len(names), -1)
+    family = np.isfinite(observed)
+    if network.ratio[0] == network.ratio[1]:
+        family = np.triu(family, 1)
+        np.fill_diagonal(observed, np.nan)
+    elif correction and 1 in network.ratio:
+        np.fill_diagonal(family, False)
+        np.fill_diagonal(observed, np.nan)
+    if not family.any():
+        raise ValueError(
+            "There is no edge to test; pick more channels that are not flat."
+        )
+    null = _null(
+        recording, bands, network, family, n_surrogates, as_generator(random_state)
+    )
+    pvalues = p_values(observed, null)
+    con = spectral_container(values, names, network, bands, duration=recording.duration)
+    threshold = np.r_[0, np.sort(null)][-n_beyond]
+    return EdgeSignificance(con, pvalues, pvalues <= alpha, float(threshold), null)
+
+
+def _null(
+    recording: Recording,
+    bands: Any,
+    network: Network,
+    family: Array,
+    n_surrogates: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Return the strongest edge of the family under each shift."""
+    bank = thin_bank(
+        recording, bands, network.bands, phase_only=network.method == "plv"
+    )
+    rate = recording.sfreq / bank.step
+    check_memory(
+        40 * len(family) * recording.duration * rate,
+        "Shifting the bands",
+        "Use fewer channels or less data.",
+    )
+    coef = fit_coef(recording, bands) if network.corrected_bands else None
+    blocks = (Signals(block, coef) for block in recording.blocks(bank))
+    ends = [[signals[end] for end in network.ends()] for signals in blocks]
+    seeds, targets = (np.hstack(parts) for parts in zip(*ends, strict=True))
+    del ends
+    for signal in (seeds, targets):
+        signal /= np.maximum(np.linalg.norm(signal, axis=1, keepdims=True), 1e-30)
+    targets = targets.conj().T
+    width = min(high - low for low, high in bank.bands.values())
+    least = int(np.ceil(_LEAST_SHIFT / width * rate))
+    null = np.empty(n_surrogates)
+    with progress(n_surrogates, "Surrogates") as bar:
+        for i, k in enumerate(circular_shifts(rng, len(targets), least, n_surrogates)):
+            cohy = seeds[:, k:] @ targets[:-k] + seeds[:, :k] @ targets[-k:]
+            null[i] = np.abs(cohy.imag if network.method == "imcoh" else cohy)[
+                family
+            ].max()
+            bar.update()
+    return null
