@@ -24,7 +24,7 @@ def run_demo(say: Callable[[str], None]) -> tuple[Analysis, list[str]]:
         notes=["Simulated EEG on the template head, in geometric labels."]
     )
     inverse = datasets.template_inverse(sim.raw.info, forward=forward)
-    to_labels(sim.raw, labels, inverse, SETTINGS, analysis)
+    to_labels(sim.raw, labels, inverse, forward, SETTINGS, analysis)
     analysis.networks = harmonic_networks(analysis.signals, SETTINGS.fundamental)
 
     before, after = (

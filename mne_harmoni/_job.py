@@ -1,6 +1,7 @@
 """The whole job for one recording: from its file to its networks."""
 
 import re
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ._mne.recording import Recording
 from ._signal.types import Band
 from .connectivity import harmonic_networks
 from .datasets._electrodes import has_position
+from .ghosts import label_leakage
 from .labels import label_time_courses
 
 _FEWEST_FOR_SOURCES, _FEWEST_FOR_AVERAGE = 16, 8  # EEG channels
@@ -28,6 +30,7 @@ class Settings:
     n: int = 2
     correction: str = "harmoni"
     inverse: str | None = None
+    forward: str | None = None
     annot: str | None = None
     sensors: bool = False
     method: str = "eLORETA"
@@ -42,7 +45,10 @@ class Analysis:
     signals: Any = None
     networks: dict[str, Any] = field(default_factory=dict)
     labels: list[Any] | None = None
+    leakage: Any = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    methods: str = ""
 
 
 def read_recording(path: Path) -> Any:
@@ -57,6 +63,14 @@ def read_recording(path: Path) -> Any:
 
 def analyse(raw: Any, settings: Settings) -> Analysis:
     """Take a recording to labels if that is possible, and measure its networks."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        analysis = _analyse(raw, settings)
+    analysis.warnings = list(dict.fromkeys(str(one.message) for one in caught))
+    return analysis
+
+
+def _analyse(raw: Any, settings: Settings) -> Analysis:
     analysis = Analysis()
     if settings.inverse:
         _with_own_inverse(raw, settings, analysis)
@@ -134,13 +148,14 @@ def _on_template(raw: Any, settings: Settings, analysis: Analysis) -> None:
     raw.pick([channel["ch_name"] for channel in eeg if has_position(channel)])
     raw.set_eeg_reference(projection=True, verbose="error")
     labels = datasets.template_labels(settings.annot)
-    inverse = datasets.template_inverse(raw.info, spacing=settings.spacing)
+    forward = datasets.template_forward(raw.info, spacing=settings.spacing)
+    inverse = datasets.template_inverse(raw.info, forward=forward)
     atlas = Path(settings.annot).name if settings.annot else "geometric, not anatomical"
     analysis.notes.append(
         f"{len(raw.ch_names)} EEG channels go to {len(labels)} labels ({atlas}) on "
         "the template head."
     )
-    to_labels(raw, labels, inverse, settings, analysis)
+    to_labels(raw, labels, inverse, forward, settings, analysis)
 
 
 def _with_own_inverse(raw: Any, settings: Settings, analysis: Analysis) -> None:
@@ -167,19 +182,33 @@ def _with_own_inverse(raw: Any, settings: Settings, analysis: Analysis) -> None:
         f"The operator {Path(str(settings.inverse)).name} takes its "
         f"{len(operator_channels(inverse))} channels to {len(labels)} labels."
     )
-    to_labels(raw, labels, inverse, settings, analysis)
+    forward = settings.forward and mne.read_forward_solution(
+        settings.forward, verbose="error"
+    )
+    to_labels(raw, labels, inverse, forward, settings, analysis)
 
 
 def to_labels(
-    raw: Any, labels: list[Any], inverse: Any, settings: Settings, analysis: Analysis
+    raw: Any,
+    labels: list[Any],
+    inverse: Any,
+    forward: Any,
+    settings: Settings,
+    analysis: Analysis,
 ) -> None:
-    """Fill in the label time courses."""
-    analysis.labels = labels
-    analysis.signals = label_time_courses(
-        raw,
-        labels,
-        inverse,
-        method=settings.method,
-        lambda2=settings.lambda2,
-        center=True,
+    """Fill in the label time courses, and their leakage if there is a forward model."""
+    options: dict[str, Any] = {
+        "method": settings.method,
+        "lambda2": settings.lambda2,
+        "center": True,
+    }
+    analysis.signals = label_time_courses(raw, labels, inverse, **options)
+    # The volume parts of a mixed source space have no labels to draw.
+    analysis.labels = labels if len(labels) == len(analysis.signals.ch_names) else None
+    if forward is not None:
+        analysis.leakage = label_leakage(raw, labels, inverse, forward, **options)
+    analysis.methods = (
+        f"Activity at {inverse['nsource']:,} sources was estimated with "
+        f"{settings.method} (lambda2 = {settings.lambda2:g}) and reduced to the first "
+        f"principal component of each of {len(labels)} labels."
     )

@@ -1,27 +1,21 @@
 """A recording's folder of results."""
 
 import shutil
-from html import escape
 from pathlib import Path
 
 import mne
-import numpy as np
 
 from ._job import Analysis
 from ._mne.files import staged
+from ._mne.graphs import as_graph
+from .report import add_to_report, describe_bands, describe_harmonics
 
 
 def summary(analysis: Analysis) -> list[str]:
-    """Say in a few lines what was found."""
-    cross = analysis.networks["cross"]
-    local = np.diag(cross.get_data("dense")[..., 0])
-    bands, n = cross.attrs["bands"], cross.attrs["ratio"][1]
-    return [
-        "Bands: {:.4g}-{:.4g} Hz and {:.4g}-{:.4g} Hz".format(*bands)
-        + f", {cross.attrs['duration']:.0f} s of clean data.",
-        f"Strongest harmonic: {cross.names[np.nanargmax(local)]}, with a local 1:{n} "
-        f"coherence of {np.nanmax(local):.2f}.",
-    ]
+    """Say in a few lines what was done and found."""
+    cross = as_graph(analysis.networks["cross"])
+    found = [describe_bands(cross), describe_harmonics(cross)]
+    return [*analysis.notes, *found, *(f"Warning: {w}" for w in analysis.warnings)]
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
@@ -33,8 +27,16 @@ def check_free(folder: Path, overwrite: bool) -> None:
 def save(analysis: Analysis, folder: Path, overwrite: bool) -> None:
     """Write the networks and the report; the folder appears whole or not at all."""
     report = mne.Report(title="mne-harmoni", verbose=False)
-    lines = [*analysis.notes, *summary(analysis)]
-    report.add_html("".join(f"<p>{escape(line)}</p>" for line in lines), "Harmonics")
+    add_to_report(
+        report,
+        analysis.networks,
+        inst=analysis.signals,
+        labels=analysis.labels,
+        leakage=analysis.leakage,
+        notes=analysis.notes,
+        warnings=analysis.warnings,
+        methods=analysis.methods,
+    )
     with staged(folder) as draft:
         draft.mkdir()
         for key, network in analysis.networks.items():

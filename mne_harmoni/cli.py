@@ -46,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="your inverse operator (default: the template's)",
     )
+    add("--forward", metavar="FILE", help="its forward model, to find ghost edges")
     add("--annot", metavar="FILE", help="lh.NAME.annot (default: 100 geometric labels)")
     add("--sensors", action="store_true", help="do not go to labels")
     add("--method", choices=["eLORETA", "sLORETA", "dSPM", "MNE"], default="eLORETA")
@@ -90,7 +91,7 @@ def _run(args: argparse.Namespace) -> int:
         check_free(folder, args.overwrite)
         analysis = analyse(read_recording(path), settings)
         save(analysis, folder, args.overwrite)
-        _say("\n".join([*analysis.notes, *summary(analysis)]))
+        _say("\n".join(summary(analysis)))
         _say(f"Report: {folder / 'report.html'}")
     return 0
 

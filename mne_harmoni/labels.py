@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from ._mne.checks import check_memory, check_option
-from ._mne.filters import LabelFilters, atlas_means, sensor_filters, source_filters
+from ._mne.filters import (
+    MODES,
+    LabelFilters,
+    atlas_means,
+    sensor_filters,
+    source_filters,
+)
 from ._mne.messages import Verbose, logged, progress
 from ._mne.outputs import as_given, from_estimates, raw_on_disk, with_channels
 from ._mne.recording import Recording
@@ -91,7 +97,7 @@ def label_time_courses(
     ``pick_ori="normal"``, and in volumes to the direction of most power, as with
     ``stc.project("pca", src)``. Their norm would itself make harmonics.
     """
-    check_option("mode", mode, ("pca_flip", "mean_flip", "mean"))
+    check_option("mode", mode, MODES)
     items = as_items(inst)
     inst = items if is_many(inst) else items[0]
     if kind_of(items[0]) == "stc" and operator is None:

@@ -6,9 +6,7 @@ Go from one minute of real, eyes-closed EEG to harmonic-corrected networks. The
 recording is from PhysioNet's EEG Motor Movement/Imagery set (Schalk et al. 2004).
 """
 
-import matplotlib.pyplot as plt
 import mne
-import numpy as np
 
 import mne_harmoni as mh
 
@@ -33,11 +31,12 @@ networks["cross_corrected"]
 # %%
 # Rows are alpha and columns beta. Much of the coupling was the alpha's own harmonic.
 
-fig, axes = plt.subplots(1, 2, figsize=(8, 3.6), layout="constrained")
-for ax, key in zip(axes, ["cross", "cross_corrected"], strict=True):
-    image = ax.imshow(networks[key].get_data("dense")[..., 0], vmin=0, vmax=0.7)
-    ax.set_title(key)
-fig.colorbar(image, ax=axes, label="1:2 coherence")
+mh.viz.plot_comparison(networks["cross"], networks["cross_corrected"], labels=labels)
+
+# %%
+# The harmonic is strongest where the alpha is.
+
+mh.viz.plot_local_cortex(networks["cross"], labels)
 
 # %%
 # Signals for any other analysis
@@ -45,6 +44,4 @@ fig.colorbar(image, ax=axes, label="1:2 coherence")
 # :func:`~mne_harmoni.remove_harmonics` returns the recording without the harmonic.
 
 clean = mh.remove_harmonics(raw, fundamental)
-for inst in (raw, clean):
-    local = np.diag(mh.mn_connectivity(inst, fundamental).get_data("dense")[..., 0])
-    print(f"Strongest local 1:2 coherence: {local.max():.2f}")
+mh.viz.plot_correction(raw, clean, fundamental, "O1")

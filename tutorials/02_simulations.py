@@ -35,3 +35,7 @@ scores = mh.simulation.run_simulations(
 )
 cross = scores[scores.network == "cross"]
 cross.pivot_table("value", "score", "condition", "median", sort=False).round(3)
+
+# %%
+
+mh.viz.plot_simulations(cross)

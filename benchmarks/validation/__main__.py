@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib
 import mne
 
-SECTIONS = ["correction", "limits"]
+SECTIONS = ["correction", "limits", "ghosts", "picture"]
 
 
 def main() -> None:

@@ -25,6 +25,7 @@ from .regions import Region, as_labels, atlas_of, check_names, check_src, region
 from .segments import Inst, as_items, is_many, kind_of, names_of
 from .spans import chunks
 
+MODES = ("pca_flip", "mean_flip", "mean")
 # Offsets with this many times the signal's power are the amplifier's, not the brain's.
 _OVERWHELMING = 100.0
 

@@ -31,6 +31,12 @@ class Graph:
         return everything if self.directed else np.triu(everything, 1)
 
     @property
+    def dead(self) -> Array:
+        """The nodes without any value."""
+        gaps = np.isnan(self.values)
+        return np.asarray(gaps.all(axis=0) & gaps.all(axis=1))
+
+    @property
     def named(self) -> bool:
         """Whether the nodes have more than numbers for names."""
         return self.names != [str(i) for i in range(len(self.names))]
@@ -58,6 +64,8 @@ def as_graph(con: Any, name: str = "con", directed: bool | None = None) -> Graph
     Unless ``directed`` or the container's ratio says otherwise, a matrix is
     undirected if its absolute values are symmetric or it is only half filled.
     """
+    if isinstance(con, Graph):
+        return con
     attrs: dict[str, Any] = {}
     if hasattr(con, "n_nodes"):
         attrs, values = dict(con.attrs), _dense(con, name)

@@ -1,8 +1,12 @@
 """Lead fields of forward models."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import mne
+
+from .._signal.types import Array
+from .checks import listing
 
 
 def check_forward(forward: Any) -> None:
@@ -25,3 +29,21 @@ def fixed_lead_field(forward: Any) -> Any:
     vertices = [part["vertno"] for part in fixed["src"]]
     subject = fixed["src"][0].get("subject_his_id")
     return mne.SourceEstimate(fixed["sol"]["data"].T, vertices, 0, 1, subject)
+
+
+def lead_field(forward: Any, info: Any, names: Sequence[str]) -> Array:
+    """Return the fields (n_channels, n_dipoles) as the data's channels see them."""
+    if missing := [name for name in names if name not in forward.ch_names]:
+        raise ValueError(f"forward lacks the operator's channels {listing(missing)}.")
+    on_surface = forward["src"].kind == "surface"
+    gain = fixed_lead_field(forward).data.T if on_surface else forward["sol"]["data"]
+    shared = [name for name in info.ch_names if name in forward.ch_names]
+    gain = gain[[forward.ch_names.index(name) for name in shared]].astype(float)
+    if applied := [proj for proj in info["projs"] if proj["active"]]:
+        plain = mne.create_info(shared, 1.0, info.get_channel_types(shared))
+        plain["bads"] = [name for name in info["bads"] if name in shared]
+        fields = mne.io.RawArray(gain, plain, verbose=False).add_proj(
+            applied, verbose=False
+        )
+        gain = fields.apply_proj(verbose=False).get_data()
+    return gain[[shared.index(name) for name in names]]

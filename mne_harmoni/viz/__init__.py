@@ -1,0 +1,24 @@
+"""Figures of networks, harmonics and simulations, with matplotlib alone."""
+
+from ._bipartite import plot_bipartite
+from ._brain import plot_glass_brain
+from ._circle import plot_circle
+from ._comparison import plot_comparison
+from ._local import plot_local_cortex, plot_local_topomap
+from ._matrix import plot_matrix
+from ._scores import plot_fpr, plot_roc, plot_simulations
+from ._signals import plot_correction
+
+__all__ = [
+    "plot_bipartite",
+    "plot_circle",
+    "plot_comparison",
+    "plot_correction",
+    "plot_fpr",
+    "plot_glass_brain",
+    "plot_local_cortex",
+    "plot_local_topomap",
+    "plot_matrix",
+    "plot_roc",
+    "plot_simulations",
+]

@@ -1,0 +1,78 @@
+"""Before, after and their difference on one colour scale."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from .._mne.bundles import counterpart, strongest
+from .._mne.checks import check_option
+from ._bipartite import BIPARTITE
+from ._brain import BRAIN
+from ._circle import CIRCLE
+from ._matrix import MATRIX, marks_only
+from ._scene import Scene
+from ._style import SIGNED
+
+_LAYOUTS = {"matrix": MATRIX, "bipartite": BIPARTITE, "circle": CIRCLE, "brain": BRAIN}
+
+
+def plot_comparison(
+    before: Any,
+    after: Any,
+    *,
+    kind: str = "matrix",
+    labels: Any = None,
+    leakage: Any = None,
+    n_edges: int | None = None,
+    difference: bool = True,
+    axes: Any = None,
+    show: bool = True,
+) -> Any:
+    """Draw a network before and after correction, and after minus before.
+
+    Parameters
+    ----------
+    before, after : Connectivity | array, shape (n_nodes, n_nodes)
+        One network without and with correction; absolute values are shown.
+    kind : "matrix" | "bipartite" | "circle" | "brain"
+        The layout.
+    labels, leakage, n_edges : various
+        As in :func:`plot_bipartite`.
+    difference : bool
+        Whether to draw the third panel.
+    axes : list of Axes | None
+        One for each panel.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    check_option("kind", kind, _LAYOUTS)
+    new = Scene.of(after, labels, leakage, before, n_edges, None)
+    old = Scene.of(counterpart(before, new.graph), labels, leakage, None, n_edges, None)
+    scenes = [old, new]
+    top = (
+        max(scene.graph.strength[scene.graph.mask].max(initial=0) for scene in scenes)
+        or 1
+    )
+    colors = ScalarMappable(Normalize(0, top), new.colors.cmap)
+    if difference:
+        values = new.graph.strength - old.graph.strength
+        change = replace(
+            new.graph, values=values, attrs=new.graph.attrs | {"signed": True}
+        )
+        ends = np.divmod(strongest(change, n_edges or len(old.edges) or 1), len(values))
+        edges = [(i, j, values[i, j], "edge") for i, j in zip(*ends, strict=True)]
+        scenes.append(replace(new, graph=change, edges=edges))
+        colors = ScalarMappable(Normalize(-top, top), SIGNED)
+    scenes = [
+        replace(marks_only(s) if kind == "matrix" else s, colors=colors) for s in scenes
+    ]
+    titles = ["Before", "After", "After minus before"][: len(scenes)]
+    return _LAYOUTS[kind].plot(scenes, titles, axes, show)

@@ -1,0 +1,114 @@
+"""Colours, text and figure handling that all plots share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.colors import LinearSegmentedColormap
+
+# Lightness falls evenly on both sides of zero, so it reads in any colour vision.
+_WARM = [
+    (0, "#f7f7f7"),
+    (0.1, "#fdd08a"),
+    (0.35, "#f08a24"),
+    (0.65, "#b5311f"),
+    (1, "#40051a"),
+]
+_COLD = [(1, "#08254f"), (0.45, "#2f7fbf"), (0.1, "#b3d6ea")]
+POSITIVE = LinearSegmentedColormap.from_list("harmoni", _WARM).with_extremes(bad="0.75")
+SIGNED = LinearSegmentedColormap.from_list(
+    "harmoni_signed",
+    [((1 - at) / 2, c) for at, c in _COLD] + [((1 + at) / 2, c) for at, c in _WARM],
+    N=511,
+).with_extremes(bad="0.75")
+#: Okabe and Ito's colours, and dashes that tell lines apart without them.
+COLORS = ["#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
+DASHES = ["--", "-", "-.", ":"]
+
+_LONGEST_NAME = 38
+
+
+def literal(size: float = 8) -> dict[str, Any]:
+    """Return text properties under which a name shows as it was typed."""
+    return {"parse_math": False, "usetex": False, "fontsize": size}
+
+
+def short(name: Any) -> str:
+    """Cut the middle out of a very long name."""
+    name, half = str(name), _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+
+
+def literal_legend(
+    ax: Any, handles: Sequence[Any], names: Sequence[str], **kwargs: Any
+) -> None:
+    """Add a legend whose entries are users' text."""
+    legend = ax.legend(handles, ["x"] * len(names), **({"frameon": False} | kwargs))
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, **literal(9))
+
+
+def canvas(
+    axes: Any,
+    size: tuple[float, float],
+    shape: tuple[int, int] = (1, 1),
+    **subplot: Any,
+) -> tuple[Any, list[Any]]:
+    """Return the figure and a flat list of axes: the caller's, or new ones."""
+    if axes is None:
+        axes = plt.subplots(
+            *shape, figsize=size, layout="constrained", subplot_kw=subplot
+        )[1]
+    flat = list(np.ravel(axes))
+    if len(flat) != shape[0] * shape[1] or not all(
+        isinstance(ax, plt.Axes) for ax in flat
+    ):
+        raise ValueError(
+            f"axes must be {shape[0] * shape[1]} matplotlib Axes; got {axes!r}."
+        )
+    return flat[0].figure.figure, flat
+
+
+def finish(figure: Any, show: bool) -> Any:
+    """Show the figure where there is a screen, and return it."""
+    if show and plt.get_backend().lower() not in (
+        "agg",
+        "pdf",
+        "ps",
+        "svg",
+        "cairo",
+        "pgf",
+    ):
+        plt.show()
+    return figure
+
+
+class Declutter(Artist):
+    """Hide, each time the figure is drawn, any text that would cover an earlier one.
+
+    Deciding at draw time holds for any size of the axes. Texts that radiate from a
+    centre are nearest at their anchors, so for them those are compared.
+    """
+
+    def __init__(self, ax: Any, texts: Sequence[Any], radial: bool = False) -> None:
+        super().__init__()
+        self.texts, self.radial = list(texts), radial
+        self.set(zorder=-10, in_layout=False)
+        ax.add_artist(self)
+
+    def draw(self, renderer: Any) -> None:
+        """Set each text's visibility."""
+        shown: list[Any] = []
+        for text in self.texts:
+            text.set_visible(True)
+            if self.radial:
+                place = text.get_transform().transform(text.get_position())
+                least = 1.15 * renderer.points_to_pixels(text.get_fontsize())
+                free = all(np.hypot(*(place - other)) >= least for other in shown)
+            else:
+                place = text.get_window_extent(renderer).padded(0.5)
+                free = not place.count_overlaps(shown)
+            text.set_visible(free)
+            shown += [place] * free

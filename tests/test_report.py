@@ -1,0 +1,47 @@
+import re
+from html import escape
+
+import mne
+import pytest
+from plain import ALPHA, as_raw, shaped
+
+import mne_harmoni as mh
+
+NASTY = "<b>a$_$b</b>"
+
+
+def test_reads_top_down_and_keeps_names_as_text(tmp_path):
+    raw = as_raw(shaped(n=3) * [[1], [1], [0]]).rename_channels(
+        {"ch0": NASTY, "ch1": NASTY + "2"}
+    )
+    with pytest.warns(RuntimeWarning, match="Flat"):
+        networks = mh.harmonic_networks(raw, ALPHA, correction="strict")
+    report = mh.add_to_report(
+        mne.Report(), networks, inst=raw, notes=[NASTY], title=NASTY
+    )
+    report.save(tmp_path / "a.html", open_browser=False)
+    page = (tmp_path / "a.html").read_text()
+    assert NASTY not in page
+    assert f"strongest in {escape(NASTY)}" in page
+    assert escape(escape(NASTY)) not in page
+    parts = [
+        "8-12 Hz",
+        "median of",
+        "count as removed",
+        "no values: &#x27;ch2",
+        "strict correction",
+        "NeuroImage",
+    ]
+    assert [page.index(part) for part in parts] == sorted(
+        page.index(part) for part in parts
+    )
+    assert not re.search(r'<(script|link|img)[^>]*(src|href)="http', page)
+
+
+def test_wrong_input_leaves_the_report_alone():
+    report, networks = mne.Report(), mh.harmonic_networks(as_raw(shaped()), ALPHA)
+    with pytest.raises(ValueError, match="labels lacks"):
+        mh.add_to_report(
+            report, networks, labels=mh.datasets.template_labels(n_labels=4)
+        )
+    assert len(report) == 0
