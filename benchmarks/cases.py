@@ -9,6 +9,7 @@ CASES = {
     "wide": "networks",
     "startup": "networks",
     "shifts": "networks",
+    "bicoherence": "spectra",
     "today": "rivals",
 }
 

@@ -1,16 +1,21 @@
 from . import datasets, simulation, stats, viz
 from .bands import find_fundamental
+from .comodulograms import comodulogram
 from .connectivity import harmonic_networks, mn_connectivity
 from .correction import fit_harmonics, remove_harmonics
 from .ghosts import bundle_edges, classify_edges, label_leakage
 from .labels import label_time_courses
 from .report import add_to_report
+from .verdicts import artifact_match, classify_coupling
 
 __version__: str
 __all__ = [
     "add_to_report",
+    "artifact_match",
     "bundle_edges",
+    "classify_coupling",
     "classify_edges",
+    "comodulogram",
     "datasets",
     "find_fundamental",
     "fit_harmonics",

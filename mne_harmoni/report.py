@@ -16,6 +16,7 @@ from .correction import remove_harmonics
 from .datasets._electrodes import has_position
 from .ghosts import classify_edges
 from .stats import asymmetry_index
+from .verdicts import classify_coupling
 from .viz._local import on_template
 
 __all__ = ["add_to_report"]
@@ -48,7 +49,7 @@ def add_to_report(
     networks : dict
         From :func:`harmonic_networks`, with a correction.
     inst : Raw | Epochs | SourceEstimate | list | None
-        The signals that went into it, for a scalp map and a look at the waveform.
+        The signals that went into it, for a scalp map, the waveform and a verdict.
     labels : list of Label | None
         The nodes' labels, for their colours and a map of the cortex.
     leakage : Connectivity | None
@@ -72,6 +73,7 @@ def add_to_report(
             "networks must be the result of harmonic_networks, with a correction."
         )
     cross = as_graph(networks["cross"], "networks['cross']")
+    inst = inst if inst is None else as_items(inst)
     notes, warnings = (
         [lines] if isinstance(lines, str) else lines for lines in (notes, warnings)
     )
@@ -106,6 +108,8 @@ def add_to_report(
     page.html("How strong the harmonics are", paragraphs(describe_harmonics(cross)))
     for figure in harmonics:
         page.figure(*figure)
+    if inst is not None:
+        page.html("Harmonic or not", _verdicts(inst, cross))
     before, after = (asymmetry_index(networks[key]) for key in _KEYS[:2])
     page.html(
         "What changed",
@@ -129,7 +133,10 @@ def add_to_report(
         "".join(_remaining(key, change) for key, change in changes.items()),
     )
     page.html("Warnings", bullets([*warnings, *_cautions(cross, leakage)]))
-    page.html("Methods", _methods(networks["cross_corrected"].attrs, methods, leakage))
+    page.html(
+        "Methods",
+        _methods(networks["cross_corrected"].attrs, methods, leakage, inst is not None),
+    )
     return report
 
 
@@ -203,6 +210,21 @@ def _harmonic_figures(
     ]
 
 
+def _verdicts(inst: Inst, cross: Graph) -> str:
+    alive = np.array(cross.names)[~cross.dead].tolist()
+    try:
+        rows = classify_coupling(
+            inst, tuple(cross.attrs["fundamental"]), picks=alive, verbose=False
+        )
+    except ValueError as error:  # networks need less data than a verdict does
+        return paragraphs(f"There is no verdict. {error}")
+    counts = ", ".join(f"{n} {name}" for name, n in rows.verdict.value_counts().items())
+    rows = rows[rows.verdict != "none"].sort_values("bicoherence", ascending=False)
+    top = rows.reset_index()[["channel", "verdict", "bicoherence", "reason"]].head(5)
+    lead = f"Verdicts from bicoherence (after Giehl et al. 2021): {counts}."
+    return paragraphs(lead) + table(top) * bool(len(top))
+
+
 _TITLES = {"cross": "cross-frequency", "harmonic": "harmonic-band"}
 
 
@@ -257,7 +279,9 @@ def _cautions(cross: Graph, leakage: Any) -> list[str]:
     return lines
 
 
-def _methods(attrs: Mapping[str, Any], opening: str, leakage: Any) -> str:
+def _methods(
+    attrs: Mapping[str, Any], opening: str, leakage: Any, verdicts: bool
+) -> str:
     n = attrs["ratio"][1]
     text = (
         "{} Signals were band-passed at {:.4g}-{:.4g} Hz and {:.4g}-{:.4g} Hz ".format(
@@ -281,6 +305,11 @@ def _methods(attrs: Mapping[str, Any], opening: str, leakage: Any) -> str:
             "(after Wang et al. 2018). "
         )
         sources.append("Wang SH, et al. (2018). Hyperedge bundling. NeuroImage.")
+    if verdicts:
+        sources.append(
+            "Giehl J, et al. (2021). Dissociating harmonic and non-harmonic "
+            "phase-amplitude coupling in the human brain. NeuroImage."
+        )
     text += (
         f"The software was mne-harmoni {__version__} with MNE-Python {mne.__version__}."
     )

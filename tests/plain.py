@@ -63,7 +63,7 @@ def rhythm(rng, shape, band=ALPHA, sfreq=SFREQ):
 def pink(rng, shape, exponent=1):
     spectrum = np.fft.rfft(rng.standard_normal(shape))
     spectrum /= np.maximum(np.arange(spectrum.shape[-1]), 1) ** (exponent / 2)
-    noise = np.fft.irfft(spectrum, shape[-1])
+    noise = np.fft.irfft(spectrum, np.ravel(shape)[-1])
     return noise / noise.std()
 
 

@@ -27,6 +27,7 @@ def test_reads_top_down_and_keeps_names_as_text(tmp_path):
     parts = [
         "8-12 Hz",
         "median of",
+        "2 harmonic",
         "count as removed",
         "no values: &#x27;ch2",
         "strict correction",

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import mne
+
 import mne_harmoni as mh
 
 OUT = Path(__file__).parents[2] / "doc" / "measured"
@@ -26,3 +28,19 @@ def table(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> No
     text = "\n".join(lines).replace('"nan"', '""') + "\n"
     (OUT / f"{name}.csv").write_text(text)
     print(text, flush=True)
+
+
+def as_raw(data: Any, sfreq: float, names: Any = None) -> Any:
+    """Wrap an array (n_channels, n_times)."""
+    return mne.io.RawArray(data, mne.create_info(names or len(data), sfreq, "eeg"))
+
+
+def eeg(path: Path) -> Any:
+    """Read a recording's EEG, on the average reference."""
+    raw = mh.datasets.standardize_eeg(mne.io.read_raw(path, preload=True))
+    return raw.pick("eeg").set_eeg_reference()
+
+
+def s003(data: Path) -> Any:
+    """Return eyes-closed EEG with strong non-sinusoidal alpha."""
+    return eeg(data / "MNE-eegbci-data/files/eegmmidb/1.0.0/S003/S003R02.edf")

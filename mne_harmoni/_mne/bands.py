@@ -22,6 +22,10 @@ ALPHA_RANGE = (7.0, 14.0)
 _NARROWEST, _WIDEST = 0.2, 0.5
 
 
+class NoPeakError(ValueError):
+    """The spectrum has no peak where one was looked for."""
+
+
 def fit_background(
     recording: Recording,
     spectrum: Spectrum,
@@ -70,7 +74,7 @@ def peak_band(recording: Recording, search: Band) -> Band:
     near = (spectrum.freqs >= low / 2) & (spectrum.freqs <= high * 2)
     level = np.median(spectrum.power[:, near], axis=1)
     if not level.any():
-        raise ValueError("There is no peak to find: all channels are flat.")
+        raise NoPeakError("There is no peak to find: all channels are flat.")
     channels = spectrum.power[level > 0] / level[level > 0, None]
     # The average comes first. Single channels catch a rhythm that it drowns.
     for power in (channels.mean(axis=0, keepdims=True), channels):
@@ -78,7 +82,7 @@ def peak_band(recording: Recording, search: Band) -> Band:
         if peak := strongest_peak(spectrum, ratios, (low, high)):
             break
     if peak is None:
-        raise ValueError(
+        raise NoPeakError(
             f"Found no peak above the 1/f background between {low:g} and {high:g} Hz. "
             "Search another range with find_fundamental, or give the fundamental's "
             "limits yourself."

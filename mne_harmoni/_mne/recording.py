@@ -115,10 +115,22 @@ class Recording:
             names = listing(np.array(self.names)[self.flat])
             warn(f"Flat channels: {names}. {outcome}; add them to info['bads'].")
 
-    def read(self, span: Span, start: int = 0, stop: int | None = None) -> Array:
+    @property
+    def typical_span(self) -> int:
+        """The length in samples that the spans holding half of the data reach."""
+        lengths = np.sort([len(span) for span in self.spans])
+        return int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+
+    def read(
+        self,
+        span: Span,
+        start: int = 0,
+        stop: int | None = None,
+        rows: Any = slice(None),
+    ) -> Array:
         """Return samples of a span, counted from its start."""
-        stop = len(span) if stop is None else stop
-        return self.segments[span.segment].read(span.start + start, span.start + stop)
+        stop = span.stop if stop is None else span.start + stop
+        return self.segments[span.segment].read(span.start + start, stop, rows)
 
     def at_least(self, shortest: float, total: float, purpose: str) -> "Recording":
         """Keep the spans of ``shortest`` seconds or more; require ``total`` of them."""
@@ -171,27 +183,27 @@ class Recording:
                     yield block
                     bar.update(block.weights.sum() * bank.step)
 
-    def spectra(self, n_segment: int, n_fft: int, hop: int) -> Iterator[Array]:
+    def spectra(
+        self, n_segment: int, n_fft: int, hop: int, rows: Any = slice(None)
+    ) -> Iterator[Array]:
         """Yield batches of segment spectra, in units of ``scale``."""
-        batch = max(1, 2**19 // (n_fft * len(self.names)))
+        batch = max(1, 2**19 // (n_fft * len(self.scale[rows])))
         for span in self.spans:
             for start in range(0, len(span) - n_segment + 1, batch * hop):
                 stop = min(start + (batch - 1) * hop + n_segment, len(span))
-                data = self.read(span, start, stop)
-                data -= span.low[:, None] / 2 + span.high[:, None] / 2
+                data = self.read(span, start, stop, rows)
+                data -= span.low[rows, None] / 2 + span.high[rows, None] / 2
                 single = np.empty(data.shape, np.float32)
-                np.multiply(data, 1 / self.scale[:, None], out=single)
+                np.multiply(data, 1 / self.scale[rows, None], out=single)
                 yield segment_spectra(single, n_segment, n_fft, hop)
 
     def spectrum(self, seconds: float) -> Spectrum:
         """Return Welch's estimate; segments shrink until half of the data fit."""
-        lengths = np.sort([len(span) for span in self.spans])
-        typical = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
         n_fft = 2 * next_fast_len(max(2, round(seconds * self.sfreq / 2)), real=True)
-        n_segment = int(min(n_fft, typical))
+        n_segment = min(n_fft, self.typical_span)
         power, count = np.zeros((len(self.names), n_fft // 2 + 1)), 0
         # With this many segments, overlap would double the time for little gain.
-        hop = n_segment if lengths.sum() > 64 * n_segment else max(1, n_segment // 2)
+        hop = n_segment if self.duration > 64 * seconds else max(1, n_segment // 2)
         for batch in self.spectra(n_segment, n_fft, hop):
             power += np.einsum("csf,csf->cf", batch.real, batch.real)
             power += np.einsum("csf,csf->cf", batch.imag, batch.imag)

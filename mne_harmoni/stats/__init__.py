@@ -1,5 +1,6 @@
 """Scores against a known truth, and tests of networks and their change."""
 
+from ._clusters import comodulogram_clusters
 from ._curves import FprCurve, RocCurve, fpr_curve, roc_curve
 from ._group import (
     BaselineTest,
@@ -19,6 +20,7 @@ __all__ = [
     "RocCurve",
     "asymmetry_index",
     "baseline_change_test",
+    "comodulogram_clusters",
     "compare_networks",
     "drop_triangle_motifs",
     "edge_significance",

@@ -3,6 +3,7 @@
 from ._bipartite import plot_bipartite
 from ._brain import plot_glass_brain
 from ._circle import plot_circle
+from ._comodulogram import plot_comodulogram
 from ._comparison import plot_comparison
 from ._local import plot_local_cortex, plot_local_topomap
 from ._matrix import plot_matrix
@@ -12,6 +13,7 @@ from ._signals import plot_correction
 __all__ = [
     "plot_bipartite",
     "plot_circle",
+    "plot_comodulogram",
     "plot_comparison",
     "plot_correction",
     "plot_fpr",
