@@ -10,6 +10,7 @@ CASES = {
     "startup": "networks",
     "shifts": "networks",
     "bicoherence": "spectra",
+    "shape": "spectra",
     "today": "rivals",
 }
 

@@ -1,4 +1,4 @@
-"""Comodulograms against PyBispectra."""
+"""Comodulograms and waveform shape against other packages."""
 
 from functools import partial
 
@@ -7,7 +7,7 @@ import numpy as np
 
 import mne_harmoni as mh
 
-from .common import Rows, allocated, once, race
+from .common import ALPHA, Rows, allocated, once, participant, race
 
 
 def bicoherence() -> Rows:
@@ -33,5 +33,21 @@ def bicoherence() -> Rows:
     theirs = once(partial(shape.compute, f1s=(0.5, 64), f2s=(1, 180)))
     yield (
         "PyBispectra's WaveShape, FFT not included",
+        f"{theirs:.0f} s, {theirs / ours:.0f} x ours",
+    )
+
+
+def shape() -> Rows:
+    """Waveform shape of 100 labels by 8 minutes."""
+    from bycycle.features import compute_shape_features
+
+    courses = mh.label_time_courses(*participant())
+    (ours,) = race(partial(mh.waveform_shape, courses, ALPHA, min_snr=None), rounds=3)
+    theirs = once(
+        lambda: [compute_shape_features(x, 256, ALPHA) for x in courses.get_data()]
+    )
+    yield "ours, every label measured", f"{ours:.2f} s"
+    yield (
+        "bycycle's compute_shape_features",
         f"{theirs:.0f} s, {theirs / ours:.0f} x ours",
     )

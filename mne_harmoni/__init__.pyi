@@ -1,15 +1,23 @@
 from . import datasets, simulation, stats, viz
 from .bands import find_fundamental
 from .comodulograms import comodulogram
+from .conditions import (
+    RebuiltWaveform,
+    harmonic_conditions,
+    joint_frequency,
+    rebuild_waveform,
+)
 from .connectivity import harmonic_networks, mn_connectivity
 from .correction import fit_harmonics, remove_harmonics
 from .ghosts import bundle_edges, classify_edges, label_leakage
 from .labels import label_time_courses
 from .report import add_to_report
 from .verdicts import artifact_match, classify_coupling
+from .waveform import waveform_shape
 
 __version__: str
 __all__ = [
+    "RebuiltWaveform",
     "add_to_report",
     "artifact_match",
     "bundle_edges",
@@ -19,12 +27,16 @@ __all__ = [
     "datasets",
     "find_fundamental",
     "fit_harmonics",
+    "harmonic_conditions",
     "harmonic_networks",
+    "joint_frequency",
     "label_leakage",
     "label_time_courses",
     "mn_connectivity",
+    "rebuild_waveform",
     "remove_harmonics",
     "simulation",
     "stats",
     "viz",
+    "waveform_shape",
 ]

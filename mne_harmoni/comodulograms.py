@@ -14,7 +14,7 @@ from ._mne.checks import (
     check_whole,
 )
 from ._mne.containers import FORMAT_VERSION
-from ._mne.messages import Verbose, logged, progress, warn
+from ._mne.messages import Verbose, logged, warn
 from ._mne.recording import Recording
 from ._mne.segmented import Segmented
 from ._mne.segments import Inst
@@ -261,16 +261,17 @@ def _from_wavelets(
     shifts = _shifts(rng, length, _LEAST_SHIFT * sfreq / step, n_surrogates)
 
     def channels() -> Iterator[tuple[int, Array]]:
-        alive = np.flatnonzero(~recording.flat)
-        with progress(len(alive), "Comodulogram") as bar:
-            for row in alive:
-                scale = recording.scale[row]
-                spans = [
-                    recording.read(span, rows=[row])[0] / scale
-                    for span in recording.spans
-                ]
-                values = vector_length(spans, sfreq, f1, f2, octaves, step, shifts)
-                yield int(row), values.astype(float) * scale
-                bar.update()
+        for (row,), spans in recording.by_rows("Comodulogram", most=1):
+            scale = recording.scale[row]
+            values = vector_length(
+                [span[0] / scale for span in spans],
+                sfreq,
+                f1,
+                f2,
+                octaves,
+                step,
+                shifts,
+            )
+            yield int(row), values.astype(float) * scale
 
     return [f1, f2], channels()

@@ -8,9 +8,9 @@ import numpy as np
 from ._mne.bands import Bands, Fundamental, resolve_bands
 from ._mne.checks import check_option, check_positive, check_whole, listing
 from ._mne.containers import FORMAT_VERSION
-from ._mne.messages import Verbose, logged, progress, warn
+from ._mne.messages import Verbose, logged, warn
 from ._mne.networks import fit_coef
-from ._mne.outputs import as_given, editable_copy
+from ._mne.outputs import as_given, editable_copy, overwrite
 from ._mne.recording import Recording
 from ._mne.segments import Inst
 from ._signal.bandpass import FilterBank
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 __all__ = ["fit_harmonics", "remove_harmonics"]
 
 _SHORTEST_WINDOW = 4.0  # over the bandwidth; a shorter one fits whatever is there
-_GROUP_SAMPLES = 2**20  # channels are corrected in groups of about this size
 
 
 @logged
@@ -192,30 +191,18 @@ def _correct(
 ) -> None:
     """Correct the recording in place, a few channels at a time."""
     subtract = without_harmonic if output == "broadband" else corrected_band
-    places = [(recording.segments[span.segment], span) for span in recording.spans]
-    size = max(1, _GROUP_SAMPLES // sum(map(len, recording.spans)))
     banks = {
         k: FilterBank(recording.sfreq, {1: bands[1], k: bands[k]}, bands[1])
-        for k in set(bands) - {1}
+        for k in sorted(set(bands) - {1})
     }
-    with progress(len(recording.names), "Removing harmonics") as bar:
-        for top in range(0, len(recording.names), size):
-            group = np.arange(top, min(top + size, len(recording.names)))
-            rows = group[~recording.flat[group]]
-            data = []
-            if len(rows):
-                data = [seg.read(s.start, s.stop, rows).real for seg, s in places]
-                for k in sorted(banks):
-                    c = None if coef is None else np.nan_to_num(coef[k][rows])
-                    data = subtract(data, recording.scale[rows], banks[k], c, n_window)
-            if output != "broadband":
-                for segment in recording.segments:
-                    segment.write(0, group, np.zeros((len(group), segment.n_times)))
-            for (segment, span), values in zip(places, data, strict=False):
-                segment.write(
-                    span.start, rows, values.real if output == "band" else values
-                )
-            bar.update(len(group))
+    for rows, data in recording.by_rows("Removing harmonics"):
+        for k, bank in banks.items():
+            c = None if coef is None else np.nan_to_num(coef[k][rows])
+            data = subtract(data, recording.scale[rows], bank, c, n_window)
+        data = [span.real for span in data] if output == "band" else data
+        overwrite(recording, rows, data, clear=output != "broadband")
+    if output != "broadband" and recording.flat.any():
+        overwrite(recording, np.flatnonzero(recording.flat), [], clear=True)
 
 
 def _multiples(n: Any) -> list[int]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib
 import mne
 
-SECTIONS = ["correction", "limits", "ghosts", "picture", "verdicts"]
+SECTIONS = ["correction", "limits", "ghosts", "picture", "verdicts", "mixing"]
 
 
 def main() -> None:

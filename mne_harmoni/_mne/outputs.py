@@ -41,6 +41,16 @@ def editable_copy(recording: Recording, dtype: type) -> Recording:
     return replace(recording, items=items, segments=segments_of(items, recording.names))
 
 
+def overwrite(
+    recording: Recording, rows: Any, spans: Sequence[Array], clear: bool
+) -> None:
+    """Write new spans into some channels; ``clear`` zeroes all else in them."""
+    for segment in recording.segments if clear else ():
+        segment.write(0, rows, np.zeros((len(rows), segment.n_times)))
+    for span, values in zip(recording.spans, spans, strict=False):
+        recording.segments[span.segment].write(span.start, rows, values)
+
+
 def as_given(recording: Recording, items: list[Any]) -> Inst:
     """Return a list if the caller gave several objects, else the one object."""
     return items if recording.many else items[0]

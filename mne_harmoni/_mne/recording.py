@@ -27,6 +27,7 @@ from .spans import Span, clean_spans, scan_range, unmarked
 
 # In units of one over the bandwidth, which is how long a band keeps its phase.
 _SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
+_GROUP_SAMPLES = 2**20
 
 
 @dataclass(frozen=True)
@@ -170,6 +171,18 @@ class Recording:
         cycle = 2 / min(low + high for low, high in bands.values())
         shortest = max(_SHORTEST_SPAN / width, 2 * cycle)
         return self.at_least(shortest, _LEAST_DATA / width, f"a {width:.3g} Hz band")
+
+    def by_rows(
+        self, title: str, most: int | None = None
+    ) -> Iterator[tuple[Array, list[Array]]]:
+        """Yield a few channels that are not flat, and all their spans, at a time."""
+        alive = np.flatnonzero(~self.flat)
+        size = most or max(1, _GROUP_SAMPLES // sum(map(len, self.spans)))
+        with progress(len(alive), title) as bar:
+            for rows in (alive[top : top + size] for top in range(0, len(alive), size)):
+                # Copies that will take analytic signals are complex already.
+                yield rows, [self.read(span, rows=rows).real for span in self.spans]
+                bar.update(len(rows))
 
     def blocks(
         self, bank: FilterBank, spans: Sequence[Span] | None = None

@@ -51,6 +51,8 @@ def background(freqs: Array, power: Array, limits: Band, skip: list[Band]) -> Ar
     bins = np.digitize(position, np.linspace(position[0], position[-1], _N_BINS))
     average = (bins == np.unique(bins)[:, None]).astype(float)
     average /= average.sum(axis=1, keepdims=True)
+    # Noise-free signals leave bins at exactly 0.
+    power = power + 1e-18 * power.max(axis=1, keepdims=True)
     alive = (power[:, use] > 0).all(axis=1)
     x, y = average @ position, np.log(power[alive][:, use] @ average.T)
 

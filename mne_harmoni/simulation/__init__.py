@@ -1,6 +1,7 @@
 """Seeded simulations with a known truth."""
 
 from ._head import simulate_head
+from ._mixture import simulate_mixture
 from ._pac import simulate_pac
 from ._pair import simulate_pair
 from ._runs import run_simulations
@@ -18,6 +19,7 @@ __all__ = [
     "run_simulations",
     "sawtooth",
     "simulate_head",
+    "simulate_mixture",
     "simulate_pac",
     "simulate_pair",
 ]

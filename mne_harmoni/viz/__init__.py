@@ -8,6 +8,11 @@ from ._comparison import plot_comparison
 from ._local import plot_local_cortex, plot_local_topomap
 from ._matrix import plot_matrix
 from ._scores import plot_fpr, plot_roc, plot_simulations
+from ._shape import (
+    plot_frequency_profile,
+    plot_harmonic_conditions,
+    plot_waveform_shape,
+)
 from ._signals import plot_correction
 
 __all__ = [
@@ -17,10 +22,13 @@ __all__ = [
     "plot_comparison",
     "plot_correction",
     "plot_fpr",
+    "plot_frequency_profile",
     "plot_glass_brain",
+    "plot_harmonic_conditions",
     "plot_local_cortex",
     "plot_local_topomap",
     "plot_matrix",
     "plot_roc",
     "plot_simulations",
+    "plot_waveform_shape",
 ]

@@ -1,0 +1,181 @@
+"""Figures of waveform shape and of the harmonic conditions."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from ._style import (
+    COLORS,
+    DASHES,
+    Declutter,
+    canvas,
+    finish,
+    literal,
+    literal_legend,
+    short,
+)
+
+_MOST_CHANNELS = len(COLORS)
+
+
+def _require(table: Any, column: str, source: str) -> None:
+    if column not in getattr(table, "columns", ()):
+        raise TypeError(f"Pass the result of {source}; got {type(table).__name__}.")
+
+
+def plot_waveform_shape(table: Any, *, axes: Any = None, show: bool = True) -> Any:
+    """Draw the result of :func:`~mne_harmoni.waveform_shape`.
+
+    By recording, it is each channel's asymmetry against its harmonic's SNR; by
+    segment, the asymmetry over time; by cycle, crest against trough time.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result. By segment or cycle, select up to six channels with ``loc``.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Channels without a rhythm are left out.
+    """
+    _require(table, "delta_ct", "waveform_shape")
+    table = table[table.delta_ct.notna()]
+    if "onset" in table and table.index.nunique() > _MOST_CHANNELS:
+        raise ValueError(
+            f"Select up to {_MOST_CHANNELS} channels, as in table.loc[['O1']]."
+        )
+    figure, (ax,) = canvas(axes, (5, 4.2))
+    if "onset" not in table:
+        ax.plot(table.snr_harmonic, table.delta_ct, "o", color=COLORS[1], markersize=4)
+        ranked = table.loc[table.delta_ct.abs().sort_values(ascending=False).index[:20]]
+        Declutter(
+            ax,
+            [
+                ax.text(row.snr_harmonic, row.delta_ct, f" {short(name)}", **literal(7))
+                for name, row in ranked.iterrows()
+            ],
+        )
+        ax.axhline(0, color="0.6", linewidth=0.8)
+        ax.set(xlabel="SNR of the harmonic (dB)", ylabel="ΔCT", xmargin=0.15)
+        return finish(figure, show)
+    lines, groups = [], dict(list(table.groupby(level=0, sort=False)))
+    for rows, color, marker in zip(
+        groups.values(), np.roll(COLORS, -1), cycle("os^Dv")
+    ):
+        if "crest_time" in table:
+            points = 1000 * rows.trough_time, 1000 * rows.crest_time
+            lines += ax.plot(*points, marker, color=color, markersize=3, alpha=0.4)
+        else:
+            when = rows.onset if table.epoch.nunique() == 1 else np.arange(len(rows))
+            lines += ax.plot(
+                when, rows.delta_ct, marker + "-", color=color, markersize=4
+            )
+    if "crest_time" in table:
+        ax.axline(
+            (middle := 1000 * np.nan_to_num(table.crest_time.median()), middle),
+            slope=1,
+            color="0.4",
+            linewidth=0.8,
+        )
+        ax.set(
+            xlabel="Trough time (ms)",
+            ylabel="Crest time (ms)",
+            aspect="equal",
+            adjustable="datalim",
+        )
+    else:
+        ax.axhline(0, color="0.6", linewidth=0.8)
+        ax.set(
+            xlabel="Time (s)" if table.epoch.nunique() == 1 else "Segment", ylabel="ΔCT"
+        )
+    literal_legend(ax, lines, [short(name) for name in groups])
+    return finish(figure, show)
+
+
+def plot_harmonic_conditions(table: Any, *, axes: Any = None, show: bool = True) -> Any:
+    """Draw each mode's frequency and amplitude ratio, with the two boundaries.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From :func:`~mne_harmoni.harmonic_conditions`, or the ``conditions`` of
+        :func:`~mne_harmoni.rebuild_waveform`.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Bars are standard deviations over segments.
+    """
+    _require(table, "structure", "harmonic_conditions")
+    figure, (ax,) = canvas(axes, (5, 4.2))
+    f = np.linspace(1, max(4, np.nan_to_num(table.f).max()) + 0.5, 100)
+    ax.plot(f, 1 / f, "-", color="0.3", label="a f = 1")
+    ax.plot(f, 1 / f**2, "--", color="0.3", label="a f² = 1")
+    for name, look in {
+        "strong": ("o", COLORS[1]),
+        "weak": ("s", COLORS[2]),
+        "none": ("x", COLORS[0]),
+    }.items():
+        if len(rows := table[table.structure == name]):
+            ax.errorbar(
+                rows.f,
+                rows.a,
+                rows.a_std,
+                rows.f_std,
+                look[0],
+                color=look[1],
+                elinewidth=0.7,
+                label=name,
+            )
+    ax.set(xlabel="Frequency ratio f", ylabel="Amplitude ratio a", ylim=(0, None))
+    ax.legend(frameon=False)
+    return finish(figure, show)
+
+
+def plot_frequency_profile(
+    rebuilt: Any, channel: str | None = None, *, axes: Any = None, show: bool = True
+) -> Any:
+    """Draw the instantaneous frequency along the cycle, of the base and the sum.
+
+    Parameters
+    ----------
+    rebuilt : RebuiltWaveform
+        From :func:`~mne_harmoni.rebuild_waveform`.
+    channel : str | None
+        The channel; by default the first.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Shading is the standard error over cycles.
+    """
+    _require(getattr(rebuilt, "profile", rebuilt), "phase", "rebuild_waveform")
+    channel = rebuilt.profile.index[0] if channel is None else channel
+    if channel not in rebuilt.profile.index:
+        raise ValueError(f"The result has no channel {channel!r}.")
+    figure, (ax,) = canvas(axes, (5, 3.5))
+    for i, (name, rows) in enumerate(rebuilt.profile.loc[channel].groupby("signal")):
+        x, y = np.degrees(rows.phase), rows.frequency
+        ax.plot(x, y, DASHES[i], color=COLORS[i], label=name)
+        ax.fill_between(
+            x, y - rows["sem"], y + rows["sem"], color=COLORS[i], alpha=0.25, lw=0
+        )
+    ax.set_xticks(range(0, 361, 90), ["rise", "crest", "fall", "trough", "rise"])
+    ax.set_ylabel("Instantaneous frequency (Hz)")
+    ax.set_title(channel, loc="left", **literal(10))
+    ax.legend(frameon=False)
+    return finish(figure, show)
