@@ -11,6 +11,7 @@ CASES = {
     "shifts": "networks",
     "bicoherence": "spectra",
     "shape": "spectra",
+    "gcfd": "decoding",
     "today": "rivals",
 }
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import signal
 
 import mne_harmoni as mh
 
@@ -30,6 +31,12 @@ def job(raw: Any, labels: list, inverse: Any, fundamental: Any = ALPHA) -> dict:
     return mh.harmonic_networks(
         mh.label_time_courses(raw, labels, inverse), fundamental
     )
+
+
+def analytic(data: np.ndarray, band: tuple, sfreq: float = 256) -> np.ndarray:
+    """Band-pass and Hilbert-transform with SciPy."""
+    sos = signal.butter(2, band, "bandpass", fs=sfreq, output="sos")
+    return signal.hilbert(signal.sosfiltfilt(sos, data))
 
 
 def once(call: Callable[[], Any]) -> float:

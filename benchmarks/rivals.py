@@ -10,11 +10,10 @@ from typing import Any
 import mne
 import numpy as np
 from mne_connectivity import spectral_connectivity_epochs
-from scipy import signal
 
 import mne_harmoni as mh
 
-from .common import ALPHA, BETA, Rows, job, once, participant, race, resident
+from .common import ALPHA, BETA, Rows, analytic, job, once, participant, race, resident
 
 # Run by the Python of an environment with the harmoni package.
 HARMONI = """
@@ -31,12 +30,6 @@ for _ in range(100):
     coupling(x[0], y[1], 1, 2, 256, coh=True)
 print((middle - start) / len(x), (time.perf_counter() - middle) / 100)
 """
-
-
-def analytic(data: np.ndarray, band: tuple) -> np.ndarray:
-    """Band-pass and Hilbert-transform with SciPy."""
-    sos = signal.butter(2, band, "bandpass", fs=256, output="sos")
-    return signal.hilbert(signal.sosfiltfilt(sos, data))
 
 
 def plain_networks(data: np.ndarray) -> list[np.ndarray]:

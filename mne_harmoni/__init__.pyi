@@ -1,4 +1,4 @@
-from . import datasets, simulation, stats, viz
+from . import datasets, decoding, simulation, stats, viz
 from .bands import find_fundamental
 from .comodulograms import comodulogram
 from .conditions import (
@@ -25,6 +25,7 @@ __all__ = [
     "classify_edges",
     "comodulogram",
     "datasets",
+    "decoding",
     "find_fundamental",
     "fit_harmonics",
     "harmonic_conditions",

@@ -13,9 +13,9 @@ from . import datasets
 from ._mne.checks import listing
 from ._mne.operators import operator_channels
 from ._mne.recording import Recording
+from ._mne.segments import has_position
 from ._signal.types import Band
 from .connectivity import harmonic_networks
-from .datasets._electrodes import has_position
 from .ghosts import label_leakage
 from .labels import label_time_courses
 

@@ -10,10 +10,9 @@ from . import __version__, viz
 from ._mne.bundles import readable_count
 from ._mne.checks import listing
 from ._mne.graphs import Graph, as_graph
-from ._mne.segments import Inst, as_items, kind_of
+from ._mne.segments import Inst, as_items, has_position, kind_of
 from ._page import HARMONI, Section, bullets, paragraphs, table
 from .correction import remove_harmonics
-from .datasets._electrodes import has_position
 from .ghosts import classify_edges
 from .stats import asymmetry_index
 from .verdicts import classify_coupling

@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib
 import mne
 
-SECTIONS = ["correction", "limits", "ghosts", "picture", "verdicts", "mixing"]
+SECTIONS = ["correction", "limits", "ghosts", "picture", "verdicts", "mixing", "gcfd"]
 
 
 def main() -> None:

@@ -151,6 +151,36 @@ class Recording:
             )
         return kept
 
+    def alongside(self, other: tuple[list[Any], list[str]]) -> "Recording":
+        """Return other objects' named channels over exactly these clean spans."""
+        items, names = other
+        segments = segments_of(items, names)
+        lengths = [
+            [segment.n_times for segment in one] for one in (self.segments, segments)
+        ]
+        if lengths[0] != lengths[1] or not np.isclose(sfreq_of(items[0]), self.sfreq):
+            raise ValueError(
+                "references must have the data's sampling rate, epochs and length."
+            )
+        spans = []
+        with progress(sum(map(len, self.spans)), "Checking") as bar:
+            for span in self.spans:
+                low, high, _ = scan_range(
+                    segments[span.segment],
+                    self.sfreq,
+                    names,
+                    bar,
+                    span.start,
+                    span.stop,
+                )
+                spans.append(replace(span, low=low, high=high))
+        out = Recording(items, self.many, names, segments, spans)
+        if out.flat.any():
+            raise ValueError(
+                f"These references are flat: {listing(np.array(names)[out.flat])}."
+            )
+        return out
+
     def for_bands(self, bands: Mapping[int, Band]) -> "Recording":
         """Check that the data hold the bands; keep the spans that can be filtered."""
         for k, (low, high) in bands.items():

@@ -77,6 +77,11 @@ def names_of(item: Any) -> list[str]:
     ]
 
 
+def has_position(channel: dict[str, Any]) -> bool:
+    """Tell whether an entry of ``info["chs"]`` has a location."""
+    return bool(np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any())
+
+
 def pick_names(items: Sequence[Any], picks: Any) -> list[str]:
     """Resolve ``picks`` as MNE does; bad channels stay out unless they are named."""
     first, names = items[0], names_of(items[0])

@@ -25,3 +25,10 @@ def p_values(observed: Array, null: Array) -> Array:
     return np.where(
         np.isnan(observed), np.nan, (1 + len(null) - below) / (1 + len(null))
     )
+
+
+def shuffled_segments(rng: np.random.Generator, length: int, n_segments: int) -> Array:
+    """Return an order of samples that cuts a ring at random and shuffles its pieces."""
+    (shift,) = circular_shifts(rng, length, max(1, length // (4 * n_segments)), 1)
+    pieces = np.array_split(np.roll(np.arange(length), shift), n_segments)
+    return np.concatenate([pieces[i] for i in rng.permutation(n_segments)])

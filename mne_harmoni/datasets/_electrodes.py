@@ -5,11 +5,10 @@ from collections import Counter
 from typing import Any
 
 import mne
-import numpy as np
 
 from .._mne.checks import listing
 from .._mne.messages import Verbose, logged, logger
-from .._mne.segments import kind_of
+from .._mne.segments import has_position, kind_of
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _REFERENCE = r"(?:ref\d?|le|re|ar|avg?|car|[am][12](?:[-+]?[am][12])?)"
@@ -20,11 +19,6 @@ _OTHER_TYPES = {
     "misc": rf"^{_REFERENCE}(?:-{_REFERENCE})?$|^(?:resp|photic|gsr|spo2|exg\d|"
     r"status|trig|marker|event|pulse|temp|ibi|bursts|suppr)",
 }
-
-
-def has_position(channel: dict[str, Any]) -> bool:
-    """Tell whether an entry of ``info["chs"]`` has a location."""
-    return bool(np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any())
 
 
 def _bare(name: str) -> str:

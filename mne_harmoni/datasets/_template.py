@@ -10,10 +10,10 @@ import numpy as np
 
 from .._mne.checks import check_option, listing
 from .._mne.messages import Verbose, logged, logger
+from .._mne.segments import has_position
 from .._signal.types import Array
 from ._anatomy import HEMIS, SUBJECT, SURFACES, conductor, cortex, onto_scalp, shipped
 from ._cache import cache_dir, cached
-from ._electrodes import has_position
 
 _FARTHEST = 0.04  # metres between the typical electrode and the template's scalp
 

@@ -1,5 +1,6 @@
 """Seeded simulations with a known truth."""
 
+from ._coupled import CoupledSources, simulate_coupled_sources
 from ._head import simulate_head
 from ._mixture import simulate_mixture
 from ._pac import simulate_pac
@@ -9,6 +10,7 @@ from ._sources import Coupling, Simulation, Source
 from ._waveforms import locked_partner, narrowband, nonsinusoidal, pink_noise, sawtooth
 
 __all__ = [
+    "CoupledSources",
     "Coupling",
     "Simulation",
     "Source",
@@ -18,6 +20,7 @@ __all__ = [
     "pink_noise",
     "run_simulations",
     "sawtooth",
+    "simulate_coupled_sources",
     "simulate_head",
     "simulate_mixture",
     "simulate_pac",

@@ -129,12 +129,26 @@ def simulate_head(
 
 
 class Head:
-    """A forward model as a simulation needs it: patterns, places and sensors."""
+    """A forward model as a simulation needs it: patterns, places and sensors.
 
-    def __init__(self, forward: Any, info: Any, sfreq: float) -> None:
+    Sources are normal to the cortex, or turned at random by the generator ``turn``.
+    """
+
+    def __init__(
+        self,
+        forward: Any,
+        info: Any,
+        sfreq: float,
+        turn: np.random.Generator | None = None,
+    ) -> None:
         self.lead, self.places = fixed_lead_field(forward), forward["source_rr"]
         self.types = np.array(mne.Info(forward["info"]).get_channel_types())
         self.gain = self.lead.data.T.astype(float)
+        if turn is not None and forward["sol"]["ncol"] > len(self.places):
+            free = forward["sol"]["data"].reshape(len(self.gain), -1, 3)
+            directions = turn.standard_normal((len(self.places), 3))
+            directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+            self.gain = np.einsum("cso,so->cs", free, directions)
         if (eeg := self.types == "eeg").any():  # SNR must not depend on a reference
             self.gain[eeg] -= self.gain[eeg].mean(axis=0)
         fields = dict(mne.create_info(forward.ch_names, sfreq, list(self.types)))

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._mne.checks import check_band, check_positive
-from ._style import POSITIVE, SIGNED, canvas, finish, literal
+from .._mne.figures import canvas, finish
+from ._style import POSITIVE, SIGNED, literal
 
 
 def plot_comodulogram(

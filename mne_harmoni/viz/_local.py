@@ -11,12 +11,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
 from .._mne.checks import check_positive, listing
+from .._mne.figures import canvas, finish
 from .._mne.graphs import Graph, as_graph
+from .._mne.segments import has_position
 from .._signal.types import Array
 from ..datasets._anatomy import SUBJECT, cortex
-from ..datasets._electrodes import has_position
 from ._scene import labels_of
-from ._style import POSITIVE, canvas, finish
+from ._style import POSITIVE
 
 
 def _local(con: Any, vmax: float | None) -> tuple[Graph, Array, ScalarMappable, str]:

@@ -13,9 +13,10 @@ from matplotlib.lines import Line2D
 
 from .._mne.bundles import bundle_table, change_table, readable_count
 from .._mne.checks import check_positive, listing
+from .._mne.figures import canvas, finish
 from .._mne.graphs import Graph, as_graph
 from .._signal.types import Array
-from ._style import POSITIVE, canvas, finish, short
+from ._style import POSITIVE, short
 
 STYLES: dict[str, dict[str, Any]] = {
     "removed": {"linewidth": 0.8, "linestyle": "--", "alpha": 0.7, "zorder": 2},

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
 
+from .._mne.figures import canvas, finish
 from ..stats import FprCurve, RocCurve
-from ._style import COLORS, DASHES, canvas, finish, literal, literal_legend, short
+from ._style import COLORS, DASHES, literal, literal_legend, short
 
 
 def _curves(curves: Any, kind: type, axes: Any, show: bool) -> Any:

@@ -5,16 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._style import (
-    COLORS,
-    DASHES,
-    Declutter,
-    canvas,
-    finish,
-    literal,
-    literal_legend,
-    short,
-)
+from .._mne.figures import canvas, finish
+from ._style import COLORS, DASHES, Declutter, literal, literal_legend, short
 
 _MOST_CHANNELS = len(COLORS)
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from .._mne.bands import Fundamental, resolve_bands
 from .._mne.cycles import mean_cycle
+from .._mne.figures import canvas, finish
 from .._mne.recording import Recording
 from .._mne.segments import Inst
-from ._style import COLORS, DASHES, canvas, finish, literal
+from ._style import COLORS, DASHES, literal
 
 
 def plot_correction(

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.colors import LinearSegmentedColormap
@@ -48,41 +47,6 @@ def literal_legend(
     legend = ax.legend(handles, ["x"] * len(names), **({"frameon": False} | kwargs))
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, **literal(9))
-
-
-def canvas(
-    axes: Any,
-    size: tuple[float, float],
-    shape: tuple[int, int] = (1, 1),
-    **subplot: Any,
-) -> tuple[Any, list[Any]]:
-    """Return the figure and a flat list of axes: the caller's, or new ones."""
-    if axes is None:
-        axes = plt.subplots(
-            *shape, figsize=size, layout="constrained", subplot_kw=subplot
-        )[1]
-    flat = list(np.ravel(axes))
-    if len(flat) != shape[0] * shape[1] or not all(
-        isinstance(ax, plt.Axes) for ax in flat
-    ):
-        raise ValueError(
-            f"axes must be {shape[0] * shape[1]} matplotlib Axes; got {axes!r}."
-        )
-    return flat[0].figure.figure, flat
-
-
-def finish(figure: Any, show: bool) -> Any:
-    """Show the figure where there is a screen, and return it."""
-    if show and plt.get_backend().lower() not in (
-        "agg",
-        "pdf",
-        "ps",
-        "svg",
-        "cairo",
-        "pgf",
-    ):
-        plt.show()
-    return figure
 
 
 class Declutter(Artist):

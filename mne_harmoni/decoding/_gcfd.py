@@ -1,0 +1,440 @@
+"""Generalized Cross-Frequency Decomposition."""
+
+from math import gcd
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._mne.checks import (
+    as_generator,
+    check_memory,
+    check_positive,
+    check_probability,
+    check_ratio,
+    check_whole,
+    listing,
+)
+from .._mne.figures import canvas, finish
+from .._mne.messages import Verbose, logged, progress
+from .._mne.recording import Recording
+from .._mne.segments import (
+    as_items,
+    has_position,
+    is_many,
+    kind_of,
+    names_of,
+    pick_names,
+)
+from .._signal.phase_fit import PhaseFit, locking
+from .._signal.surrogates import p_values, shuffled_segments
+from .._signal.threads import one_thread
+from .._signal.types import Array, Band
+from ..labels import label_time_courses
+from ._spaces import Space, analytic_spans
+
+
+class GCFD(TransformerMixin, BaseEstimator):
+    r"""Find pairs of sources that are phase-locked across frequencies.
+
+    Generalized Cross-Frequency Decomposition (Volk et al. 2018) takes references
+    :math:`r` from the SSD of one band. For each, it finds the real filter :math:`w`
+    on the other band's analytic channels :math:`m` that minimises
+
+    .. math:: \sum_t |(w^\top m)^p - r^{[q]} e^{i\theta}|^2
+
+    at any constant lag :math:`\theta`, with :math:`p:q` in lowest terms.
+
+    Parameters
+    ----------
+    info : Info
+        The measurement info of the data.
+    base_freq : float
+        The base frequency, in Hz.
+    ratio : tuple of int
+        ``(p, q)``: the reference band is at p times the base, the fit band at q.
+    n_components : int
+        The number of pairs. It is lower if the data have fewer dimensions.
+    half_width : float
+        The bands reach this many Hz to each side, and SSD's flanks three times as far.
+    n_ssd : int | None
+        Filters are searched among this many SSD components of each band. None
+        searches the whole fit band, and ``n_components`` of the reference band.
+    refit : bool
+        SSD mixes sources that share a band. True refits each reference against its
+        partner in turn, and keeps the pairs uncorrelated. False is the paper's method.
+    n_starts : int
+        The number of starts where the fit has no closed form, that is for p > 1.
+    harmonic_below : float
+        The pattern divergence under which a pair is flagged as a harmonic.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    random_state : None | int | numpy.random.Generator
+        The seed of the starts.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+        The channels of the filters and patterns.
+    filters_, patterns_ : array, shape (2, n_components, n_channels)
+        For the reference band, then the fit band, with the most strongly locked
+        pair first. Each pattern's largest entry is positive. For given references,
+        ``filters_[0]`` is the best estimate of them from the sensors.
+    plv_ : array, shape (n_components,)
+        The phase locking on the fitted data. Fitting inflates it; see
+        :meth:`permutation_test`.
+    pattern_divergence_ : array, shape (n_components,)
+        1 - \|cosine\| of each pair's two patterns: 0 if they are alike.
+    is_harmonic_ : array of bool, shape (n_components,)
+        Pairs with alike patterns. If locked, they are probably one source's waveform.
+    reference_index_ : array of int, shape (n_components,)
+        For given references, which one each pair belongs to.
+    """
+
+    def __init__(
+        self,
+        info: Any,
+        base_freq: float,
+        ratio: tuple[int, int],
+        *,
+        n_components: int = 5,
+        half_width: float = 1.0,
+        n_ssd: int | None = 15,
+        refit: bool = True,
+        n_starts: int = 3,
+        harmonic_below: float = 0.15,
+        picks: Any = None,
+        reject_by_annotation: bool = True,
+        random_state: Any = None,
+    ) -> None:
+        self.info = info
+        self.base_freq = base_freq
+        self.ratio = ratio
+        self.n_components = n_components
+        self.half_width = half_width
+        self.n_ssd = n_ssd
+        self.refit = refit
+        self.n_starts = n_starts
+        self.harmonic_below = harmonic_below
+        self.picks = picks
+        self.reject_by_annotation = reject_by_annotation
+        self.random_state = random_state
+
+    @logged
+    def fit(
+        self,
+        inst: Any,
+        y: Any = None,
+        *,
+        references: Any = None,
+        verbose: Verbose = None,
+    ) -> "GCFD":
+        """Find the pairs.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | list | array, shape ([n_epochs,] n_channels, n_times)
+            The data. They may be rank-deficient, as after an average reference or ICA.
+        y : None
+            Ignored.
+        references : list of str | Raw | Epochs | array | None
+            Known signals to use instead of SSD's, such as an EMG, a stimulus or ICA
+            sources: channels of ``inst``, or signals with its times. Each gets a pair.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        GCFD
+            This object.
+        """
+        bands, (p, q) = self._bands(), self._powers
+        n = check_whole("n_components", self.n_components, 1)
+        n_ssd = (
+            None if self.n_ssd is None else max(n, check_whole("n_ssd", self.n_ssd, 1))
+        )
+        check_probability("harmonic_below", self.harmonic_below)
+        recording, given = self._open(inst, references)
+        recording = recording.for_bands(bands)
+        if recording.flat.all():
+            raise ValueError("All channels are flat.")
+        low, high = bands.values()
+        check_memory(
+            200 * len(recording.names) * recording.duration * max(high[1], low[1]),
+            "The filtered bands",
+            "Use less data or fewer channels.",
+        )
+        # Powers and warps widen the bands, and the products must still be resolved.
+        rate = 2 * self.half_width * max(8, 3 * max(p, q))
+        with one_thread():
+            first = Space.of(
+                recording, low, rate, (n_ssd or n) if given is None else None
+            )
+            second = Space.of(recording, high, rate, n_ssd)
+            n = min(n, len(first.basis), len(second.basis) if self.refit else n)
+            # The permutation test repeats the search on these.
+            self._sources = (
+                first.sources if self.refit else first.sources[:n],
+                second.sources,
+            )
+            self._n_pairs, self._refits = n, self.refit and given is None
+            if given is not None:
+                known = np.hstack(
+                    analytic_spans(recording.alongside(given), low, rate)[0]
+                )
+                self._sources = (
+                    known / np.sqrt(np.mean(np.abs(known) ** 2, axis=1, keepdims=True)),
+                    second.sources,
+                )
+            signals, v, plv = self._search(
+                second.sources, as_generator(self.random_state)
+            )
+        u = (signals @ first.sources.conj().T).real / signals.shape[1]
+        filters = np.array([u @ first.basis, v @ second.basis])
+        patterns = np.array(
+            [first.patterns(signals), second.patterns(v @ second.sources)]
+        )
+        self._store(recording, filters, patterns, plv)
+        recording.warn_flat("They get no weight")
+        return self
+
+    def _bands(self) -> dict[int, Band]:
+        base, half = (
+            check_positive("base_freq", self.base_freq),
+            check_positive("half_width", self.half_width),
+        )
+        p, q = check_ratio(self.ratio)
+        if abs(p - q) * base < 2 * half or min(p, q) * base <= half:
+            raise ValueError(
+                f"The bands at {p * base:g} and {q * base:g} Hz overlap or reach 0 Hz "
+                f"with half_width={half:g}. Lower it, or change ratio or base_freq."
+            )
+        return {k: (k * base - half, k * base + half) for k in (p, q)}
+
+    @property
+    def _powers(self) -> tuple[int, int]:
+        p, q = check_ratio(self.ratio)
+        return p // gcd(p, q), q // gcd(p, q)
+
+    def _wrap(self, data: Any, info: Any = None) -> Any:
+        """Return MNE objects as they are, and an array as one."""
+        if not isinstance(data, np.ndarray):
+            return data
+        info = self.info if info is None else info
+        if data.ndim not in (2, 3) or data.shape[-2] != info["nchan"]:
+            raise ValueError(
+                f"An array must be ([n_epochs,] {info['nchan']}, n_times); got "
+                f"{data.shape}."
+            )
+        if data.ndim == 2:
+            return mne.io.RawArray(data, info, verbose=False)
+        return mne.EpochsArray(data, info, proj=False, verbose=False)
+
+    def _open(self, inst: Any, references: Any) -> tuple[Recording, Any]:
+        """Return the recording, and the objects and channels of given references."""
+        if not isinstance(self.info, mne.Info):
+            raise TypeError(f"info must be an Info; got {type(self.info).__name__}.")
+        items = as_items(self._wrap(inst))
+        if kind_of(items[0]) == "stc":
+            raise TypeError("GCFD works on sensors: pass a Raw or Epochs.")
+        names, given = pick_names(items, self.picks), None
+        references = [references] if isinstance(references, str) else references
+        if is_many(references) and all(isinstance(name, str) for name in references):
+            given = items, pick_names(items, list(references))
+            names = [name for name in names if name not in references]
+        elif references is not None:
+            if isinstance(references, np.ndarray):
+                references = np.atleast_2d(references)
+                info = mne.create_info(references.shape[-2], items[0].info["sfreq"])
+                references = self._wrap(references, info)
+            others = as_items(references)
+            given = others, names_of(others[0])
+        if unknown := [name for name in names if name not in self.info.ch_names]:
+            raise ValueError(f"info lacks the data's channels {listing(unknown)}.")
+        return Recording.open(items, names, self.reject_by_annotation), given
+
+    def _search(
+        self, second: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """Return the references, their partners' filters and their phase locking."""
+        fit, first = (
+            PhaseFit(rng, check_whole("n_starts", self.n_starts, 1)),
+            self._sources[0],
+        )
+        if self._refits:
+            u, v = fit.pairs(first, second, self._n_pairs, *self._powers)
+            first = u @ first
+        else:
+            v = fit.each(second, first, *self._powers)
+        return first, v, locking(first, v @ second, *self._powers)
+
+    def _store(
+        self, recording: Recording, filters: Array, patterns: Array, plv: Array
+    ) -> None:
+        """Keep the results in the data's units, sorted and with definite signs."""
+        order = np.argsort(-plv, kind="stable")
+        patterns = patterns[:, order] * np.where(recording.flat, 0, recording.scale)
+        # Tesla must count as much as volts in a cosine.
+        types = np.array(recording.items[0].get_channel_types(recording.names))
+        even = patterns.copy()
+        for kind in set(types):
+            even[..., types == kind] /= (
+                np.sqrt(np.mean(patterns[..., types == kind] ** 2)) or 1
+            )
+        signs = np.sign(
+            np.take_along_axis(even, np.abs(even).argmax(axis=2)[..., None], 2)
+        )
+        even /= np.linalg.norm(even, axis=2, keepdims=True)
+        self.ch_names_, self.reference_index_, self.plv_ = (
+            recording.names,
+            order,
+            plv[order],
+        )
+        self.filters_, self.patterns_ = (
+            signs * filters[:, order] / recording.scale,
+            signs * patterns,
+        )
+        self.pattern_divergence_ = np.maximum(1 - np.abs(np.vecdot(*even)), 0)
+        self.is_harmonic_ = self.pattern_divergence_ < self.harmonic_below
+
+    def get_sources(self, inst: Any) -> Any:
+        """Return the filters' outputs, not band-passed, as an MNE object.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | list
+            Data with the fitted channels.
+
+        Returns
+        -------
+        Raw | Epochs | list
+            The channels ``"reference 0"``, ... and then ``"fit 0"``, ..., ready for
+            :func:`~mne_harmoni.mn_connectivity` and
+            :func:`~mne_harmoni.remove_harmonics`.
+        """
+        from pandas import DataFrame
+
+        check_is_fitted(self)
+        names = [
+            f"{side} {i}"
+            for side in ("reference", "fit")
+            for i in range(len(self.plv_))
+        ]
+        matrix = DataFrame(np.vstack(self.filters_), columns=self.ch_names_)
+        return label_time_courses(
+            self._wrap(inst),
+            names,
+            matrix,
+            reject_by_annotation=self.reject_by_annotation,
+        )
+
+    def transform(self, inst: Any) -> Array:
+        """Return the filters' outputs, not band-passed, as an array.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | array, shape ([n_epochs,] n_channels, n_times)
+            Data with the fitted channels.
+
+        Returns
+        -------
+        array, shape ([n_epochs,] 2, n_components, n_times)
+            The reference sources, then their partners.
+        """
+        if is_many(inst):
+            raise TypeError(
+                "transform takes one Raw, Epochs or array; see get_sources."
+            )
+        data = self.get_sources(inst).get_data()
+        return data.reshape(*data.shape[:-2], 2, -1, data.shape[-1])
+
+    @logged
+    def permutation_test(
+        self,
+        n_permutations: int = 200,
+        *,
+        n_segments: int = 10,
+        random_state: Any = None,
+        verbose: Verbose = None,
+    ) -> Array:
+        """Test the pairs by shuffling the fit band's segments and fitting again.
+
+        Each pair is compared with the best pair of every shuffle, which controls
+        the error over all pairs. Harmonics are as significant as genuine coupling.
+
+        Parameters
+        ----------
+        n_permutations : int
+            The number of shuffles.
+        n_segments : int
+            The pieces into which the clean data are cut. Each must last many times
+            1 / bandwidth, or the cuts make the test too liberal.
+        random_state : None | int | numpy.random.Generator
+            The seed.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        array, shape (n_components,)
+            The p-values.
+        """
+        check_is_fitted(self)
+        second, rng = self._sources[1], as_generator(random_state)
+        check_whole("n_segments", n_segments, 2)
+        null = np.empty(check_whole("n_permutations", n_permutations, 1))
+        with progress(len(null), "Permutations") as bar, one_thread():
+            for i in range(len(null)):
+                order = shuffled_segments(rng, second.shape[1], n_segments)
+                null[i] = self._search(np.take(second, order, axis=1), rng)[2].max()
+                bar.update()
+        return p_values(self.plv_, null)
+
+    def plot_patterns(
+        self, *, ch_type: str | None = None, axes: Any = None, show: bool = True
+    ) -> Any:
+        """Draw each pair's patterns, the reference band above the fit band.
+
+        Parameters
+        ----------
+        ch_type : str | None
+            The type of channels to show; by default that of the first.
+        axes : array of Axes, shape (2, n_components) | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        check_is_fitted(self)
+        rows = np.array([self.info.ch_names.index(name) for name in self.ch_names_])
+        types = np.array(self.info.get_channel_types())[rows]
+        keep = types == (ch_type or types[0])
+        if keep.sum() < 2 or not all(
+            has_position(self.info["chs"][row]) for row in rows[keep]
+        ):
+            raise ValueError(
+                "A scalp map needs two or more channels, all with positions in info."
+            )
+        info, n = mne.pick_info(self.info, rows[keep], verbose=False), len(self.plv_)
+        figure, flat = canvas(axes, (0.6 + 1.8 * n, 4), (2, n))
+        for ax, pattern in zip(flat, np.vstack(self.patterns_), strict=True):
+            mne.viz.plot_topomap(
+                pattern[keep], info, axes=ax, cmap="RdBu_r", show=False
+            )
+        for i, (plv, harmonic) in enumerate(
+            zip(self.plv_, self.is_harmonic_, strict=True)
+        ):
+            flat[i].set_title(
+                f"PLV {plv:.2f}\n" + "alike: harmonic?" * bool(harmonic), fontsize=10
+            )
+        for ax, k in zip(flat[::n], self.ratio, strict=True):
+            ax.set_ylabel(f"{k * self.base_freq:.3g} Hz")
+        return finish(figure, show)

@@ -1,0 +1,113 @@
+"""One band of a recording, whitened and reduced to its most rhythmic dimensions."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from .._mne.recording import Recording
+from .._signal.bandpass import FilterBank
+from .._signal.types import Array, Band
+
+_RANK_FLOOR = 1e-7  # of the largest variance; below it lies single precision's noise
+_FLANK = 3.0  # the flanks reach this many half-widths from the band's centre
+
+
+def analytic_spans(
+    recording: Recording, band: Band, rate: float
+) -> tuple[list[Array], float]:
+    """Return each span's analytic band at ``rate`` or above, and the rate it has."""
+    bank = FilterBank(
+        recording.sfreq, {1: band}, band, max(1, int(recording.sfreq / rate))
+    )
+    spans = []
+    for span in recording.spans:
+        blocks = recording.blocks(bank, [span])
+        spans.append(np.hstack([block.signals[1][:, block.core] for block in blocks]))
+    return spans, recording.sfreq / bank.step
+
+
+def _whitener(data: Array) -> Array:
+    """Return the principal components that the data have, each with unit variance."""
+    data = data.astype(complex)
+    values, vectors = np.linalg.eigh((data @ data.conj().T).real / data.shape[1])
+    kept = values > _RANK_FLOOR * values[-1]
+    return (vectors[:, kept] / np.sqrt(values[kept])).T[::-1]
+
+
+def _ssd(recording: Recording, band: Band, whitener: Array, n: int) -> Array:
+    """Return MNE's SSD filters for the whitened channels, the most rhythmic first."""
+    from scipy.signal.windows import tukey
+
+    centre, half = float(np.mean(band)), (band[1] - band[0]) / 2
+    flanks = (
+        max(centre - _FLANK * half, band[0] / 2),
+        min(centre + _FLANK * half, (band[1] + recording.sfreq / 2) / 2),
+    )
+    wide = (
+        flanks[0] / 2,
+        min(flanks[1] + 2 * half, (flanks[1] + recording.sfreq / 2) / 2),
+    )
+    spans, rate = analytic_spans(recording, wide, 3 * wide[1])
+    # SSD sees no annotations, so faded ends and silence keep its filters from
+    # reaching across breaks.
+    silence, pieces = np.zeros((len(whitener), round(2 * rate / half))), []
+    for span in spans:
+        fade = tukey(span.shape[1], min(1, rate / half / 2 / span.shape[1]))
+        pieces += [whitener @ span.real * fade, silence]
+    signal, noise = (
+        {
+            "l_freq": low,
+            "h_freq": high,
+            "method": "iir",
+            "iir_params": {"order": 2, "ftype": "butter"},
+        }
+        for low, high in (band, flanks)
+    )
+    with mne.use_log_level("error"):
+        info = mne.create_info(len(whitener), rate, "eeg")
+        ssd = mne.decoding.SSD(
+            info,
+            signal,
+            noise,
+            n_components=n,
+            sort_by_spectral_ratio=False,
+            rank="full",
+        )
+        ssd.fit(np.hstack([silence, *pieces])[None])
+        return ssd.transform(np.eye(len(whitener))[None]).reshape(n, -1)
+
+
+@dataclass(frozen=True)
+class Space:
+    """Analytic channels in units of the recording's scale, and a basis of filters."""
+
+    channels: Array
+    basis: Array
+    #: The basis's sources: uncorrelated, with unit power.
+    sources: Array
+
+    @classmethod
+    def of(
+        cls, recording: Recording, band: Band, rate: float, n: int | None
+    ) -> "Space":
+        """Filter a band and keep its ``n`` SSD components, or all dimensions."""
+        channels = np.hstack(analytic_spans(recording, band, rate)[0])
+        basis = _whitener(channels)
+        if n is not None and len(basis) > 1:
+            basis = _ssd(recording, band, basis, min(n, len(basis))) @ basis
+            # Our band-pass is not quite SSD's, so whiten again, keeping the order.
+            parts = basis @ channels
+            basis = np.linalg.solve(
+                np.linalg.cholesky((parts @ parts.conj().T).real / parts.shape[1]),
+                basis,
+            )
+        return cls(
+            channels, basis, np.ascontiguousarray(basis @ channels, np.complex64)
+        )
+
+    def patterns(self, sources: Array) -> Array:
+        """Return the regression of the channels on each source."""
+        return (sources.conj() @ self.channels.T).real / np.vecdot(
+            sources, sources
+        ).real[:, None]

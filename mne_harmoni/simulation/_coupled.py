@@ -1,0 +1,113 @@
+"""The simulation of the GCFD paper: pairs of locked dipoles in pink noise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._mne.checks import (
+    as_generator,
+    check_band,
+    check_positive,
+    check_ratio,
+    check_whole,
+)
+from .._signal.phase import warp
+from .._signal.synthesis import rhythm, standardize
+from .._signal.types import Array
+from ._head import Head
+from ._waveforms import sampling
+
+
+@dataclass(frozen=True, repr=False)
+class CoupledSources:
+    """The result of :func:`simulate_coupled_sources`.
+
+    Parameters
+    ----------
+    raw : Raw
+        The recording; EEG is on the average reference.
+    patterns : array, shape (2, n_pairs, n_channels)
+        The true patterns, laid out as those of :class:`~mne_harmoni.decoding.GCFD`.
+    sources : array, shape (2, n_pairs, n_times)
+        The true time courses.
+    """
+
+    raw: Any
+    patterns: Array
+    sources: Array
+
+
+def simulate_coupled_sources(
+    forward: Any,
+    ratio: tuple[int, int] = (1, 2),
+    *,
+    n_pairs: int = 5,
+    snr: float = 0.5,
+    coupled: bool = True,
+    base_freq: float = 10.0,
+    n_noise: int = 100,
+    duration: float = 150.0,
+    sfreq: float = 200.0,
+    random_state: Any = None,
+) -> CoupledSources:
+    """Simulate p:q-locked pairs of dipoles at random places, after Volk et al. (2018).
+
+    Each pair is one rhythm, 2 Hz wide, warped by p and by q.
+
+    Parameters
+    ----------
+    forward : Forward
+        With a cortical surface. Orientations are random if it has free ones.
+    ratio : tuple of int
+        ``(p, q)``.
+    n_pairs : int
+        The number of pairs.
+    snr : float
+        Each source's variance at the sensors over that of all noise, at all
+        frequencies. It is a plain ratio, not decibels.
+    coupled : bool
+        False warps two independent rhythms for each pair.
+    base_freq : float
+        In Hz.
+    n_noise : int
+        The number of pink-noise sources.
+    duration : float
+        In seconds.
+    sfreq : float
+        In Hz.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    CoupledSources
+        With ``raw``, ``patterns`` and ``sources``.
+    """
+    ratio, band = (
+        check_ratio(ratio),
+        check_band("The base band", (base_freq - 1, base_freq + 1)),
+    )
+    times = (
+        np.arange(
+            round(check_positive("duration", duration) * check_positive("sfreq", sfreq))
+        )
+        / sfreq
+    )
+    shape, _ = sampling(check_whole("n_pairs", n_pairs, 1), times, max(ratio) * band[1])
+    rng = as_generator(random_state)
+    head = Head(forward, None, sfreq, rng)
+    bases = rhythm(rng, (2, *shape), band, sfreq)[[0, 0 if coupled else 1]]
+    sources = standardize(
+        np.array([warp(x, k) for x, k in zip(bases, ratio, strict=True)])
+    ).real
+    noise = head.noise(rng, n_noise, len(times))
+    rows = rng.choice(len(head.places), 2 * n_pairs, replace=False)
+    patterns = np.array(
+        [
+            head.pattern(row, check_positive("snr", snr), noise.var(axis=1))
+            for row in rows
+        ]
+    )
+    raw = head.raw(noise + patterns.T @ sources.reshape(2 * n_pairs, -1))
+    return CoupledSources(raw, patterns.reshape(2, n_pairs, -1), sources)
