@@ -12,6 +12,7 @@ CASES = {
     "bicoherence": "spectra",
     "shape": "spectra",
     "gcfd": "decoding",
+    "cohort": "networks",
     "today": "rivals",
 }
 

@@ -101,3 +101,19 @@ def shifts() -> Rows:
         rounds=3,
     )
     yield "200 shifts", f"{many:.1f} s, {many / one:.0f} x the network alone"
+
+
+def cohort() -> Rows:
+    """81 recordings of the reference size, from file to reports and group analysis."""
+    raw = participant()[0]
+    mh.datasets.template_forward(raw.info)
+    with TemporaryDirectory() as folder:
+        paths = [Path(folder, f"sub-{i:02}_raw.fif") for i in range(81)]
+        raw.save(paths[0])
+        for path in paths[1:]:
+            path.hardlink_to(paths[0])
+        one, two = (
+            once(partial(mh.run_cohort, paths, Path(folder, str(n)), n_jobs=n))
+            for n in (1, 2)
+        )
+    yield "one worker, two workers", f"{one:.0f} s, {two:.0f} s, {one / two:.1f} x"

@@ -1,5 +1,6 @@
 from . import datasets, decoding, simulation, stats, viz
 from .bands import find_fundamental
+from .cohort import read_networks, run_cohort
 from .comodulograms import comodulogram
 from .conditions import (
     RebuiltWaveform,
@@ -34,8 +35,10 @@ __all__ = [
     "label_leakage",
     "label_time_courses",
     "mn_connectivity",
+    "read_networks",
     "rebuild_waveform",
     "remove_harmonics",
+    "run_cohort",
     "simulation",
     "stats",
     "viz",

@@ -2,9 +2,10 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from . import __version__
 
@@ -20,7 +21,7 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="analyse simulated EEG with a known truth")
     run = commands.add_parser("run", help="analyse recordings")
     run.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="any that MNE reads"
+        "paths", nargs="+", type=Path, metavar="FILE", help="any that MNE reads"
     )
     for command in (demo, run):
         command.add_argument(
@@ -30,7 +31,6 @@ def _parser() -> argparse.ArgumentParser:
             metavar="DIR",
             help="gets a folder for each recording (default: %(default)s)",
         )
-        command.add_argument("--overwrite", action="store_true", help="replace results")
     add = run.add_argument
     add(
         "--fundamental",
@@ -59,6 +59,16 @@ def _parser() -> argparse.ArgumentParser:
         default="oct6",
         help="the template's source grid (default: oct6, 8,196 sources)",
     )
+    add("--overwrite", action="store_true", help="compute again and replace results")
+    add(
+        "--jobs",
+        dest="n_jobs",
+        type=int,
+        default=-1,
+        metavar="N",
+        help="local workers (default: all cores)",
+    )
+    add("--scheduler", dest="client", metavar="ADDRESS", help="use this Dask cluster")
     return parser
 
 
@@ -67,43 +77,42 @@ def _say(line: str) -> None:
     sys.stdout.flush()
 
 
-def _demo(args: argparse.Namespace) -> int:
-    from ._demo import run_demo
-    from ._results import check_free, save
+def _complain(message: object, *details: object) -> None:
+    sys.stderr.write(f"mne-harmoni: {' '.join(str(message).split())}\n")
 
-    folder = args.out / "demo"
-    check_free(folder, args.overwrite)
-    analysis, lines = run_demo(_say)
-    _say("[4/4] Writing the report")
-    save(analysis, folder, args.overwrite)
-    _say("\n".join([*lines, f"Report: {folder / 'report.html'}"]))
+
+def _demo(options: dict[str, Any]) -> int:
+    import mne
+
+    from ._jobs.demo import run_demo
+
+    with mne.use_log_level("warning"):
+        run_demo(options["out"] / "demo", _say)
     return 0
 
 
-def _run(args: argparse.Namespace) -> int:
-    from ._job import Settings, analyse, read_recording
-    from ._results import check_free, save, summary
+def _run(options: dict[str, Any]) -> int:
+    from .cohort import run_cohort
 
-    args.fundamental = tuple(args.fundamental) if args.fundamental else "auto"
-    settings = Settings(**{f.name: getattr(args, f.name) for f in fields(Settings)})
-    for path in args.files:
-        folder = args.out / path.stem
-        check_free(folder, args.overwrite)
-        analysis = analyse(read_recording(path), settings)
-        save(analysis, folder, args.overwrite)
-        _say("\n".join(summary(analysis)))
-        _say(f"Report: {folder / 'report.html'}")
-    return 0
+    options["fundamental"] = options["fundamental"] or "auto"
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.showwarning = _complain  # type: ignore[assignment]
+        table = run_cohort(**options, verbose="info")
+    return int((table.status == "failed").any() or bool(table.attrs.get("group_error")))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with ``argv`` and return its exit status."""
-    args = _parser().parse_args(argv)
-    import mne
+    options = vars(_parser().parse_args(argv))
+    import matplotlib
 
+    matplotlib.use("agg")
     try:
-        with mne.use_log_level("warning"):
-            return (_demo if args.command == "demo" else _run)(args)
-    except (OSError, ValueError, TypeError, MemoryError) as error:
-        sys.stderr.write(f"mne-harmoni: {' '.join(str(error).split())}\n")
+        return {"demo": _demo, "run": _run}[options.pop("command")](options)
+    except (OSError, ValueError, TypeError, MemoryError, ImportError) as error:
+        _complain(error)
         return 1
+    except KeyboardInterrupt:
+        _complain("Interrupted. Run the same command to go on from here.")
+        return 130

@@ -7,11 +7,11 @@ import mne
 import numpy as np
 
 from . import __version__, viz
+from ._jobs.page import HARMONI, Section, bullets, paragraphs, table
 from ._mne.bundles import readable_count
 from ._mne.checks import listing
 from ._mne.graphs import Graph, as_graph
 from ._mne.segments import Inst, as_items, has_position, kind_of
-from ._page import HARMONI, Section, bullets, paragraphs, table
 from .correction import remove_harmonics
 from .ghosts import classify_edges
 from .stats import asymmetry_index

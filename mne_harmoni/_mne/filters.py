@@ -13,6 +13,7 @@ from .._signal.types import Array
 from .checks import check_option, check_positive
 from .messages import logger, progress
 from .operators import (
+    INVERSE_METHODS,
     check_channels,
     is_source_operator,
     named_matrix,
@@ -53,7 +54,7 @@ def sensor_filters(
     reject_by_annotation: bool,
 ) -> LabelFilters:
     """Return the filters from Raw or Epochs to labels."""
-    check_option("method", method, ("MNE", "dSPM", "sLORETA", "eLORETA"))
+    check_option("method", method, INVERSE_METHODS)
     check_positive("lambda2", lambda2)
     items = as_items(inst)
     if kind_of(items[0]) == "stc" or operator is None:

@@ -3,7 +3,9 @@
 import inspect
 import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
@@ -14,6 +16,7 @@ Verbose: TypeAlias = bool | str | int | None
 logger: logging.Logger = mne.utils.logger
 
 _PACKAGE = str(Path(__file__).parents[1])
+_BARS = ContextVar("bars", default=False)
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -39,6 +42,16 @@ def warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
+@contextmanager
+def with_bars(on: bool) -> Iterator[None]:
+    """Show progress bars even though the log is quiet."""
+    token = _BARS.set(on)
+    try:
+        yield
+    finally:
+        _BARS.reset(token)
+
+
 def progress(total: float, title: str) -> Any:
     """Return a progress bar that appears once a job has taken two seconds."""
     from tqdm import tqdm
@@ -48,6 +61,6 @@ def progress(total: float, title: str) -> Any:
         desc=title,
         delay=2,
         leave=False,
-        disable=not logger.isEnabledFor(logging.INFO),
+        disable=not (_BARS.get() or logger.isEnabledFor(logging.INFO)),
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
     )

@@ -11,6 +11,8 @@ from .checks import listing
 from .messages import warn
 from .segments import pick_names
 
+INVERSE_METHODS = ("eLORETA", "sLORETA", "dSPM", "MNE")
+
 
 def is_source_operator(operator: Any) -> bool:
     """Tell an inverse operator or beamformer from a matrix."""

@@ -15,6 +15,7 @@ from .._signal.types import Array
 from ._anatomy import HEMIS, SUBJECT, SURFACES, conductor, cortex, onto_scalp, shipped
 from ._cache import cache_dir, cached
 
+SPACINGS = ("oct6", "ico4", "oct5", "ico3")
 _FARTHEST = 0.04  # metres between the typical electrode and the template's scalp
 
 
@@ -62,7 +63,7 @@ def template_forward(
     Forward
         With free orientations, for every EEG channel that has a position.
     """
-    check_option("spacing", spacing, ("oct6", "ico4", "oct5", "ico3"))
+    check_option("spacing", spacing, SPACINGS)
     trans = mne.read_trans(shipped("trans"), verbose=False)
     names, positions = _electrodes(info, trans)
     key = hashlib.sha256(repr((names, np.round(positions, 5).tolist())).encode())

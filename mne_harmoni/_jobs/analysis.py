@@ -1,23 +1,25 @@
 """The whole job for one recording: from its file to its networks."""
 
 import re
-import warnings
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from . import datasets
-from ._mne.checks import listing
-from ._mne.operators import operator_channels
-from ._mne.recording import Recording
-from ._mne.segments import has_position
-from ._signal.types import Band
-from .connectivity import harmonic_networks
-from .ghosts import label_leakage
-from .labels import label_time_courses
+from .. import datasets
+from .._mne.bands import harmonic_bands
+from .._mne.checks import check_band, check_option, check_positive, check_whole, listing
+from .._mne.operators import INVERSE_METHODS, operator_channels
+from .._mne.recording import Recording
+from .._mne.segments import has_position
+from .._signal.types import Band
+from ..connectivity import harmonic_networks
+from ..datasets._template import SPACINGS
+from ..ghosts import label_leakage
+from ..labels import label_time_courses
+from .inputs import digest
 
 _FEWEST_FOR_SOURCES, _FEWEST_FOR_AVERAGE = 16, 8  # EEG channels
 
@@ -37,6 +39,43 @@ class Settings:
     lambda2: float = 0.05
     spacing: str = "oct6"
 
+    def described(self) -> dict[str, Any]:
+        """Check the settings, and return them for the record, files by content."""
+        n = check_whole("n", self.n, 2)
+        check_option("correction", self.correction, ("harmoni", "strict"))
+        check_option("method", self.method, INVERSE_METHODS)
+        check_option("spacing", self.spacing, SPACINGS)
+        if self.sensors and (self.inverse or self.annot):
+            raise ValueError(
+                "sensors excludes inverse and annot; give one or the other."
+            )
+        if self.forward and not self.inverse:
+            raise ValueError(
+                "forward belongs to an inverse operator; give inverse too."
+            )
+        record: dict[str, Any] = asdict(self) | {
+            "n": n,
+            "sensors": bool(self.sensors),
+            "lambda2": check_positive("lambda2", self.lambda2),
+        }
+        if not (isinstance(self.fundamental, str) and self.fundamental == "auto"):
+            band = check_band("fundamental", self.fundamental)
+            record["fundamental"] = list(harmonic_bands(band, [n])[1])
+        for key in ("inverse", "forward", "annot"):
+            if record[key] is not None:
+                path = Path(record[key])
+                files = (
+                    [path.with_name(h + path.name[2:]) for h in ("lh", "rh")]
+                    if key == "annot"
+                    else [path]
+                )
+                if missing := [file for file in (path, *files) if not file.is_file()]:
+                    raise FileNotFoundError(
+                        f"The {key} file {missing[0]} does not exist."
+                    )
+                record[key] = {"name": files[0].name, "sha256": digest(files)}
+        return record
+
 
 @dataclass
 class Analysis:
@@ -51,32 +90,19 @@ class Analysis:
     methods: str = ""
 
 
-def read_recording(path: Path) -> Any:
-    """Open a recording without loading it."""
-    if not path.exists():
-        raise FileNotFoundError("The file does not exist.")
-    try:
-        return mne.io.read_raw(path, verbose="error")
-    except Exception as error:  # each reader has its own ways to fail
-        raise ValueError(f"MNE cannot read the file: {error or type(error)}") from error
-
-
 def analyse(raw: Any, settings: Settings) -> Analysis:
     """Take a recording to labels if that is possible, and measure its networks."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RuntimeWarning)
-        analysis = _analyse(raw, settings)
-    analysis.warnings = list(dict.fromkeys(str(one.message) for one in caught))
-    return analysis
-
-
-def _analyse(raw: Any, settings: Settings) -> Analysis:
     analysis = Analysis()
     if settings.inverse:
         _with_own_inverse(raw, settings, analysis)
     else:
         raw = _tidy(raw, analysis.notes)
         if reason := _why_not_template(raw, settings):
+            if settings.annot:
+                raise ValueError(
+                    "An annotation was given, but the analysis must stay on sensors, "
+                    f"{reason}."
+                )
             _on_sensors(raw, reason, analysis)
         else:
             _on_template(raw, settings, analysis)

@@ -1,19 +1,21 @@
 """The demonstration: one false and one genuine cross-frequency edge."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
-from . import datasets
-from ._job import Analysis, Settings, to_labels
-from .connectivity import harmonic_networks
-from .simulation import simulate_head
+from .. import datasets
+from ..connectivity import harmonic_networks
+from ..simulation import simulate_head
+from .analysis import Analysis, Settings, to_labels
+from .worker import save
 
 SETTINGS = Settings(fundamental=(8.0, 12.0), spacing="oct5")
 
 
-def run_demo(say: Callable[[str], None]) -> tuple[Analysis, list[str]]:
-    """Simulate and analyse a recording; return the result and what it shows."""
+def run_demo(folder: Path, say: Callable[[str], None]) -> None:
+    """Simulate and analyse a recording; write the results and say what they show."""
     say("[1/4] Making the template head (slow only the first time)")
     forward = datasets.template_forward("biosemi64", spacing=SETTINGS.spacing)
     labels = datasets.template_labels(n_labels=68)
@@ -41,4 +43,6 @@ def run_demo(say: Callable[[str], None]) -> tuple[Analysis, list[str]]:
             f"{before[edge]:.2f} -> {after[edge]:.2f} ({outcome})"
         )
     analysis.notes += lines
-    return analysis, lines
+    say("[4/4] Writing the report")
+    save(analysis, folder, {"source": "demo", "settings": SETTINGS.described()})
+    say("\n".join([*lines, f"Report: {folder / 'report.html'}"]))

@@ -1,0 +1,107 @@
+"""Folders of results: their names, their record, and what may replace them."""
+
+import hashlib
+import json
+import shutil
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from .._mne.containers import FORMAT_VERSION
+from .._mne.files import staged
+from .inputs import Input
+
+RECORD = "result.json"
+_RESERVED = ("group", "demo")
+
+
+def read_record(folder: Path) -> dict[str, Any] | None:
+    """Return what a folder says about itself; None if it is not one of ours."""
+    try:
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    return record if isinstance(record, dict) and "format_version" in record else None
+
+
+def check_format(folder: Path, record: Mapping[str, Any]) -> None:
+    """Refuse what a later release wrote in a format that this one does not know."""
+    if record["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"{folder} has format version {record['format_version']}, and this release "
+            f"knows up to {FORMAT_VERSION}. Update mne-harmoni."
+        )
+
+
+def is_whole(folder: Path, record: Mapping[str, Any]) -> bool:
+    """Tell whether every file that was written is still there, at its size."""
+    files = ((folder / name, size) for name, size in record["files"].items())
+    return all(path.is_file() and path.stat().st_size == size for path, size in files)
+
+
+def tag(text: str) -> str:
+    """Return a short mark that tells two long texts apart."""
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:8]
+
+
+def folders_for(inputs: Sequence[Input], out: Path) -> list[Path]:
+    """Name a folder after each file, with a mark of its path where names clash."""
+    count, folders = Counter(one.stem.casefold() for one in inputs), []
+    for one in inputs:
+        plain, marked = out / one.stem, out / f"{one.stem}-{tag(str(one.path))}"
+        own = (read_record(plain) or {}).get("source") == str(one.path)
+        clash = count[one.stem.casefold()] > 1 or one.stem.casefold() in _RESERVED
+        folders.append(
+            marked
+            if not own and (clash or plain.exists() or marked.exists())
+            else plain
+        )
+    return folders
+
+
+@contextmanager
+def writing(
+    folder: Path, networks: Mapping[str, Any], report: Any, record: Mapping[str, Any]
+) -> Iterator[Path]:
+    """Write results, and yield a place for more; they appear whole or not at all.
+
+    Earlier results in the folder are replaced. Files that the user put there stay.
+    """
+    old = read_record(folder)
+    if old is None and folder.exists():
+        raise FileExistsError(
+            f"{folder} exists and holds no results of ours. Use another folder."
+        )
+    if old:
+        check_format(folder, old)
+    with staged(folder, replace_folder=old is not None) as draft:
+        draft.mkdir()
+        for key, network in networks.items():
+            network.save(draft / f"{key}.h5")
+        report.save(draft / "report.html", open_browser=False, verbose=False)
+        yield draft
+        packages = ("mne", "mne-connectivity", "numpy", "scipy")
+        whole = {
+            "format_version": FORMAT_VERSION,
+            **record,
+            "versions": {"mne-harmoni": __version__}
+            | {name: version(name) for name in packages},
+            "networks": list(networks),
+            "files": {
+                path.name: path.stat().st_size for path in sorted(draft.iterdir())
+            },
+        }
+        (draft / RECORD).write_text(json.dumps(whole, indent=2), encoding="utf-8")
+        if old:
+            ours = {RECORD, *old["files"], *whole["files"]}
+            shutil.copytree(
+                folder,
+                draft,
+                symlinks=True,
+                dirs_exist_ok=True,
+                ignore=lambda place, names: ours if Path(place) == folder else (),
+            )

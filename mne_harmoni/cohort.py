@@ -1,0 +1,166 @@
+"""Run the main job over many recordings, and then the group analysis."""
+
+import logging
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ._jobs.analysis import Settings
+from ._jobs.dispatch import dispatch
+from ._jobs.folders import check_format, folders_for, read_record
+from ._jobs.group import write_group
+from ._jobs.inputs import Input
+from ._jobs.tables import read_network, summary
+from ._jobs.worker import Task
+from ._mne.bands import Fundamental
+from ._mne.files import clear_stages
+from ._mne.messages import Verbose, logged, logger, warn
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+__all__ = ["read_networks", "run_cohort"]
+
+
+@logged
+def run_cohort(
+    paths: Iterable[Any],
+    out: str | PathLike[str],
+    *,
+    fundamental: Fundamental = "auto",
+    n: int = 2,
+    correction: str = "harmoni",
+    inverse: str | PathLike[str] | None = None,
+    forward: str | PathLike[str] | None = None,
+    annot: str | PathLike[str] | None = None,
+    sensors: bool = False,
+    method: str = "eLORETA",
+    lambda2: float = 0.05,
+    spacing: str = "oct6",
+    overwrite: bool = False,
+    n_jobs: int | None = -1,
+    client: Any = None,
+    verbose: Verbose = None,
+) -> "DataFrame":
+    """Analyse many recordings, each into a folder, and then the group.
+
+    This is ``mne-harmoni run``; :doc:`/command` describes its steps and its folders.
+
+    Parameters
+    ----------
+    paths : list of path-like | list of mne_bids.BIDSPath
+        Cleaned recordings that :func:`mne.io.read_raw` opens. A ``BIDSPath`` is read
+        with its sidecars.
+    out : path-like
+        The folder for the results.
+    fundamental : tuple of float | "auto"
+        The fundamental, or each recording's own alpha peak.
+    n : int
+        The harmonic.
+    correction : "harmoni" | "strict"
+        The correction.
+    inverse, forward : path-like | None
+        One inverse operator for all recordings, and its forward model, which marks
+        ghost edges in the reports. None uses the template head where possible.
+    annot : path-like | None
+        An annotation file, ``lh.NAME.annot``. None gives 100 geometric labels.
+    sensors : bool
+        Whether to stay on the sensors.
+    method, lambda2 : str, float
+        As in :func:`label_time_courses`.
+    spacing : str
+        The template's source grid.
+    overwrite : bool
+        Whether to compute everything again. Otherwise finished recordings are
+        skipped, and results of other settings or inputs make a recording fail.
+    n_jobs : int | None
+        The number of local workers; by default all cores.
+    client : distributed.Client | str | None
+        A Dask client, cluster or scheduler address to use instead. Its workers must
+        see the same files.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each recording: the name of its folder, its ``status`` (``"done"``,
+        ``"skipped"`` or ``"failed"``, with a ``message``) and its main figures. A
+        failure gives a warning and stops no other recording. With several paths,
+        ``attrs["group"]`` is the group's folder and ``attrs["group_error"]`` says why
+        it has no statistics, if so.
+    """
+    settings = Settings(
+        fundamental,
+        n,
+        correction,
+        _absolute(inverse),
+        _absolute(forward),
+        _absolute(annot),
+        sensors,
+        method,
+        lambda2,
+        spacing,
+    )
+    described = settings.described()
+    single = isinstance(paths, str | PathLike) or hasattr(paths, "fpath")
+    given = [Input.of(path) for path in ([paths] if single else paths)]
+    inputs = list({one.path.resolve(): one for one in given}.values())
+    if not inputs:
+        raise ValueError("paths is empty.")
+    if len(inputs) < len(given):
+        warn("Some files were given more than once; each counts once.")
+    out = Path(out).expanduser().absolute()
+    if out.exists() and not out.is_dir():
+        raise NotADirectoryError(f"out must be a folder, but {out} is a file.")
+    tasks = [
+        Task(one, folder, settings, described, overwrite)
+        for one, folder in zip(inputs, folders_for(inputs, out), strict=True)
+    ]
+
+    logger.info(f"Analysing {len(tasks)} recording{'s' * (len(tasks) > 1)} into {out}")
+    outcomes = {}
+    for outcome in dispatch(tasks, n_jobs, client, logger.isEnabledFor(logging.INFO)):
+        folder = outcome.task.folder
+        outcomes[folder] = outcome
+        clear_stages(folder)
+        if outcome.status == "failed":
+            warn(f"{outcome.task.source.path}: {outcome.lines[0]}")
+        else:
+            head = f"[{len(outcomes)}/{len(tasks)}] {outcome.status}: {folder}"
+            logger.info("\n    ".join([head, *outcome.lines]))
+    table = summary([outcomes[task.folder] for task in tasks])
+    if len(tasks) > 1 and (table.status != "failed").any():
+        folder, refusal = write_group(out, table, described, overwrite)
+        table.attrs |= {"group": str(folder), "group_error": refusal}
+        logger.info(f"Group: {folder / 'report.html'}")
+        if refusal:
+            warn(refusal)
+    return table
+
+
+def _absolute(path: str | PathLike[str] | None) -> str | None:
+    return None if path is None else str(Path(path).expanduser().absolute())
+
+
+def read_networks(folder: str | PathLike[str]) -> dict[str, Any]:
+    """Read the networks in a recording's or a group's folder of results.
+
+    Parameters
+    ----------
+    folder : path-like
+        A folder that :func:`run_cohort` or the command wrote.
+
+    Returns
+    -------
+    dict of SpectralConnectivity
+        With the keys of :func:`harmonic_networks`.
+    """
+    folder = Path(folder)
+    if (record := read_record(folder)) is None:
+        raise FileNotFoundError(
+            f"{folder} holds no results: it has no readable result.json."
+        )
+    check_format(folder, record)
+    return {key: read_network(folder, key) for key in record["networks"]}
