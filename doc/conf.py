@@ -7,7 +7,7 @@ import mne_harmoni
 
 # Tutorials read PhysioNet's recordings from the test data where that is at hand.
 if data := os.environ.get("MNE_HARMONI_TEST_DATA"):
-    os.environ.setdefault("MNE_DATASETS_EEGBCI_PATH", data)
+    os.environ.setdefault("MNE_DATASETS_EEGBCI_PATH", os.path.abspath(data))
 
 
 def strict_and_quiet(gallery_conf, fname):
@@ -36,6 +36,12 @@ numpydoc_show_inherited_class_members = False
 html_theme = "pydata_sphinx_theme"
 html_title = "mne-harmoni"
 html_show_sourcelink = False
+html_theme_options = {
+    "navbar_center": [],
+    "secondary_sidebar_items": ["page-toc", "sg_download_links"],
+}
+html_sidebars = {"**": ["contents.html"]}
+templates_path = ["_templates"]
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",

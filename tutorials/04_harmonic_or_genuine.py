@@ -41,3 +41,7 @@ fig, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 for ax, inst in zip(axes, [raw, mh.remove_harmonics(raw, "auto")], strict=True):
     z = mh.comodulogram(inst, f1=(3, 25), f2=(3, 45), n_surrogates=100, random_state=0)
     mh.viz.plot_comodulogram(z, fundamental=10.5, vmax=6, axes=ax, show=False)
+
+# %%
+# For a group, pass z-scores to :func:`~mne_harmoni.stats.comodulogram_clusters`. To
+# check against rejected ICA components, see :func:`~mne_harmoni.artifact_match`.

@@ -22,7 +22,7 @@ _RESERVED = ("group", "demo")
 def read_record(folder: Path) -> dict[str, Any] | None:
     """Return what a folder says about itself; None if it is not one of ours."""
     try:
-        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+        record = json.loads((folder / RECORD).read_bytes())
     except (OSError, ValueError):
         return None
     return record if isinstance(record, dict) and "format_version" in record else None

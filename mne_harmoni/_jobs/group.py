@@ -213,7 +213,9 @@ def _describe(
     lead = f"{fell} edges fell and {len(changed) - fell} rose; see changed_edges.csv."
     page.html(
         "Edges that changed",
-        paragraphs(lead) + table(changed.head(_MOST_ROWS)) * bool(len(changed)),
+        paragraphs(lead)
+        + table(changed.head(_MOST_ROWS).round({"before": 3, "after": 3}))
+        * bool(len(changed)),
     )
     if notes:
         page.html("Warnings", bullets(notes))

@@ -25,7 +25,7 @@ def bullets(texts: Iterable[str]) -> str:
 
 def table(frame: Any) -> str:
     """Return a DataFrame as a table."""
-    html = frame.to_html(
+    html = frame.rename(columns=lambda name: name.replace("_", " ")).to_html(
         index=False,
         escape=True,
         border=0,

@@ -10,9 +10,7 @@ from ._style import Declutter, literal, short
 
 def _draw(ax: Any, scene: Scene) -> None:
     n, groups = len(scene.graph.names), scene.groups()
-    x, gap = np.empty(n), max(0.5, n / 100)
-    for i, (_, nodes) in enumerate(groups):
-        x[nodes] = sum(len(g[1]) for g in groups[:i]) + i * gap + np.arange(len(nodes))
+    x = scene.slots(gap=max(0.5, n / 100))
     depth = 0.15
     for side, (y, outward) in enumerate(((1, 1), (0, -1))):
         ax.bar(

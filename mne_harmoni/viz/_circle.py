@@ -15,13 +15,9 @@ def _draw(ax: Any, scene: Scene) -> None:
     from mne_connectivity.viz import plot_connectivity_circle
 
     n, groups = len(scene.graph.names), scene.groups()
-    slots, gap = np.empty(n), max(0.4, n / 120) * (len(groups) > 1)
-    for i, (_, nodes) in enumerate(groups):
-        slots[nodes] = (
-            sum(len(g[1]) for g in groups[:i]) + i * gap + np.arange(len(nodes))
-        )
+    gap = max(0.4, n / 120) * (len(groups) > 1)
     width = 360 / (n + gap * len(groups))
-    degrees = (90 + width * (slots + 0.5 + gap / 2)) % 360
+    degrees = (90 + width * (scene.slots(gap) + 0.5 + gap / 2)) % 360
     # It draws the ring. Its own edges and names cannot take our styles, so they go.
     old = {*ax.patches, *ax.texts}
     plot_connectivity_circle(

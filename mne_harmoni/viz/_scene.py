@@ -119,6 +119,14 @@ class Scene:
             for (hemi, network), nodes in groupby(order, keys.__getitem__)
         ]
 
+    def slots(self, gap: float) -> Array:
+        """Return each node's place along a line, with ``gap`` between the groups."""
+        places, start = np.empty(len(self.graph.names)), 0.0
+        for _, nodes in self.groups():
+            places[nodes] = start + np.arange(len(nodes))
+            start += len(nodes) + gap
+        return places
+
     def node_colors(self) -> list[Any]:
         """Return the labels' colours; nodes without a value are white."""
         dead = self.graph.dead

@@ -1,0 +1,62 @@
+"""Results that each release saved must open, whole, in this one.
+
+Each folder under saved/ holds that release's results for ``plain.shaped(seed,
+seconds=20)`` at 8-12 Hz. Reports are left out, because nothing reads them back.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from mne_connectivity import read_connectivity
+from numpy.testing import assert_allclose
+from plain import ALPHA, as_raw, matrix, shaped
+
+import mne_harmoni as mh
+
+every_release = pytest.mark.parametrize(
+    "saved",
+    sorted(Path(__file__).with_name("saved").iterdir()),
+    ids=lambda path: path.name,
+)
+
+
+@every_release
+def test_folders(saved):
+    a, b, group = (
+        mh.read_networks(saved / name) for name in ("a_raw", "b_raw", "group")
+    )
+    assert len(a) == len(group) == 5
+    today = mh.harmonic_networks(as_raw(shaped(0, seconds=20)), ALPHA)
+    for key, con in a.items():
+        assert_allclose(matrix(con), matrix(today[key]), atol=0.002)
+        assert list(con.names) == ["ch0", "ch1", "ch2", "ch3"]
+        assert list(con.attrs["fundamental"]) == [8, 12]
+        assert con.attrs["correction"] == ("harmoni" if "corrected" in key else "none")
+        assert_allclose(matrix(group[key]), (matrix(con) + matrix(b[key])) / 2)
+    assert mh.stats.asymmetry_index(a["cross"]) == pytest.approx(
+        pd.read_csv(saved / "group/summary.csv").asymmetry_before[0]
+    )
+    assert "removed" in set(mh.classify_edges(a["cross"], a["cross_corrected"]).status)
+
+
+@every_release
+def test_single_files(saved):
+    raw = as_raw(shaped(0, seconds=20))
+    coef, bicoherence = (
+        xr.load_dataarray(saved / name, engine="h5netcdf")
+        for name in ("coef.h5", "bicoherence.h5")
+    )
+    clean = mh.remove_harmonics(raw, ALPHA, coef=coef)
+    assert np.diag(matrix(mh.mn_connectivity(clean, ALPHA))).max() < 0.02
+    assert_allclose(
+        bicoherence, mh.comodulogram(raw, f1=(9, 11), f2=(9, 11)), atol=1e-4
+    )
+    assert len(mh.viz.plot_comodulogram(bicoherence).axes) == 2
+    pair = read_connectivity(saved / "pair.h5")
+    assert np.ravel(pair.indices).tolist() == [0, 1]
+    assert mh.stats.fpr_curve(pair).auc == pytest.approx(
+        np.abs(pair.get_data("raveled")).item()
+    )

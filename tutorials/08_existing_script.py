@@ -1,0 +1,56 @@
+"""
+Extend an MNE connectivity script
+=================================
+
+A standard source-connectivity script finds beta coupling. Two added lines show how
+much of it was the alpha's harmonic.
+"""
+
+import mne
+from mne_connectivity import spectral_connectivity_epochs
+
+import mne_harmoni as mh
+
+# These stand in for your own recording, forward model and labels.
+forward = mh.datasets.template_forward("biosemi64", spacing="oct5")
+labels = mh.datasets.template_labels(n_labels=68)
+sim = mh.simulation.simulate_head(forward, labels, 1, duration=120, random_state=0)
+raw = sim.raw
+
+# %%
+# The script as it was
+# --------------------
+
+epochs = mne.make_fixed_length_epochs(raw, 2, preload=True)
+noise = mne.make_ad_hoc_cov(epochs.info)
+inverse = mne.minimum_norm.make_inverse_operator(epochs.info, forward, noise)
+stcs = mne.minimum_norm.apply_inverse_epochs(
+    epochs, inverse, 0.05, "dSPM", pick_ori="normal", return_generator=True
+)
+courses = mne.extract_label_time_course(stcs, labels, inverse["src"], "mean_flip")
+
+beta = {"method": "imcoh", "fmin": 18, "fmax": 22, "faverage": True}
+names = [label.name for label in labels]
+before = spectral_connectivity_epochs(courses, names, sfreq=raw.info["sfreq"], **beta)
+
+# %%
+# The two lines
+# -------------
+# The first gives the same time courses as Epochs, without forming sources by time.
+
+courses = mh.label_time_courses(
+    epochs, labels, inverse, method="dSPM", mode="mean_flip"
+)
+courses = mh.remove_harmonics(courses, (8, 12))
+
+after = spectral_connectivity_epochs(courses, **beta)
+
+# %%
+# The figures and statistics take mne-connectivity's results as they are.
+
+mh.viz.plot_comparison(before, after, kind="circle", labels=labels, difference=False)
+
+# %%
+
+for title, con in (("before", before), ("after", after)):
+    print(f"ROC area {title}: {mh.stats.roc_curve(con, sim.truth['harmonic']).auc:.2f}")
