@@ -1,6 +1,7 @@
 """The ``mne-harmoni`` command."""
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -108,6 +109,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     import matplotlib
 
     matplotlib.use("agg")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an old console
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return {"demo": _demo, "run": _run}[options.pop("command")](options)
     except (OSError, ValueError, TypeError, MemoryError, ImportError) as error:

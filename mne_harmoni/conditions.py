@@ -1,5 +1,6 @@
 """What counts as a harmonic, judged by instantaneous frequency."""
 
+import logging
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -78,7 +79,7 @@ def harmonic_conditions(
     sfreq: float,
     *,
     base: int | None = None,
-    n_segments: int = _N_SEGMENTS,
+    n_segments: int | None = None,
     min_locking: float = _MIN_LOCKING,
 ) -> "DataFrame":
     """Test whether each mode is a harmonic of a base mode.
@@ -91,13 +92,14 @@ def harmonic_conditions(
     Parameters
     ----------
     modes : array, shape (n_modes, n_times)
-        From band-pass filters or any decomposition, over at least 20 cycles.
+        From band-pass filters or any decomposition, over at least 8 cycles.
     sfreq : float
         Their sampling rate.
     base : int | None
         The base mode; by default the slowest.
-    n_segments : int
-        The number of equal segments over which means and spreads are taken, 8 or more.
+    n_segments : int | None
+        The number of equal segments over which means and spreads are taken, 8 or
+        more. None is 20, or one for each cycle if there are fewer.
     min_locking : float
         The phase locking from which the relation counts as constant. It must also
         be beyond chance across the segments (p < 0.01).
@@ -126,9 +128,10 @@ def harmonic_conditions(
         raise ValueError(
             f"base must be one of the {n_modes} modes, and not flat; got {base}."
         )
-    if (cycles := frequency[base] * n_times / sfreq) < check_whole(
-        "n_segments", n_segments, 8
-    ) - 0.5:
+    cycles = frequency[base] * n_times / sfreq
+    if n_segments is None:
+        n_segments = int(np.clip(round(cycles), 8, _N_SEGMENTS))
+    if round(cycles) < check_whole("n_segments", n_segments, 8):
         raise ValueError(
             f"The base mode has only {cycles:.1f} cycles for {n_segments} segments. "
             "Use more data, or name another base if this one is a trend."
@@ -263,8 +266,12 @@ def _band_pass(span: Array, recording: Recording, fundamental: Band) -> Modes:
     return Modes.of(np.vstack(list(z.values())).astype(complex), recording.sfreq)
 
 
-def _sift(span: Array, recording: Recording, fundamental: Band) -> Modes:
-    """Return the modes of a masked sift."""
+def _import_mask_sift() -> Any:
+    # Importing emd switches off every logger that exists, MNE's included.
+    loggers = logging.root.manager.loggerDict.values()
+    active = [
+        one for one in loggers if isinstance(one, logging.Logger) and not one.disabled
+    ]
     try:
         from emd.sift import mask_sift
     except ImportError as error:
@@ -272,13 +279,20 @@ def _sift(span: Array, recording: Recording, fundamental: Band) -> Modes:
             "method='emd' needs the emd package (GPL), which is optional: run "
             "'pip install emd', or use method='bandpass'."
         ) from error
+    for one in active:
+        one.disabled = False
+    return mask_sift
+
+
+def _sift(span: Array, recording: Recording, fundamental: Band) -> Modes:
+    """Return the modes of a masked sift."""
     masks = _MASKS * np.mean(fundamental) / recording.sfreq
     masks = masks[masks < 0.45]
     signal = (span[0] - span.mean()) / (span.std() or 1)
     modes = np.zeros((len(masks), len(signal)))
     if signal.any():
-        found = mask_sift(signal, mask_amp=2, mask_freqs=masks, max_imfs=len(masks)).T[
-            : len(masks)
-        ]
+        found = _import_mask_sift()(
+            signal, mask_amp=2, mask_freqs=masks, max_imfs=len(masks)
+        ).T[: len(masks)]
         modes[: len(found)] = found * span.std()
     return _analytic(modes, recording.sfreq)

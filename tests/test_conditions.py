@@ -1,3 +1,4 @@
+import logging
 import sys
 
 import numpy as np
@@ -60,6 +61,11 @@ def test_independent_rhythms_are_no_harmonics(seed):
     assert table.structure.tolist() == ["none", "strong", "none"]
 
 
+def test_one_second_is_enough():
+    modes = np.cos([T[:1000], 2 * T[:1000]]) * [[1], [0.2]]
+    assert mh.harmonic_conditions(modes, 1000).structure.item() == "strong"
+
+
 def test_errors():
     modes = np.cos([T, 2 * T])
     for args, kwargs, message in [
@@ -83,6 +89,7 @@ def test_rebuilds_the_waveform_and_leaves_out_other_rhythms(method, error):
     )
     result = mh.rebuild_waveform(as_raw(1e-5 * data), ALPHA, method=method)
     assert (rms(1e5 * result.signal.get_data() - [wave, x.real]) < error).all()
+    assert not logging.getLogger("mne").disabled
     found = result.conditions[result.conditions.structure != "none"]
     assert found.index.tolist() == ["ch0"]
     assert found.f.item() == pytest.approx(2, abs=0.1)

@@ -143,6 +143,15 @@ def test_gains_and_channel_order_do_not_matter(seed):
         assert 0 <= matrix(con).min() <= matrix(con).max() <= 1
 
 
+def test_says_when_nothing_but_artefacts_is_left(data):
+    phases = 20 * np.pi * np.arange(256 * 30) / 256 + np.c_[[0, 1]]
+    pure = np.cos(phases) + 0.3 * np.cos(2 * phases)
+    for signals, said in ((pure, True), (data, False)):
+        with mne.utils.catch_logging() as log:
+            mh.harmonic_networks(as_raw(signals), ALPHA)
+        assert ("nothing but the harmonic" in log.getvalue()) == said
+
+
 def test_real_harmonic_is_gone_from_the_labels(s003, schaefer):
     inverse = mh.datasets.template_inverse(s003.info)
     courses = mh.label_time_courses(

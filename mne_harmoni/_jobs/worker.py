@@ -46,7 +46,7 @@ class Outcome:
 def one_line(error: BaseException) -> str:
     """Return an error's message without line breaks."""
     known = isinstance(error, OSError | ValueError | TypeError | MemoryError)
-    text = " ".join(str(error).split())
+    text = " ".join("".join(c if c.isprintable() else " " for c in str(error)).split())
     return text if known and text else f"{type(error).__name__}: {text}"
 
 

@@ -15,7 +15,7 @@ from .._signal.types import Array, Band
 from .bands import periodic_power
 from .checks import check_memory, listing
 from .containers import BYTES_PER_PAIR
-from .messages import progress, warn
+from .messages import logger, progress, warn
 from .recording import Recording
 from .segments import names_of
 from .spans import Span
@@ -136,6 +136,12 @@ def measure(
     def values(spans: list[Span]) -> list[Array]:
         sums = Sums(networks, pairs, coef=coef, boost=boost)
         sums.add(recording.blocks(bank, spans))
+        if average and len(rows := sums.emptied()):
+            logger.warning(
+                f"{listing(recording.names[i] for i in rows)} hold nothing but the "
+                "harmonic in its band, so their corrected edges show only filter "
+                "artefacts. In a simulation, add noise."
+            )
         return [sums.measure(network) for network in networks]
 
     if average:

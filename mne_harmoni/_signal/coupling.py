@@ -26,6 +26,8 @@ ByBand: TypeAlias = Mapping[int, Array]
 
 # Single precision cannot resolve a rest below this share of a band's power.
 _SMALLEST_REST = 1e-5
+# The ends of spans and the filters' skirts can make a rest of this share.
+_ARTEFACT_REST = 2e-3
 
 
 class Term(NamedTuple):
@@ -170,6 +172,14 @@ class Sums:
         if self.given is not None:
             return self.given
         return {k: divide(self.local[k], self.power[1]) for k in self.harmonics}
+
+    def emptied(self) -> Array:
+        """Return the rows of which a correction leaves little but filter artefacts."""
+        shares = [
+            divide(np.abs(self.local[k]) ** 2, self.power[1] * self.power[k])
+            for k in self.harmonics
+        ]
+        return np.flatnonzero(np.any(np.array(shares) > 1 - _ARTEFACT_REST, axis=0))
 
     def measure(self, network: Network) -> Array:
         """Return the network's value for each pair; NaN where an end has no power."""
