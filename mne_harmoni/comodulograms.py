@@ -114,7 +114,7 @@ def comodulogram(
     xarray.DataArray, shape (channel, f1, f2)
         NaN for a flat channel. For ``"pac"``, the coordinate ``holds_side_peaks``
         is False where the amplitude wavelet is narrower than twice :math:`f_1`, so
-        that coupling is underestimated. It warns if that is over a quarter of cells.
+        that coupling is underestimated. It warns if that is over a third of cells.
     """
     from xarray import DataArray
 
@@ -144,7 +144,7 @@ def comodulogram(
         unusable = freqs[1] < 2 * freqs[0][:, None] - 1e-9
         holds = relative_width(octaves[1]) * freqs[1] >= 2 * freqs[0][:, None] - 1e-9
         coords["holds_side_peaks"] = (("f1", "f2"), holds)
-        if unusable.all() or holds[~unusable].mean() < 0.75:
+        if unusable.all() or holds[~unusable].mean() < 2 / 3:
             warn(
                 "The amplitude band is too narrow to hold the side peaks at f2 ± f1, "
                 "so coupling is missed. Keep f2 above "

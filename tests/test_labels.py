@@ -89,7 +89,7 @@ def meeg(raw, forward, tmp_path_factory):
         info["chs"], info["chs"][64:], raw.info["chs"], strict=False
     ):
         eeg["loc"][:3] = known["loc"][:3]
-        meg["loc"][:] = [*1.4 * known["loc"][:3], *np.eye(3).ravel()]
+        meg["loc"][:] = [*1.8 * known["loc"][:3], *np.eye(3).ravel()]
     data = np.random.default_rng(0).standard_normal((128, 400))
     data *= np.repeat([1e-5, 1e-13], 64)[:, None]
     volume = mne.setup_volume_source_space(

@@ -73,6 +73,8 @@ class FilterBank:
     bands: Mapping[int, Band]
     fundamental: Band
     step: int = 1
+    #: Treat the ends of all rows alike, so that the data keep their rank exactly.
+    linear: bool = False
 
     @cached_property
     def margin(self) -> int:
@@ -110,7 +112,12 @@ class FilterBank:
         """Continue ``data`` to ``n_total`` samples, filter it and thin it."""
         n_out = fft.next_fast_len(n_total // self.step, real=True)
         n_fft, end = n_out * self.step, n_before + data.shape[1]
-        ahead = (self.sfreq, self.fundamental, (self.margin + 2) * self.step)
+        ahead = (
+            self.sfreq,
+            self.fundamental,
+            (self.margin + 2) * self.step,
+            self.linear,
+        )
         out = {k: np.zeros((len(data), n_out), np.complex64) for k in self.bands}
         n_rows = max(8, _CACHE_SAMPLES // n_fft // 8 * 8)
         for top in range(0, len(data), n_rows):

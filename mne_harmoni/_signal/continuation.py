@@ -45,14 +45,19 @@ def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
     return np.linalg.solve(past.T @ past + noise, past.T).T, basis[n_past:].T
 
 
-def next_steps(data: Array, sfreq: float, band: Band, n_future: int) -> Array:
+def next_steps(
+    data: Array, sfreq: float, band: Band, n_future: int, linear: bool
+) -> Array:
     """Predict the next ``n_future`` sample-to-sample differences of each row."""
     past = data[:, -memory(sfreq, band) :]
     fit, extend = _predictor(sfreq, band, past.shape[1], n_future)
     # Relative to the last sample, a flat row is continued by exact zeros.
     future = (past - past[:, -1:]) @ fit @ extend
+    steps = np.diff(future, axis=1, prepend=0.0)
+    if linear:
+        return steps
     # A row that has faded out, as under a taper, is not brought back to life.
     motion = np.abs(np.diff(past))
     lately = motion[:, -max(1, round(sfreq / sum(band))) :].mean(axis=1)
     alive = np.minimum(3 * np.nan_to_num(divide(lately, motion.mean(axis=1))), 1)
-    return alive[:, None] * np.diff(future, axis=1, prepend=0.0)
+    return alive[:, None] * steps

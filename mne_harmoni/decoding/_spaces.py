@@ -18,7 +18,11 @@ def analytic_spans(
 ) -> tuple[list[Array], float]:
     """Return each span's analytic band at ``rate`` or above, and the rate it has."""
     bank = FilterBank(
-        recording.sfreq, {1: band}, band, max(1, int(recording.sfreq / rate))
+        recording.sfreq,
+        {1: band},
+        band,
+        max(1, int(recording.sfreq / rate)),
+        linear=True,
     )
     spans = []
     for span in recording.spans:

@@ -134,7 +134,7 @@ def test_epochs_bad_spans_low_rank_and_mixed_units(sim, fitted):
     )
     for inst, scale in ((raw, 1), (epochs, 1), (mixed, units)):
         patterns = clone(fitted).set_params(info=inst.info).fit(inst).patterns_ / scale
-        assert np.median(divergence(patterns[1], sim.patterns[1])) < 0.03
+        assert divergence(patterns[1], sim.patterns[1]).max() < 0.03
 
 
 def test_permutations_tell_coupled_from_uncoupled(forward, fitted):
