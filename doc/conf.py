@@ -49,6 +49,7 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "reset_modules": ("matplotlib", strict_and_quiet),
     "abort_on_example_error": True,
+    "ignore_repr_types": r"matplotlib",
     "download_all_examples": False,
     "write_computation_times": False,
 }
