@@ -105,7 +105,7 @@ def _shared_nodes(folders: Sequence[Path], notes: list[str]) -> Graph:
             "Left out, as not everyone has them: "
             f"{listing(sorted(set(count) - set(shared)))}."
         )
-    return Graph(np.empty((0, 0)), shared, True, {})
+    return Graph(np.empty((0, 0)), shared, True, {"n_nodes": len(shared)})
 
 
 def _compare(

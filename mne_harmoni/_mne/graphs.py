@@ -43,7 +43,9 @@ class Graph:
 
     def aligned(self, other: "Graph", what: str) -> "Graph":
         """Return this graph with the nodes of ``other``, in their order."""
-        if self.named and other.named and self.names != other.names:
+        # In containers, numbers are names too: create_info(4, ...) gives such channels.
+        shuffled = self.attrs and other.attrs and set(self.names) == set(other.names)
+        if (shuffled or (self.named and other.named)) and self.names != other.names:
             index = {name: i for i, name in enumerate(self.names)}
             if missing := [name for name in other.names if name not in index]:
                 raise ValueError(f"{what} lacks the nodes {listing(missing)}.")

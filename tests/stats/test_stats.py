@@ -163,3 +163,13 @@ def test_significance_finds_the_genuine_edge_and_the_harmonics():
         )
         assert_array_equal(result.significant, expected)
         assert_array_equal(matrix(result.con) > result.threshold, expected)
+
+
+def test_channels_named_by_number_are_matched_by_name():
+    raw = mne.io.RawArray(shaped(seconds=20), mne.create_info(4, 256, "eeg"))
+    con, turned = (
+        mh.mn_connectivity(raw, ALPHA, picks=p) for p in (None, ["3", "1", "0", "2"])
+    )
+    for pair in ((con, turned), (turned, con)):
+        table = mh.classify_edges(*pair, n_edges=16)
+        assert_allclose(table.before, table.after, atol=1e-5)
