@@ -136,8 +136,8 @@ def harmonic_conditions(
             f"The base mode has only {cycles:.1f} cycles for {n_segments} segments. "
             "Use more data, or name another base if this one is a trend."
         )
-    inner = slice(trim := round(n_times / cycles), -trim)  # a cycle at each end
-    rows = Modes(whole.z[:, inner], whole.slope[:, inner]).conditions(
+    inner = whole.trimmed(round(n_times / cycles))  # a cycle at each end
+    rows = inner.conditions(
         base, n_segments, check_probability("min_locking", min_locking)
     )
     return DataFrame(rows).set_index("mode")
@@ -220,7 +220,7 @@ def rebuild_waveform(
     for (row,), spans in recording.by_rows("Modes", most=1):
         name, scale = recording.names[row], recording.scale[row]
         whole = [split(span / scale, recording, bands[1]) for span in spans]
-        parts = [Modes(m.z[:, trim:-trim], m.slope[:, trim:-trim]) for m in whole]
+        parts = [m.trimmed(trim) for m in whole]
         joined = Modes(
             np.hstack([m.z for m in parts]), np.hstack([m.slope for m in parts])
         )

@@ -178,7 +178,7 @@ def _harmonic_figures(
         )
     if inst is None:
         return figures
-    items, name = as_items(inst), cross.names[np.nanargmax(local)]
+    items, name = inst, cross.names[np.nanargmax(local)]
     if kind_of(items[0]) != "stc":
         info = items[0].info
         kind = info.get_channel_types([name])[0]

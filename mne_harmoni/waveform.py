@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -238,10 +239,13 @@ class _Track:
         epoch = np.array([span.segment for span in spans])[which]
         return out | {"epoch": epoch, "onset": onsets + (first - begins)[which]}
 
+    @cached_property
+    def _mean_power(self) -> Array:
+        return np.mean(self.envelopes**2, axis=1, dtype=float)
+
     def _powers(self, power: Array) -> dict[str, Any]:
-        usual = np.mean(self.envelopes**2, axis=1, dtype=float)
         with np.errstate(divide="ignore"):
-            snr = (10 * np.log10(divide(power.T, usual)) + self.snr).T
+            snr = (10 * np.log10(divide(power.T, self._mean_power)) + self.snr).T
         return dict(zip(_POWERS, [*snr, divide(*power)], strict=True))
 
     def _between(self, start: float, stop: float) -> dict[str, Any]:

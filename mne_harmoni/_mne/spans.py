@@ -76,7 +76,7 @@ def clean_spans(
         low, high, still = scan(start, stop)
         runs = np.flatnonzero(np.diff(still, prepend=False, append=False))
         flat = [(a, b + 1) for a, b in start + runs.reshape(-1, 2) if b - a >= shortest]
-        if not still.any() or still.all() or not flat:
+        if still.all() or not flat:
             # A wholly flat range is padding too, or else a flat channel on its own.
             yield Span(number, start, stop, low, high)
             continue

@@ -27,6 +27,10 @@ class Modes:
         growing = np.gradient(np.abs(z), axis=-1) * np.exp(1j * np.angle(z))
         return cls(z, sfreq * (growing + 1j * turning * z))
 
+    def trimmed(self, n: int) -> "Modes":
+        """Return the modes without ``n`` samples at each end."""
+        return Modes(self.z[:, n:-n], self.slope[:, n:-n])
+
     def joint_frequency(self, rows: Any = slice(None)) -> Array:
         """Return the instantaneous frequency of the sum of some modes, in Hz."""
         z, slope = self.z[rows].sum(axis=0), self.slope[rows].sum(axis=0)
@@ -46,7 +50,7 @@ class Modes:
             [self.frequency(slice(*ends[i : i + 2])) for i in range(n_segments)]
         )
         size = np.add.reduceat(np.abs(self.z), ends[:-1], axis=1)
-        rows = []
+        overall, rows = self.frequency(), []
         for mode in (i for i in range(len(self.z)) if i != base):
             f, a = (
                 divide(frequency[mode], frequency[base]),
@@ -71,7 +75,7 @@ class Modes:
                 {
                     "mode": mode,
                     "base": base,
-                    "frequency": self.frequency()[mode],
+                    "frequency": overall[mode],
                     "f": f.mean(),
                     "f_std": f.std(ddof=1),
                     "a": a.mean(),

@@ -176,20 +176,16 @@ class GCFD(TransformerMixin, BaseEstimator):
             )
             second = Space.of(recording, high, rate, n_ssd)
             n = min(n, len(first.basis), len(second.basis) if self.refit else n)
-            # The permutation test repeats the search on these.
-            self._sources = (
-                first.sources if self.refit else first.sources[:n],
-                second.sources,
-            )
-            self._n_pairs, self._refits = n, self.refit and given is None
-            if given is not None:
-                known = np.hstack(
+            if given is None:
+                starts = first.sources if self.refit else first.sources[:n]
+            else:
+                starts = np.hstack(
                     analytic_spans(recording.alongside(given), low, rate)[0]
                 )
-                self._sources = (
-                    known / np.sqrt(np.mean(np.abs(known) ** 2, axis=1, keepdims=True)),
-                    second.sources,
-                )
+                starts /= np.sqrt(np.mean(np.abs(starts) ** 2, axis=1, keepdims=True))
+            # The permutation test repeats the search on these.
+            self._sources = starts, second.sources
+            self._n_pairs, self._refits = n, self.refit and given is None
             signals, v, plv = self._search(
                 second.sources, as_generator(self.random_state)
             )

@@ -16,7 +16,7 @@ from .._signal.phase import warp
 from .._signal.synthesis import rhythm, standardize
 from .._signal.types import Array
 from ._head import Head
-from ._waveforms import sampling
+from ._waveforms import sampling, time_axis
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,12 +88,7 @@ def simulate_coupled_sources(
         check_ratio(ratio),
         check_band("The base band", (base_freq - 1, base_freq + 1)),
     )
-    times = (
-        np.arange(
-            round(check_positive("duration", duration) * check_positive("sfreq", sfreq))
-        )
-        / sfreq
-    )
+    times = time_axis(duration, sfreq)
     shape, _ = sampling(check_whole("n_pairs", n_pairs, 1), times, max(ratio) * band[1])
     rng = as_generator(random_state)
     head = Head(forward, None, sfreq, rng)

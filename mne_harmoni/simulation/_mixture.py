@@ -8,7 +8,7 @@ from scipy import fft
 
 from .._mne.checks import as_generator, check_positive, check_whole
 from .._signal.synthesis import power_law, standardize
-from ._waveforms import sampling
+from ._waveforms import sampling, time_axis
 
 
 def simulate_mixture(
@@ -63,12 +63,7 @@ def simulate_mixture(
             f"spread and modulation must be 0 or more; got {spread!r} and "
             f"{modulation!r}."
         )
-    times = (
-        np.arange(
-            round(check_positive("duration", duration) * check_positive("sfreq", sfreq))
-        )
-        / sfreq
-    )
+    times = time_axis(duration, sfreq)
     shape, _ = sampling(
         check_whole("n_sources", n_sources, 1),
         times,

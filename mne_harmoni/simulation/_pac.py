@@ -8,7 +8,7 @@ import numpy as np
 from .._mne.checks import as_generator, check_option, check_positive
 from .._signal.phase import unit, warp
 from .._signal.synthesis import band_power, power_law, rhythm
-from ._waveforms import sampling
+from ._waveforms import sampling, time_axis
 
 _HARMONICS = {2: 0.25j, 3: 0.06 * np.exp(0.25j * np.pi), 4: -0.025j, 5: 0.05}
 #: The carrier's multiple, relative amplitude and width in Hz.
@@ -54,9 +54,7 @@ def simulate_pac(
     check_option("kind", kind, ("harmonic", *_CARRIERS))
     if check_positive("freq", freq) < 2:
         raise ValueError(f"freq must be at least 2 Hz; got {freq!r}.")
-    times = np.arange(
-        0, check_positive("duration", duration), 1 / check_positive("sfreq", sfreq)
-    )
+    times = time_axis(duration, sfreq)
     shape, _ = sampling(1, times, (3 if kind == "double" else 5) * (freq + 0.75))
     rng, band = as_generator(random_state), (freq - 0.75, freq + 0.75)
     x = rhythm(rng, shape, band, sfreq)

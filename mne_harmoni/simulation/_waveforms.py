@@ -18,6 +18,14 @@ from .._signal.synthesis import locked, power_law, rhythm, standardize
 from .._signal.types import Array
 
 
+def time_axis(duration: float, sfreq: float) -> Array:
+    """Return the times of ``duration`` seconds of samples."""
+    n_times = round(
+        check_positive("duration", duration) * check_positive("sfreq", sfreq)
+    )
+    return np.arange(n_times) / sfreq
+
+
 def sampling(
     n_series: int, times: Any, highest: float = 0
 ) -> tuple[tuple[int, int], float]:
