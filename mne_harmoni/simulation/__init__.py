@@ -1,6 +1,7 @@
 """Seeded simulations with a known truth."""
 
 from ._coupled import CoupledSources, simulate_coupled_sources
+from ._crowded import CrowdedHead, simulate_crowded_head
 from ._head import simulate_head
 from ._mixture import simulate_mixture
 from ._pac import simulate_pac
@@ -12,6 +13,7 @@ from ._waveforms import locked_partner, narrowband, nonsinusoidal, pink_noise, s
 __all__ = [
     "CoupledSources",
     "Coupling",
+    "CrowdedHead",
     "Simulation",
     "Source",
     "locked_partner",
@@ -21,6 +23,7 @@ __all__ = [
     "run_simulations",
     "sawtooth",
     "simulate_coupled_sources",
+    "simulate_crowded_head",
     "simulate_head",
     "simulate_mixture",
     "simulate_pac",

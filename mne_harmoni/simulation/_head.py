@@ -168,7 +168,7 @@ class Head:
         places = self.places[rows]
         return int(rows[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()])
 
-    def depth(self, rows: Sequence[int]) -> Array:
+    def depth(self, rows: Sequence[int] | Array) -> Array:
         """Return the distance of sources to the nearest sensor."""
         sensors = np.array([ch["loc"][:3] for ch in self.info["chs"]])
         if (meg := self.types != "eeg").any():
@@ -187,12 +187,15 @@ class Head:
 
     def pattern(self, row: int, power: float, noise: Array) -> Array:
         """Scale a source's pattern to ``power`` times the noise, over sensor types."""
-        pattern = self.gain[:, row]
+        return self.gain[:, row] * self.factor(self.gain[:, row], power, noise)
+
+    def factor(self, pattern: Array, power: float, noise: Array) -> float:
+        """Return what scales a pattern to ``power`` times the noise."""
         by_type = [self.types == kind for kind in set(self.types)]
         snr = np.mean(
             sorted(np.mean(pattern[i] ** 2) / noise[i].mean() for i in by_type)
         )
-        return pattern * np.sqrt(power / snr)
+        return np.sqrt(power / snr)
 
     def raw(self, data: Array) -> Any:
         """Wrap sensor data, ready for an inverse operator."""
