@@ -41,7 +41,12 @@ def _parser() -> argparse.ArgumentParser:
         help="in Hz (default: each recording's own alpha peak)",
     )
     add("-n", type=int, default=2, help="the harmonic (default: 2)")
-    add("--correction", choices=["harmoni", "strict"], default="harmoni")
+    add(
+        "--correction",
+        choices=["harmoni", "strict", "spatial"],
+        default="harmoni",
+        help="spatial is best for EEG and MEG (default: harmoni)",
+    )
     add(
         "--inverse",
         metavar="FILE",

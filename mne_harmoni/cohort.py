@@ -58,8 +58,8 @@ def run_cohort(
         The fundamental, or each recording's own alpha peak.
     n : int
         The harmonic.
-    correction : "harmoni" | "strict"
-        The correction.
+    correction : "harmoni" | "strict" | "spatial"
+        The correction, as in :func:`mn_connectivity`.
     inverse, forward : path-like | None
         One inverse operator for all recordings, and its forward model, which marks
         ghost edges in the reports. None uses the template head where possible.

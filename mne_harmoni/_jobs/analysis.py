@@ -16,6 +16,7 @@ from .._mne.recording import Recording
 from .._mne.segments import has_position
 from .._signal.types import Band
 from ..connectivity import harmonic_networks
+from ..connectivity._corrections import CORRECTIONS
 from ..datasets._template import SPACINGS
 from ..ghosts import label_leakage
 from ..labels import label_time_courses
@@ -42,7 +43,7 @@ class Settings:
     def described(self) -> dict[str, Any]:
         """Check the settings, and return them for the record, files by content."""
         n = check_whole("n", self.n, 2)
-        check_option("correction", self.correction, ("harmoni", "strict"))
+        check_option("correction", self.correction, CORRECTIONS)
         check_option("method", self.method, INVERSE_METHODS)
         check_option("spacing", self.spacing, SPACINGS)
         if self.sensors and (self.inverse or self.annot):

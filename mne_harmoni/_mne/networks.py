@@ -1,24 +1,18 @@
 """Measure networks on a recording, in as few passes as they allow."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._signal.bandpass import FilterBank, choose_step
-from .._signal.coupling import Network, Sums
+from .._signal.coupling import Sums
 from .._signal.pairs import Pairs
-from .._signal.phase import divide
-from .._signal.strict import largest_boost
 from .._signal.types import Array, Band
-from .bands import periodic_power
 from .checks import check_memory, listing
 from .containers import BYTES_PER_PAIR
-from .messages import logger, progress, warn
 from .recording import Recording
 from .segments import names_of
-from .spans import Span
 
 
 def thin_bank(
@@ -39,15 +33,6 @@ def fit_coef(recording: Recording, bands: Mapping[int, Band]) -> Mapping[int, Ar
     """Return the coefficient of each harmonic in ``bands``, by channel."""
     bank = thin_bank(recording, bands, bands)
     return Sums(harmonics=set(bands) - {1}).add(recording.blocks(bank)).coef
-
-
-def strict_boost(
-    recording: Recording, bands: Mapping[int, Band], harmonics: Iterable[int]
-) -> dict[int, Array]:
-    """Return how far noise in the fundamental may have shrunk each coefficient."""
-    power, floor = periodic_power(recording, bands)[1]
-    share = np.clip(1 - np.nan_to_num(divide(floor, power)), 0, 1)
-    return {n: largest_boost(share, n) for n in harmonics}
 
 
 def resolve_pairs(
@@ -103,62 +88,3 @@ def _check_size(n_pairs: int, n_results: int) -> None:
         "Reduce sources to labels with label_time_courses, choose channels with "
         "picks or pairs with indices, or average over epochs.",
     )
-
-
-def measure(
-    recording: Recording,
-    bands: Mapping[int, Band],
-    networks: Sequence[Network],
-    pairs: Pairs,
-    average: bool = True,
-) -> list[Array]:
-    """Return each network's values by pair, or by segment and pair."""
-    groups: dict[int, list[Span]] = defaultdict(list)
-    for span in recording.spans:
-        groups[0 if average else span.segment].append(span)
-    bank = thin_bank(
-        recording,
-        bands,
-        set().union(*(network.bands for network in networks)),
-        duration=min(sum(map(len, spans)) for spans in groups.values())
-        / recording.sfreq,
-        phase_only=any(network.method == "plv" for network in networks),
-    )
-    coef = None
-    if any(n.needs_coef or (n.corrected_bands and not average) for n in networks):
-        coef = fit_coef(recording, bands)
-
-    strict = [n.corrected_bands for n in networks if n.correction == "strict"]
-    boost = (
-        strict_boost(recording, bands, set().union(*strict)) if any(strict) else None
-    )
-
-    def values(spans: list[Span]) -> list[Array]:
-        sums = Sums(networks, pairs, coef=coef, boost=boost)
-        sums.add(recording.blocks(bank, spans))
-        if average and len(rows := sums.emptied()):
-            logger.warning(
-                f"{listing(recording.names[i] for i in rows)} hold nothing but the "
-                "harmonic in its band, so their corrected edges show only filter "
-                "artefacts. In a simulation, add noise."
-            )
-        return [sums.measure(network) for network in networks]
-
-    if average:
-        recording.warn_flat()
-        return values(recording.spans)
-    shape = len(recording.segments), len(pairs.seeds)
-    out = [
-        np.full(shape, np.nan, complex if n.method == "cohy" else float)
-        for n in networks
-    ]
-    with progress(len(groups), "Epochs") as bar:
-        for segment, spans in groups.items():
-            for table, row in zip(out, values(spans), strict=True):
-                table[segment] = row
-            bar.update()
-    recording.warn_flat()
-    alive = ~(recording.flat[pairs.seeds] | recording.flat[pairs.targets])
-    if len(gaps := np.flatnonzero(np.isnan(out[0][:, alive]).any(axis=1))):
-        warn(f"Epochs {listing(gaps)} have a flat channel or no clean data: NaN there.")
-    return out

@@ -106,6 +106,15 @@ class FilterBank:
             for k in self.bands
         }
 
+    def passed(self, signals: Array, k: int) -> Array:
+        """Band-pass signals that are analytic and thinned already, such as warps."""
+        rate, centre = self.sfreq / self.step, np.mean(self.bands[k])
+        folded = fft.fftfreq(signals.shape[-1], 1 / rate)
+        freqs = centre + (folded - centre + rate / 2) % rate - rate / 2
+        factor = gain(np.clip(freqs, 0, self.sfreq / 2), self.bands[k], self.sfreq)
+        spectrum = fft.fft(signals) * factor.astype(np.float32)
+        return fft.ifft(spectrum, overwrite_x=True)
+
     def _filter(
         self, data: Array, n_before: int, n_total: int, scale: Array
     ) -> dict[int, Array]:

@@ -21,7 +21,6 @@ from .strict import nearest_to_zero
 from .types import Array
 
 METHODS = ("coh", "cohy", "imcoh", "plv")
-CORRECTIONS = (None, "harmoni", "strict")
 ByBand: TypeAlias = Mapping[int, Array]
 
 # Single precision cannot resolve a rest below this share of a band's power.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .phase import unit, warp
+from .spatial import mix
 from .types import Array
 
 _N_CANDIDATES = 60  # random filters that are scored to choose the starts
@@ -32,19 +33,12 @@ def _power(x: Array, p: int) -> Array:
     return out
 
 
-def _apply(filters: Array, space: Array) -> Array:
-    """Return ``filters @ space`` without making the real filters complex."""
-    return (filters.astype(space.real.dtype) @ space.view(space.real.dtype)).view(
-        space.dtype
-    )
-
-
 def misfit(w: Array, space: Array, target: Array, p: int) -> tuple[float, Array]:
     """Return ``-log(|<s^p conj t>|^2 / <|s|^2p>)`` for ``s = w space``, with gradient.
 
     Its minimum is that of ``sum |s^p - t exp(i lag)|^2`` over the filter and the lag.
     """
-    s = _apply(w, space)
+    s = mix(w, space)
     lower = _power(s, p - 1)
     whole = lower * s
     match, size = np.vdot(target, whole), np.vdot(whole, whole).real
@@ -103,7 +97,7 @@ class PhaseFit:
         )
         sizes = np.linalg.norm(filters, axis=1, keepdims=True)
         filters = (filters / np.maximum(sizes, 1e-9))[sizes[:, 0] > 1e-3]
-        powers = _power(_apply(filters, space), p)
+        powers = _power(mix(filters, space), p)
         scores = np.abs(np.vecdot(target, powers)) ** 2 / np.vecdot(powers, powers).real
         return filters[np.argsort(-scores)[: self.n_starts]]
 
@@ -127,13 +121,13 @@ class PhaseFit:
             tried = (rest / np.maximum(sizes, 1e-9))[
                 np.argsort(-sizes[:, 0])[: n - done]
             ]
-            references = _apply(tried, first)
+            references = mix(tried, first)
             found = np.array([self.filter(second, r, p, q, vs) for r in references])
-            best = locking(references, _apply(found, second), p, q).argmax()
+            best = locking(references, mix(found, second), p, q).argmax()
             u, v = tried[best], found[best]
             for _ in range(_MOST_TURNS):
-                old, u = u, self.filter(first, _apply(v, second), q, p, us, u)
-                v = self.filter(second, _apply(u, first), p, q, vs, v)
+                old, u = u, self.filter(first, mix(v, second), q, p, us, u)
+                v = self.filter(second, mix(u, first), p, q, vs, v)
                 if 1 - abs(old @ u) < _SETTLED:
                     break
             us, vs = np.vstack([us, u]), np.vstack([vs, v])

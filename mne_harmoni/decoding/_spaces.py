@@ -7,9 +7,9 @@ import numpy as np
 
 from .._mne.recording import Recording
 from .._signal.bandpass import FilterBank
+from .._signal.spatial import covariance, whitener
 from .._signal.types import Array, Band
 
-_RANK_FLOOR = 1e-7  # of the largest variance; below it lies single precision's noise
 _FLANK = 3.0  # the flanks reach this many half-widths from the band's centre
 
 
@@ -31,15 +31,7 @@ def analytic_spans(
     return spans, recording.sfreq / bank.step
 
 
-def _whitener(data: Array) -> Array:
-    """Return the principal components that the data have, each with unit variance."""
-    data = data.astype(complex)
-    values, vectors = np.linalg.eigh((data @ data.conj().T).real / data.shape[1])
-    kept = values > _RANK_FLOOR * values[-1]
-    return (vectors[:, kept] / np.sqrt(values[kept])).T[::-1]
-
-
-def _ssd(recording: Recording, band: Band, whitener: Array, n: int) -> Array:
+def _ssd(recording: Recording, band: Band, white: Array, n: int) -> Array:
     """Return MNE's SSD filters for the whitened channels, the most rhythmic first."""
     from scipy.signal.windows import tukey
 
@@ -55,10 +47,10 @@ def _ssd(recording: Recording, band: Band, whitener: Array, n: int) -> Array:
     spans, rate = analytic_spans(recording, wide, 3 * wide[1])
     # SSD sees no annotations, so faded ends and silence keep its filters from
     # reaching across breaks.
-    silence, pieces = np.zeros((len(whitener), round(2 * rate / half))), []
+    silence, pieces = np.zeros((len(white), round(2 * rate / half))), []
     for span in spans:
         fade = tukey(span.shape[1], min(1, rate / half / 2 / span.shape[1]))
-        pieces += [whitener @ span.real * fade, silence]
+        pieces += [white @ span.real * fade, silence]
     signal, noise = (
         {
             "l_freq": low,
@@ -69,7 +61,7 @@ def _ssd(recording: Recording, band: Band, whitener: Array, n: int) -> Array:
         for low, high in (band, flanks)
     )
     with mne.use_log_level("error"):
-        info = mne.create_info(len(whitener), rate, "eeg")
+        info = mne.create_info(len(white), rate, "eeg")
         ssd = mne.decoding.SSD(
             info,
             signal,
@@ -79,7 +71,7 @@ def _ssd(recording: Recording, band: Band, whitener: Array, n: int) -> Array:
             rank="full",
         )
         ssd.fit(np.hstack([silence, *pieces])[None])
-        return ssd.transform(np.eye(len(whitener))[None]).reshape(n, -1)
+        return ssd.transform(np.eye(len(white))[None]).reshape(n, -1)
 
 
 @dataclass(frozen=True)
@@ -97,7 +89,7 @@ class Space:
     ) -> "Space":
         """Filter a band and keep its ``n`` SSD components, or all dimensions."""
         channels = np.hstack(analytic_spans(recording, band, rate)[0])
-        basis = _whitener(channels)
+        basis = whitener(covariance(channels))
         if n is not None and len(basis) > 1:
             basis = _ssd(recording, band, basis, min(n, len(basis))) @ basis
             # Our band-pass is not quite SSD's, so whiten again, keeping the order.

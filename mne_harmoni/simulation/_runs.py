@@ -11,6 +11,7 @@ from .._mne.checks import as_generator, check_option, check_whole
 from .._mne.graphs import as_graph
 from .._mne.messages import Verbose, logged, progress
 from ..connectivity import mn_connectivity
+from ..connectivity._corrections import CORRECTIONS
 from ..datasets import template_inverse
 from ..labels import label_time_courses
 from ..stats import drop_triangle_motifs, fpr_curve, roc_curve
@@ -19,7 +20,7 @@ from ._sources import Simulation
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_CONDITIONS = ("before", "harmoni", "strict", "triangle", "ideal")
+_CONDITIONS = ("before", *CORRECTIONS, "triangle", "ideal")
 
 
 @logged
@@ -46,13 +47,15 @@ def run_simulations(
     Parameters
     ----------
     simulate : callable
-        :func:`simulate_pair`, :func:`simulate_head`, or your own function that
-        takes ``random_state`` and ``harmonics`` and returns a :class:`Simulation`.
+        :func:`simulate_pair`, :func:`simulate_head`, :func:`simulate_crowded_head`,
+        or your own function that takes ``random_state`` and ``harmonics`` and
+        returns a :class:`Simulation`.
     n_runs : int
         The number of recordings.
     conditions : list of str
-        Any of ``"before"``, ``"harmoni"``, ``"strict"``, ``"triangle"`` (for 1:n
-        cross networks only) and ``"ideal"``, the same data without harmonics.
+        Any of ``"before"``, ``"harmoni"``, ``"strict"``, ``"spatial"``,
+        ``"triangle"`` (for 1:n cross networks only) and ``"ideal"``, the same data
+        without harmonics.
     inverse : InverseOperator | Beamformer | array | None
         The operator for head simulations. None is the paper's, from
         :func:`~mne_harmoni.datasets.template_inverse` on the simulation's forward.
@@ -139,7 +142,7 @@ def _one_run(
                 sim.fundamental,
                 truth[key].attrs["ratio"],
                 method="imcoh" if to_labels and key != "cross" else "coh",
-                correction=condition if condition in ("harmoni", "strict") else None,
+                correction=condition if condition in CORRECTIONS else None,
                 bands=sim.bands,
             )
 

@@ -1,6 +1,6 @@
 """Which edges are beyond chance, from circular time shifts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,14 @@ from .._mne.checks import (
 )
 from .._mne.containers import spectral_container
 from .._mne.messages import Verbose, logged, progress
-from .._mne.networks import fit_coef, measure, resolve_pairs, thin_bank
+from .._mne.networks import resolve_pairs, thin_bank
 from .._mne.recording import Recording
 from .._mne.segments import Inst
-from .._signal.coupling import CORRECTIONS, Network, Signals
+from .._signal.coupling import Network, Signals
 from .._signal.surrogates import circular_shifts, p_values
 from .._signal.types import Array
+from ..connectivity._corrections import CORRECTIONS, Correction, fit_correction
+from ..connectivity._measure import measure
 
 _LEAST_SHIFT = 4.0  # over the bandwidth; by then a band has lost its phase
 
@@ -87,7 +89,7 @@ def edge_significance(
         The multiples of the seeds and the targets.
     method : "coh" | "imcoh" | "plv"
         The measure, whose absolute value is tested.
-    correction : None | "harmoni" | "strict"
+    correction : None | "spatial" | "harmoni" | "strict"
         Signals are corrected before they are shifted. ``"strict"`` is tested
         against Harmoni's surrogates, which is conservative.
     bands : dict | None
@@ -116,7 +118,7 @@ def edge_significance(
     steady-state responses, so their coupling does not come out as significant.
     """
     check_option("method", method, ("coh", "imcoh", "plv"))
-    check_option("correction", correction, CORRECTIONS)
+    check_option("correction", correction, (None, *CORRECTIONS))
     n_beyond = int(
         check_probability("alpha", alpha)
         * (check_whole("n_surrogates", n_surrogates, 1) + 1)
@@ -128,7 +130,8 @@ def edge_significance(
     pairs, names, _ = resolve_pairs(recording, None, 2)
     bands = resolve_bands(recording, fundamental, network.bands, bands)
     recording = recording.for_bands({k: bands[k] for k in sorted(network.bands)})
-    (values,) = measure(recording, bands, [network], pairs)
+    fitted = fit_correction(correction, recording, bands)
+    (values,) = measure(recording, bands, [network], pairs, fitted)
 
     observed = np.abs(values).reshape(len(names), -1)
     family = np.isfinite(observed)
@@ -143,7 +146,13 @@ def edge_significance(
             "There is no edge to test; pick more channels that are not flat."
         )
     null = _null(
-        recording, bands, network, family, n_surrogates, as_generator(random_state)
+        recording,
+        bands,
+        network,
+        fitted,
+        family,
+        n_surrogates,
+        as_generator(random_state),
     )
     pvalues = p_values(observed, null)
     con = spectral_container(values, names, network, bands, duration=recording.duration)
@@ -155,6 +164,7 @@ def _null(
     recording: Recording,
     bands: Any,
     network: Network,
+    correction: Correction,
     family: Array,
     n_surrogates: int,
     rng: np.random.Generator,
@@ -169,8 +179,13 @@ def _null(
         "Shifting the bands",
         "Use fewer channels or less data.",
     )
-    coef = fit_coef(recording, bands) if network.corrected_bands else None
-    blocks = (Signals(block, coef) for block in recording.blocks(bank))
+    if network.corrected_bands:
+        correction = correction.with_coef(recording, bands)
+    bank = replace(bank, linear=bool(correction.sources))
+    blocks = (
+        Signals(correction.clean(block, bank, recording.scale), correction.coef)
+        for block in recording.blocks(bank)
+    )
     ends = [[signals[end] for end in network.ends()] for signals in blocks]
     seeds, targets = (np.hstack(parts) for parts in zip(*ends, strict=True))
     del ends

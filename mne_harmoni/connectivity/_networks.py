@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ._mne.bands import Bands, Fundamental, resolve_bands
-from ._mne.checks import check_option, check_ratio, check_whole
-from ._mne.containers import spectral_container
-from ._mne.messages import Verbose, logged
-from ._mne.networks import measure, resolve_pairs
-from ._mne.recording import Recording
-from ._mne.segments import Inst
-from ._signal.coupling import CORRECTIONS, METHODS, Network
-
-__all__ = ["harmonic_networks", "mn_connectivity"]
+from .._mne.bands import Bands, Fundamental, resolve_bands
+from .._mne.checks import check_option, check_ratio, check_whole
+from .._mne.containers import spectral_container
+from .._mne.messages import Verbose, logged
+from .._mne.networks import resolve_pairs
+from .._mne.recording import Recording
+from .._mne.segments import Inst
+from .._signal.coupling import METHODS, Network
+from ._corrections import CORRECTIONS, fit_correction
+from ._measure import measure
 
 
 @logged
@@ -52,10 +52,12 @@ def mn_connectivity(
         The modulus of coherency (0 to 1), coherency itself, its imaginary part
         (-1 to 1, positive when the seed leads), or the modulus with all amplitudes
         set to 1.
-    correction : None | "harmoni" | "strict"
-        ``"harmoni"`` first removes each channel's own harmonic from every band
-        above the fundamental. ``"strict"`` also allows for noise in the fundamental,
-        and gives a lower bound: the coupling that harmonics cannot explain.
+    correction : None | "spatial" | "harmoni" | "strict"
+        How harmonics are first removed from every band above the fundamental.
+        ``"spatial"`` unmixes their sources, as :class:`HarmonicSources` does; use it
+        wherever signals mix, as in EEG and MEG. ``"harmoni"`` removes each channel's
+        own harmonic, and ``"strict"`` also allows for noise in its fundamental. Both
+        leave most false coupling once a channel holds two rhythms.
     bands : dict | None
         Bands by multiple, such as ``{2: (16, 24)}``. By default a band is centred
         on the multiple of the fundamental's centre and is as wide as the fundamental.
@@ -80,7 +82,7 @@ def mn_connectivity(
         channel are NaN. ``attrs`` holds the settings; see :ref:`formats`.
     """
     check_option("method", method, METHODS)
-    check_option("correction", correction, CORRECTIONS)
+    check_option("correction", correction, (None, *CORRECTIONS))
     network = {"con": Network(check_ratio(ratio), method, correction)}
     recording = Recording.open(inst, picks, reject_by_annotation)
     return _connect(recording, fundamental, bands, network, indices, average)["con"]
@@ -114,7 +116,7 @@ def harmonic_networks(
         ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
     n : int
         The multiple of the fundamental, 2 or more.
-    correction : "harmoni" | "strict" | None
+    correction : "harmoni" | "spatial" | "strict" | None
         As in :func:`mn_connectivity`. None leaves out the corrected networks.
     bands : dict | None
         The harmonic band, such as ``{2: (16, 24)}``.
@@ -137,7 +139,7 @@ def harmonic_networks(
         Pairs with a flat channel are NaN.
     """
     n = check_whole("n", n, 2)
-    check_option("correction", correction, CORRECTIONS)
+    check_option("correction", correction, (None, *CORRECTIONS))
     networks = {
         "fundamental": Network((1, 1), "abs_imcoh"),
         "harmonic": Network((n, n), "abs_imcoh"),
@@ -163,7 +165,11 @@ def _connect(
     used = set().union(*(network.bands for network in networks.values()))
     bands = resolve_bands(recording, fundamental, used, bands)
     recording = recording.for_bands({k: bands[k] for k in sorted(used)})
-    values = measure(recording, bands, list(networks.values()), pairs, average)
+    name = max(network.correction or "" for network in networks.values())
+    correction = fit_correction(name, recording, bands)
+    values = measure(
+        recording, bands, list(networks.values()), pairs, correction, average
+    )
 
     attrs: dict[str, Any] = {"duration": recording.duration}
     if average:

@@ -1,0 +1,79 @@
+"""The corrections of a network, side by side. A new one goes into ``CORRECTIONS``."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._mne.bands import periodic_power
+from .._mne.networks import fit_coef
+from .._mne.recording import Recording
+from .._signal.bandpass import Block, FilterBank
+from .._signal.coupling import ByBand
+from .._signal.phase import divide
+from .._signal.strict import largest_boost
+from .._signal.types import Array, Band
+from ..sources._model import SourceModel, fit_sources
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What is taken from the bands above the fundamental, each by its multiple."""
+
+    #: Each channel's own harmonic. None is Harmoni's, from the pass that measures.
+    coef: ByBand | None = None
+    #: The factor up to which ``coef`` is swept.
+    boost: ByBand | None = None
+    #: Sources whose harmonics go first.
+    sources: Mapping[int, SourceModel] = field(default_factory=dict)
+
+    def clean(self, block: Block, bank: FilterBank, scale: Array) -> Block:
+        """Return a block without the harmonics of the sources."""
+        cleaned = {
+            n: block.signals[n] - model.predict(block.signals[1], bank, scale)
+            for n, model in self.sources.items()
+        }
+        return replace(block, signals=block.signals | cleaned)
+
+    def with_coef(
+        self, recording: Recording, bands: Mapping[int, Band]
+    ) -> "Correction":
+        """Return the correction with its coefficients known in advance."""
+        return self if self.coef else replace(self, coef=fit_coef(recording, bands))
+
+
+def _harmoni(recording: Recording, bands: Mapping[int, Band]) -> Correction:
+    return Correction()
+
+
+def _strict(recording: Recording, bands: Mapping[int, Band]) -> Correction:
+    """Allow for how far noise in the fundamental may have shrunk each coefficient."""
+    power, floor = periodic_power(recording, bands)[1]
+    share = np.clip(1 - np.nan_to_num(divide(floor, power)), 0, 1)
+    return Correction(boost={n: largest_boost(share, n) for n in bands if n > 1})
+
+
+def _spatial(recording: Recording, bands: Mapping[int, Band]) -> Correction:
+    models = {n: fit_sources(recording, bands, n) for n in bands if n > 1}
+    if not any(models.values()):
+        return Correction()
+    return Correction(
+        coef={n: model.coef for n, model in models.items()},
+        sources={n: model for n, model in models.items() if model},
+    )
+
+
+CORRECTIONS: dict[str, Callable[[Recording, Mapping[int, Band]], Correction]] = {
+    "harmoni": _harmoni,
+    "strict": _strict,
+    "spatial": _spatial,
+}
+
+
+def fit_correction(
+    name: str | None, recording: Recording, bands: Mapping[int, Band]
+) -> Correction:
+    """Fit a correction of all bands above the fundamental."""
+    return (
+        CORRECTIONS[name](recording, bands) if name and len(bands) > 1 else Correction()
+    )

@@ -1,0 +1,109 @@
+"""A fundamental and a harmonic band, thinned, cleared of spikes and whitened."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, ndimage
+
+from .._mne.checks import check_memory
+from .._mne.recording import Recording
+from .._signal.bandpass import Block, FilterBank
+from .._signal.spatial import covariance, mix, whitener
+from .._signal.types import Array, Band
+
+# Times are in units of one over the bandwidth, which is how long a band keeps its
+# phase; a recording holds about one independent sample in each.
+_LEAST_DATA, _STRETCH, _AROUND_SPIKE = 60.0, 8.0, 1.0
+_SAMPLES_PER_DIMENSION, _FEWEST_STRETCHES = 3.0, 20
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Two analytic bands of all channels, in units of the recording's scale."""
+
+    bank: FilterBank
+    n: int
+    #: The fundamental with the margins that filtering its warp needs.
+    blocks: list[Block]
+    #: Which of the blocks' core samples are in ``x`` and ``y``.
+    kept: Array
+    x: Array
+    y: Array
+    #: Takes channels to the dimensions that the data have, and are long enough for.
+    basis: Array
+    #: Where each stretch starts. Sums over stretches are close to independent.
+    starts: Array
+    n_independent: float
+
+    @classmethod
+    def of(cls, recording: Recording, bands: Mapping[int, Band], n: int) -> "Samples":
+        """Filter the recording."""
+        width, upper = (bands[k][1] - bands[k][0] for k in (1, n))
+        n_independent = recording.duration * width
+        if n_independent + 1 < _LEAST_DATA:
+            raise ValueError(
+                f"Too little clean data for the spatial correction: a {width:.3g} Hz "
+                f"band needs {_LEAST_DATA / width:.3g} s, but there are "
+                f"{recording.duration:.3g} s. Use more data, or Harmoni's correction."
+            )
+        detuning = abs(np.mean(bands[n]) - n * np.mean(bands[1]))
+        rate = max((n + 2) * width, 2.5 * upper) + 2 * detuning
+        step = max(1, int(recording.sfreq / rate))
+        while fft.next_fast_len(step, real=True) != step:
+            step -= 1
+        rate = recording.sfreq / step
+        check_memory(
+            80 * len(recording.names) * recording.duration * rate,
+            "The search for sources",
+            "Use fewer channels, labels in place of sources, or less data.",
+        )
+        check_memory(
+            40 * len(recording.names) ** 2,
+            f"The covariance of {len(recording.names):,} signals",
+            "Reduce sources to labels with label_time_courses.",
+        )
+        own = {k: bands[k] for k in (1, n)}
+        bank = FilterBank(recording.sfreq, own, bands[1], step, linear=True)
+        blocks = list(recording.blocks(bank))
+        x, y = (np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in own)
+        basis = _basis(x, y, max(2, int(n_independent / _SAMPLES_PER_DIMENSION)))
+        kept = ~_spikes(mix(basis, y), round(_AROUND_SPIKE * rate / width))
+        if not kept.all():
+            x, y = (np.compress(kept, band, axis=1) for band in (x, y))
+            basis = _basis(x, y, len(basis))
+        length = min(round(_STRETCH * rate / width), x.shape[1] // _FEWEST_STRETCHES)
+        return cls(
+            bank,
+            n,
+            [replace(block, signals={1: block.signals[1]}) for block in blocks],
+            kept,
+            x,
+            y,
+            basis,
+            np.arange(x.shape[1] // length) * length,
+            n_independent * kept.mean(),
+        )
+
+
+def _basis(x: Array, y: Array, most: int) -> Array:
+    """Return the strongest dimensions of both bands, whatever the channels' units."""
+    cov = sum(part / np.trace(part) for part in map(covariance, (x, y)))
+    size = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), np.inf))
+    return whitener(cov / np.outer(size, size))[:most] / size
+
+
+def _spikes(y: Array, reach: int) -> Array:
+    """Return the samples around those with far more power than the others.
+
+    One of them would otherwise be fitted as sources of its own.
+    """
+    power = np.ones(y.shape[1], np.float32)
+    for _ in range(3):  # a spike must not hide by inflating the covariance
+        damped = y * np.sqrt(np.median(power) / np.maximum(power, np.median(power)))
+        white = mix(whitener(covariance(damped)), y)
+        power = (white.real**2 + white.imag**2).sum(axis=0) + np.float32(1e-20)
+    # The fewer the dimensions, the more the power varies with ordinary bursts.
+    beyond = power > (3.5 + 60 / len(white)) * np.median(power)
+    around = ndimage.maximum_filter1d(beyond, 2 * reach + 1)
+    return around if around.mean() < 0.5 else beyond
