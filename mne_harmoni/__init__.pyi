@@ -13,11 +13,13 @@ from .correction import fit_harmonics, remove_harmonics
 from .ghosts import bundle_edges, classify_edges, label_leakage
 from .labels import label_time_courses
 from .report import add_to_report
+from .sources import HarmonicSources, read_harmonic_sources
 from .verdicts import artifact_match, classify_coupling
 from .waveform import waveform_shape
 
 __version__: str
 __all__ = [
+    "HarmonicSources",
     "RebuiltWaveform",
     "add_to_report",
     "artifact_match",
@@ -35,6 +37,7 @@ __all__ = [
     "label_leakage",
     "label_time_courses",
     "mn_connectivity",
+    "read_harmonic_sources",
     "read_networks",
     "rebuild_waveform",
     "remove_harmonics",

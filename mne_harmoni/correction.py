@@ -10,12 +10,13 @@ from ._mne.checks import check_option, check_positive, check_whole, listing
 from ._mne.containers import FORMAT_VERSION
 from ._mne.messages import Verbose, logged, warn
 from ._mne.networks import fit_coef
-from ._mne.outputs import as_given, editable_copy, overwrite
+from ._mne.outputs import as_given, editable_copy
 from ._mne.recording import Recording
 from ._mne.segments import Inst
-from ._signal.bandpass import FilterBank
-from ._signal.regression import corrected_band, without_harmonic
+from ._mne.subtraction import subtract_own_harmonics
 from ._signal.types import Array, Band
+from .sources._fit import fit_sources
+from .sources._removal import subtract_sources
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -98,6 +99,7 @@ def remove_harmonics(
     fundamental: Fundamental,
     n: int | Sequence[int] = 2,
     *,
+    method: str = "harmoni",
     bands: Bands = None,
     output: str = "broadband",
     coef: Any = None,
@@ -106,9 +108,9 @@ def remove_harmonics(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> Inst:
-    """Remove from each channel the harmonics of its own fundamental.
+    """Remove the harmonics of a rhythm from a recording.
 
-    See :func:`fit_harmonics` for the model. For two fundamentals that reach the
+    For two fundamentals that reach the
     same band, call this once for each; repeat the pair of calls to remove the little
     that the second brings back of the first.
 
@@ -120,6 +122,11 @@ def remove_harmonics(
         ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
     n : int | sequence of int
         The harmonics, each 2 or more. Several need ``output="broadband"``.
+    method : "harmoni" | "spatial"
+        ``"harmoni"`` removes from each channel the harmonic of its own fundamental;
+        see :func:`fit_harmonics`. Where channels mix several rhythms, as in EEG and
+        MEG, that leaves most of their harmonics. ``"spatial"`` first removes those of
+        each source; see :class:`HarmonicSources`. It takes no ``coef`` or ``window``.
     bands : dict | None
         Bands by multiple, such as ``{2: (16, 24)}``.
     output : "broadband" | "band" | "analytic"
@@ -158,6 +165,12 @@ def remove_harmonics(
             f"output={output!r} is one band, but n={n!r} names several. Call once "
             "for each, or use output='broadband'."
         )
+    check_option("method", method, ("harmoni", "spatial"))
+    if method == "spatial" and not (coef is None and window is None):
+        raise ValueError(
+            "coef and window belong to method='harmoni'. To correct other data, fit "
+            "HarmonicSources and use its apply method."
+        )
     if window is not None:
         window = check_positive("window", window)
         if coef is not None:
@@ -165,7 +178,12 @@ def remove_harmonics(
     recording = Recording.open(inst, picks, reject_by_annotation)
     bands = resolve_bands(recording, fundamental, multiples, bands)
     recording = recording.for_bands(bands)
-    if window is not None:
+    models = [
+        fit_sources(recording, bands, k) for k in multiples if method == "spatial"
+    ]
+    if any(models):
+        coef = {model.n: model.coef for model in models}
+    elif window is not None:
         shortest = _SHORTEST_WINDOW / (bands[1][1] - bands[1][0])
         if window < shortest:
             raise ValueError(
@@ -178,31 +196,11 @@ def remove_harmonics(
         coef = fit_coef(recording, bands)
     recording = editable_copy(recording, complex if output == "analytic" else float)
     recording.warn_flat("They have no harmonic to remove")
-    _correct(recording, bands, output, coef, window and round(window * recording.sfreq))
+    for model in models:
+        subtract_sources(recording, bands, model)
+    n_window = None if window is None else round(window * recording.sfreq)
+    subtract_own_harmonics(recording, bands, output, coef, n_window)
     return as_given(recording, recording.items)
-
-
-def _correct(
-    recording: Recording,
-    bands: Mapping[int, Band],
-    output: str,
-    coef: Mapping[int, Array] | None,
-    n_window: Any,
-) -> None:
-    """Correct the recording in place, a few channels at a time."""
-    subtract = without_harmonic if output == "broadband" else corrected_band
-    banks = {
-        k: FilterBank(recording.sfreq, {1: bands[1], k: bands[k]}, bands[1])
-        for k in sorted(set(bands) - {1})
-    }
-    for rows, data in recording.by_rows("Removing harmonics"):
-        for k, bank in banks.items():
-            c = None if coef is None else np.nan_to_num(coef[k][rows])
-            data = subtract(data, recording.scale[rows], bank, c, n_window)
-        data = [span.real for span in data] if output == "band" else data
-        overwrite(recording, rows, data, clear=output != "broadband")
-    if output != "broadband" and recording.flat.any():
-        overwrite(recording, np.flatnonzero(recording.flat), [], clear=True)
 
 
 def _multiples(n: Any) -> list[int]:

@@ -298,6 +298,12 @@ def _methods(
             "Each edge is the smallest value over the coefficients that noise in the "
             "fundamental allows (mne-harmoni's strict correction). "
         )
+    if attrs["correction"] == "spatial":
+        text += (
+            "Before that, the sources of harmonics were unmixed, and each one's "
+            "harmonic was removed from all signals, sparing coupled activity with "
+            "another pattern (mne-harmoni's spatial correction). "
+        )
     if leakage is not None:
         text += (
             "The strongest edges were bundled by source leakage, at a likeness of 0.5 "

@@ -31,11 +31,16 @@ def fixed_lead_field(forward: Any) -> Any:
     return mne.SourceEstimate(fixed["sol"]["data"].T, vertices, 0, 1, subject)
 
 
-def lead_field(forward: Any, info: Any, names: Sequence[str]) -> Array:
-    """Return the fields (n_channels, n_dipoles) as the data's channels see them."""
+def lead_field(
+    forward: Any, info: Any, names: Sequence[str], normal: bool = True
+) -> Array:
+    """Return the fields (n_channels, n_dipoles) as the data's channels see them.
+
+    ``normal`` turns sources on a surface along its normals.
+    """
     if missing := [name for name in names if name not in forward.ch_names]:
-        raise ValueError(f"forward lacks the operator's channels {listing(missing)}.")
-    on_surface = forward["src"].kind == "surface"
+        raise ValueError(f"forward lacks the channels {listing(missing)}.")
+    on_surface = normal and forward["src"].kind == "surface"
     gain = fixed_lead_field(forward).data.T if on_surface else forward["sol"]["data"]
     shared = [name for name in info.ch_names if name in forward.ch_names]
     gain = gain[[forward.ch_names.index(name) for name in shared]].astype(float)

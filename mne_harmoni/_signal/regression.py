@@ -82,11 +82,16 @@ def _template(
     whole, near = [], []
     for block in low.blocks(lambda a, b: span[:, a:b], span.shape[1], scale):
         w = warp(block.signals[1], n)
-        freqs = fft.fftfreq(w.shape[1], 1 / low.sfreq)
-        keep = _plateau(freqs, low.fundamental, band, low.sfreq / 2)
         whole.append(w[:, block.core])
-        near.append(fft.ifft(fft.fft(w) * keep, overwrite_x=True)[:, block.core])
+        near.append(near_band(w, low, band)[:, block.core])
     return np.hstack(whole), np.hstack(near)
+
+
+def near_band(w: Array, bank: FilterBank, band: Band) -> Array:
+    """Return a block's warps without the tails that reach other bands."""
+    freqs = fft.fftfreq(w.shape[1], 1 / bank.sfreq)
+    keep = _plateau(freqs, bank.fundamental, band, bank.sfreq / 2)
+    return fft.ifft(fft.fft(w) * keep, overwrite_x=True)
 
 
 def _plateau(freqs: Array, fundamental: Band, band: Band, nyquist: float) -> Array:

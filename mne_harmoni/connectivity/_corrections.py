@@ -13,7 +13,8 @@ from .._signal.coupling import ByBand
 from .._signal.phase import divide
 from .._signal.strict import largest_boost
 from .._signal.types import Array, Band
-from ..sources._model import SourceModel, fit_sources
+from ..sources._fit import fit_sources
+from ..sources._model import SourceModel
 
 
 @dataclass(frozen=True)

@@ -286,7 +286,7 @@ def _background(
     """Return pink dipoles and white sensor noise."""
     fields = head.gain[:, rng.choice(len(head.places), n_noise)]
     # No more Gaussian signals than sensors are needed for the same distribution.
-    root = np.linalg.qr(fields.T, mode="r").T
+    root = np.linalg.qr(fields.T).R.T
     pink = _NOISE_MOMENT * root @ power_law(rng, (root.shape[1], n_times), 1)
     white = rng.standard_normal(pink.shape)
     power, own = (band_power(part, _ALPHA, sfreq) for part in (pink, white[:1]))

@@ -1,6 +1,7 @@
 """Tell a source's harmonic from a partner: a harmonic has its rhythm's pattern."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -8,7 +9,8 @@ from scipy import stats
 from .._signal.phase import warp
 from .._signal.spatial import mix
 from .._signal.types import Array
-from ._search import RIDGE, Found, Search, mean_product, roughness, stretch_sums
+from ._explained import RIDGE, mean_product, roughness
+from ._search import Found, Search
 
 _COHERENT = 0.2  # sources above this coherence may carry each other's harmonics
 _LAGGED = 1e-3  # the p-value under which a pattern has an imaginary part
@@ -28,23 +30,91 @@ class Split:
     share: float
     #: The chance of that much outside, for this source alone.
     pvalue: float
+    #: The power outside at the channels, in units of its chance level.
+    excess: float
 
 
-def split_sources(
-    search: Search, rest: Array, found: Found, view: Array
-) -> list[Split]:
-    """Test each source for a partner.
+@dataclass(frozen=True)
+class Verdicts:
+    """Sources, and which of them have a partner."""
 
-    ``search`` is whitened by its ``rest``, and ``view`` takes that back to channels.
+    found: Found
+    splits: list[Split]
+    #: Takes the search's ``y`` to the whitened one to which the splits refer.
+    white: Array
+    #: Allowing for the number of sources, and for the search that found them.
+    pvalues: Array
+    shares: Array
+    coupled: Array
+
+
+def find_partners(
+    search: Search,
+    found: Found,
+    options: Array,
+    view: Array,
+    alpha: float,
+    least: float,
+) -> Verdicts:
+    """Test each source for a partner that holds ``least`` of its coupling.
+
+    ``view`` takes a pattern of ``y`` to the channels.
     """
+
+    def judge(found: Found, floors: Array) -> Verdicts:
+        own, rest, white = search.whitened(found.filters)
+        back = view @ np.linalg.pinv(white)
+        splits = _split(own, rest, found, back) if len(found) else []
+        pvalues = np.clip([len(found) * split.pvalue for split in splits], floors, 1)
+        shares = np.array([split.share for split in splits])
+        coupled = (pvalues <= alpha) & (shares >= least)
+        return Verdicts(found, splits, white, pvalues, shares, coupled)
+
+    # A free filter was chosen for what lies outside, so it must beat the search too.
+    first = judge(found, found.pvalues * found.free)
+    if not first.coupled.any():
+        return first
+    # The harmonic of a source that the model lacks looks like a partner. So a partner
+    # must also show in a larger model, which is the better one if it does not.
+    more = search.enlarged(found, options)
+    heirs = np.abs(found.filters[first.coupled] @ more.filters.T).argmax(axis=1)
+    floors = np.ones(len(more))
+    floors[heirs] = first.pvalues[first.coupled]
+    second = judge(more, floors)
+    # The added sources show how much noise and the model's flaws put outside.
+    excess = np.array([split.excess for split in second.splits])
+    usual = excess[(more.pvalues > alpha) & (floors == 1)].max(initial=0)
+    if (second.coupled & (excess > usual))[heirs].all():
+        return first
+    return judge(more, np.where(excess > usual, floors, 1))
+
+
+def _split(search: Search, rest: Array, found: Found, view: Array) -> list[Split]:
+    """Divide the coupling of each source; ``search`` is whitened by its ``rest``."""
     s = mix(found.filters, search.x)
     w = warp(s, search.n)
-    inverse = np.linalg.inv(mean_product(w, w) + RIDGE * np.eye(len(w)))
-    duals = inverse.astype(np.complex64) @ w  # each sees what only its source explains
-    b = mean_product(search.y, duals).T
-    noise = [stretch_sums(rest, dual, search.starts) for dual in duals]
-    variance = np.array([np.sum(np.abs(sums) ** 2) / len(rest) for sums in noise])
-    signal = np.maximum(np.vecdot(b, b).real - len(rest) * variance, variance)
+    gram = mean_product(w, w) + RIDGE * np.eye(len(w))
+
+    def coupling(k: int, others: Array) -> tuple[Array, Array]:
+        """Return a source's weights in ``y`` beside some others, and their noise."""
+        rows = np.r_[k, np.flatnonzero(others)]
+        dual = np.linalg.inv(gram[np.ix_(rows, rows)])[0].astype(np.complex64) @ w[rows]
+        return mean_product(search.y, dual[None])[:, 0], search.stretches.sums(
+            rest, dual
+        )
+
+    b, noise = map(
+        np.array,
+        zip(*(coupling(k, np.arange(len(w)) != k) for k in range(len(w))), strict=True),
+    )
+    variance = np.sum(np.abs(noise) ** 2, axis=(1, 2)) / len(rest)
+    # Whitening and regression have fitted the rest, which makes it look too small.
+    left = max(0.25, 1 - (len(rest) / 2 + 2 * len(s)) * variance.min())
+    variance, power = variance / left, np.vecdot(b, b).real
+    signal = np.maximum(power - len(rest) * variance, variance)
+    # A free filter was also fitted to the noise outside, which that inflates.
+    overfit = found.free * len(search.x) * variance / power
+    inflation = 1 / np.sqrt(left * np.maximum(0.25, 1 - overfit))
 
     # A pattern is off because its source correlates by chance with all others, and
     # because its filter was fitted to a noisy harmonic.
@@ -58,23 +128,27 @@ def split_sources(
     splits = []
     for k in range(len(s)):
         kin = np.abs(coherency[k]) > _COHERENT
-        own, errors = found.filters[kin], (drawn + fitted)[kin]
+        own, errors = patterns[kin].real, (drawn + fitted)[kin]
         if _is_lagged(search, patterns[k], s[k], own):
             own, errors = np.vstack([own, patterns[k].imag]), np.r_[errors, drawn[k]]
         # Weaker kin leave their trace in the pattern too.
-        traces = coherency[k].real[~kin, None] * found.filters[~kin]
-        # A free filter was also fitted to the noise outside, which that inflates.
-        overfit = len(search.x) * variance[k] / np.vdot(b[k], b[k]).real
-        sums = noise[k] / max(0.5, 1 - overfit * found.free[k])
-        test = _test(b[k], own, errors, traces, sums, search.carry, view)
-        splits.append(Split(own, kin, *test))
+        traces = coherency[k].real[~kin, None] * patterns[~kin].real
+        test = partial(_test, own, errors, traces, search.carry, view)
+        weights, share, pvalue, excess = test(b[k], inflation[k] * noise[k])
+        if kin.sum() > 1:
+            # Alike sources can get large weights that cancel. A partner must show
+            # without them too.
+            alone, sums = coupling(k, ~kin)
+            _, also, chance, _ = test(alone, inflation[k] * sums)
+            share, pvalue = min(share, also), max(pvalue, chance)
+        splits.append(Split(own, kin, weights, share, pvalue, excess))
     return splits
 
 
 def _pattern_variance(search: Search, pattern: Array, s: Array) -> float:
     """Return the variance of a pattern's entries, as the harmonic band weighs them."""
     others = search.x - pattern.astype(np.complex64)[:, None] * s
-    sums = stretch_sums(others, s, search.starts) @ search.carry.T
+    sums = search.stretches.sums(others, s) @ search.carry.T
     along = search.carry @ pattern.real
     gain = np.sum(search.carry**2) - along @ along
     return float(np.sum(np.abs(sums) ** 2) / 2 / max(gain, 1e-9 * along @ along))
@@ -86,7 +160,7 @@ def _is_lagged(search: Search, pattern: Array, s: Array, own: Array) -> bool:
         return False
     outside = np.eye(len(pattern)) - np.linalg.pinv(own) @ own
     others = search.x - pattern.astype(np.complex64)[:, None] * s
-    sums = stretch_sums(others, s, search.starts).imag @ outside
+    sums = search.stretches.sums(others, s).imag @ outside
     power, variance = np.sum((outside @ pattern.imag) ** 2), np.sum(sums**2)
     dof = np.clip(variance**2 / _square_trace(sums), 1, n_free)
     return bool(stats.f.sf(power / variance, dof, dof * (len(sums) - 1)) < _LAGGED)
@@ -103,20 +177,20 @@ def _square_trace(sums: Array) -> float:
 
 
 def _test(
-    b: Array,
     own: Array,
     errors: Array,
     traces: Array,
-    sums: Array,
     carry: Array,
     view: Array,
-) -> tuple[Array, float, float]:
+    b: Array,
+    sums: Array,
+) -> tuple[Array, float, float, float]:
     """Test the part of ``b`` outside a space that is itself known only roughly."""
     space, m = carry @ own.T, len(b)
     weights = np.linalg.pinv(space, 1e-3)
     coef = weights @ b
     if (n_free := m - np.linalg.matrix_rank(space, rtol=1e-3)) < 1:
-        return weights, 0.0, 1.0
+        return weights, 0.0, 1.0, 0.0
     # ``blur @ blur.T`` is the covariance that the patterns' errors give to b.
     blur = np.hstack(
         [
@@ -147,4 +221,4 @@ def _test(
     power, chance, *_ = powers(view - seen @ np.linalg.pinv(seen, 1e-3) @ view)
     beyond = max(power - chance, 0.0)
     share = beyond / (beyond + np.sum(np.abs(view @ b) ** 2) - power + 1e-30)
-    return weights, float(share), float(pvalue)
+    return weights, float(share), float(pvalue), float(power / chance)

@@ -19,6 +19,27 @@ _SAMPLES_PER_DIMENSION, _FEWEST_STRETCHES = 3.0, 20
 
 
 @dataclass(frozen=True)
+class Stretches:
+    """Pieces of the data that are long enough to be close to independent."""
+
+    starts: Array
+    #: Their length, in units of one over the bandwidth.
+    length: float
+
+    def sums(self, a: Array, b: Array) -> Array:
+        """Split ``<a conj(b)>`` into each stretch's centred part, (stretch, row of a).
+
+        Their sum of squares estimates the mean's variance, with no assumption about
+        spectra or about amplitudes that rise and fall together.
+        """
+        sums = np.add.reduceat(a * b.conj(), self.starts, axis=1).T.astype(complex)
+        share = np.diff(self.starts, append=len(b))[:, None] / len(b)
+        # Centring loses one stretch, and the cuts lose what neighbours share.
+        kept = (1 - 1 / len(self.starts)) * (1 - 0.5 / self.length)
+        return (sums - share * sums.sum(axis=0)) / (len(b) * np.sqrt(kept))
+
+
+@dataclass(frozen=True)
 class Samples:
     """Two analytic bands of all channels, in units of the recording's scale."""
 
@@ -32,8 +53,7 @@ class Samples:
     y: Array
     #: Takes channels to the dimensions that the data have, and are long enough for.
     basis: Array
-    #: Where each stretch starts. Sums over stretches are close to independent.
-    starts: Array
+    stretches: Stretches
     n_independent: float
 
     @classmethod
@@ -81,7 +101,7 @@ class Samples:
             x,
             y,
             basis,
-            np.arange(x.shape[1] // length) * length,
+            Stretches(np.arange(x.shape[1] // length) * length, length * width / rate),
             n_independent * kept.mean(),
         )
 

@@ -1,133 +1,31 @@
-"""Find the real filters whose warped outputs explain the harmonic band.
-
-``x`` and ``y`` are whitened bands, (n_dimensions, n_times). The model is
-``y = B warp(F x) + rest``. ``B`` has a closed form, so only ``F`` is searched.
-"""
+"""Add sources to the model until chance explains as much."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special, stats
 
-from .._signal.phase import unit
 from .._signal.spatial import covariance, mix, whitener
 from .._signal.types import Array
+from ._explained import (
+    climb,
+    explained_alone,
+    explained_together,
+    mean_product,
+    normalized,
+    regression,
+    roughness,
+    warps,
+)
+from ._samples import Stretches
 
 _SEARCHED, _SAMPLES_PER_SEARCHED, _SAMPLES_PER_SOURCE = 30, 10.0, 15.0
-_N_STARTS, _N_RANDOM, _MOST_SOURCES = 10, 20, 40
+_N_STARTS, _N_RANDOM, _N_SPARE, _MOST_SOURCES = 10, 20, 6, 40
 _SAME = 0.9  # the correlation from which two filters give one source
 _APART = 0.35  # the coherence up to which one round may add two sources
-RIDGE = 1e-3  # keeps alike sources from getting huge, opposite coefficients
-
-
-def roughness(n: int) -> float:
-    """Return the power of a warp's change over that of its source's change."""
-    return (n**2 + 1) / 2
-
-
-def normalized(filters: Array) -> Array:
-    """Return rows of unit length."""
-    return filters / np.linalg.norm(filters, axis=-1, keepdims=True)
-
-
-def _warps(filters: Array, x: Array, n: int) -> tuple[Array, Array]:
-    """Return the warped sources, and the turn from each source to its warp."""
-    s = mix(filters, x)
-    turn = u = unit(s)
-    for _ in range(n - 2):
-        turn = turn * u
-    return s * turn, u
-
-
-def _pull(error: Array, u: Array, x: Array, n: int) -> Array:
-    """Return the gradient over the filters of ``2 Re <warp conj(error)>``.
-
-    A warp follows its source's amplitude, and turns n times as far as its phase.
-    """
-    back = u.conj()
-    for _ in range(n):
-        error *= back
-    error.imag *= n
-    error *= u
-    return 2 * (error.view(np.float32) @ x.view(np.float32).T) / x.shape[1]
-
-
-def mean_product(a: Array, b: Array) -> Array:
-    """Return ``<a_i conj(b_j)>``."""
-    return (a @ b.conj().T).astype(complex) / a.shape[1]
-
-
-def regression(y: Array, w: Array) -> Array:
-    """Return the ``B`` of ``y = B w + rest``, for rows ``w`` of about unit power."""
-    gram = mean_product(w, w) + RIDGE * np.eye(len(w))
-    return np.linalg.solve(gram.T, mean_product(y, w).T).T
-
-
-def _together(filters: Array, x: Array, y: Array, n: int) -> tuple[float, Array]:
-    """Return the power that all sources explain together, and its gradient."""
-    w, u = _warps(filters, x, n)
-    gram, cross = mean_product(w, w) + RIDGE * np.eye(len(w)), mean_product(y, w)
-    b = np.linalg.solve(gram.T, cross.T).T
-    back = b.conj().T.astype(np.complex64)
-    error = back @ y - (back @ b).astype(np.complex64) @ w
-    return float(np.vdot(b, cross).real), _pull(error, u, x, n)
-
-
-def _each(
-    filters: Array, x: Array, y: Array, n: int, carry: Array | None
-) -> tuple[float, Array]:
-    """Return the sum of the logarithms of what each source explains on its own.
-
-    With ``carry``, which takes a pattern from x's dimensions to y's, only the
-    harmonic with the source's own pattern counts.
-    """
-    w, u = _warps(filters, x, n)
-    b = cross = mean_product(y, w).T
-    turning = np.zeros(filters.shape)
-    if carry is not None:
-        pattern = filters @ carry.T
-        size = np.vecdot(pattern, pattern)[:, None]
-        coef = np.vecdot(pattern, cross)[:, None] / size
-        b = coef * pattern
-        turning = 2 * (coef.conj() * (cross - b)).real @ carry
-    power = np.vecdot(b, b).real[:, None] + 1e-12
-    error = b.conj().astype(np.complex64) @ y
-    return float(np.log(power).sum()), (_pull(error, u, x, n) + turning) / power
-
-
-def _climb(
-    value: Callable[[Array], tuple[float, Array]],
-    filters: Array,
-    n_steps: int,
-    lengths: Array | float = 1.0,
-) -> Array:
-    """Maximise over unit filters; ``lengths`` evens out their curvatures."""
-
-    def cost(flat: Array) -> tuple[float, Array]:
-        raw = flat.reshape(filters.shape)
-        size = np.linalg.norm(raw, axis=1, keepdims=True)
-        point = raw / size
-        height, slope = value(point)
-        slope = slope - point * np.vecdot(point, slope)[:, None]
-        return -height, -(slope / size).ravel()
-
-    options = {"maxiter": n_steps, "ftol": 1e-5, "maxls": 5}
-    start = (filters * lengths).ravel()
-    run = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options)
-    return normalized(run.x.reshape(filters.shape))
-
-
-def stretch_sums(a: Array, b: Array, starts: Array) -> Array:
-    """Split ``<a conj(b)>`` into each stretch's centred part, (n_stretches, len(a)).
-
-    Their sum of squares estimates the mean's variance, with no assumption about
-    bandwidths or about amplitudes that rise and fall together.
-    """
-    sums = np.add.reduceat(a * b.conj(), starts, axis=1).T.astype(complex) / len(b)
-    share = np.diff(starts, append=len(b))[:, None] / len(b)
-    return (sums - share * sums.sum(axis=0)) * np.sqrt(len(starts) / (len(starts) - 1))
+_ABOVE_NOISE = 1.99  # an uncapped p-value: more than a search in noise typically finds
 
 
 def _search_pvalue(score: float, n_free: int, n_searched: int, rough: float) -> float:
@@ -193,98 +91,123 @@ class Search:
     #: Takes a pattern from the dimensions of ``x`` to those of ``y``.
     carry: Array
     n: int
-    starts: Array
+    stretches: Stretches
     n_independent: float
 
     def rest(self, filters: Array) -> Array:
         """Return what the sources leave of ``y``."""
         if not len(filters):
             return self.y
-        w = _warps(filters, self.x, self.n)[0]
+        w = warps(filters, self.x, self.n)[0]
         return self.y - regression(self.y, w).astype(np.complex64) @ w
 
     def whitened(self, filters: Array) -> tuple["Search", Array, Array]:
-        """Return the search with ``y`` whitened by its rest, that rest, and the filter."""
+        """Whiten ``y`` by its rest; return that search, the rest and the filter."""
         rest = self.rest(filters)
         white = whitener(covariance(rest) + 1e-5 * covariance(self.y))
         own = replace(self, y=mix(white, self.y), carry=white @ self.carry)
         return own, mix(white, rest), white
 
-    def run(
-        self,
-        alpha: float,
-        channels: Array,
-        rng: np.random.Generator,
-        tick: Callable[[], object],
-    ) -> Found:
-        """Add sources until chance explains as much; ``channels`` are some starts."""
-        rank, n_independent = len(self.x), self.n_independent
-        d = min(rank, _SEARCHED, max(2, int(n_independent / _SAMPLES_PER_SEARCHED)))
-        most = min(rank, _MOST_SOURCES, int(n_independent / _SAMPLES_PER_SOURCE))
+    def start_options(self, channels: Array, rng: np.random.Generator) -> Array:
+        """Return filters to start from, on as many dimensions as the data allow."""
+        affordable = max(2, int(self.n_independent / _SAMPLES_PER_SEARCHED))
+        d = min(len(self.x), _SEARCHED, affordable)
         mixes = rng.standard_normal((_N_RANDOM, d)) / np.arange(2, d + 2)
         channels = channels[channels[:, :d].any(axis=1), :d]
-        options = normalized(np.vstack([np.eye(d), mixes, channels]))
+        return normalized(np.vstack([np.eye(d), mixes, channels]))
 
+    @property
+    def _most(self) -> int:
+        affordable = int(self.n_independent / _SAMPLES_PER_SOURCE)
+        return min(len(self.x), _MOST_SOURCES, affordable)
+
+    def run(self, options: Array, alpha: float, tick: Callable[[], object]) -> Found:
+        """Add sources until chance explains as much."""
+        d, rank, most = options.shape[1], len(self.x), self._most
         # First, sources whose coupled activity may lie anywhere.
-        few, found = self._within(d), Found.none(d)
+        few, found = self.within(d), Found.none(d)
         while len(found) < most:
             own, rest, _ = few.whitened(found.filters)
-            new = own._round(rest, found.filters, options, alpha, free=True)
+            new = own.next_round(rest, found.filters, options, alpha, free=True)
             tick()
             if not len(new):
                 break
             count, found = len(found), found.plus(new, most)
-            found = few._refit(found, 15)
+            found = few.refit(found, 15)
             if len(found) <= count:
                 break
         found = found.padded(rank)
         if len(found):  # leaving dimensions out biases the patterns
-            found = self._refit(found, 30)
+            found = self.refit(found, 30)
 
         # Then weaker ones, which only their own pattern lifts above chance.
         while len(found) < most:
-            own, rest, _ = self.whitened(found.filters)
-            new = own._within(d)._round(rest, found.filters, options, alpha, free=False)
+            count = len(found)
+            found = self._plus_weak(found, options, alpha, most)
             tick()
-            if not len(new):
-                break
-            alone = partial(_each, x=self.x, y=rest, n=self.n, carry=own.carry)
-            new = replace(new, filters=_climb(alone, new.padded(rank).filters, 15))
-            count, found = len(found), found.plus(new, most).distinct()
             if len(found) == count:
                 break
+        # Where there are sources, more hide just under the level of chance.
+        most = min(most, len(found) + _N_SPARE) if len(found) else 0
+        for _ in range(2):
+            if len(found) < most:
+                found = self._plus_weak(found, options, _ABOVE_NOISE, most)
         return found
 
-    def _within(self, d: int) -> "Search":
+    def enlarged(self, found: Found, options: Array) -> Found:
+        """Return the sources and the next best ones, all fitted freely together."""
+        most = min(self._most, len(found) + _N_SPARE)
+        for _ in range(2):
+            own, rest, _ = self.whitened(found.filters)
+            few = own.within(options.shape[1])
+            new = few.next_round(rest, found.filters, options, np.inf, free=True)
+            found = self.refit(found.plus(new.padded(len(self.x)), most), 15)
+        return replace(found, free=np.ones(len(found), bool))
+
+    def _plus_weak(
+        self, found: Found, options: Array, alpha: float, most: int
+    ) -> Found:
+        own, rest, _ = self.whitened(found.filters)
+        few = own.within(options.shape[1])
+        new = few.next_round(rest, found.filters, options, alpha, free=False)
+        if not len(new):
+            return found
+        alone = partial(explained_alone, x=self.x, y=rest, n=self.n, carry=own.carry)
+        filters = climb(alone, new.padded(len(self.x)).filters, 15)
+        return found.plus(replace(new, filters=filters), most).distinct()
+
+    def within(self, d: int) -> "Search":
+        """Return the search among the first ``d`` dimensions."""
         return replace(self, x=self.x[:d], carry=self.carry[:, :d])
 
-    def _refit(self, found: Found, n_steps: int) -> Found:
+    def refit(self, found: Found, n_steps: int) -> Found:
+        """Fit all filters freely together."""
         y = self.whitened(found.filters)[0].y
-        b = regression(y, _warps(found.filters, self.x, self.n)[0])
+        b = regression(y, warps(found.filters, self.x, self.n)[0])
         lengths = np.linalg.norm(b, axis=0)[:, None] + 0.1
-        together = partial(_together, x=self.x, y=y, n=self.n)
-        filters = _climb(together, found.filters, n_steps, lengths)
+        together = partial(explained_together, x=self.x, y=y, n=self.n)
+        filters = climb(together, found.filters, n_steps, lengths)
         return replace(found, filters=filters).distinct()
 
-    def _round(
+    def next_round(
         self, rest: Array, taken: Array, options: Array, alpha: float, free: bool
     ) -> Found:
         """Return the distinct new sources that are beyond chance, the best first."""
         carry = None if free else self.carry
         options = options[_unlike(options, taken)]
-        cross = mean_product(rest, _warps(options, self.x, self.n)[0]).T
+        cross = mean_product(rest, warps(options, self.x, self.n)[0]).T
         if carry is not None:
             cross = np.vecdot(normalized(options @ carry.T), cross)[:, None]
         best = options[np.argsort(-np.linalg.norm(cross, axis=1))]
         starts = best[_distinct(best, 0.7)][:_N_STARTS]
         if not len(starts):
             return Found.none(len(self.x))
-        alone = partial(_each, x=self.x, y=rest, n=self.n, carry=carry)
-        tops = _climb(alone, starts, 20)
+        alone = partial(explained_alone, x=self.x, y=rest, n=self.n, carry=carry)
+        tops = climb(alone, starts, 20)
         tops = tops[_unlike(tops, taken)]
-        warps = _warps(tops, self.x, self.n)[0]
+        warped = warps(tops, self.x, self.n)[0]
         scores = np.array(
-            [self._score(rest, f, w, free) for f, w in zip(tops, warps, strict=True)]
+            [self._score(rest, f, w, free) for f, w in zip(tops, warped, strict=True)]
         ).reshape(-1, 2)
         pvalues = 2 * scores[:, 1]  # there are two kinds of search
         order = np.lexsort((-scores[:, 0], pvalues))
@@ -299,17 +222,21 @@ class Search:
         """Return what a source explains over its chance level, and its p-value."""
         b = mean_product(rest, w[None])[:, 0]
         left = rest - b.astype(np.complex64)[:, None] * w
-        sums = stretch_sums(left, w, self.starts)
-        variance = np.sum(np.abs(sums) ** 2) / len(b)
+        sums = self.stretches.sums(left, w)
+        variance = np.sum(np.abs(sums) ** 2) / max(len(b) - np.vdot(b, b).real, 1e-3)
         along = normalized(b if free else self.carry @ filters)
-        share = min(np.abs(np.vdot(along, b)) ** 2, 0.999)
+        if not free:
+            b = np.array([along @ b])
+        parts = np.array([b.real, b.imag])
+        shares = np.minimum(np.linalg.eigvalsh(parts @ parts.T), 0.999)
         # Bursts can raise the variance in the very direction that the search chose.
-        specific = np.sum(np.abs(sums @ along.conj()) ** 2) / (1 - share)
-        variance = max(variance / (1 - share / len(b)), specific, 1e-12)
-        score = -np.log1p(-share) / variance
+        specific = np.sum(np.abs(sums @ along.conj()) ** 2)
+        variance = max(variance, specific / (1 - shares[-1]), 1e-12)
+        # Wilks's statistic with Bartlett's correction, as the whitening is estimated.
+        score = -np.log1p(-shares).sum() * max(1 / variance - (len(b) + 3) / 4, 0)
         # Turning the own pattern with the filter adds to the roughness.
         rough = roughness(self.n) + (not free)
-        return score, _search_pvalue(score, len(b) if free else 1, len(self.x), rough)
+        return score, _search_pvalue(score, len(b), len(self.x), rough)
 
 
 def _unlike(filters: Array, taken: Array) -> Array:

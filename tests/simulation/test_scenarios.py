@@ -183,3 +183,31 @@ def test_errors(forward, labels):
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_crowded_head_is_what_it_says(forward, labels):
+    def head(**kwargs):
+        return sim.simulate_crowded_head(
+            forward, labels, duration=120, random_state=1, **kwargs
+        )
+
+    full, ideal, noise = head(), head(harmonics=False), head(snr=(-200, -200))
+    assert [source.multiple for source in full.sources] == [1] * 10 + [2] * 6
+    assert not full.truth["cross"].get_data().any()
+    unmix = np.linalg.pinv(full.patterns[:10].T)
+    rhythms = unmix @ (ideal.raw.get_data() - noise.raw.get_data())
+    harmonics = unmix @ (full.raw.get_data() - ideal.raw.get_data())
+    assert (abs(plain.rms(harmonics) / plain.rms(rhythms) - 0.225) < 0.13).all()
+    x = plain.analytic(rhythms, (8, 12))
+    coherence = abs(plain.coherency(x, x)) - np.eye(10)
+    assert (np.argwhere(np.triu(coherence) > 0.4) == [[0, 1], [2, 3]]).all()
+    floor = plain.rms(plain.analytic(noise.raw.get_data(), (8, 12)).real)
+    snr = 10 * np.log10((full.patterns[:10] ** 2).mean(axis=1) / (floor**2).mean())
+    assert np.allclose(snr, [source.snr for source in full.sources[:10]], atol=0.3)
+
+    both = head(partner="overlapping")
+    assert np.linalg.norm(both.positions[-1] - both.positions[both.driver]) > 0.05
+    assert both.positions[-1].tolist() in full.positions[:10].tolist()
+    added = both.raw.get_data() - full.raw.get_data()
+    y = plain.analytic(added[:1], (16, 24))
+    assert abs(plain.coherency(plain.warp(x, 2), y)).argmax() == both.driver

@@ -1,0 +1,115 @@
+"""How much of the harmonic band some filters' warps explain, and how to raise that.
+
+``x`` and ``y`` are whitened bands, (n_dimensions, n_times). The model is
+``y = B warp(F x) + rest``. ``B`` has a closed form, so only ``F`` is searched.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from .._signal.phase import unit
+from .._signal.spatial import mix
+from .._signal.types import Array
+
+RIDGE = 1e-3  # keeps alike sources from getting huge, opposite coefficients
+
+
+def roughness(n: int) -> float:
+    """Return the power of a warp's change over that of its source's change."""
+    return (n**2 + 1) / 2
+
+
+def normalized(filters: Array) -> Array:
+    """Return rows of unit length."""
+    return filters / np.linalg.norm(filters, axis=-1, keepdims=True)
+
+
+def warps(filters: Array, x: Array, n: int) -> tuple[Array, Array]:
+    """Return the warped sources, and the turn from each source to its warp."""
+    s = mix(filters, x)
+    turn = u = unit(s)
+    for _ in range(n - 2):
+        turn = turn * u
+    return s * turn, u
+
+
+def _pull(error: Array, u: Array, x: Array, n: int) -> Array:
+    """Return the gradient over the filters of ``2 Re <warp conj(error)>``.
+
+    A warp follows its source's amplitude, and turns n times as far as its phase.
+    """
+    back = u.conj()
+    for _ in range(n):
+        error *= back
+    error.imag *= n
+    error *= u
+    return 2 * (error.view(np.float32) @ x.view(np.float32).T) / x.shape[1]
+
+
+def mean_product(a: Array, b: Array) -> Array:
+    """Return ``<a_i conj(b_j)>``."""
+    return (a @ b.conj().T).astype(complex) / a.shape[1]
+
+
+def regression(y: Array, w: Array) -> Array:
+    """Return the ``B`` of ``y = B w + rest``, for rows ``w`` of about unit power."""
+    gram = mean_product(w, w) + RIDGE * np.eye(len(w))
+    return np.linalg.solve(gram.T, mean_product(y, w).T).T
+
+
+def explained_together(
+    filters: Array, x: Array, y: Array, n: int
+) -> tuple[float, Array]:
+    """Return the power that all sources explain together, and its gradient."""
+    w, u = warps(filters, x, n)
+    gram, cross = mean_product(w, w) + RIDGE * np.eye(len(w)), mean_product(y, w)
+    b = np.linalg.solve(gram.T, cross.T).T
+    back = b.conj().T.astype(np.complex64)
+    error = back @ y - (back @ b).astype(np.complex64) @ w
+    return float(np.vdot(b, cross).real), _pull(error, u, x, n)
+
+
+def explained_alone(
+    filters: Array, x: Array, y: Array, n: int, carry: Array | None
+) -> tuple[float, Array]:
+    """Return the sum of the logarithms of what each source explains on its own.
+
+    With ``carry``, which takes a pattern from x's dimensions to y's, only the
+    harmonic with the source's own pattern counts.
+    """
+    w, u = warps(filters, x, n)
+    b = cross = mean_product(y, w).T
+    turning = np.zeros(filters.shape)
+    if carry is not None:
+        pattern = filters @ carry.T
+        size = np.vecdot(pattern, pattern)[:, None]
+        coef = np.vecdot(pattern, cross)[:, None] / size
+        b = coef * pattern
+        turning = 2 * (coef.conj() * (cross - b)).real @ carry
+    power = np.vecdot(b, b).real[:, None] + 1e-12
+    error = b.conj().astype(np.complex64) @ y
+    return float(np.log(power).sum()), (_pull(error, u, x, n) + turning) / power
+
+
+def climb(
+    value: Callable[[Array], tuple[float, Array]],
+    filters: Array,
+    n_steps: int,
+    lengths: Array | float = 1.0,
+) -> Array:
+    """Maximise over unit filters; ``lengths`` evens out their curvatures."""
+
+    def cost(flat: Array) -> tuple[float, Array]:
+        raw = flat.reshape(filters.shape)
+        size = np.linalg.norm(raw, axis=1, keepdims=True)
+        point = raw / size
+        height, slope = value(point)
+        slope = slope - point * np.vecdot(point, slope)[:, None]
+        return -height, -(slope / size).ravel()
+
+    options = {"maxiter": n_steps, "ftol": 1e-5, "maxls": 5}
+    start = (filters * lengths).ravel()
+    run = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options)
+    return normalized(run.x.reshape(filters.shape))
