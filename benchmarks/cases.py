@@ -4,6 +4,7 @@ import importlib
 
 CASES = {
     "reference": "networks",
+    "spatial": "networks",
     "scaling": "networks",
     "meg": "networks",
     "wide": "networks",

@@ -26,10 +26,12 @@ def participant(minutes: float = 8, n_labels: int = 100) -> tuple[Any, list, Any
     return sim.raw, labels, mh.datasets.template_inverse(sim.raw.info, forward=forward)
 
 
-def job(raw: Any, labels: list, inverse: Any, fundamental: Any = ALPHA) -> dict:
+def job(
+    raw: Any, labels: list, inverse: Any, fundamental: Any = ALPHA, **options: Any
+) -> dict:
     """Run the reference job. Nothing of it is cached but the filters' gains."""
     return mh.harmonic_networks(
-        mh.label_time_courses(raw, labels, inverse), fundamental
+        mh.label_time_courses(raw, labels, inverse), fundamental, **options
     )
 
 

@@ -34,6 +34,26 @@ def reference() -> Rows:
     yield "peak memory", f"{allocated(partial(job, *inputs)) / data.nbytes:.1f} x input"
 
 
+def spatial() -> Rows:
+    """The reference job with the spatial correction."""
+    raw, labels, inverse = participant()
+    crowded = mh.simulation.simulate_crowded_head(
+        partner="distant", duration=480, random_state=0
+    ).raw
+    floor, *times = race(
+        partial(scipy.fft.rfft, raw.get_data(), workers=1),
+        *(
+            partial(job, one, labels, inverse, correction="spatial")
+            for one in (raw, crowded)
+        ),
+        rounds=5,
+    )
+    for what, time in zip(
+        ("reference job", "on a crowded head with a partner"), times, strict=True
+    ):
+        yield what, f"{time:.2f} s, {time / floor:.0f} x floor"
+
+
 def scaling() -> Rows:
     """Ten times the duration."""
     short, long = race(*(partial(job, *participant(m)) for m in (8, 80)), rounds=3)

@@ -8,7 +8,18 @@ from pathlib import Path
 import matplotlib
 import mne
 
-SECTIONS = ["correction", "limits", "ghosts", "picture", "verdicts", "mixing", "gcfd"]
+SECTIONS = [
+    "crowded",
+    "breaking",
+    "real",
+    "correction",
+    "limits",
+    "ghosts",
+    "picture",
+    "verdicts",
+    "mixing",
+    "gcfd",
+]
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from mne_harmoni.simulation import run_simulations, simulate_head, simulate_pair
 
 from .common import table, template
 
-CONDITIONS = ["before", "harmoni", "strict", "triangle", "ideal"]
+CONDITIONS = ["before", "harmoni", "strict", "spatial", "triangle", "ideal"]
 ROWS = [
     ("toy 1", "cross", "false_edge", "false cross edge"),
     ("toy 1", "harmonic", "false_edge", "false beta edge"),
@@ -35,7 +35,13 @@ def measure(data: Path) -> None:
         f"toy {k}": run_simulations(simulate_pair, 50, scenario=k, **common)
         for k in (1, 2, 3, 4)
     }
-    runs["toy 2:3"] = run_simulations(simulate_pair, 50, scenario="2:3", random_state=0)
+    runs["toy 2:3"] = run_simulations(
+        simulate_pair,
+        50,
+        scenario="2:3",
+        random_state=0,
+        conditions=[c for c in CONDITIONS if c != "triangle"],
+    )
     common |= template(data)
     for k in (1, 2):
         runs[f"head {k}"] = run_simulations(simulate_head, 100, scenario=k, **common)
@@ -52,6 +58,6 @@ def measure(data: Path) -> None:
         rows.append([f"{scenario}: {title}", *medians, f"{p:.0e}"])
     table(
         "correction",
-        ["", "before", "Harmoni", "strict", "triangle", "ideal", "p"],
+        ["", "before", "Harmoni", "strict", "spatial", "triangle", "ideal", "p"],
         rows,
     )

@@ -1,0 +1,62 @@
+"""Where the spatial correction stops working."""
+
+from pathlib import Path
+from typing import Any
+
+import mne_harmoni as mh
+
+from ..common import ALPHA
+from .common import table
+from .crowded import SEEDS
+from .heads import head, matrix, over, share, significance
+
+CASES: dict[str, dict[str, Any]] = {
+    "60 s": {"duration": 60},
+    "19 channels": {"n_channels": 19},
+    "25 alpha sources": {"n_alpha": 25},
+    "weak sources, -18 to -8 dB": {"snr": (-18, -8)},
+    "waves travel 30 degrees in a patch": {"travel": 30},
+    "waves travel 90 degrees in a patch": {"travel": 90},
+    "harmonics grow with amplitude squared": {"growth": 2},
+    "one spike": {"spike": True},
+}
+
+
+def _one(seed: int, **options: Any) -> dict:
+    sim, courses = head(seed, **options)
+    found = mh.HarmonicSources(ALPHA).fit(sim.raw).to_data_frame()
+    row = {"sources": len(found), "coupled": found.coupled.any()}
+    row |= {
+        k: significance(courses, k).significant.sum() for k in ("harmoni", "spatial")
+    }
+    options = options | {"partner": "distant"}
+    ideal = head(seed, **options | {"harmonics": False, "spike": False})[1]
+    ideal = matrix(mh.mn_connectivity(ideal, ALPHA))
+    after = mh.mn_connectivity(head(seed, **options)[1], ALPHA, correction="spatial")
+    return row | {"kept": matrix(after).flat[ideal.argmax()] / ideal.max()}
+
+
+def measure(data: Path) -> None:
+    """Write the table of 20 heads for each case."""
+    rows = []
+    for title, options in CASES.items():
+        frame = over(_one, SEEDS[:20], **options)
+        rows.append(
+            [
+                title,
+                f"{frame.sources.median():.0f}",
+                f"{frame.harmoni.median():.0f} / {frame.spatial.median():.0f}",
+                share(frame.spatial > 0),
+                share(frame.coupled),
+                share(frame.kept < 0.5),
+            ]
+        )
+    header = [
+        "",
+        "sources found",
+        "false edges, Harmoni / spatial",
+        "any false edge",
+        "false partner",
+        "true edge halved",
+    ]
+    table("breaking", header, rows)

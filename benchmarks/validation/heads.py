@@ -1,0 +1,103 @@
+"""What is measured on one crowded head."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import mne_harmoni as mh
+
+from ..common import ALPHA, BETA, analytic
+
+SFREQ, N_SURROGATES = 100.0, 39
+TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+
+
+@cache
+def setup(n_channels: int = 64) -> tuple[Any, list, Any]:
+    """Return the template's forward model, its 100 labels and the inverse."""
+    forward = mh.datasets.template_forward("biosemi64")
+    if n_channels == 19:
+        forward = mne.pick_channels_forward(forward, TEN_TWENTY.split())
+    labels = mh.datasets.template_labels()
+    info = mh.simulation.simulate_head(forward, labels, duration=2).raw.info
+    return forward, labels, mh.datasets.template_inverse(info, forward=forward)
+
+
+def head(seed: int, n_channels: int = 64, spike: bool = False, **options: Any) -> Any:
+    """Return a crowded head and its label time courses."""
+    forward, labels, inverse = setup(n_channels)
+    sim = mh.simulation.simulate_crowded_head(
+        forward, labels, sfreq=SFREQ, random_state=seed, **options
+    )
+    if spike:  # 30 ms of 50 standard deviations in one channel
+        sim.raw[seed % n_channels, 5000:5003] = 50 * sim.raw.get_data().std()
+    return sim, mh.label_time_courses(sim.raw, labels, inverse)
+
+
+def matrix(con: Any) -> np.ndarray:
+    """Return a network's values."""
+    return con.get_data("dense")[..., 0]
+
+
+def significance(
+    inst: Any, correction: str, fundamental: Any = ALPHA, **more: Any
+) -> Any:
+    """Test the corrected cross network."""
+    return mh.stats.edge_significance(
+        inst,
+        fundamental,
+        correction=correction,
+        n_surrogates=N_SURROGATES,
+        random_state=0,
+        **more,
+    )
+
+
+def antisymmetric_edges(courses: Any) -> int:
+    """Count the edges of the antisymmetrised bicoherence that are beyond shifts.
+
+    It is Chella et al.'s (2014) ``<x_i x_i conj(y_j)> - <x_i x_j conj(y_i)>``, on
+    the same bands and with the same test as the other measures.
+    """
+    x, y = (
+        analytic(courses.get_data(), band, SFREQ)[:, ::5].astype(np.complex64)
+        for band in (ALPHA, BETA)
+    )
+    for band in (x, y):
+        band /= np.mean(np.abs(band) ** 3, axis=1, keepdims=True) ** (1 / 3)
+    shifts = np.random.default_rng(0).integers(40, x.shape[1] - 40, N_SURROGATES)
+    square = x * x
+    values = [
+        np.abs(square @ z.T - (x * z) @ x.T)
+        for z in (np.roll(y.conj(), shift, axis=1) for shift in (0, *shifts))
+    ]
+    threshold = np.sort(np.max(values[1:], axis=(1, 2)))[
+        -int(0.05 * (N_SURROGATES + 1))
+    ]
+    return int((values[0] > threshold).sum())
+
+
+def _quietly(measure: Callable[..., dict], seed: int, options: dict) -> dict:
+    with mne.use_log_level("error"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Found no source")
+        return measure(seed, **options)
+
+
+def over(
+    measure: Callable[..., dict], seeds: Iterable[int], **options: Any
+) -> pd.DataFrame:
+    """Return a row of measurements for each seed."""
+    return pd.DataFrame(
+        Parallel(2)(delayed(_quietly)(measure, s, options) for s in seeds)
+    )
+
+
+def share(hits: Any) -> str:
+    """Write a share of heads."""
+    return f"{np.mean(hits):.0%}"

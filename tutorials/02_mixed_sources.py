@@ -1,0 +1,60 @@
+"""
+Is any coupling genuine?
+========================
+
+Your alpha-beta network has hundreds of significant edges. Is any of them more than a
+harmonic? Here the truth is known: ten alpha sources have harmonics, and exactly one
+of them is locked to a beta rhythm elsewhere.
+"""
+
+import mne_harmoni as mh
+
+forward = mh.datasets.template_forward("biosemi64", spacing="oct5")
+labels = mh.datasets.template_labels(n_labels=68)
+sim = mh.simulation.simulate_crowded_head(
+    forward, labels, partner="distant", sfreq=128, random_state=0
+)
+print(f"Truth: {sim.sources[sim.driver].node} drives {sim.sources[-1].node}")
+
+# %%
+# What a correction of each signal leaves
+# ---------------------------------------
+# Every label mixes several alpha sources, so its own waveform says little about any
+# one of theirs. Harmoni's network is still full of edges. The spatial correction
+# leaves one cluster: the true edge, and the ghosts that leakage puts around it.
+
+inverse = mh.datasets.template_inverse(sim.raw.info, forward=forward)
+courses = mh.label_time_courses(sim.raw, labels, inverse)
+for correction in ("harmoni", "spatial"):
+    test = mh.stats.edge_significance(
+        courses, (8, 12), correction=correction, n_surrogates=99, random_state=0
+    )
+    print(f"{correction}: {test.significant.sum()} significant edges")
+    mh.viz.plot_matrix(test.con, labels=labels)
+
+# %%
+# The sources behind it
+# ---------------------
+# Fit the model on the sensors, and look at it as you would at an ICA. Each map should
+# look like one patch of cortex. The pair with orange titles is a rhythm and its
+# partner, whose map lies elsewhere. A harmonic would have had its rhythm's map.
+
+model = mh.HarmonicSources((8, 12)).fit(sim.raw)
+model.plot()
+
+# %%
+# With a forward model, each finding is one row, with a place at both ends.
+
+table = model.to_data_frame(forward, labels)
+table[table.coupled][["label", "partner_label", "partner_coherence", "pvalue"]]
+
+# %%
+# What may be concluded
+# ---------------------
+# A row here is coupling that no harmonic from the rhythm's own place explains. It does
+# not say which side drives the other. An empty table does not prove that there is no
+# coupling, least of all in under two minutes of data.
+#
+# ``apply`` returns the recording without the harmonics, for any other analysis.
+
+clean = model.apply(sim.raw)
