@@ -6,11 +6,18 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from . import __version__
 
 __all__ = ["main"]
+
+
+def _correction(name: str) -> str:
+    from .connectivity._corrections import CORRECTIONS
+
+    if name not in CORRECTIONS:
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(CORRECTIONS)}")
+    return name
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -43,9 +50,9 @@ def _parser() -> argparse.ArgumentParser:
     add("-n", type=int, default=2, help="the harmonic (default: 2)")
     add(
         "--correction",
-        choices=["harmoni", "strict", "spatial"],
+        type=_correction,
         default="harmoni",
-        help="spatial is best for EEG and MEG (default: harmoni)",
+        help="spatial (best for EEG and MEG), harmoni (the default) or strict",
     )
     add(
         "--inverse",
@@ -87,19 +94,21 @@ def _complain(message: object, *details: object) -> None:
     sys.stderr.write(f"mne-harmoni: {' '.join(str(message).split())}\n")
 
 
-def _demo(options: dict[str, Any]) -> int:
+def _demo(args: argparse.Namespace) -> int:
     import mne
 
     from ._jobs.demo import run_demo
 
     with mne.use_log_level("warning"):
-        run_demo(options["out"] / "demo", _say)
+        run_demo(args.out / "demo", _say)
     return 0
 
 
-def _run(options: dict[str, Any]) -> int:
+def _run(args: argparse.Namespace) -> int:
     from .cohort import run_cohort
 
+    options = vars(args)
+    del options["command"]
     options["fundamental"] = options["fundamental"] or "auto"
     with warnings.catch_warnings():
         warnings.simplefilter("always", RuntimeWarning)
@@ -110,14 +119,14 @@ def _run(options: dict[str, Any]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with ``argv`` and return its exit status."""
-    options = vars(_parser().parse_args(argv))
+    args = _parser().parse_args(argv)
     import matplotlib
 
     matplotlib.use("agg")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an old console
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return {"demo": _demo, "run": _run}[options.pop("command")](options)
+        return {"demo": _demo, "run": _run}[args.command](args)
     except (OSError, ValueError, TypeError, MemoryError, ImportError) as error:
         _complain(error)
         return 1

@@ -1,23 +1,29 @@
 """Run the main job over many recordings, and then the group analysis."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ._jobs.analysis import Settings
 from ._jobs.dispatch import dispatch
 from ._jobs.folders import check_format, folders_for, read_record
 from ._jobs.group import write_group
 from ._jobs.inputs import Input
+from ._jobs.settings import Settings
 from ._jobs.tables import read_network, summary
 from ._jobs.worker import Task
-from ._mne.bands import Fundamental
-from ._mne.files import clear_stages
-from ._mne.messages import Verbose, logged, logger, warn
+from ._utils.files import clear_stages
+from ._utils.messages import Verbose, logged, logger, warn
+from ._utils.types import FilePath
+from .bands._choice import Fundamental
 
 if TYPE_CHECKING:
+    from distributed import Client
+    from mne_bids import BIDSPath
+    from mne_connectivity import SpectralConnectivity
     from pandas import DataFrame
 
 __all__ = ["read_networks", "run_cohort"]
@@ -25,7 +31,7 @@ __all__ = ["read_networks", "run_cohort"]
 
 @logged
 def run_cohort(
-    paths: Iterable[Any],
+    paths: Iterable[FilePath | BIDSPath],
     out: str | PathLike[str],
     *,
     fundamental: Fundamental = "auto",
@@ -40,9 +46,9 @@ def run_cohort(
     spacing: str = "oct6",
     overwrite: bool = False,
     n_jobs: int | None = -1,
-    client: Any = None,
+    client: Client | str | None = None,
     verbose: Verbose = None,
-) -> "DataFrame":
+) -> DataFrame:
     """Analyse many recordings, each into a folder, and then the group.
 
     This is ``mne-harmoni run``; :doc:`/command` describes its steps and its folders.
@@ -144,7 +150,7 @@ def _absolute(path: str | PathLike[str] | None) -> str | None:
     return None if path is None else str(Path(path).expanduser().absolute())
 
 
-def read_networks(folder: str | PathLike[str]) -> dict[str, Any]:
+def read_networks(folder: str | PathLike[str]) -> dict[str, SpectralConnectivity]:
     """Read the networks in a recording's or a group's folder of results.
 
     Parameters

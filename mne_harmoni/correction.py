@@ -1,20 +1,20 @@
 """Fit and remove the harmonics of each channel."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._mne.bands import Bands, Fundamental, resolve_bands
-from ._mne.checks import check_option, check_positive, check_whole, listing
-from ._mne.containers import FORMAT_VERSION
-from ._mne.messages import Verbose, logged, warn
-from ._mne.networks import fit_coef
-from ._mne.outputs import as_given, editable_copy
-from ._mne.recording import Recording
-from ._mne.segments import Inst
-from ._mne.subtraction import subtract_own_harmonics
-from ._signal.types import Array, Band
+from ._graphs.containers import FORMAT_VERSION
+from ._recording.outputs import as_given, editable_copy
+from ._recording.own_harmonics import fit_coef, subtract_own_harmonics
+from ._recording.recording import Recording
+from ._utils.checks import check_option, check_positive, check_whole, listing
+from ._utils.messages import Verbose, logged, warn
+from ._utils.types import Array, Band, Inst, Picks
+from .bands._choice import Bands, Fundamental, resolve_bands
 from .sources._fit import fit_sources
 from .sources._removal import subtract_sources
 
@@ -33,10 +33,10 @@ def fit_harmonics(
     n: int | Sequence[int] = 2,
     *,
     bands: Bands = None,
-    picks: Any = None,
+    picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
-) -> "DataArray":
+) -> DataArray:
     r"""Fit how much of each channel's higher bands is a harmonic.
 
     With the fundamental's analytic signal :math:`x`, its warped copy
@@ -102,9 +102,9 @@ def remove_harmonics(
     method: str = "harmoni",
     bands: Bands = None,
     output: str = "broadband",
-    coef: Any = None,
+    coef: DataArray | Array | None = None,
     window: float | None = None,
-    picks: Any = None,
+    picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> Inst:
@@ -181,8 +181,9 @@ def remove_harmonics(
     models = [
         fit_sources(recording, bands, k) for k in multiples if method == "spatial"
     ]
+    own: dict[int, Array] | None = None
     if any(models):
-        coef = {model.n: model.coef for model in models}
+        own = {model.n: model.coef for model in models}
     elif window is not None:
         shortest = _SHORTEST_WINDOW / (bands[1][1] - bands[1][0])
         if window < shortest:
@@ -191,19 +192,19 @@ def remove_harmonics(
                 f"fundamental needs at least {shortest:.3g} s."
             )
     elif coef is not None:
-        coef = _given_coef(coef, recording, bands, multiples)
+        own = _given_coef(coef, recording, bands, multiples)
     else:
-        coef = fit_coef(recording, bands)
+        own = fit_coef(recording, bands)
     recording = editable_copy(recording, complex if output == "analytic" else float)
     recording.warn_flat("They have no harmonic to remove")
     for model in models:
         subtract_sources(recording, bands, model)
     n_window = None if window is None else round(window * recording.sfreq)
-    subtract_own_harmonics(recording, bands, output, coef, n_window)
+    subtract_own_harmonics(recording, bands, output, own, n_window)
     return as_given(recording, recording.items)
 
 
-def _multiples(n: Any) -> list[int]:
+def _multiples(n: int | Sequence[int]) -> list[int]:
     given = list(n) if isinstance(n, list | tuple | range | np.ndarray) else [n]
     multiples = [check_whole("n", k, 2) for k in given]
     if not multiples or len(set(multiples)) < len(multiples):
@@ -212,7 +213,10 @@ def _multiples(n: Any) -> list[int]:
 
 
 def _given_coef(
-    coef: Any, recording: Recording, bands: Mapping[int, Band], multiples: list[int]
+    coef: DataArray | Array,
+    recording: Recording,
+    bands: Mapping[int, Band],
+    multiples: list[int],
 ) -> dict[int, Array]:
     """Line coefficients up with the channels and harmonics."""
     from xarray import DataArray

@@ -1,25 +1,32 @@
 """One time course for each label, without forming sources by time."""
 
+from __future__ import annotations
+
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._mne.checks import check_memory, check_option
-from ._mne.filters import (
+from ._inverse.label_filters import (
     MODES,
     LabelFilters,
     atlas_means,
     sensor_filters,
     source_filters,
 )
-from ._mne.messages import Verbose, logged, progress
-from ._mne.outputs import as_given, from_estimates, raw_on_disk, with_channels
-from ._mne.recording import Recording
-from ._mne.regions import atlas_of, check_src
-from ._mne.segments import Inst, Segment, as_items, is_many, kind_of, names_of
-from ._mne.spans import chunks
-from ._signal.types import Array
+from ._inverse.regions import atlas_of, check_src
+from ._recording.clean_spans import chunks
+from ._recording.objects import as_items, is_many, kind_of, names_of
+from ._recording.outputs import as_given, from_estimates, raw_on_disk, with_channels
+from ._recording.readers import Reader
+from ._recording.recording import Recording
+from ._utils.checks import check_memory, check_option
+from ._utils.messages import Verbose, logged, progress
+from ._utils.types import Array, Inst, LabelSpec, Operator, Picks
+
+if TYPE_CHECKING:
+    from mne import SourceSpaces
+    from tqdm import tqdm
 
 __all__ = ["label_time_courses"]
 
@@ -29,15 +36,15 @@ _LARGEST_LOADED = 2**30  # bytes; beyond this, an unloaded Raw gives an unloaded
 @logged
 def label_time_courses(
     inst: Inst,
-    labels: Any,
-    operator: Any = None,
+    labels: LabelSpec,
+    operator: Operator | None = None,
     *,
-    src: Any = None,
+    src: SourceSpaces | None = None,
     method: str = "eLORETA",
     lambda2: float = 0.05,
     mode: str = "pca_flip",
     center: bool | None = None,
-    picks: Any = None,
+    picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> Inst:
@@ -114,31 +121,40 @@ def label_time_courses(
         picks=picks,
         reject_by_annotation=reject_by_annotation,
     )
-    n_labels, segments = len(filters.names), iter(filters.recording.segments)
+    return apply_filters(filters)
+
+
+def apply_filters(filters: LabelFilters) -> Inst:
+    """Return the time courses of the recording on which the filters were fitted."""
+    n_labels, readers = len(filters.names), iter(filters.recording.readers)
     out = []
-    with progress(sum(s.n_times for s in filters.recording.segments), "Labels") as bar:
-        for item in items:
+    with progress(sum(s.n_times for s in filters.recording.readers), "Labels") as bar:
+        for item in filters.recording.items:
             if kind_of(item) == "epochs":
-                own = list(islice(segments, len(item)))
+                own = list(islice(readers, len(item)))
                 data = np.stack(_apply_all(filters, own, bar))
                 out.append(with_channels(item, filters.names, data))
                 continue
-            segment = next(segments)
-            if item.preload or 8 * n_labels * segment.n_times <= _LARGEST_LOADED:
-                (data,) = _apply_all(filters, [segment], bar)
+            reader = next(readers)
+            if item.preload or 8 * n_labels * reader.n_times <= _LARGEST_LOADED:
+                (data,) = _apply_all(filters, [reader], bar)
                 out.append(with_channels(item, filters.names, data))
             else:
                 size = _LARGEST_LOADED // 16 // (8 * n_labels)
                 pieces = (
-                    _apply(filters, segment, i, min(i + size, segment.n_times), bar)
-                    for i in range(0, segment.n_times, size)
+                    _apply(filters, reader, i, min(i + size, reader.n_times), bar)
+                    for i in range(0, reader.n_times, size)
                 )
                 out.append(raw_on_disk(item, filters.names, pieces))
     return as_given(filters.recording, out)
 
 
 def _from_estimates(
-    recording: Recording, labels: Any, src: Any, mode: str, center: bool | None
+    recording: Recording,
+    labels: LabelSpec,
+    src: SourceSpaces,
+    mode: str,
+    center: bool | None,
 ) -> Inst:
     check_src(src, recording.items[0])
     if any(names_of(stc) != recording.names for stc in recording.items):
@@ -147,28 +163,28 @@ def _from_estimates(
         means = list(atlas_means(recording.items, atlas[0], src))
         return from_estimates(recording, atlas[1], means)
     filters = source_filters(recording, labels, src, mode, center)
-    with progress(sum(s.n_times for s in recording.segments), "Labels") as bar:
-        courses = _apply_all(filters, recording.segments, bar)
+    with progress(sum(s.n_times for s in recording.readers), "Labels") as bar:
+        courses = _apply_all(filters, recording.readers, bar)
     return from_estimates(recording, filters.names, courses)
 
 
-def _apply_all(filters: LabelFilters, segments: list[Segment], bar: Any) -> list[Array]:
-    n_labels, n_times = len(filters.names), sum(s.n_times for s in segments)
+def _apply_all(filters: LabelFilters, readers: list[Reader], bar: tqdm) -> list[Array]:
+    n_labels, n_times = len(filters.names), sum(s.n_times for s in readers)
     check_memory(
-        8 * n_labels * n_times * (3 if len(segments) > 1 else 1),
+        8 * n_labels * n_times * (3 if len(readers) > 1 else 1),
         f"{n_labels} time courses of {n_times} samples",
         "Use fewer labels, crop or resample the data, or pass an unloaded Raw.",
     )
-    return [_apply(filters, segment, 0, segment.n_times, bar) for segment in segments]
+    return [_apply(filters, reader, 0, reader.n_times, bar) for reader in readers]
 
 
 def _apply(
-    filters: LabelFilters, segment: Segment, start: int, stop: int, bar: Any
+    filters: LabelFilters, reader: Reader, start: int, stop: int, bar: tqdm
 ) -> Array:
     """Filter a range of samples, bad spans included, reading it in blocks."""
     out = np.empty((len(filters.names), stop - start))
-    for first, last in chunks(start, stop, len(segment.rows)):
-        data, part = segment.read(first, last), out[:, first - start : last - start]
+    for first, last in chunks(start, stop, len(reader.rows)):
+        data, part = reader.read(first, last), out[:, first - start : last - start]
         with np.errstate(invalid="ignore", over="ignore"):  # bad spans hold anything
             if isinstance(filters.weights, np.ndarray):
                 np.matmul(filters.weights, data, out=part)

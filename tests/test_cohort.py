@@ -19,7 +19,7 @@ from scipy import stats
 import mne_harmoni as mh
 from mne_harmoni._jobs import dispatch, worker
 from mne_harmoni._jobs.tables import write_csv
-from mne_harmoni._mne.files import staged
+from mne_harmoni._utils.files import staged
 
 
 def write(path, seed=0, names=None):

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from .. import datasets
-from ..connectivity import harmonic_networks
+from .._summary.recording import Account
 from ..simulation import simulate_head
-from .analysis import Analysis, Settings, to_labels
-from .worker import save
+from .analysis import analyse, save
+from .routes import to_labels
+from .settings import Settings
 
 SETTINGS = Settings(fundamental=(8.0, 12.0), spacing="oct5")
 
@@ -22,15 +23,15 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> None:
     say("[2/4] Simulating 2 minutes of 64-channel EEG")
     sim = simulate_head(forward, labels, 2, duration=120, random_state=0)
     say(f"[3/4] Measuring the networks of {len(labels)} labels")
-    analysis = Analysis(
+    account = Account(
         notes=["Simulated EEG on the template head, in geometric labels."]
     )
     inverse = datasets.template_inverse(sim.raw.info, forward=forward)
-    to_labels(sim.raw, labels, inverse, forward, SETTINGS, analysis)
-    analysis.networks = harmonic_networks(analysis.signals, SETTINGS.fundamental)
+    route = to_labels(sim.raw, labels, inverse, forward, SETTINGS, account)
+    summary = analyse(route, SETTINGS)
 
     before, after = (
-        analysis.networks[key].get_data("dense")[..., 0]
+        summary.networks[key].get_data("dense")[..., 0]
         for key in ("cross", "cross_corrected")
     )
     lines = ["Alpha-beta coherence, before -> after correction:"]
@@ -42,7 +43,7 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> None:
             f"  {title} pair, {sim.names[edge[0]]} to {sim.names[edge[1]]}: "
             f"{before[edge]:.2f} -> {after[edge]:.2f} ({outcome})"
         )
-    analysis.notes += lines
+    account.notes += lines
     say("[4/4] Writing the report")
-    save(analysis, folder, {"source": "demo", "settings": SETTINGS.described()})
+    save(summary, account, folder, {"source": "demo", "settings": SETTINGS.described()})
     say("\n".join([*lines, f"Report: {folder / 'report.html'}"]))

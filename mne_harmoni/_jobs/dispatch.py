@@ -1,18 +1,23 @@
 """Hand tasks to local cores or a Dask cluster, through joblib."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
 from .worker import Outcome, Task, one_line, process
 
+if TYPE_CHECKING:
+    from distributed import Client
 
-def _connection(client: Any) -> AbstractContextManager[Any]:
+
+def _connection(client: Client | str | None) -> AbstractContextManager[Client | None]:
     """Connect to a scheduler's address or a cluster; pass a client through."""
     if client is None or hasattr(client, "submit"):
-        return nullcontext(client)
+        return nullcontext(cast("Client | None", client))
     try:
         from distributed import Client
     except ImportError as error:
@@ -23,7 +28,7 @@ def _connection(client: Any) -> AbstractContextManager[Any]:
 
 
 def dispatch(
-    tasks: Sequence[Task], n_jobs: int | None, client: Any, bars: bool
+    tasks: Sequence[Task], n_jobs: int | None, client: Client | str | None, bars: bool
 ) -> Iterator[Outcome]:
     """Yield each task's outcome as it ends, even if a worker dies on the way."""
     with _connection(client) as connected:

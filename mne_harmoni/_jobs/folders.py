@@ -1,5 +1,7 @@
 """Folders of results: their names, their record, and what may replace them."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import shutil
@@ -8,27 +10,51 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 from .. import __version__
-from .._mne.containers import FORMAT_VERSION
-from .._mne.files import staged
+from .._graphs.containers import FORMAT_VERSION
+from .._utils.files import staged
 from .inputs import Input
+from .settings import Described
+
+if TYPE_CHECKING:
+    from mne_connectivity import SpectralConnectivity
 
 RECORD = "result.json"
 _RESERVED = ("group", "demo")
 
 
-def read_record(folder: Path) -> dict[str, Any] | None:
+class Record(TypedDict, total=False):
+    """The contents of ``result.json``; see the manual's page on saved formats."""
+
+    format_version: int
+    settings: Described
+    versions: dict[str, str]
+    networks: list[str]
+    files: dict[str, int]
+    # Of a recording:
+    source: str
+    input: str
+    notes: list[str]
+    warnings: list[str]
+    # Of a group:
+    members: dict[str, str | None]
+    failed: list[str]
+    refusal: str
+
+
+def read_record(folder: Path) -> Record | None:
     """Return what a folder says about itself; None if it is not one of ours."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
     except (OSError, ValueError):
         return None
-    return record if isinstance(record, dict) and "format_version" in record else None
+    ours = isinstance(record, dict) and "format_version" in record
+    return record if ours else None
 
 
-def check_format(folder: Path, record: Mapping[str, Any]) -> None:
+def check_format(folder: Path, record: Record) -> None:
     """Refuse what a later release wrote in a format that this one does not know."""
     if record["format_version"] > FORMAT_VERSION:
         raise ValueError(
@@ -37,7 +63,7 @@ def check_format(folder: Path, record: Mapping[str, Any]) -> None:
         )
 
 
-def is_whole(folder: Path, record: Mapping[str, Any]) -> bool:
+def is_whole(folder: Path, record: Record) -> bool:
     """Tell whether every file that was written is still there, at its size."""
     files = ((folder / name, size) for name, size in record["files"].items())
     return all(path.is_file() and path.stat().st_size == size for path, size in files)
@@ -65,7 +91,7 @@ def folders_for(inputs: Sequence[Input], out: Path) -> list[Path]:
 
 @contextmanager
 def writing(
-    folder: Path, networks: Mapping[str, Any], report: Any, record: Mapping[str, Any]
+    folder: Path, networks: Mapping[str, SpectralConnectivity], record: Record
 ) -> Iterator[Path]:
     """Write results, and yield a place for more; they appear whole or not at all.
 
@@ -82,10 +108,9 @@ def writing(
         draft.mkdir()
         for key, network in networks.items():
             network.save(draft / f"{key}.h5")
-        report.save(draft / "report.html", open_browser=False, verbose=False)
         yield draft
         packages = ("mne", "mne-connectivity", "numpy", "scipy")
-        whole = {
+        whole: Record = {
             "format_version": FORMAT_VERSION,
             **record,
             "versions": {"mne-harmoni": __version__}

@@ -1,15 +1,22 @@
 """A cohort's files: how to open them, tell them apart and notice that they changed."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 
-from .._mne.messages import warn
+from .._utils.messages import warn
+from .._utils.types import FilePath
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+    from mne_bids import BIDSPath
 
 # Files next to a recording that hold part of it, such as BrainVision's markers.
 _COMPANIONS = (".vhdr", ".vmrk", ".eeg", ".fdt", ".dat", ".mrk")
@@ -34,7 +41,7 @@ class Input:
     bids: bool = False
 
     @classmethod
-    def of(cls, given: Any) -> "Input":
+    def of(cls, given: FilePath | BIDSPath) -> Input:
         """Take a path, or a path of mne-bids without importing that."""
         path = getattr(given, "fpath", given)
         if not isinstance(path, str | os.PathLike):
@@ -47,7 +54,7 @@ class Input:
         """The file's name without its ending."""
         return Path(self.path.name.removesuffix(".gz")).stem.strip(". ") or "recording"
 
-    def open(self) -> Any:
+    def open(self) -> BaseRaw:
         """Open the recording without loading it."""
         if not self.path.exists():
             raise FileNotFoundError("The file does not exist.")
@@ -70,7 +77,7 @@ class Input:
             )
         return raw
 
-    def fingerprint(self, raw: Any) -> str:
+    def fingerprint(self, raw: BaseRaw) -> str:
         """Return a hash of all the files that the recording is read from."""
         files = {self.path, *(Path(name).absolute() for name in raw.filenames if name)}
         files |= {self.path.with_suffix(suffix) for suffix in _COMPANIONS}

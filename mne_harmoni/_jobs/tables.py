@@ -1,17 +1,20 @@
 """A cohort's summary table, and tables that are safe to open in a spreadsheet."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._mne.graphs import as_graph
+from .._graphs.graph import as_graph
 from ..stats import asymmetry_index
 from .worker import Outcome
 
 if TYPE_CHECKING:
+    from mne_connectivity import SpectralConnectivity
     from pandas import DataFrame
 
 COLUMNS = [
@@ -35,30 +38,30 @@ _NOT_TEXT = re.compile(
 )
 
 
-def write_csv(table: "DataFrame", path: Path) -> None:
+def write_csv(table: DataFrame, path: Path) -> None:
     """Write a table; an apostrophe goes before text that would not stay text."""
 
-    def as_text(cell: Any) -> Any:
+    def as_text(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.match(cell) else cell
 
     table.map(as_text).to_csv(path, index=False, encoding="utf-8-sig", errors="replace")
 
 
-def read_network(folder: Path, key: str) -> Any:
+def read_network(folder: Path, key: str) -> SpectralConnectivity:
     """Read one network of a folder."""
     from mne_connectivity import read_connectivity
 
     return read_connectivity(folder / f"{key}.h5")
 
 
-def summary(outcomes: Sequence[Outcome]) -> "DataFrame":
+def summary(outcomes: Sequence[Outcome]) -> DataFrame:
     """Return a row for each recording, from its saved results."""
     from pandas import DataFrame
 
     rows = []
     for outcome in outcomes:
         folder = outcome.task.folder
-        row: dict[str, Any] = {
+        row: dict[str, object] = {
             "recording": folder.name,
             "status": outcome.status,
             "message": "",

@@ -5,17 +5,19 @@ import threading
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import mne
 
-from .._mne.graphs import as_graph
-from .._mne.messages import with_bars
-from .._signal.threads import one_thread
-from ..report import add_to_report, describe_bands, describe_harmonics
-from .analysis import Analysis, Settings, analyse
-from .folders import check_format, is_whole, read_record, writing
+from .._report.recording_page import describe_bands, describe_harmonics
+from .._summary.recording import Account
+from .._utils.messages import with_bars
+from .._utils.threads import one_thread
+from .analysis import analyse, save
+from .folders import Record, check_format, is_whole, read_record
 from .inputs import Input
+from .routes import take_route
+from .screening import screen
+from .settings import Described, Settings
 
 # Log levels, warning filters and pyplot are global, so threads must take turns.
 _TURN = threading.Lock()
@@ -29,7 +31,7 @@ class Task:
     folder: Path
     settings: Settings
     #: The settings as they are recorded, with files by their contents.
-    described: dict[str, Any]
+    described: Described
     overwrite: bool
     parent: int = field(default_factory=os.getpid)
 
@@ -48,24 +50,6 @@ def one_line(error: BaseException) -> str:
     known = isinstance(error, OSError | ValueError | TypeError | MemoryError)
     text = " ".join("".join(c if c.isprintable() else " " for c in str(error)).split())
     return text if known and text else f"{type(error).__name__}: {text}"
-
-
-def save(analysis: Analysis, folder: Path, record: dict[str, Any]) -> None:
-    """Write a recording's networks, report and record."""
-    report = mne.Report(title=f"mne-harmoni: {folder.name}", verbose=False)
-    add_to_report(
-        report,
-        analysis.networks,
-        inst=analysis.signals,
-        labels=analysis.labels,
-        leakage=analysis.leakage,
-        notes=analysis.notes,
-        warnings=analysis.warnings,
-        methods=analysis.methods,
-    )
-    said = {"notes": analysis.notes, "warnings": analysis.warnings}
-    with writing(folder, analysis.networks, report, record | said):
-        pass
 
 
 def process(task: Task, bars: bool) -> Outcome:
@@ -92,34 +76,35 @@ def process(task: Task, bars: bool) -> Outcome:
 
 def _process(task: Task, caught: list[warnings.WarningMessage]) -> Outcome:
     raw = task.source.open()
-    record = {
+    record: Record = {
         "source": str(task.source.path),
         "input": task.source.fingerprint(raw),
         "settings": task.described,
     }
-    if (old := read_record(task.folder)) and not task.overwrite:
-        check_format(task.folder, old)
-        for key, what in (
-            ("input", "an earlier version of this file"),
-            ("settings", "other settings"),
-        ):
-            if old.get(key) != record[key]:
-                raise FileExistsError(
-                    f"{task.folder} holds results of {what}. Use another --out, or "
-                    "--overwrite."
-                )
-        if is_whole(task.folder, old):
-            return Outcome(task, "skipped", [])
-    analysis = analyse(raw, task.settings)
-    said = (" ".join(str(one.message).split()) for one in caught)
-    analysis.warnings = [
-        text for text in dict.fromkeys(said) if "naming conventions" not in text
-    ]
-    save(analysis, task.folder, record)
-    cross = as_graph(analysis.networks["cross"])
-    found = [describe_bands(cross), describe_harmonics(cross)]
-    return Outcome(
-        task,
-        "done",
-        [*analysis.notes, *found, *(f"Warning: {w}" for w in analysis.warnings)],
-    )
+    if not task.overwrite and _is_done(task.folder, record):
+        return Outcome(task, "skipped", [])
+    account = Account()
+    raw = screen(raw, task.settings, account.notes)
+    summary = analyse(take_route(raw, task.settings, account), task.settings)
+    said = dict.fromkeys(" ".join(str(one.message).split()) for one in caught)
+    account.warnings = [text for text in said if "naming conventions" not in text]
+    save(summary, account, task.folder, record)
+    found = [describe_bands(summary.cross), describe_harmonics(summary.cross)]
+    cautions = [f"Warning: {text}" for text in account.warnings]
+    return Outcome(task, "done", [*account.notes, *found, *cautions])
+
+
+def _is_done(folder: Path, record: Record) -> bool:
+    """Tell whether the folder holds these very results; refuse if it holds others."""
+    if (old := read_record(folder)) is None:
+        return False
+    check_format(folder, old)
+    for key, what in (
+        ("input", "an earlier version of this file"),
+        ("settings", "other settings"),
+    ):
+        if old.get(key) != record.get(key):
+            raise FileExistsError(
+                f"{folder} holds results of {what}. Use another --out, or --overwrite."
+            )
+    return is_whole(folder, old)

@@ -12,8 +12,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import fft
 
+from .._utils.types import Array, Band
 from .continuation import memory, next_steps
-from .types import Array, Band
 
 _RING_FLOOR = 1e-5  # what is left of the impulse response where blocks are cut
 _CACHE_SAMPLES = 2**17  # rows are transformed in groups of about this many samples

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._utils.types import Array, Band
 from .phase import divide
-from .types import Array, Band
 
 # Power densities relative to the background at the fundamental.
 _PEAK, _WHITE, _TREND = 20.0, 1.0, 1e8

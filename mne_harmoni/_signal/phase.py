@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .types import Array
+from .._utils.types import Array
 
 
 def unit(x: Array) -> Array:

@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
+from .._utils.types import Array, Band
 from .bandpass import FilterBank
 from .phase import divide, inner, warp
-from .types import Array, Band
 
 
 def corrected_band(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .types import Array
+from .._utils.types import Array
 
 _RANK_FLOOR = 1e-7  # of the largest variance; below it lies single precision's noise
 

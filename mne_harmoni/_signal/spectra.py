@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .types import Array, Band
+from .._utils.types import Array, Band
 
 _N_BINS = 32  # logarithmic bins of the background fit
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .types import Array
+from .._utils.types import Array
 
 
 def circular_shifts(rng: np.random.Generator, length: int, least: int, n: int) -> Array:

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._mne.bands import periodic_power
-from .._mne.networks import fit_coef
-from .._mne.recording import Recording
+from .._recording.own_harmonics import fit_coef
+from .._recording.recording import Recording
 from .._signal.bandpass import Block, FilterBank
-from .._signal.coupling import ByBand
 from .._signal.phase import divide
-from .._signal.strict import largest_boost
-from .._signal.types import Array, Band
+from .._utils.types import Array, Band
+from ..bands._peaks import periodic_power
 from ..sources._fit import fit_sources
 from ..sources._model import SourceModel
+from ._strict import largest_boost
+from ._sums import ByBand
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,26 @@ def _spatial(recording: Recording, bands: Mapping[int, Band]) -> Correction:
     )
 
 
-CORRECTIONS: dict[str, Callable[[Recording, Mapping[int, Band]], Correction]] = {
-    "harmoni": _harmoni,
-    "strict": _strict,
-    "spatial": _spatial,
+class Method(NamedTuple):
+    """How a correction is fitted, and what a methods section adds to Harmoni for it."""
+
+    fit: Callable[[Recording, Mapping[int, Band]], Correction]
+    description: str = ""
+
+
+CORRECTIONS = {
+    "harmoni": Method(_harmoni),
+    "strict": Method(
+        _strict,
+        "Each edge is the smallest value over the coefficients that noise in the "
+        "fundamental allows (mne-harmoni's strict correction). ",
+    ),
+    "spatial": Method(
+        _spatial,
+        "Before that, the sources of harmonics were unmixed, and each one's harmonic "
+        "was removed from all signals, sparing coupled activity with another pattern "
+        "(mne-harmoni's spatial correction). ",
+    ),
 }
 
 
@@ -75,6 +92,6 @@ def fit_correction(
     name: str | None, recording: Recording, bands: Mapping[int, Band]
 ) -> Correction:
     """Fit a correction of all bands above the fundamental."""
-    return (
-        CORRECTIONS[name](recording, bands) if name and len(bands) > 1 else Correction()
-    )
+    if name is None or len(bands) == 1:
+        return Correction()
+    return CORRECTIONS[name].fit(recording, bands)

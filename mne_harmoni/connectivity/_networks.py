@@ -1,18 +1,23 @@
 """m:n coupling between channels, before and after harmonic correction."""
 
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
 
-from .._mne.bands import Bands, Fundamental, resolve_bands
-from .._mne.checks import check_option, check_ratio, check_whole
-from .._mne.containers import spectral_container
-from .._mne.messages import Verbose, logged
-from .._mne.networks import resolve_pairs
-from .._mne.recording import Recording
-from .._mne.segments import Inst
-from .._signal.coupling import METHODS, Network
-from ._corrections import CORRECTIONS, fit_correction
-from ._measure import measure
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from .._graphs.containers import spectral_container
+from .._recording.recording import Recording
+from .._utils.checks import check_option, check_ratio, check_whole
+from .._utils.messages import Verbose, logged
+from .._utils.types import Band, Indices, Inst, Picks
+from ..bands._choice import Bands, Fundamental, choose_bands
+from ._corrections import CORRECTIONS, Correction, fit_correction
+from ._indices import Nodes
+from ._measurement import Measurement
+from ._sums import METHODS, Network
+
+if TYPE_CHECKING:
+    from mne_connectivity import EpochSpectralConnectivity, SpectralConnectivity
 
 
 @logged
@@ -24,12 +29,12 @@ def mn_connectivity(
     method: str = "coh",
     correction: str | None = None,
     bands: Bands = None,
-    indices: Any = None,
+    indices: Indices = None,
     average: bool = True,
-    picks: Any = None,
+    picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
-) -> Any:
+) -> SpectralConnectivity | EpochSpectralConnectivity:
     r"""Measure phase coupling between two multiples of a fundamental.
 
     With the seed's analytic signal :math:`x`, the target's :math:`y`,
@@ -83,9 +88,12 @@ def mn_connectivity(
     """
     check_option("method", method, METHODS)
     check_option("correction", correction, (None, *CORRECTIONS))
-    network = {"con": Network(check_ratio(ratio), method, correction)}
+    network = Network(check_ratio(ratio), method, correction)
     recording = Recording.open(inst, picks, reject_by_annotation)
-    return _connect(recording, fundamental, bands, network, indices, average)["con"]
+    nodes = Nodes.of(recording, indices, 1, average)
+    recording, bands = choose_bands(recording, fundamental, network.bands, bands)
+    fitted = fit_correction(correction, recording, bands)
+    return connect(recording, bands, {"con": network}, fitted, nodes)["con"]
 
 
 @logged
@@ -96,12 +104,12 @@ def harmonic_networks(
     *,
     correction: str | None = "harmoni",
     bands: Bands = None,
-    indices: Any = None,
+    indices: Indices = None,
     average: bool = True,
-    picks: Any = None,
+    picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
-) -> dict[str, Any]:
+) -> dict[str, SpectralConnectivity]:
     """Measure the networks of a rhythm and its harmonic band, before and after.
 
     Within a band the measure is the absolute imaginary coherence, which ignores
@@ -140,6 +148,16 @@ def harmonic_networks(
     """
     n = check_whole("n", n, 2)
     check_option("correction", correction, (None, *CORRECTIONS))
+    networks = network_set(n, correction)
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    nodes = Nodes.of(recording, indices, len(networks), average)
+    recording, bands = choose_bands(recording, fundamental, {1, n}, bands)
+    fitted = fit_correction(correction, recording, bands)
+    return connect(recording, bands, networks, fitted, nodes)
+
+
+def network_set(n: int, correction: str | None) -> dict[str, Network]:
+    """Return what :func:`harmonic_networks` measures."""
     networks = {
         "fundamental": Network((1, 1), "abs_imcoh"),
         "harmonic": Network((n, n), "abs_imcoh"),
@@ -148,39 +166,38 @@ def harmonic_networks(
     if correction:
         networks["harmonic_corrected"] = Network((n, n), "abs_imcoh", correction)
         networks["cross_corrected"] = Network((1, n), "coh", correction)
-    recording = Recording.open(inst, picks, reject_by_annotation)
-    return _connect(recording, fundamental, bands, networks, indices, average)
+    return networks
 
 
-def _connect(
+def connect(
     recording: Recording,
-    fundamental: Fundamental,
-    bands: Bands,
+    bands: Mapping[int, Band],
     networks: Mapping[str, Network],
-    indices: Any,
-    average: bool,
-) -> dict[str, Any]:
-    n_results = len(networks) * (1 if average else len(recording.segments))
-    pairs, names, indices = resolve_pairs(recording, indices, n_results)
-    used = set().union(*(network.bands for network in networks.values()))
-    bands = resolve_bands(recording, fundamental, used, bands)
-    recording = recording.for_bands({k: bands[k] for k in sorted(used)})
-    name = max(network.correction or "" for network in networks.values())
-    correction = fit_correction(name, recording, bands)
-    values = measure(
-        recording, bands, list(networks.values()), pairs, correction, average
+    correction: Correction,
+    nodes: Nodes,
+) -> dict[str, SpectralConnectivity]:
+    """Filter, sum, and wrap each network in its container."""
+    job = Measurement.of(
+        recording, bands, [*networks.values()], correction, nodes.average
     )
+    values = job.pooled(nodes.pairs) if nodes.average else job.by_epoch(nodes.pairs)
+    attrs = _attributes(recording, nodes.average)
+    return {
+        key: spectral_container(
+            table, nodes.names, network, bands, nodes.indices, **attrs
+        )
+        for (key, network), table in zip(networks.items(), values, strict=True)
+    }
 
-    attrs: dict[str, Any] = {"duration": recording.duration}
+
+def _attributes(recording: Recording, average: bool) -> dict[str, object]:
+    attrs: dict[str, object] = {"duration": recording.duration}
     if average:
-        attrs["n_epochs_used"] = len({span.segment for span in recording.spans})
+        attrs["n_epochs_used"] = len({span.reader for span in recording.spans})
     elif recording.kind == "epochs" and not recording.many:
         epochs = recording.items[0]
         codes = epochs.events[:, 2]
         attrs["events"] = epochs.events.copy()
         attrs["event_id"] = {k: v for k, v in epochs.event_id.items() if v in codes}
         attrs["metadata"] = epochs.metadata
-    return {
-        key: spectral_container(table, names, network, bands, indices, **attrs)
-        for (key, network), table in zip(networks.items(), values, strict=True)
-    }
+    return attrs

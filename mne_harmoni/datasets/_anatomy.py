@@ -1,14 +1,19 @@
 """The template's surfaces, from the files that nilearn and MNE ship."""
 
+from __future__ import annotations
+
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._signal.types import Array
+from .._utils.types import Array
+
+if TYPE_CHECKING:
+    from mne.bem import ConductorModel
 
 SUBJECT = "fsaverage5"
 HEMIS = {"lh": "left", "rh": "right"}
@@ -58,7 +63,7 @@ def onto_scalp(points: Array) -> Array:
     return centre + rays * scalp_along(rays, centre)[:, None]
 
 
-def conductor() -> Any:
+def conductor() -> ConductorModel:
     """Solve a three-layer boundary-element model with 1,280 triangles a layer."""
     skull = mne.read_bem_surfaces(shipped("inner_skull-bem"), verbose=False)[0]
     inner = skull["rr"]

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .._mne.files import staged
-from .._mne.messages import logger
+from .._utils.files import staged
+from .._utils.messages import logger
 
 
 def cache_dir() -> Path:
@@ -18,7 +18,9 @@ def cache_dir() -> Path:
     return Path(root).expanduser() / "template-1"
 
 
-def cached(name: str, write: Callable[[Path], Any], read: Callable[[Path], Any]) -> Any:
+def cached(
+    name: str, write: Callable[[Path], object], read: Callable[[Path], Any]
+) -> Any:
     """Read a file from the cache, writing it first if it is absent or damaged.
 
     Two processes may both write it. They write the same, and each file appears

@@ -1,14 +1,20 @@
 """Recognise EEG channels by their names as people type them."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 
-from .._mne.checks import listing
-from .._mne.messages import Verbose, logged, logger
-from .._mne.segments import has_position, kind_of
+from .._recording.objects import has_position, kind_of
+from .._utils.checks import listing
+from .._utils.messages import Verbose, logged, logger
+from .._utils.types import Sensors
+
+if TYPE_CHECKING:
+    from mne.channels import DigMontage
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _REFERENCE = r"(?:ref\d?|le|re|ar|avg?|car|[am][12](?:[-+]?[am][12])?)"
@@ -32,7 +38,7 @@ def _electrode(name: str) -> str:
     return _OLD_NAMES.get(site, site)
 
 
-def standard_montage() -> Any:
+def standard_montage() -> DigMontage:
     """Return the 10-05 montage under the name that this MNE has for it."""
     known = mne.channels.get_builtin_montages()
     name = "colin27_1005" if "colin27_1005" in known else "standard_1005"
@@ -40,7 +46,7 @@ def standard_montage() -> Any:
 
 
 @logged
-def standardize_eeg(inst: Any, *, verbose: Verbose = None) -> Any:
+def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     """Return a copy with standard EEG names, types and positions.
 
     Names such as ``Cp4.``, ``EEG Fp1``, ``T3`` and ``FP1-REF`` become those of the

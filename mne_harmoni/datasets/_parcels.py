@@ -1,16 +1,22 @@
 """Labels from an annotation file, or an even parcellation of the template."""
 
+from __future__ import annotations
+
 import re
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._mne.checks import check_whole
-from .._signal.types import Array
+from .._utils.checks import check_whole
+from .._utils.types import Array
 from ._anatomy import HEMIS, SUBJECT, cortex
+
+if TYPE_CHECKING:
+    from matplotlib.typing import ColorType
+    from mne import Label, SourceSpaces
 
 _NOT_CORTEX = re.compile(r"unknown|medial.?wall|corpus.?callosum|\?\?\?", re.IGNORECASE)
 # Each fsaverage grid starts with the vertices of the coarser ones.
@@ -26,7 +32,7 @@ _ZONES = {
 
 def template_labels(
     annot: str | PathLike[str] | None = None, *, n_labels: int = 100
-) -> list[Any]:
+) -> list[Label]:
     """Return labels on the template's cortex.
 
     Parameters
@@ -53,7 +59,7 @@ def template_labels(
     return [label for hemi in HEMIS for label in _even_parcels(hemi, n_labels // 2)]
 
 
-def read_annotation(annot: str | PathLike[str], src: Any) -> list[Any]:
+def read_annotation(annot: str | PathLike[str], src: SourceSpaces) -> list[Label]:
     """Read the labels of both hemispheres for a source space.
 
     Parameters
@@ -76,7 +82,7 @@ def read_annotation(annot: str | PathLike[str], src: Any) -> list[Any]:
 
 def _read(
     annot: str | PathLike[str], subject: str | None, points: list[Array]
-) -> list[Any]:
+) -> list[Label]:
     from nibabel.freesurfer import read_annot
 
     given = Path(annot)
@@ -115,8 +121,8 @@ def _label(
     hemi: str,
     name: str,
     subject: str | None,
-    color: Any,
-) -> Any:
+    color: ColorType,
+) -> Label:
     return mne.Label(
         vertices,
         points[vertices],
@@ -127,7 +133,7 @@ def _label(
     )
 
 
-def _even_parcels(hemi: str, n: int) -> list[Any]:
+def _even_parcels(hemi: str, n: int) -> list[Label]:
     """Give each vertex to the nearest of n points on a Fibonacci spiral."""
     height, turn = 1 - (2 * np.arange(n) + 1) / n, np.pi * (3 - 5**0.5) * np.arange(n)
     radius, mirror = np.sqrt(1 - height**2), 1 if hemi == "lh" else -1

@@ -1,19 +1,27 @@
 """Forward and inverse models on the template head."""
 
+from __future__ import annotations
+
 import hashlib
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._mne.checks import check_option, listing
-from .._mne.messages import Verbose, logged, logger
-from .._mne.segments import has_position
-from .._signal.types import Array
+from .._recording.objects import has_position
+from .._utils.checks import check_option, listing
+from .._utils.messages import Verbose, logged, logger
+from .._utils.types import Array
 from ._anatomy import HEMIS, SUBJECT, SURFACES, conductor, cortex, onto_scalp, shipped
 from ._cache import cache_dir, cached
+
+if TYPE_CHECKING:
+    from mne import Forward, Info
+    from mne.channels import DigMontage
+    from mne.minimum_norm import InverseOperator
+    from mne.transforms import Transform
 
 SPACINGS = ("oct6", "ico4", "oct5", "ico3")
 _FARTHEST = 0.04  # metres between the typical electrode and the template's scalp
@@ -41,8 +49,11 @@ def template_subjects_dir() -> Path:
 
 @logged
 def template_forward(
-    info: Any = "biosemi64", *, spacing: str = "oct6", verbose: Verbose = None
-) -> Any:
+    info: Info | DigMontage | str = "biosemi64",
+    *,
+    spacing: str = "oct6",
+    verbose: Verbose = None,
+) -> Forward:
     """Return an EEG forward model on the template head, without any download.
 
     The cortex is fsaverage5 and the conductor has three layers. The result is
@@ -92,7 +103,9 @@ def template_forward(
     return cached(name, write, partial(mne.read_forward_solution, verbose=False))
 
 
-def _electrodes(info: Any, trans: Any) -> tuple[list[str], Array]:
+def _electrodes(
+    info: Info | DigMontage | str, trans: Transform
+) -> tuple[list[str], Array]:
     """Return the EEG channels' names, and their places on the template's scalp."""
     if isinstance(info, str):
         info = mne.channels.make_standard_montage(info)
@@ -128,8 +141,12 @@ def _electrodes(info: Any, trans: Any) -> tuple[list[str], Array]:
 
 @logged
 def template_inverse(
-    info: Any, *, spacing: str = "oct6", forward: Any = None, verbose: Verbose = None
-) -> Any:
+    info: Info | DigMontage | str,
+    *,
+    spacing: str = "oct6",
+    forward: Forward | None = None,
+    verbose: Verbose = None,
+) -> InverseOperator:
     """Return the Harmoni paper's inverse operator on the template head.
 
     Sources are normal to the cortex, with no depth weighting, and the noise is

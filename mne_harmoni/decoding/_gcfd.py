@@ -1,14 +1,28 @@
 """Generalized Cross-Frequency Decomposition."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from math import gcd
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import mne
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._mne.checks import (
+from .._recording.objects import (
+    as_items,
+    has_position,
+    is_many,
+    kind_of,
+    names_of,
+    pick_names,
+)
+from .._recording.recording import Recording
+from .._signal.surrogates import p_values, shuffled_segments
+from .._utils.canvas import canvas, finish
+from .._utils.checks import (
     as_generator,
     check_memory,
     check_positive,
@@ -17,23 +31,16 @@ from .._mne.checks import (
     check_whole,
     listing,
 )
-from .._mne.figures import canvas, finish
-from .._mne.messages import Verbose, logged, progress
-from .._mne.recording import Recording
-from .._mne.segments import (
-    as_items,
-    has_position,
-    is_many,
-    kind_of,
-    names_of,
-    pick_names,
-)
-from .._signal.phase_fit import PhaseFit, locking
-from .._signal.surrogates import p_values, shuffled_segments
-from .._signal.threads import one_thread
-from .._signal.types import Array, Band
+from .._utils.messages import Verbose, logged, progress
+from .._utils.threads import one_thread
+from .._utils.types import Array, AxesLike, Band, Inst, Item, Picks, Seed, Sensors
 from ..labels import label_time_courses
+from ._phase_fit import PhaseFit, locking
 from ._spaces import Space, analytic_spans
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne import Info
 
 
 class GCFD(TransformerMixin, BaseEstimator):
@@ -97,7 +104,7 @@ class GCFD(TransformerMixin, BaseEstimator):
 
     def __init__(
         self,
-        info: Any,
+        info: Info,
         base_freq: float,
         ratio: tuple[int, int],
         *,
@@ -107,9 +114,9 @@ class GCFD(TransformerMixin, BaseEstimator):
         refit: bool = True,
         n_starts: int = 3,
         harmonic_below: float = 0.15,
-        picks: Any = None,
+        picks: Picks = None,
         reject_by_annotation: bool = True,
-        random_state: Any = None,
+        random_state: Seed = None,
     ) -> None:
         self.info = info
         self.base_freq = base_freq
@@ -127,12 +134,12 @@ class GCFD(TransformerMixin, BaseEstimator):
     @logged
     def fit(
         self,
-        inst: Any,
-        y: Any = None,
+        inst: Inst | Array,
+        y: object = None,
         *,
-        references: Any = None,
+        references: Inst | Sequence[str] | Array | None = None,
         verbose: Verbose = None,
-    ) -> "GCFD":
+    ) -> GCFD:
         """Find the pairs.
 
         Parameters
@@ -216,7 +223,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         p, q = check_ratio(self.ratio)
         return p // gcd(p, q), q // gcd(p, q)
 
-    def _wrap(self, data: Any, info: Any = None) -> Any:
+    def _wrap(self, data: Inst | Array, info: Info | None = None) -> Inst:
         """Return MNE objects as they are, and an array as one."""
         if not isinstance(data, np.ndarray):
             return data
@@ -230,7 +237,9 @@ class GCFD(TransformerMixin, BaseEstimator):
             return mne.io.RawArray(data, info, verbose=False)
         return mne.EpochsArray(data, info, proj=False, verbose=False)
 
-    def _open(self, inst: Any, references: Any) -> tuple[Recording, Any]:
+    def _open(
+        self, inst: Inst | Array, references: Inst | Sequence[str] | Array
+    ) -> tuple[Recording, tuple[list[Item], list[str]] | None]:
         """Return the recording, and the objects and channels of given references."""
         if not isinstance(self.info, mne.Info):
             raise TypeError(f"info must be an Info; got {type(self.info).__name__}.")
@@ -297,7 +306,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         self.pattern_divergence_ = np.maximum(1 - np.abs(np.vecdot(*even)), 0)
         self.is_harmonic_ = self.pattern_divergence_ < self.harmonic_below
 
-    def get_sources(self, inst: Any) -> Any:
+    def get_sources(self, inst: Inst | Array) -> Inst:
         """Return the filters' outputs, not band-passed, as an MNE object.
 
         Parameters
@@ -328,7 +337,7 @@ class GCFD(TransformerMixin, BaseEstimator):
             reject_by_annotation=self.reject_by_annotation,
         )
 
-    def transform(self, inst: Any) -> Array:
+    def transform(self, inst: Inst | Array) -> Array:
         """Return the filters' outputs, not band-passed, as an array.
 
         Parameters
@@ -345,7 +354,7 @@ class GCFD(TransformerMixin, BaseEstimator):
             raise TypeError(
                 "transform takes one Raw, Epochs or array; see get_sources."
             )
-        data = self.get_sources(inst).get_data()
+        data = cast("Sensors", self.get_sources(inst)).get_data()
         return data.reshape(*data.shape[:-2], 2, -1, data.shape[-1])
 
     @logged
@@ -354,7 +363,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         n_permutations: int = 200,
         *,
         n_segments: int = 10,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: Verbose = None,
     ) -> Array:
         """Test the pairs by shuffling the fit band's segments and fitting again.
@@ -391,8 +400,8 @@ class GCFD(TransformerMixin, BaseEstimator):
         return p_values(self.plv_, null)
 
     def plot_patterns(
-        self, *, ch_type: str | None = None, axes: Any = None, show: bool = True
-    ) -> Any:
+        self, *, ch_type: str | None = None, axes: AxesLike = None, show: bool = True
+    ) -> Figure:
         """Draw each pair's patterns, the reference band above the fit band.
 
         Parameters

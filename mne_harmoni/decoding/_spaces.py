@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._mne.recording import Recording
+from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank
 from .._signal.spatial import covariance, whitener
-from .._signal.types import Array, Band
+from .._utils.types import Array, Band
 
 _FLANK = 3.0  # the flanks reach this many half-widths from the band's centre
 

@@ -1,22 +1,28 @@
 """The simulation of the GCFD paper: pairs of locked dipoles in pink noise."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._mne.checks import (
+from .._signal.phase import warp
+from .._utils.checks import (
     as_generator,
     check_band,
     check_positive,
     check_ratio,
     check_whole,
 )
-from .._signal.phase import warp
-from .._signal.synthesis import rhythm, standardize
-from .._signal.types import Array
+from .._utils.types import Array, Seed
 from ._head import Head
+from ._synthesis import rhythm, standardize
 from ._waveforms import sampling, time_axis
+
+if TYPE_CHECKING:
+    from mne import Forward
+    from mne.io import BaseRaw
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,13 +39,13 @@ class CoupledSources:
         The true time courses.
     """
 
-    raw: Any
+    raw: BaseRaw
     patterns: Array
     sources: Array
 
 
 def simulate_coupled_sources(
-    forward: Any,
+    forward: Forward,
     ratio: tuple[int, int] = (1, 2),
     *,
     n_pairs: int = 5,
@@ -49,7 +55,7 @@ def simulate_coupled_sources(
     n_noise: int = 100,
     duration: float = 150.0,
     sfreq: float = 200.0,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> CoupledSources:
     """Simulate p:q-locked pairs of dipoles at random places, after Volk et al. (2018).
 

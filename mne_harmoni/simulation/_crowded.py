@@ -1,5 +1,7 @@
 """A head with as many rhythms as a real one."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -7,21 +9,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import fft
 
-from .._mne.checks import (
+from .._inverse.regions import as_labels, regions_of
+from .._signal.bandpass import gain
+from .._signal.phase import unit, warp
+from .._utils.checks import (
     as_generator,
     check_option,
     check_positive,
     check_probability,
     check_whole,
 )
-from .._mne.regions import as_labels, regions_of
-from .._signal.bandpass import gain
-from .._signal.phase import unit, warp
-from .._signal.synthesis import band_power, power_law, rhythm, standardize
-from .._signal.types import Array
+from .._utils.types import Array
 from ..datasets import template_forward, template_labels
 from ._head import Head
 from ._sources import Coupling, Simulation, Source, check_design
+from ._synthesis import band_power, power_law, rhythm, standardize
 
 if TYPE_CHECKING:
     from mne import Forward, Info, Label
@@ -58,8 +60,8 @@ class CrowdedHead(Simulation):
 
 
 def simulate_crowded_head(
-    forward: "Forward | None" = None,
-    labels: "Sequence[Label] | None" = None,
+    forward: Forward | None = None,
+    labels: Sequence[Label] | None = None,
     *,
     partner: str | None = None,
     locking: float = 0.7,
@@ -75,7 +77,7 @@ def simulate_crowded_head(
     waveforms: Array | None = None,
     duration: float = 300.0,
     sfreq: float = 256.0,
-    info: "Info | None" = None,
+    info: Info | None = None,
     random_state: int | np.random.Generator | None = None,
 ) -> CrowdedHead:
     """Simulate many non-sinusoidal alpha sources, and at most one genuine coupling.

@@ -1,18 +1,19 @@
 """Whole-head simulations on any forward model."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._mne.bands import Bands
-from .._mne.checks import as_generator, check_ratio, check_whole, listing
-from .._mne.leadfield import fixed_lead_field
-from .._mne.regions import as_labels, regions_of
-from .._signal.synthesis import band_power, power_law
-from .._signal.types import Array, Band
+from .._inverse.lead_fields import fixed_lead_field
+from .._inverse.regions import as_labels, regions_of
+from .._utils.checks import as_generator, check_ratio, check_whole, listing
+from .._utils.types import Array, Band, Seed
+from ..bands._choice import Bands
 from ._sources import (
     Coupling,
     Simulation,
@@ -21,12 +22,17 @@ from ._sources import (
     draw_components,
     own_design,
 )
+from ._synthesis import band_power, power_law
+
+if TYPE_CHECKING:
+    from mne import Forward, Info, Label
+    from mne.io import BaseRaw
 
 _NOISE_MOMENT = 1e-8  # Am, which gives EEG and MEG of a natural size
 
 
 def _scenario(
-    number: Any, snr: tuple[float, float]
+    number: object, snr: tuple[float, float]
 ) -> tuple[list[Source], list[Coupling]]:
     if number not in (1, 2):
         raise ValueError(f"scenario must be 1, 2 or a list of Source; got {number!r}.")
@@ -39,8 +45,8 @@ def _scenario(
 
 
 def simulate_head(
-    forward: Any,
-    labels: Sequence[Any],
+    forward: Forward,
+    labels: Sequence[Label],
     scenario: int | Sequence[Source] = 2,
     *,
     couplings: Sequence[Coupling] = (),
@@ -53,8 +59,8 @@ def simulate_head(
     sfreq: float = 256.0,
     n_noise: int = 50,
     min_distance: float = 0.06,
-    info: Any = None,
-    random_state: Any = None,
+    info: Info | None = None,
+    random_state: Seed = None,
 ) -> Simulation:
     """Simulate EEG or MEG from rhythms at the centres of labels, in pink noise.
 
@@ -136,8 +142,8 @@ class Head:
 
     def __init__(
         self,
-        forward: Any,
-        info: Any,
+        forward: Forward,
+        info: Info,
         sfreq: float,
         turn: np.random.Generator | None = None,
     ) -> None:
@@ -197,7 +203,7 @@ class Head:
         )
         return np.sqrt(power / snr)
 
-    def raw(self, data: Array) -> Any:
+    def raw(self, data: Array) -> BaseRaw:
         """Wrap sensor data, ready for an inverse operator."""
         raw = mne.io.RawArray(data, self.info, verbose=False)
         if "eeg" in raw:

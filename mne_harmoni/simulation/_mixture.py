@@ -1,14 +1,20 @@
 """Sums of non-sinusoidal sources that are out of step."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 from scipy import fft
 
-from .._mne.checks import as_generator, check_positive, check_whole
-from .._signal.synthesis import power_law, standardize
+from .._utils.checks import as_generator, check_positive, check_whole
+from .._utils.types import Seed
+from ._synthesis import power_law, standardize
 from ._waveforms import sampling, time_axis
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
 
 
 def simulate_mixture(
@@ -22,8 +28,8 @@ def simulate_mixture(
     phase: float = 1.0,
     duration: float = 60.0,
     sfreq: float = 256.0,
-    random_state: Any = None,
-) -> Any:
+    random_state: Seed = None,
+) -> BaseRaw:
     r"""Simulate the sum of equal arc-shaped sources with normally spread delays.
 
     Each source is :math:`\sin \omega t + h \sin(2 \omega t + \psi)` under an envelope

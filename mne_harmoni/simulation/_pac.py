@@ -1,14 +1,20 @@
 """The three test signals of Giehl et al. (2021)."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._mne.checks import as_generator, check_option, check_positive
 from .._signal.phase import unit, warp
-from .._signal.synthesis import band_power, power_law, rhythm
+from .._utils.checks import as_generator, check_option, check_positive
+from .._utils.types import Seed
+from ._synthesis import band_power, power_law, rhythm
 from ._waveforms import sampling, time_axis
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
 
 _HARMONICS = {2: 0.25j, 3: 0.06 * np.exp(0.25j * np.pi), 4: -0.025j, 5: 0.05}
 #: The carrier's multiple, relative amplitude and width in Hz.
@@ -22,8 +28,8 @@ def simulate_pac(
     snr: float = 15.0,
     duration: float = 360.0,
     sfreq: float = 256.0,
-    random_state: Any = None,
-) -> Any:
+    random_state: Seed = None,
+) -> BaseRaw:
     """Simulate one channel with harmonic or non-harmonic phase-amplitude coupling.
 
     Amplitudes, phases and widths are those of Giehl et al. (2021).

@@ -1,14 +1,12 @@
 """The Harmoni paper's two-signal scenarios."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import mne
 
-from .._mne.bands import Bands
-from .._mne.checks import as_generator, check_band, check_ratio
-from .._signal.synthesis import band_power, power_law
-from .._signal.types import Band
+from .._utils.checks import as_generator, check_band, check_ratio
+from .._utils.types import Band, Seed
+from ..bands._choice import Bands
 from ._sources import (
     Coupling,
     Simulation,
@@ -17,13 +15,14 @@ from ._sources import (
     draw_components,
     own_design,
 )
+from ._synthesis import band_power, power_law
 
 _VOLTS = 1e-5  # the noise's standard deviation
 _LINKS = {1: [(0, 1)], 2: [(0, 1), (2, 3)], 3: [(2, 3)], 4: [(0, 3)], "2:3": [(0, 1)]}
 
 
 def _scenario(
-    name: Any, snr: tuple[float, float] | None
+    name: object, snr: tuple[float, float] | None
 ) -> tuple[list[Source], list[Coupling]]:
     if name not in _LINKS:
         raise ValueError(
@@ -48,7 +47,7 @@ def simulate_pair(
     ratio: tuple[int, int] | None = None,
     duration: float = 60.0,
     sfreq: float = 256.0,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> Simulation:
     """Simulate signals with non-sinusoidal rhythms in pink noise, without mixing.
 

@@ -1,5 +1,7 @@
 """Score many simulations, before and after correction."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -7,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._mne.checks import as_generator, check_option, check_whole
-from .._mne.graphs import as_graph
-from .._mne.messages import Verbose, logged, progress
+from .._graphs.graph import as_graph
+from .._utils.checks import as_generator, check_option, check_whole
+from .._utils.messages import Verbose, logged, progress
+from .._utils.types import NetworkLike, Operator, Seed
 from ..connectivity import mn_connectivity
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets import template_inverse
@@ -18,6 +21,8 @@ from ..stats import drop_triangle_motifs, fpr_curve, roc_curve
 from ._sources import Simulation
 
 if TYPE_CHECKING:
+    from mne.io import BaseRaw
+    from mne_connectivity import SpectralConnectivity
     from pandas import DataFrame
 
 _CONDITIONS = ("before", *CORRECTIONS, "triangle", "ideal")
@@ -29,15 +34,15 @@ def run_simulations(
     n_runs: int = 50,
     *,
     conditions: Sequence[str] = ("before", "harmoni", "strict", "ideal"),
-    inverse: Any = None,
+    inverse: Operator | None = None,
     method: str = "eLORETA",
     lambda2: float = 0.05,
     mode: str = "pca_flip",
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: Verbose = None,
     **kwargs: Any,
-) -> "DataFrame":
+) -> DataFrame:
     """Simulate many recordings and score their networks against the truth.
 
     Head simulations go through :func:`~mne_harmoni.label_time_courses`. Within a
@@ -124,7 +129,7 @@ def _one_run(
     simulate: Callable[..., Simulation],
     seed: int,
     conditions: Sequence[str],
-    to_labels: Any,
+    to_labels: Callable[[BaseRaw], BaseRaw] | None,
 ) -> list[tuple[str, str, str, float]]:
     with mne.use_log_level("warning"):
         sim = simulate(random_state=seed, harmonics=True)
@@ -136,7 +141,7 @@ def _one_run(
         }
         truth, spurious, rows = sim.truth, sim.spurious, []
 
-        def network(key: str, condition: str) -> Any:
+        def network(key: str, condition: str) -> SpectralConnectivity:
             return mn_connectivity(
                 signals.get(condition, signals["shaped"]),
                 sim.fundamental,
@@ -167,7 +172,9 @@ def _one_run(
     return rows
 
 
-def _scores(con: Any, truth: Any, spurious: Any) -> Iterator[tuple[str, float]]:
+def _scores(
+    con: NetworkLike, truth: NetworkLike, spurious: NetworkLike
+) -> Iterator[tuple[str, float]]:
     graph = as_graph(con)
     genuine, false = (
         as_graph(one).aligned(graph, "truth").strength > 0 for one in (truth, spurious)

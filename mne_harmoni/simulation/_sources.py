@@ -1,23 +1,29 @@
 """Describe sources and their couplings; draw their signals; state the truth."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._mne.bands import Bands, harmonic_bands
-from .._mne.checks import (
+from .._graphs.containers import Measure, spectral_container
+from .._utils.checks import (
     check_band,
     check_option,
     check_positive,
     check_ratio,
     check_whole,
 )
-from .._mne.containers import spectral_container
-from .._signal.coupling import Network
-from .._signal.synthesis import locked, rhythm, standardize
-from .._signal.types import Array, Band
+from .._utils.types import Array, Band
+from ..bands._choice import Bands, harmonic_bands
+from ._synthesis import locked, rhythm, standardize
+
+if TYPE_CHECKING:
+    from mne import Forward, Label
+    from mne.io import BaseRaw
+    from mne_connectivity import SpectralConnectivity
 
 
 @dataclass(frozen=True)
@@ -101,26 +107,26 @@ class Simulation:
         Its labels.
     """
 
-    raw: Any
+    raw: BaseRaw
     names: list[str]
     sources: list[Source]
     couplings: list[Coupling]
     fundamental: Band
     bands: dict[int, Band]
     ratio: tuple[int, int]
-    forward: Any = None
-    labels: list[Any] | None = None
+    forward: Forward | None = None
+    labels: list[Label] | None = None
 
     def __repr__(self) -> str:
         return f"<Simulation | {len(self.sources)} sources, {len(self.names)} nodes>"
 
     @property
-    def truth(self) -> dict[str, Any]:
+    def truth(self) -> dict[str, SpectralConnectivity]:
         """The genuine ``"fundamental"``, ``"harmonic"`` and ``"cross"`` networks."""
         return {key: self.network(ratio) for key, ratio in self._ratios.items()}
 
     @property
-    def spurious(self) -> dict[str, Any]:
+    def spurious(self) -> dict[str, SpectralConnectivity]:
         """The edges of the same networks that exist only through harmonics."""
         return {
             k: self.network(ratio, spurious=True) for k, ratio in self._ratios.items()
@@ -131,7 +137,9 @@ class Simulation:
         n = max(self.ratio)
         return {"fundamental": (1, 1), "harmonic": (n, n), "cross": self.ratio}
 
-    def network(self, ratio: tuple[int, int], *, spurious: bool = False) -> Any:
+    def network(
+        self, ratio: tuple[int, int], *, spurious: bool = False
+    ) -> SpectralConnectivity:
         """Return a true network, laid out as :func:`~mne_harmoni.mn_connectivity`'s.
 
         Parameters
@@ -164,11 +172,11 @@ class Simulation:
                     )
         values = (edges[1] & ~edges[0] if spurious else edges[0]).ravel().astype(float)
         bands = harmonic_bands(self.fundamental, ratio, self.bands)
-        return spectral_container(values, self.names, Network(ratio, "truth"), bands)
+        return spectral_container(values, self.names, Measure(ratio, "truth"), bands)
 
 
 def own_design(
-    scenario: Any, couplings: Sequence[Coupling]
+    scenario: int | str | Sequence[Source], couplings: Sequence[Coupling]
 ) -> tuple[list[Source], list[Coupling]] | None:
     """Return the caller's own sources and couplings, or None for a named scenario."""
     if isinstance(scenario, Sequence) and not isinstance(scenario, str):

@@ -1,11 +1,14 @@
 """Waveforms with unit variance, in the form that meegsim takes."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._mne.checks import (
+from .._signal.phase import warp
+from .._utils.checks import (
     as_generator,
     check_band,
     check_option,
@@ -13,9 +16,11 @@ from .._mne.checks import (
     check_ratio,
     check_whole,
 )
-from .._signal.phase import warp
-from .._signal.synthesis import locked, power_law, rhythm, standardize
-from .._signal.types import Array
+from .._utils.types import Array, Seed
+from ._synthesis import locked, power_law, rhythm, standardize
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 
 def time_axis(duration: float, sfreq: float) -> Array:
@@ -27,14 +32,14 @@ def time_axis(duration: float, sfreq: float) -> Array:
 
 
 def sampling(
-    n_series: int, times: Any, highest: float = 0
+    n_series: int, times: ArrayLike, highest: float = 0
 ) -> tuple[tuple[int, int], float]:
     """Return the shape and rate of waveforms that must hold ``highest`` Hz."""
-    steps = np.diff(times) if np.ndim(times) == 1 else []
+    steps = np.diff(times) if np.ndim(times) == 1 else np.empty(0)
     if not len(steps) or steps[0] <= 0 or not np.allclose(steps, steps[0], 1e-3, 0):
         raise ValueError("times must be two or more evenly rising times, in seconds.")
     _below_nyquist(highest, sfreq := 1 / float(np.mean(steps)))
-    return (check_whole("n_series", n_series, 1), len(times)), sfreq
+    return (check_whole("n_series", n_series, 1), len(steps) + 1), sfreq
 
 
 def _below_nyquist(highest: float, sfreq: float) -> None:
@@ -45,7 +50,7 @@ def _below_nyquist(highest: float, sfreq: float) -> None:
 
 
 def pink_noise(
-    n_series: int, times: Any, *, exponent: float = 1.0, random_state: Any = None
+    n_series: int, times: ArrayLike, *, exponent: float = 1.0, random_state: Seed = None
 ) -> Array:
     """Return Gaussian noise whose power falls as ``1 / f**exponent``.
 
@@ -70,11 +75,11 @@ def pink_noise(
 
 def narrowband(
     n_series: int,
-    times: Any,
+    times: ArrayLike,
     *,
     fmin: float = 8.0,
     fmax: float = 12.0,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> Array:
     """Return sinusoidal rhythms: band-passed white noise.
 
@@ -101,12 +106,12 @@ def narrowband(
 
 def nonsinusoidal(
     n_series: int,
-    times: Any,
+    times: ArrayLike,
     *,
     fmin: float = 8.0,
     fmax: float = 12.0,
     harmonics: Mapping[int, complex] | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> Array:
     r"""Return rhythms with harmonics, :math:`\mathrm{Re}(x + \sum_k c_k x^{[k]})`.
 
@@ -138,7 +143,7 @@ def nonsinusoidal(
 
 
 def sawtooth(
-    n_series: int, times: Any, *, freq: float = 10.0, random_state: Any = None
+    n_series: int, times: ArrayLike, *, freq: float = 10.0, random_state: Seed = None
 ) -> Array:
     """Return rising sawtooth waves at random phases, without aliasing.
 
@@ -174,7 +179,7 @@ def locked_partner(
     envelope: str = "own",
     fmin: float = 8.0,
     fmax: float = 12.0,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> Array:
     """Return a rhythm that is m:n phase-locked to a narrow-band one.
 

@@ -1,21 +1,23 @@
 """``HarmonicSources``: fit, look, apply, save."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._mne.bands import Bands, Fundamental, resolve_bands
-from .._mne.checks import as_generator, check_probability, check_whole, listing
-from .._mne.messages import Verbose, logged
-from .._mne.outputs import as_given, editable_copy, from_estimates
-from .._mne.recording import Recording
-from .._mne.segments import Inst, as_items, is_many, kind_of, names_of
-from .._mne.subtraction import subtract_own_harmonics
-from .._signal.types import Array, Band
+from .._recording.objects import as_items, is_many, kind_of, names_of
+from .._recording.outputs import as_given, editable_copy, from_estimates
+from .._recording.own_harmonics import subtract_own_harmonics
+from .._recording.recording import Recording
+from .._utils.checks import as_generator, check_probability, check_whole, listing
+from .._utils.messages import Verbose, logged
+from .._utils.types import Array, Band, Inst, Picks
+from ..bands._choice import Bands, Fundamental, resolve_bands
 from ..labels import label_time_courses
 from ._figure import plot_model
 from ._fit import LEAST_SHARE, fit_sources
@@ -124,10 +126,10 @@ class HarmonicSources:
         self,
         inst: Inst,
         *,
-        picks: Any = None,
+        picks: Picks = None,
         reject_by_annotation: bool = True,
         verbose: Verbose = None,
-    ) -> "HarmonicSources":
+    ) -> HarmonicSources:
         """Find the sources and their partners.
 
         Parameters
@@ -164,8 +166,8 @@ class HarmonicSources:
         return self._keep(model, _info_of(recording), bands)
 
     def _keep(
-        self, model: SourceModel, info: "Info", bands: dict[int, Band]
-    ) -> "HarmonicSources":
+        self, model: SourceModel, info: Info, bands: dict[int, Band]
+    ) -> HarmonicSources:
         count = model.n_certain
         self._fitted, self.info_, self.bands_ = model, info, bands
         self.ch_names_, self.n_sources_ = list(info.ch_names), count
@@ -245,14 +247,14 @@ class HarmonicSources:
         recording = self._open(inst, True)
         names = [f"source {k}" for k in range(self.n_sources_)]
         if recording.kind == "stc":
-            data = [self.filters_ @ s.read(0, s.n_times) for s in recording.segments]
+            data = [self.filters_ @ s.read(0, s.n_times) for s in recording.readers]
             return from_estimates(recording, names, data)
         matrix = DataFrame(self.filters_, columns=self.ch_names_)
         return label_time_courses(as_given(recording, recording.items), names, matrix)
 
     def to_data_frame(
-        self, forward: "Forward | None" = None, labels: "Sequence[Label] | None" = None
-    ) -> "DataFrame":
+        self, forward: Forward | None = None, labels: Sequence[Label] | None = None
+    ) -> DataFrame:
         """Return a row for each source.
 
         Parameters
@@ -341,7 +343,7 @@ class HarmonicSources:
         ]
         return np.where(patterns.any(axis=1), names, np.array(None))
 
-    def plot(self, *, ch_type: str | None = None, show: bool = True) -> "Figure":
+    def plot(self, *, ch_type: str | None = None, show: bool = True) -> Figure:
         """Draw each source's pattern, and each partner's next to it.
 
         Parameters
@@ -384,7 +386,7 @@ class HarmonicSources:
         write_model(path, model, self.info_, settings)
 
 
-def _info_of(recording: Recording) -> "Info":
+def _info_of(recording: Recording) -> Info:
     if recording.kind == "stc":
         return mne.create_info(recording.names, recording.sfreq, "misc")
     info = recording.items[0].info

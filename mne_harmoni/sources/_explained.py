@@ -11,7 +11,7 @@ from scipy import optimize
 
 from .._signal.phase import unit
 from .._signal.spatial import mix
-from .._signal.types import Array
+from .._utils.types import Array
 
 RIDGE = 1e-3  # keeps alike sources from getting huge, opposite coefficients
 

@@ -1,13 +1,15 @@
 """The picture of a fitted model."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._mne.figures import canvas, finish
-from .._mne.segments import has_position
-from .._signal.types import Array
+from .._recording.objects import has_position
+from .._utils.canvas import canvas, finish
+from .._utils.types import Array
 from ._model import SourceModel
 
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 _COLUMNS, _PARTNER = 6, "#D55E00"
 
 
-def draw_pattern(ax: "Axes", pattern: Array, info: "Info", ch_type: str | None) -> None:
+def draw_pattern(ax: Axes, pattern: Array, info: Info, ch_type: str | None) -> None:
     """Draw a scalp map, or bars where the channels cannot form one."""
     types = np.array(info.get_channel_types())
     if ch_type is not None and ch_type not in types:
@@ -40,8 +42,8 @@ def draw_pattern(ax: "Axes", pattern: Array, info: "Info", ch_type: str | None) 
 
 
 def plot_model(
-    model: SourceModel, info: "Info", ch_type: str | None, show: bool
-) -> "Figure":
+    model: SourceModel, info: Info, ch_type: str | None, show: bool
+) -> Figure:
     """Draw each source's pattern, and each partner's next to it."""
     panels = []
     for k in range(model.n_certain):

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._mne.messages import logger, progress, warn
-from .._mne.networks import fit_coef
-from .._mne.recording import Recording
+from .._recording.own_harmonics import fit_coef
+from .._recording.recording import Recording
 from .._signal.phase import divide, inner, warp
 from .._signal.spatial import covariance, mix, whitener
-from .._signal.threads import one_thread
-from .._signal.types import Array, Band
+from .._utils.messages import logger, progress, warn
+from .._utils.threads import one_thread
+from .._utils.types import Array, Band
 from ._explained import RIDGE, mean_product, regression
 from ._model import SourceModel, shapes
 from ._partners import Split, Verdicts, find_partners

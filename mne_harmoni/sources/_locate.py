@@ -1,16 +1,18 @@
 """Place sources and partners by scanning a forward model with one dipole."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._mne.checks import listing
-from .._mne.leadfield import check_forward, fixed_lead_field, lead_field
-from .._mne.regions import regions_of
+from .._inverse.lead_fields import check_forward, fixed_lead_field, lead_field
+from .._inverse.regions import regions_of
 from .._signal.spatial import whitener
-from .._signal.types import Array
+from .._utils.checks import listing
+from .._utils.types import Array
 from ._model import SourceModel
 
 if TYPE_CHECKING:
@@ -24,7 +26,7 @@ _REGULARIZATION = 0.02
 class Scan:
     """The dipoles of a forward model, whitened by the harmonic band's rest."""
 
-    def __init__(self, model: SourceModel, info: "Info", forward: "Forward") -> None:
+    def __init__(self, model: SourceModel, info: Info, forward: Forward) -> None:
         check_forward(forward)
         self.used = np.diag(model.noise) > 0
         names = np.array(info.ch_names)[self.used].tolist()
@@ -75,7 +77,7 @@ def _without(values: Array, space: Array) -> Array:
 
 
 def nearest_labels(
-    forward: "Forward", labels: "Sequence[Label]", rows: Sequence[int]
+    forward: Forward, labels: Sequence[Label], rows: Sequence[int]
 ) -> list[str]:
     """Return the label of each source, or the nearest one if it lies in none."""
     vertices = [part["vertno"] for part in forward["src"]]

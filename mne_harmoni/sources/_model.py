@@ -7,7 +7,7 @@ import numpy as np
 from .._signal.bandpass import FilterBank
 from .._signal.phase import warp
 from .._signal.spatial import mix
-from .._signal.types import Array
+from .._utils.types import Array
 
 
 def shapes(s: Array, n: int) -> Array:

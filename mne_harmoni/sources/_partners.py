@@ -8,7 +8,7 @@ from scipy import stats
 
 from .._signal.phase import warp
 from .._signal.spatial import mix
-from .._signal.types import Array
+from .._utils.types import Array
 from ._explained import RIDGE, mean_product, roughness
 from ._search import Found, Search
 

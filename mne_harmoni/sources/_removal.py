@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._mne.messages import progress, warn
-from .._mne.recording import Recording
-from .._mne.spans import Span, chunks
+from .._recording.clean_spans import Span, chunks
+from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank
 from .._signal.phase import inner
 from .._signal.regression import near_band
-from .._signal.types import Array, Band
+from .._utils.messages import progress, warn
+from .._utils.types import Array, Band
 from ._model import SourceModel, shapes
 
 _CHANGED = 100.0  # no rhythm changes its power by this factor between recordings
@@ -43,7 +43,7 @@ def subtract_sources(
                 u = near_band(shapes(s, model.n), bank, bands[model.n])[:, block.core]
                 data = recording.read(span, start, start + u.shape[1])
                 data -= fields @ np.vstack([u.real, u.imag])
-                recording.segments[span.segment].write(
+                recording.readers[span.reader].write(
                     span.start + start, slice(None), data
                 )
                 power += inner(s[:, block.core], s[:, block.core]).real / n_times

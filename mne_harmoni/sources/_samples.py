@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, ndimage
 
-from .._mne.checks import check_memory
-from .._mne.recording import Recording
+from .._recording.recording import Recording
 from .._signal.bandpass import Block, FilterBank
 from .._signal.spatial import covariance, mix, whitener
-from .._signal.types import Array, Band
+from .._utils.checks import check_memory
+from .._utils.types import Array, Band
 
 # Times are in units of one over the bandwidth, which is how long a band keeps its
 # phase; a recording holds about one independent sample in each.

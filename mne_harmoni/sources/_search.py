@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._signal.spatial import covariance, mix, whitener
-from .._signal.types import Array
+from .._utils.types import Array
 from ._explained import (
     climb,
     explained_alone,

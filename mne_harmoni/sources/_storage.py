@@ -1,5 +1,7 @@
 """A fitted model as an HDF5 file, with its measurement info as FIF inside."""
 
+from __future__ import annotations
+
 import json
 from dataclasses import fields
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._mne.files import staged
+from .._utils.files import staged
 from ._model import SourceModel
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ _FORMAT_VERSION = 1
 _MARK = "harmoni_sources_format"
 
 
-def write_model(path: Path, model: SourceModel, info: "Info", settings: object) -> None:
+def write_model(path: Path, model: SourceModel, info: Info, settings: object) -> None:
     """Write the file, whole or not at all."""
     import h5py
 
@@ -34,7 +36,7 @@ def write_model(path: Path, model: SourceModel, info: "Info", settings: object) 
                 file[field.name] = getattr(model, field.name)
 
 
-def read_model(path: Path) -> tuple[SourceModel, "Info", Any]:
+def read_model(path: Path) -> tuple[SourceModel, Info, Any]:
     """Return the model, the info and the settings."""
     import h5py
 

@@ -1,28 +1,31 @@
 """Group statistics on comodulograms."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 from scipy import ndimage, stats
 
-from .._mne.checks import as_generator, check_probability, check_whole
 from .._signal.phase import divide
+from .._utils.checks import as_generator, check_probability, check_whole
+from .._utils.types import Seed
 
 if TYPE_CHECKING:
-    from xarray import Dataset
+    from xarray import DataArray, Dataset
 
 
 def comodulogram_clusters(
-    comodulograms: Sequence[Any],
+    comodulograms: Sequence[DataArray],
     *,
     threshold: float = 0.01,
     n_permutations: int = 1000,
     smooth: int = 5,
     n_jobs: int | None = None,
-    random_state: Any = None,
-) -> "Dataset":
+    random_state: Seed = None,
+) -> Dataset:
     """Find the clusters of frequency pairs at which a group's z-scores exceed 0.
 
     This is :func:`mne.stats.permutation_cluster_1samp_test` on cluster sizes, as in

@@ -1,12 +1,13 @@
 """ROC and false-positive curves of a network against a known truth."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .._mne.graphs import as_graph
-from .._signal.types import Array
+from .._graphs.graph import as_graph
+from .._utils.types import Array, NetworkLike
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class FprCurve:
     auc: float
 
 
-def _edges(con: Any, truth: Any, directed: bool | None) -> tuple[Array, Array]:
+def _edges(
+    con: NetworkLike, truth: NetworkLike, directed: bool | None
+) -> tuple[Array, Array]:
     """Return each edge's strength and whether it is true."""
     if directed is None and "ratio" in getattr(truth, "attrs", {}):
         directed = as_graph(truth, "truth").directed
@@ -76,7 +79,11 @@ def _reaching(values: Array, weights: Array, thresholds: Array) -> Array:
 
 
 def roc_curve(
-    con: Any, truth: Any, *, weighted: bool = True, directed: bool | None = None
+    con: NetworkLike,
+    truth: NetworkLike,
+    *,
+    weighted: bool = True,
+    directed: bool | None = None,
 ) -> RocCurve:
     r"""Return the ROC curve of a network, exactly, at every distinct value.
 
@@ -122,7 +129,11 @@ def roc_curve(
 
 
 def fpr_curve(
-    con: Any, truth: Any = None, *, weighted: bool = True, directed: bool | None = None
+    con: NetworkLike,
+    truth: NetworkLike | None = None,
+    *,
+    weighted: bool = True,
+    directed: bool | None = None,
 ) -> FprCurve:
     r"""Return the false positive ratio against the threshold, from 0 to 1.
 

@@ -1,20 +1,21 @@
 """Statistics over people: asymmetry, changed edges, baseline against change."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
 from scipy import stats
 
-from .._mne.checks import check_option, check_probability
-from .._mne.graphs import as_graph
+from .._graphs.graph import as_graph
 from .._signal.phase import divide
-from .._signal.types import Array
+from .._utils.checks import check_option, check_probability
+from .._utils.types import Array, NetworkLike
 
 
-def asymmetry_index(con: Any) -> float:
+def asymmetry_index(con: NetworkLike) -> float:
     r"""Return :math:`\|A - A^\top\| / (2 \|A\|)`, with Frobenius norms.
 
     Harmonics make a cross-frequency network symmetric, so correcting it raises this.
@@ -58,7 +59,7 @@ class BaselineTest:
     pvalue: float
 
 
-def baseline_change_test(before: Any, after: Any) -> BaselineTest:
+def baseline_change_test(before: NetworkLike, after: NetworkLike) -> BaselineTest:
     r"""Test whether the relative change depends on the baseline.
 
     :math:`(y - x) / x` contains :math:`x`, so the two correlate even by chance. As
@@ -94,7 +95,7 @@ def baseline_change_test(before: Any, after: Any) -> BaselineTest:
     return BaselineTest(*map(float, (r, r_null, z, 2 * stats.norm.sf(abs(z)))))
 
 
-def _fisher(values: Any) -> Any:
+def _fisher(values: Array | float) -> Array:
     return np.arctanh(np.clip(values, -1 + 1e-12, 1 - 1e-12))
 
 
@@ -124,8 +125,8 @@ class GroupComparison:
 
 
 def compare_networks(
-    before: Sequence[Any],
-    after: Sequence[Any],
+    before: Sequence[NetworkLike],
+    after: Sequence[NetworkLike],
     *,
     standardize: bool = True,
     correction: str = "bonferroni",

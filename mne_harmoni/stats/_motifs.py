@@ -1,16 +1,21 @@
 """The triangle-motif rule, as a baseline for the corrections."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
-from .._mne.checks import check_probability
-from .._mne.graphs import Graph, as_graph, like
+from .._graphs.graph import Graph, as_graph, like
+from .._utils.checks import check_probability
+from .._utils.types import Array, NetworkLike
 
 
 def drop_triangle_motifs(
-    cross: Any, fundamental: Any, harmonic: Any, *, threshold: float | None = None
-) -> Any:
+    cross: NetworkLike,
+    fundamental: NetworkLike,
+    harmonic: NetworkLike,
+    *,
+    threshold: float | None = None,
+) -> NetworkLike:
     """Zero each cross edge that local coupling and a within-band edge could explain.
 
     The edge from i to j goes if i has local coupling and a harmonic-band edge to
@@ -43,7 +48,7 @@ def drop_triangle_motifs(
     )
 
 
-def _present(graph: Graph, threshold: float | None) -> Any:
+def _present(graph: Graph, threshold: float | None) -> Array:
     if threshold is not None:
         return graph.strength >= check_probability("threshold", threshold)
     if "duration" not in graph.attrs:

@@ -1,12 +1,16 @@
 """Which edges are beyond chance, from circular time shifts."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._mne.bands import Bands, Fundamental, resolve_bands
-from .._mne.checks import (
+from .._graphs.containers import spectral_container
+from .._recording.recording import Recording
+from .._signal.surrogates import circular_shifts, p_values
+from .._utils.checks import (
     as_generator,
     check_memory,
     check_option,
@@ -14,16 +18,16 @@ from .._mne.checks import (
     check_ratio,
     check_whole,
 )
-from .._mne.containers import spectral_container
-from .._mne.messages import Verbose, logged, progress
-from .._mne.networks import resolve_pairs, thin_bank
-from .._mne.recording import Recording
-from .._mne.segments import Inst
-from .._signal.coupling import Network, Signals
-from .._signal.surrogates import circular_shifts, p_values
-from .._signal.types import Array
-from ..connectivity._corrections import CORRECTIONS, Correction, fit_correction
-from ..connectivity._measure import measure
+from .._utils.messages import Verbose, logged, progress
+from .._utils.types import Array, Inst, Picks, Seed
+from ..bands._choice import Bands, Fundamental, choose_bands
+from ..connectivity._corrections import CORRECTIONS, fit_correction
+from ..connectivity._indices import Nodes
+from ..connectivity._measurement import Measurement
+from ..connectivity._sums import Network, Signals
+
+if TYPE_CHECKING:
+    from mne_connectivity import SpectralConnectivity
 
 _LEAST_SHIFT = 4.0  # over the bandwidth; by then a band has lost its phase
 
@@ -47,7 +51,7 @@ class EdgeSignificance:
         The strongest edge of each surrogate.
     """
 
-    con: Any
+    con: SpectralConnectivity
     pvalues: Array
     significant: Array
     threshold: float
@@ -65,8 +69,8 @@ def edge_significance(
     bands: Bands = None,
     n_surrogates: int = 200,
     alpha: float = 0.05,
-    random_state: Any = None,
-    picks: Any = None,
+    random_state: Seed = None,
+    picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> EdgeSignificance:
@@ -127,11 +131,11 @@ def edge_significance(
         raise ValueError(f"alpha={alpha:g} needs more than {n_surrogates} surrogates.")
     network = Network(check_ratio(ratio), method, correction)
     recording = Recording.open(inst, picks, reject_by_annotation)
-    pairs, names, _ = resolve_pairs(recording, None, 2)
-    bands = resolve_bands(recording, fundamental, network.bands, bands)
-    recording = recording.for_bands({k: bands[k] for k in sorted(network.bands)})
+    nodes, names = Nodes.of(recording, None, 2), recording.names
+    recording, bands = choose_bands(recording, fundamental, network.bands, bands)
     fitted = fit_correction(correction, recording, bands)
-    (values,) = measure(recording, bands, [network], pairs, fitted)
+    job = Measurement.of(recording, bands, [network], fitted)
+    (values,) = job.pooled(nodes.pairs)
 
     observed = np.abs(values).reshape(len(names), -1)
     family = np.isfinite(observed)
@@ -145,15 +149,7 @@ def edge_significance(
         raise ValueError(
             "There is no edge to test; pick more channels that are not flat."
         )
-    null = _null(
-        recording,
-        bands,
-        network,
-        fitted,
-        family,
-        n_surrogates,
-        as_generator(random_state),
-    )
+    null = _null(job, family, n_surrogates, as_generator(random_state))
     pvalues = p_values(observed, null)
     con = spectral_container(values, names, network, bands, duration=recording.duration)
     threshold = np.r_[0, np.sort(null)][-n_beyond]
@@ -161,17 +157,14 @@ def edge_significance(
 
 
 def _null(
-    recording: Recording,
-    bands: Any,
-    network: Network,
-    correction: Correction,
-    family: Array,
-    n_surrogates: int,
-    rng: np.random.Generator,
+    job: Measurement, family: Array, n_surrogates: int, rng: np.random.Generator
 ) -> Array:
     """Return the strongest edge of the family under each shift."""
-    bank = thin_bank(
-        recording, bands, network.bands, phase_only=network.method == "plv"
+    recording, bank, correction, (network,) = (
+        job.recording,
+        job.bank,
+        job.correction,
+        job.networks,
     )
     rate = recording.sfreq / bank.step
     check_memory(
@@ -180,8 +173,7 @@ def _null(
         "Use fewer channels or less data.",
     )
     if network.corrected_bands:
-        correction = correction.with_coef(recording, bands)
-    bank = replace(bank, linear=bool(correction.sources))
+        correction = correction.with_coef(recording, bank.bands)
     blocks = (
         Signals(correction.clean(block, bank, recording.scale), correction.coef)
         for block in recording.blocks(bank)

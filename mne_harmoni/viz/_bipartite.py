@@ -1,14 +1,23 @@
 """A cross-frequency network as two rows of nodes."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._utils.types import AxesLike, NetworkLike
 from ._scene import Layout, Scene
 from ._style import Declutter, literal, short
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from mne import Label
 
-def _draw(ax: Any, scene: Scene) -> None:
+
+def _draw(ax: Axes, scene: Scene) -> None:
     n, groups = len(scene.graph.names), scene.groups()
     x = scene.slots(gap=max(0.5, n / 100))
     depth = 0.15
@@ -72,17 +81,17 @@ BIPARTITE = Layout(_draw, (10, 3.6), per_letter=0.11)
 
 
 def plot_bipartite(
-    con: Any,
+    con: NetworkLike,
     *,
-    labels: Any = None,
-    leakage: Any = None,
-    before: Any = None,
+    labels: Sequence[Label] | None = None,
+    leakage: NetworkLike | None = None,
+    before: NetworkLike | None = None,
     n_edges: int | None = None,
     vmax: float | None = None,
     title: str | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw the seeds in an upper row and the targets in a lower one.
 
     A vertical line is local coupling. Nodes are grouped by hemisphere and network.

@@ -1,13 +1,21 @@
 """A network in nilearn's glass brain."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.patches import PathPatch
 
-from .._signal.types import Array
+from .._utils.types import Array, AxesLike, NetworkLike
 from ._scene import Layout, Scene
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from mne import Label
 
 _VIEWS = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}
 
@@ -19,7 +27,7 @@ def _path(places: Array, row: int, column: int) -> Array:
     return places[[row, column]].T
 
 
-def _draw(ax: Any, scene: Scene) -> None:
+def _draw(ax: Axes, scene: Scene) -> None:
     from matplotlib.figure import Figure
     from nilearn.plotting import plot_glass_brain as glass
 
@@ -78,17 +86,17 @@ BRAIN = Layout(_draw, (10, 3.7))
 
 
 def plot_glass_brain(
-    con: Any,
-    labels: Any,
+    con: NetworkLike,
+    labels: Sequence[Label],
     *,
-    leakage: Any = None,
-    before: Any = None,
+    leakage: NetworkLike | None = None,
+    before: NetworkLike | None = None,
     n_edges: int | None = None,
     vmax: float | None = None,
     title: str | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw a network from the side, from behind and from above.
 
     Nodes lie at their labels' centres, taken as MNI coordinates; that is right for

@@ -1,17 +1,25 @@
 """A network on mne-connectivity's circle."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._signal.types import Array
+from .._utils.types import Array, AxesLike, NetworkLike
 from ._scene import Layout, Scene
 from ._style import Declutter, literal, short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from mne import Label
 
 _RING = 9.0  # where mne-connectivity's nodes begin; they end at 10
 
 
-def _draw(ax: Any, scene: Scene) -> None:
+def _draw(ax: Axes, scene: Scene) -> None:
     from mne_connectivity.viz import plot_connectivity_circle
 
     n, groups = len(scene.graph.names), scene.groups()
@@ -88,17 +96,17 @@ CIRCLE = Layout(_draw, (8.5, 8), polar=True)
 
 
 def plot_circle(
-    con: Any,
+    con: NetworkLike,
     *,
-    labels: Any = None,
-    leakage: Any = None,
-    before: Any = None,
+    labels: Sequence[Label] | None = None,
+    leakage: NetworkLike | None = None,
+    before: NetworkLike | None = None,
     n_edges: int | None = None,
     vmax: float | None = None,
     title: str | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw a network on a circle; ``axes`` must be polar.
 
     In a cross network, arrows point from seed to target and a loop is local coupling.

@@ -1,23 +1,30 @@
 """A comodulogram, with the lines on which harmonics lie."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._mne.checks import check_band, check_positive
-from .._mne.figures import canvas, finish
+from .._utils.canvas import canvas, finish
+from .._utils.checks import check_band, check_positive
+from .._utils.types import AxesLike
 from ._style import POSITIVE, SIGNED, literal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import DataArray
 
 
 def plot_comodulogram(
-    comodulogram: Any,
+    comodulogram: DataArray,
     channel: str | None = None,
     *,
     fundamental: float | tuple[float, float] | None = None,
     vmax: float | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw a comodulogram with dotted lines where f2 is a multiple of f1.
 
     Parameters
@@ -45,7 +52,7 @@ def plot_comodulogram(
             "comodulogram must be a DataArray with the dimensions f1 and f2."
         )
     data, attrs = comodulogram, comodulogram.attrs
-    data = np.abs(data) if np.iscomplexobj(data) else data
+    data = abs(data) if np.iscomplexobj(data) else data
     names = np.atleast_1d(data.coords.get("channel", [])).tolist()
     if channel is not None and channel not in names:
         raise ValueError(f"comodulogram has no channel {channel!r}.")

@@ -1,14 +1,18 @@
 """Before, after and their difference on one colour scale."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from .._mne.bundles import counterpart, strongest
-from .._mne.checks import check_option
+from .._utils.checks import check_option
+from .._utils.types import AxesLike, NetworkLike
+from ..ghosts._bundles import counterpart, strongest
 from ._bipartite import BIPARTITE
 from ._brain import BRAIN
 from ._circle import CIRCLE
@@ -16,21 +20,25 @@ from ._matrix import MATRIX, marks_only
 from ._scene import Scene
 from ._style import SIGNED
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne import Label
+
 _LAYOUTS = {"matrix": MATRIX, "bipartite": BIPARTITE, "circle": CIRCLE, "brain": BRAIN}
 
 
 def plot_comparison(
-    before: Any,
-    after: Any,
+    before: NetworkLike,
+    after: NetworkLike,
     *,
     kind: str = "matrix",
-    labels: Any = None,
-    leakage: Any = None,
+    labels: Sequence[Label] | None = None,
+    leakage: NetworkLike | None = None,
     n_edges: int | None = None,
     difference: bool = True,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw a network before and after correction, and after minus before.
 
     Parameters

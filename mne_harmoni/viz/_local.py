@@ -1,8 +1,11 @@
 """Where the harmonics are: local 1:n coherence on the scalp and on the cortex."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -10,17 +13,23 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
-from .._mne.checks import check_positive, listing
-from .._mne.figures import canvas, finish
-from .._mne.graphs import Graph, as_graph
-from .._mne.segments import has_position
-from .._signal.types import Array
+from .._graphs.graph import Graph, as_graph
+from .._recording.objects import has_position
+from .._utils.canvas import canvas, finish
+from .._utils.checks import check_positive, listing
+from .._utils.types import Array, AxesLike, FilePath, NetworkLike
 from ..datasets._anatomy import SUBJECT, cortex
 from ._scene import labels_of
 from ._style import POSITIVE
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne import Info, Label
 
-def _local(con: Any, vmax: float | None) -> tuple[Graph, Array, ScalarMappable, str]:
+
+def _local(
+    con: NetworkLike, vmax: float | None
+) -> tuple[Graph, Array, ScalarMappable, str]:
     graph = as_graph(con)
     ratio = graph.attrs.get("ratio")
     if graph.attrs and not graph.directed:
@@ -41,14 +50,14 @@ def _local(con: Any, vmax: float | None) -> tuple[Graph, Array, ScalarMappable, 
 
 
 def plot_local_topomap(
-    con: Any,
-    info: Any,
+    con: NetworkLike,
+    info: Info,
     *,
     ch_type: str | None = None,
     vmax: float | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw the local coupling of a cross network of sensors on the scalp.
 
     Parameters
@@ -100,14 +109,14 @@ def plot_local_topomap(
 
 
 def plot_local_cortex(
-    con: Any,
-    labels: Any,
+    con: NetworkLike,
+    labels: Sequence[Label],
     *,
     subjects_dir: str | PathLike[str] | None = None,
     vmax: float | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw the local coupling of a cross network of labels on the inflated cortex.
 
     Parameters
@@ -174,7 +183,9 @@ def on_template(subject: str | None) -> bool:
     return subject in (SUBJECT, "fsaverage", "fsaverage6")
 
 
-def _inflated(subject: str | None, hemi: str, subjects_dir: Any) -> tuple[Array, Array]:
+def _inflated(
+    subject: str | None, hemi: str, subjects_dir: FilePath | None
+) -> tuple[Array, Array]:
     if subjects_dir is None and on_template(subject):
         return cortex(hemi, "inflated")
     subjects_dir = subjects_dir or mne.get_config("SUBJECTS_DIR")

@@ -1,17 +1,26 @@
 """A network as a matrix."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.transforms import blended_transform_factory
 
+from .._utils.types import AxesLike, NetworkLike
 from ._scene import STYLES, Layout, Scene
 from ._style import Declutter, literal, short
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from mne import Label
 
-def _draw(ax: Any, scene: Scene) -> None:
+
+def _draw(ax: Axes, scene: Scene) -> None:
     groups, names = scene.groups(), scene.graph.names
     order = [i for _, nodes in groups for i in nodes]
     n, place = len(order), np.argsort(order)
@@ -83,17 +92,17 @@ def marks_only(scene: Scene) -> Scene:
 
 
 def plot_matrix(
-    con: Any,
+    con: NetworkLike,
     *,
-    labels: Any = None,
-    leakage: Any = None,
-    before: Any = None,
+    labels: Sequence[Label] | None = None,
+    leakage: NetworkLike | None = None,
+    before: NetworkLike | None = None,
     n_edges: int | None = None,
     vmax: float | None = None,
     title: str | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw every edge, with seeds in rows; NaN is grey.
 
     Peaks, ghosts and removed edges are ringed in their line styles.

@@ -1,22 +1,30 @@
 """What a network figure shows: its nodes, its edges and their one visual code."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
-from .._mne.bundles import bundle_table, change_table, readable_count
-from .._mne.checks import check_positive, listing
-from .._mne.figures import canvas, finish
-from .._mne.graphs import Graph, as_graph
-from .._signal.types import Array
+from .._graphs.graph import Graph, as_graph
+from .._utils.canvas import canvas, finish
+from .._utils.checks import check_positive, listing
+from .._utils.types import Array, AxesLike, NetworkLike
+from ..ghosts._bundles import bundle_table, change_table, readable_count
 from ._style import POSITIVE, short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
+    from mne import Label
 
 STYLES: dict[str, dict[str, Any]] = {
     "removed": {"linewidth": 0.8, "linestyle": "--", "alpha": 0.7, "zorder": 2},
@@ -46,19 +54,19 @@ class Scene:
     graph: Graph
     #: Row, column, value and style of each edge, the most telling first.
     edges: list[tuple[int, int, float, str]]
-    labels: list[Any] | None
+    labels: list[Label] | None
     colors: ScalarMappable
 
     @classmethod
     def of(
         cls,
-        con: Any,
-        labels: Any,
-        leakage: Any,
-        before: Any,
+        con: NetworkLike,
+        labels: Sequence[Label] | None,
+        leakage: NetworkLike | None,
+        before: NetworkLike | None,
         n_edges: int | None,
         vmax: float | None,
-    ) -> "Scene":
+    ) -> Scene:
         """Choose the edges and their styles."""
         graph = as_graph(con)
         if n_edges is None:
@@ -127,7 +135,7 @@ class Scene:
             start += len(nodes) + gap
         return places
 
-    def node_colors(self) -> list[Any]:
+    def node_colors(self) -> list[ColorType]:
         """Return the labels' colours; nodes without a value are white."""
         dead = self.graph.dead
         own = [getattr(label, "color", None) for label in self.labels or dead]
@@ -144,7 +152,7 @@ class Scene:
         return list(dict.fromkeys([*ends, *range(n if n <= room else 0)]))[:room]
 
     def draw_edges(
-        self, ax: Any, path: Callable[[int, int], Array], arrows: bool = False
+        self, ax: Axes, path: Callable[[int, int], Array], arrows: bool = False
     ) -> None:
         """Draw each edge along ``path(row, column)``, an array (2, n_points)."""
         for row, column, value, kind in reversed(self.edges):
@@ -170,7 +178,7 @@ class Scene:
                 }
                 ax.annotate("", points[:, -1], points[:, -2], arrowprops=head, zorder=6)
 
-    def handles(self, ink: Any) -> Iterator[Line2D]:
+    def handles(self, ink: str) -> Iterator[Line2D]:
         """Yield a legend entry for each style in use."""
         for kind, meaning in _MEANINGS.items():
             if any(edge[3] == kind for edge in self.edges):
@@ -188,7 +196,7 @@ def _group_of(name: str) -> tuple[str, str]:
     return hemi, network[1] if network else ""
 
 
-def labels_of(graph: Graph, labels: Any) -> list[Any] | None:
+def labels_of(graph: Graph, labels: Sequence[Label] | None) -> list[Label] | None:
     """Return the label of each node."""
     if labels is None:
         return None
@@ -206,7 +214,7 @@ def labels_of(graph: Graph, labels: Any) -> list[Any] | None:
 class Layout:
     """One way to draw a scene, and the axes that it needs."""
 
-    draw: Callable[[Any, Scene], None]
+    draw: Callable[[Axes, Scene], None]
     size: tuple[float, float]
     #: Inches of height to add for each letter of the longest name.
     per_letter: float = 0.0
@@ -218,9 +226,9 @@ class Layout:
         self,
         scenes: Sequence[Scene],
         titles: Sequence[str | None],
-        axes: Any,
+        axes: AxesLike,
         show: bool,
-    ) -> Any:
+    ) -> Figure:
         """Draw scenes next to each other, with one colour bar and one legend."""
         wide = self.size[0] > 1.5 * self.size[1]
         shape = (len(scenes), 1) if wide else (1, len(scenes))

@@ -1,22 +1,34 @@
 """Curves and box plots of scores against a known truth."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
-from .._mne.figures import canvas, finish
+from .._utils.canvas import canvas, finish
+from .._utils.types import AxesLike
 from ..stats import FprCurve, RocCurve
 from ._style import COLORS, DASHES, literal, literal_legend, short
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
-def _curves(curves: Any, kind: type, axes: Any, show: bool) -> Any:
+
+Curve: TypeAlias = RocCurve | FprCurve
+
+
+def _curves(
+    curves: Curve | Mapping[str, Curve], kind: type, axes: AxesLike, show: bool
+) -> Figure:
     named = curves if isinstance(curves, Mapping) else {"": curves}
     if not named or not all(isinstance(curve, kind) for curve in named.values()):
         raise TypeError(f"curves must be a {kind.__name__} or a dict of them.")
     figure, (ax,) = canvas(axes, (4.5, 4.2))
     lines = []
     for curve, color, dash in zip(named.values(), cycle(COLORS), cycle(DASHES)):
-        if kind is RocCurve:
+        if isinstance(curve, RocCurve):
             lines += ax.plot(curve.fpr, curve.tpr, dash, color=color)
         else:
             lines += ax.plot(
@@ -35,7 +47,9 @@ def _curves(curves: Any, kind: type, axes: Any, show: bool) -> Any:
     return finish(figure, show)
 
 
-def plot_roc(curves: Any, *, axes: Any = None, show: bool = True) -> Any:
+def plot_roc(
+    curves: Curve | Mapping[str, Curve], *, axes: AxesLike = None, show: bool = True
+) -> Figure:
     """Draw ROC curves with their areas.
 
     Parameters
@@ -55,7 +69,9 @@ def plot_roc(curves: Any, *, axes: Any = None, show: bool = True) -> Any:
     return _curves(curves, RocCurve, axes, show)
 
 
-def plot_fpr(curves: Any, *, axes: Any = None, show: bool = True) -> Any:
+def plot_fpr(
+    curves: Curve | Mapping[str, Curve], *, axes: AxesLike = None, show: bool = True
+) -> Figure:
     """Draw false-positive curves with their areas.
 
     Parameters
@@ -83,7 +99,9 @@ _SCORES = {
 }
 
 
-def plot_simulations(scores: Any, *, axes: Any = None, show: bool = True) -> Any:
+def plot_simulations(
+    scores: DataFrame, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
     """Draw a box for each condition, in a panel for each network and score.
 
     Parameters

@@ -1,22 +1,32 @@
 """Figures of waveform shape and of the harmonic conditions."""
 
+from __future__ import annotations
+
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._mne.figures import canvas, finish
+from .._utils.canvas import canvas, finish
+from .._utils.types import AxesLike
+from ..conditions import RebuiltWaveform
 from ._style import COLORS, DASHES, Declutter, literal, literal_legend, short
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _MOST_CHANNELS = len(COLORS)
 
 
-def _require(table: Any, column: str, source: str) -> None:
+def _require(table: DataFrame, column: str, source: str) -> None:
     if column not in getattr(table, "columns", ()):
         raise TypeError(f"Pass the result of {source}; got {type(table).__name__}.")
 
 
-def plot_waveform_shape(table: Any, *, axes: Any = None, show: bool = True) -> Any:
+def plot_waveform_shape(
+    table: DataFrame, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
     """Draw the result of :func:`~mne_harmoni.waveform_shape`.
 
     By recording, it is each channel's asymmetry against its harmonic's SNR; by
@@ -84,13 +94,15 @@ def plot_waveform_shape(table: Any, *, axes: Any = None, show: bool = True) -> A
     else:
         ax.axhline(0, color="0.6", linewidth=0.8)
         ax.set(
-            xlabel="Time (s)" if table.epoch.nunique() == 1 else "Segment", ylabel="ΔCT"
+            xlabel="Time (s)" if table.epoch.nunique() == 1 else "Reader", ylabel="ΔCT"
         )
     literal_legend(ax, lines, [short(name) for name in groups])
     return finish(figure, show)
 
 
-def plot_harmonic_conditions(table: Any, *, axes: Any = None, show: bool = True) -> Any:
+def plot_harmonic_conditions(
+    table: DataFrame, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
     """Draw each mode's frequency and amplitude ratio, with the two boundaries.
 
     Parameters
@@ -135,8 +147,12 @@ def plot_harmonic_conditions(table: Any, *, axes: Any = None, show: bool = True)
 
 
 def plot_frequency_profile(
-    rebuilt: Any, channel: str | None = None, *, axes: Any = None, show: bool = True
-) -> Any:
+    rebuilt: RebuiltWaveform,
+    channel: str | None = None,
+    *,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
     """Draw the instantaneous frequency along the cycle, of the base and the sum.
 
     Parameters

@@ -1,11 +1,18 @@
 """Colours, text and figure handling that all plots share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.colors import LinearSegmentedColormap
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.backend_bases import RendererBase
+    from matplotlib.text import Text
 
 # Lightness falls evenly on both sides of zero, so it reads in any colour vision.
 _WARM = [
@@ -34,14 +41,14 @@ def literal(size: float = 8) -> dict[str, Any]:
     return {"parse_math": False, "usetex": False, "fontsize": size}
 
 
-def short(name: Any) -> str:
+def short(name: object) -> str:
     """Cut the middle out of a very long name."""
     name, half = str(name), _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
 
 
 def literal_legend(
-    ax: Any, handles: Sequence[Any], names: Sequence[str], **kwargs: Any
+    ax: Axes, handles: Sequence[Artist], names: Sequence[str], **kwargs: Any
 ) -> None:
     """Add a legend whose entries are users' text."""
     legend = ax.legend(handles, ["x"] * len(names), **({"frameon": False} | kwargs))
@@ -56,13 +63,13 @@ class Declutter(Artist):
     centre are nearest at their anchors, so for them those are compared.
     """
 
-    def __init__(self, ax: Any, texts: Sequence[Any], radial: bool = False) -> None:
+    def __init__(self, ax: Axes, texts: Sequence[Text], radial: bool = False) -> None:
         super().__init__()
         self.texts, self.radial = list(texts), radial
         self.set(zorder=-10, in_layout=False)
         ax.add_artist(self)
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         """Set each text's visibility."""
         shown: list[Any] = []
         for text in self.texts:

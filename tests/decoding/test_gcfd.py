@@ -11,8 +11,8 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import mne_harmoni as mh
-from mne_harmoni._signal.phase_fit import PhaseFit, misfit
 from mne_harmoni.decoding import GCFD
+from mne_harmoni.decoding._phase_fit import PhaseFit, misfit
 from mne_harmoni.simulation import simulate_coupled_sources
 
 

@@ -4,6 +4,8 @@ Each folder under saved/ holds that release's results for ``plain.shaped(seed,
 seconds=20)`` at 8-12 Hz. Reports are left out, because nothing reads them back.
 """
 
+import dataclasses
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -60,3 +62,29 @@ def test_single_files(saved):
     assert mh.stats.fpr_curve(pair).auc == pytest.approx(
         np.abs(pair.get_data("raveled")).item()
     )
+
+
+@every_release
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_pickles(saved):
+    """MNE's own objects were taken out, because their pickles are MNE's to keep."""
+    old = pickle.loads((saved / "objects.pkl").read_bytes())
+    raw = as_raw(shaped(0, seconds=20))
+    gcfd = old["gcfd"].set_params(info=raw.info)
+    sources = gcfd.get_sources(raw).get_data()
+    assert_allclose(sources, np.vstack(gcfd.filters_) @ raw.get_data())
+    assert gcfd.permutation_test(19, random_state=0)[0] == 0.05
+    kinds = {
+        "significance": mh.stats.EdgeSignificance,
+        "comparison": mh.stats.GroupComparison,
+        "baseline": mh.stats.BaselineTest,
+        "roc": mh.stats.RocCurve,
+        "fpr": mh.stats.FprCurve,
+        "simulation": mh.simulation.Simulation,
+        "rebuilt": mh.RebuiltWaveform,
+    }
+    for key, kind in kinds.items():
+        assert type(old[key]) is kind
+        assert dataclasses.asdict(old[key])
+    assert old["significance"].significant.all()
+    assert old["simulation"].truth["fundamental"].get_data().sum() == 2

@@ -1,0 +1,1 @@
+"""Networks as matrices and as containers."""

@@ -1,0 +1,159 @@
+"""Any network, ours or mne-connectivity's or an array, as one full matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._utils.checks import listing
+from .._utils.types import Array, Attrs, NetworkLike
+
+if TYPE_CHECKING:
+    from mne_connectivity import SpectralConnectivity
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Values by seed and target; NaN where there is none."""
+
+    values: Array
+    names: list[str]
+    #: True across bands, where rows and columns differ and the diagonal counts.
+    directed: bool
+    attrs: Attrs
+
+    @property
+    def strength(self) -> Array:
+        """The absolute values."""
+        return np.abs(self.values)
+
+    @property
+    def mask(self) -> Array:
+        """The entries that are edges, each edge once."""
+        everything = np.isfinite(self.values)
+        return everything if self.directed else np.triu(everything, 1)
+
+    @property
+    def dead(self) -> Array:
+        """The nodes without any value."""
+        gaps = np.isnan(self.values)
+        return np.asarray(gaps.all(axis=0) & gaps.all(axis=1))
+
+    @property
+    def named(self) -> bool:
+        """Whether the nodes have more than numbers for names."""
+        return self.names != [str(i) for i in range(len(self.names))]
+
+    def aligned(self, other: Graph, what: str) -> Graph:
+        """Return this graph with the nodes of ``other``, in their order."""
+        # In containers, numbers are names too: create_info(4, ...) gives such channels.
+        shuffled = self.attrs and other.attrs and set(self.names) == set(other.names)
+        if (shuffled or (self.named and other.named)) and self.names != other.names:
+            index = {name: i for i, name in enumerate(self.names)}
+            if missing := [name for name in other.names if name not in index]:
+                raise ValueError(f"{what} lacks the nodes {listing(missing)}.")
+            order = [index[name] for name in other.names]
+            return replace(
+                self, values=self.values[np.ix_(order, order)], names=other.names
+            )
+        if len(self.names) != len(other.names):
+            raise ValueError(
+                f"{what} has {len(self.names)} nodes, not {len(other.names)}."
+            )
+        return self
+
+
+def as_graph(
+    con: NetworkLike, name: str = "con", directed: bool | None = None
+) -> Graph:
+    """Read a container or a square array.
+
+    Unless ``directed`` or the container's ratio says otherwise, a matrix is
+    undirected if its absolute values are symmetric or it is only half filled.
+    """
+    if isinstance(con, Graph):
+        return con
+    attrs: Attrs = {}
+    if not isinstance(con, np.ndarray) and hasattr(con, "n_nodes"):
+        attrs, values = dict(con.attrs), _dense(con, name)
+        names = [str(node) for node in np.atleast_1d(con.names)]
+        if directed is None and "ratio" in attrs:
+            directed = bool(attrs["ratio"][0] != attrs["ratio"][1])
+        elif directed is None and "spec_method" in attrs:  # one band, by construction
+            directed = str(attrs.get("method")).startswith("gc") or None
+    else:
+        values = np.asarray(con)
+        if values.dtype.kind not in "biufc":
+            raise TypeError(
+                f"{name} must be one network, as a container or a square array; got "
+                f"{type(con).__name__}."
+            )
+        values = values[..., 0] if values.shape[2:] == (1,) else values
+        if values.ndim != 2 or len(values) != values.shape[1]:
+            raise ValueError(
+                f"{name} must be a square matrix; got shape {values.shape}."
+            )
+        names = [str(i) for i in range(len(values))]
+    values = values.astype(complex if np.iscomplexobj(values) else float)
+    if np.isinf(values).any():
+        raise ValueError(f"{name} holds infinite values.")
+    if not directed:
+        values = _mirrored(values, attrs, known=directed is False)
+    if directed is None:
+        size = np.abs(values)
+        directed = not np.allclose(size, size.T, rtol=1e-5, atol=0, equal_nan=True)
+    return Graph(values, names, directed, attrs)
+
+
+def _dense(con: SpectralConnectivity, name: str) -> Array:
+    if isinstance(con.indices, tuple):  # read from a file, these are masked arrays
+        flat = con.get_data("raveled")
+        if con.is_epoched or flat.size != len(flat) or np.ndim(con.indices[0]) != 1:
+            raise _not_one(name, flat.shape)
+        values = np.full((con.n_nodes, con.n_nodes), np.nan, flat.dtype)
+        values[tuple(np.asarray(ends, int) for ends in con.indices)] = flat.ravel()
+        return values
+    values = con.get_data("dense")
+    if con.is_epoched or values.size != con.n_nodes**2:
+        raise _not_one(name, values.shape)
+    return values.reshape(con.n_nodes, con.n_nodes)
+
+
+def _not_one(name: str, shape: tuple[int, ...]) -> ValueError:
+    return ValueError(
+        f"{name} holds several networks (shape {shape}). Average over frequencies "
+        "(faverage=True) and epochs (combine()), or pass one matrix."
+    )
+
+
+def _mirrored(values: Array, attrs: Attrs, known: bool) -> Array:
+    """Fill in the half that mne-connectivity leaves at zero, or indices at NaN."""
+    sign = -1 if attrs.get("method") in ("imcoh", "phase-slope-index") else 1
+    lower = np.tri(len(values), k=-1, dtype=bool)
+    filled = np.nan_to_num(values) != 0
+    theirs = bool(attrs) and "ratio" not in attrs
+    for half in (lower, lower.T):
+        whole = len(values) > 2 and (values[half] != 0).all() and filled[half].any()
+        if not filled[~half].any() and (known or theirs or whole):
+            return np.where(
+                half.T & ~np.isnan(values.T), sign * values.conj().T, values
+            )
+    if known or theirs:
+        return np.where(np.isnan(values), sign * values.conj().T, values)
+    return values
+
+
+def like(con: NetworkLike, values: Array, **attrs: object) -> NetworkLike:
+    """Return a matrix in the form of ``con``: an array, or a container like it."""
+    if isinstance(con, np.ndarray) or not hasattr(con, "n_nodes"):
+        return values
+    out = con.copy()
+    if isinstance(con.indices, tuple):
+        values = values[tuple(np.asarray(ends, int) for ends in con.indices)]
+    elif con.indices == "symmetric":
+        values = values[np.triu_indices(len(values))]
+    out.xarray.data = values.reshape(out.xarray.shape)
+    out.attrs.update(attrs)
+    return out

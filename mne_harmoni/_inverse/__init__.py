@@ -1,0 +1,1 @@
+"""Inverse operators, regions and label filters."""

@@ -1,0 +1,143 @@
+"""Inverse operators, beamformers and matrices as linear maps of named channels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
+
+import mne
+import numpy as np
+
+from .._recording.objects import pick_names
+from .._utils.checks import listing
+from .._utils.messages import warn
+from .._utils.types import Array, Estimate, Item, Operator, Picks
+
+if TYPE_CHECKING:
+    from mne import Info, SourceSpaces
+    from mne.beamformer import Beamformer
+    from mne.minimum_norm import InverseOperator
+    from pandas import DataFrame
+
+INVERSE_METHODS = ("eLORETA", "sLORETA", "dSPM", "MNE")
+
+
+def is_source_operator(operator: Operator) -> bool:
+    """Tell an inverse operator or beamformer from a matrix."""
+    return isinstance(
+        operator, mne.minimum_norm.InverseOperator | mne.beamformer.Beamformer
+    )
+
+
+def check_channels(items: Sequence[Item], names: Sequence[str]) -> list[str]:
+    """Require the operator's channels in the data; warn about those now bad."""
+    for item in items:
+        if missing := [name for name in names if name not in item.ch_names]:
+            raise ValueError(
+                f"The operator does not fit the data, which lack its channels "
+                f"{listing(missing)}. Make the operator from this recording's info."
+            )
+    bads = {bad for item in items for bad in item.info["bads"]}
+    if used := [name for name in names if name in bads]:
+        warn(
+            f"The operator uses channels that are marked bad: {listing(used)}. "
+            "Make it again without them, or interpolate them."
+        )
+    return list(names)
+
+
+def operator_channels(operator: Operator) -> list[str]:
+    """Return the channels of an inverse operator or beamformer, in its order."""
+    if isinstance(operator, mne.minimum_norm.InverseOperator):
+        return list(operator["noise_cov"].ch_names)
+    if "source_nn" not in operator or operator["weights"].ndim != 2:
+        raise TypeError("operator must be an LCMV beamformer; DICS has no time course.")
+    return list(operator["ch_names"])
+
+
+def source_kernel(
+    info: Info, operator: InverseOperator | Beamformer, method: str, lambda2: float
+) -> Estimate:
+    """Return the operator as a source estimate whose "times" are its channels.
+
+    Free orientations stay vectors, because their norm is not linear.
+    """
+    rows = [info["ch_names"].index(name) for name in operator_channels(operator)]
+    info = mne.pick_info(info, rows, verbose=False)
+    identity = mne.io.RawArray(np.eye(len(rows)), info, verbose=False)
+    try:
+        if isinstance(operator, mne.beamformer.Beamformer):
+            if operator["is_free_ori"]:
+                operator = mne.beamformer.Beamformer({**operator, "pick_ori": "vector"})
+            return mne.beamformer.apply_lcmv_raw(identity, operator, verbose=False)
+        fixed = operator["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI
+        free = "normal" if operator["src"].kind == "surface" else "vector"
+        # A shallow copy, because "non-src" detaches the source space for a moment.
+        shallow = mne.minimum_norm.InverseOperator(operator)
+        prepared = mne.minimum_norm.prepare_inverse_operator(
+            shallow, 1, lambda2, method, copy="non-src", verbose=False
+        )
+        return mne.minimum_norm.apply_inverse_raw(
+            identity,
+            prepared,
+            lambda2,
+            method,
+            pick_ori=None if fixed else free,
+            prepared=True,
+            verbose=False,
+        )
+    except (ValueError, RuntimeError) as error:
+        raise ValueError(f"The operator does not fit the data: {error}") from error
+
+
+def orient(kernel: Estimate, src: SourceSpaces, root: Array) -> Estimate:
+    """Give each source one direction: the normal, or in volumes that of most power.
+
+    ``root`` times its transpose is the sensors' second moment.
+    """
+    if kernel.data.ndim == 2:
+        return kernel
+    activity = kernel.copy()
+    activity.data = kernel.data @ root
+    directions = activity.project("pca", src)[1] if src.kind != "surface" else None
+    if src.kind in ("surface", "mixed"):
+        # MNE gives normals for purely cortical estimates only.
+        cortex = mne.SourceSpaces(src[:2])
+        n = sum(map(len, kernel.vertices[:2]))
+        part = mne.VectorSourceEstimate(kernel.data[:n], kernel.vertices[:2], 0, 1)
+        normals = part.project("normal", cortex)[1]
+        directions = normals if directions is None else np.r_[normals, directions[n:]]
+    return kernel.project(directions)[0]
+
+
+def named_matrix(
+    items: Sequence[Item], operator: Operator, picks: Picks
+) -> tuple[Array, list[str]]:
+    """Return a labels-by-channels matrix without its empty columns, and their names."""
+    matrix = np.asarray(operator)
+    if matrix.ndim != 2 or matrix.dtype.kind not in "fiu":
+        raise TypeError(
+            "operator must be an InverseOperator, an LCMV beamformer or a real "
+            f"labels-by-channels matrix; got {type(operator).__name__}."
+        )
+    if not np.isfinite(matrix).all() or not matrix.any():
+        raise ValueError("The operator matrix must be finite and not all zero.")
+    if all(isinstance(name, str) for name in getattr(operator, "columns", [0])):
+        candidates = [list(cast("DataFrame", operator).columns)]
+    else:
+        good = pick_names(items, picks)
+        with_bads = [
+            n for n in items[0].ch_names if n in {*good, *items[0].info["bads"]}
+        ]
+        candidates = (
+            [good] if picks is not None else [good, with_bads, items[0].ch_names]
+        )
+    for names in candidates:
+        if len(names) == matrix.shape[1]:
+            used = np.flatnonzero(matrix.any(axis=0))
+            return matrix[:, used].astype(float), [names[i] for i in used]
+    raise ValueError(
+        f"The operator does not fit the data: it has {matrix.shape[1]} columns, but "
+        f"there are {len(candidates[0])} good data channels and "
+        f"{len(items[0].ch_names)} channels in all. Name its channels with picks."
+    )

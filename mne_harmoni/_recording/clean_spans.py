@@ -1,0 +1,131 @@
+"""Find the clean spans of a Raw, epoch or estimate, and check what is in them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._utils.checks import listing
+from .._utils.types import Array
+from .readers import Reader
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+_FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 10  # all channels still for this long is padding
+_ROUNDING = 1e-13  # differences below this share of a value are rounding
+
+
+def chunks(start: int, stop: int, n_rows: int) -> Iterator[tuple[int, int]]:
+    """Split a range of samples into pieces of a few megabytes."""
+    size = max(256, 2**19 // n_rows)
+    return ((first, min(first + size, stop)) for first in range(start, stop, size))
+
+
+def _between(
+    gaps: Iterable[tuple[int, int]], start: int, stop: int
+) -> Iterator[tuple[int, int]]:
+    """Yield what gaps leave of a range; they may overlap or have no length."""
+    for first, last in [*sorted(gaps), (stop, stop)]:
+        if min(first, stop) > start:
+            yield start, min(first, stop)
+        start = max(start, last)
+
+
+def unmarked(reader: Reader, sfreq: float, reject: bool) -> Iterator[tuple[int, int]]:
+    """Yield the ranges between bad annotations and breaks in the recording."""
+    gaps = []
+    for onset, duration, description in reader.marks:
+        text = description.strip().lower()
+        is_break = text.startswith(("edge", "bad_acq_skip", "bad boundary"))
+        if is_break or text == "boundary" or (reject and text.startswith("bad")):
+            # EEGLAB puts a boundary half-way between two samples: round that up.
+            first, last = np.floor(np.array([onset, onset + duration]) * sfreq + 0.51)
+            gaps.append((int(first), int(last)))
+    return _between(gaps, 0, reader.n_times)
+
+
+@dataclass(frozen=True)
+class Span:
+    """A clean range of samples of one reader."""
+
+    reader: int
+    start: int
+    stop: int
+    #: The lowest and the highest value of each channel.
+    low: Array
+    high: Array
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def extent(self) -> Array:
+        """The range of each channel; 0 if it is flat."""
+        extent = self.high - self.low
+        return np.where(extent > _ROUNDING * np.abs(self.high), extent, 0.0)
+
+
+def clean_spans(
+    number: int,
+    ranges: Iterable[tuple[int, int]],
+    sfreq: float,
+    scan: Callable[[int, int], tuple[Array, Array, Array]],
+) -> Iterator[Span]:
+    """Yield the spans of a reader's ranges that hold signal."""
+    shortest = max(_FLAT_SAMPLES, round(_FLAT_SECONDS * sfreq))
+    for start, stop in ranges:
+        low, high, still = scan(start, stop)
+        runs = np.flatnonzero(np.diff(still, prepend=False, append=False))
+        flat = [(a, b + 1) for a, b in start + runs.reshape(-1, 2) if b - a >= shortest]
+        if still.all() or not flat:
+            # A wholly flat range is padding too, or else a flat channel on its own.
+            yield Span(number, start, stop, low, high)
+            continue
+        for first, last in _between(flat, start, stop):
+            low, high, _ = scan(first, last)
+            yield Span(number, int(first), int(last), low, high)
+
+
+def scan_range(
+    reader: Reader,
+    sfreq: float,
+    names: Sequence[str],
+    bar: tqdm,
+    start: int,
+    stop: int,
+) -> tuple[Array, Array, Array]:
+    """Return each channel's extremes and where none moves; refuse NaN."""
+    lows, highs, still = [], [], []
+    for first, last in chunks(start, stop, len(names)):
+        data = reader.read(first, min(last + 1, stop))
+        if np.iscomplexobj(data):
+            raise TypeError(
+                "inst holds complex values. Pass the real recording: the bands and "
+                "their analytic signals are made from it."
+            )
+        low, high = data.min(axis=1), data.max(axis=1)
+        if not (np.isfinite(low) & np.isfinite(high)).all():
+            wrong = ~np.isfinite(data)
+            time = reader.tmin + (first + wrong.any(axis=0).argmax()) / sfreq
+            channels = listing(np.array(names)[wrong.any(axis=1)])
+            raise ValueError(
+                f"Found NaN or infinite values in {channels}, first at {time:.3f} s"
+                f"{reader.place}. Cover them with a BAD_ annotation (see "
+                "mne.preprocessing.annotate_nan), or add the channel to info['bads']."
+            )
+        # One lively channel rules out nearly every step; check the rest in full.
+        tolerance = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+        row = np.argmax(high - low)
+        same = np.abs(np.diff(data[row])) <= tolerance[row]
+        at = np.flatnonzero(same)
+        moved = np.abs(data[:, at + 1] - data[:, at]) > tolerance[:, None]
+        same[at] = ~moved.any(axis=0)
+        lows.append(low)
+        highs.append(high)
+        still.append(same)
+        bar.update(min(last - first, max(bar.total - bar.n, 0)))
+    return np.min(lows, axis=0), np.max(highs, axis=0), np.concatenate(still)

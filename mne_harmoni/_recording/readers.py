@@ -1,0 +1,77 @@
+"""One Raw, epoch or source estimate as samples that can be read and written."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._utils.checks import listing
+from .._utils.types import Array, Item, Rows
+from .objects import kind_of, names_of, sfreq_of
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+
+@dataclass(frozen=True)
+class Reader:
+    """One Raw, epoch or source estimate: the picked rows, by sample."""
+
+    store: BaseRaw | Array  # a Raw, or an array (n_channels, n_times)
+    rows: Array
+    n_times: int
+    tmin: float
+    #: Onset from the first sample, duration and description of each annotation.
+    marks: Sequence[tuple[float, float, str]]
+    #: Where this is, for messages.
+    place: str
+
+    def read(self, start: int, stop: int, rows: Rows = slice(None)) -> Array:
+        """Return a copy of some samples."""
+        if isinstance(self.store, np.ndarray):
+            data = self.store[self.rows[rows], start:stop]
+            return data.astype(np.result_type(data, float), copy=False)
+        return self.store.get_data(self.rows[rows], start, stop, verbose=False)
+
+    def write(self, start: int, rows: Rows, values: Array) -> None:
+        """Overwrite some samples."""
+        self.store[self.rows[rows], start : start + values.shape[1]] = values
+
+
+def readers_of(items: Sequence[Item], names: Sequence[str]) -> list[Reader]:
+    """Return a reader for each Raw, epoch or estimate, of the channels ``names``."""
+    readers = []
+    for number, item in enumerate(items):
+        place = f" of item {number}" if len(items) > 1 else ""
+        if not np.isclose(sfreq_of(item), sfreq_of(items[0]), rtol=1e-6, atol=0):
+            raise ValueError(
+                f"Item {number} of inst is sampled at {sfreq_of(item):g} Hz and the "
+                f"first at {sfreq_of(items[0]):g} Hz. Resample them to one rate."
+            )
+        index = {name: row for row, name in enumerate(names_of(item))}
+        if missing := [name for name in names if name not in index]:
+            raise ValueError(
+                f"Item {number} of inst lacks the channels {listing(missing)}. "
+                "Choose channels that all items have with picks."
+            )
+        rows, kind = np.array([index[name] for name in names]), kind_of(item)
+        if kind == "raw":
+            marks = [
+                (mark["onset"] - item.first_time, mark["duration"], mark["description"])
+                for mark in item.annotations
+            ]
+            readers.append(Reader(item, rows, int(item.n_times), 0.0, marks, place))
+            continue
+        n_times, tmin = len(item.times), float(item.times[0])
+        if kind == "stc":
+            readers.append(Reader(item.data, rows, n_times, tmin, (), place))
+            continue
+        data = item.get_data(copy=False, verbose=False)
+        for i, own in enumerate(item.get_annotations_per_epoch()):
+            marks = [(onset - tmin, length, text) for onset, length, text in own]
+            where = f" of epoch {i}{place}"
+            readers.append(Reader(data[i], rows, n_times, tmin, marks, where))
+    return readers

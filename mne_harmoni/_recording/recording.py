@@ -1,0 +1,261 @@
+"""The one way in: any supported object as checked, clean spans."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from .._signal.bandpass import Block, FilterBank, choose_step
+from .._signal.spectra import Spectrum, segment_spectra
+from .._utils.checks import listing
+from .._utils.messages import logger, progress, warn
+from .._utils.types import Array, Band, Inst, Item, Picks, Rows
+from .clean_spans import Span, clean_spans, scan_range, unmarked
+from .objects import as_items, is_many, kind_of, pick_names, sfreq_of
+from .readers import Reader, readers_of
+
+# In units of one over the bandwidth, which is how long a band keeps its phase.
+_SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
+_GROUP_SAMPLES = 2**20
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The picked channels of one or more objects, and their clean spans."""
+
+    items: list[Item]
+    many: bool
+    names: list[str]
+    readers: list[Reader]
+    spans: list[Span]
+
+    @classmethod
+    def open(
+        cls, inst: Inst, picks: Picks = None, reject_by_annotation: bool = True
+    ) -> Recording:
+        """Pick channels, find the clean spans and check their values."""
+        items = as_items(inst)
+        names, sfreq = pick_names(items, picks), sfreq_of(items[0])
+        readers = readers_of(items, names)
+        spans: list[Span] = []
+        with progress(sum(s.n_times for s in readers), "Checking") as bar:
+            for i, reader in enumerate(readers):
+                scan = partial(scan_range, reader, sfreq, names, bar)
+                spans += clean_spans(
+                    i, unmarked(reader, sfreq, reject_by_annotation), sfreq, scan
+                )
+        if not spans:
+            raise ValueError(
+                "There is no clean data: bad annotations cover all of inst. Remove "
+                "some, or pass reject_by_annotation=False."
+            )
+        spans = [span for span in spans if span.extent.any()] or spans
+        recording = cls(items, is_many(inst), names, readers, spans)
+        signed = recording.flat.all() or min(span.low.min() for span in spans) < 0
+        if recording.kind == "stc" and not signed:
+            raise ValueError(
+                "The source estimate is never negative, so it holds magnitudes. "
+                "Rectifying destroys phase and itself makes harmonics. Compute it "
+                "with pick_ori='normal' (or 'max-power' for LCMV), or give the sensor "
+                "data and the operator to label_time_courses."
+            )
+        return recording
+
+    @property
+    def kind(self) -> str:
+        """``"raw"``, ``"epochs"`` or ``"stc"``."""
+        return kind_of(self.items[0])
+
+    @cached_property
+    def sfreq(self) -> float:
+        """The sampling rate."""
+        return sfreq_of(self.items[0])
+
+    @property
+    def passband(self) -> Band:
+        """What the data's own filters let through."""
+        if self.kind == "stc":
+            return 0.0, self.sfreq / 2
+        infos = [item.info for item in self.items]
+        high = min(info["lowpass"] or self.sfreq / 2 for info in infos)
+        return max(info["highpass"] or 0.0 for info in infos), min(high, self.sfreq / 2)
+
+    @property
+    def duration(self) -> float:
+        """The clean time in seconds."""
+        return sum(map(len, self.spans)) / self.sfreq
+
+    @cached_property
+    def _extent(self) -> Array:
+        return np.max([span.extent for span in self.spans], axis=0)
+
+    @property
+    def flat(self) -> Array:
+        """Which channels never change."""
+        return self._extent == 0
+
+    @cached_property
+    def scale(self) -> Array:
+        """Each channel's unit for single precision; infinite if it is flat."""
+        return np.where(self.flat, np.inf, self._extent)
+
+    def warn_flat(self, outcome: str = "Their results are NaN") -> None:
+        """Give the one warning about flat channels."""
+        if self.flat.any():
+            names = listing(np.array(self.names)[self.flat])
+            warn(f"Flat channels: {names}. {outcome}; add them to info['bads'].")
+
+    @property
+    def typical_span(self) -> int:
+        """The length in samples that the spans holding half of the data reach."""
+        lengths = np.sort([len(span) for span in self.spans])
+        return int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+
+    def read(
+        self,
+        span: Span,
+        start: int = 0,
+        stop: int | None = None,
+        rows: Rows = slice(None),
+    ) -> Array:
+        """Return samples of a span, counted from its start."""
+        stop = span.stop if stop is None else span.start + stop
+        return self.readers[span.reader].read(span.start + start, stop, rows)
+
+    def at_least(self, shortest: float, total: float, purpose: str) -> Recording:
+        """Keep the spans of ``shortest`` seconds or more; require ``total`` of them."""
+        spans = [s for s in self.spans if len(s) + 1 >= shortest * self.sfreq]
+        kept = replace(self, spans=spans)
+        if not spans or kept.duration + 1 / self.sfreq < total:
+            raise ValueError(
+                f"Too little clean data for {purpose}: it needs {total:.3g} s in spans "
+                f"of at least {shortest:.3g} s, but there are {kept.duration:.3g} s "
+                f"({self.duration:.3g} s in spans of any length). Use more data, "
+                "longer epochs or fewer bad annotations."
+            )
+        if (lost := self.duration - kept.duration) > 0:
+            (warn if lost > 0.1 * self.duration else logger.info)(
+                f"Left out {lost:.3g} s of {self.duration:.3g} s of clean data: it "
+                f"lies in spans under {shortest:.3g} s, too short for {purpose}."
+            )
+        return kept
+
+    def alongside(self, other: tuple[list[Item], list[str]]) -> Recording:
+        """Return other objects' named channels over exactly these clean spans."""
+        items, names = other
+        readers = readers_of(items, names)
+        lengths = [
+            [reader.n_times for reader in one] for one in (self.readers, readers)
+        ]
+        if lengths[0] != lengths[1] or not np.isclose(sfreq_of(items[0]), self.sfreq):
+            raise ValueError(
+                "references must have the data's sampling rate, epochs and length."
+            )
+        spans = []
+        with progress(sum(map(len, self.spans)), "Checking") as bar:
+            for span in self.spans:
+                low, high, _ = scan_range(
+                    readers[span.reader],
+                    self.sfreq,
+                    names,
+                    bar,
+                    span.start,
+                    span.stop,
+                )
+                spans.append(replace(span, low=low, high=high))
+        out = Recording(items, self.many, names, readers, spans)
+        if out.flat.any():
+            raise ValueError(
+                f"These references are flat: {listing(np.array(names)[out.flat])}."
+            )
+        return out
+
+    def for_bands(self, bands: Mapping[int, Band]) -> Recording:
+        """Check that the data hold the bands; keep the spans that can be filtered."""
+        for k, (low, high) in bands.items():
+            name = "The fundamental" if k == 1 else f"The band of multiple {k}"
+            name += f", {low:g}-{high:g} Hz,"
+            if high >= self.sfreq / 2:
+                raise ValueError(
+                    f"{name} reaches the Nyquist frequency of {self.sfreq / 2:g} Hz. "
+                    "Choose a lower band, or data with a higher sampling rate."
+                )
+            if low < self.passband[0] - 1e-6 or high > self.passband[1] + 1e-6:
+                raise ValueError(
+                    f"{name} lies outside the data's own filter (highpass "
+                    f"{self.passband[0]:g} Hz, lowpass {self.passband[1]:g} Hz). "
+                    "Start from data that are filtered more widely."
+                )
+        width = min(high - low for low, high in bands.values())
+        cycle = 2 / min(low + high for low, high in bands.values())
+        shortest = max(_SHORTEST_SPAN / width, 2 * cycle)
+        return self.at_least(shortest, _LEAST_DATA / width, f"a {width:.3g} Hz band")
+
+    def by_rows(
+        self, title: str, most: int | None = None
+    ) -> Iterator[tuple[Array, list[Array]]]:
+        """Yield a few channels that are not flat, and all their spans, at a time."""
+        alive = np.flatnonzero(~self.flat)
+        size = most or max(1, _GROUP_SAMPLES // sum(map(len, self.spans)))
+        with progress(len(alive), title) as bar:
+            for rows in (alive[top : top + size] for top in range(0, len(alive), size)):
+                # Copies that will take analytic signals are complex already.
+                yield rows, [self.read(span, rows=rows).real for span in self.spans]
+                bar.update(len(rows))
+
+    def thin_bank(
+        self,
+        bands: Mapping[int, Band],
+        used: Iterable[int],
+        *,
+        duration: float | None = None,
+        phase_only: bool = False,
+    ) -> FilterBank:
+        """Return filters for the multiples ``used``, at the lowest rate that serves."""
+        own = {k: bands[k] for k in sorted(used)}
+        step = choose_step(self.sfreq, own, duration or self.duration, phase_only)
+        return FilterBank(self.sfreq, own, bands[1], step)
+
+    def blocks(
+        self, bank: FilterBank, spans: Sequence[Span] | None = None
+    ) -> Iterator[Block]:
+        """Yield the analytic bands of the spans, in units of ``scale``."""
+        spans = self.spans if spans is None else spans
+        with progress(sum(map(len, spans)) + 1, "Filtering") as bar:
+            for span in spans:
+                read: Callable[[int, int], Array] = partial(self.read, span)
+                for block in bank.blocks(read, len(span), self.scale):
+                    yield block
+                    bar.update(block.weights.sum() * bank.step)
+
+    def spectra(
+        self, n_segment: int, n_fft: int, hop: int, rows: Rows = slice(None)
+    ) -> Iterator[Array]:
+        """Yield batches of segment spectra, in units of ``scale``."""
+        batch = max(1, 2**19 // (n_fft * len(self.scale[rows])))
+        for span in self.spans:
+            for start in range(0, len(span) - n_segment + 1, batch * hop):
+                stop = min(start + (batch - 1) * hop + n_segment, len(span))
+                data = self.read(span, start, stop, rows)
+                data -= span.low[rows, None] / 2 + span.high[rows, None] / 2
+                single = np.empty(data.shape, np.float32)
+                np.multiply(data, 1 / self.scale[rows, None], out=single)
+                yield segment_spectra(single, n_segment, n_fft, hop)
+
+    def spectrum(self, seconds: float) -> Spectrum:
+        """Return Welch's estimate; segments shrink until half of the data fit."""
+        n_fft = 2 * next_fast_len(max(2, round(seconds * self.sfreq / 2)), real=True)
+        n_segment = min(n_fft, self.typical_span)
+        power, count = np.zeros((len(self.names), n_fft // 2 + 1)), 0
+        # With this many segments, overlap would double the time for little gain.
+        hop = n_segment if self.duration > 64 * seconds else max(1, n_segment // 2)
+        for batch in self.spectra(n_segment, n_fft, hop):
+            power += np.einsum("csf,csf->cf", batch.real, batch.real)
+            power += np.einsum("csf,csf->cf", batch.imag, batch.imag)
+            count += batch.shape[1]
+        freqs = np.fft.rfftfreq(n_fft, 1 / self.sfreq)
+        return Spectrum(freqs, power / count, count, self.sfreq / n_segment)

@@ -1,0 +1,1 @@
+"""Report pages from finished results. Nothing here estimates."""

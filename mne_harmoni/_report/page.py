@@ -1,0 +1,83 @@
+"""Pieces of a report page, in which users' text stays text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import mne
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne import Report
+    from pandas import DataFrame
+
+HARMONI = (
+    "Idaji MJ, et al. (2022). Harmoni: a method for eliminating spurious "
+    "interactions due to the harmonic components in neuronal data. NeuroImage."
+)
+
+
+def paragraphs(*texts: str) -> str:
+    """Return each text as a paragraph."""
+    return "".join(f"<p>{escape(text)}</p>" for text in texts)
+
+
+def bullets(texts: Iterable[str]) -> str:
+    """Return the texts as a list."""
+    return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>"
+
+
+def table(frame: DataFrame) -> str:
+    """Return a DataFrame as a table."""
+    html = frame.rename(columns=lambda name: name.replace("_", " ")).to_html(
+        index=False,
+        escape=True,
+        border=0,
+        na_rep="",
+        justify="left",
+        float_format="{:.3g}".format,
+        classes="table table-sm table-striped",
+    )
+    return f'<div class="table-responsive">{html}</div>'
+
+
+@dataclass(frozen=True)
+class Section:
+    """One section of an ``mne.Report``, filled top-down.
+
+    MNE escapes titles and captions itself.
+    """
+
+    report: Report
+    title: str
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.report, mne.Report):
+            raise TypeError(
+                f"report must be an mne.Report; got {type(self.report).__name__}."
+            )
+
+    def html(self, title: str, html: str) -> None:
+        """Add text."""
+        self.report.add_html(html, title, section=self.title, tags=("harmoni",))
+
+    def figure(self, title: str, figure: Figure, caption: str) -> None:
+        """Add a figure, and close it."""
+        import matplotlib.pyplot as plt
+
+        self.report.add_figure(
+            figure,
+            title,
+            caption=caption,
+            section=self.title,
+            tags=("harmoni",),
+        )
+        plt.close(figure)
+
+    def save(self, folder: Path) -> None:
+        """Write the whole report into a folder."""
+        self.report.save(folder / "report.html", open_browser=False, verbose=False)

@@ -1,0 +1,1 @@
+"""What a report shows, estimated before anything is drawn."""

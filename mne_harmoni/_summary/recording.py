@@ -1,0 +1,113 @@
+"""What the report of one recording shows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._graphs.graph import Graph, as_graph
+from .._recording.objects import as_items, kind_of
+from .._utils.types import Inst, Item
+from ..correction import remove_harmonics
+from ..ghosts import classify_edges
+from ..ghosts._bundles import readable_count
+from ..stats import asymmetry_index
+from ..verdicts import classify_coupling
+from ..waveform._profile import Profile, before_and_after
+
+if TYPE_CHECKING:
+    from mne import Info, Label
+    from mne_connectivity import Connectivity, SpectralConnectivity
+    from pandas import DataFrame
+
+
+_KEYS = ("cross", "cross_corrected", "harmonic", "harmonic_corrected")
+
+
+@dataclass
+class Account:
+    """How some networks came about, in sentences."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    methods: str = ""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A recording's networks, and what follows from them and from its signals."""
+
+    networks: Mapping[str, SpectralConnectivity]
+    cross: Graph
+    labels: Sequence[Label] | None
+    leakage: Connectivity | None
+    #: The fate of the strongest edges of the ``"cross"`` and ``"harmonic"`` networks.
+    changes: dict[str, DataFrame]
+    #: Of the cross network, before and after.
+    asymmetry: tuple[float, float]
+    info: Info | None = None
+    #: The signal with the strongest harmonic, with and without it.
+    strongest: tuple[Profile, Profile] | None = None
+    #: The verdicts, or why there are none.
+    verdicts: DataFrame | str | None = None
+
+
+def summarize(
+    networks: Mapping[str, SpectralConnectivity],
+    inst: Inst | None,
+    labels: Sequence[Label] | None,
+    leakage: Connectivity | None,
+) -> Summary:
+    """Estimate all that the report needs beyond the networks."""
+    if not isinstance(networks, Mapping) or not set(_KEYS) <= set(networks):
+        raise ValueError(
+            "networks must be the result of harmonic_networks, with a correction."
+        )
+    cross = as_graph(networks["cross"], "networks['cross']")
+    changes = {
+        key: classify_edges(
+            networks[key],
+            networks[f"{key}_corrected"],
+            leakage,
+            n_edges=readable_count(as_graph(networks[key])),
+        )
+        for key in ("cross", "harmonic")
+    }
+    asymmetry = asymmetry_index(cross), asymmetry_index(networks["cross_corrected"])
+    summary = Summary(networks, cross, labels, leakage, changes, asymmetry)
+    if inst is None:
+        return summary
+    items = as_items(inst)
+    return replace(
+        summary,
+        info=None if kind_of(items[0]) == "stc" else items[0].info,
+        strongest=_strongest(items, cross),
+        verdicts=_verdicts(items, cross),
+    )
+
+
+def _strongest(items: list[Item], cross: Graph) -> tuple[Profile, Profile] | None:
+    if np.isnan(local := np.diag(cross.strength)).all():
+        return None
+    name = cross.names[np.nanargmax(local)]
+    if kind_of(items[0]) != "stc":
+        items = [item.copy().pick([name], verbose=False) for item in items]
+    fundamental, n = tuple(cross.attrs["fundamental"]), int(cross.attrs["ratio"][1])
+    bands = {n: tuple(cross.attrs["bands"][2:])}
+    clean = remove_harmonics(
+        items, fundamental, n, bands=bands, picks=[name], verbose=False
+    )
+    return before_and_after(items, clean, fundamental, name)
+
+
+def _verdicts(items: list[Item], cross: Graph) -> DataFrame | str:
+    alive = np.array(cross.names)[~cross.dead].tolist()
+    try:
+        return classify_coupling(
+            items, tuple(cross.attrs["fundamental"]), picks=alive, verbose=False
+        )
+    except ValueError as error:  # networks need less data than a verdict does
+        return str(error)

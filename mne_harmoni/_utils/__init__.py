@@ -1,0 +1,1 @@
+"""Types, checks, messages and safe files, for every layer."""

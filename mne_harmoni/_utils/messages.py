@@ -1,0 +1,71 @@
+"""Logging, warnings and progress, following MNE's log level."""
+
+from __future__ import annotations
+
+import inspect
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, ParamSpec, TypeAlias, TypeVar
+
+import mne
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+Verbose: TypeAlias = bool | str | int | None
+logger: logging.Logger = mne.utils.logger
+
+_PACKAGE = str(Path(__file__).parents[1])
+_BARS = ContextVar("bars", default=False)
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def logged(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Run a function at the log level of its keyword ``verbose``."""
+
+    @wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        if kwargs.get("verbose") is None:
+            return function(*args, **kwargs)
+        with mne.use_log_level(kwargs["verbose"]):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's line. No log level hides it: it bears on the numbers."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+@contextmanager
+def with_bars(on: bool) -> Iterator[None]:
+    """Show progress bars even though the log is quiet."""
+    token = _BARS.set(on)
+    try:
+        yield
+    finally:
+        _BARS.reset(token)
+
+
+def progress(total: float, title: str) -> tqdm:
+    """Return a progress bar that appears once a job has taken two seconds."""
+    from tqdm import tqdm
+
+    return tqdm(
+        total=total,
+        desc=title,
+        delay=2,
+        leave=False,
+        disable=not (_BARS.get() or logger.isEnabledFor(logging.INFO)),
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+    )

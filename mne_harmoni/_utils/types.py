@@ -1,0 +1,47 @@
+"""Type names shared by all layers. MNE's classes are imported for checking only."""
+
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from numpy.random import Generator, RandomState
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from mne import (
+        BaseEpochs,
+        Label,
+        MixedSourceEstimate,
+        SourceEstimate,
+        VolSourceEstimate,
+    )
+    from mne.beamformer import Beamformer
+    from mne.io import BaseRaw
+    from mne.minimum_norm import InverseOperator
+    from mne_connectivity import Connectivity, SpectralConnectivity
+    from pandas import DataFrame
+
+Array: TypeAlias = NDArray[Any]
+Band: TypeAlias = tuple[float, float]
+Seed: TypeAlias = int | Generator | RandomState | None
+Picks: TypeAlias = str | slice | Sequence[str | int] | Array | None
+Rows: TypeAlias = slice | list[int] | Array
+#: Seeds and targets, by name or by position.
+Indices: TypeAlias = tuple[ArrayLike, ArrayLike] | None
+FilePath: TypeAlias = str | PathLike[str]
+#: An xarray object's attributes or an entry of ``info``, which may be anything.
+Attrs: TypeAlias = dict[str, Any]
+
+Sensors: TypeAlias = "BaseRaw | BaseEpochs"
+Estimate: TypeAlias = "SourceEstimate | VolSourceEstimate | MixedSourceEstimate"
+Item: TypeAlias = "Sensors | Estimate"
+#: One object, or a list or generator of objects of one kind.
+Inst: TypeAlias = "Item | Iterable[Item]"
+Operator: TypeAlias = "InverseOperator | Beamformer | DataFrame | Array"
+#: Labels, names for a matrix's rows, or a volume atlas with or without its names.
+LabelSpec: TypeAlias = (
+    "Sequence[Label] | Sequence[str] | FilePath | tuple[FilePath, Sequence[str]] | None"
+)
+NetworkLike: TypeAlias = "SpectralConnectivity | Connectivity | Array"
+AxesLike: TypeAlias = "Axes | Sequence[Axes] | Array | None"

@@ -1,0 +1,277 @@
+"""Coupling between all pairs of frequencies within each channel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._graphs.containers import FORMAT_VERSION
+from .._recording.recording import Recording
+from .._signal.phase import divide
+from .._signal.surrogates import circular_shifts
+from .._utils.checks import (
+    as_generator,
+    check_band,
+    check_memory,
+    check_option,
+    check_positive,
+    check_whole,
+)
+from .._utils.messages import Verbose, logged, warn
+from .._utils.types import Array, Attrs, Band, Inst, Picks, Seed
+from . import _measures
+from ._short_spectra import ShortSpectra
+from ._wavelets import quarter_octaves, relative_width, vector_length
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+
+_MEASURES = {
+    "bicoherence": _measures.bicoherence,
+    "bispectrum": _measures.bispectrum,
+    "aac": _measures.amplitude_coupling,
+    "ppc": _measures.phase_coupling,
+}
+_SAME_PEAK = 3.0  # over the segment's length; nearer frequencies share their signal
+_LEAST_SHIFT = 2.0  # segments, or seconds for wavelets
+
+
+@logged
+def comodulogram(
+    inst: Inst,
+    method: str = "bicoherence",
+    *,
+    f1: Band = (0.5, 64),
+    f2: Band = (1, 200),
+    n_surrogates: int = 0,
+    segment: float = 1.0,
+    overlap: float = 0.5,
+    step: float = 0.5,
+    octaves: tuple[float, float] = (0.5, 1.0),
+    random_state: Seed = None,
+    picks: Picks = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> DataArray:
+    r"""Measure coupling between pairs of frequencies within each channel.
+
+    The measures are those of Giehl et al. (2021). With the spectra :math:`F` of
+    demeaned Hann segments, their amplitudes :math:`A` and phases :math:`\phi`:
+
+    ``"bicoherence"`` (0 to 1)
+        :math:`|\langle T \rangle| / \langle |T| \rangle` with
+        :math:`T = F(f_1) F(f_2) \overline{F(f_1 + f_2)}`. NaN where
+        :math:`f_1 + f_2` is beyond Nyquist or the data's lowpass.
+    ``"bispectrum"`` (complex)
+        :math:`\langle T \rangle` itself, with :math:`F` the plain FFT.
+    ``"aac"`` (-1 to 1)
+        The correlation of :math:`A(f_1)` and :math:`A(f_2)`. NaN where the two are
+        under 3 / ``segment`` Hz apart.
+    ``"ppc"`` (0 to 1)
+        :math:`|\langle A_1 A_2 e^{i(n \phi_1 - m \phi_2)} \rangle| /
+        \langle A_1 A_2 \rangle`, with :math:`m:n = f_1:f_2` in lowest terms. NaN
+        as for ``"aac"``.
+    ``"pac"`` (from 0, in the data's unit)
+        :math:`|\langle A(f_2) e^{i \phi(f_1)} \rangle|` from Morlet wavelets in
+        quarter-octave steps. NaN where :math:`f_2 < 2 f_1`, and where no clean span
+        holds the wavelet.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        The data.
+    method : str
+        One of the above.
+    f1, f2 : tuple of float
+        The ranges in Hz. They shrink to what the sampling rate and filters allow.
+    n_surrogates : int
+        If above 0, return z-scores against this many circular shifts of the highest
+        frequency, the same for all channels. Strictly periodic signals stay coupled
+        under a shift, so theirs are low.
+    segment : float
+        The length of a segment, in seconds.
+    overlap : float
+        The share by which segments overlap.
+    step : float
+        The frequency step in Hz, reached by padding the segments.
+    octaves : tuple of float
+        For ``"pac"``, the width of the phase and the amplitude wavelets at half
+        their height.
+    random_state : None | int | numpy.random.Generator
+        The seed of the shifts.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    xarray.DataArray, shape (channel, f1, f2)
+        NaN for a flat channel. For ``"pac"``, the coordinate ``holds_side_peaks``
+        is False where the amplitude wavelet is narrower than twice :math:`f_1`, so
+        that coupling is underestimated. It warns if that is over a third of cells.
+    """
+    from xarray import DataArray
+
+    check_option("method", method, (*_MEASURES, "pac"))
+    ranges = check_band("f1", f1), check_band("f2", f2)
+    if check_whole("n_surrogates", n_surrogates, 0) == 1 or (
+        n_surrogates and method == "bispectrum"
+    ):
+        raise ValueError(
+            "z-scores need 2 or more surrogates, and a real-valued method."
+        )
+    recording, rng = (
+        Recording.open(inst, picks, reject_by_annotation),
+        as_generator(random_state),
+    )
+    attrs: Attrs = {
+        "method": method,
+        "n_surrogates": n_surrogates,
+        "harmoni_format": FORMAT_VERSION,
+    }
+    coords: dict[str, object] = {"channel": recording.names}
+    if method == "pac":
+        attrs["octaves"] = [
+            check_positive("Each of octaves", width) for width in octaves
+        ]
+        freqs, channels = _from_wavelets(recording, ranges, octaves, n_surrogates, rng)
+        unusable = freqs[1] < 2 * freqs[0][:, None] - 1e-9
+        holds = relative_width(octaves[1]) * freqs[1] >= 2 * freqs[0][:, None] - 1e-9
+        coords["holds_side_peaks"] = (("f1", "f2"), holds)
+        if unusable.all() or holds[~unusable].mean() < 2 / 3:
+            warn(
+                "The amplitude band is too narrow to hold the side peaks at f2 ± f1, "
+                "so coupling is missed. Keep f2 above "
+                f"{2 / relative_width(octaves[1]):.2g} times f1, or widen octaves."
+            )
+    else:
+        attrs |= {"segment": segment, "overlap": overlap}
+        cut = ShortSpectra.of(recording, segment, overlap, step)
+        freqs, channels = _from_segments(cut, method, ranges, n_surrogates, rng)
+        near = (
+            np.abs(freqs[1] - freqs[0][:, None])
+            < _SAME_PEAK / segment - cut.spacing / 20
+        )
+        unusable = near & (method in ("aac", "ppc"))
+
+    shape = len(recording.names), *unusable.shape
+    check_memory(
+        16 * unusable.size * (shape[0] + 3 * n_surrogates),
+        f"A comodulogram of shape {shape}",
+        "Pick fewer channels, narrow f1 and f2, or raise step.",
+    )
+    out = np.full(shape, np.nan, complex if method == "bispectrum" else float)
+    for row, values in channels:
+        if n_surrogates:
+            values = (
+                np.arctanh(np.clip(values, -0.999999, 0.999999))
+                if method == "aac"
+                else values
+            )
+            null = values[..., 1:]
+            out[row] = divide(
+                values[..., 0] - null.mean(axis=2), null.std(axis=2, ddof=1)
+            )
+        else:
+            out[row] = values[..., 0]
+    out[:, unusable] = np.nan
+    recording.warn_flat()
+    coords |= {"f1": freqs[0], "f2": freqs[1]}
+    return DataArray(out, coords, ("channel", "f1", "f2"), method, attrs)
+
+
+def _shifts(rng: np.random.Generator, length: int, least: float, n: int) -> Array:
+    """Return 0, for the data themselves, and then the surrogates' shifts."""
+    return (
+        np.r_[0, circular_shifts(rng, length, int(np.ceil(least)), n)]
+        if n
+        else np.zeros(1, int)
+    )
+
+
+def _nothing_left(recording: Recording, ranges: tuple[Band, Band]) -> ValueError:
+    low, high = recording.passband
+    return ValueError(
+        f"No frequency of f1={ranges[0]} and f2={ranges[1]} can be measured: the "
+        f"data's own filter and Nyquist frequency leave {low:g}-{high:g} Hz. Widen or "
+        "lower them."
+    )
+
+
+def _from_segments(
+    cut: ShortSpectra,
+    method: str,
+    ranges: tuple[Band, Band],
+    n_surrogates: int,
+    rng: np.random.Generator,
+) -> tuple[list[Array], Iterator[tuple[int, Array]]]:
+    (rows, columns), stop = map(cut.bins, ranges), cut.bins().stop
+    triple = method in ("bicoherence", "bispectrum")
+    if triple and rows and columns:
+        rows = range(rows.start, min(rows.stop, stop - columns.start))
+        columns = range(columns.start, min(columns.stop, stop - rows.start))
+    if not rows or not columns:
+        raise _nothing_left(cut.recording, ranges)
+    n_bins = min(
+        stop, rows.stop + columns.stop if triple else max(rows.stop, columns.stop)
+    )
+    shifts = _shifts(rng, cut.count, _LEAST_SHIFT * cut.length / cut.hop, n_surrogates)
+
+    def channels() -> Iterator[tuple[int, Array]]:
+        for row, spectra in cut.channels(n_bins, "Comodulogram"):
+            values = _MEASURES[method](spectra, rows, columns, shifts)
+            if method == "bispectrum":  # undo the scaling of the data and the window
+                unit = cut.recording.scale[row] * np.sqrt(3 * cut.length / 8)
+                values = values.astype(complex) * unit**3
+            yield row, values
+
+    return [cut.spacing * np.array(bins) for bins in (rows, columns)], channels()
+
+
+def _from_wavelets(
+    recording: Recording,
+    ranges: tuple[Band, Band],
+    octaves: tuple[float, float],
+    n_surrogates: int,
+    rng: np.random.Generator,
+) -> tuple[list[Array], Iterator[tuple[int, Array]]]:
+    (highpass, lowpass), sfreq = recording.passband, recording.sfreq
+    f1, f2 = (
+        quarter_octaves(
+            max(low, highpass), min(high, lowpass / (1 + relative_width(width) / 2))
+        )
+        for (low, high), width in zip(ranges, octaves, strict=True)
+    )
+    if not len(f1) or not len(f2):
+        raise _nothing_left(recording, ranges)
+    recording = recording.at_least(6 / f1[-1], max(4, 24 / f1[-1]), "wavelets")
+    step = max(1, int(sfreq / (3 * max(f1[-1], f2[-1]))))
+    length = sum(-(-len(span) // step) for span in recording.spans)
+    check_memory(
+        32 * length * (len(f1) + len(f2)),
+        "The wavelet transform",
+        "Use less data or fewer frequencies.",
+    )
+    shifts = _shifts(rng, length, _LEAST_SHIFT * sfreq / step, n_surrogates)
+
+    def channels() -> Iterator[tuple[int, Array]]:
+        for (row,), spans in recording.by_rows("Comodulogram", most=1):
+            scale = recording.scale[row]
+            values = vector_length(
+                [span[0] / scale for span in spans],
+                sfreq,
+                f1,
+                f2,
+                octaves,
+                step,
+                shifts,
+            )
+            yield int(row), values.astype(float) * scale
+
+    return [f1, f2], channels()

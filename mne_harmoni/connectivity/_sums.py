@@ -1,0 +1,227 @@
+"""m:n coupling and the harmonic coefficient, from sums over analytic signals.
+
+A corrected band is ``y - c w``. Where it enters a network unwarped, its sums
+follow from those of ``y`` and ``w``, and one pass over the data gives both the
+plain and the corrected network. Otherwise ``c`` must be known beforehand.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import gcd
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._graphs.containers import Measure
+from .._signal.bandpass import Block
+from .._signal.phase import divide, inner, unit, warp
+from .._utils.types import Array
+from ._pairs import Pairs
+from ._strict import nearest_to_zero
+
+METHODS = ("coh", "cohy", "imcoh", "plv")
+ByBand: TypeAlias = Mapping[int, Array]
+
+# Single precision cannot resolve a rest below this share of a band's power.
+_SMALLEST_REST = 1e-5
+# The ends of spans and the filters' skirts can make a rest of this share.
+_ARTEFACT_REST = 2e-3
+
+
+class Term(NamedTuple):
+    """One signal: a band, corrected or not, then warped."""
+
+    band: int
+    warp: int
+    #: None if not corrected, 0 for Harmoni, up to 1 along the strict sweep.
+    sweep: float | None = None
+    phase_only: bool = False
+
+
+@dataclass(frozen=True)
+class Network(Measure):
+    """A measure, and the signals that it needs."""
+
+    #: Whether each edge is its smallest over a range of coefficients.
+    swept: bool = False
+
+    @property
+    def corrected_bands(self) -> set[int]:
+        """The multiples from which a harmonic is removed."""
+        return set(self.ratio) - {1} if self.correction else set()
+
+    @property
+    def bands(self) -> set[int]:
+        """The multiples that must be filtered."""
+        return set(self.ratio) | ({1} if self.corrected_bands else set())
+
+    def ends(self, s: float = 0.0) -> tuple[Term, Term]:
+        """Return the seed's and the target's signal at one point of the sweep."""
+        m, n = self.ratio
+        plv, fixed = self.method == "plv", self.corrected_bands
+        return (
+            Term(m, n // gcd(m, n), s if m in fixed else None, plv),
+            Term(n, m // gcd(m, n), s if n in fixed else None, plv),
+        )
+
+    @property
+    def sweep(self) -> list[float]:
+        """The points of the sweep; between them, values are taken as linear."""
+        if not self.swept or not self.corrected_bands:
+            return [0.0]
+        if self.needs_coef:  # each point costs a matrix product
+            return np.linspace(0, 1, 11).tolist()
+        return np.linspace(0, 1, 2 if 1 in self.ratio else 21).tolist()
+
+    @property
+    def needs_coef(self) -> bool:
+        """Whether the coefficients must be fitted in a pass of their own."""
+        return any(
+            part.sweep is not None for end in self.ends() for part in _parts(end)
+        )
+
+
+def _parts(term: Term) -> tuple[Term, ...]:
+    """Split ``y - c w`` into ``y`` and ``w`` where sums are linear in it."""
+    if term.sweep is not None and term.warp == 1 and not term.phase_only:
+        return Term(term.band, 1), Term(1, term.band)
+    return (term,)
+
+
+def _swept(coef: ByBand, boost: ByBand | None, term: Term) -> Array:
+    """Return ``c(s) = c (1 + s (boost - 1))``."""
+    if not term.sweep:
+        return coef[term.band]
+    assert boost is not None
+    return coef[term.band] * (1 + term.sweep * (boost[term.band] - 1))
+
+
+class Signals(dict[Term, Array]):
+    """The terms of one block, each made once, times the root of its weights."""
+
+    def __init__(
+        self, block: Block, coef: ByBand | None, boost: ByBand | None = None
+    ) -> None:
+        self.coef, self.boost = coef, boost
+        self.root = np.sqrt(block.weights).astype(np.float32)
+        for k, signal in block.signals.items():
+            self[Term(k, 1)] = signal[:, block.core] * self.root
+
+    def __missing__(self, term: Term) -> Array:
+        signal = self[Term(term.band, 1)]
+        if term.sweep is not None:
+            assert self.coef is not None
+            coef = np.nan_to_num(_swept(self.coef, self.boost, term)).astype(
+                np.complex64
+            )
+            signal = signal - coef[:, None] * self[Term(1, term.band)]
+        if term.phase_only:
+            signal = unit(signal) * self.root
+        self[term] = warp(signal, term.warp)
+        return self[term]
+
+
+class Sums:
+    """Running sums over blocks for some networks.
+
+    ``coef`` holds coefficients by multiple. Without it, those of the summed data
+    are used. ``boost`` is the factor on them at the end of the strict sweep.
+    """
+
+    def __init__(
+        self,
+        networks: Sequence[Network],
+        pairs: Pairs,
+        *,
+        coef: ByBand | None = None,
+        boost: ByBand | None = None,
+    ) -> None:
+        self.pairs, self.given, self.boost, self.weight = pairs, coef, boost, 0.0
+        self.harmonics = set[int]().union(*(n.corrected_bands for n in networks))
+        self.power: dict[int, Array] = defaultdict(lambda: np.zeros(1))
+        self.local: dict[int, Array] = defaultdict(lambda: np.zeros(1))
+        self.cross: dict[tuple[Term, Term], Array] = {}
+        for ends in (network.ends(s) for network in networks for s in network.sweep):
+            for a, b in product(*map(_parts, ends)):
+                if not (pairs.n_full and (b, a) in self.cross):
+                    self.cross[a, b] = np.zeros(len(pairs.seeds), complex)
+
+    def add(self, block: Block) -> None:
+        """Add a block to the sums."""
+        signals = Signals(block, self.given, self.boost)
+        self.weight += block.weights.sum()
+        for k in block.signals:
+            band = signals[Term(k, 1)]
+            self.power[k] = self.power[k] + inner(band, band).real
+        for k in self.harmonics:
+            local = inner(signals[Term(k, 1)], signals[Term(1, k)])
+            self.local[k] = self.local[k] + local
+        for (a, b), total in self.cross.items():
+            total += self.pairs.products(signals[a], signals[b])
+
+    @property
+    def coef(self) -> ByBand:
+        """The projection ``<y conj(w)> / <|w|^2>`` by multiple."""
+        if self.given is not None:
+            return self.given
+        return {k: divide(self.local[k], self.power[1]) for k in self.harmonics}
+
+    def emptied(self) -> Array:
+        """Return the rows of which a correction leaves little but filter artefacts."""
+        shares = [
+            divide(np.abs(self.local[k]) ** 2, self.power[1] * self.power[k])
+            for k in self.harmonics
+        ]
+        return np.flatnonzero(np.any(np.array(shares) > 1 - _ARTEFACT_REST, axis=0))
+
+    def measure(self, network: Network) -> Array:
+        """Return the network's value for each pair; NaN where an end has no power."""
+        seed, target = network.ends()
+        norm = (
+            self._norm(seed)[self.pairs.seeds] * self._norm(target)[self.pairs.targets]
+        )
+        scale = divide(np.ones(1), norm)
+        own = np.flatnonzero((self.pairs.seeds == self.pairs.targets) & (norm > 0))
+
+        def at(s: float) -> Array:
+            cohy = self._product(*network.ends(s)) * scale
+            if seed == target:
+                cohy[own] = 1
+            return cohy.imag if network.method.endswith("imcoh") else cohy
+
+        values = nearest_to_zero(map(at, network.sweep))
+        values = values * (1 / np.maximum(np.abs(values), 1))  # rounding may exceed 1
+        return values if network.method in ("cohy", "imcoh") else np.abs(values)
+
+    def _norm(self, term: Term) -> Array:
+        power = self.power[term.band]
+        if term.phase_only:
+            return np.sqrt(self.weight * (power > 0))
+        if term.sweep is not None:
+            c, local = self.coef[term.band], self.local[term.band]
+            rest = power - 2 * (c.conj() * local).real + np.abs(c) ** 2 * self.power[1]
+            power = np.maximum(rest, _SMALLEST_REST * power)
+        return np.sqrt(power)
+
+    def _product(self, seed: Term, target: Term) -> Array:
+        """Expand ``(y - c w) conj(y - c w)`` into the sums that were kept."""
+        total = np.zeros(len(self.pairs.seeds), complex)
+        for i, a in enumerate(_parts(seed)):
+            for j, b in enumerate(_parts(target)):
+                if (a, b) in self.cross:
+                    part = self.cross[a, b]
+                else:
+                    part = self.pairs.swapped(self.cross[b, a])
+                if i:
+                    part = -part * _swept(self.coef, self.boost, seed)[self.pairs.seeds]
+                if j:
+                    part = (
+                        -part
+                        * _swept(self.coef, self.boost, target)[
+                            self.pairs.targets
+                        ].conj()
+                    )
+                total += part
+        return total

@@ -1,0 +1,200 @@
+"""Tell harmonic from non-harmonic coupling in one channel (Giehl et al. 2021)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypedDict
+
+import numpy as np
+
+from .._signal.phase import divide, warp
+from .._utils.types import Array
+from ..comodulograms._measures import amplitude_coupling, bicoherence, triple_sums
+
+_NO_SHIFT = np.zeros(1, int)
+# Half-overlapping Hann segments correlate by at most 1/6 with each neighbour.
+_OVERLAP = 4 / 3
+_ON_MULTIPLE = 0.25  # of the fundamental
+_CLEARLY_WEAKER = 0.75
+_STEADY = 0.25  # an amplitude that varies less than this cannot show AAC
+
+
+class Row(TypedDict, total=False):
+    """One channel's line in the table of ``classify_coupling``."""
+
+    verdict: str
+    reason: str
+    frequency: float
+    bicoherence: float
+    n_peaks: int
+    peaks: list[tuple[float, float]]
+    peak_multiple: list[float]
+    peak_bicoherence: list[float]
+    peak_aac: list[float]
+    peak_ppc: list[float]
+    leakage_peaks: list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The bicoherence of one channel's rhythm, and what it says.
+
+    Under chance, ``|sum t|^2 / sum |t|^2`` of the triple products is exponential.
+    Unlike a shift, this test also holds up for strictly periodic signals.
+    """
+
+    spectra: Array  # (n_bins, n_segments)
+    spacing: float  # Hz
+    band: range  # the fundamental's bins
+    lowest: int  # the first bin that the data's filter passes
+    alpha: float
+
+    @cached_property
+    def centre(self) -> float:
+        """The rhythm's frequency, in bins."""
+        power = np.mean(np.abs(self.spectra[self.band]) ** 2, axis=1)
+        return float(
+            np.average(self.band, weights=np.maximum(power - power.max() / 2, 0))
+        )
+
+    def _bin(self, multiple: float) -> int:
+        return round(multiple * self.centre)
+
+    def _peaks(
+        self, rows: range, first: int, sums_on_multiples: bool = False
+    ) -> list[tuple[int, int]]:
+        """Return the significant peaks along f2, strongest first."""
+        from scipy.signal import find_peaks
+
+        columns = range(first, len(self.spectra) - rows[0])
+        if not len(columns):
+            return []
+        total = triple_sums(self.spectra, rows, columns, _NO_SHIFT)
+        power = np.abs(self.spectra).astype(float) ** 2
+        score = divide(
+            np.abs(total).astype(float) ** 2,
+            triple_sums(power, rows, columns, _NO_SHIFT),
+        )[..., 0]
+        if sums_on_multiples:
+            score[self.misfit(np.add.outer(rows, columns)) > _ON_MULTIPLE / 2] = np.nan
+        # Half of alpha goes to the few cells of the second harmonic, the likeliest.
+        first_few = np.abs(np.array(columns) / self.centre - 1) <= 0.1
+        tested = np.isfinite(score).sum(axis=0)
+        n_cells = np.where(first_few, tested @ first_few, tested @ ~first_few)
+        needed = _OVERLAP * np.log(2 * np.maximum(n_cells, 1) / self.alpha)
+        score = np.nan_to_num(score)
+        # Significance is flat across a strong peak, so the bispectrum places it.
+        height = np.where(score > needed, np.abs(total[..., 0]), 0)
+        profile = np.r_[0, height.max(axis=0), 0]
+        found = find_peaks(profile, distance=max(1, 0.6 * self.centre))[0] - 1
+        cells = [(int(height[:, j].argmax()), j) for j in found]
+        cells.sort(key=lambda cell: -score[cell])
+        return [(rows[i], columns[j]) for i, j in cells]
+
+    @cached_property
+    def peaks(self) -> list[tuple[int, int]]:
+        """The peaks with f1 at the rhythm."""
+        return self._peaks(range(self._bin(0.95), self._bin(1.05) + 1), self._bin(0.8))
+
+    @cached_property
+    def leakage(self) -> list[tuple[int, int]]:
+        """The peaks with a low f1 whose f1 + f2 is a multiple of the rhythm."""
+        rows = range(self.lowest, self._bin(0.5))
+        if not len(rows) or not self.peaks:  # without harmonics, nothing can leak
+            return []
+        return self._peaks(rows, self._bin(0.5), sums_on_multiples=True)
+
+    def misfit(self, k: Array | int) -> Array:
+        """Return how far a bin is from a multiple of the rhythm, in multiples."""
+        return abs(k / self.centre - np.round(k / self.centre))
+
+    def bic(self, i: int, j: int) -> float:
+        """Return the bicoherence of one cell."""
+        return bicoherence(
+            self.spectra, range(i, i + 1), range(j, j + 1), _NO_SHIFT
+        ).item()
+
+    def aac(self, i: int, j: int) -> float:
+        """Return the amplitude correlation of two bins."""
+        if j >= len(self.spectra):
+            return np.nan
+        return amplitude_coupling(
+            self.spectra[[i, j]], range(1), range(1, 2), _NO_SHIFT
+        ).item()
+
+    def ppc(self, j: int) -> tuple[float, float]:
+        """Return the phase coupling of the rhythm with a bin, and its p-value."""
+        if j >= len(self.spectra):
+            return np.nan, 1.0
+        slow = warp(self.spectra[self._bin(1)].astype(complex), round(j / self.centre))
+        products = slow * self.spectra[j].conj()
+        total, sizes = np.abs(products.sum()), np.abs(products)
+        return float(total / sizes.sum()), float(
+            np.exp(-(total**2) / (sizes**2).sum() / _OVERLAP)
+        )
+
+    def verdict(self) -> tuple[str, str]:
+        """Return the verdict and the reason for it."""
+        if not self.peaks:
+            return "none", "no significant bicoherence at the rhythm"
+        on = {
+            round(j / self.centre)
+            for _, j in self.peaks
+            if self.misfit(j) <= _ON_MULTIPLE
+        }
+        one, two, three = (self._bin(k) for k in (1, 2, 3))
+        chance = np.sqrt(_OVERLAP / self.spectra.shape[1])  # of a correlation
+        if 2 in on and not {1, 2, 3} <= on:
+            weaker = self.bic(one, one) < _CLEARLY_WEAKER * self.bic(one, two)
+            apart = self.aac(two, three) - self.aac(one, two) > 3 * chance
+            if weaker and apart:
+                return "non-harmonic", "a carrier at twice the rhythm, modulated by it"
+            if weaker and 1 in on:
+                return "ambiguous", "the second peak is stronger than the first"
+        if 1 not in on:
+            if on == {2} and len(self.peaks) == 1:
+                return "ambiguous", "a lone peak, as a third harmonic would give"
+            near = {k + up for k in on for up in (0, 1)}
+            if any(self.ppc(self._bin(k))[1] < self.alpha / len(near) for k in near):
+                return "ambiguous", "phase coupling, but no peak at twice the rhythm"
+            return (
+                "non-harmonic",
+                "the rhythm modulates a carrier that is not locked to it",
+            )
+        if self.misfit(self.peaks[0][1]) > _ON_MULTIPLE:
+            return "ambiguous", "a harmonic, but the strongest peak is at no multiple"
+        if self.ppc(two)[1] > self.alpha:
+            return "ambiguous", "a peak at twice the rhythm without phase coupling"
+        size = np.abs(self.spectra[one])
+        if len(on) > 2:
+            return "harmonic", "more than two peaks at multiples of the rhythm"
+        # Phase slips at low amplitude give a little AAC even with unrelated envelopes.
+        if self.aac(one, two) > max(2 * chance, self.bic(one, one) ** 2 / 2):
+            return "harmonic", "phase and amplitude coupling with twice the rhythm"
+        if size.std() < _STEADY * size.mean():
+            return "harmonic", "phase coupling of a steady rhythm with its double"
+        return "ambiguous", "phase coupling without amplitude coupling"
+
+    def row(self) -> Row:
+        """Return the verdict and its evidence, with frequencies in Hz."""
+        verdict, reason = self.verdict()
+        one = self._bin(1)
+
+        def in_hz(cells: list[tuple[int, int]]) -> list[tuple[float, float]]:
+            return [
+                (round(i * self.spacing, 2), round(j * self.spacing, 2))
+                for i, j in cells
+            ]
+
+        return {
+            "verdict": verdict,
+            "reason": reason,
+            "frequency": self.centre * self.spacing,
+            "bicoherence": self.bic(one, one),
+            "n_peaks": len(self.peaks),
+            "peaks": in_hz(self.peaks),
+            "peak_multiple": [j / self.centre for _, j in self.peaks],
+            "peak_bicoherence": [self.bic(i, j) for i, j in self.peaks],
+            "peak_aac": [self.aac(i, i + j) for i, j in self.peaks],
+            "peak_ppc": [self.ppc(i + j)[0] for i, j in self.peaks],
+            "leakage_peaks": in_hz(self.leakage),
+        }
