@@ -12,6 +12,7 @@ from .connectivity import harmonic_networks, mn_connectivity
 from .correction import fit_harmonics, remove_harmonics
 from .ghosts import bundle_edges, classify_edges, label_leakage
 from .labels import label_time_courses
+from .outliers import annotate_outliers
 from .report import add_to_report
 from .sources import HarmonicSources, read_harmonic_sources
 from .verdicts import artifact_match, classify_coupling
@@ -22,6 +23,7 @@ __all__ = [
     "HarmonicSources",
     "RebuiltWaveform",
     "add_to_report",
+    "annotate_outliers",
     "artifact_match",
     "bundle_edges",
     "classify_coupling",

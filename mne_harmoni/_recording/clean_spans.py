@@ -16,7 +16,12 @@ if TYPE_CHECKING:
     from tqdm import tqdm
 
 _FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 10  # all channels still for this long is padding
+_BREAKS = ("edge", "bad_acq_skip", "bad boundary", "new segment")
 _ROUNDING = 1e-13  # differences below this share of a value are rounding
+
+
+class NotFiniteError(ValueError):
+    """Clean data hold NaN or infinity."""
 
 
 def chunks(start: int, stop: int, n_rows: int) -> Iterator[tuple[int, int]]:
@@ -40,11 +45,12 @@ def unmarked(reader: Reader, sfreq: float, reject: bool) -> Iterator[tuple[int, 
     gaps = []
     for onset, duration, description in reader.marks:
         text = description.strip().lower()
-        is_break = text.startswith(("edge", "bad_acq_skip", "bad boundary"))
+        is_break = text.startswith(_BREAKS)
         if is_break or text == "boundary" or (reject and text.startswith("bad")):
             # EEGLAB puts a boundary half-way between two samples: round that up.
             first, last = np.floor(np.array([onset, onset + duration]) * sfreq + 0.51)
-            gaps.append((int(first), int(last)))
+            # BrainVision's marker lasts one sample, but nothing is wrong with that.
+            gaps.append((int(first), int(first if text.startswith("new") else last)))
     return _between(gaps, 0, reader.n_times)
 
 
@@ -112,7 +118,7 @@ def scan_range(
             wrong = ~np.isfinite(data)
             time = reader.tmin + (first + wrong.any(axis=0).argmax()) / sfreq
             channels = listing(np.array(names)[wrong.any(axis=1)])
-            raise ValueError(
+            raise NotFiniteError(
                 f"Found NaN or infinite values in {channels}, first at {time:.3f} s"
                 f"{reader.place}. Cover them with a BAD_ annotation (see "
                 "mne.preprocessing.annotate_nan), or add the channel to info['bads']."

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
 from .._utils.checks import listing
 from .._utils.types import Attrs, Inst, Item, Picks
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
 
 _DATA_TYPES = {"mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs", "hbo", "hbr"}
 
@@ -53,7 +58,32 @@ def as_items(inst: Inst) -> list[Item]:
         items = [item if item.preload else item.copy().load_data() for item in items]
         if not all(map(len, items)):
             raise ValueError("inst has no epochs left; see epochs.drop_log.")
+    if kinds == {"raw"}:
+        items = [
+            i.copy().load_data(verbose=False) if _has_mixed_rates(i) else i
+            for i in items
+        ]
     return items
+
+
+def _has_mixed_rates(raw: BaseRaw) -> bool:
+    """Tell an unloaded EDF or BDF whose channels differ in their sampling rates.
+
+    MNE resamples each piece that is read on its own, which puts edges into the data.
+    """
+    for name in () if raw.preload else raw.filenames:
+        if name and Path(name).suffix.lower() in (".edf", ".bdf"):
+            with open(name, "rb") as file:
+                count = int(file.read(256)[252:].strip(b" \0"))
+                header = file.read(224 * count)
+            rates = {
+                header[216 * count + 8 * i :][:8].strip(b" \0")
+                for i in range(count)
+                if b"Annotations" not in header[16 * i :][:16]
+            }
+            if len(rates) > 1:
+                return True
+    return False
 
 
 def sfreq_of(item: Item) -> float:

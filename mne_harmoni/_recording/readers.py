@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import mne
 import numpy as np
 
 from .._utils.checks import listing
@@ -13,6 +14,7 @@ from .._utils.types import Array, Item, Rows
 from .objects import kind_of, names_of, sfreq_of
 
 if TYPE_CHECKING:
+    from mne import BaseEpochs
     from mne.io import BaseRaw
 
 
@@ -70,8 +72,23 @@ def readers_of(items: Sequence[Item], names: Sequence[str]) -> list[Reader]:
             readers.append(Reader(item.data, rows, n_times, tmin, (), place))
             continue
         data = item.get_data(copy=False, verbose=False)
-        for i, own in enumerate(item.get_annotations_per_epoch()):
-            marks = [(onset - tmin, length, text) for onset, length, text in own]
+        first, annotated = _as_recorded(item)
+        for i, own in enumerate(annotated.get_annotations_per_epoch()):
+            marks = [(onset - first, length, text) for onset, length, text in own]
             where = f" of epoch {i}{place}"
             readers.append(Reader(data[i], rows, n_times, tmin, marks, where))
     return readers
+
+
+def _as_recorded(epochs: BaseEpochs) -> tuple[float, BaseEpochs]:
+    """Return the first sample's true time from its event, and epochs timed so.
+
+    ``shift_time`` moves the times but not the annotations. Decimating undoes it.
+    """
+    if not epochs.annotations:
+        return float(epochs.times[0]), epochs
+    with mne.use_log_level("error"):
+        first = float(epochs[0].decimate(1).times[0])
+        if abs(first - epochs.times[0]) > 0.01 / epochs.info["sfreq"]:
+            epochs = epochs.copy().pick([0]).shift_time(first, relative=False)
+    return first, epochs

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 from scipy.fft import next_fast_len
 
 from .._signal.bandpass import Block, FilterBank, choose_step
+from .._signal.rolloff import confirmed_filter
 from .._signal.spectra import Spectrum, segment_spectra
 from .._utils.checks import listing
 from .._utils.messages import logger, progress, warn
 from .._utils.types import Array, Band, Inst, Item, Picks, Rows
 from .clean_spans import Span, clean_spans, scan_range, unmarked
+from .concentration import Concentration, is_carried
 from .objects import as_items, is_many, kind_of, pick_names, sfreq_of
 from .readers import Reader, readers_of
 
@@ -32,6 +34,8 @@ class Recording:
     names: list[str]
     readers: list[Reader]
     spans: list[Span]
+    #: The warnings given so far; parts of a recording share it.
+    said: set[str] = field(default_factory=set)
 
     @classmethod
     def open(
@@ -76,13 +80,34 @@ class Recording:
         return sfreq_of(self.items[0])
 
     @property
-    def passband(self) -> Band:
-        """What the data's own filters let through."""
+    def _header_filter(self) -> Band:
         if self.kind == "stc":
             return 0.0, self.sfreq / 2
         infos = [item.info for item in self.items]
         high = min(info["lowpass"] or self.sfreq / 2 for info in infos)
         return max(info["highpass"] or 0.0 for info in infos), min(high, self.sfreq / 2)
+
+    @cached_property
+    def passband(self) -> Band:
+        """What the data's own filters let through: the header's, where it is true.
+
+        A header can hold the filter of another channel, such as an EMG.
+        """
+        low, high = self._header_filter
+        if (low < 1 and high >= 0.45 * self.sfreq) or self.flat.all():
+            return low, high
+        spectrum = self.spectrum(
+            float(np.clip(12 / (low if low >= 1 else high), 1, 12))
+        )
+        return confirmed_filter(spectrum, (low, high))
+
+    def passes(self, band: Band) -> bool:
+        """Tell whether a band lies within the data's own filter."""
+
+        def inside(limits: Band) -> bool:
+            return band[0] >= limits[0] - 1e-6 and band[1] <= limits[1] + 1e-6
+
+        return inside(self._header_filter) or inside(self.passband)
 
     @property
     def duration(self) -> float:
@@ -108,6 +133,17 @@ class Recording:
         if self.flat.any():
             names = listing(np.array(self.names)[self.flat])
             warn(f"Flat channels: {names}. {outcome}; add them to info['bads'].")
+
+    def warn_carried(self, carried: Array) -> None:
+        """Give the one warning about channels that a few samples dominate."""
+        if carried.any() and "carried" not in self.said:
+            self.said.add("carried")
+            warn(
+                "A few samples carry the result of "
+                f"{listing(np.array(self.names)[carried])}, "
+                "as spikes or steps would. Mark them as bad, for instance with "
+                "annotate_outliers."
+            )
 
     @property
     def typical_span(self) -> int:
@@ -184,7 +220,7 @@ class Recording:
                     f"{name} reaches the Nyquist frequency of {self.sfreq / 2:g} Hz. "
                     "Choose a lower band, or data with a higher sampling rate."
                 )
-            if low < self.passband[0] - 1e-6 or high > self.passband[1] + 1e-6:
+            if not self.passes((low, high)):
                 raise ValueError(
                     f"{name} lies outside the data's own filter (highpass "
                     f"{self.passband[0]:g} Hz, lowpass {self.passband[1]:g} Hz). "
@@ -221,16 +257,28 @@ class Recording:
         return FilterBank(self.sfreq, own, bands[1], step)
 
     def blocks(
-        self, bank: FilterBank, spans: Sequence[Span] | None = None
+        self, bank: FilterBank, spans: Sequence[Span] | None = None, watch: bool = True
     ) -> Iterator[Block]:
-        """Yield the analytic bands of the spans, in units of ``scale``."""
+        """Yield the analytic bands of the spans, in units of ``scale``.
+
+        With ``watch``, a pass over all spans warns if a few samples dominate a band.
+        """
         spans = self.spans if spans is None else spans
+        watch = watch and len(spans) == len(self.spans)
+        watched = {k: Concentration() for k in bank.bands if watch}
+        widths = {k: high - low for k, (low, high) in bank.bands.items()}
         with progress(sum(map(len, spans)) + 1, "Filtering") as bar:
             for span in spans:
                 read: Callable[[int, int], Array] = partial(self.read, span)
                 for block in bank.blocks(read, len(span), self.scale):
+                    for k, sums in watched.items():
+                        stride = max(1, int(self.sfreq / bank.step / widths[k] / 2))
+                        sums.add(block.signals[k][:, block.core][:, ::stride])
                     yield block
                     bar.update(block.weights.sum() * bank.step)
+        if watched:
+            moments = np.array([sums.moments for sums in watched.values()])
+            self.warn_carried(is_carried(moments, self.duration * min(widths.values())))
 
     def spectra(
         self, n_segment: int, n_fft: int, hop: int, rows: Rows = slice(None)

@@ -82,12 +82,16 @@ class FilterBank:
         ring = max(ring_samples(band, self.sfreq) for band in self.bands.values())
         return max(ring, memory(self.sfreq, self.fundamental)) // self.step + 2
 
+    def n_samples(self, n_times: int) -> int:
+        """Return how many samples a span has once it is thinned."""
+        return int((n_times - 1) / self.step + 0.5) + 1
+
     def blocks(
         self, read: Callable[[int, int], Array], n_times: int, scale: Array
     ) -> Iterator[Block]:
         """Filter one span, fetched as ``read(start, stop)``, in units of ``scale``."""
         step, margin = self.step, self.margin
-        edges = np.arange(int((n_times - 1) / step + 0.5) + 2) * step - step / 2
+        edges = np.arange(self.n_samples(n_times) + 1) * step - step / 2
         weights = np.diff(np.clip(edges, -0.5, n_times - 0.5)) / step
         length = int(np.clip(2**15 // step, 6 * margin, 24 * margin))
         n_core = fft.next_fast_len(length, real=True) - 2 * margin

@@ -2,8 +2,8 @@
 
 Mirroring reverses the phase of a rhythm, and zeros turn drift into a step. Here
 the end is continued by the expected value of a Gaussian process with a trend, a
-1/f background, white noise and peaks at the fundamental and its double. The
-process does not depend on the data, so it takes one fixed matrix.
+1/f background, white noise, mains, and peaks at the fundamental and its double.
+The process does not depend on the data, so it takes one fixed matrix.
 """
 
 from functools import lru_cache
@@ -14,7 +14,7 @@ from .._utils.types import Array, Band
 from .phase import divide
 
 # Power densities relative to the background at the fundamental.
-_PEAK, _WHITE, _TREND = 20.0, 1.0, 1e8
+_PEAK, _WHITE, _TREND, _MAINS = 20.0, 1.0, 1e8, 1e4
 
 
 def memory(sfreq: float, band: Band) -> int:
@@ -39,7 +39,12 @@ def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
     fade = np.cos(np.pi / 2 * np.clip(lags / reach, 0, 1) ** 2) ** 2
     waves = np.exp(2j * np.pi * lags * freqs / sfreq) * np.sqrt(density * spacing)
     trend = np.sqrt(_TREND) * np.hstack([np.ones_like(fade), lags * centre / sfreq])
-    basis = np.hstack([fade * waves.real, fade * waves.imag, trend])
+    # Cut off, strong mains would splash into every band.
+    lines = [f for f in (50, 60) if 3 * centre + width < f < 0.48 * sfreq]
+    mains = np.sqrt(_MAINS) * np.exp(2j * np.pi * lags * lines / sfreq)
+    basis = np.hstack(
+        [fade * waves.real, fade * waves.imag, trend, mains.real, mains.imag]
+    )
     past = basis[:n_past]
     noise = _WHITE * sfreq / 2 * np.eye(basis.shape[1])
     return np.linalg.solve(past.T @ past + noise, past.T).T, basis[n_past:].T

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._recording.recording import Recording
 from .._signal.bandpass import gain
+from .._signal.rolloff import unfiltered_range
 from .._signal.spectra import Spectrum, background, strongest_peak
 from .._utils.messages import logger
 from .._utils.types import Array, Band
@@ -30,10 +31,13 @@ def fit_background(
     skip: list[Band],
 ) -> Array:
     """Fit the 1/f line near ``around``, clear of the data's own filters."""
-    highpass, lowpass = recording.passband
-    low = max(around[0] / 3.5, highpass, 2.5 * spectrum.resolution)
-    high = min(around[1] * 3, 0.95 * lowpass, 0.4 * recording.sfreq)
-    return background(spectrum.freqs, power, (low, high), skip)
+    low = max(around[0] / 3.5, 2.5 * spectrum.resolution)
+    high = min(around[1] * 3, 0.4 * recording.sfreq)
+    try:
+        limits = unfiltered_range(spectrum, (low, high), around)
+        return background(spectrum.freqs, power, limits, skip)
+    except ValueError:  # a signal without noise is all cliffs
+        return background(spectrum.freqs, power, (low, high), skip)
 
 
 def periodic_power(
@@ -53,10 +57,9 @@ def periodic_power(
 
 def peak_band(recording: Recording, search: Band) -> Band:
     """Return the band of the strongest peak within ``search``."""
-    low, high = (
-        max(search[0], recording.passband[0]),
-        min(search[1], recording.passband[1]),
-    )
+    low, high = search
+    if not recording.passes(search):
+        low, high = max(low, recording.passband[0]), min(high, recording.passband[1])
     if low >= high or search[1] >= recording.sfreq / 2:
         raise ValueError(
             f"Cannot search {search[0]:g}-{search[1]:g} Hz: the data's own filter and "

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._recording.concentration import is_carried
 from .._recording.recording import Recording
 from .._utils.checks import check_positive
 from .._utils.messages import progress
@@ -73,6 +74,7 @@ class ShortSpectra:
         """Yield the row and spectra (n_bins, n_segments) of each channel not flat."""
         alive = np.flatnonzero(~self.recording.flat)
         size = max(1, _GROUP_VALUES // (n_bins * self.count))
+        carried = np.zeros(len(self.recording.names), bool)
         with progress(len(alive), title) as bar:
             for top in range(0, len(alive), size):
                 rows = alive[top : top + size]
@@ -81,5 +83,15 @@ class ShortSpectra:
                 )
                 group = np.hstack([batch[..., :n_bins].copy() for batch in batches])
                 for row, spectra in zip(rows, group, strict=True):
+                    carried[row] = _is_carried(spectra)
                     yield int(row), np.ascontiguousarray(spectra.T)
                     bar.update()
+
+        self.recording.warn_carried(carried)
+
+
+def _is_carried(spectra: Array) -> bool:
+    """Tell whether a few of the segments, in rows, dominate most frequencies."""
+    power = np.abs(spectra[:, 1 :: max(1, spectra.shape[1] // 16)]).astype(float) ** 2
+    moments = np.array([[power.mean(axis=0), np.mean(power**2, axis=0)]])
+    return bool(is_carried(moments, len(spectra)).mean() > 0.5)

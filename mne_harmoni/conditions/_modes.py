@@ -95,7 +95,9 @@ class Modes:
                     "a": a.mean(),
                     "a_std": a.std(ddof=1),
                     "phase_locking": locking,
-                    "nonnegative": np.mean(self.joint_frequency([base, mode]) >= 0),
+                    "nonnegative": float(
+                        np.mean(self.joint_frequency([base, mode]) >= 0)
+                    ),
                     "structure": ("strong" if is_strong else "weak")
                     if is_harmonic
                     else "none",

@@ -24,10 +24,9 @@ def analytic_spans(
         max(1, int(recording.sfreq / rate)),
         linear=True,
     )
-    spans = []
-    for span in recording.spans:
-        blocks = recording.blocks(bank, [span])
-        spans.append(np.hstack([block.signals[1][:, block.core] for block in blocks]))
+    whole = np.hstack([b.signals[1][:, b.core] for b in recording.blocks(bank)])
+    lengths = [bank.n_samples(len(span)) for span in recording.spans]
+    spans = np.split(whole, np.cumsum(lengths)[:-1], axis=1)
     return spans, recording.sfreq / bank.step
 
 

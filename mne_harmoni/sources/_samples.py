@@ -85,7 +85,7 @@ class Samples:
         )
         own = {k: bands[k] for k in (1, n)}
         bank = FilterBank(recording.sfreq, own, bands[1], step, linear=True)
-        blocks = list(recording.blocks(bank))
+        blocks = list(recording.blocks(bank, watch=False))  # spikes are left out below
         x, y = (np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in own)
         basis = _basis(x, y, max(2, int(n_independent / _SAMPLES_PER_DIMENSION)))
         kept = ~_spikes(mix(basis, y), round(_AROUND_SPIKE * rate / width))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from .._recording.concentration import is_carried
 from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank
 from .._signal.phase import divide
@@ -135,9 +136,11 @@ def waveform_shape(
         width = bands[1][1] - bands[1][0]
         chance = 10 * np.log10(1 + 4 / np.sqrt(recording.duration * width))
         needed = -np.inf if min_snr is None else max(min_snr, chance)
+        carried = np.zeros(len(rows), bool)
         for row, track in _tracks(
             recording, bands, _broadband(recording, bands, broadband)
         ):
+            carried[row] = track.is_carried(recording.duration * width)
             if track.snr[0] >= needed or min_snr is None:
                 rows[row] = track.table(recording, by, length)
             else:
@@ -146,6 +149,7 @@ def waveform_shape(
                     **dict(zip(_POWERS, track.snr, strict=False)),
                     "reason": reason,
                 }
+        recording.warn_carried(carried)
     recording.warn_flat()
     columns = [*_COLUMNS[by], "reason"]
     counts = [max(np.size(value) for value in row.values()) for row in rows]
@@ -233,6 +237,11 @@ class _Track:
     @cached_property
     def _mean_power(self) -> Array:
         return np.mean(self.envelopes**2, axis=1, dtype=float)
+
+    def is_carried(self, n_independent: float) -> bool:
+        """Tell whether a few samples dominate either band."""
+        fourth = np.mean(self.envelopes.astype(float) ** 4, axis=1)
+        return bool(is_carried(np.c_[self._mean_power, fourth], n_independent))
 
     def _powers(self, power: Array) -> _Columns:
         with np.errstate(divide="ignore"):

@@ -1,0 +1,67 @@
+"""Where the filters that some data went through cut them off, from their spectrum."""
+
+import numpy as np
+
+from .._utils.types import Array, Band
+from .spectra import Spectrum
+
+_CLIFF = np.log(10**1.5)  # 15 dB, more than any 1/f falls within half an octave
+_DIP = np.log(10**0.6)  # 6 dB; a 1/f would rise there
+
+
+def _level(spectrum: Spectrum) -> Array:
+    """Return the typical channel's logarithmic spectrum."""
+    power = spectrum.power[spectrum.power.any(axis=1)]
+    power = power + 1e-18 * power.max(axis=1, keepdims=True)
+    logs = np.log(power)
+    return np.median(logs - logs.mean(axis=1, keepdims=True), axis=0)
+
+
+def _within(spectrum: Spectrum, level: Array, low: float, high: float) -> Array:
+    return level[(spectrum.freqs >= low) & (spectrum.freqs <= high)]
+
+
+def confirmed_filter(spectrum: Spectrum, claimed: Band) -> Band:
+    """Return a header's filter, without a limit that the spectrum does not show."""
+    (low, high), level, nyquist = claimed, _level(spectrum), spectrum.freqs[-1]
+
+    def floor(start: float, stop: float, quantile: float) -> float:
+        values = _within(spectrum, level, start, stop)
+        return float(np.quantile(values, quantile)) if len(values) else np.nan
+
+    # Comparisons with NaN are false, so a claim that cannot be checked stands.
+    stopped = floor(0.15 * low, 0.35 * low, 0.5)
+    dip = floor(1.1 * low, 2 * low, 0.25) - stopped
+    rise = floor(0.45 * low, 0.65 * low, 0.5) - stopped
+    if low >= max(1, 4 * spectrum.resolution) and (
+        dip < _DIP / 2 or (dip < _CLIFF and rise < _DIP / 2)
+    ):
+        low = 0.0
+    beyond = floor(min(1.35 * high, (high + 3 * nyquist) / 4), 1.8 * high, 0.5)
+    if high < 0.9 * nyquist and floor(0.5 * high, 0.95 * high, 0.25) - beyond < _CLIFF:
+        high = nyquist
+    return low, high
+
+
+def unfiltered_range(spectrum: Spectrum, limits: Band, around: Band) -> Band:
+    """Narrow ``limits`` to where no filter has cut; ``around`` stays within them."""
+    (low, high), level = limits, _level(spectrum)
+    for edge in around[1] * 1.04 ** np.arange(np.log(high / around[1]) / np.log(1.04)):
+        below = _within(spectrum, level, edge / 2, edge)
+        above = _within(spectrum, level, 1.3 * edge, 2 * edge)
+        if (
+            len(below)
+            and len(above)
+            and below.min() - np.quantile(above, 0.75) > _CLIFF
+        ):
+            high = edge
+            break
+    for edge in around[0] / 1.04 ** np.arange(np.log(around[0] / low) / np.log(1.04)):
+        below = _within(
+            spectrum, level, max(edge / 3, 2 * spectrum.resolution), edge / 1.5
+        )
+        above = _within(spectrum, level, edge, 1.5 * edge)
+        if len(below) and len(above) and above.min() - below.max() > _DIP:
+            low = edge
+            break
+    return low, high

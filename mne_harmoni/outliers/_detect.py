@@ -1,0 +1,174 @@
+"""Spikes, steps, blinks, clipping, dropouts and bad channels of a recording."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.fft import next_fast_len
+
+from .._recording.clean_spans import Span, chunks
+from .._recording.recording import Recording
+from .._signal.bandpass import FilterBank
+from .._signal.phase import unit
+from .._signal.spatial import covariance
+from .._utils.types import Array, Band
+
+# Bands in units of the rhythm's frequency. A rhythm and its harmonics, however strong,
+# leave the gaps between them empty, while spikes and steps fill them.
+_GAPS, _GAP_BELOW, _SLOW = ((1.38, 1.62), (2.38, 2.62)), (0.5, 0.7), (0.1, 0.45)
+_SPIKE, _BLINK, _FADED = 6.0, 8.0, 0.1  # times a channel's usual envelope
+_BESIDE_RHYTHM = 0.1  # of the rhythm's envelope; a burst leaks less into the gaps
+_STUCK_SECONDS, _STUCK_SAMPLES, _CLIPPED_SAMPLES = 0.1, 10, 3
+_SLOW_ENDS = 0.25  # seconds
+_MOST_ALONE = 0.05  # a channel that alone spoils this share of the time is bad
+_SCALP = ("eeg", "mag", "grad", "csd")
+_FEWEST_TO_COMPARE, _FEWEST_TO_CORRELATE = 4, 12
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """What to leave out."""
+
+    #: The reader, the first and the end sample, and the kind of each stretch.
+    stretches: list[tuple[int, int, int, str]]
+    #: Why each bad channel is so.
+    channels: dict[str, str]
+
+
+def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
+    """Judge each channel against its own usual level, and against the others."""
+    centre, sfreq = float(np.mean(fundamental)), recording.sfreq
+    bank = _bank(recording, fundamental)
+    recording = recording.at_least(2 / centre, 20 / centre, "finding outliers")
+    blocks = [
+        {k: signal[:, block.core] for k, signal in block.signals.items()}
+        for block in recording.blocks(bank, watch=False)
+    ]
+    rhythm = np.hstack([block.pop(1) for block in blocks])
+    first, second, slow = (
+        np.hstack([np.abs(b.pop(k)) for b in blocks]) for k in (2, 3, 4)
+    )
+    types = np.array(recording.items[0].get_channel_types(recording.names))
+    rate = sfreq / bank.step
+
+    gaps = np.minimum(first / _usual(first), second / _usual(second))
+    level = ndimage.uniform_filter1d(first + second, max(1, round(5 * rate / centre)))
+    marks = {
+        "spike": (gaps > _SPIKE) & (first > _BESIDE_RHYTHM * np.abs(rhythm)),
+        "dropout": level < _FADED * np.median(level, axis=1, keepdims=True),
+        "clipping": np.zeros(first.shape, bool),
+    }
+    slow /= _usual(slow)
+    starts = np.cumsum([0, *(bank.n_samples(len(span)) for span in recording.spans)])
+    for span, start in zip(recording.spans, starts, strict=False):
+        # Slow waves cannot be judged where the filter runs off the data.
+        stop, ends = start + bank.n_samples(len(span)), round(_SLOW_ENDS * rate)
+        slow[:, start : start + ends] = slow[:, max(start, stop - ends) : stop] = 0
+        for kind, rows, samples in _stuck(recording, span):
+            marks[kind][rows, start + (samples + bank.step // 2) // bank.step] = True
+    reach = max(1, round(2.5 * rate / centre))
+    marks = {k: ndimage.maximum_filter1d(m, 2 * reach + 1) for k, m in marks.items()}
+
+    spoilt = np.any(list(marks.values()), axis=0)
+    levels = np.sqrt(_usual(first) * _usual(second))[:, 0] * np.where(
+        recording.flat, 0, recording.scale
+    )
+    reasons = _bad_channels(levels, rhythm / _usual(np.abs(rhythm)), spoilt, types)
+    marks["blink"] = ndimage.maximum_filter1d(
+        (slow > _BLINK) & np.isin(types, _SCALP)[:, None], reach | 1
+    ) & ~spoilt[reasons == ""].any(axis=0)
+    stretches = []
+    for kind, marked in marks.items():
+        when = marked[reasons == ""].any(axis=0)
+        for span, start, stop in zip(recording.spans, starts, starts[1:], strict=False):
+            edges = np.flatnonzero(
+                np.diff(when[start:stop], prepend=False, append=False)
+            )
+            for a, b in np.clip((edges.reshape(-1, 2) - 0.5) * bank.step, 0, None):
+                end = len(span) if b > len(span) - bank.step else int(b)
+                stretches.append(
+                    (span.reader, span.start + int(a), span.start + end, kind)
+                )
+    named = zip(recording.names, reasons.tolist(), strict=True)
+    return Outliers(sorted(stretches), {name: why for name, why in named if why})
+
+
+def _bank(recording: Recording, fundamental: Band) -> FilterBank:
+    centre, sfreq = float(np.mean(fundamental)), recording.sfreq
+
+    def band(ratios: Band, unit: float = centre) -> Band:
+        return ratios[0] * unit, ratios[1] * unit
+
+    upper = band(_GAPS[1])
+    if upper[1] >= 0.45 * sfreq or not recording.passes(upper):
+        upper = band(_GAP_BELOW)
+    bands = {
+        1: fundamental,
+        2: band(_GAPS[0]),
+        3: upper,
+        4: band(_SLOW, min(centre, 10)),
+    }
+    if bands[2][1] >= sfreq / 2:
+        raise ValueError(f"The fundamental is too close to Nyquist, {sfreq / 2:g} Hz.")
+    step = max(1, int(sfreq / (1.6 * centre)))
+    while next_fast_len(step, real=True) != step:
+        step -= 1
+    return FilterBank(sfreq, bands, fundamental, step)
+
+
+def _usual(envelopes: Array) -> Array:
+    """Return each row's median envelope, as a column that is never 0."""
+    thinned = envelopes[:, :: max(1, envelopes.shape[1] // 2000)]
+    return np.maximum(np.median(thinned, axis=1, keepdims=True), 1e-12)
+
+
+def _stuck(recording: Recording, span: Span) -> Iterator[tuple[str, Array, Array]]:
+    """Yield the rows and samples at which a channel stands still, or at its rail."""
+    still = max(_STUCK_SAMPLES, round(_STUCK_SECONDS * recording.sfreq))
+    low, high = span.low[:, None], span.high[:, None]
+    for start, stop in chunks(0, len(span), len(recording.names)):
+        data = recording.read(span, start, min(stop + still, len(span)))
+        same = data[:, 1:] == data[:, :-1]
+        if not len(rows := np.flatnonzero(same.any(axis=1) & ~recording.flat)):
+            continue
+        same, data = same[rows], data[rows, 1:]
+        railed = same & ((data == low[rows]) | (data == high[rows]))
+        for kind, held, least in (
+            ("dropout", same, still),
+            ("clipping", railed, _CLIPPED_SAMPLES - 1),
+        ):
+            if held.sum(axis=1).max() >= least:
+                which, at = np.nonzero(
+                    ndimage.minimum_filter1d(held, least, mode="constant")
+                )
+                yield kind, rows[which], start + at
+
+
+def _bad_channels(levels: Array, rhythm: Array, spoilt: Array, types: Array) -> Array:
+    """Return why each channel is bad, or an empty text."""
+    reasons = np.where(levels == 0, "flat", "").astype(object)
+    for kind in set(types):
+        rows = np.flatnonzero((types == kind) & (reasons == ""))
+        if len(rows) < _FEWEST_TO_COMPARE:
+            continue
+        # Contacts in the brain differ far more than sensors outside it.
+        limit = 5.0 if kind in _SCALP else 15.0
+        ratio = levels[rows] / np.median(levels[rows])
+        reasons[rows[ratio < 0.5 / limit]] = "nearly dead"
+        reasons[rows[ratio > limit]] = "noisy"
+        if kind == "eeg" and len(rows) >= _FEWEST_TO_CORRELATE:
+            cov = covariance(unit(rhythm[rows]))
+            best = (np.abs(cov) - np.diag(np.diag(cov))).max(axis=1)
+            alone = (
+                (best < 0.3) & (np.quantile(best, 0.75) > 0.6) & (reasons[rows] == "")
+            )
+            reasons[rows[alone]] = "unlike all others"
+    # The worst first: once it is out, the moments that it shared are another's alone.
+    while (good := reasons == "").sum() >= _FEWEST_TO_COMPARE:
+        rare = spoilt[good].sum(axis=0) <= max(1, good.sum() // 16)
+        costs = np.where(good, (spoilt & rare).mean(axis=1), 0)
+        if costs.max() <= _MOST_ALONE:
+            break
+        reasons[costs.argmax()] = "often spoilt"
+    return reasons

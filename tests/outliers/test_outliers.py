@@ -1,0 +1,113 @@
+import mne
+import numpy as np
+import plain
+import pytest
+from plain import ALPHA, as_raw, matrix
+
+import mne_harmoni as mh
+
+
+def clean(seed=0):
+    rng = np.random.default_rng(seed)
+    sources = plain.pink(rng, (6, 256 * 60)) + plain.rhythm(rng, (6, 256 * 60)).real
+    return 1e-5 * (
+        rng.standard_normal((16, 6)) @ sources / 2.5
+        + 0.1 * plain.pink(rng, (16, 256 * 60))
+    )
+
+
+def spoil(data, kind):
+    at = slice(7680, 7680 + 256)
+    if kind == "spike":
+        data[:, 7700] += 2e-3 * np.linspace(-1, 1, 16)
+    elif kind == "step":
+        data[3, 7700:] += 1e-3
+    elif kind == "clipping":
+        data[3, at] = np.minimum(data[3, at] + np.hanning(256) * 3e-4, 2e-4)
+    elif kind == "dropout":
+        data[3, at] = data[3, 7680]
+    elif kind == "blink":
+        data[:2, 7660:7740] += 3e-4 * np.hanning(80)
+    else:
+        data[3, at] = np.nan
+    return data
+
+
+@pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.parametrize(
+    "kind", ["spike", "step", "clipping", "dropout", "blink", "NAN"]
+)
+def test_a_fault_is_marked_where_it_is_and_stops_mattering(kind, dated):
+    raw = as_raw(spoil(clean(), kind), first_samp=1000).set_meas_date(
+        1e9 if dated else None
+    )
+    annotations, bads = mh.annotate_outliers(raw)
+    assert not bads
+    assert f"BAD_{kind.replace('step', 'spike')}" in annotations.description
+    raw.set_annotations(raw.annotations + annotations)
+    lost = np.isnan(raw.get_data([0], reject_by_annotation="NaN")[0])
+    assert lost[7700]
+    assert not lost[: 28 * 256].any()
+    assert not lost[33 * 256 :].any()
+    before, after = (
+        matrix(mh.mn_connectivity(r, ALPHA)) for r in (as_raw(clean()), raw)
+    )
+    assert np.abs(after - before).max() < 0.05
+
+
+def test_bad_channels():
+    data, rng = clean(), np.random.default_rng(1)
+    data[1] += 2e-4 * rng.standard_normal(data.shape[1])
+    data[2] *= 0.01
+    data[3] = 0
+    data[4] = 1e-5 * plain.pink(rng, data.shape[1])
+    data[5, 500::900] += 1e-3
+    annotations, bads = mh.annotate_outliers(as_raw(data), ALPHA)
+    assert bads == ["ch1", "ch2", "ch3", "ch4", "ch5"]
+    assert not len(annotations)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_strong_sharp_bursts_stay(seed):
+    times = np.arange(256 * 60) / 256
+    burst = (
+        1e-4 * np.exp(-(((times - 30) / 0.5) ** 2)) * np.exp(2j * np.pi * 10 * times)
+    )
+    data = (
+        clean(seed)
+        + (burst + 0.3 * plain.warp(burst, 2) + 0.1 * plain.warp(burst, 3)).real
+    )
+    annotations, bads = mh.annotate_outliers(as_raw(data), ALPHA)
+    assert (len(annotations), bads) == (0, [])
+
+
+def test_clean_recordings_lose_little(eegmat, s003):
+    for raw in (*eegmat, s003):
+        annotations, bads = mh.annotate_outliers(raw)
+        assert annotations.duration.sum() < 0.05 * raw.times[-1]
+        assert len(bads) <= (raw is s003)  # its CP6 is unlike all others in every run
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda raw: mh.harmonic_networks(raw, ALPHA),
+        lambda raw: mh.fit_harmonics(raw, ALPHA),
+        lambda raw: mh.comodulogram(raw, f1=(8, 12), f2=(8, 24)),
+        lambda raw: mh.waveform_shape(raw, ALPHA),
+        lambda raw: mh.decoding.GCFD(raw.info, 10, (1, 2), n_ssd=None).fit(raw),
+    ],
+)
+def test_the_library_warns_once_when_a_few_samples_carry_it(measure):
+    data = clean()[:3]
+    data[1, [1000, 4000, 9000, 12000]] += 5e-3
+    with pytest.warns(
+        RuntimeWarning, match="few samples carry the result of 'ch1',"
+    ) as said:
+        measure(as_raw(data))
+    assert len(said) == 1
+
+
+def test_only_raw():
+    with pytest.raises(TypeError, match="must be a Raw"):
+        mh.annotate_outliers(mne.make_fixed_length_epochs(as_raw(clean())))
