@@ -14,6 +14,7 @@ from ._inverse.label_filters import (
     sensor_filters,
     source_filters,
 )
+from ._inverse.moments import FitBand
 from ._inverse.regions import atlas_of, check_src
 from ._recording.clean_spans import chunks
 from ._recording.objects import as_items, is_many, kind_of, names_of
@@ -44,6 +45,7 @@ def label_time_courses(
     lambda2: float = 0.05,
     mode: str = "pca_flip",
     center: bool | None = None,
+    fit_band: FitBand = None,
     picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
@@ -73,11 +75,16 @@ def label_time_courses(
     lambda2 : float
         The regularisation of an inverse operator.
     mode : "pca_flip" | "mean_flip" | "mean"
-        How the sources of a surface label are combined. Volume regions have no
-        normals to flip by and are always averaged.
+        How the sources of a label are combined. Volume regions have no normals to
+        flip by: ``"pca_flip"`` is their first component, and the others their mean,
+        in which sources of arbitrary sign can cancel.
     center : bool | None
         Whether DC offsets are left out when the filters are fitted. MNE keeps
         them. None does too, unless they hold over 100 times the signal's power.
+    fit_band : tuple of float | list of tuple | None
+        Fit the components and orientations in this band, or these, such as
+        ``[(8, 12), (18, 22)]``. The result is still broadband. None fits them on
+        everything, as MNE does, and warns if drift or mains then decides them.
     picks : str | array-like | None
         The channels of a matrix's columns.
     reject_by_annotation : bool
@@ -108,7 +115,9 @@ def label_time_courses(
     items = as_items(inst)
     inst = items if is_many(inst) else items[0]
     if kind_of(items[0]) == "stc" and operator is None:
-        return _from_estimates(Recording.open(inst), labels, src, mode, center)
+        return _from_estimates(
+            Recording.open(inst), labels, src, mode, center, fit_band
+        )
     filters = sensor_filters(
         inst,
         labels,
@@ -118,6 +127,7 @@ def label_time_courses(
         lambda2=lambda2,
         mode=mode,
         center=center,
+        fit_band=fit_band,
         picks=picks,
         reject_by_annotation=reject_by_annotation,
     )
@@ -155,14 +165,15 @@ def _from_estimates(
     src: SourceSpaces,
     mode: str,
     center: bool | None,
+    fit_band: FitBand,
 ) -> Inst:
     check_src(src, recording.items[0])
     if any(names_of(stc) != recording.names for stc in recording.items):
         raise ValueError("The source estimates must all have the same vertices.")
-    if atlas := atlas_of(labels, src):
+    if (atlas := atlas_of(labels, src)) and mode != "pca_flip":
         means = list(atlas_means(recording.items, atlas[0], src))
         return from_estimates(recording, atlas[1], means)
-    filters = source_filters(recording, labels, src, mode, center)
+    filters = source_filters(recording, labels, src, mode, center, fit_band)
     with progress(sum(s.n_times for s in recording.readers), "Labels") as bar:
         courses = _apply_all(filters, recording.readers, bar)
     return from_estimates(recording, filters.names, courses)

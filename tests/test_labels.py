@@ -115,10 +115,16 @@ def test_volume_with_meg_and_eeg(meeg):
     )[0]
     for labels in (atlas, (atlas, names[::-1])):
         theirs = mne.extract_label_time_course(stc, labels, src, "mean")
-        ours = mh.label_time_courses(raw, labels, inverse, method="dSPM")
+        ours = mh.label_time_courses(raw, labels, inverse, method="dSPM", mode="mean")
         assert_same(ours, theirs)
-        assert_same(mh.label_time_courses(stc, labels, src=src), theirs)
+        assert_same(mh.label_time_courses(stc, labels, src=src, mode="mean"), theirs)
     assert ours.ch_names == names[::-1]
+    first = mh.label_time_courses(raw, labels, inverse, method="dSPM")
+    assert_same(mh.label_time_courses(stc, labels, src=src), first.get_data())
+    for name, course in zip(names[::-1], first.get_data(), strict=True):
+        own = stc.in_label(name, atlas, src).data
+        component = np.linalg.svd(own, full_matrices=False)[2][0]
+        assert abs(course @ component) > 0.999 * np.linalg.norm(course)
 
 
 def test_mixed_space_with_meg_and_eeg(meeg, labels):
@@ -136,6 +142,9 @@ def test_mixed_space_with_meg_and_eeg(meeg, labels):
         vector.surface().project("normal", mne.SourceSpaces(src[:2]))[0].data
     )
     theirs = mne.extract_label_time_course(stc, labels[::9], src, "pca_flip")
+    # MNE averages the volume part.
+    u, sizes, v = np.linalg.svd(stc.data[n_cortex:], full_matrices=False)
+    theirs[-1] = np.sign(u[:, 0].sum()) * np.linalg.norm(sizes) / len(u) ** 0.5 * v[0]
     assert_same(mh.label_time_courses(raw, labels[::9], inverse, method="MNE"), theirs)
     assert_same(mh.label_time_courses(stc, labels[::9], src=src), theirs)
 

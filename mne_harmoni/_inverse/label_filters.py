@@ -10,11 +10,9 @@ import mne
 import numpy as np
 from scipy import linalg, sparse
 
-from .._recording.clean_spans import chunks
 from .._recording.objects import as_items, is_many, kind_of, names_of
 from .._recording.recording import Recording
 from .._utils.checks import check_option, check_positive
-from .._utils.messages import logger, progress
 from .._utils.threads import one_thread
 from .._utils.types import (
     Array,
@@ -24,11 +22,12 @@ from .._utils.types import (
     LabelSpec,
     Operator,
     Picks,
-    Rows,
 )
+from .moments import FitBand, fitted_moments, moment_root, warn_if_decided_outside
 from .operators import (
     INVERSE_METHODS,
     check_channels,
+    check_others,
     is_source_operator,
     named_matrix,
     operator_channels,
@@ -42,8 +41,6 @@ if TYPE_CHECKING:
     from mne.minimum_norm import InverseOperator
 
 MODES = ("pca_flip", "mean_flip", "mean")
-# Offsets with this many times the signal's power are the amplifier's, not the brain's.
-_OVERWHELMING = 100.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +64,7 @@ def sensor_filters(
     center: bool | None,
     picks: Picks,
     reject_by_annotation: bool,
+    fit_band: FitBand = None,
 ) -> LabelFilters:
     """Return the filters from Raw or Epochs to labels."""
     check_option("method", method, INVERSE_METHODS)
@@ -98,18 +96,27 @@ def sensor_filters(
     recording = open_on(operator_channels(operator))
     with one_thread():
         kernel = source_kernel(items[0].info, operator, method, lambda2)
+        check_others(items, operator, kernel, method, lambda2)
     src = cast("InverseOperator", operator).get("src", src)
     check_src(src, kernel)
     root = np.eye(len(recording.names))
-    if mode == "pca_flip" or kernel.data.ndim == 3:
-        root = _root(second_moments(recording, [slice(None)], center)[0])
+    if fitted := mode == "pca_flip" or kernel.data.ndim == 3:
+        root = moment_root(
+            fitted_moments(recording, [slice(None)], center, fit_band)[0]
+        )
     kernel = orient(kernel, src, root)
-    if atlas := atlas_of(labels, src):
-        return LabelFilters(recording, atlas[1], atlas_means(kernel, atlas[0], src))
-    regions = regions_of(labels, src, kernel)
-    with one_thread():
-        filters = [_label_filter(kernel.data[r.rows], r, mode, root) for r in regions]
-    return LabelFilters(recording, [r.name for r in regions], np.array(filters))
+    if (atlas := atlas_of(labels, src)) and mode != "pca_flip":
+        names, weights = atlas[1], atlas_means(kernel, atlas[0], src)
+    else:
+        regions = regions_of(labels, src, kernel)
+        with one_thread():
+            filters = [
+                _label_filter(kernel.data[r.rows], r, mode, root) for r in regions
+            ]
+        names, weights = [region.name for region in regions], np.array(filters)
+    if fitted and fit_band is None:
+        warn_if_decided_outside(recording, weights)
+    return LabelFilters(recording, names, weights)
 
 
 def source_filters(
@@ -118,14 +125,14 @@ def source_filters(
     src: SourceSpaces,
     mode: str,
     center: bool | None,
+    fit_band: FitBand,
 ) -> LabelFilters:
     """Return sparse filters from source estimates to labels."""
     regions = regions_of(labels, src, recording.items[0])
     weights = {region.name: _mean(region, mode) for region in regions}
     if mode == "pca_flip":
-        flipped = [region for region in regions if region.flip is not None]
-        moments = second_moments(recording, [r.rows for r in flipped], center)
-        for region, moment in zip(flipped, moments, strict=True):
+        moments = fitted_moments(recording, [r.rows for r in regions], center, fit_band)
+        for region, moment in zip(regions, moments, strict=True):
             value, vector = _top_eigenpair(moment)
             weights[region.name] = _scaled(vector, value, moment.trace(), region.flip)
     matrix = sparse.csr_array(
@@ -136,6 +143,8 @@ def source_filters(
         ),
         shape=(len(regions), len(names_of(recording.items[0]))),
     )
+    if mode == "pca_flip" and fit_band is None:
+        warn_if_decided_outside(recording, matrix)
     return LabelFilters(recording, list(weights), matrix)
 
 
@@ -144,64 +153,6 @@ def atlas_means(
 ) -> Array:
     """Average a volume estimate over the regions of an atlas, as MNE does."""
     return mne.extract_label_time_course(stc, atlas, src, mode="mean", verbose=False)
-
-
-def second_moments(
-    recording: Recording, groups: Sequence[Rows], center: bool | None
-) -> list[Array]:
-    """Return the sum of ``d d'`` over clean time within each group of rows."""
-    n_rows = len(recording.names)
-    sizes = [len(np.arange(n_rows)[rows]) for rows in groups]
-    moments, offsets = [np.zeros((size, size)) for size in sizes], []
-    bar = progress(sum(map(len, recording.spans)), "Fitting filters")
-    for span in recording.spans:
-        # Sums around the middle of the range keep their precision under any offset.
-        middle, total = (span.low + span.high) / 2, np.zeros(n_rows)
-        for start, stop in chunks(0, len(span), n_rows):
-            data = recording.read(span, start, stop)
-            data -= middle[:, None]
-            total += data.sum(axis=1)
-            for moment, rows in zip(moments, groups, strict=True):
-                part = data[rows]
-                moment += part @ part.T
-            bar.update(stop - start)
-        for moment, rows in zip(moments, groups, strict=True):
-            moment -= np.outer(total[rows], total[rows] / len(span))
-        offsets.append((middle + total / len(span)) * np.sqrt(len(span)))
-    bar.close()
-    means = [np.transpose(offsets)[rows] for rows in groups]
-    if center is None and moments:
-        center = _offsets_overwhelm(moments, means)
-    if center:
-        return moments
-    return [moment + mean @ mean.T for moment, mean in zip(moments, means, strict=True)]
-
-
-def _offsets_overwhelm(moments: list[Array], means: list[Array]) -> bool:
-    variance = np.concatenate([moment.diagonal() for moment in moments])
-    offset = np.concatenate([(mean**2).sum(axis=1) for mean in means])
-    ratio = (
-        np.mean(offset[variance > 0] / variance[variance > 0]) if variance.any() else 0
-    )
-    if ratio > _OVERWHELMING:
-        logger.warning(
-            "DC offsets dominate the data, so the label filters are fitted without "
-            "them. MNE would keep them; pass center=False for its result."
-        )
-    elif ratio > 1:
-        logger.warning(
-            "DC offsets are larger than the signal and steer the label filters, as "
-            "they do in MNE. High-pass the data, or pass center=True."
-        )
-    return bool(ratio > _OVERWHELMING)
-
-
-def _root(moment: Array) -> Array:
-    """Return R with ``R R' = moment``, also for tesla next to volts."""
-    size = np.sqrt(np.where(moment.diagonal() > 0, moment.diagonal(), 1.0))
-    values, vectors = np.linalg.eigh(moment / np.outer(size, size))
-    size[moment.diagonal() <= 0] = 0
-    return size[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
 def _mean(region: Region, mode: str) -> Array:
@@ -217,7 +168,7 @@ def _top_eigenpair(moment: Array) -> tuple[float, Array]:
 
 def _label_filter(kernel: Array, region: Region, mode: str, root: Array) -> Array:
     """Combine a label's kernel rows, given the root of the sensors' moment."""
-    if mode != "pca_flip" or region.flip is None:
+    if mode != "pca_flip":
         return _mean(region, mode) @ kernel
     # Of the two Gram matrices, which share their eigenvalues, take the smaller.
     factor = kernel @ root
@@ -230,6 +181,6 @@ def _label_filter(kernel: Array, region: Region, mode: str, root: Array) -> Arra
 
 
 def _scaled(vector: Array, value: float, trace: float, flip: Array | None) -> Array:
-    """Sign the first component by the flips; give it the label's mean power."""
+    """Sign the first component by any flips; give it the label's mean power."""
     size = np.sqrt(trace / (len(vector) * value)) if value > 0 else 0.0
-    return np.copysign(size, vector @ flip) * vector
+    return np.copysign(size, vector.sum() if flip is None else vector @ flip) * vector

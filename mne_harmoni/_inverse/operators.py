@@ -90,6 +90,35 @@ def source_kernel(
         raise ValueError(f"The operator does not fit the data: {error}") from error
 
 
+def check_others(
+    items: Sequence[Item],
+    operator: Operator,
+    kernel: Estimate,
+    method: str,
+    lambda2: float,
+) -> None:
+    """Require that the first item's kernel is also that of all the others."""
+
+    def state(info: Info) -> object:
+        projs = [
+            (p["desc"], p["active"], p["data"]["data"].tobytes()) for p in info["projs"]
+        ]
+        return info.compensation_grade, info["custom_ref_applied"], projs
+
+    for number, item in enumerate(items):
+        if state(item.info) == state(items[0].info):
+            continue
+        try:
+            own = source_kernel(item.info, operator, method, lambda2).data
+        except ValueError as error:
+            raise ValueError(f"Item {number} of inst: {error}") from error
+        if np.abs(own - kernel.data).max() > 1e-6 * np.abs(kernel.data).max():
+            raise ValueError(
+                f"Item {number} of inst has other projectors than the first, so one "
+                "filter cannot serve both. Pass them one at a time."
+            )
+
+
 def orient(kernel: Estimate, src: SourceSpaces, root: Array) -> Estimate:
     """Give each source one direction: the normal, or in volumes that of most power.
 
@@ -97,6 +126,15 @@ def orient(kernel: Estimate, src: SourceSpaces, root: Array) -> Estimate:
     """
     if kernel.data.ndim == 2:
         return kernel
+    frame = src[0]["coord_frame"]
+    if (
+        src.kind in ("surface", "mixed")
+        and frame != mne.io.constants.FIFF.FIFFV_COORD_HEAD
+    ):
+        raise ValueError(
+            "src is in MRI coordinates, but the operator's directions are in head "
+            "coordinates, so its normals would be wrong. Pass src=forward['src']."
+        )
     activity = kernel.copy()
     activity.data = kernel.data @ root
     directions = activity.project("pca", src)[1] if src.kind != "surface" else None

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -92,7 +92,9 @@ def _flips(normals: Array) -> Array:
 
 
 def regions_of(labels: LabelSpec, src: SourceSpaces, stc: Estimate) -> list[Region]:
-    """Return the surface labels, then one region for each volume part."""
+    """Return an atlas's regions, or the surface labels and then each volume part."""
+    if atlas := atlas_of(labels, src):
+        return _atlas_regions(atlas[0], src, stc)
     starts = np.cumsum([0, *map(len, stc.vertices)])
     n_surfaces = 2 if src.kind in ("surface", "mixed") else 0
     subject = stc.subject or src[0].get("subject_his_id")
@@ -122,4 +124,40 @@ def regions_of(labels: LabelSpec, src: SourceSpaces, stc: Estimate) -> list[Regi
             f"These labels are empty, with no source in them: "
             f"{listing(empty, len(empty))}. Drop them, or use a denser source space."
         )
+    return regions
+
+
+def _atlas_regions(
+    atlas: tuple[FilePath, Sequence[str]], src: SourceSpaces, stc: Estimate
+) -> list[Region]:
+    """Return the sources within each region, or the nearest one if it has none."""
+    import nibabel
+
+    image, chosen = nibabel.load(atlas[0]), atlas[1]
+    ids: Any = chosen if isinstance(chosen, Mapping) else mne.read_freesurfer_lut()[0]
+    if unknown := [name for name in chosen if name not in ids]:
+        raise ValueError(f"FreeSurfer's table has no regions {listing(unknown)}.")
+    # The grid keeps its place in the MRI, whatever the frame of its sources.
+    places = np.vstack(
+        [
+            mne.transforms.apply_trans(
+                part["src_mri_t"],
+                np.transpose(np.unravel_index(vertices, part["shape"], order="F")),
+            )
+            for part, vertices in zip(src, stc.vertices, strict=True)
+        ]
+    )
+    volume = np.asarray(image.dataobj)
+    to_mri = nibabel.MGHImage.from_image(image).header.get_vox2ras_tkr()
+    voxels = mne.transforms.apply_trans(np.linalg.inv(to_mri), 1000 * places)
+    nearest = np.clip(np.round(voxels).astype(int), 0, np.array(volume.shape) - 1)
+    inside, regions = volume[tuple(nearest.T)], []
+    for name in chosen:
+        if not len(rows := np.flatnonzero(inside == ids[name])):
+            if not len(own := np.argwhere(volume == ids[name])):
+                raise ValueError(f"The atlas has no region {name!r}.")
+            rows = np.linalg.norm(voxels - own.mean(axis=0), axis=1).argmin(
+                keepdims=True
+            )
+        regions.append(Region(name, rows, None))
     return regions

@@ -83,8 +83,14 @@ def _split(inst: Sensors, ica: ICA) -> tuple[Sensors, Sensors]:
         )
         clean = ica.apply(inst.copy().load_data())
         kept = clean.get_data(ica.ch_names)
-        size = np.nanmax(np.abs(kept - whole.get_data(ica.ch_names)))
-        if size < 1e-8 * np.nanmedian(np.abs(kept)):
+        # Saving rounds cleaned data, so a trace of the components is always back.
+        sources = ica.get_sources(whole).get_data()
+        sizes = np.nanstd(
+            np.moveaxis(sources, -2, 0).reshape(ica.n_components_, -1), axis=1
+        )
+        if sizes[ica.exclude].max() < 0.01 * np.delete(sizes, ica.exclude).min(
+            initial=sizes.max()
+        ):
             raise ValueError(
                 "The rejected components are not in inst. Pass the data from before "
                 "ica.apply."
