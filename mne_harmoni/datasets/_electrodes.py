@@ -4,45 +4,24 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import mne
 
 from .._recording.objects import has_position, kind_of
 from .._utils.checks import listing
-from .._utils.messages import Verbose, logged, logger
+from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import Sensors
-
-if TYPE_CHECKING:
-    from mne.channels import DigMontage
-
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_REFERENCE = r"(?:ref\d?|le|re|ar|avg?|car|[am][12](?:[-+]?[am][12])?)"
-_OTHER_TYPES = {
-    "ecg": r"e[ck]g",
-    "eog": r"eog|^(?:loc|roc|[hv]eo[lrg]?)\b",
-    "emg": r"emg|^chin",
-    "misc": rf"^{_REFERENCE}(?:-{_REFERENCE})?$|^(?:resp|photic|gsr|spo2|exg\d|"
-    r"status|trig|marker|event|pulse|temp|ibi|bursts|suppr)",
-}
-
-
-def _bare(name: str) -> str:
-    """Reduce ``"EEG FP1-REF."`` to ``"fp1-ref"``."""
-    return re.sub(r"^eeg[\s_:-]*", "", name.strip().lower()).strip(". ")
-
-
-def _electrode(name: str) -> str:
-    """Reduce ``"EEG T3-REF"`` to ``"t7"``; a bipolar name stays as it is."""
-    site = re.sub(rf"\s*[-_:]\s*{_REFERENCE}$", "", _bare(name))
-    return _OLD_NAMES.get(site, site)
-
-
-def standard_montage() -> DigMontage:
-    """Return the 10-05 montage under the name that this MNE has for it."""
-    known = mne.channels.get_builtin_montages()
-    name = "colin27_1005" if "colin27_1005" in known else "standard_1005"
-    return mne.channels.make_standard_montage(name)
+from ._names import (
+    bare,
+    contacts,
+    electrode,
+    have_one_reference,
+    is_bipolar,
+    other_type,
+    reference_of,
+    standard_montage,
+)
+from ._positions import contradiction
 
 
 @logged
@@ -51,7 +30,9 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
 
     Names such as ``Cp4.``, ``EEG Fp1``, ``T3`` and ``FP1-REF`` become those of the
     10-05 system. ECG, EOG, EMG and reference channels that were read as EEG get
-    another type. Standard positions are set only if the data have none.
+    another type. Where most channels are known to be EEG, by name or position, the
+    rest become ``misc``. Standard positions are set if the data have none, and with
+    a warning if theirs are flat, mirrored or turned against the names.
 
     Parameters
     ----------
@@ -64,30 +45,38 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     -------
     Raw | Epochs
         The copy. Channels that are not recognised keep their names and get no
-        position; so do bipolar ones, and two that would get the same name.
+        position. So do numbered contacts, bipolar channels, channels with different
+        references, and two that would get the same name.
     """
     if kind_of(inst) == "stc":
         raise TypeError("inst must be a Raw or Epochs; got a source estimate.")
     inst, montage = inst.copy(), standard_montage()
     eeg = [inst.ch_names[i] for i in mne.pick_types(inst.info, eeg=True, exclude=())]
-    # In caps numbered A1, A2, ... B1, ..., "A1" is no ear and "C3" not over the hand.
-    if sum(bool(re.fullmatch(r"[abd]\d+", _bare(name))) for name in eeg) > 4:
-        eeg = [name for name in eeg if not re.fullmatch(r"[a-h]\d+", _bare(name))]
-    types = {}
-    for name in eeg:
-        for kind, pattern in _OTHER_TYPES.items():
-            if re.search(pattern, _bare(name)):
-                types[name] = kind
-                break
+    spelling = {name.lower(): name for name in montage.ch_names}
+    numbered = contacts([name for name in eeg if not _is_aux(name)], spelling)
+    types = {n: kind for n in eeg if n not in numbered and (kind := other_type(n))}
+    eeg = [name for name in eeg if name not in types]
+    sites = [n for n in eeg if n not in numbered and electrode(n) in spelling]
+    known = [
+        name
+        for name in eeg
+        if name in sites
+        or name in numbered
+        or is_bipolar(name, spelling)
+        or bare(name).isdigit()
+        or has_position(inst.info["chs"][inst.ch_names.index(name)])
+    ]
+    if len(known) >= max(4, len(eeg) / 2):
+        types |= {name: "misc" for name in eeg if name not in known}
     if types:
         inst.set_channel_types(types, on_unit_change="ignore", verbose=False)
         logger.info(f"Set aside as not EEG: {listing(types, len(types))}")
 
-    spelling = {name.lower(): name for name in montage.ch_names}
+    shared = have_one_reference(eeg)
     found = {
-        name: spelling[_electrode(name)]
-        for name in eeg
-        if name not in types and _electrode(name) in spelling
+        name: spelling[electrode(name)]
+        for name in sites
+        if shared or reference_of(name) is None
     }
     count = Counter([*found.values(), *(n for n in inst.ch_names if n not in found)])
     found = {name: new for name, new in found.items() if count[new] == 1}
@@ -97,9 +86,18 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     channels = [
         inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True, exclude=())
     ]
-    if found and not any(map(has_position, channels)):
+    if wrong := contradiction(inst.info):
+        instead = "standard ones are used" if found else "they are dropped"
+        warn(f"The EEG's positions {wrong}, so {instead}.")
+        inst.set_montage(None)
+    if found and (wrong or not any(map(has_position, channels))):
         places = montage.get_positions()
         places["ch_pos"] = {name: places["ch_pos"][name] for name in found.values()}
         own = mne.channels.make_dig_montage(**places)
         inst.set_montage(own, on_missing="ignore", verbose=False)
     return inst
+
+
+def _is_aux(name: str) -> bool:
+    """Tell an auxiliary channel, though not ``A1``, which may be a contact."""
+    return bool(other_type(name)) and not re.match(r"[am][12]\b", bare(name))

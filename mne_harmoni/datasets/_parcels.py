@@ -13,6 +13,7 @@ import numpy as np
 from .._utils.checks import check_whole
 from .._utils.types import Array
 from ._anatomy import HEMIS, SUBJECT, cortex
+from ._atlases import atlas_file, is_atlas
 
 if TYPE_CHECKING:
     from matplotlib.typing import ColorType
@@ -39,8 +40,12 @@ def template_labels(
     ----------
     annot : path-like | None
         An annotation file of fsaverage, fsaverage6 or fsaverage5, as in
-        :func:`read_annotation`. None gives parcels of about equal size on the
-        sphere. These are geometric, not anatomical: their names (``front``, ``top``,
+        :func:`read_annotation`. Or the name of an atlas, which MNE downloads once:
+        ``"aparc"`` (Desikan-Killiany), ``"aparc.a2009s"`` (Destrieux),
+        ``"aparc_sub"``, ``"Yeo2011_7Networks_N1000"`` or
+        ``"Yeo2011_17Networks_N1000"``; offline, it warns and counts as None.
+        None gives parcels of about equal size on the sphere.
+        These are geometric, not anatomical: their names (``front``, ``top``,
         ``side``, ``back``) say only roughly where they lie.
     n_labels : int
         The number of geometric parcels, an even one.
@@ -50,6 +55,8 @@ def template_labels(
     list of Label
         Those of the left hemisphere first.
     """
+    if is_atlas(annot):
+        annot = atlas_file(str(annot))
     if annot is not None:
         return _read(
             annot, SUBJECT, [cortex(hemi, "white")[0] / 1000 for hemi in HEMIS]

@@ -12,10 +12,11 @@ import numpy as np
 
 from .._recording.objects import has_position
 from .._utils.checks import check_option, listing
-from .._utils.messages import Verbose, logged, logger
+from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import Array
 from ._anatomy import HEMIS, SUBJECT, SURFACES, conductor, cortex, onto_scalp, shipped
 from ._cache import cache_dir, cached
+from ._positions import contradiction
 
 if TYPE_CHECKING:
     from mne import Forward, Info
@@ -135,6 +136,8 @@ def _electrodes(
             f"The electrodes lie about {distance:.2g} m from the template's scalp. "
             "Positions must be in metres and in head coordinates."
         )
+    if wrong := contradiction(info):
+        warn(f"The EEG's positions {wrong}. See mne_harmoni.datasets.standardize_eeg.")
     back = mne.transforms.invert_transform(trans)
     return [ch["ch_name"] for ch in eeg], mne.transforms.apply_trans(back, placed)
 

@@ -1,0 +1,109 @@
+"""What the names of channels that were read as EEG say about them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import mne
+
+if TYPE_CHECKING:
+    from mne.channels import DigMontage
+
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+
+
+_REFERENCE = r"(?:ref\d?|le|re|ar|avg?|car|[am][12](?:[-+]?[am][12])?)"
+
+
+_OTHER_TYPES = {
+    "ecg": r"e[ck]g",
+    "eog": r"eog|^(?:loc|roc|[hv]eo[lrg]?)\b",
+    "emg": r"emg|^chin",
+    "misc": rf"^{_REFERENCE}(?:-{_REFERENCE})?$|^(?:resp|photic|gsr|spo2|exg\d|"
+    r"status|trig|marker|event|pulse|temp|ibi|bursts|suppr|acc|gyro|counter|sao2|"
+    r"plet|erg\d|(?:pol )?dc\s?\d)",
+}
+
+
+def bare(name: str) -> str:
+    """Reduce ``"EEG FP1-REF."`` to ``"fp1-ref"``."""
+    return re.sub(r"^eeg[\s_:-]*", "", name.strip().lower()).strip(". ")
+
+
+def electrode(name: str) -> str:
+    """Reduce ``"EEG T3-REF"`` to ``"t7"``; a bipolar name stays as it is."""
+    site = re.sub(rf"\s*[-_:]\s*{_REFERENCE}$", "", bare(name))
+    return _OLD_NAMES.get(site, site)
+
+
+def standard_montage() -> DigMontage:
+    """Return the 10-05 montage under the name that this MNE has for it."""
+    known = mne.channels.get_builtin_montages()
+    name = "colin27_1005" if "colin27_1005" in known else "standard_1005"
+    return mne.channels.make_standard_montage(name)
+
+
+def other_type(name: str) -> str | None:
+    """Return the type of a channel whose name says that it is no EEG."""
+    kinds = (k for k, pattern in _OTHER_TYPES.items() if re.search(pattern, bare(name)))
+    return next(kinds, None)
+
+
+def _numbered(name: str) -> tuple[str, int] | None:
+    """Split ``"LA 3-REF"`` into its series and its number."""
+    match = re.fullmatch(
+        r"(.*?)[\s_-]*(\d+)", re.sub(rf"\s*-\s*{_REFERENCE}$", "", bare(name))
+    )
+    return match and (match[1], int(match[2]))
+
+
+def _series(names: Iterable[str]) -> dict[str, dict[int, str]]:
+    series: dict[str, dict[int, str]] = {}
+    for name in names:
+        if parts := _numbered(name):
+            series.setdefault(parts[0], {})[parts[1]] = name
+    return series
+
+
+def contacts(names: Sequence[str], sites: Collection[str]) -> set[str]:
+    """Return the channels that are numbered along a shaft, a grid or a cap's bundle.
+
+    Among them ``F1`` is not on the forehead, and ``A1`` is no ear.
+    """
+    series = _series(names)
+    counted = {
+        prefix
+        for prefix, own in series.items()
+        if len(own) >= 4 and sum(electrode(n) not in sites for n in own.values()) >= 2
+    }
+    # Scalp montages have electrodes on the midline.
+    if not any(electrode(n) in sites and electrode(n).endswith("z") for n in names):
+        runs = {prefix for prefix, own in series.items() if {1, 2, 3, 4} <= set(own)}
+        if counted or sum(len(series[prefix]) for prefix in runs) == len(names):
+            counted |= runs
+    return {name for prefix in counted for name in series[prefix].values()}
+
+
+def reference_of(name: str) -> str | None:
+    """Return what follows the dash in ``"C3-P3"``, ``"LA1-2"`` or ``"Fp1-A1"``."""
+    match = re.fullmatch(
+        r"([a-z][a-z' ]*?(?:\d+h?|z))\s*-\s*(?:eeg\s*)?(.+)", bare(name)
+    )
+    return match and match[2]
+
+
+def have_one_reference(names: Sequence[str]) -> bool:
+    """Tell whether the names allow that all channels share their reference."""
+    found = [reference for name in names if (reference := reference_of(name))]
+    ears = {one for one in found if re.fullmatch(r"[am][12]", one)}
+    others = [one for one in found if not re.fullmatch(_REFERENCE, one)]
+    return len(ears) < 2 and not (len(set(others)) > 1 and len(others) > len(names) / 2)
+
+
+def is_bipolar(name: str, sites: Collection[str]) -> bool:
+    """Tell whether a name is a pair of electrodes or of contacts."""
+    if (second := reference_of(name)) is None:
+        return False
+    return electrode(second) in sites or bool(re.search(r"\d$", second))

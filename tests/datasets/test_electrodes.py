@@ -1,0 +1,88 @@
+import shutil
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mne_harmoni as mh
+
+SITES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
+
+
+def tidy(names):
+    raw = mne.io.RawArray(np.zeros((len(names), 2)), mne.create_info(names, 100, "eeg"))
+    return mh.datasets.standardize_eeg(raw)
+
+
+def places(raw):
+    return np.array([ch["loc"][:3] for ch in raw.info["chs"]])
+
+
+def test_what_is_not_known_to_be_eeg_is_set_aside():
+    others = ["Thorax", "Schnarchen", "X1", "X2", "unheard of"]
+    types = tidy([*SITES, *others]).get_channel_types()
+    assert types == ["eeg"] * 19 + ["misc"] * 5
+    numbered = [f"E{i}" for i in range(1, 33)]
+    assert tidy([*numbered, "Cz", "Belt"]).get_channel_types() == ["eeg"] * 33 + [
+        "misc"
+    ]
+    assert set(tidy(list("vwxyz")).get_channel_types()) == {"eeg"}
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [f"{shaft}{i}" for shaft in ("A", "F", "C") for i in range(1, 9)],
+        [f"{shaft}{i}" for shaft in "FP" for i in range(1, 7)],
+        [f"{site}-A{1 + i % 2}" for i, site in enumerate(SITES)],
+        ["A1-T3", "T3-C3", "C3-CZ", "CZ-C4", "C4-T4", "T4-A2"],
+        [f"LH{i}-{i + 1}" for i in range(1, 9)],
+    ],
+)
+def test_contacts_and_mixed_references_stay_as_they_are(names):
+    raw = tidy(names)
+    assert raw.ch_names == names
+    assert set(raw.get_channel_types()) == {"eeg"}
+    assert np.isnan(places(raw)).all()
+
+
+@pytest.mark.parametrize(
+    "change, said",
+    [
+        ([[0, -1, 0], [1, 0, 0], [0, 0, 1]], "turned by 90"),
+        (np.diag([-1, 1, 1]), "mirrored"),
+        (np.diag([1, 1, 0]), "one plane"),
+        (0.01 * np.eye(3), "not in metres"),
+    ],
+)
+def test_positions_that_contradict_the_names(change, said):
+    right = tidy(SITES)
+    wrong = right.copy()
+    for channel in wrong.info["chs"]:
+        channel["loc"][:3] = channel["loc"][:3] @ change
+    with pytest.warns(RuntimeWarning, match=said):
+        assert_allclose(places(mh.datasets.standardize_eeg(wrong)), places(right))
+
+
+@pytest.mark.parametrize("name", ["biosemi64", "easycap-M1", "biosemi32"])
+def test_true_positions_stay(name):
+    montage = mne.channels.make_standard_montage(name)
+    raw = tidy(montage.ch_names).set_montage(montage, match_case=False)
+    assert_allclose(places(mh.datasets.standardize_eeg(raw)), places(raw))
+
+
+def test_an_atlas_by_name_from_the_cache_and_offline(data_dir, tmp_path, monkeypatch):
+    def offline(*args, **kwargs):
+        raise OSError("no network")
+
+    monkeypatch.setenv("SUBJECTS_DIR", str(tmp_path))
+    monkeypatch.setattr(mne.datasets, "fetch_fsaverage", offline)
+    with pytest.warns(RuntimeWarning, match="cannot be downloaded.*geometric"):
+        assert len(mh.datasets.template_labels("aparc")) == 100
+    (folder := tmp_path / "fsaverage/label").mkdir(parents=True)
+    for file in (data_dir / "atlas/fsaverage").iterdir():
+        shutil.copyfile(file, folder / file.name)
+    assert "precuneus-lh" in [
+        label.name for label in mh.datasets.template_labels("aparc")
+    ]
