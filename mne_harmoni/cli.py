@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from . import __version__
 
@@ -29,7 +30,11 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="analyse simulated EEG with a known truth")
     run = commands.add_parser("run", help="analyse recordings")
     run.add_argument(
-        "paths", nargs="+", type=Path, metavar="FILE", help="any that MNE reads"
+        "paths",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="recordings that MNE reads, Epochs files or BIDS folders",
     )
     for command in (demo, run):
         command.add_argument(
@@ -57,10 +62,19 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--inverse",
         metavar="FILE",
-        help="your inverse operator (default: the template's)",
+        help="your inverse operator; {name} or {subject} stands for each recording's "
+        "own (default: the template's)",
     )
     add("--forward", metavar="FILE", help="its forward model, to find ghost edges")
-    add("--annot", metavar="FILE", help="lh.NAME.annot (default: 100 geometric labels)")
+    add(
+        "--annot",
+        metavar="FILE",
+        help="lh.NAME.annot, or an atlas such as aparc (default: 100 geometric labels)",
+    )
+    words: dict[str, Any] = {"nargs": "+", "default": (), "metavar": "NAME"}
+    add("--picks", **words, help="channels or types to use, such as meg")
+    add("--exclude", **words, help="channels to leave out")
+    add("--no-screen", dest="screen", action="store_false", help="keep outliers in")
     add("--sensors", action="store_true", help="do not go to labels")
     add("--method", choices=["eLORETA", "sLORETA", "dSPM", "MNE"], default="eLORETA")
     add(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from ._jobs.dispatch import dispatch
 from ._jobs.folders import check_format, folders_for, read_record
 from ._jobs.group import write_group
-from ._jobs.inputs import Input
+from ._jobs.inputs import gather
 from ._jobs.settings import Settings
 from ._jobs.tables import read_network, summary
 from ._jobs.worker import Task
@@ -19,6 +19,7 @@ from ._utils.files import clear_stages
 from ._utils.messages import Verbose, logged, logger, warn
 from ._utils.types import FilePath
 from .bands._choice import Fundamental
+from .datasets._atlases import atlas_file, is_atlas
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -44,6 +45,9 @@ def run_cohort(
     method: str = "eLORETA",
     lambda2: float = 0.05,
     spacing: str = "oct6",
+    picks: str | Sequence[str] = (),
+    exclude: str | Sequence[str] = (),
+    screen: bool = True,
     overwrite: bool = False,
     n_jobs: int | None = -1,
     client: Client | str | None = None,
@@ -56,8 +60,8 @@ def run_cohort(
     Parameters
     ----------
     paths : list of path-like | list of mne_bids.BIDSPath
-        Cleaned recordings that :func:`mne.io.read_raw` opens. A ``BIDSPath`` is read
-        with its sidecars.
+        Recordings that :func:`mne.io.read_raw` opens, Epochs files, or BIDS folders.
+        BIDS sidecars are read too.
     out : path-like
         The folder for the results.
     fundamental : tuple of float | "auto"
@@ -67,16 +71,23 @@ def run_cohort(
     correction : "harmoni" | "strict" | "spatial"
         The correction, as in :func:`mn_connectivity`.
     inverse, forward : path-like | None
-        One inverse operator for all recordings, and its forward model, which marks
-        ghost edges in the reports. None uses the template head where possible.
+        Your inverse operator, and its forward model, which marks ghost edges in the
+        reports. ``{name}`` or ``{subject}`` in a path stands for each recording's
+        own. None uses the template head where possible.
     annot : path-like | None
-        An annotation file, ``lh.NAME.annot``. None gives 100 geometric labels.
+        An annotation file, ``lh.NAME.annot``, with the same patterns; or an atlas of
+        :func:`~mne_harmoni.datasets.template_labels`. None gives 100 geometric labels.
     sensors : bool
         Whether to stay on the sensors.
     method, lambda2 : str, float
         As in :func:`label_time_courses`.
     spacing : str
         The template's source grid.
+    picks, exclude : str | list of str
+        The channels to use and to leave out, by name or type. By default one kind is
+        used: EEG if it has 16 channels, and else the most numerous.
+    screen : bool
+        Whether to leave out what :func:`annotate_outliers` finds.
     overwrite : bool
         Whether to compute everything again. Otherwise finished recordings are
         skipped, and results of other settings or inputs make a recording fail.
@@ -103,25 +114,22 @@ def run_cohort(
         correction,
         _absolute(inverse),
         _absolute(forward),
-        _absolute(annot),
+        _absolute(atlas_file(str(annot)) if is_atlas(annot) else annot),
         sensors,
         method,
         lambda2,
         spacing,
+        _words(picks),
+        _words(exclude),
+        screen,
     )
     described = settings.described()
-    single = isinstance(paths, str | PathLike) or hasattr(paths, "fpath")
-    given = [Input.of(path) for path in ([paths] if single else paths)]
-    inputs = list({one.path.resolve(): one for one in given}.values())
-    if not inputs:
-        raise ValueError("paths is empty.")
-    if len(inputs) < len(given):
-        warn("Some files were given more than once; each counts once.")
+    inputs = gather(paths)
     out = Path(out).expanduser().absolute()
     if out.exists() and not out.is_dir():
         raise NotADirectoryError(f"out must be a folder, but {out} is a file.")
     tasks = [
-        Task(one, folder, settings, described, overwrite)
+        Task(one, folder, settings, overwrite)
         for one, folder in zip(inputs, folders_for(inputs, out), strict=True)
     ]
 
@@ -144,6 +152,10 @@ def run_cohort(
         if refusal:
             warn(refusal)
     return table
+
+
+def _words(given: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
 
 
 def _absolute(path: str | PathLike[str] | None) -> str | None:

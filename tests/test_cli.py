@@ -54,9 +54,12 @@ def test_real_files(data_dir, tmp_path, capsys, name, n_nodes, said):
 def test_own_inverse_and_annotation(head, inverse, schaefer, tmp_path):
     head.raw.save(tmp_path / "a_raw.fif")
     mne.minimum_norm.write_inverse_operator(tmp_path / "a-inv.fif", inverse)
+    mne.write_forward_solution(tmp_path / "a-fwd.fif", head.forward)
     options = [
         "--inverse",
-        tmp_path / "a-inv.fif",
+        tmp_path / "{name}-inv.fif",
+        "--forward",
+        tmp_path / "{name}-fwd.fif",
         "--annot",
         schaefer,
         "--out",
@@ -64,10 +67,14 @@ def test_own_inverse_and_annotation(head, inverse, schaefer, tmp_path):
     ]
     assert run("run", tmp_path / "a_raw.fif", *options, "--fundamental", 8, 12) == 0
     courses = mh.label_time_courses(
-        head.raw, mh.datasets.template_labels(schaefer), inverse
+        head.raw,
+        mh.datasets.template_labels(schaefer),
+        inverse,
+        fit_band=[ALPHA, (18, 22)],
     )
     expected = matrix(mh.mn_connectivity(courses, ALPHA))
     assert_allclose(matrix(results(tmp_path / "a_raw")["cross"]), expected, atol=1e-3)
+    assert "probable ghosts" in (tmp_path / "a_raw/report.html").read_text()
 
 
 def test_a_broken_file_gets_one_line(tmp_path, capsys):

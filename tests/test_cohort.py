@@ -230,11 +230,7 @@ def test_bids_paths_are_read_with_their_sidecars(s003_path, tmp_path):
     assert table[["recording", "n_nodes"]].values.tolist() == [
         ["sub-01_task-rest_eeg", 63]
     ]
-    run([str(path.fpath)], tmp_path / "plain", sensors=True)
-    assert (
-        "sidecars were not read"
-        in next(tmp_path.glob("plain/*/report.html")).read_text()
-    )
+    assert run(path.root, tmp_path / "plain", sensors=True).n_nodes.tolist() == [63]
 
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):

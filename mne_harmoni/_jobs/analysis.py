@@ -4,7 +4,7 @@ from pathlib import Path
 
 import mne
 
-from .._report.page import Section
+from .._report.page import Section, paragraphs
 from .._report.recording_page import draw_recording
 from .._summary.recording import Account, Summary, summarize
 from ..connectivity import harmonic_networks
@@ -16,7 +16,7 @@ from .settings import Settings
 def analyse(route: Route, settings: Settings) -> Summary:
     """Measure the networks, and all that the report shows."""
     networks = harmonic_networks(
-        route.signals, settings.fundamental, settings.n, correction=settings.correction
+        route.signals, route.fundamental, settings.n, correction=settings.correction
     )
     return summarize(networks, route.signals, route.labels, route.leakage)
 
@@ -27,5 +27,10 @@ def save(summary: Summary, account: Account, folder: Path, record: Record) -> No
     with writing(folder, summary.networks, record) as draft:
         report = mne.Report(title=f"mne-harmoni: {folder.name}", verbose=False)
         page = Section(report, "Harmonics")
-        draw_recording(page, summary, account)
+        try:
+            draw_recording(page, summary, account)
+        except Exception as error:  # the results are worth more than their report
+            failure = f"The report could not be made: {type(error).__name__}: {error}"
+            account.warnings.append(failure)
+            page.html("Warnings", paragraphs(failure))
         page.save(draft)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
 
 RECORD = "result.json"
+#: Raise this when the same command gives other numbers than the last release.
+ANALYSIS_VERSION = 2
 _RESERVED = ("group", "demo")
 
 
@@ -29,6 +31,7 @@ class Record(TypedDict, total=False):
     """The contents of ``result.json``; see the manual's page on saved formats."""
 
     format_version: int
+    analysis_version: int
     settings: Described
     versions: dict[str, str]
     networks: list[str]
@@ -61,6 +64,19 @@ def check_format(folder: Path, record: Record) -> None:
             f"{folder} has format version {record['format_version']}, and this release "
             f"knows up to {FORMAT_VERSION}. Update mne-harmoni."
         )
+
+
+def is_older(record: Record) -> bool:
+    """Tell whether a release that computed otherwise made these results."""
+    return record.get("analysis_version", 1) < ANALYSIS_VERSION
+
+
+def older_note(record: Record) -> str:
+    """Say so."""
+    return (
+        f"An older version ({record['versions']['mne-harmoni']}) made these results, "
+        "and they stay as they are. --overwrite renews them."
+    )
 
 
 def is_whole(folder: Path, record: Record) -> bool:
@@ -112,6 +128,7 @@ def writing(
         packages = ("mne", "mne-connectivity", "numpy", "scipy")
         whole: Record = {
             "format_version": FORMAT_VERSION,
+            "analysis_version": ANALYSIS_VERSION,
             **record,
             "versions": {"mne-harmoni": __version__}
             | {name: version(name) for name in packages},

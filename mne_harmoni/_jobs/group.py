@@ -15,7 +15,8 @@ from .._report.group_page import draw_group
 from .._report.page import Section, paragraphs, table
 from .._summary.group import summarize_group
 from .._utils.checks import listing
-from .folders import Record, is_whole, read_record, tag, writing
+from .._utils.messages import logger
+from .folders import Record, is_older, is_whole, older_note, read_record, tag, writing
 from .settings import Described
 from .tables import read_network, write_csv
 
@@ -36,6 +37,9 @@ def write_group(
     record: Record = {"members": members, "failed": failed, "settings": settings}
     folder = _folder(out, record, overwrite)
     old = read_record(folder) or {}
+    if old and is_older(old) and not overwrite:
+        logger.info(f"{folder}: {older_note(old)}")
+        return folder, old["refusal"]
     if (
         not overwrite
         and all(old.get(key) == value for key, value in record.items())
@@ -54,6 +58,10 @@ def write_group(
     if max(Counter(members.values()).values(), default=0) > 1:
         notes.append(
             "Some recordings have identical contents, and each of them counts."
+        )
+    if older := [n for n in members if is_older(read_record(out / n) or {})]:
+        notes.append(
+            f"An older version made {listing(older)}; --overwrite renews them."
         )
     try:
         nodes = _shared_nodes([out / name for name in members], notes)
@@ -81,7 +89,11 @@ def _folder(out: Path, record: Record, overwrite: bool) -> Path:
         return plain
     if old and "members" in old:
         grown = old["members"].items() <= record["members"].items()
-        if overwrite or (grown and old["settings"] == record["settings"]):
+        if is_older(old):
+            grown = old["members"] == record["members"]
+        if overwrite or (
+            grown and old["settings"].items() <= record["settings"].items()
+        ):
             return plain
     return out / f"group-{tag(repr([record['members'], record['settings']]))}"
 

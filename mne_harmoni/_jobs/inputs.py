@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import mne
 
+from .._recording.objects import as_items
 from .._utils.messages import warn
-from .._utils.types import FilePath
+from .._utils.types import FilePath, Sensors
+from .bids import apply_sidecars, recordings_in, sidecars
 
 if TYPE_CHECKING:
-    from mne.io import BaseRaw
     from mne_bids import BIDSPath
 
 # Files next to a recording that hold part of it, such as BrainVision's markers.
 _COMPANIONS = (".vhdr", ".vmrk", ".eeg", ".fdt", ".dat", ".mrk")
+_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_FOLDERS = (".ds", ".mff", ".mefd")  # recordings that are folders
 
 
 def digest(paths: Iterable[Path]) -> str:
@@ -54,33 +59,105 @@ class Input:
         """The file's name without its ending."""
         return Path(self.path.name.removesuffix(".gz")).stem.strip(". ") or "recording"
 
-    def open(self) -> BaseRaw:
-        """Open the recording without loading it."""
+    @property
+    def fields(self) -> dict[str, str]:
+        """What ``{name}`` and ``{subject}`` stand for in a pattern."""
+        found = re.search(r"(?:^|[_/\\])sub-([^_./\\]+)(?!.*[/\\]sub-)", str(self.path))
+        return {"name": self.stem} | ({"subject": found[1]} if found else {})
+
+    def open(self, notes: list[str]) -> Sensors:
+        """Open the recording with its sidecars; a Raw stays unloaded if it can."""
         if not self.path.exists():
             raise FileNotFoundError("The file does not exist.")
         try:
-            if self.bids:
-                from mne_bids import get_bids_path_from_fname, read_raw_bids
-
-                return read_raw_bids(
-                    get_bids_path_from_fname(self.path), verbose="error"
-                )
-            raw = mne.io.read_raw(self.path, verbose=False)
+            inst = as_items(self._read())[0]
         except Exception as error:  # each reader has its own ways to fail
-            raise ValueError(
-                f"MNE cannot read the file: {str(error) or type(error).__name__}"
-            ) from error
-        if self.path.with_name(f"{self.stem.rpartition('_')[0]}_channels.tsv").exists():
-            warn(
-                "The BIDS sidecars were not read, so their bad channels count. Give "
-                "run_cohort a BIDSPath."
-            )
-        return raw
+            raise ValueError(self._advice(error)) from error
+        apply_sidecars(inst, sidecars(self.path), notes)
+        if _first_part(self.path):
+            warn("This is a later part of a split file. Give the first part for all.")
+        return inst
 
-    def fingerprint(self, raw: BaseRaw) -> str:
-        """Return a hash of all the files that the recording is read from."""
-        files = {self.path, *(Path(name).absolute() for name in raw.filenames if name)}
-        files |= {self.path.with_suffix(suffix) for suffix in _COMPANIONS}
+    def _read(self) -> Sensors:
+        name = self.path.name.lower().removesuffix(".gz")
+        if re.search(r"[-_]epo(-\d+)?\.fif$", name):
+            return mne.read_epochs(self.path, proj=False, verbose="error")
         if self.bids:
-            files |= {*self.path.parent.glob("*.tsv"), *self.path.parent.glob("*.json")}
+            from mne_bids import get_bids_path_from_fname, read_raw_bids
+
+            return read_raw_bids(get_bids_path_from_fname(self.path), verbose="error")
+        try:
+            return mne.io.read_raw(self.path, verbose=False)
+        except (ValueError, TypeError):  # it may hold epochs, whatever its name
+            with suppress(Exception):
+                if name.endswith(".fif"):
+                    return mne.read_epochs(self.path, proj=False, verbose="error")
+                if name.endswith(".set"):
+                    return mne.read_epochs_eeglab(self.path, verbose="error")
+            raise
+
+    def _advice(self, error: Exception) -> str:
+        suffix = self.path.suffix.lower()
+        if header := _HEADERS.get(suffix):
+            return f"This is only a part of a recording. Give {self.path.stem}{header}."
+        if self.path.is_dir() and suffix not in _FOLDERS:
+            return (
+                "This is a folder without BIDS recordings. Give its files, as in "
+                f"{self.path.name}/*.edf."
+            )
+        why = re.split(r"(?<=[a-z)])[.:]\s|\n", str(error).strip())[0][:120]
+        return (
+            f"MNE cannot read the file ({why or type(error).__name__}). Check that it "
+            "is a whole recording or Epochs, such as .fif, .edf, .bdf, .vhdr or .set."
+        )
+
+    def fingerprint(self, inst: Sensors) -> str:
+        """Return a hash of all the files that the recording is read from."""
+        parts = (
+            Path(name).absolute() for name in getattr(inst, "filenames", ()) if name
+        )
+        files = {self.path, *parts, *sidecars(self.path).values()}
+        files |= {self.path.with_suffix(suffix) for suffix in _COMPANIONS}
         return digest(sorted({file.resolve() for file in files}))
+
+
+def _first_part(path: Path) -> Path | None:
+    """Return the first file of the split FIF of which this is a later part."""
+    name = re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", path.name)
+    name = re.sub(r"(?<=_split-)\d+", lambda number: "1".zfill(len(number[0])), name)
+    if (
+        name == path.name
+        or ".fif" not in name
+        or not (first := path.with_name(name)).is_file()
+    ):
+        return None
+    if re.search(r"[-_]epo\.fif", name):
+        return first
+    try:
+        parts = mne.io.read_raw_fif(
+            first, allow_maxshield="yes", verbose="error"
+        ).filenames
+    except Exception:  # then it fails on its own, later
+        return None
+    return first if path.resolve() in {Path(part).resolve() for part in parts} else None
+
+
+def gather(paths: FilePath | BIDSPath | Iterable[FilePath | BIDSPath]) -> list[Input]:
+    """Return each recording once, with BIDS folders opened and split files joined."""
+    single = isinstance(paths, str | os.PathLike) or hasattr(paths, "fpath")
+    given = []
+    for one in map(Input.of, [paths] if single else cast("Iterable[FilePath]", paths)):
+        inside = one.path.is_dir() and one.path.suffix.lower() not in _FOLDERS
+        given += [
+            Input(path) for path in (inside and recordings_in(one.path)) or ()
+        ] or [one]
+    inputs = {one.path.resolve(): one for one in given}
+    if not inputs:
+        raise ValueError("paths is empty.")
+    if len(inputs) < len(given):
+        warn("Some files were given more than once; each counts once.")
+    return [
+        one
+        for one in inputs.values()
+        if not ((first := _first_part(one.path)) and first.resolve() in inputs)
+    ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,16 +16,21 @@ from .._inverse.operators import operator_channels
 from .._recording.objects import has_position
 from .._summary.recording import Account
 from .._utils.checks import (
+    check_band,
     listing,
 )
-from .._utils.types import Attrs
+from .._utils.types import Attrs, Band
+from ..bands import find_fundamental
+from ..bands._choice import Fundamental, harmonic_bands
+from ..bands._peaks import ALPHA_RANGE, NoPeakError
+from ..datasets._names import have_one_reference
 from ..ghosts._ghosts import leakage_of
 from ..labels import apply_filters
 from .settings import Settings
 
 if TYPE_CHECKING:
     from mne import Forward, Label
-    from mne.io import BaseRaw
+    from mne.io import Sensors
     from mne.minimum_norm import InverseOperator
     from mne_connectivity import Connectivity
 
@@ -36,35 +41,50 @@ _FEWEST_FOR_SOURCES, _FEWEST_FOR_AVERAGE = 16, 8  # EEG channels
 class Route:
     """The signals, and what is known of them if they are labels."""
 
-    signals: BaseRaw
+    signals: Sensors
+    fundamental: Fundamental
     labels: list[Label] | None = None
     leakage: Connectivity | None = None
 
 
-def take_route(raw: BaseRaw, settings: Settings, account: Account) -> Route:
+def read_inverse(settings: Settings) -> InverseOperator | None:
+    """Return the user's own operator, if there is one."""
+    if not settings.inverse:
+        return None
+    try:
+        return mne.minimum_norm.read_inverse_operator(settings.inverse, verbose="error")
+    except Exception as error:  # as for the recording
+        raise ValueError(f"Cannot read the inverse operator: {error}") from error
+
+
+def take_route(
+    inst: Sensors, settings: Settings, inverse: InverseOperator | None, account: Account
+) -> Route:
     """Take a recording to labels if that is possible."""
-    if settings.inverse:
-        return _with_own_inverse(raw, settings, account)
-    if (reason := _why_not_template(raw, settings)) is None:
-        return _on_template(raw, settings, account)
+    if inverse is not None:
+        return _with_own_inverse(inst, settings, inverse, account)
+    if (reason := _why_not_template(inst, settings)) is None:
+        return _on_template(inst, settings, account)
     if settings.annot:
         raise ValueError(
             f"An annotation was given, but the analysis must stay on sensors, {reason}."
         )
-    return _on_sensors(raw, reason, account)
+    return _on_sensors(inst, settings, reason, account)
 
 
-def _good_eeg(raw: BaseRaw) -> list[Attrs]:
-    return [raw.info["chs"][i] for i in mne.pick_types(raw.info, eeg=True)]
+def _good_eeg(inst: Sensors) -> list[Attrs]:
+    return [inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True)]
 
 
-def _why_not_template(raw: BaseRaw, settings: Settings) -> str | None:
-    eeg = _good_eeg(raw)
+def _why_not_template(inst: Sensors, settings: Settings) -> str | None:
+    eeg = _good_eeg(inst)
     n_placed = sum(map(has_position, eeg))
     if settings.sensors:
         return "as requested"
     if not eeg:
         return "because the template head is for scalp EEG and no inverse was given"
+    if not have_one_reference([channel["ch_name"] for channel in eeg]):
+        return "because the channels' names show different references"
     if not n_placed:
         return "because the channels have no positions and no standard names"
     if n_placed < max(_FEWEST_FOR_SOURCES, len(eeg) / 2):
@@ -72,46 +92,41 @@ def _why_not_template(raw: BaseRaw, settings: Settings) -> str | None:
     return None
 
 
-def _on_sensors(raw: BaseRaw, reason: str, account: Account) -> Route:
-    names = [channel["ch_name"] for channel in _good_eeg(raw)]
-    bipolar = any(
-        re.search(r"[a-z]\w*\s*-\s*[fcpto]\w{1,2}$", n.lower()) for n in names
-    )
+def _on_sensors(
+    inst: Sensors, settings: Settings, reason: str, account: Account
+) -> Route:
+    names = [channel["ch_name"] for channel in _good_eeg(inst)]
     note = f"Staying on sensors, {reason}."
-    if len(names) >= _FEWEST_FOR_AVERAGE and not bipolar:
-        with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
-            raw.load_data().set_eeg_reference(ch_type="eeg")
-        note += " EEG is referenced to its average."
-    elif raw.info["projs"]:
-        raw.load_data().apply_proj()
+    with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
+        if inst.info["projs"]:
+            inst.load_data().apply_proj()
+        if len(names) >= _FEWEST_FOR_AVERAGE and have_one_reference(names):
+            inst.load_data().set_eeg_reference(ch_type="eeg")
+            note += " EEG is referenced to its average."
     account.notes.append(note)
-    return Route(raw)
+    return Route(inst, settings.fundamental)
 
 
-def _on_template(raw: BaseRaw, settings: Settings, account: Account) -> Route:
-    eeg = _good_eeg(raw)
+def _on_template(inst: Sensors, settings: Settings, account: Account) -> Route:
+    eeg = _good_eeg(inst)
     if lost := [channel["ch_name"] for channel in eeg if not has_position(channel)]:
         account.notes.append(f"Left out for lack of a position: {listing(lost)}.")
-    raw.pick([channel["ch_name"] for channel in eeg if has_position(channel)])
-    raw.set_eeg_reference(projection=True, verbose="error")
+    inst.pick([channel["ch_name"] for channel in eeg if has_position(channel)])
+    inst.set_eeg_reference(projection=True, verbose="error")
     labels = datasets.template_labels(settings.annot)
-    forward = datasets.template_forward(raw.info, spacing=settings.spacing)
-    inverse = datasets.template_inverse(raw.info, forward=forward)
+    forward = datasets.template_forward(inst.info, spacing=settings.spacing)
+    inverse = datasets.template_inverse(inst.info, forward=forward)
     atlas = Path(settings.annot).name if settings.annot else "geometric, not anatomical"
     account.notes.append(
-        f"{len(raw.ch_names)} EEG channels go to {len(labels)} labels ({atlas}) on "
+        f"{len(inst.ch_names)} EEG channels go to {len(labels)} labels ({atlas}) on "
         "the template head."
     )
-    return to_labels(raw, labels, inverse, forward, settings, account)
+    return to_labels(inst, labels, inverse, forward, settings, account)
 
 
-def _with_own_inverse(raw: BaseRaw, settings: Settings, account: Account) -> Route:
-    try:
-        inverse = mne.minimum_norm.read_inverse_operator(
-            settings.inverse, verbose="error"
-        )
-    except Exception as error:  # as for the recording
-        raise ValueError(f"Cannot read the inverse operator: {error}") from error
+def _with_own_inverse(
+    inst: Sensors, settings: Settings, inverse: InverseOperator, account: Account
+) -> Route:
     src = inverse["src"]
     if settings.annot:
         labels = datasets.read_annotation(settings.annot, src)
@@ -121,10 +136,8 @@ def _with_own_inverse(raw: BaseRaw, settings: Settings, account: Account) -> Rou
         raise ValueError(
             "An inverse operator needs its subject's annotation (--annot)."
         )
-    fits = set(operator_channels(inverse)) <= set(raw.ch_names)
-    raw = raw.copy() if fits else datasets.standardize_eeg(raw)
-    if _good_eeg(raw):
-        raw.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
+    if _good_eeg(inst):
+        inst.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
     account.notes.append(
         f"The operator {Path(str(settings.inverse)).name} takes its "
         f"{len(operator_channels(inverse))} channels to {len(labels)} labels."
@@ -132,11 +145,11 @@ def _with_own_inverse(raw: BaseRaw, settings: Settings, account: Account) -> Rou
     forward = settings.forward and mne.read_forward_solution(
         settings.forward, verbose="error"
     )
-    return to_labels(raw, labels, inverse, forward, settings, account)
+    return to_labels(inst, labels, inverse, forward, settings, account)
 
 
 def to_labels(
-    raw: BaseRaw,
+    inst: Sensors,
     labels: list[Label],
     inverse: InverseOperator,
     forward: Forward | None,
@@ -144,8 +157,16 @@ def to_labels(
     account: Account,
 ) -> Route:
     """Return the label time courses, and their leakage if there is a forward model."""
+    # The filters are fitted in the bands, so these must be found on the sensors.
+    fundamental = settings.fundamental
+    with suppress(NoPeakError):  # a label may still show a peak that no sensor does
+        fundamental = (
+            _sensor_band(inst) if isinstance(fundamental, str) else fundamental
+        )
+    band = ALPHA_RANGE if isinstance(fundamental, str) else fundamental
+    bands = harmonic_bands(check_band("fundamental", band), [settings.n])
     filters = sensor_filters(
-        raw,
+        inst,
         labels,
         inverse,
         src=None,
@@ -153,17 +174,28 @@ def to_labels(
         lambda2=settings.lambda2,
         mode="pca_flip",
         center=True,
+        fit_band=list(bands.values()),
         picks=None,
         reject_by_annotation=True,
     )
     account.methods = (
         f"Activity at {inverse['nsource']:,} sources was estimated with "
         f"{settings.method} (lambda2 = {settings.lambda2:g}) and reduced to the first "
-        f"principal component of each of {len(labels)} labels."
+        f"principal component of each of {len(labels)} labels, fitted "
+        "in the two bands."
     )
     return Route(
         apply_filters(filters),
+        fundamental,
         # The volume parts of a mixed source space have no labels to draw.
         labels if len(labels) == len(filters.names) else None,
         None if forward is None else leakage_of(filters, forward),
     )
+
+
+def _sensor_band(inst: Sensors) -> Band:
+    """Find the fundamental on the sensors as the operator sees them."""
+    with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
+        return find_fundamental(
+            inst.copy().apply_proj() if inst.info["projs"] else inst
+        )

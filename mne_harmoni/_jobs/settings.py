@@ -1,6 +1,8 @@
 """What the user chooses for a run, and how that is recorded."""
 
-from dataclasses import asdict, dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TypedDict, cast
 
@@ -33,6 +35,9 @@ class Described(TypedDict):
     method: str
     lambda2: float
     spacing: str
+    picks: list[str]
+    exclude: list[str]
+    screen: bool
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,18 @@ class Settings:
     method: str = "eLORETA"
     lambda2: float = 0.05
     spacing: str = "oct6"
+    picks: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    screen: bool = True
+
+    def of(self, fields: Mapping[str, str]) -> "Settings":
+        """Return the settings of one recording, with its own files for patterns."""
+        return replace(
+            self,
+            inverse=_filled(self.inverse, fields),
+            forward=_filled(self.forward, fields),
+            annot=_filled(self.annot, fields),
+        )
 
     def described(self) -> Described:
         """Check the settings, and return them for the record, files by content."""
@@ -67,14 +84,19 @@ class Settings:
         record = asdict(self) | {
             "n": n,
             "sensors": bool(self.sensors),
+            "screen": bool(self.screen),
+            "picks": list(self.picks),
+            "exclude": list(self.exclude),
             "lambda2": check_positive("lambda2", self.lambda2),
         }
         if not (isinstance(self.fundamental, str) and self.fundamental == "auto"):
             band = check_band("fundamental", self.fundamental)
             record["fundamental"] = list(harmonic_bands(band, [n])[1])
         for key in ("inverse", "forward", "annot"):
-            if record[key] is not None:
-                path = Path(str(record[key]))
+            if _is_pattern(given := getattr(self, key)):
+                record[key] = {"name": Path(given).name, "sha256": ""}
+            elif given is not None:
+                path = Path(given)
                 files = (
                     [path.with_name(h + path.name[2:]) for h in ("lh", "rh")]
                     if key == "annot"
@@ -86,3 +108,31 @@ class Settings:
                     )
                 record[key] = {"name": files[0].name, "sha256": digest(files)}
         return cast(Described, record)
+
+
+def _is_pattern(path: str | None) -> bool:
+    return bool(
+        path and re.search(r"\{(name|subject)\}", path) and not Path(path).exists()
+    )
+
+
+def _filled(pattern: str | None, fields: Mapping[str, str]) -> str | None:
+    """Fill in a recording's name, or its subject with or without ``sub-``."""
+    if pattern is None or not _is_pattern(pattern):
+        return pattern
+    if "{subject}" in pattern and "subject" not in fields:
+        raise ValueError(
+            f"{Path(pattern).name} needs a subject, but the recording's path has no "
+            "sub-LABEL. Use {name}."
+        )
+    names = dict.fromkeys(
+        [fields["name"], re.sub(r"[-_](raw|epo|eeg|meg)$", "", fields["name"])]
+    )
+    options = [
+        pattern.replace("{name}", name).replace(
+            "{subject}", prefix + fields.get("subject", "")
+        )
+        for name in names
+        for prefix in ("", "sub-")
+    ]
+    return next((option for option in options if Path(option).exists()), options[0])

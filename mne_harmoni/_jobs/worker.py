@@ -13,11 +13,11 @@ from .._summary.recording import Account
 from .._utils.messages import with_bars
 from .._utils.threads import one_thread
 from .analysis import analyse, save
-from .folders import Record, check_format, is_whole, read_record
+from .folders import Record, check_format, is_older, is_whole, older_note, read_record
 from .inputs import Input
-from .routes import take_route
+from .routes import read_inverse, take_route
 from .screening import screen
-from .settings import Described, Settings
+from .settings import Settings
 
 # Log levels, warning filters and pyplot are global, so threads must take turns.
 _TURN = threading.Lock()
@@ -30,8 +30,6 @@ class Task:
     source: Input
     folder: Path
     settings: Settings
-    #: The settings as they are recorded, with files by their contents.
-    described: Described
     overwrite: bool
     parent: int = field(default_factory=os.getpid)
 
@@ -75,17 +73,18 @@ def process(task: Task, bars: bool) -> Outcome:
 
 
 def _process(task: Task, caught: list[warnings.WarningMessage]) -> Outcome:
-    raw = task.source.open()
+    account, settings = Account(), task.settings.of(task.source.fields)
+    inst = task.source.open(account.notes)
     record: Record = {
         "source": str(task.source.path),
-        "input": task.source.fingerprint(raw),
-        "settings": task.described,
+        "input": task.source.fingerprint(inst),
+        "settings": settings.described(),
     }
-    if not task.overwrite and _is_done(task.folder, record):
-        return Outcome(task, "skipped", [])
-    account = Account()
-    raw = screen(raw, task.settings, account.notes)
-    summary = analyse(take_route(raw, task.settings, account), task.settings)
+    if not task.overwrite and (lines := _is_done(task.folder, record)) is not None:
+        return Outcome(task, "skipped", lines)
+    inverse = read_inverse(settings)
+    inst = screen(inst, settings, inverse, account.notes)
+    summary = analyse(take_route(inst, settings, inverse, account), settings)
     said = dict.fromkeys(" ".join(str(one.message).split()) for one in caught)
     account.warnings = [text for text in said if "naming conventions" not in text]
     save(summary, account, task.folder, record)
@@ -94,17 +93,18 @@ def _process(task: Task, caught: list[warnings.WarningMessage]) -> Outcome:
     return Outcome(task, "done", [*account.notes, *found, *cautions])
 
 
-def _is_done(folder: Path, record: Record) -> bool:
-    """Tell whether the folder holds these very results; refuse if it holds others."""
+def _is_done(folder: Path, record: Record) -> list[str] | None:
+    """Return what to say if the folder holds these results; refuse other ones."""
     if (old := read_record(folder)) is None:
-        return False
+        return None
     check_format(folder, old)
-    for key, what in (
-        ("input", "an earlier version of this file"),
-        ("settings", "other settings"),
-    ):
-        if old.get(key) != record.get(key):
-            raise FileExistsError(
-                f"{folder} holds results of {what}. Use another --out, or --overwrite."
-            )
-    return is_whole(folder, old)
+    # An older release had fewer settings, and hashed other sidecars.
+    same = old["settings"].items() <= record["settings"].items()
+    if is_older(old) and same:
+        return [older_note(old)]
+    if not same or old["input"] != record["input"]:
+        what = "an earlier version of this file" if same else "other settings"
+        raise FileExistsError(
+            f"{folder} holds results of {what}. Use another --out, or --overwrite."
+        )
+    return [] if is_whole(folder, old) else None

@@ -1,5 +1,7 @@
 """The report of a group."""
 
+from functools import partial
+
 from .. import viz
 from .._summary.group import GroupSummary
 from .page import HARMONI, Section, bullets, paragraphs, table
@@ -16,7 +18,9 @@ def draw_group(page: Section, group: GroupSummary, notes: list[str]) -> None:
         ("cross", "Mean cross-frequency network"),
         ("harmonic", "Mean harmonic-band network"),
     ):
-        figure = viz.plot_comparison(means[key], means[f"{key}_corrected"], show=False)
+        figure = partial(
+            viz.plot_comparison, means[key], means[f"{key}_corrected"], show=False
+        )
         page.figure(
             title, figure, "Bands are each person's own; the axes give their mean."
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -65,10 +65,20 @@ class Section:
         """Add text."""
         self.report.add_html(html, title, section=self.title, tags=("harmoni",))
 
-    def figure(self, title: str, figure: Figure, caption: str) -> None:
-        """Add a figure, and close it."""
+    def figure(self, title: str, draw: Callable[[], Figure], caption: str) -> None:
+        """Add a figure, or say why it cannot be drawn."""
         import matplotlib.pyplot as plt
 
+        before = set(plt.get_fignums())
+        try:
+            self._add_figure(title, draw(), caption)
+        except Exception as error:  # one figure must not cost the others
+            self.html(title, paragraphs(f"This figure cannot be drawn: {error}"))
+        finally:
+            for number in set(plt.get_fignums()) - before:
+                plt.close(number)
+
+    def _add_figure(self, title: str, figure: Figure, caption: str) -> None:
         self.report.add_figure(
             figure,
             title,
@@ -76,7 +86,6 @@ class Section:
             section=self.title,
             tags=("harmoni",),
         )
-        plt.close(figure)
 
     def save(self, folder: Path) -> None:
         """Write the whole report into a folder."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -15,6 +17,7 @@ from .._utils.checks import listing
 from .._utils.types import Attrs, NetworkLike
 from ..connectivity._corrections import CORRECTIONS
 from ..viz._local import on_template
+from ..viz._scene import labels_of
 from ..viz._signals import draw_correction
 from .page import HARMONI, Section, bullets, paragraphs, table
 
@@ -27,23 +30,14 @@ def draw_recording(page: Section, summary: Summary, account: Account) -> None:
     """Fill a section, top-down."""
     networks, cross, changes = summary.networks, summary.cross, summary.changes
     labels, leakage = summary.labels, summary.leakage
-    figures = [  # first, so that wrong input leaves the report as it was
-        viz.plot_comparison(
-            networks["cross"],
-            networks["cross_corrected"],
-            kind="bipartite",
-            difference=False,
-            labels=labels,
-            leakage=leakage,
-            show=False,
-        ),
-        *(
-            viz.plot_comparison(
-                networks[k], networks[f"{k}_corrected"], labels=labels, show=False
-            )
-            for k in changes
-        ),
-    ]
+    labels_of(cross, labels)  # wrong input must leave the report as it was
+
+    def compare(key: str, **options: Any) -> Callable[[], Figure]:
+        pair = networks[key], networks[f"{key}_corrected"]
+        return partial(viz.plot_comparison, *pair, labels=labels, show=False, **options)
+
+    edges = compare("cross", kind="bipartite", difference=False, leakage=leakage)
+    figures = [edges, compare("cross"), compare("harmonic")]
     harmonics = _harmonic_figures(summary)
 
     page.html("What was analysed", paragraphs(*account.notes, describe_bands(cross)))
@@ -86,24 +80,28 @@ def draw_recording(page: Section, summary: Summary, account: Account) -> None:
     )
 
 
-def _harmonic_figures(summary: Summary) -> list[tuple[str, Figure, str]]:
+def _harmonic_figures(
+    summary: Summary,
+) -> Sequence[tuple[str, Callable[[], Figure], str]]:
     con, cross, info = summary.networks["cross"], summary.cross, summary.info
     if np.isnan(local := np.diag(cross.strength)).all():
         return []
     maps = []
     if summary.labels and on_template(summary.labels[0].subject):
-        maps.append(viz.plot_local_cortex(con, summary.labels, show=False))
+        maps.append(partial(viz.plot_local_cortex, con, summary.labels, show=False))
     if info is not None:
         kind = info.get_channel_types([cross.names[np.nanargmax(local)]])[0]
         alive = set(np.array(cross.names)[np.isfinite(local)])
         placed = sum(has_position(ch) and ch["ch_name"] in alive for ch in info["chs"])
         if kind in ("eeg", "mag", "csd") and placed >= 8:
-            maps.append(viz.plot_local_topomap(con, info, ch_type=kind, show=False))
+            maps.append(
+                partial(viz.plot_local_topomap, con, info, ch_type=kind, show=False)
+            )
     caption = "Coupling of each signal's rhythm with its own harmonic band."
     figures = [("Where they are", figure, caption) for figure in maps]
     if profiles := summary.strongest:
         caption = f"{profiles[0].name}, with and without its harmonic."
-        figure = draw_correction(profiles, None, False)
+        figure = partial(draw_correction, profiles, None, False)
         figures.append(("The strongest harmonic", figure, caption))
     return figures
 
