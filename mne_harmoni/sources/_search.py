@@ -23,6 +23,7 @@ from ._samples import Stretches
 
 _SEARCHED, _SAMPLES_PER_SEARCHED, _SAMPLES_PER_SOURCE = 30, 10.0, 15.0
 _N_STARTS, _N_RANDOM, _N_SPARE, _MOST_SOURCES = 10, 20, 6, 40
+_RHYTHMIC = 1.2  # times the background's fundamental over its harmonic band
 _SAME = 0.9  # the correlation from which two filters give one source
 _APART = 0.35  # the coherence up to which one round may add two sources
 _ABOVE_NOISE = 1.99  # an uncapped p-value: more than a search in noise typically finds
@@ -147,11 +148,17 @@ class Search:
             tick()
             if len(found) == count:
                 break
-        # Where there are sources, more hide just under the level of chance.
+        # Where there are sources, more hide under the level of chance: take those that
+        # beat the typical search in noise, and one for each rhythm that has none.
         most = min(most, len(found) + _N_SPARE) if len(found) else 0
-        for _ in range(2):
-            if len(found) < most:
-                found = self._plus_weak(found, options, _ABOVE_NOISE, most)
+        heights = np.linalg.norm(self.carry, axis=0)
+        n_rhythms = min(
+            most, int(np.sum(heights > _RHYTHMIC * np.quantile(heights, 0.7)))
+        )
+        for level, limit in ((_ABOVE_NOISE, most), (np.inf, n_rhythms)):
+            count = -1
+            while count < len(found) < limit:
+                count, found = len(found), self._plus_weak(found, options, level, limit)
         return found
 
     def enlarged(self, found: Found, options: Array) -> Found:
