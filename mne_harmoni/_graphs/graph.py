@@ -131,17 +131,16 @@ def _not_one(name: str, shape: tuple[int, ...]) -> ValueError:
 def _mirrored(values: Array, attrs: Attrs, known: bool) -> Array:
     """Fill in the half that mne-connectivity leaves at zero, or indices at NaN."""
     sign = -1 if attrs.get("method") in ("imcoh", "phase-slope-index") else 1
+    mirror = 1 - values.T if attrs.get("method") == "dpli" else sign * values.conj().T
     lower = np.tri(len(values), k=-1, dtype=bool)
     filled = np.nan_to_num(values) != 0
     theirs = bool(attrs) and "ratio" not in attrs
     for half in (lower, lower.T):
         whole = len(values) > 2 and (values[half] != 0).all() and filled[half].any()
         if not filled[~half].any() and (known or theirs or whole):
-            return np.where(
-                half.T & ~np.isnan(values.T), sign * values.conj().T, values
-            )
+            return np.where(half.T & ~np.isnan(values.T), mirror, values)
     if known or theirs:
-        return np.where(np.isnan(values), sign * values.conj().T, values)
+        return np.where(np.isnan(values), mirror, values)
     return values
 
 

@@ -33,7 +33,7 @@ def editable_copy(recording: Recording, dtype: type) -> Recording:
         "The corrected copy of inst",
         "Crop it, drop channels, or reduce it to labels with label_time_courses.",
     )
-    items = []
+    recording, items = recording.every_epoch(), []
     for item in recording.items:
         copy = item.copy()
         if recording.kind == "stc":

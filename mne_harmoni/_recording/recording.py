@@ -19,6 +19,7 @@ from .clean_spans import Span, clean_spans, scan_range, unmarked
 from .concentration import Concentration, is_carried
 from .objects import as_items, is_many, kind_of, pick_names, sfreq_of
 from .readers import Reader, readers_of
+from .trials import conditions_of, counted_once, evoked_response
 
 # In units of one over the bandwidth, which is how long a band keeps its phase.
 _SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
@@ -33,7 +34,10 @@ class Recording:
     many: bool
     names: list[str]
     readers: list[Reader]
+    #: Each clean sample is in one of them, even where epochs overlap.
     spans: list[Span]
+    #: All clean spans, if there are more: for results that keep every epoch.
+    overlapping: list[Span] | None = None
     #: The warnings given so far; parts of a recording share it.
     said: set[str] = field(default_factory=set)
 
@@ -58,7 +62,13 @@ class Recording:
                 "some, or pass reject_by_annotation=False."
             )
         spans = [span for span in spans if span.extent.any()] or spans
-        recording = cls(items, is_many(inst), names, readers, spans)
+        once = counted_once(items, readers, spans)
+        shared = sum(map(len, once)) < sum(map(len, spans))
+        if shared:
+            logger.info("The epochs overlap; each sample counts once.")
+        recording = cls(
+            items, is_many(inst), names, readers, once, spans if shared else None
+        )
         signed = recording.flat.all() or min(span.low.min() for span in spans) < 0
         if recording.kind == "stc" and not signed:
             raise ValueError(
@@ -166,6 +176,9 @@ class Recording:
         """Keep the spans of ``shortest`` seconds or more; require ``total`` of them."""
         spans = [s for s in self.spans if len(s) + 1 >= shortest * self.sfreq]
         kept = replace(self, spans=spans)
+        if self.overlapping:
+            whole = [s for s in self.overlapping if len(s) + 1 >= shortest * self.sfreq]
+            kept = replace(kept, overlapping=whole)
         if not spans or kept.duration + 1 / self.sfreq < total:
             raise ValueError(
                 f"Too little clean data for {purpose}: it needs {total:.3g} s in spans "
@@ -179,6 +192,45 @@ class Recording:
                 f"lies in spans under {shortest:.3g} s, too short for {purpose}."
             )
         return kept
+
+    def every_epoch(self) -> Recording:
+        """Return the recording with overlapping epochs whole."""
+        if self.overlapping is None:
+            return self
+        return replace(self, spans=self.overlapping, overlapping=None)
+
+    @property
+    def trials(self) -> list[Array]:
+        """The readers of each kind of trial; none unless there are several epochs."""
+        return conditions_of(self.items, self.readers, self.spans)
+
+    @cached_property
+    def evoked(self) -> list[tuple[Array, Array]]:
+        """The kinds of trial that have an evoked response, each with that."""
+        spans = self.overlapping or self.spans
+        means = (
+            (one, evoked_response(self.readers, spans, one)) for one in self.trials
+        )
+        return [(trials, mean) for trials, mean in means if mean is not None]
+
+    def induced(self) -> Recording:
+        """Return the recording without any evoked response."""
+        if not self.evoked:
+            return self
+        logger.info("The epochs are time-locked; their evoked response is left out.")
+        readers = list(self.readers)
+        for trials, mean in self.evoked:
+            for i in trials:
+                data = readers[i].read(0, readers[i].n_times) - mean
+                readers[i] = replace(readers[i], store=data, rows=np.arange(len(data)))
+        return replace(self, readers=readers)
+
+    def trial_order(self, rng: np.random.Generator) -> Array:
+        """Return for each reader a random one of its kind of trial."""
+        order = np.arange(len(self.readers))
+        for trials in self.trials:
+            order[trials] = rng.permutation(trials)
+        return order
 
     def alongside(self, other: tuple[list[Item], list[str]]) -> Recording:
         """Return other objects' named channels over exactly these clean spans."""

@@ -90,7 +90,8 @@ def comodulogram(
     n_surrogates : int
         If above 0, return z-scores against this many circular shifts of the highest
         frequency, the same for all channels. Strictly periodic signals stay coupled
-        under a shift, so theirs are low.
+        under a shift, so theirs are low. The bicoherence's surrogates keep the
+        amplitudes in place, and z-scores leave out an evoked response.
     segment : float
         The length of a segment, in seconds.
     overlap : float
@@ -130,6 +131,7 @@ def comodulogram(
         Recording.open(inst, picks, reject_by_annotation),
         as_generator(random_state),
     )
+    recording = recording.induced() if n_surrogates else recording
     attrs: Attrs = {
         "method": method,
         "n_surrogates": n_surrogates,

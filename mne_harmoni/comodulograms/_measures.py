@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._signal.phase import divide
+from .._signal.phase import divide, unit
 from .._utils.types import Array
 
 
@@ -19,10 +19,16 @@ def _rings(x: Array) -> Array:
 
 
 def triple_sums(x: Array, rows: range, columns: range, shifts: Array) -> Array:
-    """Sum ``x(f1) x(f2) conj x(f1 + f2)`` over segments; NaN past the last bin."""
+    """Sum ``x(f1) x(f2) conj x(f1 + f2)`` over segments; NaN past the last bin.
+
+    Shifts move only the third factor's phase, so shared amplitudes stay shared.
+    """
     out = np.full((len(rows), len(columns), len(shifts)), np.nan, x.dtype)
     n_columns, work = len(columns), np.empty((len(rows), x.shape[1]), x.dtype)
-    cells, thirds = out.reshape(-1, len(shifts)), _rings(x)
+    cells, thirds = (
+        out.reshape(-1, len(shifts)),
+        _rings(x if len(shifts) == 1 and not shifts[0] else unit(x)),
+    )
     falling = x[::-1].copy()  # f2 falls as f1 rises
     # The cells with one f1 + f2 share their third factor, so all its shifts are
     # one matrix product.
@@ -32,10 +38,10 @@ def triple_sums(x: Array, rows: range, columns: range, shifts: Array) -> Array:
         np.multiply(x[first:stop], falling[turn + first : turn + stop], out=pairs)
         f1 = np.arange(first, stop)
         at = (f1 - rows[0]) * n_columns + k - f1 - columns[0]
-        if len(shifts) == 1:  # threads would cost more than they gain
-            cells[at, 0] = np.vecdot(thirds[k, shifts[0]], pairs)
+        if len(shifts) == 1 and not shifts[0]:  # threads would cost more than they gain
+            cells[at, 0] = np.vecdot(thirds[k, 0], pairs)
         else:
-            cells[at] = pairs @ thirds[k, shifts].conj().T
+            cells[at] = pairs @ (np.abs(x[k]) * thirds[k, shifts].conj()).T
     return out
 
 
@@ -48,7 +54,7 @@ def bicoherence(spectra: Array, rows: range, columns: range, shifts: Array) -> A
     """Return the modulus of the mean triple product over the mean of its modulus."""
     total = np.abs(triple_sums(spectra, rows, columns, shifts))
     return np.minimum(
-        divide(total, triple_sums(np.abs(spectra), rows, columns, shifts)), 1
+        divide(total, triple_sums(np.abs(spectra), rows, columns, np.zeros(1, int))), 1
     )
 
 

@@ -35,6 +35,7 @@ class Measurement:
         average: bool = True,
     ) -> "Measurement":
         """Choose the filters; ``average`` is False for a network of each epoch."""
+        recording = recording if average else recording.every_epoch()
         n_times = min(
             sum(map(len, spans)) for spans in _groups(recording, average).values()
         )

@@ -36,7 +36,7 @@ from .._utils.threads import one_thread
 from .._utils.types import Array, AxesLike, Band, Inst, Item, Picks, Seed, Sensors
 from ..labels import label_time_courses
 from ._phase_fit import PhaseFit, locking
-from ._spaces import Space, analytic_spans
+from ._spaces import Space, analytic_spans, trial_samples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -192,6 +192,7 @@ class GCFD(TransformerMixin, BaseEstimator):
                 starts /= np.sqrt(np.mean(np.abs(starts) ** 2, axis=1, keepdims=True))
             # The permutation test repeats the search on these.
             self._sources = starts, second.sources
+            self._trials = trial_samples(recording, rate)
             self._n_pairs, self._refits = n, self.refit and given is None
             signals, v, plv = self._search(
                 second.sources, as_generator(self.random_state)
@@ -370,6 +371,7 @@ class GCFD(TransformerMixin, BaseEstimator):
 
         Each pair is compared with the best pair of every shuffle, which controls
         the error over all pairs. Harmonics are as significant as genuine coupling.
+        Epochs with an evoked response are shuffled whole instead.
 
         Parameters
         ----------
@@ -395,6 +397,10 @@ class GCFD(TransformerMixin, BaseEstimator):
         with progress(len(null), "Permutations") as bar, one_thread():
             for i in range(len(null)):
                 order = shuffled_segments(rng, second.shape[1], n_segments)
+                if trials := getattr(self, "_trials", None):  # release 0.1 had none
+                    order = np.arange(second.shape[1])
+                    for samples in trials:
+                        order[samples] = rng.permutation(samples)
                 null[i] = self._search(np.take(second, order, axis=1), rng)[2].max()
                 bar.update()
         return p_values(self.plv_, null)

@@ -106,3 +106,24 @@ class Space:
         return (sources.conj() @ self.channels.T).real / np.vecdot(
             sources, sources
         ).real[:, None]
+
+
+def trial_samples(recording: Recording, rate: float) -> list[Array]:
+    """Return the thinned samples (n_trials, n_times) of each set of alike trials.
+
+    There are none unless the recording has an evoked response.
+    """
+    if not recording.evoked:
+        return []
+    bank, start = (
+        FilterBank(recording.sfreq, {}, (0, 0), max(1, int(recording.sfreq / rate))),
+        0,
+    )
+    kinds = {i: k for k, trials in enumerate(recording.trials) for i in trials}
+    alike: dict[tuple[int, int, int], list[Array]] = {}
+    for span in recording.spans:
+        samples = np.arange(start, start := start + bank.n_samples(len(span)))
+        alike.setdefault((kinds[span.reader], span.start, span.stop), []).append(
+            samples
+        )
+    return [np.array(samples) for samples in alike.values()]

@@ -136,7 +136,7 @@ class HarmonicSources:
         ----------
         inst : Raw | Epochs | SourceEstimate | list
             Sensors or label time courses. Channel types may be mixed, and the data
-            rank-deficient. Spikes are left out of the fit.
+            rank-deficient. Spikes and evoked responses are left out of the fit.
         picks : str | array-like | None
             The channels, by default the good data channels.
         reject_by_annotation : bool

@@ -34,7 +34,7 @@ def fit_sources(
     """Find the sources of harmonic ``n``; warn if there is none."""
     if recording.flat.all():
         raise ValueError("All channels are flat.")
-    samples = Samples.of(recording, bands, n)
+    samples = Samples.of(recording.induced(), bands, n)
     rng = np.random.default_rng(0) if rng is None else rng
     with one_thread(), progress(1, "Finding sources") as bar:
         search, frame = _whitened(samples)

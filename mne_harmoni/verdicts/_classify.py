@@ -30,6 +30,7 @@ def classify_coupling(
     fundamental: Fundamental = "auto",
     *,
     alpha: float = 0.01,
+    keep_evoked: bool = False,
     picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
@@ -48,6 +49,9 @@ def classify_coupling(
         The rhythm's band. If ``"auto"`` finds no peak, every verdict is ``"none"``.
     alpha : float
         The chance, for each channel, of a peak where there is none.
+    keep_evoked : bool
+        An evoked response has bicoherence of its own, so where epochs have one it is
+        subtracted. True keeps it, as for steady-state responses.
     picks : str | array-like | None
         The channels, by default the good data channels.
     reject_by_annotation : bool
@@ -88,6 +92,7 @@ def classify_coupling(
         }
         rows = dict.fromkeys(np.flatnonzero(~recording.flat).tolist(), nothing)
     else:
+        recording = recording if keep_evoked else recording.induced()
         recording, centre = recording.for_bands(bands), float(np.mean(bands[1]))
         seconds = np.clip(
             recording.typical_span / recording.sfreq,

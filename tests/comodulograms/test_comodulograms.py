@@ -27,7 +27,8 @@ def spectra_of(data):
 def by_formula(method, spectra, i, j, shift=0):
     a, b = spectra[:, i], spectra[:, j]
     if method == "bicoherence":
-        triple = a * b * np.roll(spectra[:, i + j], -shift).conj()
+        third = spectra[:, i + j]
+        triple = a * b * np.abs(third) * np.exp(-1j * np.roll(np.angle(third), -shift))
         return np.abs(triple.mean()) / np.abs(triple).mean()
     b = np.roll(b, -shift)
     if method == "aac":
