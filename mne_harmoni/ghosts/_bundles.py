@@ -30,13 +30,8 @@ def readable_count(graph: Graph) -> int:
     return int(np.clip(round(graph.mask.sum() / 100), 10, 100))
 
 
-def _bundles(
-    graph: Graph, edges: Array, leakage: NetworkLike, threshold: float
-) -> tuple[Array, Array]:
-    """Return each edge's bundle, and the position of each bundle's peak."""
-    check_probability("threshold", threshold)
-    if leakage is None:
-        return np.arange(len(edges)), np.arange(len(edges))
+def leakage_matrix(leakage: NetworkLike, graph: Graph) -> Array:
+    """Return the checked leakage between the nodes of a graph."""
     mixing = as_graph(leakage, "leakage", directed=False)
     leak = np.nan_to_num(mixing.aligned(graph, "leakage").strength)
     if (
@@ -47,6 +42,17 @@ def _bundles(
             "leakage must come from label_leakage, or lie between 0 and 1."
         )
     np.fill_diagonal(leak, 1)
+    return leak
+
+
+def _bundles(
+    graph: Graph, edges: Array, leakage: NetworkLike, threshold: float
+) -> tuple[Array, Array]:
+    """Return each edge's bundle, and the position of each bundle's peak."""
+    check_probability("threshold", threshold)
+    if leakage is None:
+        return np.arange(len(edges)), np.arange(len(edges))
+    leak = leakage_matrix(leakage, graph)
     rows, columns = np.divmod(edges, len(leak))
     bundle, peaks = np.empty(len(edges), int), np.empty(0, int)
     for i, (row, column) in enumerate(zip(rows, columns, strict=True)):

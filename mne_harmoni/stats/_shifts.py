@@ -1,4 +1,4 @@
-"""Which edges are beyond chance, from circular time shifts."""
+"""Which edges of one recording are beyond chance."""
 
 from __future__ import annotations
 
@@ -9,27 +9,25 @@ import numpy as np
 
 from .._graphs.containers import spectral_container
 from .._recording.recording import Recording
-from .._signal.surrogates import circular_shifts, p_values
+from .._signal.surrogates import p_values
 from .._utils.checks import (
     as_generator,
-    check_memory,
     check_option,
     check_probability,
     check_ratio,
     check_whole,
 )
-from .._utils.messages import Verbose, logged, progress
+from .._utils.messages import Verbose, logged
 from .._utils.types import Array, Inst, Picks, Seed
 from ..bands._choice import Bands, Fundamental, choose_bands
 from ..connectivity._corrections import CORRECTIONS, fit_correction
 from ..connectivity._indices import Nodes
 from ..connectivity._measurement import Measurement
-from ..connectivity._sums import Network, Signals
+from ..connectivity._sums import Network
+from ._nulls import edge_null
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
-
-_LEAST_SHIFT = 4.0  # over the bandwidth; by then a band has lost its phase
 
 
 @dataclass(frozen=True)
@@ -74,11 +72,14 @@ def edge_significance(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> EdgeSignificance:
-    """Test every edge against circular time shifts, with family-wise control.
+    """Test every edge against surrogates, with family-wise control.
 
-    All targets are shifted together against all seeds, over the joined clean data,
-    and each edge is compared with the strongest edge of every surrogate. Without
-    any coupling, the chance of one or more significant edges is ``alpha``.
+    Each edge is compared with the strongest edge of every surrogate, so that without
+    any coupling the chance of one or more significant edges is at most ``alpha``.
+    Surrogates move all targets against all seeds: by a circular shift, or in Epochs
+    by pairing different trials of one event code, which keeps evoked responses.
+    Amplitudes that rise together raise the level of chance, so the surrogates are
+    scaled up by as much as a null that keeps all envelopes shows.
 
     .. warning:: No surrogate can tell a harmonic from genuine coupling. A shift
         breaks both, so a harmonic-driven edge is as significant as a genuine one.
@@ -99,7 +100,7 @@ def edge_significance(
     bands : dict | None
         Bands by multiple.
     n_surrogates : int
-        The number of shifts. The smallest p-value is ``1 / (n_surrogates + 1)``.
+        Their number. The smallest p-value is ``1 / (n_surrogates + 1)``.
     alpha : float
         The family-wise error rate.
     random_state : None | int | numpy.random.Generator
@@ -118,8 +119,9 @@ def edge_significance(
 
     Notes
     -----
-    A shift does not break the lock between strictly periodic signals, such as
-    steady-state responses, so their coupling does not come out as significant.
+    Two strictly periodic signals at an exact ratio, such as steady-state responses,
+    are locked whether or not they interact, and in a Raw they can come out as
+    significant. Cut Epochs at the stimulus to test what lies beyond that.
     """
     check_option("method", method, ("coh", "imcoh", "plv"))
     check_option("correction", correction, (None, *CORRECTIONS))
@@ -149,49 +151,8 @@ def edge_significance(
         raise ValueError(
             "There is no edge to test; pick more channels that are not flat."
         )
-    null = _null(job, family, n_surrogates, as_generator(random_state))
+    null = edge_null(job, family, n_surrogates, as_generator(random_state))
     pvalues = p_values(observed, null)
     con = spectral_container(values, names, network, bands, duration=recording.duration)
     threshold = np.r_[0, np.sort(null)][-n_beyond]
     return EdgeSignificance(con, pvalues, pvalues <= alpha, float(threshold), null)
-
-
-def _null(
-    job: Measurement, family: Array, n_surrogates: int, rng: np.random.Generator
-) -> Array:
-    """Return the strongest edge of the family under each shift."""
-    recording, bank, correction, (network,) = (
-        job.recording,
-        job.bank,
-        job.correction,
-        job.networks,
-    )
-    rate = recording.sfreq / bank.step
-    check_memory(
-        40 * len(family) * recording.duration * rate,
-        "Shifting the bands",
-        "Use fewer channels or less data.",
-    )
-    if network.corrected_bands:
-        correction = correction.with_coef(recording, bank.bands)
-    blocks = (
-        Signals(correction.clean(block, bank, recording.scale), correction.coef)
-        for block in recording.blocks(bank)
-    )
-    ends = [[signals[end] for end in network.ends()] for signals in blocks]
-    seeds, targets = (np.hstack(parts) for parts in zip(*ends, strict=True))
-    del ends
-    for signal in (seeds, targets):
-        signal /= np.maximum(np.linalg.norm(signal, axis=1, keepdims=True), 1e-30)
-    targets = targets.conj().T
-    width = min(high - low for low, high in bank.bands.values())
-    least = int(np.ceil(_LEAST_SHIFT / width * rate))
-    null = np.empty(n_surrogates)
-    with progress(n_surrogates, "Surrogates") as bar:
-        for i, k in enumerate(circular_shifts(rng, len(targets), least, n_surrogates)):
-            cohy = seeds[:, k:] @ targets[:-k] + seeds[:, :k] @ targets[-k:]
-            null[i] = np.abs(cohy.imag if network.method == "imcoh" else cohy)[
-                family
-            ].max()
-            bar.update()
-    return null

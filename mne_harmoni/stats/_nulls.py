@@ -1,0 +1,144 @@
+"""The strongest edge of a network whose seeds and targets are not coupled."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._signal.surrogates import circular_shifts
+from .._utils.checks import check_memory
+from .._utils.messages import progress
+from .._utils.types import Array
+from ..connectivity._measurement import Measurement
+from ..connectivity._sums import Signals
+
+_LEAST_SHIFT = 4.0  # over the bandwidth; by then a band has lost its phase
+_SLOW = 0.08  # of the bandwidth; the products' spectrum is flat up to there
+_APART = 0.382  # of the data; no multiple of it meets a regular design
+_FEWEST_TURNS, _MOST_TURNS, _BLOCKS_PER_TURN = 12, 60, 4
+
+
+def edge_null(
+    job: Measurement, family: Array, n_surrogates: int, rng: np.random.Generator
+) -> Array:
+    """Return the family's strongest edge in each surrogate."""
+    recording, bank, (network,) = job.recording, job.bank, job.networks
+    seeds, targets = _ends(job)
+    part = np.imag if network.method == "imcoh" else np.asarray
+    width = min(high - low for low, high in bank.bands.values())
+    if recording.trials:
+        products = _paired_trials(job, seeds, targets, n_surrogates, rng)
+    else:
+        least = int(np.ceil(_LEAST_SHIFT / width * recording.sfreq / bank.step))
+        shifts = circular_shifts(rng, seeds.shape[1], least, n_surrogates)
+        products = (
+            seeds[:, k:] @ targets[:, :-k].T + seeds[:, :k] @ targets[:, -k:].T
+            for k in shifts
+        )
+    moved = np.empty(n_surrogates)
+    with progress(n_surrogates, "Surrogates") as bar:
+        for i, cohy in enumerate(products):
+            moved[i] = np.abs(part(cohy))[family].max()
+            bar.update()
+    n_turns = int(
+        np.clip(_SLOW * width * recording.duration, _FEWEST_TURNS, _MOST_TURNS)
+    )
+    weights = rng.standard_normal((n_surrogates, 2 * n_turns, 2)).view(complex)[..., 0]
+    weights /= np.sqrt(4 * n_turns)
+    # Moving parts the envelopes too. Measure how much that lowers the strongest edge.
+    together, apart = (
+        _turned(seeds, np.roll(targets, k, axis=1), family, part, weights).mean()
+        for k in (0, int(_APART * seeds.shape[1]))
+    )
+    noise = 0.4 / np.sqrt(n_turns)  # of that ratio, which is measured on few turns
+    return moved * (together / apart if together > (1 + noise) * apart > 0 else 1.0)
+
+
+def _ends(job: Measurement) -> tuple[Array, Array]:
+    """Return the corrected seeds and the conjugate targets, each of unit length."""
+    recording, bank, correction = job.recording, job.bank, job.correction
+    (network,) = job.networks
+    check_memory(
+        64 * len(recording.names) * recording.duration * recording.sfreq / bank.step,
+        "Shifting the bands",
+        "Use fewer channels or less data.",
+    )
+    if network.corrected_bands:
+        correction = correction.with_coef(recording, bank.bands)
+    blocks = (
+        Signals(correction.clean(block, bank, recording.scale), correction.coef)
+        for block in recording.blocks(bank)
+    )
+    ends = [[signals[end] for end in network.ends()] for signals in blocks]
+    seeds, targets = (np.hstack(parts) for parts in zip(*ends, strict=True))
+    for signal in (seeds, targets):
+        signal /= np.maximum(np.linalg.norm(signal, axis=1, keepdims=True), 1e-30)
+    return seeds, np.conjugate(targets, out=targets)
+
+
+def _paired_trials(
+    job: Measurement, seeds: Array, targets: Array, n: int, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Yield the products of each trial's seeds with another trial's targets."""
+    recording, bank, end = job.recording, job.bank, job.networks[0].ends()[0]
+    carrier = end.warp * np.mean(bank.bands[end.band]) / recording.sfreq
+    shape = (
+        len(seeds),
+        len(recording.readers),
+        bank.n_samples(recording.readers[0].n_times) + 1,
+    )
+    left, right, done = np.zeros(shape, np.complex64), np.zeros(shape, np.complex64), 0
+    for span in recording.spans:
+        count, first = bank.n_samples(len(span)), round(span.start / bank.step)
+        # Spans are thinned from their own start; turn their phases to the common grid.
+        turn = np.exp(2j * np.pi * carrier * (first * bank.step - span.start))
+        place = slice(None), span.reader, slice(first, first + count)
+        left[place] = seeds[:, done : done + count] * turn
+        right[place] = targets[:, done : done + count] / turn
+        done += count
+    # Where trials have gaps in different places, fewer samples meet.
+    present = np.asarray(left.any(axis=0))
+    for _ in range(n):
+        order = recording.trial_order(rng)
+        met = max((present & present[order]).sum() / present.sum(), 0.25)
+        yield (
+            left.reshape(len(left), -1) @ right[:, order].reshape(len(left), -1).T / met
+        )
+
+
+def _turned(
+    seeds: Array,
+    targets: Array,
+    family: Array,
+    part: Callable[[Array], Array],
+    weights: Array,
+) -> Array:
+    """Return the strongest edge when the targets' phases turn slowly, at random.
+
+    An edge is the products' spectrum at 0 Hz. Without coupling, that is no larger
+    than at its neighbours, the products under one, two, ... turns of the phase.
+    """
+    n_turns = weights.shape[1] // 2
+    n_blocks = 2 * n_turns * _BLOCKS_PER_TURN
+    turns = np.r_[1 : n_turns + 1, -n_turns:0]
+    length = -(-seeds.shape[1] // n_blocks)
+    n_blocks = -(-seeds.shape[1] // length)
+    pad = (0, 0), (0, n_blocks * length - seeds.shape[1])
+    left, right = (
+        np.pad(one, pad).reshape(len(one), n_blocks, length).swapaxes(0, 1)
+        for one in (seeds, targets)
+    )
+    cycles = turns * length / seeds.shape[1]  # in a block, whose sum loses a little
+    waves = (
+        np.exp(2j * np.pi * np.outer(cycles, np.arange(n_blocks)))
+        / np.sinc(cycles)[:, None]
+    )
+    waves -= waves.mean(axis=1, keepdims=True)
+    waves, weights = waves.astype(np.complex64), weights.astype(np.complex64)
+    strongest, size = np.zeros(len(weights)), max(1, 2**22 // (n_blocks * len(targets)))
+    for top in range(0, len(seeds), size):
+        if (edges := family[top : top + size]).any():
+            sums = part(left[:, top : top + size] @ right.swapaxes(1, 2))[:, edges]
+            values = weights @ (waves @ sums)
+            values = values if np.iscomplexobj(sums) else np.sqrt(2) * values.real
+            strongest = np.maximum(strongest, np.abs(values).max(axis=1))
+    return strongest
