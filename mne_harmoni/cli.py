@@ -86,6 +86,11 @@ def _parser() -> argparse.ArgumentParser:
         default="oct6",
         help="the template's source grid (default: oct6, 8,196 sources)",
     )
+    add("--design", metavar="FILE", help="a CSV or TSV table, such as participants.tsv")
+    add("--compare", metavar="COLUMN", help="its column to compare, or task or ses")
+    add("--levels", **words, help="the two to compare, the reference first")
+    add("--covariates", **words, help="columns to allow for, and snr")
+    add("--conditions", **words, help="annotations by which to split each recording")
     add("--overwrite", action="store_true", help="compute again and replace results")
     add(
         "--jobs",

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ._jobs.design import make_design
 from ._jobs.dispatch import dispatch
 from ._jobs.folders import check_format, folders_for, read_record
-from ._jobs.group import write_group
+from ._jobs.group import Study, write_group
 from ._jobs.inputs import gather
 from ._jobs.settings import Settings
 from ._jobs.tables import read_network, summary
@@ -48,6 +50,11 @@ def run_cohort(
     picks: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     screen: bool = True,
+    design: FilePath | None = None,
+    compare: str | None = None,
+    levels: Sequence[str] = (),
+    covariates: str | Sequence[str] = (),
+    conditions: Sequence[str] = (),
     overwrite: bool = False,
     n_jobs: int | None = -1,
     client: Client | str | None = None,
@@ -88,6 +95,18 @@ def run_cohort(
         used: EEG if it has 16 channels, and else the most numerous.
     screen : bool
         Whether to leave out what :func:`annotate_outliers` finds.
+    design : path-like | None
+        A CSV or TSV table with a row for each person or recording, such as BIDS's
+        ``participants.tsv``.
+    compare : str | None
+        Its column with the groups or conditions, or ``"task"``, ``"ses"``, ``"run"``
+        or ``"acq"`` from BIDS names. People who have both levels are paired.
+    levels : list of str
+        The two levels, the reference first; by default in alphabetical order.
+    covariates : str | list of str
+        Further columns to allow for, and ``"snr"`` for the rhythm's own.
+    conditions : list of str
+        Annotations or events by which each recording is split, and compared.
     overwrite : bool
         Whether to compute everything again. Otherwise finished recordings are
         skipped, and results of other settings or inputs make a recording fail.
@@ -124,7 +143,9 @@ def run_cohort(
         screen,
     )
     described = settings.described()
-    inputs = gather(paths)
+    parts = dict.fromkeys(_words(conditions)) or [None]
+    inputs = [replace(one, condition=part) for one in gather(paths) for part in parts]
+    plan = make_design(inputs, design, compare, _words(levels), _words(covariates))
     out = Path(out).expanduser().absolute()
     if out.exists() and not out.is_dir():
         raise NotADirectoryError(f"out must be a folder, but {out} is a file.")
@@ -146,7 +167,11 @@ def run_cohort(
             logger.info("\n    ".join([head, *outcome.lines]))
     table = summary([outcomes[task.folder] for task in tasks])
     if len(tasks) > 1 and (table.status != "failed").any():
-        folder, refusal = write_group(out, table, described, overwrite)
+        study = None
+        if plan:
+            known = (task for task in tasks if task.source in plan.members)
+            study = Study(plan, {t.folder.name: plan.members[t.source] for t in known})
+        folder, refusal = write_group(out, table, described, overwrite, study)
         table.attrs |= {"group": str(folder), "group_error": refusal}
         logger.info(f"Group: {folder / 'report.html'}")
         if refusal:

@@ -18,7 +18,7 @@ from scipy import stats
 
 import mne_harmoni as mh
 from mne_harmoni._jobs import dispatch, worker
-from mne_harmoni._jobs.tables import write_csv
+from mne_harmoni._jobs.text_tables import write_csv
 from mne_harmoni._utils.files import staged
 
 
@@ -71,16 +71,20 @@ def test_each_recording_and_the_group(serial):
         ["network", "seed", "target"]
     )
     values = (
-        np.arctanh([matrix(one[key])[0, 0] for one in saved])
+        np.arctanh([matrix(one[key])[0, 1] for one in saved])
         for key in ("cross_corrected", "cross")
     )
-    assert edges.t["cross", "ch0", "ch0"] == pytest.approx(
-        stats.ttest_rel(*values).statistic
+    test = mh.stats.compare_networks(
+        *([one[key] for one in saved] for key in ("cross", "cross_corrected")),
+        standardize=False,
     )
+    assert test.t[0, 1] == pytest.approx(stats.ttest_rel(*values).statistic)
+    assert np.isnan(np.diag(test.t)).all()
+    assert (edges.index.get_level_values(0) == "cross").sum() == test.significant.sum()
     record = json.loads((out / "c_raw/result.json").read_text())
     assert (record["format_version"], record["settings"]["fundamental"]) == (1, [8, 12])
     assert record["versions"]["mne"] == mne.__version__
-    assert "Paired t(3)" in (out / "group/report.html").read_text()
+    assert "Harmonic size by region" in (out / "group/report.html").read_text()
     assert pd.read_csv(out / "group/summary.csv").recording[2] == "'=1+1_raw"
 
 

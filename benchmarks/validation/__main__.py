@@ -12,6 +12,7 @@ SECTIONS = [
     "crowded",
     "breaking",
     "real",
+    "calibration",
     "correction",
     "limits",
     "ghosts",

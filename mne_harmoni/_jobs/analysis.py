@@ -11,6 +11,7 @@ from ..connectivity import harmonic_networks
 from .folders import Record, writing
 from .routes import Route
 from .settings import Settings
+from .text_tables import write_csv
 
 
 def analyse(route: Route, settings: Settings) -> Summary:
@@ -25,6 +26,8 @@ def save(summary: Summary, account: Account, folder: Path, record: Record) -> No
     """Write a recording's networks and record, and then its report."""
     record = record | {"notes": account.notes, "warnings": account.warnings}
     with writing(folder, summary.networks, record) as draft:
+        if summary.signals is not None:
+            write_csv(summary.signals, draft / "signals.csv")
         report = mne.Report(title=f"mne-harmoni: {folder.name}", verbose=False)
         page = Section(report, "Harmonics")
         try:

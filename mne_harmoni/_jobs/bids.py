@@ -68,17 +68,10 @@ def sidecars(path: Path) -> dict[str, Path]:
     return found
 
 
-def _rows(path: Path, needed: str) -> list[dict[str, str]]:
-    rows = read_rows(path)
-    if rows and needed not in rows[0]:
-        raise ValueError(f"The sidecar {path.name} has no column {needed!r}.")
-    return rows
-
-
 def apply_sidecars(inst: Sensors, files: dict[str, Path], notes: list[str]) -> None:
     """Set types, bad channels, annotations and positions in place."""
     if "channels.tsv" in files:
-        rows = _rows(files["channels.tsv"], "name")
+        rows = read_rows(files["channels.tsv"], "name")
         if rows and not any(row["name"] in inst.ch_names for row in rows):
             raise ValueError(
                 f"The sidecar {files['channels.tsv'].name} names none of the file's "
@@ -96,7 +89,7 @@ def apply_sidecars(inst: Sensors, files: dict[str, Path], notes: list[str]) -> N
         }
         inst.set_channel_types(types, on_unit_change="ignore", verbose=False)
     if "events.tsv" in files and kind_of(inst) == "raw":
-        _add_events(inst, _rows(files["events.tsv"], "onset"))
+        _add_events(inst, read_rows(files["events.tsv"], "onset"))
     if "electrodes.tsv" in files and "coordsystem.json" in files:
         _set_positions(inst, files, notes)
     if files:
@@ -136,7 +129,7 @@ def _set_positions(inst: Sensors, files: dict[str, Path], notes: list[str]) -> N
         notes.append(f"The sidecar's positions ({frame}, in {unit}) were not used.")
         return
     places = {}
-    for row in _rows(files["electrodes.tsv"], "name"):
+    for row in read_rows(files["electrodes.tsv"], "name"):
         x, y, z = (_number(row.get(axis)) * _METRES[unit] for axis in "xyz")
         if np.isfinite([x, y, z]).all() and row["name"] in inst.ch_names:
             # Except in CapTrak, x points to the nose and y to the left.

@@ -45,6 +45,7 @@ class Record(TypedDict, total=False):
     members: dict[str, str | None]
     failed: list[str]
     refusal: str
+    comparison: str
 
 
 def read_record(folder: Path) -> Record | None:

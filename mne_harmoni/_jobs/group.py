@@ -3,29 +3,58 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
 
 from .._graphs.graph import Graph, as_graph
-from .._report.group_page import draw_group
+from .._report.group_page import describe_contrast, draw_contrast, draw_group
 from .._report.page import Section, paragraphs, table
-from .._summary.group import summarize_group
+from .._summary.contrast import Contrast, Person, contrast
+from .._summary.group import Result, summarize_group
 from .._utils.checks import listing
 from .._utils.messages import logger
+from .design import Design, Member
 from .folders import Record, is_older, is_whole, older_note, read_record, tag, writing
 from .settings import Described
-from .tables import read_network, write_csv
+from .tables import read_network, read_result
+from .text_tables import write_csv
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+class Study(NamedTuple):
+    """A design, and each member by the name of its folder."""
+
+    design: Design
+    members: dict[str, Member]
+
+    @property
+    def described(self) -> str:
+        """A mark that changes with anything that the comparison rests on."""
+        design = self.design
+        return tag(
+            repr(
+                [
+                    design.column,
+                    design.levels,
+                    design.covariates,
+                    sorted(self.members.items()),
+                ]
+            )
+        )
+
+
 def write_group(
-    out: Path, summary: DataFrame, settings: Described, overwrite: bool
+    out: Path,
+    summary: DataFrame,
+    settings: Described,
+    overwrite: bool,
+    study: Study | None,
 ) -> tuple[Path, str]:
     """Write the group's folder; return it, and why it has no statistics, if so."""
     done = summary[summary.status != "failed"]
@@ -35,6 +64,7 @@ def write_group(
     }
     failed = sorted(summary[summary.status == "failed"].path)
     record: Record = {"members": members, "failed": failed, "settings": settings}
+    record["comparison"] = study.described if study else ""
     folder = _folder(out, record, overwrite)
     old = read_record(folder) or {}
     if old and is_older(old) and not overwrite:
@@ -45,16 +75,14 @@ def write_group(
         and all(old.get(key) == value for key, value in record.items())
         and is_whole(folder, old)
     ):
+        _say(old["notes"])
         return folder, old["refusal"]
 
     summary = summary.assign(
         status=summary.status.where(summary.status == "failed", "done")
     )
     page = Section(mne.Report(title="mne-harmoni: group", verbose=False), "Group")
-    page.html(
-        "Recordings", table(summary.drop(columns="path").astype({"n_nodes": float}))
-    )
-    notes, refusal, group = [], "", None
+    notes, refusal, group, found = [], "", None, None
     if max(Counter(members.values()).values(), default=0) > 1:
         notes.append(
             "Some recordings have identical contents, and each of them counts."
@@ -65,21 +93,54 @@ def write_group(
         )
     try:
         nodes = _shared_nodes([out / name for name in members], notes)
+        results = [read_result(out / name, nodes) for name in members]
+        group = summarize_group(results)
+        found = _contrast(study, results, notes) if study else None
     except ValueError as error:
         refusal = f"No group statistics: {error}"
         page.html("Statistics", paragraphs(refusal))
-    else:
-        group = summarize_group(
-            done, lambda key: [read_network(out / name, key) for name in members], nodes
-        )
+    if found:
+        draw_contrast(Section(page.report, "Comparison"), found)
+    shown = summary.drop(columns=["path", "asymmetry_before", "asymmetry_after"])
+    page.html("Recordings", table(shown.astype({"n_nodes": float})))
+    if group:
         draw_group(page, group, notes)
-    record["refusal"] = refusal
+    record["refusal"], record["notes"] = (
+        refusal,
+        [*(describe_contrast(found) if found else ()), *notes],
+    )
+    _say(record["notes"])
     with writing(folder, group.means if group else {}, record) as draft:
         write_csv(summary, draft / "summary.csv")
         if group:
             write_csv(group.changed, draft / "changed_edges.csv")
+        if found:
+            write_csv(found.edges, draft / "compared_edges.csv")
+            write_csv(found.regions, draft / "compared_regions.csv")
         page.save(draft)
     return folder, refusal
+
+
+def _say(lines: list[str]) -> None:
+    for line in lines:
+        logger.info(line)
+
+
+def _contrast(study: Study, results: Sequence[Result], notes: list[str]) -> Contrast:
+    design = study.design
+    own: dict[str, dict[str, list[tuple[Result, Mapping[str, float]]]]] = {
+        level: {} for level in design.levels
+    }
+    for result in results:
+        if member := study.members.get(result.name):
+            own[member.level].setdefault(member.person, []).append(
+                (result, member.covariates)
+            )
+    sides = {
+        level: {name: Person.of(one, design.covariates) for name, one in people.items()}
+        for level, people in own.items()
+    }
+    return contrast(design.column, sides, design.covariates, notes)
 
 
 def _folder(out: Path, record: Record, overwrite: bool) -> Path:
@@ -90,12 +151,15 @@ def _folder(out: Path, record: Record, overwrite: bool) -> Path:
     if old and "members" in old:
         grown = old["members"].items() <= record["members"].items()
         if is_older(old):
-            grown = old["members"] == record["members"]
+            grown = old["members"] == record["members"] and not record["comparison"]
+        elif old["comparison"] and old["members"] == record["members"]:
+            grown = old["comparison"] == record["comparison"]  # another question
         if overwrite or (
             grown and old["settings"].items() <= record["settings"].items()
         ):
             return plain
-    return out / f"group-{tag(repr([record['members'], record['settings']]))}"
+    question = [record["members"], record["settings"], record["comparison"]]
+    return out / f"group-{tag(repr(question))}"
 
 
 def _shared_nodes(folders: Sequence[Path], notes: list[str]) -> Graph:

@@ -44,6 +44,8 @@ class Input:
 
     path: Path
     bids: bool = False
+    #: The annotation or event to which the recording is cut down.
+    condition: str | None = None
 
     @classmethod
     def of(cls, given: FilePath | BIDSPath) -> Input:
@@ -55,15 +57,27 @@ class Input:
         return cls(Path(os.path.abspath(os.path.expanduser(path))), bids)
 
     @property
-    def stem(self) -> str:
-        """The file's name without its ending."""
+    def _name(self) -> str:
         return Path(self.path.name.removesuffix(".gz")).stem.strip(". ") or "recording"
+
+    @property
+    def stem(self) -> str:
+        """The file's name without its ending, and with any condition."""
+        if self.condition is None:
+            return self._name
+        safe = re.sub(r"[^\w+-]", "", self.condition)
+        mark = (
+            ""
+            if safe == self.condition
+            else hashlib.sha256(self.condition.encode()).hexdigest()[:4]
+        )
+        return f"{self._name}_cond-{safe}{mark}"
 
     @property
     def fields(self) -> dict[str, str]:
         """What ``{name}`` and ``{subject}`` stand for in a pattern."""
         found = re.search(r"(?:^|[_/\\])sub-([^_./\\]+)(?!.*[/\\]sub-)", str(self.path))
-        return {"name": self.stem} | ({"subject": found[1]} if found else {})
+        return {"name": self._name} | ({"subject": found[1]} if found else {})
 
     def open(self, notes: list[str]) -> Sensors:
         """Open the recording with its sidecars; a Raw stays unloaded if it can."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,6 +26,7 @@ from ..bands._peaks import ALPHA_RANGE, NoPeakError
 from ..datasets._names import have_one_reference
 from ..ghosts._ghosts import leakage_of
 from ..labels import apply_filters
+from .conditions import in_condition
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -45,6 +46,14 @@ class Route:
     fundamental: Fundamental
     labels: list[Label] | None = None
     leakage: Connectivity | None = None
+
+    def within(self, condition: str) -> Route:
+        """Keep one condition. Bands and label filters stay those of the whole."""
+        band = self.fundamental
+        band = find_fundamental(self.signals) if isinstance(band, str) else band
+        return replace(
+            self, signals=in_condition(self.signals, condition), fundamental=band
+        )
 
 
 def read_inverse(settings: Settings) -> InverseOperator | None:

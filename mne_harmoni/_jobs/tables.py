@@ -1,15 +1,16 @@
-"""A cohort's summary table, and tables that are safe to open in a spreadsheet."""
+"""A cohort's saved results, and their summary table."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._graphs.graph import as_graph
+from .._graphs.graph import Graph, as_graph
+from .._summary.group import Result
+from ..connectivity._networks import network_set
 from ..stats import asymmetry_index
 from .worker import Outcome
 
@@ -31,20 +32,6 @@ COLUMNS = [
     "message",
     "path",
 ]
-# What a spreadsheet would run as a formula, or turn into a number, date or truth value.
-_NOT_TEXT = re.compile(
-    r"[\s=+\-@'\d.,(#$]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\s\-/.]*\d+$",
-    re.IGNORECASE,
-)
-
-
-def write_csv(table: DataFrame, path: Path) -> None:
-    """Write a table; an apostrophe goes before text that would not stay text."""
-
-    def as_text(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.match(cell) else cell
-
-    table.map(as_text).to_csv(path, index=False, encoding="utf-8-sig", errors="replace")
 
 
 def read_network(folder: Path, key: str) -> SpectralConnectivity:
@@ -81,8 +68,20 @@ def summary(outcomes: Sequence[Outcome]) -> DataFrame:
                 "duration": before.attrs["duration"],
                 "local_coherence": np.nanmax(local),
                 "strongest": before.names[np.nanargmax(local)],
-                "asymmetry_before": asymmetry_index(before),
-                "asymmetry_after": asymmetry_index(after),
+                "asymmetry_before": asymmetry_index(before, diagonal=False),
+                "asymmetry_after": asymmetry_index(after, diagonal=False),
             }
         rows.append(row)
     return DataFrame(rows, columns=COLUMNS).astype({"n_nodes": "Int64"})
+
+
+def read_result(folder: Path, nodes: Graph) -> Result:
+    """Read a recording's networks and signals, for some nodes."""
+    from pandas import read_csv
+
+    graphs = {key: as_graph(read_network(folder, key)) for key in network_set(2, "any")}
+    signals = None
+    if (file := folder / "signals.csv").is_file():  # release 0.1 wrote none
+        signals = read_csv(file).set_axis(graphs["cross"].names).loc[nodes.names]
+    aligned = {key: graph.aligned(nodes, key) for key, graph in graphs.items()}
+    return Result(folder.name, aligned, signals)

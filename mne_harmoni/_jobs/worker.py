@@ -84,7 +84,11 @@ def _process(task: Task, caught: list[warnings.WarningMessage]) -> Outcome:
         return Outcome(task, "skipped", lines)
     inverse = read_inverse(settings)
     inst = screen(inst, settings, inverse, account.notes)
-    summary = analyse(take_route(inst, settings, inverse, account), settings)
+    route = take_route(inst, settings, inverse, account)
+    if condition := task.source.condition:
+        route = route.within(condition)
+        account.notes.append(f"Only the condition {condition!r} is measured.")
+    summary = analyse(route, settings)
     said = dict.fromkeys(" ".join(str(one.message).split()) for one in caught)
     account.warnings = [text for text in said if "naming conventions" not in text]
     save(summary, account, task.folder, record)

@@ -46,13 +46,10 @@ def draw_recording(page: Section, summary: Summary, account: Account) -> None:
         page.figure(*figure)
     if summary.verdicts is not None:
         page.html("Harmonic or not", _verdicts(summary.verdicts))
-    before, after = summary.asymmetry
     page.html(
         "What changed",
         paragraphs(
             *(_describe_change(key, change) for key, change in changes.items()),
-            f"The cross network's asymmetry went from {before:.2f} to {after:.2f}; "
-            "harmonics make it symmetric.",
         ),
     )
     page.figure(

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.stats import ttest_rel
 
 from .._graphs.containers import Measure, spectral_container
-from .._graphs.graph import Graph, as_graph
-from ..stats import baseline_change_test, compare_networks
+from .._graphs.graph import Graph
+from .._utils.types import Array
+from ..stats import GroupComparison, compare_networks
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
     from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class Result:
+    """One recording's saved results, on the nodes that the group shares."""
+
+    name: str
+    graphs: dict[str, Graph]
+    signals: DataFrame | None
 
 
 @dataclass(frozen=True)
@@ -25,93 +34,68 @@ class GroupSummary:
     n_recordings: int
     means: dict[str, SpectralConnectivity]
     changed: DataFrame
-    #: Sentences on the cross network's asymmetry.
-    asymmetry: list[str]
+    #: Each recording's harmonic size by node, if all have one.
+    sizes: DataFrame | None
 
 
-def summarize_group(
-    done: DataFrame, read: Callable[[str], list[SpectralConnectivity]], nodes: Graph
-) -> GroupSummary:
-    """Compare before and after; ``read`` returns everyone's network of a key."""
-    return GroupSummary(len(done), *_compare(read, nodes), _asymmetry(done))
-
-
-def _compare(
-    read: Callable[[str], list[SpectralConnectivity]], nodes: Graph
-) -> tuple[dict[str, SpectralConnectivity], DataFrame]:
-    """Return the mean networks, and a row for each edge that changed."""
+def summarize_group(results: Sequence[Result]) -> GroupSummary:
+    """Average the networks, and compare them before and after correction."""
     import pandas as pd
 
-    means, changed = {}, []
-    for key in ("fundamental", "harmonic", "cross"):
-        stacks = []
-        for name in (key, f"{key}_corrected")[: 1 + (key != "fundamental")]:
-            graphs = [as_graph(con).aligned(nodes, name) for con in read(name)]
-            stacks.append([graph.values for graph in graphs])
-            means[name] = _mean(graphs, nodes.names)
-        if len(stacks) == 2:
-            before, after = stacks
-            test = compare_networks(
-                before, after, standardize=False, directed=key == "cross"
-            )
-            rows, columns = np.nonzero(
-                test.significant if key == "cross" else np.triu(test.significant)
-            )
-            old, new = (
-                as_graph(means[name]).values[rows, columns]
-                for name in (key, f"{key}_corrected")
-            )
-            ends = np.array(nodes.names, object)
-            edges = {
-                "network": key,
-                "seed": ends[rows],
-                "target": ends[columns],
-                "before": old,
-                "after": new,
-            }
-            changed.append(
-                pd.DataFrame(
-                    edges
-                    | {
-                        "t": test.t[rows, columns],
-                        "pvalue": test.pvalues[rows, columns],
-                    }
-                )
-            )
-    return means, pd.concat(changed).sort_values("pvalue", kind="stable")
+    stacks = {
+        key: [result.graphs[key] for result in results] for key in results[0].graphs
+    }
+    changed = []
+    for key in ("harmonic", "cross"):
+        sides = {"before": stacks[key], "after": stacks[f"{key}_corrected"]}
+        test = compare_networks(*sides.values(), standardize=False)
+        changed.append(significant_edges(key, test, sides))
+    sizes = [r.signals.harmonic_size for r in results if r.signals is not None]
+    return GroupSummary(
+        len(results),
+        {key: _container(graphs) for key, graphs in stacks.items()},
+        pd.concat(changed).sort_values("pvalue", kind="stable"),
+        pd.DataFrame(sizes) if len(sizes) == len(results) else None,
+    )
 
 
-def _mean(graphs: Sequence[Graph], names: list[str]) -> SpectralConnectivity:
+def mean_values(graphs: Sequence[Graph]) -> Array:
+    """Return each edge's mean over the networks that have it."""
+    return np.ma.masked_invalid([g.values for g in graphs]).mean(axis=0).filled(np.nan)
+
+
+def significant_edges(
+    key: str, test: GroupComparison, sides: Mapping[str, Sequence[Graph]]
+) -> DataFrame:
+    """Return a row for each significant edge, with its mean on each side."""
+    from pandas import DataFrame
+
+    at = np.nonzero(test.significant if "cross" in key else np.triu(test.significant))
+    seeds, targets = (np.array(test.names, object)[ends] for ends in at)
+    assert test.effect_size is not None
+    return DataFrame(
+        {
+            "network": key,
+            "seed": seeds,
+            "target": targets,
+            **{name: mean_values(graphs)[at] for name, graphs in sides.items()},
+            "t": test.t[at],
+            "pvalue": test.pvalues[at],
+            "effect_size": test.effect_size[at],
+        }
+    )
+
+
+def _container(graphs: Sequence[Graph]) -> SpectralConnectivity:
     attrs = graphs[0].attrs
-    values = np.ma.masked_invalid([graph.values for graph in graphs]).mean(axis=0)
     fundamental, limits = (
         np.mean([graph.attrs[key] for graph in graphs], axis=0).tolist()
         for key in ("fundamental", "bands")
     )
     m, n = map(int, attrs["ratio"])
     bands = {1: tuple(fundamental), m: tuple(limits[:2]), n: tuple(limits[2:])}
-    network = Measure((m, n), attrs["method"], attrs["correction"])
+    measure = Measure((m, n), attrs["method"], attrs["correction"])
+    values = mean_values(graphs).ravel()
     return spectral_container(
-        values.filled(np.nan).ravel(), names, network, bands, n_recordings=len(graphs)
+        values, graphs[0].names, measure, bands, n_recordings=len(graphs)
     )
-
-
-def _asymmetry(done: DataFrame) -> list[str]:
-    before, after = done.asymmetry_before.to_numpy(), done.asymmetry_after.to_numpy()
-    lines = [
-        f"The cross network's mean asymmetry went from {before.mean():.2f} to "
-        f"{after.mean():.2f}."
-    ]
-    if np.ptp(after - before) > 1e-9:
-        test = ttest_rel(after, before)
-        lines[0] += (
-            f" Paired t({test.df}) = {test.statistic:.2f}, p = {test.pvalue:.2g}."
-        )
-        if len(before) >= 4:
-            fit = baseline_change_test(before, after)
-            lines.append(
-                "Its relative change correlates with its baseline at r = "
-                f"{fit.r:.2f}, where arithmetic alone gives {fit.r_null:.2f} (p = "
-                f"{fit.pvalue:.2g})."
-            )
-    return lines

@@ -14,9 +14,9 @@ from .._utils.types import Inst, Item
 from ..correction import remove_harmonics
 from ..ghosts import classify_edges
 from ..ghosts._bundles import readable_count
-from ..stats import asymmetry_index
 from ..verdicts import classify_coupling
 from ..waveform._profile import Profile, before_and_after
+from .signals import describe_signals
 
 if TYPE_CHECKING:
     from mne import Info, Label
@@ -46,13 +46,13 @@ class Summary:
     leakage: Connectivity | None
     #: The fate of the strongest edges of the ``"cross"`` and ``"harmonic"`` networks.
     changes: dict[str, DataFrame]
-    #: Of the cross network, before and after.
-    asymmetry: tuple[float, float]
     info: Info | None = None
     #: The signal with the strongest harmonic, with and without it.
     strongest: tuple[Profile, Profile] | None = None
     #: The verdicts, or why there are none.
     verdicts: DataFrame | str | None = None
+    #: A row for each signal; see ``describe_signals``.
+    signals: DataFrame | None = None
 
 
 def summarize(
@@ -76,8 +76,7 @@ def summarize(
         )
         for key in ("cross", "harmonic")
     }
-    asymmetry = asymmetry_index(cross), asymmetry_index(networks["cross_corrected"])
-    summary = Summary(networks, cross, labels, leakage, changes, asymmetry)
+    summary = Summary(networks, cross, labels, leakage, changes)
     if inst is None:
         return summary
     items = as_items(inst)
@@ -86,6 +85,7 @@ def summarize(
         info=None if kind_of(items[0]) == "stc" else items[0].info,
         strongest=_strongest(items, cross),
         verdicts=_verdicts(items, cross),
+        signals=describe_signals(items, cross),
     )
 
 

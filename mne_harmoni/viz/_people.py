@@ -1,0 +1,83 @@
+"""Each person as a point."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._utils.canvas import canvas
+from .._utils.types import Array
+from ..stats import GroupComparison
+from ._style import COLORS, SIGNED, literal, short
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+def draw_people(
+    panels: Mapping[str, tuple[Array, Array]], levels: Sequence[str], paired: bool
+) -> Figure:
+    """Draw two levels side by side in each panel, with their means."""
+    figure, axes = canvas(None, (2.7 * len(panels) + 0.4, 3.4), (1, len(panels)))
+    for ax, (title, sides) in zip(axes, panels.items(), strict=True):
+        places = [
+            k + np.linspace(-0.12, 0.12, len(side)) for k, side in enumerate(sides)
+        ]
+        if paired:
+            ax.plot(np.array(places), np.array(sides), color="0.8", linewidth=0.7)
+        for k, (x, side) in enumerate(zip(places, sides, strict=True)):
+            ax.scatter(x, side, 16, COLORS[k + 1], zorder=3)
+            ax.hlines(
+                np.ma.masked_invalid(side).mean(), k - 0.25, k + 0.25, "k", zorder=4
+            )
+        ax.set_xticks([0, 1], [short(level) for level in levels], **literal(9))
+        ax.set_xlim(-0.5, 1.5)
+        ax.set_title(title, **literal(9))
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def draw_regions(table: DataFrame, label: str, most: int = 20) -> Figure:
+    """Draw the columns with the largest means, with a point for each row."""
+    means = table.mean().dropna().nlargest(most)[::-1]
+    figure, (ax,) = canvas(None, (6.5, 1 + 0.24 * len(means)))
+    for y, name in enumerate(means.index):
+        ax.scatter(
+            table[name],
+            y + np.linspace(-0.2, 0.2, len(table)),
+            9,
+            COLORS[1],
+            alpha=0.7,
+            linewidths=0,
+        )
+    ax.scatter(means, range(len(means)), 90, "k", marker="|")
+    ax.set_yticks(range(len(means)), map(short, means.index), **literal())
+    ax.set(xlabel=label, xlim=(0, None))
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def draw_effects(tests: Mapping[str, GroupComparison]) -> Figure:
+    """Draw each edge's effect size, with a dot where it is significant."""
+    figure, axes = canvas(None, (4.4 * len(tests) + 0.8, 4.2), (1, len(tests)))
+    sizes = [np.asarray(test.effect_size, float) for test in tests.values()]
+    top = max(1.0, *(np.nanmax(np.abs(size), initial=0) for size in sizes))
+    for ax, (title, test), size in zip(axes, tests.items(), sizes, strict=True):
+        image = ax.imshow(size, SIGNED, vmin=-top, vmax=top, interpolation="nearest")
+        ax.scatter(
+            *np.nonzero(test.significant)[::-1],
+            min(12, 400 / len(size)),
+            "w",
+            edgecolors="k",
+            linewidths=0.3,
+        )
+        ticks = range(0, len(size), -(-len(size) // 20))
+        names = [short(test.names[i]) for i in ticks]
+        ax.set_xticks(ticks, names, rotation=90, **literal(7))
+        ax.set_yticks(ticks, names, **literal(7))
+        ax.set_title(title, fontsize=10)
+    figure.colorbar(image, ax=axes, label="Cohen's d", shrink=0.7)
+    return figure
