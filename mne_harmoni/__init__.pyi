@@ -1,5 +1,5 @@
 from . import datasets, decoding, simulation, stats, viz
-from .bands import find_fundamental
+from .bands import find_fundamental, find_rhythms
 from .cohort import read_networks, run_cohort
 from .comodulograms import comodulogram
 from .conditions import (
@@ -8,7 +8,7 @@ from .conditions import (
     joint_frequency,
     rebuild_waveform,
 )
-from .connectivity import harmonic_networks, mn_connectivity
+from .connectivity import coupling_over_time, harmonic_networks, mn_connectivity
 from .correction import fit_harmonics, remove_harmonics
 from .ghosts import bundle_edges, classify_edges, label_leakage
 from .labels import label_time_courses
@@ -29,9 +29,11 @@ __all__ = [
     "classify_coupling",
     "classify_edges",
     "comodulogram",
+    "coupling_over_time",
     "datasets",
     "decoding",
     "find_fundamental",
+    "find_rhythms",
     "fit_harmonics",
     "harmonic_conditions",
     "harmonic_networks",

@@ -14,14 +14,15 @@ from .. import datasets
 from .._inverse.label_filters import sensor_filters
 from .._inverse.operators import operator_channels
 from .._recording.objects import has_position
+from .._recording.recording import Recording
 from .._summary.recording import Account
 from .._utils.checks import (
     check_band,
     listing,
 )
 from .._utils.types import Attrs, Band
-from ..bands import find_fundamental
 from ..bands._choice import Fundamental, harmonic_bands
+from ..bands._parents import auto_band
 from ..bands._peaks import ALPHA_RANGE, NoPeakError
 from ..datasets._names import have_one_reference
 from ..ghosts._ghosts import leakage_of
@@ -50,7 +51,9 @@ class Route:
     def within(self, condition: str) -> Route:
         """Keep one condition. Bands and label filters stay those of the whole."""
         band = self.fundamental
-        band = find_fundamental(self.signals) if isinstance(band, str) else band
+        band = (
+            auto_band(Recording.open(self.signals)) if isinstance(band, str) else band
+        )
         return replace(
             self, signals=in_condition(self.signals, condition), fundamental=band
         )
@@ -205,6 +208,6 @@ def to_labels(
 def _sensor_band(inst: Sensors) -> Band:
     """Find the fundamental on the sensors as the operator sees them."""
     with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
-        return find_fundamental(
-            inst.copy().apply_proj() if inst.info["projs"] else inst
+        return auto_band(
+            Recording.open(inst.copy().apply_proj() if inst.info["projs"] else inst)
         )

@@ -49,6 +49,11 @@ def choose_step(
     detuning = np.ptp(centres) * np.prod(list(bands))
     factor, power = (150.0, 3) if phase_only else (20.0, 5)
     rate = spread * max(4.0, factor * (spread * duration) ** (-1 / power)) + detuning
+    return step_for(sfreq, rate)
+
+
+def step_for(sfreq: float, rate: float) -> int:
+    """Return the largest step that keeps ``rate`` and makes for fast transforms."""
     step = max(1, int(sfreq / rate))
     while fft.next_fast_len(step, real=True) != step:
         step -= 1

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from .._recording.recording import Recording
 from .._utils.checks import check_band, check_whole
 from .._utils.types import Band
-from ._peaks import ALPHA_RANGE, peak_band
+from ._parents import auto_band
 
 Fundamental: TypeAlias = Band | str
 Bands: TypeAlias = Mapping[int, Band] | None
@@ -56,7 +56,7 @@ def resolve_bands(
             raise ValueError(
                 f"fundamental must be 'auto' or (fmin, fmax); got {fundamental!r}."
             )
-        fundamental = peak_band(recording, ALPHA_RANGE)
+        fundamental = auto_band(recording)
     return harmonic_bands(check_band("fundamental", fundamental), multiples, bands)
 
 

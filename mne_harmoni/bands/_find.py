@@ -6,7 +6,7 @@ from .._recording.recording import Recording
 from .._utils.checks import check_band
 from .._utils.messages import Verbose, logged
 from .._utils.types import Inst, Picks
-from ._peaks import peak_band
+from ._parents import describe_parent, strongest_rhythm
 
 
 @logged
@@ -44,7 +44,8 @@ def find_fundamental(
     ------
     ValueError
         If no peak stands 1.5 times above the background and beyond what chance
-        gives in data of this length.
+        gives in data of this length. Or if the peak is phase-locked to a lower one, as
+        its harmonic; the message names that, and ``fundamental="auto"`` takes it.
 
     Notes
     -----
@@ -54,6 +55,10 @@ def find_fundamental(
     """
     search = check_band("(fmin, fmax)", (fmin, fmax))
     recording = Recording.open(inst, picks, reject_by_annotation)
-    band = peak_band(recording, search)
+    peak, parent = strongest_rhythm(recording, search)
+    if parent:
+        raise ValueError(
+            f"{describe_parent(peak, parent)} Give that as the fundamental."
+        )
     recording.warn_flat("They are left out")
-    return band
+    return peak.band

@@ -1,94 +1,128 @@
-"""A spectrum's 1/f background, and the rhythm that stands above it."""
+"""The peaks that stand above a spectrum's background."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from .._recording.recording import Recording
-from .._signal.bandpass import gain
-from .._signal.rolloff import unfiltered_range
-from .._signal.spectra import Spectrum, background, strongest_peak
-from .._utils.messages import logger
+from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
+from ._background import PLAIN, PLAUSIBLE, fit_background
 
 ALPHA_RANGE = (7.0, 14.0)
-
-
 # Limits of a found band's width, as shares of its centre. A narrower band would
 # miss the harmonic, which is twice as broad; a wider one would leak into it.
 _NARROWEST, _WIDEST = 0.2, 0.5
+_DISTINCT = 0.12  # of its frequency; a channel's peak nearer to another is that one
 
 
 class NoPeakError(ValueError):
     """The spectrum has no peak where one was looked for."""
 
 
-def fit_background(
-    recording: Recording,
-    spectrum: Spectrum,
-    power: Array,
-    around: Band,
-    skip: list[Band],
-) -> Array:
-    """Fit the 1/f line near ``around``, clear of the data's own filters."""
-    low = max(around[0] / 3.5, 2.5 * spectrum.resolution)
-    high = min(around[1] * 3, 0.4 * recording.sfreq)
-    try:
-        limits = unfiltered_range(spectrum, (low, high), around)
-        return background(spectrum.freqs, power, limits, skip)
-    except ValueError:  # a signal without noise is all cliffs
-        return background(spectrum.freqs, power, (low, high), skip)
+@dataclass(frozen=True)
+class Peak:
+    """A peak, and how far each channel stands above its background there."""
 
+    centre: float
+    width: float
+    ratios: Array
 
-def periodic_power(
-    recording: Recording, bands: Mapping[int, Band]
-) -> dict[int, tuple[Array, Array]]:
-    """Return each band's power and that of the 1/f background in it, by channel."""
-    low, high = bands[1]
-    spectrum = recording.spectrum(max(8 / (high - low), 16 / low))
-    # A harmonic is broader than its fundamental, and the fundamental has skirts.
-    skip = [(low / 1.2, high * 1.2), (2 * low, 2 * high), *bands.values()]
-    floor = fit_background(recording, spectrum, spectrum.power, bands[1], skip)
-    responses = {
-        k: gain(spectrum.freqs, b, recording.sfreq) ** 2 for k, b in bands.items()
-    }
-    return {k: (spectrum.power @ one, floor @ one) for k, one in responses.items()}
-
-
-def peak_band(recording: Recording, search: Band) -> Band:
-    """Return the band of the strongest peak within ``search``."""
-    low, high = search
-    if not recording.passes(search):
-        low, high = max(low, recording.passband[0]), min(high, recording.passband[1])
-    if low >= high or search[1] >= recording.sfreq / 2:
-        raise ValueError(
-            f"Cannot search {search[0]:g}-{search[1]:g} Hz: the data's own filter and "
-            f"Nyquist frequency leave {recording.passband[0]:g}-"
-            f"{recording.passband[1]:g} Hz."
+    @property
+    def band(self) -> Band:
+        """The band around it, rounded."""
+        half = np.clip(self.width, _NARROWEST * self.centre, _WIDEST * self.centre) / 2
+        digits = max(2, 2 - int(np.floor(np.log10(self.centre))))
+        return round(float(self.centre - half), digits), round(
+            float(self.centre + half), digits
         )
-    cycle = 1 / np.sqrt(low * high)
-    recording = recording.at_least(5 * cycle, 40 * cycle, "finding a peak")
-    spectrum = recording.spectrum(40 * cycle)
+
+
+def find_peaks_in(
+    recording: Recording, spectrum: Spectrum, search: Band, every: bool = True
+) -> list[Peak]:
+    """Return the peaks of the channels' mean, the highest first, then of single ones.
+
+    Without ``every``, single channels count only if the mean has no peak.
+    """
     # Each channel counts alike, whatever its unit, and one noisy channel little.
-    near = (spectrum.freqs >= low / 2) & (spectrum.freqs <= high * 2)
+    near = (spectrum.freqs >= search[0] / 2) & (spectrum.freqs <= search[1] * 2)
     level = np.median(spectrum.power[:, near], axis=1)
-    if not level.any():
+    if not (alive := level > 0).any():
         raise NoPeakError("There is no peak to find: all channels are flat.")
-    channels = spectrum.power[level > 0] / level[level > 0, None]
-    # The average comes first. Single channels catch a rhythm that it drowns.
-    for power in (channels.mean(axis=0, keepdims=True), channels):
-        ratios = power / fit_background(recording, spectrum, power, (low, high), [])
-        if peak := strongest_peak(spectrum, ratios, (low, high)):
-            break
-    if peak is None:
-        raise NoPeakError(
-            f"Found no peak above the 1/f background between {low:g} and {high:g} Hz. "
-            "Search another range with find_fundamental, or give the fundamental's "
-            "limits yourself."
-        )
-    centre, width = peak
-    half = np.clip(width, _NARROWEST * centre, _WIDEST * centre) / 2
-    digits = max(2, 2 - int(np.floor(np.log10(centre))))
-    band = round(float(centre - half), digits), round(float(centre + half), digits)
-    logger.info(f"Fundamental: peak at {centre:.3g} Hz, band {band[0]}-{band[1]} Hz")
-    return band
+    channels = spectrum.power[alive] / level[alive, None]
+    power = np.vstack([channels.mean(axis=0), channels])
+    ratios, doubted = (
+        power / fit_background(recording, spectrum, power, search, [], bend)
+        for bend in (PLAIN, PLAUSIBLE)
+    )
+
+    def tops(rows: slice) -> list[tuple[float, float]]:
+        own, kept = (_tops(spectrum, one[rows], search) for one in (ratios, doubted))
+        return [
+            (f, width)
+            for f, width in own
+            if any(abs(f - g) < max(width, 0.1 * f) / 2 for g, _ in kept)
+        ]
+
+    found = tops(slice(1))
+    for centre, width in tops(slice(1, None)) if every or not found else ():
+        if all(abs(centre - other) > _DISTINCT * centre for other, _ in found):
+            found.append((centre, width))
+    peaks = []
+    for centre, width in found:
+        top = np.abs(spectrum.freqs - centre) <= max(0.05 * centre, spectrum.freqs[1])
+        own = np.zeros(len(alive))
+        own[alive] = ratios[1:, top].mean(axis=1)
+        peaks.append(Peak(centre, width, own))
+    return peaks
+
+
+def _tops(spectrum: Spectrum, ratios: Array, search: Band) -> list[tuple[float, float]]:
+    """Return the centres and widths of peaks in rows of power / background.
+
+    A peak must stand out, from the background and from its surroundings, by more than
+    the noise of that many single channels could explain. The highest comes first.
+    """
+    from scipy.ndimage import gaussian_filter1d
+    from scipy.signal import find_peaks
+    from scipy.stats import chi2
+
+    near = (spectrum.freqs >= search[0] / 1.5) & (spectrum.freqs <= search[1] * 1.5)
+    freqs, sigma = spectrum.freqs[near], 0.025 * np.sqrt(search[0] * search[1])
+    smooth = gaussian_filter1d(ratios, sigma / spectrum.freqs[1], mode="nearest")[
+        :, near
+    ]
+    # A Hann window spans 1.5 bins, and a Gaussian 2 sqrt(pi) sigma.
+    n_bins = np.hypot(1, 2 * np.sqrt(np.pi) * sigma / (1.5 * spectrum.resolution))
+    dof = 1.9 * spectrum.n_segments * n_bins
+    needed = np.log(max(1.5, chi2.isf(1e-5 / len(ratios), dof) / dof))
+    levels, found = np.log(np.maximum(smooth, 1)), []
+    for row in np.flatnonzero(levels.max(axis=1) >= needed):
+        level = levels[row]
+        tops = find_peaks(level, height=needed, prominence=0.75 * needed)[0]
+        valleys = [a + level[a:b].argmin() for a, b in pairwise(tops)]
+        for top, ends in zip(
+            tops, pairwise([0, *valleys, len(level) - 1]), strict=False
+        ):
+            if search[0] <= freqs[top] <= search[1]:
+                found.append((level[top], *_extent(freqs, smooth[row], top, ends)))
+    return [(centre, width) for _, centre, width in sorted(found, reverse=True)]
+
+
+def _extent(
+    freqs: Array, ratio: Array, top: int, ends: tuple[int, int]
+) -> tuple[float, float]:
+    """Return a peak's centre, and its width at half its height in decibels."""
+    from scipy.signal import peak_widths
+
+    level = np.log(np.maximum(ratio, 1))
+    from_zero = (level[[top]], np.array([ends[0]]), np.array([ends[1]]))
+    width, _, left, right = peak_widths(level, [top], prominence_data=from_zero)
+    # The top of a broad peak is noisy; the centroid of its upper half is not.
+    inside = slice(int(np.ceil(left[0])), int(right[0]) + 1)
+    excess = np.maximum(ratio[inside] - (1 + ratio[top]) / 2, 0)
+    return float(np.average(freqs[inside], weights=excess)), float(
+        width[0] * (freqs[1] - freqs[0])
+    )

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.fft import next_fast_len
 
 from .._recording.clean_spans import Span, chunks
 from .._recording.recording import Recording
-from .._signal.bandpass import FilterBank
+from .._signal.bandpass import FilterBank, step_for
 from .._signal.phase import unit
 from .._signal.spatial import covariance
 from .._utils.types import Array, Band
@@ -111,9 +110,7 @@ def _bank(recording: Recording, fundamental: Band) -> FilterBank:
     }
     if bands[2][1] >= sfreq / 2:
         raise ValueError(f"The fundamental is too close to Nyquist, {sfreq / 2:g} Hz.")
-    step = max(1, int(sfreq / (1.6 * centre)))
-    while next_fast_len(step, real=True) != step:
-        step -= 1
+    step = step_for(sfreq, 1.6 * centre)
     return FilterBank(sfreq, bands, fundamental, step)
 
 

@@ -6,7 +6,9 @@ from ._circle import plot_circle
 from ._comodulogram import plot_comodulogram
 from ._comparison import plot_comparison
 from ._local import plot_local_cortex, plot_local_topomap
+from ._maps import plot_values
 from ._matrix import plot_matrix
+from ._rhythms import plot_rhythms
 from ._scores import plot_fpr, plot_roc, plot_simulations
 from ._shape import (
     plot_frequency_profile,
@@ -28,7 +30,9 @@ __all__ = [
     "plot_local_cortex",
     "plot_local_topomap",
     "plot_matrix",
+    "plot_rhythms",
     "plot_roc",
     "plot_simulations",
+    "plot_values",
     "plot_waveform_shape",
 ]

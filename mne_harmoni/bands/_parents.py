@@ -1,0 +1,116 @@
+"""Whether a peak is the harmonic of a lower one, and so which is the fundamental."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._recording.recording import Recording
+from .._signal.phase import inner, warp
+from .._utils.messages import logger, warn
+from .._utils.types import Array, Band
+from ._peaks import ALPHA_RANGE, NoPeakError, Peak, find_peaks_in
+
+_HIGHEST_MULTIPLE, _N_CHANNELS = 6, 4
+_CHANCE = 1e-3
+_LEAST_SHARE = 0.25  # of a peak's power above the background, that its parent explains
+
+
+@dataclass(frozen=True)
+class Parent:
+    """The rhythm to which a peak is locked."""
+
+    peak: Peak
+    multiple: int
+    locking: float
+
+
+def parent_of(recording: Recording, peak: Peak, lower: Iterable[Peak]) -> Parent | None:
+    """Return the lowest rhythm whose warp explains much of a peak at its top."""
+    rows = np.argsort(-peak.ratios)[:_N_CHANNELS]
+    rows = rows[peak.ratios[rows] > np.sqrt(peak.ratios.max())]
+    for other in sorted(lower, key=lambda one: one.centre):
+        k = round(peak.centre / other.centre)
+        near = abs(peak.centre - k * other.centre) < max(
+            0.12 * peak.centre, peak.width / 2
+        )
+        if not (2 <= k <= _HIGHEST_MULTIPLE and near and len(rows)):
+            continue
+        locking, chance = _locking(recording, rows, {1: other.band, k: peak.band}, k)
+        # A warp loses more to noise the higher its multiple.
+        enough = locking**2 >= _LEAST_SHARE * 2 / k * (1 - 1 / peak.ratios[rows])
+        if (locked := enough & (chance < _CHANCE / len(rows))).any():
+            return Parent(other, k, float(locking[locked].max()))
+    return None
+
+
+def _locking(
+    recording: Recording, rows: Array, bands: dict[int, Band], k: int
+) -> tuple[Array, Array]:
+    """Return some channels' local coherence, and its p-value from stretches of time."""
+    bank = recording.thin_bank(bands, bands)
+    parts = [
+        bank.analytic(recording.read(span, rows=rows), recording.scale[rows])
+        for span in recording.spans
+    ]
+    x, y = (np.hstack([part[j] for part in parts]) for j in (1, k))
+    products = y * warp(x, k).conj()
+    length = 4 * recording.sfreq / bank.step / (bands[k][1] - bands[k][0])
+    sums = np.add.reduceat(products, np.arange(0, x.shape[1], int(length) + 1), axis=1)
+    total = np.abs(sums.sum(axis=1)) ** 2
+    share = np.minimum(total / np.vecdot(sums, sums).real / sums.shape[1], 1)
+    return np.sqrt(total / inner(x, x).real / inner(y, y).real), (1 - share) ** (
+        sums.shape[1] - 1
+    )
+
+
+def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent | None]:
+    """Return the strongest peak within ``search``, and its parent if it has one."""
+    low, high = search
+    if not recording.passes(search):
+        low, high = max(low, recording.passband[0]), min(high, recording.passband[1])
+    if low >= high or search[1] >= recording.sfreq / 2:
+        raise ValueError(
+            f"Cannot search {search[0]:g}-{search[1]:g} Hz: the data's own filter and "
+            f"Nyquist frequency leave {recording.passband[0]:g}-"
+            f"{recording.passband[1]:g} Hz."
+        )
+    cycle = 1 / np.sqrt(low * high)
+    recording = recording.at_least(5 * cycle, 40 * cycle, "finding a peak")
+    spectrum = recording.spectrum(40 * cycle)
+    if not (peaks := find_peaks_in(recording, spectrum, (low, high), every=False)):
+        raise NoPeakError(
+            f"Found no peak above the 1/f background between {low:g} and {high:g} Hz. "
+            "Search another range with find_fundamental, or give the fundamental's "
+            "limits yourself."
+        )
+    peak, lower = peaks[0], []
+    below = max(peak.centre / 4.4, 3 * spectrum.resolution), peak.centre / 1.7
+    if below[0] < below[1]:
+        with suppress(ValueError):  # short epochs resolve no background there
+            lower = find_peaks_in(recording, spectrum, below)
+    return peak, parent_of(recording, peak, lower)
+
+
+def describe_parent(peak: Peak, parent: Parent) -> str:
+    """Say what a peak is the harmonic of."""
+    low, high = parent.peak.band
+    return (
+        f"The peak at {peak.centre:.3g} Hz is harmonic {parent.multiple} of a rhythm "
+        "at "
+        f"{parent.peak.centre:.3g} Hz ({low:g}-{high:g} Hz), with a coherence of "
+        f"{parent.locking:.2f}."
+    )
+
+
+def auto_band(recording: Recording) -> Band:
+    """Return the band of the alpha peak, or of the rhythm whose harmonic that is."""
+    peak, parent = strongest_rhythm(recording, ALPHA_RANGE)
+    if parent:
+        warn(
+            f"{describe_parent(peak, parent)} That rhythm is taken as the fundamental."
+        )
+        peak = parent.peak
+    logger.info(f"Fundamental: peak at {peak.centre:.3g} Hz, band {peak.band} Hz")
+    return peak.band

@@ -1,0 +1,199 @@
+"""A value for each channel on the scalp, or for each label on the cortex."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import mne
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
+
+from .._recording.objects import has_position
+from .._utils.canvas import canvas, finish
+from .._utils.checks import listing
+from .._utils.types import Array, AxesLike, FilePath
+from ..datasets._anatomy import SUBJECT, cortex
+from ._style import POSITIVE, SIGNED
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne import Info, Label
+    from xarray import DataArray
+
+
+def plot_values(
+    values: Mapping[str, float] | DataArray | Array,
+    where: Info | Sequence[Label],
+    *,
+    title: str | None = None,
+    vlim: tuple[float, float] | None = None,
+    ch_type: str | None = None,
+    subjects_dir: FilePath | None = None,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw any value of channels as a topomap, or of labels on the cortex.
+
+    Parameters
+    ----------
+    values : pandas.Series | dict | xarray.DataArray | array, shape (n_nodes,)
+        By name, such as a column of :func:`~mne_harmoni.waveform_shape`; or an array
+        in the order of ``where``. NaN is left out of a topomap, and grey on the cortex.
+    where : Info | list of Label
+        The channels with their positions, or the labels.
+    title : str | None
+        The colour bar's title; by default the values' name.
+    vlim : tuple of float | None
+        The colour scale; by default from 0, or symmetric if a value is negative.
+    ch_type : str | None
+        The type of channels to show; by default that of the first.
+    subjects_dir : path-like | None
+        As in :func:`plot_local_cortex`.
+    axes : Axes | list of Axes | None
+        One for a topomap, and four for the cortex.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    from pandas import Series
+
+    on_scalp = isinstance(where, mne.Info)
+    known = (
+        cast("Info", where).ch_names if on_scalp else [label.name for label in where]
+    )
+    if not isinstance(values, Mapping) and np.ndim(values) != 1:
+        raise ValueError(
+            f"values must hold one number a node; got shape {np.shape(values)}."
+        )
+    series = values.to_series() if hasattr(values, "to_series") else values
+    if not isinstance(series, Series | Mapping):
+        if len(series) != len(known):
+            raise ValueError(f"There are {len(series)} values for {len(known)} nodes.")
+        series = dict(zip(known, series, strict=True))
+    series = Series(series)
+    if series.dtype.kind not in "biuf" or not series.index.is_unique:
+        raise ValueError("values must be real numbers, one for each name.")
+    numbers = series.to_numpy(float)
+    top = np.abs(numbers[np.isfinite(numbers)]).max(initial=0) or 1.0
+    low, high = vlim or (-top * (numbers < 0).any(), top)
+    colors = ScalarMappable(
+        Normalize(low, high), SIGNED if low < 0 < high else POSITIVE
+    )
+    names, title = series.index.tolist(), str(title or series.name or "")
+    if on_scalp:
+        return draw_scalp(names, numbers, where, ch_type, colors, title, axes, show)
+    if missing := [name for name in names if name not in known]:
+        raise ValueError(f"where lacks the labels {listing(missing)}.")
+    labels = [where[known.index(name)] for name in names]
+    return draw_cortex(labels, numbers, subjects_dir, colors, title, axes, show)
+
+
+def draw_scalp(
+    names: Sequence[str],
+    values: Array,
+    info: Info,
+    ch_type: str | None,
+    colors: ScalarMappable,
+    title: str,
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Draw the channels of one type that have a position and a value."""
+    if missing := [name for name in names if name not in info.ch_names]:
+        raise ValueError(f"info lacks the channels {listing(missing)}.")
+    rows = np.array([info.ch_names.index(name) for name in names])
+    types = np.array(info.get_channel_types())[rows]
+    keep = (types == (ch_type or types[0])) & np.isfinite(values)
+    keep &= np.array([has_position(info["chs"][row]) for row in rows])
+    if keep.sum() < 2:
+        raise ValueError(
+            "A scalp map needs two or more channels with positions and values."
+        )
+    figure, (ax,) = canvas(axes, (4.5, 3.8))
+    mne.viz.plot_topomap(
+        values[keep],
+        mne.pick_info(info, rows[keep], verbose=False),
+        axes=ax,
+        cmap=colors.cmap,
+        vlim=(colors.norm.vmin, colors.norm.vmax),
+        contours=0,
+        show=False,
+    )
+    ax.figure.colorbar(colors, ax=ax, shrink=0.7).set_label(title, parse_math=False)
+    return finish(figure, show)
+
+
+def draw_cortex(
+    labels: Sequence[Label],
+    values: Array,
+    subjects_dir: FilePath | None,
+    colors: ScalarMappable,
+    title: str,
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Draw both hemispheres from both sides."""
+    surfaces = {
+        hemi: _inflated(labels[0].subject, hemi, subjects_dir) for hemi in ("lh", "rh")
+    }
+    figure, flat = canvas(axes, (10, 2.3), (1, 4))
+    for ax, hemi, eye in zip(
+        flat, ("lh", "lh", "rh", "rh"), (-1, 1, -1, 1), strict=True
+    ):
+        points, triangles = surfaces[hemi]
+        by_vertex = np.full(len(points), np.nan)
+        for label, value in zip(labels, values, strict=True):
+            half = getattr(label, hemi) if label.hemi == "both" else label
+            if half.hemi == hemi:
+                by_vertex[half.vertices[half.vertices < len(points)]] = value
+        corners = points[triangles]
+        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        facing = (
+            eye * normals[:, 0] / np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
+        )
+        seen = np.flatnonzero(facing > 0)
+        seen = seen[
+            np.argsort(eye * corners[seen, :, 0].mean(axis=1))
+        ]  # far ones first
+        shade = colors.to_rgba(np.sort(by_vertex[triangles[seen]], axis=1)[:, 1])
+        shade[:, :3] *= 0.7 + 0.3 * facing[seen, None] ** 0.5
+        flat_corners = corners[seen, :, 1:] * [eye, 1]
+        ax.add_collection(
+            PolyCollection(flat_corners, color=shade, linewidths=0.2, rasterized=True)
+        )
+        ax.autoscale_view()
+        side = "lateral" if (hemi == "lh") == (eye < 0) else "medial"
+        ax.set_title(f"{'left' if hemi == 'lh' else 'right'} {side}", fontsize=9)
+        ax.set_aspect("equal")
+        ax.set_axis_off()
+    flat[0].figure.colorbar(colors, ax=flat, shrink=0.8).set_label(
+        title, parse_math=False
+    )
+    return finish(figure, show)
+
+
+def on_template(subject: str | None) -> bool:
+    """Tell whether a subject's vertices begin with the template's."""
+    return subject in (SUBJECT, "fsaverage", "fsaverage6")
+
+
+def _inflated(
+    subject: str | None, hemi: str, subjects_dir: FilePath | None
+) -> tuple[Array, Array]:
+    if subjects_dir is None and on_template(subject):
+        return cortex(hemi, "inflated")
+    subjects_dir = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    if subjects_dir is None or subject is None:
+        raise ValueError(
+            f"To draw labels of the subject {subject!r}, give subjects_dir and set "
+            "label.subject."
+        )
+    return mne.read_surface(Path(subjects_dir, subject, "surf", f"{hemi}.inflated"))
