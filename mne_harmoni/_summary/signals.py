@@ -11,8 +11,8 @@ from .._recording.own_harmonics import fit_coef
 from .._recording.recording import Recording
 from .._signal.phase import divide
 from .._utils.types import Item
-from ..bands._peaks import periodic_power
-from ..connectivity._strict import largest_boost
+from ..bands._background import periodic_power
+from ..connectivity._strict import noise_boost
 from ..stats._chance import chance_level
 
 if TYPE_CHECKING:
@@ -40,8 +40,7 @@ def describe_signals(items: list[Item], cross: Graph) -> DataFrame:
     recording = Recording.open(items, cross.names).for_bands(bands)
     power, floor = periodic_power(recording, bands)[1]
     share = np.clip(1 - divide(floor, power), 0, 1)
-    boost = np.sqrt(largest_boost(share, n) / np.maximum(share, 0.5))
-    coef = fit_coef(recording, bands)[n] * boost
+    coef = fit_coef(recording, bands)[n] * noise_boost(share, n)
     local = np.diag(cross.strength)
     beyond = np.sqrt(
         np.clip(1 - divide(np.array(chance_level(cross)), local) ** 2, 0, 1)

@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._recording.objects import (
     as_items,
-    has_position,
     is_many,
     kind_of,
     names_of,
@@ -21,7 +20,6 @@ from .._recording.objects import (
 )
 from .._recording.recording import Recording
 from .._signal.surrogates import p_values, shuffled_segments
-from .._utils.canvas import canvas, finish
 from .._utils.checks import (
     as_generator,
     check_memory,
@@ -33,8 +31,19 @@ from .._utils.checks import (
 )
 from .._utils.messages import Verbose, logged, progress
 from .._utils.threads import one_thread
-from .._utils.types import Array, AxesLike, Band, Inst, Item, Picks, Seed, Sensors
+from .._utils.types import (
+    Array,
+    Attrs,
+    AxesLike,
+    Band,
+    Inst,
+    Item,
+    Picks,
+    Seed,
+    Sensors,
+)
 from ..labels import label_time_courses
+from ._figure import plot_pairs
 from ._phase_fit import PhaseFit, locking
 from ._spaces import Space, analytic_spans, trial_samples
 
@@ -58,8 +67,9 @@ class GCFD(TransformerMixin, BaseEstimator):
     ----------
     info : Info
         The measurement info of the data.
-    base_freq : float
-        The base frequency, in Hz.
+    base_freq : float | list of float
+        The base frequency, in Hz. Of several, the one with the most strongly locked
+        pair is taken, and :meth:`permutation_test` allows for that search.
     ratio : tuple of int
         ``(p, q)``: the reference band is at p times the base, the fit band at q.
     n_components : int
@@ -75,7 +85,8 @@ class GCFD(TransformerMixin, BaseEstimator):
     n_starts : int
         The number of starts where the fit has no closed form, that is for p > 1.
     harmonic_below : float
-        The pattern divergence under which a pair is flagged as a harmonic.
+        The divergence from the reference's own space under which a pair is flagged
+        as a harmonic.
     picks : str | array-like | None
         The channels, by default the good data channels.
     reject_by_annotation : bool
@@ -97,7 +108,13 @@ class GCFD(TransformerMixin, BaseEstimator):
     pattern_divergence_ : array, shape (n_components,)
         1 - \|cosine\| of each pair's two patterns: 0 if they are alike.
     is_harmonic_ : array of bool, shape (n_components,)
-        Pairs with alike patterns. If locked, they are probably one source's waveform.
+        Pairs whose second pattern lies in the own space of the first, as in
+        :class:`~mne_harmoni.HarmonicSources`. If locked, they are probably the
+        waveform of one source, or of several coherent ones.
+    base_freq_ : float
+        The base frequency that was taken.
+    search_plv_ : array, shape (n_base_freqs,)
+        The best pair's phase locking at each base frequency.
     reference_index_ : array of int, shape (n_components,)
         For given references, which one each pair belongs to.
     """
@@ -105,7 +122,7 @@ class GCFD(TransformerMixin, BaseEstimator):
     def __init__(
         self,
         info: Info,
-        base_freq: float,
+        base_freq: float | Sequence[float],
         ratio: tuple[int, int],
         *,
         n_components: int = 5,
@@ -159,59 +176,93 @@ class GCFD(TransformerMixin, BaseEstimator):
         GCFD
             This object.
         """
-        bands, (p, q) = self._bands(), self._powers
-        n = check_whole("n_components", self.n_components, 1)
-        n_ssd = (
-            None if self.n_ssd is None else max(n, check_whole("n_ssd", self.n_ssd, 1))
-        )
+        bases = [
+            check_positive("base_freq", f)
+            for f in np.ravel(np.array(self.base_freq, object))
+        ]
+        if not bases:
+            raise ValueError("base_freq is empty.")
+        bands = [self._bands(base) for base in bases]
+        check_whole("n_components", self.n_components, 1)
         check_probability("harmonic_below", self.harmonic_below)
         recording, given = self._open(inst, references)
-        recording = recording.for_bands(bands)
+        for pair in bands:
+            recording = recording.for_bands(pair)
         if recording.flat.all():
             raise ValueError("All channels are flat.")
-        low, high = bands.values()
         check_memory(
-            200 * len(recording.names) * recording.duration * max(high[1], low[1]),
+            200
+            * len(recording.names)
+            * recording.duration
+            * max(self.ratio)
+            * sum(bases),
             "The filtered bands",
             "Use less data or fewer channels.",
         )
         # Powers and warps widen the bands, and the products must still be resolved.
-        rate = 2 * self.half_width * max(8, 3 * max(p, q))
+        rate = 2 * self.half_width * max(8, 3 * max(self._powers))
+        rng = as_generator(self.random_state)
         with one_thread():
-            first = Space.of(
-                recording, low, rate, (n_ssd or n) if given is None else None
-            )
-            second = Space.of(recording, high, rate, n_ssd)
-            n = min(n, len(first.basis), len(second.basis) if self.refit else n)
-            if given is None:
-                starts = first.sources if self.refit else first.sources[:n]
-            else:
-                starts = np.hstack(
-                    analytic_spans(recording.alongside(given), low, rate)[0]
-                )
-                starts /= np.sqrt(np.mean(np.abs(starts) ** 2, axis=1, keepdims=True))
+            spaces = [self._spaces(recording, given, pair, rate) for pair in bands]
             # The permutation test repeats the search on these.
-            self._sources = starts, second.sources
+            self._searched = [(starts, second.sources) for _, second, starts in spaces]
             self._trials = trial_samples(recording, rate)
-            self._n_pairs, self._refits = n, self.refit and given is None
-            signals, v, plv = self._search(
-                second.sources, as_generator(self.random_state)
-            )
+            self._refits = self.refit and given is None
+            sizes = [len(first.basis) for first, _, _ in spaces]
+            sizes += [len(second.basis) for _, second, _ in spaces if self.refit]
+            self._n_pairs = min(self.n_components, *sizes)
+            found = [self._search(*bands, rng) for bands in self._searched]
+            self.search_plv_ = np.array([plv.max() for *_, plv in found])
+            best = int(self.search_plv_.argmax())
+            (first, second, _), (signals, v, plv) = spaces[best], found[best]
+            own = first.own_spaces(signals, rate / (2 * self.half_width))
+        self.base_freq_ = bases[best]
         u = (signals @ first.sources.conj().T).real / signals.shape[1]
         filters = np.array([u @ first.basis, v @ second.basis])
         patterns = np.array(
             [first.patterns(signals), second.patterns(v @ second.sources)]
         )
-        self._store(recording, filters, patterns, plv)
+        self._store(recording, filters, patterns, plv, own)
         recording.warn_flat("They get no weight")
         return self
 
-    def _bands(self) -> dict[int, Band]:
-        base, half = (
-            check_positive("base_freq", self.base_freq),
-            check_positive("half_width", self.half_width),
+    def __setstate__(self, state: Attrs) -> None:
+        if "_sources" in state:  # release 0.1 knew one base frequency
+            state = state | {
+                "_searched": [state["_sources"]],
+                "_trials": [],
+                "base_freq_": state["base_freq"],
+            }
+        super().__setstate__(state)
+
+    def _spaces(
+        self,
+        recording: Recording,
+        given: tuple[list[Item], list[str]] | None,
+        bands: dict[int, Band],
+        rate: float,
+    ) -> tuple[Space, Space, Array]:
+        """Return both bands, and the references or the sources to find them among."""
+        n, (low, high) = self.n_components, bands.values()
+        n_ssd = (
+            None if self.n_ssd is None else max(n, check_whole("n_ssd", self.n_ssd, 1))
         )
-        p, q = check_ratio(self.ratio)
+        first = Space.of(recording, low, rate, (n_ssd or n) if given is None else None)
+        second = Space.of(recording, high, rate, n_ssd)
+        if given is None:
+            return first, second, first.sources if self.refit else first.sources[:n]
+        starts = np.hstack(analytic_spans(recording.alongside(given), low, rate)[0])
+        return (
+            first,
+            second,
+            starts / np.sqrt(np.mean(np.abs(starts) ** 2, axis=1, keepdims=True)),
+        )
+
+    def _bands(self, base: float) -> dict[int, Band]:
+        half, (p, q) = (
+            check_positive("half_width", self.half_width),
+            check_ratio(self.ratio),
+        )
         if abs(p - q) * base < 2 * half or min(p, q) * base <= half:
             raise ValueError(
                 f"The bands at {p * base:g} and {q * base:g} Hz overlap or reach 0 Hz "
@@ -264,13 +315,10 @@ class GCFD(TransformerMixin, BaseEstimator):
         return Recording.open(items, names, self.reject_by_annotation), given
 
     def _search(
-        self, second: Array, rng: np.random.Generator
+        self, first: Array, second: Array, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
         """Return the references, their partners' filters and their phase locking."""
-        fit, first = (
-            PhaseFit(rng, check_whole("n_starts", self.n_starts, 1)),
-            self._sources[0],
-        )
+        fit = PhaseFit(rng, check_whole("n_starts", self.n_starts, 1))
         if self._refits:
             u, v = fit.pairs(first, second, self._n_pairs, *self._powers)
             first = u @ first
@@ -279,18 +327,25 @@ class GCFD(TransformerMixin, BaseEstimator):
         return first, v, locking(first, v @ second, *self._powers)
 
     def _store(
-        self, recording: Recording, filters: Array, patterns: Array, plv: Array
+        self,
+        recording: Recording,
+        filters: Array,
+        patterns: Array,
+        plv: Array,
+        own: list[Array],
     ) -> None:
         """Keep the results in the data's units, sorted and with definite signs."""
         order = np.argsort(-plv, kind="stable")
         patterns = patterns[:, order] * np.where(recording.flat, 0, recording.scale)
         # Tesla must count as much as volts in a cosine.
         types = np.array(recording.items[0].get_channel_types(recording.names))
-        even = patterns.copy()
-        for kind in set(types):
-            even[..., types == kind] /= (
-                np.sqrt(np.mean(patterns[..., types == kind] ** 2)) or 1
-            )
+        sizes = np.array(
+            [np.sqrt(np.mean(patterns[..., types == kind] ** 2)) or 1 for kind in types]
+        )
+        even, units = (
+            patterns / sizes,
+            np.where(recording.flat, 0, recording.scale) / sizes,
+        )
         signs = np.sign(
             np.take_along_axis(even, np.abs(even).argmax(axis=2)[..., None], 2)
         )
@@ -305,7 +360,11 @@ class GCFD(TransformerMixin, BaseEstimator):
             signs * patterns,
         )
         self.pattern_divergence_ = np.maximum(1 - np.abs(np.vecdot(*even)), 0)
-        self.is_harmonic_ = self.pattern_divergence_ < self.harmonic_below
+        inside = [
+            np.linalg.norm(one @ np.linalg.qr((own[k] * units).T).Q)
+            for k, one in zip(order, even[1], strict=True)
+        ]
+        self.is_harmonic_ = 1 - np.array(inside) < self.harmonic_below
 
     def get_sources(self, inst: Inst | Array) -> Inst:
         """Return the filters' outputs, not band-passed, as an MNE object.
@@ -391,17 +450,20 @@ class GCFD(TransformerMixin, BaseEstimator):
             The p-values.
         """
         check_is_fitted(self)
-        second, rng = self._sources[1], as_generator(random_state)
+        n_times, rng = self._searched[0][1].shape[1], as_generator(random_state)
         check_whole("n_segments", n_segments, 2)
         null = np.empty(check_whole("n_permutations", n_permutations, 1))
         with progress(len(null), "Permutations") as bar, one_thread():
             for i in range(len(null)):
-                order = shuffled_segments(rng, second.shape[1], n_segments)
-                if trials := getattr(self, "_trials", None):  # release 0.1 had none
-                    order = np.arange(second.shape[1])
-                    for samples in trials:
+                order = shuffled_segments(rng, n_times, n_segments)
+                if self._trials:
+                    order = np.arange(n_times)
+                    for samples in self._trials:
                         order[samples] = rng.permutation(samples)
-                null[i] = self._search(np.take(second, order, axis=1), rng)[2].max()
+                null[i] = max(
+                    self._search(first, np.take(second, order, axis=1), rng)[2].max()
+                    for first, second in self._searched
+                )
                 bar.update()
         return p_values(self.plv_, null)
 
@@ -425,27 +487,4 @@ class GCFD(TransformerMixin, BaseEstimator):
             The figure.
         """
         check_is_fitted(self)
-        rows = np.array([self.info.ch_names.index(name) for name in self.ch_names_])
-        types = np.array(self.info.get_channel_types())[rows]
-        keep = types == (ch_type or types[0])
-        if keep.sum() < 2 or not all(
-            has_position(self.info["chs"][row]) for row in rows[keep]
-        ):
-            raise ValueError(
-                "A scalp map needs two or more channels, all with positions in info."
-            )
-        info, n = mne.pick_info(self.info, rows[keep], verbose=False), len(self.plv_)
-        figure, flat = canvas(axes, (0.6 + 1.8 * n, 4), (2, n))
-        for ax, pattern in zip(flat, np.vstack(self.patterns_), strict=True):
-            mne.viz.plot_topomap(
-                pattern[keep], info, axes=ax, cmap="RdBu_r", show=False
-            )
-        for i, (plv, harmonic) in enumerate(
-            zip(self.plv_, self.is_harmonic_, strict=True)
-        ):
-            flat[i].set_title(
-                f"PLV {plv:.2f}\n" + "alike: harmonic?" * bool(harmonic), fontsize=10
-            )
-        for ax, k in zip(flat[::n], self.ratio, strict=True):
-            ax.set_ylabel(f"{k * self.base_freq:.3g} Hz")
-        return finish(figure, show)
+        return plot_pairs(self, ch_type, axes, show)

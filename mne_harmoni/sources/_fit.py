@@ -60,8 +60,8 @@ def fit_sources(
         )
     logger.info(
         f"Sources of harmonic {n}: {model.n_certain}, with a partner: "
-        f"{model.coupled.sum()}. The fit left out "
-        f"{1 - samples.kept.mean():.1%} of the data as spikes."
+        f"{model.coupled.sum()}. The fit used "
+        f"{samples.n_independent / (bands[1][1] - bands[1][0]):.0f} s, without spikes."
     )
     return model
 

@@ -10,9 +10,10 @@ from .._signal.phase import warp
 from .._signal.spatial import mix
 from .._utils.types import Array
 from ._explained import RIDGE, mean_product, roughness
+from ._samples import Stretches
 from ._search import Found, Search
 
-_COHERENT = 0.2  # sources above this coherence may carry each other's harmonics
+COHERENT = 0.2  # sources above this coherence may carry each other's harmonics
 _LAGGED = 1e-3  # the p-value under which a pattern has an imaginary part
 
 
@@ -127,9 +128,9 @@ def _split(search: Search, rest: Array, found: Found, view: Array) -> list[Split
 
     splits = []
     for k in range(len(s)):
-        kin = np.abs(coherency[k]) > _COHERENT
+        kin = np.abs(coherency[k]) > COHERENT
         own, errors = patterns[kin].real, (drawn + fitted)[kin]
-        if _is_lagged(search, patterns[k], s[k], own):
+        if is_lagged(search.x, search.stretches, patterns[k], s[k], own):
             own, errors = np.vstack([own, patterns[k].imag]), np.r_[errors, drawn[k]]
         # Weaker kin leave their trace in the pattern too.
         traces = coherency[k].real[~kin, None] * patterns[~kin].real
@@ -154,13 +155,15 @@ def _pattern_variance(search: Search, pattern: Array, s: Array) -> float:
     return float(np.sum(np.abs(sums) ** 2) / 2 / max(gain, 1e-9 * along @ along))
 
 
-def _is_lagged(search: Search, pattern: Array, s: Array, own: Array) -> bool:
+def is_lagged(
+    x: Array, stretches: Stretches, pattern: Array, s: Array, own: Array
+) -> bool:
     """Tell whether some rhythm that is no source of the model follows this one."""
     if (n_free := len(pattern) - len(own)) < 1:
         return False
     outside = np.eye(len(pattern)) - np.linalg.pinv(own) @ own
-    others = search.x - pattern.astype(np.complex64)[:, None] * s
-    sums = search.stretches.sums(others, s).imag @ outside
+    others = x - pattern.astype(np.complex64)[:, None] * s
+    sums = stretches.sums(others, s).imag @ outside
     power, variance = np.sum((outside @ pattern.imag) ** 2), np.sum(sums**2)
     dof = np.clip(variance**2 / _square_trace(sums), 1, n_free)
     return bool(stats.f.sf(power / variance, dof, dof * (len(sums) - 1)) < _LAGGED)

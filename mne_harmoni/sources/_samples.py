@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from .._recording.recording import Recording
-from .._signal.bandpass import Block, FilterBank
+from .._signal.bandpass import Block, FilterBank, step_for
 from .._signal.spatial import covariance, mix, whitener
 from .._utils.checks import check_memory
 from .._utils.types import Array, Band
@@ -25,6 +25,12 @@ class Stretches:
     starts: Array
     #: Their length, in units of one over the bandwidth.
     length: float
+
+    @classmethod
+    def of(cls, n_times: int, per_unit: float) -> "Stretches":
+        """Cut samples, of which ``per_unit`` last one over the bandwidth."""
+        length = max(1, min(round(_STRETCH * per_unit), n_times // _FEWEST_STRETCHES))
+        return cls(np.arange(n_times // length) * length, max(1, length / per_unit))
 
     def sums(self, a: Array, b: Array) -> Array:
         """Split ``<a conj(b)>`` into each stretch's centred part, (stretch, row of a).
@@ -69,9 +75,7 @@ class Samples:
             )
         detuning = abs(np.mean(bands[n]) - n * np.mean(bands[1]))
         rate = max((n + 2) * width, 2.5 * upper) + 2 * detuning
-        step = max(1, int(recording.sfreq / rate))
-        while fft.next_fast_len(step, real=True) != step:
-            step -= 1
+        step = step_for(recording.sfreq, rate)
         rate = recording.sfreq / step
         check_memory(
             80 * len(recording.names) * recording.duration * rate,
@@ -89,10 +93,10 @@ class Samples:
         x, y = (np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in own)
         basis = _basis(x, y, max(2, int(n_independent / _SAMPLES_PER_DIMENSION)))
         kept = ~_spikes(mix(basis, y), round(_AROUND_SPIKE * rate / width))
+        kept &= np.hstack([block.weights > 0 for block in blocks])
         if not kept.all():
             x, y = (np.compress(kept, band, axis=1) for band in (x, y))
             basis = _basis(x, y, len(basis))
-        length = min(round(_STRETCH * rate / width), x.shape[1] // _FEWEST_STRETCHES)
         return cls(
             bank,
             n,
@@ -101,8 +105,8 @@ class Samples:
             x,
             y,
             basis,
-            Stretches(np.arange(x.shape[1] // length) * length, length * width / rate),
-            n_independent * kept.mean(),
+            Stretches.of(x.shape[1], rate / width),
+            kept.sum() / rate * width,
         )
 
 

@@ -65,7 +65,8 @@ def classify_coupling(
         Indexed by channel; NaN for a flat one.
 
         ``verdict``, ``reason``
-            ``"harmonic"``, ``"non-harmonic"``, ``"ambiguous"`` or ``"none"``, and why.
+            ``"harmonic"``, ``"non-harmonic"``, ``"both"``, ``"ambiguous"`` or
+            ``"none"``, and why.
         ``frequency``, ``bicoherence``
             The channel's own :math:`f_0`, and the bicoherence at :math:`(f_0, f_0)`.
         ``n_peaks``, ``peaks``
@@ -76,6 +77,9 @@ def classify_coupling(
         ``leakage_peaks``
             Peaks below :math:`f_0 / 2` whose :math:`f_1 + f_2` is a multiple of
             :math:`f_0`: probably spectral leakage of harmonics.
+        ``peak_locked``, ``carrier_fmin``, ``carrier_fmax``
+            For each peak, whether phase locking may explain it; and the range in Hz
+            of a non-harmonic carrier, NaN without one.
     """
     from pandas import DataFrame, Index
 

@@ -15,6 +15,8 @@ _NO_SHIFT = np.zeros(1, int)
 _OVERLAP = 4 / 3
 _ON_MULTIPLE = 0.25  # of the fundamental
 _CLEARLY_WEAKER = 0.75
+_LOWEST_CARRIER = 2.5  # multiples; below, side peaks fall on the first harmonics
+_UNLOCKED = 0.3  # of a peak's bicoherence, under which locking cannot explain it
 _STEADY = 0.25  # an amplitude that varies less than this cannot show AAC
 
 
@@ -32,6 +34,9 @@ class Row(TypedDict, total=False):
     peak_aac: list[float]
     peak_ppc: list[float]
     leakage_peaks: list[tuple[float, float]]
+    peak_locked: list[bool]
+    carrier_fmin: float
+    carrier_fmax: float
 
 
 @dataclass(frozen=True)
@@ -132,14 +137,63 @@ class Evidence:
             np.exp(-(total**2) / (sizes**2).sum() / _OVERLAP)
         )
 
+    def is_locked(self, i: int, j: int) -> bool:
+        """Tell whether a peak's high frequencies may follow the waveform's phase.
+
+        A high harmonic loses its lock to the rhythm's own noisy phase, but not to
+        the harmonics at about half its frequency.
+        """
+        if j < _LOWEST_CARRIER * self.centre:
+            return True
+        multiples = {round(k / self.centre) for k in (j, i + j)}
+        locking = [self.ppc(self._bin(k))[0] for k in multiples]
+        total = i + j
+        lower = np.arange(max(round(0.35 * total), self._bin(1.5)), total // 2 + 1)
+        triples = (
+            self.spectra[lower]
+            * self.spectra[total - lower]
+            * self.spectra[total].conj()
+        )
+        locking += (np.abs(triples.sum(axis=1)) / np.abs(triples).sum(axis=1)).tolist()
+        # Chance gives the largest of these about twice its own level. Allow for that,
+        # and call a peak unlocked only if locking would have shown.
+        chance = 2 * np.sqrt(2 * _OVERLAP / self.spectra.shape[1])
+        strength, found = self.bic(i, j), np.nanmax(locking)
+        return bool(
+            found > max(_UNLOCKED * strength, 1.3 * chance) or strength < 1.8 * chance
+        )
+
+    @cached_property
+    def unlocked(self) -> list[tuple[int, int]]:
+        """The peaks of a carrier that the rhythm only modulates."""
+        return [peak for peak in self.peaks if not self.is_locked(*peak)]
+
+    def carrier(self, peaks: list[tuple[int, int]]) -> tuple[float, float]:
+        """Return the range in Hz around a carrier's peaks, to half their height."""
+        (row, _), columns = peaks[0], [j for _, j in peaks]
+        reach = range(
+            max(1, min(columns) - self._bin(1)), max(columns) + self._bin(1) + 1
+        )
+        profile = np.nan_to_num(
+            bicoherence(self.spectra, range(row, row + 1), reach, _NO_SHIFT)[0, :, 0]
+        )
+        high = np.array(reach)[profile >= profile.max() / 2]
+        # A carrier at f has peaks at f2 = f - f0 and f2 = f.
+        ends = sorted([high[0] + self.centre * 0.75, high[-1] + self.centre * 0.25])
+        return ends[0] * self.spacing, ends[1] * self.spacing
+
     def verdict(self) -> tuple[str, str]:
         """Return the verdict and the reason for it."""
-        if not self.peaks:
+        locked = [peak for peak in self.peaks if peak not in self.unlocked]
+        if self.unlocked and self._judged(locked)[0] == "harmonic":
+            return "both", "harmonics, and a modulated carrier that is not locked"
+        return self._judged(self.peaks)
+
+    def _judged(self, peaks: list[tuple[int, int]]) -> tuple[str, str]:
+        if not peaks:
             return "none", "no significant bicoherence at the rhythm"
         on = {
-            round(j / self.centre)
-            for _, j in self.peaks
-            if self.misfit(j) <= _ON_MULTIPLE
+            round(j / self.centre) for _, j in peaks if self.misfit(j) <= _ON_MULTIPLE
         }
         one, two, three = (self._bin(k) for k in (1, 2, 3))
         chance = np.sqrt(_OVERLAP / self.spectra.shape[1])  # of a correlation
@@ -151,7 +205,7 @@ class Evidence:
             if weaker and 1 in on:
                 return "ambiguous", "the second peak is stronger than the first"
         if 1 not in on:
-            if on == {2} and len(self.peaks) == 1:
+            if on == {2} and len(peaks) == 1:
                 return "ambiguous", "a lone peak, as a third harmonic would give"
             near = {k + up for k in on for up in (0, 1)}
             if any(self.ppc(self._bin(k))[1] < self.alpha / len(near) for k in near):
@@ -160,7 +214,7 @@ class Evidence:
                 "non-harmonic",
                 "the rhythm modulates a carrier that is not locked to it",
             )
-        if self.misfit(self.peaks[0][1]) > _ON_MULTIPLE:
+        if self.misfit(peaks[0][1]) > _ON_MULTIPLE:
             return "ambiguous", "a harmonic, but the strongest peak is at no multiple"
         if self.ppc(two)[1] > self.alpha:
             return "ambiguous", "a peak at twice the rhythm without phase coupling"
@@ -177,7 +231,9 @@ class Evidence:
     def row(self) -> Row:
         """Return the verdict and its evidence, with frequencies in Hz."""
         verdict, reason = self.verdict()
-        one = self._bin(1)
+        one, carrier = self._bin(1), (np.nan, np.nan)
+        if verdict in ("both", "non-harmonic"):
+            carrier = self.carrier(self.unlocked if verdict == "both" else self.peaks)
 
         def in_hz(cells: list[tuple[int, int]]) -> list[tuple[float, float]]:
             return [
@@ -197,4 +253,10 @@ class Evidence:
             "peak_aac": [self.aac(i, i + j) for i, j in self.peaks],
             "peak_ppc": [self.ppc(i + j)[0] for i, j in self.peaks],
             "leakage_peaks": in_hz(self.leakage),
+            "peak_locked": [
+                verdict != "non-harmonic" and peak not in self.unlocked
+                for peak in self.peaks
+            ],
+            "carrier_fmin": carrier[0],
+            "carrier_fmax": carrier[1],
         }

@@ -14,6 +14,9 @@ class Cycles(NamedTuple):
     crest: Array
     trough: Array
     amplitude: Array
+    crest_amplitude: Array
+    #: From the crest's top to the trough's bottom, in samples.
+    decay: Array
 
 
 def _crossing(x: Array, i: Array) -> Array:
@@ -35,11 +38,21 @@ def find_cycles(x: Array, margin: int) -> Cycles:
     i = i[(i >= max(margin, 1)) & (i < len(x) - max(margin, 2))]
     i = i[1:] if len(i) and above[i[0]] else i
     if len(i) < 3:
-        return Cycles(*np.empty((4, 0)))
+        return Cycles(*np.empty((6, 0)))
     i = i[: len(i) - 1 + len(i) % 2]
     times, heights = _crossing(x, i), np.maximum.reduceat(np.abs(x), i + 1)[:-1]
     halves = np.diff(times)
-    return Cycles(times[:-1:2], halves[::2], halves[1::2], heights[::2] + heights[1::2])
+    at_top = np.abs(x[i[0] + 1 : i[-1] + 1]) == np.repeat(heights, np.diff(i))
+    tops = np.flatnonzero(at_top)
+    tops = tops[np.searchsorted(tops, i[:-1] - i[0])]
+    return Cycles(
+        times[:-1:2],
+        halves[::2],
+        halves[1::2],
+        heights[::2] + heights[1::2],
+        heights[::2],
+        tops[1::2] - tops[::2],
+    )
 
 
 def spearman(a: Array, b: Array) -> float:

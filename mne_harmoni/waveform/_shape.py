@@ -2,39 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._recording.concentration import is_carried
 from .._recording.recording import Recording
-from .._signal.bandpass import FilterBank
 from .._signal.phase import divide
 from .._utils.checks import check_band, check_option, check_positive
 from .._utils.messages import Verbose, logged, logger
-from .._utils.types import Array, Band, Inst, Picks
+from .._utils.types import Band, Inst, Picks
+from ..bands._background import periodic_power
 from ..bands._choice import Bands, Fundamental, resolve_bands
-from ..bands._peaks import ALPHA_RANGE, NoPeakError, periodic_power
-from ._crossings import Cycles, find_cycles, spearman
+from ..bands._peaks import ALPHA_RANGE, NoPeakError
+from ._denoised import DENOISED, denoised_shape
+from ._tracks import EXTREMES, POWERS, Columns, tracks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-#: One channel's part of the table: a value, or one for each row, by column.
-_Columns: TypeAlias = dict[str, Any]
-_POWERS = ["snr_fundamental", "snr_harmonic", "power_ratio"]
 _COLUMNS = {
-    "recording": ["delta_ct", "n_cycles", *_POWERS, "envelope_correlation"],
+    "recording": ["delta_ct", "n_cycles", *POWERS, "envelope_correlation"],
     "segment": [
         "epoch",
         "onset",
         "delta_ct",
         "n_cycles",
-        *_POWERS,
+        *POWERS,
         "envelope_correlation",
     ],
     "cycle": [
@@ -44,7 +39,7 @@ _COLUMNS = {
         "crest_time",
         "trough_time",
         "amplitude",
-        *_POWERS,
+        *POWERS,
     ],
 }
 
@@ -105,7 +100,16 @@ def waveform_shape(
         SNR, and ``reason`` says why.
 
         ``delta_ct``, ``n_cycles``
-            The asymmetry, and the cycles behind it.
+            The asymmetry, and the cycles behind it. Noise pulls it to 0, so it
+            mostly measures the SNR; compare people by the next.
+        ``delta_ct_denoised``, ``delta_ct_low``, ``delta_ct_high``
+            By recording: that of the waveform with the fitted second and third
+            harmonic, corrected for noise, and its 95% interval.
+        ``delta_rd``, ``delta_rd_denoised``
+            Rise minus decay time over their sum, from -1 to 1; negative for a fast
+            rise. The second is by recording, and from that waveform.
+        ``crest_amplitude``, ``trough_amplitude``
+            The mean distance of each from zero, in the data's unit.
         ``snr_fundamental``, ``snr_harmonic``
             Each band's power over the channel's 1/f background in it, in dB.
         ``power_ratio``
@@ -122,7 +126,7 @@ def waveform_shape(
     check_option("by", by, _COLUMNS)
     length = check_positive("segment", segment) if by == "segment" else None
     recording = Recording.open(inst, picks, reject_by_annotation)
-    rows: list[_Columns] = [{"reason": "flat"} for _ in recording.names]
+    rows: list[Columns] = [{"reason": "flat"} for _ in recording.names]
     try:
         bands = resolve_bands(recording, fundamental, [2], bands)
     except NoPeakError as error:
@@ -137,21 +141,32 @@ def waveform_shape(
         chance = 10 * np.log10(1 + 4 / np.sqrt(recording.duration * width))
         needed = -np.inf if min_snr is None else max(min_snr, chance)
         carried = np.zeros(len(rows), bool)
-        for row, track in _tracks(
-            recording, bands, _broadband(recording, bands, broadband)
+        powers = periodic_power(recording, bands)
+        snr = 10 * np.log10([divide(*both) for both in powers.values()])
+        denoised = (
+            denoised_shape(recording, bands[1], *powers[1]) if by == "recording" else {}
+        )
+        for row, track in tracks(
+            recording, bands, _broadband(recording, bands, broadband), snr
         ):
             carried[row] = track.is_carried(recording.duration * width)
             if track.snr[0] >= needed or min_snr is None:
                 rows[row] = track.table(recording, by, length)
+                rows[row] |= {name: values[row] for name, values in denoised.items()}
             else:
                 reason = f"no rhythm: its SNR is under {needed:.1f} dB"
                 rows[row] = {
-                    **dict(zip(_POWERS, track.snr, strict=False)),
+                    **dict(zip(POWERS, track.snr, strict=False)),
                     "reason": reason,
                 }
         recording.warn_carried(carried)
     recording.warn_flat()
-    columns = [*_COLUMNS[by], "reason"]
+    columns = [
+        *_COLUMNS[by],
+        "reason",
+        *EXTREMES,
+        *(DENOISED if by == "recording" else ()),
+    ]
     counts = [max(np.size(value) for value in row.values()) for row in rows]
     table = {
         name: np.concatenate(
@@ -181,125 +196,3 @@ def _broadband(
             f"Nyquist, {recording.sfreq / 2:g} Hz; got {given}."
         )
     return low, high
-
-
-@dataclass(frozen=True)
-class _Track:
-    """One channel's large cycles and envelopes, on the joined clean time in seconds."""
-
-    cycles: Cycles
-    times: Array
-    envelopes: Array  # (2, n_times)
-    snr: Array  # (2,)
-
-    def table(self, recording: Recording, by: str, length: float | None) -> _Columns:
-        """Return the channel's columns."""
-        if not len(self.cycles.start):
-            return {"reason": "no whole cycle"}
-        if by == "recording":
-            return self._between(0, np.inf)
-        durations = np.array([len(span) for span in recording.spans]) / recording.sfreq
-        begins = np.cumsum(durations) - durations
-        if length:
-            counts = (durations + 1 / recording.sfreq) / length + 1e-9
-            onsets = np.hstack(
-                [
-                    t + length * np.arange(int(n))
-                    for t, n in zip(begins, counts, strict=True)
-                ]
-            )
-            parts = [self._between(onset, onset + length) for onset in onsets]
-            out: _Columns = {name: [part[name] for part in parts] for name in parts[0]}
-        else:
-            onsets, crest, trough, amplitude = self.cycles
-            middle = [
-                np.interp(onsets + crest, self.times, one) ** 2
-                for one in self.envelopes
-            ]
-            out = {
-                "crest_time": crest,
-                "trough_time": trough,
-                "amplitude": amplitude,
-                "reason": "",
-            }
-            out |= {
-                "delta_ct": (crest - trough) / (crest + trough),
-                **self._powers(np.array(middle)),
-            }
-        which = np.searchsorted(begins, onsets, side="right") - 1
-        spans = recording.spans
-        first = [
-            recording.readers[s.reader].tmin + s.start / recording.sfreq for s in spans
-        ]
-        epoch = np.array([span.reader for span in spans])[which]
-        return out | {"epoch": epoch, "onset": onsets + (first - begins)[which]}
-
-    @cached_property
-    def _mean_power(self) -> Array:
-        return np.mean(self.envelopes**2, axis=1, dtype=float)
-
-    def is_carried(self, n_independent: float) -> bool:
-        """Tell whether a few samples dominate either band."""
-        fourth = np.mean(self.envelopes.astype(float) ** 4, axis=1)
-        return bool(is_carried(np.c_[self._mean_power, fourth], n_independent))
-
-    def _powers(self, power: Array) -> _Columns:
-        with np.errstate(divide="ignore"):
-            snr = (10 * np.log10(divide(power.T, self._mean_power)) + self.snr).T
-        return dict(zip(_POWERS, [*snr, divide(*power)], strict=True))
-
-    def _between(self, start: float, stop: float) -> _Columns:
-        own = slice(*np.searchsorted(self.cycles.start, [start, stop]))
-        crest, trough = self.cycles.crest[own], self.cycles.trough[own]
-        envelopes = self.envelopes[
-            :, slice(*np.searchsorted(self.times, [start, stop]))
-        ]
-        return {
-            "delta_ct": float(divide((crest - trough).sum(), (crest + trough).sum())),
-            "n_cycles": len(crest),
-            **self._powers(
-                divide(
-                    np.sum(envelopes**2, axis=1, dtype=float),
-                    np.array(envelopes.shape[1]),
-                )
-            ),
-            "envelope_correlation": spearman(*envelopes),
-            "reason": "" if len(crest) else "no cycle reaches the median amplitude",
-        }
-
-
-def _tracks(
-    recording: Recording, bands: Mapping[int, Band], broadband: Band
-) -> Iterator[tuple[int, _Track]]:
-    sfreq, centre = recording.sfreq, np.mean(bands[1])
-    widest = max(high - low for low, high in bands.values())
-    wide = FilterBank(
-        sfreq,
-        {0: broadband},
-        bands[1],
-        max(1, int(sfreq / max(25 * centre, 4 * broadband[1]))),
-    )
-    narrow = FilterBank(sfreq, bands, bands[1], max(1, int(sfreq / (8 * widest))))
-    snr = 10 * np.log10(
-        [divide(*both) for both in periodic_power(recording, bands).values()]
-    )
-    rate, margin = sfreq / wide.step, int(1.5 * sfreq / wide.step / centre)
-    for rows, spans in recording.by_rows("Waveform shape"):
-        scale, begin, cycles, times, envelopes = recording.scale[rows], 0.0, [], [], []
-        for span in spans:
-            found = [find_cycles(x, margin) for x in wide.analytic(span, scale)[0].real]
-            cycles.append(
-                [[begin + c[0] / rate, c[1] / rate, c[2] / rate, c[3]] for c in found]
-            )
-            envelopes.append(np.abs(list(narrow.analytic(span, scale).values())))
-            inside = np.arange(0, span.shape[1], narrow.step)
-            envelopes[-1] = envelopes[-1][..., : len(inside)]
-            times.append(begin + inside / sfreq)
-            begin += span.shape[1] / sfreq
-        for i, (row, both) in enumerate(
-            zip(rows, np.dstack(envelopes).swapaxes(0, 1), strict=True)
-        ):
-            own = np.hstack([by_row[i] for by_row in cycles])
-            own[3] *= scale[i]
-            large = own[:, own[3] >= np.median(own[3])] if own.size else own
-            yield int(row), _Track(Cycles(*large), np.hstack(times), both, snr[:, row])

@@ -171,3 +171,37 @@ def test_errors(sim):
     ]:
         with pytest.raises(ValueError, match=message):
             GCFD(sim.raw.info, *args).fit(sim.raw)
+
+
+def mixed_in_noise(sources, rng):
+    noise = plain.pink(rng, (12, sources.shape[1]))
+    return plain.as_raw(rng.standard_normal((12, len(sources))) @ sources + noise)
+
+
+def test_harmonics_of_two_coupled_sources_are_flagged():
+    rng = np.random.default_rng(0)
+    x = plain.rhythm(rng, 256 * 90, (9, 11)) * np.exp([[0], [1.2j]])
+    raw = mixed_in_noise((x + 0.35 * plain.warp(x, 2)).real, rng)
+    gcfd = mh.decoding.GCFD(raw.info, 10, (1, 2), n_components=1, random_state=0).fit(
+        raw
+    )
+    assert gcfd.plv_[0] > 0.7
+    assert gcfd.is_harmonic_[0]
+
+
+def test_a_search_over_base_frequencies_and_its_null():
+    rng, bases = np.random.default_rng(0), [8, 9, 10, 11, 12]
+    x = plain.rhythm(rng, 256 * 60, (10.7, 11.3))
+    options = {"n_components": 1, "n_ssd": None, "half_width": 0.5, "random_state": 0}
+    raw = mixed_in_noise(0.3 * np.array([x.real, plain.warp(x, 2).real]), rng)
+    gcfd = mh.decoding.GCFD(raw.info, bases, (1, 2), **options).fit(raw)
+    assert (gcfd.base_freq_, gcfd.is_harmonic_[0]) == (11, False)
+    assert gcfd.permutation_test(19, random_state=0)[0] == 0.05
+    pvalues = []
+    for seed in range(10):
+        raw = plain.as_raw(plain.pink(np.random.default_rng(seed), (4, 256 * 40)))
+        null = mh.decoding.GCFD(raw.info, bases, (1, 2), refit=False, **options).fit(
+            raw
+        )
+        pvalues.append(null.permutation_test(19, random_state=seed)[0])
+    assert np.median(pvalues) > 0.25

@@ -98,3 +98,26 @@ def test_leftover_artefacts_match_the_rejected_components():
     assert clean.r.max() < 0.15 < 0.3 < dirty.r.min()
     with pytest.raises(ValueError, match="before ica.apply"):
         mh.artifact_match(ica.apply(raw.copy()), ica)
+
+
+@pytest.mark.parametrize("carrier", [45, 70, 140])
+def test_theta_with_a_harmonic_and_genuine_gamma(carrier):
+    rng, n = np.random.default_rng(0), 500 * 120
+    x, gamma = (
+        rhythm(rng, n, band, 500) for band in ((7, 9), (carrier - 10, carrier + 10))
+    )
+    shaped = (x + 0.25 * x**2 / np.abs(x)).real
+    saw = mh.simulation.sawtooth(1, np.arange(n) / 500, freq=8, random_state=carrier)[0]
+    both = shaped + 0.3 * (1 + 0.8 * np.cos(np.angle(x))) * gamma.real
+    table = mh.classify_coupling(
+        as_raw([both, shaped, saw] + 0.2 * pink(rng, (3, n)), 500), (6, 10)
+    )
+    assert table.verdict.tolist() == ["both", "harmonic", "harmonic"]
+    assert (
+        carrier - 25
+        < table.carrier_fmin.iloc[0]
+        < carrier
+        < table.carrier_fmax.iloc[0]
+        < carrier + 25
+    )
+    assert table.carrier_fmin[1:].isna().all()

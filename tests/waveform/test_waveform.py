@@ -1,5 +1,6 @@
 import mne
 import numpy as np
+import plain
 import pytest
 from bycycle.features import compute_shape_features
 from numpy.testing import assert_allclose
@@ -140,3 +141,35 @@ def test_plot_by_recording():
         mh.viz.plot_waveform_shape(table).axes[0].lines[0].get_data(),
         table[["snr_harmonic", "delta_ct"]].T,
     )
+
+
+@pytest.mark.parametrize("level", [0.45, 1, 3])
+def test_the_denoised_shape_does_not_follow_the_snr(level):
+    rng, shape = np.random.default_rng(0), (20, 256 * 120)
+    x = plain.rhythm(rng, shape, (9, 11))
+    wave = np.abs(x) * (np.sin(np.angle(x)) + 0.25 * np.sin(2 * np.angle(x) + 1))
+    table = mh.waveform_shape(
+        plain.as_raw(level * wave + plain.pink(rng, shape)), (8, 12)
+    )
+    assert table.delta_ct_denoised.mean() == pytest.approx(0.131, abs=0.02)
+    assert ((table.delta_ct_low < 0.131) & (table.delta_ct_high > 0.131)).sum() >= 16
+
+
+def test_rise_and_decay_and_the_two_amplitudes():
+    def wave(phase):
+        return np.array(
+            [
+                np.sin(phase) + 0.25 * np.sin(2 * phase),
+                np.cos(phase) + 0.25 * np.cos(2 * phase),
+            ]
+        )
+
+    fine = wave(np.linspace(0, 2 * np.pi, 10000))
+    rise = (fine.argmax(axis=1) - fine.argmin(axis=1)) % 10000 / 10000
+    data = wave(2 * np.pi * 10.37 * np.arange(30000) / 1000)
+    data += 0.01 * plain.pink(np.random.default_rng(0), data.shape)
+    table = mh.waveform_shape(plain.as_raw(data, 1000), (8, 12))
+    assert table.delta_rd.iloc[0] == pytest.approx(2 * rise[0] - 1, abs=0.02)
+    assert table.delta_rd_denoised.iloc[0] == pytest.approx(2 * rise[0] - 1, abs=0.02)
+    assert table.crest_amplitude.tolist() == pytest.approx(fine.max(axis=1), abs=0.05)
+    assert table.trough_amplitude.tolist() == pytest.approx(-fine.min(axis=1), abs=0.05)

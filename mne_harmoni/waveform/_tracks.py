@@ -1,0 +1,163 @@
+"""One channel's cycles and envelopes, and its rows of the table."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._recording.concentration import is_carried
+from .._recording.recording import Recording
+from .._signal.bandpass import FilterBank
+from .._signal.phase import divide
+from .._utils.types import Array, Band
+from ._crossings import Cycles, find_cycles, spearman
+
+#: One channel's part of the table: a value, or one for each row, by column.
+Columns: TypeAlias = dict[str, Any]
+
+
+POWERS = ["snr_fundamental", "snr_harmonic", "power_ratio"]
+EXTREMES = ["delta_rd", "crest_amplitude", "trough_amplitude"]
+
+
+@dataclass(frozen=True)
+class Track:
+    """One channel's large cycles and envelopes, on the joined clean time in seconds."""
+
+    cycles: Cycles
+    times: Array
+    envelopes: Array  # (2, n_times)
+    snr: Array  # (2,)
+
+    def table(self, recording: Recording, by: str, length: float | None) -> Columns:
+        """Return the channel's columns."""
+        if not len(self.cycles.start):
+            return {"reason": "no whole cycle"}
+        if by == "recording":
+            return self._between(0, np.inf)
+        durations = np.array([len(span) for span in recording.spans]) / recording.sfreq
+        begins = np.cumsum(durations) - durations
+        if length:
+            counts = (durations + 1 / recording.sfreq) / length + 1e-9
+            onsets = np.hstack(
+                [
+                    t + length * np.arange(int(n))
+                    for t, n in zip(begins, counts, strict=True)
+                ]
+            )
+            parts = [self._between(onset, onset + length) for onset in onsets]
+            out: Columns = {name: [part[name] for part in parts] for name in parts[0]}
+        else:
+            onsets, crest, trough, amplitude, top, decay = self.cycles
+            middle = [
+                np.interp(onsets + crest, self.times, one) ** 2
+                for one in self.envelopes
+            ]
+            out = {
+                "crest_time": crest,
+                "trough_time": trough,
+                "amplitude": amplitude,
+                "reason": "",
+                "delta_rd": 1 - 2 * decay / (crest + trough),
+                "crest_amplitude": top,
+                "trough_amplitude": amplitude - top,
+            }
+            out |= {
+                "delta_ct": (crest - trough) / (crest + trough),
+                **self._powers(np.array(middle)),
+            }
+        which = np.searchsorted(begins, onsets, side="right") - 1
+        spans = recording.spans
+        first = [
+            recording.readers[s.reader].tmin + s.start / recording.sfreq for s in spans
+        ]
+        epoch = np.array([span.reader for span in spans])[which]
+        return out | {"epoch": epoch, "onset": onsets + (first - begins)[which]}
+
+    @cached_property
+    def _mean_power(self) -> Array:
+        return np.mean(self.envelopes**2, axis=1, dtype=float)
+
+    def is_carried(self, n_independent: float) -> bool:
+        """Tell whether a few samples dominate either band."""
+        fourth = np.mean(self.envelopes.astype(float) ** 4, axis=1)
+        return bool(is_carried(np.c_[self._mean_power, fourth], n_independent))
+
+    def _powers(self, power: Array) -> Columns:
+        with np.errstate(divide="ignore"):
+            snr = (10 * np.log10(divide(power.T, self._mean_power)) + self.snr).T
+        return dict(zip(POWERS, [*snr, divide(*power)], strict=True))
+
+    def _between(self, start: float, stop: float) -> Columns:
+        own = slice(*np.searchsorted(self.cycles.start, [start, stop]))
+        crest, trough = self.cycles.crest[own], self.cycles.trough[own]
+        envelopes = self.envelopes[
+            :, slice(*np.searchsorted(self.times, [start, stop]))
+        ]
+        top, count = self.cycles.crest_amplitude[own].sum(), np.array(len(crest))
+        return {
+            "delta_rd": float(
+                1 - 2 * divide(self.cycles.decay[own].sum(), (crest + trough).sum())
+            ),
+            "crest_amplitude": float(divide(top, count)),
+            "trough_amplitude": float(
+                divide(self.cycles.amplitude[own].sum() - top, count)
+            ),
+            "delta_ct": float(divide((crest - trough).sum(), (crest + trough).sum())),
+            "n_cycles": len(crest),
+            **self._powers(
+                divide(
+                    np.sum(envelopes**2, axis=1, dtype=float),
+                    np.array(envelopes.shape[1]),
+                )
+            ),
+            "envelope_correlation": spearman(*envelopes),
+            "reason": "" if len(crest) else "no cycle reaches the median amplitude",
+        }
+
+
+def tracks(
+    recording: Recording, bands: Mapping[int, Band], broadband: Band, snr: Array
+) -> Iterator[tuple[int, Track]]:
+    """Yield each channel that is not flat; ``snr`` is by band and channel."""
+    sfreq, centre = recording.sfreq, np.mean(bands[1])
+    widest = max(high - low for low, high in bands.values())
+    wide = FilterBank(
+        sfreq,
+        {0: broadband},
+        bands[1],
+        max(1, int(sfreq / max(25 * centre, 4 * broadband[1]))),
+    )
+    narrow = FilterBank(sfreq, bands, bands[1], max(1, int(sfreq / (8 * widest))))
+    rate, margin = sfreq / wide.step, int(1.5 * sfreq / wide.step / centre)
+    for rows, spans in recording.by_rows("Waveform shape"):
+        scale, begin, cycles, times, envelopes = recording.scale[rows], 0.0, [], [], []
+        for span in spans:
+            found = [find_cycles(x, margin) for x in wide.analytic(span, scale)[0].real]
+            cycles.append(
+                [
+                    [
+                        begin + c[0] / rate,
+                        c[1] / rate,
+                        c[2] / rate,
+                        c[3],
+                        c[4],
+                        c[5] / rate,
+                    ]
+                    for c in found
+                ]
+            )
+            envelopes.append(np.abs(list(narrow.analytic(span, scale).values())))
+            inside = np.arange(0, span.shape[1], narrow.step)
+            envelopes[-1] = envelopes[-1][..., : len(inside)]
+            times.append(begin + inside / sfreq)
+            begin += span.shape[1] / sfreq
+        for i, (row, both) in enumerate(
+            zip(rows, np.dstack(envelopes).swapaxes(0, 1), strict=True)
+        ):
+            own = np.hstack([by_row[i] for by_row in cycles])
+            own[3:5] *= scale[i]
+            large = own[:, own[3] >= np.median(own[3])] if own.size else own
+            yield int(row), Track(Cycles(*large), np.hstack(times), both, snr[:, row])
