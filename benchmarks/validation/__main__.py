@@ -13,6 +13,7 @@ SECTIONS = [
     "breaking",
     "real",
     "calibration",
+    "rhythms",
     "correction",
     "limits",
     "ghosts",

@@ -35,10 +35,10 @@ def recording(seed: int, kind: str, data: Path) -> Any:
     alpha /= alpha.std()
     noise = pink_noise(6, TIMES, random_state=rng)
     x = 0.4 * alpha + noise
-    if kind == "planted":
+    if "planted" in kind:
         beta = np.exp(2j * np.angle(analytic(alpha[0], ALPHA, SFREQ))).real
         x[3] += 0.5 * analytic(noise[3], (18, 22), SFREQ).real.std() * beta / beta.std()
-    if kind == "harmonic":
+    if "harmonic" in kind:
         z = analytic(alpha[0], ALPHA, SFREQ)
         x[0] += 0.4 * 0.35 * (z**2 / np.abs(z)).real
     x = (np.eye(6) + 0.3 * np.eye(6, k=1) + 0.3 * np.eye(6, k=-1)) @ x
@@ -92,7 +92,9 @@ def _person(seed: int, kind: str, data: Path) -> dict:
     networks = mh.harmonic_networks(inst, band)
     shaped = recording(seed, "harmonic", data) if kind == "planted" else inst
     z = mh.comodulogram(shaped, **SMALL, n_surrogates=20, picks="a", random_state=seed)
-    own = networks if shaped is inst else mh.harmonic_networks(shaped, band)
+    own = networks
+    if kind == "planted":
+        own = mh.harmonic_networks(recording(seed, "planted harmonic", data), band)
     return {
         "after": networks["cross_corrected"],
         "plain": own["cross"],
@@ -104,18 +106,14 @@ def _person(seed: int, kind: str, data: Path) -> dict:
 def _group(seed: int, first: Any, second: Any) -> dict:
     """Draw people; the same twelve real ones stand behind every twelfth recording."""
     rng = np.random.default_rng(seed)
-    people, others = (
-        drawn // 12 * 24 + drawn % 12
-        for drawn in (
-            rng.choice(len(first) // 2, N_PEOPLE, replace=False) for _ in "ab"
-        )
-    )
+    drawn = rng.choice(len(first) // 2, 2 * N_PEOPLE, replace=False)
+    people, others = np.split(drawn // 12 * 24 + drawn % 12, 2)
     a, again, b = (
         pool.iloc[rows]
         for pool, rows in (
             (first, people),
             (second, people + 12),
-            (second, others + 12),
+            (second, others),
         )
     )
     options = {"n_permutations": 99, "random_state": seed}
@@ -130,9 +128,9 @@ def _group(seed: int, first: Any, second: Any) -> dict:
             [*a.after], [*b.after], correction=name, **options
         )
         row[f"groups, {name}"] = groups.significant.any()
-    row["before against after"] = mh.stats.compare_networks(
-        [*b.plain], [*b.fixed]
-    ).significant.any()
+    for title, standardize in (("z-scores", True), ("values", False)):
+        test = mh.stats.compare_networks([*b.plain], [*b.fixed], standardize=standardize)
+        row[f"before against after, {title}"] = test.significant.any()
     clusters = mh.stats.comodulogram_clusters(
         [*b.z], n_permutations=100, random_state=seed
     )

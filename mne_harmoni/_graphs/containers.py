@@ -39,20 +39,32 @@ def spectral_container(
     """Wrap values by pair, or by epoch and pair; attributes stay flat for saving."""
     from mne_connectivity import EpochSpectralConnectivity, SpectralConnectivity
 
-    seed, target = (bands[k] for k in measure.ratio)
     container = SpectralConnectivity if values.ndim == 1 else EpochSpectralConnectivity
     return container(
         data=values[..., None],
-        freqs=[float(np.mean(target))],
-        n_nodes=len(names),
-        names=[str(name) for name in names],
-        indices=indices,
-        method=measure.method,
-        spec_method="butterworth-hilbert",
-        fundamental=list(bands[1]),
-        bands=[*seed, *target],
-        ratio=list(measure.ratio),
-        correction=measure.correction or "none",
-        harmoni_format=FORMAT_VERSION,
+        **container_fields(names, measure, bands, indices),
         **attrs,
     )
+
+
+def container_fields(
+    names: Sequence[str],
+    measure: Measure,
+    bands: Mapping[int, Band],
+    indices: str | tuple[list[int], ...],
+) -> dict[str, object]:
+    """Return what all of our containers are made with."""
+    seed, target = (bands[k] for k in measure.ratio)
+    return {
+        "freqs": [float(np.mean(target))],
+        "n_nodes": len(names),
+        "names": [str(name) for name in names],
+        "indices": indices,
+        "method": measure.method,
+        "spec_method": "butterworth-hilbert",
+        "fundamental": list(bands[1]),
+        "bands": [*seed, *target],
+        "ratio": list(measure.ratio),
+        "correction": measure.correction or "none",
+        "harmoni_format": FORMAT_VERSION,
+    }

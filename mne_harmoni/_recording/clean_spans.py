@@ -64,9 +64,16 @@ class Span:
     #: The lowest and the highest value of each channel.
     low: Array
     high: Array
+    #: The samples that are measured, if the rest is only there for the filters.
+    window: tuple[int, int] | None = None
 
     def __len__(self) -> int:
         return self.stop - self.start
+
+    @property
+    def n_measured(self) -> int:
+        """The number of samples that count."""
+        return len(self) if self.window is None else self.window[1] - self.window[0]
 
     @property
     def extent(self) -> Array:

@@ -122,7 +122,7 @@ class Recording:
     @property
     def duration(self) -> float:
         """The clean time in seconds."""
-        return sum(map(len, self.spans)) / self.sfreq
+        return sum(span.n_measured for span in self.spans) / self.sfreq
 
     @cached_property
     def _extent(self) -> Array:
@@ -322,12 +322,21 @@ class Recording:
         with progress(sum(map(len, spans)) + 1, "Filtering") as bar:
             for span in spans:
                 read: Callable[[int, int], Array] = partial(self.read, span)
+                done = span.start
                 for block in bank.blocks(read, len(span), self.scale):
+                    bar.update(block.weights.sum() * bank.step)
+                    if span.window:
+                        at = done + bank.step * np.arange(len(block.weights))
+                        done = at[-1] + bank.step
+                        ends = np.clip(
+                            at[:, None] + [-bank.step / 2, bank.step / 2],
+                            *np.subtract(span.window, 0.5),
+                        )
+                        block = replace(block, weights=np.diff(ends)[:, 0] / bank.step)
                     for k, sums in watched.items():
                         stride = max(1, int(self.sfreq / bank.step / widths[k] / 2))
                         sums.add(block.signals[k][:, block.core][:, ::stride])
                     yield block
-                    bar.update(block.weights.sum() * bank.step)
         if watched:
             moments = np.array([sums.moments for sums in watched.values()])
             self.warn_carried(is_carried(moments, self.duration * min(widths.values())))

@@ -16,7 +16,7 @@ from .._summary.recording import Account, Summary
 from .._utils.checks import listing
 from .._utils.types import Attrs, NetworkLike
 from ..connectivity._corrections import CORRECTIONS
-from ..viz._local import on_template
+from ..viz._maps import on_template
 from ..viz._scene import labels_of
 from ..viz._signals import draw_correction
 from .page import HARMONI, Section, bullets, paragraphs, table

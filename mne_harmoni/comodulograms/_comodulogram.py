@@ -1,9 +1,9 @@
-"""Coupling between all pairs of frequencies within each channel."""
+"""Coupling between all pairs of frequencies within or between channels."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from .._utils.checks import (
     check_whole,
 )
 from .._utils.messages import Verbose, logged, warn
-from .._utils.types import Array, Attrs, Band, Inst, Picks, Seed
+from .._utils.types import Array, Attrs, Band, Indices, Inst, Picks, Seed
+from ..connectivity._indices import Nodes
+from ..connectivity._pairs import Pairs
 from . import _measures
 from ._short_spectra import ShortSpectra
 from ._wavelets import quarter_octaves, relative_width, vector_length
@@ -29,12 +31,13 @@ if TYPE_CHECKING:
     from xarray import DataArray
 
 
-_MEASURES = {
+_MEASURES: dict[str, Callable[..., Array]] = {
     "bicoherence": _measures.bicoherence,
     "bispectrum": _measures.bispectrum,
     "aac": _measures.amplitude_coupling,
     "ppc": _measures.phase_coupling,
 }
+_T = TypeVar("_T")
 _SAME_PEAK = 3.0  # over the segment's length; nearer frequencies share their signal
 _LEAST_SHIFT = 2.0  # segments, or seconds for wavelets
 
@@ -46,6 +49,8 @@ def comodulogram(
     *,
     f1: Band = (0.5, 64),
     f2: Band = (1, 200),
+    indices: Indices = None,
+    antisymmetrize: bool = False,
     n_surrogates: int = 0,
     segment: float = 1.0,
     overlap: float = 0.5,
@@ -56,7 +61,7 @@ def comodulogram(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> DataArray:
-    r"""Measure coupling between pairs of frequencies within each channel.
+    r"""Measure coupling between pairs of frequencies within or between channels.
 
     The measures are those of Giehl et al. (2021). With the spectra :math:`F` of
     demeaned Hann segments, their amplitudes :math:`A` and phases :math:`\phi`:
@@ -87,6 +92,15 @@ def comodulogram(
         One of the above.
     f1, f2 : tuple of float
         The ranges in Hz. They shrink to what the sampling rate and filters allow.
+    indices : tuple of array-like | None
+        ``(seeds, targets)`` as in :func:`mn_connectivity`: f1 is then the seed's, and
+        f2 and f1 + f2 the target's. Each pair is one ``channel`` of the result, with
+        the coordinates ``seed`` and ``target``.
+    antisymmetrize : bool
+        For the bispectrum or bicoherence of pairs, subtract the triple product in
+        which the seed gives f2 instead, and add its modulus to the norm. Independent
+        sources then cancel, however they mix (Chella et al. 2014); the harmonics of
+        coupled sources do not.
     n_surrogates : int
         If above 0, return z-scores against this many circular shifts of the highest
         frequency, the same for all channels. Strictly periodic signals stay coupled
@@ -138,11 +152,27 @@ def comodulogram(
         "harmoni_format": FORMAT_VERSION,
     }
     coords: dict[str, object] = {"channel": recording.names}
+    pairs = None if indices is None else Nodes.of(recording, indices, 1).pairs
+    names = np.array(recording.names)
+    if pairs:
+        seeds, targets = names[pairs.seeds].tolist(), names[pairs.targets].tolist()
+        coords = {
+            "channel": [f"{a} -> {b}" for a, b in zip(seeds, targets, strict=True)]
+        }
+        coords |= {"seed": ("channel", seeds), "target": ("channel", targets)}
+    if antisymmetrize:
+        if pairs is None or not method.startswith("bi"):
+            raise ValueError(
+                "antisymmetrize needs indices, and the bispectrum or bicoherence."
+            )
+        attrs["antisymmetrized"] = 1
     if method == "pac":
         attrs["octaves"] = [
             check_positive("Each of octaves", width) for width in octaves
         ]
-        freqs, channels = _from_wavelets(recording, ranges, octaves, n_surrogates, rng)
+        freqs, channels = _from_wavelets(
+            recording, ranges, octaves, n_surrogates, rng, pairs
+        )
         unusable = freqs[1] < 2 * freqs[0][:, None] - 1e-9
         holds = relative_width(octaves[1]) * freqs[1] >= 2 * freqs[0][:, None] - 1e-9
         coords["holds_side_peaks"] = (("f1", "f2"), holds)
@@ -155,14 +185,16 @@ def comodulogram(
     else:
         attrs |= {"segment": segment, "overlap": overlap}
         cut = ShortSpectra.of(recording, segment, overlap, step)
-        freqs, channels = _from_segments(cut, method, ranges, n_surrogates, rng)
+        freqs, channels = _from_segments(
+            cut, method, ranges, n_surrogates, rng, pairs, antisymmetrize
+        )
         near = (
             np.abs(freqs[1] - freqs[0][:, None])
             < _SAME_PEAK / segment - cut.spacing / 20
         )
         unusable = near & (method in ("aac", "ppc"))
 
-    shape = len(recording.names), *unusable.shape
+    shape = len(pairs.seeds if pairs else names), *unusable.shape
     check_memory(
         16 * unusable.size * (shape[0] + 3 * n_surrogates),
         f"A comodulogram of shape {shape}",
@@ -186,6 +218,20 @@ def comodulogram(
     recording.warn_flat()
     coords |= {"f1": freqs[0], "f2": freqs[1]}
     return DataArray(out, coords, ("channel", "f1", "f2"), method, attrs)
+
+
+def _paired(
+    channels: Iterator[tuple[int, _T]], pairs: Pairs | None
+) -> Iterator[tuple[int, tuple[int, _T], tuple[int, _T]]]:
+    """Yield each place in the result, with its seed and target, unless one is flat."""
+    if pairs is None:
+        yield from ((one[0], one, one) for one in channels)
+        return
+    needed = {*pairs.seeds, *pairs.targets}
+    known = {one[0]: one for one in channels if one[0] in needed}
+    for at, (i, j) in enumerate(zip(pairs.seeds, pairs.targets, strict=True)):
+        if i in known and j in known:
+            yield at, known[i], known[j]
 
 
 def _shifts(rng: np.random.Generator, length: int, least: float, n: int) -> Array:
@@ -212,6 +258,8 @@ def _from_segments(
     ranges: tuple[Band, Band],
     n_surrogates: int,
     rng: np.random.Generator,
+    pairs: Pairs | None,
+    antisymmetric: bool,
 ) -> tuple[list[Array], Iterator[tuple[int, Array]]]:
     (rows, columns), stop = map(cut.bins, ranges), cut.bins().stop
     triple = method in ("bicoherence", "bispectrum")
@@ -225,13 +273,19 @@ def _from_segments(
     )
     shifts = _shifts(rng, cut.count, _LEAST_SHIFT * cut.length / cut.hop, n_surrogates)
 
+    options = {"antisymmetric": True} if antisymmetric else {}
+    units = cut.recording.scale * np.sqrt(
+        3 * cut.length / 8
+    )  # of the data and the window
+
     def channels() -> Iterator[tuple[int, Array]]:
-        for row, spectra in cut.channels(n_bins, "Comodulogram"):
-            values = _MEASURES[method](spectra, rows, columns, shifts)
-            if method == "bispectrum":  # undo the scaling of the data and the window
-                unit = cut.recording.scale[row] * np.sqrt(3 * cut.length / 8)
-                values = values.astype(complex) * unit**3
-            yield row, values
+        for at, (i, seed), (j, spectra) in _paired(
+            cut.channels(n_bins, "Comodulogram"), pairs
+        ):
+            values = _MEASURES[method](spectra, rows, columns, shifts, seed, **options)
+            if method == "bispectrum":
+                values = values.astype(complex) * units[i] * units[j] ** 2
+            yield at, values
 
     return [cut.spacing * np.array(bins) for bins in (rows, columns)], channels()
 
@@ -242,6 +296,7 @@ def _from_wavelets(
     octaves: tuple[float, float],
     n_surrogates: int,
     rng: np.random.Generator,
+    pairs: Pairs | None,
 ) -> tuple[list[Array], Iterator[tuple[int, Array]]]:
     (highpass, lowpass), sfreq = recording.passband, recording.sfreq
     f1, f2 = (
@@ -262,18 +317,14 @@ def _from_wavelets(
     )
     shifts = _shifts(rng, length, _LEAST_SHIFT * sfreq / step, n_surrogates)
 
+    signals = (
+        (int(row), [span[0] / recording.scale[row] for span in spans])
+        for (row,), spans in recording.by_rows("Comodulogram", most=1)
+    )
+
     def channels() -> Iterator[tuple[int, Array]]:
-        for (row,), spans in recording.by_rows("Comodulogram", most=1):
-            scale = recording.scale[row]
-            values = vector_length(
-                [span[0] / scale for span in spans],
-                sfreq,
-                f1,
-                f2,
-                octaves,
-                step,
-                shifts,
-            )
-            yield int(row), values.astype(float) * scale
+        for at, (_, seeds), (row, spans) in _paired(signals, pairs):
+            values = vector_length(seeds, spans, sfreq, f1, f2, octaves, step, shifts)
+            yield at, values.astype(float) * recording.scale[row]
 
     return [f1, f2], channels()

@@ -49,6 +49,7 @@ def morlet(
 
 
 def vector_length(
+    seeds: Sequence[Array],
     spans: Sequence[Array],
     sfreq: float,
     f1: Array,
@@ -58,7 +59,7 @@ def vector_length(
     shifts: Array,
 ) -> Array:
     """Return ``|<A(f2) exp(i phi(f1))>|`` with A rolled by each of ``shifts`` steps."""
-    slow = [morlet(span, sfreq, f1, octaves[0], step) for span in spans]
+    slow = [morlet(span, sfreq, f1, octaves[0], step) for span in seeds]
     turns = np.hstack([unit(z) * whole for z, whole in slow])
     count = np.hstack([whole for _, whole in slow]).sum(axis=1)
     sizes = np.hstack(

@@ -11,7 +11,7 @@ from .._recording.recording import Recording
 from .._signal.bandpass import Block, FilterBank
 from .._signal.phase import divide
 from .._utils.types import Array, Band
-from ..bands._peaks import periodic_power
+from ..bands._background import periodic_power
 from ..sources._fit import fit_sources
 from ..sources._model import SourceModel
 from ._strict import largest_boost

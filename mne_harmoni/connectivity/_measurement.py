@@ -8,12 +8,12 @@ import numpy as np
 from .._recording.clean_spans import Span
 from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank
-from .._utils.checks import listing
+from .._utils.checks import check_memory, listing
 from .._utils.messages import logger, progress, warn
 from .._utils.types import Array, Band
 from ._corrections import Correction
 from ._pairs import Pairs
-from ._sums import Network, Sums
+from ._sums import Network, Signals, Sums
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,8 @@ class Measurement:
         """Choose the filters; ``average`` is False for a network of each epoch."""
         recording = recording if average else recording.every_epoch()
         n_times = min(
-            sum(map(len, spans)) for spans in _groups(recording, average).values()
+            sum(span.n_measured for span in spans)
+            for spans in _groups(recording, average).values()
         )
         bank = recording.thin_bank(
             bands,
@@ -101,6 +102,52 @@ class Measurement:
                 f"Epochs {listing(gaps)} have a flat channel or no clean data: "
                 "NaN there."
             )
+        return out
+
+    def ends(self) -> tuple[Array, Array]:
+        """Return the first network's corrected seeds and targets, spans joined."""
+        recording, bank, correction, network = (
+            self.recording,
+            self.bank,
+            self.correction,
+            self.networks[0],
+        )
+        check_memory(
+            64 * len(recording.names) * sum(map(len, recording.spans)) / bank.step,
+            "The filtered bands",
+            "Use fewer channels or less data.",
+        )
+        if network.corrected_bands:
+            correction = correction.with_coef(recording, bank.bands)
+        blocks = (
+            Signals(correction.clean(block, bank, recording.scale), correction.coef)
+            for block in recording.blocks(bank)
+        )
+        ends = [[signals[end] for end in network.ends()] for signals in blocks]
+        seeds, targets = (np.hstack(parts) for parts in zip(*ends, strict=True))
+        return seeds, targets
+
+    def by_trial(self, ends: Sequence[Array] = ()) -> Array:
+        """Return both ends as (2, channel, epoch, time), and 0 where there is none."""
+        recording, bank, end = self.recording, self.bank, self.networks[0].ends()[0]
+        ends, carrier = (
+            ends or self.ends(),
+            end.warp * np.mean(bank.bands[end.band]) / recording.sfreq,
+        )
+        n_times = bank.n_samples(recording.readers[0].n_times) + 1
+        out, done = (
+            np.zeros((2, len(ends[0]), len(recording.readers), n_times), np.complex64),
+            0,
+        )
+        for span in recording.spans:
+            count, first = bank.n_samples(len(span)), round(span.start / bank.step)
+            # Spans are thinned from their own start; turn their phases to one grid.
+            turn = np.exp(2j * np.pi * carrier * (first * bank.step - span.start))
+            for side, signal in zip(out, ends, strict=True):
+                side[:, span.reader, first : first + count] = (
+                    signal[:, done : done + count] * turn
+                )
+            done += count
         return out
 
 

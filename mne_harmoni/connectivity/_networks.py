@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from .._graphs.containers import spectral_container
 from .._recording.recording import Recording
+from .._recording.windows import in_window
 from .._utils.checks import check_option, check_ratio, check_whole
 from .._utils.messages import Verbose, logged
 from .._utils.types import Band, Indices, Inst, Picks
@@ -31,6 +32,8 @@ def mn_connectivity(
     bands: Bands = None,
     indices: Indices = None,
     average: bool = True,
+    tmin: float | None = None,
+    tmax: float | None = None,
     picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
@@ -72,6 +75,9 @@ def mn_connectivity(
     average : bool
         False gives a network for each epoch or item of a list. The correction is
         still fitted on all of them together.
+    tmin, tmax : float | None
+        Measure only between these times of each epoch, or of a Raw. The data are
+        still filtered whole, so the window has no edge effects.
     picks : str | array-like | None
         The channels, by default the good data channels.
     reject_by_annotation : bool
@@ -90,6 +96,7 @@ def mn_connectivity(
     check_option("correction", correction, (None, *CORRECTIONS))
     network = Network(check_ratio(ratio), method, correction)
     recording = Recording.open(inst, picks, reject_by_annotation)
+    recording = in_window(recording, tmin, tmax, once=average)
     nodes = Nodes.of(recording, indices, 1, average)
     recording, bands = choose_bands(recording, fundamental, network.bands, bands)
     fitted = fit_correction(correction, recording, bands)
@@ -106,6 +113,8 @@ def harmonic_networks(
     bands: Bands = None,
     indices: Indices = None,
     average: bool = True,
+    tmin: float | None = None,
+    tmax: float | None = None,
     picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
@@ -132,6 +141,9 @@ def harmonic_networks(
         ``(seeds, targets)``, as in :func:`mn_connectivity`.
     average : bool
         False gives networks for each epoch or item of a list.
+    tmin, tmax : float | None
+        Measure only between these times of each epoch, or of a Raw. The data are
+        still filtered whole, so the window has no edge effects.
     picks : str | array-like | None
         The channels, by default the good data channels.
     reject_by_annotation : bool
@@ -150,6 +162,7 @@ def harmonic_networks(
     check_option("correction", correction, (None, *CORRECTIONS))
     networks = network_set(n, correction)
     recording = Recording.open(inst, picks, reject_by_annotation)
+    recording = in_window(recording, tmin, tmax, once=average)
     nodes = Nodes.of(recording, indices, len(networks), average)
     recording, bands = choose_bands(recording, fundamental, {1, n}, bands)
     fitted = fit_correction(correction, recording, bands)

@@ -35,3 +35,8 @@ def nearest_to_zero(path: Iterator[Array]) -> Array:
         nearest = start + np.clip(along, 0, 1) * step
         best, start = np.where(np.abs(nearest) < np.abs(best), nearest, best), stop
     return best
+
+
+def noise_boost(share: Array, n: int) -> Array:
+    """Return the factor between the fitted coefficient and the likeliest true one."""
+    return np.sqrt(largest_boost(share, n) / np.maximum(share, 0.5))

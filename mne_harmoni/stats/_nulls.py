@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from .._recording.recording import Recording
 from .._signal.surrogates import circular_shifts
-from .._utils.checks import check_memory
 from .._utils.messages import progress
 from .._utils.types import Array
 from ..connectivity._measurement import Measurement
-from ..connectivity._sums import Signals
 
 _LEAST_SHIFT = 4.0  # over the bandwidth; by then a band has lost its phase
 _SLOW = 0.08  # of the bandwidth; the products' spectrum is flat up to there
@@ -22,12 +21,19 @@ def edge_null(
 ) -> Array:
     """Return the family's strongest edge in each surrogate."""
     recording, bank, (network,) = job.recording, job.bank, job.networks
-    seeds, targets = _ends(job)
+    seeds, targets = ends = job.ends()
+    for signal in ends:
+        signal /= np.maximum(np.linalg.norm(signal, axis=1, keepdims=True), 1e-30)
     part = np.imag if network.method == "imcoh" else np.asarray
     width = min(high - low for low, high in bank.bands.values())
     if recording.trials:
-        products = _paired_trials(job, seeds, targets, n_surrogates, rng)
+        products = _paired_trials(recording, job.by_trial(ends), n_surrogates, rng)
+        targets = targets.conj()
     else:
+        measured = seeds.any(axis=0)
+        seeds, targets = (
+            np.compress(measured, end, axis=1) for end in (seeds, targets.conj())
+        )
         least = int(np.ceil(_LEAST_SHIFT / width * recording.sfreq / bank.step))
         shifts = circular_shifts(rng, seeds.shape[1], least, n_surrogates)
         products = (
@@ -53,48 +59,11 @@ def edge_null(
     return moved * (together / apart if together > (1 + noise) * apart > 0 else 1.0)
 
 
-def _ends(job: Measurement) -> tuple[Array, Array]:
-    """Return the corrected seeds and the conjugate targets, each of unit length."""
-    recording, bank, correction = job.recording, job.bank, job.correction
-    (network,) = job.networks
-    check_memory(
-        64 * len(recording.names) * recording.duration * recording.sfreq / bank.step,
-        "Shifting the bands",
-        "Use fewer channels or less data.",
-    )
-    if network.corrected_bands:
-        correction = correction.with_coef(recording, bank.bands)
-    blocks = (
-        Signals(correction.clean(block, bank, recording.scale), correction.coef)
-        for block in recording.blocks(bank)
-    )
-    ends = [[signals[end] for end in network.ends()] for signals in blocks]
-    seeds, targets = (np.hstack(parts) for parts in zip(*ends, strict=True))
-    for signal in (seeds, targets):
-        signal /= np.maximum(np.linalg.norm(signal, axis=1, keepdims=True), 1e-30)
-    return seeds, np.conjugate(targets, out=targets)
-
-
 def _paired_trials(
-    job: Measurement, seeds: Array, targets: Array, n: int, rng: np.random.Generator
+    recording: Recording, ends: Array, n: int, rng: np.random.Generator
 ) -> Iterator[Array]:
     """Yield the products of each trial's seeds with another trial's targets."""
-    recording, bank, end = job.recording, job.bank, job.networks[0].ends()[0]
-    carrier = end.warp * np.mean(bank.bands[end.band]) / recording.sfreq
-    shape = (
-        len(seeds),
-        len(recording.readers),
-        bank.n_samples(recording.readers[0].n_times) + 1,
-    )
-    left, right, done = np.zeros(shape, np.complex64), np.zeros(shape, np.complex64), 0
-    for span in recording.spans:
-        count, first = bank.n_samples(len(span)), round(span.start / bank.step)
-        # Spans are thinned from their own start; turn their phases to the common grid.
-        turn = np.exp(2j * np.pi * carrier * (first * bank.step - span.start))
-        place = slice(None), span.reader, slice(first, first + count)
-        left[place] = seeds[:, done : done + count] * turn
-        right[place] = targets[:, done : done + count] / turn
-        done += count
+    left, right = ends[0], ends[1].conj()
     # Where trials have gaps in different places, fewer samples meet.
     present = np.asarray(left.any(axis=0))
     for _ in range(n):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._graphs.containers import spectral_container
 from .._recording.recording import Recording
+from .._recording.windows import in_window
 from .._signal.surrogates import p_values
 from .._utils.checks import (
     as_generator,
@@ -68,6 +69,8 @@ def edge_significance(
     n_surrogates: int = 200,
     alpha: float = 0.05,
     random_state: Seed = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
     picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
@@ -105,6 +108,9 @@ def edge_significance(
         The family-wise error rate.
     random_state : None | int | numpy.random.Generator
         The seed.
+    tmin, tmax : float | None
+        Measure only between these times of each epoch, or of a Raw. The data are
+        still filtered whole, so the window has no edge effects.
     picks : str | array-like | None
         The channels, by default the good data channels.
     reject_by_annotation : bool
@@ -133,6 +139,7 @@ def edge_significance(
         raise ValueError(f"alpha={alpha:g} needs more than {n_surrogates} surrogates.")
     network = Network(check_ratio(ratio), method, correction)
     recording = Recording.open(inst, picks, reject_by_annotation)
+    recording = in_window(recording, tmin, tmax)
     nodes, names = Nodes.of(recording, None, 2), recording.names
     recording, bands = choose_bands(recording, fundamental, network.bands, bands)
     fitted = fit_correction(correction, recording, bands)

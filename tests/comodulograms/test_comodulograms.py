@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pybispectra
 import pytest
@@ -170,3 +171,56 @@ def test_group_clusters():
     pvalue = mh.stats.comodulogram_clusters(people, random_state=0).pvalue
     assert pvalue.sel(f1=10, f2=[30, 40]).max() < 0.05
     assert pvalue.sel(f1=10, f2=[10, 20]).min() > 0.05
+
+
+def test_pairs_equal_pybispectra_and_antisymmetry_ignores_mixing():
+    rng = np.random.default_rng(0)
+    sources = np.vstack([shaped(seed, n=1) for seed in range(2)])
+    data = rng.uniform(0.5, 1, (2, 2)) @ sources + 0.3 * pink(rng, sources.shape)
+    raw, pair = (
+        as_raw(data),
+        {"indices": (["ch0"], ["ch1"]), "f1": (8, 12), "f2": (13, 30)},
+    )
+    theirs = pybispectra.Bispectrum(
+        spectra_of(data), np.arange(257) / 2, 256, verbose=False
+    )
+    theirs.compute(indices=((0, 1), (1, 0), (1, 1)), f1s=(8, 12), f2s=(13, 30))
+    plain, swapped = theirs.results.get_results()
+    for flag, expected in ((False, plain), (True, plain - swapped)):
+        ours = mh.comodulogram(raw, "bispectrum", antisymmetrize=flag, **pair)
+        assert_allclose(ours[0], expected, atol=1e-3 * np.abs(plain).max())
+    assert (ours.seed.item(), ours.channel.item()) == ("ch0", "ch0 -> ch1")
+    pair |= {"f1": (9, 11), "f2": (9, 22)}
+    mixed, cancelled = (
+        mh.comodulogram(raw, antisymmetrize=flag, **pair) for flag in (False, True)
+    )
+    assert cancelled.max() < 0.1 < 0.4 < mixed.max()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_pair_of_one_channel_is_that_channel(method):
+    raw = as_raw(shaped(n=2, seconds=20))
+    options = {"f1": (6, 12), "f2": (30, 60)}
+    within = mh.comodulogram(raw, method, **options)
+    pairs = mh.comodulogram(raw, method, indices=([1, 0], [1, 1]), **options)
+    assert_allclose(pairs[0], within[1], atol=1e-5)
+    assert not np.allclose(pairs[1], within[1], atol=1e-3, equal_nan=True)
+
+
+def test_clusters_over_space():
+    montage = mne.channels.make_standard_montage("biosemi16")
+    info = mne.create_info(montage.ch_names, 100, "eeg").set_montage(montage)
+    z = np.random.default_rng(0).standard_normal((12, 16, 6, 6))
+    back = [info.ch_names.index(name) for name in ("O1", "Oz", "O2")]
+    z[:, back, 1:4, 1:4] += 1.5
+    coords = {"channel": info.ch_names, "f1": range(6), "f2": range(6)}
+    people = [
+        xr.DataArray(one, coords, attrs={"method": "pac", "n_surrogates": 9})
+        for one in z
+    ]
+    found = mh.stats.comodulogram_clusters(
+        people, adjacency=info, smooth=1, random_state=0
+    )
+    counts = (found.pvalue < 0.05).sum(["f1", "f2"])
+    assert set(counts.channel[counts > 4].values) == {"O1", "Oz", "O2"}
+    assert mh.viz.plot_values(counts, info).axes[0].images

@@ -6,8 +6,8 @@ from plain import ALPHA, analytic, as_raw, matrix, pink, rhythm, shaped, taper, 
 
 import mne_harmoni as mh
 from mne_harmoni._recording.recording import Recording
+from mne_harmoni.bands._background import periodic_power
 from mne_harmoni.bands._choice import harmonic_bands
-from mne_harmoni.bands._peaks import periodic_power
 from mne_harmoni.connectivity._corrections import fit_correction
 from mne_harmoni.connectivity._strict import reliability
 

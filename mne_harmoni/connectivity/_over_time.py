@@ -1,0 +1,120 @@
+"""m:n coupling at each time within epochs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._graphs.containers import container_fields
+from .._recording.recording import Recording
+from .._utils.checks import check_option, check_positive, check_ratio
+from .._utils.messages import Verbose, logged
+from .._utils.types import Indices, Inst, Picks
+from ..bands._choice import Bands, Fundamental, choose_bands
+from ._corrections import fit_correction
+from ._indices import Nodes
+from ._measurement import Measurement
+from ._sums import METHODS, Network
+
+if TYPE_CHECKING:
+    from mne_connectivity import SpectroTemporalConnectivity
+
+
+@logged
+def coupling_over_time(
+    inst: Inst,
+    fundamental: Fundamental,
+    ratio: tuple[int, int] = (1, 2),
+    *,
+    method: str = "coh",
+    correction: str | None = None,
+    bands: Bands = None,
+    indices: Indices = None,
+    smooth: float = 0.0,
+    picks: Picks = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> SpectroTemporalConnectivity:
+    """Measure the coupling of :func:`mn_connectivity` over epochs, at each time.
+
+    Chance gives about one over the root of the number of epochs, and an evoked
+    response couples whatever it reaches; see ``Epochs.subtract_evoked``.
+
+    Parameters
+    ----------
+    inst : Epochs | list
+        Two or more epochs or source estimates of one length.
+    fundamental, ratio, method, bands, indices : various
+        As in :func:`mn_connectivity`.
+    correction : None | "spatial" | "harmoni"
+        Fitted once, on all times.
+    smooth : float
+        Also average under a Hann window of this many seconds.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    SpectroTemporalConnectivity
+        With one frequency, and times as far apart as the bands allow. NaN for flat
+        channels, and where fewer than two epochs are clean.
+    """
+    from mne_connectivity import SpectroTemporalConnectivity
+    from scipy.ndimage import convolve1d
+
+    check_option("method", method, METHODS)
+    check_option("correction", correction, (None, "spatial", "harmoni"))
+    network = Network(check_ratio(ratio), method, correction)
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    first, *others = recording.readers
+    if not others or any(
+        (one.n_times, one.tmin) != (first.n_times, first.tmin) for one in others
+    ):
+        raise ValueError("inst must hold two or more epochs with the same times.")
+    recording, bands = choose_bands(recording, fundamental, network.bands, bands)
+    fitted = fit_correction(correction, recording, bands)
+    fitted = fitted.with_coef(recording, bands) if network.corrected_bands else fitted
+    job = Measurement.of(recording.every_epoch(), bands, [network], fitted)
+    times = first.tmin + np.arange(0, first.n_times, job.bank.step) / recording.sfreq
+    nodes = Nodes.of(recording, indices, len(times))
+    seeds, targets = (end[..., : len(times)] for end in job.by_trial())
+    if nodes.pairs.n_full:
+        products = (
+            (seeds.transpose(2, 0, 1) @ targets.conj().transpose(2, 1, 0))
+            .reshape(len(times), -1)
+            .T
+        )
+    else:
+        ends = zip(nodes.pairs.seeds, nodes.pairs.targets, strict=True)
+        products = np.array(
+            [(seeds[i] * targets[j].conj()).sum(axis=0) for i, j in ends]
+        )
+    half = (
+        int(check_positive("smooth", smooth) * recording.sfreq / job.bank.step / 2)
+        if smooth
+        else 0
+    )
+    sums = (products, *((np.abs(end) ** 2).sum(axis=1) for end in (seeds, targets)))
+    products, left, right = (
+        convolve1d(one, np.hanning(2 * half + 3)[1:-1], mode="constant") for one in sums
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        cohy = (
+            products
+            / np.sqrt(left)[nodes.pairs.seeds]
+            / np.sqrt(right)[nodes.pairs.targets]
+        )
+    cohy[:, np.count_nonzero(seeds.any(axis=0), axis=0) < 2] = complex(np.nan, np.nan)
+    recording.warn_flat()
+    values = {"cohy": cohy, "imcoh": cohy.imag}.get(method, np.minimum(np.abs(cohy), 1))
+    return SpectroTemporalConnectivity(
+        data=values[:, None],
+        times=times,
+        n_epochs_used=len(recording.readers),
+        **container_fields(nodes.names, network, bands, nodes.indices),
+    )
