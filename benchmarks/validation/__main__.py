@@ -11,6 +11,7 @@ import mne
 SECTIONS = [
     "crowded",
     "breaking",
+    "places",
     "real",
     "calibration",
     "rhythms",

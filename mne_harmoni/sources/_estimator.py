@@ -21,7 +21,7 @@ from ..bands._choice import Bands, Fundamental, resolve_bands
 from ..labels import label_time_courses
 from ._figure import plot_model
 from ._fit import LEAST_SHARE, fit_sources
-from ._locate import Scan, nearest_labels
+from ._locate import Place, Scan, nearest_labels
 from ._model import SourceModel
 from ._removal import subtract_sources
 from ._storage import read_model, write_model
@@ -284,9 +284,11 @@ class HarmonicSources:
                 sources. It is approximate, and errs on the large side.
             ``partner_channel``, ``partner_coherence``
                 As for the source; missing without a partner.
-            ``x``, ``y``, ``z``, ``fit``, ``label``, and the same after ``partner_``
-                With ``forward``: the place in metres in its frame, the share of the
-                pattern that a dipole there explains, and its label.
+            ``x``, ``y``, ``z``, ``uncertainty``, ``fit``, ``label``
+                With ``forward``, and again after ``partner_``: the place in metres
+                in its frame, a radius that mostly holds the true one, the share of
+                the pattern that a dipole there explains, and its label. A low fit
+                means that no single dipole describes the source.
         """
         from pandas import DataFrame
 
@@ -313,7 +315,7 @@ class HarmonicSources:
         if forward is None:
             return table
         scan = Scan(model, self.info_, forward)
-        ends: dict[str, dict[int, tuple[int, float]]] = {
+        ends: dict[str, dict[int, Place]] = {
             "": {k: scan.fit(model.patterns[k]) for k in range(count)},
             "partner_": {
                 int(k): scan.fit(model.partners[k], model.spaces[k])
@@ -321,9 +323,10 @@ class HarmonicSources:
             },
         }
         for prefix, fits in ends.items():
-            rows = [fit[0] for fit in fits.values()]
+            rows = [fit.row for fit in fits.values()]
             places = DataFrame(scan.places[rows], list(fits), ["x", "y", "z"], float)
-            places["fit"] = np.array([fit[1] for fit in fits.values()])
+            places["uncertainty"] = np.array([fit.uncertainty for fit in fits.values()])
+            places["fit"] = np.array([fit.fit for fit in fits.values()])
             if labels is not None:
                 places["label"] = np.array(
                     nearest_labels(forward, labels, rows), object
@@ -384,6 +387,11 @@ class HarmonicSources:
             "random_state": int(seed) if isinstance(seed, int | np.integer) else None,
         }
         write_model(path, model, self.info_, settings)
+
+
+def model_of(sources: HarmonicSources) -> SourceModel:
+    """Return the arrays behind a fitted object."""
+    return sources._model  # noqa: SLF001
 
 
 def _info_of(recording: Recording) -> Info:

@@ -20,7 +20,7 @@ from ._search import Search
 
 #: Real patterns are never exact, so a partner must hold this share of a coupling.
 LEAST_SHARE = 0.05
-_ENOUGH = 400  # independent samples, which is duration times bandwidth
+ENOUGH = 400  # independent samples, which is duration times bandwidth
 
 
 def fit_sources(
@@ -51,8 +51,8 @@ def fit_sources(
             f"Found no source of harmonic {n} beyond chance in "
             f"{recording.duration:.3g} s of clean data, so the result is Harmoni's."
         )
-    elif samples.n_independent < _ENOUGH:
-        needed = _ENOUGH / (bands[1][1] - bands[1][0])
+    elif samples.n_independent < ENOUGH:
+        needed = ENOUGH / (bands[1][1] - bands[1][0])
         logger.warning(
             f"{recording.duration:.3g} s are little data for the spatial correction; "
             f"these bands want {needed:.3g} s. Weak sources stay in, and genuine "

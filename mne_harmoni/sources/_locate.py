@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
 
-from .._inverse.lead_fields import check_forward, fixed_lead_field, lead_field
+from .._inverse.lead_fields import check_forward, lead_field
 from .._inverse.regions import regions_of
 from .._signal.spatial import whitener
 from .._utils.checks import listing
@@ -21,6 +21,23 @@ if TYPE_CHECKING:
 # Of the mean noise variance. Without it, whitening would magnify the fine detail in
 # which a head model is most wrong.
 _REGULARIZATION = 0.02
+
+
+# A small misfit is mostly the models' flaws, which have few degrees of freedom; a large
+# one is noise, which has some for each channel. These were chosen on crowded heads, so
+# that the radius holds about its share of true places.
+_FLAWS, _NOISE, _COVERED = 4.0, 0.25, 0.9
+_NEIGHBOURS = 10  # no place is known more finely than the grid
+
+
+class Place(NamedTuple):
+    """A dipole of the forward model that fits a pattern."""
+
+    row: int
+    #: The radius around it that probably holds the true place, in metres.
+    uncertainty: float
+    #: The share of the pattern that it explains.
+    fit: float
 
 
 class Scan:
@@ -53,8 +70,8 @@ class Scan:
         gain = white @ lead_field(forward, info, names, normal=False)
         self.gain = gain.reshape(len(gain), len(self.places), -1)
 
-    def fit(self, pattern: Array, beside: Array | None = None) -> tuple[int, float]:
-        """Return the best place for a pattern, and the share that it explains.
+    def fit(self, pattern: Array, beside: Array | None = None) -> Place:
+        """Return the best place for a pattern.
 
         The patterns ``beside`` may explain what they can first.
         """
@@ -63,13 +80,22 @@ class Scan:
             space = self.white @ beside[:, self.used].T
             seen = _without(seen, space)
             gain = _without(gain.reshape(len(gain), -1), space).reshape(gain.shape)
-        gram = np.einsum("dsi,dsj->sij", gain, gain)
-        match = np.einsum("dsi,d->si", gain, seen)
+        by_source = gain.transpose(1, 0, 2)
+        gram, match = by_source.transpose(0, 2, 1) @ by_source, seen @ by_source
         # MEG is blind to one orientation.
-        inverse = np.linalg.pinv(gram, 1e-4, hermitian=True)
-        explained = np.einsum("si,sij,sj->s", match.conj(), inverse, match).real
-        best = int(explained.argmax())
-        return best, float(explained[best] / np.vdot(seen, seen).real)
+        ridge = 1e-4 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
+        moments = np.linalg.solve(
+            gram + ridge * np.eye(gram.shape[1]), match[..., None]
+        )
+        explained = np.vecdot(match, moments[..., 0]).real / np.vdot(seen, seen).real
+        best, misfit = int(explained.argmax()), np.maximum(1 - explained, 1e-6)
+        distances = np.linalg.norm(self.places - self.places[best], axis=1)
+        order = np.argsort(distances)
+        freedom = _FLAWS + _NOISE * len(seen) * misfit[best]
+        belief = np.cumsum(np.exp(freedom * (1 - misfit[order] / misfit[best])))
+        enough = max(int(np.searchsorted(belief, _COVERED * belief[-1])), _NEIGHBOURS)
+        reach = order[min(enough, len(order) - 1)]
+        return Place(best, float(distances[reach]), float(explained[best]))
 
 
 def _without(values: Array, space: Array) -> Array:
@@ -80,20 +106,16 @@ def nearest_labels(
     forward: Forward, labels: Sequence[Label], rows: Sequence[int]
 ) -> list[str]:
     """Return the label of each source, or the nearest one if it lies in none."""
-    vertices = [part["vertno"] for part in forward["src"]]
-    if forward["src"].kind == "surface":
-        estimate = fixed_lead_field(forward)
-    elif forward["src"].kind == "mixed":
-        estimate = mne.MixedSourceEstimate(
-            np.zeros((forward["nsource"], 1)), vertices, 0, 1
-        )
-    else:
+    kind, vertices = forward["src"].kind, [part["vertno"] for part in forward["src"]]
+    if kind not in ("surface", "mixed"):
         raise ValueError("labels need a forward model with a cortical surface.")
-    regions, places = regions_of(labels, forward["src"], estimate), forward["source_rr"]
+    estimate = mne.SourceEstimate if kind == "surface" else mne.MixedSourceEstimate
+    empty = estimate(np.zeros((forward["nsource"], 1)), vertices, 0, 1)
+    regions = regions_of(labels, forward["src"], empty)
+    names = np.repeat([r.name for r in regions], [len(r.rows) for r in regions])
+    places = forward["source_rr"]
+    labelled = places[np.concatenate([region.rows for region in regions])]
     return [
-        min(
-            regions,
-            key=lambda r: np.linalg.norm(places[r.rows] - places[row], axis=1).min(),
-        ).name
+        str(names[np.linalg.norm(labelled - places[row], axis=1).argmin()])
         for row in rows
     ]
