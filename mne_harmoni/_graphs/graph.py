@@ -23,6 +23,8 @@ class Graph:
     #: True across bands, where rows and columns differ and the diagonal counts.
     directed: bool
     attrs: Attrs
+    #: If edges were tested: the value that one must exceed to be shown.
+    threshold: float | None = None
 
     @property
     def strength(self) -> Array:
@@ -34,6 +36,16 @@ class Graph:
         """The entries that are edges, each edge once."""
         everything = np.isfinite(self.values)
         return everything if self.directed else np.triu(everything, 1)
+
+    @property
+    def shown(self) -> Array:
+        """The edges to show: all, or those beyond the threshold."""
+        if self.threshold is None:
+            return self.mask
+        beyond = self.mask & (self.strength > self.threshold)
+        if self.attrs["correction"] != "none" and 1 in self.attrs["ratio"]:
+            np.fill_diagonal(beyond, False)  # never tested
+        return beyond
 
     @property
     def dead(self) -> Array:
@@ -68,13 +80,15 @@ class Graph:
 def as_graph(
     con: NetworkLike, name: str = "con", directed: bool | None = None
 ) -> Graph:
-    """Read a container or a square array.
+    """Read a container, a square array or the result of ``edge_significance``.
 
     Unless ``directed`` or the container's ratio says otherwise, a matrix is
     undirected if its absolute values are symmetric or it is only half filled.
     """
     if isinstance(con, Graph):
         return con
+    if hasattr(con, "threshold") and hasattr(con, "con"):  # from edge_significance
+        return replace(as_graph(con.con, name, directed), threshold=con.threshold)
     attrs: Attrs = {}
     if not isinstance(con, np.ndarray) and hasattr(con, "n_nodes"):
         attrs, values = dict(con.attrs), _dense(con, name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,20 +14,24 @@ from .._utils.types import Array, NetworkLike
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_MOST_TESTED = 1500  # significant edges in a figure, which is then full
 _ROUNDING = 1e-6  # what a correction leaves of local coupling is no edge
 
 
 def strongest(graph: Graph, n_edges: int | None) -> Array:
     """Return the flat indices of the strongest edges, strongest first."""
     if n_edges is None:
-        n_edges = max(1, round(graph.mask.sum() / 100))
-    strength = np.where(graph.mask, graph.strength, 0).ravel()
+        tested = graph.threshold is not None
+        n_edges = max(1, graph.shown.sum() if tested else round(graph.mask.sum() / 100))
+    strength = np.where(graph.shown, graph.strength, 0).ravel()
     order = np.argsort(-strength, kind="stable")[: check_whole("n_edges", n_edges, 1)]
     return order[strength[order] > _ROUNDING * strength.max()]
 
 
 def readable_count(graph: Graph) -> int:
     """Return how many edges to show a reader: 1%, but neither one nor thousands."""
+    if graph.threshold is not None:
+        return _MOST_TESTED
     return int(np.clip(round(graph.mask.sum() / 100), 10, 100))
 
 
@@ -117,7 +122,18 @@ def counterpart(before: NetworkLike, after: Graph) -> Graph:
             )
     if after.attrs.get("correction") == "none" != graph.attrs.get("correction", "none"):
         raise ValueError("before is corrected and after is not. Are they swapped?")
-    return graph
+    return (
+        graph if after.threshold is None else replace(graph, threshold=after.threshold)
+    )
+
+
+def with_threshold(after: Graph, before: NetworkLike) -> Graph:
+    """Give a corrected network the threshold of the uncorrected, if it has none."""
+    if after.threshold is not None:
+        return after
+    return replace(
+        after, threshold=as_graph(before, "before", after.directed).threshold
+    )
 
 
 def change_table(
@@ -129,13 +145,15 @@ def change_table(
     removed_below: float = 0.5,
 ) -> DataFrame:
     """Return the table of ``classify_edges``."""
+    after = with_threshold(after, before)
     before = counterpart(before, after)
     old, new = before.strength.ravel(), after.strength.ravel()
     edges = np.union1d(strongest(before, n_edges), strongest(after, n_edges))
     edges = edges[np.isfinite(old[edges] + new[edges])]
     edges = edges[np.argsort(-new[edges], kind="stable")]
+    stays = new[edges] >= check_probability("removed_below", removed_below) * old[edges]
     kept = np.flatnonzero(
-        new[edges] >= check_probability("removed_below", removed_below) * old[edges]
+        stays if after.threshold is None else after.shown.ravel()[edges]
     )
     bundle, peak = np.full(len(edges), -1), np.arange(len(edges))
     bundle[kept], peaks = _bundles(after, edges[kept], leakage, threshold)

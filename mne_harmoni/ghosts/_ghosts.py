@@ -147,12 +147,13 @@ def bundle_edges(
 
     Parameters
     ----------
-    con : Connectivity | array, shape (n_nodes, n_nodes)
-        The network. Edges that are NaN or 0 are left out.
+    con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
+        The network. Edges that are NaN or 0 are left out, and of a test's result all
+        but the significant ones.
     leakage : Connectivity | array, shape (n_nodes, n_nodes)
         From :func:`label_leakage`.
     n_edges : int | None
-        How many edges; by default the strongest 1%.
+        How many edges; by default the strongest 1%, or all significant ones.
     threshold : float
         The likeness from which an edge joins a bundle.
 
@@ -185,8 +186,10 @@ def classify_edges(
 
     Parameters
     ----------
-    before, after : Connectivity | array, shape (n_nodes, n_nodes)
-        One network without and with correction.
+    before, after : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
+        One network without and with correction. If either is a test's result, both
+        share its threshold (that of ``after`` first): only edges beyond it are
+        listed, and those that fall under it are the removed ones.
     leakage : Connectivity | array, shape (n_nodes, n_nodes) | None
         From :func:`label_leakage`. Without it, no edge is called a ghost.
     n_edges : int | None
@@ -206,9 +209,8 @@ def classify_edges(
 
     Notes
     -----
-    The status describes; it is no test. A retained edge may be chance (see
-    :func:`~mne_harmoni.stats.edge_significance`), and is a best guess at where the
-    coupling is, not proof.
+    Without :func:`~mne_harmoni.stats.edge_significance`, the status only describes,
+    and a retained edge may be chance. It is a best guess at where the coupling is.
     """
     table = change_table(
         before, as_graph(after, "after"), leakage, n_edges, threshold, removed_below

@@ -24,7 +24,7 @@ def edge_null(
     seeds, targets = ends = job.ends()
     for signal in ends:
         signal /= np.maximum(np.linalg.norm(signal, axis=1, keepdims=True), 1e-30)
-    part = np.imag if network.method == "imcoh" else np.asarray
+    part = np.imag if network.method.endswith("imcoh") else np.asarray
     width = min(high - low for low, high in bank.bands.values())
     if recording.trials:
         products = _paired_trials(recording, job.by_trial(ends), n_surrogates, rng)

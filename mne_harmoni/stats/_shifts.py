@@ -35,6 +35,9 @@ if TYPE_CHECKING:
 class EdgeSignificance:
     """The result of :func:`edge_significance`.
 
+    Network figures and edge tables take it in place of a network, and then show only
+    what is beyond chance.
+
     Parameters
     ----------
     con : SpectralConnectivity
@@ -140,26 +143,38 @@ def edge_significance(
     network = Network(check_ratio(ratio), method, correction)
     recording = Recording.open(inst, picks, reject_by_annotation)
     recording = in_window(recording, tmin, tmax)
-    nodes, names = Nodes.of(recording, None, 2), recording.names
+    nodes = Nodes.of(recording, None, 2)
     recording, bands = choose_bands(recording, fundamental, network.bands, bands)
     fitted = fit_correction(correction, recording, bands)
     job = Measurement.of(recording, bands, [network], fitted)
     (values,) = job.pooled(nodes.pairs)
+    con = spectral_container(
+        values, nodes.names, network, bands, duration=recording.duration
+    )
+    return significance_of(con, job, n_surrogates, alpha, as_generator(random_state))
 
-    observed = np.abs(values).reshape(len(names), -1)
+
+def significance_of(
+    con: SpectralConnectivity,
+    job: Measurement,
+    n_surrogates: int,
+    alpha: float,
+    rng: np.random.Generator,
+) -> EdgeSignificance:
+    """Test a network that is measured already."""
+    (network,), observed = job.networks, np.abs(con.get_data("dense")[..., 0])
     family = np.isfinite(observed)
     if network.ratio[0] == network.ratio[1]:
         family = np.triu(family, 1)
         np.fill_diagonal(observed, np.nan)
-    elif correction and 1 in network.ratio:
+    elif network.correction and 1 in network.ratio:
         np.fill_diagonal(family, False)
         np.fill_diagonal(observed, np.nan)
     if not family.any():
         raise ValueError(
             "There is no edge to test; pick more channels that are not flat."
         )
-    null = edge_null(job, family, n_surrogates, as_generator(random_state))
+    null = edge_null(job, family, n_surrogates, rng)
     pvalues = p_values(observed, null)
-    con = spectral_container(values, names, network, bands, duration=recording.duration)
-    threshold = np.r_[0, np.sort(null)][-n_beyond]
+    threshold = np.r_[0, np.sort(null)][-int(alpha * (n_surrogates + 1))]
     return EdgeSignificance(con, pvalues, pvalues <= alpha, float(threshold), null)

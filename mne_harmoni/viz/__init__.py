@@ -5,6 +5,7 @@ from ._brain import plot_glass_brain
 from ._circle import plot_circle
 from ._comodulogram import plot_comodulogram
 from ._comparison import plot_comparison
+from ._findings import plot_findings, plot_sources
 from ._local import plot_local_cortex, plot_local_topomap
 from ._maps import plot_values
 from ._matrix import plot_matrix
@@ -23,6 +24,7 @@ __all__ = [
     "plot_comodulogram",
     "plot_comparison",
     "plot_correction",
+    "plot_findings",
     "plot_fpr",
     "plot_frequency_profile",
     "plot_glass_brain",
@@ -33,6 +35,7 @@ __all__ = [
     "plot_rhythms",
     "plot_roc",
     "plot_simulations",
+    "plot_sources",
     "plot_values",
     "plot_waveform_shape",
 ]

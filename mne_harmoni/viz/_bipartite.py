@@ -45,6 +45,7 @@ def _draw(ax: Axes, scene: Scene) -> None:
         ]
         Declutter(ax, names)
     box = {"facecolor": "w", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
+    named = [group for group in sorted(groups, key=lambda g: -len(g[1])) if group[0]]
     titles = [
         ax.text(
             x[nodes].mean(),
@@ -55,11 +56,10 @@ def _draw(ax: Axes, scene: Scene) -> None:
             bbox=box,
             **literal(6.5),
         )
-        for title, nodes in sorted(groups, key=lambda group: -len(group[1]))
+        for title, nodes in named
         for y in (1 + 0.65 * depth, -0.65 * depth)
-        if title
     ]
-    Declutter(ax, titles)
+    Declutter(ax, titles, rooms=[len(nodes) for _, nodes in named for _ in range(2)])
     scene.draw_edges(ax, lambda row, column: np.array([[x[row], x[column]], [1, 0]]))
     ax.set(
         xlim=(-0.7, x.max() + 0.7), ylim=(-depth, 1 + depth), xticks=[], frame_on=False
@@ -99,8 +99,9 @@ def plot_bipartite(
 
     Parameters
     ----------
-    con : Connectivity | array, shape (n_nodes, n_nodes)
-        The network; absolute values are shown.
+    con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
+        The network; absolute values are shown. Of a test's result, only the
+        significant edges are.
     labels : list of Label | None
         The nodes' labels, for their colours and hemispheres.
     leakage : Connectivity | None

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.patches import PathPatch
+from matplotlib.collections import PathCollection
+from matplotlib.path import Path
 
 from .._utils.types import Array, AxesLike, NetworkLike
 from ._scene import Layout, Scene
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from mne import Label
 
-_VIEWS = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}
+VIEWS = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}
 
 
 def _path(places: Array, row: int, column: int) -> Array:
@@ -27,58 +28,71 @@ def _path(places: Array, row: int, column: int) -> Array:
     return places[[row, column]].T
 
 
-def _draw(ax: Axes, scene: Scene) -> None:
+@cache
+def _outlines() -> dict[str, list[tuple[Path, float]]]:
+    """Return nilearn's outlines; it places its own axes, which no layout can follow."""
     from matplotlib.figure import Figure
     from nilearn.plotting import plot_glass_brain as glass
 
-    halves = [
-        [one.lh, one.rh] if one.hemi == "both" else [one] for one in scene.labels or []
-    ]
-    points = [np.vstack([half.pos for half in pair]) for pair in halves]
-    if not points or not all(part.any() for part in points):
-        raise ValueError("The glass brain needs labels with positions (label.pos).")
-    places = 1000 * np.array([part.mean(axis=0) for part in points])
-    # nilearn places its own axes, which a layout cannot follow; so take its outlines.
     views = glass(None, display_mode="ortho", figure=Figure(), annotate=False).axes
-    for i, (view, plane) in enumerate(_VIEWS.items()):
-        inset = ax.inset_axes((i / 3, 0, 1 / 3, 1))
-        for patch in views[view].ax.patches:
-            outline = PathPatch(
+    return {
+        view: [
+            (
                 patch.get_path().transformed(
                     patch.get_transform() - views[view].ax.transData
                 ),
-                fill=False,
-                color="0.75",
-                linewidth=patch.get_linewidth() / 2,
+                patch.get_linewidth() / 2,
             )
-            inset.add_patch(outline)
-        size = np.clip(1500 / len(places), 5, 40)
+            for patch in views[view].ax.patches
+        ]
+        for view in VIEWS
+    }
+
+
+def draw_outline(ax: Axes, view: str) -> None:
+    """Draw the glass brain along one axis, in millimetres."""
+    paths, widths = zip(*_outlines()[view], strict=True)
+    outline = PathCollection(
+        paths, facecolors="none", edgecolors="0.75", linewidths=widths
+    )
+    ax.add_collection(outline, autolim=False)
+    ax.set(
+        aspect="equal",
+        xlim=(-112, 78) if view == "x" else (-95, 95),
+        ylim=(-112, 78) if view == "z" else (-90, 100),
+    )
+    for x, side, text in zip(
+        (0.04, 0.96),
+        ("left", "right"),
+        ("back", "front") if view == "x" else "LR",
+        strict=True,
+    ):
+        ax.text(x, 0.02, text, transform=ax.transAxes, ha=side, fontsize=8)
+    ax.set_axis_off()
+
+
+def label_places(labels: Sequence[Label]) -> Array:
+    """Return the labels' centres in millimetres."""
+    halves = [[one.lh, one.rh] if one.hemi == "both" else [one] for one in labels]
+    points = [np.vstack([half.pos for half in pair]) for pair in halves]
+    if not points or not all(part.any() for part in points):
+        raise ValueError("The glass brain needs labels with positions (label.pos).")
+    return 1000 * np.array([part.mean(axis=0) for part in points])
+
+
+def _draw(ax: Axes, scene: Scene) -> None:
+    places = label_places(scene.labels or [])
+    for i, (view, plane) in enumerate(VIEWS.items()):
+        draw_outline(inset := ax.inset_axes((i / 3, 0, 1 / 3, 1)), view)
         inset.scatter(
             *places[:, plane].T,
-            size,
+            np.clip(1500 / len(places), 5, 40),
             scene.node_colors(),
             edgecolors="0.3",
             linewidths=0.3,
             zorder=4.5,
         )
         scene.draw_edges(inset, partial(_path, places[:, plane]), arrows=True)
-        inset.set(
-            aspect="equal",
-            xlim=(-112, 78) if view == "x" else (-95, 95),
-            ylim=(-112, 78) if view == "z" else (-90, 100),
-        )
-        for x, text in zip(
-            (0.04, 0.96), ("back", "front") if view == "x" else "LR", strict=True
-        ):
-            inset.text(
-                x,
-                0.02,
-                text,
-                transform=inset.transAxes,
-                ha="left" if x < 0.5 else "right",
-                fontsize=8,
-            )
-        inset.set_axis_off()
     ax.set_axis_off()
 
 
@@ -104,8 +118,9 @@ def plot_glass_brain(
 
     Parameters
     ----------
-    con : Connectivity | array, shape (n_nodes, n_nodes)
-        The network; absolute values are shown.
+    con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
+        The network; absolute values are shown. Of a test's result, only the
+        significant edges are.
     labels, leakage, before, n_edges, vmax, title, axes, show : various
         As in :func:`plot_bipartite`.
 

@@ -113,8 +113,9 @@ def plot_circle(
 
     Parameters
     ----------
-    con : Connectivity | array, shape (n_nodes, n_nodes)
-        The network; absolute values are shown.
+    con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
+        The network; absolute values are shown. Of a test's result, only the
+        significant edges are.
     labels, leakage, before, n_edges, vmax, title, axes, show : various
         As in :func:`plot_bipartite`.
 

@@ -43,8 +43,10 @@ def plot_comparison(
 
     Parameters
     ----------
-    before, after : Connectivity | array, shape (n_nodes, n_nodes)
-        One network without and with correction; absolute values are shown.
+    before, after : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
+        One network without and with correction; absolute values are shown. If either
+        is from :func:`~mne_harmoni.stats.edge_significance`, both show only the edges
+        beyond its threshold.
     kind : "matrix" | "bipartite" | "circle" | "brain"
         The layout.
     labels, leakage, n_edges : various
@@ -72,8 +74,14 @@ def plot_comparison(
     colors = ScalarMappable(Normalize(0, top), new.colors.cmap)
     if difference:
         values = new.graph.strength - old.graph.strength
+        if new.graph.threshold is not None:
+            either = old.graph.shown | new.graph.shown
+            values = values * (either if new.graph.directed else either | either.T)
         change = replace(
-            new.graph, values=values, attrs=new.graph.attrs | {"signed": True}
+            new.graph,
+            values=values,
+            attrs=new.graph.attrs | {"signed": True},
+            threshold=None,
         )
         ends = np.divmod(strongest(change, n_edges or len(old.edges) or 1), len(values))
         edges = [(i, j, values[i, j], "edge") for i, j in zip(*ends, strict=True)]

@@ -28,6 +28,13 @@ def _draw(ax: Axes, scene: Scene) -> None:
     values = (scene.graph.values if signed else scene.graph.strength)[
         np.ix_(order, order)
     ]
+    if scene.graph.threshold is not None and not signed:
+        shown = (
+            scene.graph.shown
+            if scene.graph.directed
+            else scene.graph.shown | scene.graph.shown.T
+        )
+        values = values * shown[np.ix_(order, order)]
     if not scene.graph.directed:
         np.fill_diagonal(values, np.nan)
     ax.imshow(
@@ -88,7 +95,8 @@ MATRIX = Layout(_draw, (7, 6.3), ink="k")
 
 def marks_only(scene: Scene) -> Scene:
     """Keep the edges whose style says more than their colour in the matrix does."""
-    return replace(scene, edges=[edge for edge in scene.edges if edge[3] != "edge"])
+    plain = ("edge",) if scene.graph.threshold is None else ("edge", "ghost")
+    return replace(scene, edges=[edge for edge in scene.edges if edge[3] not in plain])
 
 
 def plot_matrix(
@@ -109,8 +117,9 @@ def plot_matrix(
 
     Parameters
     ----------
-    con : Connectivity | array, shape (n_nodes, n_nodes)
-        The network; absolute values are shown.
+    con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
+        The network; absolute values are shown. Of a test's result, only the
+        significant edges are.
     labels, leakage, before, n_edges, vmax, title, axes, show : various
         As in :func:`plot_bipartite`.
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
@@ -17,7 +18,7 @@ from .._graphs.graph import Graph, as_graph
 from .._utils.canvas import canvas, finish
 from .._utils.checks import check_positive, listing
 from .._utils.types import Array, AxesLike, NetworkLike
-from ..ghosts._bundles import bundle_table, change_table, readable_count
+from ..ghosts._bundles import bundle_table, change_table, readable_count, with_threshold
 from ._style import POSITIVE, short
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "edge": {"linewidth": 1.5, "linestyle": "-", "alpha": 0.9, "zorder": 4},
     "peak": {"linewidth": 2.6, "linestyle": "-", "alpha": 1.0, "zorder": 5},
 }
+_MOST_IN_STYLE = 40  # of the significant edges; the others are drawn faintly
 _MEANINGS = {
     "peak": "bundle peak",
     "edge": "edge",
@@ -68,7 +70,9 @@ class Scene:
         vmax: float | None,
     ) -> Scene:
         """Choose the edges and their styles."""
-        graph = as_graph(con)
+        graph = (
+            as_graph(con) if before is None else with_threshold(as_graph(con), before)
+        )
         if n_edges is None:
             n_edges = readable_count(graph)
         strong = "edge" if leakage is None else "peak"
@@ -79,6 +83,10 @@ class Scene:
             table = change_table(before, graph, leakage, n_edges)
             kinds = np.where(table.status == "retained", strong, table.status)
             values = table.after
+            if graph.threshold is not None:  # show evidence, not its absence
+                table, kinds, values = (
+                    one[kinds != "removed"] for one in (table, kinds, values)
+                )
         edges = list(zip(table.row, table.column, values, kinds.tolist(), strict=True))
         edges.sort(key=lambda edge: -STYLES[edge[3]]["zorder"])
         top = graph.strength[graph.mask].max(initial=0) or 1.0
@@ -151,11 +159,22 @@ class Scene:
         ends = [edge[:2][side] for edge in telling for side in sides]
         return list(dict.fromkeys([*ends, *range(n if n <= room else 0)]))[:room]
 
+    @property
+    def _most_in_style(self) -> int:
+        return len(self.edges) if self.graph.threshold is None else _MOST_IN_STYLE
+
     def draw_edges(
         self, ax: Axes, path: Callable[[int, int], Array], arrows: bool = False
     ) -> None:
         """Draw each edge along ``path(row, column)``, an array (2, n_points)."""
-        for row, column, value, kind in reversed(self.edges):
+        if len(self.edges) > (many := self._most_in_style):  # one artist is far faster
+            faint = [edge for edge in self.edges[many:] if edge[3] != "removed"][::-1]
+            lines = [path(row, column).T for row, column, *_ in faint]
+            colors = self.colors.to_rgba(np.array([edge[2] for edge in faint]))
+            ax.add_collection(
+                LineCollection(lines, colors=colors, **STYLES["ghost"]), autolim=False
+            )
+        for row, column, value, kind in reversed(self.edges[:many]):
             points, style = path(row, column), STYLES[kind]
             color = (
                 "0.45" if kind == "removed" else self.colors.to_rgba(np.array(value))
@@ -244,6 +263,18 @@ class Layout:
             if title:
                 ax.set_title(title, loc="left", fontweight="bold", parse_math=False)
             self.draw(ax, scene)
+            if scene.graph.threshold is not None and not scene.graph.shown.any():
+                box = {"facecolor": "w", "edgecolor": "0.6", "pad": 5}
+                ax.text(
+                    0.5,
+                    0.5,
+                    "No edge is beyond chance",
+                    transform=ax.transAxes,
+                    ha="center",
+                    va="center",
+                    bbox=box,
+                    zorder=9,
+                )
         bar = flat[0].figure.colorbar(
             scenes[0].colors, ax=flat, shrink=0.6, fraction=0.04, pad=0.02
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +34,7 @@ SIGNED = LinearSegmentedColormap.from_list(
 COLORS = ["#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
 DASHES = ["--", "-", "-.", ":"]
 
-_LONGEST_NAME = 38
+_LONGEST_NAME, _SMALLEST_FONT = 38, 4.5
 
 
 def literal(size: float = 8) -> dict[str, Any]:
@@ -42,8 +43,10 @@ def literal(size: float = 8) -> dict[str, Any]:
 
 
 def short(name: object) -> str:
-    """Cut the middle out of a very long name."""
+    """Shorten an atlas's name to ``L Vis 3``, and cut the middle out of a long one."""
     name, half = str(name), _LONGEST_NAME // 2
+    if parcel := re.fullmatch(r"\d+Networks_([LR])H_(\w+?)(?:-[lr]h)?", name):
+        name = f"{parcel[1]} {parcel[2].replace('_', ' ')}"
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
 
 
@@ -60,20 +63,43 @@ class Declutter(Artist):
     """Hide, each time the figure is drawn, any text that would cover an earlier one.
 
     Deciding at draw time holds for any size of the axes. Texts that radiate from a
-    centre are nearest at their anchors, so for them those are compared.
+    centre are nearest at their anchors, so for them those are compared. Texts with
+    ``rooms``, widths in data units, shrink to fit them or are hidden too.
     """
 
-    def __init__(self, ax: Axes, texts: Sequence[Text], radial: bool = False) -> None:
+    def __init__(
+        self,
+        ax: Axes,
+        texts: Sequence[Text],
+        radial: bool = False,
+        rooms: Sequence[float] = (),
+    ) -> None:
         super().__init__()
         self.texts, self.radial = list(texts), radial
+        self.rooms = dict(zip(self.texts, rooms, strict=False))
+        self.sizes = {text: text.get_fontsize() for text in self.rooms}
         self.set(zorder=-10, in_layout=False)
         ax.add_artist(self)
+
+    def _fitted(self, text: Text, renderer: RendererBase) -> bool:
+        room = np.ptp(
+            text.get_transform().transform([(0, 0), (self.rooms[text], 0)])[:, 0]
+        )
+        text.set_fontsize(self.sizes[text])
+        size = self.sizes[text] * min(
+            1, 0.9 * room / text.get_window_extent(renderer).width
+        )
+        text.set_fontsize(max(size, _SMALLEST_FONT))
+        return bool(size >= _SMALLEST_FONT)
 
     def draw(self, renderer: RendererBase) -> None:
         """Set each text's visibility."""
         shown: list[Any] = []
         for text in self.texts:
             text.set_visible(True)
+            if text in self.rooms and not self._fitted(text, renderer):
+                text.set_visible(False)
+                continue
             if self.radial:
                 place = text.get_transform().transform(text.get_position())
                 least = 1.15 * renderer.points_to_pixels(text.get_fontsize())

@@ -71,3 +71,14 @@ def before_and_after(
         )
     band = resolve_bands(first, fundamental, [], None)[1]
     return Profile.of(first, band), Profile.of(Recording.open(after, first.names), band)
+
+
+def profiles_of(
+    inst: Inst, fundamental: Band, most: int | None = None
+) -> list[Profile]:
+    """Return the profile of each channel."""
+    recording = Recording.open(inst)
+    return [
+        Profile.of(Recording.open(recording.items, [name]), fundamental)
+        for name in recording.names[:most]
+    ]

@@ -1,0 +1,285 @@
+"""Sources, and the couplings between them, each as one finding."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+
+from .._utils.canvas import canvas, finish
+from .._utils.types import Array, AxesLike, Inst
+from ..simulation import CrowdedHead
+from ..sources import HarmonicSources
+from ..sources._figure import draw_pattern
+from ..stats import EdgeSignificance
+from ..waveform._profile import Profile, profiles_of
+from ._brain import VIEWS, draw_outline, label_places
+from ._style import COLORS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from mne import Forward
+    from numpy.typing import ArrayLike
+    from pandas import DataFrame
+
+_SOURCE, _PARTNER = COLORS[1:3]
+_COLUMNS = 2  # sources side by side
+
+
+def _in_mri(points: ArrayLike, forward: Forward) -> Array:
+    """Return points of a forward model's frame in its MRI's, in millimetres."""
+    places = np.asarray(points, float).reshape(-1, 3)
+    if forward["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
+        to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
+        places = mne.transforms.apply_trans(to_mri, places)
+    return 1000 * places
+
+
+def _draw_places(
+    ax: Axes, view: str, sources: Array, arrows: Iterable[tuple[Array, Array]]
+) -> None:
+    plane = VIEWS[view]
+    ax.scatter(*sources[:, plane].T, 30, _SOURCE, zorder=4)
+    for start, end in arrows:
+        ax.scatter(*end[plane], 45, _PARTNER, marker="s", zorder=5)
+        head = {
+            "arrowstyle": "-|>",
+            "color": _PARTNER,
+            "linewidth": 2.5,
+            "mutation_scale": 18,
+            "shrinkA": 3,
+            "shrinkB": 4,
+        }
+        ax.annotate("", end[plane], start[plane], arrowprops=head, zorder=6)
+
+
+def _ends(table: DataFrame, forward: Forward) -> tuple[Array, Array]:
+    if not {"x", "partner_x"} <= set(getattr(table, "columns", ())):
+        raise TypeError(
+            "table must be the result of HarmonicSources.to_data_frame(forward)."
+        )
+    sources, partners = (
+        _in_mri(table[[prefix + axis for axis in "xyz"]], forward)
+        for prefix in ("", "partner_")
+    )
+    return sources, partners
+
+
+def plot_findings(
+    table: DataFrame, forward: Forward, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
+    """Draw sources as dots in the glass brain, and an arrow to each partner.
+
+    An arrow runs from the rhythm to the activity that is locked to it; it claims no
+    causation. Rings show the places' uncertainty. MRI coordinates are taken as MNI,
+    which is right for fsaverage and rough for other subjects.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From :meth:`HarmonicSources.to_data_frame
+        <mne_harmoni.HarmonicSources.to_data_frame>`, with a forward model.
+    forward : Forward
+        That forward model.
+    axes : list of Axes | None
+        Three: from the side, from behind and from above.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    (sources, partners), coupled = _ends(table, forward), table.coupled.to_numpy(bool)
+    figure, flat = canvas(axes, (10, 3.8), (1, 3))
+    radii = (
+        1000 * table[["uncertainty", "partner_uncertainty"]].to_numpy(float)[coupled]
+    )
+    for ax, (view, plane) in zip(flat, VIEWS.items(), strict=True):
+        draw_outline(ax, view)
+        _draw_places(
+            ax, view, sources, zip(sources[coupled], partners[coupled], strict=True)
+        )
+        for number, place in zip(table.source, sources, strict=True):
+            ax.annotate(
+                number, place[plane], (4, 3), textcoords="offset points", fontsize=8
+            )
+        for points, own, color in zip(
+            (sources, partners), radii.T, (_SOURCE, _PARTNER), strict=True
+        ):
+            for point, radius in zip(points[coupled], own, strict=True):
+                ax.add_patch(
+                    Circle(point[plane], radius, color=color, alpha=0.15, linewidth=0)
+                )
+    if not coupled.any():
+        flat[1].set_title("No coupling is beyond chance", fontsize=11)
+    if axes is None:
+        figure.legend(
+            handles=_handles("rhythm", bool(coupled.any())),
+            loc="outside lower center",
+            ncols=2,
+            frameon=False,
+        )
+    return finish(figure, show)
+
+
+def _handles(rhythm: str, partner: bool) -> list[Line2D]:
+    dot = Line2D(
+        [], [], color=_SOURCE, marker="o", linestyle="", label=f"source of the {rhythm}"
+    )
+    return [
+        dot,
+        Line2D(
+            [], [], color=_PARTNER, marker="s", linewidth=2.5, label="genuine coupling"
+        ),
+    ][: 1 + partner]
+
+
+def plot_sources(
+    model: HarmonicSources, inst: Inst, *, ch_type: str | None = None, show: bool = True
+) -> Figure:
+    """Draw each source as its topography, its mean waveform and its spectrum.
+
+    Parameters
+    ----------
+    model : HarmonicSources
+        A fitted model.
+    inst : Raw | Epochs | SourceEstimate | list
+        Data with its channels, before the correction.
+    ch_type : str | None
+        As in :meth:`HarmonicSources.plot <mne_harmoni.HarmonicSources.plot>`.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. The dashed line is a sine, and the shaded bands are the model's.
+    """
+    if not model.to_data_frame().size:
+        return model.plot(show=show)
+    profiles = profiles_of(model.get_sources(inst), model.bands_[1])
+    return finish(draw_sources(model, profiles, ch_type), show)
+
+
+def draw_sources(
+    model: HarmonicSources, profiles: Sequence[Profile], ch_type: str | None = None
+) -> Figure:
+    """Draw the first sources, given their profiles."""
+    import matplotlib.pyplot as plt
+
+    table, columns = model.to_data_frame(), min(len(profiles), _COLUMNS)
+    n_rows = -(-len(profiles) // columns)
+    height = 1.45 * n_rows + 0.5
+    # A fixed grid, because laying out this many axes would take longer than the fit.
+    grid = {
+        "left": 0.01,
+        "right": 0.99,
+        "bottom": 0.5 / height,
+        "top": 1 - 0.3 / height,
+        "hspace": 0.4,
+        "wspace": 0.15,
+    }
+    figure, axes = plt.subplots(
+        n_rows,
+        3 * columns,
+        figsize=(5.4 * columns, height),
+        squeeze=False,
+        gridspec_kw=grid,
+    )
+    for k, (scalp, wave, spectrum) in enumerate(axes.reshape(-1, 3)):
+        if k >= len(profiles):
+            for ax in (scalp, wave, spectrum):
+                ax.remove()
+            continue
+        one, row = profiles[k], table.iloc[k]
+        draw_pattern(scalp, model.patterns_[k], model.info_, ch_type)
+        scalp.set_title(
+            f"Source {k}" + ", coupled" * bool(row.coupled),
+            fontsize=9,
+            color=_PARTNER if row.coupled else "k",
+        )
+        size = 2 * np.mean(one.cycle[:-1] * np.cos(one.phases[:-1]))
+        wave.plot(
+            np.degrees(one.phases),
+            size * np.cos(one.phases),
+            "--",
+            color="0.6",
+            linewidth=1,
+        )
+        wave.plot(np.degrees(one.phases), one.cycle, color=_SOURCE)
+        wave.set_title(f"harmonic {row.harmonic_size:.2f}", fontsize=9)
+        spectrum.plot(one.freqs, 10 * np.log10(one.power), color=_SOURCE, linewidth=1)
+        for band in model.bands_.values():
+            spectrum.axvspan(*band, color="0.92", zorder=0)
+        last = k >= len(profiles) - columns
+        wave.set(xticks=[-180, 0, 180] * last, xlabel="Phase (°)" * last)
+        spectrum.set(
+            xticks=np.mean(list(model.bands_.values()), axis=1).round()[: 2 * last],
+            xlabel="Frequency (Hz)" * last,
+        )
+        for ax in (wave, spectrum):
+            ax.set_yticks([])
+            ax.spines[["top", "left", "right"]].set_visible(False)
+    return figure
+
+
+def draw_story(
+    tests: Mapping[str, EdgeSignificance], table: DataFrame, sim: CrowdedHead
+) -> Figure:
+    """Draw the significant edges of some tests, the findings and the truth."""
+    figure, (*networks, found, true) = canvas(
+        None, (2.7 * (len(tests) + 2), 3.7), (1, len(tests) + 2)
+    )
+    places = label_places(sim.labels or [])[:, VIEWS["z"]]
+    for ax, (title, test) in zip(networks, tests.items(), strict=True):
+        ends = np.argwhere(test.significant & ~np.eye(len(places), dtype=bool))
+        draw_outline(ax, "z")
+        ax.add_collection(
+            LineCollection(
+                list(places[ends]), colors="#b5311f", linewidths=0.5, alpha=0.2
+            )
+        )
+        ax.set_title(f"{title}\n{len(ends):,} significant couplings", fontsize=11)
+    (sources, partners), coupled = (
+        _ends(table, sim.forward),
+        table.coupled.to_numpy(bool),
+    )
+    truth = _in_mri(sim.positions, sim.forward)
+    rhythms = truth[[source.multiple == 1 for source in sim.sources]]
+    for ax, title, dots, arrows in (
+        (
+            found,
+            "Spatial correction",
+            sources,
+            list(zip(sources[coupled], partners[coupled], strict=True)),
+        ),
+        (
+            true,
+            "Truth",
+            rhythms,
+            [] if sim.driver is None else [(truth[sim.driver], truth[-1])],
+        ),
+    ):
+        draw_outline(ax, "z")
+        _draw_places(ax, "z", dots, arrows)
+        ax.set_title(
+            f"{title}\n{len(arrows)} coupling{'s' * (len(arrows) != 1)}",
+            fontsize=11,
+            fontweight="bold",
+        )
+    handles = [
+        Line2D(
+            [], [], color="#b5311f", linewidth=0.8, label="apparent alpha-beta coupling"
+        ),
+        *_handles("alpha rhythm", True),
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    return figure
