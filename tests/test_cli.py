@@ -1,7 +1,9 @@
+import json
 import re
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from mne_connectivity import read_connectivity
 from numpy.testing import assert_allclose
@@ -28,6 +30,27 @@ def test_demo(tmp_path, capsys):
     assert re.search(r"harmonic-driven.*\(removed\)", text)
     assert re.search(r"genuine.*\(survived\)", text)
     assert results(tmp_path / "demo")["cross"].n_nodes >= 60
+    (truth,) = re.findall(r"The truth: one coupling, from (\S+) to (\S+)\.", text)
+    findings = pd.read_csv(tmp_path / "demo/findings.csv")
+    coupled = findings[findings.coupled]
+    assert list(zip(coupled.label, coupled.partner_label, strict=True)) == [truth]
+    assert text.count("A coupling remains") == 1
+    model = mh.read_harmonic_sources(tmp_path / "demo/sources.h5")
+    assert model.n_sources_ == len(findings)
+    page = (tmp_path / "demo/report.html").read_text()
+    contents = re.findall(r'href="#([^"]+)"', page)
+    assert len(contents) >= 6
+    assert all(f'id="{anchor}"' in page for anchor in contents)
+
+
+def test_the_answer_for_real_alpha(s003_path, tmp_path, capsys):
+    assert run("run", s003_path, "--out", tmp_path, "--spacing", "oct5") == 0
+    text = capsys.readouterr().out
+    left, mixed = re.search(r"(\d+) are beyond chance.*explains (\d+)", text).groups()
+    assert int(mixed) >= 0.9 * int(left) > 0
+    assert "No coupling between sources remains" in text
+    record = json.loads((tmp_path / "S003R02/result.json").read_text())
+    assert all(line in text for line in record["answer"])
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,9 @@ def _group(seed: int, first: Any, second: Any) -> dict:
         )
         row[f"groups, {name}"] = groups.significant.any()
     for title, standardize in (("z-scores", True), ("values", False)):
-        test = mh.stats.compare_networks([*b.plain], [*b.fixed], standardize=standardize)
+        test = mh.stats.compare_networks(
+            [*b.plain], [*b.fixed], standardize=standardize
+        )
         row[f"before against after, {title}"] = test.significant.any()
     clusters = mh.stats.comodulogram_clusters(
         [*b.z], n_permutations=100, random_state=seed

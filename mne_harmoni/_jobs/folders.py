@@ -41,6 +41,7 @@ class Record(TypedDict, total=False):
     input: str
     notes: list[str]
     warnings: list[str]
+    answer: list[str]
     # Of a group:
     members: dict[str, str | None]
     failed: list[str]

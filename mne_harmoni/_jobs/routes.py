@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 from .. import datasets
-from .._inverse.label_filters import sensor_filters
+from .._inverse.label_filters import LabelFilters, sensor_filters
 from .._inverse.operators import operator_channels
 from .._recording.objects import has_position
 from .._recording.recording import Recording
@@ -20,7 +20,7 @@ from .._utils.checks import (
     check_band,
     listing,
 )
-from .._utils.types import Attrs, Band
+from .._utils.types import Attrs
 from ..bands._choice import Fundamental, harmonic_bands
 from ..bands._parents import auto_band
 from ..bands._peaks import ALPHA_RANGE, NoPeakError
@@ -47,6 +47,13 @@ class Route:
     fundamental: Fundamental
     labels: list[Label] | None = None
     leakage: Connectivity | None = None
+    filters: LabelFilters | None = None
+    forward: Forward | None = None
+
+    @property
+    def sensors(self) -> Sensors:
+        """The sensors behind the signals."""
+        return self.filters.recording.items[0] if self.filters else self.signals
 
     def within(self, condition: str) -> Route:
         """Keep one condition. Bands and label filters stay those of the whole."""
@@ -54,9 +61,13 @@ class Route:
         band = (
             auto_band(Recording.open(self.signals)) if isinstance(band, str) else band
         )
-        return replace(
-            self, signals=in_condition(self.signals, condition), fundamental=band
-        )
+        signals, filters = in_condition(self.signals, condition), self.filters
+        if filters:
+            sensors = in_condition(self.sensors, condition)
+            filters = replace(
+                filters, recording=Recording.open(sensors, filters.recording.names)
+            )
+        return replace(self, signals=signals, fundamental=band, filters=filters)
 
 
 def read_inverse(settings: Settings) -> InverseOperator | None:
@@ -169,11 +180,17 @@ def to_labels(
     account: Account,
 ) -> Route:
     """Return the label time courses, and their leakage if there is a forward model."""
+    with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
+        inst = (
+            inst.apply_proj()
+        )  # peaks and sources are found on what the operator sees
     # The filters are fitted in the bands, so these must be found on the sensors.
     fundamental = settings.fundamental
     with suppress(NoPeakError):  # a label may still show a peak that no sensor does
         fundamental = (
-            _sensor_band(inst) if isinstance(fundamental, str) else fundamental
+            auto_band(Recording.open(inst))
+            if isinstance(fundamental, str)
+            else fundamental
         )
     band = ALPHA_RANGE if isinstance(fundamental, str) else fundamental
     bands = harmonic_bands(check_band("fundamental", band), [settings.n])
@@ -202,12 +219,6 @@ def to_labels(
         # The volume parts of a mixed source space have no labels to draw.
         labels if len(labels) == len(filters.names) else None,
         None if forward is None else leakage_of(filters, forward),
+        filters,
+        forward,
     )
-
-
-def _sensor_band(inst: Sensors) -> Band:
-    """Find the fundamental on the sensors as the operator sees them."""
-    with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
-        return auto_band(
-            Recording.open(inst.copy().apply_proj() if inst.info["projs"] else inst)
-        )

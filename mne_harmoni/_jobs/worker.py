@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mne
 
-from .._report.recording_page import describe_bands, describe_harmonics
+from .._report.answer import answer
 from .._summary.recording import Account
 from .._utils.messages import with_bars
 from .._utils.threads import one_thread
@@ -92,9 +92,12 @@ def _process(task: Task, caught: list[warnings.WarningMessage]) -> Outcome:
     said = dict.fromkeys(" ".join(str(one.message).split()) for one in caught)
     account.warnings = [text for text in said if "naming conventions" not in text]
     save(summary, account, task.folder, record)
-    found = [describe_bands(summary.cross), describe_harmonics(summary.cross)]
     cautions = [f"Warning: {text}" for text in account.warnings]
-    return Outcome(task, "done", [*account.notes, *found, *cautions])
+    return Outcome(
+        task,
+        "done",
+        list(dict.fromkeys([*account.notes, *answer(summary, account), *cautions])),
+    )
 
 
 def _is_done(folder: Path, record: Record) -> list[str] | None:

@@ -10,7 +10,8 @@ from .._summary.group import GroupSummary
 from .._summary.signals import MEASURES
 from ..viz._people import draw_effects, draw_people, draw_regions
 from ..viz._style import short
-from .page import HARMONI, Section, bullets, paragraphs, table
+from .page import Section, bullets, paragraphs, table
+from .references import HARMONI
 
 _MOST_ROWS = 15
 

@@ -15,11 +15,6 @@ if TYPE_CHECKING:
     from mne import Report
     from pandas import DataFrame
 
-HARMONI = (
-    "Idaji MJ, et al. (2022). Harmoni: a method for eliminating spurious "
-    "interactions due to the harmonic components in neuronal data. NeuroImage."
-)
-
 
 def paragraphs(*texts: str) -> str:
     """Return each text as a paragraph."""
@@ -53,13 +48,18 @@ class Section:
     """
 
     report: Report
-    title: str
+    #: None leaves the parts at the top level of the table of contents.
+    title: str | None
 
     def __post_init__(self) -> None:
         if not isinstance(self.report, mne.Report):
             raise TypeError(
                 f"report must be an mne.Report; got {type(self.report).__name__}."
             )
+
+    def part(self, title: str) -> Section:
+        """Return a section of its own, unless all must stay within this one."""
+        return self if self.title else Section(self.report, title)
 
     def html(self, title: str, html: str) -> None:
         """Add text."""

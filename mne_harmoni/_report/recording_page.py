@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -12,69 +12,108 @@ import numpy as np
 from .. import __version__, viz
 from .._graphs.graph import Graph
 from .._recording.objects import has_position
+from .._signal.surrogates import p_values
+from .._summary.findings import Findings
 from .._summary.recording import Account, Summary
 from .._utils.checks import listing
-from .._utils.types import Attrs, NetworkLike
 from ..connectivity._corrections import CORRECTIONS
+from ..viz._findings import draw_sources
 from ..viz._maps import on_template
 from ..viz._scene import labels_of
 from ..viz._signals import draw_correction
-from .page import HARMONI, Section, bullets, paragraphs, table
+from ..viz._style import short
+from .answer import answer, chance
+from .page import Section, bullets, paragraphs, table
+from .references import BUNDLING, HARMONI, VERDICTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from ..stats import EdgeSignificance
 
-def draw_recording(page: Section, summary: Summary, account: Account) -> None:
-    """Fill a section, top-down."""
-    networks, cross, changes = summary.networks, summary.cross, summary.changes
-    labels, leakage = summary.labels, summary.leakage
-    labels_of(cross, labels)  # wrong input must leave the report as it was
 
-    def compare(key: str, **options: Any) -> Callable[[], Figure]:
-        pair = networks[key], networks[f"{key}_corrected"]
-        return partial(viz.plot_comparison, *pair, labels=labels, show=False, **options)
+def draw_recording(
+    page: Section,
+    summary: Summary,
+    account: Account,
+    story: Callable[[], Figure] | None = None,
+) -> None:
+    """Give the answer, and then its evidence."""
+    cross = summary.cross
+    labels_of(cross, summary.labels)  # wrong input must leave the report as it was
+    page.html("The answer", paragraphs(*answer(summary, account)))
+    if story:
+        page.figure("Against the truth", story, "Seen from above.")
+    if isinstance(summary.findings, Findings) and len(summary.findings.table):
+        _draw_sources(page.part("Sources"), summary.findings)
 
-    edges = compare("cross", kind="bipartite", difference=False, leakage=leakage)
-    figures = [edges, compare("cross"), compare("harmonic")]
-    harmonics = _harmonic_figures(summary)
-
-    page.html("What was analysed", paragraphs(*account.notes, describe_bands(cross)))
-    page.html("How strong the harmonics are", paragraphs(describe_harmonics(cross)))
-    for figure in harmonics:
-        page.figure(*figure)
+    part = page.part("The rhythm")
+    part.html("What was analysed", paragraphs(*account.notes, describe_bands(cross)))
+    if summary.rhythms is not None:
+        spectrum = partial(viz.plot_rhythms, summary.rhythms, show=False)
+        part.figure("All rhythms", spectrum, "A hatched peak is a harmonic.")
+    part.html("How strong the harmonics are", paragraphs(describe_harmonics(cross)))
+    for figure in _harmonic_figures(summary):
+        part.figure(*figure)
     if summary.verdicts is not None:
-        page.html("Harmonic or not", _verdicts(summary.verdicts))
-    page.html(
-        "What changed",
-        paragraphs(
-            *(_describe_change(key, change) for key, change in changes.items()),
-        ),
+        part.html("Harmonic or not", _verdicts(summary.verdicts))
+
+    part = page.part("Networks")
+    for key in summary.changes:
+        _draw_network(part, summary, key)
+    page.html("Warnings", bullets([*account.warnings, *_cautions(summary)]))
+    page.html("Methods", _methods(summary, account.methods))
+
+
+def _draw_sources(page: Section, findings: Findings) -> None:
+    rows = findings.table
+    if findings.forward is not None:
+        draw = partial(viz.plot_findings, rows, findings.forward, show=False)
+        page.figure(
+            "Where they lie",
+            draw,
+            "An arrow is a coupling, and a ring the uncertainty of its end.",
+        )
+    if findings.profiles:
+        caption = (
+            f"{len(findings.profiles)} of {len(rows)}: the map, the mean wave beside "
+            "a sine, and the spectrum. "
+            "A source without a peak may be the heart or another artefact."
+        )
+        page.figure(
+            "Their waveforms",
+            partial(draw_sources, findings.model, findings.profiles),
+            caption,
+        )
+    where = "label" if "label" in rows else "channel"
+    shown = rows[["source", where, "harmonic_size", "coherence"]].round(2)
+    shown[where] = shown[where].map(short)
+    shown["partner"] = [
+        f"{short(place)}, {chance(p)}" if coupled else "none"
+        for place, p, coupled in zip(
+            rows[f"partner_{where}"], rows.pvalue, rows.coupled, strict=True
+        )
+    ]
+    page.html("All sources", table(shown))
+
+
+def _draw_network(page: Section, summary: Summary, key: str) -> None:
+    title, change, test = _TITLES[key], summary.changes[key], summary.tests.get(key)
+    pair = summary.networks[key], test or summary.networks[f"{key}_corrected"]
+    draw = partial(
+        viz.plot_comparison, *pair, labels=summary.labels, difference=False, show=False
     )
-    page.figure(
-        "Strongest cross-frequency edges",
-        figures[0],
-        "A vertical line is local coupling.",
+    caption = (
+        f"Only edges beyond chance, which is {test.threshold:.2f} here."
+        if test
+        else "All edges, untested."
     )
-    page.figure(
-        "Cross-frequency network", figures[1], "All edges, on one colour scale."
-    )
-    page.figure("Harmonic-band network", figures[2], "All edges, on one colour scale.")
-    page.html(
-        "What remains",
-        "".join(_remaining(key, change) for key, change in changes.items()),
-    )
-    page.html("Warnings", bullets([*account.warnings, *_cautions(cross, leakage)]))
-    page.html(
-        "Methods",
-        _methods(
-            networks["cross_corrected"].attrs,
-            account.methods,
-            leakage,
-            summary.verdicts is not None,
-        ),
-    )
+    page.figure(f"{title.capitalize()} network", draw, caption)
+    text = paragraphs(_describe_change(key, change, test is not None))
+    if key == "cross" and (change.status == "retained").sum() > 1:
+        text += paragraphs("One coupling leaks into many pairs, so do not count these.")
+    page.html(f"{title.capitalize()} edges", text + _remaining(change, test))
 
 
 def _harmonic_figures(
@@ -109,11 +148,12 @@ def _verdicts(rows: DataFrame | str) -> str:
     counts = ", ".join(f"{n} {name}" for name, n in rows.verdict.value_counts().items())
     rows = rows[rows.verdict != "none"].sort_values("bicoherence", ascending=False)
     top = rows.reset_index()[["channel", "verdict", "bicoherence", "reason"]].head(5)
+    top["channel"] = top.channel.map(short)
     lead = f"Verdicts from bicoherence (after Giehl et al. 2021): {counts}."
     return paragraphs(lead) + table(top) * bool(len(top))
 
 
-_MOST_ROWS = 15
+_MOST_ROWS = 10
 
 
 def describe_bands(cross: Graph) -> str:
@@ -132,7 +172,7 @@ def describe_harmonics(cross: Graph) -> str:
     if np.isnan(local).all():
         return "No local coupling was measured."
     top = [i for i in np.argsort(-local)[:3] if np.isfinite(local[i])]
-    places = ", ".join(f"{cross.names[i]} ({local[i]:.2f})" for i in top)
+    places = ", ".join(f"{short(cross.names[i])} ({local[i]:.2f})" for i in top)
     return (
         f"Local 1:{cross.attrs['ratio'][1]} coherence has a median of "
         f"{np.nanmedian(local):.2f} and is strongest in {places}."
@@ -142,58 +182,63 @@ def describe_harmonics(cross: Graph) -> str:
 _TITLES = {"cross": "cross-frequency", "harmonic": "harmonic-band"}
 
 
-def _describe_change(key: str, change: DataFrame) -> str:
-    count = change.status.value_counts()
-    ghosts = (
-        f", and {count['ghost']} are probable ghosts of those"
-        if "ghost" in count
-        else ""
+def _describe_change(key: str, change: DataFrame, tested: bool) -> str:
+    if change.empty:
+        return f"No {_TITLES[key]} edge is beyond chance, before or after."
+    n = change.status.value_counts()
+    which, fate = (
+        ("beyond chance", "fell to chance")
+        if tested
+        else ("strongest", "lost over half of their value")
     )
+    ghosts = f", and {n['ghost']} are probable ghosts of those" if "ghost" in n else ""
     return (
-        f"Of the {len(change)} {_TITLES[key]} edges that are strongest before or "
-        f"after, {count.get('removed', 0)} lost over half of their value and count as "
-        f"removed, {count.get('retained', 0)} are retained{ghosts}."
+        f"Of the {len(change)} {_TITLES[key]} edges that are {which} before or after, "
+        "local ones included, "
+        f"{n.get('removed', 0)} {fate} and count as removed, {n.get('retained', 0)} "
+        f"are retained{ghosts}."
     )
 
 
-def _remaining(key: str, change: DataFrame) -> str:
-    peaks = change[change.status == "retained"]
+def _remaining(change: DataFrame, test: EdgeSignificance | None) -> str:
+    peaks = change[change.status == "retained"].head(_MOST_ROWS)
     rows = peaks[["seed", "target", "before", "after"]].round(2)
+    if test:
+        rows["p"] = p_values(peaks.after.to_numpy(), test.null)
     if (change.status == "ghost").any():
         rows["ghosts"] = peaks.bundle.map(change.bundle.value_counts()) - 1
-    lead = f"The strongest of the {len(rows)} retained {_TITLES[key]} edges:"
-    return (
-        paragraphs(lead) + table(rows.head(_MOST_ROWS))
-        if len(rows)
-        else paragraphs(f"No {_TITLES[key]} edge is retained.")
-    )
+    rows[["seed", "target"]] = rows[["seed", "target"]].map(short)
+    return table(rows) if len(rows) else ""
 
 
-def _cautions(cross: Graph, leakage: NetworkLike) -> list[str]:
-    width = np.diff(cross.attrs["fundamental"]).item()
-    # The largest of N chance coherences, each with variance 1 / (duration bandwidth).
-    chance = min(
-        1, np.sqrt(np.log(max(cross.mask.sum(), 2)) / (cross.attrs["duration"] * width))
-    )
-    lines = [
-        "No edge here was tested. By chance alone, the strongest cross-frequency "
-        f"edge could reach about {chance:.2f}.",
-        "Blinks, spikes and other sharp artefacts also give local coupling. Clean "
-        "the data first.",
-        "Without a leakage matrix, ghost edges cannot be told from true ones."
-        if leakage is None
-        else "A bundle's peak is a best guess at where the coupling is, not proof.",
-    ]
+def _cautions(summary: Summary) -> list[str]:
+    cross, lines = summary.cross, []
     if cross.dead.any():
-        lines.insert(
-            0,
+        lines.append(
             "These signals have no values: "
-            f"{listing(np.array(cross.names)[cross.dead])}.",
+            f"{listing(np.array(cross.names)[cross.dead])}."
         )
-    return lines
+    if "cross" not in summary.tests:
+        lines.append(
+            "No edge here was tested. By chance alone, the strongest cross-frequency "
+            f"edge could reach about {summary.reach:.2f}."
+        )
+    if summary.networks["cross_corrected"].attrs["correction"] != "spatial":
+        lines.append(
+            "Each signal was corrected on its own. Where sources mix, retained edges "
+            "can still be harmonics."
+        )
+    return [
+        *lines,
+        "Heartbeats, blinks and other sharp artefacts have harmonics too.",
+        "Without a leakage matrix, ghost edges cannot be told from true ones."
+        if summary.leakage is None
+        else "Places are best guesses, and no better than the head model.",
+    ]
 
 
-def _methods(attrs: Attrs, opening: str, leakage: NetworkLike, verdicts: bool) -> str:
+def _methods(summary: Summary, opening: str) -> str:
+    attrs, leakage = summary.networks["cross_corrected"].attrs, summary.leakage
     n = attrs["ratio"][1]
     text = (
         "{} Signals were band-passed at {:.4g}-{:.4g} Hz and {:.4g}-{:.4g} Hz ".format(
@@ -207,17 +252,23 @@ def _methods(attrs: Attrs, opening: str, leakage: NetworkLike, verdicts: bool) -
     )
     sources = [HARMONI]
     text += CORRECTIONS[attrs["correction"]].description
+    if summary.tests:
+        text += (
+            "Edges were tested against the strongest edge of surrogates (99 across "
+            "bands, 39 within), at a family-wise level of 0.05. "
+        )
+    if isinstance(summary.findings, Findings):
+        text += (
+            "Sources and their partners are those of mne-harmoni's HarmonicSources. "
+        )
     if leakage is not None:
         text += (
             "The strongest edges were bundled by source leakage, at a likeness of 0.5 "
             "(after Wang et al. 2018). "
         )
-        sources.append("Wang SH, et al. (2018). Hyperedge bundling. NeuroImage.")
-    if verdicts:
-        sources.append(
-            "Giehl J, et al. (2021). Dissociating harmonic and non-harmonic "
-            "phase-amplitude coupling in the human brain. NeuroImage."
-        )
+        sources.append(BUNDLING)
+    if summary.verdicts is not None:
+        sources.append(VERDICTS)
     text += (
         f"The software was mne-harmoni {__version__} with MNE-Python {mne.__version__}."
     )

@@ -11,11 +11,16 @@ import numpy as np
 from .._graphs.graph import Graph, as_graph
 from .._recording.objects import as_items, kind_of
 from .._utils.types import Inst, Item
+from ..bands import find_rhythms
 from ..correction import remove_harmonics
 from ..ghosts import classify_edges
 from ..ghosts._bundles import readable_count
+from ..stats import EdgeSignificance
+from ..stats._chance import chance_level
 from ..verdicts import classify_coupling
 from ..waveform._profile import Profile, before_and_after
+from .evidence import bands_of, significance_for
+from .findings import Findings
 from .signals import describe_signals
 
 if TYPE_CHECKING:
@@ -44,7 +49,9 @@ class Summary:
     cross: Graph
     labels: Sequence[Label] | None
     leakage: Connectivity | None
-    #: The fate of the strongest edges of the ``"cross"`` and ``"harmonic"`` networks.
+    #: Of the corrected ``"cross"`` and ``"harmonic"`` networks, where they were tested.
+    tests: Mapping[str, EdgeSignificance]
+    #: The fate of their significant or strongest edges.
     changes: dict[str, DataFrame]
     info: Info | None = None
     #: The signal with the strongest harmonic, with and without it.
@@ -53,6 +60,17 @@ class Summary:
     verdicts: DataFrame | str | None = None
     #: A row for each signal; see ``describe_signals``.
     signals: DataFrame | None = None
+    rhythms: DataFrame | None = None
+    #: The source model, or why there is none.
+    findings: Findings | str | None = None
+    #: How many significant edges are left once the sources' harmonics are gone too.
+    n_unmixed: int | None = None
+
+    @property
+    def reach(self) -> float:
+        """About the strongest cross edge that chance alone would give."""
+        n_edges = max(self.cross.mask.sum(), 2)
+        return float(min(1, chance_level(self.cross) * np.sqrt(np.log(n_edges))))
 
 
 def summarize(
@@ -60,6 +78,7 @@ def summarize(
     inst: Inst | None,
     labels: Sequence[Label] | None,
     leakage: Connectivity | None,
+    tests: Mapping[str, EdgeSignificance] | None = None,
 ) -> Summary:
     """Estimate all that the report needs beyond the networks."""
     if not isinstance(networks, Mapping) or not set(_KEYS) <= set(networks):
@@ -67,25 +86,28 @@ def summarize(
             "networks must be the result of harmonic_networks, with a correction."
         )
     cross = as_graph(networks["cross"], "networks['cross']")
+    items = None if inst is None else as_items(inst)
+    if tests is None:
+        tests = significance_for(items, networks) if items else {}
     changes = {
         key: classify_edges(
             networks[key],
-            networks[f"{key}_corrected"],
+            tests.get(key, networks[f"{key}_corrected"]),
             leakage,
-            n_edges=readable_count(as_graph(networks[key])),
+            n_edges=None if key in tests else readable_count(as_graph(networks[key])),
         )
         for key in ("cross", "harmonic")
     }
-    summary = Summary(networks, cross, labels, leakage, changes)
-    if inst is None:
+    summary = Summary(networks, cross, labels, leakage, tests, changes)
+    if items is None:
         return summary
-    items = as_items(inst)
     return replace(
         summary,
         info=None if kind_of(items[0]) == "stc" else items[0].info,
         strongest=_strongest(items, cross),
         verdicts=_verdicts(items, cross),
         signals=describe_signals(items, cross),
+        rhythms=_rhythms(items, cross),
     )
 
 
@@ -95,10 +117,9 @@ def _strongest(items: list[Item], cross: Graph) -> tuple[Profile, Profile] | Non
     name = cross.names[np.nanargmax(local)]
     if kind_of(items[0]) != "stc":
         items = [item.copy().pick([name], verbose=False) for item in items]
-    fundamental, n = tuple(cross.attrs["fundamental"]), int(cross.attrs["ratio"][1])
-    bands = {n: tuple(cross.attrs["bands"][2:])}
+    fundamental, n = (bands := bands_of(cross))[1], max(bands)
     clean = remove_harmonics(
-        items, fundamental, n, bands=bands, picks=[name], verbose=False
+        items, fundamental, n, bands={n: bands[n]}, picks=[name], verbose=False
     )
     return before_and_after(items, clean, fundamental, name)
 
@@ -111,3 +132,12 @@ def _verdicts(items: list[Item], cross: Graph) -> DataFrame | str:
         )
     except ValueError as error:  # networks need less data than a verdict does
         return str(error)
+
+
+def _rhythms(items: list[Item], cross: Graph) -> DataFrame | None:
+    try:
+        return find_rhythms(
+            items, picks=np.array(cross.names)[~cross.dead].tolist(), verbose=False
+        )
+    except ValueError:  # as for the verdicts
+        return None

@@ -14,6 +14,7 @@ from .._utils.types import Item
 from ..bands._background import periodic_power
 from ..connectivity._strict import noise_boost
 from ..stats._chance import chance_level
+from .evidence import bands_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -35,8 +36,7 @@ def describe_signals(items: list[Item], cross: Graph) -> DataFrame:
     """
     from pandas import DataFrame
 
-    n = int(cross.attrs["ratio"][1])
-    bands = {1: tuple(cross.attrs["fundamental"]), n: tuple(cross.attrs["bands"][2:])}
+    n = max(bands := bands_of(cross))
     recording = Recording.open(items, cross.names).for_bands(bands)
     power, floor = periodic_power(recording, bands)[1]
     share = np.clip(1 - divide(floor, power), 0, 1)
