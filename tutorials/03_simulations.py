@@ -1,9 +1,9 @@
 """
-Test the method on a known truth
+Would it work on data like mine?
 ================================
 
-Two regions share a non-sinusoidal alpha rhythm and nothing else. Their beta and
-alpha-beta coupling is false, and a correction should remove it.
+Before you trust a correction, try it where the truth is known. First, two regions share
+a non-sinusoidal alpha rhythm and nothing else, so their alpha-beta coupling is false.
 """
 
 import mne_harmoni as mh
@@ -18,7 +18,7 @@ for correction in (None, "harmoni", "strict"):
 
 # %%
 # The false edge is significant before the correction: no surrogate can tell a harmonic
-# from genuine coupling.
+# from genuine coupling. Harmoni shrinks it, and the strict correction does so further.
 #
 # Whole-head runs
 # ---------------
@@ -37,5 +37,14 @@ cross = scores[scores.network == "cross"]
 cross.pivot_table("value", "score", "condition", "median", sort=False).round(3)
 
 # %%
+# Each box holds the ten heads. A good correction brings the false edge down to the
+# ideal and leaves the genuine edge where it was.
 
 mh.viz.plot_simulations(cross)
+
+# %%
+# What may be concluded
+# ---------------------
+# The scores hold for this head model, SNR and duration, so enter your own. These heads
+# have few alpha sources, which flatters Harmoni. For a realistic test, use
+# :func:`~mne_harmoni.simulation.simulate_crowded_head`, as the previous tutorial does.

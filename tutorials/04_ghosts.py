@@ -1,9 +1,10 @@
 """
-Ghost edges and the report
-==========================
+Are these many couplings, or one?
+=================================
 
-Leakage surrounds each true edge with ghosts. Here one cross-frequency edge is genuine,
-and all others are harmonics or ghosts.
+A corrected network still has a fan of significant edges. Source leakage copies each
+true edge to the neighbours of its ends, so they may all be one. Here exactly one
+cross-frequency edge is genuine.
 """
 
 import mne
@@ -16,36 +17,50 @@ sim = mh.simulation.simulate_head(forward, labels, 2, duration=120, random_state
 inverse = mh.datasets.template_inverse(sim.raw.info, forward=forward)
 
 courses = mh.label_time_courses(sim.raw, labels, inverse)
-networks = mh.harmonic_networks(courses, sim.fundamental)
+networks = mh.harmonic_networks(courses, sim.fundamental, correction="spatial")
 leakage = mh.label_leakage(sim.raw, labels, inverse, forward)
-before, after = networks["cross"], networks["cross_corrected"]
+before = networks["cross"]
+after = mh.stats.edge_significance(
+    courses, sim.fundamental, correction="spatial", n_surrogates=99, random_state=0
+)
 
 print("The genuine edge:", sim.sources[2].node, "->", sim.sources[3].node)
 mh.classify_edges(before, after, leakage).head(6)
 
 # %%
-# Every layout uses one code: peaks are thick, ghosts faint and removed edges dashed. A
-# peak is a best guess at the location, not proof.
+# See the bundles
+# ---------------
+# Given a test, the figures show only edges beyond chance. The strongest edge of each
+# bundle is thick, and its ghosts are faint. The darkest line is the true edge. The
+# other thick lines are ghosts too: a strong coupling leaks further than a bundle goes.
 
 shown = {"labels": labels, "leakage": leakage, "before": before}
 mh.viz.plot_bipartite(after, **shown)
 
 # %%
+# The circle suits many labels, and has the same code.
 
 mh.viz.plot_circle(after, **shown)
 
 # %%
+# In the brain, the ghosts run roughly side by side, which gives them away.
 
 mh.viz.plot_glass_brain(after, **shown)
 
 # %%
-# Against the truth:
+# A model of the sources needs no bundles. It finds the one coupling, as one arrow.
+
+model = mh.HarmonicSources(sim.fundamental).fit(sim.raw)
+mh.viz.plot_findings(model.to_data_frame(forward, labels), forward)
+
+# %%
+# Against the truth, a curve nearer the top left corner ranks the true edge higher.
 
 truth = sim.truth["cross"]
 mh.viz.plot_roc(
     {
         "before": mh.stats.roc_curve(before, truth),
-        "after": mh.stats.roc_curve(after, truth),
+        "after": mh.stats.roc_curve(after.con, truth),
     }
 )
 
@@ -56,3 +71,10 @@ report = mne.Report(title="Simulation")
 report = mh.add_to_report(
     report, networks, inst=courses, labels=labels, leakage=leakage
 )
+
+# %%
+# What may be concluded
+# ---------------------
+# Never count edges, and take the number of bundles as an upper bound. Report a place as
+# a region, since the strongest edge is often a neighbour of the true one. Where you
+# have the sensors' data, report the rows of :class:`~mne_harmoni.HarmonicSources`.

@@ -1,9 +1,14 @@
 """
-Harmonic or genuine?
-====================
+Is my phase-amplitude coupling a harmonic?
+==========================================
 
-Before you correct, find out whether the coupling is harmonic. Phase-amplitude coupling
-alone cannot tell: all three signals here have it.
+A comodulogram shows alpha modulating something faster. Is that a second rhythm? The
+three signals here are a sharp alpha, an alpha that modulates a separate carrier, and
+one with two bursts in each cycle.
+
+All have phase-amplitude coupling (top row). In the bicoherence (bottom row), look at
+the marked multiples of 10 Hz: harmonics form a comb that starts at 10 Hz, whereas a
+carrier has peaks only around its own frequency.
 """
 
 import matplotlib.pyplot as plt
@@ -21,13 +26,14 @@ for row, method in zip(axes, ["pac", "bicoherence"], strict=True):
         mh.viz.plot_comodulogram(result, fundamental=10, axes=ax, show=False)
 
 # %%
-# Bicoherence, amplitude coupling and phase coupling together can.
+# The verdict weighs bicoherence, amplitude coupling and phase coupling, and says why.
 
 pd.concat(map(mh.classify_coupling, signals))[["verdict", "reason", "peaks"]]
 
 # %%
 # Real alpha
 # ----------
+# Occipital alpha has a peak at (f0, f0), where a rhythm meets its second harmonic.
 
 path = mne.datasets.eegbci.load_data(3, 2, update_path=False)[0]
 raw = mh.datasets.standardize_eeg(mne.io.read_raw(path, preload=True))
@@ -35,7 +41,8 @@ raw.set_eeg_reference().pick(["PO7", "O1", "O2", "PO8"])
 mh.classify_coupling(raw)[["verdict", "frequency", "bicoherence", "peaks"]]
 
 # %%
-# The peak at (f0, f0) goes with the harmonic.
+# That peak is the darkest spot on the left, and fades on the right, after correction.
+# The third harmonic, at (f0, 2 f0), was not asked for and stays.
 
 fig, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 for ax, inst in zip(axes, [raw, mh.remove_harmonics(raw, "auto")], strict=True):
@@ -43,5 +50,9 @@ for ax, inst in zip(axes, [raw, mh.remove_harmonics(raw, "auto")], strict=True):
     mh.viz.plot_comodulogram(z, fundamental=10.5, vmax=6, axes=ax, show=False)
 
 # %%
-# For a group, pass z-scores to :func:`~mne_harmoni.stats.comodulogram_clusters`. To
-# check against rejected ICA components, see :func:`~mne_harmoni.artifact_match`.
+# What may be concluded
+# ---------------------
+# A "harmonic" verdict means that the waveform explains the coupling, so do not report
+# it as an interaction. For a group, pass z-scores to
+# :func:`~mne_harmoni.stats.comodulogram_clusters`. To check against rejected ICA
+# components, see :func:`~mne_harmoni.artifact_match`.

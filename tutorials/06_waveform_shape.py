@@ -1,9 +1,11 @@
 """
-Waveform shape and spatial mixing
-=================================
+How far from a sine is this rhythm?
+===================================
 
-``delta_ct`` compares the time that a rhythm spends above and below zero. It is 0 for a
-sine.
+A waveform's shape may be a finding in itself. ``delta_ct`` compares the time that a
+rhythm spends above and below zero, and is 0 for a sine. Each point is an electrode:
+those with a clear harmonic lie furthest from 0. The sign flips with a source's
+polarity, so both directions mean asymmetry.
 """
 
 import mne
@@ -17,7 +19,8 @@ raw.set_eeg_reference()
 mh.viz.plot_waveform_shape(mh.waveform_shape(raw))
 
 # %%
-# Cycle by cycle, points off the diagonal are asymmetric.
+# Each point is one cycle. A cloud that is centred off the diagonal is asymmetric; its
+# spread is mostly noise.
 
 mh.viz.plot_waveform_shape(mh.waveform_shape(raw, by="cycle", picks=["PO7", "Cz"]))
 
@@ -25,7 +28,8 @@ mh.viz.plot_waveform_shape(mh.waveform_shape(raw, by="cycle", picks=["PO7", "Cz"
 # Mixing hides the shape
 # ----------------------
 # An electrode sums many sources. Out of step, their harmonics cancel before
-# their fundamentals do: the sum looks like a sine, and its envelopes come apart.
+# their fundamentals do: the sum looks like a sine, and its envelopes come apart. Read
+# each row from left to right, as the sources' delays spread.
 
 medians = {}
 for ms in (0, 10, 20):
@@ -35,3 +39,10 @@ for ms in (0, 10, 20):
         ["delta_ct", "power_ratio", "envelope_correlation"]
     ].median()
 pd.DataFrame(medians).round(2)
+
+# %%
+# What may be concluded
+# ---------------------
+# An asymmetric signal has an asymmetric source, but a sinusoidal one proves nothing.
+# Noise shrinks ``delta_ct`` too, so compare people or conditions by
+# ``delta_ct_denoised``, or a difference in power will pass for one in shape.

@@ -1,9 +1,11 @@
 """
-What counts as a harmonic
-=========================
+Is this mode a harmonic of that one?
+====================================
 
-A whole frequency ratio is not enough. A harmonic also keeps its phase, and is weak
-enough that the sum's phase never runs backwards.
+A decomposition gave you modes at 10, 20, 30 and 40 Hz. Are they one waveform? A whole
+frequency ratio is not enough. A harmonic also keeps its phase, and is weak enough that
+the sum's phase never runs backwards (Fabus et al. 2022). In the figure, modes below
+the solid curve qualify. The one at 40 Hz is too large, and adds crests of its own.
 """
 
 import mne
@@ -35,7 +37,15 @@ rebuilt.conditions[["frequency", "f", "a", "phase_locking", "structure"]].round(
 mh.viz.plot_frequency_profile(rebuilt)
 
 # %%
-# ``method="emd"`` needs the optional ``emd`` package.
+# ``method="emd"`` needs the optional ``emd`` package. Two methods that agree on the
+# structure are better evidence than one.
 
 sifted = mh.rebuild_waveform(raw, picks=["PO8"], method="emd")
 sifted.conditions[["frequency", "f", "a", "phase_locking", "structure"]].round(2)
+
+# %%
+# What may be concluded
+# ---------------------
+# Modes that meet the conditions may be summed and described as one rhythm. The others
+# need an explanation of their own. The conditions are about one signal, and say nothing
+# of where its modes come from.

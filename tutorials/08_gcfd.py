@@ -1,8 +1,10 @@
 """
-Coupled sources without a head model
-====================================
+Are there coupled sources, if I have no head model?
+===================================================
 
-GCFD finds pairs of spatial filters whose outputs are phase-locked across frequencies.
+GCFD finds pairs of spatial filters whose outputs are phase-locked across frequencies
+(Volk et al. 2018). Compare each alpha map with its beta map. If they are alike, both
+come from one place, and the beta is a harmonic.
 """
 
 import mne
@@ -32,7 +34,8 @@ pd.DataFrame(
 ).round(2)
 
 # %%
-# The sources are a Raw, so the rest of the package takes them.
+# The sources are a Raw, so the rest of the package takes them. Taking out the
+# harmonic should take most of this pair's coupling with it.
 
 sources = gcfd.get_sources(raw)
 for correction in (None, "strict"):
@@ -43,3 +46,10 @@ for correction in (None, "strict"):
         correction=correction,
     )
     print(f"{correction!s:7} {con.get_data().item():.2f}")
+
+# %%
+# What may be concluded
+# ---------------------
+# A pair is evidence of coupling only if it is significant and not flagged as harmonic.
+# The flag can miss one, so look at the maps too. For ratios of 1:n,
+# :class:`~mne_harmoni.HarmonicSources` is the stricter test.

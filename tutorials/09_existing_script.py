@@ -1,9 +1,10 @@
 """
-Extend an MNE connectivity script
-=================================
+Is my beta network really beta?
+===============================
 
-A standard source-connectivity script finds beta coupling. Two added lines show how
-much of it was the alpha's harmonic.
+A standard source-connectivity script finds beta coupling. Two added lines show how much
+of it was the alpha's harmonic. The simulation has one genuine beta edge, and one pair
+of coupled alpha sources whose harmonics mimic another.
 """
 
 import mne
@@ -46,11 +47,21 @@ courses = mh.remove_harmonics(courses, (8, 12))
 after = spectral_connectivity_epochs(courses, **beta)
 
 # %%
-# The figures and statistics take mne-connectivity's results as they are.
+# The figures and statistics take mne-connectivity's results as they are. Both circles
+# share one scale: the strongest edges fade or go, and others, which they had
+# outranked, come into view.
 
 mh.viz.plot_comparison(before, after, kind="circle", labels=labels, difference=False)
 
 # %%
+# An area of 1 would rank the true edge above all others.
 
 for title, con in (("before", before), ("after", after)):
     print(f"ROC area {title}: {mh.stats.roc_curve(con, sim.truth['harmonic']).auc:.2f}")
+
+# %%
+# What may be concluded
+# ---------------------
+# Beta edges that fade were harmonics of coupled alpha. Those that stay are not proven
+# genuine: a noisy alpha cannot predict all of its harmonic. Be wary of a beta edge that
+# lies on a strong alpha edge. In real EEG and MEG, pass ``method="spatial"``.
