@@ -16,7 +16,7 @@ from .._utils.types import Array, Band
 from .continuation import memory, next_steps
 
 _RING_FLOOR = 1e-5  # what is left of the impulse response where blocks are cut
-_CACHE_SAMPLES = 2**17  # rows are transformed in groups of about this many samples
+_CACHE_SAMPLES = 2**18  # rows are transformed in groups of about this many samples
 
 
 def gain(freqs: Array, band: Band, sfreq: float) -> Array:
@@ -92,12 +92,10 @@ class FilterBank:
         return int((n_times - 1) / self.step + 0.5) + 1
 
     def blocks(
-        self, read: Callable[[int, int], Array], n_times: int, scale: Array
+        self, read: Callable[[int, int], Array], n_times: int, scale: Array | None
     ) -> Iterator[Block]:
         """Filter one span, fetched as ``read(start, stop)``, in units of ``scale``."""
-        step, margin = self.step, self.margin
-        edges = np.arange(self.n_samples(n_times) + 1) * step - step / 2
-        weights = np.diff(np.clip(edges, -0.5, n_times - 0.5)) / step
+        step, margin, weights = self.step, self.margin, self.weights(n_times)
         length = int(np.clip(2**15 // step, 6 * margin, 24 * margin))
         n_core = fft.next_fast_len(length, real=True) - 2 * margin
         for first in range(0, len(weights), n_core):
@@ -107,13 +105,18 @@ class FilterBank:
             signals = self._filter(data, max(-start, 0), stop - start, scale)
             yield Block(signals, slice(margin, margin + len(own)), own)
 
-    def analytic(self, data: Array, scale: Array) -> dict[int, Array]:
+    def analytic(self, data: Array, scale: Array | None) -> dict[int, Array]:
         """Filter one span that is in memory, in units of ``scale``."""
         blocks = list(self.blocks(lambda a, b: data[:, a:b], data.shape[1], scale))
         return {
             k: np.hstack([block.signals[k][:, block.core] for block in blocks])
             for k in self.bands
         }
+
+    def weights(self, n_times: int) -> Array:
+        """Return the share of a span that each thinned sample stands for, in steps."""
+        edges = (np.arange(self.n_samples(n_times) + 1) - 0.5) * self.step
+        return np.diff(np.clip(edges, -0.5, n_times - 0.5)) / self.step
 
     def passed(self, signals: Array, k: int) -> Array:
         """Band-pass signals that are analytic and thinned already, such as warps."""
@@ -125,7 +128,7 @@ class FilterBank:
         return fft.ifft(spectrum, overwrite_x=True)
 
     def _filter(
-        self, data: Array, n_before: int, n_total: int, scale: Array
+        self, data: Array, n_before: int, n_total: int, scale: Array | None
     ) -> dict[int, Array]:
         """Continue ``data`` to ``n_total`` samples, filter it and thin it."""
         n_out = fft.next_fast_len(n_total // self.step, real=True)
@@ -140,17 +143,20 @@ class FilterBank:
         n_rows = max(8, _CACHE_SAMPLES // n_fft // 8 * 8)
         for top in range(0, len(data), n_rows):
             rows = slice(top, top + n_rows)
-            part, unit = data[rows], 1 / scale[rows, None]
+            part = data[rows]
             # Differences carry no offset and little drift, so single precision
             # is enough for them. The gain sums them up again.
             steps = np.zeros((len(part), n_fft), np.float32)
-            np.multiply(np.diff(part), unit, out=steps[:, n_before + 1 : end])
+            own = steps[:, n_before + 1 : end]
+            if scale is None:
+                np.subtract(part[:, 1:], part[:, :-1], out=own)
+            else:
+                np.multiply(part[:, 1:] - part[:, :-1], 1 / scale[rows, None], out=own)
             if n_before:
-                before = next_steps(part[:, ::-1], *ahead)[:, :n_before]
-                steps[:, 1 : n_before + 1] = -unit * before[:, ::-1]
+                before = next_steps(own[:, ::-1], *ahead)[:, :n_before]
+                steps[:, 1 : n_before + 1] = before[:, ::-1]
             if end < n_total:
-                after = next_steps(part, *ahead)[:, : n_total - end]
-                steps[:, end:n_total] = unit * after
+                steps[:, end:n_total] = next_steps(own, *ahead)[:, : n_total - end]
             spectrum = fft.rfft(steps)
             for k, band in self.bands.items():
                 for source, target, factor in _bins(band, self.sfreq, n_fft, n_out):

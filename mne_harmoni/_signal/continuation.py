@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from .._utils.types import Array, Band
-from .phase import divide
 
 # Power densities relative to the background at the fundamental.
 _PEAK, _WHITE, _TREND, _MAINS = 20.0, 1.0, 1e8, 1e4
+_RESOLVED = 1e-7  # of the largest singular value; the precision of the map
 
 
 def memory(sfreq: float, band: Band) -> int:
@@ -25,7 +25,7 @@ def memory(sfreq: float, band: Band) -> int:
 
 @lru_cache(maxsize=16)
 def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
-    """Return the map from past to future as two thin matrices."""
+    """Return the map from past to future differences as two thin matrices."""
     centre, width = np.mean(band), band[1] - band[0]
     reach = memory(sfreq, band)
     spacing = sfreq / (2 * (n_past + reach))
@@ -47,22 +47,26 @@ def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
     )
     past = basis[:n_past]
     noise = _WHITE * sfreq / 2 * np.eye(basis.shape[1])
-    return np.linalg.solve(past.T @ past + noise, past.T).T, basis[n_past:].T
+    fit = np.linalg.solve(past.T @ past + noise, past.T).T
+    # Relative to the last sample, a value is minus the sum of the steps after it.
+    fit = -np.cumsum(fit, axis=0)[:-1]
+    q, r = np.linalg.qr(np.diff(basis[n_past:], axis=0, prepend=0.0))
+    u, sizes, v = np.linalg.svd(fit @ r.T, full_matrices=False)
+    keep = sizes > _RESOLVED * sizes.max(initial=0)
+    return (u * sizes)[:, keep].astype(np.float32), (v[keep] @ q.T).astype(np.float32)
 
 
 def next_steps(
-    data: Array, sfreq: float, band: Band, n_future: int, linear: bool
+    steps: Array, sfreq: float, band: Band, n_future: int, linear: bool
 ) -> Array:
-    """Predict the next ``n_future`` sample-to-sample differences of each row."""
-    past = data[:, -memory(sfreq, band) :]
-    fit, extend = _predictor(sfreq, band, past.shape[1], n_future)
-    # Relative to the last sample, a flat row is continued by exact zeros.
-    future = (past - past[:, -1:]) @ fit @ extend
-    steps = np.diff(future, axis=1, prepend=0.0)
-    if linear:
-        return steps
-    # A row that has faded out, as under a taper, is not brought back to life.
-    motion = np.abs(np.diff(past))
-    lately = motion[:, -max(1, round(sfreq / sum(band))) :].mean(axis=1)
-    alive = np.minimum(3 * np.nan_to_num(divide(lately, motion.mean(axis=1))), 1)
-    return alive[:, None] * steps
+    """Predict the next ``n_future`` sample-to-sample differences from those so far."""
+    past = np.ascontiguousarray(steps[:, 1 - memory(sfreq, band) :])
+    fit, extend = _predictor(sfreq, band, past.shape[1] + 1, n_future)
+    weights = past @ fit
+    if not linear and past.size:
+        # A row that has faded out, as under a taper, is not brought back to life.
+        motion = np.abs(past)
+        lately = motion[:, -max(1, round(sfreq / sum(band))) :].mean(axis=1)
+        overall = np.maximum(motion.mean(axis=1), np.finfo(np.float32).tiny)
+        weights *= np.minimum(3 * lately / overall, 1)[:, None]
+    return weights @ extend

@@ -6,15 +6,18 @@ bank with the fundamental and one multiple. ``coef`` is the projection
 samples over which it is fitted locally.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
 from .._utils.types import Array, Band
-from .bandpass import FilterBank
+from .bandpass import FilterBank, step_for
 from .phase import divide, inner, warp
+
+_CACHE_SAMPLES = 2**17
 
 
 def corrected_band(
@@ -46,52 +49,108 @@ def without_harmonic(
     Band-passing weakens ``u``, so ``k`` is not ``c``: it is chosen such that what
     is subtracted, once band-passed, projects on ``w`` with the coefficient ``c``.
     """
-    n, ones = max(bank.bands), np.ones(len(scale))
-    low = replace(bank, bands={1: bank.bands[1]})
-    high = replace(bank, bands={n: bank.bands[n]})
-    templates = [_template(span, scale, low, n, bank.bands[n]) for span in spans]
+    n = max(bank.bands)
+    # A sliding fit needs every sample.
+    step = 1 if coef is None else _step(bank)
+    low = replace(bank, bands={1: bank.bands[1]}, step=step)
+    high = replace(bank, bands={n: bank.bands[n]}, step=step)
+    batches = _batches(spans)
+    data = [
+        np.vstack([spans[i] for i in one]) if one[1:] else spans[one[0]]
+        for one in batches
+    ]
+    scales = [np.tile(scale, len(one)) for one in batches]
+    templates = [
+        _template(rows, units, low, n, bank.bands[n])
+        for rows, units in zip(data, scales, strict=True)
+    ]
 
-    def band(real: Array, units: Array = ones) -> Array:
+    def band(real: Array, units: Array | None = None) -> Array:
         return high.analytic(real, units)[n]
+
+    def projected(signals: Iterable[Array]) -> Array:
+        """Return each row's sum of ``signal conj(w)`` over all spans."""
+        total = np.zeros(len(scale), complex)
+        for signal, (w, u) in zip(signals, templates, strict=True):
+            weights = high.weights(u.shape[1]).astype(np.float32)
+            total += inner(signal * weights, w).reshape(-1, len(scale)).sum(axis=0)
+        return total
 
     if coef is None:
         # The sliding fit leaves a trace of coherence, which a constant then takes.
-        spans, goal = list(spans), np.zeros(len(scale), complex)
         for i, (w, u) in enumerate(templates):
-            k = _local_ratio(band(spans[i], scale), band(u.real), w, n_window)
-            spans[i] = spans[i] - (k * u).real * scale[:, None]
-            goal += inner(band(spans[i], scale), w)
+            k = _local_ratio(band(data[i], scales[i]), band(u.real), w, n_window)
+            data[i] = data[i] - (k * u).real * scales[i][:, None]
+        goal = projected(map(band, data, scales))
     else:
-        goal = coef * np.sum([inner(w, w).real for w, _ in templates], axis=0)
+        goal = coef * projected(w for w, _ in templates).real
     # Re(k u) = Re(k) Re(u) - Im(k) Im(u). At the ends of a span the filter treats
     # the two parts differently, so both go through it.
-    a = np.sum([inner(band(u.real), w) for w, u in templates], axis=0)
-    b = -np.sum([inner(band(u.imag), w) for w, u in templates], axis=0)
+    a = projected(band(u.real) for _, u in templates)
+    b = -projected(band(u.imag) for _, u in templates)
     k = (goal.conj() * b).imag + 1j * (a.conj() * goal).imag
     k = np.nan_to_num(divide(k, (a.conj() * b).imag)).astype(np.complex64)
-    return [
-        span - (k[:, None] * u).real * scale[:, None]
-        for span, (_, u) in zip(spans, templates, strict=True)
-    ]
+    out: dict[int, Array] = {}
+    for one, rows, units, (_, u) in zip(batches, data, scales, templates, strict=True):
+        u *= np.tile(k, len(one))[:, None]
+        clean = u.real * -units[:, None]
+        clean += rows
+        out |= dict(zip(one, clean.reshape(len(one), len(scale), -1), strict=True))
+    return [out[i] for i in range(len(spans))]
+
+
+def _batches(spans: Sequence[Array]) -> list[list[int]]:
+    """Return the spans of each length, which are filtered as rows of one array."""
+    lengths: dict[int, list[int]] = {}
+    for i, span in enumerate(spans):
+        lengths.setdefault(span.shape[1], []).append(i)
+    return list(lengths.values())
+
+
+def _step(bank: FilterBank) -> int:
+    """Return how thinly a warp can be sampled, with its tails clear of the plateau."""
+    n = max(bank.bands)
+    (low, high), (first, last) = bank.bands[1], bank.bands[n]
+    slope = max(first - high, high - low) / 2
+    plateau = last - first + 2 * (low + slope)
+    detuning = abs(first + last - n * (low + high))
+    return step_for(bank.sfreq, max(8 * n * (high - low), 2 * plateau) + detuning)
 
 
 def _template(
     span: Array, scale: Array, low: FilterBank, n: int, band: Band
 ) -> tuple[Array, Array]:
-    """Return ``w``, and ``w`` without the tails that reach other bands."""
-    whole, near = [], []
+    """Return ``w``, and at the full rate ``w`` without the tails beyond its band."""
+    whole, near, done = [], np.empty(span.shape, np.complex64), 0
     for block in low.blocks(lambda a, b: span[:, a:b], span.shape[1], scale):
         w = warp(block.signals[1], n)
         whole.append(w[:, block.core])
-        near.append(near_band(w, low, band)[:, block.core])
-    return np.hstack(whole), np.hstack(near)
+        first, count = block.core.start * low.step, len(block.weights) * low.step
+        part = near[:, done : done + count]
+        size = max(8, _CACHE_SAMPLES // (w.shape[1] * low.step))
+        for rows in (slice(top, top + size) for top in range(0, len(w), size)):
+            part[rows] = near_band(w[rows], low, band)[:, first : first + part.shape[1]]
+        done += count
+    return np.hstack(whole), near
 
 
 def near_band(w: Array, bank: FilterBank, band: Band) -> Array:
-    """Return a block's warps without the tails that reach other bands."""
-    freqs = fft.fftfreq(w.shape[1], 1 / bank.sfreq)
-    keep = _plateau(freqs, bank.fundamental, band, bank.sfreq / 2)
-    return fft.ifft(fft.fft(w) * keep, overwrite_x=True)
+    """Return a block's warps at the full rate, without the tails beyond ``band``."""
+    n_fft = w.shape[1] * bank.step
+    first, keep = _kept_bins(n_fft, bank.sfreq, bank.fundamental, band)
+    folded = np.arange(first, first + len(keep)) % w.shape[1]
+    spectrum = np.zeros((len(w), n_fft), w.dtype)
+    spectrum[:, first : first + len(keep)] = fft.fft(w)[:, folded] * (keep * bank.step)
+    return fft.ifft(spectrum, overwrite_x=True)
+
+
+@lru_cache(maxsize=16)
+def _kept_bins(
+    n_fft: int, sfreq: float, fundamental: Band, band: Band
+) -> tuple[int, Array]:
+    """Return the first bin of the plateau, and its gains."""
+    keep = _plateau(fft.rfftfreq(n_fft, 1 / sfreq), fundamental, band, sfreq / 2)
+    return int(np.argmax(keep > 0)), np.trim_zeros(keep)
 
 
 def _plateau(freqs: Array, fundamental: Band, band: Band, nyquist: float) -> Array:
