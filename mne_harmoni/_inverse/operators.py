@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
+import pickle
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, cast
 
 import mne
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 INVERSE_METHODS = ("eLORETA", "sLORETA", "dSPM", "MNE")
+_LAST_PREPARED: dict[bytes, InverseOperator] = {}
 
 
 def is_source_operator(operator: Operator) -> bool:
@@ -55,6 +59,27 @@ def operator_channels(operator: Operator) -> list[str]:
     return list(operator["ch_names"])
 
 
+def _prepared(
+    operator: InverseOperator, method: str, lambda2: float
+) -> InverseOperator:
+    """Prepare an operator, or reuse the last one if all its contents are the same."""
+    contents = {key: value for key, value in operator.items() if key != "src"}
+    digest = hashlib.sha256()
+    pickle.Pickler(SimpleNamespace(write=digest.update), 5).dump(
+        (contents, method, lambda2)
+    )
+    if (prepared := _LAST_PREPARED.get(digest.digest())) is None:
+        # A shallow copy, because "non-src" detaches the source space for a moment.
+        shallow = mne.minimum_norm.InverseOperator(operator)
+        prepared = mne.minimum_norm.prepare_inverse_operator(
+            shallow, 1, lambda2, method, copy="non-src", verbose=False
+        )
+        prepared["src"] = None
+        _LAST_PREPARED.clear()
+        _LAST_PREPARED[digest.digest()] = prepared
+    return mne.minimum_norm.InverseOperator({**prepared, "src": operator["src"]})
+
+
 def source_kernel(
     info: Info, operator: InverseOperator | Beamformer, method: str, lambda2: float
 ) -> Estimate:
@@ -72,14 +97,9 @@ def source_kernel(
             return mne.beamformer.apply_lcmv_raw(identity, operator, verbose=False)
         fixed = operator["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI
         free = "normal" if operator["src"].kind == "surface" else "vector"
-        # A shallow copy, because "non-src" detaches the source space for a moment.
-        shallow = mne.minimum_norm.InverseOperator(operator)
-        prepared = mne.minimum_norm.prepare_inverse_operator(
-            shallow, 1, lambda2, method, copy="non-src", verbose=False
-        )
         return mne.minimum_norm.apply_inverse_raw(
             identity,
-            prepared,
+            _prepared(operator, method, lambda2),
             lambda2,
             method,
             pick_ori=None if fixed else free,
