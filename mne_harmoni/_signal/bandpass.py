@@ -35,6 +35,11 @@ def ring_samples(band: Band, sfreq: float) -> int:
     return int(np.ceil(np.log(_RING_FLOOR) / np.log(radius)))
 
 
+def spread_of(bands: Mapping[int, Band]) -> float:
+    """Return the width of the widest band once it is warped."""
+    return max(2, *bands) * max(high - low for low, high in bands.values())
+
+
 def choose_step(
     sfreq: float, bands: Mapping[int, Band], duration: float, phase_only: bool = False
 ) -> int:
@@ -44,7 +49,7 @@ def choose_step(
     f^-3 without amplitudes. What aliases onto 0 Hz is the error of a mean, and it
     averages out over ``duration``. The factors are measured on real recordings.
     """
-    spread = max(2, *bands) * max(high - low for low, high in bands.values())
+    spread = spread_of(bands)
     centres = [np.mean(band) / k for k, band in bands.items()]
     detuning = np.ptp(centres) * np.prod(list(bands))
     factor, power = (150.0, 3) if phase_only else (20.0, 5)

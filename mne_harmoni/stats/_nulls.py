@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._recording.recording import Recording
+from .._signal.bandpass import spread_of
 from .._signal.surrogates import circular_shifts
 from .._utils.messages import progress
 from .._utils.types import Array
@@ -13,6 +14,7 @@ from ..connectivity._measurement import Measurement
 _LEAST_SHIFT = 4.0  # over the bandwidth; by then a band has lost its phase
 _SLOW = 0.08  # of the bandwidth; the products' spectrum is flat up to there
 _APART = 0.382  # of the data; no multiple of it meets a regular design
+_MANY_SAMPLES = 2**12
 _FEWEST_TURNS, _MOST_TURNS, _BLOCKS_PER_TURN = 12, 60, 4
 
 
@@ -34,7 +36,11 @@ def edge_null(
         seeds, targets = (
             np.compress(measured, end, axis=1) for end in (seeds, targets.conj())
         )
-        least = int(np.ceil(_LEAST_SHIFT / width * recording.sfreq / bank.step))
+        rate = recording.sfreq / bank.step
+        if seeds.shape[1] > _MANY_SAMPLES and rate >= 4 * spread_of(bank.bands):
+            # What aliases at half the rate adds under 1% to the null's variance.
+            seeds, targets, rate = 2 * seeds[:, ::2], targets[:, ::2].copy(), rate / 2
+        least = int(np.ceil(_LEAST_SHIFT / width * rate))
         shifts = circular_shifts(rng, seeds.shape[1], least, n_surrogates)
         products = (
             seeds[:, k:] @ targets[:, :-k].T + seeds[:, :k] @ targets[:, -k:].T
