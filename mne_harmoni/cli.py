@@ -91,6 +91,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--levels", **words, help="the two to compare, the reference first")
     add("--covariates", **words, help="columns to allow for, and snr")
     add("--conditions", **words, help="annotations by which to split each recording")
+    add(
+        "--no-report",
+        dest="report",
+        action="store_false",
+        help="leave out the recordings' reports; a later run adds them",
+    )
     add("--overwrite", action="store_true", help="compute again and replace results")
     add(
         "--jobs",

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 from ._jobs.design import make_design
 from ._jobs.dispatch import dispatch
-from ._jobs.folders import check_format, folders_for, read_record
+from ._jobs.folders import check_format, folders_for, read_network, read_record
 from ._jobs.group import Study, write_group
 from ._jobs.inputs import gather
 from ._jobs.settings import Settings
-from ._jobs.tables import read_network, summary
+from ._jobs.tables import summary
 from ._jobs.worker import Task
 from ._utils.files import clear_stages
 from ._utils.messages import Verbose, logged, logger, warn
@@ -55,6 +55,7 @@ def run_cohort(
     levels: Sequence[str] = (),
     covariates: str | Sequence[str] = (),
     conditions: Sequence[str] = (),
+    report: bool = True,
     overwrite: bool = False,
     n_jobs: int | None = -1,
     client: Client | str | None = None,
@@ -107,6 +108,9 @@ def run_cohort(
         Further columns to allow for, and ``"snr"`` for the rhythm's own.
     conditions : list of str
         Annotations or events by which each recording is split, and compared.
+    report : bool
+        Whether to draw each recording's report. A later call adds missing ones
+        without computing again.
     overwrite : bool
         Whether to compute everything again. Otherwise finished recordings are
         skipped, and results of other settings or inputs make a recording fail.
@@ -150,7 +154,7 @@ def run_cohort(
     if out.exists() and not out.is_dir():
         raise NotADirectoryError(f"out must be a folder, but {out} is a file.")
     tasks = [
-        Task(one, folder, settings, overwrite)
+        Task(one, folder, settings, overwrite, bool(report))
         for one, folder in zip(inputs, folders_for(inputs, out), strict=True)
     ]
 

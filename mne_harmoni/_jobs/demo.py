@@ -11,15 +11,16 @@ import numpy as np
 
 from .. import datasets
 from .._graphs.graph import as_graph
-from .._report.answer import answer
 from .._summary.findings import Findings
 from .._summary.recording import Account, Summary
 from ..connectivity import mn_connectivity
 from ..simulation import CrowdedHead, simulate_crowded_head
 from ..stats import EdgeSignificance
 from ..viz._findings import draw_story
-from .analysis import analyse, save
+from .analysis import analyse
+from .folders import Record
 from .routes import to_labels
+from .saving import save
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -91,15 +92,6 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> None:
         )
     account.notes += lines
     say("[4/4] Writing the report")
-    save(
-        summary,
-        account,
-        folder,
-        {"source": "demo", "settings": SETTINGS.described()},
-        demo.draw,
-    )
-    say(
-        "\n".join(
-            [*answer(summary, account), *lines, f"Report: {folder / 'report.html'}"]
-        )
-    )
+    record: Record = {"source": "demo", "settings": SETTINGS.described()}
+    sentences = save(summary, account, folder, record, story=demo.draw)
+    say("\n".join([*sentences, *lines, f"Report: {folder / 'report.html'}"]))

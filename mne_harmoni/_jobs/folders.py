@@ -59,6 +59,19 @@ def read_record(folder: Path) -> Record | None:
     return record if ours else None
 
 
+def write_record(folder: Path, record: Record) -> None:
+    """Write or replace a folder's record."""
+    with staged(folder / RECORD) as draft:
+        draft.write_text(json.dumps(record, indent=2), encoding="utf-8")
+
+
+def read_network(folder: Path, key: str) -> SpectralConnectivity:
+    """Read one network of a folder."""
+    from mne_connectivity import read_connectivity
+
+    return read_connectivity(folder / f"{key}.h5")
+
+
 def check_format(folder: Path, record: Record) -> None:
     """Refuse what a later release wrote in a format that this one does not know."""
     if record["format_version"] > FORMAT_VERSION:
@@ -139,7 +152,7 @@ def writing(
                 path.name: path.stat().st_size for path in sorted(draft.iterdir())
             },
         }
-        (draft / RECORD).write_text(json.dumps(whole, indent=2), encoding="utf-8")
+        write_record(draft, whole)
         if old:
             ours = {RECORD, *old["files"], *whole["files"]}
             shutil.copytree(

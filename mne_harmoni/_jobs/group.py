@@ -18,9 +18,18 @@ from .._summary.group import Result, summarize_group
 from .._utils.checks import listing
 from .._utils.messages import logger
 from .design import Design, Member
-from .folders import Record, is_older, is_whole, older_note, read_record, tag, writing
+from .folders import (
+    Record,
+    is_older,
+    is_whole,
+    older_note,
+    read_network,
+    read_record,
+    tag,
+    writing,
+)
 from .settings import Described
-from .tables import read_network, read_result
+from .tables import read_result
 from .text_tables import write_csv
 
 if TYPE_CHECKING:

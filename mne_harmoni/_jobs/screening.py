@@ -30,6 +30,7 @@ _KINDS = {
     "other": ("misc",),
 }
 _ENOUGH_EEG = 16  # channels, with which EEG is taken before other kinds
+_MOST_LOADED = 2**25  # samples
 _MUCH = 0.25  # of the data
 
 
@@ -41,6 +42,8 @@ def screen(
         inst = _chosen(inst, settings, notes)
     else:
         inst = _for_operator(inst, operator_channels(inverse), settings, notes)
+    if inst.info["nchan"] * len(inst.times) <= _MOST_LOADED:
+        inst.load_data()  # it is read a dozen times
     marked = list(inst.info["bads"])
     if marked:
         notes.append(f"Left out as marked bad: {listing(marked)}.")

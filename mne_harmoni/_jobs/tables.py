@@ -12,10 +12,10 @@ from .._graphs.graph import Graph, as_graph
 from .._summary.group import Result
 from ..connectivity._networks import network_set
 from ..stats import asymmetry_index
+from .folders import read_network
 from .worker import Outcome
 
 if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
     from pandas import DataFrame
 
 COLUMNS = [
@@ -32,13 +32,6 @@ COLUMNS = [
     "message",
     "path",
 ]
-
-
-def read_network(folder: Path, key: str) -> SpectralConnectivity:
-    """Read one network of a folder."""
-    from mne_connectivity import read_connectivity
-
-    return read_connectivity(folder / f"{key}.h5")
 
 
 def summary(outcomes: Sequence[Outcome]) -> DataFrame:

@@ -8,14 +8,15 @@ from pathlib import Path
 
 import mne
 
-from .._report.answer import answer
 from .._summary.recording import Account
 from .._utils.messages import with_bars
 from .._utils.threads import one_thread
-from .analysis import analyse, save
+from .analysis import analyse
 from .folders import Record, check_format, is_older, is_whole, older_note, read_record
 from .inputs import Input
+from .pending import PENDING, read_pending
 from .routes import read_inverse, take_route
+from .saving import add_report, save
 from .screening import screen
 from .settings import Settings
 
@@ -31,6 +32,7 @@ class Task:
     folder: Path
     settings: Settings
     overwrite: bool
+    report: bool = True
     parent: int = field(default_factory=os.getpid)
 
 
@@ -81,7 +83,7 @@ def _process(task: Task, caught: list[warnings.WarningMessage]) -> Outcome:
         "settings": settings.described(),
     }
     if not task.overwrite and (lines := _is_done(task.folder, record)) is not None:
-        return Outcome(task, "skipped", lines)
+        return Outcome(task, "skipped", lines + _catch_up(task))
     inverse = read_inverse(settings)
     inst = screen(inst, settings, inverse, account.notes)
     route = take_route(inst, settings, inverse, account)
@@ -91,13 +93,22 @@ def _process(task: Task, caught: list[warnings.WarningMessage]) -> Outcome:
     summary = analyse(route, settings)
     said = dict.fromkeys(" ".join(str(one.message).split()) for one in caught)
     account.warnings = [text for text in said if "naming conventions" not in text]
-    save(summary, account, task.folder, record)
+    answer = save(summary, account, task.folder, record, task.report)
     cautions = [f"Warning: {text}" for text in account.warnings]
-    return Outcome(
-        task,
-        "done",
-        list(dict.fromkeys([*account.notes, *answer(summary, account), *cautions])),
-    )
+    return Outcome(task, "done", [*dict.fromkeys([*account.notes, *answer, *cautions])])
+
+
+def _catch_up(task: Task) -> list[str]:
+    """Draw the report that an earlier run left out, if one is wanted now."""
+    old = read_record(task.folder)
+    if not (task.report and old and PENDING in old["files"]):
+        return []
+    try:
+        summary, account = read_pending(task.folder, old)
+    except Exception as error:  # the results still stand
+        return [f"Cannot add the report ({one_line(error)}). --overwrite makes it."]
+    add_report(summary, account, task.folder, old)
+    return ["Added the report."]
 
 
 def _is_done(folder: Path, record: Record) -> list[str] | None:

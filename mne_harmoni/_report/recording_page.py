@@ -146,10 +146,13 @@ def _verdicts(rows: DataFrame | str) -> str:
     if isinstance(rows, str):
         return paragraphs(f"There is no verdict. {rows}")
     counts = ", ".join(f"{n} {name}" for name, n in rows.verdict.value_counts().items())
+    lead = (
+        f"Verdicts from bicoherence (after Giehl et al. 2021) on the {len(rows)} "
+        f"signals with the strongest local coupling: {counts}."
+    )
     rows = rows[rows.verdict != "none"].sort_values("bicoherence", ascending=False)
     top = rows.reset_index()[["channel", "verdict", "bicoherence", "reason"]].head(5)
     top["channel"] = top.channel.map(short)
-    lead = f"Verdicts from bicoherence (after Giehl et al. 2021): {counts}."
     return paragraphs(lead) + table(top) * bool(len(top))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._graphs.graph import Graph, as_graph
 from .._recording.objects import as_items, kind_of
-from .._utils.types import Inst, Item
+from .._utils.types import Inst, Item, NetworkLike
 from ..bands import find_rhythms
 from ..correction import remove_harmonics
 from ..ghosts import classify_edges
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 
 _KEYS = ("cross", "cross_corrected", "harmonic", "harmonic_corrected")
+_MOST_VERDICTS = 8
 
 
 @dataclass
@@ -48,7 +49,7 @@ class Summary:
     networks: Mapping[str, SpectralConnectivity]
     cross: Graph
     labels: Sequence[Label] | None
-    leakage: Connectivity | None
+    leakage: NetworkLike | None
     #: Of the corrected ``"cross"`` and ``"harmonic"`` networks, where they were tested.
     tests: Mapping[str, EdgeSignificance]
     #: The fate of their significant or strongest edges.
@@ -56,7 +57,7 @@ class Summary:
     info: Info | None = None
     #: The signal with the strongest harmonic, with and without it.
     strongest: tuple[Profile, Profile] | None = None
-    #: The verdicts, or why there are none.
+    #: The verdicts on the signals with the strongest harmonics, or why there are none.
     verdicts: DataFrame | str | None = None
     #: A row for each signal; see ``describe_signals``.
     signals: DataFrame | None = None
@@ -125,10 +126,11 @@ def _strongest(items: list[Item], cross: Graph) -> tuple[Profile, Profile] | Non
 
 
 def _verdicts(items: list[Item], cross: Graph) -> DataFrame | str:
-    alive = np.array(cross.names)[~cross.dead].tolist()
+    order = np.argsort(-np.diag(cross.strength), kind="stable")
+    chosen = [cross.names[i] for i in order if not cross.dead[i]][:_MOST_VERDICTS]
     try:
         return classify_coupling(
-            items, tuple(cross.attrs["fundamental"]), picks=alive, verbose=False
+            items, tuple(cross.attrs["fundamental"]), picks=chosen, verbose=False
         )
     except ValueError as error:  # networks need less data than a verdict does
         return str(error)

@@ -12,6 +12,7 @@ import mne
 import numpy as np
 
 from .._utils.files import staged
+from .._utils.types import Array
 from ._model import SourceModel
 
 if TYPE_CHECKING:
@@ -22,18 +23,30 @@ _FORMAT_VERSION = 1
 _MARK = "harmoni_sources_format"
 
 
+def info_as_array(info: Info) -> Array:
+    """Return the bytes of a FIF file."""
+    with TemporaryDirectory() as folder:
+        mne.io.write_info(fif := Path(folder, "own-info.fif"), info)
+        return np.frombuffer(fif.read_bytes(), np.uint8)
+
+
+def info_from_array(contents: Array) -> Info:
+    """Undo ``info_as_array``."""
+    with TemporaryDirectory() as folder:
+        (fif := Path(folder, "own-info.fif")).write_bytes(contents.tobytes())
+        return mne.io.read_info(fif, verbose=False)
+
+
 def write_model(path: Path, model: SourceModel, info: Info, settings: object) -> None:
     """Write the file, whole or not at all."""
     import h5py
 
-    with staged(path) as draft, TemporaryDirectory() as folder:
-        mne.io.write_info(fif := Path(folder, "model-info.fif"), info)
-        with h5py.File(draft, "w") as file:
-            file.attrs[_MARK] = _FORMAT_VERSION
-            file["settings"] = json.dumps(settings)
-            file["info"] = np.frombuffer(fif.read_bytes(), np.uint8)
-            for field in fields(model):
-                file[field.name] = getattr(model, field.name)
+    with staged(path) as draft, h5py.File(draft, "w") as file:
+        file.attrs[_MARK] = _FORMAT_VERSION
+        file["settings"] = json.dumps(settings)
+        file["info"] = info_as_array(info)
+        for field in fields(model):
+            file[field.name] = getattr(model, field.name)
 
 
 def read_model(path: Path) -> tuple[SourceModel, Info, Any]:
@@ -43,17 +56,14 @@ def read_model(path: Path) -> tuple[SourceModel, Info, Any]:
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist.")
     try:
-        with h5py.File(path, "r") as file, TemporaryDirectory() as folder:
+        with h5py.File(path, "r") as file:
             if (version := file.attrs[_MARK]) > _FORMAT_VERSION:
                 raise ValueError(
                     f"{path} has format version {version}, and this release knows up "
                     f"to {_FORMAT_VERSION}. Update mne-harmoni."
                 )
             values = {field.name: file[field.name][()] for field in fields(SourceModel)}
-            (fif := Path(folder, "model-info.fif")).write_bytes(
-                file["info"][()].tobytes()
-            )
-            info = mne.io.read_info(fif, verbose=False)
+            info = info_from_array(file["info"][()])
             settings = json.loads(file["settings"][()])
     except (OSError, KeyError) as error:
         raise ValueError(
