@@ -15,6 +15,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from plain import ALPHA, as_raw, matrix, shaped
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mne_harmoni as mh
 from mne_harmoni._jobs import dispatch, worker
@@ -273,3 +274,20 @@ def test_bad_settings_fail_once_and_later_formats_are_refused(serial, tmp_path):
     )
     with pytest.raises(ValueError, match="Update mne-harmoni"):
         mh.read_networks(record.parent)
+
+
+def test_workers_use_one_thread_and_give_the_others_back(tmp_path, monkeypatch):
+    def threads():
+        return {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"}
+
+    seen, analyse = [], worker.analyse
+    monkeypatch.setattr(
+        worker, "analyse", lambda *args: seen.append(threads()) or analyse(*args)
+    )
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        run([write(tmp_path / "a_raw.fif")], tmp_path / "out", report=False)
+        assert threads() == before
+    if not before:
+        pytest.skip("This BLAS does not say how many threads it uses")
+    assert seen == [{1}]

@@ -1,4 +1,8 @@
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from threading import Barrier
 
 import mne
@@ -119,3 +123,25 @@ def test_the_input_and_its_projectors_stay_as_they_are():
     tidied = mh.datasets.standardize_eeg(raw.set_eeg_reference(projection=True))
     assert raw.info["projs"][0]["data"]["col_names"] == raw.ch_names == ["CZ", "T3"]
     assert tidied.info["projs"][0]["data"]["col_names"] == ["Cz", "T7"]
+
+
+def test_two_processes_fill_one_cache(tmp_path):
+    code = """
+import os, pathlib, sys, time
+from mne_harmoni.datasets._cache import cached
+
+def write(path):  # both are half-way through their file at the same time
+    path.write_text("4")
+    pathlib.Path(sys.argv[1], f"{os.getpid()}.here").touch()
+    while len(list(pathlib.Path(sys.argv[1]).glob("*.here"))) < 2:
+        time.sleep(0.01)
+    path.write_text("42")
+
+print(cached("a", write, pathlib.Path.read_text))
+"""
+    env = os.environ | {"MNE_HARMONI_CACHE": str(tmp_path / "cache")}
+    run = partial(subprocess.check_output, env=env, text=True, timeout=120)
+    with ThreadPoolExecutor(2) as pool:
+        said = pool.map(run, [[sys.executable, "-c", code, tmp_path]] * 2)
+    assert [text.strip() for text in said] == ["42", "42"]
+    assert [path.name for path in (tmp_path / "cache").glob("*/*")] == ["a"]

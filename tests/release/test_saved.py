@@ -6,6 +6,7 @@ seconds=20)`` at 8-12 Hz. Reports are left out, because nothing reads them back.
 
 import dataclasses
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -17,15 +18,20 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, as_raw, matrix, shaped
 
 import mne_harmoni as mh
-
-every_release = pytest.mark.parametrize(
-    "saved",
-    sorted(Path(__file__).with_name("saved").iterdir()),
-    ids=lambda path: path.name,
-)
+from mne_harmoni._jobs.folders import read_record
+from mne_harmoni._jobs.pending import read_pending
+from mne_harmoni._jobs.saving import add_report
 
 
-@every_release
+def releases(pattern):
+    """Run a test on each release that saved such a file."""
+    folders = sorted(Path(__file__).with_name("saved").iterdir())
+    having = [folder for folder in folders if any(folder.glob(pattern))]
+    assert having
+    return pytest.mark.parametrize("saved", having, ids=lambda path: path.name)
+
+
+@releases("group")
 def test_folders(saved):
     a, b, group = (
         mh.read_networks(saved / name) for name in ("a_raw", "b_raw", "group")
@@ -38,13 +44,14 @@ def test_folders(saved):
         assert list(con.attrs["fundamental"]) == [8, 12]
         assert con.attrs["correction"] == ("harmoni" if "corrected" in key else "none")
         assert_allclose(matrix(group[key]), (matrix(con) + matrix(b[key])) / 2)
-    assert mh.stats.asymmetry_index(a["cross"]) == pytest.approx(
+    diagonal = saved.name == "0.1.0"
+    assert mh.stats.asymmetry_index(a["cross"], diagonal=diagonal) == pytest.approx(
         pd.read_csv(saved / "group/summary.csv").asymmetry_before[0]
     )
     assert "removed" in set(mh.classify_edges(a["cross"], a["cross_corrected"]).status)
 
 
-@every_release
+@releases("coef.h5")
 def test_single_files(saved):
     raw = as_raw(shaped(0, seconds=20))
     coef, bicoherence = (
@@ -64,7 +71,7 @@ def test_single_files(saved):
     )
 
 
-@every_release
+@releases("objects.pkl")
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 def test_pickles(saved):
     """MNE's own objects were taken out, because their pickles are MNE's to keep."""
@@ -88,3 +95,28 @@ def test_pickles(saved):
         assert dataclasses.asdict(old[key])
     assert old["significance"].significant.all()
     assert old["simulation"].truth["fundamental"].get_data().sum() == 2
+
+
+@releases("a_raw/sources.h5")
+def test_source_models(saved):
+    model = mh.read_harmonic_sources(saved / "a_raw/sources.h5")
+    table = pd.read_csv(saved / "a_raw/findings.csv")
+    assert model.n_sources_ == len(table) > 0
+    assert_allclose(model.to_data_frame().harmonic_size, table.harmonic_size, 1e-4)
+    raw = as_raw(1e-5 * shaped(0, seconds=20))
+    before, after = (
+        np.diag(matrix(mh.mn_connectivity(one, ALPHA)))
+        for one in (raw, model.apply(raw))
+    )
+    assert after.max() < 0.1 < 0.5 < before.max()
+
+
+@releases("a_raw/pending_report.npz")
+def test_a_pending_report_can_still_be_drawn(saved, tmp_path):
+    folder = shutil.copytree(saved / "a_raw", tmp_path / "a_raw")
+    record = read_record(folder)
+    add_report(*read_pending(folder, record), folder, record)
+    page = (folder / "report.html").read_text()
+    assert "Methods" in page
+    assert "cannot be drawn" not in page
+    assert "could not be made" not in page

@@ -59,7 +59,9 @@ def test_pinned_calls_still_work():
     "line",
     [
         "demo --out d",
-        "run a --out d --correction spatial",
+        "run a --out d --correction spatial --picks meg --exclude A1 --no-screen "
+        "--design t --compare group --levels a b --covariates age --conditions x y "
+        "--no-report",
         "run a b --out d --fundamental 8 12 -n 3 --correction strict --inverse i "
         "--forward f --annot l --sensors --method dSPM --lambda2 0.1 --spacing oct5 "
         "--overwrite --jobs 2 --scheduler s",
