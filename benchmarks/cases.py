@@ -4,7 +4,10 @@ import importlib
 
 CASES = {
     "reference": "networks",
+    "paths": "networks",
+    "command": "networks",
     "spatial": "networks",
+    "spatial_meg": "networks",
     "scaling": "networks",
     "meg": "networks",
     "wide": "networks",

@@ -29,7 +29,7 @@ def participant(minutes: float = 8, n_labels: int = 100) -> tuple[Any, list, Any
 def job(
     raw: Any, labels: list, inverse: Any, fundamental: Any = ALPHA, **options: Any
 ) -> dict:
-    """Run the reference job. Nothing of it is cached but the filters' gains."""
+    """Run the reference job."""
     return mh.harmonic_networks(
         mh.label_time_courses(raw, labels, inverse), fundamental, **options
     )

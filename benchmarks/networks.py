@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,27 +12,78 @@ import numpy as np
 import scipy.fft
 
 import mne_harmoni as mh
+from mne_harmoni._inverse.operators import _LAST_PREPARED
 
-from .common import ALPHA, Rows, allocated, job, once, participant, race, resident
+from .common import (
+    ALPHA,
+    Rows,
+    allocated,
+    analytic,
+    job,
+    once,
+    participant,
+    race,
+    resident,
+)
 
 
 def reference() -> Rows:
     """64 channels, 8 min at 256 Hz, eLORETA on 8,196 sources, 100 labels."""
     inputs = participant()
     data = inputs[0].get_data()
-    floor, ours, auto = race(
+
+    def first() -> None:
+        _LAST_PREPARED.clear()
+        job(*inputs)
+
+    floor, cold, ours, auto = race(
         partial(scipy.fft.rfft, data, workers=1),
+        first,
         partial(job, *inputs),
         partial(job, *inputs, "auto"),
         rounds=15,
     )
     yield "floor: one rfft of the input", f"{floor:.3f} s"
     yield "reference job", f"{ours:.2f} s, {ours / floor:.1f} x floor"
+    yield "with a new operator", f"{cold:.2f} s, {cold / floor:.1f} x floor"
     yield (
         "with the search for the fundamental",
         f"{auto:.2f} s, {auto / floor:.1f} x floor",
     )
     yield "peak memory", f"{allocated(partial(job, *inputs)) / data.nbytes:.1f} x input"
+
+
+def _in_floors(raw: mne.io.BaseRaw, calls: dict[str, Callable], rounds: int) -> Rows:
+    floor, *times = race(
+        partial(scipy.fft.rfft, raw.get_data(), workers=1),
+        *calls.values(),
+        rounds=rounds,
+    )
+    for what, time in zip(calls, times, strict=True):
+        yield what, f"{time:.2f} s, {time / floor:.1f} x floor"
+
+
+def paths() -> Rows:
+    """100 labels of the reference size, as a Raw and as 2 s epochs."""
+    inputs = participant()
+    courses = mh.label_time_courses(*inputs)
+    epochs = mne.make_fixed_length_epochs(courses, 2, preload=True)
+    calls: dict[str, Callable] = {
+        "harmonic_networks, epochs": partial(mh.harmonic_networks, epochs, ALPHA),
+        "remove_harmonics, Raw": partial(mh.remove_harmonics, courses, ALPHA),
+        "remove_harmonics, epochs": partial(mh.remove_harmonics, epochs, ALPHA),
+    }
+    yield from _in_floors(inputs[0], calls, 7)
+
+
+def command() -> Rows:
+    """One recording of the reference size, from its file to its folder."""
+    raw = participant()[0]
+    with TemporaryDirectory() as folder:
+        raw.save(path := Path(folder, "a_raw.fif"))
+        run = partial(mh.run_cohort, [path], folder, overwrite=True)
+        calls = {"with its report": run, "without": partial(run, report=False)}
+        yield from _in_floors(raw, calls, 3)
 
 
 def spatial() -> Rows:
@@ -40,24 +92,42 @@ def spatial() -> Rows:
     crowded = mh.simulation.simulate_crowded_head(
         partner="distant", duration=480, random_state=0
     ).raw
-    floor, *times = race(
-        partial(scipy.fft.rfft, raw.get_data(), workers=1),
-        *(
-            partial(job, one, labels, inverse, correction="spatial")
-            for one in (raw, crowded)
-        ),
-        rounds=5,
-    )
-    for what, time in zip(
-        ("reference job", "on a crowded head with a partner"), times, strict=True
-    ):
-        yield what, f"{time:.2f} s, {time / floor:.0f} x floor"
+    calls: dict[str, Callable] = {
+        what: partial(job, one, labels, inverse, correction="spatial")
+        for what, one in (
+            ("reference job", raw),
+            ("a crowded head with a partner", crowded),
+        )
+    }
+    yield from _in_floors(raw, calls, 5)
 
 
 def scaling() -> Rows:
     """Ten times the duration."""
-    short, long = race(*(partial(job, *participant(m)) for m in (8, 80)), rounds=3)
-    yield "80 min against 8 min", f"{long:.1f} s, {long / short:.1f} x"
+    inputs = [participant(minutes) for minutes in (8, 80)]
+    for correction in ("harmoni", "spatial"):
+        short, long = race(
+            *(partial(job, *one, correction=correction) for one in inputs), rounds=1
+        )
+        yield f"{correction}: 80 min against 8", f"{long:.1f} s, {long / short:.1f} x"
+
+
+def spatial_meg() -> Rows:
+    """The spatial correction of an hour of 306-channel MEG at 1 kHz, read from disk."""
+    rng = np.random.default_rng(0)
+    info = mne.create_info(306, 1000.0, ["grad", "grad", "mag"] * 102)
+    fields = rng.standard_normal((306, 10)).astype(np.float32)
+    with TemporaryDirectory() as folder:
+        # A minute that recurs would be coupled to itself, so each is new.
+        files = [Path(folder, f"{i}_raw.fif") for i in range(60)]
+        for path in files:
+            x = analytic(rng.standard_normal((10, 60_000)), (9, 11), 1000)
+            data = rng.standard_normal((306, 60_000), np.float32)
+            data += fields @ (x + 0.25 * x**2 / abs(x)).real.astype(np.float32)
+            mne.io.RawArray(1e-13 * data, info).save(path)
+        raw = mne.concatenate_raws([mne.io.read_raw(path) for path in files])
+        seconds = once(partial(mh.harmonic_networks, raw, ALPHA, correction="spatial"))
+    yield "ten sources", f"{seconds:.0f} s, {resident():.2f} GB resident"
 
 
 def meg() -> Rows:
@@ -124,11 +194,11 @@ def shifts() -> Rows:
 
 
 def cohort() -> Rows:
-    """81 recordings of the reference size, from file to reports and group analysis."""
+    """Eight recordings of the reference size, from the files to the group report."""
     raw = participant()[0]
     mh.datasets.template_forward(raw.info)
     with TemporaryDirectory() as folder:
-        paths = [Path(folder, f"sub-{i:02}_raw.fif") for i in range(81)]
+        paths = [Path(folder, f"sub-{i:02}_raw.fif") for i in range(8)]
         raw.save(paths[0])
         for path in paths[1:]:
             path.hardlink_to(paths[0])
