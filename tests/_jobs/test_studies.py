@@ -6,7 +6,7 @@ import pytest
 from plain import ALPHA, as_raw
 
 import mne_harmoni as mh
-from mne_harmoni._jobs import analysis
+from mne_harmoni._jobs import saving
 from mne_harmoni._jobs.design import make_design
 from mne_harmoni._jobs.inputs import gather
 
@@ -66,7 +66,7 @@ def person(seed, size, seconds=30):
 
 @pytest.fixture(autouse=True)
 def _no_report(monkeypatch):
-    monkeypatch.setattr(analysis, "draw_recording", lambda *args: None)
+    monkeypatch.setattr(saving, "draw_recording", lambda *args: None)
 
 
 def differing(out):

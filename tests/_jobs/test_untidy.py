@@ -11,13 +11,13 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, as_raw, matrix, shaped
 
 import mne_harmoni as mh
-from mne_harmoni._jobs import analysis
+from mne_harmoni._jobs import saving
 from mne_harmoni._report.recording_page import draw_recording
 
 
 @pytest.fixture(autouse=True)
 def _no_report(monkeypatch):
-    monkeypatch.setattr(analysis, "draw_recording", lambda *args: None)
+    monkeypatch.setattr(saving, "draw_recording", lambda *args: None)
 
 
 @pytest.fixture
@@ -192,7 +192,7 @@ def test_pauses_and_shifted_epochs():
 
 
 def test_a_failing_figure_costs_nothing(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(analysis, "draw_recording", draw_recording)
+    monkeypatch.setattr(saving, "draw_recording", draw_recording)
     raw = as_raw(1e-8 * signals(8), types="mag")
     for i, channel in enumerate(raw.info["chs"]):  # two axes at each place
         channel["loc"][:3] = 0.05 * np.cos(i // 2), 0.05 * np.sin(i // 2), 0.08
