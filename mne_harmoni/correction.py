@@ -110,9 +110,8 @@ def remove_harmonics(
 ) -> Inst:
     """Remove the harmonics of a rhythm from a recording.
 
-    For two fundamentals that reach the
-    same band, call this once for each; repeat the pair of calls to remove the little
-    that the second brings back of the first.
+    For two fundamentals that reach the same band, call this once for each; repeat the
+    pair of calls to remove the little that the second brings back of the first.
 
     Parameters
     ----------

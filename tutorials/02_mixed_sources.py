@@ -30,7 +30,7 @@ for correction in ("harmoni", "spatial"):
         courses, (8, 12), correction=correction, n_surrogates=99, random_state=0
     )
     print(f"{correction}: {test.significant.sum()} significant edges")
-    mh.viz.plot_matrix(test.con, labels=labels)
+    mh.viz.plot_matrix(test, labels=labels)
 
 # %%
 # The sources behind it
@@ -43,9 +43,11 @@ model = mh.HarmonicSources((8, 12)).fit(sim.raw)
 model.plot()
 
 # %%
-# With a forward model, each finding is one row, with a place at both ends.
+# With a forward model, each finding is one row, with a place at both ends, and one
+# arrow. The dots are sources with nothing but a harmonic.
 
 table = model.to_data_frame(forward, labels)
+mh.viz.plot_findings(table, forward)
 table[table.coupled][["label", "partner_label", "partner_coherence", "pvalue"]]
 
 # %%
