@@ -14,6 +14,7 @@ from .._signal.spatial import mix
 from .._utils.types import Array
 
 RIDGE = 1e-3  # keeps alike sources from getting huge, opposite coefficients
+_PIECE = 2**11  # samples
 
 
 def roughness(n: int) -> float:
@@ -59,16 +60,30 @@ def regression(y: Array, w: Array) -> Array:
     return np.linalg.solve(gram.T, mean_product(y, w).T).T
 
 
+def _pieces(x: Array, y: Array) -> list[tuple[Array, Array, float]]:
+    """Cut both bands into pieces that stay in the cache, each with its share."""
+    count = max(1, x.shape[1] // _PIECE)
+    both = zip(*(np.array_split(band, count, axis=1) for band in (x, y)), strict=True)
+    return [(a, b, a.shape[1] / x.shape[1]) for a, b in both]
+
+
 def explained_together(
     filters: Array, x: Array, y: Array, n: int
 ) -> tuple[float, Array]:
     """Return the power that all sources explain together, and its gradient."""
-    w, u = warps(filters, x, n)
-    gram, cross = mean_product(w, w) + RIDGE * np.eye(len(w)), mean_product(y, w)
+    gram, cross = RIDGE * np.eye(len(filters)), np.zeros((len(y), len(filters)))
+    pieces, warped = _pieces(x, y), []
+    for low, high, share in pieces:
+        w, u = warps(filters, low, n)
+        gram = gram + share * mean_product(w, w)
+        cross = cross + share * mean_product(high, w)
+        warped.append((w, u))
     b = np.linalg.solve(gram.T, cross.T).T
-    back = b.conj().T.astype(np.complex64)
-    error = back @ y - (back @ b).astype(np.complex64) @ w
-    return float(np.vdot(b, cross).real), _pull(error, u, x, n)
+    back, slope = b.conj().T.astype(np.complex64), np.zeros(filters.shape)
+    own = (back @ b).astype(np.complex64)
+    for (low, high, share), (w, u) in zip(pieces, warped, strict=True):
+        slope += share * _pull(back @ high - own @ w, u, low, n)
+    return float(np.vdot(b, cross).real), slope
 
 
 def explained_alone(
@@ -79,18 +94,23 @@ def explained_alone(
     With ``carry``, which takes a pattern from x's dimensions to y's, only the
     harmonic with the source's own pattern counts.
     """
-    w, u = warps(filters, x, n)
-    b = cross = mean_product(y, w).T
-    turning = np.zeros(filters.shape)
+    pieces, turns, cross = _pieces(x, y), [], np.zeros((len(filters), len(y)))
+    for low, high, share in pieces:
+        w, u = warps(filters, low, n)
+        cross = cross + share * mean_product(high, w).T
+        turns.append(u)
+    b, slope = cross, np.zeros(filters.shape)
     if carry is not None:
         pattern = filters @ carry.T
         size = np.vecdot(pattern, pattern)[:, None]
         coef = np.vecdot(pattern, cross)[:, None] / size
         b = coef * pattern
-        turning = 2 * (coef.conj() * (cross - b)).real @ carry
+        slope = 2 * (coef.conj() * (cross - b)).real @ carry
     power = np.vecdot(b, b).real[:, None] + 1e-12
-    error = b.conj().astype(np.complex64) @ y
-    return float(np.log(power).sum()), (_pull(error, u, x, n) + turning) / power
+    back = b.conj().astype(np.complex64)
+    for (low, high, share), u in zip(pieces, turns, strict=True):
+        slope += share * _pull(back @ high, u, low, n)
+    return float(np.log(power).sum()), slope / power
 
 
 def climb(

@@ -42,6 +42,7 @@ def fit_sources(
         # How many rounds it takes is not known; each gets a share of what is left.
         found = search.run(options, alpha, lambda: bar.update((1 - bar.n) / 4))
         verdicts = find_partners(search, found, options, frame.view, alpha, least_share)
+        del search  # its copies of the bands are the largest things in memory
         model = _assemble(samples, frame, verdicts, alpha)
     model = model.in_units(recording.scale)
     if not len(model):
@@ -134,7 +135,8 @@ def _assemble(
     filters = found.filters @ frame.to_x
     harmonics, plain, rest = _regress(samples, filters)
     x = samples.x
-    coef = divide(inner(rest, warp(x, samples.n)), inner(x, x).real)
+    local = [inner(y, warp(row, samples.n)) for row, y in zip(x, rest, strict=True)]
+    coef = divide(np.array(local), inner(x, x).real)
 
     certain = coupled | (found.pvalues <= alpha)
     patterns, partners = np.zeros(plain.shape), np.zeros_like(plain)

@@ -148,8 +148,7 @@ def _split(search: Search, rest: Array, found: Found, view: Array) -> list[Split
 
 def _pattern_variance(search: Search, pattern: Array, s: Array) -> float:
     """Return the variance of a pattern's entries, as the harmonic band weighs them."""
-    others = search.x - pattern.astype(np.complex64)[:, None] * s
-    sums = search.stretches.sums(others, s) @ search.carry.T
+    sums = search.stretches.sums(search.x, s, less=pattern) @ search.carry.T
     along = search.carry @ pattern.real
     gain = np.sum(search.carry**2) - along @ along
     return float(np.sum(np.abs(sums) ** 2) / 2 / max(gain, 1e-9 * along @ along))
@@ -162,8 +161,7 @@ def is_lagged(
     if (n_free := len(pattern) - len(own)) < 1:
         return False
     outside = np.eye(len(pattern)) - np.linalg.pinv(own) @ own
-    others = x - pattern.astype(np.complex64)[:, None] * s
-    sums = stretches.sums(others, s).imag @ outside
+    sums = stretches.sums(x, s, less=pattern).imag @ outside
     power, variance = np.sum((outside @ pattern.imag) ** 2), np.sum(sums**2)
     dof = np.clip(variance**2 / _square_trace(sums), 1, n_free)
     return bool(stats.f.sf(power / variance, dof, dof * (len(sums) - 1)) < _LAGGED)

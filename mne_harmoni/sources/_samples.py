@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from .._recording.recording import Recording
 from .._signal.bandpass import Block, FilterBank, step_for
+from .._signal.phase import inner
 from .._signal.spatial import covariance, mix, whitener
 from .._utils.checks import check_memory
 from .._utils.types import Array, Band
@@ -32,13 +33,19 @@ class Stretches:
         length = max(1, min(round(_STRETCH * per_unit), n_times // _FEWEST_STRETCHES))
         return cls(np.arange(n_times // length) * length, max(1, length / per_unit))
 
-    def sums(self, a: Array, b: Array) -> Array:
+    def sums(self, a: Array, b: Array, less: Array | None = None) -> Array:
         """Split ``<a conj(b)>`` into each stretch's centred part, (stretch, row of a).
 
         Their sum of squares estimates the mean's variance, with no assumption about
-        spectra or about amplitudes that rise and fall together.
+        spectra or about amplitudes that rise and fall together. With ``less``, each
+        row of ``a`` first loses that much of ``b``.
         """
-        sums = np.add.reduceat(a * b.conj(), self.starts, axis=1).T.astype(complex)
+        last = self.starts[-1]
+        shape = len(self.starts) - 1, last // max(len(self.starts) - 1, 1)
+        even = inner(a[:, :last].reshape(len(a), *shape), b[:last].reshape(shape))
+        sums = np.vstack([even.T, inner(a[:, last:], b[last:])])
+        if less is not None:
+            sums -= np.add.reduceat(np.abs(b) ** 2, self.starts)[:, None] * less
         share = np.diff(self.starts, append=len(b))[:, None] / len(b)
         # Centring loses one stretch, and the cuts lose what neighbours share.
         kept = (1 - 1 / len(self.starts)) * (1 - 0.5 / self.length)
@@ -91,6 +98,7 @@ class Samples:
         bank = FilterBank(recording.sfreq, own, bands[1], step, linear=True)
         blocks = list(recording.blocks(bank, watch=False))  # spikes are left out below
         x, y = (np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in own)
+        blocks = [replace(block, signals={1: block.signals[1]}) for block in blocks]
         basis = _basis(x, y, max(2, int(n_independent / _SAMPLES_PER_DIMENSION)))
         kept = ~_spikes(mix(basis, y), round(_AROUND_SPIKE * rate / width))
         kept &= np.hstack([block.weights > 0 for block in blocks])
@@ -100,7 +108,7 @@ class Samples:
         return cls(
             bank,
             n,
-            [replace(block, signals={1: block.signals[1]}) for block in blocks],
+            blocks,
             kept,
             x,
             y,
@@ -124,9 +132,12 @@ def _spikes(y: Array, reach: int) -> Array:
     """
     power = np.ones(y.shape[1], np.float32)
     for _ in range(3):  # a spike must not hide by inflating the covariance
-        damped = y * np.sqrt(np.median(power) / np.maximum(power, np.median(power)))
-        white = mix(whitener(covariance(damped)), y)
-        power = (white.real**2 + white.imag**2).sum(axis=0) + np.float32(1e-20)
+        damping = np.sqrt(np.median(power) / np.maximum(power, np.median(power)))
+        white = whitener(covariance(y * damping))
+        parts = mix(white, y).view(np.float32)
+        squares = np.einsum("ct,ct->t", parts, parts)
+        power = squares[::2] + squares[1::2] + np.float32(1e-20)
+        del parts
     # The fewer the dimensions, the more the power varies with ordinary bursts.
     beyond = power > (3.5 + 60 / len(white)) * np.median(power)
     around = ndimage.maximum_filter1d(beyond, 2 * reach + 1)

@@ -228,8 +228,7 @@ class Search:
     ) -> tuple[float, float]:
         """Return what a source explains over its chance level, and its p-value."""
         b = mean_product(rest, w[None])[:, 0]
-        left = rest - b.astype(np.complex64)[:, None] * w
-        sums = self.stretches.sums(left, w)
+        sums = self.stretches.sums(rest, w, less=b)
         variance = np.sum(np.abs(sums) ** 2) / max(len(b) - np.vdot(b, b).real, 1e-3)
         along = normalized(b if free else self.carry @ filters)
         if not free:

@@ -41,7 +41,8 @@ def coupled():
 
 @pytest.mark.parametrize("n", [2, 3])
 @pytest.mark.parametrize("own", [None, False, True])
-def test_gradients_are_those_of_the_explained_power(n, own):
+def test_gradients_are_those_of_the_explained_power(n, own, monkeypatch):
+    monkeypatch.setattr(_explained, "_PIECE", 60)  # three unequal pieces
     rng = np.random.default_rng(0)
     x, y = (rng.standard_normal((2, 4, 400)).astype("f4").view("c8")).copy()
     y += plain.warp(x[0] + 0.5 * x[1], n).astype("c8")
