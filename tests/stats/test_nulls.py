@@ -184,3 +184,12 @@ def test_the_network_statistic_joins_weak_edges(with_leakage):
         > mh.stats.compare_groups(a, b, **options).significant.sum() + 3
     )
     assert found.sum() <= found[:4, 6:10].sum() + 2
+
+
+def test_before_against_after_finds_the_false_edge_of_the_toy():
+    sims = [mh.simulation.simulate_pair(1, random_state=seed) for seed in range(16)]
+    networks = [mh.harmonic_networks(s.raw, s.fundamental, bands=s.bands) for s in sims]
+    before, after = ([one[k] for one in networks] for k in ("cross", "cross_corrected"))
+    test = mh.stats.compare_networks(before, after, standardize=False)
+    assert test.significant[0, 1]
+    assert test.difference[0, 1] < 0
