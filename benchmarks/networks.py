@@ -107,7 +107,7 @@ def scaling() -> Rows:
     inputs = [participant(minutes) for minutes in (8, 80)]
     for correction in ("harmoni", "spatial"):
         short, long = race(
-            *(partial(job, *one, correction=correction) for one in inputs), rounds=1
+            *(partial(job, *one, correction=correction) for one in inputs), rounds=2
         )
         yield f"{correction}: 80 min against 8", f"{long:.1f} s, {long / short:.1f} x"
 

@@ -106,8 +106,9 @@ class Search:
         """Whiten ``y`` by its rest; return that search, the rest and the filter."""
         rest = self.rest(filters)
         white = whitener(covariance(rest) + 1e-5 * covariance(self.y))
+        rest = mix(white, rest)  # first, so that only two new copies exist at once
         own = replace(self, y=mix(white, self.y), carry=white @ self.carry)
-        return own, mix(white, rest), white
+        return own, rest, white
 
     def start_options(self, channels: Array, rng: np.random.Generator) -> Array:
         """Return filters to start from, on as many dimensions as the data allow."""
@@ -128,8 +129,7 @@ class Search:
         # First, sources whose coupled activity may lie anywhere.
         few, found = self.within(d), Found.none(d)
         while len(found) < most:
-            own, rest, _ = few.whitened(found.filters)
-            new = own.next_round(rest, found.filters, options, alpha, free=True)
+            new = few.next_free(found, options, alpha)
             tick()
             if not len(new):
                 break
@@ -165,11 +165,15 @@ class Search:
         """Return the sources and the next best ones, all fitted freely together."""
         most = min(self._most, len(found) + _N_SPARE)
         for _ in range(2):
-            own, rest, _ = self.whitened(found.filters)
-            few = own.within(options.shape[1])
-            new = few.next_round(rest, found.filters, options, np.inf, free=True)
+            new = self.next_free(found, options, np.inf)
             found = self.refit(found.plus(new.padded(len(self.x)), most), 15)
         return replace(found, free=np.ones(len(found), bool))
+
+    def next_free(self, found: Found, options: Array, alpha: float) -> Found:
+        """Return new sources whose coupled activity may lie anywhere."""
+        own, rest, _ = self.whitened(found.filters)
+        few = own.within(options.shape[1])
+        return few.next_round(rest, found.filters, options, alpha, free=True)
 
     def _plus_weak(
         self, found: Found, options: Array, alpha: float, most: int
