@@ -2,40 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
 from .._recording.objects import has_position
-from .._utils.canvas import canvas, finish
-from .._utils.types import AxesLike
+from .._utils.canvas import canvas
+from .._utils.types import Array, AxesLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from mne import Info
 
-    from ._gcfd import GCFD
 
-
-def plot_pairs(gcfd: GCFD, ch_type: str | None, axes: AxesLike, show: bool) -> Figure:
-    """Draw each pair's patterns, the reference band above the fit band."""
-    rows = np.array([gcfd.info.ch_names.index(name) for name in gcfd.ch_names_])
-    types = np.array(gcfd.info.get_channel_types())[rows]
-    keep = types == (ch_type or types[0])
-    if keep.sum() < 2 or not all(
-        has_position(gcfd.info["chs"][row]) for row in rows[keep]
-    ):
+def draw_pairs(
+    patterns: Array,
+    info: Info,
+    titles: Sequence[str],
+    freqs: Sequence[float],
+    ch_type: str | None,
+    axes: AxesLike,
+) -> Figure:
+    """Draw patterns (band, pair, channel of ``info``), a band in each row."""
+    types = np.array(info.get_channel_types())
+    rows = np.flatnonzero(types == (ch_type or types[0]))
+    if len(rows) < 2 or not all(has_position(info["chs"][row]) for row in rows):
         raise ValueError(
             "A scalp map needs two or more channels, all with positions in info."
         )
-    info, n = mne.pick_info(gcfd.info, rows[keep], verbose=False), len(gcfd.plv_)
+    info, n = mne.pick_info(info, rows, verbose=False), len(titles)
     figure, flat = canvas(axes, (0.6 + 1.8 * n, 4), (2, n))
-    for ax, pattern in zip(flat, np.vstack(gcfd.patterns_), strict=True):
-        mne.viz.plot_topomap(pattern[keep], info, axes=ax, cmap="RdBu_r", show=False)
-    for i, (plv, harmonic) in enumerate(zip(gcfd.plv_, gcfd.is_harmonic_, strict=True)):
-        flat[i].set_title(
-            f"PLV {plv:.2f}\n" + "alike: harmonic?" * bool(harmonic), fontsize=10
-        )
-    for ax, k in zip(flat[::n], gcfd.ratio, strict=True):
-        ax.set_ylabel(f"{k * gcfd.base_freq_:.3g} Hz")
-    return finish(figure, show)
+    for ax, pattern in zip(flat, patterns.reshape(2 * n, -1), strict=True):
+        mne.viz.plot_topomap(pattern[rows], info, axes=ax, cmap="RdBu_r", show=False)
+    for ax, title in zip(flat, titles, strict=False):
+        ax.set_title(title, fontsize=10)
+    for ax, frequency in zip(flat[::n], freqs, strict=True):
+        ax.set_ylabel(f"{frequency:.3g} Hz")
+    return figure

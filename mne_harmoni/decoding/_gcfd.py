@@ -12,14 +12,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._recording.objects import (
-    as_items,
     is_many,
-    kind_of,
-    names_of,
-    pick_names,
 )
-from .._recording.recording import Recording
 from .._signal.surrogates import p_values, shuffled_segments
+from .._utils.canvas import finish
 from .._utils.checks import (
     as_generator,
     check_memory,
@@ -27,7 +23,6 @@ from .._utils.checks import (
     check_probability,
     check_ratio,
     check_whole,
-    listing,
 )
 from .._utils.messages import Verbose, logged, progress
 from .._utils.threads import one_thread
@@ -37,15 +32,16 @@ from .._utils.types import (
     AxesLike,
     Band,
     Inst,
-    Item,
     Picks,
     Seed,
     Sensors,
 )
 from ..labels import label_time_courses
-from ._figure import plot_pairs
+from ._figure import draw_pairs
+from ._inputs import as_object, open_inputs
+from ._patterns import in_units
 from ._phase_fit import PhaseFit, locking
-from ._spaces import Space, analytic_spans, trial_samples
+from ._spaces import search_spaces, trial_samples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -183,9 +179,12 @@ class GCFD(TransformerMixin, BaseEstimator):
         if not bases:
             raise ValueError("base_freq is empty.")
         bands = [self._bands(base) for base in bases]
-        check_whole("n_components", self.n_components, 1)
+        n, n_ssd = check_whole("n_components", self.n_components, 1), self.n_ssd
+        n_ssd = None if n_ssd is None else max(n, check_whole("n_ssd", n_ssd, 1))
         check_probability("harmonic_below", self.harmonic_below)
-        recording, given = self._open(inst, references)
+        recording, given = open_inputs(
+            inst, references, self.info, self.picks, self.reject_by_annotation
+        )
         for pair in bands:
             recording = recording.for_bands(pair)
         if recording.flat.all():
@@ -203,7 +202,10 @@ class GCFD(TransformerMixin, BaseEstimator):
         rate = 2 * self.half_width * max(8, 3 * max(self._powers))
         rng = as_generator(self.random_state)
         with one_thread():
-            spaces = [self._spaces(recording, given, pair, rate) for pair in bands]
+            spaces = [
+                search_spaces(recording, given, pair, rate, n, n_ssd, self.refit)
+                for pair in bands
+            ]
             # The permutation test repeats the search on these.
             self._searched = [(starts, second.sources) for _, second, starts in spaces]
             self._trials = trial_samples(recording, rate)
@@ -222,7 +224,13 @@ class GCFD(TransformerMixin, BaseEstimator):
         patterns = np.array(
             [first.patterns(signals), second.patterns(v @ second.sources)]
         )
-        self._store(recording, filters, patterns, plv, own)
+        order = np.argsort(-plv, kind="stable")
+        self.ch_names_, self.reference_index_ = recording.names, order
+        self.plv_ = plv[order]
+        self.filters_, self.patterns_, self.pattern_divergence_, outside = in_units(
+            recording, filters[:, order], patterns[:, order], [own[k] for k in order]
+        )
+        self.is_harmonic_ = outside < self.harmonic_below
         recording.warn_flat("They get no weight")
         return self
 
@@ -234,29 +242,6 @@ class GCFD(TransformerMixin, BaseEstimator):
                 "base_freq_": state["base_freq"],
             }
         super().__setstate__(state)
-
-    def _spaces(
-        self,
-        recording: Recording,
-        given: tuple[list[Item], list[str]] | None,
-        bands: dict[int, Band],
-        rate: float,
-    ) -> tuple[Space, Space, Array]:
-        """Return both bands, and the references or the sources to find them among."""
-        n, (low, high) = self.n_components, bands.values()
-        n_ssd = (
-            None if self.n_ssd is None else max(n, check_whole("n_ssd", self.n_ssd, 1))
-        )
-        first = Space.of(recording, low, rate, (n_ssd or n) if given is None else None)
-        second = Space.of(recording, high, rate, n_ssd)
-        if given is None:
-            return first, second, first.sources if self.refit else first.sources[:n]
-        starts = np.hstack(analytic_spans(recording.alongside(given), low, rate)[0])
-        return (
-            first,
-            second,
-            starts / np.sqrt(np.mean(np.abs(starts) ** 2, axis=1, keepdims=True)),
-        )
 
     def _bands(self, base: float) -> dict[int, Band]:
         half, (p, q) = (
@@ -275,45 +260,6 @@ class GCFD(TransformerMixin, BaseEstimator):
         p, q = check_ratio(self.ratio)
         return p // gcd(p, q), q // gcd(p, q)
 
-    def _wrap(self, data: Inst | Array, info: Info | None = None) -> Inst:
-        """Return MNE objects as they are, and an array as one."""
-        if not isinstance(data, np.ndarray):
-            return data
-        info = self.info if info is None else info
-        if data.ndim not in (2, 3) or data.shape[-2] != info["nchan"]:
-            raise ValueError(
-                f"An array must be ([n_epochs,] {info['nchan']}, n_times); got "
-                f"{data.shape}."
-            )
-        if data.ndim == 2:
-            return mne.io.RawArray(data, info, verbose=False)
-        return mne.EpochsArray(data, info, proj=False, verbose=False)
-
-    def _open(
-        self, inst: Inst | Array, references: Inst | Sequence[str] | Array
-    ) -> tuple[Recording, tuple[list[Item], list[str]] | None]:
-        """Return the recording, and the objects and channels of given references."""
-        if not isinstance(self.info, mne.Info):
-            raise TypeError(f"info must be an Info; got {type(self.info).__name__}.")
-        items = as_items(self._wrap(inst))
-        if kind_of(items[0]) == "stc":
-            raise TypeError("GCFD works on sensors: pass a Raw or Epochs.")
-        names, given = pick_names(items, self.picks), None
-        references = [references] if isinstance(references, str) else references
-        if is_many(references) and all(isinstance(name, str) for name in references):
-            given = items, pick_names(items, list(references))
-            names = [name for name in names if name not in references]
-        elif references is not None:
-            if isinstance(references, np.ndarray):
-                references = np.atleast_2d(references)
-                info = mne.create_info(references.shape[-2], items[0].info["sfreq"])
-                references = self._wrap(references, info)
-            others = as_items(references)
-            given = others, names_of(others[0])
-        if unknown := [name for name in names if name not in self.info.ch_names]:
-            raise ValueError(f"info lacks the data's channels {listing(unknown)}.")
-        return Recording.open(items, names, self.reject_by_annotation), given
-
     def _search(
         self, first: Array, second: Array, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
@@ -325,46 +271,6 @@ class GCFD(TransformerMixin, BaseEstimator):
         else:
             v = fit.each(second, first, *self._powers)
         return first, v, locking(first, v @ second, *self._powers)
-
-    def _store(
-        self,
-        recording: Recording,
-        filters: Array,
-        patterns: Array,
-        plv: Array,
-        own: list[Array],
-    ) -> None:
-        """Keep the results in the data's units, sorted and with definite signs."""
-        order = np.argsort(-plv, kind="stable")
-        patterns = patterns[:, order] * np.where(recording.flat, 0, recording.scale)
-        # Tesla must count as much as volts in a cosine.
-        types = np.array(recording.items[0].get_channel_types(recording.names))
-        sizes = np.array(
-            [np.sqrt(np.mean(patterns[..., types == kind] ** 2)) or 1 for kind in types]
-        )
-        even, units = (
-            patterns / sizes,
-            np.where(recording.flat, 0, recording.scale) / sizes,
-        )
-        signs = np.sign(
-            np.take_along_axis(even, np.abs(even).argmax(axis=2)[..., None], 2)
-        )
-        even /= np.linalg.norm(even, axis=2, keepdims=True)
-        self.ch_names_, self.reference_index_, self.plv_ = (
-            recording.names,
-            order,
-            plv[order],
-        )
-        self.filters_, self.patterns_ = (
-            signs * filters[:, order] / recording.scale,
-            signs * patterns,
-        )
-        self.pattern_divergence_ = np.maximum(1 - np.abs(np.vecdot(*even)), 0)
-        inside = [
-            np.linalg.norm(one @ np.linalg.qr((own[k] * units).T).Q)
-            for k, one in zip(order, even[1], strict=True)
-        ]
-        self.is_harmonic_ = 1 - np.array(inside) < self.harmonic_below
 
     def get_sources(self, inst: Inst | Array) -> Inst:
         """Return the filters' outputs, not band-passed, as an MNE object.
@@ -389,9 +295,9 @@ class GCFD(TransformerMixin, BaseEstimator):
             for side in ("reference", "fit")
             for i in range(len(self.plv_))
         ]
-        matrix = DataFrame(np.vstack(self.filters_), columns=self.ch_names_)
+        matrix = DataFrame(np.vstack([*self.filters_]), columns=self.ch_names_)
         return label_time_courses(
-            self._wrap(inst),
+            as_object(inst, self.info),
             names,
             matrix,
             reject_by_annotation=self.reject_by_annotation,
@@ -487,4 +393,12 @@ class GCFD(TransformerMixin, BaseEstimator):
             The figure.
         """
         check_is_fitted(self)
-        return plot_pairs(self, ch_type, axes, show)
+        rows = [self.info.ch_names.index(name) for name in self.ch_names_]
+        info = mne.pick_info(self.info, rows, verbose=False)
+        titles = [
+            f"PLV {plv:.2f}\n" + "alike: harmonic?" * bool(harmonic)
+            for plv, harmonic in zip(self.plv_, self.is_harmonic_, strict=True)
+        ]
+        freqs = [k * self.base_freq_ for k in self.ratio]
+        figure = draw_pairs(self.patterns_, info, titles, freqs, ch_type, axes)
+        return finish(figure, show)

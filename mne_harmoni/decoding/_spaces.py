@@ -12,6 +12,7 @@ from .._utils.types import Array, Band
 from ..sources._explained import normalized
 from ..sources._own_space import OwnSpaces
 from ..sources._samples import Stretches
+from ._inputs import References
 
 _FLANK = 3.0  # the flanks reach this many half-widths from the band's centre
 
@@ -143,3 +144,25 @@ def trial_samples(recording: Recording, rate: float) -> list[Array]:
             samples
         )
     return [np.array(samples) for samples in alike.values()]
+
+
+def search_spaces(
+    recording: Recording,
+    given: References | None,
+    bands: dict[int, Band],
+    rate: float,
+    n_pairs: int,
+    n_ssd: int | None,
+    refit: bool,
+) -> tuple[Space, Space, Array]:
+    """Return both bands, and the references or the sources to find them among."""
+    low, high = bands.values()
+    first = Space.of(
+        recording, low, rate, (n_ssd or n_pairs) if given is None else None
+    )
+    second = Space.of(recording, high, rate, n_ssd)
+    if given is None:
+        return first, second, first.sources if refit else first.sources[:n_pairs]
+    starts = np.hstack(analytic_spans(recording.alongside(given), low, rate)[0])
+    sizes = np.sqrt(np.mean(np.abs(starts) ** 2, axis=1, keepdims=True))
+    return first, second, starts / sizes
