@@ -1,4 +1,5 @@
 from . import datasets, decoding, simulation, stats, viz
+from .analysis import HarmonicAnalysis, analyze, read_analysis
 from .bands import find_fundamental, find_rhythms
 from .cohort import read_networks, run_cohort
 from .comodulograms import comodulogram
@@ -20,9 +21,11 @@ from .waveform import waveform_shape
 
 __version__: str
 __all__ = [
+    "HarmonicAnalysis",
     "HarmonicSources",
     "RebuiltWaveform",
     "add_to_report",
+    "analyze",
     "annotate_outliers",
     "artifact_match",
     "bundle_edges",
@@ -41,6 +44,7 @@ __all__ = [
     "label_leakage",
     "label_time_courses",
     "mn_connectivity",
+    "read_analysis",
     "read_harmonic_sources",
     "read_networks",
     "rebuild_waveform",

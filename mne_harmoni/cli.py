@@ -122,7 +122,7 @@ def _complain(message: object, *details: object) -> None:
 def _demo(args: argparse.Namespace) -> int:
     import mne
 
-    from ._jobs.demo import run_demo
+    from ._runs.demo import run_demo
 
     with mne.use_log_level("warning"):
         run_demo(args.out / "demo", _say)
@@ -130,12 +130,13 @@ def _demo(args: argparse.Namespace) -> int:
 
 
 def _run(args: argparse.Namespace) -> int:
+    from ._utils.messages import with_flags
     from .cohort import run_cohort
 
     options = vars(args)
     del options["command"]
     options["fundamental"] = options["fundamental"] or "auto"
-    with warnings.catch_warnings():
+    with with_flags(), warnings.catch_warnings():
         warnings.simplefilter("always", RuntimeWarning)
         warnings.showwarning = _complain  # type: ignore[assignment]
         table = run_cohort(**options, verbose="info")

@@ -9,17 +9,20 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._jobs.design import make_design
-from ._jobs.dispatch import dispatch
-from ._jobs.folders import check_format, folders_for, read_network, read_record
-from ._jobs.group import Study, write_group
-from ._jobs.inputs import gather
-from ._jobs.settings import Settings
-from ._jobs.tables import summary
-from ._jobs.worker import Task
+from ._inputs.files import gather
+from ._runs.dispatch import dispatch
+from ._runs.folders import folders_for
+from ._runs.outcomes import summary
+from ._runs.settings import Settings
+from ._runs.worker import Task
+from ._study.design import make_design
+from ._study.group import Study, write_group
 from ._utils.files import clear_stages
 from ._utils.messages import Verbose, logged, logger, warn
 from ._utils.types import FilePath
+from .analysis._folders import read_network
+from .analysis._options import flag, words
+from .analysis._saving import recorded
 from .bands._choice import Fundamental
 from .datasets._atlases import atlas_file, is_atlas
 
@@ -63,7 +66,8 @@ def run_cohort(
 ) -> DataFrame:
     """Analyse many recordings, each into a folder, and then the group.
 
-    This is ``mne-harmoni run``; :doc:`/command` describes its steps and its folders.
+    This is ``mne-harmoni run``, which calls :func:`analyze` on each; see
+    :doc:`/command`.
 
     Parameters
     ----------
@@ -132,27 +136,35 @@ def run_cohort(
         it has no statistics, if so.
     """
     settings = Settings(
-        fundamental,
-        n,
-        correction,
-        _absolute(inverse),
-        _absolute(forward),
-        _absolute(atlas_file(str(annot)) if is_atlas(annot) else annot),
-        sensors,
-        method,
-        lambda2,
-        spacing,
-        _words(picks),
-        _words(exclude),
-        screen,
-    )
+        fundamental=fundamental,
+        n=n,
+        correction=correction,
+        inverse=_absolute(inverse),
+        forward=_absolute(forward),
+        annot=_absolute(atlas_file(str(annot)) if is_atlas(annot) else annot),
+        sensors=sensors,
+        method=method,
+        lambda2=lambda2,
+        spacing=spacing,
+        picks=picks,
+        exclude=exclude,
+        screen=screen,
+    ).checked()
     described = settings.described()
-    parts = dict.fromkeys(_words(conditions)) or [None]
+    parts = dict.fromkeys(words("conditions", conditions)) or [None]
     inputs = [replace(one, condition=part) for one in gather(paths) for part in parts]
-    plan = make_design(inputs, design, compare, _words(levels), _words(covariates))
+    plan = make_design(
+        inputs,
+        design,
+        compare,
+        words("levels", levels),
+        words("covariates", covariates),
+    )
     out = Path(out).expanduser().absolute()
     if out.exists() and not out.is_dir():
-        raise NotADirectoryError(f"out must be a folder, but {out} is a file.")
+        raise NotADirectoryError(
+            f"{flag('out')} must be a folder, but {out} is a file."
+        )
     tasks = [
         Task(one, folder, settings, overwrite, bool(report))
         for one, folder in zip(inputs, folders_for(inputs, out), strict=True)
@@ -183,10 +195,6 @@ def run_cohort(
     return table
 
 
-def _words(given: str | Sequence[str] | None) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
-
-
 def _absolute(path: str | PathLike[str] | None) -> str | None:
     return None if path is None else str(Path(path).expanduser().absolute())
 
@@ -205,9 +213,4 @@ def read_networks(folder: str | PathLike[str]) -> dict[str, SpectralConnectivity
         With the keys of :func:`harmonic_networks`.
     """
     folder = Path(folder)
-    if (record := read_record(folder)) is None:
-        raise FileNotFoundError(
-            f"{folder} holds no results: it has no readable result.json."
-        )
-    check_format(folder, record)
-    return {key: read_network(folder, key) for key in record["networks"]}
+    return {key: read_network(folder, key) for key in recorded(folder)["networks"]}

@@ -16,11 +16,10 @@ from ._inverse.label_filters import (
 )
 from ._inverse.moments import FitBand
 from ._inverse.regions import atlas_of, check_src
-from ._recording.clean_spans import chunks
 from ._recording.geometry import note_geometry
 from ._recording.objects import as_items, is_many, kind_of, names_of
 from ._recording.outputs import as_given, from_estimates, raw_on_disk, with_channels
-from ._recording.readers import Reader
+from ._recording.readers import Reader, chunks
 from ._recording.recording import Recording
 from ._utils.checks import check_memory, check_option
 from ._utils.messages import Verbose, logged, progress

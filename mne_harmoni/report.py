@@ -5,20 +5,39 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
+from warnings import catch_warnings
 
-from ._recording.objects import as_items, names_of
+import numpy as np
+
+from ._graphs.graph import as_graph
+from ._recording.objects import as_items, kind_of, names_of
+from ._recording.recording import Recording
+from ._report.answer import answer
+from ._report.contents import Account
+from ._report.exhibits import (
+    all_rhythms,
+    bands_of,
+    describe_model,
+    summarize,
+    with_waveforms,
+)
 from ._report.page import Section
 from ._report.recording_page import draw_recording
-from ._summary.findings import describe_model
-from ._summary.recording import Account, summarize
 from ._utils.types import Inst, NetworkLike
+from .connectivity._corrections import fit_correction
+from .connectivity._indices import Nodes
+from .connectivity._networks import connect, network_set
 from .sources import HarmonicSources
+from .stats import EdgeSignificance
+from .stats._shifts import significances
 
 if TYPE_CHECKING:
     from mne import Forward, Label, Report
     from mne_connectivity import SpectralConnectivity
 
 __all__ = ["add_to_report"]
+
+_KEYS = {"cross", "cross_corrected", "harmonic", "harmonic_corrected"}
 
 
 def add_to_report(
@@ -38,7 +57,9 @@ def add_to_report(
     """Add a section on harmonics and corrected networks to a report.
 
     It opens with the answer in a few sentences. The evidence follows: the sources, the
-    rhythm, the networks' edges beyond chance, warnings and methods.
+    rhythm, the networks' edges beyond chance, warnings and methods. This is for
+    networks that you measured yourself; :meth:`HarmonicAnalysis.report` draws an
+    analysis.
 
     Parameters
     ----------
@@ -75,13 +96,46 @@ def add_to_report(
         [lines] if isinstance(lines, str) else lines for lines in (notes, warnings)
     )
     account = Account(list(notes), list(warnings), methods)
-    items = None if inst is None else as_items(inst)
-    summary = summarize(networks, items, labels, leakage)
-    if model is not None:
-        fits = items is not None and set(model.ch_names_) <= set(names_of(items[0]))
-        summary = replace(
-            summary,
-            findings=describe_model(model, items if fits else None, forward, labels),
+    if not isinstance(networks, Mapping) or _KEYS - set(networks):
+        raise ValueError(
+            "networks must be the result of harmonic_networks, with a correction."
         )
-    draw_recording(page, summary, account)
+    cross, sensors = as_graph(networks["cross"], "networks['cross']"), None
+    if inst is None:
+        summary = summarize(networks, {}, labels, leakage)
+    else:
+        items = as_items(inst)
+        nodes = Recording.open(items, cross.names).for_bands(bands_of(cross))
+        summary = replace(
+            with_waveforms(
+                summarize(networks, _tests(nodes, networks), labels, leakage), nodes
+            ),
+            info=None if kind_of(items[0]) == "stc" else items[0].info,
+            rhythms=all_rhythms(nodes),
+        )
+        if model is not None and set(model.ch_names_) <= set(names_of(items[0])):
+            sensors = Recording.open(items, model.ch_names_)
+    if model is not None:
+        findings = describe_model(model, sensors, forward, labels)
+        summary = replace(summary, findings=findings)
+    draw_recording(page, summary, account, answer(summary, account))
     return report
+
+
+def _tests(
+    nodes: Recording, networks: Mapping[str, SpectralConnectivity]
+) -> dict[str, EdgeSignificance]:
+    """Test some networks, if they are those of the signals as a whole."""
+    given = as_graph(networks["cross_corrected"])
+    bands, name = bands_of(given), given.attrs["correction"]
+    measures = network_set(max(bands), name)
+    # The warnings came with the networks.
+    with catch_warnings(action="ignore", category=RuntimeWarning):
+        fitted = fit_correction(name, nodes, bands)
+        again = connect(
+            nodes, bands, measures, fitted, Nodes.of(nodes, None, len(measures))
+        )
+        own = as_graph(again["cross_corrected"]).values
+        if not np.allclose(own, given.values, atol=1e-3, equal_nan=True):
+            return {}
+        return significances(again, nodes, bands, fitted)

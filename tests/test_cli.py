@@ -46,7 +46,7 @@ def test_demo(tmp_path, capsys):
 def test_the_answer_for_real_alpha(s003_path, tmp_path, capsys):
     assert run("run", s003_path, "--out", tmp_path, "--spacing", "oct5") == 0
     text = capsys.readouterr().out
-    left, mixed = re.search(r"(\d+) are beyond chance.*explains (\d+)", text).groups()
+    left, mixed = re.search(r"(\d+) are beyond chance.*explain (\d+)", text).groups()
     assert int(mixed) >= 0.9 * int(left) > 0
     assert "No coupling between sources remains" in text
     record = json.loads((tmp_path / "S003R02/result.json").read_text())

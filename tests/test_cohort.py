@@ -18,9 +18,9 @@ from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mne_harmoni as mh
-from mne_harmoni._jobs import dispatch, worker
-from mne_harmoni._jobs.text_tables import write_csv
+from mne_harmoni._runs import dispatch, worker
 from mne_harmoni._utils.files import staged
+from mne_harmoni._utils.spreadsheets import write_csv
 
 
 def write(path, seed=0, names=None):
@@ -280,9 +280,9 @@ def test_workers_use_one_thread_and_give_the_others_back(tmp_path, monkeypatch):
     def threads():
         return {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"}
 
-    seen, analyse = [], worker.analyse
+    seen, analyse = [], worker.analyze
     monkeypatch.setattr(
-        worker, "analyse", lambda *args: seen.append(threads()) or analyse(*args)
+        worker, "analyze", lambda *a, **k: seen.append(threads()) or analyse(*a, **k)
     )
     with threadpool_limits(2, "blas"):
         before = threads()

@@ -94,6 +94,24 @@ def sensor_filters(
     if picks is not None:
         raise ValueError("picks is for a matrix; this operator names its channels.")
     recording = open_on(operator_channels(operator))
+    return operator_filters(
+        recording, labels, operator, src, method, lambda2, mode, center, fit_band
+    )
+
+
+def operator_filters(
+    recording: Recording,
+    labels: LabelSpec,
+    operator: Operator,
+    src: SourceSpaces,
+    method: str,
+    lambda2: float,
+    mode: str,
+    center: bool | None,
+    fit_band: FitBand,
+) -> LabelFilters:
+    """Return the filters of a recording that is open on the operator's channels."""
+    items = recording.items
     with one_thread():
         kernel = source_kernel(items[0].info, operator, method, lambda2)
         check_others(items, operator, kernel, method, lambda2)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.fft import rfft, rfftfreq
 
-from .._recording.clean_spans import chunks
+from .._recording.readers import chunks
 from .._recording.recording import Recording
-from .._signal.bandpass import FilterBank, step_for
+from .._signal.bandpass import FilterBank
 from .._signal.phase import divide
 from .._signal.spatial import covariance
 from .._utils.checks import check_band
@@ -93,7 +93,7 @@ def fitted_moments(
     bands = {k: check_band("fit_band", band) for k, band in enumerate(given, start=1)}
     if (top := max(high for _, high in bands.values())) >= recording.sfreq / 2:
         raise ValueError(f"fit_band reaches the Nyquist frequency: {top:g} Hz.")
-    step = step_for(recording.sfreq, 3 * max(b - a for a, b in bands.values()))
+    step = recording.step_for(3 * max(b - a for a, b in bands.values()))
     bank = FilterBank(recording.sfreq, bands, bands[1], step, linear=True)
     units = np.where(recording.flat, 0, recording.scale)
     moments = [np.zeros((len(units[rows]),) * 2) for rows in groups]

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._utils.checks import listing
+from .._utils.messages import advice
 from .._utils.types import Array
-from .readers import Reader
+from .readers import Reader, chunks
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -22,12 +23,6 @@ _ROUNDING = 1e-13  # differences below this share of a value are rounding
 
 class NotFiniteError(ValueError):
     """Clean data hold NaN or infinity."""
-
-
-def chunks(start: int, stop: int, n_rows: int) -> Iterator[tuple[int, int]]:
-    """Split a range of samples into pieces of a few megabytes."""
-    size = max(256, 2**19 // n_rows)
-    return ((first, min(first + size, stop)) for first in range(start, stop, size))
 
 
 def _between(
@@ -127,8 +122,13 @@ def scan_range(
             channels = listing(np.array(names)[wrong.any(axis=1)])
             raise NotFiniteError(
                 f"Found NaN or infinite values in {channels}, first at {time:.3f} s"
-                f"{reader.place}. Cover them with a BAD_ annotation (see "
-                "mne.preprocessing.annotate_nan), or add the channel to info['bads']."
+                f"{reader.place}. "
+                + advice(
+                    "Cover them with a BAD_ annotation (see mne.preprocessing."
+                    "annotate_nan), or add the channel to info['bads'].",
+                    "Screening leaves them out of continuous data, unless --no-screen "
+                    "is given. --exclude leaves out a channel.",
+                )
             )
         # One lively channel rules out nearly every step; check the rest in full.
         tolerance = _ROUNDING * np.maximum(np.abs(low), np.abs(high))

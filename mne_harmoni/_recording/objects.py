@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from .._utils.checks import listing
+from .._utils.messages import advice
 from .._utils.types import Attrs, Inst, Item, Picks
 
 if TYPE_CHECKING:
@@ -57,7 +58,12 @@ def as_items(inst: Inst) -> list[Item]:
         # Loading drops bad epochs, which must not happen to the caller's object.
         items = [item if item.preload else item.copy().load_data() for item in items]
         if not all(map(len, items)):
-            raise ValueError("inst has no epochs left; see epochs.drop_log.")
+            raise ValueError(
+                advice(
+                    "inst has no epochs left; see epochs.drop_log.",
+                    "No epochs are left.",
+                )
+            )
     if kinds == {"raw"}:
         items = [
             i.copy().load_data(verbose=False) if _has_mixed_rates(i) else i
@@ -129,8 +135,11 @@ def pick_names(items: Sequence[Item], picks: Picks) -> list[str]:
         chosen = [name for name in chosen if name not in bads]
         if not chosen:
             raise ValueError(
-                "inst has no good data channels. Check info['bads'], or name "
-                "channels of other types with picks."
+                advice(
+                    "inst has no good data channels. Check info['bads'], or name "
+                    "channels of other types with picks.",
+                    "There are no good data channels. See --picks and --exclude.",
+                )
             )
         return chosen
     probe = mne.io.RawArray(np.zeros((len(names), 1)), info, verbose=False)

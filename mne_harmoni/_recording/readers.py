@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Reader:
     """One Raw, epoch or source estimate: the picked rows, by sample."""
 
-    store: BaseRaw | Array  # a Raw, or an array (n_channels, n_times)
+    store: BaseRaw | Mixture | Array  # an array is (n_channels, n_times)
     rows: Array
     n_times: int
     tmin: float
@@ -36,11 +36,37 @@ class Reader:
         if isinstance(self.store, np.ndarray):
             data = self.store[self.rows[rows], start:stop]
             return data.astype(np.result_type(data, float), copy=False)
+        if isinstance(self.store, Mixture):
+            reader, weights = self.store
+            out = np.empty((len(own := weights[self.rows[rows]]), stop - start))
+            with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
+                for a, b in chunks(start, stop, len(reader.rows)):
+                    out[:, a - start : b - start] = own @ reader.read(a, b)
+            return out
         return self.store.get_data(self.rows[rows], start, stop, verbose=False)
+
+    def loaded(self) -> Reader:
+        """Return a reader of a copy of the samples."""
+        data = self.read(0, self.n_times)
+        return replace(self, store=data, rows=np.arange(len(data)))
 
     def write(self, start: int, rows: Rows, values: Array) -> None:
         """Overwrite some samples."""
+        assert not isinstance(self.store, Mixture)
         self.store[self.rows[rows], start : start + values.shape[1]] = values
+
+
+class Mixture(NamedTuple):
+    """Signals that are ``weights`` times another reader's."""
+
+    reader: Reader
+    weights: Array
+
+
+def chunks(start: int, stop: int, n_rows: int) -> Iterator[tuple[int, int]]:
+    """Split a range of samples into pieces of a few megabytes."""
+    size = max(256, 2**19 // n_rows)
+    return ((first, min(first + size, stop)) for first in range(start, stop, size))
 
 
 def readers_of(items: Sequence[Item], names: Sequence[str]) -> list[Reader]:

@@ -9,11 +9,11 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.fft import next_fast_len
 
-from .._signal.bandpass import Block, FilterBank, choose_step
+from .._signal.bandpass import Block, FilterBank, choose_step, step_for
 from .._signal.rolloff import confirmed_filter
 from .._signal.spectra import Spectrum, segment_spectra
 from .._utils.checks import listing
-from .._utils.messages import logger, progress, warn
+from .._utils.messages import advice, logger, progress, warn
 from .._utils.types import Array, Band, Inst, Item, Picks, Rows
 from .clean_spans import Span, clean_spans, scan_range, unmarked
 from .concentration import Concentration, is_carried
@@ -23,7 +23,29 @@ from .trials import conditions_of, counted_once, evoked_response
 
 # In units of one over the bandwidth, which is how long a band keeps its phase.
 _SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
-_GROUP_SAMPLES = 2**20
+_GROUP_SAMPLES, MOST_LOADED = 2**20, 2**25
+
+
+@dataclass(frozen=True)
+class Held:
+    """Bands that are filtered already, and the samples that they are of."""
+
+    bank: FilterBank
+    blocks: Callable[[FilterBank], Iterator[Block]]
+    readers: list[Reader]
+    spans: list[Span]
+
+    def serves(
+        self, bank: FilterBank, readers: list[Reader], spans: Sequence[Span]
+    ) -> bool:
+        """Tell whether they are what a bank would make of some spans."""
+        return (
+            readers is self.readers
+            and list(map(id, spans)) == list(map(id, self.spans))
+            and bank.fundamental == self.bank.fundamental
+            and set(bank.bands.values()) <= set(self.bank.bands.values())
+            and bank.step % self.bank.step == 0
+        )
 
 
 @dataclass(frozen=True)
@@ -40,15 +62,27 @@ class Recording:
     overlapping: list[Span] | None = None
     #: The warnings given so far; parts of a recording share it.
     said: set[str] = field(default_factory=set)
+    held: Held | None = None
 
     @classmethod
     def open(
-        cls, inst: Inst, picks: Picks = None, reject_by_annotation: bool = True
+        cls,
+        inst: Inst,
+        picks: Picks = None,
+        reject_by_annotation: bool = True,
+        load: bool = False,
     ) -> Recording:
-        """Pick channels, find the clean spans and check their values."""
+        """Pick channels, find the clean spans and check their values.
+
+        With ``load``, continuous data that are small enough are copied into plain
+        arrays, from which many short reads are faster.
+        """
         items = as_items(inst)
         names, sfreq = pick_names(items, picks), sfreq_of(items[0])
         readers = readers_of(items, names)
+        n_values = len(names) * sum(reader.n_times for reader in readers)
+        if load and kind_of(items[0]) == "raw" and n_values <= MOST_LOADED:
+            readers = [reader.loaded() for reader in readers]
         spans: list[Span] = []
         with progress(sum(s.n_times for s in readers), "Checking") as bar:
             for i, reader in enumerate(readers):
@@ -58,8 +92,11 @@ class Recording:
                 )
         if not spans:
             raise ValueError(
-                "There is no clean data: bad annotations cover all of inst. Remove "
-                "some, or pass reject_by_annotation=False."
+                "There is no clean data: bad annotations cover all of "
+                + advice(
+                    "inst. Remove some, or pass reject_by_annotation=False.",
+                    "the recording. Remove some.",
+                )
             )
         spans = [span for span in spans if span.extent.any()] or spans
         once = counted_once(items, readers, spans)
@@ -142,7 +179,8 @@ class Recording:
         """Give the one warning about flat channels."""
         if self.flat.any():
             names = listing(np.array(self.names)[self.flat])
-            warn(f"Flat channels: {names}. {outcome}; add them to info['bads'].")
+            way_out = advice("add them to info['bads']", "see --exclude")
+            warn(f"Flat channels: {names}. {outcome}; {way_out}.")
 
     def warn_carried(self, carried: Array) -> None:
         """Give the one warning about channels that a few samples dominate."""
@@ -151,8 +189,10 @@ class Recording:
             warn(
                 "A few samples carry the result of "
                 f"{listing(np.array(self.names)[carried])}, "
-                "as spikes or steps would. Mark them as bad, for instance with "
-                "annotate_outliers."
+                "as spikes or steps would. Mark them as bad"
+                + advice(
+                    ", for instance with annotate_outliers.", ", or see --exclude."
+                )
             )
 
     @property
@@ -308,6 +348,13 @@ class Recording:
         step = choose_step(self.sfreq, own, duration or self.duration, phase_only)
         return FilterBank(self.sfreq, own, bands[1], step)
 
+    def step_for(self, rate: float) -> int:
+        """Return a step that keeps ``rate``, and that any held bands can serve."""
+        if self.held is None:
+            return step_for(self.sfreq, rate)
+        finest = self.held.bank.step
+        return finest * max(1, int(self.sfreq / rate / finest))
+
     def blocks(
         self, bank: FilterBank, spans: Sequence[Span] | None = None, watch: bool = True
     ) -> Iterator[Block]:
@@ -316,6 +363,9 @@ class Recording:
         With ``watch``, a pass over all spans warns if a few samples dominate a band.
         """
         spans = self.spans if spans is None else spans
+        if self.held and self.held.serves(bank, self.readers, spans):
+            yield from self.held.blocks(bank)
+            return
         watch = watch and len(spans) == len(self.spans)
         watched = {k: Concentration() for k in bank.bands if watch}
         widths = {k: high - low for k, (low, high) in bank.bands.items()}

@@ -1,4 +1,8 @@
-"""What one recording shows, in a few plain sentences."""
+"""What one recording shows, in a few plain sentences.
+
+They go from the band to its sources, to the pairs of signals that those explain, to
+what is left. Each rests on the same model and test, and says no more than it knows.
+"""
 
 from __future__ import annotations
 
@@ -7,9 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._summary.findings import Findings
-from .._summary.recording import Account, Summary
 from ..viz._style import short
+from .contents import Account, Findings, Summary
 
 if TYPE_CHECKING:
     from pandas import Series
@@ -22,7 +25,7 @@ def answer(summary: Summary, account: Account) -> list[str]:
         _rhythm(summary),
         *left_out,
         *_sources(summary),
-        *_explained(summary),
+        _explained(summary),
         *_remaining(summary),
     ]
 
@@ -37,89 +40,102 @@ def chance(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
+def share(part: int, whole: int) -> str:
+    """Write a percentage that is 0 only for none, and 100 only for all."""
+    return f"{np.clip(round(100 * part / whole), part > 0, 100 - (part < whole))}%"
+
+
 def _rhythm(summary: Summary) -> str:
     attrs, rhythms = summary.cross.attrs, summary.rhythms
     low, high = attrs["fundamental"]
-    text = (
-        f"The rhythm at {(low + high) / 2:.1f} Hz ({low:.4g}-{high:.4g} Hz) was "
-        f"analysed in {attrs['duration']:.0f} s of clean data."
-    )
-    if rhythms is not None:
-        own = rhythms[rhythms.harmonic_of.isna()]
-        others = own[~own.frequency.between(low, high)]
-        if len(others):
-            peaks = ", ".join(f"{f:.1f}" for f in others.frequency)
-            text += f" The spectrum also peaks at {peaks} Hz."
-        if len(others) == len(own):
-            text += " The spectrum shows no rhythm of its own in the analysed band."
+    band, data = f"{low:.4g}-{high:.4g} Hz", f"{attrs['duration']:.0f} s of clean data"
+    text = f"The rhythm at {(low + high) / 2:.1f} Hz ({band}) was analysed in {data}."
+    if rhythms is None:
+        return text
+    inside, own = rhythms.frequency.between(low, high), rhythms.harmonic_of.isna()
+    if not (summary.at_peak or (inside & own).any()):
+        why = "The spectrum has no peak there."
+        if inside.any():
+            parent = rhythms.harmonic_of[inside].iloc[0]
+            why = f"Its peak is itself a harmonic of the rhythm at {parent:.1f} Hz."
+        text = f"The band {band} was analysed in {data}. {why}"
+    if len(others := rhythms.frequency[own & ~inside]):
+        peaks = ", ".join(f"{frequency:.1f}" for frequency in others)
+        text += f" Outside the band, the spectrum peaks at {peaks} Hz."
     return text
 
 
+def _kinds(summary: Summary) -> list[str]:
+    findings = summary.findings
+    return findings.kinds.tolist() if isinstance(findings, Findings) else []
+
+
 def _sources(summary: Summary) -> Iterator[str]:
-    if isinstance(findings := summary.findings, str):
-        yield f"Its sources could not be separated. {findings}"
-    if not isinstance(findings, Findings):
+    if isinstance(summary.findings, str):
+        yield f"Its sources could not be separated. {summary.findings}"
+    if not isinstance(summary.findings, Findings):
         return
-    kinds = findings.kinds
-    if n := int(np.sum(kinds != "heart")):
-        upper = np.mean(summary.cross.attrs["bands"][2:])
-        text = (
-            f"{n} of its sources {'is' if n == 1 else 'are'} tied to activity at "
-            f"{upper:.0f} Hz. Where that comes from the source's own place, it is a "
-            "harmonic: the shape of the waves, and no second rhythm."
+    kinds, upper = _kinds(summary), np.mean(summary.cross.attrs["bands"][2:])
+    tied = f"tied to activity at {upper:.0f} Hz"
+    if not (n := len(kinds) - kinds.count("heart")):
+        yield (
+            f"Only the heartbeat is {tied} beyond chance, and no source in the brain."
+            if kinds
+            else f"No single source in the band is {tied} beyond chance."
         )
-        if beside := int(np.sum(kinds == "displaced")):
-            text += (
-                f" For {beside} of them it comes from just beside the source, which "
-                "counts as the same place."
-            )
-        yield text
-    else:
-        yield "None of its sources has a harmonic beyond chance."
-    if "heart" in kinds:
-        yield "The heartbeat ties the two bands together. It is no brain source."
-
-
-def _explained(summary: Summary) -> Iterator[str]:
-    if (test := summary.tests.get("cross")) is None:
-        yield "No coupling was tested against chance."
         return
-    apparent = (summary.cross.strength > test.threshold) & np.isfinite(test.pvalues)
-    if not apparent.any():
-        yield "Even uncorrected, no two signals are coupled beyond chance."
-        return
-    n, left = int(apparent.sum()), int(test.significant.sum())
-    gone = int((apparent & ~test.significant).sum())
-    name = str(test.con.attrs["correction"])
-    text = (
-        f"Uncorrected, {count(n, 'pair')} of signals seem{'s' * (n == 1)} coupled "
-        "across the two bands. "
-    )
-    if name == "spatial":
-        yield text + f"{_causes(summary)} {gone:,} of them ({gone / n:.0%})."
-        return
-    text += f"Each signal's own harmonic explains {gone:,} of them ({gone / n:.0%})."
-    if left and summary.n_unmixed is not None:
+    text = f"{count(n, 'source')} in the band {'is' if n == 1 else 'are'} {tied}."
+    if own := n - kinds.count("partner"):
         text += (
-            f" After the {name!r} correction, {left:,} are beyond chance, and the "
-            f"mixing of sources explains {left - summary.n_unmixed:,} of those."
+            f" {f'For {own} of them, that' if own < n else 'That'} activity comes from "
+            f"the source's own place{' or just beside it' * ('displaced' in kinds)}, "
+            "so it is a harmonic: the shape of the waves, and no second rhythm."
         )
     yield text
+    if "heart" in kinds:
+        yield "The heartbeat ties the two bands together too. It is no brain source."
 
 
-def _causes(summary: Summary) -> str:
-    """Name what the spatial correction took out."""
-    if not isinstance(findings := summary.findings, Findings):
-        return "Harmonics explain"
-    if "heart" not in (kinds := findings.kinds):
-        return (
-            "Harmonics explain" if len(kinds) else "Each signal's own waveform explains"
+def _explain(kinds: list[str], brain: str) -> str:
+    """Say what took edges out when the sources went."""
+    if "heart" not in kinds:
+        return f"{brain} explain"
+    if set(kinds) == {"heart"}:
+        return "the heartbeat explains"
+    return f"{brain} and the heartbeat explain"
+
+
+def _explained(summary: Summary) -> str:
+    if (test := summary.tests.get("cross")) is None:
+        return "No pair of signals was tested against chance."
+    apparent = (summary.cross.strength > test.threshold) & np.isfinite(test.pvalues)
+    n, left = int(apparent.sum()), int(test.significant.sum())
+    gone, name = int(np.sum(apparent & ~test.significant)), test.con.attrs["correction"]
+    kinds, new = _kinds(summary), left - (n - gone)
+    if not n:
+        text = "Uncorrected, no two signals are coupled beyond chance."
+    else:
+        cause = "Correcting each signal on its own removes"
+        if name == "spatial" and (kinds or summary.findings is None):
+            cause = _explain(kinds, "harmonics").capitalize()
+        amount = f"{gone:,} of them ({share(gone, n)})" if gone else "none of them"
+        text = (
+            f"Uncorrected, {count(n, 'pair')} of signals seem{'s' * (n == 1)} coupled "
+            f"across the two bands. {cause} "
+            f"{amount if n > 1 else 'it' if gone else 'too little of it'}."
         )
-    return (
-        "The heartbeat explains"
-        if set(kinds) == {"heart"}
-        else "Harmonics and the heartbeat explain"
-    )
+    if new:
+        text += (
+            f" {count(new, 'other pair' if n else 'pair')} pass{'es' * (new == 1)} the "
+            "level of chance only after the correction."
+        )
+    if left and kinds and summary.n_unmixed is not None:
+        text += (
+            f" After the {name!r} correction, {left:,} {'is' if left == 1 else 'are'} "
+            f"beyond chance, and {_explain(kinds, 'the harmonics of mixed sources')} "
+            f"{left - summary.n_unmixed:,} of those."
+        )
+    return text
 
 
 def _place(row: Series, prefix: str) -> str:
@@ -133,45 +149,59 @@ def _place(row: Series, prefix: str) -> str:
 
 
 def _remaining(summary: Summary) -> Iterator[str]:
-    if not isinstance(findings := summary.findings, Findings):
-        if (test := summary.tests.get("cross")) and (n := test.significant.sum()):
+    findings, test = summary.findings, summary.tests.get("cross")
+    if (left := summary.n_unmixed) is None:
+        left = int(test.significant.sum()) if test else 0
+    stay = f"{count(left, 'pair')} of signals stay{'s' * (left == 1)} beyond chance"
+    if not isinstance(findings, Findings):
+        if left:
             yield (
-                f"Still beyond chance: {count(n, 'pair')}. Without a source model, "
-                "harmonics and ghosts cannot be ruled out."
+                f"{stay}. Without a source model, harmonics and ghosts cannot be ruled "
+                "out."
             )
-        return
-    for _, row in findings.table[findings.table.coupled].iterrows():
-        yield (
-            "A coupling remains that no harmonic explains: between the rhythm "
-            f"{_place(row, '')} "
-            f"and faster activity {_place(row, 'partner_')}, {chance(row.pvalue)}."
-        )
-    if findings.table.coupled.any():
-        return
-    test, n_left = summary.tests.get("cross"), summary.n_unmixed
-    if n_left is None:
-        n_left = int(test.significant.sum()) if test else 0
-    text = "No coupling between sources remains."
-    if n_left:
-        text = (
-            f"No source has a partner beyond chance, but {count(n_left, 'pair')} of "
-            f"signals {'is' if n_left == 1 else 'are'} still coupled. That is "
-            "no evidence either way."
-        )
-    if test is not None and test.upper_bound is not None:
-        # Rounding must not lower a bound.
-        bound = np.ceil(100 * np.nanmax(test.upper_bound)) / 100
-        text += (
-            f" With 95% confidence, any coupling between different places is under "
-            f"{bound:.2f} (coherence; chance reaches {test.threshold:.2f})."
-        )
-        if test.con.attrs["correction"] == "spatial":
-            text += (
-                " That does not cover coupling within one place, or between places "
-                "whose rhythms are coherent."
+    elif findings.table.coupled.any():
+        for _, row in findings.table[findings.table.coupled].iterrows():
+            yield (
+                "A coupling remains that no harmonic explains: between the rhythm "
+                f"{_place(row, '')} and faster activity {_place(row, 'partner_')}, "
+                f"{chance(row.pvalue)}."
             )
+        if left:
+            yield f"{stay}. One coupling leaks into many pairs, so do not count those."
+        elif test:
+            yield "That is too weak to show in any single pair of signals."
+    else:
+        if left:
+            text = (
+                f"Undecided: {stay}, and no source accounts for "
+                f"{'it' if left == 1 else 'them'}. Chance, a harmonic that was missed "
+                "or a weak coupling can each do that."
+            )
+        elif test is None:
+            text = "No source has a partner beyond chance."
+        elif _kinds(summary):
+            text = "No coupling between sources remains."
         else:
-            text += " The spatial correction mostly gives a closer bound."
-    elif findings.is_short:
-        text += " With so little data, a genuine one could have been missed."
-    yield text
+            text = "No coupling between sources was found."
+        yield text + _bound(summary) + _FEW * findings.is_short
+
+
+_FEW = " With so little data, the search for sources can miss a coupling."
+
+
+def _bound(summary: Summary) -> str:
+    if (test := summary.tests.get("cross")) is None or test.upper_bound is None:
+        return ""
+    bound = np.ceil(100 * np.nanmax(test.upper_bound)) / 100  # never rounded down
+    text = (
+        " With 95% confidence, any coupling between different places is under "
+        f"{bound:.2f} (coherence; chance reaches {test.threshold:.2f})."
+    )
+    if not _kinds(summary):  # then the bound is that of the uncorrected network
+        return text
+    if test.con.attrs["correction"] != "spatial":
+        return text + " The spatial correction mostly gives a closer bound."
+    return text + (
+        " That does not cover coupling within one place, or between places whose "
+        "rhythms are coherent."
+    )

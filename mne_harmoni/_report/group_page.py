@@ -5,11 +5,9 @@ from functools import partial
 import numpy as np
 
 from .. import viz
-from .._summary.contrast import NETWORKS, Contrast
-from .._summary.group import GroupSummary
-from .._summary.signals import MEASURES
 from ..viz._people import draw_effects, draw_people, draw_regions
 from ..viz._style import short
+from .group_contents import MEASURES, NETWORKS, Contrast, GroupSummary
 from .page import Section, bullets, paragraphs, table
 from .references import HARMONI
 

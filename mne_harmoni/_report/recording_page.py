@@ -13,8 +13,6 @@ from .. import __version__, viz
 from .._graphs.graph import Graph
 from .._recording.objects import has_position
 from .._signal.surrogates import p_values
-from .._summary.findings import Findings
-from .._summary.recording import Account, Summary
 from .._utils.checks import listing
 from ..connectivity._corrections import CORRECTIONS
 from ..viz._findings import draw_sources
@@ -22,7 +20,8 @@ from ..viz._maps import on_template
 from ..viz._scene import labels_of
 from ..viz._signals import draw_correction
 from ..viz._style import short
-from .answer import answer, chance
+from .answer import chance
+from .contents import Account, Findings, Summary
 from .page import Section, bullets, paragraphs, table
 from .references import BUNDLING, HARMONI, VERDICTS
 
@@ -37,12 +36,13 @@ def draw_recording(
     page: Section,
     summary: Summary,
     account: Account,
+    answer: Sequence[str],
     story: Callable[[], Figure] | None = None,
 ) -> None:
     """Give the answer, and then its evidence."""
     cross = summary.cross
     labels_of(cross, summary.labels)  # wrong input must leave the report as it was
-    page.html("The answer", paragraphs(*answer(summary, account)))
+    page.html("The answer", paragraphs(*answer))
     if story:
         page.figure("Against the truth", story, "Seen from above.")
     if isinstance(summary.findings, Findings) and len(summary.findings.table):
@@ -86,6 +86,12 @@ def _draw_sources(page: Section, findings: Findings) -> None:
             partial(draw_sources, findings.model, findings.profiles),
             caption,
         )
+    page.html("All sources", sources_table(findings))
+
+
+def sources_table(findings: Findings) -> str:
+    """Return each source's kind, place, harmonic and partner."""
+    rows = findings.table
     where = "label" if "label" in rows else "channel"
     shown = rows[["source", where, "harmonic_size", "coherence"]].round(2)
     shown[where] = shown[where].map(short)
@@ -96,7 +102,7 @@ def _draw_sources(page: Section, findings: Findings) -> None:
             rows[f"partner_{where}"], rows.pvalue, rows.coupled, strict=True
         )
     ]
-    page.html("All sources", table(shown))
+    return table(shown)
 
 
 def _draw_network(page: Section, summary: Summary, key: str) -> None:

@@ -6,7 +6,7 @@ import inspect
 import logging
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from pathlib import Path
@@ -21,7 +21,8 @@ Verbose: TypeAlias = bool | str | int | None
 logger: logging.Logger = mne.utils.logger
 
 _PACKAGE = str(Path(__file__).parents[1])
-_BARS = ContextVar("bars", default=False)
+_BARS, _FLAGS = ContextVar("bars", default=False), ContextVar("flags", default=False)
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -41,20 +42,51 @@ def logged(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 def warn(message: str) -> None:
     """Warn at the caller's line. No log level hides it: it bears on the numbers."""
+    if (noted := _NOTED.get()) is not None:
+        noted.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
+def advice(script: str, command: str) -> str:
+    """Return the way out of an error, for a script or for the command."""
+    return command if _FLAGS.get() else script
+
+
 @contextmanager
-def with_bars(on: bool) -> Iterator[None]:
-    """Show progress bars even though the log is quiet."""
-    token = _BARS.set(on)
+def _setting(variable: ContextVar[_R], value: _R) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _BARS.reset(token)
+        variable.reset(token)
+
+
+def with_flags() -> AbstractContextManager[None]:
+    """Let messages name the command's flags, and no Python."""
+    return _setting(_FLAGS, True)
+
+
+def noting(said: list[str]) -> AbstractContextManager[None]:
+    """Add our warnings to a list too, whatever the warning filters do with them."""
+    return _setting(_NOTED, said)
+
+
+def with_bars(on: bool) -> AbstractContextManager[None]:
+    """Show progress bars even though the log is quiet."""
+    return _setting(_BARS, on)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep the steps' chatter out of the log, but not their progress bars."""
+    with (
+        with_bars(_BARS.get() or logger.isEnabledFor(logging.INFO)),
+        mne.use_log_level(max(logging.WARNING, logger.getEffectiveLevel())),
+    ):
+        yield
 
 
 def progress(total: float, title: str) -> tqdm:

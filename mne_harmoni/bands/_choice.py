@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 from .._recording.recording import Recording
 from .._utils.checks import check_band, check_whole
+from .._utils.messages import advice
 from .._utils.types import Band
 from ._parents import auto_band
 
@@ -33,7 +34,8 @@ def harmonic_bands(
             raise ValueError(
                 f"The bands of multiples {j} ({lower[0]:g}-{lower[1]:g} Hz) and {k} "
                 f"({upper[0]:g}-{upper[1]:g} Hz) overlap or are out of order, so they "
-                "would share signal. Narrow the fundamental, or change bands."
+                "would share signal. Narrow "
+                + advice("the fundamental, or change bands.", "--fundamental.")
             )
     for k, (first, last) in out.items():
         if last <= k * low or first >= k * high:

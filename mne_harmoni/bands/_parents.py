@@ -8,7 +8,7 @@ import numpy as np
 
 from .._recording.recording import Recording
 from .._signal.phase import inner, warp
-from .._utils.messages import logger, warn
+from .._utils.messages import advice, logger, warn
 from .._utils.types import Array, Band
 from ._peaks import ALPHA_RANGE, NoPeakError, Peak, find_peaks_in
 
@@ -82,8 +82,11 @@ def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent |
     if not (peaks := find_peaks_in(recording, spectrum, (low, high), every=False)):
         raise NoPeakError(
             f"Found no peak above the 1/f background between {low:g} and {high:g} Hz. "
-            "Search another range with find_fundamental, or give the fundamental's "
-            "limits yourself."
+            + advice(
+                "Search another range with find_fundamental, or give the fundamental's "
+                "limits yourself.",
+                "Give the band with --fundamental FMIN FMAX.",
+            )
         )
     peak, lower = peaks[0], []
     below = max(peak.centre / 4.4, 3 * spectrum.resolution), peak.centre / 1.7

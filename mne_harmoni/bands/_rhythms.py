@@ -70,10 +70,18 @@ def find_rhythms(
         frequency, with the ``multiple`` and their coherence, ``locking``; otherwise
         they are NaN. :func:`~mne_harmoni.viz.plot_rhythms` draws it.
     """
+    search = check_band("(fmin, fmax)", (fmin, fmax))
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    table = rhythms_of(recording, search)
+    recording.warn_flat("They are left out")
+    return table
+
+
+def rhythms_of(recording: Recording, search: Band = (2.0, 45.0)) -> DataFrame:
+    """Return the table of ``find_rhythms``."""
     from pandas import DataFrame
 
-    low, high = check_band("(fmin, fmax)", (fmin, fmax))
-    recording = Recording.open(inst, picks, reject_by_annotation)
+    low, high = fmin, fmax = search
     if not recording.passes((low, high)):
         low, high = max(low, recording.passband[0]), min(high, recording.passband[1])
     high = min(high, 0.36 * recording.sfreq)
@@ -115,7 +123,6 @@ def find_rhythms(
         rows.append(
             (peak.centre, *peak.band, 10 * np.log10(peak.ratios.max()), names, *lineage)
         )
-    recording.warn_flat("They are left out")
     table = DataFrame(rows, columns=_COLUMNS)
     table.attrs = _mean_spectrum(recording, spectrum, (low, high))
     return table

@@ -53,6 +53,17 @@ class Measurement:
             correction = correction.with_coef(recording, bands)
         return cls(recording, swept, bank, correction)
 
+    def lenient(self) -> "Measurement":
+        """Return the job with all put back that the correction might wrongly take.
+
+        The spatial one is only sure of what has a source's own pattern. The others
+        cannot tell where anything comes from, so nothing that they take is sure.
+        """
+        if self.correction.sources:
+            return replace(self, correction=self.correction.lenient())
+        plain = [Network(network.ratio, network.method) for network in self.networks]
+        return replace(self, networks=plain, correction=Correction())
+
     def _sums(self, pairs: Pairs, spans: Sequence[Span]) -> list[Sums]:
         """Return the sums that each network is read from."""
         correction, scale = self.correction, self.recording.scale

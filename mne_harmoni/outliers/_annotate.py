@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._recording.clean_spans import NotFiniteError, chunks
+from .._recording.clean_spans import NotFiniteError
 from .._recording.objects import kind_of, pick_names
+from .._recording.readers import chunks
 from .._recording.recording import Recording
 from .._utils.messages import Verbose, logged, logger
 from .._utils.types import Picks, Sensors
@@ -85,13 +86,13 @@ def outliers_of(
 ) -> Outliers:
     """Find the outliers of a Raw or of Epochs."""
     try:
-        recording, missing = Recording.open(inst, picks), Outliers([], {})
+        recording, missing = Recording.open(inst, picks, load=True), Outliers([], {})
     except NotFiniteError:
         if kind_of(inst) != "raw":
             raise
         inst, missing = _without_nan(inst, pick_names([inst], picks))
         names = [n for n in pick_names([inst], picks) if n not in missing.channels]
-        recording = Recording.open(inst, names)
+        recording = Recording.open(inst, names, load=True)
     try:
         band = resolve_bands(recording, fundamental, [], None)[1]
     except NoPeakError:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._recording.clean_spans import Span, chunks
+from .._recording.clean_spans import Span
+from .._recording.readers import chunks
 from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank, step_for
 from .._signal.phase import unit

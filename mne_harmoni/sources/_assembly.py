@@ -56,12 +56,14 @@ def assemble(
     found: Found,
     alpha: float,
     least_share: float,
-) -> SourceModel:
-    """Fit the sources' harmonics at the channels, and keep partners out of them."""
+) -> tuple[SourceModel, Array]:
+    """Fit the sources' harmonics at the channels, and keep partners out of them.
+
+    The second result is the harmonic band without all that is tied to the sources.
+    """
     n, x, count, filters = samples.n, samples.x, len(found), found.filters @ frame.to_x
     fit = _regress(samples, filters)
-    local = [inner(y, warp(row, n)) for row, y in zip(x, fit.rest, strict=True)]
-    coef, noise = divide(np.array(local), inner(x, x).real), covariance(fit.rest)
+    coef, noise = local_coef(x, fit.rest, n), covariance(fit.rest)
 
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
     to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
@@ -105,7 +107,7 @@ def assemble(
     beyond = np.sum(np.abs(partners @ to_y.T) ** 2, axis=1)
     beyond *= power / np.vecdot(b, b).real
     order = np.lexsort((-power, ~coupled, heart, ~certain))
-    return SourceModel(
+    model = SourceModel(
         n=n,
         n_certain=int(certain.sum()),
         filters=filters[order],
@@ -126,6 +128,13 @@ def assemble(
         heart=heart[order],
         doubtful=np.vstack(((outside - kept) * ~heart[:, None])[:, order]),
     )
+    return model, fit.rest
+
+
+def local_coef(x: Array, y: Array, n: int) -> Array:
+    """Return each row's projection of ``y`` on the warp of ``x``."""
+    local = [inner(high, warp(low, n)) for low, high in zip(x, y, strict=True)]
+    return divide(np.array(local), inner(x, x).real)
 
 
 def _places(recording: Recording, couplings: Couplings, sizes: Array) -> Places | None:

@@ -414,6 +414,14 @@ def model_of(sources: HarmonicSources) -> SourceModel:
     return sources._model  # noqa: SLF001
 
 
+def as_estimator(
+    model: SourceModel, recording: Recording, bands: dict[int, Band]
+) -> HarmonicSources:
+    """Return the public object for a model that was fitted with the defaults."""
+    out = HarmonicSources(bands[1], model.n, bands={model.n: bands[model.n]})
+    return out._keep(model, _info_of(recording), bands)  # noqa: SLF001
+
+
 def _info_of(recording: Recording) -> Info:
     if recording.kind == "stc":
         return mne.create_info(recording.names, recording.sfreq, "misc")

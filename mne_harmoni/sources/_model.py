@@ -144,8 +144,12 @@ class SourceModel:
             noise=self.noise * np.outer(units, units),
         )
 
+    def passed(self, x: Array, bank: FilterBank, scale: Array) -> Array:
+        """Return a block's shapes, band-passed; ``x`` is in units of ``scale``."""
+        s = mix(self.filters * np.where(np.isfinite(scale), scale, 0), x)
+        return bank.passed(shapes(s, self.n), self.n)
+
     def predict(self, x: Array, bank: FilterBank, scale: Array) -> Array:
         """Return the harmonics in a block's band; all is in units of ``scale``."""
-        s = mix(self.filters * np.where(np.isfinite(scale), scale, 0), x)
-        passed = bank.passed(shapes(s, self.n), self.n)
-        return (self.harmonics / scale).T.astype(np.complex64) @ passed
+        fields = (self.harmonics / scale).T.astype(np.complex64)
+        return fields @ self.passed(x, bank, scale)

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._recording.clean_spans import Span, chunks
+from .._recording.clean_spans import Span
+from .._recording.readers import chunks
 from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank
 from .._signal.phase import inner

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from .._recording.recording import Recording
-from .._signal.bandpass import Block, FilterBank, step_for
+from .._signal.bandpass import Block, FilterBank
 from .._signal.phase import inner
 from .._signal.spatial import covariance, mix, whitener
 from .._utils.checks import check_memory
+from .._utils.messages import advice
 from .._utils.types import Array, Band
 
 # Times are in units of one over the bandwidth, which is how long a band keeps its
@@ -85,16 +86,20 @@ class Samples:
             raise ValueError(
                 f"Too little clean data for the spatial correction: a {width:.3g} Hz "
                 f"band needs {_LEAST_DATA / width:.3g} s, but there are "
-                f"{recording.duration:.3g} s. Use more data, or Harmoni's correction."
+                f"{recording.duration:.3g} s. Use more data, or "
+                + advice("Harmoni's correction.", "--correction harmoni.")
             )
         detuning = abs(np.mean(bands[n]) - n * np.mean(bands[1]))
         rate = max((n + 2) * width, 2.5 * upper) + 2 * detuning
-        step = step_for(recording.sfreq, rate)
+        step = recording.step_for(rate)
         rate = recording.sfreq / step
         check_memory(
             80 * len(recording.names) * recording.duration * rate,
             "The search for sources",
-            "Use fewer channels, labels in place of sources, or less data.",
+            advice(
+                "Use fewer channels, labels in place of sources, or less data.",
+                "Use fewer channels (--picks) or less data.",
+            ),
         )
         check_memory(
             40 * len(recording.names) ** 2,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,16 +21,21 @@ from .._utils.checks import (
     check_whole,
 )
 from .._utils.messages import Verbose, logged
-from .._utils.types import Array, Inst, Picks, Seed
+from .._utils.types import Array, Band, Inst, Picks, Seed
 from ..bands._choice import Bands, Fundamental, choose_bands
 from ..connectivity._corrections import CORRECTIONS, Correction, fit_correction
 from ..connectivity._indices import Nodes
 from ..connectivity._measurement import Measurement
+from ..connectivity._networks import network_set
+from ..connectivity._pairs import Pairs
 from ..connectivity._sums import Network
 from ._nulls import edge_null
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
+
+#: Of an analysis's corrected networks; enough for a threshold at 0.05.
+N_SURROGATES = {"cross": 99, "harmonic": 39}
 
 
 @dataclass(frozen=True)
@@ -159,17 +166,37 @@ def edge_significance(
     con = spectral_container(
         values, nodes.names, network, bands, duration=recording.duration
     )
-    return significance_of(con, job, n_surrogates, alpha, as_generator(random_state))
+    rng = as_generator(random_state)
+    return significance_of(con, job, job.lenient(), n_surrogates, alpha, rng)
+
+
+def significances(
+    networks: Mapping[str, SpectralConnectivity],
+    recording: Recording,
+    bands: Mapping[int, Band],
+    fitted: Correction,
+    lenient: Callable[[Measurement], Measurement] = Measurement.lenient,
+) -> dict[str, EdgeSignificance]:
+    """Test the corrected ones of ``harmonic_networks``, as far as the data allow."""
+    measures = network_set(max(bands), networks["cross_corrected"].attrs["correction"])
+    tests = {}
+    for key, count in N_SURROGATES.items():
+        con, rng = networks[f"{key}_corrected"], np.random.default_rng(0)
+        job = Measurement.of(recording, bands, [measures[f"{key}_corrected"]], fitted)
+        with suppress(ValueError):  # a test needs more data and channels than a network
+            tests[key] = significance_of(con, job, lenient(job), count, 0.05, rng)
+    return tests
 
 
 def significance_of(
     con: SpectralConnectivity,
     job: Measurement,
+    lenient: Measurement,
     n_surrogates: int,
     alpha: float,
     rng: np.random.Generator,
 ) -> EdgeSignificance:
-    """Test a network that is measured already."""
+    """Test a network that is measured already, and bound it by a lenient job's."""
     (network,), observed = job.networks, np.abs(con.get_data("dense")[..., 0])
     family = np.isfinite(observed)
     if network.ratio[0] == network.ratio[1]:
@@ -187,24 +214,10 @@ def significance_of(
     threshold = np.r_[0, np.sort(null)][-int(alpha * (n_surrogates + 1))]
     # Chance stays within this radius in 95%: on a line for imcoh, else in a plane.
     radius = spread * (1.96 if network.method.endswith("imcoh") else 1.73)
-    bound = np.minimum(np.maximum(observed, _spared(job, observed)) + radius, 1)
+    spared = observed
+    if network.corrected_bands:
+        spared = np.abs(lenient.again(Pairs.full(len(observed)))).reshape(spread.shape)
+    bound = np.minimum(np.maximum(observed, spared) + radius, 1)
     return EdgeSignificance(
         con, pvalues, pvalues <= alpha, float(threshold), null, bound
     )
-
-
-def _spared(job: Measurement, observed: Array) -> Array:
-    """Return the edges with all put back that the correction might wrongly take.
-
-    The spatial one is only sure of what has a source's own pattern. The others cannot
-    tell where anything comes from, so nothing that they take is sure.
-    """
-    (network,), nodes = job.networks, Nodes.of(job.recording, None, 1)
-    if not network.corrected_bands:
-        return observed
-    if job.correction.sources:
-        job = replace(job, correction=job.correction.lenient())
-    else:
-        plain = Network(network.ratio, network.method)
-        job = replace(job, networks=[plain], correction=Correction())
-    return np.abs(job.again(nodes.pairs)).reshape(observed.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._recording.recording import Recording
 from .._utils.checks import check_probability
 from .._utils.messages import Verbose, logged, logger
-from .._utils.types import Inst, Picks
+from .._utils.types import Band, Inst, Picks
 from ..bands._choice import Fundamental, resolve_bands
 from ..bands._peaks import NoPeakError
 from ..comodulograms._short_spectra import ShortSpectra
@@ -81,8 +82,6 @@ def classify_coupling(
             For each peak, whether phase locking may explain it; and the range in Hz
             of a non-harmonic carrier, NaN without one.
     """
-    from pandas import DataFrame, Index
-
     check_probability("alpha", alpha)
     recording = Recording.open(inst, picks, reject_by_annotation)
     try:
@@ -95,26 +94,42 @@ def classify_coupling(
             "n_peaks": 0,
         }
         rows = dict.fromkeys(np.flatnonzero(~recording.flat).tolist(), nothing)
+        table = _table(recording, rows)
     else:
-        recording = recording if keep_evoked else recording.induced()
-        recording, centre = recording.for_bands(bands), float(np.mean(bands[1]))
-        seconds = np.clip(
-            recording.typical_span / recording.sfreq,
-            _FEWEST_CYCLES / centre,
-            _CYCLES / centre,
-        )
-        recording = recording.at_least(
-            seconds, seconds * (_FEWEST_SEGMENTS + 1) / 2, "a verdict"
-        )
-        cut = ShortSpectra.of(recording, seconds, 0.5, centre / (2 * _CYCLES))
-        bins = cut.bins((0, max(_HIGHEST_CARRIER, 6 * centre) + centre))
-        rows = {
-            row: Evidence(
-                spectra, cut.spacing, cut.bins(bands[1]), bins.start, alpha
-            ).row()
-            for row, spectra in cut.channels(bins.stop, "Verdicts")
-        }
+        table = verdicts_of(recording, bands, alpha, keep_evoked)
     recording.warn_flat()
+    return table
+
+
+def verdicts_of(
+    recording: Recording,
+    bands: Mapping[int, Band],
+    alpha: float = 0.01,
+    keep_evoked: bool = False,
+) -> DataFrame:
+    """Return the table of ``classify_coupling``, given the first two multiples."""
+    recording = recording if keep_evoked else recording.induced()
+    recording, centre = recording.for_bands(bands), float(np.mean(bands[1]))
+    seconds = np.clip(
+        recording.typical_span / recording.sfreq,
+        _FEWEST_CYCLES / centre,
+        _CYCLES / centre,
+    )
+    recording = recording.at_least(
+        seconds, seconds * (_FEWEST_SEGMENTS + 1) / 2, "a verdict"
+    )
+    cut = ShortSpectra.of(recording, seconds, 0.5, centre / (2 * _CYCLES))
+    bins = cut.bins((0, max(_HIGHEST_CARRIER, 6 * centre) + centre))
+    rows = {
+        row: Evidence(spectra, cut.spacing, cut.bins(bands[1]), bins.start, alpha).row()
+        for row, spectra in cut.channels(bins.stop, "Verdicts")
+    }
+    return _table(recording, rows)
+
+
+def _table(recording: Recording, rows: Mapping[int, Row]) -> DataFrame:
+    from pandas import DataFrame, Index
+
     table = [rows.get(row, {}) for row in range(len(recording.names))]
     return DataFrame(
         table, Index(recording.names, name="channel"), list(Row.__annotations__)

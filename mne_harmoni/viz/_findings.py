@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
+from .._recording.recording import Recording
 from .._utils.canvas import canvas, finish
 from .._utils.types import Array, AxesLike, Inst
 from ..simulation import CrowdedHead
@@ -172,7 +173,7 @@ def plot_sources(
     """
     if not model.to_data_frame().size:
         return model.plot(show=show)
-    profiles = profiles_of(model.get_sources(inst), model.bands_[1])
+    profiles = profiles_of(Recording.open(model.get_sources(inst)), model.bands_[1])
     return finish(draw_sources(model, profiles, ch_type), show)
 
 
@@ -243,7 +244,7 @@ def draw_story(
 ) -> Figure:
     """Draw the significant edges of some tests, the findings and the truth."""
     figure, (*networks, found, true) = canvas(
-        None, (2.7 * (len(tests) + 2), 3.7), (1, len(tests) + 2)
+        None, (2.3 * (len(tests) + 2), 3.4), (1, len(tests) + 2)
     )
     places = label_places(sim.labels or [])[:, VIEWS["z"]]
     for ax, (title, test) in zip(networks, tests.items(), strict=True):
@@ -254,7 +255,8 @@ def draw_story(
                 list(places[ends]), colors="#b5311f", linewidths=0.5, alpha=0.2
             )
         )
-        ax.set_title(f"{title}\n{len(ends):,} significant couplings", fontsize=11)
+        ax.set_title(f"{title}\n{len(ends):,} significant edges", fontsize=11)
+    table = _in_the_brain(table)
     (sources, partners), coupled = (
         _ends(table, sim.forward),
         table.coupled.to_numpy(bool),
@@ -264,7 +266,7 @@ def draw_story(
     for ax, title, dots, arrows in (
         (
             found,
-            "Spatial correction",
+            "Its finding",
             sources,
             list(zip(sources[coupled], partners[coupled], strict=True)),
         ),
@@ -284,7 +286,11 @@ def draw_story(
         )
     handles = [
         Line2D(
-            [], [], color="#b5311f", linewidth=0.8, label="apparent alpha-beta coupling"
+            [],
+            [],
+            color="#b5311f",
+            linewidth=0.8,
+            label="alpha-beta edge between two regions",
         ),
         *_handles("alpha rhythm", True),
     ]

@@ -8,37 +8,39 @@ import numpy as np
 
 from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank
+from .._signal.phase import divide, unit
 from .._utils.types import Array, Band, Inst
 from ..bands._choice import Fundamental, resolve_bands
 
 
-def mean_cycle(
+def mean_cycles(
     recording: Recording, fundamental: Band, n_orders: int = 5
 ) -> tuple[Array, Array]:
-    """Return phases, and the first channel's mean value at each phase of the rhythm.
+    """Return phases, and each channel's mean value at each phase of its rhythm.
 
     The mean is a Fourier series in the phase, weighted by the rhythm's amplitude.
     """
     bank = FilterBank(recording.sfreq, {1: fundamental}, fundamental)
-    orders = np.arange(
-        1, min(n_orders, int(recording.sfreq / 2 / np.mean(fundamental))) + 1
-    )
-    series, weight = np.zeros(len(orders), complex), 0.0
+    n_orders = min(n_orders, int(recording.sfreq / 2 / np.mean(fundamental)))
+    series = np.zeros((len(recording.names), n_orders), complex)
+    weight = np.zeros((len(series), 1))
     for span in recording.spans:
-        data = recording.read(span)[:1]
-        x = bank.analytic(data, recording.scale[:1])[1][0]
-        centred = np.abs(x) * (data[0] - data.mean())
-        series += [2 * centred @ np.exp(-1j * k * np.angle(x)) for k in orders]
-        weight += np.abs(x).sum()
+        data = recording.read(span)
+        x = bank.analytic(data, recording.scale)[1]
+        size, back = np.abs(x), unit(x).conj()
+        turned = size * (data - data.mean(axis=1, keepdims=True))
+        for k in range(n_orders):
+            turned = turned * back
+            series[:, k] += 2 * turned.sum(axis=1)
+        weight += size.sum(axis=1, keepdims=True)
     phases = np.linspace(-np.pi, np.pi, 101)
-    return phases, (np.exp(1j * np.outer(phases, orders)) @ series).real / (
-        weight or np.nan
-    )
+    waves = np.exp(1j * np.outer(np.arange(1, n_orders + 1), phases))
+    return phases, divide((series @ waves).real, weight)
 
 
 @dataclass(frozen=True)
 class Profile:
-    """The first channel of a recording, in its own unit."""
+    """One signal, in its own unit."""
 
     name: str
     fundamental: Band
@@ -47,17 +49,18 @@ class Profile:
     phases: Array
     cycle: Array
 
-    @classmethod
-    def of(cls, recording: Recording, fundamental: Band) -> Profile:
-        """Measure it, up to its fourth harmonic or the data's low-pass."""
-        recording, (low, high) = recording.for_bands({1: fundamental}), fundamental
-        spectrum = recording.spectrum(20 / low)
-        freqs, power = spectrum.freqs, spectrum.power[0] * recording.scale[0] ** 2
-        near = (freqs > low / 4) & (
-            freqs < min(2.2 * (low + high), recording.passband[1])
-        )
-        cycle = mean_cycle(recording, fundamental)
-        return cls(recording.names[0], fundamental, freqs[near], power[near], *cycle)
+
+def profiles_of(recording: Recording, fundamental: Band) -> list[Profile]:
+    """Measure each channel, up to its fourth harmonic or the data's low-pass."""
+    recording, (low, high) = recording.for_bands({1: fundamental}), fundamental
+    spectrum = recording.spectrum(20 / low)
+    freqs, powers = spectrum.freqs, spectrum.power * recording.scale[:, None] ** 2
+    near = (freqs > low / 4) & (freqs < min(2.2 * (low + high), recording.passband[1]))
+    phases, cycles = mean_cycles(recording, fundamental)
+    return [
+        Profile(name, fundamental, freqs[near], power[near], phases, cycle)
+        for name, power, cycle in zip(recording.names, powers, cycles, strict=True)
+    ]
 
 
 def before_and_after(
@@ -70,15 +73,5 @@ def before_and_after(
             f"The channel {first.names[0]!r} is flat, so there is nothing to draw."
         )
     band = resolve_bands(first, fundamental, [], None)[1]
-    return Profile.of(first, band), Profile.of(Recording.open(after, first.names), band)
-
-
-def profiles_of(
-    inst: Inst, fundamental: Band, most: int | None = None
-) -> list[Profile]:
-    """Return the profile of each channel."""
-    recording = Recording.open(inst)
-    return [
-        Profile.of(Recording.open(recording.items, [name]), fundamental)
-        for name in recording.names[:most]
-    ]
+    second = Recording.open(after, first.names)
+    return profiles_of(first, band)[0], profiles_of(second, band)[0]

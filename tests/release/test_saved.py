@@ -5,6 +5,7 @@ seconds=20)`` at 8-12 Hz. Reports are left out, because nothing reads them back.
 """
 
 import dataclasses
+import json
 import pickle
 import shutil
 from pathlib import Path
@@ -18,9 +19,7 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, as_raw, matrix, shaped
 
 import mne_harmoni as mh
-from mne_harmoni._jobs.folders import read_record
-from mne_harmoni._jobs.pending import read_pending
-from mne_harmoni._jobs.saving import add_report
+from mne_harmoni.analysis._saving import add_report
 
 
 def releases(pattern):
@@ -144,9 +143,40 @@ def test_an_old_model_can_be_saved_again(saved, tmp_path):
 @releases("a_raw/pending_report.npz")
 def test_a_pending_report_can_still_be_drawn(saved, tmp_path):
     folder = shutil.copytree(saved / "a_raw", tmp_path / "a_raw")
-    record = read_record(folder)
-    add_report(*read_pending(folder, record), folder, record)
+    add_report(folder)
     page = (folder / "report.html").read_text()
     assert "Methods" in page
     assert "cannot be drawn" not in page
     assert "could not be made" not in page
+
+
+@releases("a_raw")
+@pytest.mark.parametrize("name", ["a_raw", "b_raw"])
+def test_an_analysis_is_read_as_far_as_it_was_saved(saved, name, tmp_path):
+    """Only a_raw has a pending report, and so its tests."""
+    folder = shutil.copytree(saved / name, tmp_path / name)
+    record = json.loads((folder / "result.json").read_text())
+    if name == "b_raw":
+        record["files"].pop("pending_report.npz", None)
+        (folder / "result.json").write_text(json.dumps(record))
+    mh.read_analysis(folder).save(tmp_path / "again", report=False)
+    again = json.loads((tmp_path / "again/result.json").read_text())
+    assert again["analysis_version"] == record.get("analysis_version", 1)
+    assert again["versions"] == record["versions"]
+    for analysis in map(mh.read_analysis, (folder, tmp_path / "again")):
+        assert analysis.answer == record.get("answer", [])
+        assert len(analysis.networks) == 5
+        assert analysis.left_out is None
+        assert bool(analysis.tests) == (folder / "pending_report.npz").exists()
+        if saved.name == "0.1.0":
+            assert analysis.sources is analysis.findings is analysis.signals is None
+            assert "4 signals" in repr(analysis)
+            continue
+        table = pd.read_csv(folder / "findings.csv")
+        assert_allclose(analysis.findings.harmonic_size, table.harmonic_size)
+        assert analysis.sources.n_sources_ == len(table)
+        assert analysis.signals.node.tolist() == ["ch0", "ch1", "ch2", "ch3"]
+    if name == "b_raw":
+        assert "cannot be drawn" not in "".join(analysis.report().html)
+    with pytest.raises(ValueError, match="group's folder"):
+        mh.read_analysis(saved / "group")

@@ -18,13 +18,14 @@ def significance(data, *ratio, **options):
 
 @pytest.mark.parametrize("method, ratio", [("coh", (1, 2)), ("imcoh", (1, 1))])
 def test_the_margin_is_what_chance_exceeds_in_one_edge_of_twenty(method, ratio):
-    noise = plain.pink(np.random.default_rng(0), (30, 6000))
-    test = significance(noise, ratio, method=method)
-    sizes = np.abs(matrix(test.con))
-    assert (np.isnan(test.upper_bound) == np.isnan(test.pvalues)).all()
-    tested = np.isfinite(test.pvalues)
-    beyond = sizes[tested] > (test.upper_bound - sizes)[tested]
-    assert beyond.mean() == pytest.approx(0.05, abs=0.025)
+    beyond = []
+    for seed in range(6):
+        noise = plain.pink(np.random.default_rng(seed), (30, 6000))
+        test = significance(noise, ratio, method=method)
+        sizes, tested = np.abs(matrix(test.con)), np.isfinite(test.pvalues)
+        assert (np.isfinite(test.upper_bound) == tested).all()
+        beyond.append(sizes[tested] > (test.upper_bound - sizes)[tested])
+    assert np.mean(beyond) == pytest.approx(0.05, abs=0.015)
 
 
 @pytest.mark.parametrize("correction", [None, "harmoni", "strict", "spatial"])

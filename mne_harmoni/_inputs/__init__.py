@@ -1,0 +1,1 @@
+"""From paths and BIDS folders to MNE objects and tables."""

@@ -1,0 +1,94 @@
+"""What the report of one recording shows.
+
+Saved results name these classes and their fields, so a new field needs a default.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._graphs.graph import Graph
+from .._utils.types import Array, NetworkLike
+from ..sources import HarmonicSources
+from ..sources._estimator import model_of
+from ..sources._fit import ENOUGH
+from ..stats._chance import chance_level
+from ..waveform._profile import Profile
+
+if TYPE_CHECKING:
+    from mne import Forward, Info, Label
+    from mne_connectivity import SpectralConnectivity
+    from pandas import DataFrame
+
+    from ..stats import EdgeSignificance
+
+
+@dataclass
+class Account:
+    """How some networks came about."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    methods: str = ""
+    #: What screening left out, if that is known.
+    left_out: DataFrame | None = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A fitted model, and its table with places if there is a head model."""
+
+    model: HarmonicSources
+    table: DataFrame
+    #: The forward model's frames, and no more of it.
+    forward: Forward | None
+    profiles: list[Profile]
+
+    @property
+    def kinds(self) -> Array:
+        """The kind of each row; tables that release 0.2 saved have no such column."""
+        return model_of(self.model).kinds
+
+    @property
+    def is_short(self) -> bool:
+        """Whether there were too few data to keep a genuine coupling reliably."""
+        return bool(model_of(self.model).n_independent < ENOUGH)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A recording's networks, and what follows from them and from its signals."""
+
+    networks: Mapping[str, SpectralConnectivity]
+    cross: Graph
+    labels: Sequence[Label] | None
+    leakage: NetworkLike | None
+    #: Of the corrected ``"cross"`` and ``"harmonic"`` networks, where they were tested.
+    tests: Mapping[str, EdgeSignificance]
+    #: The fate of their significant or strongest edges.
+    changes: dict[str, DataFrame]
+    #: Of the nodes, if they are channels.
+    info: Info | None = None
+    #: The signal with the strongest harmonic, with and without it.
+    strongest: tuple[Profile, Profile] | None = None
+    #: The verdicts on the signals with the strongest harmonics, or why there are none.
+    verdicts: DataFrame | str | None = None
+    #: A row for each signal, with its harmonic's size and shape.
+    signals: DataFrame | None = None
+    rhythms: DataFrame | None = None
+    #: The source model, or why there is none.
+    findings: Findings | str | None = None
+    #: How many significant edges are left once the sources' harmonics are gone too.
+    n_unmixed: int | None = None
+    #: Whether the fundamental is a peak that was searched for and found.
+    at_peak: bool = False
+
+    @property
+    def reach(self) -> float:
+        """About the strongest cross edge that chance alone would give."""
+        n_edges = max(self.cross.mask.sum(), 2)
+        return float(min(1, chance_level(self.cross) * np.sqrt(np.log(n_edges))))

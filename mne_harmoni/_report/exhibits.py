@@ -1,0 +1,112 @@
+"""The tables and curves with which a page illustrates a result.
+
+They are made before anything is drawn, and no test or finding rests on them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from .._graphs.graph import Graph, as_graph
+from .._recording.own_harmonics import fit_coef, subtract_own_harmonics
+from .._recording.recording import Recording
+from .._recording.views import loaded, mixed, picked
+from .._utils.types import Band, NetworkLike
+from ..bands._choice import harmonic_bands
+from ..bands._rhythms import rhythms_of
+from ..ghosts import classify_edges
+from ..ghosts._bundles import readable_count
+from ..sources import HarmonicSources
+from ..verdicts._classify import verdicts_of
+from ..waveform._profile import Profile, profiles_of
+from .contents import Findings, Summary
+
+if TYPE_CHECKING:
+    from mne import Forward, Label
+    from mne_connectivity import SpectralConnectivity
+    from pandas import DataFrame
+
+    from ..stats import EdgeSignificance
+
+_MOST_SHOWN = 8  # sources, and signals with a verdict
+
+
+def bands_of(cross: Graph) -> dict[int, Band]:
+    """Return the bands of a cross network."""
+    low, high, first, last = map(float, cross.attrs["bands"])
+    return {1: (low, high), int(cross.attrs["ratio"][1]): (first, last)}
+
+
+def summarize(
+    networks: Mapping[str, SpectralConnectivity],
+    tests: Mapping[str, EdgeSignificance],
+    labels: Sequence[Label] | None,
+    leakage: NetworkLike | None,
+) -> Summary:
+    """Return what the networks alone show."""
+    cross = as_graph(networks["cross"], "networks['cross']")
+    changes = {
+        key: classify_edges(
+            networks[key],
+            tests.get(key, networks[f"{key}_corrected"]),
+            leakage,
+            n_edges=None if key in tests else readable_count(as_graph(networks[key])),
+        )
+        for key in ("cross", "harmonic")
+    }
+    return Summary(networks, cross, labels, leakage, tests, changes)
+
+
+def with_waveforms(summary: Summary, nodes: Recording) -> Summary:
+    """Add verdicts on the nodes with the strongest harmonics, and the first's wave."""
+    local, bands = np.diag(summary.cross.strength), bands_of(summary.cross)
+    rows = np.argsort(-local, kind="stable")[:_MOST_SHOWN]
+    if not len(rows := rows[np.isfinite(local[rows])]):
+        return summary
+    few = loaded(picked(nodes, rows))
+    verdicts: DataFrame | str
+    try:
+        verdicts = verdicts_of(few, harmonic_bands(bands[1], [2]))
+    except ValueError as error:  # networks need less data than a verdict does
+        verdicts = str(error)
+    strongest = _without_harmonic(picked(few, [0]), bands)
+    return replace(summary, verdicts=verdicts, strongest=strongest)
+
+
+def _without_harmonic(
+    one: Recording, bands: Mapping[int, Band]
+) -> tuple[Profile, Profile]:
+    """Return a signal's profile before and after Harmoni, which overwrites it."""
+    (before,) = profiles_of(one, bands[1])
+    subtract_own_harmonics(one, bands, "broadband", fit_coef(one, bands))
+    return before, profiles_of(one, bands[1])[0]
+
+
+def all_rhythms(recording: Recording) -> DataFrame | None:
+    """Return the spectrum's peaks, if the data allow a search."""
+    try:
+        return rhythms_of(recording)
+    except ValueError:
+        return None
+
+
+def describe_model(
+    model: HarmonicSources,
+    sensors: Recording | None,
+    forward: Forward | None,
+    labels: Sequence[Label] | None,
+) -> Findings:
+    """Locate a fitted model's sources, and measure their waveforms."""
+    profiles, filters = [], model.filters_[:_MOST_SHOWN]
+    if len(filters) and sensors is not None:
+        names = [f"source {k}" for k in range(len(filters))]
+        profiles = profiles_of(loaded(mixed(sensors, filters, names)), model.bands_[1])
+    table = model.to_data_frame(forward, labels if forward else None)
+    if forward is not None:
+        forward = mne.Forward({k: forward[k] for k in ("coord_frame", "mri_head_t")})
+    return Findings(model, table, forward, profiles)

@@ -1,0 +1,1 @@
+"""Many recordings: their settings, workers and result folders."""

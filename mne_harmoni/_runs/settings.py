@@ -1,0 +1,100 @@
+"""What the user chooses for a run, and how that is recorded."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from .._inputs.files import digest
+from ..analysis._folders import Described, FileMark, described
+from ..analysis._options import Options, flag
+
+
+@dataclass(frozen=True)
+class Settings(Options):
+    """The options of ``analyze``, with paths for its head; see ``run --help``."""
+
+    inverse: str | None
+    forward: str | None
+    annot: str | None
+
+    def of(self, names: Mapping[str, str]) -> "Settings":
+        """Return the settings of one recording, with its own files for patterns."""
+        return replace(
+            self,
+            inverse=_filled(self.inverse, names),
+            forward=_filled(self.forward, names),
+            annot=_filled(self.annot, names),
+        )
+
+    def described(self) -> Described:
+        """Check the settings, and return them for the record, files by content."""
+        if self.sensors and (self.inverse or self.annot):
+            raise ValueError(
+                f"{flag('sensors')} excludes {flag('inverse')} and {flag('annot')}; "
+                "give one or the other."
+            )
+        if self.forward and not self.inverse:
+            raise ValueError(
+                f"{flag('forward')} belongs to an inverse operator; give "
+                f"{flag('inverse')} too."
+            )
+        options, keys = self.checked(), ("inverse", "forward", "annot")
+        return described(
+            options, **{key: _mark(key, getattr(self, key)) for key in keys}
+        )
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the arguments of ``analyze``, with the head's files read."""
+        out = {field.name: getattr(self, field.name) for field in fields(Options)}
+        for key, read in (
+            ("inverse", mne.minimum_norm.read_inverse_operator),
+            ("forward", mne.read_forward_solution),
+        ):
+            try:
+                out[key] = (path := getattr(self, key)) and read(path, verbose="error")
+            except Exception as error:  # each reader has its own ways to fail
+                raise ValueError(f"Cannot read {flag(key)}: {error}") from error
+        return out | {"labels": self.annot}
+
+
+def _mark(key: str, given: str | None) -> FileMark | None:
+    if given is None or _is_pattern(given):
+        return None if given is None else FileMark(name=Path(given).name, sha256="")
+    files = [path := Path(given)]
+    if key == "annot":
+        files = [path.with_name(hemi + path.name[2:]) for hemi in ("lh", "rh")]
+    if missing := [file for file in (path, *files) if not file.is_file()]:
+        raise FileNotFoundError(f"The {flag(key)} file {missing[0]} does not exist.")
+    return FileMark(name=files[0].name, sha256=digest(files))
+
+
+def _is_pattern(path: str | None) -> bool:
+    return bool(
+        path and re.search(r"\{(name|subject)\}", path) and not Path(path).exists()
+    )
+
+
+def _filled(pattern: str | None, fields: Mapping[str, str]) -> str | None:
+    """Fill in a recording's name, or its subject with or without ``sub-``."""
+    if pattern is None or not _is_pattern(pattern):
+        return pattern
+    if "{subject}" in pattern and "subject" not in fields:
+        raise ValueError(
+            f"{Path(pattern).name} needs a subject, but the recording's path has no "
+            "sub-LABEL. Use {name}."
+        )
+    names = dict.fromkeys(
+        [fields["name"], re.sub(r"[-_](raw|epo|eeg|meg)$", "", fields["name"])]
+    )
+    options = [
+        pattern.replace("{name}", name).replace(
+            "{subject}", prefix + fields.get("subject", "")
+        )
+        for name in names
+        for prefix in ("", "sub-")
+    ]
+    return next((option for option in options if Path(option).exists()), options[0])

@@ -1,0 +1,125 @@
+"""What a worker does with one path."""
+
+import logging
+import os
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import mne
+
+from .._inputs.files import Input
+from .._utils.messages import logger, with_bars, with_flags
+from .._utils.threads import one_thread
+from ..analysis import analyze
+from ..analysis._folders import Record, read_record
+from ..analysis._result import results_of
+from ..analysis._saving import add_report, lacks_report, write_results
+from .folders import is_done
+from .settings import Settings
+
+# Log levels, warning filters and pyplot are global, so threads must take turns.
+_TURN = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Task:
+    """One recording and where its results go."""
+
+    source: Input
+    folder: Path
+    settings: Settings
+    overwrite: bool
+    report: bool = True
+    parent: int = field(default_factory=os.getpid)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """``"done"``, ``"skipped"`` or ``"failed"``, and lines to tell the user."""
+
+    task: Task
+    status: str
+    lines: list[str]
+
+
+def one_line(error: BaseException) -> str:
+    """Return an error's message without line breaks."""
+    known = isinstance(error, OSError | ValueError | TypeError | MemoryError)
+    text = " ".join("".join(c if c.isprintable() else " " for c in str(error)).split())
+    return text if known and text else f"{type(error).__name__}: {text}"
+
+
+def process(task: Task, bars: bool) -> Outcome:
+    """Analyse a recording unless that is done already. It never raises."""
+    if os.getpid() != task.parent:
+        import matplotlib
+
+        matplotlib.use("agg")
+    # With one thread each, workers do not crowd the cores and all sum in one order.
+    with _TURN, one_thread(), with_bars(bars), with_flags(), _overheard() as said:
+        try:
+            return _process(task, said)
+        except Exception as error:  # one broken file must not stop the others
+            return Outcome(task, "failed", [one_line(error)])
+
+
+@contextmanager
+def _overheard() -> Iterator[list[str]]:
+    """Collect warnings and log lines, to show them under the recording's name."""
+    said: list[str] = []
+
+    def keep(message: object, *details: object) -> None:
+        if "naming conventions" not in (text := " ".join(str(message).split())):
+            said.append(text)
+
+    def divert(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            keep(record.getMessage())
+        return False
+
+    with mne.use_log_level("warning"), warnings.catch_warnings(action="ignore"):
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.showwarning = keep  # type: ignore[assignment]
+        logger.addFilter(divert)
+        try:
+            yield said
+        finally:
+            logger.removeFilter(divert)
+
+
+def _process(task: Task, said: list[str]) -> Outcome:
+    notes: list[str] = []
+    inst, settings = task.source.open(notes), task.settings.of(task.source.fields)
+    origin: Record = {
+        "source": str(task.source.path),
+        "input": task.source.fingerprint(inst),
+        "settings": settings.described(),
+    }
+    if not task.overwrite and (lines := is_done(task.folder, origin)) is not None:
+        return Outcome(task, "skipped", lines + _catch_up(task))
+    if settings.inverse:
+        notes.append(f"The inverse operator is {Path(settings.inverse).name}.")
+    analysis = analyze(inst, **settings.arguments(), condition=task.source.condition)
+    _, account, record = results = results_of(analysis)
+    record.update(origin)
+    account.notes[:0], account.warnings = notes, list(dict.fromkeys(said))
+    write_results(results, task.folder, task.report)
+    cautions = [f"Warning: {text}" for text in analysis.warnings]
+    own = [note for note in analysis.notes if note not in analysis.answer]
+    return Outcome(task, "done", [*own, *analysis.answer, *cautions])
+
+
+def _catch_up(task: Task) -> list[str]:
+    """Draw the report that an earlier run left out, if one is wanted now."""
+    old = read_record(task.folder)
+    if not (task.report and old and lacks_report(old)):
+        return []
+    try:
+        add_report(task.folder)
+    except Exception as error:  # the results still stand
+        return [f"Cannot add the report ({one_line(error)}). --overwrite makes it."]
+    return ["Added the report."]

@@ -1,0 +1,1 @@
+"""A study: its design, its people and the results of the group."""

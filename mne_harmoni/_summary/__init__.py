@@ -1,1 +1,0 @@
-"""What a report shows, estimated before anything is drawn."""

@@ -1,0 +1,215 @@
+"""``analyze``: screen, filter, fit, measure, test, answer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from .._recording.recording import Recording
+from .._recording.views import holding, mixed
+from .._report.answer import answer
+from .._report.contents import Account, Summary
+from .._report.exhibits import all_rhythms, describe_model, summarize, with_waveforms
+from .._utils.messages import Verbose, logged, noting, quietly
+from .._utils.threads import one_thread
+from .._utils.types import Band, LabelSpec, Sensors
+from ..bands._choice import Fundamental, harmonic_bands
+from ..bands._parents import auto_band
+from ..bands._peaks import ALPHA_RANGE, NoPeakError
+from ..ghosts._ghosts import leakage_of
+from ..sources._estimator import as_estimator
+from ..sources._fit import Fit, fit_silently
+from ._channels import as_runs, choose_channels
+from ._conditions import in_condition
+from ._folders import record_of
+from ._networks import Nodes, measure
+from ._options import Options
+from ._result import HarmonicAnalysis
+from ._routes import Head, Route, take_route
+from ._saving import Results
+from ._screening import screen_runs
+from ._signals import describe_signals
+
+if TYPE_CHECKING:
+    from mne import Forward
+    from mne.beamformer import Beamformer
+    from mne.minimum_norm import InverseOperator
+
+
+@logged
+def analyze(
+    inst: Sensors | Iterable[Sensors],
+    fundamental: Fundamental = "auto",
+    n: int = 2,
+    *,
+    inverse: InverseOperator | Beamformer | None = None,
+    labels: LabelSpec = None,
+    forward: Forward | None = None,
+    correction: str = "spatial",
+    screen: bool = True,
+    sensors: bool = False,
+    method: str = "eLORETA",
+    lambda2: float = 0.05,
+    spacing: str = "oct6",
+    picks: str | Sequence[str] = (),
+    exclude: str | Sequence[str] = (),
+    condition: str | None = None,
+    verbose: Verbose = None,
+) -> HarmonicAnalysis:
+    """Tell how much of a recording's coupling is harmonics, and what remains.
+
+    The data are screened, and each band is filtered once. One
+    :class:`HarmonicSources` is fitted on the sensors. It serves the networks, their
+    tests, the findings and the answer; see :doc:`/analysis` for the steps.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | list
+        The recording, or the runs of one person, which are fitted together. Runs must
+        have the same sensors in the same places. Nothing is modified.
+    fundamental : tuple of float | "auto"
+        ``(fmin, fmax)`` in Hz, or ``"auto"`` for the alpha peak.
+    n : int
+        The harmonic, 2 or more.
+    inverse : InverseOperator | Beamformer | None
+        Takes the sensors to the labels. A beamformer needs ``forward`` too. Without
+        either, scalp EEG goes to labels on the template head, and other data stay on
+        their sensors.
+    labels : list of Label | path-like | str | None
+        The labels, an annotation file or the name of an atlas, as in
+        :func:`~mne_harmoni.datasets.template_labels`; for a volume, as in
+        :func:`label_time_courses`. The template has 100 geometric ones by default.
+    forward : Forward | None
+        To place the sources and to mark ghost edges. Without ``inverse``, it leads
+        to ``labels`` as the template does, or the networks stay on the sensors.
+    correction : "spatial" | "harmoni" | "strict"
+        The correction of the networks, as in :func:`mn_connectivity`. The sources are
+        fitted under each of them.
+    screen : bool
+        Whether to leave out what :func:`annotate_outliers` finds.
+    sensors : bool
+        Whether EEG is to stay on its sensors, without the template head.
+    method, lambda2 : str, float
+        Of the inverse operator, as in :func:`label_time_courses`.
+    spacing : str
+        The template's source grid.
+    picks, exclude : str | list of str
+        The channels to use and to leave out, by name or type. By default one kind is
+        used: EEG if it has 16 channels, and else the most numerous. An inverse
+        operator chooses its own.
+    condition : str | None
+        An annotation or event to which the analysis is cut down. The bands and label
+        filters stay those of the whole, so that conditions can be compared.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    HarmonicAnalysis
+        It prints as its answer.
+
+    Raises
+    ------
+    ValueError
+        If ``"auto"`` finds no peak, or the data are too short for the correction.
+
+    Examples
+    --------
+    >>> analysis = mh.analyze(raw)  # doctest: +SKIP
+    >>> print(analysis)  # doctest: +SKIP
+    >>> analysis.save("results/sub-01")  # doctest: +SKIP
+    """
+    options = Options(
+        fundamental,
+        n,
+        correction,
+        sensors,
+        method,
+        lambda2,
+        spacing,
+        picks,
+        exclude,
+        screen,
+    ).checked()
+    head, account = Head(inverse, labels, forward).checked(options), Account()
+    with noting(account.warnings), quietly(), one_thread():
+        runs = choose_channels(as_runs(inst), options, head, account.notes)
+        account.left_out = screen_runs(
+            runs, options, inverse is not None, account.notes
+        )
+        route = take_route(runs, options, head, account)
+        summary = _summary(route, options, condition, account)
+    account.warnings = list(dict.fromkeys(account.warnings))
+    try:
+        sentences = answer(summary, account)
+    except Exception as error:  # the results are worth more than their description
+        sentences = [f"The results could not be put into words: {error!r}"]
+    record = record_of(options, head, sentences)
+    return HarmonicAnalysis(Results(summary, account, record))
+
+
+def _summary(
+    route: Route, options: Options, condition: str | None, account: Account
+) -> Summary:
+    whole = Recording.open(route.runs, route.channels, load=True)
+    band, peaked = _fundamental(whole, route, options)
+    bands, part = harmonic_bands(band, [options.n]), whole
+    if condition is not None:
+        part = Recording.open(
+            in_condition(route.runs, condition), whole.names, load=True
+        )
+        account.notes.append(f"Only the condition {condition!r} is measured.")
+    sensors = holding(part.for_bands(bands), bands)
+    filters = route.filters(sensors if part is whole else whole, bands, options)
+    leakage = filters and route.forward and leakage_of(filters, route.forward)
+
+    fit = _fit(sensors, bands, needed=options.correction == "spatial")
+    nodes = Nodes.of(sensors, filters, None if isinstance(fit, str) else fit)
+    networks, tests, n_unmixed = measure(nodes, bands, options.correction)
+
+    labels = route.drawn_labels(nodes.plain.names)
+    summary = with_waveforms(summarize(networks, tests, labels, leakage), nodes.plain)
+    return replace(
+        summary,
+        info=None if filters else route.runs[0].info,
+        signals=describe_signals(nodes.plain, summary.cross),
+        rhythms=all_rhythms(sensors),
+        findings=fit
+        if isinstance(fit, str)
+        else describe_model(
+            as_estimator(fit.model, sensors, bands),
+            sensors,
+            route.forward,
+            route.cortical_labels,
+        ),
+        n_unmixed=n_unmixed,
+        at_peak=peaked,
+    )
+
+
+def _fundamental(
+    sensors: Recording, route: Route, options: Options
+) -> tuple[Band, bool]:
+    """Return the band, and whether it is that of a peak."""
+    if not isinstance(options.fundamental, str):
+        return options.fundamental, False
+    try:
+        return auto_band(sensors), True
+    except NoPeakError:  # a label may still show a peak that no sensor does
+        filters = route.filters(
+            sensors, harmonic_bands(ALPHA_RANGE, [options.n]), options
+        )
+        if filters is None:
+            raise
+    return auto_band(mixed(sensors, filters.weights, filters.names)), True
+
+
+def _fit(sensors: Recording, bands: dict[int, Band], needed: bool) -> Fit | str:
+    """Return the sources, or why there are none if the networks can do without."""
+    try:
+        return fit_silently(sensors, bands, max(bands))
+    except (ValueError, MemoryError) as error:
+        if needed:
+            raise
+        return str(error)

@@ -1,0 +1,179 @@
+"""Copy a person's runs, with only the channels that take part."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+import mne
+import numpy as np
+
+from .. import datasets
+from .._inverse.operators import check_channels, operator_channels
+from .._recording.objects import as_items, kind_of, pick_names, sfreq_of
+from .._utils.checks import listing
+from .._utils.messages import warn
+from .._utils.types import Array, Sensors
+from ._options import Options, flag
+from ._routes import Head
+
+_KINDS = {
+    "EEG": ("eeg", "csd"),
+    "MEG": ("mag", "grad"),
+    "intracranial": ("seeg", "ecog", "dbs"),
+    "fNIRS": ("hbo", "hbr"),
+    "other": ("misc",),
+}
+_ENOUGH_EEG = 16  # channels, with which EEG is taken before other kinds
+
+
+def as_runs(inst: Sensors | Iterable[Sensors]) -> list[Sensors]:
+    """Return the runs, if they can be fitted together."""
+    runs = as_items(inst)
+    if kind_of(runs[0]) == "stc":
+        raise TypeError(
+            "inst must hold sensors, as Raw or Epochs; got a source estimate. Pass the "
+            "sensors and their inverse operator."
+        )
+    if not np.allclose(rates := [sfreq_of(run) for run in runs], rates[0], 1e-6, 0):
+        raise ValueError(
+            f"The runs are sampled at {listing(f'{rate:g}' for rate in rates)} Hz. "
+            "Resample them to one rate."
+        )
+    samples = [_middle(run) for run in runs] if len(runs) > 1 else []
+    for (i, one), (j, other) in combinations(enumerate(samples), 2):
+        if np.array_equal(one, other) and np.ptp(one, axis=-1).any():
+            raise ValueError(
+                f"Items {i} and {j} of inst hold the same data, which would make "
+                "chance look like coupling. Give each run once."
+            )
+    return runs
+
+
+def _middle(run: Sensors) -> Array:
+    if kind_of(run) == "epochs":
+        return run.get_data(item=[len(run) // 2], verbose=False)
+    return run.get_data(
+        start=run.n_times // 2, stop=run.n_times // 2 + 256, verbose=False
+    )
+
+
+def choose_channels(
+    runs: Sequence[Sensors], options: Options, head: Head, notes: list[str]
+) -> list[Sensors]:
+    """Return copies with the channels that all have, and any ECG beside them."""
+    said: list[str] = []
+    if head.inverse is None:
+        known = None if head.forward is None else head.forward.ch_names
+        out = [_chosen(run, options, known, said) for run in runs]
+    else:
+        out = [
+            _for_operator(run, operator_channels(head.inverse), said) for run in runs
+        ]
+    notes += dict.fromkeys(said)
+    count = Counter(name for run in out for name in run.ch_names)
+    if lacking := [name for name, n in count.items() if n < len(out)]:
+        if 2 * len(lacking) > len(count):
+            raise ValueError(
+                f"The runs share only {len(count) - len(lacking)} of {len(count)} "
+                "channels by name. Give the runs of one person and montage."
+            )
+        notes.append(f"Left out, as not all runs have them: {listing(lacking)}.")
+        for run in out:
+            if run.info["projs"]:  # a projector needs all of its channels
+                run.load_data().apply_proj()
+            run.drop_channels(lacking, on_missing="ignore")
+    return out
+
+
+def _beside(inst: Sensors, names: Iterable[str], **types: bool) -> Sensors:
+    """Keep some channels, any ECG, which tells the heart, and those of ``types``."""
+    rows = mne.pick_types(inst.info, ecg=True, **{"ref_meg": False} | types)
+    wanted = {*names, *(inst.ch_names[row] for row in rows)}
+    return inst.pick([name for name in inst.ch_names if name in wanted])
+
+
+def _copy(inst: Sensors, names: Sequence[str] | None) -> Sensors:
+    """Return a copy, with standard EEG names unless a head model has its own."""
+    if names is not None and set(names) <= set(inst.ch_names):
+        return inst.copy()
+    return datasets.standardize_eeg(inst)
+
+
+def _named(words: Sequence[str], given: Sensors, tidy: Sensors) -> list[str]:
+    """Return the channels that names, old or new, and types stand for."""
+    rows = list(
+        zip(given.ch_names, tidy.ch_names, tidy.get_channel_types(), strict=True)
+    )
+    chosen = set()
+    for word in words:
+        kinds = _KINDS["MEG"] if word.lower() == "meg" else (word.lower(),)
+        found = [new for old, new, _ in rows if word in (old, new)]
+        if not (found := found or [new for _, new, kind in rows if kind in kinds]):
+            raise ValueError(
+                f"There is no channel or type {word!r}. The types are "
+                f"{listing(dict.fromkeys(row[2] for row in rows))}."
+            )
+        chosen.update(found)
+    return [name for name in tidy.ch_names if name in chosen]
+
+
+def _mark_excluded(given: Sensors, tidy: Sensors, options: Options) -> None:
+    """Mark the excluded channels; not every file of a study need have each."""
+    present = {*given.ch_names, *tidy.ch_names, *tidy.get_channel_types()}
+    if absent := [word for word in options.exclude if word not in present]:
+        warn(f"There is no channel {listing(absent)} to exclude.")
+    named = _named([word for word in options.exclude if word in present], given, tidy)
+    tidy.info["bads"] = list(dict.fromkeys([*tidy.info["bads"], *named]))
+
+
+def _chosen(
+    inst: Sensors, options: Options, known: list[str] | None, notes: list[str]
+) -> Sensors:
+    """Return the channels that were asked for, or else those of one kind.
+
+    That kind is chosen among those that a forward model knows.
+    """
+    tidy = _copy(inst, known)
+    _mark_excluded(inst, tidy, options)
+    kind_of_type = {one: kind for kind, types in _KINDS.items() for one in types}
+    kinds = {
+        name: kind_of_type.get(one, "other")
+        for name, one in zip(tidy.ch_names, tidy.get_channel_types(), strict=True)
+    }
+    if options.picks:
+        names = _named(options.picks, inst, tidy)
+        # What the user names is data, whatever we took it for.
+        before = dict(zip(tidy.ch_names, inst.get_channel_types(), strict=True))
+        back = [n for n in names if kinds[n] == "other" and before[n] == "eeg"]
+        tidy.set_channel_types(dict.fromkeys(back, "eeg"), on_unit_change="ignore")
+        if len({"EEG" if name in back else kinds[name] for name in names}) > 1:
+            warn("The picked channels are of several kinds, and share one network.")
+        notes.append(f"Picked {len(names)} of {len(kinds)} channels.")
+    else:
+        good = pick_names([tidy], None)
+        count = Counter(kinds[name] for name in good)
+        usable = Counter(kinds[name] for name in good if name in (known or ())) or count
+        taken = "EEG" if usable["EEG"] >= _ENOUGH_EEG else usable.most_common(1)[0][0]
+        names = [name for name in kinds if kinds[name] == taken]
+        if aside := [n for n in kinds if kinds[n] == "other" != taken]:
+            notes.append(f"Set aside as not brain signals: {listing(aside)}.")
+        if others := [f"{n} {kind}" for kind, n in count.items() if kind != taken]:
+            notes.append(
+                f"Analysing the {taken}, not the {' or '.join(others)} channels; "
+                f"choose with {flag('picks')}."
+            )
+    if options.picks and tidy.info["projs"]:  # a projector needs all of its channels
+        tidy.load_data().apply_proj()
+    return _beside(tidy, names)
+
+
+def _for_operator(inst: Sensors, names: list[str], notes: list[str]) -> Sensors:
+    inst = _copy(inst, names)
+    names = check_channels([inst], names)
+    if unused := [name for name in pick_names([inst], None) if name not in names]:
+        types = listing(dict.fromkeys(inst.get_channel_types(unused)))
+        notes.append(f"The operator does not use {len(unused)} channels ({types}).")
+    # MNE needs the reference channels to check a compensation.
+    return _beside(inst, names, ref_meg=True)

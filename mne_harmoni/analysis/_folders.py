@@ -1,0 +1,212 @@
+"""A folder of results: its record, and writing it whole or not at all."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, TypedDict, cast
+
+from .. import __version__
+from .._graphs.containers import FORMAT_VERSION
+from .._utils.files import staged
+from ._options import Options
+from ._routes import Head
+
+if TYPE_CHECKING:
+    from mne_connectivity import SpectralConnectivity
+
+RECORD = "result.json"
+#: Raise this when the same command gives other numbers than the last release.
+ANALYSIS_VERSION = 4
+
+
+class FileMark(TypedDict):
+    """A file, by its name and contents."""
+
+    name: str
+    sha256: str
+
+
+class Described(TypedDict):
+    """Checked settings, as they stand in ``result.json``."""
+
+    fundamental: str | list[float]
+    n: int
+    correction: str
+    inverse: FileMark | None
+    forward: FileMark | None
+    annot: FileMark | None
+    sensors: bool
+    method: str
+    lambda2: float
+    spacing: str
+    picks: list[str]
+    exclude: list[str]
+    screen: bool
+
+
+class Record(TypedDict, total=False):
+    """The contents of ``result.json``; see the manual's page on saved formats."""
+
+    format_version: int
+    analysis_version: int
+    settings: Described
+    versions: dict[str, str]
+    networks: list[str]
+    files: dict[str, int]
+    # Of a recording:
+    source: str
+    input: str
+    notes: list[str]
+    warnings: list[str]
+    answer: list[str]
+    # Of a group:
+    members: dict[str, str | None]
+    failed: list[str]
+    refusal: str
+    comparison: str
+
+
+def described(options: Options, **files: FileMark | None) -> Described:
+    """Return checked options, and the marks of their files, as JSON holds them."""
+    values = {field.name: getattr(options, field.name) for field in fields(Options)}
+    plain = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
+    return cast(Described, plain | files)
+
+
+def record_of(options: Options, head: Head, answer: list[str]) -> Record:
+    """Return the record of an analysis whose data and head came from no known file."""
+    marks = {
+        key: None if given is None else FileMark(name=type(given).__name__, sha256="")
+        for key, given in (
+            ("inverse", head.inverse),
+            ("forward", head.forward),
+            ("annot", head.labels),
+        )
+    }
+    settings = described(options, **marks)
+    return {
+        **_made_now(),
+        "source": "",
+        "input": "",
+        "settings": settings,
+        "answer": answer,
+    }
+
+
+def _made_now() -> Record:
+    return {"analysis_version": ANALYSIS_VERSION, "versions": dict(_versions())}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("mne", "mne-connectivity", "numpy", "scipy")
+    return {"mne-harmoni": __version__} | {name: version(name) for name in packages}
+
+
+def read_record(folder: Path) -> Record | None:
+    """Return what a folder says about itself; None if it is not one of ours."""
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+    except (OSError, ValueError):
+        return None
+    ours = isinstance(record, dict) and "format_version" in record
+    return record if ours else None
+
+
+def write_record(folder: Path, record: Record) -> None:
+    """Write or replace a folder's record."""
+    with staged(folder / RECORD) as draft:
+        draft.write_text(json.dumps(record, indent=2), encoding="utf-8")
+
+
+def read_network(folder: Path, key: str) -> SpectralConnectivity:
+    """Read one network of a folder."""
+    from mne_connectivity import read_connectivity
+
+    return read_connectivity(folder / f"{key}.h5")
+
+
+def check_format(folder: Path, record: Record) -> None:
+    """Refuse what a later release wrote in a format that this one does not know."""
+    if record["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"{folder} has format version {record['format_version']}, and this release "
+            f"knows up to {FORMAT_VERSION}. Update mne-harmoni."
+        )
+
+
+def is_older(record: Record) -> bool:
+    """Tell whether a release that computed otherwise made these results."""
+    return record.get("analysis_version", 1) < ANALYSIS_VERSION
+
+
+def older_note(record: Record) -> str:
+    """Say so."""
+    return (
+        f"An older version ({record['versions']['mne-harmoni']}) made these results, "
+        "and they stay as they are. --overwrite renews them."
+    )
+
+
+def is_whole(folder: Path, record: Record) -> bool:
+    """Tell whether every file that was written is still there, at its size."""
+    files = ((folder / name, size) for name, size in record["files"].items())
+    return all(path.is_file() and path.stat().st_size == size for path, size in files)
+
+
+def tag(text: str) -> str:
+    """Return a short mark that tells two long texts apart."""
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:8]
+
+
+def _is_empty(folder: Path) -> bool:
+    return folder.is_dir() and not any(folder.iterdir())
+
+
+@contextmanager
+def writing(
+    folder: Path, networks: Mapping[str, SpectralConnectivity], record: Record
+) -> Iterator[Path]:
+    """Write results, and yield a place for more; they appear whole or not at all.
+
+    Earlier results in the folder are replaced. Files that the user put there stay.
+    """
+    old = read_record(folder)
+    if old is None and folder.exists() and not _is_empty(folder):
+        raise FileExistsError(
+            f"{folder} exists and holds no results of ours. Use another folder."
+        )
+    if old:
+        check_format(folder, old)
+    with staged(folder, replace_folder=folder.exists()) as draft:
+        draft.mkdir()
+        for key, network in networks.items():
+            network.save(draft / f"{key}.h5")
+        yield draft
+        whole: Record = {
+            "format_version": FORMAT_VERSION,
+            **_made_now(),
+            **record,
+            "networks": list(networks),
+            "files": {
+                path.name: path.stat().st_size for path in sorted(draft.iterdir())
+            },
+        }
+        write_record(draft, whole)
+        if old:
+            ours = {RECORD, *old["files"], *whole["files"]}
+            shutil.copytree(
+                folder,
+                draft,
+                symlinks=True,
+                dirs_exist_ok=True,
+                ignore=lambda place, names: ours if Path(place) == folder else (),
+            )

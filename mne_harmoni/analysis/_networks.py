@@ -1,0 +1,146 @@
+"""The networks of the nodes and their tests, from the sensors' bands and model.
+
+Label filters are linear, so a label's band is the filter times the sensors' band, and
+a source's harmonic has the filter times its field there. Nothing is filtered again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._inverse.label_filters import LabelFilters
+from .._recording.recording import Recording
+from .._recording.views import mixed, with_blocks
+from .._signal.bandpass import Block, FilterBank
+from .._signal.held import joined
+from .._signal.spatial import mix
+from .._utils.types import Array, Band
+from ..connectivity import _indices
+from ..connectivity._corrections import Correction, fit_correction
+from ..connectivity._measurement import Measurement
+from ..connectivity._networks import connect, network_set
+from ..sources._fit import Fit
+from ..sources._model import SourceModel
+from ..stats import EdgeSignificance
+from ..stats._shifts import significances
+
+if TYPE_CHECKING:
+    from mne_connectivity import SpectralConnectivity
+
+_SHAPES = 0  # the key of the sources' band-passed shapes among a block's bands
+
+
+class Unmixed(NamedTuple):
+    """The nodes without the sources' harmonics."""
+
+    clean: Recording
+    #: Without only what lies in the sources' own spaces, for the bound.
+    lenient: Recording
+    #: Harmoni's correction of what the sources leave in each node.
+    rest: Correction
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The signals whose networks are measured: labels, or the sensors themselves."""
+
+    plain: Recording
+    #: None without sources.
+    unmixed: Unmixed | None
+
+    @classmethod
+    def of(
+        cls, sensors: Recording, filters: LabelFilters | None, fit: Fit | None
+    ) -> Nodes:
+        """Pass the sensors' held bands, and their model, through any filters."""
+        assert sensors.held is not None
+        bank, scale = sensors.held.bank, sensors.scale
+        nodes, weights = sensors, None
+        if filters is not None:
+            nodes = mixed(sensors, filters.weights, filters.names)
+            units = np.where(sensors.flat, 0, scale)
+            weights = filters.weights * units / nodes.scale[:, None]
+        blocks = sensors.blocks(bank)
+        if fit is not None and len(fit.model):
+            blocks = (_with_shapes(block, fit.model, bank, scale) for block in blocks)
+        long = joined(blocks)
+
+        def view(model: SourceModel | None) -> Recording:
+            def seen(wanted: FilterBank) -> Iterator[Block]:
+                assert wanted == replace(bank, linear=wanted.linear)
+                return (_seen(block, weights, model, scale) for block in long)
+
+            return with_blocks(nodes, bank, seen)
+
+        if fit is None or not len(model := fit.model):
+            return cls(view(None), None)
+        coef = model.coef if weights is None else fit.coef(weights)
+        rest = Correction(coef={model.n: coef})
+        return cls(view(None), Unmixed(view(model), view(model.lenient()), rest))
+
+
+def _with_shapes(
+    block: Block, model: SourceModel, bank: FilterBank, scale: Array
+) -> Block:
+    shapes = model.passed(block.signals[1], bank, scale)
+    return replace(block, signals=block.signals | {_SHAPES: shapes})
+
+
+def _seen(
+    block: Block, weights: Array | None, model: SourceModel | None, scale: Array
+) -> Block:
+    """Return the nodes' bands, without the harmonics of any model."""
+    bands = {k: band for k, band in block.signals.items() if k != _SHAPES}
+    if model is not None:
+        fields = (model.harmonics / scale).T.astype(np.complex64)
+        bands[model.n] = bands[model.n] - fields @ block.signals[_SHAPES]
+    if weights is not None:
+        bands = {k: mix(weights, band) for k, band in bands.items()}
+    return replace(block, signals=bands)
+
+
+def measure(
+    nodes: Nodes, bands: Mapping[int, Band], correction: str
+) -> tuple[dict[str, SpectralConnectivity], dict[str, EdgeSignificance], int | None]:
+    """Return the networks and the tests of the corrected ones.
+
+    Under a correction that leaves the sources in, the third result is the number of
+    significant cross edges that would stay without them.
+    """
+    plain, unmixed, wanted = (
+        nodes.plain,
+        nodes.unmixed,
+        network_set(max(bands), correction),
+    )
+    pairs = _indices.Nodes.of(plain, None, len(wanted))
+    if correction == "spatial" and unmixed:
+        before = network_set(max(bands), None)
+        after = {key: one for key, one in wanted.items() if key not in before}
+        networks = connect(plain, bands, before, Correction(), pairs)
+        networks |= connect(unmixed.clean, bands, after, unmixed.rest, pairs)
+
+        def lenient(job: Measurement) -> Measurement:
+            return replace(job, recording=unmixed.lenient)
+
+        return (
+            networks,
+            significances(networks, unmixed.clean, bands, unmixed.rest, lenient),
+            None,
+        )
+
+    fitted = fit_correction(
+        None if correction == "spatial" else correction, plain, bands
+    )
+    networks = connect(plain, bands, wanted, fitted, pairs)
+    tests = significances(networks, plain, bands, fitted)
+    if not (unmixed and (test := tests.get("cross"))):
+        return networks, tests, None
+    job = Measurement.of(
+        unmixed.clean, bands, [wanted["cross_corrected"]], unmixed.rest
+    )
+    values = job.again(pairs.pairs).reshape(test.significant.shape)
+    return networks, tests, int(np.sum(test.significant & (values > test.threshold)))

@@ -1,0 +1,64 @@
+"""The choices that shape an analysis, apart from its data and head model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from .._inverse.operators import INVERSE_METHODS
+from .._utils.checks import check_band, check_option, check_positive, check_whole
+from .._utils.messages import advice
+from ..bands._choice import Fundamental, harmonic_bands
+from ..connectivity._corrections import CORRECTIONS
+from ..datasets._template import SPACINGS
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of ``analyze`` that are plain values."""
+
+    fundamental: Fundamental
+    n: int
+    correction: str
+    sensors: bool
+    method: str
+    lambda2: float
+    spacing: str
+    picks: Sequence[str]
+    exclude: Sequence[str]
+    screen: bool
+
+    def checked(self) -> Self:
+        """Return the options in their plain form, or name the one that is wrong."""
+        n, band = check_whole(advice("n", "-n"), self.n, 2), self.fundamental
+        check_option("correction", self.correction, CORRECTIONS)
+        check_option("method", self.method, INVERSE_METHODS)
+        check_option("spacing", self.spacing, SPACINGS)
+        if not (isinstance(band, str) and band == "auto"):
+            band = harmonic_bands(check_band(flag("fundamental"), band), [n])[1]
+        return replace(
+            self,
+            fundamental=band,
+            n=n,
+            sensors=bool(self.sensors),
+            lambda2=check_positive(flag("lambda2"), self.lambda2),
+            picks=words("picks", self.picks),
+            exclude=words("exclude", self.exclude),
+            screen=bool(self.screen),
+        )
+
+
+def flag(name: str) -> str:
+    """Return an argument's name, or in the command its flag."""
+    return advice(name, f"--{name}")
+
+
+def words(name: str, given: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Return none, one or several names as a tuple."""
+    if given is None or isinstance(given, str):
+        return () if given is None else (given,)
+    try:
+        return tuple(map(str, given))
+    except TypeError:
+        raise TypeError(
+            f"{name} must be a name or a list of names; got {given!r}."
+        ) from None

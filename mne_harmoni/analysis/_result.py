@@ -1,0 +1,203 @@
+"""``HarmonicAnalysis``: the answer, its evidence, its report and its folder."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import mne
+
+from .. import viz
+from .._report.contents import Findings
+from .._report.page import Section, paragraphs
+from .._report.recording_page import sources_table
+from .._utils.types import AxesLike, FilePath
+from ._folders import read_record
+from ._saving import Results, read_results, write_results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne import Label, Report
+    from mne_connectivity import SpectralConnectivity
+    from pandas import DataFrame
+
+    from ..sources import HarmonicSources
+    from ..stats import EdgeSignificance
+
+
+class HarmonicAnalysis:
+    """The result of :func:`analyze` or :func:`read_analysis`.
+
+    It prints as its answer, and holds none of the recording's samples.
+    """
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+
+    def __repr__(self) -> str:
+        return "\n".join(self.answer) or (
+            f"<HarmonicAnalysis | networks of {len(self._results.summary.cross.names)} "
+            "signals, saved without an answer>"
+        )
+
+    def _repr_html_(self) -> str:
+        findings = self._findings
+        shown = sources_table(findings) if findings and len(findings.table) else ""
+        return f"<div>{paragraphs(*repr(self).splitlines())}{shown}</div>"
+
+    @property
+    def _findings(self) -> Findings | None:
+        findings = self._results.summary.findings
+        return findings if isinstance(findings, Findings) else None
+
+    @property
+    def answer(self) -> list[str]:
+        """The sentences: the rhythm, what harmonics explain, and what remains."""
+        return list(self._results.record.get("answer", ()))
+
+    @property
+    def networks(self) -> dict[str, SpectralConnectivity]:
+        """The five networks, with the keys of :func:`harmonic_networks`."""
+        return dict(self._results.summary.networks)
+
+    @property
+    def tests(self) -> dict[str, EdgeSignificance]:
+        """The tests of the corrected ``"cross"`` and ``"harmonic"`` network.
+
+        They have 99 and 39 surrogates. One that the data do not allow is missing.
+        """
+        return dict(self._results.summary.tests)
+
+    @property
+    def sources(self) -> HarmonicSources | None:
+        """The model of the sensors; None if the data allow none.
+
+        Its channels are those after screening, with standard names, and for EEG mostly
+        on the average reference. Apply it only to data that are so too.
+        """
+        return self._findings.model if self._findings else None
+
+    @property
+    def findings(self) -> DataFrame | None:
+        """The table of :meth:`HarmonicSources.to_data_frame`; None without a model."""
+        return self._findings.table if self._findings else None
+
+    @property
+    def signals(self) -> DataFrame | None:
+        """A row for each node: its rhythm's SNR, and its harmonic's size and shape."""
+        return self._results.summary.signals
+
+    @property
+    def labels(self) -> list[Label] | None:
+        """The nodes' labels, for the figures of :mod:`~mne_harmoni.viz`."""
+        labels = self._results.summary.labels
+        return None if labels is None else list(labels)
+
+    @property
+    def left_out(self) -> DataFrame | None:
+        """A row for each channel and stretch of time that screening left out.
+
+        Each has its ``run``, from 0, and its ``reason``. A stretch has an ``onset`` and
+        a ``duration`` in seconds, from the run's first sample or in its ``epoch``,
+        which is dropped whole.
+        """
+        return self._results.account.left_out
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done to the channels on their way to the nodes."""
+        return list(self._results.account.notes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings that were given."""
+        return list(self._results.account.warnings)
+
+    def plot_findings(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw the sources in the glass brain, and an arrow for each coupling.
+
+        Parameters
+        ----------
+        axes : list of Axes | None
+            Three, as in :func:`~mne_harmoni.viz.plot_findings`.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        if not (findings := self._findings) or findings.forward is None:
+            raise ValueError(
+                "This analysis has no head model to draw sources in. Pass forward to "
+                "analyze, or draw their patterns with analysis.sources.plot()."
+            )
+        return viz.plot_findings(findings.table, findings.forward, axes=axes, show=show)
+
+    def report(
+        self, report: Report | None = None, *, title: str = "Harmonics"
+    ) -> Report:
+        """Return a report with the answer and its evidence.
+
+        Parameters
+        ----------
+        report : mne.Report | None
+            A report to which they are added as one section, or None for a new one.
+        title : str
+            Of that section, or of the new report.
+
+        Returns
+        -------
+        mne.Report
+            Write it with its ``save`` method.
+        """
+        page = (
+            Section(mne.Report(title=title, verbose=False), None)
+            if report is None
+            else Section(report, title)
+        )
+        self._results.draw(page)
+        return page.report
+
+    def save(
+        self, folder: FilePath, *, report: bool = True, overwrite: bool = False
+    ) -> None:
+        """Write the folder that the command writes, for :func:`read_analysis`.
+
+        Parameters
+        ----------
+        folder : path-like
+            A new or empty folder; see :ref:`formats` for its files.
+        report : bool
+            Whether to draw ``report.html``, which takes most of the time.
+        overwrite : bool
+            Whether to replace earlier results in it. Your own files there stay.
+        """
+        path = Path(folder).expanduser().resolve()
+        if read_record(path) is not None and not overwrite:
+            raise FileExistsError(
+                f"{path} holds results already. Pass overwrite=True to replace them."
+            )
+        write_results(self._results, path, report)
+
+
+def results_of(analysis: HarmonicAnalysis) -> Results:
+    """Return what stands behind an analysis."""
+    return analysis._results  # noqa: SLF001
+
+
+def read_analysis(folder: FilePath) -> HarmonicAnalysis:
+    """Read a recording's folder of results.
+
+    Parameters
+    ----------
+    folder : path-like
+        From :meth:`HarmonicAnalysis.save`, :func:`run_cohort` or the command.
+
+    Returns
+    -------
+    HarmonicAnalysis
+        What an earlier release did not save is None or empty; see :ref:`formats`.
+    """
+    return HarmonicAnalysis(read_results(Path(folder).expanduser()))

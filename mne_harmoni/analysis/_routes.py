@@ -1,0 +1,275 @@
+"""The ways from sensors to the signals whose networks are measured."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, cast
+
+import mne
+import numpy as np
+
+from .. import datasets
+from .._inverse.label_filters import LabelFilters, operator_filters
+from .._inverse.lead_fields import check_forward
+from .._inverse.operators import is_source_operator, operator_channels
+from .._recording.objects import has_position, pick_names
+from .._recording.recording import Recording
+from .._report.contents import Account
+from .._utils.checks import listing
+from .._utils.messages import advice
+from .._utils.types import Attrs, Band, LabelSpec, Sensors
+from ..datasets._atlases import atlas_file, is_atlas
+from ..datasets._names import have_one_reference
+from ._options import Options, flag
+
+if TYPE_CHECKING:
+    from mne import Forward, Label, SourceSpaces
+    from mne.beamformer import Beamformer
+    from mne.minimum_norm import InverseOperator
+
+_FEWEST_FOR_SOURCES, _FEWEST_FOR_AVERAGE = 16, 8  # EEG channels
+
+
+@dataclass(frozen=True)
+class Head:
+    """What is known of the head. Networks are of labels if there is an inverse."""
+
+    inverse: InverseOperator | Beamformer | None
+    labels: LabelSpec
+    forward: Forward | None
+
+    def checked(self, options: Options) -> Self:
+        """Name what does not fit together, before any data are read."""
+        inverse, labels = self.inverse, self.labels
+        if self.forward is not None:
+            check_forward(self.forward)
+        if options.sensors and (inverse is not None or labels is not None):
+            raise ValueError(
+                "sensors excludes inverse and labels; give one or the other."
+            )
+        if inverse is None:
+            return self
+        if not is_source_operator(inverse):
+            raise TypeError(
+                "inverse must be an InverseOperator or an LCMV beamformer; got "
+                f"{type(inverse).__name__}."
+            )
+        if "src" not in inverse and self.forward is None:
+            raise ValueError("A beamformer needs its forward model; give forward too.")
+        if options.picks or options.exclude:
+            raise ValueError(
+                f"An inverse operator chooses its channels; give no {flag('picks')} or "
+                f"{flag('exclude')}."
+            )
+        if labels is None and self._on_cortex and not self._is_template:
+            raise ValueError(
+                "An inverse operator needs its subject's "
+                f"{advice('labels', 'annotation (--annot)')}."
+            )
+        return self
+
+    @property
+    def src(self) -> SourceSpaces:
+        """The source space of the inverse, or else of the forward model."""
+        known = self.inverse if "src" in (self.inverse or ()) else self.forward
+        return cast("Forward", known)["src"]
+
+    @property
+    def _on_cortex(self) -> bool:
+        return self.src.kind in ("surface", "mixed")
+
+    @property
+    def _is_template(self) -> bool:
+        return bool(self.src[0].get("subject_his_id") == "fsaverage5")
+
+    def with_labels(self) -> Head:
+        """Return the head with its annotation or atlas read."""
+        labels = self.labels
+        if not self._on_cortex or not isinstance(labels, str | PathLike | None):
+            return self
+        labels = atlas_file(str(labels)) if is_atlas(labels) else labels
+        if labels is None:
+            return replace(self, labels=datasets.template_labels())
+        return replace(self, labels=datasets.read_annotation(labels, self.src))
+
+
+@dataclass(frozen=True)
+class Route:
+    """Runs that are referenced and projected, and the head behind their channels."""
+
+    runs: list[Sensors]
+    head: Head
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels that are analysed."""
+        if self.head.inverse is None:
+            return pick_names(self.runs, None)
+        return operator_channels(self.head.inverse)
+
+    @property
+    def forward(self) -> Forward | None:
+        """Their forward model."""
+        return self.head.forward
+
+    @property
+    def cortical_labels(self) -> list[Label] | None:
+        """The labels, unless they are a volume's."""
+        labels = self.head.labels
+        if not isinstance(labels, list | tuple):
+            return None
+        kinds = mne.Label | mne.BiHemiLabel
+        return list(labels) if all(isinstance(one, kinds) for one in labels) else None
+
+    def drawn_labels(self, names: Sequence[str]) -> list[Label] | None:
+        """Return a label for each node; the volume parts of a mixed space have none."""
+        labels = self.cortical_labels
+        return labels if labels and len(labels) == len(names) else None
+
+    def filters(
+        self, sensors: Recording, bands: Mapping[int, Band], options: Options
+    ) -> LabelFilters | None:
+        """Fit the labels' filters in some bands; None to stay on the sensors."""
+        head = self.head
+        if head.inverse is None:
+            return None
+        return operator_filters(
+            sensors,
+            head.labels,
+            head.inverse,
+            head.src,
+            options.method,
+            options.lambda2,
+            mode="pca_flip",
+            center=True,
+            fit_band=list(bands.values()),
+        )
+
+
+def take_route(
+    runs: list[Sensors], options: Options, head: Head, account: Account
+) -> Route:
+    """Prepare the runs in place, for labels if that is possible."""
+    if head.inverse is None and (reason := _why_on_sensors(runs[0], options, head)):
+        if head.labels is not None:
+            raise ValueError(
+                f"{advice('labels were', '--annot was')} given, but the analysis must "
+                f"stay on sensors, {reason}."
+            )
+        account.notes.append(f"Staying on sensors, {reason}.{_on_sensors(runs)}")
+        _check_channels(runs, head.forward)
+        return Route(runs, head)
+    given, on_template = head, head.inverse is None and head.forward is None
+    if on_template:
+        _only_placed(runs, account.notes)
+        forward = datasets.template_forward(runs[0].info, spacing=options.spacing)
+        head = replace(head, forward=forward)
+    for run in runs:
+        if _good_eeg(run):
+            run.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
+        with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
+            run.apply_proj()  # peaks and sources are found on what the operator sees
+    if head.inverse is None:
+        _check_channels(runs, head.forward)
+        inverse = datasets.template_inverse(runs[0].info, forward=head.forward)
+        head = replace(head, inverse=inverse)
+    route = Route(runs, head.with_labels())
+    _check_channels(runs, head.forward, route.channels)
+    _describe(route, given.labels, on_template, options, account)
+    return route
+
+
+def _good_eeg(inst: Sensors) -> list[Attrs]:
+    return [inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True)]
+
+
+def _why_not_template(inst: Sensors, options: Options) -> str | None:
+    eeg = _good_eeg(inst)
+    n_placed = sum(map(has_position, eeg))
+    if options.sensors:
+        return "as requested"
+    if not eeg:
+        return "because the template head is for scalp EEG and no inverse was given"
+    if not have_one_reference([channel["ch_name"] for channel in eeg]):
+        return "because the channels' names show different references"
+    if not n_placed:
+        return "because the channels have no positions and no standard names"
+    if n_placed < max(_FEWEST_FOR_SOURCES, len(eeg) / 2):
+        return f"because only {n_placed} EEG channels have positions"
+    return None
+
+
+def _why_on_sensors(inst: Sensors, options: Options, head: Head) -> str | None:
+    if head.forward is None or options.sensors:
+        return _why_not_template(inst, options)
+    return "because no labels were given" if head.labels is None else None
+
+
+def _on_sensors(runs: list[Sensors]) -> str:
+    """Project and reference the runs, and say so if they get the average reference."""
+    names = [channel["ch_name"] for channel in _good_eeg(runs[0])]
+    average = len(names) >= _FEWEST_FOR_AVERAGE and have_one_reference(names)
+    with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
+        for run in runs:
+            if run.info["projs"]:
+                run.load_data().apply_proj()
+            if average:
+                run.load_data().set_eeg_reference(ch_type="eeg")
+    return " EEG is referenced to its average." * average
+
+
+def _only_placed(runs: list[Sensors], notes: list[str]) -> None:
+    """Keep the EEG that the template can take, and any ECG."""
+    eeg, info = _good_eeg(runs[0]), runs[0].info
+    if lost := [channel["ch_name"] for channel in eeg if not has_position(channel)]:
+        notes.append(f"Left out for lack of a position: {listing(lost)}.")
+    names = [channel["ch_name"] for channel in eeg if has_position(channel)]
+    names += [info.ch_names[row] for row in mne.pick_types(info, ecg=True)]
+    for run in runs:
+        if run.ch_names != names:
+            run.pick(names)
+
+
+def _check_channels(
+    runs: list[Sensors], forward: Forward | None, names: Sequence[str] = ()
+) -> None:
+    if forward is None:
+        return
+    known = set(forward.ch_names)
+    if missing := [n for n in names or pick_names(runs, None) if n not in known]:
+        raise ValueError(
+            f"{flag('forward')} lacks the channels {listing(missing)}. Make it from "
+            "this recording's sensors."
+        )
+
+
+def _describe(
+    route: Route,
+    given: LabelSpec,
+    on_template: bool,
+    options: Options,
+    account: Account,
+) -> None:
+    """Note the way to the labels, and write its part of the methods."""
+    head, labels = route.head, route.cortical_labels
+    nodes = f"{len(labels)} labels" if labels else "the regions of a volume"
+    atlas = " (geometric, not anatomical)" if given is None and labels else ""
+    if isinstance(given, str | PathLike):
+        atlas = f" ({Path(given).name})"
+    n_channels = len(route.channels)
+    account.notes.append(
+        f"{n_channels} EEG channels go to {nodes}{atlas} on the template head."
+        if on_template
+        else f"The operator takes its {n_channels} channels to {nodes}{atlas}."
+    )
+    method = f"{options.method} (lambda2 = {options.lambda2:g})"
+    if isinstance(head.inverse, mne.beamformer.Beamformer):
+        method = "an LCMV beamformer"
+    account.methods = (
+        f"Activity at {sum(part['nuse'] for part in head.src):,} sources was estimated "
+        f"with {method} and reduced to the first principal component of each of "
+        f"{nodes}, fitted in the two bands."
+    )

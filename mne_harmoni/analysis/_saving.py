@@ -1,0 +1,142 @@
+"""One recording's folder, written and read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import mne
+
+from .._report.answer import answer
+from .._report.contents import Account, Findings, Summary
+from .._report.exhibits import summarize
+from .._report.page import Section, paragraphs
+from .._report.recording_page import draw_recording
+from .._utils.files import staged
+from .._utils.spreadsheets import read_csv, write_csv
+from ..sources import read_harmonic_sources
+from ._archive import read_archive, write_archive
+from ._folders import (
+    Record,
+    check_format,
+    read_network,
+    read_record,
+    write_record,
+    writing,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+# Releases 0.2 and 0.3 wrote the second, and only in place of a report.
+_ARCHIVES, _REPORT = ("evidence.npz", "pending_report.npz"), "report.html"
+_TEXT = ("node", "channel", "partner_channel", "label", "partner_label", "kind")
+
+
+class Results(NamedTuple):
+    """All that an analysis holds."""
+
+    summary: Summary
+    account: Account
+    record: Record
+
+    def draw(self, page: Section, story: Callable[[], Figure] | None = None) -> None:
+        """Fill a section with the answer as it was given, and its evidence."""
+        sentences = self.record.get("answer") or answer(self.summary, self.account)
+        draw_recording(page, self.summary, self.account, sentences, story)
+
+
+def write_results(
+    results: Results,
+    folder: Path,
+    report: bool,
+    story: Callable[[], Figure] | None = None,
+) -> None:
+    """Write a folder, in place of any earlier results."""
+    summary, account, record = results
+    record = record | {"notes": account.notes, "warnings": account.warnings}
+    tables = {"signals": summary.signals, "left_out": account.left_out}
+    with writing(folder, summary.networks, record) as draft:
+        if isinstance(summary.findings, Findings):
+            summary.findings.model.save(draft / "sources.h5")
+            tables["findings"] = summary.findings.table
+        for name, table in tables.items():
+            if table is not None:
+                write_csv(table, draft / f"{name}.csv")
+        if report:
+            _page(results, folder.name, story).save(draft)
+        write_archive(summary, account, draft / _ARCHIVES[0])
+
+
+def lacks_report(record: Record) -> bool:
+    """Tell whether a folder has no report, but all that one needs."""
+    return _REPORT not in record["files"] and any(
+        n in record["files"] for n in _ARCHIVES
+    )
+
+
+def add_report(folder: Path) -> None:
+    """Give finished results their report, and leave them as they are."""
+    results = read_results(folder)
+    with staged(file := folder / _REPORT) as draft:
+        _page(results, folder.name, None).save(draft.parent)
+    files = results.record["files"] | {_REPORT: file.stat().st_size}
+    write_record(folder, results.record | {"files": files})
+
+
+def _page(results: Results, name: str, story: Callable[[], Figure] | None) -> Section:
+    page = Section(mne.Report(title=f"mne-harmoni: {name}", verbose=False), None)
+    try:
+        results.draw(page, story)
+    except Exception as error:  # the results are worth more than their report
+        failure = f"The report could not be made: {type(error).__name__}: {error}"
+        results.account.warnings.append(failure)
+        page.html("Warnings", paragraphs(failure))
+    return page
+
+
+def read_results(folder: Path) -> Results:
+    """Read what a recording's folder holds, whichever release wrote it."""
+    record = recorded(folder)
+    if "members" in record:
+        raise ValueError(
+            f"{folder} is a group's folder. Give a recording's, or use read_networks."
+        )
+    files, record = record["files"], {"analysis_version": 1, **record}
+    for name, size in files.items():
+        if name.endswith((".h5", ".npz")):  # tables and the report may have been edited
+            if not (folder / name).is_file():
+                raise FileNotFoundError(f"{folder} has lost its file {name}.")
+            if (folder / name).stat().st_size < size:
+                raise ValueError(
+                    f"{folder / name} is cut short. Copy or make it again."
+                )
+    networks = {key: read_network(folder, key) for key in record["networks"]}
+    model = (
+        read_harmonic_sources(folder / "sources.h5") if "sources.h5" in files else None
+    )
+    if kept := [name for name in _ARCHIVES if name in files]:
+        beside = networks | {"sources": model}
+        return Results(*read_archive(folder / kept[0], beside), record)
+
+    def table(name: str) -> DataFrame | None:
+        return read_csv(folder / name, _TEXT) if name in files else None
+
+    summary = replace(summarize(networks, {}, None, None), signals=table("signals.csv"))
+    if model is not None:
+        findings = Findings(model, table("findings.csv"), None, [])
+        summary = replace(summary, findings=findings)
+    return Results(summary, Account(record["notes"], record["warnings"]), record)
+
+
+def recorded(folder: Path) -> Record:
+    """Return the record of a folder that this release can read."""
+    if (record := read_record(folder)) is None:
+        raise FileNotFoundError(
+            f"{folder} holds no results: it has no readable result.json."
+        )
+    check_format(folder, record)
+    return record

@@ -1,0 +1,146 @@
+"""Mark the channels and times of a person's runs that would spoil the result."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._recording.objects import kind_of, pick_names
+from .._recording.recording import MOST_LOADED, Recording
+from .._utils.checks import listing
+from .._utils.messages import advice, warn
+from .._utils.types import Sensors
+from ..outliers._annotate import outliers_of
+from ..outliers._detect import Outliers
+from ._options import Options
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_MUCH = 0.25  # of the data
+
+
+class _Row(NamedTuple):
+    """A channel, or a stretch of time, that was left out."""
+
+    run: int
+    reason: str
+    channel: str | None = None
+    epoch: float = np.nan
+    onset: float = np.nan
+    duration: float = np.nan
+
+
+def screen_runs(
+    runs: Sequence[Sensors], options: Options, interpolate: bool, notes: list[str]
+) -> DataFrame:
+    """Mark or drop outliers in place, and list them.
+
+    A channel that is bad in one run is so in all, since they share one reference and
+    model. With ``interpolate``, those that were not marked before are rebuilt instead.
+    """
+    from pandas import DataFrame
+
+    rows: list[_Row] = []
+    marked = list(dict.fromkeys(name for run in runs for name in run.info["bads"]))
+    if marked:
+        notes.append(f"Left out as marked bad: {listing(marked)}.")
+    small = sum(run.info["nchan"] * len(run.times) for run in runs) <= MOST_LOADED
+    for number, run in enumerate(runs):
+        run.info["bads"] = list(marked)
+        if small:
+            run.load_data()
+        found = outliers_of(run, options.fundamental) if options.screen else _flat(run)
+        if set(found.channels) >= set(pick_names([run], None)):
+            where = f" of run {number}" * (len(runs) > 1)
+            reasons = " or ".join(dict.fromkeys(found.channels.values()))
+            raise ValueError(f"All channels{where} are {reasons}.")
+        rows += [_Row(number, why, name) for name, why in found.channels.items()]
+        rows += _stretches(run, number, found)
+    bad = {row.channel: row.reason for row in rows if row.channel}
+    for why in dict.fromkeys(bad.values()):
+        notes.append(f"Left out as {why}: {listing(n for n in bad if bad[n] == why)}.")
+    _leave_out_time(runs, [row for row in rows if not row.channel], notes)
+    for run in runs:
+        run.info["bads"] += list(bad)
+        if bad and interpolate:
+            _interpolate(run, list(bad))
+    if bad and interpolate:
+        notes.append(f"Interpolated for the operator: {listing(bad)}.")
+    kinds = {"run": int, "epoch": "Int64", "onset": float, "duration": float}
+    return DataFrame(rows, columns=list(_Row._fields)).astype(kinds)
+
+
+def _flat(run: Sensors) -> Outliers:
+    """Find the flat channels alone, which re-referencing would hide."""
+    recording = Recording.open(run)
+    flat = np.array(recording.names)[recording.flat].tolist()
+    return Outliers([], dict.fromkeys(flat, "flat"))
+
+
+def _stretches(run: Sensors, number: int, found: Outliers) -> list[_Row]:
+    sfreq, epoched = run.info["sfreq"], kind_of(run) == "epochs"
+    return [
+        _Row(
+            number,
+            kind,
+            epoch=epoch if epoched else np.nan,
+            onset=run.times[0] + first / sfreq,
+            duration=(last - first) / sfreq,
+        )
+        for epoch, first, last, kind in found.stretches
+    ]
+
+
+def _leave_out_time(
+    runs: Sequence[Sensors], rows: list[_Row], notes: list[str]
+) -> None:
+    """Annotate the stretches of a Raw, and drop the epochs that have one."""
+    if not rows:
+        return
+    lost = total = 0
+    for number, run in enumerate(runs):
+        own, sfreq = [row for row in rows if row.run == number], run.info["sfreq"]
+        if kind_of(run) == "epochs":
+            spoilt = sorted({int(row.epoch) for row in own})
+            lost, total = lost + len(spoilt), total + len(run)
+            run.drop(spoilt, "OUTLIER", verbose=False)
+            continue
+        marks = np.zeros(run.n_times, bool)
+        for row in own:
+            marks[
+                round(row.onset * sfreq) : round((row.onset + row.duration) * sfreq)
+            ] = True
+        run.annotations.append(
+            [run.first_time + row.onset for row in own],
+            [row.duration for row in own],
+            [f"BAD_{row.reason}" for row in own],
+        )
+        lost, total = lost + int(marks.sum()), total + run.n_times
+    amount = f"{lost} epochs" if kind_of(run) == "epochs" else f"{lost / sfreq:.1f} s"
+    kinds = Counter(row.reason for row in rows).most_common()
+    what = ", ".join(f"{kind}: {count}" for kind, count in kinds)
+    notes.append(f"Left out {amount} ({lost / total:.1%}) as outliers ({what}).")
+    if lost > _MUCH * total:
+        warn(
+            f"Screening left out {lost / total:.0%} of the data. Clean it, or see "
+            f"{advice('screen=False', '--no-screen')}."
+        )
+
+
+def _interpolate(inst: Sensors, names: list[str]) -> None:
+    """Rebuild bad channels that the user's operator cannot do without."""
+    marked = [name for name in inst.info["bads"] if name not in names]
+    try:
+        inst.load_data().interpolate_bads(
+            reset_bads=False, exclude=marked, verbose="error"
+        )
+    except (ValueError, RuntimeError) as error:
+        raise ValueError(
+            f"The operator uses the bad channels {listing(names)}, which cannot be "
+            f"interpolated ({error}). Make it again without them."
+        ) from error
+    inst.info["bads"] = marked
