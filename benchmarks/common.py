@@ -1,5 +1,6 @@
 """The reference job, and ways to measure."""
 
+import os
 import resource
 import sys
 import time
@@ -7,6 +8,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
+import mne
 import numpy as np
 from scipy import signal
 
@@ -24,6 +26,18 @@ def participant(minutes: float = 8, n_labels: int = 100) -> tuple[Any, list, Any
         forward, labels, duration=60 * minutes, random_state=0
     )
     return sim.raw, labels, mh.datasets.template_inverse(sim.raw.info, forward=forward)
+
+
+def real_eeg(subject: int) -> Any:
+    """Return four motor runs of PhysioNet's EEG (Schalk et al. 2004), 2 minutes each."""
+    paths = mne.datasets.eegbci.load_data(
+        subject,
+        [3, 4, 7, 8],
+        os.environ.get("MNE_HARMONI_TEST_DATA"),
+        update_path=False,
+    )
+    runs = [mne.io.read_raw(path, preload=True) for path in paths]
+    return mne.concatenate_raws([run.crop(0, 120, include_tmax=False) for run in runs])
 
 
 def job(

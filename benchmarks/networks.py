@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,6 +24,7 @@ from .common import (
     once,
     participant,
     race,
+    real_eeg,
     resident,
 )
 
@@ -54,11 +56,12 @@ def reference() -> Rows:
 
 
 def _in_floors(raw: mne.io.BaseRaw, calls: dict[str, Callable], rounds: int) -> Rows:
-    floor, *times = race(
-        partial(scipy.fft.rfft, raw.get_data(), workers=1),
-        *calls.values(),
-        rounds=rounds,
+    # The floor is short and so noisy; it is timed before each call.
+    transform = partial(scipy.fft.rfft, raw.get_data(), workers=1)
+    both = race(
+        *(c for call in calls.values() for c in (transform, call)), rounds=rounds
     )
+    floor, times = np.median(both[::2]), both[1::2]
     for what, time in zip(calls, times, strict=True):
         yield what, f"{time:.2f} s, {time / floor:.1f} x floor"
 
@@ -77,13 +80,20 @@ def paths() -> Rows:
 
 
 def command() -> Rows:
-    """One recording of the reference size, from its file to its folder."""
-    raw = participant()[0]
+    """8 minutes of real 64-channel EEG, at the reference's 256 Hz and as recorded."""
     with TemporaryDirectory() as folder:
-        raw.save(path := Path(folder, "a_raw.fif"))
-        run = partial(mh.run_cohort, [path], folder, overwrite=True)
-        calls = {"with its report": run, "without": partial(run, report=False)}
-        yield from _in_floors(raw, calls, 3)
+        for subject, sfreq in product((2, 7, 15), (256, 160)):
+            raw = real_eeg(subject).resample(sfreq)
+            raw.save(path := Path(folder, f"{subject}_{sfreq}_raw.fif"))
+            run = partial(mh.run_cohort, [path], folder, overwrite=True)
+            name = f"S{subject:03}, {sfreq} Hz:"
+            calls = {
+                f"{name} analyze": partial(mh.analyze, raw),
+                f"{name} the command": partial(run, correction="spatial"),
+            }
+            if subject == 2:
+                calls[f"{name} with its default correction"] = run
+            yield from _in_floors(raw, calls, 5 if sfreq == 256 else 3)
 
 
 def spatial() -> Rows:

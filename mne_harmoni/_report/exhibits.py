@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from ..stats import EdgeSignificance
 
 _MOST_SHOWN = 8  # sources, and signals with a verdict
+_CURVE = 180.0  # seconds
 
 
 def bands_of(cross: Graph) -> dict[int, Band]:
@@ -74,8 +75,15 @@ def with_waveforms(summary: Summary, nodes: Recording) -> Summary:
         verdicts = verdicts_of(few, harmonic_bands(bands[1], [2]))
     except ValueError as error:  # networks need less data than a verdict does
         verdicts = str(error)
-    strongest = _without_harmonic(picked(few, [0]), bands)
+    strongest = _without_harmonic(_longest(picked(few, [0])), bands)
     return replace(summary, verdicts=verdicts, strongest=strongest)
+
+
+def _longest(recording: Recording) -> Recording:
+    """Return as few spans as are enough for a smooth curve."""
+    spans = sorted(recording.spans, key=len, reverse=True)
+    enough = np.searchsorted(np.cumsum([*map(len, spans)]), _CURVE * recording.sfreq)
+    return replace(recording, spans=spans[: enough + 1])
 
 
 def _without_harmonic(
@@ -105,7 +113,9 @@ def describe_model(
     profiles, filters = [], model.filters_[:_MOST_SHOWN]
     if len(filters) and sensors is not None:
         names = [f"source {k}" for k in range(len(filters))]
-        profiles = profiles_of(loaded(mixed(sensors, filters, names)), model.bands_[1])
+        profiles = profiles_of(
+            mixed(_longest(sensors), filters, names), model.bands_[1]
+        )
     table = model.to_data_frame(forward, labels if forward else None)
     if forward is not None:
         forward = mne.Forward({k: forward[k] for k in ("coord_frame", "mri_head_t")})

@@ -22,6 +22,7 @@ from ..viz._signals import draw_correction
 from ..viz._style import short
 from .answer import chance
 from .contents import Account, Findings, Summary
+from .margins import BRAINS, CURVES, MATRICES
 from .page import Section, bullets, paragraphs, table
 from .references import BUNDLING, HARMONI, VERDICTS
 
@@ -52,7 +53,9 @@ def draw_recording(
     part.html("What was analysed", paragraphs(*account.notes, describe_bands(cross)))
     if summary.rhythms is not None:
         spectrum = partial(viz.plot_rhythms, summary.rhythms, show=False)
-        part.figure("All rhythms", spectrum, "A hatched peak is a harmonic.")
+        part.figure(
+            "All rhythms", CURVES.around(spectrum), "A hatched peak is a harmonic."
+        )
     part.html("How strong the harmonics are", paragraphs(describe_harmonics(cross)))
     for figure in _harmonic_figures(summary):
         part.figure(*figure)
@@ -72,7 +75,7 @@ def _draw_sources(page: Section, findings: Findings) -> None:
         draw = partial(viz.plot_findings, rows, findings.forward, show=False)
         page.figure(
             "Where they lie",
-            draw,
+            BRAINS.around(draw),
             "An arrow is a coupling, and a ring the uncertainty of its end.",
         )
     if findings.profiles:
@@ -116,7 +119,7 @@ def _draw_network(page: Section, summary: Summary, key: str) -> None:
         if test
         else "All edges, untested."
     )
-    page.figure(f"{title.capitalize()} network", draw, caption)
+    page.figure(f"{title.capitalize()} network", MATRICES.around(draw), caption)
     text = paragraphs(_describe_change(key, change, test is not None))
     if key == "cross" and (change.status == "retained").sum() > 1:
         text += paragraphs("One coupling leaks into many pairs, so do not count these.")
@@ -131,7 +134,8 @@ def _harmonic_figures(
         return []
     maps = []
     if summary.labels and on_template(summary.labels[0].subject):
-        maps.append(partial(viz.plot_local_cortex, con, summary.labels, show=False))
+        cortex = partial(viz.plot_local_cortex, con, summary.labels, show=False)
+        maps.append(BRAINS.around(cortex))
     if info is not None:
         kind = info.get_channel_types([cross.names[np.nanargmax(local)]])[0]
         alive = set(np.array(cross.names)[np.isfinite(local)])
@@ -144,7 +148,7 @@ def _harmonic_figures(
     figures = [("Where they are", figure, caption) for figure in maps]
     if profiles := summary.strongest:
         caption = f"{profiles[0].name}, with and without its harmonic."
-        figure = partial(draw_correction, profiles, None, False)
+        figure = CURVES.around(partial(draw_correction, profiles, None, False))
         figures.append(("The strongest harmonic", figure, caption))
     return figures
 

@@ -15,6 +15,7 @@ from .._utils.types import Array, Band
 # Power densities relative to the background at the fundamental.
 _PEAK, _WHITE, _TREND, _MAINS = 20.0, 1.0, 1e8, 1e4
 _RESOLVED = 1e-7  # of the largest singular value; the precision of the map
+_THIN = 128  # samples of the past, up to which the map is not worth factoring
 
 
 def memory(sfreq: float, band: Band) -> int:
@@ -23,9 +24,9 @@ def memory(sfreq: float, band: Band) -> int:
     return max(2, round(sfreq * min(2 / (high - low), 16 / (low + high))))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
-    """Return the map from past to future differences as two thin matrices."""
+    """Return the map from past to future differences as a product of matrices."""
     centre, width = np.mean(band), band[1] - band[0]
     reach = memory(sfreq, band)
     spacing = sfreq / (2 * (n_past + reach))
@@ -46,11 +47,17 @@ def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
         [fade * waves.real, fade * waves.imag, trend, mains.real, mains.imag]
     )
     past = basis[:n_past]
-    noise = _WHITE * sfreq / 2 * np.eye(basis.shape[1])
-    fit = np.linalg.solve(past.T @ past + noise, past.T).T
+    noise = _WHITE * sfreq / 2 * np.eye(min(past.shape))
+    if n_past < basis.shape[1]:  # the same map, from the smaller system
+        fit = np.linalg.solve(past @ past.T + noise, past)
+    else:
+        fit = np.linalg.solve(past.T @ past + noise, past.T).T
     # Relative to the last sample, a value is minus the sum of the steps after it.
     fit = -np.cumsum(fit, axis=0)[:-1]
-    q, r = np.linalg.qr(np.diff(basis[n_past:], axis=0, prepend=0.0))
+    future = np.diff(basis[n_past:], axis=0, prepend=0.0)
+    if n_past <= _THIN:
+        return ((fit @ future.T).astype(np.float32),)
+    q, r = np.linalg.qr(future)
     u, sizes, v = np.linalg.svd(fit @ r.T, full_matrices=False)
     keep = sizes > _RESOLVED * sizes.max(initial=0)
     return (u * sizes)[:, keep].astype(np.float32), (v[keep] @ q.T).astype(np.float32)
@@ -61,12 +68,12 @@ def next_steps(
 ) -> Array:
     """Predict the next ``n_future`` sample-to-sample differences from those so far."""
     past = np.ascontiguousarray(steps[:, 1 - memory(sfreq, band) :])
-    fit, extend = _predictor(sfreq, band, past.shape[1] + 1, n_future)
-    weights = past @ fit
+    *fits, extend = _predictor(sfreq, band, past.shape[1] + 1, n_future)
+    weights = past @ fits[0] if fits else past
     if not linear and past.size:
         # A row that has faded out, as under a taper, is not brought back to life.
         motion = np.abs(past)
         lately = motion[:, -max(1, round(sfreq / sum(band))) :].mean(axis=1)
         overall = np.maximum(motion.mean(axis=1), np.finfo(np.float32).tiny)
-        weights *= np.minimum(3 * lately / overall, 1)[:, None]
+        weights = weights * np.minimum(3 * lately / overall, 1)[:, None]
     return weights @ extend

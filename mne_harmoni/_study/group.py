@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import mne
 import numpy as np
 
 from .._graphs.graph import Graph, as_graph
@@ -90,7 +89,7 @@ def write_group(
     summary = summary.assign(
         status=summary.status.where(summary.status == "failed", "done")
     )
-    page = Section(mne.Report(title="mne-harmoni: group", verbose=False), "Group")
+    page = Section.new("mne-harmoni: group", "Group")
     notes, refusal, group, found = [], "", None, None
     if max(Counter(members.values()).values(), default=0) > 1:
         notes.append(

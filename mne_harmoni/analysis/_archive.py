@@ -10,7 +10,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import mne
 import numpy as np
@@ -21,6 +21,9 @@ from .._utils.types import Array
 from ..sources._storage import info_as_array, info_from_array
 from ..stats import EdgeSignificance
 from ..waveform._profile import Profile
+
+if TYPE_CHECKING:
+    from pandas import Series
 
 _RECORDS = {
     kind.__name__: kind
@@ -70,7 +73,7 @@ def _packed(value: Any, beside: Mapping[int, str], arrays: dict[str, Array]) -> 
     if isinstance(value, mne.BiHemiLabel):
         return "labels", each([value.lh, value.rh, value.name, value.color])
     if isinstance(value, DataFrame):
-        columns = {name: column.to_numpy() for name, column in value.items()}
+        columns = {name: _column(column) for name, column in value.items()}
         index = value.index.to_numpy(), value.index.name
         counts = [name for name, kind in value.dtypes.items() if kind == "Int64"]
         return "table", each([columns, *index, value.attrs, *counts])
@@ -83,6 +86,13 @@ def _packed(value: Any, beside: Mapping[int, str], arrays: dict[str, Array]) -> 
     if isinstance(value, np.generic):
         return value.item()
     return value if isinstance(value, float) or not isna(value) else None
+
+
+def _column(column: Series) -> Array:
+    """Return a column's values; text without gaps goes into an array, for speed."""
+    values = column.to_numpy()
+    is_text = len(values) and all(isinstance(one, str) for one in values)
+    return values.astype(str) if is_text else values
 
 
 def _unpacked(

@@ -5,8 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import mne
-
 from .. import viz
 from .._report.contents import Findings
 from .._report.page import Section, paragraphs
@@ -152,11 +150,7 @@ class HarmonicAnalysis:
         mne.Report
             Write it with its ``save`` method.
         """
-        page = (
-            Section(mne.Report(title=title, verbose=False), None)
-            if report is None
-            else Section(report, title)
-        )
+        page = Section.new(title) if report is None else Section(report, title)
         self._results.draw(page)
         return page.report
 

@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import mne
-
 from .._report.answer import answer
 from .._report.contents import Account, Findings, Summary
 from .._report.exhibits import summarize
@@ -88,7 +86,7 @@ def add_report(folder: Path) -> None:
 
 
 def _page(results: Results, name: str, story: Callable[[], Figure] | None) -> Section:
-    page = Section(mne.Report(title=f"mne-harmoni: {name}", verbose=False), None)
+    page = Section.new(f"mne-harmoni: {name}")
     try:
         results.draw(page, story)
     except Exception as error:  # the results are worth more than their report

@@ -1,11 +1,13 @@
 """The one model of the aperiodic background."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 
 from .._recording.recording import Recording
 from .._signal.bandpass import gain
+from .._signal.phase import divide
 from .._signal.rolloff import unfiltered_range
 from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
@@ -16,13 +18,15 @@ _N_BINS = 32  # logarithmic bins of the background fit
 # Shares of the line's misfit under which a knee is taken. It can also mimic broad
 # peaks, so it must be plain before it moves a number, but less so to veto a peak.
 PLAIN, PLAUSIBLE = 0.25, 0.8
+#: One such share, or several, whose fits are stacked.
+Bend: TypeAlias = float | tuple[float, ...]
 _FEWEST_FOR_KNEE, _N_KNEES, _SHARPNESS = 12, 14, (2.0, 3.0, 4.5)
 
 
 def background(
-    freqs: Array, power: Array, limits: Band, skip: list[Band], bend: float
+    freqs: Array, power: Array, limits: Band, skip: list[Band], bend: Bend
 ) -> Array:
-    """Fit each row's aperiodic spectrum and return it at ``freqs``.
+    """Fit each row's aperiodic spectrum and return it at ``freqs``, for each ``bend``.
 
     Only ``limits`` outside ``skip`` are used. The model is a line in the log-log
     spectrum, with a knee where that fits far better. The line starts from the
@@ -54,22 +58,23 @@ def background(
     offset = np.median(y - slope * x, axis=1, keepdims=True)
     offset, slope = _refined(x, y, offset, slope)
     at = np.log(np.maximum(freqs, freqs[1]))
-    logs = offset + slope * at
+    logs = np.broadcast_to(offset + slope * at, (*np.shape(bend), len(y), len(at)))
     if len(x) >= _FEWEST_FOR_KNEE:
-        rows, bent = _with_knee(x, y, offset + slope * x, at, bend)
-        logs[rows] = bent
-    fit = np.full(power.shape, np.nan)
-    fit[alive] = np.exp(logs)
+        shares, bent = _with_knee(x, y, offset + slope * x, at, np.max(bend))
+        logs = np.where(np.greater.outer(bend, shares)[..., None], bent, logs)
+    fit = np.full((*np.shape(bend), *power.shape), np.nan)
+    fit[..., alive, :] = np.exp(logs)
     return fit
 
 
 def _line(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     """Return the weighted least-squares offset and slope along the last axis."""
-    weights = weights / weights.sum(axis=-1, keepdims=True)
-    centred = x - (weights * x).sum(axis=-1, keepdims=True)
-    slope = (weights * centred * y).sum(axis=-1, keepdims=True)
-    slope /= (weights * centred**2).sum(axis=-1, keepdims=True)
-    return (weights * (y - slope * x)).sum(axis=-1, keepdims=True), slope
+    total = weights.sum(axis=-1)
+    middle, level = (np.vecdot(weights, z) / total for z in (x, y))
+    centred = x - middle[..., None]
+    pull = weights * centred
+    slope = np.vecdot(pull, y) / np.vecdot(pull, centred)
+    return (level - slope * middle)[..., None], slope[..., None]
 
 
 def _refined(x: Array, y: Array, offset: Array, slope: Array) -> tuple[Array, Array]:
@@ -90,8 +95,9 @@ def _misfit(error: Array) -> Array:
 def _with_knee(
     x: Array, y: Array, line: Array, at: Array, bend: float
 ) -> tuple[Array, Array]:
-    """Return the rows that have a knee, and their logarithmic fits ``at`` some points.
+    """Return the share of the line's misfit that a knee leaves, and the fits ``at``.
 
+    The fits are logarithmic, and only those of shares under ``bend`` are made.
     For each place and sharpness of the knee, ``-log(1 + (f / knee)^q)`` is one basis.
     """
     knees = np.repeat(np.linspace(x[0], x[-1] - 0.3, _N_KNEES), len(_SHARPNESS))[
@@ -100,19 +106,26 @@ def _with_knee(
     sharpness = np.tile(_SHARPNESS, _N_KNEES)[:, None]
     bases = np.logaddexp(0, sharpness * (x - knees))
     noise = 0.08 + np.median(np.abs(np.diff(y, 2)), axis=1)[:, None, None]
-    weights, values = np.ones((1, 1, len(x))), y[:, None]
+    # Around their means, sums of squares lose nothing in single precision.
+    u, v = ((z - z.mean(axis=1, keepdims=True)).astype(np.float32) for z in (bases, y))
+    v = (v[:, None] / noise).astype(np.float32)
+    weights = np.ones((len(y), *u.shape), np.float32)
     for _ in range(8):
-        offset, slope = _line(bases, values, weights)
-        error = (values - offset - slope * bases) / noise
-        weights = 1 / (1 + error**2) ** np.where(error > 0, 2, 1)
+        offset, slope = _line(u, v, weights)
+        error = v - offset - slope * u
+        weights = 1 / (1 + error * error)
+        weights *= np.where(error > 0, weights, 1)
     costs = np.where(slope[..., 0] < 0, _misfit(error), np.inf)
-    straight = _misfit((y - line) / noise[:, 0])
-    rows = np.flatnonzero(costs.min(axis=1) < bend * straight - 0.25)
+    shares = divide(costs.min(axis=1) + 0.25, _misfit((y - line) / noise[:, 0]))
+    rows = np.flatnonzero(shares < bend)
     best = costs[rows].argmin(axis=1)
-    offset, slope = _refined(
-        bases[best], y[rows], offset[rows, best], slope[rows, best]
-    )
-    return rows, offset + slope * np.logaddexp(0, sharpness[best] * (at - knees[best]))
+    slope = slope[rows, best] * noise[rows, 0]
+    offset = offset[rows, best] * noise[rows, 0]
+    offset += np.mean(y[rows] - slope * bases[best], axis=1, keepdims=True)
+    offset, slope = _refined(bases[best], y[rows], offset, slope)
+    fits = np.zeros((len(y), len(at)))
+    fits[rows] = offset + slope * np.logaddexp(0, sharpness[best] * (at - knees[best]))
+    return shares, fits
 
 
 def fit_background(
@@ -121,7 +134,7 @@ def fit_background(
     power: Array,
     around: Band,
     skip: list[Band],
-    bend: float = PLAIN,
+    bend: Bend = PLAIN,
 ) -> Array:
     """Fit the background near ``around``, clear of the data's own filters."""
     low = max(around[0] / 3.5, 2.5 * spectrum.resolution)

@@ -53,10 +53,8 @@ def find_peaks_in(
         raise NoPeakError("There is no peak to find: all channels are flat.")
     channels = spectrum.power[alive] / level[alive, None]
     power = np.vstack([channels.mean(axis=0), channels])
-    ratios, doubted = (
-        power / fit_background(recording, spectrum, power, search, [], bend)
-        for bend in (PLAIN, PLAUSIBLE)
-    )
+    floors = fit_background(recording, spectrum, power, search, [], (PLAIN, PLAUSIBLE))
+    ratios, doubted = power / floors
 
     def tops(rows: slice) -> list[tuple[float, float]]:
         own, kept = (_tops(spectrum, one[rows], search) for one in (ratios, doubted))

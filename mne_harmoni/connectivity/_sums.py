@@ -144,9 +144,14 @@ class Sums:
         self.local: dict[int, Array] = defaultdict(lambda: np.zeros(1))
         self.cross: dict[tuple[Term, Term], Array] = {}
         for ends in (network.ends(s) for network in networks for s in network.sweep):
-            for a, b in product(*map(_parts, ends)):
+            for a, b in product(*map(self._parts, ends)):
                 if not (pairs.n_full and (b, a) in self.cross):
                     self.cross[a, b] = np.zeros(len(pairs.seeds), complex)
+
+    def _parts(self, term: Term) -> tuple[Term, ...]:
+        """Leave a term whole if its one coefficient is known: that saves products."""
+        known = self.given is not None and self.boost is None
+        return (term,) if known else _parts(term)
 
     def add(self, block: Block) -> None:
         """Add a block to the sums."""
@@ -208,8 +213,8 @@ class Sums:
     def _product(self, seed: Term, target: Term) -> Array:
         """Expand ``(y - c w) conj(y - c w)`` into the sums that were kept."""
         total = np.zeros(len(self.pairs.seeds), complex)
-        for i, a in enumerate(_parts(seed)):
-            for j, b in enumerate(_parts(target)):
+        for i, a in enumerate(self._parts(seed)):
+            for j, b in enumerate(self._parts(target)):
                 if (a, b) in self.cross:
                     part = self.cross[a, b]
                 else:

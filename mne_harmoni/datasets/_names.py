@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from functools import cache
 from typing import TYPE_CHECKING
 
 import mne
@@ -38,8 +39,9 @@ def electrode(name: str) -> str:
     return _OLD_NAMES.get(site, site)
 
 
+@cache
 def standard_montage() -> DigMontage:
-    """Return the 10-05 montage under the name that this MNE has for it."""
+    """Return the 10-05 montage, under this MNE's name for it; callers only read it."""
     known = mne.channels.get_builtin_montages()
     name = "colin27_1005" if "colin27_1005" in known else "standard_1005"
     return mne.channels.make_standard_montage(name)

@@ -246,16 +246,19 @@ class Search:
         self, taken: Array, options: Array, alpha: float, free: bool
     ) -> Found:
         """Return the distinct new sources that are beyond chance, the best first."""
-        carry = None if free else self.carry
+        y, carry = self.y, None
+        if not free:  # only the dimensions of y in which an own pattern can lie matter
+            axes, carry = np.linalg.qr(self.carry)
+            y = mix(axes.T, y)
         options = options[_unlike(options, taken)]
-        cross = mean_product(self.y, warps(options, self.x, self.n)[0]).T
+        cross = mean_product(y, warps(options, self.x, self.n)[0]).T
         if carry is not None:
             cross = np.vecdot(normalized(options @ carry.T), cross)[:, None]
         best = options[np.argsort(-np.linalg.norm(cross, axis=1))]
         starts = best[_distinct(best, 0.7)][: min(_N_STARTS, max(2, len(self.x) // 2))]
         if not len(starts):
             return Found.none(len(self.x))
-        alone = partial(explained_alone, x=self.x, y=self.y, n=self.n, carry=carry)
+        alone = partial(explained_alone, x=self.x, y=y, n=self.n, carry=carry)
         tops = climb(alone, starts, 20)
         tops = tops[_unlike(tops, taken)]
         warped = warps(tops, self.x, self.n)[0]

@@ -18,6 +18,7 @@ _SLOW = 0.08  # of the bandwidth; the products' spectrum is flat up to there
 _APART = 0.382  # of the data; no multiple of it meets a regular design
 _MANY_SAMPLES = 2**12
 _FEWEST_TURNS, _MOST_TURNS, _BLOCKS_PER_TURN = 12, 60, 4
+_N_DRAWS = 32  # of the turns; the gain's noise is that of their number, not of this
 _AT_ONCE = 2**20  # products
 
 #: Some surrogates, some seeds, and their coherency (surrogate, seed, target).
@@ -59,7 +60,7 @@ def edge_null(
     n_turns = int(
         np.clip(_SLOW * width * recording.duration, _FEWEST_TURNS, _MOST_TURNS)
     )
-    weights = rng.standard_normal((n_surrogates, 2 * n_turns, 2)).view(complex)[..., 0]
+    weights = rng.standard_normal((_N_DRAWS, 2 * n_turns, 2)).view(complex)[..., 0]
     weights /= np.sqrt(4 * n_turns)
     # Moving parts the envelopes too. Measure how much that lowers the strongest edge.
     together, apart = (

@@ -106,7 +106,7 @@ def plot_findings(
     """
     table = _in_the_brain(table)
     (sources, partners), coupled = _ends(table, forward), table.coupled.to_numpy(bool)
-    figure, flat = canvas(axes, (10, 3.8), (1, 3))
+    figure, flat = canvas(axes, (10, 4), (1, 3))
     radii = (
         1000 * table[["uncertainty", "partner_uncertainty"]].to_numpy(float)[coupled]
     )
@@ -127,7 +127,7 @@ def plot_findings(
                     Circle(point[plane], radius, color=color, alpha=0.15, linewidth=0)
                 )
     if not coupled.any():
-        flat[1].set_title("No coupling is beyond chance", fontsize=11)
+        flat[1].set_title("No source has a partner", fontsize=11, y=0.98)
     if axes is None:
         figure.legend(
             handles=_handles("rhythm", bool(coupled.any())),

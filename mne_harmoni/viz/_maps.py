@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, cast
 import mne
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import TriMesh
 from matplotlib.colors import Normalize
+from matplotlib.tri import Triangulation
 
 from .._recording.objects import has_position
 from .._utils.canvas import canvas, finish
@@ -165,10 +166,13 @@ def draw_cortex(
         ]  # far ones first
         shade = colors.to_rgba(np.sort(by_vertex[triangles[seen]], axis=1)[:, 1])
         shade[:, :3] *= 0.7 + 0.3 * facing[seen, None] ** 0.5
-        flat_corners = corners[seen, :, 1:] * [eye, 1]
-        ax.add_collection(
-            PolyCollection(flat_corners, color=shade, linewidths=0.2, rasterized=True)
-        )
+        # Each triangle gets corners of its own, and so one colour. A mesh draws many
+        # times faster than as many polygons.
+        x, y = (corners[seen, :, 1:] * [eye, 1]).reshape(-1, 2).T
+        mesh = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
+        own = TriMesh(mesh, facecolors=np.repeat(shade, 3, axis=0), rasterized=True)
+        ax.add_collection(own, autolim=False)
+        ax.update_datalim([(x.min(), y.min()), (x.max(), y.max())])
         ax.autoscale_view()
         side = "lateral" if (hemi == "lh") == (eye < 0) else "medial"
         ax.set_title(f"{'left' if hemi == 'lh' else 'right'} {side}", fontsize=9)

@@ -135,7 +135,7 @@ def test_local_maps_put_the_value_in_its_place(head, labels):
     assert np.unravel_index(image.argmax(), image.shape)[0] < 0.2 * len(image)
     back = [label.name.startswith("back") and label.hemi == "lh" for label in labels]
     left, *_, right = viz.plot_local_cortex(np.diag(back), labels).axes[:4]
-    dark = left.collections[0].get_facecolor()[:, 1] < 0.1
+    dark = left.collections[0].get_facecolor()[::3, 1] < 0.1
     assert (
         min(
             path.vertices[0, 0]
