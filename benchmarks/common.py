@@ -29,11 +29,11 @@ def participant(minutes: float = 8, n_labels: int = 100) -> tuple[Any, list, Any
 
 
 def real_eeg(subject: int) -> Any:
-    """Return four motor runs of PhysioNet's EEG (Schalk et al. 2004), 2 minutes each."""
+    """Return four motor runs of 2 minutes from PhysioNet (Schalk et al. 2004)."""
     paths = mne.datasets.eegbci.load_data(
         subject,
         [3, 4, 7, 8],
-        os.environ.get("MNE_HARMONI_TEST_DATA"),
+        path=os.environ.get("MNE_HARMONI_TEST_DATA"),
         update_path=False,
     )
     runs = [mne.io.read_raw(path, preload=True) for path in paths]

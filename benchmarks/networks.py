@@ -56,12 +56,9 @@ def reference() -> Rows:
 
 
 def _in_floors(raw: mne.io.BaseRaw, calls: dict[str, Callable], rounds: int) -> Rows:
-    # The floor is short and so noisy; it is timed before each call.
+    # After a large job, the first transform mostly waits for memory; the second counts.
     transform = partial(scipy.fft.rfft, raw.get_data(), workers=1)
-    both = race(
-        *(c for call in calls.values() for c in (transform, call)), rounds=rounds
-    )
-    floor, times = np.median(both[::2]), both[1::2]
+    _, floor, *times = race(transform, transform, *calls.values(), rounds=rounds)
     for what, time in zip(calls, times, strict=True):
         yield what, f"{time:.2f} s, {time / floor:.1f} x floor"
 
@@ -91,9 +88,9 @@ def command() -> Rows:
                 f"{name} analyze": partial(mh.analyze, raw),
                 f"{name} the command": partial(run, correction="spatial"),
             }
-            if subject == 2:
+            if (subject, sfreq) == (2, 256):
                 calls[f"{name} with its default correction"] = run
-            yield from _in_floors(raw, calls, 5 if sfreq == 256 else 3)
+            yield from _in_floors(raw, calls, 3)
 
 
 def spatial() -> Rows:

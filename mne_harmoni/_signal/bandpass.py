@@ -5,7 +5,8 @@ serves all bands, and only the bins around a band are transformed back, which
 gives every ``step``-th sample of its analytic signal.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -13,10 +14,12 @@ import numpy as np
 from scipy import fft
 
 from .._utils.types import Array, Band
-from .continuation import memory, next_steps
+from .continuation import liveliness, memory, next_steps
 
 _RING_FLOOR = 1e-5  # what is left of the impulse response where blocks are cut
 _CACHE_SAMPLES = 2**18  # rows are transformed in groups of about this many samples
+_LONGEST_MATRIX = 2**10  # samples; beyond that, transforms are faster
+_LONGEST_SHARED = 2**13  # samples; beyond that, a call's overhead is nothing
 
 
 def gain(freqs: Array, band: Band, sfreq: float) -> Array:
@@ -112,6 +115,26 @@ class FilterBank:
 
     def analytic(self, data: Array, scale: Array | None) -> dict[int, Array]:
         """Filter one span that is in memory, in units of ``scale``."""
+        if not 2 < data.shape[1] <= min(len(data), _LONGEST_MATRIX):
+            return self._cores(data, scale)
+        # On so many short rows, as of epochs, the whole filter is one matrix product.
+        steps = np.diff(data) if scale is None else np.diff(data) / scale[:, None]
+        steps, ahead = (
+            steps.astype(np.float32, copy=False),
+            (self.sfreq, self.fundamental),
+        )
+        matrices = _matrices(
+            *ahead, tuple(self.bands.items()), self.step, data.shape[1]
+        )
+        out = {k: (steps @ one).view(np.complex64) for k, one in matrices.items()}
+        ends = liveliness(steps, *ahead) * liveliness(steps[:, ::-1], *ahead)
+        if not self.linear and len(rows := np.flatnonzero(ends < 1)):
+            faded = self._cores(data[rows], None if scale is None else scale[rows])
+            for k, signals in faded.items():
+                out[k][rows] = signals
+        return out
+
+    def _cores(self, data: Array, scale: Array | None) -> dict[int, Array]:
         blocks = list(self.blocks(lambda a, b: data[:, a:b], data.shape[1], scale))
         return {
             k: np.hstack([block.signals[k][:, block.core] for block in blocks])
@@ -162,11 +185,74 @@ class FilterBank:
                 steps[:, 1 : n_before + 1] = before[:, ::-1]
             if end < n_total:
                 steps[:, end:n_total] = next_steps(own, *ahead)[:, : n_total - end]
-            spectrum = fft.rfft(steps)
-            for k, band in self.bands.items():
-                for source, target, factor in _bins(band, self.sfreq, n_fft, n_out):
-                    np.multiply(spectrum[:, source], factor, out=out[k][rows, target])
+            self._fold(steps, {k: folded[rows] for k, folded in out.items()})
         return {k: fft.ifft(folded, overwrite_x=True) for k, folded in out.items()}
+
+    def _fold(self, steps: Array, out: Mapping[int, Array]) -> None:
+        """Write the spectra of the thinned bands, given continued differences."""
+        spectrum, n_fft = fft.rfft(steps), steps.shape[-1]
+        for k, band in self.bands.items():
+            for source, target, factor in _bins(
+                band, self.sfreq, n_fft, n_fft // self.step
+            ):
+                np.multiply(spectrum[..., source], factor, out=out[k][..., target])
+
+    def each(self, spans: Sequence[Array], scale: Array) -> list[dict[int, Array]]:
+        """Filter many spans of a few rows. Short ones share their transforms."""
+        reach, margin, step = (
+            memory(self.sfreq, self.fundamental),
+            self.margin,
+            self.step,
+        )
+        out, alike = {}, defaultdict(list)
+        for i, span in enumerate(spans):
+            if reach <= span.shape[1] <= _LONGEST_SHARED:
+                need = self.n_samples(span.shape[1]) + 2 * margin
+                alike[
+                    min(size << (need // size).bit_length() for size in (2, 3))
+                ].append(i)
+            else:
+                out[i] = self.analytic(span, scale)
+        side, ahead = (
+            margin * step,
+            (self.sfreq, self.fundamental, (margin + 2) * step, self.linear),
+        )
+        for n_out, which in alike.items():
+            own = [
+                (np.diff(spans[i]) / scale[:, None]).astype(np.float32) for i in which
+            ]
+            before, after = (
+                next_steps(
+                    np.vstack([one[:, ::way][:, 1 - reach :] for one in own]), *ahead
+                ).reshape(len(own), len(scale), -1)[..., :side]
+                for way in (-1, 1)
+            )
+            steps = np.zeros((len(own), len(scale), n_out * step), np.float32)
+            for rows, *parts in zip(steps, before[..., ::-1], own, after, strict=True):
+                rows[:, 1 : 1 + 2 * side + parts[1].shape[1]] = np.hstack(parts)
+            folded = {
+                k: np.zeros((*steps.shape[:2], n_out), np.complex64) for k in self.bands
+            }
+            self._fold(steps, folded)
+            bands = {k: fft.ifft(one, overwrite_x=True) for k, one in folded.items()}
+            for j, i in enumerate(which):
+                core = slice(margin, margin + self.n_samples(spans[i].shape[1]))
+                out[i] = {k: band[j, :, core] for k, band in bands.items()}
+        return [out[i] for i in range(len(spans))]
+
+
+@lru_cache(maxsize=4)
+def _matrices(
+    sfreq: float,
+    fundamental: Band,
+    bands: tuple[tuple[int, Band], ...],
+    step: int,
+    n_times: int,
+) -> dict[int, Array]:
+    """Return what a linear bank makes of a step at each sample, as pairs of floats."""
+    bank = FilterBank(sfreq, dict(bands), fundamental, step, linear=True)
+    responses = bank.analytic(1 - np.tri(n_times - 1, n_times), None)
+    return {k: one.view(np.float32) for k, one in responses.items()}
 
 
 @lru_cache(maxsize=64)

@@ -71,9 +71,13 @@ def next_steps(
     *fits, extend = _predictor(sfreq, band, past.shape[1] + 1, n_future)
     weights = past @ fits[0] if fits else past
     if not linear and past.size:
-        # A row that has faded out, as under a taper, is not brought back to life.
-        motion = np.abs(past)
-        lately = motion[:, -max(1, round(sfreq / sum(band))) :].mean(axis=1)
-        overall = np.maximum(motion.mean(axis=1), np.finfo(np.float32).tiny)
-        weights = weights * np.minimum(3 * lately / overall, 1)[:, None]
+        weights = weights * liveliness(past, sfreq, band)[:, None]
     return weights @ extend
+
+
+def liveliness(steps: Array, sfreq: float, band: Band) -> Array:
+    """Return 1, or less for a row that has faded out and must not come back to life."""
+    motion = np.abs(steps[:, 1 - memory(sfreq, band) :])
+    lately = motion[:, -max(1, round(sfreq / sum(band))) :].mean(axis=1)
+    overall = np.maximum(motion.mean(axis=1), np.finfo(np.float32).tiny)
+    return np.minimum(3 * lately / overall, 1)

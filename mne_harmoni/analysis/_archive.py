@@ -52,6 +52,8 @@ def read_archive(path: Path, beside: Mapping[str, object]) -> tuple[Summary, Acc
 
 def _packed(value: Any, beside: Mapping[int, str], arrays: dict[str, Array]) -> Any:
     """Return a JSON scalar, or the pair of a kind and its contents."""
+    if value is None or type(value) in (float, int, str, bool):
+        return value
     from pandas import DataFrame, isna
 
     def each(values: Any) -> list[Any]:
@@ -85,7 +87,7 @@ def _packed(value: Any, beside: Mapping[int, str], arrays: dict[str, Array]) -> 
         return "tuple" if isinstance(value, tuple) else "list", each(value)
     if isinstance(value, np.generic):
         return value.item()
-    return value if isinstance(value, float) or not isna(value) else None
+    return None if isna(value) else value
 
 
 def _column(column: Series) -> Array:

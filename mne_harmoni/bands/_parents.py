@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._recording.recording import Recording
+from .._signal.continuation import memory
 from .._signal.phase import inner, warp
 from .._utils.messages import advice, logger, warn
 from .._utils.types import Array, Band
@@ -50,10 +51,12 @@ def _locking(
 ) -> tuple[Array, Array]:
     """Return some channels' local coherence, and its p-value from stretches of time."""
     bank = recording.thin_bank(bands, bands)
-    parts = [
-        bank.analytic(recording.read(span, rows=rows), recording.scale[rows])
-        for span in recording.spans
+    # Scraps between outliers are slow to filter, and too short to hold a phase.
+    shortest = min(memory(recording.sfreq, bands[1]), recording.typical_span)
+    spans = [
+        recording.read(s, rows=rows) for s in recording.spans if len(s) >= shortest
     ]
+    parts = bank.each(spans, recording.scale[rows])
     x, y = (np.hstack([part[j] for part in parts]) for j in (1, k))
     products = y * warp(x, k).conj()
     length = 4 * recording.sfreq / bank.step / (bands[k][1] - bands[k][0])

@@ -69,25 +69,22 @@ class Scan:
         self.white, self.places = white, forward["source_rr"]
         gain = white @ lead_field(forward, info, names, normal=False)
         self.gain = gain.reshape(len(gain), len(self.places), -1)
+        self.inverse = _inverse_grams(self.gain)
 
     def fit(self, pattern: Array, beside: Array | None = None) -> Place:
         """Return the best place for a pattern.
 
         The patterns ``beside`` may explain what they can first.
         """
-        seen, gain = self.white @ pattern[self.used], self.gain
+        seen, gain, inverse = self.white @ pattern[self.used], self.gain, self.inverse
         if beside is not None:
             space = self.white @ beside[:, self.used].T
             seen = _without(seen, space)
             gain = _without(gain.reshape(len(gain), -1), space).reshape(gain.shape)
-        by_source = gain.transpose(1, 0, 2)
-        gram, match = by_source.transpose(0, 2, 1) @ by_source, seen @ by_source
-        # MEG is blind to one orientation.
-        ridge = 1e-4 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
-        moments = np.linalg.solve(
-            gram + ridge * np.eye(gram.shape[1]), match[..., None]
-        )
-        explained = np.vecdot(match, moments[..., 0]).real / np.vdot(seen, seen).real
+            inverse = _inverse_grams(gain)
+        parts = np.tensordot([seen.real, seen.imag], gain, 1)
+        explained = np.einsum("psi,sij,psj->s", parts, inverse, parts)
+        explained /= np.vdot(seen, seen).real
         best, misfit = int(explained.argmax()), np.maximum(1 - explained, 1e-6)
         distances = np.linalg.norm(self.places - self.places[best], axis=1)
         order = np.argsort(distances)
@@ -96,6 +93,13 @@ class Scan:
         enough = max(int(np.searchsorted(belief, _COVERED * belief[-1])), _NEIGHBOURS)
         reach = order[min(enough, len(order) - 1)]
         return Place(best, float(distances[reach]), float(explained[best]))
+
+
+def _inverse_grams(gain: Array) -> Array:
+    """Invert the products of each place's dipoles; MEG is blind to one of them."""
+    gram = np.einsum("csi,csj->sij", gain, gain, optimize=True)
+    ridge = 1e-4 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
+    return np.linalg.inv(gram + ridge * np.eye(gram.shape[1]))
 
 
 def _without(values: Array, space: Array) -> Array:

@@ -43,3 +43,29 @@ def test_short_spans_are_nearer_the_truth_than_with_mirroring(s003):
 
 def test_warp_keeps_zero():
     assert_allclose(warp(np.array([0, 2j, -3], np.complex64), 2), [0, -2, 3], atol=1e-6)
+
+
+@pytest.mark.parametrize("step, linear", [(1, False), (4, False), (4, True)])
+def test_many_short_rows_are_filtered_as_each_is_alone(step, linear):
+    data = pink(np.random.default_rng(0), (300, 256)) + 1e4
+    data[:20] = (data[:20] - 1e4) * np.hanning(256) ** 2
+    data[20] = 3.0
+    bank = FilterBank(256.0, {1: (8, 12), 2: (18, 22)}, (8, 12), step, linear)
+    scale = np.linspace(1, 2, 300)
+    whole, few = bank.analytic(data, scale), bank.analytic(data[:40], scale[:40])
+    for k, right in few.items():
+        assert_allclose(whole[k][:40], right, atol=1e-4 * right.std())
+        assert not whole[k][20].any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_spans_that_share_a_transform_are_filtered_as_each_is_alone(seed):
+    rng = np.random.default_rng(seed)
+    spans = [
+        pink(rng, (2, n)) + 50 for n in [64, 128, 9000, *rng.integers(99, 999, 20)]
+    ]
+    bank = FilterBank(256.0, {1: (8, 12), 2: (18, 22)}, (8, 12), 1 + seed)
+    scale = np.array([1.0, 3.0])
+    for span, found in zip(spans, bank.each(spans, scale), strict=True):
+        for k, right in bank.analytic(span, scale).items():
+            assert_allclose(found[k], right, atol=1e-3 * right.std())
