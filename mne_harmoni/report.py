@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
-from warnings import catch_warnings
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from ._report.exhibits import (
 )
 from ._report.page import Section
 from ._report.recording_page import draw_recording
+from ._utils.messages import muted
 from ._utils.types import Inst, NetworkLike
 from .connectivity._corrections import fit_correction
 from .connectivity._indices import Nodes
@@ -129,8 +129,7 @@ def _tests(
     given = as_graph(networks["cross_corrected"])
     bands, name = bands_of(given), given.attrs["correction"]
     measures = network_set(max(bands), name)
-    # The warnings came with the networks.
-    with catch_warnings(action="ignore", category=RuntimeWarning):
+    with muted():  # the warnings came with the networks
         fitted = fit_correction(name, nodes, bands)
         again = connect(
             nodes, bands, measures, fitted, Nodes.of(nodes, None, len(measures))

@@ -17,6 +17,9 @@ from .contents import Account, Findings, Summary
 if TYPE_CHECKING:
     from pandas import Series
 
+_MOST_PEAKS = 3
+_FEW = " With so little data, the search for sources can miss a coupling."
+
 
 def answer(summary: Summary, account: Account) -> list[str]:
     """Return the sentences with which a report opens, and which the command prints."""
@@ -59,9 +62,11 @@ def _rhythm(summary: Summary) -> str:
             parent = rhythms.harmonic_of[inside].iloc[0]
             why = f"Its peak is itself a harmonic of the rhythm at {parent:.1f} Hz."
         text = f"The band {band} was analysed in {data}. {why}"
-    if len(others := rhythms.frequency[own & ~inside]):
-        peaks = ", ".join(f"{frequency:.1f}" for frequency in others)
-        text += f" Outside the band, the spectrum peaks at {peaks} Hz."
+    # What the harmonic band's peak is, the sources tell better than the spectrum.
+    others = rhythms[own & ~inside & ~rhythms.frequency.between(*attrs["bands"][2:])]
+    if len(highest := others.sort_values("height").frequency.tail(_MOST_PEAKS)):
+        peaks = ", ".join(f"{frequency:.1f}" for frequency in sorted(highest))
+        text += f" Away from both bands, the spectrum peaks most at {peaks} Hz."
     return text
 
 
@@ -118,11 +123,14 @@ def _explained(summary: Summary) -> str:
         cause = "Correcting each signal on its own removes"
         if name == "spatial" and (kinds or summary.findings is None):
             cause = _explain(kinds, "harmonics").capitalize()
-        amount = f"{gone:,} of them ({share(gone, n)})" if gone else "none of them"
+        fate = (
+            f"{cause} {gone:,} of them ({share(gone, n)})" if n > 1 else f"{cause} it"
+        )
+        if not gone:
+            fate = f"The correction does not remove {'them' if n > 1 else 'it'}"
         text = (
             f"Uncorrected, {count(n, 'pair')} of signals seem{'s' * (n == 1)} coupled "
-            f"across the two bands. {cause} "
-            f"{amount if n > 1 else 'it' if gone else 'too little of it'}."
+            f"across the two bands. {fate}."
         )
     if new:
         text += (
@@ -184,9 +192,6 @@ def _remaining(summary: Summary) -> Iterator[str]:
         else:
             text = "No coupling between sources was found."
         yield text + _bound(summary) + _FEW * findings.is_short
-
-
-_FEW = " With so little data, the search for sources can miss a coupling."
 
 
 def _bound(summary: Summary) -> str:

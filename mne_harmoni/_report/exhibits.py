@@ -16,6 +16,7 @@ from .._graphs.graph import Graph, as_graph
 from .._recording.own_harmonics import fit_coef, subtract_own_harmonics
 from .._recording.recording import Recording
 from .._recording.views import loaded, mixed, picked
+from .._utils.messages import muted
 from .._utils.types import Band, NetworkLike
 from ..bands._choice import harmonic_bands
 from ..bands._rhythms import rhythms_of
@@ -63,6 +64,7 @@ def summarize(
     return Summary(networks, cross, labels, leakage, tests, changes)
 
 
+@muted()
 def with_waveforms(summary: Summary, nodes: Recording) -> Summary:
     """Add verdicts on the nodes with the strongest harmonics, and the first's wave."""
     local, bands = np.diag(summary.cross.strength), bands_of(summary.cross)
@@ -95,6 +97,7 @@ def _without_harmonic(
     return before, profiles_of(one, bands[1])[0]
 
 
+@muted()
 def all_rhythms(recording: Recording) -> DataFrame | None:
     """Return the spectrum's peaks, if the data allow a search."""
     try:

@@ -64,7 +64,8 @@ def process(task: Task, bars: bool) -> Outcome:
         try:
             return _process(task, said)
         except Exception as error:  # one broken file must not stop the others
-            return Outcome(task, "failed", [one_line(error)])
+            before = [f"Warning before that: {text}" for text in dict.fromkeys(said)]
+            return Outcome(task, "failed", [" ".join([one_line(error), *before])])
 
 
 @contextmanager

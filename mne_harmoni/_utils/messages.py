@@ -22,6 +22,7 @@ logger: logging.Logger = mne.utils.logger
 
 _PACKAGE = str(Path(__file__).parents[1])
 _BARS, _FLAGS = ContextVar("bars", default=False), ContextVar("flags", default=False)
+_MUTED = ContextVar("muted", default=False)
 _NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -42,6 +43,8 @@ def logged(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 def warn(message: str) -> None:
     """Warn at the caller's line. No log level hides it: it bears on the numbers."""
+    if _MUTED.get():
+        return
     if (noted := _NOTED.get()) is not None:
         noted.append(message)
     frame, level = inspect.currentframe(), 1
@@ -72,6 +75,13 @@ def with_flags() -> AbstractContextManager[None]:
 def noting(said: list[str]) -> AbstractContextManager[None]:
     """Add our warnings to a list too, whatever the warning filters do with them."""
     return _setting(_NOTED, said)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Give no warnings, where they would be repeated or bear on no result."""
+    with _setting(_MUTED, True):
+        yield
 
 
 def with_bars(on: bool) -> AbstractContextManager[None]:

@@ -1,6 +1,8 @@
-"""What the command says when no partner is found."""
+"""The answer's sentences, in each kind of case, and what the command says."""
 
 import json
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,9 @@ import pytest
 from plain import ALPHA, as_raw, mixture
 
 import mne_harmoni as mh
+from mne_harmoni._report.answer import answer, share
+from mne_harmoni._report.contents import Account
+from mne_harmoni.analysis._result import results_of
 from mne_harmoni.cli import main
 
 
@@ -50,3 +55,110 @@ def test_the_heart_is_no_source_of_the_rhythm(tmp_path):
     assert "Only the heartbeat" in text
     assert "The heartbeat explains" in text
     assert "Harmonics explain" not in text
+
+
+def said(data, fundamental=ALPHA, **options):
+    return mh.analyze(as_raw(data, 100.0), fundamental, screen=False, **options)
+
+
+def test_noise_has_no_rhythm_no_source_and_nothing_to_explain():
+    band, sources, pairs, rest = said(
+        plain.pink(np.random.default_rng(0), (6, 18000))
+    ).answer
+    assert band.endswith("The spectrum has no peak there.")
+    assert "rhythm" not in band + sources + pairs + rest
+    assert sources.startswith("No single source")
+    assert pairs == "Uncorrected, no two signals are coupled beyond chance."
+    assert rest.startswith("No coupling between sources was found.")
+
+
+def test_a_band_that_is_itself_a_harmonic_is_called_so():
+    first = said(mixture(n_channels=7)[0], (18, 22)).answer[0]
+    assert re.search(r"itself a harmonic of the rhythm at (9\.9|10\.\d) Hz", first)
+
+
+@pytest.fixture(scope="module")
+def cases():
+    """Summaries with no source, harmonics, a partner and the heart."""
+    rng = np.random.default_rng(0)
+    heart = 1e-4 * np.outer(rng.normal(size=7), plain.beats(rng, 180))
+    plain_rhythms, harmonics = (mixture(size=s, n_channels=7)[0] for s in (0, 0.4))
+    data = {
+        "none": plain_rhythms,
+        "harmonics": harmonics,
+        "partner": mixture(partner=0.5, n_channels=7)[0],
+        "heart": plain_rhythms + heart,
+    }
+    return {key: results_of(said(one)).summary for key, one in data.items()}
+
+
+@pytest.mark.parametrize("sources", ["none", "harmonics", "partner", "heart"])
+@pytest.mark.parametrize("edges", ["none", "harmonics", "partner"])
+def test_any_sources_and_any_edges_give_sentences_that_agree(cases, sources, edges):
+    summary = replace(cases[edges], findings=cases[sources].findings)
+    text, left = (
+        " ".join(answer(summary, Account())),
+        summary.tests["cross"].significant.sum(),
+    )
+    assert (left > 0) == (edges == "partner")
+    endings = {
+        "A coupling remains": sources == "partner",
+        "Undecided": sources != "partner" and left > 0,
+        "No coupling between sources": sources != "partner" and not left,
+    }
+    assert {ending: ending in text for ending in endings} == endings
+    assert (f"{left} pairs of signals stay" in text) == (left > 0)
+    explained = sources in ("harmonics", "partner") and edges != "none"
+    assert ("Harmonics explain" in text) == explained
+    assert ("heartbeat" in text) == (sources == "heart")
+
+
+def test_a_share_is_all_or_none_only_if_it_is():
+    assert [share(k, 1000) for k in (0, 1, 504, 999, 1000)] == [
+        "0%",
+        "1%",
+        "50%",
+        "99%",
+        "100%",
+    ]
+
+
+def test_the_command_names_its_flags_and_each_lines_recording(tmp_path, capsys):
+    rng = np.random.default_rng(0)
+    x = np.exp(2j * np.pi * np.outer([9.7, 10.2], np.arange(6000) / 100))
+    files = {
+        "noise": plain.pink(rng, (4, 6000)),
+        "short": mixture(seconds=12)[0],
+        "missing": np.where(np.arange(3000) == 9, np.nan, mixture(seconds=30)[0]),
+        "pure": (x + 0.3 * plain.warp(x, 2)).real,  # the library logs a line on it
+    }
+    paths = [
+        as_raw(data, 100.0).save(tmp_path / f"{name}_raw.fif")[0]
+        for name, data in files.items()
+    ]
+    flags = [
+        "--no-screen",
+        "--no-report",
+        "--jobs",
+        "1",
+        "--out",
+        str(tmp_path / "out"),
+    ]
+    assert main(["run", *map(str, paths[:3]), "--correction", "spatial", *flags]) == 1
+    errors = capsys.readouterr().err.splitlines()
+    for line, flag in zip(
+        errors, ("--fundamental", "--correction", "--exclude"), strict=True
+    ):
+        assert flag in line
+        assert not re.search(r"find_|annotate_|info\[|\binst\b", line)
+    for wrong, flag in (
+        (["-n", "1"], "-n must"),
+        (["--lambda2", "0"], "--lambda2 must"),
+    ):
+        assert main(["run", str(paths[0]), *wrong, *flags]) == 1
+        assert flag in capsys.readouterr().err
+    assert main(["run", str(paths[3]), "--fundamental", "8", "12", *flags]) == 0
+    _, head, *block = capsys.readouterr().out.splitlines()
+    assert "pure_raw" in head
+    assert all(line.startswith("    ") for line in block)
+    assert any("Warning:" in line and "nothing but" in line for line in block)
