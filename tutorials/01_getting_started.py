@@ -2,69 +2,68 @@
 Is my alpha-beta coupling real?
 ===============================
 
-One minute of eyes-closed EEG shows strong coupling between alpha and beta. How much of
-it is only the shape of the alpha waves? The recording is from PhysioNet's EEG Motor
-Movement/Imagery set (Schalk et al. 2004).
+Twelve minutes of EEG show strong coupling between alpha and beta. How much of it is
+only the shape of the alpha waves? The recording is one person's six motor runs from
+PhysioNet's EEG Motor Movement/Imagery set (Schalk et al. 2004).
 """
 
 import mne
 
 import mne_harmoni as mh
 
-path = mne.datasets.eegbci.load_data(3, 2, update_path=False)[0]
-raw = mh.datasets.standardize_eeg(mne.io.read_raw(path, preload=True))
-raw.set_eeg_reference(projection=True).apply_proj()
+paths = mne.datasets.eegbci.load_data(15, [3, 4, 7, 8, 11, 12], update_path=False)
+runs = [mne.io.read_raw(path) for path in paths]
+
+analysis = mh.analyze(runs)
+analysis
 
 # %%
-# Which rhythms are there?
-# ------------------------
-# Look for a peak at twice the alpha's frequency. It is hatched if its phase is locked
-# to the alpha's, which makes it a harmonic and not a beta rhythm.
+# That is the whole analysis, and its answer. The files hold neither positions nor a head
+# model, so the template head was used. With your own, pass ``inverse``, ``labels`` and
+# ``forward``. ``analysis.save(folder)`` writes all results and a report.
+#
+# Where the harmonics come from
+# -----------------------------
+# Each dot is a source of the rhythm that is tied to activity at twice its frequency. An
+# arrow would show where that activity lies, if it were anywhere else.
 
-mh.viz.plot_rhythms(mh.find_rhythms(raw))
-fundamental = mh.find_fundamental(raw)
-
-# %%
-# The two lines
-# -------------
-# Your own inverse operator and labels go where the template's do.
-
-inverse = mh.datasets.template_inverse(raw.info, spacing="oct5")
-labels = mh.datasets.template_labels(n_labels=68)
-
-courses = mh.label_time_courses(raw, labels, inverse)
-networks = mh.harmonic_networks(courses, fundamental, correction="spatial")
+analysis.plot_findings()
 
 # %%
-# This is how strongly each region's alpha is locked to its own beta. It is darkest at
-# the back of the head, where the alpha is, as a harmonic must be.
+# Look at their maps as you would at an ICA's. Each should look like a patch of cortex,
+# and not like an eye or a muscle.
 
-mh.viz.plot_local_cortex(networks["cross"], labels)
+analysis.sources.plot()
 
 # %%
-# What is beyond chance?
+# What the networks show
 # ----------------------
-# No coherence is ever 0, so test the corrected network. Rows are alpha and columns
-# beta, and both panels show only edges above one threshold. Compare the crowded left
-# panel with the right one.
+# Rows are alpha and columns beta, and both panels show only edges beyond chance. The
+# blocks on the left are what a study of cross-frequency coupling would have reported.
 
-test = mh.stats.edge_significance(
-    courses, fundamental, correction="spatial", n_surrogates=99, random_state=0
-)
-mh.viz.plot_comparison(networks["cross"], test, labels=labels, difference=False)
+before, after = analysis.networks["cross"], analysis.tests["cross"]
+mh.viz.plot_comparison(before, after, labels=analysis.labels, difference=False)
+
+# %%
+# What screening left out
+# -----------------------
+# One spike is enough to couple all bands, so such moments take no part.
+
+analysis.left_out.groupby("reason").duration.agg(["count", "sum"]).round(1)
 
 # %%
 # Signals for any other analysis
 # ------------------------------
-# :func:`~mne_harmoni.remove_harmonics` returns the recording without the harmonic. The
-# peak at 21 Hz shrinks, and the mean wave becomes a sine.
+# :func:`~mne_harmoni.remove_harmonics` returns a recording without the harmonic. The
+# peak at twice the alpha shrinks, and the mean wave becomes a sine.
 
+raw = mh.datasets.standardize_eeg(runs[0]).load_data().set_eeg_reference()
+fundamental = analysis.sources.bands_[1]
 clean = mh.remove_harmonics(raw, fundamental, method="spatial")
-mh.viz.plot_correction(raw, clean, fundamental, "O1")
+mh.viz.plot_correction(raw, clean, fundamental, analysis.findings.channel[0])
 
 # %%
 # What may be concluded
 # ---------------------
-# Harmonics account for this recording's alpha-beta coupling. That does not prove that
-# there is no other: in one minute, the correction often takes a genuine coupling with
-# it. Record five if you can.
+# Harmonics account for this person's alpha-beta coupling. That does not prove that
+# there is no other, so report the bound with which the answer ends.

@@ -8,7 +8,6 @@ for each person and for the group. These are three eyes-closed minutes from Phys
 EEG Motor Movement/Imagery set (Schalk et al. 2004).
 """
 
-import json
 import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -35,8 +34,7 @@ table[["recording", "status", "fmin", "fmax", "local_coherence"]].round(2)
 # Each report opens with its answer, which is also saved as text.
 
 for name in table.recording:
-    record = json.loads((out / name / "result.json").read_text(encoding="utf-8"))
-    print(name, *record["answer"][-2:], sep="\n  ")
+    print(name, *mh.read_analysis(out / name).answer[-2:], sep="\n  ")
 
 # %%
 # The group

@@ -9,6 +9,7 @@ import matplotlib
 import mne
 
 SECTIONS = [
+    "answers",
     "crowded",
     "partners",
     "breaking",
