@@ -11,16 +11,16 @@ import mne
 
 import mne_harmoni as mh
 
-paths = mne.datasets.eegbci.load_data(15, [3, 4, 7, 8, 11, 12], update_path=False)
+paths = mne.datasets.eegbci.load_data(2, [3, 4, 7, 8, 11, 12], update_path=False)
 runs = [mne.io.read_raw(path) for path in paths]
 
 analysis = mh.analyze(runs)
 analysis
 
 # %%
-# That is the whole analysis, and its answer. The files hold neither positions nor a head
-# model, so the template head was used. With your own, pass ``inverse``, ``labels`` and
-# ``forward``. ``analysis.save(folder)`` writes all results and a report.
+# That is the whole analysis, and its answer. The files hold neither positions nor a
+# head model, so the template head was used. With your own, pass ``inverse``, ``labels``
+# and ``forward``. ``analysis.save(folder)`` writes all results and a report.
 #
 # Where the harmonics come from
 # -----------------------------
@@ -55,9 +55,10 @@ analysis.left_out.groupby("reason").duration.agg(["count", "sum"]).round(1)
 # Signals for any other analysis
 # ------------------------------
 # :func:`~mne_harmoni.remove_harmonics` returns a recording without the harmonic. The
-# peak at twice the alpha shrinks, and the mean wave becomes a sine.
+# peak at twice the alpha shrinks, and the mean wave comes closer to a sine.
 
-raw = mh.datasets.standardize_eeg(runs[0]).load_data().set_eeg_reference()
+runs = [mh.datasets.standardize_eeg(run).load_data() for run in runs]
+raw = mne.concatenate_raws(runs).set_eeg_reference()
 fundamental = analysis.sources.bands_[1]
 clean = mh.remove_harmonics(raw, fundamental, method="spatial")
 mh.viz.plot_correction(raw, clean, fundamental, analysis.findings.channel[0])
@@ -65,5 +66,6 @@ mh.viz.plot_correction(raw, clean, fundamental, analysis.findings.channel[0])
 # %%
 # What may be concluded
 # ---------------------
-# Harmonics account for this person's alpha-beta coupling. That does not prove that
-# there is no other, so report the bound with which the answer ends.
+# Harmonics account for this person's alpha-beta coupling, and no source is coupled to
+# another place. That does not prove that there is no coupling, so report the bound with
+# which the answer ends. :doc:`/analysis` explains the other endings.

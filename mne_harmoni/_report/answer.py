@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..viz._brain import label_places
+from ..viz._scene import labels_of
 from ..viz._style import short
 from .contents import Account, Findings, Summary
 
@@ -182,8 +184,8 @@ def _remaining(summary: Summary) -> Iterator[str]:
         if left:
             text = (
                 f"Undecided: {stay}, and no source accounts for "
-                f"{'it' if left == 1 else 'them'}. Chance, a harmonic that was missed "
-                "or a weak coupling can each do that."
+                f"{'it' if left == 1 else 'them'}.{_apart(summary)} Chance, a harmonic "
+                "that was missed or a weak coupling can each do that."
             )
         elif test is None:
             text = "No source has a partner beyond chance."
@@ -192,6 +194,20 @@ def _remaining(summary: Summary) -> Iterator[str]:
         else:
             text = "No coupling between sources was found."
         yield text + _bound(summary) + _FEW * findings.is_short
+
+
+def _apart(summary: Summary) -> str:
+    """Say how far apart the regions of the significant edges are, if that is known."""
+    if summary.labels is None or summary.n_unmixed is not None:
+        return ""
+    try:
+        places = label_places(labels_of(summary.cross, summary.labels) or [])
+    except ValueError:  # labels without positions
+        return ""
+    seeds, targets = np.nonzero(summary.tests["cross"].significant)
+    far = np.linalg.norm(places[seeds] - places[targets], axis=1).max()
+    most = "at most " * (len(seeds) > 1)
+    return f" The regions' centres lie {most}{np.ceil(far):.0f} mm apart."
 
 
 def _bound(summary: Summary) -> str:

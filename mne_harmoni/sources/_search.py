@@ -123,6 +123,8 @@ class Search:
     n_independent: float
     #: What has whitened ``y`` again, if it is the rest of another search.
     white: Array = field(default_factory=lambda: np.empty((0, 0)))
+    #: The peaks of each space and way, which a search at another level finds again.
+    climbed: dict[tuple[int, bool], Found] = field(default_factory=dict, init=False)
 
     def rest(self, filters: Array) -> tuple[Array, Array]:
         """Return what the sources leave of ``y``, and the filter that whitens that."""
@@ -220,12 +222,21 @@ class Search:
         return replace(self, y=mix(white, rest), carry=white @ self.carry, white=white)
 
     def best_in(self, space: Space, found: Found, level: float, free: bool) -> Found:
-        """Return the sources in a space that are new and beyond chance."""
+        """Return the sources in a space that are new and beyond chance, best first."""
+        if (key := (id(space), free)) not in self.climbed:
+            self.climbed[key] = self._peaks_in(space, found, free)
+        tops = self.climbed[key]
+        order = np.flatnonzero(tops.pvalues <= level)
+        sources = mix(tops.filters[order], self.x)
+        order = order[_first(np.abs(mean_product(sources, sources)), _APART)]
+        return Found(tops.filters[order], tops.pvalues[order], tops.free[order])
+
+    def _peaks_in(self, space: Space, found: Found, free: bool) -> Found:
         part = replace(self, x=mix(space.of_x, self.x), carry=self.carry @ space.of_x.T)
         if space.of_y is not None:
             of_y = orthonormal(space.of_y @ np.linalg.pinv(self.white))
             part = replace(part, y=mix(of_y, self.y), carry=of_y @ part.carry)
-        new = part.next_round(found.filters @ space.of_x.T, space.options, level, free)
+        new = part.peaks(found.filters @ space.of_x.T, space.options, free)
         return replace(new, filters=new.filters @ space.of_x)
 
     def polished(self, weak: Found) -> Found:
@@ -242,10 +253,8 @@ class Search:
         filters = climb(together, found.filters, n_steps, lengths)
         return replace(found, filters=filters).distinct()
 
-    def next_round(
-        self, taken: Array, options: Array, alpha: float, free: bool
-    ) -> Found:
-        """Return the distinct new sources that are beyond chance, the best first."""
+    def peaks(self, taken: Array, options: Array, free: bool) -> Found:
+        """Climb from the best options; return the new sources, the best first."""
         y, carry = self.y, None
         if not free:  # only the dimensions of y in which an own pattern can lie matter
             axes, carry = np.linalg.qr(self.carry)
@@ -267,9 +276,6 @@ class Search:
         ).reshape(-1, 2)
         pvalues = scores[:, 1]
         order = np.lexsort((-scores[:, 0], pvalues))
-        order = order[pvalues[order] <= alpha]
-        sources = mix(tops[order], self.x)
-        order = order[_first(np.abs(mean_product(sources, sources)), _APART)]
         return Found(tops[order], pvalues[order], np.full(len(order), free))
 
     def _score(self, filters: Array, w: Array, free: bool) -> tuple[float, float]:

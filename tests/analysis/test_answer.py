@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pandas as pd
 import plain
@@ -111,6 +112,18 @@ def test_any_sources_and_any_edges_give_sentences_that_agree(cases, sources, edg
     explained = sources in ("harmonics", "partner") and edges != "none"
     assert ("Harmonics explain" in text) == explained
     assert ("heartbeat" in text) == (sources == "heart")
+
+
+def test_undecided_edges_come_with_their_length(cases):
+    summary = replace(cases["partner"], findings=cases["none"].findings)
+    labels = [
+        mne.Label([0], [[0.01 * i, 0.05, 0]], hemi="lh", name=f"ch{i}")
+        for i in range(7)
+    ]
+    steps = np.abs(np.subtract(*np.nonzero(summary.tests["cross"].significant)))
+    text = answer(replace(summary, labels=labels[::-1]), Account())[-1]
+    said = int(re.search(r"at most (\d+) mm apart", text)[1])
+    assert 0 <= said - 10 * steps.max() <= 1
 
 
 def test_a_share_is_all_or_none_only_if_it_is():
