@@ -149,7 +149,10 @@ def test_false_positive_rate_is_as_stated(ratio, method, correction):
             alpha=0.2,
             random_state=rng,
         ).significant.any()
-    assert stats.binomtest(int(hits), runs, 0.2).pvalue > 0.01
+    # Allowing for shared amplitudes only ever raises the threshold, so the rate lies a
+    # little under alpha: 0.16-0.18 in 800 runs.
+    assert stats.binomtest(int(hits), runs, 0.2, "greater").pvalue > 0.01
+    assert stats.binomtest(int(hits), runs, 0.16, "less").pvalue > 0.01
 
 
 def test_significance_finds_the_genuine_edge_and_the_harmonics():
