@@ -90,7 +90,7 @@ def command() -> Rows:
             }
             if (subject, sfreq) == (2, 256):
                 calls[f"{name} with its default correction"] = run
-            yield from _in_floors(raw, calls, 3)
+            yield from _in_floors(raw, calls, 5 if sfreq == 256 else 2)
 
 
 def spatial() -> Rows:
@@ -134,7 +134,9 @@ def spatial_meg() -> Rows:
             mne.io.RawArray(1e-13 * data, info).save(path)
         raw = mne.concatenate_raws([mne.io.read_raw(path) for path in files])
         seconds = once(partial(mh.harmonic_networks, raw, ALPHA, correction="spatial"))
-    yield "ten sources", f"{seconds:.0f} s, {resident():.2f} GB resident"
+        yield "ten sources", f"{seconds:.0f} s, {resident():.2f} GB resident"
+        seconds = once(partial(mh.analyze, raw, ALPHA))
+        yield "the whole analysis", f"{seconds:.0f} s, {resident():.2f} GB resident"
 
 
 def meg() -> Rows:

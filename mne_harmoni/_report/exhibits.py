@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from ..stats import EdgeSignificance
 
 _MOST_SHOWN = 8  # sources, and signals with a verdict
-_CURVE = 180.0  # seconds
+_CURVE = 120.0  # seconds
 
 
 def bands_of(cross: Graph) -> dict[int, Band]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import gc
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -38,6 +40,18 @@ def table(frame: DataFrame) -> str:
         classes="table table-sm table-striped",
     )
     return f'<div class="table-responsive">{html}</div>'
+
+
+@contextmanager
+def collecting_later() -> Iterator[None]:
+    """Collect a page's garbage once; each figure would set off a full collection."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 @dataclass(frozen=True)

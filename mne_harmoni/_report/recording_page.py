@@ -23,7 +23,7 @@ from ..viz._style import short
 from .answer import chance
 from .contents import Account, Findings, Summary
 from .margins import BRAINS, CURVES, MATRICES
-from .page import Section, bullets, paragraphs, table
+from .page import Section, bullets, collecting_later, paragraphs, table
 from .references import BUNDLING, HARMONI, VERDICTS
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from ..stats import EdgeSignificance
 
 
+@collecting_later()
 def draw_recording(
     page: Section,
     summary: Summary,

@@ -148,12 +148,11 @@ class FilterBank:
 
     def passed(self, signals: Array, k: int) -> Array:
         """Band-pass signals that are analytic and thinned already, such as warps."""
-        rate, centre = self.sfreq / self.step, np.mean(self.bands[k])
-        folded = fft.fftfreq(signals.shape[-1], 1 / rate)
-        freqs = centre + (folded - centre + rate / 2) % rate - rate / 2
-        factor = gain(np.clip(freqs, 0, self.sfreq / 2), self.bands[k], self.sfreq)
-        spectrum = fft.fft(signals) * factor.astype(np.float32)
-        return fft.ifft(spectrum, overwrite_x=True)
+        n_times = signals.shape[-1]
+        n_fft = fft.next_fast_len(n_times)  # what wraps around stays in the margins
+        factor = _folded_gain(self.bands[k], self.sfreq, self.step, n_fft)
+        spectrum = fft.fft(signals, n_fft) * factor
+        return fft.ifft(spectrum, overwrite_x=True)[..., :n_times]
 
     def _filter(
         self, data: Array, n_before: int, n_total: int, scale: Array | None
@@ -256,6 +255,16 @@ def _matrices(
 
 
 @lru_cache(maxsize=64)
+def _folded_gain(band: Band, sfreq: float, step: int, n_fft: int) -> Array:
+    """Return a band's gain at the bins of its thinned analytic signal."""
+    rate, centre = sfreq / step, np.mean(band)
+    freqs = (
+        centre + (fft.fftfreq(n_fft, 1 / rate) - centre + rate / 2) % rate - rate / 2
+    )
+    return gain(np.clip(freqs, 0, sfreq / 2), band, sfreq).astype(np.float32)
+
+
+@lru_cache(maxsize=256)
 def _bins(band: Band, sfreq: float, n_fft: int, n_out: int) -> list[tuple]:
     """Return the bins around a band, where they fold to, and their gains."""
     first = max(1, round(np.mean(band) * n_fft / sfreq) - n_out // 2)

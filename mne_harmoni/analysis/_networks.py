@@ -67,12 +67,16 @@ class Nodes:
         blocks = sensors.blocks(bank)
         if fit is not None and len(fit.model):
             blocks = (_with_shapes(block, fit.model, bank, scale) for block in blocks)
-        long = joined(blocks)
+        long = [_through(weights, block) for block in joined(blocks)]
 
         def view(model: SourceModel | None) -> Recording:
+            fields = None if model is None else (model.harmonics / scale).T
+            if fields is not None and weights is not None:
+                fields = weights @ fields
+
             def seen(wanted: FilterBank) -> Iterator[Block]:
                 assert wanted == replace(bank, linear=wanted.linear)
-                return (_seen(block, weights, model, scale) for block in long)
+                return (_without(block, fields) for block in long)
 
             return with_blocks(nodes, bank, seen)
 
@@ -90,16 +94,20 @@ def _with_shapes(
     return replace(block, signals=block.signals | {_SHAPES: shapes})
 
 
-def _seen(
-    block: Block, weights: Array | None, model: SourceModel | None, scale: Array
-) -> Block:
-    """Return the nodes' bands, without the harmonics of any model."""
+def _through(weights: Array | None, block: Block) -> Block:
+    """Return the nodes' bands; the shapes stay the sources' own."""
+    if weights is None:
+        return block
+    bands = {k: mix(weights, band) for k, band in block.signals.items() if k != _SHAPES}
+    return replace(block, signals=block.signals | bands)
+
+
+def _without(block: Block, fields: Array | None) -> Block:
+    """Return the bands, less the harmonics that have these fields at the nodes."""
     bands = {k: band for k, band in block.signals.items() if k != _SHAPES}
-    if model is not None:
-        fields = (model.harmonics / scale).T.astype(np.complex64)
-        bands[model.n] = bands[model.n] - fields @ block.signals[_SHAPES]
-    if weights is not None:
-        bands = {k: mix(weights, band) for k, band in bands.items()}
+    if fields is not None:
+        harmonics = fields.astype(np.complex64) @ block.signals[_SHAPES]
+        bands[max(bands)] = bands[max(bands)] - harmonics
     return replace(block, signals=bands)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._recording.recording import Recording
+from .._signal.bandpass import FilterBank, spread_of, step_for
 from .._signal.continuation import memory
 from .._signal.phase import inner, warp
 from .._utils.messages import advice, logger, warn
@@ -50,7 +51,8 @@ def _locking(
     recording: Recording, rows: Array, bands: dict[int, Band], k: int
 ) -> tuple[Array, Array]:
     """Return some channels' local coherence, and its p-value from stretches of time."""
-    bank = recording.thin_bank(bands, bands)
+    step = step_for(recording.sfreq, 2 * spread_of(bands))
+    bank = FilterBank(recording.sfreq, bands, bands[1], step)
     # Scraps between outliers are slow to filter, and too short to hold a phase.
     shortest = min(memory(recording.sfreq, bands[1]), recording.typical_span)
     spans = [

@@ -47,9 +47,9 @@ def scalp_along(directions: Array, origin: Array) -> Array:
     scalp = mne.read_bem_surfaces(shipped("head"), verbose=False)[0]
     corners = scalp["rr"][scalp["tris"]] - origin
     # A ray meets a triangle if it is a positive mix of the three corners.
-    mix = np.einsum("dx,txc->dtc", directions, np.linalg.inv(corners))
-    inverse = np.where((mix > -1e-9).all(axis=2), mix.sum(axis=2), 0)
-    return 1 / inverse.max(axis=1)
+    mix = np.tensordot(np.linalg.inv(corners), directions, (1, 1)).swapaxes(0, 1)
+    inverse = np.where(mix.min(axis=0) > -1e-9, mix.sum(axis=0), 0)
+    return 1 / inverse.max(axis=0)
 
 
 def _inner_skull() -> Array:

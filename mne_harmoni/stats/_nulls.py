@@ -17,7 +17,7 @@ _LEAST_SHIFT = 4.0  # over the bandwidth; by then a band has lost its phase
 _SLOW = 0.08  # of the bandwidth; the products' spectrum is flat up to there
 _APART = 0.382  # of the data; no multiple of it meets a regular design
 _MANY_SAMPLES = 2**12
-_FEWEST_TURNS, _MOST_TURNS, _BLOCKS_PER_TURN = 12, 60, 4
+_FEWEST_TURNS, _MOST_TURNS, _BLOCKS_PER_TURN = 12, 60, 2
 _N_DRAWS = 32  # of the turns; the gain's noise is that of their number, not of this
 _AT_ONCE = 2**20  # products
 
