@@ -19,7 +19,7 @@ from ..bands._parents import auto_band
 from ..bands._peaks import ALPHA_RANGE, NoPeakError
 from ..ghosts._ghosts import leakage_of
 from ..sources._estimator import as_estimator
-from ..sources._fit import Fit, fit_silently
+from ..sources._fit import fit_silently
 from ._channels import as_runs, choose_channels
 from ._conditions import in_condition
 from ._folders import record_of
@@ -35,6 +35,9 @@ if TYPE_CHECKING:
     from mne import Forward
     from mne.beamformer import Beamformer
     from mne.minimum_norm import InverseOperator
+    from mne_connectivity import Connectivity
+
+    from ..sources import HarmonicSources
 
 
 @logged
@@ -154,38 +157,57 @@ def _summary(
 ) -> Summary:
     whole = Recording.open(route.runs, route.channels, load=True)
     band, peaked = _fundamental(whole, route, options)
-    bands, part = harmonic_bands(band, [options.n]), whole
+    bands, sensors = harmonic_bands(band, [options.n]), whole
     if condition is not None:
-        part = Recording.open(
-            in_condition(route.runs, condition), whole.names, load=True
-        )
+        runs = in_condition(route.runs, condition)
+        sensors = Recording.open(runs, whole.names, load=True)
         account.notes.append(f"Only the condition {condition!r} is measured.")
-    sensors = holding(part.for_bands(bands), bands)
-    filters = route.filters(sensors if part is whole else whole, bands, options)
-    leakage = filters and route.forward and leakage_of(filters, route.forward)
-
-    fit = _fit(sensors, bands, needed=options.correction == "spatial")
-    nodes = Nodes.of(sensors, filters, None if isinstance(fit, str) else fit)
+    sensors = sensors.for_bands(bands)
+    nodes, model, leakage = _fitted(
+        sensors, None if condition is None else whole, bands, route, options
+    )
     networks, tests, n_unmixed = measure(nodes, bands, options.correction)
 
-    labels = route.drawn_labels(nodes.plain.names)
-    summary = with_waveforms(summarize(networks, tests, labels, leakage), nodes.plain)
+    findings = (
+        model
+        if isinstance(model, str)
+        else describe_model(model, sensors, route.forward, route.cortical_labels)
+    )
+    summary = summarize(networks, tests, route.drawn_labels(nodes.plain.names), leakage)
     return replace(
-        summary,
-        info=None if filters else route.runs[0].info,
+        with_waveforms(summary, nodes.plain),
+        info=route.runs[0].info if route.head.inverse is None else None,
         signals=describe_signals(nodes.plain, summary.cross),
         rhythms=all_rhythms(sensors),
-        findings=fit
-        if isinstance(fit, str)
-        else describe_model(
-            as_estimator(fit.model, sensors, bands),
-            sensors,
-            route.forward,
-            route.cortical_labels,
-        ),
+        findings=findings,
         n_unmixed=n_unmixed,
         at_peak=peaked,
     )
+
+
+def _fitted(
+    sensors: Recording,
+    whole: Recording | None,
+    bands: dict[int, Band],
+    route: Route,
+    options: Options,
+) -> tuple[Nodes, HarmonicSources | str, Connectivity | None]:
+    """Filter the sensors, and return the nodes, the model or why not, and the leakage.
+
+    A condition takes its label filters from the ``whole``. The sensors' bands are
+    large, and are let go on return.
+    """
+    sensors = holding(sensors, bands)
+    filters = route.filters(whole or sensors, bands, options)
+    leakage = filters and route.forward and leakage_of(filters, route.forward)
+    try:
+        fit = fit_silently(sensors, bands, options.n)
+    except (ValueError, MemoryError) as error:
+        if options.correction == "spatial":
+            raise
+        return Nodes.of(sensors, filters, None), str(error), leakage
+    model = as_estimator(fit.model, sensors, bands)
+    return Nodes.of(sensors, filters, fit), model, leakage
 
 
 def _fundamental(
@@ -203,13 +225,3 @@ def _fundamental(
         if filters is None:
             raise
     return auto_band(mixed(sensors, filters.weights, filters.names)), True
-
-
-def _fit(sensors: Recording, bands: dict[int, Band], needed: bool) -> Fit | str:
-    """Return the sources, or why there are none if the networks can do without."""
-    try:
-        return fit_silently(sensors, bands, max(bands))
-    except (ValueError, MemoryError) as error:
-        if needed:
-            raise
-        return str(error)
