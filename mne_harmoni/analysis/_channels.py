@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 
-import mne
 import numpy as np
 
 from .. import datasets
@@ -16,7 +15,7 @@ from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import Array, Sensors
 from ._options import Options, flag
-from ._routes import Head
+from ._routes import Head, keep_channels
 
 _KINDS = {
     "EEG": ("eeg", "csd"),
@@ -85,13 +84,6 @@ def choose_channels(
                 run.load_data().apply_proj()
             run.drop_channels(lacking, on_missing="ignore")
     return out
-
-
-def _beside(inst: Sensors, names: Iterable[str], **types: bool) -> Sensors:
-    """Keep some channels, any ECG, which tells the heart, and those of ``types``."""
-    rows = mne.pick_types(inst.info, ecg=True, **{"ref_meg": False} | types)
-    wanted = {*names, *(inst.ch_names[row] for row in rows)}
-    return inst.pick([name for name in inst.ch_names if name in wanted])
 
 
 def _copy(inst: Sensors, names: Sequence[str] | None) -> Sensors:
@@ -166,7 +158,7 @@ def _chosen(
             )
     if options.picks and tidy.info["projs"]:  # a projector needs all of its channels
         tidy.load_data().apply_proj()
-    return _beside(tidy, names)
+    return keep_channels(tidy, names)
 
 
 def _for_operator(inst: Sensors, names: list[str], notes: list[str]) -> Sensors:
@@ -176,4 +168,4 @@ def _for_operator(inst: Sensors, names: list[str], notes: list[str]) -> Sensors:
         types = listing(dict.fromkeys(inst.get_channel_types(unused)))
         notes.append(f"The operator does not use {len(unused)} channels ({types}).")
     # MNE needs the reference channels to check a compensation.
-    return _beside(inst, names, ref_meg=True)
+    return keep_channels(inst, names, ref_meg=True)

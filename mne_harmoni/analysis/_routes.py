@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -64,7 +64,7 @@ class Head:
                 f"An inverse operator chooses its channels; give no {flag('picks')} or "
                 f"{flag('exclude')}."
             )
-        if labels is None and self._on_cortex and not self._is_template:
+        if labels is None and not self._has_own_labels:
             raise ValueError(
                 "An inverse operator needs its subject's "
                 f"{advice('labels', 'annotation (--annot)')}."
@@ -82,12 +82,17 @@ class Head:
         return self.src.kind in ("surface", "mixed")
 
     @property
-    def _is_template(self) -> bool:
-        return bool(self.src[0].get("subject_his_id") == "fsaverage5")
+    def _has_own_labels(self) -> bool:
+        """Whether it is the template's cortex, or a volume of several parts."""
+        if self._on_cortex:
+            return bool(self.src[0].get("subject_his_id") == "fsaverage5")
+        return len(self.src) > 1
 
     def with_labels(self) -> Head:
         """Return the head with its annotation or atlas read."""
         labels = self.labels
+        if isinstance(labels, mne.Label | mne.BiHemiLabel):
+            return replace(self, labels=[labels])
         if not self._on_cortex or not isinstance(labels, str | PathLike | None):
             return self
         labels = atlas_file(str(labels)) if is_atlas(labels) else labels
@@ -198,7 +203,7 @@ def _why_not_template(inst: Sensors, options: Options) -> str | None:
     if not n_placed:
         return "because the channels have no positions and no standard names"
     if n_placed < max(_FEWEST_FOR_SOURCES, len(eeg) / 2):
-        return f"because only {n_placed} EEG channels have positions"
+        return f"because only {n_placed} of the EEG channels have positions"
     return None
 
 
@@ -223,14 +228,23 @@ def _on_sensors(runs: list[Sensors]) -> str:
 
 def _only_placed(runs: list[Sensors], notes: list[str]) -> None:
     """Keep the EEG that the template can take, and any ECG."""
-    eeg, info = _good_eeg(runs[0]), runs[0].info
+    eeg = _good_eeg(runs[0])
     if lost := [channel["ch_name"] for channel in eeg if not has_position(channel)]:
         notes.append(f"Left out for lack of a position: {listing(lost)}.")
     names = [channel["ch_name"] for channel in eeg if has_position(channel)]
-    names += [info.ch_names[row] for row in mne.pick_types(info, ecg=True)]
     for run in runs:
-        if run.ch_names != names:
-            run.pick(names)
+        keep_channels(run, names)
+
+
+def keep_channels(
+    inst: Sensors, names: Iterable[str], ref_meg: bool = False
+) -> Sensors:
+    """Keep some channels in place, and any good ECG, which tells the heart."""
+    rows = mne.pick_types(inst.info, ecg=True, ref_meg=ref_meg)
+    wanted = {*names, *(inst.ch_names[row] for row in rows)}
+    if wanted >= set(inst.ch_names):
+        return inst
+    return inst.pick([name for name in inst.ch_names if name in wanted])
 
 
 def _check_channels(

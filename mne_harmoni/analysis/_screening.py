@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+import mne
 import numpy as np
 
 from .._recording.objects import kind_of, pick_names
@@ -53,6 +54,7 @@ def screen_runs(
         run.info["bads"] = list(marked)
         if small:
             run.load_data()
+        _drop_broken_ecg(run, notes)
         found = outliers_of(run, options.fundamental) if options.screen else _flat(run)
         if set(found.channels) >= set(pick_names([run], None)):
             where = f" of run {number}" * (len(runs) > 1)
@@ -72,6 +74,18 @@ def screen_runs(
         notes.append(f"Interpolated for the operator: {listing(bad)}.")
     kinds = {"run": int, "epoch": "Int64", "onset": float, "duration": float}
     return DataFrame(rows, columns=list(_Row._fields)).astype(kinds)
+
+
+def _drop_broken_ecg(run: Sensors, notes: list[str]) -> None:
+    """Drop an ECG with missing values, which projectors would spread to the rest."""
+    names = [
+        run.ch_names[row] for row in mne.pick_types(run.info, ecg=True, ref_meg=False)
+    ]
+    if broken := [
+        name for name in names if not np.isfinite(run.get_data([name])).all()
+    ]:
+        notes.append(f"The ECG {listing(broken)} has missing values, and is not used.")
+        run.drop_channels(broken)
 
 
 def _flat(run: Sensors) -> Outliers:
@@ -101,12 +115,18 @@ def _leave_out_time(
     """Annotate the stretches of a Raw, and drop the epochs that have one."""
     if not rows:
         return
-    lost = total = 0
+    lost, total, way_out = 0, 0, advice("screen=False", "--no-screen")
     for number, run in enumerate(runs):
         own, sfreq = [row for row in rows if row.run == number], run.info["sfreq"]
         if kind_of(run) == "epochs":
             spoilt = sorted({int(row.epoch) for row in own})
             lost, total = lost + len(spoilt), total + len(run)
+            if len(spoilt) == len(run):
+                where = f" of run {number}" * (len(runs) > 1)
+                raise ValueError(
+                    f"Every epoch{where} has an outlier ({own[0].reason}). Clean them, "
+                    f"give the continuous data, or see {way_out}."
+                )
             run.drop(spoilt, "OUTLIER", verbose=False)
             continue
         marks = np.zeros(run.n_times, bool)
@@ -127,7 +147,7 @@ def _leave_out_time(
     if lost > _MUCH * total:
         warn(
             f"Screening left out {lost / total:.0%} of the data. Clean it, or see "
-            f"{advice('screen=False', '--no-screen')}."
+            f"{way_out}."
         )
 
 

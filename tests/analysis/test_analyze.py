@@ -196,6 +196,15 @@ def test_the_ecg_reaches_the_fit_and_no_network():
     assert "heart" not in blind.findings.kind.tolist()
 
 
+def test_a_broken_ecg_spoils_no_other_channel():
+    data = mixture(seconds=60)[0]
+    raw = as_raw(np.vstack([data, data[0]]), 100.0, ["eeg"] * 8 + ["ecg"])
+    raw.set_eeg_reference(projection=True)[8, 100:200] = np.nan
+    found, right = (mh.analyze(one, ALPHA) for one in (raw, raw.copy().pick("eeg")))
+    assert_allclose(*(matrix(one.networks["cross"]) for one in (found, right)))
+    assert "'ch8' has missing values" in " ".join(found.notes)
+
+
 def test_too_little_for_sources_is_enough_for_harmoni():
     raw = mixed_raw().crop(0, 12)
     with pytest.raises(ValueError, match="Too little clean data for the spatial"):
@@ -238,6 +247,11 @@ def test_wrong_input_is_named(inverse, forward):
         (raw, {"forward": forward}, "forward lacks the channels"),
         (raw, {"labels": "aparc"}, "must stay on sensors"),
         (raw, {"condition": "task"}, "no condition 'task'"),
+        (
+            mne.make_fixed_length_epochs(spoilt().crop(45, 56), 10),
+            {},
+            "Every epoch has",
+        ),
         (as_raw(np.zeros((3, 5000))), {}, "All channels are flat"),
     ):
         with pytest.raises((ValueError, TypeError), match=message):
