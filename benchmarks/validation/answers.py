@@ -21,10 +21,10 @@ ENDINGS = {
 }
 
 
-def _answer(inst: Any) -> dict:
+def _answer(inst: Any, **options: Any) -> dict:
     try:
         with warnings.catch_warnings(action="ignore"):
-            analysis = mh.analyze(inst)
+            analysis = mh.analyze(inst, **options)
     except ValueError:  # no peak, or too little data for its band
         return {"ending": "refused"}
     (ending,) = (key for key, words in ENDINGS.items() if words in str(analysis))
@@ -45,11 +45,11 @@ def _baseline(number: int, data: Path) -> dict:
     return _answer(mne.io.read_raw(path))
 
 
-def _long(number: int, data: Path, moved: bool) -> dict:
+def _long(number: int, data: Path, moved: bool, **options: Any) -> dict:
     raw = eegbci(data, LONG[number], (3, 4, 7, 8, 11, 12))
     if moved:
         raw = mirrored(raw, 1.5 * np.mean(mh.find_fundamental(raw)))
-    return _answer(raw)
+    return _answer(raw, **options)
 
 
 def measure(data: Path) -> None:
@@ -60,7 +60,10 @@ def measure(data: Path) -> None:
         "Simulated, one coupling": over(_head, seeds, partner="distant"),
         "Real, 1 minute": over(_baseline, range(60), data=data),
         "Real, 12 minutes": over(_long, long, data=data, moved=False),
-        "The same, mirrored": over(_long, long, data=data, moved=True),
+        "The same, with sensors=True": over(
+            _long, long, data=data, moved=False, sensors=True
+        ),
+        "Real, 12 minutes, mirrored": over(_long, long, data=data, moved=True),
     }
     rows, endings = [], [*ENDINGS, "refused"]
     for title, frame in frames.items():

@@ -123,7 +123,9 @@ def _draw_network(page: Section, summary: Summary, key: str) -> None:
     page.figure(f"{title.capitalize()} network", MATRICES.around(draw), caption)
     text = paragraphs(_describe_change(key, change, test is not None))
     if key == "cross" and (change.status == "retained").sum() > 1:
-        text += paragraphs("One coupling leaks into many pairs, so do not count these.")
+        text += paragraphs(
+            "Leakage copies an edge to many pairs, so do not count them."
+        )
     page.html(f"{title.capitalize()} edges", text + _remaining(change, test))
 
 
