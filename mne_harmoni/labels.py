@@ -19,7 +19,7 @@ from ._inverse.regions import atlas_of, check_src
 from ._recording.geometry import note_geometry
 from ._recording.objects import as_items, is_many, kind_of, names_of
 from ._recording.outputs import as_given, from_estimates, raw_on_disk, with_channels
-from ._recording.readers import Reader, chunks
+from ._recording.readers import Mixture, Reader
 from ._recording.recording import Recording
 from ._utils.checks import check_memory, check_option
 from ._utils.messages import Verbose, logged, progress
@@ -155,7 +155,9 @@ def apply_filters(filters: LabelFilters) -> Inst:
             else:
                 size = _LARGEST_LOADED // 16 // (8 * n_labels)
                 pieces = (
-                    _apply(filters, reader, i, min(i + size, reader.n_times), bar)
+                    Mixture(reader, filters.weights).read(
+                        i, min(i + size, reader.n_times), bar
+                    )
                     for i in range(0, reader.n_times, size)
                 )
                 out.append(raw_on_disk(item, filters.names, pieces))
@@ -194,20 +196,7 @@ def _apply_all(filters: LabelFilters, readers: list[Reader], bar: tqdm) -> list[
         f"{n_labels} time courses of {n_times} samples",
         "Use fewer labels, crop or resample the data, or pass an unloaded Raw.",
     )
-    return [_apply(filters, reader, 0, reader.n_times, bar) for reader in readers]
-
-
-def _apply(
-    filters: LabelFilters, reader: Reader, start: int, stop: int, bar: tqdm
-) -> Array:
-    """Filter a range of samples, bad spans included, reading it in blocks."""
-    out = np.empty((len(filters.names), stop - start))
-    for first, last in chunks(start, stop, len(reader.rows)):
-        data, part = reader.read(first, last), out[:, first - start : last - start]
-        with np.errstate(invalid="ignore", over="ignore"):  # bad spans hold anything
-            if isinstance(filters.weights, np.ndarray):
-                np.matmul(filters.weights, data, out=part)
-            else:
-                part[:] = filters.weights @ data
-        bar.update(last - first)
-    return out
+    return [
+        Mixture(reader, filters.weights).read(0, reader.n_times, bar)
+        for reader in readers
+    ]

@@ -128,7 +128,9 @@ def _tests(
     """Test some networks, if they are those of the signals as a whole."""
     given = as_graph(networks["cross_corrected"])
     bands, name = bands_of(given), given.attrs["correction"]
-    measures = network_set(max(bands), name)
+    measures = {
+        key: one for key, one in network_set(max(bands), name).items() if one.correction
+    }
     with muted():  # the warnings came with the networks
         fitted = fit_correction(name, nodes, bands)
         again = connect(

@@ -95,7 +95,7 @@ def fitted_moments(
         raise ValueError(f"fit_band reaches the Nyquist frequency: {top:g} Hz.")
     step = recording.step_for(3 * max(b - a for a, b in bands.values()))
     bank = FilterBank(recording.sfreq, bands, bands[1], step, linear=True)
-    units = np.where(recording.flat, 0, recording.scale)
+    units = recording.units
     moments = [np.zeros((len(units[rows]),) * 2) for rows in groups]
     for block in recording.for_bands({1: bands[1]}).blocks(bank):
         for signal in block.signals.values():

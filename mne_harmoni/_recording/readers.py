@@ -16,6 +16,8 @@ from .objects import kind_of, names_of, sfreq_of
 if TYPE_CHECKING:
     from mne import BaseEpochs
     from mne.io import BaseRaw
+    from scipy import sparse
+    from tqdm import tqdm
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,7 @@ class Reader:
             return data.astype(np.result_type(data, float), copy=False)
         if isinstance(self.store, Mixture):
             reader, weights = self.store
-            out = np.empty((len(own := weights[self.rows[rows]]), stop - start))
-            with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
-                for a, b in chunks(start, stop, len(reader.rows)):
-                    out[:, a - start : b - start] = own @ reader.read(a, b)
-            return out
+            return Mixture(reader, weights[self.rows[rows]]).read(start, stop)
         return self.store.get_data(self.rows[rows], start, stop, verbose=False)
 
     def loaded(self) -> Reader:
@@ -60,7 +58,22 @@ class Mixture(NamedTuple):
     """Signals that are ``weights`` times another reader's."""
 
     reader: Reader
-    weights: Array
+    weights: Array | sparse.csr_array
+
+    def read(self, start: int, stop: int, bar: tqdm | None = None) -> Array:
+        """Mix a range of samples, bad spans included, reading it in blocks."""
+        reader, weights = self
+        out = np.empty((weights.shape[0], stop - start))
+        for first, last in chunks(start, stop, len(reader.rows)):
+            data, part = reader.read(first, last), out[:, first - start : last - start]
+            with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
+                if isinstance(weights, np.ndarray):
+                    np.matmul(weights, data, out=part)
+                else:
+                    part[:] = weights @ data
+            if bar is not None:
+                bar.update(last - first)
+        return out
 
 
 def chunks(start: int, stop: int, n_rows: int) -> Iterator[tuple[int, int]]:

@@ -175,6 +175,11 @@ class Recording:
         """Each channel's unit for single precision; infinite if it is flat."""
         return np.where(self.flat, np.inf, self._extent)
 
+    @property
+    def units(self) -> Array:
+        """What takes each channel back from units of ``scale``; 0 if it is flat."""
+        return np.where(self.flat, 0, self.scale)
+
     def warn_flat(self, outcome: str = "Their results are NaN") -> None:
         """Give the one warning about flat channels."""
         if self.flat.any():

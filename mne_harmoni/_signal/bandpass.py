@@ -118,17 +118,15 @@ class FilterBank:
         if not 2 < data.shape[1] <= min(len(data), _LONGEST_MATRIX):
             return self._cores(data, scale)
         # On so many short rows, as of epochs, the whole filter is one matrix product.
-        steps = np.diff(data) if scale is None else np.diff(data) / scale[:, None]
-        steps, ahead = (
-            steps.astype(np.float32, copy=False),
-            (self.sfreq, self.fundamental),
-        )
+        steps, ahead = _steps(data, scale), (self.sfreq, self.fundamental)
         matrices = _matrices(
             *ahead, tuple(self.bands.items()), self.step, data.shape[1]
         )
         out = {k: (steps @ one).view(np.complex64) for k, one in matrices.items()}
+        if self.linear:
+            return out
         ends = liveliness(steps, *ahead) * liveliness(steps[:, ::-1], *ahead)
-        if not self.linear and len(rows := np.flatnonzero(ends < 1)):
+        if len(rows := np.flatnonzero(ends < 1)):
             faded = self._cores(data[rows], None if scale is None else scale[rows])
             for k, signals in faded.items():
                 out[k][rows] = signals
@@ -160,12 +158,6 @@ class FilterBank:
         """Continue ``data`` to ``n_total`` samples, filter it and thin it."""
         n_out = fft.next_fast_len(n_total // self.step, real=True)
         n_fft, end = n_out * self.step, n_before + data.shape[1]
-        ahead = (
-            self.sfreq,
-            self.fundamental,
-            (self.margin + 2) * self.step,
-            self.linear,
-        )
         out = {k: np.zeros((len(data), n_out), np.complex64) for k in self.bands}
         n_rows = max(8, _CACHE_SAMPLES // n_fft // 8 * 8)
         for top in range(0, len(data), n_rows):
@@ -180,12 +172,17 @@ class FilterBank:
             else:
                 np.multiply(part[:, 1:] - part[:, :-1], 1 / scale[rows, None], out=own)
             if n_before:
-                before = next_steps(own[:, ::-1], *ahead)[:, :n_before]
+                before = self._continued(own[:, ::-1])[:, :n_before]
                 steps[:, 1 : n_before + 1] = before[:, ::-1]
             if end < n_total:
-                steps[:, end:n_total] = next_steps(own, *ahead)[:, : n_total - end]
+                steps[:, end:n_total] = self._continued(own)[:, : n_total - end]
             self._fold(steps, {k: folded[rows] for k, folded in out.items()})
         return {k: fft.ifft(folded, overwrite_x=True) for k, folded in out.items()}
+
+    def _continued(self, steps: Array) -> Array:
+        """Return the differences that follow, for a margin and a little more."""
+        n_future = (self.margin + 2) * self.step
+        return next_steps(steps, self.sfreq, self.fundamental, n_future, self.linear)
 
     def _fold(self, steps: Array, out: Mapping[int, Array]) -> None:
         """Write the spectra of the thinned bands, given continued differences."""
@@ -212,17 +209,12 @@ class FilterBank:
                 ].append(i)
             else:
                 out[i] = self.analytic(span, scale)
-        side, ahead = (
-            margin * step,
-            (self.sfreq, self.fundamental, (margin + 2) * step, self.linear),
-        )
+        side = margin * step
         for n_out, which in alike.items():
-            own = [
-                (np.diff(spans[i]) / scale[:, None]).astype(np.float32) for i in which
-            ]
+            own = [_steps(spans[i], scale) for i in which]
             before, after = (
-                next_steps(
-                    np.vstack([one[:, ::way][:, 1 - reach :] for one in own]), *ahead
+                self._continued(
+                    np.vstack([one[:, ::way][:, 1 - reach :] for one in own])
                 ).reshape(len(own), len(scale), -1)[..., :side]
                 for way in (-1, 1)
             )
@@ -238,6 +230,12 @@ class FilterBank:
                 core = slice(margin, margin + self.n_samples(spans[i].shape[1]))
                 out[i] = {k: band[j, :, core] for k, band in bands.items()}
         return [out[i] for i in range(len(spans))]
+
+
+def _steps(data: Array, scale: Array | None) -> Array:
+    """Return the differences between samples, in single precision."""
+    steps = np.diff(data) if scale is None else np.diff(data) / scale[:, None]
+    return steps.astype(np.float32, copy=False)
 
 
 @lru_cache(maxsize=4)

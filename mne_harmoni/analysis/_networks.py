@@ -62,8 +62,7 @@ class Nodes:
         nodes, weights = sensors, None
         if filters is not None:
             nodes = mixed(sensors, filters.weights, filters.names)
-            units = np.where(sensors.flat, 0, scale)
-            weights = filters.weights * units / nodes.scale[:, None]
+            weights = filters.weights * sensors.units / nodes.scale[:, None]
         blocks = sensors.blocks(bank)
         if fit is not None and len(fit.model):
             blocks = (_with_shapes(block, fit.model, bank, scale) for block in blocks)

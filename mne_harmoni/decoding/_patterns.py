@@ -24,7 +24,7 @@ def in_units(
     recording: Recording, filters: Array, patterns: Array, own: Sequence[Array]
 ) -> Patterns:
     """Convert from units of the recording's scale, and make each peak positive."""
-    units = np.where(recording.flat, 0, recording.scale)
+    units = recording.units
     patterns = patterns * units
     # Tesla must count as much as volts in a cosine.
     types = np.array(recording.items[0].get_channel_types(recording.names))

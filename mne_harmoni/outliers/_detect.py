@@ -71,9 +71,7 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
     marks = {k: ndimage.maximum_filter1d(m, 2 * reach + 1) for k, m in marks.items()}
 
     spoilt = np.any(list(marks.values()), axis=0)
-    levels = np.sqrt(_usual(first) * _usual(second))[:, 0] * np.where(
-        recording.flat, 0, recording.scale
-    )
+    levels = np.sqrt(_usual(first) * _usual(second))[:, 0] * recording.units
     reasons = _bad_channels(levels, rhythm / _usual(np.abs(rhythm)), spoilt, types)
     marks["blink"] = ndimage.maximum_filter1d(
         (slow > _BLINK) & np.isin(types, _SCALP)[:, None], reach | 1

@@ -146,7 +146,7 @@ def _places(recording: Recording, couplings: Couplings, sizes: Array) -> Places 
             "The signals have no known EEG or MEG sensors, so a partner is harder "
             "to tell from a harmonic beside its source."
         )
-    units = sizes * np.where(recording.flat, 0, recording.scale)
+    units = sizes * recording.units
     patterns = couplings.patterns[: len(couplings.gram)]
     return places_of(patterns, couplings.view, units, geometry)
 

@@ -16,15 +16,15 @@ from .._recording.own_harmonics import subtract_own_harmonics
 from .._recording.recording import Recording
 from .._utils.checks import as_generator, check_probability, check_whole, listing
 from .._utils.messages import Verbose, logged
-from .._utils.types import Array, Band, Inst, Picks
+from .._utils.types import Band, Inst, Picks
 from ..bands._choice import Bands, Fundamental, resolve_bands
 from ..labels import label_time_courses
 from ._figure import plot_model
 from ._fit import LEAST_SHARE, fit_sources
-from ._locate import Place, Scan, nearest_labels
 from ._model import SourceModel
 from ._removal import subtract_sources
 from ._storage import read_model, write_model
+from ._table import table_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -301,70 +301,7 @@ class HarmonicSources:
             ``partner_distance``
                 With ``forward``: from the source to its partner, in metres.
         """
-        from pandas import DataFrame
-
-        model, count = self._model, self.n_sources_
-        if labels is not None and forward is None:
-            raise ValueError("labels name places in a forward model; give forward too.")
-        coupled = model.coupled[:count]
-        table = DataFrame(
-            {
-                "source": np.arange(count),
-                "channel": self._peaks(self.patterns_),
-                "harmonic_size": np.abs(model.own_coef[:count]),
-                "harmonic_phase": np.angle(model.own_coef[:count]),
-                "coherence": model.coherence[:count],
-                "coupled": coupled,
-                "pvalue": model.pvalues[:count],
-                "partner_share": model.shares[:count],
-                "partner_channel": self._peaks(self.partner_patterns_),
-                "partner_coherence": np.where(
-                    coupled, model.partner_coherence[:count], np.nan
-                ),
-            }
-        )
-        if forward is not None:
-            table = table.join(self._places(forward, labels))
-        return table.assign(kind=model.kinds.astype(str))
-
-    def _places(self, forward: Forward, labels: Sequence[Label] | None) -> DataFrame:
-        """Return the columns that a forward model adds."""
-        from pandas import DataFrame
-
-        model, count = self._model, self.n_sources_
-        table, coupled = DataFrame(index=range(count)), model.coupled[:count]
-        scan = Scan(model, self.info_, forward)
-        ends: dict[str, dict[int, Place]] = {
-            "": {k: scan.fit(model.patterns[k]) for k in range(count)},
-            "partner_": {
-                int(k): scan.fit(model.partners[k], model.spaces[k])
-                for k in np.flatnonzero(coupled)
-            },
-        }
-        for prefix, fits in ends.items():
-            rows = [fit.row for fit in fits.values()]
-            places = DataFrame(scan.places[rows], list(fits), ["x", "y", "z"], float)
-            places["uncertainty"] = np.array([fit.uncertainty for fit in fits.values()])
-            places["fit"] = np.array([fit.fit for fit in fits.values()])
-            if labels is not None:
-                places["label"] = np.array(
-                    nearest_labels(forward, labels, rows), object
-                )
-            table = table.join(places.add_prefix(prefix))
-        steps = [table[f"partner_{axis}"] - table[axis] for axis in "xyz"]
-        return table.assign(partner_distance=np.linalg.norm(steps, axis=0))
-
-    def _peaks(self, patterns: Array) -> Array:
-        """Name each pattern's largest channel; tesla must count as much as volts."""
-        types, noise = (
-            np.array(self.info_.get_channel_types()),
-            np.diag(self._model.noise),
-        )
-        sizes = np.sqrt([noise[types == kind].mean() or 1.0 for kind in types])
-        names = np.array(self.ch_names_, object)[
-            np.abs(patterns / sizes).argmax(axis=1)
-        ]
-        return np.where(patterns.any(axis=1), names, np.array(None))
+        return table_of(self._model, self.info_, forward, labels)
 
     def plot(self, *, ch_type: str | None = None, show: bool = True) -> Figure:
         """Draw each source's pattern, and each partner's next to it.

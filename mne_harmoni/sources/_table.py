@@ -1,0 +1,89 @@
+"""A fitted model as a table, with a row for each source."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._utils.types import Array
+from ._locate import Place, Scan, nearest_labels
+from ._model import SourceModel
+
+if TYPE_CHECKING:
+    from mne import Forward, Info, Label
+    from pandas import DataFrame
+
+
+def table_of(
+    model: SourceModel,
+    info: Info,
+    forward: Forward | None,
+    labels: Sequence[Label] | None,
+) -> DataFrame:
+    """Return the table of ``HarmonicSources.to_data_frame``."""
+    from pandas import DataFrame
+
+    count = model.n_certain
+    if labels is not None and forward is None:
+        raise ValueError("labels name places in a forward model; give forward too.")
+    coupled = model.coupled[:count]
+    table = DataFrame(
+        {
+            "source": np.arange(count),
+            "channel": _peaks(model, info, model.patterns[:count]),
+            "harmonic_size": np.abs(model.own_coef[:count]),
+            "harmonic_phase": np.angle(model.own_coef[:count]),
+            "coherence": model.coherence[:count],
+            "coupled": coupled,
+            "pvalue": model.pvalues[:count],
+            "partner_share": model.shares[:count],
+            "partner_channel": _peaks(model, info, model.real_partners[:count]),
+            "partner_coherence": np.where(
+                coupled, model.partner_coherence[:count], np.nan
+            ),
+        }
+    )
+    if forward is not None:
+        table = table.join(_places(model, info, forward, labels))
+    return table.assign(kind=model.kinds.astype(str))
+
+
+def _places(
+    model: SourceModel, info: Info, forward: Forward, labels: Sequence[Label] | None
+) -> DataFrame:
+    """Return the columns that a forward model adds."""
+    from pandas import DataFrame
+
+    count = model.n_certain
+    table, coupled = DataFrame(index=range(count)), model.coupled[:count]
+    scan = Scan(model, info, forward)
+    ends: dict[str, dict[int, Place]] = {
+        "": {k: scan.fit(model.patterns[k]) for k in range(count)},
+        "partner_": {
+            int(k): scan.fit(model.partners[k], model.spaces[k])
+            for k in np.flatnonzero(coupled)
+        },
+    }
+    for prefix, fits in ends.items():
+        rows = [fit.row for fit in fits.values()]
+        places = DataFrame(scan.places[rows], list(fits), ["x", "y", "z"], float)
+        places["uncertainty"] = np.array([fit.uncertainty for fit in fits.values()])
+        places["fit"] = np.array([fit.fit for fit in fits.values()])
+        if labels is not None:
+            places["label"] = np.array(nearest_labels(forward, labels, rows), object)
+        table = table.join(places.add_prefix(prefix))
+    steps = [table[f"partner_{axis}"] - table[axis] for axis in "xyz"]
+    return table.assign(partner_distance=np.linalg.norm(steps, axis=0))
+
+
+def _peaks(model: SourceModel, info: Info, patterns: Array) -> Array:
+    """Name each pattern's largest channel; tesla must count as much as volts."""
+    types, noise = (
+        np.array(info.get_channel_types()),
+        np.diag(model.noise),
+    )
+    sizes = np.sqrt([noise[types == kind].mean() or 1.0 for kind in types])
+    names = np.array(info.ch_names, object)[np.abs(patterns / sizes).argmax(axis=1)]
+    return np.where(patterns.any(axis=1), names, np.array(None))
