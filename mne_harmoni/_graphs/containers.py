@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._utils.types import Array, Band
+from .graph import Graph
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
@@ -44,6 +45,21 @@ def spectral_container(
         data=values[..., None],
         **container_fields(names, measure, bands, indices),
         **attrs,
+    )
+
+
+def mean_container(values: Array, graphs: Sequence[Graph]) -> SpectralConnectivity:
+    """Wrap a matrix that sums up some of our networks, at their mean bands."""
+    attrs = graphs[0].attrs
+    fundamental, limits = (
+        np.mean([graph.attrs[key] for graph in graphs], axis=0).tolist()
+        for key in ("fundamental", "bands")
+    )
+    m, n = map(int, attrs["ratio"])
+    bands = {1: tuple(fundamental), m: tuple(limits[:2]), n: tuple(limits[2:])}
+    measure = Measure((m, n), attrs["method"], attrs["correction"])
+    return spectral_container(
+        values.ravel(), graphs[0].names, measure, bands, n_recordings=len(graphs)
     )
 
 

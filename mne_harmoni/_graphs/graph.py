@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from .._utils.types import Array, Attrs, NetworkLike
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
+
+#: The attributes of our containers that hold a number for each pair.
+BY_PAIR = ("chance", "uncorrected")
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,11 @@ class Graph:
     attrs: Attrs
     #: If edges were tested: the value that one must exceed to be shown.
     threshold: float | None = None
+    #: Where known: each edge's level of chance, its size before the correction, and
+    #: its size with all put back that the correction may have taken wrongly.
+    chance: Array | None = None
+    uncorrected: Array | None = None
+    spared: Array | None = None
 
     @property
     def strength(self) -> Array:
@@ -58,18 +66,28 @@ class Graph:
         """Whether the nodes have more than numbers for names."""
         return self.names != [str(i) for i in range(len(self.names))]
 
+    def on(self, names: list[str]) -> Graph:
+        """Return this graph with other nodes; those that it lacks have NaN."""
+        if names == self.names:
+            return self
+        index = {name: i for i, name in enumerate(self.names)}
+        at = np.ix_(*[[index.get(name, -1) for name in names]] * 2)
+        matrices: dict[str, Any] = {
+            key: np.pad(matrix, (0, 1), constant_values=np.nan)[at]
+            for key in ("values", *BY_PAIR, "spared")
+            if (matrix := getattr(self, key)) is not None
+        }
+        return replace(self, names=names, **matrices)
+
     def aligned(self, other: Graph, what: str) -> Graph:
         """Return this graph with the nodes of ``other``, in their order."""
         # In containers, numbers are names too: create_info(4, ...) gives such channels.
         shuffled = self.attrs and other.attrs and set(self.names) == set(other.names)
         if (shuffled or (self.named and other.named)) and self.names != other.names:
-            index = {name: i for i, name in enumerate(self.names)}
-            if missing := [name for name in other.names if name not in index]:
+            known = set(self.names)
+            if missing := [name for name in other.names if name not in known]:
                 raise ValueError(f"{what} lacks the nodes {listing(missing)}.")
-            order = [index[name] for name in other.names]
-            return replace(
-                self, values=self.values[np.ix_(order, order)], names=other.names
-            )
+            return self.on(other.names)
         if len(self.names) != len(other.names):
             raise ValueError(
                 f"{what} has {len(self.names)} nodes, not {len(other.names)}."
@@ -80,7 +98,7 @@ class Graph:
 def as_graph(
     con: NetworkLike, name: str = "con", directed: bool | None = None
 ) -> Graph:
-    """Read a container, a square array or the result of ``edge_significance``.
+    """Read a container, a square array or the result of a test of one network.
 
     Unless ``directed`` or the container's ratio says otherwise, a matrix is
     undirected if its absolute values are symmetric or it is only half filled.
@@ -88,11 +106,19 @@ def as_graph(
     if isinstance(con, Graph):
         return con
     if hasattr(con, "threshold") and hasattr(con, "con"):  # from edge_significance
-        return replace(as_graph(con.con, name, directed), threshold=con.threshold)
+        graph = as_graph(con.con, name, directed)
+        return replace(
+            graph, threshold=con.threshold, spared=getattr(con, "spared", None)
+        )
+    if hasattr(con, "significant") and hasattr(con, "con"):  # from group_significance
+        graph = as_graph(con.con, name, directed)
+        return replace(graph, values=graph.values * con.significant, threshold=0.0)
     attrs: Attrs = {}
+    by_pair: dict[str, Any] = {}
     if not isinstance(con, np.ndarray) and hasattr(con, "n_nodes"):
         attrs, values = dict(con.attrs), _dense(con, name)
         names = [str(node) for node in np.atleast_1d(con.names)]
+        by_pair = {key: _by_pair(con, attrs.pop(key, None)) for key in BY_PAIR}
         if directed is None and "ratio" in attrs:
             directed = bool(attrs["ratio"][0] != attrs["ratio"][1])
         elif directed is None and "spec_method" in attrs:  # one band, by construction
@@ -115,10 +141,22 @@ def as_graph(
         raise ValueError(f"{name} holds infinite values.")
     if not directed:
         values = _mirrored(values, attrs, known=directed is False)
+        by_pair = {k: np.fmax(m, m.T) for k, m in by_pair.items() if m is not None}
     if directed is None:
         size = np.abs(values)
         directed = not np.allclose(size, size.T, rtol=1e-5, atol=0, equal_nan=True)
-    return Graph(values, names, directed, attrs)
+    return Graph(values, names, directed, attrs, **by_pair)
+
+
+def _by_pair(con: SpectralConnectivity, flat: list[float] | None) -> Array | None:
+    """Return an attribute as a matrix, if it is there and still fits the data."""
+    if flat is None or (values := np.array(flat, float)).size != con.xarray.size:
+        return None
+    matrix = np.full((con.n_nodes, con.n_nodes), np.nan)
+    if isinstance(con.indices, tuple):
+        matrix[tuple(np.asarray(ends, int) for ends in con.indices)] = values
+        return matrix
+    return values.reshape(matrix.shape)
 
 
 def _dense(con: SpectralConnectivity, name: str) -> Array:

@@ -7,7 +7,7 @@ gives every ``step``-th sample of its analytic signal.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -76,6 +76,8 @@ class Block:
     core: slice
     #: The share of the span that each core sample stands for, in steps.
     weights: Array
+    #: By multiple: the fundamentals of the sources whose harmonics are taken out.
+    sources: dict[int, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -41,15 +41,21 @@ def joined(blocks: Iterable[Block]) -> list[Block]:
     for block in blocks:
         waiting.append(block)
         if (count := count + len(block.weights)) >= _JOINED_SAMPLES:
-            out.append(_one_of(waiting))
+            out.append(one_of(waiting))
             waiting, count = [], 0
-    return [*out, _one_of(waiting)] if waiting else out
+    return [*out, one_of(waiting)] if waiting else out
 
 
-def _one_of(blocks: Sequence[Block]) -> Block:
-    signals = {
-        k: np.hstack([block.signals[k][:, block.core] for block in blocks])
-        for k in blocks[0].signals
-    }
+def one_of(blocks: Sequence[Block]) -> Block:
+    """Return the cores of some blocks as one."""
+    signals, sources = (
+        {
+            k: np.hstack(
+                [own[k][:, b.core] for own, b in zip(kind, blocks, strict=True)]
+            )
+            for k in kind[0]
+        }
+        for kind in ([b.signals for b in blocks], [b.sources for b in blocks])
+    )
     weights = np.hstack([block.weights for block in blocks])
-    return Block(signals, slice(0, len(weights)), weights)
+    return Block(signals, slice(0, len(weights)), weights, sources)

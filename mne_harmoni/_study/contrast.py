@@ -11,7 +11,7 @@ from .._report.group_contents import MEASURES, NETWORKS, Contrast, Person
 from .._utils.checks import listing
 from ..stats import compare_groups, compare_networks
 from ..stats._chance import chance_level
-from ..stats._linear import Model
+from ..stats._people.linear import Model
 from .means import Result, mean_values, significant_edges
 
 _N_PERMUTATIONS = 2000

@@ -89,8 +89,9 @@ class Nodes:
 def _with_shapes(
     block: Block, model: SourceModel, bank: FilterBank, scale: Array
 ) -> Block:
-    shapes = model.passed(block.signals[1], bank, scale)
-    return replace(block, signals=block.signals | {_SHAPES: shapes})
+    sources = model.signals(block.signals[1], scale)
+    signals = block.signals | {_SHAPES: model.passed(sources, bank)}
+    return replace(block, signals=signals, sources={model.n: sources})
 
 
 def _through(weights: Array | None, block: Block) -> Block:
@@ -104,9 +105,10 @@ def _through(weights: Array | None, block: Block) -> Block:
 def _without(block: Block, fields: Array | None) -> Block:
     """Return the bands, less the harmonics that have these fields at the nodes."""
     bands = {k: band for k, band in block.signals.items() if k != _SHAPES}
-    if fields is not None:
-        harmonics = fields.astype(np.complex64) @ block.signals[_SHAPES]
-        bands[max(bands)] = bands[max(bands)] - harmonics
+    if fields is None:
+        return replace(block, signals=bands, sources={})
+    harmonics = fields.astype(np.complex64) @ block.signals[_SHAPES]
+    bands[max(bands)] = bands[max(bands)] - harmonics
     return replace(block, signals=bands)
 
 
@@ -128,7 +130,10 @@ def measure(
         before = network_set(max(bands), None)
         after = {key: one for key, one in wanted.items() if key not in before}
         networks = connect(plain, bands, before, Correction(), pairs)
-        networks |= connect(unmixed.clean, bands, after, unmixed.rest, pairs)
+        known = {
+            before[k]: con.get_data()[..., 0].ravel() for k, con in networks.items()
+        }
+        networks |= connect(unmixed.clean, bands, after, unmixed.rest, pairs, known)
 
         def lenient(job: Measurement) -> Measurement:
             return replace(job, recording=unmixed.lenient)

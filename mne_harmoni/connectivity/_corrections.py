@@ -31,11 +31,15 @@ class Correction:
 
     def clean(self, block: Block, bank: FilterBank, scale: Array) -> Block:
         """Return a block without the harmonics of the sources."""
+        models = self.sources.items()
+        sources = {n: model.signals(block.signals[1], scale) for n, model in models}
         cleaned = {
-            n: block.signals[n] - model.predict(block.signals[1], bank, scale)
-            for n, model in self.sources.items()
+            n: block.signals[n] - model.predict(sources[n], bank, scale)
+            for n, model in models
         }
-        return replace(block, signals=block.signals | cleaned)
+        return replace(
+            block, signals=block.signals | cleaned, sources=block.sources | sources
+        )
 
     def lenient(self) -> "Correction":
         """Return the correction without all that could have taken genuine coupling."""

@@ -2,18 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._recording.clean_spans import Span
 from .._recording.recording import Recording
-from .._signal.bandpass import FilterBank
+from .._signal.bandpass import Block, FilterBank
 from .._utils.checks import check_memory, listing
 from .._utils.messages import logger, progress, warn
-from .._utils.types import Array, Band
+from .._utils.types import Array, Attrs, Band
+from ._chance import Stretches
 from ._corrections import Correction
 from ._pairs import Pairs
 from ._sums import Network, Signals, Sums
+
+
+class _Gathered(NamedTuple):
+    """The sums of some networks, and the stretches for their levels of chance."""
+
+    sums: Sums
+    stretches: Stretches | None
+
+    def add(self, block: Block) -> None:
+        self.sums.add(block)
+        if self.stretches:
+            self.stretches.add(block)
 
 
 @dataclass(frozen=True)
@@ -61,40 +75,67 @@ class Measurement:
         """
         if self.correction.sources:
             return replace(self, correction=self.correction.lenient())
-        plain = [Network(network.ratio, network.method) for network in self.networks]
+        plain = [network.plain for network in self.networks]
         return replace(self, networks=plain, correction=Correction())
 
-    def _sums(self, pairs: Pairs, spans: Sequence[Span]) -> list[Sums]:
-        """Return the sums that each network is read from."""
+    def _gather(
+        self,
+        networks: Sequence[Network],
+        pairs: Pairs,
+        spans: Sequence[Span],
+        chance: bool = False,
+    ) -> dict[Network, _Gathered]:
+        """Return what each network is read from."""
         correction, scale = self.correction, self.recording.scale
         # Without sources, plain and corrected networks share their sums.
-        plain = [
-            n for n in self.networks if correction.sources and not n.corrected_bands
-        ]
-        others = [n for n in self.networks if n not in plain]
-        sums = Sums(others, pairs, coef=correction.coef, boost=correction.boost)
-        plain_sums = Sums(plain, pairs)
+        plain = [n for n in networks if correction.sources and not n.corrected_bands]
+        others = [n for n in networks if n not in plain]
+        cleaned, untouched = (
+            _Gathered(sums, Stretches.of(self.recording, self.bank) if chance else None)
+            for sums in (
+                Sums(others, pairs, coef=correction.coef, boost=correction.boost),
+                Sums(plain, pairs),
+            )
+        )
         for block in self.recording.blocks(self.bank, spans):
-            sums.add(correction.clean(block, self.bank, scale))
+            cleaned.add(correction.clean(block, self.bank, scale))
             if plain:
-                plain_sums.add(block)
-        return [plain_sums if network in plain else sums for network in self.networks]
+                untouched.add(block)
+        return {n: untouched if n in plain else cleaned for n in networks}
 
-    def pooled(self, pairs: Pairs) -> list[Array]:
-        """Return each network's values by pair."""
+    def pooled(
+        self, pairs: Pairs, known: Mapping[Network, Array] | None = None
+    ) -> list[tuple[Array, Attrs]]:
+        """Return each network's values by pair, and the attributes for group tests.
+
+        A corrected one carries its uncorrected sizes, which may be ``known``.
+        """
         self.recording.warn_flat()
-        sums = self._sums(pairs, self.recording.spans)
-        if len(rows := sums[-1].emptied()):
+        values = dict(known or {})
+        twins = [n.plain for n in self.networks if n.corrected_bands]
+        wanted = [n for n in dict.fromkeys([*twins, *self.networks]) if n not in values]
+        gathered = self._gather(wanted, pairs, self.recording.spans, chance=True)
+        if len(rows := gathered[self.networks[-1]].sums.emptied()):
             logger.warning(
                 f"{listing(self.recording.names[i] for i in rows)} hold nothing but "
                 "the harmonic in its band, so their corrected edges show only filter "
                 "artefacts. In a simulation, add noise."
             )
-        return [own.measure(n) for own, n in zip(sums, self.networks, strict=True)]
+        values |= {n: own.sums.measure(n) for n, own in gathered.items()}
+        results = []
+        for network in self.networks:
+            sums, kept = gathered[network]
+            attrs = kept.chance(network, pairs, sums.coef) if kept else {}
+            if network.corrected_bands:
+                attrs["uncorrected"] = np.abs(values[network.plain]).tolist()
+            results.append((values[network], attrs))
+        return results
 
     def again(self, pairs: Pairs) -> Array:
         """Return the first network's values, and repeat no warning of ``pooled``."""
-        return self._sums(pairs, self.recording.spans)[0].measure(self.networks[0])
+        network = self.networks[0]
+        gathered = self._gather([network], pairs, self.recording.spans)
+        return gathered[network].sums.measure(network)
 
     def by_epoch(self, pairs: Pairs) -> list[Array]:
         """Return each network's values by epoch and pair."""
@@ -106,9 +147,9 @@ class Measurement:
         ]
         with progress(len(groups), "Epochs") as bar:
             for epoch, spans in groups.items():
-                sums = self._sums(pairs, spans)
-                for table, own, network in zip(out, sums, self.networks, strict=True):
-                    table[epoch] = own.measure(network)
+                gathered = self._gather(self.networks, pairs, spans)
+                for table, network in zip(out, self.networks, strict=True):
+                    table[epoch] = gathered[network].sums.measure(network)
                 bar.update()
         recording.warn_flat()
         alive = ~(recording.flat[pairs.seeds] | recording.flat[pairs.targets])

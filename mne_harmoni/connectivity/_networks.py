@@ -10,7 +10,7 @@ from .._recording.recording import Recording
 from .._recording.windows import in_window
 from .._utils.checks import check_option, check_ratio, check_whole
 from .._utils.messages import Verbose, logged
-from .._utils.types import Band, Indices, Inst, Picks
+from .._utils.types import Array, Band, Indices, Inst, Picks
 from ..bands._choice import Bands, Fundamental, choose_bands
 from ._corrections import CORRECTIONS, Correction, fit_correction
 from ._indices import Nodes
@@ -188,18 +188,24 @@ def connect(
     networks: Mapping[str, Network],
     correction: Correction,
     nodes: Nodes,
+    known: Mapping[Network, Array] | None = None,
 ) -> dict[str, SpectralConnectivity]:
     """Filter, sum, and wrap each network in its container."""
     job = Measurement.of(
         recording, bands, [*networks.values()], correction, nodes.average
     )
-    values = job.pooled(nodes.pairs) if nodes.average else job.by_epoch(nodes.pairs)
+    if nodes.average:
+        results = job.pooled(nodes.pairs, known)
+    else:
+        results = [(table, {}) for table in job.by_epoch(nodes.pairs)]
     attrs = _attributes(recording, nodes.average)
     return {
         key: spectral_container(
-            table, nodes.names, network, bands, nodes.indices, **attrs
+            table, nodes.names, network, bands, nodes.indices, **attrs, **chance
         )
-        for (key, network), table in zip(networks.items(), values, strict=True)
+        for (key, network), (table, chance) in zip(
+            networks.items(), results, strict=True
+        )
     }
 
 

@@ -46,6 +46,18 @@ class Pairs:
         batches = (slice(i, i + size) for i in range(0, len(self.seeds), size))
         return np.hstack([inner(a[self.seeds[i]], b[self.targets[i]]) for i in batches])
 
+    def by_piece(self, a: Array, b: Array) -> Array:
+        """Return ``products`` as (piece, pair), given (row, piece, time)."""
+        if not self.n_full:
+            pieces = zip(a.swapaxes(0, 1), b.swapaxes(0, 1), strict=True)
+            return np.array([self.products(*ends) for ends in pieces])
+        sums = a.swapaxes(0, 1) @ b.conj().transpose(1, 2, 0)
+        return sums.reshape(len(sums), -1)
+
+    def turned(self) -> "Pairs":
+        """Return the same pairs, each with its ends exchanged."""
+        return Pairs(self.targets, self.seeds)
+
     def swapped(self, values: Array) -> Array:
         """Turn the full ``products(a, b)`` into ``products(b, a)``."""
         assert self.n_full

@@ -7,7 +7,7 @@ plain and the corrected network. Otherwise ``c`` must be known beforehand.
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import gcd
 from typing import NamedTuple, TypeAlias
@@ -46,6 +46,11 @@ class Network(Measure):
 
     #: Whether each edge is its smallest over a range of coefficients.
     swept: bool = False
+
+    @property
+    def plain(self) -> "Network":
+        """The same without its correction."""
+        return replace(self, correction=None)
 
     @property
     def corrected_bands(self) -> set[int]:

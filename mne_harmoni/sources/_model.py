@@ -144,12 +144,14 @@ class SourceModel:
             noise=self.noise * np.outer(units, units),
         )
 
-    def passed(self, x: Array, bank: FilterBank, scale: Array) -> Array:
-        """Return a block's shapes, band-passed; ``x`` is in units of ``scale``."""
-        s = mix(self.filters * np.where(np.isfinite(scale), scale, 0), x)
+    def signals(self, x: Array, scale: Array) -> Array:
+        """Return the sources' fundamentals; ``x`` is in units of ``scale``."""
+        return mix(self.filters * np.where(np.isfinite(scale), scale, 0), x)
+
+    def passed(self, s: Array, bank: FilterBank) -> Array:
+        """Return the band-passed shapes of a block's ``signals``."""
         return bank.passed(shapes(s, self.n), self.n)
 
-    def predict(self, x: Array, bank: FilterBank, scale: Array) -> Array:
-        """Return the harmonics in a block's band; all is in units of ``scale``."""
-        fields = (self.harmonics / scale).T.astype(np.complex64)
-        return fields @ self.passed(x, bank, scale)
+    def predict(self, s: Array, bank: FilterBank, scale: Array) -> Array:
+        """Return the harmonics of a block's ``signals``, in units of ``scale``."""
+        return (self.harmonics / scale).T.astype(np.complex64) @ self.passed(s, bank)

@@ -1,7 +1,6 @@
 """Scores against a known truth, and tests of networks and their change."""
 
 from ._clusters import comodulogram_clusters
-from ._compare import compare_groups, compare_networks
 from ._curves import FprCurve, RocCurve, fpr_curve, roc_curve
 from ._group import (
     BaselineTest,
@@ -10,6 +9,9 @@ from ._group import (
     baseline_change_test,
 )
 from ._motifs import drop_triangle_motifs
+from ._people.compare import compare_groups, compare_networks
+from ._people.correlate import NetworkCorrelation, correlate_networks
+from ._people.shared import GroupSignificance, group_significance
 from ._shifts import EdgeSignificance, edge_significance
 
 __all__ = [
@@ -17,14 +19,18 @@ __all__ = [
     "EdgeSignificance",
     "FprCurve",
     "GroupComparison",
+    "GroupSignificance",
+    "NetworkCorrelation",
     "RocCurve",
     "asymmetry_index",
     "baseline_change_test",
     "comodulogram_clusters",
     "compare_groups",
     "compare_networks",
+    "correlate_networks",
     "drop_triangle_motifs",
     "edge_significance",
     "fpr_curve",
+    "group_significance",
     "roc_curve",
 ]

@@ -1,6 +1,7 @@
 """What chance alone gives a network, and how to even that out between networks."""
 
 from math import gcd
+from numbers import Integral
 
 import numpy as np
 from scipy import special
@@ -11,10 +12,18 @@ from .._utils.types import Array
 # Measured on pink noise: warping by k widens a band as this power of k, and the PLV
 # has this share of the coherence's variance.
 _WIDENING, _PLV = 0.65, 0.77
+#: What evening out chance adds to an edge is known only this well.
+UNCERTAIN = 0.25
+#: The share of the power that it takes from an edge which a correction may leave.
+#: Chosen on simulated cohorts with one minute each, wide patches and sheets of sources.
+REMNANT = 0.25
 
 
 def chance_level(graph: Graph) -> float:
-    """Return the root mean square of a network's edges by chance; NaN if unknown."""
+    """Return the root mean square of edges by chance, from duration and bands alone.
+
+    NaN if those are unknown. ``graph.chance`` is measured, and is closer.
+    """
     attrs = graph.attrs
     if not {"duration", "bands", "ratio", "method"} <= set(attrs):
         return np.nan
@@ -24,26 +33,32 @@ def chance_level(graph: Graph) -> float:
     share = (
         0.5 if "imcoh" in attrs["method"] else _PLV if attrs["method"] == "plv" else 1
     )
-    return float(np.sqrt(share / attrs["duration"] / np.sqrt(np.mean(widths**2))))
+    # Each epoch holds at least one independent sample, however short its window is.
+    count = attrs.get("n_epochs_used")
+    count = count if isinstance(count, Integral) else 1
+    x = attrs["duration"] * np.sqrt(np.mean(widths**2)) / count
+    ends = -np.expm1(-np.pi * x**2) / np.pi
+    return float(np.sqrt(share * (x * special.erf(np.pi**0.5 * x) - ends) / count) / x)
 
 
-def with_noise(values: Array, noise: float, signed: bool) -> Array:
+def removed_power(before: Array, after: Array) -> Array:
+    """Return the power that a correction took from each edge."""
+    return np.fmax(before**2 - after**2, 0)
+
+
+def with_noise(values: Array, noise: Array, signed: bool) -> Array:
     """Return the expected size of edges once noise of that root mean square is added.
 
     The noise is real for ``signed`` measures and complex otherwise. This gives a long
     recording the mean that a short one of the same person would have.
     """
-    if not noise:
+    if not (some := noise > 0).any():
         return values
-    x = values / noise
-    if signed:
-        return noise * (
-            np.sqrt(2 / np.pi) * np.exp(-(x**2) / 2) + x * special.erf(x / 2**0.5)
-        )
+    x = values / np.where(some, noise, 1)
     half = x**2 / 2
-    return (
-        noise
-        * np.pi**0.5
-        / 2
-        * ((1 + x**2) * special.i0e(half) + x**2 * special.i1e(half))
-    )
+    if signed:
+        size = np.sqrt(2 / np.pi) * np.exp(-half) + x * special.erf(x / 2**0.5)
+    else:
+        size = (1 + x**2) * special.i0e(half) + x**2 * special.i1e(half)
+        size *= np.pi**0.5 / 2
+    return np.where(some, noise * size, values)

@@ -64,6 +64,9 @@ class EdgeSignificance:
         The largest is such a bound on the whole network. NaN where the p-value is,
         and None in results of earlier releases. See :ref:`bound` for what it cannot
         cover.
+    spared : array, shape (n_nodes, n_nodes) | None
+        The sizes that the bound rests on: the network's, with all put back that the
+        correction may have taken wrongly. None in results of releases before 0.5.
     """
 
     con: SpectralConnectivity
@@ -72,6 +75,7 @@ class EdgeSignificance:
     threshold: float
     null: Array
     upper_bound: Array | None = None
+    spared: Array | None = None
 
 
 @logged
@@ -162,9 +166,9 @@ def edge_significance(
     recording, bands = choose_bands(recording, fundamental, network.bands, bands)
     fitted = fit_correction(correction, recording, bands)
     job = Measurement.of(recording, bands, [network], fitted)
-    (values,) = job.pooled(nodes.pairs)
+    ((values, chance),) = job.pooled(nodes.pairs)
     con = spectral_container(
-        values, nodes.names, network, bands, duration=recording.duration
+        values, nodes.names, network, bands, duration=recording.duration, **chance
     )
     rng = as_generator(random_state)
     return significance_of(con, job, job.lenient(), n_surrogates, alpha, rng)
@@ -219,5 +223,5 @@ def significance_of(
         spared = np.abs(lenient.again(Pairs.full(len(observed)))).reshape(spread.shape)
     bound = np.minimum(np.maximum(observed, spared) + radius, 1)
     return EdgeSignificance(
-        con, pvalues, pvalues <= alpha, float(threshold), null, bound
+        con, pvalues, pvalues <= alpha, float(threshold), null, bound, spared
     )

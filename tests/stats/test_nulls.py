@@ -138,7 +138,7 @@ def test_groups_equal_welch_and_an_exact_permutation():
     test = mh.stats.compare_groups(a, b, correction="bonferroni")
     assert_allclose(test.t, t)
     assert_allclose(test.pvalues, np.minimum(9 * p, 1))
-    assert mh.stats.compare_groups(a, b).pvalues[0, 1] == pytest.approx(2 / 127)
+    assert mh.stats.compare_groups(a, b).pvalues[0, 1] == pytest.approx(1 / 126)
 
 
 def test_covariates_explain_what_they_cause():

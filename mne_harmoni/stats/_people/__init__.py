@@ -1,0 +1,1 @@
+"""Tests in which each person counts once."""

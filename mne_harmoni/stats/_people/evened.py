@@ -1,0 +1,119 @@
+"""Bring people's edges to one level of chance, and say what that leaves in doubt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._signal.phase import divide
+from ..._utils.checks import as_generator, check_option, check_probability, check_whole
+from ..._utils.messages import warn
+from ..._utils.types import Array, NetworkLike, Seed
+from .._chance import REMNANT, UNCERTAIN, chance_level, removed_power, with_noise
+from .._group import fisher
+from .cohort import Cohort
+from .linear import METHODS, Effects, Model
+
+
+@dataclass(frozen=True)
+class Evened:
+    """Tables of people by edges. Of pairs, they hold the second minus the first."""
+
+    cohort: Cohort
+    values: Array
+    #: Each could be in the values for no reason in the brain, so an effect counts
+    #: only beyond theirs.
+    doubts: list[Array]
+
+    @classmethod
+    def of(cls, cohort: Cohort, standardize: bool, paired: bool) -> Evened:
+        """Transform each recording, and average each person's."""
+        strengths, graphs = cohort.strengths, cohort.graphs
+        if (strengths > 1 + 1e-6).any():
+            raise ValueError("Fisher's transform needs values of at most 1.")
+        # Those who are brought to one level: each pair, or everyone.
+        units = cohort.owners % cohort.sizes[0] * paired
+        if paired:
+            gaps = np.isnan(sum(np.split(cohort.by_person(strengths), 2)))
+            strengths = np.where(gaps[units], np.nan, strengths)
+        plain, signed = fisher(strengths), "imcoh" in str(graphs[0].attrs.get("method"))
+        measured = cohort.table([graph.chance for graph in graphs])
+        # Before and after a correction are the same data, whose chance parts are too.
+        alike = len({graph.attrs.get("correction") for graph in graphs}) == 1
+        levels = measured if measured is not None and alike else _nominal(cohort)
+        top = _largest(levels, units)
+        values = with_noise(plain, np.sqrt(top**2 - levels**2), signed)
+        doubts = [UNCERTAIN * (values - plain)]
+        before = cohort.table([graph.uncorrected for graph in graphs])
+        if not alike:
+            taken = top
+            if measured is not None:
+                taken = np.sqrt(_largest(measured, units) ** 2 - measured**2)
+                taken = _largest(taken, units)
+            doubts.append(taken * (cohort.owners >= cohort.sizes[0])[:, None])
+        elif before is not None:
+            remnant = REMNANT * removed_power(before, strengths)
+            doubts.append(np.sqrt(top**2 + remnant) - top)
+        if standardize:
+            rows = np.ma.masked_invalid(values)
+            mean, unit = (
+                f(axis=1).filled(np.nan)[:, None] for f in (rows.mean, rows.std)
+            )
+            values, *doubts = (divide(one, unit) for one in (values - mean, *doubts))
+        tables = [cohort.by_person(one + 0 * values) for one in (values, *doubts)]
+        if paired:
+            tables = [np.diff(np.split(one, 2), axis=0)[0] for one in tables]
+        return cls(cohort, tables[0], tables[1:])
+
+    def test(
+        self,
+        predictor: Array | None,
+        covariates: Array,
+        correction: str,
+        leakage: NetworkLike | None,
+        threshold: float,
+        n_permutations: int,
+        random_state: Seed,
+    ) -> Effects:
+        """Test every edge, and return matrices."""
+        check_option("correction", correction, METHODS)
+        model = Model(self.values, predictor, covariates)
+        effects = model.test(
+            correction,
+            check_whole("n_permutations", n_permutations, 1),
+            as_generator(random_state),
+            sum(np.abs(model.effect_in(doubt)) for doubt in self.doubts),
+            check_probability("threshold", threshold),
+            self.cohort.clusters(leakage) if correction == "nbs" else None,
+        )
+        return Effects(*map(self.cohort.square, vars(effects).values()))
+
+
+def _largest(table: Array, units: Array) -> Array:
+    """Return for each row the largest values of its unit."""
+    tops = [np.fmax.reduce(table[units == k]) for k in range(units.max() + 1)]
+    return np.array(tops)[units]
+
+
+def _nominal(cohort: Cohort) -> Array:
+    """Return the levels that durations and bands give, or 0 if those are unknown."""
+    graphs = cohort.graphs
+    if any(g.attrs.get("correction") == "spatial" and g.chance is None for g in graphs):
+        warn(
+            "Some networks do not carry their level of chance, which the spatial "
+            "correction lowers. A louder rhythm can then look like a difference. "
+            "Compute networks of releases before 0.5 again."
+        )
+    levels = np.array([[chance_level(graph)] for graph in graphs])
+    if not np.isnan(levels).any():
+        return levels
+    epochs = np.array([g.attrs.get("n_epochs_used") or np.nan for g in graphs], float)
+    second = cohort.owners >= cohort.sizes[0]
+    counts = [epochs[second == k].mean() for k in np.unique(second)]
+    if max(counts) > 1.2 * min(counts):
+        warn(
+            f"The two sides have {counts[0]:.0f} and {counts[1]:.0f} epochs on "
+            "average, so chance alone makes their networks differ. Equalise them."
+        )
+    return np.zeros_like(levels)

@@ -1,0 +1,285 @@
+"""Test one effect in many measures at once, beside covariates.
+
+Each measure gets a linear model in which each class of people keeps its own variance.
+For two groups without covariates, that is Welch's test.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TypeAlias
+
+import mne
+import numpy as np
+from scipy import stats
+
+from ..._signal.phase import divide
+from ..._utils.types import Array
+from .resampling import Draws, all_splits, shuffles, sign_flips, with_replacement
+
+METHODS = ("bonferroni", "fdr", "max", "nbs")
+#: Takes the measures beyond a threshold to a label for each one's cluster.
+Clusters: TypeAlias = Callable[[Array], Array]
+
+_SMALLEST_CLASS = 6  # people; fewer say too little about a variance
+_AT_ONCE = 2**17  # statistics
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The result for each measure; NaN where it was not tested."""
+
+    difference: Array
+    t: Array
+    pvalues: Array
+    #: Cohen's d.
+    size: Array
+    #: The correlation with the predictor, given the covariates.
+    r: Array
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some measures, and the people who have them."""
+
+    rows: Array
+    columns: Array
+    #: The effect first, and then what else explains the values.
+    x: Array
+    y: Array
+    #: (class, person)
+    classes: Array
+
+    @cached_property
+    def inverse(self) -> Array:
+        return np.linalg.pinv(self.x)
+
+    @cached_property
+    def dofs(self) -> Array:
+        return np.maximum(self.classes @ (1 - np.vecdot(self.x, self.inverse.T)), 1e-9)
+
+    @cached_property
+    def weights(self) -> Array:
+        """What each class's sum of squares adds to the effect's variance."""
+        return self.classes @ self.inverse[0] ** 2 / self.dofs
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.y - self.x @ (self.inverse @ self.y)
+
+    @cached_property
+    def unexplained(self) -> Array:
+        """What all but the effect leaves of the values (Freedman and Lane 1983)."""
+        others = self.x[:, 1:]
+        return self.y - others @ (np.linalg.pinv(others) @ self.y)
+
+    @cached_property
+    def spreads(self) -> Array:
+        """The standard deviation by class and measure."""
+        return np.sqrt(self.classes @ self.residuals**2 / self.dofs[:, None])
+
+    @cached_property
+    def standardized(self) -> Array:
+        return np.nan_to_num(divide(self.residuals, self.classes.T @ self.spreads))
+
+    def fit(self) -> tuple[Array, ...]:
+        """Return the effect, its error and degrees of freedom, d and r."""
+        squares = self.classes @ self.residuals**2
+        effect, variance = self.inverse[0] @ self.y, self.weights @ squares
+        # Values that are all the same leave only rounding.
+        variance[variance <= 1e-24 * np.mean(self.y**2, axis=0)] = np.nan
+        dof = divide(variance**2, self.weights**2 / self.dofs @ squares**2)
+        size = divide(effect, np.sqrt(squares.sum(axis=0) / self.dofs.sum()))
+        whole = np.linalg.norm(self.unexplained, axis=0)
+        r = divide(effect / np.linalg.norm(self.inverse[0]), whole)
+        return effect, np.sqrt(variance), dof, size, r
+
+    def redrawn(self, rows: Array, signs: Array, rescaled: bool) -> Array:
+        """Return t for each draw, from sums alone, so that no draw is written out."""
+        pool = self.standardized if rescaled else self.unexplained
+        scales = self.spreads if rescaled else np.ones(len(self.classes))
+        picks = (rows[..., None] == np.arange(len(pool))) * signs[..., None]
+        moments = [
+            scale * _times((self.x.T * own) @ picks, pool)
+            for own, scale in zip(self.classes, scales, strict=True)
+        ]
+        coef = self.inverse @ self.inverse.T @ sum(moments)
+        variance = np.zeros_like(coef[:, 0])
+        for own, scale, moment, weight in zip(
+            self.classes, scales, moments, self.weights, strict=True
+        ):
+            fitted = 2 * moment - (self.x.T * own) @ self.x @ coef
+            squares = scale**2 * (own @ np.abs(picks) @ pool**2)
+            variance += weight * (squares - np.einsum("dqm,dqm->dm", coef, fitted))
+        least = 1e-15 * np.mean(self.unexplained**2, axis=0) + np.finfo(float).tiny
+        return coef[:, 0] / np.sqrt(np.maximum(variance, least))
+
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """Multiply as one matrix, which is far faster than as many small ones."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
+
+
+@dataclass(frozen=True)
+class Model:
+    """People by measures, with NaN where someone lacks one.
+
+    ``predictor`` marks the second group, or holds scores. Without it, the values are
+    differences.
+    """
+
+    values: Array
+    predictor: Array | None
+    covariates: Array
+
+    @cached_property
+    def _design(self) -> Array:
+        ones = np.ones((len(self.values), 1))
+        if self.predictor is None:
+            design = np.c_[ones, self.covariates]
+        else:
+            design = np.c_[
+                self.predictor - self.predictor.mean(), ones, self.covariates
+            ]
+        if np.linalg.matrix_rank(design) < min(design.shape):
+            raise ValueError(
+                "The covariates cannot be told from each other or from the effect. "
+                "Leave out those that follow from the others."
+            )
+        if len(design) <= design.shape[1]:
+            raise ValueError("There are too few people for so many covariates.")
+        return design
+
+    @cached_property
+    def _groups(self) -> Array | None:
+        """Who is in the second group, if the predictor makes two."""
+        if self.predictor is None:
+            return None
+        levels, counts = np.unique(self.predictor, return_counts=True)
+        two = len(levels) == 2 and counts.min() > 1
+        return self.predictor == levels[1] if two else None
+
+    @cached_property
+    def _classes(self) -> Array:
+        """(class, person). A slope rests on the extreme scores, so they form one."""
+        n, apart = len(self.values), self._groups
+        if apart is None and self.predictor is not None and n >= 2 * _SMALLEST_CLASS:
+            far = np.abs(self._design[:, 0])
+            apart = far >= np.sort(far)[-max(_SMALLEST_CLASS, n // 3)]
+            apart = apart if np.sum(~apart) >= _SMALLEST_CLASS else None
+        return np.ones((1, n)) if apart is None else np.array([~apart, apart], float)
+
+    @cached_property
+    def _parts(self) -> list[_Part]:
+        present = np.isfinite(self.values)
+        keys = np.ascontiguousarray(np.packbits(present, axis=0).T)
+        _, first, which = np.unique(
+            keys.view(f"V{keys.shape[1]}")[:, 0], return_index=True, return_inverse=True
+        )
+        parts = []
+        for i, rows in enumerate(present[:, first].T):
+            x, classes = self._design[rows], self._classes[:, rows]
+            enough = len(x) > x.shape[1] and classes.sum(axis=1).min() >= 2
+            if enough and np.linalg.matrix_rank(x) == x.shape[1]:
+                columns = np.flatnonzero(which == i)
+                y = self.values[np.ix_(rows, columns)]
+                parts.append(_Part(rows, columns, x, y, classes))
+        return parts
+
+    def effect_in(self, table: Array) -> Array:
+        """Return the effect in another table of the same people and measures."""
+        out = np.zeros(table.shape[1])
+        for part in self._parts:
+            out[part.columns] = part.inverse[0] @ table[np.ix_(part.rows, part.columns)]
+        return np.nan_to_num(out)
+
+    def test(
+        self,
+        method: str,
+        n_permutations: int,
+        rng: np.random.Generator,
+        slack: Array | float = 0.0,
+        threshold: float = 0.01,
+        clusters: Clusters | None = None,
+    ) -> Effects:
+        """Test what each effect has beyond ``slack``, allowing for their number."""
+        fits = np.full((5, self.values.shape[1]), np.nan)
+        for part in self._parts:
+            fits[:, part.columns] = part.fit()
+        effect, error, dof, size, r = fits
+        beyond = np.sign(effect) * np.maximum(np.abs(effect) - slack, 0) / error
+        p, tested = np.full(len(effect), np.nan), np.isfinite(beyond)
+        if tested.any() and method in ("bonferroni", "fdr"):
+            adjust = (
+                mne.stats.fdr_correction
+                if method == "fdr"
+                else mne.stats.bonferroni_correction
+            )
+            p[tested] = adjust(2 * stats.t.sf(np.abs(beyond[tested]), dof[tested]))[1]
+        elif tested.any():
+            cutoff = stats.t.isf(threshold / 2, np.subtract(*self._design.shape))
+            score = (
+                np.abs
+                if clusters is None
+                else partial(_masses, cutoff=cutoff, clusters=clusters)
+            )
+            observed = score(np.nan_to_num(beyond))
+            for draws, rescaled in self._schemes(n_permutations, rng):
+                null = [
+                    score(t * tested).max() for t in self._null(draws, rescaled, rng)
+                ]
+                p = np.fmax(p, draws.pvalues(observed, np.array(null)))
+        size, r, p = np.where(tested, [size, r, p], np.nan)
+        return Effects(effect, effect / error, p, size, r)
+
+    def _schemes(
+        self, most: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Draws, bool]]:
+        """Yield the nulls to beat, and whether each is rescaled by class.
+
+        Permuting people is exact if the classes vary alike, and else fails, the more
+        the more their sizes differ. Drawing from everyone's standardized residuals
+        keeps each class's spread and their common skew, but is blunt with few people.
+        """
+        n, groups = len(self.values), self._groups
+        if len(self._classes) == 1:
+            yield (
+                (sign_flips if self.predictor is None else shuffles)(n, most, rng),
+                False,
+            )
+            return
+        if groups is not None and (splits := all_splits(groups, most)):
+            yield splits, False
+            if abs(2 * groups.sum() - n) <= 1:
+                return
+        yield with_replacement(n, most, rng), True
+
+    def _null(
+        self, draws: Draws, rescaled: bool, rng: np.random.Generator
+    ) -> Iterator[Array]:
+        """Yield every measure's t in each draw."""
+        n, n_measures = self.values.shape
+        size = max(1, _AT_ONCE // max(n_measures, n * n))
+        spare = rng.random(draws.rows.shape)  # in place of one who lacks a measure
+        for top in range(0, len(spare), size):
+            some = slice(top, top + size)
+            t = np.zeros((len(spare[some]), n_measures))
+            for part in self._parts:
+                drawn, signs = draws.rows[some, part.rows], draws.signs[some, part.rows]
+                rows = np.where(
+                    part.rows[drawn],
+                    np.cumsum(part.rows)[drawn] - 1,
+                    (spare[some, part.rows] * len(part.y)).astype(int),
+                )
+                t[:, part.columns] = part.redrawn(rows, signs, rescaled)
+            yield from t
+
+
+def _masses(t: Array, cutoff: float, clusters: Clusters) -> Array:
+    """Return for each measure the summed statistic of its cluster, or 0."""
+    out = np.zeros(len(t))
+    for sign in (1, -1):
+        if len(members := np.flatnonzero(sign * t > cutoff)):
+            labels = clusters(members)
+            out[members] = np.bincount(labels, sign * t[members])[labels]
+    return out
