@@ -5,20 +5,25 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from .._graphs.containers import container_fields
 from .._recording.recording import Recording
+from .._signal.phase import divide
 from .._utils.checks import check_option, check_positive, check_ratio
 from .._utils.messages import Verbose, logged
-from .._utils.types import Indices, Inst, Picks
+from .._utils.types import Array, Indices, Inst, Picks
 from ..bands._choice import Bands, Fundamental, choose_bands
 from ._corrections import fit_correction
 from ._indices import Nodes
 from ._measurement import Measurement
+from ._pairs import Pairs
 from ._sums import METHODS, Network
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectroTemporalConnectivity
+
+_MOST_PAIRS = 64  # that the level of chance is measured on
 
 
 @logged
@@ -62,10 +67,14 @@ def coupling_over_time(
     -------
     SpectroTemporalConnectivity
         With one frequency, and times as far apart as the bands allow. NaN for flat
-        channels, and where fewer than two epochs are clean.
+        channels, and where fewer than two epochs are clean. ``attrs["chance_by_time"]``
+        is the root mean square that chance gives the edges at each time.
+
+    See Also
+    --------
+    mne_harmoni.stats.time_clusters, mne_harmoni.viz.plot_coupling_over_time
     """
     from mne_connectivity import SpectroTemporalConnectivity
-    from scipy.ndimage import convolve1d
 
     check_option("method", method, METHODS)
     check_option("correction", correction, (None, "spatial", "harmoni"))
@@ -100,9 +109,7 @@ def coupling_over_time(
         else 0
     )
     sums = (products, *((np.abs(end) ** 2).sum(axis=1) for end in (seeds, targets)))
-    products, left, right = (
-        convolve1d(one, np.hanning(2 * half + 3)[1:-1], mode="constant") for one in sums
-    )
+    products, left, right = (_smoothed(one, half) for one in sums)
     with np.errstate(invalid="ignore", divide="ignore"):
         cohy = (
             products
@@ -112,9 +119,32 @@ def coupling_over_time(
     cohy[:, np.count_nonzero(seeds.any(axis=0), axis=0) < 2] = complex(np.nan, np.nan)
     recording.warn_flat()
     values = {"cohy": cohy, "imcoh": cohy.imag}.get(method, np.minimum(np.abs(cohy), 1))
+    chance = _chance(seeds, targets, nodes.pairs, half, method == "imcoh")
     return SpectroTemporalConnectivity(
         data=values[:, None],
         times=times,
         n_epochs_used=len(recording.readers),
+        chance_by_time=chance.tolist(),
         **container_fields(nodes.names, network, bands, nodes.indices),
     )
+
+
+def _smoothed(values: Array, half: int) -> Array:
+    return convolve1d(values, np.hanning(2 * half + 3)[1:-1], mode="constant")
+
+
+def _chance(seeds: Array, targets: Array, pairs: Pairs, half: int, imag: bool) -> Array:
+    """Return the level of chance by time, from how the epochs' own sums scatter."""
+    live = [np.asarray(end.any(axis=(1, 2))) for end in (seeds, targets)]
+    alive = live[0][pairs.seeds] & live[1][pairs.targets]
+    usable = np.flatnonzero(alive & ~(imag & (pairs.seeds == pairs.targets)))
+    order = np.random.default_rng(0).permutation(usable)[:_MOST_PAIRS]
+    total = np.zeros(seeds.shape[-1])
+    for i, j in zip(pairs.seeds[order], pairs.targets[order], strict=True):
+        a, b = seeds[i], targets[j]
+        sums = _smoothed(a * b.conj(), half)
+        left, right = (_smoothed(np.sum(np.abs(x) ** 2, axis=0), half) for x in (a, b))
+        count, sums = np.count_nonzero(sums, axis=0), sums.imag if imag else sums
+        scatter = count * np.sum(np.abs(sums) ** 2, axis=0) - np.abs(sums.sum(0)) ** 2
+        total += divide(scatter, (count - 1) * left * right)
+    return np.sqrt(divide(np.maximum(total, 0), np.array(len(order))))

@@ -11,6 +11,7 @@ from ._group import (
 from ._motifs import drop_triangle_motifs
 from ._people.compare import compare_groups, compare_networks
 from ._people.correlate import NetworkCorrelation, correlate_networks
+from ._people.over_time import time_clusters
 from ._people.shared import GroupSignificance, group_significance
 from ._shifts import EdgeSignificance, edge_significance
 
@@ -33,4 +34,5 @@ __all__ = [
     "fpr_curve",
     "group_significance",
     "roc_curve",
+    "time_clusters",
 ]

@@ -9,6 +9,7 @@ from ._findings import plot_findings, plot_sources
 from ._local import plot_local_cortex, plot_local_topomap
 from ._maps import plot_values
 from ._matrix import plot_matrix
+from ._over_time import plot_coupling_over_time
 from ._rhythms import plot_rhythms
 from ._scores import plot_fpr, plot_roc, plot_simulations
 from ._shape import (
@@ -24,6 +25,7 @@ __all__ = [
     "plot_comodulogram",
     "plot_comparison",
     "plot_correction",
+    "plot_coupling_over_time",
     "plot_findings",
     "plot_fpr",
     "plot_frequency_profile",

@@ -15,6 +15,8 @@ from .._group import fisher
 from .cohort import Cohort
 from .linear import METHODS, Effects, Model
 
+_ROUNDING = 1e-14
+
 
 @dataclass(frozen=True)
 class Evened:
@@ -56,10 +58,13 @@ class Evened:
             remnant = REMNANT * removed_power(before, strengths)
             doubts.append(np.sqrt(top**2 + remnant) - top)
         if standardize:
-            rows = np.ma.masked_invalid(values)
-            mean, unit = (
-                f(axis=1).filled(np.nan)[:, None] for f in (rows.mean, rows.std)
+            # The spread is that of a network to which the noise was really added.
+            mean, square = (
+                np.ma.masked_invalid(one).mean(axis=1).filled(np.nan)[:, None]
+                for one in (values, plain**2 + top**2 - levels**2)
             )
+            spread = square - mean**2
+            unit = np.sqrt(np.where(spread > _ROUNDING * square, spread, 0))
             values, *doubts = (divide(one, unit) for one in (values - mean, *doubts))
         tables = [cohort.by_person(one + 0 * values) for one in (values, *doubts)]
         if paired:

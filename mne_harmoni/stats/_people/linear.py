@@ -131,6 +131,8 @@ class Model:
     values: Array
     predictor: Array | None
     covariates: Array
+    #: Whether differences do not lie evenly about 0 even without an effect.
+    skewed: bool = False
 
     @cached_property
     def _design(self) -> Array:
@@ -243,11 +245,10 @@ class Model:
         """
         n, groups = len(self.values), self._groups
         if len(self._classes) == 1:
-            yield (
-                (sign_flips if self.predictor is None else shuffles)(n, most, rng),
-                False,
-            )
-            return
+            deal = sign_flips if self.predictor is None else shuffles
+            yield deal(n, most, rng), False
+            if not self.skewed:
+                return
         if groups is not None and (splits := all_splits(groups, most)):
             yield splits, False
             if abs(2 * groups.sum() - n) <= 1:

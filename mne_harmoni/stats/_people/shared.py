@@ -109,10 +109,11 @@ def group_significance(
         check_probability("remnant", remnant)
     cohort = Cohort.of({"networks": listed(networks, "networks")}, key, None)
     levels, values, graphs = _levels(cohort), cohort.strengths, cohort.graphs
-    null = _MARGIN * levels**2
+    power = _MARGIN * levels**2
+    scores = plain = _scores(divide(values**2, power), cohort)
     if (before := cohort.table([graph.uncorrected for graph in graphs])) is not None:
-        null = null + remnant * removed_power(before, values)
-    scores = cohort.by_person(_scores(divide(values**2, null), cohort), power=0.5)
+        power = power + remnant * removed_power(before, values)
+        scores = _scores(divide(values**2, power), cohort)
     draws = sign_flips(
         len(scores),
         check_whole("n_permutations", n_permutations, 1),
@@ -124,7 +125,8 @@ def group_significance(
     (t,) = _t(np.ones((1, len(scores))), scores)
     size = max(1, _AT_ONCE // len(t))
     batches = np.split(draws.signs, range(size, len(draws.signs), size))
-    largest = np.hstack([np.fmax.reduce(_t(one, scores), axis=1) for one in batches])
+    # Only against chance alone do scores lie evenly about 0.
+    largest = np.hstack([np.fmax.reduce(_t(one, plain), axis=1) for one in batches])
     p = cohort.square(draws.pvalues(t, largest))
 
     sizes, bound = _excess(values, levels, cohort)
@@ -166,11 +168,11 @@ def _levels(cohort: Cohort) -> Array:
 
 
 def _scores(ratios: Array, cohort: Cohort) -> Array:
-    """Return normal scores. By chance, an edge's power over its level's follows F."""
+    """Return people's normal scores. By chance, power over its level's follows F."""
     counts = np.array([[graph.attrs["chance_samples"]] for graph in cohort.graphs])
     parts = 1 if "imcoh" in cohort.nodes.attrs["method"] else 2
     scores = -special.ndtri(special.fdtrc(parts, parts * counts, ratios))
-    return np.clip(scores, -_MOST, _MOST)
+    return cohort.by_person(np.clip(scores, -_MOST, _MOST), power=0.5)
 
 
 def _t(signs: Array, scores: Array) -> Array:
