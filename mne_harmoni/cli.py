@@ -86,11 +86,20 @@ def _parser() -> argparse.ArgumentParser:
         default="oct6",
         help="the template's source grid (default: oct6, 8,196 sources)",
     )
-    add("--design", metavar="FILE", help="a CSV or TSV table, such as participants.tsv")
-    add("--compare", metavar="COLUMN", help="its column to compare, or task or ses")
-    add("--levels", **words, help="the two to compare, the reference first")
+    add("--design", metavar="FILE", help="a CSV, TSV or .xlsx table of the people")
+    add(
+        "--compare",
+        metavar="COLUMN",
+        help="its column of groups or of scores, or task or ses",
+    )
+    add("--levels", **words, help="two or more to compare, the reference first")
     add("--covariates", **words, help="columns to allow for, and snr")
     add("--conditions", **words, help="annotations by which to split each recording")
+    add(
+        "--pool",
+        action="store_true",
+        help="analyse each person's recordings at one level together",
+    )
     add(
         "--no-report",
         dest="report",

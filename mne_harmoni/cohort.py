@@ -16,7 +16,8 @@ from ._runs.outcomes import summary
 from ._runs.settings import Settings
 from ._runs.worker import Task
 from ._study.design import make_design
-from ._study.group import Study, write_group
+from ._study.group import write_group
+from ._study.units import units_of
 from ._utils.files import clear_stages
 from ._utils.messages import Verbose, logged, logger, warn
 from ._utils.types import FilePath
@@ -58,6 +59,7 @@ def run_cohort(
     levels: Sequence[str] = (),
     covariates: str | Sequence[str] = (),
     conditions: Sequence[str] = (),
+    pool: bool = False,
     report: bool = True,
     overwrite: bool = False,
     n_jobs: int | None = -1,
@@ -101,17 +103,22 @@ def run_cohort(
     screen : bool
         Whether to leave out what :func:`annotate_outliers` finds.
     design : path-like | None
-        A CSV or TSV table with a row for each person or recording, such as BIDS's
-        ``participants.tsv``.
+        A CSV, TSV or .xlsx table with a row for each person or recording, such as
+        BIDS's ``participants.tsv``. It also says whose each file is, if names do not.
     compare : str | None
-        Its column with the groups or conditions, or ``"task"``, ``"ses"``, ``"run"``
-        or ``"acq"`` from BIDS names. People who have both levels are paired.
+        Its column with the groups, the conditions or a score, or ``"task"``,
+        ``"ses"``, ``"run"`` or ``"acq"`` from BIDS names. People who have two levels
+        are paired, and get one band for all their recordings.
     levels : list of str
-        The two levels, the reference first; by default in alphabetical order.
+        Two or more levels, the reference first; by default all, in alphabetical
+        order. Name them if numbers stand for groups.
     covariates : str | list of str
         Further columns to allow for, and ``"snr"`` for the rhythm's own.
     conditions : list of str
         Annotations or events by which each recording is split, and compared.
+    pool : bool
+        Whether to analyse each person's recordings at one level together. Their
+        sensors must have stayed in place.
     report : bool
         Whether to draw each recording's report. A later call adds missing ones
         without computing again.
@@ -132,8 +139,9 @@ def run_cohort(
         A row for each recording: the name of its folder, its ``status`` (``"done"``,
         ``"skipped"`` or ``"failed"``, with a ``message``) and its main figures. A
         failure gives a warning and stops no other recording. With several paths,
-        ``attrs["group"]`` is the group's folder and ``attrs["group_error"]`` says why
-        it has no statistics, if so.
+        ``attrs["group"]`` is the group's folder, ``attrs["answer"]`` holds the
+        cohort's answer as sentences, and ``attrs["group_error"]`` says which
+        statistics could not be made, if any.
     """
     settings = Settings(
         fundamental=fundamental,
@@ -165,9 +173,10 @@ def run_cohort(
         raise NotADirectoryError(
             f"{flag('out')} must be a folder, but {out} is a file."
         )
+    units = units_of(inputs, plan, bool(pool), settings.fundamental == "auto")
     tasks = [
         Task(one, folder, settings, overwrite, bool(report))
-        for one, folder in zip(inputs, folders_for(inputs, out), strict=True)
+        for one, folder in zip(units, folders_for(units, out), strict=True)
     ]
 
     logger.info(f"Analysing {len(tasks)} recording{'s' * (len(tasks) > 1)} into {out}")
@@ -177,18 +186,19 @@ def run_cohort(
         outcomes[folder] = outcome
         clear_stages(folder)
         if outcome.status == "failed":
-            warn(f"{outcome.task.source.path}: {outcome.lines[0]}")
+            warn(f"{outcome.task.unit.source}: {outcome.lines[0]}")
         else:
             head = f"[{len(outcomes)}/{len(tasks)}] {outcome.status}: {folder}"
             logger.info("\n    ".join([head, *outcome.lines]))
     table = summary([outcomes[task.folder] for task in tasks])
     if len(tasks) > 1 and (table.status != "failed").any():
-        study = None
-        if plan:
-            known = (task for task in tasks if task.source in plan.members)
-            study = Study(plan, {t.folder.name: plan.members[t.source] for t in known})
-        folder, refusal = write_group(out, table, described, overwrite, study)
-        table.attrs |= {"group": str(folder), "group_error": refusal}
+        by_name = {task.folder.name: task.unit for task in tasks}
+        folder, record = write_group(out, table, by_name, plan, described, overwrite)
+        table.attrs |= {
+            "group": str(folder),
+            "answer": record.get("answer", []),
+            "group_error": (refusal := record["refusal"]),
+        }
         logger.info(f"Group: {folder / 'report.html'}")
         if refusal:
             warn(refusal)

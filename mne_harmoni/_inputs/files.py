@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _COMPANIONS = (".vhdr", ".vmrk", ".eeg", ".fdt", ".dat", ".mrk")
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _FOLDERS = (".ds", ".mff", ".mefd")  # recordings that are folders
+_STAGE = re.compile(r"_(proc|desc|rec)-[^_]+|([-_](raw|epo|i?eeg|meg))+$")
 
 
 def digest(paths: Iterable[Path]) -> str:
@@ -36,6 +37,20 @@ def digest(paths: Iterable[Path]) -> str:
                 with file.open("rb") as stream:
                     total.update(hashlib.file_digest(stream, "sha256").digest())
     return total.hexdigest()
+
+
+def joint_digest(digests: Iterable[str]) -> str:
+    """Return one hash for some; a single one stays as it is."""
+    first, *others = every = list(digests)
+    return hashlib.sha256("".join(every).encode()).hexdigest() if others else first
+
+
+def as_name(text: str) -> str:
+    """Return a text as part of a folder's name, marked if that changed it."""
+    safe = re.sub(r"[^\w+-]", "", text)
+    return (
+        safe if safe == text else safe + hashlib.sha256(text.encode()).hexdigest()[:4]
+    )
 
 
 @dataclass(frozen=True)
@@ -65,13 +80,38 @@ class Input:
         """The file's name without its ending, and with any condition."""
         if self.condition is None:
             return self._name
-        safe = re.sub(r"[^\w+-]", "", self.condition)
-        mark = (
-            ""
-            if safe == self.condition
-            else hashlib.sha256(self.condition.encode()).hexdigest()[:4]
+        return f"{self._name}_cond-{as_name(self.condition)}"
+
+    @property
+    def unprocessed(self) -> str:
+        """The name without what tells of its processing."""
+        return _STAGE.sub("", self._name)
+
+    @property
+    def stage(self) -> tuple[object, ...]:
+        """A mark of the processing, which is the larger the later that seems to be."""
+        marks = "".join(re.findall(r"_(?:proc|desc|rec)-[^_]+", self._name))
+        parts = self.path.parts
+        pipeline = (
+            parts[parts.index("derivatives") :][:2] if "derivatives" in parts else ()
         )
-        return f"{self._name}_cond-{safe}{mark}"
+        epochs = self._name.endswith(("_epo", "-epo"))
+        return (
+            "clean" in marks,
+            epochs,
+            bool(pipeline),
+            marks,
+            pipeline,
+            self.path.suffix,
+        )
+
+    @property
+    def dataset(self) -> Path | None:
+        """The BIDS dataset that holds it; a derivative belongs to the one above."""
+        roots = (
+            f for f in self.path.parents if (f / "dataset_description.json").is_file()
+        )
+        return min(roots, default=None)
 
     @property
     def fields(self) -> dict[str, str]:

@@ -7,15 +7,19 @@ import csv
 import io
 import re
 import unicodedata
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 from .._utils.checks import listing
+
+#: One way to read a file, and the fewest columns that make it likely to be right.
+_Reading: TypeAlias = tuple[list[list[str]], int]
 
 
 def _decoded(path: Path) -> str:
     raw = path.read_bytes()
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path.name} is a workbook. Save it as CSV or TSV.")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16")
     if b"\0" in raw[:4]:
@@ -26,33 +30,63 @@ def _decoded(path: Path) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
-def read_rows(path: Path, column: str) -> list[dict[str, str]]:
-    """Return a table's rows by their header, in lower case, which holds ``column``."""
-    text, seen = _decoded(path), ""
+def _in_text(path: Path) -> Iterator[_Reading]:
+    text = _decoded(path)
     for delimiter in ("\t", ";", ",", "|", " "):
         stream = io.StringIO(text, newline=None)
         try:
             lines = list(csv.reader(stream, delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise ValueError(f"{path.name} is no table of text: {error}.") from error
-        rows = [[_plain(cell) for cell in row] for row in lines]
-        rows = [row for row in rows if any(row) and not row[0].startswith("#")]
+        yield lines, 1 if delimiter == " " else 2
+
+
+def _in_workbook(path: Path) -> Iterator[_Reading]:
+    from openpyxl import load_workbook
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles that it cannot keep
+            book = load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
+    except Exception as error:  # zip and XML each have their own ways to fail
+        raise ValueError(
+            f"{path.name} is no workbook that can be read. Save it as .xlsx without a "
+            "password, or as CSV."
+        ) from error
+    for sheet in book.worksheets:
+        if sheet.sheet_state == "visible":
+            yield [[_as_text(cell) for cell in row] for row in sheet.values], 1
+
+
+def _as_text(cell: object) -> str:
+    """Return a cell's text; a fourth decimal tells its point from a thousands'."""
+    text = "" if cell is None else str(cell)
+    return text + "0" * (isinstance(cell, float) and text[-4:-3] == ".")
+
+
+def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
+    """Return a table's rows by their header, which holds one of ``columns``."""
+    with path.open("rb") as file:
+        is_workbook = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    wanted, seen = set(map(column_key, columns)), ""
+    for lines, fewest in (_in_workbook if is_workbook else _in_text)(path):
+        rows = [row for line in lines if any(row := [_plain(cell) for cell in line])]
         seen = max(
             [seen, *(", ".join(row) for row in rows[:1])], key=lambda s: s.count(",")
         )
-        # A title may stand above the header.
+        # A title or comments may stand above the header; "#" alone numbers the rows.
+        rows = [row for row in rows if not row[0].startswith("#") or row[0] == "#"]
         for i, row in enumerate(rows[:10]):
             header = [column_key(cell) for cell in row]
-            if column_key(column) in header and (len(header) > 1 or delimiter == " "):
+            if wanted & set(header) and len(header) >= fewest:
                 return _by_header(path, header, rows[i + 1 :])
     raise ValueError(
-        f"{path.name} has no column {column!r}; it starts with: {seen[:200]}"
+        f"{path.name} has no column {columns[0]!r}; it starts with: {seen[:200]}"
     )
 
 
 def column_key(title: str) -> str:
-    """Return a column's title as the rows have it."""
-    return title.casefold().replace(" ", "_")
+    """Return a column's title as the rows have it; R writes points for spaces."""
+    return re.sub(r"[\s._]+", "_", title.casefold()).strip("_")
 
 
 def _plain(cell: str) -> str:
@@ -76,4 +110,5 @@ def _by_header(
                 "header. "
                 "Put quotes around cells that hold the delimiter."
             )
+    header = [name or " " * i for i, name in enumerate(header)]  # each stays a column
     return [dict(zip(header, row + [""] * len(header), strict=False)) for row in rows]

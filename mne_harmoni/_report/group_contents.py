@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._graphs.graph import Graph
+from .._utils.types import Array
 
 if TYPE_CHECKING:
+    from mne import Label
     from mne_connectivity import SpectralConnectivity
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
-    from ..stats import GroupComparison
+    from ..stats import GroupComparison, GroupSignificance
 
 #: The networks and measures that a group compares, and what a reader calls them.
 NETWORKS = {
@@ -25,36 +30,89 @@ MEASURES = {
 }
 
 
+def mean_of(arrays: Sequence[Array] | Array) -> Array:
+    """Return each entry's mean over the arrays that have it."""
+    return np.ma.masked_invalid(arrays).mean(axis=0).filled(np.nan)
+
+
 @dataclass(frozen=True)
 class Person:
-    """The mean of one person's recordings at one level."""
+    """One person's recordings: all, or those at one level."""
 
-    graphs: dict[str, Graph]
-    signals: DataFrame
-    covariates: list[float]
+    graphs: dict[str, list[Graph]]
+    #: The mean of their tables, by node. Release 0.1 saved none.
+    signals: DataFrame | None
+
+    def mean(self, key: str) -> Array:
+        """Return the mean of a network."""
+        return mean_of([graph.values for graph in self.graphs[key]])
+
+    def measure(self, name: str) -> Series:
+        """Return a column of the signals."""
+        assert self.signals is not None
+        return self.signals[name]
 
 
 @dataclass(frozen=True)
 class Contrast:
-    """The second level against the first."""
+    """The second of two levels against the first, or the trend with a score."""
 
     column: str
-    levels: tuple[str, str]
-    paired: bool
     covariates: tuple[str, ...]
-    people: tuple[list[Person], list[Person]]
+    #: By level; with a score there is one list.
+    people: list[list[Person]]
     networks: dict[str, GroupComparison]
     #: The significant edges, and every region's test of each measure.
     edges: DataFrame
     regions: DataFrame
+    levels: tuple[str, ...] = ()
+    paired: bool = False
+    scores: Array | None = None
+
+
+@dataclass(frozen=True)
+class Shared:
+    """The test of some people's corrected cross networks."""
+
+    test: GroupSignificance
+    edges: DataFrame
+    n_people: int
+    #: Whether they are enough for any edge to be significant.
+    is_testable: bool
+    #: The edges that they share uncorrected, and those of them that go.
+    n_apparent: int
+    n_gone: int
+    #: The edges beyond chance that remnants of harmonics could explain.
+    n_faint: int
+
+
+@dataclass(frozen=True)
+class Common:
+    """What the people of a cohort have in common."""
+
+    n_recordings: int
+    n_people: int
+    #: The files that were each taken for a person, and the people with a source model.
+    n_unknown: int
+    n_fitted: int
+    correction: str
+    findings: DataFrame
+    #: In millimetres of the MRI: (source or partner, row of the findings, axis).
+    places: Array | None
+    labels: Sequence[Label] | None
+    #: Summed over recordings: the edges that seem coupled, and those that go.
+    n_apparent: int
+    n_gone: int
+    #: Each is a test, or why there is none.
+    shared: Shared | str
+    by_level: dict[str, Shared | str]
 
 
 @dataclass(frozen=True)
 class GroupSummary:
-    """The mean networks of some recordings, and what the correction changed."""
+    """The mean networks of some people, and what the correction changed."""
 
-    n_recordings: int
     means: dict[str, SpectralConnectivity]
     changed: DataFrame
-    #: Each recording's harmonic size by node, if all have one.
+    #: Each person's harmonic size by node, if all have one.
     sizes: DataFrame | None

@@ -1,31 +1,84 @@
 """The report of a group."""
 
+from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from .. import viz
-from ..viz._people import draw_effects, draw_people, draw_regions
-from ..viz._style import short
-from .group_contents import MEASURES, NETWORKS, Contrast, GroupSummary
-from .page import Section, bullets, paragraphs, table
+from ..viz._findings import draw_places
+from ..viz._people import draw_counts, draw_regions
+from .contrast_page import METHODS, draw_contrast
+from .group_contents import Common, Contrast, GroupSummary, Shared
+from .page import MOST_ROWS, Section, bullets, paragraphs, table
 from .references import HARMONI
 
-_MOST_ROWS = 15
+
+def draw_group(
+    page: Section, common: Common, group: GroupSummary, contrasts: Sequence[Contrast]
+) -> None:
+    """Add the evidence for a group's answer, top-down."""
+    _draw_sources(page.part("Sources"), common, group)
+    if isinstance(common.shared, Shared) and len(common.shared.edges):
+        _draw_shared(page.part("Shared coupling"), common.shared, common)
+    for number, found in enumerate(contrasts, 1):
+        title = f"Comparison {number}" if len(contrasts) > 1 else "Comparison"
+        draw_contrast(page.part(title), found)
+    _draw_means(page.part("Mean networks"), group)
+    methods = (
+        f"The networks of {common.n_recordings} recordings were matched by node name, "
+        "and averaged within and then over people. The correction was "
+        f"{common.correction}; each recording's report gives its methods. For shared "
+        "coupling, each edge of the cross-frequency network got a normal score against "
+        "its own level of chance, to which a quarter of the power that the correction "
+        "took from it was added. The mean score over people was tested by sign flips "
+        "of the largest t, one-sided at 0.05; single levels share that 0.05. Each "
+        "edge's Fisher-transformed values before and after the correction were "
+        "compared by a two-sided paired t-test, Bonferroni-corrected within each "
+        "network, at 0.05 (Idaji et al. 2022)."
+    )
+    texts = [methods, METHODS] if contrasts else [methods]
+    page.html("Methods", paragraphs(*texts) + bullets([HARMONI]))
 
 
-def draw_group(page: Section, group: GroupSummary, notes: list[str]) -> None:
-    """Fill a section, top-down."""
-    means, changed = group.means, group.changed
-    attrs = means["cross_corrected"].attrs
+def _draw_sources(page: Section, common: Common, group: GroupSummary) -> None:
+    brain = (common.findings.kind != "heart").to_numpy()
+    if brain.any() and common.places is not None:
+        page.figure(
+            "Where sources and partners lie",
+            partial(draw_places, *common.places[:, brain]),
+            "Every source of every recording; see findings.csv. Each head's MRI "
+            "coordinates are taken as MNI, which is rough but for the template.",
+        )
+    elif brain.any():
+        page.figure(
+            "Where sources and partners lie",
+            partial(draw_counts, common.findings[brain]),
+            "By the channel at which each is largest; see findings.csv.",
+        )
     if group.sizes is not None:
+        label = "Harmonic over fundamental, in amplitude"
         page.figure(
             "Harmonic size by region",
-            partial(
-                draw_regions, group.sizes, "Harmonic over fundamental, in amplitude"
-            ),
-            "The regions with the largest mean. Each point is a recording.",
+            partial(draw_regions, group.sizes, label),
+            "The regions with the largest mean. Each point is a person.",
         )
+
+
+def _draw_shared(page: Section, shared: Shared, common: Common) -> None:
+    draw = partial(viz.plot_matrix, shared.test, show=False)
+    if common.labels and [one.name for one in common.labels] == shared.test.names:
+        draw = partial(viz.plot_glass_brain, shared.test, common.labels, show=False)
+    page.figure(
+        "The shared pairs",
+        draw,
+        "Sizes are root mean squares over people, less what chance adds.",
+    )
+    lead = paragraphs("All of them are in shared_edges.csv.")
+    rows = shared.edges.drop(columns="network").head(MOST_ROWS)
+    page.html("The surest pairs", table(rows) + lead)
+
+
+def _draw_means(page: Section, group: GroupSummary) -> None:
+    means, changed = group.means, group.changed
     for key, title in (
         ("cross", "Mean cross-frequency network"),
         ("harmonic", "Mean harmonic-band network"),
@@ -42,120 +95,6 @@ def draw_group(page: Section, group: GroupSummary, notes: list[str]) -> None:
     page.html(
         "What the correction changed",
         paragraphs(lead)
-        + table(changed.head(_MOST_ROWS).round({"before": 3, "after": 3}))
+        + table(changed.head(MOST_ROWS).round({"before": 3, "after": 3}))
         * bool(len(changed)),
     )
-    if notes:
-        page.html("Warnings", bullets(notes))
-    methods = (
-        f"The networks of {group.n_recordings} recordings, each at its own bands, "
-        "were matched by node name and averaged. The correction was "
-        f"{attrs['correction']}; each recording's report gives its methods. "
-        "Each edge's Fisher-transformed values "
-        "before and after were compared by a two-sided paired t-test, "
-        "Bonferroni-corrected within each network, at 0.05 (Idaji et al. 2022)."
-    )
-    page.html("Methods", paragraphs(methods) + bullets([HARMONI]))
-
-
-def draw_contrast(page: Section, found: Contrast) -> None:
-    """Add the comparison of two groups or conditions."""
-    first, second = found.levels
-    page.html("The answer", paragraphs(*describe_contrast(found)))
-    panels = {}
-    for measure, title in MEASURES.items():
-        best = found.regions[found.regions.measure == measure].iloc[0]
-        title += (
-            f"\n{short(best.node)}\nd = {best.effect_size:.2f}, p = {best.pvalue:.2g}"
-        )
-        a, b = (
-            np.array([one.signals[measure][best.node] for one in side])
-            for side in found.people
-        )
-        panels[title] = a, b
-    caption = (
-        "Where each measure differs most, which overstates d; p allows for that "
-        "choice. "
-        "Each point is a person, and each bar a mean."
-    )
-    page.figure(
-        "The harmonic's size and shape",
-        partial(draw_people, panels, found.levels, found.paired),
-        caption,
-    )
-    shown = {"first": first, "second": second, "effect_size": "Cohen's d"}
-    regions = found.regions[found.regions.pvalue <= 0.05]
-    if len(regions):
-        page.html(
-            "Regions that differ", table(regions.head(_MOST_ROWS).rename(columns=shown))
-        )
-
-    tests = {NETWORKS[key]: test for key, test in found.networks.items()}
-    page.figure(
-        "The corrected networks",
-        partial(draw_effects, tests),
-        f"{second} minus {first}. Dots mark significant edges.",
-    )
-    edges = {}
-    for key, test in found.networks.items():
-        if np.isfinite(test.t).any() and test.effect_size is not None:
-            at = np.unravel_index(np.nanargmax(np.abs(test.t)), test.t.shape)
-            ends = " - ".join(short(test.names[i]) for i in at)
-            size, p = test.effect_size[at], test.pvalues[at]
-            title = f"{NETWORKS[key].split()[1]}\n{ends}\nd = {size:.2f}, p = {p:.2g}"
-            a, b = (
-                np.array([one.graphs[key].strength[at] for one in side])
-                for side in found.people
-            )
-            edges[title] = a, b
-    page.figure(
-        "The edges that differ most",
-        partial(draw_people, edges, found.levels, found.paired),
-        caption,
-    )
-    if len(found.edges):
-        page.html(
-            "Edges that differ",
-            table(found.edges.head(_MOST_ROWS).rename(columns=shown)),
-        )
-    page.html(
-        "How they were compared",
-        paragraphs(
-            "Each person's recordings at a level were averaged, and networks were "
-            "brought to one level of chance. "
-            "Each region and Fisher-transformed edge got "
-            f"{'a paired' if found.paired else 'an unequal-variance'} t-test. "
-            "p-values come from permutations of the largest t within each measure "
-            "and network, and are not "
-            "corrected for there being five of those. Crest sharpness and rise "
-            "steepness are the real and imaginary part "
-            "of the harmonic's coefficient; they change sign with the signal."
-        ),
-    )
-
-
-def describe_contrast(found: Contrast) -> list[str]:
-    """Say what was compared, and what differs."""
-    (first, second), (a, b) = found.levels, map(len, found.people)
-    who = f"in {a} people, paired" if found.paired else f"in {b} and {a} people"
-    beside = f", allowing for {', '.join(found.covariates)}" if found.covariates else ""
-    regions = found.regions[found.regions.pvalue <= 0.05].measure.value_counts()
-    edges = found.edges.network.value_counts()
-    lines = [f"{found.column}: {second} against {first}, {who}{beside}."]
-    lines += [
-        f"{MEASURES[key]} differs in {n} region{'s' * (n > 1)}."
-        for key, n in regions.items()
-    ]
-    lines += [
-        f"The {NETWORKS[key].lower()} differs in {n} edge{'s' * (n > 1)}."
-        for key, n in edges.items()
-    ]
-    if len(lines) == 1:
-        lines.append(
-            "Nothing differs beyond chance, which is no proof that they are alike."
-        )
-    elif len(edges) and "snr" not in found.covariates:
-        lines.append(
-            "A change of SNR alone moves a corrected edge; try --covariates snr."
-        )
-    return lines

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from mne import Report
     from pandas import DataFrame
 
+#: Of a group's tables; their files have all rows.
+MOST_ROWS = 15
+
 
 def paragraphs(*texts: str) -> str:
     """Return each text as a paragraph."""

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._inputs.files import Input
+from .._study.units import Unit
 from ..analysis._folders import (
     Record,
     check_format,
@@ -18,12 +18,20 @@ from ..analysis._folders import (
 _RESERVED = ("group", "demo")
 
 
-def folders_for(inputs: Sequence[Input], out: Path) -> list[Path]:
-    """Name a folder after each file, with a mark of its path where names clash."""
-    count, folders = Counter(one.stem.casefold() for one in inputs), []
-    for one in inputs:
-        plain, marked = out / one.stem, out / f"{one.stem}-{tag(str(one.path))}"
-        own = (read_record(plain) or {}).get("source") == str(one.path)
+def folders_for(units: Sequence[Unit], out: Path) -> list[Path]:
+    """Name a folder after each file, with a mark of its path where names clash.
+
+    Results at a band from other files are other results, and get another folder.
+    """
+    count, folders = Counter(one.stem.casefold() for one in units), []
+    for one in units:
+        mark = tag("".join([one.source, *one.band_from]))
+        plain, marked = out / one.stem, out / f"{one.stem}-{mark}"
+        old = read_record(plain) or {}
+        own = (old.get("source"), old.get("band_from", [])) == (
+            one.source,
+            one.band_from,
+        )
         clash = count[one.stem.casefold()] > 1 or one.stem.casefold() in _RESERVED
         folders.append(
             marked
@@ -42,8 +50,10 @@ def is_done(folder: Path, record: Record) -> list[str] | None:
     same = old["settings"].items() <= record["settings"].items()
     if is_older(old) and same:
         return [older_note(old)]
-    if not same or old["input"] != record["input"]:
+    if not same or any(old.get(k) != record.get(k) for k in ("input", "band_input")):
         what = "an earlier version of this file" if same else "other settings"
+        if same and old["input"] == record["input"]:
+            what = "a band from an earlier version of this person's other files"
         raise FileExistsError(
             f"{folder} holds results of {what}. Use another --out, or --overwrite."
         )

@@ -28,6 +28,8 @@ COLUMNS = [
     "asymmetry_after",
     "message",
     "path",
+    "person",
+    "level",
 ]
 
 
@@ -42,7 +44,9 @@ def summary(outcomes: Sequence[Outcome]) -> DataFrame:
             "recording": folder.name,
             "status": outcome.status,
             "message": "",
-            "path": str(outcome.task.source.path),
+            "path": outcome.task.unit.source,
+            "person": outcome.task.unit.person or "",
+            "level": outcome.task.unit.level or "",
         }
         if outcome.status == "failed":
             row["message"] = outcome.lines[0]

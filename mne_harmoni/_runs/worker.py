@@ -1,4 +1,4 @@
-"""What a worker does with one path."""
+"""What a worker does with one recording, or with a person's pooled runs."""
 
 import logging
 import os
@@ -11,13 +11,16 @@ from pathlib import Path
 
 import mne
 
-from .._inputs.files import Input
+from .._inputs.files import joint_digest
+from .._study.units import Unit
+from .._utils.checks import listing
 from .._utils.messages import logger, with_bars, with_flags
 from .._utils.threads import one_thread
 from ..analysis import analyze
 from ..analysis._folders import Record, read_record
 from ..analysis._result import results_of
 from ..analysis._saving import add_report, lacks_report, write_results
+from .bands import Family
 from .folders import is_done
 from .settings import Settings
 
@@ -27,9 +30,9 @@ _TURN = threading.Lock()
 
 @dataclass(frozen=True)
 class Task:
-    """One recording and where its results go."""
+    """One analysis and where its results go."""
 
-    source: Input
+    unit: Unit
     folder: Path
     settings: Settings
     overwrite: bool
@@ -94,17 +97,29 @@ def _overheard() -> Iterator[list[str]]:
 
 def _process(task: Task, said: list[str]) -> Outcome:
     notes: list[str] = []
-    inst, settings = task.source.open(notes), task.settings.of(task.source.fields)
+    runs, unit = [run.open(notes) for run in task.unit.runs], task.unit
+    settings, *others = {task.settings.of(run.fields) for run in unit.runs}
+    if others:
+        raise ValueError("Pooled runs need one head model. Use {subject}, not {name}.")
+    marks = (run.fingerprint(inst) for run, inst in zip(unit.runs, runs, strict=True))
     origin: Record = {
-        "source": str(task.source.path),
-        "input": task.source.fingerprint(inst),
+        "source": unit.source,
+        "input": joint_digest(marks),
         "settings": settings.described(),
     }
+    if family := unit.relatives and Family.open(unit.relatives):
+        origin["band_from"], origin["band_input"] = unit.band_from, family.mark
     if not task.overwrite and (lines := is_done(task.folder, origin)) is not None:
         return Outcome(task, "skipped", lines + _catch_up(task))
+    if len(runs) > 1:
+        names = listing(run.path.name for run in unit.runs)
+        notes[:] = [f"Pooled {len(runs)} runs: {names}.", *dict.fromkeys(notes)]
     if settings.inverse:
         notes.append(f"The inverse operator is {Path(settings.inverse).name}.")
-    analysis = analyze(inst, **settings.arguments(), condition=task.source.condition)
+    arguments = settings.arguments()
+    if family:
+        arguments["fundamental"] = family.band(settings, notes)
+    analysis = analyze(runs, **arguments, condition=unit.runs[0].condition)
     _, account, record = results = results_of(analysis)
     record.update(origin)
     account.notes[:0], account.warnings = notes, list(dict.fromkeys(said))

@@ -1,125 +1,187 @@
-"""Two groups or conditions of a study, compared in what has a meaning."""
+"""A study's groups, conditions or score, tested in what has a meaning."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
+from statistics import fmean
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._report.group_contents import MEASURES, NETWORKS, Contrast, Person
+from .._report.group_contents import MEASURES, NETWORKS, Contrast, Person, mean_of
 from .._utils.checks import listing
-from ..stats import compare_groups, compare_networks
-from ..stats._chance import chance_level
+from .._utils.types import Array
+from ..stats import (
+    GroupComparison,
+    compare_groups,
+    compare_networks,
+    correlate_networks,
+)
+from ..stats._people.covariates import centred, paired
 from ..stats._people.linear import Model
-from .means import Result, mean_values, significant_edges
+from .design import Design
+from .means import by_pvalue, compared
+from .results import Result, counted_once, people_of
 
-_N_PERMUTATIONS = 2000
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_N_DRAWS = 2000
+_OPTIONS: dict[str, Any] = {
+    "standardize": False,
+    "correction": "max",
+    "random_state": 0,
+}
 
 
-def person_of(
-    own: Sequence[tuple[Result, Mapping[str, float]]],
-    covariates: Sequence[str],
-) -> Person:
-    """Average recordings, each with its covariates."""
-    from pandas import concat
+class _Entry(NamedTuple):
+    """A person at one level."""
 
-    if older := [result.name for result, _ in own if result.signals is None]:
-        raise ValueError(f"an older version made {listing(older)}. Pass --overwrite.")
-    graphs = {}
-    for key in NETWORKS:
-        stack = [result.graphs[key] for result, _ in own]
-        # The mean of some networks has the mean of their chance levels.
-        ratio = chance_level(stack[0]) / np.mean([chance_level(g) for g in stack])
-        attrs = stack[0].attrs | {"duration": stack[0].attrs["duration"] * ratio**2}
-        graphs[key] = replace(stack[0], values=mean_values(stack), attrs=attrs)
-    tables = concat([result.signals for result, _ in own]).drop(columns="node")
-    signals = tables.groupby(level=0, sort=False).mean()
-    numbers = [
-        signals.snr.median()
-        if name == "snr"
-        else float(np.mean([c[name] for _, c in own]))
-        for name in covariates
+    person: Person
+    covariates: list[float]
+    score: float
+
+
+def contrasts(
+    design: Design, results: Sequence[Result], notes: list[str]
+) -> list[Contrast]:
+    """Test the score, or each pair of levels with p-values that allow for them all."""
+    sides = {
+        level: _entries(design, [r for r in results if r.unit.level == level])
+        for level in design.levels or [""]
+    }
+    if not design.levels:
+        return [_trend(design, list(sides[""].values()))]
+    pairs = list(combinations(design.levels, 2))
+    return [
+        _contrast(design, {level: sides[level] for level in pair}, len(pairs), notes)
+        for pair in pairs
     ]
-    return Person(graphs, signals, numbers)
 
 
-def contrast(
-    column: str,
-    sides: Mapping[str, Mapping[str, Person]],
-    covariates: tuple[str, ...],
+def _entries(design: Design, results: Sequence[Result]) -> dict[str, _Entry]:
+    if older := [result.name for result in results if result.signals is None]:
+        raise ValueError(f"an older version made {listing(older)}. Pass --overwrite.")
+    entries, results = {}, counted_once(results)
+    for name, person in people_of(results).items():
+        own = [r.unit.member for r in results if r.person == name and r.unit.member]
+        numbers = [
+            person.measure("snr").median()
+            if column == "snr"
+            else fmean(member.covariates[column] for member in own)
+            for column in design.covariates
+        ]
+        entries[name] = _Entry(person, numbers, fmean(m.score or 0 for m in own))
+    return entries
+
+
+def _contrast(
+    design: Design,
+    sides: Mapping[str, Mapping[str, _Entry]],
+    n_pairs: int,
     notes: list[str],
 ) -> Contrast:
     """Compare two levels, each with its people by name; pair those who have both."""
-    import pandas as pd
-
     (first, a), (second, b) = sides.items()
     if both := [name for name in a if name in b]:
         if single := [name for name in (*a, *b) if name not in both]:
             notes.append(
-                f"Left out of the pairs, as they lack a level: {listing(single)}."
+                f"Left out of the pairs, as they lack {first!r} or {second!r}: "
+                f"{listing(single)}."
             )
         a, b = ({name: side[name] for name in both} for side in (a, b))
     if min(len(a), len(b)) < 2:
         raise ValueError(
             f"{first!r} has {len(a)} and {second!r} {len(b)} people; each needs 2."
         )
-    people = list(a.values()), list(b.values())
-    own = [np.array([person.covariates for person in side]) for side in people]
-    if both:
-        # Age is the same at both levels, and SNR is not.
-        values, groups = own[1] - own[0], None
-        values = np.where(values.any(axis=0), values, own[0] - own[0].mean(axis=0))
-        given = np.zeros_like(values), values
-    else:
-        values, groups = np.vstack(own), np.repeat([0, 1], [len(a), len(b)])
-        given = own[0], own[1]
+    people = [[one.person for one in side.values()] for side in (a, b)]
+    given = [np.array([one.covariates for one in side.values()]) for side in (a, b)]
     compare = compare_networks if both else compare_groups
-    tests, edges, regions = {}, [], []
+    tests, edges, regions, count = {}, [], [], _N_DRAWS * min(n_pairs, 5)
     for key in NETWORKS:
-        graphs = [[person.graphs[key] for person in side] for side in people]
-        tests[key] = compare(
-            *graphs,
-            standardize=False,
-            correction="max",
-            covariates=given,
-            n_permutations=_N_PERMUTATIONS,
-            random_state=0,
+        test = compare(
+            *([person.graphs[key] for person in side] for side in people),
+            covariates=tuple(given),
+            n_permutations=count,
+            **_OPTIONS,
         )
-        edges.append(
-            significant_edges(
-                key, tests[key], dict(zip(("first", "second"), graphs, strict=True))
-            )
-        )
+        p = np.minimum(n_pairs * test.pvalues, 1)
+        tests[key] = replace(test, pvalues=p, significant=p <= 0.05)
+        means = [mean_of([person.mean(key) for person in side]) for side in people]
+        edges.append(compared(key, tests[key], {"first": means[0], "second": means[1]}))
     for measure in MEASURES:
-        one, other = (
-            pd.DataFrame([person.signals[measure] for person in side])
-            for side in people
-        )
-        table = other.to_numpy() - one.to_numpy() if both else np.vstack([one, other])
-        effects = Model(table, groups, values).test(
-            "max", _N_PERMUTATIONS, np.random.default_rng(0)
-        )
-        columns = {
-            "measure": measure,
-            "node": one.columns,
-            "first": one.mean(),
-            "second": other.mean(),
-        }
+        one, other = (np.array([p.measure(measure) for p in side]) for side in people)
+        if both:
+            model = Model(other - one, None, paired(*given))
+        else:
+            groups = np.repeat([0, 1], [len(a), len(b)])
+            model = Model(np.vstack([one, other]), groups, centred(np.vstack(given)))
+        found = model.test("max", count, np.random.default_rng(0))
         regions.append(
-            pd.DataFrame(
-                columns
-                | {
-                    "t": effects.t,
-                    "pvalue": effects.pvalues,
-                    "effect_size": effects.size,
-                }
+            _regions(
+                measure,
+                test.names,
+                first=mean_of(one),
+                second=mean_of(other),
+                t=found.t,
+                pvalue=np.minimum(n_pairs * found.pvalues, 1),
+                effect_size=found.size,
             )
         )
-    tables = (
-        pd.concat(parts, ignore_index=True).sort_values("pvalue", kind="stable")
-        for parts in (edges, regions)
+    levels = {"first_level": first, "second_level": second}
+    edge_rows, region_rows = (
+        by_pvalue(parts).assign(**levels) for parts in (edges, regions)
     )
     return Contrast(
-        column, (first, second), bool(both), covariates, people, tests, *tables
+        str(design.column),
+        design.covariates,
+        people,
+        tests,
+        edge_rows,
+        region_rows,
+        (first, second),
+        bool(both),
     )
+
+
+def _trend(design: Design, entries: Sequence[_Entry]) -> Contrast:
+    """Correlate with the score; the effect size is then r."""
+    if len(entries) < 4:
+        raise ValueError(f"{design.column!r} is known of {len(entries)} people, not 4.")
+    people = [one.person for one in entries]
+    scores = np.array([one.score for one in entries])
+    given = np.array([one.covariates for one in entries])
+    tests, edges, regions = {}, [], []
+    for key in NETWORKS:
+        graphs = [person.graphs[key] for person in people]
+        test = correlate_networks(
+            graphs, scores, covariates=given, n_permutations=_N_DRAWS, **_OPTIONS
+        )
+        tests[key] = GroupComparison(
+            test.names, test.slope, test.t, test.pvalues, test.significant, test.r
+        )
+        mean = mean_of([person.mean(key) for person in people])
+        edges.append(compared(key, tests[key], {"mean": mean}))
+    for measure in MEASURES:
+        values = np.array([person.measure(measure) for person in people])
+        model = Model(values, centred(scores[:, None])[:, 0], centred(given))
+        found = model.test("max", _N_DRAWS, np.random.default_rng(0))
+        figures = {"t": found.t, "pvalue": found.pvalues, "effect_size": found.r}
+        regions.append(_regions(measure, test.names, mean=mean_of(values), **figures))
+    return Contrast(
+        str(design.column),
+        design.covariates,
+        [people],
+        tests,
+        by_pvalue(edges),
+        by_pvalue(regions),
+        scores=scores,
+    )
+
+
+def _regions(measure: str, nodes: Sequence[str], **columns: Array) -> DataFrame:
+    from pandas import DataFrame
+
+    return DataFrame({"measure": measure, "node": nodes, **columns})

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from .._graphs.graph import Graph, as_graph
-from .._report.group_contents import Contrast
-from .._report.group_page import describe_contrast, draw_contrast, draw_group
-from .._report.page import Section, paragraphs, table
+from .._report.group_answer import group_answer
+from .._report.group_contents import Common, Contrast, GroupSummary, Shared
+from .._report.group_page import draw_group
+from .._report.page import Section, bullets, paragraphs, table
 from .._utils.checks import listing
-from .._utils.messages import logger
+from .._utils.messages import logger, muted
 from .._utils.spreadsheets import write_csv
 from ..analysis._folders import (
     Described,
@@ -22,133 +19,130 @@ from ..analysis._folders import (
     is_older,
     is_whole,
     older_note,
-    read_network,
     read_record,
     tag,
     writing,
 )
-from .contrast import contrast, person_of
-from .design import Design, Member
-from .means import Result, read_result, summarize_group
+from .contrast import contrasts
+from .design import Design
+from .means import by_pvalue, summarize_group
+from .results import counted_once, people_of, read_group
+from .shared import in_common
+from .units import Unit
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class Study(NamedTuple):
-    """A design, and each member by the name of its folder."""
+class _Study(NamedTuple):
+    """All that is computed of a group."""
 
-    design: Design
-    members: dict[str, Member]
+    common: Common
+    group: GroupSummary
+    contrasts: list[Contrast]
 
     @property
-    def described(self) -> str:
-        """A mark that changes with anything that the comparison rests on."""
-        design = self.design
-        return tag(
-            repr(
-                [
-                    design.column,
-                    design.levels,
-                    design.covariates,
-                    sorted(self.members.items()),
-                ]
-            )
-        )
+    def tables(self) -> dict[str, DataFrame]:
+        tables = {"findings": self.common.findings, "changed_edges": self.group.changed}
+        if isinstance(self.common.shared, Shared):
+            tables["shared_edges"] = self.common.shared.edges
+        if found := self.contrasts:
+            tables["compared_edges"] = by_pvalue([one.edges for one in found])
+            tables["compared_regions"] = by_pvalue([one.regions for one in found])
+        return tables
 
 
 def write_group(
     out: Path,
     summary: DataFrame,
+    units: Mapping[str, Unit],
+    design: Design,
     settings: Described,
     overwrite: bool,
-    study: Study | None,
-) -> tuple[Path, str]:
-    """Write the group's folder; return it, and why it has no statistics, if so."""
-    done = summary[summary.status != "failed"]
-    members = {
-        name: (read_record(out / name) or {}).get("input")
-        for name in sorted(done.recording)
+) -> tuple[Path, Record]:
+    """Write the group's folder, given each unit by its folder's name."""
+    done = summary.recording[summary.status != "failed"]
+    units = {name: units[name] for name in sorted(done)}
+    records = {name: read_record(out / name) or {} for name in units}
+    question = design.column, design.levels, design.covariates
+    record: Record = {
+        "members": {name: own.get("input") for name, own in records.items()},
+        "people": {name: unit.person for name, unit in units.items()},
+        "failed": sorted(summary[summary.status == "failed"].path),
+        "settings": settings,
+        "comparison": tag(repr([question, [u.member for u in units.values()]]))
+        if design.column
+        else "",
     }
-    failed = sorted(summary[summary.status == "failed"].path)
-    record: Record = {"members": members, "failed": failed, "settings": settings}
-    record["comparison"] = study.described if study else ""
     folder = _folder(out, record, overwrite)
     old = read_record(folder) or {}
     if old and is_older(old) and not overwrite:
         logger.info(f"{folder}: {older_note(old)}")
-        return folder, old["refusal"]
+        return folder, old
     if (
         not overwrite
         and all(old.get(key) == value for key, value in record.items())
         and is_whole(folder, old)
     ):
-        _say(old["notes"])
-        return folder, old["refusal"]
+        _say(old)
+        return folder, old
 
-    summary = summary.assign(
-        status=summary.status.where(summary.status == "failed", "done")
-    )
-    page = Section.new("mne-harmoni: group", "Group")
-    notes, refusal, group, found = [], "", None, None
-    if max(Counter(members.values()).values(), default=0) > 1:
-        notes.append(
-            "Some recordings have identical contents, and each of them counts."
-        )
-    if older := [n for n in members if is_older(read_record(out / n) or {})]:
+    notes: list[str] = []
+    if older := [name for name, own in records.items() if is_older(own)]:
         notes.append(
             f"An older version made {listing(older)}; --overwrite renews them."
         )
+    study, refusal = _study({out / name: units[name] for name in units}, design, notes)
+    record["answer"] = group_answer(study.common, study.contrasts) if study else []
+    record["refusal"], record["notes"] = refusal, list(dict.fromkeys(notes))
+    _say(record)
+    summary = summary.assign(
+        status=summary.status.where(summary.status == "failed", "done")
+    )
+    with writing(folder, study.group.means if study else {}, record) as draft:
+        for name, frame in {
+            "summary": summary,
+            **(study.tables if study else {}),
+        }.items():
+            write_csv(frame, draft / f"{name}.csv")
+        _page(record, study, summary).save(draft)
+    return folder, record
+
+
+def _study(
+    units: Mapping[Path, Unit], design: Design, notes: list[str]
+) -> tuple[_Study | None, str]:
+    """Compute as much as can be, and say why the rest cannot."""
+    study = None
     try:
-        nodes = _shared_nodes([out / name for name in members], notes)
-        results = [read_result(out / name, nodes) for name in members]
-        group = summarize_group(results)
-        found = _contrast(study, results, notes) if study else None
+        results = read_group(units, notes)
+        people = people_of(counted_once(results, notes))
+        with muted():  # a note names older results already
+            group = summarize_group([*people.values()])
+        study = _Study(in_common(results, design.levels), group, [])
+        if design.column:
+            study.contrasts.extend(contrasts(design, results, notes))
     except ValueError as error:
-        refusal = f"No group statistics: {error}"
-        page.html("Statistics", paragraphs(refusal))
-    if found:
-        draw_contrast(Section(page.report, "Comparison"), found)
+        return study, f"No {'comparison' if study else 'group statistics'}: {error}"
+    return study, ""
+
+
+def _page(record: Record, study: _Study | None, summary: DataFrame) -> Section:
+    page = Section.new("mne-harmoni: group")
+    sentences = filter(None, [*record["answer"], record["refusal"]])
+    page.html("The answer", paragraphs(*sentences))
+    if record["notes"]:
+        page.html("Warnings", bullets(record["notes"]))
+    if study:
+        draw_group(page, *study)
     shown = summary.drop(columns=["path", "asymmetry_before", "asymmetry_after"])
     page.html("Recordings", table(shown.astype({"n_nodes": float})))
-    if group:
-        draw_group(page, group, notes)
-    record["refusal"], record["notes"] = (
-        refusal,
-        [*(describe_contrast(found) if found else ()), *notes],
-    )
-    _say(record["notes"])
-    with writing(folder, group.means if group else {}, record) as draft:
-        write_csv(summary, draft / "summary.csv")
-        if group:
-            write_csv(group.changed, draft / "changed_edges.csv")
-        if found:
-            write_csv(found.edges, draft / "compared_edges.csv")
-            write_csv(found.regions, draft / "compared_regions.csv")
-        page.save(draft)
-    return folder, refusal
+    return page
 
 
-def _say(lines: list[str]) -> None:
-    if lines:
+def _say(record: Record) -> None:
+    if lines := [*record["answer"], *record["notes"]]:
         logger.info("\n    ".join(["The group:", *lines]))
-
-
-def _contrast(study: Study, results: Sequence[Result], notes: list[str]) -> Contrast:
-    design = study.design
-    own: dict[str, dict[str, list[tuple[Result, Mapping[str, float]]]]] = {
-        level: {} for level in design.levels
-    }
-    for result in results:
-        if member := study.members.get(result.name):
-            own[member.level].setdefault(member.person, []).append(
-                (result, member.covariates)
-            )
-    sides = {
-        level: {name: person_of(one, design.covariates) for name, one in people.items()}
-        for level, people in own.items()
-    }
-    return contrast(design.column, sides, design.covariates, notes)
 
 
 def _folder(out: Path, record: Record, overwrite: bool) -> Path:
@@ -168,26 +162,3 @@ def _folder(out: Path, record: Record, overwrite: bool) -> Path:
             return plain
     question = [record["members"], record["settings"], record["comparison"]]
     return out / f"group-{tag(repr(question))}"
-
-
-def _shared_nodes(folders: Sequence[Path], notes: list[str]) -> Graph:
-    """Return an empty graph with the nodes that all recordings have."""
-    if len(folders) < 2:
-        raise ValueError("they need two or more finished recordings.")
-    names = [as_graph(read_network(folder, "cross")).names for folder in folders]
-    count = Counter(name for own in names for name in own)
-    shared = [name for name in names[0] if count[name] == len(names)]
-    if len(shared) < max(2, np.median([len(own) for own in names]) / 2):
-        odd = min(
-            range(len(names)), key=lambda i: sum(count[name] for name in names[i])
-        )
-        raise ValueError(
-            f"the recordings share only {len(shared)} channels or labels by name, and "
-            f"{folders[odd].name} fits least. Run recordings of one kind together."
-        )
-    if len(shared) < len(count):
-        notes.append(
-            "Left out, as not everyone has them: "
-            f"{listing(sorted(set(count) - set(shared)))}."
-        )
-    return Graph(np.empty((0, 0)), shared, True, {"n_nodes": len(shared)})

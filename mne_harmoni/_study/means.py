@@ -1,106 +1,78 @@
-"""The recordings' saved results, their means, and what the correction changed."""
+"""The people's mean networks, and what the correction changed."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._graphs.containers import Measure, spectral_container
-from .._graphs.graph import Graph, as_graph
-from .._report.group_contents import GroupSummary
+from .._graphs.containers import mean_container
+from .._report.group_contents import GroupSummary, Person, mean_of
 from .._utils.types import Array
-from ..analysis._folders import read_network
-from ..connectivity._networks import network_set
 from ..stats import GroupComparison, compare_networks
 
 if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
     from pandas import DataFrame
 
-
-@dataclass(frozen=True)
-class Result:
-    """One recording's saved results, on the nodes that the group shares."""
-
-    name: str
-    graphs: dict[str, Graph]
-    signals: DataFrame | None
-
-
-def read_result(folder: Path, nodes: Graph) -> Result:
-    """Read a recording's networks and signals, for some nodes."""
-    from pandas import read_csv
-
-    graphs = {key: as_graph(read_network(folder, key)) for key in network_set(2, "any")}
-    signals = None
-    if (file := folder / "signals.csv").is_file():  # release 0.1 wrote none
-        signals = read_csv(file).set_axis(graphs["cross"].names).loc[nodes.names]
-    aligned = {key: graph.aligned(nodes, key) for key, graph in graphs.items()}
-    return Result(folder.name, aligned, signals)
+_CHANGED = [
+    "network",
+    "seed",
+    "target",
+    "before",
+    "after",
+    "t",
+    "pvalue",
+    "effect_size",
+]
 
 
-def summarize_group(results: Sequence[Result]) -> GroupSummary:
+def summarize_group(people: Sequence[Person]) -> GroupSummary:
     """Average the networks, and compare them before and after correction."""
     import pandas as pd
 
-    stacks = {
-        key: [result.graphs[key] for result in results] for key in results[0].graphs
+    means = {
+        key: mean_of([one.mean(key) for one in people]) for key in people[0].graphs
     }
     changed = []
-    for key in ("harmonic", "cross"):
-        sides = {"before": stacks[key], "after": stacks[f"{key}_corrected"]}
-        test = compare_networks(*sides.values(), standardize=False)
-        changed.append(significant_edges(key, test, sides))
-    sizes = [r.signals.harmonic_size for r in results if r.signals is not None]
+    for key in ("harmonic", "cross") if len(people) > 1 else ():
+        keys = {"before": key, "after": f"{key}_corrected"}
+        sides = ([one.graphs[k] for one in people] for k in keys.values())
+        test = compare_networks(*sides, standardize=False)
+        changed.append(compared(key, test, {n: means[k] for n, k in keys.items()}))
+    sizes = [one.signals.harmonic_size for one in people if one.signals is not None]
     return GroupSummary(
-        len(results),
-        {key: _container(graphs) for key, graphs in stacks.items()},
-        pd.concat(changed).sort_values("pvalue", kind="stable"),
-        pd.DataFrame(sizes) if len(sizes) == len(results) else None,
+        {
+            key: mean_container(mean, [g for one in people for g in one.graphs[key]])
+            for key, mean in means.items()
+        },
+        by_pvalue(changed) if changed else pd.DataFrame(columns=_CHANGED),
+        pd.DataFrame(sizes) if len(sizes) == len(people) else None,
     )
 
 
-def mean_values(graphs: Sequence[Graph]) -> Array:
-    """Return each edge's mean over the networks that have it."""
-    return np.ma.masked_invalid([g.values for g in graphs]).mean(axis=0).filled(np.nan)
+def by_pvalue(tables: Sequence[DataFrame]) -> DataFrame:
+    """Join tables, with the smallest p-values and then the largest t first."""
+    from pandas import concat
+
+    table = concat(tables, ignore_index=True)
+    return table.iloc[np.lexsort((-table.t.abs(), table.pvalue))]
 
 
-def significant_edges(
-    key: str, test: GroupComparison, sides: Mapping[str, Sequence[Graph]]
+def compared(key: str, test: GroupComparison, means: Mapping[str, Array]) -> DataFrame:
+    """Return a row for each edge that differs, with its mean on each side."""
+    assert test.effect_size is not None
+    figures = {"t": test.t, "pvalue": test.pvalues, "effect_size": test.effect_size}
+    return edge_table(key, test.names, test.significant, {**means, **figures})
+
+
+def edge_table(
+    key: str, names: Sequence[str], chosen: Array, columns: Mapping[str, Array]
 ) -> DataFrame:
-    """Return a row for each significant edge, with its mean on each side."""
+    """Return a row for each chosen edge of a network, with some matrices' values."""
     from pandas import DataFrame
 
-    at = np.nonzero(test.significant if "cross" in key else np.triu(test.significant))
-    seeds, targets = (np.array(test.names, object)[ends] for ends in at)
-    assert test.effect_size is not None
-    return DataFrame(
-        {
-            "network": key,
-            "seed": seeds,
-            "target": targets,
-            **{name: mean_values(graphs)[at] for name, graphs in sides.items()},
-            "t": test.t[at],
-            "pvalue": test.pvalues[at],
-            "effect_size": test.effect_size[at],
-        }
-    )
-
-
-def _container(graphs: Sequence[Graph]) -> SpectralConnectivity:
-    attrs = graphs[0].attrs
-    fundamental, limits = (
-        np.mean([graph.attrs[key] for graph in graphs], axis=0).tolist()
-        for key in ("fundamental", "bands")
-    )
-    m, n = map(int, attrs["ratio"])
-    bands = {1: tuple(fundamental), m: tuple(limits[:2]), n: tuple(limits[2:])}
-    measure = Measure((m, n), attrs["method"], attrs["correction"])
-    values = mean_values(graphs).ravel()
-    return spectral_container(
-        values, graphs[0].names, measure, bands, n_recordings=len(graphs)
-    )
+    at = np.nonzero(chosen if "cross" in key else np.triu(chosen))
+    seeds, targets = (np.array(names, object)[ends] for ends in at)
+    values = {name: matrix[at] for name, matrix in columns.items()}
+    return DataFrame({"network": key, "seed": seeds, "target": targets, **values})

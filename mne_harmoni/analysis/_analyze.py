@@ -11,7 +11,7 @@ from .._recording.views import holding, mixed
 from .._report.answer import answer
 from .._report.contents import Account, Summary
 from .._report.exhibits import all_rhythms, describe_model, summarize, with_waveforms
-from .._utils.messages import Verbose, logged, noting, quietly
+from .._utils.messages import Verbose, logged, muted, noting, quietly
 from .._utils.threads import one_thread
 from .._utils.types import Band, LabelSpec, Sensors
 from ..bands._choice import Fundamental, harmonic_bands
@@ -137,11 +137,7 @@ def analyze(
     ).checked()
     head, account = Head(inverse, labels, forward).checked(options), Account()
     with noting(account.warnings), quietly(), one_thread():
-        runs = choose_channels(as_runs(inst), options, head, account.notes)
-        account.left_out = screen_runs(
-            runs, options, inverse is not None, account.notes
-        )
-        route = take_route(runs, options, head, account)
+        route = _prepared(inst, options, head, account)
         summary = _summary(route, options, condition, account)
     account.warnings = list(dict.fromkeys(account.warnings))
     try:
@@ -150,6 +146,24 @@ def analyze(
         sentences = [f"The results could not be put into words: {error!r}"]
     record = record_of(options, head, sentences)
     return HarmonicAnalysis(Results(summary, account, record))
+
+
+def band_of(inst: Iterable[Sensors], options: Options) -> Band:
+    """Return the band that ``analyze`` would take for some runs, silently."""
+    with muted(), quietly(), one_thread():
+        route = _prepared(inst, options, Head(None, None, None), Account())
+        whole = Recording.open(route.runs, route.channels, load=True)
+        return _fundamental(whole, route, options)[0]
+
+
+def _prepared(
+    inst: Sensors | Iterable[Sensors], options: Options, head: Head, account: Account
+) -> Route:
+    runs = choose_channels(as_runs(inst), options, head, account.notes)
+    account.left_out = screen_runs(
+        runs, options, head.inverse is not None, account.notes
+    )
+    return take_route(runs, options, head, account)
 
 
 def _summary(

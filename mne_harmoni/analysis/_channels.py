@@ -11,6 +11,7 @@ import numpy as np
 from .. import datasets
 from .._inverse.operators import check_channels, operator_channels
 from .._recording.objects import as_items, kind_of, pick_names, sfreq_of
+from .._signal.phase import unit
 from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import Array, Sensors
@@ -25,6 +26,7 @@ _KINDS = {
     "other": ("misc",),
 }
 _ENOUGH_EEG = 16  # channels, with which EEG is taken before other kinds
+_SAME = 0.7  # the mean cosine between two runs' phases; chance gives 0
 
 
 def as_runs(inst: Sensors | Iterable[Sensors]) -> list[Sensors]:
@@ -40,22 +42,34 @@ def as_runs(inst: Sensors | Iterable[Sensors]) -> list[Sensors]:
             f"The runs are sampled at {listing(f'{rate:g}' for rate in rates)} Hz. "
             "Resample them to one rate."
         )
-    samples = [_middle(run) for run in runs] if len(runs) > 1 else []
-    for (i, one), (j, other) in combinations(enumerate(samples), 2):
-        if np.array_equal(one, other) and np.ptp(one, axis=-1).any():
+    phases = [_phases(run) for run in runs] if len(runs) > 1 else []
+    for (i, one), (j, other) in combinations(enumerate(phases), 2):
+        both = [(one[name], other[name]) for name in one if name in other]
+        agreement = [np.mean(a * b.conj()).real for a, b in both if a.shape == b.shape]
+        if agreement and np.median(agreement) > _SAME:
             raise ValueError(
-                f"Items {i} and {j} of inst hold the same data, which would make "
-                "chance look like coupling. Give each run once."
+                f"Items {i} and {j} of inst hold the same data, or two stages of them, "
+                "which would make chance look like coupling. Give each run once."
             )
     return runs
 
 
-def _middle(run: Sensors) -> Array:
+def _phases(run: Sensors) -> dict[str, Array]:
+    """Return the phases at 3-30 Hz of a run's middle, which cleaning mostly keeps."""
     if kind_of(run) == "epochs":
-        return run.get_data(item=[len(run) // 2], verbose=False)
-    return run.get_data(
-        start=run.n_times // 2, stop=run.n_times // 2 + 256, verbose=False
-    )
+        items = np.arange(len(run))[len(run) // 2 :][:8]
+        data = run.get_data(item=items, verbose=False).swapaxes(0, 1)
+    else:
+        start, length = run.n_times // 2, round(8 * sfreq_of(run))
+        data = run.get_data(start=start, stop=start + length, verbose=False)[:, None]
+    data = np.nan_to_num(data, posinf=0, neginf=0)
+    freqs = np.fft.rfftfreq(data.shape[-1], 1 / sfreq_of(run))
+    taper, inside = np.hanning(data.shape[-1]), (freqs >= 3) & (freqs <= 30)
+    return {
+        name: unit(np.fft.rfft(rows * taper)[:, inside])
+        for name, rows in zip(run.ch_names, data, strict=True)
+        if np.ptp(rows, axis=-1).any() and inside.any()
+    }
 
 
 def choose_channels(

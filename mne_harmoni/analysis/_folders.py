@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 RECORD = "result.json"
 #: Raise this when the same command gives other numbers than the last release.
-ANALYSIS_VERSION = 4
+ANALYSIS_VERSION = 5
 
 
 class FileMark(TypedDict):
@@ -64,10 +64,15 @@ class Record(TypedDict, total=False):
     # Of a recording:
     source: str
     input: str
-    notes: list[str]
+    #: The files from which a person's band was chosen, and a hash of them.
+    band_from: list[str]
+    band_input: str
     warnings: list[str]
+    # Of both:
+    notes: list[str]
     answer: list[str]
     # Of a group:
+    people: dict[str, str | None]
     members: dict[str, str | None]
     failed: list[str]
     refusal: str

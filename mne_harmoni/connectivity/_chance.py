@@ -46,6 +46,7 @@ class Stretches:
     _parts: list[Block] = field(default_factory=list)
     _places: list[Array] = field(default_factory=list)
     _done: float = 0.0
+    _count: int = 0
 
     @classmethod
     def of(cls, recording: Recording, bank: FilterBank) -> "Stretches | None":
@@ -72,8 +73,8 @@ class Stretches:
         self._done += block.weights.sum()
         last = self._starts[np.searchsorted(self._starts, places, "right") - 1]
         wanted = (places < last + self.length) & (block.weights > 0)
-        if self.every > 1:
-            wanted &= np.arange(len(places)) % self.every == 0
+        counts = self._count + np.cumsum(block.weights > 0)
+        self._count, wanted = int(counts[-1]), wanted & (counts % self.every == 0)
         at = np.flatnonzero(wanted)
         signals, sources = (
             {k: signal.take(block.core.start + at, 1) for k, signal in some.items()}

@@ -69,7 +69,8 @@ def _in_the_brain(table: DataFrame) -> DataFrame:
     return table[table.kind != "heart"] if "kind" in table else table
 
 
-def _ends(table: DataFrame, forward: Forward) -> tuple[Array, Array]:
+def ends_in_mri(table: DataFrame, forward: Forward) -> tuple[Array, Array]:
+    """Return the places of a table's sources and of their partners, in millimetres."""
     sources, partners = (
         _in_mri(table[[prefix + axis for axis in "xyz"]], forward)
         for prefix in ("", "partner_")
@@ -105,7 +106,10 @@ def plot_findings(
         The figure.
     """
     table = _in_the_brain(table)
-    (sources, partners), coupled = _ends(table, forward), table.coupled.to_numpy(bool)
+    (sources, partners), coupled = (
+        ends_in_mri(table, forward),
+        table.coupled.to_numpy(bool),
+    )
     figure, flat = canvas(axes, (10, 4), (1, 3))
     radii = (
         1000 * table[["uncertainty", "partner_uncertainty"]].to_numpy(float)[coupled]
@@ -136,6 +140,22 @@ def plot_findings(
             frameon=False,
         )
     return finish(figure, show)
+
+
+def draw_places(sources: Array, partners: Array) -> Figure:
+    """Draw many people's sources, and a line to each partner that is not NaN."""
+    figure, flat = canvas(None, (10, 4), (1, 3))
+    coupled = np.isfinite(partners).all(axis=1)
+    for ax, (view, plane) in zip(flat, VIEWS.items(), strict=True):
+        draw_outline(ax, view)
+        ax.scatter(*sources[:, plane].T, 30, _SOURCE, alpha=0.45, lw=0, zorder=4)
+        lines = np.stack([sources, partners], axis=1)[coupled][..., plane]
+        ax.add_collection(LineCollection(list(lines), colors=_PARTNER, alpha=0.6))
+        ax.scatter(*partners[coupled][:, plane].T, 25, _PARTNER, marker="s", zorder=5)
+    handles = _handles("rhythm", bool(coupled.any()))
+    handles[-1].set_label("its partner" if coupled.any() else handles[-1].get_label())
+    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
+    return figure
 
 
 def _handles(rhythm: str, partner: bool) -> list[Line2D]:
@@ -258,7 +278,7 @@ def draw_story(
         ax.set_title(f"{title}\n{len(ends):,} significant edges", fontsize=11)
     table = _in_the_brain(table)
     (sources, partners), coupled = (
-        _ends(table, sim.forward),
+        ends_in_mri(table, sim.forward),
         table.coupled.to_numpy(bool),
     )
     truth = _in_mri(sim.positions, sim.forward)

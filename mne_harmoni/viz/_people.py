@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def draw_people(
-    panels: Mapping[str, tuple[Array, Array]], levels: Sequence[str], paired: bool
+    panels: Mapping[str, Sequence[Array]], levels: Sequence[str], paired: bool
 ) -> Figure:
     """Draw two levels side by side in each panel, with their means."""
     figure, axes = canvas(None, (2.7 * len(panels) + 0.4, 3.4), (1, len(panels)))
@@ -37,6 +37,44 @@ def draw_people(
         ax.set_xlim(-0.5, 1.5)
         ax.set_title(title, **literal(9))
         ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def draw_trends(
+    panels: Mapping[str, Sequence[Array]], scores: Array, label: str
+) -> Figure:
+    """Draw each panel's values against the scores, with a fitted line."""
+    figure, axes = canvas(None, (3 * len(panels) + 0.4, 3.4), (1, len(panels)))
+    for ax, (title, (values,)) in zip(axes, panels.items(), strict=True):
+        ax.scatter(scores, values, 16, COLORS[1])
+        known, ends = np.isfinite(values), np.array([scores.min(), scores.max()])
+        if len(set(scores[known])) > 1:
+            line = np.polynomial.Polynomial.fit(scores[known], values[known], 1)
+            ax.plot(ends, line(ends), "k", linewidth=1)
+        ax.set_xlabel(short(label), **literal(9))
+        ax.set_title(title, **literal(9))
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def draw_counts(findings: DataFrame, most: int = 30) -> Figure:
+    """Draw in how many people each channel has a source, and a partner."""
+    ends = {
+        "source": findings.groupby("channel"),
+        "partner": findings[findings.kind == "partner"].groupby("partner_channel"),
+    }
+    counts = {name: groups.person.nunique() for name, groups in ends.items()}
+    names = counts["source"].add(counts["partner"], fill_value=0).nlargest(most).index
+    figure, (ax,) = canvas(None, (max(4, 1.5 + 0.3 * len(names)), 3))
+    for k, (name, own) in enumerate(counts.items()):
+        if len(own):
+            x, heights = np.arange(len(names)) + 0.4 * k, own.reindex(names).fillna(0)
+            ax.bar(x - 0.2, heights, 0.4, color=COLORS[k + 1], label=name)
+    ax.set_xticks(range(len(names)), map(short, names), rotation=90, **literal())
+    ax.set_ylabel("People")
+    ax.locator_params(axis="y", integer=True)
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.spines[["top", "right"]].set_visible(False)
     return figure
 
 
@@ -60,7 +98,7 @@ def draw_regions(table: DataFrame, label: str, most: int = 20) -> Figure:
     return figure
 
 
-def draw_effects(tests: Mapping[str, GroupComparison]) -> Figure:
+def draw_effects(tests: Mapping[str, GroupComparison], label: str) -> Figure:
     """Draw each edge's effect size, with a dot where it is significant."""
     figure, axes = canvas(None, (4.4 * len(tests) + 0.8, 4.2), (1, len(tests)))
     sizes = [np.asarray(test.effect_size, float) for test in tests.values()]
@@ -79,5 +117,5 @@ def draw_effects(tests: Mapping[str, GroupComparison]) -> Figure:
         ax.set_xticks(ticks, names, rotation=90, **literal(7))
         ax.set_yticks(ticks, names, **literal(7))
         ax.set_title(title, fontsize=10)
-    figure.colorbar(image, ax=axes, label="Cohen's d", shrink=0.7)
+    figure.colorbar(image, ax=axes, label=label, shrink=0.7)
     return figure

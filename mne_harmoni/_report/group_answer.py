@@ -1,0 +1,188 @@
+"""What a cohort shows, in a few plain sentences."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._utils.types import Array
+from ..viz._style import short
+from .answer import chance, count, share
+from .group_contents import MEASURES, NETWORKS, Common, Contrast, Shared
+
+_LEVEL = 0.05  # of one recording's search for partners
+_THE_NETWORKS = {key: f"The {title.lower()}" for key, title in NETWORKS.items()}
+
+
+def group_answer(common: Common, contrasts: Sequence[Contrast]) -> list[str]:
+    """Return the sentences with which the group's report opens."""
+    return [
+        _who(common),
+        *_sources(common),
+        *_explained(common),
+        *_remaining(common),
+        *(_at_level(level, one, common) for level, one in common.by_level.items()),
+        *(line for found in contrasts for line in describe_contrast(found)),
+        *_cautions(contrasts),
+    ]
+
+
+def _people(n: int) -> str:
+    return "1 person" if n == 1 else f"{n:,} people"
+
+
+def _who(common: Common) -> str:
+    text = (
+        f"The group has {count(common.n_recordings, 'recording')} of "
+        f"{_people(common.n_people)}, and each person counts once."
+    )
+    if n := common.n_unknown:
+        which = "Who the people are is not known, so each file"
+        if n < common.n_people:
+            which = f"Whose {n} of the files are is not known, so each of those"
+        text += f" {which} was taken for one person. BIDS names or a design table say."
+    return text
+
+
+def _sources(common: Common) -> Iterator[str]:
+    if not (n := common.n_fitted):
+        return
+    table, whole = common.findings, _people(n)
+    if n < common.n_people:
+        whole = f"the {whole} whose sources could be separated"
+    own = table[table.kind.isin(["harmonic", "displaced"])]
+    if own.empty:
+        yield f"A source of harmonics was found in none of {whole}."
+        return
+    text = f"Sources of harmonics were found in {own.person.nunique()} of {whole}"
+    most = own.groupby("recording").size().max()
+    text += f", up to {most} in a recording." if most > 1 else "."
+    column, word = ("label", "in") if "label" in own else ("channel", "near")
+    places = own.groupby(column).person.nunique()
+    if len(places) and places.max() > 1:
+        names = [short(name) for name in places.index[places == places.max()]]
+        if len(names) <= 3:
+            each = " each" * (len(names) > 1)
+            text += (
+                f" They lie most often {word} {', '.join(names)} "
+                f"({_people(places.max())}{each})."
+            )
+    yield text
+
+
+def _explained(common: Common) -> Iterator[str]:
+    cause = "harmonics explain"
+    if common.correction != "spatial":
+        cause = "correcting each signal on its own removes"
+    elif (common.findings.kind == "heart").any():
+        cause = "harmonics and the heartbeat explain"
+    if n := common.n_apparent:
+        yield (
+            f"Uncorrected, {count(n, 'pair')} of signals seem{'s' * (n == 1)} coupled "
+            f"in single recordings, and {cause} {share(common.n_gone, n)} of that."
+        )
+    if isinstance(shared := common.shared, Shared) and (n := shared.n_apparent):
+        yield (
+            f"Uncorrected, the people seem to share {count(n, 'coupled pair')}, and "
+            f"{cause} {share(shared.n_gone, n)} of that."
+        )
+
+
+def _bound(shared: Shared) -> str:
+    return f"{np.ceil(100 * np.nanmax(shared.test.upper_bound)) / 100:.2f}"
+
+
+def _strongest(shared: Shared) -> str:
+    best = shared.edges.iloc[0]
+    return (
+        f"most surely the rhythm at {short(best.seed)} with faster activity at "
+        f"{short(best.target)} (coherence {best['size']:.2f}, {chance(best.pvalue)})"
+    )
+
+
+def _remaining(common: Common) -> Iterator[str]:
+    if isinstance(shared := common.shared, str):
+        yield f"Shared coupling was not tested, because {shared}."
+    elif (n := len(shared.edges)) and common.correction != "spatial":
+        yield (
+            f"Undecided: the people share {count(n, 'pair')} of signals after the "
+            f"{common.correction!r} correction, {_strongest(shared)}. That correction "
+            "leaves the harmonics of mixed sources in; use --correction spatial."
+        )
+    elif n:
+        yield (
+            f"The people share a coupling that no harmonic explains, in "
+            f"{count(n, 'pair')} of signals, {_strongest(shared)}."
+            + " One coupling leaks into many pairs, so do not count those."
+            * (n > 1)
+        )
+    else:
+        text = "No coupling is shared beyond harmonics."
+        if not shared.is_testable:
+            text = f"{shared.n_people} people are too few to find shared coupling."
+        if n := shared.n_faint:
+            text += (
+                f" {count(n, 'pair')} of signals exceed{'s' * (n == 1)} chance, but no "
+                "more than the correction's own remnants can."
+            )
+        yield (
+            f"{text} With 95% confidence, the coupling between any two places is under "
+            f"{_bound(shared)} (coherence, as a root mean square over people). That "
+            "does not cover coupling within one place, or between places whose rhythms "
+            "are coherent."
+        )
+    partners = common.findings[common.findings.kind == "partner"]
+    if n := partners.person.nunique():
+        yield (
+            f"In {n} of {_people(common.n_fitted)}, a source has a partner of its own; "
+            f"see findings.csv. Chance alone can give one in up to {_LEVEL:.0%} of "
+            "recordings."
+        )
+
+
+def _at_level(level: str, shared: Shared | str, common: Common) -> str:
+    if isinstance(shared, str):
+        return f"{level}: not tested on its own."
+    text = f"{level}, on its own ({_people(shared.n_people)}): "
+    if n := len(shared.edges):
+        doubt = ", which may be harmonics" * (common.correction != "spatial")
+        return f"{text}{count(n, 'shared pair')}{doubt}, {_strongest(shared)}."
+    found = "no shared coupling" if shared.is_testable else "too few to test"
+    return f"{text}{found}, with a bound of {_bound(shared)}."
+
+
+def describe_contrast(found: Contrast) -> list[str]:
+    """Say what was tested, and what was found."""
+    sizes, verb = [len(side) for side in found.people], "differs"
+    if found.levels:
+        who = f"{sizes[1]} and {sizes[0]} people"
+        who = f"{sizes[0]} people, paired" if found.paired else who
+        what = f"{found.levels[1]} against {found.levels[0]}, in {who}"
+    else:
+        what, verb = f"a score, in {sizes[0]} people", "goes with it"
+    beside = f", allowing for {', '.join(found.covariates)}" if found.covariates else ""
+    regions = found.regions[found.regions.pvalue <= 0.05]
+    results = [
+        f"{title} {verb} in {count(len(t), noun)} ({_way(t.to_numpy(), found)})."
+        for table, column, titles, noun in (
+            (regions, "measure", MEASURES, "region"),
+            (found.edges, "network", _THE_NETWORKS, "edge"),
+        )
+        for key, title in titles.items()
+        if len(t := table.t[table[column] == key])
+    ]
+    nothing = f"Nothing {verb} beyond chance, which is no proof that nothing does."
+    return [" ".join([f"{found.column}: {what}{beside}.", *(results or [nothing])])]
+
+
+def _way(t: Array, found: Contrast) -> str:
+    up, down = ("higher", "lower") if found.levels else ("rising", "falling")
+    if (t > 0).all() or (t < 0).all():
+        return up if t[0] > 0 else down
+    return f"{np.sum(t > 0)} {up}, {np.sum(t < 0)} {down}"
+
+
+def _cautions(contrasts: Sequence[Contrast]) -> Iterator[str]:
+    if len(contrasts) > 1:
+        yield f"The p-values allow for there being {len(contrasts)} comparisons."
+    if any(len(one.edges) and "snr" not in one.covariates for one in contrasts):
+        yield "A change of SNR alone can move a corrected edge; try --covariates snr."

@@ -1,0 +1,107 @@
+"""What the people have in common: their sources, and the coupling that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._report.group_contents import Common, Person, Shared
+from .._utils.messages import muted
+from ..stats import group_significance
+from .means import by_pvalue, edge_table
+from .results import Result, counted_once, people_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_N_FLIPS = 2000
+
+
+def in_common(results: Sequence[Result], levels: Sequence[str]) -> Common:
+    """Gather the findings, and test the networks of everyone and of each level."""
+    counted = counted_once(results)
+    people = people_of(counted)
+    sides = {
+        level: people_of(counted_once([r for r in results if r.unit.level == level]))
+        for level in levels
+    }
+    places = [r.places for r in counted if r.places is not None]
+    fitted = [result for result in counted if result.findings is not None]
+    apparent = gone = 0
+    for result in counted:
+        before, after = result.graphs["cross"], result.graphs["cross_corrected"]
+        if after.threshold is not None:
+            seeming = after.mask & (before.strength > after.threshold)
+            np.fill_diagonal(seeming, False)
+            apparent += int(seeming.sum())
+            gone += int(np.sum(seeming & ~after.shown))
+    return Common(
+        n_recordings=len(counted),
+        n_people=len(people),
+        n_unknown=len({r.person for r in counted if r.unit.person is None}),
+        n_fitted=len({result.person for result in fitted}),
+        correction=counted[0].graphs["cross_corrected"].attrs["correction"],
+        findings=findings_of(counted),
+        places=np.hstack(places) if places and len(places) == len(fitted) else None,
+        labels=counted[0].labels,
+        n_apparent=apparent,
+        n_gone=gone,
+        shared=_shared([*people.values()], 0.05),
+        by_level={
+            level: _shared([*own.values()], 0.05 / len(levels))
+            for level, own in sides.items()
+        },
+    )
+
+
+def findings_of(results: Sequence[Result]) -> DataFrame:
+    """Return every recording's findings in one table."""
+    import pandas as pd
+
+    front = ["recording", "person", "level"]
+    tables = [
+        r.findings.assign(recording=r.name, person=r.person, level=r.unit.level or "")
+        for r in results
+        if r.findings is not None
+    ]
+    rows = [row for table in tables for row in table.to_dict("records")]
+    columns = dict.fromkeys([*front, *(name for t in tables for name in t), "kind"])
+    return pd.DataFrame(rows, columns=list(columns))
+
+
+def _shared(people: Sequence[Person], alpha: float) -> Shared | str:
+    """Return the tests of the cross networks, or why there are none."""
+    before, after = (
+        [p.graphs[k] for p in people] for k in ("cross", "cross_corrected")
+    )
+    if len(people) < 2:
+        return "that takes several people"
+    if any(graph.chance is None for own in after for graph in own):
+        return (
+            "some networks carry no level of chance: they are of a few seconds, or of "
+            "an older version, which --overwrite renews"
+        )
+    with muted():  # the answer says when people are too few
+        run = partial(group_significance, alpha=alpha, n_permutations=_N_FLIPS)
+        plain, test, loose = run(before), run(after), run(after, remnant=0)
+    columns = {
+        "size": np.abs(test.con.get_data("dense")[..., 0]),
+        "t": test.t,
+        "pvalue": test.pvalues,
+        "upper_bound": test.upper_bound,
+    }
+    apparent = plain.significant & np.isfinite(test.pvalues)
+    return Shared(
+        test,
+        by_pvalue(
+            [edge_table("cross_corrected", test.names, test.significant, columns)]
+        ),
+        n_people=len(people),
+        is_testable=0.5 ** len(people) <= alpha,
+        n_apparent=int(apparent.sum()),
+        n_gone=int(np.sum(apparent & ~test.significant)),
+        n_faint=int(np.sum(loose.significant & ~test.significant)),
+    )
