@@ -17,6 +17,7 @@ SECTIONS = [
     "real",
     "baselines",
     "calibration",
+    "studies",
     "rhythms",
     "correction",
     "limits",

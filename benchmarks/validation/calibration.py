@@ -1,4 +1,4 @@
-"""Every test against every null, and its power for one planted effect."""
+"""Every test of one recording against every null, and its power."""
 
 from functools import cache, partial
 from pathlib import Path
@@ -14,10 +14,9 @@ from ..common import ALPHA, analytic
 from .common import as_raw, eeg, table
 from .heads import over
 
-SFREQ, N_RUNS, N_PEOPLE = 100.0, 200, 16
+SFREQ, N_RUNS = 100.0, 400
 TIMES = np.arange(6000) / SFREQ
 NULLS = ["noise", "shared amplitude", "evoked", "overlapping", "real"]
-SMALL = {"f1": (8, 12), "f2": (8, 22), "step": 1.0}
 
 
 @cache
@@ -85,81 +84,15 @@ def _single(seed: int, kind: str, data: Path) -> dict:
     }
 
 
-def _person(seed: int, kind: str, data: Path) -> dict:
-    inst, band = recording(seed, "real" if kind == "unequal" else kind, data), ALPHA
-    if kind == "unequal":
-        inst, band = inst.crop(0, 20), (8.5, 11.5)
-    networks = mh.harmonic_networks(inst, band)
-    shaped = recording(seed, "harmonic", data) if kind == "planted" else inst
-    z = mh.comodulogram(shaped, **SMALL, n_surrogates=20, picks="a", random_state=seed)
-    own = networks
-    if kind == "planted":
-        own = mh.harmonic_networks(recording(seed, "planted harmonic", data), band)
-    return {
-        "after": networks["cross_corrected"],
-        "plain": own["cross"],
-        "fixed": own["cross_corrected"],
-        "z": z,
-    }
-
-
-def _group(seed: int, first: Any, second: Any) -> dict:
-    """Draw people; the same twelve real ones stand behind every twelfth recording."""
-    rng = np.random.default_rng(seed)
-    drawn = rng.choice(len(first) // 2, 2 * N_PEOPLE, replace=False)
-    people, others = np.split(drawn // 12 * 24 + drawn % 12, 2)
-    a, again, b = (
-        pool.iloc[rows]
-        for pool, rows in (
-            (first, people),
-            (second, people + 12),
-            (second, others),
-        )
-    )
-    options = {"n_permutations": 99, "random_state": seed}
-    row = {}
-    for name in ("bonferroni", "max", "nbs"):
-        paired = mh.stats.compare_networks(
-            [*a.after], [*again.after], correction=name, **options
-        )
-        row[f"conditions, {name}"] = paired.significant.any()
-    for name in ("bonferroni", "max", "nbs"):
-        groups = mh.stats.compare_groups(
-            [*a.after], [*b.after], correction=name, **options
-        )
-        row[f"groups, {name}"] = groups.significant.any()
-    for title, standardize in (("z-scores", True), ("values", False)):
-        test = mh.stats.compare_networks(
-            [*b.plain], [*b.fixed], standardize=standardize
-        )
-        row[f"before against after, {title}"] = test.significant.any()
-    clusters = mh.stats.comodulogram_clusters(
-        [*b.z], n_permutations=100, random_state=seed
-    )
-    return row | {"comodulogram clusters": (clusters.pvalue <= 0.05).any().item()}
-
-
-def _groups(first_seed: int, first: Any, second: Any) -> dict:
-    return {"rows": [_group(s, first, second) for s in range(first_seed, N_RUNS, 2)]}
-
-
 def measure(data: Path) -> None:
-    """Write the table."""
+    """Write the table, with the tests of people under those of one recording."""
     import pandas as pd
 
-    kinds, rates = [*NULLS, "unequal", "planted"], {}
-    pools = {kind: over(_person, range(408), kind=kind, data=data) for kind in kinds}
-    for kind in kinds:
-        first = pools[{"unequal": "real", "planted": "noise"}.get(kind, kind)]
-        runs = over(_groups, range(2), first=first, second=pools[kind]).rows.sum()
-        parts = [pd.DataFrame(runs).mean()]
-        if kind != "unequal":
-            parts.insert(0, over(_single, range(N_RUNS), kind=kind, data=data).mean())
-        rates[kind] = pd.concat(parts)
-        print(rates[kind].round(3).to_dict(), flush=True)
-    frame = pd.DataFrame(rates).reindex(rates["noise"].index)
-    table(
-        "calibration",
-        ["", *kinds[:-1], "power"],
-        frame.reset_index().to_numpy().tolist(),
-    )
+    from .people import rates
+
+    kinds = [*NULLS, "planted"]
+    single = {k: over(_single, range(N_RUNS), kind=k, data=data).mean() for k in kinds}
+    people = rates(data)
+    frame = pd.concat([pd.DataFrame(single), people])[people.columns]
+    header = ["", *frame.rename(columns={"planted": "power"})]
+    table("calibration", header, frame.reset_index().to_numpy().tolist())

@@ -99,14 +99,26 @@ def _strongest(shared: Shared) -> str:
     )
 
 
+def _doubt(common: Common) -> str:
+    """Say why shared edges need not be a coupling, if there is a reason."""
+    if common.correction != "spatial":
+        return (
+            f"The {common.correction!r} correction leaves the harmonics of mixed "
+            "sources in; use --correction spatial."
+        )
+    return common.evoked * (
+        "The epochs have an evoked response, which couples whatever it reaches; "
+        "subtract it first."
+    )
+
+
 def _remaining(common: Common) -> Iterator[str]:
     if isinstance(shared := common.shared, str):
         yield f"Shared coupling was not tested, because {shared}."
-    elif (n := len(shared.edges)) and common.correction != "spatial":
+    elif (n := len(shared.edges)) and (doubt := _doubt(common)):
         yield (
-            f"Undecided: the people share {count(n, 'pair')} of signals after the "
-            f"{common.correction!r} correction, {_strongest(shared)}. That correction "
-            "leaves the harmonics of mixed sources in; use --correction spatial."
+            f"Undecided: the people share {count(n, 'pair')} of signals, "
+            f"{_strongest(shared)}. {doubt}"
         )
     elif n:
         yield (
@@ -144,7 +156,7 @@ def _at_level(level: str, shared: Shared | str, common: Common) -> str:
         return f"{level}: not tested on its own."
     text = f"{level}, on its own ({_people(shared.n_people)}): "
     if n := len(shared.edges):
-        doubt = ", which may be harmonics" * (common.correction != "spatial")
+        doubt = ", which may be no coupling" * bool(_doubt(common))
         return f"{text}{count(n, 'shared pair')}{doubt}, {_strongest(shared)}."
     found = "no shared coupling" if shared.is_testable else "too few to test"
     return f"{text}{found}, with a bound of {_bound(shared)}."

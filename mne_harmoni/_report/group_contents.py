@@ -96,6 +96,8 @@ class Common:
     n_unknown: int
     n_fitted: int
     correction: str
+    #: Whether any recording has an evoked response.
+    evoked: bool
     findings: DataFrame
     #: In millimetres of the MRI: (source or partner, row of the findings, axis).
     places: Array | None

@@ -45,8 +45,10 @@ def _draw_sources(page: Section, common: Common, group: GroupSummary) -> None:
         page.figure(
             "Where sources and partners lie",
             partial(draw_places, *common.places[:, brain]),
-            "Every source of every recording; see findings.csv. Each head's MRI "
-            "coordinates are taken as MNI, which is rough but for the template.",
+            "Every source of every recording; see findings.csv. Half of the places are "
+            f"known to within {1000 * common.findings.uncertainty[brain].median():.0f} "
+            "mm. Each head's MRI coordinates are taken as MNI, which is rough but for "
+            "the template.",
         )
     elif brain.any():
         page.figure(

@@ -44,6 +44,7 @@ def in_common(results: Sequence[Result], levels: Sequence[str]) -> Common:
         n_unknown=len({r.person for r in counted if r.unit.person is None}),
         n_fitted=len({result.person for result in fitted}),
         correction=counted[0].graphs["cross_corrected"].attrs["correction"],
+        evoked=any("evoked" in result.graphs["cross"].attrs for result in counted),
         findings=findings_of(counted),
         places=np.hstack(places) if places and len(places) == len(fitted) else None,
         labels=counted[0].labels,

@@ -128,6 +128,8 @@ class Measurement:
             attrs = kept.chance(network, pairs, sums.coef) if kept else {}
             if network.corrected_bands:
                 attrs["uncorrected"] = np.abs(values[network.plain]).tolist()
+            if self.recording.evoked:
+                attrs["evoked"] = 1
             results.append((values[network], attrs))
         return results
 

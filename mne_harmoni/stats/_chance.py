@@ -12,8 +12,9 @@ from .._utils.types import Array
 # Measured on pink noise: warping by k widens a band as this power of k, and the PLV
 # has this share of the coherence's variance.
 _WIDENING, _PLV = 0.65, 0.77
-#: What evening out chance adds to an edge is known only this well.
-UNCERTAIN = 0.25
+#: What evening out chance adds to an edge is known only this well: from measured
+#: levels, and from durations and bands alone.
+UNCERTAIN, ROUGH = 0.1, 0.25
 #: The share of the power that it takes from an edge which a correction may leave.
 #: Chosen on simulated cohorts with one minute each, wide patches and sheets of sources.
 REMNANT = 0.25

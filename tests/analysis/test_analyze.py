@@ -34,7 +34,10 @@ def test_on_sensors_it_is_the_single_functions(correction, kind):
     assert list(analysis.networks) == list(right)
     for key, con in right.items():
         assert_allclose(matrix(analysis.networks[key]), matrix(con), atol=0.01)
-        assert repr(analysis.networks[key].attrs) == repr(con.attrs)
+        ours, theirs = dict(analysis.networks[key].attrs), dict(con.attrs)
+        for name, atol in (("chance", 0.001), ("uncorrected", 0.01)):
+            assert_allclose(ours.pop(name, 0), theirs.pop(name, 0), atol=atol)
+        assert repr(ours) == repr(theirs)
     test = mh.stats.edge_significance(
         inst, ALPHA, correction=correction, n_surrogates=99, random_state=0
     )

@@ -153,7 +153,7 @@ def test_a_pending_report_can_still_be_drawn(saved, tmp_path):
 @releases("a_raw")
 @pytest.mark.parametrize("name", ["a_raw", "b_raw"])
 def test_an_analysis_is_read_as_far_as_it_was_saved(saved, name, tmp_path):
-    """Only a_raw has a pending report, and so its tests."""
+    """Before 0.4, only a_raw has a pending report, and so its tests."""
     folder = shutil.copytree(saved / name, tmp_path / name)
     record = json.loads((folder / "result.json").read_text())
     if name == "b_raw":
@@ -166,8 +166,8 @@ def test_an_analysis_is_read_as_far_as_it_was_saved(saved, name, tmp_path):
     for analysis in map(mh.read_analysis, (folder, tmp_path / "again")):
         assert analysis.answer == record.get("answer", [])
         assert len(analysis.networks) == 5
-        assert analysis.left_out is None
-        assert bool(analysis.tests) == (folder / "pending_report.npz").exists()
+        assert (analysis.left_out is None) == (saved.name < "0.4")
+        assert bool(analysis.tests) == any(folder.glob("*.npz"))
         if saved.name == "0.1.0":
             assert analysis.sources is analysis.findings is analysis.signals is None
             assert "4 signals" in repr(analysis)

@@ -61,7 +61,7 @@ def test_pinned_calls_still_work():
         "demo --out d",
         "run a --out d --correction spatial --picks meg --exclude A1 --no-screen "
         "--design t --compare group --levels a b --covariates age --conditions x y "
-        "--no-report",
+        "--no-report --pool",
         "run a b --out d --fundamental 8 12 -n 3 --correction strict --inverse i "
         "--forward f --annot l --sensors --method dSPM --lambda2 0.1 --spacing oct5 "
         "--overwrite --jobs 2 --scheduler s",

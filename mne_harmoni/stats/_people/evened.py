@@ -10,7 +10,7 @@ from ..._signal.phase import divide
 from ..._utils.checks import as_generator, check_option, check_probability, check_whole
 from ..._utils.messages import warn
 from ..._utils.types import Array, NetworkLike, Seed
-from .._chance import REMNANT, UNCERTAIN, chance_level, removed_power, with_noise
+from .._chance import REMNANT, ROUGH, UNCERTAIN, chance_level, removed_power, with_noise
 from .._group import fisher
 from .cohort import Cohort
 from .linear import METHODS, Effects, Model
@@ -46,25 +46,19 @@ class Evened:
         levels = measured if measured is not None and alike else _nominal(cohort)
         top = _largest(levels, units)
         values = with_noise(plain, np.sqrt(top**2 - levels**2), signed)
-        doubts = [UNCERTAIN * (values - plain)]
+        doubts = [(UNCERTAIN if levels is measured else ROUGH) * (values - plain)]
         before = cohort.table([graph.uncorrected for graph in graphs])
         if not alike:
-            taken = top
-            if measured is not None:
-                taken = np.sqrt(_largest(measured, units) ** 2 - measured**2)
-                taken = _largest(taken, units)
-            doubts.append(taken * (cohort.owners >= cohort.sizes[0])[:, None])
+            doubts.append(_taken(cohort, measured, top))
         elif before is not None:
             remnant = REMNANT * removed_power(before, strengths)
             doubts.append(np.sqrt(top**2 + remnant) - top)
         if standardize:
             # The spread is that of a network to which the noise was really added.
-            mean, square = (
-                np.ma.masked_invalid(one).mean(axis=1).filled(np.nan)[:, None]
-                for one in (values, plain**2 + top**2 - levels**2)
-            )
+            mean, square = _row_mean(values), _row_mean(plain**2 + top**2 - levels**2)
             spread = square - mean**2
             unit = np.sqrt(np.where(spread > _ROUNDING * square, spread, 0))
+            doubts += [_row_mean(doubt + 0 * values) for doubt in doubts]
             values, *doubts = (divide(one, unit) for one in (values - mean, *doubts))
         tables = [cohort.by_person(one + 0 * values) for one in (values, *doubts)]
         if paired:
@@ -88,17 +82,32 @@ class Evened:
             correction,
             check_whole("n_permutations", n_permutations, 1),
             as_generator(random_state),
-            sum(np.abs(model.effect_in(doubt)) for doubt in self.doubts),
+            sum(map(model.systematic, self.doubts)),
             check_probability("threshold", threshold),
             self.cohort.clusters(leakage) if correction == "nbs" else None,
         )
         return Effects(*map(self.cohort.square, vars(effects).values()))
 
 
+def _row_mean(table: Array) -> Array:
+    return np.ma.masked_invalid(table).mean(axis=1).filled(np.nan)[:, None]
+
+
 def _largest(table: Array, units: Array) -> Array:
     """Return for each row the largest values of its unit."""
     tops = [np.fmax.reduce(table[units == k]) for k in range(units.max() + 1)]
     return np.array(tops)[units]
+
+
+def _taken(cohort: Cohort, measured: Array | None, top: Array) -> Array:
+    """Return a table whose sides differ by what a correction takes from chance."""
+    kinds = {g.attrs.get(k) for g in cohort.graphs for k in ("method", "correction")}
+    if measured is None or kinds & {
+        "strict",
+        "plv",
+    }:  # these lose more than is measured
+        return top * (cohort.owners >= cohort.sizes[0])[:, None]
+    return (1 + ROUGH) * measured
 
 
 def _nominal(cohort: Cohort) -> Array:

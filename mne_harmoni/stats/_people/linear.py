@@ -5,7 +5,7 @@ For two groups without covariates, that is Welch's test.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeAlias
 
@@ -22,6 +22,7 @@ METHODS = ("bonferroni", "fdr", "max", "nbs")
 Clusters: TypeAlias = Callable[[Array], Array]
 
 _SMALLEST_CLASS = 6  # people; fewer say too little about a variance
+_LEAST_SKEW = 0.1
 _AT_ONCE = 2**17  # statistics
 
 
@@ -83,7 +84,10 @@ class _Part:
         return np.nan_to_num(divide(self.residuals, self.classes.T @ self.spreads))
 
     def fit(self) -> tuple[Array, ...]:
-        """Return the effect, its error and degrees of freedom, d and r."""
+        """Return the effect, its error and degrees of freedom, d, r and its lean.
+
+        The lean is the effect's skew if the values have a skew of 1.
+        """
         squares = self.classes @ self.residuals**2
         effect, variance = self.inverse[0] @ self.y, self.weights @ squares
         # Values that are all the same leave only rounding.
@@ -92,7 +96,8 @@ class _Part:
         size = divide(effect, np.sqrt(squares.sum(axis=0) / self.dofs.sum()))
         whole = np.linalg.norm(self.unexplained, axis=0)
         r = divide(effect / np.linalg.norm(self.inverse[0]), whole)
-        return effect, np.sqrt(variance), dof, size, r
+        lean = self.classes @ self.inverse[0] ** 3 @ self.spreads**3 / variance**1.5
+        return effect, np.sqrt(variance), dof, size, r, lean
 
     def redrawn(self, rows: Array, signs: Array, rescaled: bool) -> Array:
         """Return t for each draw, from sums alone, so that no draw is written out."""
@@ -167,7 +172,7 @@ class Model:
         n, apart = len(self.values), self._groups
         if apart is None and self.predictor is not None and n >= 2 * _SMALLEST_CLASS:
             far = np.abs(self._design[:, 0])
-            apart = far >= np.sort(far)[-max(_SMALLEST_CLASS, n // 3)]
+            apart = far >= np.sort(far)[-max(_SMALLEST_CLASS, n // 4)]
             apart = apart if np.sum(~apart) >= _SMALLEST_CLASS else None
         return np.ones((1, n)) if apart is None else np.array([~apart, apart], float)
 
@@ -188,12 +193,30 @@ class Model:
                 parts.append(_Part(rows, columns, x, y, classes))
         return parts
 
-    def effect_in(self, table: Array) -> Array:
-        """Return the effect in another table of the same people and measures."""
-        out = np.zeros(table.shape[1])
+    @cached_property
+    def _fits(self) -> Array:
+        fits = np.full((6, self.values.shape[1]), np.nan)
         for part in self._parts:
-            out[part.columns] = part.inverse[0] @ table[np.ix_(part.rows, part.columns)]
-        return np.nan_to_num(out)
+            fits[:, part.columns] = part.fit()
+        return fits
+
+    def systematic(self, table: Array) -> Array:
+        """Return the size of the effect in another table, less its standard error.
+
+        What differs between people at random is in a test's own error already.
+        """
+        effect, error, *_ = replace(self, values=table)._fits  # noqa: SLF001
+        return np.fmax(np.abs(effect) - np.nan_to_num(error), 0)
+
+    @property
+    def _skew(self) -> float:
+        """The skew of all measures' residuals, as far as it is beyond doubt."""
+        cubes = np.hstack([np.mean(p.standardized**3, axis=0) for p in self._parts])
+        n, size = len(self.values), abs(cubes.mean())
+        if size < max(_LEAST_SKEW, 3 * np.sqrt(6 / n / len(cubes))):
+            return 0.0
+        # Residuals are less skewed than the values behind them.
+        return float(cubes.mean() * n / max(n - 6 * len(self._classes), n / 2))
 
     def test(
         self,
@@ -205,10 +228,7 @@ class Model:
         clusters: Clusters | None = None,
     ) -> Effects:
         """Test what each effect has beyond ``slack``, allowing for their number."""
-        fits = np.full((5, self.values.shape[1]), np.nan)
-        for part in self._parts:
-            fits[:, part.columns] = part.fit()
-        effect, error, dof, size, r = fits
+        effect, error, dof, size, r, lean = self._fits
         beyond = np.sign(effect) * np.maximum(np.abs(effect) - slack, 0) / error
         p, tested = np.full(len(effect), np.nan), np.isfinite(beyond)
         if tested.any() and method in ("bonferroni", "fdr"):
@@ -217,7 +237,7 @@ class Model:
                 if method == "fdr"
                 else mne.stats.bonferroni_correction
             )
-            p[tested] = adjust(2 * stats.t.sf(np.abs(beyond[tested]), dof[tested]))[1]
+            p[tested] = adjust(_two_sided(beyond, dof, self._skew * lean)[tested])[1]
         elif tested.any():
             cutoff = stats.t.isf(threshold / 2, np.subtract(*self._design.shape))
             score = (
@@ -274,6 +294,17 @@ class Model:
                 )
                 t[:, part.columns] = part.redrawn(rows, signs, rescaled)
             yield from t
+
+
+def _two_sided(t: Array, dof: Array, skew: Array) -> Array:
+    """Return Student's p, raised in the tail that an effect's skew makes heavier.
+
+    That is by Hall's (1992) transformation, on the normal scale.
+    """
+    p = 2 * stats.t.sf(np.abs(t), dof)
+    z = np.sign(t) * stats.norm.isf(np.maximum(p / 2, 1e-300))
+    evened = z + skew * z**2 / 3 + skew**2 * z**3 / 27
+    return np.where(skew * t < 0, np.maximum(p, 2 * stats.norm.sf(np.abs(evened))), p)
 
 
 def _masses(t: Array, cutoff: float, clusters: Clusters) -> Array:

@@ -108,7 +108,7 @@ def time_clusters(
         "nbs",
         check_whole("n_permutations", n_permutations, 1),
         as_generator(random_state),
-        np.abs(model.effect_in(doubt)),
+        model.systematic(doubt),
         check_probability("threshold", threshold),
         clusters,
     )

@@ -129,6 +129,12 @@ def group_significance(
     largest = np.hstack([np.fmax.reduce(_t(one, plain), axis=1) for one in batches])
     p = cohort.square(draws.pvalues(t, largest))
 
+    if (p <= alpha).any() and any("evoked" in graph.attrs for graph in graphs):
+        warn(
+            "Some epochs have an evoked response, which couples whatever it reaches. "
+            "To test what lies beyond it, use Epochs.subtract_evoked first."
+        )
+
     sizes, bound = _excess(values, levels, cohort)
     spared = cohort.table(
         [g.spared if g.spared is not None else g.uncorrected for g in graphs]
