@@ -69,7 +69,7 @@ def read_group(units: Mapping[Path, Unit], notes: list[str]) -> list[Result]:
 
 
 def _read(folder: Path, unit: Unit) -> Result:
-    summary, _, record = read_results(folder)
+    summary, _, record = read_results(folder, whole=False)
     graphs = {key: as_graph(con) for key, con in summary.networks.items()}
     if test := summary.tests.get("cross"):
         graphs["cross_corrected"] = as_graph(test)

@@ -96,14 +96,18 @@ def _page(results: Results, name: str, story: Callable[[], Figure] | None) -> Se
     return page
 
 
-def read_results(folder: Path) -> Results:
-    """Read what a recording's folder holds, whichever release wrote it."""
+def read_results(folder: Path, whole: bool = True) -> Results:
+    """Read what a recording's folder holds, whichever release wrote it.
+
+    Unless it must be ``whole``, files that it has lost are done without.
+    """
     record = recorded(folder)
     if "members" in record:
         raise ValueError(
             f"{folder} is a group's folder. Give a recording's, or use read_networks."
         )
     files, record = record["files"], {"analysis_version": 1, **record}
+    files = {name: n for name, n in files.items() if whole or (folder / name).is_file()}
     for name, size in files.items():
         if name.endswith((".h5", ".npz")):  # tables and the report may have been edited
             if not (folder / name).is_file():

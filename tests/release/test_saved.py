@@ -19,6 +19,10 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, as_raw, matrix, shaped
 
 import mne_harmoni as mh
+from mne_harmoni._inputs.files import Input
+from mne_harmoni._study.results import read_group
+from mne_harmoni._study.shared import in_common
+from mne_harmoni._study.units import Unit
 from mne_harmoni.analysis._saving import add_report
 
 
@@ -180,3 +184,15 @@ def test_an_analysis_is_read_as_far_as_it_was_saved(saved, name, tmp_path):
         assert "cannot be drawn" not in "".join(analysis.report().html)
     with pytest.raises(ValueError, match="group's folder"):
         mh.read_analysis(saved / "group")
+
+
+@releases("a_raw/signals.csv")
+def test_older_results_join_a_group_but_are_not_tested_for_shared_edges(saved):
+    units = {saved / n: Unit((Input(Path(n)),), n, n, None) for n in ("a_raw", "b_raw")}
+    common = in_common(read_group(units, []), [])
+    assert "older version" in common.shared
+    assert set(common.findings.kind) == {"harmonic"}
+    networks = [mh.read_networks(folder) for folder in units]
+    with pytest.raises(ValueError, match="releases before 0.5"):
+        mh.stats.group_significance(networks)
+    assert np.isfinite(mh.stats.compare_groups(networks, networks[::-1]).t[0, 1])

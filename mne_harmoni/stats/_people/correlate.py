@@ -65,8 +65,7 @@ def correlate_networks(
 
     Absolute values are Fisher-transformed and brought to one level of chance, so a
     score that goes with the recordings' length finds nothing. Each edge is regressed
-    on the score. From 12 people up, those with extreme scores keep a variance of their
-    own; see :ref:`groups`.
+    on the score, and its spread may change with the score; see :ref:`groups`.
 
     Parameters
     ----------

@@ -1,7 +1,8 @@
 """Test one effect in many measures at once, beside covariates.
 
 Each measure gets a linear model in which each class of people keeps its own variance.
-For two groups without covariates, that is Welch's test.
+For two groups without covariates, that is Welch's test. With a score, each person has
+their own (MacKinnon and White's HC2).
 """
 
 from collections.abc import Callable, Iterator
@@ -21,7 +22,6 @@ METHODS = ("bonferroni", "fdr", "max", "nbs")
 #: Takes the measures beyond a threshold to a label for each one's cluster.
 Clusters: TypeAlias = Callable[[Array], Array]
 
-_SMALLEST_CLASS = 6  # people; fewer say too little about a variance
 _LEAST_SKEW = 0.1
 _AT_ONCE = 2**17  # statistics
 
@@ -50,19 +50,28 @@ class _Part:
     y: Array
     #: (class, person)
     classes: Array
+    #: Whether the variance may differ even within a class.
+    each_own: bool
 
     @cached_property
     def inverse(self) -> Array:
         return np.linalg.pinv(self.x)
 
     @cached_property
+    def freedom(self) -> Array:
+        """The share of each person's variance that stays in their residual."""
+        return np.maximum(1 - np.vecdot(self.x, self.inverse.T), 1e-9)
+
+    @cached_property
     def dofs(self) -> Array:
-        return np.maximum(self.classes @ (1 - np.vecdot(self.x, self.inverse.T)), 1e-9)
+        return self.classes @ self.freedom
 
     @cached_property
     def weights(self) -> Array:
-        """What each class's sum of squares adds to the effect's variance."""
-        return self.classes @ self.inverse[0] ** 2 / self.dofs
+        """What each person's squared residual adds to the effect's variance."""
+        if self.each_own:
+            return self.inverse[0] ** 2 / self.freedom
+        return self.classes @ self.inverse[0] ** 2 / self.dofs @ self.classes
 
     @cached_property
     def residuals(self) -> Array:
@@ -88,11 +97,14 @@ class _Part:
 
         The lean is the effect's skew if the values have a skew of 1.
         """
-        squares = self.classes @ self.residuals**2
-        effect, variance = self.inverse[0] @ self.y, self.weights @ squares
+        squares = self.residuals**2
+        parts = (self.classes * self.weights) @ squares
+        effect, variance = self.inverse[0] @ self.y, parts.sum(axis=0)
         # Values that are all the same leave only rounding.
         variance[variance <= 1e-24 * np.mean(self.y**2, axis=0)] = np.nan
-        dof = divide(variance**2, self.weights**2 / self.dofs @ squares**2)
+        dof = divide(variance**2, 1 / self.dofs @ parts**2)
+        if self.each_own:
+            dof = np.minimum(dof, self.weights.sum() ** 2 / np.sum(self.weights**2))
         size = divide(effect, np.sqrt(squares.sum(axis=0) / self.dofs.sum()))
         whole = np.linalg.norm(self.unexplained, axis=0)
         r = divide(effect / np.linalg.norm(self.inverse[0]), whole)
@@ -104,18 +116,15 @@ class _Part:
         pool = self.standardized if rescaled else self.unexplained
         scales = self.spreads if rescaled else np.ones(len(self.classes))
         picks = (rows[..., None] == np.arange(len(pool))) * signs[..., None]
-        moments = [
-            scale * _times((self.x.T * own) @ picks, pool)
-            for own, scale in zip(self.classes, scales, strict=True)
-        ]
-        coef = self.inverse @ self.inverse.T @ sum(moments)
-        variance = np.zeros_like(coef[:, 0])
-        for own, scale, moment, weight in zip(
-            self.classes, scales, moments, self.weights, strict=True
-        ):
-            fitted = 2 * moment - (self.x.T * own) @ self.x @ coef
-            squares = scale**2 * (own @ np.abs(picks) @ pool**2)
-            variance += weight * (squares - np.einsum("dqm,dqm->dm", coef, fitted))
+        moments = weighted = squares = np.zeros(1)
+        for own, scale in zip(self.classes, scales, strict=True):
+            weights = own * self.weights
+            moments = moments + scale * _times((self.x.T * own) @ picks, pool)
+            weighted = weighted + scale * _times((self.x.T * weights) @ picks, pool)
+            squares = squares + scale**2 * (weights @ np.abs(picks) @ pool**2)
+        coef = self.inverse @ self.inverse.T @ moments
+        fitted = 2 * weighted - (self.x.T * self.weights) @ self.x @ coef
+        variance = squares - np.einsum("dqm,dqm->dm", coef, fitted)
         least = 1e-15 * np.mean(self.unexplained**2, axis=0) + np.finfo(float).tiny
         return coef[:, 0] / np.sqrt(np.maximum(variance, least))
 
@@ -168,13 +177,14 @@ class Model:
 
     @cached_property
     def _classes(self) -> Array:
-        """(class, person). A slope rests on the extreme scores, so they form one."""
-        n, apart = len(self.values), self._groups
-        if apart is None and self.predictor is not None and n >= 2 * _SMALLEST_CLASS:
-            far = np.abs(self._design[:, 0])
-            apart = far >= np.sort(far)[-max(_SMALLEST_CLASS, n // 4)]
-            apart = apart if np.sum(~apart) >= _SMALLEST_CLASS else None
-        return np.ones((1, n)) if apart is None else np.array([~apart, apart], float)
+        """(class, person)."""
+        if (second := self._groups) is None:
+            return np.ones((1, len(self.values)))
+        return np.array([~second, second], float)
+
+    @property
+    def _has_score(self) -> bool:
+        return self.predictor is not None and self._groups is None
 
     @cached_property
     def _parts(self) -> list[_Part]:
@@ -190,7 +200,7 @@ class Model:
             if enough and np.linalg.matrix_rank(x) == x.shape[1]:
                 columns = np.flatnonzero(which == i)
                 y = self.values[np.ix_(rows, columns)]
-                parts.append(_Part(rows, columns, x, y, classes))
+                parts.append(_Part(rows, columns, x, y, classes, self._has_score))
         return parts
 
     @cached_property
@@ -262,11 +272,13 @@ class Model:
         Permuting people is exact if the classes vary alike, and else fails, the more
         the more their sizes differ. Drawing from everyone's standardized residuals
         keeps each class's spread and their common skew, but is blunt with few people.
+        Turning signs keeps each person's spread, but no skew.
         """
         n, groups = len(self.values), self._groups
-        if len(self._classes) == 1:
-            deal = sign_flips if self.predictor is None else shuffles
-            yield deal(n, most, rng), False
+        if self._has_score:
+            yield shuffles(n, most, rng), False
+        if groups is None:
+            yield sign_flips(n, most, rng), False
             if not self.skewed:
                 return
         if groups is not None and (splits := all_splits(groups, most)):
