@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -20,12 +21,29 @@ def pytest_configure(config):
         os.environ.setdefault("MNE_HARMONI_CACHE", str(config.cache.mkdir("template")))
 
 
+def pytest_collection_finish():
+    gc.freeze()  # else every full collection walks all that has been imported
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture
+def quick_reports(monkeypatch):
+    """Build a group's figures but render none, and draw no recording's report."""
+    from mne_harmoni._report import group_page, page
+    from mne_harmoni.analysis import _saving
+
+    monkeypatch.setattr(_saving, "draw_recording", lambda *args: None)
+    monkeypatch.setattr(group_page, "_draw_means", lambda *args: None)
+    monkeypatch.setattr(
+        page.Section, "_add_figure", lambda s, title, *_: s.html(title, "")
+    )
 
 
 @pytest.fixture(scope="session")

@@ -55,7 +55,7 @@ def serial(tmp_path_factory):
     root = tmp_path_factory.mktemp("cohort")
     names = ["a/rest_raw.fif", "b/rest_raw.fif", "=1+1_raw.fif", "c_raw.fif"]
     paths = [write(root / name, seed) for seed, name in enumerate(names)]
-    return paths, root / "out", run(paths, root / "out")
+    return paths, root / "out", run(paths, root / "out", report=False)
 
 
 def test_each_recording_and_the_group(serial):
@@ -92,15 +92,16 @@ def test_each_recording_and_the_group(serial):
 def test_a_rerun_skips_in_any_order_and_never_overwrites_unasked(serial):
     paths, out, first = serial
     before = stamps(out)
-    again = run(paths[::-1], out)
+    again = run(paths[::-1], out, report=False)
     assert set(again.status) == {"skipped"}
     assert list(again.recording) == list(first.recording)[::-1]
-    assert run(paths[1], out).status.item() == "skipped"
+    assert run(paths[1], out, report=False).status.item() == "skipped"
     with pytest.warns(RuntimeWarning, match="other settings"):
         assert set(run(paths, out, correction="strict").status) == {"failed"}
     assert stamps(out) == before
 
 
+@pytest.mark.usefixtures("quick_reports")
 def test_changed_inputs_lost_files_and_overwriting(tmp_path):
     path, out = write(tmp_path / "a_raw.fif"), tmp_path / "out"
     run(path, out)
@@ -132,6 +133,7 @@ def test_an_interrupted_write_keeps_the_old_folder(tmp_path):
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["a", "old"]
 
 
+@pytest.mark.usefixtures("quick_reports")
 def test_nodes_are_matched_by_name_or_refused(tmp_path):
     paths = [
         write(tmp_path / "a_raw.fif", 0, "wxyz"),
@@ -166,7 +168,9 @@ def test_the_command_on_local_cores_with_a_broken_file(serial, tmp_path):
         *paths,
     ]
     options = ["--out", tmp_path / "out", "--fundamental", "8", "12", "--jobs", "2"]
-    result = subprocess.run([*command, *options], capture_output=True, text=True)
+    result = subprocess.run(
+        [*command, *options, "--no-report"], capture_output=True, text=True
+    )
     assert result.returncode == 1
     assert len(result.stderr.splitlines()) == 1
     assert "broken.edf: MNE cannot read" in result.stderr
@@ -217,13 +221,16 @@ def test_dask_equals_serial_although_a_worker_is_killed(serial, tmp_path):
 
         killer = threading.Thread(target=kill_one_at_work)
         killer.start()
-        table = run(paths, tmp_path / "out", client=cluster.scheduler_address)
+        table = run(
+            paths, tmp_path / "out", client=cluster.scheduler_address, report=False
+        )
         killer.join()
     assert killed
     assert "failed" not in set(table.status)
     assert_same_results(tmp_path / "out", out)
 
 
+@pytest.mark.usefixtures("quick_reports")
 def test_bids_paths_are_read_with_their_sidecars(s003_path, tmp_path):
     from mne_bids import BIDSPath, write_raw_bids
 

@@ -18,6 +18,7 @@ SECTIONS = [
     "baselines",
     "calibration",
     "studies",
+    "cohort",
     "rhythms",
     "correction",
     "limits",

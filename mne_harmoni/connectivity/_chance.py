@@ -47,6 +47,7 @@ class Stretches:
     _places: list[Array] = field(default_factory=list)
     _done: float = 0.0
     _count: int = 0
+    _signals: Signals | None = None
 
     @classmethod
     def of(cls, recording: Recording, bank: FilterBank) -> "Stretches | None":
@@ -87,7 +88,8 @@ class Stretches:
 
     @cached_property
     def _block(self) -> Block:
-        return one_of(self._parts)
+        block, self._parts = one_of(self._parts), []
+        return block
 
     @cached_property
     def _tapers(self) -> tuple[Array, Array]:
@@ -112,7 +114,8 @@ class Stretches:
 
     def chance(self, network: Network, pairs: Pairs, coef: ByBand) -> Attrs:
         """Return a network's attributes, once all blocks have passed."""
-        level = self._level(network, pairs, Signals(self._block, coef))
+        self._signals = self._signals or Signals(self._block, coef)
+        level = self._level(network, pairs, self._signals)
         count = np.trace(self._centred) ** 2 / np.sum(self._centred**2)
         return {"chance": level.tolist(), "chance_samples": float(count)}
 
@@ -140,7 +143,8 @@ class Stretches:
         for sums in self._sums(seeds, targets, pairs, own):
             sums = sums.imag if network.method.endswith("imcoh") else sums
             total += sums.sum(axis=0)
-            squares += np.einsum("sp,sp->p", *[np.abs(sums)] * 2)
+            for part in (sums.real, sums.imag) if np.iscomplexobj(sums) else (sums,):
+                squares += np.einsum("sp,sp->p", part, part)
         spread = np.maximum(squares - np.abs(total) ** 2 / len(at), 0)
         share = cover @ self._block.weights * self.every / self.total
         return np.sqrt(
@@ -155,10 +159,10 @@ class Stretches:
         size = max(1, _AT_ONCE // len(pairs.seeds))
         for top in range(0, len(at), size):
             some = slice(top, top + size)
-            a, b = seeds[:, at[some]] * taper[some], targets[:, at[some]]
+            a, b = seeds.take(at[some], 1) * taper[some], targets.take(at[some], 1)
             sums = pairs.by_piece(a, b)
             if own is not None:
-                sums -= own * np.vecdot(b, a).T[:, pairs.targets]
+                sums -= own * np.vecdot(b, a).T.take(pairs.targets, 1)
             yield sums
 
 

@@ -68,8 +68,10 @@ def draw_counts(findings: DataFrame, most: int = 30) -> Figure:
     figure, (ax,) = canvas(None, (max(4, 1.5 + 0.3 * len(names)), 3))
     for k, (name, own) in enumerate(counts.items()):
         if len(own):
-            x, heights = np.arange(len(names)) + 0.4 * k, own.reindex(names).fillna(0)
-            ax.bar(x - 0.2, heights, 0.4, color=COLORS[k + 1], label=name)
+            x = np.arange(len(names)) + (0.4 * k - 0.2) * bool(len(counts["partner"]))
+            ax.bar(
+                x, own.reindex(names).fillna(0), 0.4, color=COLORS[k + 1], label=name
+            )
     ax.set_xticks(range(len(names)), map(short, names), rotation=90, **literal())
     ax.set_ylabel("People")
     ax.locator_params(axis="y", integer=True)

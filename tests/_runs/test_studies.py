@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, as_raw
 
 import mne_harmoni as mh
-from mne_harmoni.analysis import _saving as saving
+
+pytestmark = pytest.mark.usefixtures("quick_reports")
 
 
 def person(seed, size, seconds=30, band=(9, 11)):
@@ -18,11 +19,6 @@ def person(seed, size, seconds=30, band=(9, 11)):
     x = plain.rhythm(rng, (3, 256 * seconds), band)
     sizes = np.array([size, 0.2, 0.2])[:, None]
     return 1e-5 * ((x + sizes * plain.warp(x, 2)).real + plain.pink(rng, x.shape))
-
-
-@pytest.fixture(autouse=True)
-def _no_report(monkeypatch):
-    monkeypatch.setattr(saving, "draw_recording", lambda *args: None)
 
 
 def differing(out):
@@ -56,7 +52,7 @@ def test_two_groups(tmp_path):
     assert "<b>ill" not in page
     assert "cannot be drawn" not in page
     assert "each file was taken for one person" in page
-    titles = "The_answer", "Sources", "Comparison", "Mean_networks", "Recordings"
+    titles = "The_answer", "Sources", "Comparison", "Recordings"
     places = [page.index(f'href="#{title}"') for title in titles]
     assert places == sorted(places)
 

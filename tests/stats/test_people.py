@@ -159,7 +159,7 @@ def test_a_small_group_may_vary_more_and_be_skewed(correction):
 def test_correlations_are_pearsons_and_allow_for_covariates():
     rng = np.random.default_rng(0)
     age, snr = rng.normal(50, 10, 30), rng.normal(size=30)
-    snr += age / 10
+    snr += age / 4
     values = rng.normal(0.3, 0.01, (30, 3, 3))
     values[:, 0, 1] += 0.002 * age
     values[:, 2, 0] += 0.03 * snr
