@@ -43,8 +43,8 @@ ax.set(xticks=[0, 1], xticklabels=["controls", "patients"], ylabel="Median edge"
 # %%
 # The test allows for that
 # ------------------------
-# Each network knows its duration and bands, so both groups are first brought to one
-# level of chance. One edge is left: from the alpha at the back to the beta in front.
+# Each network carries its level of chance, so both groups are first brought to the
+# same one. One edge is left: from the alpha at the back to the beta in front.
 
 test = mh.stats.compare_groups(controls, patients, random_state=0)
 for seed, target in np.argwhere(test.significant):
