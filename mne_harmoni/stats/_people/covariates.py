@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from ..._utils.checks import listing
 from ..._utils.types import Array
 
 if TYPE_CHECKING:
@@ -31,10 +32,15 @@ def as_numbers(
             f"{name} must be numbers; code categories as 0 and 1."
         ) from error
     numbers = numbers[:, None] if numbers.ndim == 1 else numbers
-    if numbers.ndim != 2 or len(numbers) != n_people or not np.isfinite(numbers).all():
+    if numbers.ndim != 2 or len(numbers) != n_people:
         raise ValueError(
             f"{name} must have a row of finite numbers for each of {n_people} "
             f"people; got shape {numbers.shape}."
+        )
+    if len(gaps := np.flatnonzero(~np.isfinite(numbers).all(axis=1))):
+        raise ValueError(
+            f"{name} must be finite numbers, but are not in the rows {listing(gaps)}. "
+            "Leave those people out."
         )
     return numbers
 

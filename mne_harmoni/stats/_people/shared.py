@@ -162,6 +162,10 @@ def _levels(cohort: Cohort) -> Array:
             raise ValueError(
                 f"networks must have one {name}; got {listing(sorted(kinds))}."
             )
+    if not np.isfinite(cohort.strengths).any():
+        raise ValueError(
+            "There is no edge to test; pick more channels that are not flat."
+        )
     seen: dict[bytes, int] = {}
     for owner, row in zip(cohort.owners, cohort.strengths, strict=True):
         if row.tobytes() in seen:
