@@ -45,7 +45,7 @@ def _person(seed: int, kind: str, data: Path) -> dict:
         shaped = recording(seed, "harmonic", data)
         own = mh.harmonic_networks(recording(seed, "planted harmonic", data), band)
     if kind == "evoked":
-        induced = mh.harmonic_networks(inst.copy().subtract_evoked(), band)
+        induced = own = mh.harmonic_networks(inst.copy().subtract_evoked(), band)
     if not isinstance(inst, mne.BaseEpochs):
         epochs = mne.make_fixed_length_epochs(inst, 2, preload=True)
     return {
