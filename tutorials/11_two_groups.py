@@ -38,7 +38,8 @@ fig, ax = plt.subplots(figsize=(3.5, 3), layout="constrained")
 for place, group in enumerate((controls, patients)):
     medians = [np.median(con.get_data()) for con in group]
     ax.plot(place + np.linspace(-0.1, 0.1, 20), medians, "o")
-ax.set(xticks=[0, 1], xticklabels=["controls", "patients"], ylabel="Median edge")
+ax.set_xticks([0, 1], ["controls", "patients"])
+ax.set_ylabel("Median edge")
 
 # %%
 # The test allows for that

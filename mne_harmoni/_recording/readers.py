@@ -111,6 +111,7 @@ def readers_of(items: Sequence[Item], names: Sequence[str]) -> list[Reader]:
             readers.append(Reader(item.data, rows, n_times, tmin, (), place))
             continue
         data = item.get_data(copy=False, verbose=False)
+        n_times = data.shape[-1]  # a tmin between two samples can leave one time more
         first, annotated = _as_recorded(item)
         for i, own in enumerate(annotated.get_annotations_per_epoch()):
             marks = [(onset - first, length, text) for onset, length, text in own]

@@ -55,3 +55,15 @@ def test_coupling_over_time(trials, indices, tmp_path):
     smooth = mh.coupling_over_time(epochs, ALPHA, correction="harmoni", smooth=0.3)
     assert 0 < times[smooth.get_data("dense")[0, 1, 0].argmax()] < 0.5
     con.save(tmp_path / "a.h5")
+
+
+def test_epochs_that_start_between_two_samples_keep_their_length():
+    data = np.random.default_rng(0).standard_normal((20, 3, 250))
+    odd, even = (
+        mh.mn_connectivity(
+            mne.EpochsArray(data, mne.create_info(3, 125, "eeg"), tmin=tmin), ALPHA
+        )
+        for tmin in (-0.7, -0.8)
+    )
+    assert odd.attrs["duration"] == 40
+    assert_allclose(matrix(odd), matrix(even))
