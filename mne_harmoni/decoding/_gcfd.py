@@ -11,10 +11,10 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._inverse.setups import check_runs
-from .._recording.objects import (
-    is_many,
-)
+from .._inverse.references import covariance_of
+from .._inverse.setups import Setup, check_runs
+from .._recording.objects import as_items, is_many
+from .._recording.recording import Recording
 from .._signal.surrogates import p_values, shuffled_segments
 from .._utils.canvas import finish
 from .._utils.checks import (
@@ -38,6 +38,7 @@ from .._utils.types import (
     Sensors,
 )
 from ..labels import label_time_courses
+from ..sources._transfer import transfers_for
 from ._figure import draw_pairs
 from ._inputs import as_object, open_inputs
 from ._patterns import in_units
@@ -228,6 +229,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         )
         order = np.argsort(-plv, kind="stable")
         self.ch_names_, self.reference_index_ = recording.names, order
+        self._fitted_on = recording.items[0].info.copy(), covariance_of(recording)
         self.plv_ = plv[order]
         self.filters_, self.patterns_, self.pattern_divergence_, outside = in_units(
             recording, filters[:, order], patterns[:, order], [own[k] for k in order]
@@ -280,7 +282,8 @@ class GCFD(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         inst : Raw | Epochs | list
-            Data with the fitted channels.
+            Data with the fitted channels. See :ref:`mismatch` for another reference,
+            other projectors or a moved head.
 
         Returns
         -------
@@ -297,13 +300,24 @@ class GCFD(TransformerMixin, BaseEstimator):
             for side in ("reference", "fit")
             for i in range(len(self.plv_))
         ]
-        matrix = DataFrame(np.vstack([*self.filters_]), columns=self.ch_names_)
-        return label_time_courses(
-            as_object(inst, self.info),
-            names,
-            matrix,
-            reject_by_annotation=self.reject_by_annotation,
-        )
+        inst = as_object(inst, self.info)
+        items, filters = as_items(inst), np.vstack([*self.filters_])
+        matrices = [filters] * len(items)
+        if hasattr(self, "_fitted_on"):  # releases up to 0.6.0 did not keep it
+            header, cov = self._fitted_on
+            given = Recording.open(items, self.ch_names_, self.reject_by_annotation)
+            ways = transfers_for(Setup.of(header, self.ch_names_, cov), given)
+            matrices = [filters @ way.there if way else filters for way in ways]
+        sources = [
+            label_time_courses(
+                item,
+                names,
+                DataFrame(matrix, columns=self.ch_names_),
+                reject_by_annotation=self.reject_by_annotation,
+            )
+            for item, matrix in zip(items, matrices, strict=True)
+        ]
+        return sources if is_many(inst) else sources[0]
 
     def transform(self, inst: Inst | Array) -> Array:
         """Return the filters' outputs, not band-passed, as an array.
