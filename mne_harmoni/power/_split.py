@@ -24,11 +24,12 @@ from .._utils.types import Array, Band
 from ..bands._background import with_background
 from ..sources._explained import mean_product
 from ..sources._model import SourceModel
+from ..sources._search import SEARCHED
 from ._unseen import Rhythms
 
 # A filter that was fitted to the harmonic band also predicts some of its noise: this
 # much, in units of chance, for each of its dimensions up to the searched ones.
-_OVERFIT, _DIMENSIONS = 1.2, 30
+_OVERFIT = 1.2
 _BEYOND = 1.3  # times what chance gives a field outside its source's own space
 _SURE_BACKGROUND = 0.9  # of the 1/f fit, which can be a little too high
 _RIDGE = 1e-6
@@ -286,6 +287,6 @@ def _sources(
     fields = inside + kept[:, None] * np.array(outside)
     a = fields @ white.T
     filters, overlap = (a.conj() @ white).astype(np.complex64), a.conj() @ a.T
-    overfit = _OVERFIT * min(len(white) - 1, _DIMENSIONS) * chance
+    overfit = _OVERFIT * min(len(white) - 1, SEARCHED) * chance
     real = np.maximum(1 - overfit / (np.diag(overlap).real + 1e-300), 0)
     return Sources(fields, u, filters @ y, overlap, rhythm, spectra, real)

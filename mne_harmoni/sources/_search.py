@@ -24,7 +24,7 @@ from ._explained import (
 )
 from ._samples import Stretches
 
-_SEARCHED, _SAMPLES_PER_SEARCHED, _SAMPLES_PER_SOURCE = 30, 10.0, 15.0
+SEARCHED, _SAMPLES_PER_SEARCHED, _SAMPLES_PER_SOURCE = 30, 10.0, 15.0
 _N_STARTS, _N_RANDOM, _N_SPARE, _MOST_SOURCES = 10, 20, 6, 40
 _RHYTHMIC = 1.2  # times the background's fundamental over its harmonic band
 _SAME = 0.9  # the correlation from which two filters give one source
@@ -142,7 +142,7 @@ class Search:
         ``of_x`` and ``of_y`` are filters for the data's components, strongest first.
         """
         affordable = max(2, int(self.n_independent / _SAMPLES_PER_SEARCHED))
-        d = min(len(self.x), _SEARCHED, affordable)
+        d = min(len(self.x), SEARCHED, affordable)
         spaces = [Space.of(np.eye(d, len(self.x)), None, channels, rng)]
         if min(len(self.x), len(self.y)) > _STRONGEST:
             spaces.append(Space.of(of_x[:_STRONGEST], of_y[:_STRONGEST], channels, rng))
