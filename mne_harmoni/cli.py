@@ -65,11 +65,17 @@ def _parser() -> argparse.ArgumentParser:
         help="your inverse operator; {name} or {subject} stands for each recording's "
         "own (default: the template's)",
     )
-    add("--forward", metavar="FILE", help="its forward model, to find ghost edges")
+    add(
+        "--forward",
+        metavar="FILE",
+        help="your forward model, to place sources and find ghost edges; with --annot "
+        "and no --inverse, an operator is made from it",
+    )
     add(
         "--annot",
         metavar="FILE",
-        help="lh.NAME.annot, or an atlas such as aparc (default: 100 geometric labels)",
+        help="lh.NAME.annot, a volume such as aseg.mgz, or an atlas such as aparc "
+        "(default: 100 geometric labels)",
     )
     words: dict[str, Any] = {"nargs": "+", "default": (), "metavar": "NAME"}
     add("--picks", **words, help="channels or types to use, such as meg")

@@ -85,9 +85,9 @@ def run_cohort(
     correction : "harmoni" | "strict" | "spatial"
         The correction, as in :func:`mn_connectivity`.
     inverse, forward : path-like | None
-        Your inverse operator, and its forward model, which marks ghost edges in the
-        reports. ``{name}`` or ``{subject}`` in a path stands for each recording's
-        own. None uses the template head where possible.
+        Your inverse operator and forward model, as in :func:`analyze`. ``{name}`` or
+        ``{subject}`` in a path stands for each recording's own. With neither, the
+        template head is used where possible.
     annot : path-like | None
         An annotation file, ``lh.NAME.annot`` or a volume's, with the same patterns; or
         an atlas of :func:`~mne_harmoni.datasets.template_labels`. None gives 100
@@ -144,13 +144,20 @@ def run_cohort(
         cohort's answer as sentences, and ``attrs["group_error"]`` says which
         statistics could not be made, if any.
     """
+    if is_atlas(annot):
+        name, annot = annot, atlas_file(str(annot))
+        if annot is None and forward and not inverse:
+            raise FileNotFoundError(
+                f"The atlas {name} cannot be had. Give {flag('annot')} the file of "
+                "your forward model's subject."
+            )
     settings = Settings(
         fundamental=fundamental,
         n=n,
         correction=correction,
         inverse=_absolute(inverse),
         forward=_absolute(forward),
-        annot=_absolute(atlas_file(str(annot)) if is_atlas(annot) else annot),
+        annot=_absolute(annot),
         sensors=sensors,
         method=method,
         lambda2=lambda2,

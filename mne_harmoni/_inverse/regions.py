@@ -132,6 +132,11 @@ def _atlas_regions(
     atlas: tuple[FilePath, Sequence[str]], src: SourceSpaces, stc: Estimate
 ) -> list[Region]:
     """Return the sources within each region, or the nearest one if it has none."""
+    if any("src_mri_t" not in part for part in src):
+        raise ValueError(
+            "An atlas needs sources on a grid in the MRI, and these are loose points. "
+            "Make them with mne.setup_volume_source_space(mri=...)."
+        )
     known = Atlas(atlas, src)
     # The grid keeps its place in the MRI, whatever the frame of its sources.
     places = np.vstack(

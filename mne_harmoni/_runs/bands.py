@@ -39,7 +39,7 @@ class Family:
 
     def band(self, settings: Settings, notes: list[str]) -> Band:
         """Return the person's band, and note where it is from."""
-        own_head = settings.sensors or bool(settings.inverse)
+        own_head = settings.sensors or bool(settings.inverse or settings.forward)
         plain = replace(settings, sensors=own_head, inverse=None, forward=None)
         if (key := (self.mark, plain)) not in _KNOWN:
             _KNOWN[key] = self._search(plain)

@@ -37,11 +37,6 @@ class Settings(Options):
                 f"{flag('sensors')} excludes {flag('inverse')} and {flag('annot')}; "
                 "give one or the other."
             )
-        if self.forward and not self.inverse:
-            raise ValueError(
-                f"{flag('forward')} belongs to an inverse operator; give "
-                f"{flag('inverse')} too."
-            )
         options, keys = self.checked(), ("inverse", "forward", "annot")
         return described(
             options, **{key: _mark(key, getattr(self, key)) for key in keys}

@@ -89,6 +89,8 @@ def _process(task: Task, said: list[str]) -> Outcome:
         notes[:] = [f"Pooled {len(runs)} runs: {names}.", *dict.fromkeys(notes)]
     if settings.inverse:
         notes.append(f"The inverse operator is {Path(settings.inverse).name}.")
+    elif settings.forward:
+        notes.append(f"The forward model is {Path(settings.forward).name}.")
     arguments = settings.arguments()
     if family:
         arguments["fundamental"] = family.band(settings, notes)

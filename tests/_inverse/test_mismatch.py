@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, matrix, shaped
 
 import mne_harmoni as mh
+from mne_harmoni.cli import main
 
 CENTRE, N, ROW = np.array([0, 0, 0.04]), 32, 150
 EEG, MEG = ([f"{kind}{i}" for i in range(N)] for kind in "EM")
@@ -102,6 +103,20 @@ def test_applying_and_referencing_commute(eeg, own, other):
     right = referenced(model.apply(raw), other).reorder_channels(EEG[::-1])
     assert_same(model.apply(given), right)
     assert_same(model.get_sources(given), model.get_sources(raw))
+
+
+def test_gcfd_gives_the_same_sources_under_another_reference(eeg):
+    raw, given = referenced(eeg[0], "average"), referenced(eeg[0], EEG[:2])
+    gcfd = mh.decoding.GCFD(raw.info, 10, (1, 2), n_components=1, random_state=0)
+    own, other = gcfd.fit(raw).get_sources([raw, given.reorder_channels(EEG[::-1])])
+    assert_allclose(own.get_data(), gcfd.filters_[:, 0] @ raw.get_data(), atol=1e-6)
+    assert_same(other, own)
+    with pytest.warns(RuntimeWarning, match="projectors, in a way that cannot"):
+        gcfd.transform(with_ssp(raw).apply_proj())
+    with pytest.raises(ValueError, match="current source density"):
+        gcfd.transform(
+            mne.preprocessing.compute_current_source_density(raw, (*CENTRE, 0.09))
+        )
 
 
 def test_pending_projectors_are_allowed_for(eeg):
@@ -204,7 +219,7 @@ def test_channels_picked_before_or_after_ssp(meg, picked_first):
     assert_allclose(leakage(raw, weights, forward), alike(weights @ gain), atol=1e-5)
 
 
-def test_mni_coordinates_and_a_volume_atlas(meg, model, tmp_path):
+def test_mni_coordinates_and_a_volume_atlas(meg, model, tmp_path, capsys):
     (raw, forward), mri = meg, tmp_path / "s/mri"
     (mri / "transforms").mkdir(parents=True)
     affine = np.array(
@@ -235,6 +250,34 @@ def test_mni_coordinates_and_a_volume_atlas(meg, model, tmp_path):
     found = mh.analyze(raw, ALPHA, forward=forward, labels=labels).findings
     assert found.label[0] == table.label[0]
     assert found.mni_y[0] == pytest.approx(right[0, 1], abs=1e-3)
+
+    raw.save(tmp_path / "a_raw.fif")
+    src = mne.setup_volume_source_space("s", 18.0, mri / "T1.mgz", SPHERE, exclude=20)
+    for name, own in (("loose", SRC), ("grid", src)):
+        own = mne.make_forward_solution(raw.info, None, own, SPHERE)
+        mne.write_forward_solution(tmp_path / f"{name}-fwd.fif", own)
+    flags = [tmp_path / "a_raw.fif", "--annot", labels, "--fundamental", *ALPHA]
+    flags = ["run", *map(str, flags), "--no-report", "--out", str(tmp_path)]
+    assert main([*flags, "--forward", str(tmp_path / "loose-fwd.fif")]) == 1
+    assert "loose points" in capsys.readouterr().err
+    assert main([*flags, "--forward", str(tmp_path / "grid-fwd.fif")]) == 0
+    saved = mh.read_analysis(tmp_path / "a_raw")
+    assert saved.findings.label[0] == table.label[0]
+    assert saved.networks["cross"].names == mne.get_volume_labels_from_aseg(labels)
+
+
+def test_an_atlas_on_another_grid_than_the_mri(meg, model, tmp_path):
+    """Only the scanner's frame ties the two, here 40 mm from the MRI's own."""
+    forward, shift = meg[1].copy(), np.array([0.04, -0.02, 0.03])
+    forward["src"][0]["mri_ras_t"] = mne.Transform("mri", "ras", translation(*shift))
+    affine = translation(-90, -100, -50) @ np.diag([5, 5, 5, 1])
+    volume = np.zeros((48,) * 3, np.int16)
+    for number, offset in ((17, shift), (53, 0)):
+        place = 1000 * (forward["source_rr"][ROW] + offset)
+        volume[tuple(np.round((place - affine[:3, 3]) / 5).astype(int))] = number
+    nibabel.save(nibabel.Nifti1Image(volume, affine), path := tmp_path / "atlas.nii")
+    table = model.to_data_frame(forward, (path, {"right": 17, "unmoved": 53}))
+    assert table.label[0] == "right"
 
 
 def test_the_templates_places_are_mni(head, forward):

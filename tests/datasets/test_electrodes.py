@@ -80,6 +80,11 @@ def test_an_atlas_by_name_from_the_cache_and_offline(data_dir, tmp_path, monkeyp
     monkeypatch.setattr(mne.datasets, "fetch_fsaverage", offline)
     with pytest.warns(RuntimeWarning, match="cannot be downloaded.*geometric"):
         assert len(mh.datasets.template_labels("aparc")) == 100
+    with (
+        pytest.warns(RuntimeWarning, match="cannot be downloaded"),
+        pytest.raises(FileNotFoundError, match="forward model's subject"),
+    ):
+        mh.run_cohort(["a_raw.fif"], tmp_path, forward="a-fwd.fif", annot="aparc")
     (folder := tmp_path / "fsaverage/label").mkdir(parents=True)
     for file in (data_dir / "atlas/fsaverage").iterdir():
         shutil.copyfile(file, folder / file.name)
