@@ -26,9 +26,9 @@ def _one(seed: int, **options: Any) -> dict:
     sim, courses = head(seed, **options)
     found = mh.HarmonicSources(ALPHA).fit(sim.raw).to_data_frame()
     row = {"sources": len(found), "coupled": found.coupled.any()}
-    row |= {
-        k: significance(courses, k).significant.sum() for k in ("harmoni", "spatial")
-    }
+    # Each head has its own surrogates: shared ones would tip all close cases alike.
+    for key in ("harmoni", "spatial"):
+        row[key] = significance(courses, key, random_state=seed).significant.sum()
     options = options | {"partner": "distant"}
     ideal = head(seed, **options | {"harmonics": False, "spike": False})[1]
     ideal = matrix(mh.mn_connectivity(ideal, ALPHA))

@@ -49,13 +49,9 @@ def significance(
     inst: Any, correction: str, fundamental: Any = ALPHA, **more: Any
 ) -> Any:
     """Test the corrected cross network."""
+    options = {"n_surrogates": N_SURROGATES, "random_state": 0} | more
     return mh.stats.edge_significance(
-        inst,
-        fundamental,
-        correction=correction,
-        n_surrogates=N_SURROGATES,
-        random_state=0,
-        **more,
+        inst, fundamental, correction=correction, **options
     )
 
 

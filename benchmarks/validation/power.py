@@ -128,7 +128,17 @@ def _noisier(person: int, data: Path) -> dict:
     noise *= np.sqrt(before.background.mean() / analytic(noise, upper, 160).real.var())
     noisy = mne.io.RawArray(values + noise, raw.info).set_annotations(raw.annotations)
     after = mh.harmonic_power(noisy, band)
-    return (after.sum() / before.sum())[["predicted", "harmonic"]].to_dict()
+    ratio = after.sum() / before.sum()
+    counts = (
+        len(mh.HarmonicSources(band).fit(x).to_data_frame()) for x in (raw, noisy)
+    )
+    return {
+        "": f"S{person:03}",
+        "share as recorded": f"{before.share.mean():.0%}",
+        "sources, before / after": " / ".join(map(str, counts)),
+        "predicted, after over before": f"{ratio.predicted:.2f}",
+        "harmonic, after over before": f"{ratio.harmonic:.2f}",
+    }
 
 
 def measure(data: Path) -> None:
@@ -162,7 +172,6 @@ def measure(data: Path) -> None:
     table("power_drops", ["Power falls to 0.25 in", "harmonic", "the rest"], rows)
 
     real = over(_real, range(72), data=data).dropna()
-    noisier = over(_noisier, (2, 7, 15, 18, 21), data=data).median()
     rows = [
         [
             name,
@@ -176,5 +185,5 @@ def measure(data: Path) -> None:
         [f"Of the peak, in {len(real)} recordings", "mean", "quartiles"],
         rows,
     )
-    rows = [[f"{noisier.predicted:.2f}", f"{noisier.harmonic:.2f}"]]
-    table("power_noise", ["predicted, after over before", "harmonic"], rows)
+    noisier = over(_noisier, (2, 7, 15, 18, 21), data=data)
+    table("power_noise", list(noisier), noisier.to_numpy().tolist())
