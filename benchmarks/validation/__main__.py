@@ -16,6 +16,7 @@ SECTIONS = [
     "places",
     "real",
     "baselines",
+    "screening",
     "calibration",
     "studies",
     "cohort",
