@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._recording.recording import Recording
-from .._signal.bandpass import gain
-from .._signal.phase import divide, inner
+from .._signal.phase import inner
 from .._utils.checks import check_option, check_positive, check_whole
 from .._utils.messages import Verbose, logged, progress
 from .._utils.threads import one_thread
@@ -171,11 +170,9 @@ def _by(split: Split, keys: Sequence[str], window: float) -> DataFrame:
                 )
             members = set(readers)
             own = replace(nodes, spans=[s for s in nodes.spans if s.reader in members])
-            spectrum, floor = with_background(own, bands)
+            share = split.background_share(*with_background(own, bands))
             y = split.y[:, among]
-            passed = gain(spectrum.freqs, bands[max(bands)], nodes.sfreq) ** 2
-            background = divide(floor @ passed, spectrum.power @ passed)
-            background = background * inner(y, y).real / len(among)
+            background = share * inner(y, y).real / len(among)
             parts = [(0.0, split.part(among))]
             for time, part in (
                 _windows(split, among, window) if "time" in keys else parts

@@ -202,11 +202,15 @@ class Split:
         """All samples."""
         return self.part(slice(None))
 
-    @cached_property
-    def passed(self) -> Array:
-        """What the harmonic band lets through of each frequency's power."""
+    def passed(self, spectrum: Spectrum) -> Array:
+        """Return what the harmonic band lets through of each frequency's power."""
         band = self.bank.bands[max(self.bank.bands)]
-        return gain(self.spectrum.freqs, band, self.bank.sfreq) ** 2
+        return gain(spectrum.freqs, band, self.bank.sfreq) ** 2
+
+    def background_share(self, spectrum: Spectrum, floor: Array) -> Array:
+        """Return how much of a spectrum's power in the band lies under its 1/f fit."""
+        passed = self.passed(spectrum)
+        return divide(floor @ passed, spectrum.power @ passed)
 
     @cached_property
     def _of_all(self) -> Shares:
@@ -215,8 +219,7 @@ class Split:
     @cached_property
     def background(self) -> Array:
         """The power in the band that lies under the 1/f fit."""
-        share = divide(self.floor @ self.passed, self.spectrum.power @ self.passed)
-        return self._of_all.total * share
+        return self._of_all.total * self.background_share(self.spectrum, self.floor)
 
     def shares(self, part: Part | None = None) -> Shares:
         """Split a part, or all. What is not predicted must still stand in the peak."""

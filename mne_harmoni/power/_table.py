@@ -70,9 +70,10 @@ def spectra_of(split: Split, table: DataFrame) -> Attrs:
             for row in shape
         ]
     )
+    passed = split.passed(spectrum)
 
     def scaled(rows: Array, like: Array, power: Array) -> list[list[float]]:
-        factor = np.nan_to_num(divide(power, like @ split.passed * spectrum.freqs[1]))
+        factor = np.nan_to_num(divide(power, like @ passed * spectrum.freqs[1]))
         return (np.nan_to_num(rows[:, shown]) * factor[:, None]).tolist()
 
     total = table.total.to_numpy()
