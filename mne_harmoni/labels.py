@@ -16,7 +16,6 @@ from ._inverse.label_filters import (
 )
 from ._inverse.moments import FitBand
 from ._inverse.regions import atlas_of, check_src
-from ._recording.geometry import note_geometry
 from ._recording.objects import as_items, is_many, kind_of, names_of
 from ._recording.outputs import as_given, from_estimates, raw_on_disk, with_channels
 from ._recording.readers import Mixture, Reader
@@ -111,9 +110,6 @@ def label_time_courses(
     Loose and free orientations are reduced to the surface normal, as with
     ``pick_ori="normal"``, and in volumes to the direction of most power, as with
     ``stc.project("pca", src)``. Their norm would itself make harmonics.
-
-    The result's ``info["temp"]`` remembers the filters and the sensors' positions,
-    from which the spatial correction knows what lies near what. MNE does not save it.
     """
     check_option("mode", mode, MODES)
     items = as_items(inst)
@@ -162,11 +158,6 @@ def apply_filters(filters: LabelFilters) -> Inst:
                     for i in range(0, reader.n_times, size)
                 )
                 out.append(raw_on_disk(item, filters.names, pieces))
-    if isinstance(filters.weights, np.ndarray):
-        for item, courses in zip(filters.recording.items, out, strict=True):
-            note_geometry(
-                courses.info, filters.weights, item.info, filters.recording.names
-            )
     return as_given(filters.recording, out)
 
 

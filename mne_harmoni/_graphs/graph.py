@@ -33,6 +33,8 @@ class Graph:
     chance: Array | None = None
     uncorrected: Array | None = None
     spared: Array | None = None
+    #: If edges were tested: 1 where one passed, which takes more than the threshold.
+    passed: Array | None = None
 
     @property
     def strength(self) -> Array:
@@ -51,6 +53,8 @@ class Graph:
         if self.threshold is None:
             return self.mask
         beyond = self.mask & (self.strength > self.threshold)
+        if self.passed is not None:
+            return beyond & (self.passed == 1)
         if self.attrs["correction"] != "none" and 1 in self.attrs["ratio"]:
             np.fill_diagonal(beyond, False)  # never tested
         return beyond
@@ -74,7 +78,7 @@ class Graph:
         at = np.ix_(*[[index.get(name, -1) for name in names]] * 2)
         matrices: dict[str, Any] = {
             key: np.pad(matrix, (0, 1), constant_values=np.nan)[at]
-            for key in ("values", *BY_PAIR, "spared")
+            for key in ("values", *BY_PAIR, "spared", "passed")
             if (matrix := getattr(self, key)) is not None
         }
         return replace(self, names=names, **matrices)
@@ -108,7 +112,10 @@ def as_graph(
     if hasattr(con, "threshold") and hasattr(con, "con"):  # from edge_significance
         graph = as_graph(con.con, name, directed)
         return replace(
-            graph, threshold=con.threshold, spared=getattr(con, "spared", None)
+            graph,
+            threshold=con.threshold,
+            spared=getattr(con, "spared", None),
+            passed=np.asarray(vars(con)["significant"], float),
         )
     if hasattr(con, "significant") and hasattr(con, "con"):  # from group_significance
         graph = as_graph(con.con, name, directed)

@@ -6,13 +6,13 @@ what is left. Each rests on the same model and test, and says no more than it kn
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..viz._brain import label_places
-from ..viz._scene import labels_of
+from ..sources._locate import FITS
+from ..sources._model import ARTIFACTS
 from ..viz._style import short
 from .contents import Account, Findings, Summary
 
@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from pandas import Series
 
 _MOST_PEAKS = 3
+_HALVES = {
+    True: " It shows in both halves of the data.",
+    False: " It does not show in both halves of the data.",
+}
 _FEW = " With so little data, the search for sources can miss a coupling."
 
 
@@ -59,7 +63,7 @@ def _rhythm(summary: Summary) -> str:
     if rhythms is None:
         return text
     inside, own = rhythms.frequency.between(low, high), rhythms.harmonic_of.isna()
-    if not (summary.at_peak or (inside & own).any()):
+    if not summary.has_rhythm:
         why = "The spectrum has no peak there."
         if inside.any():
             parent = rhythms.harmonic_of[inside].iloc[0]
@@ -85,9 +89,11 @@ def _sources(summary: Summary) -> Iterator[str]:
         return
     kinds, upper = _kinds(summary), np.mean(summary.cross.attrs["bands"][2:])
     tied = f"tied to activity at {upper:.0f} Hz"
-    if not (n := len(kinds) - kinds.count("heart")):
+    others = _artifacts(kinds)
+    if not (n := sum(kind not in ARTIFACTS for kind in kinds)):
         yield (
-            f"Only the heartbeat is {tied} beyond chance, and no source in the brain."
+            f"Only {_joined(others)} {'are' if _is_plural(others) else 'is'} {tied} "
+            "beyond chance, and no source in the brain."
             if kinds
             else f"No single source in the band is {tied} beyond chance."
         )
@@ -100,12 +106,27 @@ def _sources(summary: Summary) -> Iterator[str]:
             "so it is a harmonic: the shape of the waves, and no second rhythm."
         )
     yield text
-    if "heart" in kinds:
-        yield "The heartbeat ties the two bands together too. It is no brain source."
+    if others:
+        yield (
+            f"The two bands are also tied together by {_joined(others)}. That is no "
+            "brain source, and does not count."
+        )
+
+
+def _artifacts(kinds: Collection[str]) -> list[str]:
+    return [words for kind, words in ARTIFACTS.items() if kind in kinds]
+
+
+def _is_plural(words: Sequence[str]) -> bool:
+    return len(words) > 1 or words[0].endswith(("harmonics", "sources", "eyes"))
+
+
+def _joined(words: Sequence[str]) -> str:
+    return " and ".join([", ".join(words[:-1]), words[-1]] if words[1:] else words)
 
 
 def _power(summary: Summary) -> Iterator[str]:
-    if (power := summary.power) is None or set(_kinds(summary)) <= {"heart"}:
+    if (power := summary.power) is None or set(_kinds(summary)) <= set(ARTIFACTS):
         return
     low, high = power.attrs["band"]
     name = power.share_low.fillna(-1).idxmax()
@@ -121,13 +142,12 @@ def _power(summary: Summary) -> Iterator[str]:
     yield f"{text}."
 
 
-def _explain(kinds: list[str], brain: str) -> str:
+def explain(kinds: Collection[str], brain: str) -> str:
     """Say what took edges out when the sources went."""
-    if "heart" not in kinds:
-        return f"{brain} explain"
-    if set(kinds) == {"heart"}:
-        return "the heartbeat explains"
-    return f"{brain} and the heartbeat explain"
+    causes = _artifacts(kinds)
+    if not causes or set(kinds) - set(ARTIFACTS):
+        causes.insert(0, brain)
+    return f"{_joined(causes)} explain{'s' * (not _is_plural(causes))}"
 
 
 def _explained(summary: Summary) -> str:
@@ -142,10 +162,16 @@ def _explained(summary: Summary) -> str:
     else:
         cause = "Correcting each signal on its own removes"
         if name == "spatial" and (kinds or summary.findings is None):
-            cause = _explain(kinds, "harmonics").capitalize()
+            cause = explain(kinds, "harmonics").capitalize()
         fate = (
             f"{cause} {gone:,} of them ({share(gone, n)})" if n > 1 else f"{cause} it"
         )
+        if name == "spatial" and summary.explained and summary.explained[0] >= 0:
+            middle, low, high = 100 * np.array(summary.explained)
+            fate += (
+                f", and {middle:.0f}% of the coupling (95% interval "
+                f"{np.floor(low):.0f}-{np.ceil(high):.0f}%)"
+            )
         if not gone:
             fate = f"The correction does not remove {'them' if n > 1 else 'it'}"
         text = (
@@ -160,14 +186,14 @@ def _explained(summary: Summary) -> str:
     if left and kinds and summary.n_unmixed is not None:
         text += (
             f" After the {name!r} correction, {left:,} {'is' if left == 1 else 'are'} "
-            f"beyond chance, and {_explain(kinds, 'the harmonics of mixed sources')} "
+            f"beyond chance, and {explain(kinds, 'the harmonics of mixed sources')} "
             f"{left - summary.n_unmixed:,} of those."
         )
     return text
 
 
 def _place(row: Series, prefix: str) -> str:
-    if f"{prefix}x" not in row:
+    if not row.get(f"{prefix}fit", 0) >= FITS:
         return f"near {short(row[f'{prefix}channel'])}"
     where = ", ".join(f"{1000 * row[prefix + axis]:.0f}" for axis in "xyz")
     name = (
@@ -192,40 +218,22 @@ def _remaining(summary: Summary) -> Iterator[str]:
             yield (
                 "A coupling remains that no harmonic explains: between the rhythm "
                 f"{_place(row, '')} and faster activity {_place(row, 'partner_')}, "
-                f"{chance(row.pvalue)}."
+                f"{chance(row.pvalue)}.{_HALVES.get(row.get('in_both_halves'), '')}"
             )
         if left:
             yield f"{stay}. One coupling leaks into many pairs, so do not count those."
         elif test:
             yield "That is too weak to show in any single pair of signals."
     else:
-        if left:
-            text = (
-                f"Undecided: {stay}, and no source accounts for "
-                f"{'it' if left == 1 else 'them'}.{_apart(summary)} Chance, a harmonic "
-                "that was missed or a weak coupling can each do that."
-            )
-        elif test is None:
+        if test is None:
             text = "No source has a partner beyond chance."
+        elif left:  # only a correction that knows nothing of the sources leaves any
+            text = f"No coupling between sources was found, though {stay}."
         elif _kinds(summary):
             text = "No coupling between sources remains."
         else:
             text = "No coupling between sources was found."
         yield text + _bound(summary) + _FEW * findings.is_short
-
-
-def _apart(summary: Summary) -> str:
-    """Say how far apart the regions of the significant edges are, if that is known."""
-    if summary.labels is None or summary.n_unmixed is not None:
-        return ""
-    try:
-        places = label_places(labels_of(summary.cross, summary.labels) or [])
-    except ValueError:  # labels without positions
-        return ""
-    seeds, targets = np.nonzero(summary.tests["cross"].significant)
-    far = np.linalg.norm(places[seeds] - places[targets], axis=1).max()
-    most = "at most " * (len(seeds) > 1)
-    return f" The regions' centres lie {most}{np.ceil(far):.0f} mm apart."
 
 
 def _bound(summary: Summary) -> str:

@@ -88,6 +88,16 @@ class Summary:
     at_peak: bool = False
     #: The table of ``harmonic_power``, if there is a model.
     power: DataFrame | None = None
+    #: The share of the cross coupling that harmonics explain, and its 95% limits.
+    explained: tuple[float, float, float] | None = None
+
+    @property
+    def has_rhythm(self) -> bool:
+        """Whether the fundamental holds a peak of its own, or that is not known."""
+        if self.at_peak or (rhythms := self.rhythms) is None:
+            return True
+        inside = rhythms.frequency.between(*self.cross.attrs["fundamental"])
+        return bool((inside & rhythms.harmonic_of.isna()).any())
 
     @property
     def reach(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._utils.types import Array
 from ..viz._style import short
-from .answer import chance, count, share
+from .answer import chance, count, explain, share
 from .group_contents import MEASURES, NETWORKS, Common, Contrast, Shared
 
 _LEVEL = 0.05  # of one recording's search for partners
@@ -70,11 +70,9 @@ def _sources(common: Common) -> Iterator[str]:
 
 
 def _explained(common: Common) -> Iterator[str]:
-    cause = "harmonics explain"
+    cause = explain({"harmonic", *common.findings.kind}, "harmonics")
     if common.correction != "spatial":
         cause = "correcting each signal on its own removes"
-    elif (common.findings.kind == "heart").any():
-        cause = "harmonics and the heartbeat explain"
     if n := common.n_apparent:
         yield (
             f"Uncorrected, {count(n, 'pair')} of signals seem{'s' * (n == 1)} coupled "
@@ -117,8 +115,8 @@ def _remaining(common: Common) -> Iterator[str]:
         yield f"Shared coupling was not tested, because {shared}."
     elif (n := len(shared.edges)) and (doubt := _doubt(common)):
         yield (
-            f"Undecided: the people share {count(n, 'pair')} of signals, "
-            f"{_strongest(shared)}. {doubt}"
+            f"The people share {count(n, 'pair')} of signals, {_strongest(shared)}, "
+            f"but that is no evidence of a coupling. {doubt}"
         )
     elif n:
         yield (

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from .. import viz
+from ..sources._model import ARTIFACTS
 from ..viz._findings import draw_places
 from ..viz._people import draw_counts, draw_regions
 from .contrast_page import METHODS, draw_contrast
@@ -40,7 +41,7 @@ def draw_group(
 
 
 def _draw_sources(page: Section, common: Common, group: GroupSummary) -> None:
-    brain = (common.findings.kind != "heart").to_numpy()
+    brain = ~common.findings.kind.isin(list(ARTIFACTS)).to_numpy()
     if brain.any() and common.places is not None:
         page.figure(
             "Where sources and partners lie",

@@ -12,7 +12,6 @@ import numpy as np
 from .. import __version__, viz
 from .._graphs.graph import Graph
 from .._recording.objects import has_position
-from .._signal.surrogates import p_values
 from .._utils.checks import listing
 from ..connectivity._corrections import CORRECTIONS
 from ..viz._findings import draw_sources
@@ -103,16 +102,23 @@ def _draw_sources(page: Section, findings: Findings) -> None:
 def sources_table(findings: Findings) -> str:
     """Return each source's kind, place, harmonic and partner."""
     rows = findings.table
-    where = "label" if "label" in rows else "channel"
-    shown = rows[["source", where, "harmonic_size", "coherence"]].round(2)
-    shown[where] = shown[where].map(short)
+
+    def places(prefix: str) -> list[str]:
+        channels = rows[f"{prefix}channel"]
+        labels = rows.get(f"{prefix}label", channels)
+        return [short(str(name)) for name in labels.where(labels.notna(), channels)]
+
+    shown = rows[["source", "harmonic_size", "coherence"]].round(2)
     shown.insert(1, "kind", findings.kinds)
+    shown.insert(2, "place", places(""))
     shown["partner"] = [
-        f"{short(place)}, {chance(p)}" if coupled else "none"
+        f"{place}, {chance(p)}" if coupled else "none"
         for place, p, coupled in zip(
-            rows[f"partner_{where}"], rows.pvalue, rows.coupled, strict=True
+            places("partner_"), rows.pvalue, rows.coupled, strict=True
         )
     ]
+    if "in_both_halves" in rows:
+        shown["in both halves"] = np.where(rows.in_both_halves, "yes", "no")
     return table(shown)
 
 
@@ -228,7 +234,8 @@ def _remaining(change: DataFrame, test: EdgeSignificance | None) -> str:
     peaks = change[change.status == "retained"].head(_MOST_ROWS)
     rows = peaks[["seed", "target", "before", "after"]].round(2)
     if test:
-        rows["p"] = p_values(peaks.after.to_numpy(), test.null)
+        at = [[*map(list(test.con.names).index, rows[k])] for k in ("seed", "target")]
+        rows["p"] = test.pvalues[at[0], at[1]]
     if (change.status == "ghost").any():
         rows["ghosts"] = peaks.bundle.map(change.bundle.value_counts()) - 1
     rows[["seed", "target"]] = rows[["seed", "target"]].map(short)
@@ -278,8 +285,9 @@ def _methods(summary: Summary, opening: str) -> str:
     text += CORRECTIONS[attrs["correction"]].description
     if summary.tests:
         text += (
-            "Edges were tested against the strongest edge of surrogates (99 across "
-            "bands, 39 within), at a family-wise level of 0.05. "
+            "Edges were tested against the strongest edge in a wild bootstrap over "
+            "blocks of time (99 draws across bands, 39 within), at a family-wise level "
+            "of 0.05. "
         )
     if isinstance(summary.findings, Findings):
         text += (

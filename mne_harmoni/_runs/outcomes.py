@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._graphs.graph import as_graph
-from ..analysis._folders import read_network
+from ..analysis._folders import read_network, read_record
 from ..stats import asymmetry_index
 from .worker import Outcome
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_EXPLAINED = ["explained", "explained_low", "explained_high"]
 COLUMNS = [
     "recording",
     "status",
@@ -30,6 +31,10 @@ COLUMNS = [
     "path",
     "person",
     "level",
+    "outcome",
+    "pvalue",
+    *_EXPLAINED,
+    "upper_bound",
 ]
 
 
@@ -50,7 +55,12 @@ def summary(outcomes: Sequence[Outcome]) -> DataFrame:
         }
         if outcome.status == "failed":
             row["message"] = outcome.lines[0]
+            row["outcome"] = "no rhythm" if outcome.lacks_peak else ""
         else:
+            record = read_record(folder) or {}
+            row |= dict(zip(_EXPLAINED, record.get("explained", ()), strict=False))
+            row |= {key: record.get(key) for key in ("pvalue", "upper_bound")}
+            row["outcome"] = record.get("outcome", "")
             before, after = (
                 as_graph(read_network(folder, key))
                 for key in ("cross", "cross_corrected")
@@ -66,4 +76,5 @@ def summary(outcomes: Sequence[Outcome]) -> DataFrame:
                 "asymmetry_after": asymmetry_index(after, diagonal=False),
             }
         rows.append(row)
-    return DataFrame(rows, columns=COLUMNS).astype({"n_nodes": "Int64"})
+    numbers = dict.fromkeys(["pvalue", *_EXPLAINED, "upper_bound"], "float64")
+    return DataFrame(rows, columns=COLUMNS).astype({"n_nodes": "Int64"} | numbers)

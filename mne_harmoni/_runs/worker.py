@@ -14,6 +14,7 @@ from ..analysis import analyze
 from ..analysis._folders import Record, TakenError, read_record
 from ..analysis._result import results_of
 from ..analysis._saving import add_report, lacks_report, write_results
+from ..bands._peaks import NoPeakError
 from .bands import Family
 from .folders import is_done, is_of, marked_folder, origin_of
 from .settings import Settings
@@ -43,6 +44,8 @@ class Outcome:
     lines: list[str]
     #: Where the results are, if another command took the task's folder.
     elsewhere: Path | None = None
+    #: Whether it failed because the spectrum has no peak to analyse.
+    lacks_peak: bool = False
 
     @property
     def folder(self) -> Path:
@@ -69,7 +72,8 @@ def process(task: Task, bars: bool) -> Outcome:
             return _process(task, said)
         except Exception as error:  # one broken file must not stop the others
             before = [f"Warning before that: {text}" for text in dict.fromkeys(said)]
-            return Outcome(task, "failed", [" ".join([one_line(error), *before])])
+            line = " ".join([one_line(error), *before])
+            return Outcome(task, "failed", [line], None, isinstance(error, NoPeakError))
 
 
 def _process(task: Task, said: list[str]) -> Outcome:

@@ -22,6 +22,7 @@ from ..sources._estimator import as_estimator
 from ..sources._fit import fit_silently
 from ._channels import as_runs, choose_channels
 from ._conditions import in_condition
+from ._decision import decision_of
 from ._folders import record_of
 from ._networks import Nodes, measure
 from ._options import Options
@@ -115,7 +116,8 @@ def analyze(
     Returns
     -------
     HarmonicAnalysis
-        It prints as its answer.
+        It prints as its answer, and has that as numbers too: ``outcome``, ``pvalue``,
+        ``explained`` and ``upper_bound``.
 
     Raises
     ------
@@ -150,7 +152,7 @@ def analyze(
         sentences = answer(summary, account)
     except Exception as error:  # the results are worth more than their description
         sentences = [f"The results could not be put into words: {error!r}"]
-    record = record_of(options, head, sentences)
+    record = record_of(options, head, sentences, decision_of(summary))
     return HarmonicAnalysis(Results(summary, account, record))
 
 
@@ -186,7 +188,7 @@ def _summary(
     nodes, model, leakage, power = _fitted(
         sensors, None if condition is None else whole, bands, route, options
     )
-    networks, tests, n_unmixed = measure(nodes, bands, options.correction)
+    networks, tests, explained, n_unmixed = measure(nodes, bands, options.correction)
 
     findings = (
         model
@@ -205,6 +207,7 @@ def _summary(
         findings=findings,
         n_unmixed=n_unmixed,
         at_peak=peaked,
+        explained=explained,
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 import json
+import math
 import shutil
 import sys
 from collections.abc import Iterator, Mapping
@@ -18,6 +19,7 @@ from typing import TYPE_CHECKING, TypedDict, cast
 from .. import __version__
 from .._graphs.containers import FORMAT_VERSION
 from .._utils.files import staged, writing_to
+from ._decision import Decision
 from ._options import Options
 from ._routes import Head
 
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 
 RECORD = "result.json"
 #: Raise this when the same command gives other numbers than the last release.
-ANALYSIS_VERSION = 6
+ANALYSIS_VERSION = 7
 
 
 class TakenError(FileExistsError):
@@ -74,6 +76,10 @@ class Record(TypedDict, total=False):
     band_from: list[str]
     band_input: str
     warnings: list[str]
+    outcome: str
+    pvalue: float | None
+    explained: list[float | None]
+    upper_bound: float | None
     # Of both:
     notes: list[str]
     answer: list[str]
@@ -92,7 +98,9 @@ def described(options: Options, **files: FileMark | None) -> Described:
     return cast(Described, plain | files)
 
 
-def record_of(options: Options, head: Head, answer: list[str]) -> Record:
+def record_of(
+    options: Options, head: Head, answer: list[str], decision: Decision
+) -> Record:
     """Return the record of an analysis whose data and head came from no known file."""
     marks = {
         key: None if given is None else FileMark(name=type(given).__name__, sha256="")
@@ -109,7 +117,15 @@ def record_of(options: Options, head: Head, answer: list[str]) -> Record:
         "input": "",
         "settings": settings,
         "answer": answer,
+        "outcome": decision.outcome,
+        "pvalue": _number(decision.pvalue),
+        "explained": [_number(share) for share in decision.explained],
+        "upper_bound": _number(decision.upper_bound),
     }
+
+
+def _number(value: float) -> float | None:
+    return None if math.isnan(value) else value  # JSON has no NaN
 
 
 def _made_now() -> Record:

@@ -20,12 +20,13 @@ from .._signal.held import joined
 from .._signal.spatial import mix
 from .._utils.types import Array, Band
 from ..connectivity import _indices
-from ..connectivity._corrections import Correction, fit_correction
+from ..connectivity._corrections import Correction, Limits, fit_correction
 from ..connectivity._measurement import Measurement
 from ..connectivity._networks import connect, network_set
 from ..sources._fit import Fit
 from ..sources._model import SourceModel
 from ..stats import EdgeSignificance
+from ..stats._explained import explained_share
 from ..stats._shifts import significances
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ class Unmixed(NamedTuple):
     """The nodes without the sources' harmonics."""
 
     clean: Recording
-    #: Without only what lies in the sources' own spaces, for the bound.
+    #: Without only what lies in the sources' subspaces, for the bound.
     lenient: Recording
     #: Harmoni's correction of what the sources leave in each node.
     rest: Correction
@@ -81,8 +82,11 @@ class Nodes:
 
         if fit is None or not len(model := fit.model):
             return cls(view(None), None)
-        coef = model.coef if weights is None else fit.coef(weights)
-        rest = Correction(coef={model.n: coef})
+        coef, limits = model.coef, Limits.of(model, scale)
+        if weights is not None:
+            coef = fit.coef(weights)
+            limits = limits._replace(hidden=limits.hidden @ weights.T)
+        rest = Correction(coef={model.n: coef}, limits={model.n: limits})
         return cls(view(None), Unmixed(view(model), view(model.lenient()), rest))
 
 
@@ -112,22 +116,24 @@ def _without(block: Block, fields: Array | None) -> Block:
     return replace(block, signals=bands)
 
 
-def measure(
-    nodes: Nodes, bands: Mapping[int, Band], correction: str
-) -> tuple[dict[str, SpectralConnectivity], dict[str, EdgeSignificance], int | None]:
-    """Return the networks and the tests of the corrected ones.
+class Measured(NamedTuple):
+    """The networks, the tests of the corrected ones, and what harmonics explain."""
 
-    Under a correction that leaves the sources in, the third result is the number of
-    significant cross edges that would stay without them.
-    """
-    plain, unmixed, wanted = (
-        nodes.plain,
-        nodes.unmixed,
-        network_set(max(bands), correction),
-    )
+    networks: dict[str, SpectralConnectivity]
+    tests: dict[str, EdgeSignificance]
+    explained: tuple[float, float, float] | None
+    #: Under a correction that leaves the sources in: the number of significant cross
+    #: edges that would stay without them.
+    n_unmixed: int | None = None
+
+
+def measure(nodes: Nodes, bands: Mapping[int, Band], correction: str) -> Measured:
+    """Measure and test the networks."""
+    plain, unmixed, n = nodes.plain, nodes.unmixed, max(bands)
+    wanted = network_set(n, correction)
     pairs = _indices.Nodes.of(plain, None, len(wanted))
     if correction == "spatial" and unmixed:
-        before = network_set(max(bands), None)
+        before = network_set(n, None)
         after = {key: one for key, one in wanted.items() if key not in before}
         networks = connect(plain, bands, before, Correction(), pairs)
         known = {
@@ -138,21 +144,25 @@ def measure(
         def lenient(job: Measurement) -> Measurement:
             return replace(job, recording=unmixed.lenient)
 
-        return (
-            networks,
-            significances(networks, unmixed.clean, bands, unmixed.rest, lenient),
-            None,
-        )
+        tests = significances(networks, unmixed.clean, bands, unmixed.rest, lenient)
+    else:
+        if correction == "spatial":  # without a source, no edge has a partner
+            fitted = Correction(limits={n: Limits(1.0, np.zeros(0))})
+        else:
+            fitted = fit_correction(correction, plain, bands)
+        networks = connect(plain, bands, wanted, fitted, pairs)
+        tests = significances(networks, plain, bands, fitted)
+    if not (test := tests.get("cross")):
+        return Measured(networks, tests, None)
 
-    fitted = fit_correction(
-        None if correction == "spatial" else correction, plain, bands
+    clean, _, rest = unmixed or (plain, None, Correction().with_coef(plain, bands))
+    job = Measurement.of(clean, bands, [wanted["cross_corrected"]], rest)
+    explained = explained_share(
+        Measurement.of(plain, bands, [wanted["cross"]], Correction()), job
     )
-    networks = connect(plain, bands, wanted, fitted, pairs)
-    tests = significances(networks, plain, bands, fitted)
-    if not (unmixed and (test := tests.get("cross"))):
-        return networks, tests, None
-    job = Measurement.of(
-        unmixed.clean, bands, [wanted["cross_corrected"]], unmixed.rest
-    )
+    if correction == "spatial" or not unmixed:
+        return Measured(networks, tests, explained)
     values = job.again(pairs.pairs).reshape(test.significant.shape)
-    return networks, tests, int(np.sum(test.significant & (values > test.threshold)))
+    stay = test.significant & (values > test.threshold)
+    stay &= rest.limits[n].pvalue <= 0.05
+    return Measured(networks, tests, explained, int(stay.sum()))

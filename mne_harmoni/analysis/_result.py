@@ -10,6 +10,7 @@ from .._report.contents import Findings
 from .._report.page import Section, paragraphs
 from .._report.recording_page import sources_table
 from .._utils.types import AxesLike, FilePath
+from ._decision import decision_of
 from ._folders import read_record
 from ._saving import Results, read_results, write_results
 
@@ -54,6 +55,41 @@ class HarmonicAnalysis:
         return list(self._results.record.get("answer", ()))
 
     @property
+    def outcome(self) -> str:
+        """``"coupling"``, ``"none"`` or ``"no rhythm"``.
+
+        It is ``"coupling"`` if ``pvalue`` is at most 0.05, and ``"no rhythm"`` if the
+        fundamental has neither a peak of its own nor a source in the brain.
+        """
+        return decision_of(self._results.summary).outcome
+
+    @property
+    def pvalue(self) -> float:
+        """That of the surest partner of a source in the brain, allowing for all.
+
+        It errs on the large side, so it is mostly 1 without a partner. NaN if the data
+        allow no source model.
+        """
+        return decision_of(self._results.summary).pvalue
+
+    @property
+    def explained(self) -> tuple[float, float, float]:
+        """The share of the coupling that harmonics explain, and its 95% limits.
+
+        The coupling is the squared cross-frequency coherence beyond the noise floor,
+        summed over all pairs of nodes. The share is NaN if there is none.
+        """
+        return decision_of(self._results.summary).explained
+
+    @property
+    def upper_bound(self) -> float:
+        """A coherence that every genuine edge stays under; see :ref:`bound`.
+
+        NaN if no edge could be tested.
+        """
+        return decision_of(self._results.summary).upper_bound
+
+    @property
     def networks(self) -> dict[str, SpectralConnectivity]:
         """The five networks, with the keys of :func:`harmonic_networks`."""
         return dict(self._results.summary.networks)
@@ -62,7 +98,7 @@ class HarmonicAnalysis:
     def tests(self) -> dict[str, EdgeSignificance]:
         """The tests of the corrected ``"cross"`` and ``"harmonic"`` network.
 
-        They have 99 and 39 surrogates. One that the data do not allow is missing.
+        They have 99 and 39 draws. One that the data do not allow is missing.
         """
         return dict(self._results.summary.tests)
 

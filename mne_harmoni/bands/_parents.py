@@ -8,6 +8,7 @@ import numpy as np
 
 from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank, spread_of, step_for
+from .._signal.blocks import Blocks, tail, variance
 from .._signal.continuation import memory
 from .._signal.phase import inner, warp
 from .._utils.messages import advice, logger, warn
@@ -53,7 +54,7 @@ def parent_of(recording: Recording, peak: Peak, lower: Iterable[Peak]) -> Parent
 def locking_of(
     recording: Recording, rows: Array, bands: dict[int, Band], k: int
 ) -> tuple[Array, Array]:
-    """Return some channels' local coherence, and its p-value from stretches of time."""
+    """Return some channels' local coherence, and its p-value."""
     step = step_for(recording.sfreq, 2 * spread_of(bands))
     bank = FilterBank(recording.sfreq, bands, bands[1], step)
     # Scraps between outliers are slow to filter, and too short to hold a phase.
@@ -64,13 +65,11 @@ def locking_of(
     parts = bank.each(spans, recording.scale[rows])
     x, y = (np.hstack([part[j] for part in parts]) for j in (1, k))
     products = y * warp(x, k).conj()
-    length = 4 * recording.sfreq / bank.step / (bands[k][1] - bands[k][0])
-    sums = np.add.reduceat(products, np.arange(0, x.shape[1], int(length) + 1), axis=1)
-    total = np.abs(sums.sum(axis=1)) ** 2
-    share = np.minimum(total / np.vecdot(sums, sums).real / sums.shape[1], 1)
-    return np.sqrt(total / inner(x, x).real / inner(y, y).real), (1 - share) ** (
-        sums.shape[1] - 1
-    )
+    per_unit = recording.sfreq / bank.step / (bands[k][1] - bands[k][0])
+    blocks, total = Blocks.over(x.shape[1], per_unit), np.abs(products.sum(axis=1))
+    ratios = (total / x.shape[1]) ** 2 / (variance(blocks.errors(products)) + 1e-30)
+    locking = total / np.sqrt(inner(x, x).real * inner(y, y).real)
+    return locking, tail(ratios, blocks.n_independent)
 
 
 def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent | None]:

@@ -1,38 +1,68 @@
-"""Each edge's level of chance: its root mean square if the two ends were not coupled.
+"""Each edge's sampling error, whose root mean square is the network's noise floor.
 
-An edge is a sum of products over time. Turning the target's phase by a random angle in
-each short stretch makes a surrogate with the same spectra and envelopes. The mean
-square of all such surrogates is that of the stretches' own sums, so none is drawn.
-
-A correction regresses the target on some signals. Doing that to each surrogate is the
-same as taking those signals out of the seed.
+An edge is a mean of products over time, so the blocks' sums give its errors. A
+correction regresses the target on some signals, and the noise with it. That is the same
+as taking those signals out of the seed.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._recording.recording import Recording
 from .._signal.bandpass import Block, FilterBank, spread_of
+from .._signal.blocks import FEWEST, Blocks, block_length, block_starts, variance
 from .._signal.held import one_of
-from .._signal.phase import divide, inner
+from .._signal.phase import divide, inner, warp
 from .._utils.types import Array, Attrs
 from ..sources._model import shapes
 from ._pairs import Pairs
 from ._sums import ByBand, Network, Signals
 
-# A stretch must outlast the bands' memory. It lasts this long over the bandwidth, as
-# the data allow, or for this many spans if that is less.
-_SHORTEST, _LONGEST, _SPANS = 8.0, 16.0, 6
-_FEWEST, _ENOUGH, _MOST = 5, 48, 64  # stretches, which overlap by half at most
-_AT_ONCE = 2**17  # products
+_SPANS = 6  # a block need not last longer than this many, which are independent
+_MOST = 64  # blocks
+
+
+@dataclass(frozen=True)
+class Ends:
+    """A network's signals, each with a power of 1 before anything was taken out.
+
+    The seeds are those of the slower band, whichever way the network points.
+    """
+
+    seeds: Array
+    targets: Array
+    pairs: Pairs
+    blocks: Blocks
+    #: Whether the measure takes only the imaginary part.
+    real: bool
+    #: By pair: how much of the target's own warp is taken from the seed.
+    own: Array | None = None
+
+    def sums(self, a: Array, b: Array) -> Iterator[tuple[slice, Array]]:
+        """Yield some pairs and their sums, given seeds and targets by (block, row)."""
+        local = np.vecdot(b, a)
+        for some, sums in self.pairs.by_block(a, b):
+            if self.own is not None:
+                sums -= self.own[some] * local.take(self.pairs.targets[some], 1)
+            yield some, sums.imag if self.real else sums
+
+    def errors(self) -> Iterator[tuple[slice, Array]]:
+        """Yield some pairs and their errors, (block, pair)."""
+        cut = self.blocks.cut
+        for some, sums in self.sums(cut(self.seeds, True), cut(self.targets)):
+            yield some, self.blocks.from_sums(sums)
+
+    def floor(self) -> Array:
+        """Return each edge's root mean square error."""
+        return np.sqrt(np.hstack([variance(errors) for _, errors in self.errors()]))
 
 
 @dataclass
-class Stretches:
-    """Keeps stretches of the blocks that pass, spread evenly over the recording.
+class Excerpts:
+    """Keeps the samples of some blocks, spread evenly, while the data pass.
 
     Places and lengths count the measured samples of all spans in a row.
     """
@@ -45,35 +75,44 @@ class Stretches:
     n_independent: float
     _parts: list[Block] = field(default_factory=list)
     _places: list[Array] = field(default_factory=list)
+    #: Marks the samples that were kept, in each block that passed.
+    kept: list[Array] = field(default_factory=list)
     _done: float = 0.0
     _count: int = 0
     _signals: Signals | None = None
 
     @classmethod
-    def of(cls, recording: Recording, bank: FilterBank) -> "Stretches | None":
-        """Plan the stretches; None if there is too little data for them."""
+    def of(cls, recording: Recording, bank: FilterBank) -> "Excerpts":
+        """Plan blocks of the usual length, with gaps if the recording is long."""
         rate = recording.sfreq / bank.step
         total = recording.duration * rate
         width = min(high - low for low, high in bank.bands.values())
-        count = recording.duration * width
-        length = rate / width * np.clip(2 * count / _ENOUGH, _SHORTEST, _LONGEST)
+        length = block_length(total, rate / width)
         every = max(1, int(rate / 2 / spread_of(bank.bands)))
         if (spans := _SPANS * max(total / len(recording.spans), 1)) < length:
             length, every = spans, 1
-        enough = 2 * total / length - 1 >= _FEWEST
-        return cls(total, length, every, count) if enough else None
+        return cls(total, length, every, recording.duration * width)
+
+    @property
+    def is_enough(self) -> bool:
+        """Whether the recording holds the fewest blocks."""
+        return 2 * self.total / self.length >= FEWEST
+
+    def covering(self) -> "Excerpts":
+        """Return a plan whose blocks leave no gaps."""
+        return replace(self, length=max(self.length, 2 * self.total / _MOST))
 
     @cached_property
-    def _starts(self) -> Array:
-        count = min(int(2 * self.total / self.length - 1), _MOST)
-        return np.linspace(0, self.total - self.length, count)
+    def _plan(self) -> tuple[Array, float]:
+        return block_starts(self.total, self.length, _MOST)
 
     def add(self, block: Block) -> None:
-        """Keep what the stretches need of the next block."""
+        """Keep what is needed of the next filtered block."""
         places = self._done + np.cumsum(block.weights) - block.weights / 2
         self._done += block.weights.sum()
-        last = self._starts[np.searchsorted(self._starts, places, "right") - 1]
-        wanted = (places < last + self.length) & (block.weights > 0)
+        starts, length = self._plan
+        last = starts[np.searchsorted(starts, places, "right") - 1]
+        wanted = (places < last + length) & (block.weights > 0)
         counts = self._count + np.cumsum(block.weights > 0)
         self._count, wanted = int(counts[-1]), wanted & (counts % self.every == 0)
         at = np.flatnonzero(wanted)
@@ -85,6 +124,7 @@ class Stretches:
             Block(signals, slice(0, len(at)), block.weights[at], sources)
         )
         self._places.append(places[at])
+        self.kept.append(wanted)
 
     @cached_property
     def _block(self) -> Block:
@@ -92,78 +132,64 @@ class Stretches:
         return block
 
     @cached_property
-    def _tapers(self) -> tuple[Array, Array]:
-        """The samples of each stretch, and a sine over them, (stretch, sample)."""
-        places = np.hstack(self._places)
-        first, last = np.searchsorted(
-            places, np.add.outer([0, self.length], self._starts)
-        )
-        at = first[:, None] + np.arange((last - first).max())
-        inside, at = at < last[:, None], np.minimum(at, len(places) - 1)
-        angles = np.pi * (places[at] - self._starts[:, None]) / self.length
-        return at, (np.sin(angles) * inside).astype(np.float32)
+    def blocks(self) -> Blocks:
+        """The blocks, once all data have passed."""
+        return Blocks(*self._plan, np.hstack(self._places), self.total)
 
-    @cached_property
-    def _centred(self) -> Array:
-        """The covariance of the stretches' sums about their mean; one alone has 1."""
-        apart = np.abs(self._starts[:, None] - self._starts) / self.length
-        apart = np.minimum(apart, 1)
-        shared = (1 - apart) * np.cos(np.pi * apart) + np.sin(np.pi * apart) / np.pi
-        shared -= shared.mean(axis=0)
-        return shared - shared.mean(axis=1, keepdims=True)
-
-    def chance(self, network: Network, pairs: Pairs, coef: ByBand) -> Attrs:
-        """Return a network's attributes, once all blocks have passed."""
+    def _unit(
+        self, network: Network, coef: ByBand | None
+    ) -> tuple[Array, Array, Array]:
+        """Return both ends with a power of 1, and the size that the targets had."""
         self._signals = self._signals or Signals(self._block, coef)
-        level = self._level(network, pairs, self._signals)
-        count = np.trace(self._centred) ** 2 / np.sum(self._centred**2)
-        return {"chance": level.tolist(), "chance_samples": float(count)}
+        ends = [self._signals[end] for end in network.ends()]
+        ends = ends[::-1] if network.ratio[0] > network.ratio[1] == 1 else ends
+        cover = self.blocks.cover / self.blocks.cover.sum()
+        a, b = (np.sqrt(np.abs(end) ** 2 @ cover).astype(np.float32) for end in ends)
+        return ends[0] / _safe(a)[:, None], ends[1] / _safe(b)[:, None], b
 
-    def _level(self, network: Network, pairs: Pairs, signals: Signals) -> Array:
-        seeds, targets = (signals[end] for end in network.ends())
-        if network.ratio[0] > network.ratio[1] == 1:
-            seeds, targets, pairs = targets, seeds, pairs.turned()
-        at, taper = self._tapers
-        cover = np.bincount(at.ravel(), taper.ravel() ** 2, seeds.shape[1])
-        left, right = (np.abs(end) ** 2 @ cover for end in (seeds, targets))
-        power = left[pairs.seeds] * right[pairs.targets]
+    def ends(
+        self, network: Network, pairs: Pairs, coef: ByBand | None, fitted: bool = True
+    ) -> Ends:
+        """Return a network's ends; if ``fitted``, less the noise that a fit takes."""
+        seeds, targets, _ = self._unit(network, coef)
+        pairs = pairs.turned() if network.ratio[0] > network.ratio[1] == 1 else pairs
+        # The errors are to be those of the whole recording.
+        gain = self._block.weights.sum() * self.every / self.total
         n, own = max(network.ratio), None
         # The PLV is not linear in the target, so a regression takes little from it.
-        if network.corrected_bands and 1 in network.ratio and network.method != "plv":
+        if fitted and network.is_regressed and network.method != "plv":
             own = (
                 pairs.products(seeds, seeds) / _safe(inner(seeds, seeds))[pairs.targets]
             )
-            own = own.astype(np.complex64)
             if n in self._block.sources:
-                u = shapes(self._block.sources[n], n) * signals.root
+                u = shapes(self._block.sources[n], n) * self._root
                 seeds = _without(seeds, u)
                 # The regression took this much of the target's own variance with it.
-                power *= max(1 - len(u) / self.n_independent, 0.5)
-        total, squares = np.zeros(len(power), complex), np.zeros(len(power))
-        for sums in self._sums(seeds, targets, pairs, own):
-            sums = sums.imag if network.method.endswith("imcoh") else sums
-            total += sums.sum(axis=0)
-            for part in (sums.real, sums.imag) if np.iscomplexobj(sums) else (sums,):
-                squares += np.einsum("sp,sp->p", part, part)
-        spread = np.maximum(squares - np.abs(total) ** 2 / len(at), 0)
-        share = cover @ self._block.weights * self.every / self.total
-        return np.sqrt(
-            divide(spread * share * len(at) / np.trace(self._centred), power)
+                gain /= max(1 - len(u) / self.n_independent, 0.5)
+        real = network.method.endswith("imcoh")
+        return Ends(
+            seeds, targets * np.float32(gain**0.5), pairs, self.blocks, real, own
         )
 
-    def _sums(
-        self, seeds: Array, targets: Array, pairs: Pairs, own: Array | None
-    ) -> Iterator[Array]:
-        """Yield some stretches' sums by pair, less ``own`` times the target's local."""
-        at, taper = self._tapers
-        size = max(1, _AT_ONCE // len(pairs.seeds))
-        for top in range(0, len(at), size):
-            some = slice(top, top + size)
-            a, b = seeds.take(at[some], 1) * taper[some], targets.take(at[some], 1)
-            sums = pairs.by_piece(a, b)
-            if own is not None:
-                sums -= own * np.vecdot(b, a).T.take(pairs.targets, 1)
-            yield sums
+    @property
+    def _root(self) -> Array:
+        return np.sqrt(self._block.weights).astype(np.float32)
+
+    def misfit(self, network: Network, coef: ByBand | None, hidden: Array) -> Array:
+        """Return the error (seed, target) that the sources' ``hidden`` fields leave."""
+        seeds, _, sizes = self._unit(network, coef)
+        n = max(network.ratio)
+        w = warp(self._block.sources[n], n) * self._root
+        reached = np.abs(seeds @ w.conj().T / w.shape[1]) ** 2
+        error = np.sqrt(reached @ divide(np.sum(hidden**2, axis=1), sizes**2))
+        return error if network.ratio[0] == 1 else error.T
+
+    def chance(self, network: Network, pairs: Pairs, coef: ByBand) -> Attrs:
+        """Return a network's attributes, once all data have passed."""
+        floor = self.ends(network, pairs, coef).floor()
+        dead = self._unit(network, coef)[2] == 0
+        floor = np.where(dead[pairs.seeds] | dead[pairs.targets], np.nan, floor)
+        return {"chance": floor.tolist(), "chance_samples": self.blocks.n_independent}
 
 
 def _safe(power: Array) -> Array:

@@ -18,6 +18,20 @@ from ._strict import largest_boost
 from ._sums import ByBand
 
 
+class Limits(NamedTuple):
+    """No edge is surer than the model's partners, or truer than its fields."""
+
+    pvalue: float
+    #: The model's ``hidden`` fields at the nodes, in units of their scale.
+    hidden: Array
+
+    @classmethod
+    def of(cls, model: SourceModel, scale: Array) -> "Limits":
+        """Read a model that was fitted by this release."""
+        assert model.pvalue is not None
+        return cls(model.pvalue, model.hidden / scale)
+
+
 @dataclass(frozen=True)
 class Correction:
     """What is taken from the bands above the fundamental, each by its multiple."""
@@ -28,6 +42,18 @@ class Correction:
     boost: ByBand | None = None
     #: Sources whose harmonics go first.
     sources: Mapping[int, SourceModel] = field(default_factory=dict)
+    #: What their fit says of the corrected edges.
+    limits: Mapping[int, Limits] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, models: Mapping[int, SourceModel], scale: Array) -> "Correction":
+        """Return the correction by some source models."""
+        sources = {n: model for n, model in models.items() if model}
+        return cls(
+            coef={n: model.coef for n, model in models.items()},
+            sources=sources,
+            limits={n: Limits.of(model, scale) for n, model in sources.items()},
+        )
 
     def clean(self, block: Block, bank: FilterBank, scale: Array) -> Block:
         """Return a block without the harmonics of the sources."""
@@ -65,11 +91,8 @@ def _strict(recording: Recording, bands: Mapping[int, Band]) -> Correction:
 
 def _spatial(recording: Recording, bands: Mapping[int, Band]) -> Correction:
     models = {n: fit_sources(recording, bands, n) for n in bands if n > 1}
-    if not any(models.values()):
-        return Correction()
-    return Correction(
-        coef={n: model.coef for n, model in models.items()},
-        sources={n: model for n, model in models.items() if model},
+    return (
+        Correction.of(models, recording.scale) if any(models.values()) else Correction()
     )
 
 

@@ -12,22 +12,22 @@ from .._signal.bandpass import Block, FilterBank
 from .._utils.checks import check_memory, listing
 from .._utils.messages import logger, progress, warn
 from .._utils.types import Array, Attrs, Band
-from ._chance import Stretches
+from ._chance import Excerpts
 from ._corrections import Correction
 from ._pairs import Pairs
 from ._sums import Network, Signals, Sums
 
 
 class _Gathered(NamedTuple):
-    """The sums of some networks, and the stretches for their levels of chance."""
+    """The sums of some networks, and the excerpts for their noise floors."""
 
     sums: Sums
-    stretches: Stretches | None
+    excerpts: Excerpts | None
 
     def add(self, block: Block) -> None:
         self.sums.add(block)
-        if self.stretches:
-            self.stretches.add(block)
+        if self.excerpts:
+            self.excerpts.add(block)
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,9 @@ class Measurement:
         # Without sources, plain and corrected networks share their sums.
         plain = [n for n in networks if correction.sources and not n.corrected_bands]
         others = [n for n in networks if n not in plain]
+        chance = chance and Excerpts.of(self.recording, self.bank).is_enough
         cleaned, untouched = (
-            _Gathered(sums, Stretches.of(self.recording, self.bank) if chance else None)
+            _Gathered(sums, Excerpts.of(self.recording, self.bank) if chance else None)
             for sums in (
                 Sums(others, pairs, coef=correction.coef, boost=correction.boost),
                 Sums(plain, pairs),
@@ -185,27 +186,48 @@ class Measurement:
         seeds, targets = (np.hstack(parts) for parts in zip(*ends, strict=True))
         return seeds, targets
 
-    def by_trial(self, ends: Sequence[Array] = ()) -> Array:
+    def excerpts(self) -> Excerpts:
+        """Return corrected blocks that cover all data."""
+        recording, bank = self.recording, self.bank
+        out = Excerpts.of(recording, bank).covering()
+        if recording.trials:  # they must keep their common times
+            out.every = 1
+        check_memory(
+            96 * len(recording.names) * out.total / out.every,
+            "The filtered bands",
+            "Use fewer channels or less data.",
+        )
+        for block in recording.blocks(bank):
+            out.add(self.correction.clean(block, bank, recording.scale))
+        return out
+
+    def grid(self) -> tuple[Array, Array, Array]:
+        """Return each sample's epoch and time, and a turn of the first network's ends.
+
+        Spans are thinned from their own start, and the turn puts them on one grid.
+        """
+        spans, bank, end = self.recording.spans, self.bank, self.networks[0].ends()[0]
+        carrier = end.warp * np.mean(bank.bands[end.band]) / bank.sfreq
+        counts = [bank.n_samples(len(span)) for span in spans]
+        starts = np.array([span.start for span in spans])
+        first = np.round(starts / bank.step).astype(int)
+        turns = np.exp(2j * np.pi * carrier * (first * bank.step - starts))
+        return (
+            np.repeat([span.reader for span in spans], counts),
+            np.hstack(
+                [np.arange(a, a + n) for a, n in zip(first, counts, strict=True)]
+            ),
+            np.repeat(turns.astype(np.complex64), counts),
+        )
+
+    def by_trial(self) -> Array:
         """Return both ends as (2, channel, epoch, time), and 0 where there is none."""
-        recording, bank, end = self.recording, self.bank, self.networks[0].ends()[0]
-        ends, carrier = (
-            ends or self.ends(),
-            end.warp * np.mean(bank.bands[end.band]) / recording.sfreq,
-        )
-        n_times = bank.n_samples(recording.readers[0].n_times) + 1
-        out, done = (
-            np.zeros((2, len(ends[0]), len(recording.readers), n_times), np.complex64),
-            0,
-        )
-        for span in recording.spans:
-            count, first = bank.n_samples(len(span)), round(span.start / bank.step)
-            # Spans are thinned from their own start; turn their phases to one grid.
-            turn = np.exp(2j * np.pi * carrier * (first * bank.step - span.start))
-            for side, signal in zip(out, ends, strict=True):
-                side[:, span.reader, first : first + count] = (
-                    signal[:, done : done + count] * turn
-                )
-            done += count
+        recording, (readers, times, turns) = self.recording, self.grid()
+        n_times = self.bank.n_samples(recording.readers[0].n_times) + 1
+        shape = 2, len(recording.names), len(recording.readers), n_times
+        out = np.zeros(shape, np.complex64)
+        for side, end in zip(out, self.ends(), strict=True):
+            side[:, readers, times] = end * turns
         return out
 
 

@@ -1,5 +1,6 @@
 """The seed-target pairs of a network, and sums of products over them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from .._signal.phase import inner
 from .._utils.types import Array
 
 _MATMUL_ADVANTAGE = 30  # a matrix product is about this much faster for each pair
+_AT_ONCE = 2**13  # pairs
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,16 @@ class Pairs:
         batches = (slice(i, i + size) for i in range(0, len(self.seeds), size))
         return np.hstack([inner(a[self.seeds[i]], b[self.targets[i]]) for i in batches])
 
-    def by_piece(self, a: Array, b: Array) -> Array:
-        """Return ``products`` as (piece, pair), given (row, piece, time)."""
-        if not self.n_full:
-            pieces = zip(a.swapaxes(0, 1), b.swapaxes(0, 1), strict=True)
-            return np.array([self.products(*ends) for ends in pieces])
-        sums = a.swapaxes(0, 1) @ b.conj().transpose(1, 2, 0)
-        return sums.reshape(len(sums), -1)
+    def by_block(self, a: Array, b: Array) -> Iterator[tuple[slice, Array]]:
+        """Yield some pairs and their sums by block, given (block, row, time)."""
+        if not (n := self.n_full):
+            blocks = zip(a, b, strict=True)
+            yield slice(None), np.array([self.products(*ends) for ends in blocks])
+            return
+        right, size = b.conj().mT, max(1, _AT_ONCE // n)
+        for top in range(0, n, size):
+            sums = a[:, top : top + size] @ right
+            yield slice(top * n, (top + size) * n), sums.reshape(len(a), -1)
 
     def turned(self) -> "Pairs":
         """Return the same pairs, each with its ends exchanged."""

@@ -58,6 +58,11 @@ class Network(Measure):
         return set(self.ratio) - {1} if self.correction else set()
 
     @property
+    def is_regressed(self) -> bool:
+        """Whether a correction regresses one end on what the other end is made of."""
+        return bool(self.corrected_bands) and 1 in self.ratio
+
+    @property
     def bands(self) -> set[int]:
         """The multiples that must be filtered."""
         return set(self.ratio) | ({1} if self.corrected_bands else set())

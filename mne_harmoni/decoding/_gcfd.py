@@ -220,7 +220,7 @@ class GCFD(TransformerMixin, BaseEstimator):
             self.search_plv_ = np.array([plv.max() for *_, plv in found])
             best = int(self.search_plv_.argmax())
             (first, second, _), (signals, v, plv) = spaces[best], found[best]
-            own = first.own_spaces(signals, rate / (2 * self.half_width))
+            own = first.subspaces(signals, rate / (2 * self.half_width))
         self.base_freq_ = bases[best]
         u = (signals @ first.sources.conj().T).real / signals.shape[1]
         filters = np.array([u @ first.basis, v @ second.basis])

@@ -7,11 +7,11 @@ import numpy as np
 
 from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank
+from .._signal.blocks import Blocks
 from .._signal.spatial import covariance, mix, whitener
 from .._utils.types import Array, Band
 from ..sources._explained import normalized
-from ..sources._own_space import OwnSpaces
-from ..sources._samples import Stretches
+from ..sources._subspaces import Subspaces
 from ._inputs import References
 
 _FLANK = 3.0  # the flanks reach this many half-widths from the band's centre
@@ -105,7 +105,7 @@ class Space:
             channels, basis, np.ascontiguousarray(basis @ channels, np.complex64)
         )
 
-    def own_spaces(self, sources: Array, per_unit: float) -> list[Array]:
+    def subspaces(self, sources: Array, per_unit: float) -> list[Array]:
         """Return the patterns at which each source's harmonics can lie.
 
         They are those of the spatial correction: its own, those of coherent sources,
@@ -114,8 +114,8 @@ class Space:
         white = whitener(cov := covariance(self.channels))
         x = mix(white, self.channels)
         sources = (normalized(sources) * np.sqrt(x.shape[1])).astype(np.complex64)
-        stretches = Stretches.of(x.shape[1], per_unit)
-        spaces = OwnSpaces.of(x, sources, stretches, np.eye(len(x)))
+        blocks = Blocks.over(x.shape[1], per_unit)
+        spaces = Subspaces.of(x, sources, blocks, np.ones(len(sources), bool))
         return [spaces.patterns[own] @ white @ cov for own in spaces.members]
 
     def patterns(self, sources: Array) -> Array:

@@ -122,9 +122,9 @@ def counterpart(before: NetworkLike, after: Graph) -> Graph:
             )
     if after.attrs.get("correction") == "none" != graph.attrs.get("correction", "none"):
         raise ValueError("before is corrected and after is not. Are they swapped?")
-    return (
-        graph if after.threshold is None else replace(graph, threshold=after.threshold)
-    )
+    if after.threshold is None:
+        return graph
+    return replace(graph, threshold=after.threshold, passed=None)
 
 
 def with_threshold(after: Graph, before: NetworkLike) -> Graph:

@@ -137,7 +137,7 @@ def _conditions(recording: Recording) -> dict[str, list[int]]:
 
 
 def _windows(split: Split, among: Array, window: float) -> Iterator[tuple[float, Part]]:
-    """Yield each time that enough epochs have; they are its independent pieces."""
+    """Yield each time that enough epochs have, and its samples."""
     first, sfreq = split.nodes.readers[0], split.nodes.sfreq
     window = max(window, 2 * split.bank.step / sfreq)
     times, half = first.tmin + split.samples[among] / sfreq, window / 2
@@ -147,8 +147,8 @@ def _windows(split: Split, among: Array, window: float) -> Iterator[tuple[float,
         raise ValueError(f"window={window:g} is too long for these epochs.")
     for time in half * steps:
         at = among[(times >= time - half - 1e-9) & (times < time + half - 1e-9)]
-        if len(set(split.readers[at])) >= _FEWEST_EPOCHS:
-            yield round(float(time), 6) + 0.0, Part(at, split.readers[at])
+        if (count := len(set(split.readers[at]))) >= _FEWEST_EPOCHS:
+            yield round(float(time), 6) + 0.0, split.part(at, count)
 
 
 def _by(split: Split, keys: Sequence[str], window: float) -> DataFrame:

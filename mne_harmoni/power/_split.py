@@ -17,6 +17,7 @@ import numpy as np
 from .._recording.recording import Recording
 from .._recording.views import mixed
 from .._signal.bandpass import FilterBank, gain
+from .._signal.blocks import Blocks, variance
 from .._signal.phase import divide, inner, warp
 from .._signal.spatial import mix, whitener
 from .._signal.spectra import Spectrum
@@ -24,22 +25,17 @@ from .._utils.types import Array, Band
 from ..bands._background import with_background
 from ..sources._explained import mean_product
 from ..sources._model import SourceModel
-from ..sources._search import SEARCHED
+from ..sources._settings import LEAST_SEEN, SEARCHED
 from ._unseen import Rhythms
 
-# A filter that was fitted to the harmonic band also predicts some of its noise: this
-# much, in units of chance, for each of its dimensions up to the searched ones.
-_OVERFIT = 1.2
-_BEYOND = 1.3  # times what chance gives a field outside its source's own space
-_SURE_BACKGROUND = 0.9  # of the 1/f fit, which can be a little too high
 _RIDGE = 1e-6
 
 
 class Part(NamedTuple):
-    """Some samples, and for each a number of its independent piece."""
+    """Some samples, and blocks over them."""
 
     at: Array | slice
-    pieces: Array
+    blocks: Blocks
 
 
 class Shares(NamedTuple):
@@ -54,12 +50,6 @@ class Shares(NamedTuple):
     #: By source and then by node, the parts of ``harmonic`` before they overlap.
     of_sources: Array
     own: Array
-
-
-def _sums(values: Array, pieces: Array) -> Array:
-    """Return the sums over each piece, (row, piece); pieces are in order."""
-    starts = np.flatnonzero(np.diff(pieces, prepend=pieces[0] - 1))
-    return np.add.reduceat(values, starts, axis=1).astype(complex)
 
 
 def _solve(matrix: Array, right: Array) -> Array:
@@ -90,9 +80,8 @@ class Sources:
         normal = self.overlap * gram.conj()
         g = _solve(normal, inner(z, u) / u.shape[1])
         rest = z - (self.overlap * g).astype(np.complex64) @ u
-        errors = _solve(normal, _sums(rest * u.conj(), part.pieces) / u.shape[1])
-        count = errors.shape[1]
-        return g, errors @ errors.conj().T * count / max(count - 1, 1), gram
+        errors = _solve(normal, part.blocks.errors(rest * u.conj()).T)
+        return g, errors @ errors.conj().T, gram
 
     def power(self, part: Part) -> tuple[Array, Array, Array]:
         """Return the power by node, the predicted part of that, and by source."""
@@ -174,8 +163,9 @@ class Split:
                 ]
             ),
         )
-        heart = np.zeros(len(model), bool) if model.heart is None else model.heart
-        if not len(rows := np.flatnonzero(~heart)):
+        marks = [m for m in (model.heart, model.eyes) if m is not None]
+        others = np.any([np.zeros(len(model), bool), *marks], axis=0)
+        if not len(rows := np.flatnonzero(~others)):
             return out
         names = [f"source {k}" for k in rows]
         unmixed = mixed(sensors, model.filters[rows], names)
@@ -191,11 +181,10 @@ class Split:
         low, high = self.bank.fundamental
         return self.bank.sfreq / self.bank.step / (high - low)
 
-    def part(self, at: Array | slice) -> Part:
-        """Cut some samples into pieces of 8 independent ones, or into 20."""
+    def part(self, at: Array | slice, n_trials: int = 1) -> Part:
+        """Lay blocks over some samples; they need not outlast two trials."""
         count = len(self.readers[at])
-        length = max(1, min(round(8 * self.per_unit), count // 20))
-        return Part(at, np.arange(count) // length)
+        return Part(at, Blocks.over(count, min(self.per_unit, count / n_trials / 4)))
 
     @property
     def whole(self) -> Part:
@@ -224,7 +213,7 @@ class Split:
     def shares(self, part: Part | None = None) -> Shares:
         """Split a part, or all. What is not predicted must still stand in the peak."""
         whole = self._of_all
-        room = whole.total - _SURE_BACKGROUND * self.background - whole.predicted
+        room = whole.total - self.background - whole.predicted
         unseen = np.maximum(whole.harmonic - whole.predicted, 1e-300)
         found = whole if part is None else self._shares(part)
         allowed = np.clip(room, 0, unseen) / unseen * (found.harmonic - found.predicted)
@@ -243,18 +232,15 @@ class Split:
                 - _solve(mean_product(u, u).T, mean_product(y, u).T).T.astype(y.dtype)
                 @ u
             )
-        sums = _sums(y * w.conj(), part.pieces)
-        count, size = sums.shape[1], inner(w, w).real * y.shape[1]
-        mean = sums.mean(axis=1, keepdims=True)
-        chance = np.sum(np.abs(sums - mean) ** 2, axis=1) * count / max(count - 1, 1)
-        chance = divide(chance, size)
-        own = divide(np.abs(sums.sum(axis=1)) ** 2, size) - chance
+        products, size = y * w.conj(), inner(w, w).real / y.shape[1]
+        chance = divide(variance(part.blocks.errors(products)), size)
+        own = divide(np.abs(products.mean(axis=1)) ** 2, size) - chance
         level = divide(self.rhythm[:, part.at].mean(axis=1), self.rhythm.mean(axis=1))
         seen = self.spectra.at(np.nan_to_num(level)).seen()
         harmonic, predicted = harmonic + own / seen, predicted + own
-        allowed = np.clip(np.nan_to_num(divide(harmonic, predicted)), 1, 4)
-        variance = 2 * np.abs(predicted) * chance * allowed**2 + (chance / seen) ** 2
-        return Shares(total, harmonic, predicted, variance, by_source, own / seen)
+        allowed = np.clip(np.nan_to_num(divide(harmonic, predicted)), 1, 1 / LEAST_SEEN)
+        spread = 2 * np.abs(predicted) * chance * allowed**2 + (chance / seen) ** 2
+        return Shares(total, harmonic, predicted, spread, by_source, own / seen)
 
 
 def _sources(
@@ -286,10 +272,11 @@ def _sources(
     # In the whitened band, chance adds this much to each dimension of a field.
     chance = 1 / model.n_independent
     beyond = np.sum(np.abs(outside @ white.T) ** 2, axis=1)
-    kept = np.maximum(1 - _BEYOND * len(white) * chance / (beyond + 1e-300), 0)
+    kept = np.maximum(1 - len(white) * chance / (beyond + 1e-300), 0)
     fields = inside + kept[:, None] * np.array(outside)
     a = fields @ white.T
     filters, overlap = (a.conj() @ white).astype(np.complex64), a.conj() @ a.T
-    overfit = _OVERFIT * min(len(white) - 1, SEARCHED) * chance
+    # A filter that was fitted to this band predicts its noise in each dimension too.
+    overfit = min(len(white) - 1, SEARCHED) * chance
     real = np.maximum(1 - overfit / (np.diag(overlap).real + 1e-300), 0)
     return Sources(fields, u, filters @ y, overlap, rhythm, spectra, real)

@@ -8,14 +8,12 @@ import numpy as np
 
 from .._signal.phase import divide
 from .._utils.types import Array, Attrs
+from ..sources._settings import ROUGH
 from ._split import Part, Split
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-# The allowance for what is not predicted is itself this uncertain, as a standard
-# deviation. On real EEG it moves by about that much with the choice of the band.
-_ROUGH = 0.5
 _N_SHOWN = 48  # frequencies
 
 
@@ -32,7 +30,7 @@ def table_of(
         np.clip(p, 0, total) for p in (found.harmonic, found.predicted)
     )
     share = divide(harmonic, total)
-    error = np.sqrt(found.variance + (_ROUGH * (harmonic - predicted)) ** 2)
+    error = np.sqrt(found.variance + (ROUGH * (harmonic - predicted)) ** 2)
     reach = 1.96 * divide(error, total)
     units = nodes.units**2 / 2  # an analytic signal has twice its real part's power
     columns = {

@@ -18,10 +18,8 @@ from .._signal.phase import divide, unit
 from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
 from ..connectivity._strict import reliability
+from ..sources._settings import LEAST_SEEN, SKIRTS
 
-#: With less predicted than this, the prediction itself is mostly noise.
-_LEAST_SEEN = 0.4
-_SKIRTS = 2.0  # a rhythm is taken to end in a band this many times as wide as its own
 _N_BINS, _REACH = 256, 4.0  # the grid's size, and its extent in bandwidths a multiple
 _SIZES = np.linspace(0, 1, 201)
 
@@ -59,7 +57,7 @@ class Rhythms:
             np.array([np.interp(centre + offsets, spectrum.freqs, row) for row in rows])
             for rows in (spectrum.power, np.nan_to_num(floor))
         )
-        near = np.abs(offsets) <= min(_SKIRTS * width / 2, centre / 2)
+        near = np.abs(offsets) <= min(SKIRTS * width / 2, centre / 2)
         low, high = passed(bands[1], centre), passed(bands[n], n * centre)
         return cls(n, offsets, (total - noise) * near, noise, low, high)
 
@@ -95,4 +93,4 @@ class Rhythms:
             )
         )
         share = np.where(own > 0, divide(both**2, true * predicted), 0)
-        return np.clip(np.nan_to_num(share), _LEAST_SEEN, 1)
+        return np.clip(np.nan_to_num(share), LEAST_SEEN, 1)

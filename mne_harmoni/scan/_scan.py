@@ -29,8 +29,8 @@ from ..connectivity._measurement import Measurement
 from ..connectivity._sums import Network
 from ..sources._estimator import as_estimator
 from ..sources._fit import fit_silently
-from ..sources._samples import LEAST_DATA
-from ._scores import Cell
+from ..sources._settings import LEAST_DATA
+from ._scores import edge_scores
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -134,7 +134,7 @@ def scan_coupling(
     scores, null = {}, np.zeros(n_draws)
     with progress(len(cells), "Scanning") as bar:
         for key, cell in _filtered(recording, cells):
-            scores[key], largest = cell.scores(n_draws, rng)
+            scores[key], largest = edge_scores(*cell, n_draws, rng)
             null = np.maximum(null, largest)
             bar.update()
     threshold = np.sort(null)[-int(alpha * (n_draws + 1))]
@@ -217,8 +217,11 @@ def _possible(
 
 def _filtered(
     recording: Recording, cells: Mapping[Key, dict[int, Band]]
-) -> Iterator[tuple[Key, Cell]]:
-    """Yield each cell. A fundamental is filtered once, together with its multiples."""
+) -> Iterator[tuple[Key, tuple[Array, Array, float]]]:
+    """Yield each cell's seeds, targets and number of independent samples.
+
+    A fundamental is filtered once, together with its multiples.
+    """
     for freq in dict.fromkeys(freq for freq, _ in cells):
         bands = {
             k: b for (f, _), own in cells.items() if f == freq for k, b in own.items()
@@ -235,7 +238,7 @@ def _filtered(
             np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in bands
         )
         for n, y in zip(list(bands)[1:], upper, strict=True):
-            yield (freq, n), Cell.of(warp(x, n), y, own.duration * width)
+            yield (freq, n), (warp(x, n), y, own.duration * width)
 
 
 def _corrected(
@@ -249,12 +252,12 @@ def _corrected(
     n, width = max(bands), bands[1][1] - bands[1][0]
     with muted(), quietly():  # the scan has said all of it
         own = holding(recording.for_bands(bands), bands)
-        model = fit_silently(own, bands, n, alpha, rng=rng, n_fits=n_cells).model
-        correction = Correction({n: model.coef}, sources={n: model} if model else {})
+        model = fit_silently(own, bands, n, alpha, n_fits=n_cells).model
+        correction = Correction.of({n: model}, own.scale)
         job = Measurement.of(
             own, bands, [Network((1, n), "coh", "spatial")], correction
         )
-        scores, _ = Cell.of(*job.ends(), own.duration * width).scores(1, rng)
+        scores, _ = edge_scores(*job.ends(), own.duration * width, 1, rng)
     return scores, as_estimator(model, own, bands).to_data_frame()
 
 

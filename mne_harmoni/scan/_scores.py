@@ -1,60 +1,38 @@
-"""Each edge against its own chance, on a scale that all cells of a scan share.
+"""Each edge against its own sampling error, on a scale that all cells of a scan share.
 
-An edge is a sum over pieces of time. Without coupling each piece's sum has a phase of
-its own, so turning them at random gives a null that keeps all spectra and envelopes.
+The score is minus the log of the edge's p-value, were its blocks' sums Gaussian.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from .._signal.blocks import Blocks, tail, variance
 from .._utils.types import Array
+from ..connectivity._chance import Ends
+from ..connectivity._pairs import Pairs
 
-# A piece lasts this long, in units of one over the bandwidth. Neighbours still share
-# about half a unit, which turning would leave out of the null.
-_PIECE, _SHARED = 5.0, 0.5
-_FEWEST, _MOST = 16, 96  # pieces
-_AT_ONCE = 2**21  # products
+_MOST = 96  # blocks
 
 
-@dataclass(frozen=True)
-class Cell:
-    """Warped seeds and their targets, (signal, sample), cut into pieces."""
-
-    seeds: Array
-    targets: Array
-    #: The share of an edge's variance that its pieces' own scatter shows.
-    shown: float
-
-    @classmethod
-    def of(cls, seeds: Array, targets: Array, n_independent: float) -> Cell:
-        """Cut the signals; what is left over after the last piece is dropped."""
-        count = int(np.clip(n_independent / _PIECE, _FEWEST, _MOST))
-        length = seeds.shape[1] // count
-        left, right = (
-            one[:, : count * length].reshape(len(one), count, length)
-            for one in (seeds, targets.conj())
-        )
-        shown = 1 - _SHARED / max(n_independent / count, 1)
-        return cls(left.swapaxes(0, 1), right.transpose(1, 2, 0), shown)
-
-    def _score(self, share: Array) -> Array:
-        """Return minus the log of an edge's p-value, were its pieces Gaussian."""
-        count = len(self.seeds)
-        return -(count - 1) * np.log1p(-np.minimum(share / count, 1 - 1e-6))
-
-    def scores(self, n_draws: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return the edges' scores, and the largest in each draw of the null."""
-        count, n_nodes = self.seeds.shape[:2]
-        turns = np.exp(2j * np.pi * rng.random((n_draws, count))).astype(np.complex64)
-        shares, largest = [], np.zeros(n_draws)
-        size = max(1, _AT_ONCE // (max(count, n_draws) * n_nodes))
-        for top in range(0, n_nodes, size):
-            sums = (self.seeds[:, top : top + size] @ self.targets).reshape(count, -1)
-            sums /= np.maximum(np.linalg.norm(sums, axis=0), 1e-30)
-            shares.append(np.abs(sums.sum(axis=0)) ** 2)
-            largest = np.maximum(largest, np.abs(turns @ sums).max(axis=1) ** 2)
-        observed = self.shown * self._score(np.concatenate(shares).astype(float))
-        return observed.reshape(n_nodes, n_nodes), self._score(largest)
+def edge_scores(
+    seeds: Array,
+    targets: Array,
+    n_independent: float,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Return the edges' scores, and the largest in each draw of the null."""
+    n_times, pairs = seeds.shape[1], Pairs.full(len(seeds))
+    blocks = Blocks.over(n_times, n_times / n_independent, _MOST)
+    turns, count = blocks.turns(n_draws, rng), len(blocks)
+    ratios = np.abs(pairs.products(seeds, targets) / n_times).astype(float) ** 2
+    largest = np.zeros(n_draws)
+    for some, errors in Ends(seeds, targets, pairs, blocks, real=False).errors():
+        noise = np.maximum(variance(errors), 1e-30)
+        ratios[some] /= noise
+        largest = np.maximum(largest, (np.abs(turns @ errors) ** 2 / noise).max(axis=1))
+    scores = -np.log(np.maximum(tail(ratios, blocks.n_independent), 1e-300))
+    # A draw is a part of the scatter that it is divided by, so it follows a beta law.
+    null = -(count - 1) * np.log1p(-np.minimum(largest / count, 1 - 1e-6))
+    return scores.reshape(len(seeds), -1), null

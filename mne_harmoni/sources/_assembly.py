@@ -5,21 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._recording.geometry import geometry_of
 from .._recording.recording import Recording
 from .._signal.phase import divide, inner, warp
 from .._signal.spatial import covariance, mix, whitener
-from .._utils.messages import logger
 from .._utils.types import Array
-from ._couplings import Couplings, divide_couplings
+from ._artifacts import artifacts_of
+from ._couplings import Couplings
 from ._explained import RIDGE, mean_product, regression
-from ._heart import is_heart
 from ._model import SourceModel, shapes
-from ._nearby import Places, places_of
-from ._own_space import OwnSpaces
+from ._nearby import Surroundings
 from ._partners import judge
 from ._samples import Frame, Samples
 from ._search import Found
+from ._subspaces import Subspaces
 
 
 class _Regression(NamedTuple):
@@ -63,72 +61,65 @@ def assemble(
     The second result is the harmonic band without all that is tied to the sources.
     """
     n, x, count, filters = samples.n, samples.x, len(found), found.filters @ frame.to_x
-    fit = _regress(samples, filters)
-    coef, noise = local_coef(x, fit.rest, n), covariance(fit.rest)
-
+    fit, s, listed = _regress(samples, filters), mix(filters, x), found.pvalues <= alpha
+    noise = covariance(fit.rest)
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
     to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
     sizes = np.linalg.norm(from_y, axis=1)
     view, carry = from_y / np.where(sizes, sizes, 1)[:, None], to_y @ frame.from_x
-    b = fit.plain @ to_y.T
-    errors = samples.stretches.noise(mix(to_y, fit.rest), fit.w)
-    spaces = OwnSpaces.of(mix(frame.to_x, x), mix(filters, x), samples.stretches, carry)
-    couplings = divide_couplings(
-        b, fit.gram, errors, spaces, carry, view, found.free, n
-    )
-    verdicts = judge(
-        couplings, _places(recording, couplings, sizes), found.pvalues <= alpha
-    )
-    heart = is_heart(
-        recording, samples, fit.w, (b.conj() @ to_y).astype(np.complex64) @ samples.y
-    )
+    b, rest = fit.plain @ to_y.T, mix(to_y, fit.rest)
+    spaces = Subspaces.of(mix(frame.to_x, x), s, samples.over_time, listed)
+    errors = samples.over_time.product_errors(rest, fit.w)
+    couplings = Couplings.of(b, fit.gram, errors, spaces, carry, view, found.free)
+    around = Surroundings.of(spaces.patterns[:count] @ carry.T, view)
+    mixes, partner, displaced, shares = judge(couplings, around, listed)
 
-    # A free filter was chosen for what lies outside, so it must beat the search too.
-    pvalues = np.exp(-np.maximum(verdicts.partner, 0))
-    pvalues = np.maximum(pvalues, np.where(heart, 1, found.pvalues * found.free))
-    pvalues = np.minimum(n_fits * pvalues, 1)
-    coupled = (pvalues <= alpha) & (verdicts.shares >= least_share)
-    certain = coupled | (found.pvalues <= alpha)
-    displaced = (verdicts.displaced >= -np.log(alpha)) & (verdicts.partner < 0)
+    patterns = spaces.unmixed()
+    tied = (b.conj() @ to_y).astype(np.complex64) @ samples.y
+    marks = artifacts_of(recording, samples, s, tied, patterns @ frame.from_x.T)
+    brain = ~np.any(list(marks.values()), axis=0)
+    # A partner is no surer than its source.
+    pvalues = np.maximum(np.exp(-np.maximum(partner, 0)), found.pvalues)
+    pvalues = np.where(brain, np.minimum(n_fits * pvalues, 1), 1)
+    coupled = (pvalues <= alpha) & (shares >= least_share)
+
     # Of the power outside, the share that stays is the chance that it is a partner's.
-    size = np.minimum(verdicts.shares / least_share, 1)
-    keep = np.sqrt(special.expit(verdicts.partner) * size) * ~heart
-
-    fields, weights = spaces.patterns @ frame.from_x.T, couplings.weights @ to_y
-    whole, mixes = fit.whole.reshape(2, count, -1), verdicts.mixes
-    outside = whole - np.einsum("kpc,skc->skp", weights, whole) @ fields
+    keep = np.sqrt(special.expit(partner) * np.minimum(shares / least_share, 1)) * brain
+    whole, own = fit.whole.reshape(2, count, -1), couplings.inside(b)
+    outside = whole - couplings.inside(whole @ to_y.T) @ from_y.T
     kept = np.linalg.solve(mixes.T, (mixes * keep).T) @ outside
-    own = np.einsum("kpc,kc->kp", weights, fit.plain)
-    partners = (mixes * coupled / np.diag(mixes)).T @ (fit.plain - own @ fields)
+    partners = (mixes * coupled / np.diag(mixes)).T @ (b - own)
 
-    patterns = _own_patterns(spaces, own, verdicts.shares)
-    seen = patterns @ carry.T
-    own_coef = np.vecdot(seen, own @ couplings.patterns) / np.vecdot(seen, seen)
     # A partner's weight is that of the unfiltered warp, and so overstates its power.
     power = np.sum(np.abs(to_y @ regression(samples.y, fit.w)) ** 2, axis=0)
-    beyond = np.sum(np.abs(partners @ to_y.T) ** 2, axis=1)
-    beyond *= power / np.vecdot(b, b).real
-    order = np.lexsort((-power, ~coupled, heart, ~certain))
+    beyond = np.vecdot(partners, partners).real * power / np.vecdot(b, b).real
+    seen, order = patterns @ carry.T, np.lexsort((-power, ~coupled, ~brain, ~listed))
+    by_source = {
+        "filters": filters,
+        "patterns": patterns @ frame.from_x.T,
+        "partners": partners @ from_y.T,
+        "own_coef": np.vecdot(seen, own) / np.vecdot(seen, seen),
+        "coupled": coupled,
+        "pvalues": pvalues,
+        "shares": shares,
+        "coherence": np.sqrt(power / (1 + power)),
+        "partner_coherence": np.sqrt(beyond / (1 + beyond)),
+        "spaces": _padded([spaces.patterns[m] for m in spaces.members])
+        @ frame.from_x.T,
+        "displaced": (displaced >= -np.log(alpha)) & (partner < 0),
+        "recurs": _recurs(couplings, rest, fit.w, mixes, coupled, found.free),
+        "hidden": _hidden(couplings, around, brain) @ from_y.T,
+    }
     model = SourceModel(
         n=n,
-        n_certain=int(certain.sum()),
-        filters=filters[order],
-        patterns=patterns[order] @ frame.from_x.T,
-        harmonics=np.vstack((whole - kept)[:, order]),
-        partners=partners[order],
-        coef=coef,
-        own_coef=own_coef[order],
-        coupled=coupled[order],
-        pvalues=pvalues[order],
-        shares=verdicts.shares[order],
-        coherence=np.sqrt(power / (1 + power))[order],
-        partner_coherence=np.sqrt(beyond / (1 + beyond))[order],
-        spaces=_padded(fields, spaces.members[order]),
+        n_certain=int(listed.sum()),
+        harmonics=(whole - kept)[:, order].reshape(2 * count, -1),
+        doubtful=np.vstack(((outside - kept) * brain[:, None])[:, order]),
+        coef=local_coef(x, fit.rest, n),
         noise=noise,
         n_independent=samples.n_independent,
-        displaced=displaced[order],
-        heart=heart[order],
-        doubtful=np.vstack(((outside - kept) * ~heart[:, None])[:, order]),
+        pvalue=float(pvalues[shares >= least_share].min(initial=1)),
+        **{name: values[order] for name, values in (by_source | marks).items()},
     )
     return model, fit.rest
 
@@ -139,37 +130,52 @@ def local_coef(x: Array, y: Array, n: int) -> Array:
     return divide(np.array(local), inner(x, x).real)
 
 
-def _places(recording: Recording, couplings: Couplings, sizes: Array) -> Places | None:
-    geometry = None
-    if recording.kind != "stc":
-        geometry = geometry_of(recording.items[0].info, recording.names)
-    if geometry is None:
-        logger.info(
-            "The signals have no known EEG or MEG sensors, so a partner is harder "
-            "to tell from a harmonic beside its source."
-        )
-    units = sizes * recording.units
-    patterns = couplings.patterns[: len(couplings.gram)]
-    return places_of(patterns, couplings.view, units, geometry)
+def _hidden(couplings: Couplings, around: Surroundings, brain: Array) -> Array:
+    """Return fields whose squares add up to the error of each source's harmonic.
 
-
-def _own_patterns(spaces: OwnSpaces, own: Array, shares: Array) -> Array:
-    """Return the sources' patterns, given their harmonics' weights on the own spaces.
-
-    The regression on a source also holds the fields of those that are coherent with
-    it. Its harmonic does not, so that tells them apart, if it is strong enough.
+    Whatever shows outside a subspace also has a part inside, which passes for the
+    harmonic. The two parts are taken to compare as those of the background's points do.
     """
-    patterns = spaces.patterns[: len(own)].copy()
-    for k in np.flatnonzero((spaces.kin.sum(axis=1) > 1) & (shares <= 0.5)):
-        field = own[k] @ spaces.patterns
-        field = (field * np.exp(-0.5j * np.angle(field @ field))).real
-        if abs(gain := field @ patterns[k]) > 0.5 * np.linalg.norm(field):
-            patterns[k] = field / gain
-    return patterns
+    b, fields, whole = couplings.b, [], np.sum(around.points**2)
+    outside = np.sum(np.abs(b - couplings.inside(b)) ** 2, axis=1) * brain
+    for k, (axes, row) in enumerate(zip(couplings.axes, np.eye(len(b)), strict=True)):
+        noise = couplings.variance(k, row) * (b.shape[1] - len(axes))
+        _, sizes, turn = np.linalg.svd(around.points @ axes.T, full_matrices=False)
+        gain = max(outside[k] - noise, 0) / max(whole - sizes @ sizes, 1e-9 * whole)
+        fields.append(gain**0.5 * sizes[:, None] * turn @ axes)
+    return _padded(fields)
 
 
-def _padded(fields: Array, members: Array) -> Array:
-    spaces = np.zeros((len(members), members.sum(axis=1).max(), fields.shape[1]))
-    for space, own in zip(spaces, members, strict=True):
-        space[: own.sum()] = fields[own]
-    return spaces
+def _recurs(
+    couplings: Couplings,
+    rest: Array,
+    w: Array,
+    mixes: Array,
+    coupled: Array,
+    free: Array,
+) -> Array:
+    """Mark the findings that each half shows along the pattern that the other gives.
+
+    That is a partner's part outside the subspace, and else the part that was searched.
+    """
+    b, halves = couplings.b, []
+    for part, warps in zip(
+        *(np.array_split(a, 2, axis=1) for a in (rest, w)), strict=True
+    ):
+        active = np.mean(np.abs(warps) ** 2, axis=1, keepdims=True)
+        whole = active * b + np.linalg.solve(
+            couplings.gram.T, mean_product(part, warps).T
+        )
+        own = couplings.inside(whole)
+        found = np.where(free[:, None], whole, own)
+        halves.append(np.where(coupled[:, None], mixes.T @ (whole - own), found))
+    rows = np.where(coupled[:, None], mixes.T, np.eye(len(b)))
+    noise = np.array([couplings.variance(k, row) for k, row in enumerate(rows)])
+    longer = np.linalg.norm(halves, axis=2).max(axis=0)
+    return np.vecdot(*halves).real > special.ndtri(0.95) * longer * np.sqrt(noise)
+
+
+def _padded(parts: list[Array]) -> Array:
+    """Stack matrices, with rows of 0 after the shorter ones."""
+    most = max(map(len, parts))
+    return np.array([np.pad(part, ((0, most - len(part)), (0, 0))) for part in parts])

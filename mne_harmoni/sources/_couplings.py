@@ -1,9 +1,8 @@
-"""Each source's coupling with the harmonic band, its own part, and their errors.
+"""Each source's coupling, divided between its signal subspace and the outside.
 
-All is in the band's dimensions once its rest is white. The coupling of source k is
-``b = P c + r``, with the patterns ``P`` of its own space. If there is nothing but
-harmonics, ``r`` holds the noise of ``b``, the errors of ``P`` times ``c``, and the
-inexactness of real patterns.
+All is in the harmonic band's dimensions once its rest is white. If there are only
+harmonics, the outside holds sampling error: that of the coupling, and that of the
+subspace's patterns times the harmonic.
 """
 
 from dataclasses import dataclass
@@ -11,133 +10,78 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from .._signal.blocks import variance
 from .._utils.types import Array
-from ._explained import filter_errors
-from ._nearby import around
-from ._own_space import OwnSpaces
-
-#: The share of a real harmonic's power that has other patterns around its source.
-INEXACT = 0.05
+from ._subspaces import Subspaces
 
 
 @dataclass(frozen=True)
 class Couplings:
-    """The columns of ``B``, divided between each source's own space and the rest."""
+    """The columns of ``B`` as rows, and their errors."""
 
-    spaces: OwnSpaces
-    #: The patterns of ``spaces`` in this band, and the way to channels of equal power.
-    patterns: Array
+    b: Array
+    spaces: Subspaces
+    #: Take a pattern from the fundamental to this band, and on to equal channels.
+    carry: Array
     view: Array
-    #: The products of the warps, and the covariance of any dimension's sums with them.
+    #: The warps' products, and the covariance between the rows of ``b``.
     gram: Array
     noise: Array
     #: By source: how much larger its noise is than the fit makes it look.
     inflation: Array
-    #: By source: what takes ``b`` to ``c``, then ``c`` itself, and ``r``.
-    weights: Array
-    coef: Array
-    outside: Array
-    #: A pattern's error has its variance times the fundamental's covariance.
-    variances: Array
-    rhythms: Array
-    #: By source, for a harmonic of power 1: what weakly coherent sources add to its
-    #: pattern, and the patterns around it.
-    traces: Array
-    inexact: Array
+    #: By source: orthonormal rows that span its subspace.
+    axes: list[Array]
 
-    def beyond(self, k: int, mix: Array, inexact: float) -> tuple[Array, Array]:
-        """Return ``r`` for a mix of the sources, and filters that make chance white.
+    @classmethod
+    def of(
+        cls,
+        b: Array,
+        gram: Array,
+        errors: Array,
+        spaces: Subspaces,
+        carry: Array,
+        view: Array,
+        free: Array,
+    ) -> "Couplings":
+        """``errors`` are those of the rest's products with the warps.
 
-        Patterns are real, so their errors share the harmonic's phase. Both results
-        have the part in that phase, and then the part in quadrature.
+        ``free`` marks the sources whose filters were fitted to all of their coupling.
         """
-        coef, r = mix @ self.coef, mix @ self.outside
-        total, spread = np.sum(np.abs(coef) ** 2), np.abs(coef) ** 2 @ self.variances
-        phase = coef**2 @ self.variances / (spread + 1e-300)
-        r = r * np.exp(-0.5j * np.angle(phase))
-        errors = spread * self.rhythms + total * self.traces[k]
-        even = self.variance(k, mix) * np.eye(len(r))
-        even += inexact * self.power(coef @ self.patterns) * self.inexact[k]
-        space, filters = self.patterns[self.spaces.members[k]].T, []
-        for share in (1 + abs(phase), 1 - abs(phase)):
-            white = _whitening((even + share * errors) / 2)
-            own = white @ space
-            filters.append(white - own @ (np.linalg.pinv(own, 1e-3) @ white))
-        return np.array([r.real, r.imag]), np.array(filters)
+        (count, m), errors = b.shape, errors.reshape(-1, len(b))
+        # Whitening and regression have fitted the rest, which makes it look too small.
+        fitted = (m / 2 + 2 * count) * variance(errors).min() / m
+        errors = errors @ np.linalg.inv(gram) / np.sqrt(m * (1 - min(fitted, 0.75)))
+        noise, each = errors.T @ errors.conj(), variance(errors)
+        # A free filter has followed the noise outside, in each of its dimensions.
+        followed = carry.shape[1] * each
+        signal = np.maximum(np.vecdot(b, b).real - m * each, followed)
+        patterns = spaces.patterns @ carry.T
+        axes = [linalg.orth(patterns[own].T, 1e-3).T for own in spaces.members]
+        inflation = 1 + 2 * free * followed / signal
+        return cls(b, spaces, carry, view, gram, noise, inflation, axes)
+
+    def inside(self, fields: Array) -> Array:
+        """Project ``fields`` (..., source, dimension) on the sources' subspaces."""
+        parts = [fields[..., k, :] @ own.T @ own for k, own in enumerate(self.axes)]
+        return np.stack(parts, axis=-2)
 
     def variance(self, k: int, mix: Array) -> float:
-        """Return the noise in each dimension of a mix's coupling."""
-        dual = np.linalg.solve(self.gram, mix)
-        return float(self.inflation[k] * (dual @ self.noise @ dual.conj()).real)
+        """Return the noise in each dimension of a mix of the rows."""
+        return float(self.inflation[k] * (mix @ self.noise @ mix.conj()).real)
 
-    def power(self, pattern: Array) -> float:
-        """Return a pattern's power at the channels."""
-        return float(np.sum(np.abs(self.view @ pattern) ** 2))
+    def power(self, patterns: Array) -> float:
+        """Return the power of some patterns at the channels."""
+        return float(np.sum(np.abs(patterns @ self.view.T) ** 2))
 
+    def pattern_errors(self, k: int) -> Array:
+        """Return the covariance of a source's pattern, if that has a length of 1.
 
-def _whitening(cov: Array) -> Array:
-    return linalg.solve_triangular(
-        np.linalg.cholesky(cov), np.eye(len(cov)), lower=True
-    )
-
-
-def divide_couplings(
-    b: Array,
-    gram: Array,
-    noise: Array,
-    spaces: OwnSpaces,
-    carry: Array,
-    view: Array,
-    free: Array,
-    n: int,
-) -> Couplings:
-    """Fit each source's own part by generalised least squares.
-
-    ``free`` marks the sources whose filters were fitted to all of their coupling.
-    """
-    (count, m), patterns, dual = b.shape, spaces.patterns @ carry.T, np.linalg.inv(gram)
-    # Whitening and regression have fitted the rest, which makes it look too small.
-    left = max(0.25, 1 - (m / 2 + 2 * count) * np.diag(noise).real.min())
-    variance = np.diag(dual.T @ noise @ dual.conj()).real / left
-    power = np.vecdot(b, b).real
-    # A free filter was also fitted to the noise outside, which that inflates.
-    overfit = free * carry.shape[1] * variance / power
-    inflation = 1 / left / np.maximum(0.25, 1 - overfit)
-    # A filter that was fitted to a noisy harmonic adds to its pattern's error.
-    fitted = filter_errors(b, variance, n)
-    variances, rhythms = spaces.variances + np.pad(fitted, (0, count)), carry @ carry.T
-    weak = (spaces.coherency.real * ~spaces.kin)[..., None] * patterns[:count]
-    traces, inexact = weak.mT @ weak, spaces.over_kin(around(patterns[:count], view, 1))
-
-    weights, coef = (
-        np.zeros((count, 2 * count, m)),
-        np.zeros((count, 2 * count), complex),
-    )
-    for k, own in enumerate(spaces.members):
-        space = patterns[own].T
-        # Alike patterns that differ only by their errors must not get huge weights.
-        ridge = np.diag(variances[own] * np.trace(rhythms) + 1e-9)
-        c = coef[k, own] = np.linalg.solve(space.T @ space + ridge, space.T @ b[k])
-        white = _whitening(
-            variance[k] * np.eye(m)
-            + np.abs(c) ** 2 @ variances[own] * rhythms
-            + np.sum(np.abs(c) ** 2) * traces[k]
-            + INEXACT * np.sum(np.abs(view @ space @ c) ** 2) * inexact[k]
-        )
-        weights[k, own] = np.linalg.pinv(white @ space, 1e-3) @ white
-    outside = b - np.einsum("kpm,km->kp", weights, b) @ patterns
-    return Couplings(
-        spaces,
-        patterns,
-        view,
-        gram,
-        noise,
-        inflation,
-        weights,
-        coef,
-        outside,
-        variances,
-        rhythms,
-        traces,
-        inexact,
-    )
+        Chance mixes other rhythms into it, and so does a weak coherence with them.
+        """
+        spaces, rhythms = self.spaces, self.carry @ self.carry.T
+        patterns = spaces.patterns[: len(self.b)] @ self.carry.T
+        size = patterns[k] @ patterns[k]
+        chance = variance(spaces.errors[..., k] @ self.carry.T).sum() / 2
+        chance /= max(np.trace(rhythms) - size, 1e-9 * size)
+        weak = (spaces.coherency[k].real * ~spaces.kin[k])[:, None] * patterns
+        return (chance * rhythms + weak.T @ weak) / size

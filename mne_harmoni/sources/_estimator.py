@@ -20,9 +20,10 @@ from .._utils.types import Band, FilePath, Inst, LabelSpec, Picks
 from ..bands._choice import Bands, Fundamental, resolve_bands
 from ..labels import label_time_courses
 from ._figure import plot_model
-from ._fit import LEAST_SHARE, fit_sources
-from ._model import SourceModel
+from ._fit import fit_sources
+from ._model import ARTIFACTS, SourceModel
 from ._removal import subtract_sources
+from ._settings import LEAST_SHARE
 from ._storage import read_model, write_model
 from ._table import table_of
 from ._transfer import Transfer, in_models_terms, transfers_for
@@ -113,11 +114,12 @@ class HarmonicSources:
         if (model := self._fitted) is None:
             return "<HarmonicSources | not fitted>"
         low, high = self.bands_[1]
+        names = ARTIFACTS | {"heart": "the heart"}
+        others = "".join(f", and {names[k]}" for k in names if k in model.kinds)
         return (
             f"<HarmonicSources | harmonic {model.n} of {low:g}-{high:g} Hz, "
             f"{len(self.ch_names_)} channels, sources: {model.n_rhythms}, with a "
-            f"partner: {model.coupled.sum()}"
-            f"{', and the heart' * (model.n_rhythms < self.n_sources_)}>"
+            f"partner: {model.coupled.sum()}{others}>"
         )
 
     @property
@@ -166,8 +168,8 @@ class HarmonicSources:
         recording = Recording.open(inst, picks, reject_by_annotation)
         bands = resolve_bands(recording, self.fundamental, [n], self.bands)
         recording = recording.for_bands(bands)
-        rng = as_generator(self.random_state)
-        model = fit_sources(recording, bands, n, alpha, least, rng)
+        as_generator(self.random_state)  # checked, though the fit draws nothing
+        model = fit_sources(recording, bands, n, alpha, least)
         recording.warn_flat("They get no weight")
         return self._keep(model, _info_of(recording), bands)
 

@@ -22,12 +22,6 @@ def roughness(n: int) -> float:
     return (n**2 + 1) / 2
 
 
-def filter_errors(b: Array, noise: Array, n: int) -> Array:
-    """Return the variance of each filter's entries, given its noisy coupling ``b``."""
-    signal = np.maximum(np.vecdot(b, b).real - b.shape[1] * noise, noise)
-    return roughness(n) / n**2 * noise / (2 * signal)
-
-
 def normalized(filters: Array) -> Array:
     """Return rows of unit length."""
     return filters / np.linalg.norm(filters, axis=-1, keepdims=True)

@@ -18,7 +18,13 @@ if TYPE_CHECKING:
     from mne import Info
 
 _COLUMNS, _PARTNER = 6, "#D55E00"
-_NOTES = {"displaced": ", displaced", "partner": ", coupled", "heart": ": the heart"}
+_NOTES = {
+    "displaced": ", displaced",
+    "partner": ", coupled",
+    "heart": ": the heart",
+    "eyes": ": the eyes",
+    "line": ": a line",
+}
 
 
 def source_title(number: int, kind: str) -> str:

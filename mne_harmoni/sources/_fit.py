@@ -1,6 +1,6 @@
 """From a recording to its sources: sample, search, test, and regress."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +15,9 @@ from .._utils.types import Array, Band
 from ._assembly import assemble, local_coef
 from ._model import SourceModel
 from ._samples import Frame, Samples
-from ._search import Found, Search
+from ._search import find_sources
+from ._settings import LEAST_SHARE
 
-#: Real patterns are never exact, so a partner must hold this share of a coupling.
-LEAST_SHARE = 0.05
 ENOUGH = 400  # independent samples, which is duration times bandwidth
 _ROWS = 64  # that are mixed at once
 
@@ -45,7 +44,6 @@ def fit_silently(
     n: int,
     alpha: float = 0.05,
     least_share: float = LEAST_SHARE,
-    rng: np.random.Generator | None = None,
     n_fits: int = 1,
 ) -> Fit:
     """Find the sources of harmonic ``n``, for a caller who says what that gave.
@@ -56,11 +54,10 @@ def fit_silently(
         raise ValueError("All channels are flat.")
     check_runs(recording)
     samples = Samples.of(recording.induced(), bands, n)
-    rng = np.random.default_rng(0) if rng is None else rng
     with one_thread(), progress(1, "Finding sources") as bar:
         frame = Frame.of(samples)
         # How many rounds it takes is not known; each gets a share of what is left.
-        found = _search(samples, frame, alpha, rng, lambda: bar.update((1 - bar.n) / 4))
+        found = find_sources(samples, frame, alpha, lambda: bar.update((1 - bar.n) / 4))
         if len(found):
             model, rest = assemble(
                 recording, samples, frame, found, alpha, least_share, n_fits
@@ -77,10 +74,9 @@ def fit_sources(
     n: int,
     alpha: float = 0.05,
     least_share: float = LEAST_SHARE,
-    rng: np.random.Generator | None = None,
 ) -> SourceModel:
     """Find the sources of harmonic ``n``; warn if there is none."""
-    model = fit_silently(recording, bands, n, alpha, least_share, rng).model
+    model = fit_silently(recording, bands, n, alpha, least_share).model
     if not len(model):
         warn(
             f"Found no source of harmonic {n} beyond chance in "
@@ -99,22 +95,3 @@ def fit_sources(
         f"{model.n_independent / (bands[1][1] - bands[1][0]):.0f} s, without spikes."
     )
     return model
-
-
-def _search(
-    samples: Samples,
-    frame: Frame,
-    alpha: float,
-    rng: np.random.Generator,
-    tick: Callable[[], object],
-) -> Found:
-    search = Search(
-        mix(frame.to_x, samples.x),
-        mix(frame.to_y, samples.y),
-        frame.to_y @ frame.from_x,
-        samples.n,
-        samples.stretches,
-        samples.n_independent,
-    )
-    components = samples.basis @ frame.from_x, samples.basis @ frame.from_y
-    return search.run(search.spaces(*components, frame.from_x, rng), alpha, tick)

@@ -28,6 +28,8 @@ _SEEN = 1e-3  # with less of a field than this, the data have lost it already
 # one is noise, which has some for each channel. These were chosen on crowded heads, so
 # that the radius holds about its share of true places.
 _FLAWS, _NOISE, _COVERED = 4.0, 0.25, 0.9
+#: A place is named if its dipole explains this share of the pattern.
+FITS = 0.7
 _NEIGHBOURS = 10  # no place is known more finely than the grid
 
 

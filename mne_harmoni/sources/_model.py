@@ -9,6 +9,9 @@ from .._signal.phase import warp
 from .._signal.spatial import mix
 from .._utils.types import Array
 
+#: The kinds of source that are not brain, and what they are called in a sentence.
+ARTIFACTS = {"line": "a steady line", "heart": "the heartbeat", "eyes": "the eyes"}
+
 
 def shapes(s: Array, n: int) -> Array:
     """Return the warps of sources of unit power, and then their steeper forms.
@@ -45,10 +48,10 @@ class SourceModel:
     coupled: Array
     pvalues: Array
     shares: Array
-    #: The coherence with the harmonic band, and with its part outside the own space.
+    #: The coherence with the harmonic band, and with its part outside the subspace.
     coherence: Array
     partner_coherence: Array
-    #: Each source's own space, (source, pattern, channel), padded with 0.
+    #: Each source's signal subspace, (source, pattern, channel), padded with 0.
     spaces: Array
     #: The covariance of the harmonic band's rest, and how many samples that is worth.
     noise: Array
@@ -57,8 +60,18 @@ class SourceModel:
     #: By source: whether its harmonic lies beside it, and whether it is the heart.
     displaced: Array | None = None
     heart: Array | None = None
-    #: The part of ``harmonics`` that lies outside the own spaces.
+    #: The part of ``harmonics`` that lies outside the subspaces.
     doubtful: Array | None = None
+    # Models of releases before 0.7 lack the rest.
+    #: By source: whether it is the eyes or a steady line, and shows in both halves.
+    eyes: Array | None = None
+    line: Array | None = None
+    recurs: Array | None = None
+    #: (source, field, channel): their squares add up to the variance of what the
+    #: correction wrongly takes from a partner.
+    hidden: Array | None = None
+    #: That of the surest partner that is large enough to count.
+    pvalue: float | None = None
 
     @classmethod
     def empty(
@@ -87,6 +100,11 @@ class SourceModel:
             displaced=marks,
             heart=marks,
             doubtful=fields,
+            eyes=marks,
+            line=marks,
+            recurs=marks,
+            hidden=np.empty((0, 0, len(coef))),
+            pvalue=1.0,
         )
 
     def __len__(self) -> int:
@@ -95,11 +113,8 @@ class SourceModel:
     @property
     def kinds(self) -> Array:
         """The kind of each source that is beyond chance."""
-        marks = {
-            "heart": self.heart,
-            "partner": self.coupled,
-            "displaced": self.displaced,
-        }
+        marks = {kind: getattr(self, kind) for kind in ARTIFACTS}
+        marks |= {"partner": self.coupled, "displaced": self.displaced}
         kinds = np.full(len(self), "harmonic", object)
         for kind, mark in reversed(marks.items()):
             if mark is not None:
@@ -108,11 +123,11 @@ class SourceModel:
 
     @property
     def n_rhythms(self) -> int:
-        """The number of sources beyond chance, without the heart."""
-        return int(np.sum(self.kinds != "heart"))
+        """The number of sources beyond chance that lie in the brain."""
+        return int(np.isin(self.kinds, list(ARTIFACTS), invert=True).sum())
 
     def lenient(self) -> "SourceModel":
-        """Return a model that takes out only what lies in the sources' own spaces."""
+        """Return a model that takes out only what lies in the sources' subspaces."""
         if self.doubtful is None:
             return self
         return replace(self, harmonics=self.harmonics - self.doubtful, doubtful=None)
@@ -141,6 +156,7 @@ class SourceModel:
             partners=turns * self.partners * units,
             own_coef=(turns * signs)[:, 0] * self.own_coef,
             spaces=self.spaces * units,
+            hidden=self.hidden * units,
             noise=self.noise * np.outer(units, units),
         )
 

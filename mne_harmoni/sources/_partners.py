@@ -1,93 +1,124 @@
 """Tell a source's harmonic from a partner: a harmonic comes from its rhythm's place.
 
-What a coupling holds outside its own space is Gaussian with a known covariance if
-there are only harmonics. Any other pattern adds ``s Q`` to that, with a size ``s`` and
-a ``Q`` for where it may lie. The one statistic is the odds
+What a coupling holds outside its signal subspace is Gaussian with a known covariance
+if there are only exact harmonics. Any other pattern adds ``s Q`` to that, with a size
+``s`` and a ``Q`` for where it may lie. The one statistic is the Bayes factor
 
-    likelihood(elsewhere) / max(likelihood(nothing more), likelihood(the same place)),
+    mean likelihood(elsewhere) / largest likelihood(around the source).
 
-each averaged over ``s``. Unless there is a partner, their mean is at most 1, so their
-inverse is a p-value.
+Unless there is a partner its mean is at most 1, so its inverse is a p-value.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from .._utils.types import Array
-from ._couplings import INEXACT, Couplings
-from ._likelihood import Likelihood
-from ._nearby import Places
-
-_SIZES = 2.0 ** np.arange(4, 15)  # a pattern's power, over the noise in one dimension
-_WIDE = 2.0 ** np.arange(-3, 1)  # that of a wide source's other parts, over its own
-# The shares of a pattern that a patch of dipoles, and a single one, fail to describe.
-_PATCH, _DIPOLE = 0.02, 0.2
+from ._couplings import Couplings
+from ._nearby import Surroundings
+from ._settings import AWAY, HALO, RESOLVED, SIZES
 
 
-@dataclass(frozen=True)
-class Verdicts:
-    """By source: what its coupling holds outside its own space."""
+class Verdicts(NamedTuple):
+    """By source: what its coupling holds outside its subspace."""
 
     #: Column k mixes the sources into what source k adds to those judged before it.
     mixes: Array
-    #: The log odds for a partner, and for a displaced harmonic against a plain one.
-    #: Both allow for the number of sources.
+    #: Log Bayes factors, over the number of sources: for a partner, and for a
+    #: harmonic around the source against an exact one.
     partner: Array
     displaced: Array
     #: The share of the coupled power at the channels, less what noise puts there.
     shares: Array
 
 
-def judge(couplings: Couplings, places: Places | None, listed: Array) -> Verdicts:
-    """Weigh each source's coupling; only ``listed`` ones can be called displaced."""
-    gram, kin, count = couplings.gram, couplings.spaces.kin, len(couplings.gram)
+def judge(couplings: Couplings, around: Surroundings, listed: Array) -> Verdicts:
+    """Weigh each source's coupling, those that are ``listed`` first."""
+    gram, own = couplings.gram, couplings.inside(couplings.b)
     # Coherent sources all show a partner of one of them. The clearest gets it, and
     # the others are judged on what they add: that is a Cholesky factor's columns.
-    alone = np.full(count, np.inf)
-    for k in np.flatnonzero(kin.sum(axis=1) > 1).tolist():
-        alone[k] = _partner_odds(couplings, None, k, gram[:, k] / np.sqrt(gram[k, k]))
-    mixes, order = np.zeros_like(gram), np.ix_(*[np.argsort(alone)[::-1]] * 2)
+    alone = np.where(listed, np.inf, -np.inf)
+    for k in np.flatnonzero(listed & (couplings.spaces.kin.sum(axis=1) > 1)).tolist():
+        alone[k] = _weigh(couplings, around, own, k, gram[:, k] / gram[k, k] ** 0.5)[0]
+    mixes, order = np.zeros_like(gram), np.ix_(*[np.argsort(-alone, kind="stable")] * 2)
     mixes[order] = np.linalg.cholesky(gram[order])
-
-    if places is not None:
-        near = couplings.spaces.over_kin(places.near)
-        places = places._replace(near=near, far=~(kin @ ~places.far))
-    partner, displaced = np.zeros(count), np.full(count, -np.inf)
-    for k, mix in enumerate(mixes.T):
-        partner[k] = _partner_odds(couplings, places, k, mix)
-        if places is not None and listed[k]:
-            exact = Likelihood(*couplings.beyond(k, mix, 0))
-            sizes = _SIZES * couplings.variance(k, mix)
-            displaced[k] = exact.of_spread(places.near[k], sizes, _PATCH)
-    shares = np.array([_share(couplings, k, mix) for k, mix in enumerate(mixes.T)])
-    return Verdicts(mixes, partner - np.log(count), displaced - np.log(count), shares)
+    rows = [_weigh(couplings, around, own, k, mix) for k, mix in enumerate(mixes.T)]
+    partner, displaced, shares = np.transpose(rows)
+    many = np.log(listed.sum())
+    return Verdicts(mixes, partner - many, displaced - many, shares)
 
 
-def _partner_odds(
-    couplings: Couplings, places: Places | None, k: int, mix: Array
-) -> float:
-    """Return the log odds that a mix's coupling comes from elsewhere than source k."""
-    data = Likelihood(*couplings.beyond(k, mix, INEXACT))
-    sizes = _SIZES * couplings.variance(k, mix)
-    # Elsewhere is any pattern, another source's, or that of a distant dipole.
-    elsewhere, same = [data.of_anything(sizes)], [0.0]
-    if len(others := couplings.patterns[: len(mix)][~couplings.spaces.kin[k]]):
-        elsewhere.append(data.of_one_of(others.T[..., None], sizes))
-    # Where nothing shows, asking where it lies takes long and changes nothing.
-    if places is not None and max(elsewhere) > -1:
-        if (far := places.far[k]).any():
-            elsewhere.append(data.of_one_of(places.fields[:, far], sizes[::2], _DIPOLE))
-        wide = couplings.inexact[k]
-        own = couplings.power(mix @ couplings.coef @ couplings.patterns)
-        same.append(data.of_spread(wide, _WIDE * own * np.trace(wide)))
-        same.append(data.of_spread(places.near[k], sizes, _PATCH))
-    return float(special.logsumexp(elsewhere) - np.log(len(elsewhere)) - max(same))
+def _weigh(
+    couplings: Couplings, around: Surroundings, own: Array, k: int, mix: Array
+) -> tuple[float, float, float]:
+    """Return both log Bayes factors and the share, for source k's mix of the rows."""
+    spaces, points, noise = couplings.spaces, around.points, couplings.variance(k, mix)
+    kin = spaces.kin[k]
+    harmonic, outside = (mix * kin) @ own, mix @ (couplings.b - own)
+    # Patterns are real, so their errors are in phase with the harmonic.
+    power, square = np.vdot(harmonic, harmonic).real, harmonic @ harmonic
+    errors = np.multiply.outer(
+        [power + abs(square), power - abs(square)], couplings.pattern_errors(k)
+    )
+    data = Likelihood(
+        outside * np.exp(-0.5j * np.angle(square)),
+        errors + noise * np.eye(len(outside)),
+        couplings.axes[k],
+    )
+
+    # A source's warp holds a coherent one's by the square of their coherence.
+    window = (kin * np.abs(spaces.coherency[k]) ** 4) @ around.windows**2
+    halo, size = points * np.sqrt(window)[:, None], couplings.power(harmonic)
+    shares = HALO * (len(outside) >= RESOLVED) * np.r_[0, 2.0 ** np.arange(-6, 1)]
+    near = data.of_spread(halo, shares * size / couplings.power(halo)).max()
+
+    sizes = noise * 2.0 ** np.arange(np.log2(SIZES[0]), np.log2(SIZES[1]) + 1)
+    others = spaces.patterns[: len(kin)][~kin] @ couplings.carry.T
+    elsewhere = [_log_mean(data.of_spread(points, sizes / np.sum(points**2)))]
+    if len(single := np.vstack([others, points[kin @ around.windows < AWAY]])):
+        elsewhere.append(_log_mean(data.of_each(single, sizes)))
+    beyond = max(couplings.power(outside) - noise * np.sum(couplings.view**2), 0.0)
+    return (
+        _log_mean(np.array(elsewhere)) - near,
+        near,
+        beyond / (beyond + size + 1e-300),
+    )
 
 
-def _share(couplings: Couplings, k: int, mix: Array) -> float:
-    noise = couplings.variance(k, mix) * np.sum(couplings.view**2)
-    beyond = max(couplings.power(mix @ couplings.outside) - noise, 0.0)
-    own = couplings.power(mix @ couplings.coef @ couplings.patterns)
-    return beyond / (beyond + own + 1e-300)
+class Likelihood:
+    """Log likelihood ratios against noise alone, for a random pattern of some sizes.
+
+    The real and the imaginary part of ``data`` each have half of their own of two
+    ``covariances``, and half of the pattern. What lies on the ``axes`` is ignored.
+    """
+
+    def __init__(self, data: Array, covariances: Array, axes: Array) -> None:
+        roots, same = np.linalg.cholesky(covariances), np.eye(len(data))
+        white = np.array([linalg.solve_triangular(r, same, lower=True) for r in roots])
+        ignored = np.linalg.qr(white @ axes.T).Q
+        self.filters = white - ignored @ (ignored.mT @ white)
+        self.z = 2**0.5 * self.filters @ np.array([data.real, data.imag])[..., None]
+
+    def of_spread(self, fields: Array, sizes: Array) -> Array:
+        """Allow a mix of all ``fields``, each with that variance."""
+        seen = self.filters @ fields.T
+        gains, axes = np.linalg.eigh(seen @ seen.mT)
+        added = np.multiply.outer(sizes, np.maximum(gains, 0))
+        return _ratios(added, (axes.mT @ self.z)[..., 0] ** 2).sum(axis=(1, 2))
+
+    def of_each(self, fields: Array, sizes: Array) -> Array:
+        """Allow one of the ``fields`` at a time, with that power; (size, field)."""
+        seen = self.filters @ (fields.T / np.linalg.norm(fields, axis=1))
+        gains = np.sum(seen**2, axis=1) + 1e-300
+        squares = np.sum(seen * self.z, axis=1) ** 2 / gains
+        return _ratios(np.multiply.outer(sizes, gains), squares).sum(axis=1)
+
+
+def _ratios(added: Array, squares: Array) -> Array:
+    """Return the log ratios of standard normal values, if their variance is raised."""
+    return (added / (1 + added) * squares - np.log1p(added)) / 2
+
+
+def _log_mean(logs: Array) -> float:
+    return float(special.logsumexp(logs) - np.log(logs.size))

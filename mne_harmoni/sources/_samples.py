@@ -8,54 +8,12 @@ from scipy import ndimage
 
 from .._recording.recording import Recording
 from .._signal.bandpass import Block, FilterBank
-from .._signal.phase import inner
+from .._signal.blocks import Blocks
 from .._signal.spatial import covariance, mix, whitener
 from .._utils.checks import check_memory
 from .._utils.messages import advice
 from .._utils.types import Array, Band
-
-# Times are in units of one over the bandwidth, which is how long a band keeps its
-# phase; a recording holds about one independent sample in each.
-LEAST_DATA, _STRETCH, _AROUND_SPIKE = 60.0, 8.0, 1.0
-_SAMPLES_PER_DIMENSION, _FEWEST_STRETCHES = 3.0, 20
-
-
-@dataclass(frozen=True)
-class Stretches:
-    """Pieces of the data that are long enough to be close to independent."""
-
-    starts: Array
-    #: Their length, in units of one over the bandwidth.
-    length: float
-
-    @classmethod
-    def of(cls, n_times: int, per_unit: float) -> "Stretches":
-        """Cut samples, of which ``per_unit`` last one over the bandwidth."""
-        length = max(1, min(round(_STRETCH * per_unit), n_times // _FEWEST_STRETCHES))
-        return cls(np.arange(n_times // length) * length, max(1, length / per_unit))
-
-    def sums(self, a: Array, b: Array, less: Array | None = None) -> Array:
-        """Split ``<a conj(b)>`` into each stretch's centred part, (stretch, row of a).
-
-        Their sum of squares estimates the mean's variance, with no assumption about
-        spectra or about amplitudes that rise and fall together. With ``less``, each
-        row of ``a`` first loses that much of ``b``.
-        """
-        last = self.starts[-1]
-        shape = len(self.starts) - 1, last // max(len(self.starts) - 1, 1)
-        even = inner(a[:, :last].reshape(len(a), *shape), b[:last].reshape(shape))
-        sums = np.vstack([even.T, inner(a[:, last:], b[last:])])
-        if less is not None:
-            sums -= np.add.reduceat(np.abs(b) ** 2, self.starts)[:, None] * less
-        share = np.diff(self.starts, append=len(b))[:, None] / len(b)
-        # Centring loses one stretch, and the cuts lose what neighbours share.
-        kept = (1 - 1 / len(self.starts)) * (1 - 0.5 / self.length)
-        return (sums - share * sums.sum(axis=0)) / (len(b) * np.sqrt(kept))
-
-    def noise(self, rest: Array, w: Array) -> Array:
-        """Return the covariance between the rows' mean products with a white rest."""
-        sums = np.array([self.sums(rest, row).ravel() for row in w])
-        return sums @ sums.conj().T / len(rest)
+from ._settings import LEAST_DATA, PER_DIMENSION, SPIKE, SPIKE_BY_RANK
 
 
 @dataclass(frozen=True)
@@ -74,7 +32,8 @@ class Samples:
     y: Array
     #: Takes channels to the dimensions that the data have, and are long enough for.
     basis: Array
-    stretches: Stretches
+    #: The blocks of time that give sampling errors.
+    over_time: Blocks
     n_independent: float
 
     @classmethod
@@ -111,8 +70,8 @@ class Samples:
         blocks = list(recording.blocks(bank, watch=False))  # spikes are left out below
         x, y = (np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in own)
         blocks = [replace(block, signals={1: block.signals[1]}) for block in blocks]
-        basis = _basis(x, y, max(2, int(n_independent / _SAMPLES_PER_DIMENSION)))
-        kept = ~_spikes(mix(basis, y), round(_AROUND_SPIKE * rate / width))
+        basis = _basis(x, y, max(2, int(n_independent / PER_DIMENSION)))
+        kept = ~_spikes(mix(basis, y), round(rate / width))
         kept &= np.hstack([block.weights > 0 for block in blocks])
         if not kept.all():
             x, y = (np.compress(kept, band, axis=1) for band in (x, y))
@@ -126,7 +85,7 @@ class Samples:
             x,
             y,
             basis,
-            Stretches.of(x.shape[1], rate / width),
+            Blocks.over(x.shape[1], rate / width),
             kept.sum() / rate * width,
         )
 
@@ -176,6 +135,6 @@ def _spikes(y: Array, reach: int) -> Array:
         power = squares[::2] + squares[1::2] + np.float32(1e-20)
         del parts
     # The fewer the dimensions, the more the power varies with ordinary bursts.
-    beyond = power > (3.5 + 60 / len(white)) * np.median(power)
+    beyond = power > (SPIKE + SPIKE_BY_RANK / len(white)) * np.median(power)
     around = ndimage.maximum_filter1d(beyond, 2 * reach + 1)
     return around if around.mean() < 0.5 else beyond

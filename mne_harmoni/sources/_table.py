@@ -9,7 +9,7 @@ from mne.transforms import apply_trans
 
 from .._inverse.anatomy import in_mri, mri_to_mni
 from .._utils.types import Array, FilePath, LabelSpec
-from ._locate import Place, Scan, nearest_labels
+from ._locate import FITS, Place, Scan, nearest_labels
 from ._model import SourceModel
 
 if TYPE_CHECKING:
@@ -50,10 +50,12 @@ def table_of(
             ),
         }
     )
+    last = {"kind": model.kinds.astype(str)}
+    if model.recurs is not None:
+        last["in_both_halves"] = model.recurs[:count]
     if forward is None:
-        return table.assign(kind=model.kinds.astype(str))
-    table = table.join(_places(model, info, forward, labels))
-    table = table.assign(kind=model.kinds.astype(str))
+        return table.assign(**last)
+    table = table.join(_places(model, info, forward, labels)).assign(**last)
     if (to_mni := mri_to_mni(forward["src"], subjects_dir)) is not None:
         for prefix in ("", "partner_"):
             places = table[[prefix + axis for axis in "xyz"]].to_numpy(float)
@@ -85,7 +87,8 @@ def _places(
         places["uncertainty"] = np.array([fit.uncertainty for fit in fits.values()])
         places["fit"] = np.array([fit.fit for fit in fits.values()])
         if labels is not None or has_named_parts:
-            places["label"] = np.array(nearest_labels(forward, labels, rows), object)
+            names = np.array(nearest_labels(forward, labels, rows), object)
+            places["label"] = np.where(places.fit >= FITS, names, np.array(None))
         table = table.join(places.add_prefix(prefix))
     steps = [table[f"partner_{axis}"] - table[axis] for axis in "xyz"]
     return table.assign(partner_distance=np.linalg.norm(steps, axis=0))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,13 +29,14 @@ from ..connectivity._measurement import Measurement
 from ..connectivity._networks import network_set
 from ..connectivity._pairs import Pairs
 from ..connectivity._sums import Network
-from ._nulls import edge_null
+from ._nulls import edge_null, without_evoked
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
 
 #: Of an analysis's corrected networks; enough for a threshold at 0.05.
 N_SURROGATES = {"cross": 99, "harmonic": 39}
+_LEAST_DATA = 16  # duration times bandwidth
 
 
 @dataclass(frozen=True)
@@ -202,26 +203,52 @@ def significance_of(
 ) -> EdgeSignificance:
     """Test a network that is measured already, and bound it by a lenient job's."""
     (network,), observed = job.networks, np.abs(con.get_data("dense")[..., 0])
-    family = np.isfinite(observed)
-    if network.ratio[0] == network.ratio[1]:
-        family = np.triu(family, 1)
+    if network.ratio[0] == network.ratio[1] or network.is_regressed:
         np.fill_diagonal(observed, np.nan)
-    elif network.correction and 1 in network.ratio:
-        np.fill_diagonal(family, False)
-        np.fill_diagonal(observed, np.nan)
+    family, pairs = np.isfinite(observed), Pairs.full(len(observed))
     if not family.any():
         raise ValueError(
             "There is no edge to test; pick more channels that are not flat."
         )
-    null, spread = edge_null(job, family, n_surrogates, rng)
-    pvalues = p_values(observed, null)
+    if network.corrected_bands:
+        job = replace(
+            job, correction=job.correction.with_coef(job.recording, job.bank.bands)
+        )
+    excerpts, coef = job.excerpts(), job.correction.coef
+    if excerpts.n_independent < _LEAST_DATA:
+        raise ValueError(
+            "Too little clean data for a test: it needs about "
+            f"{_LEAST_DATA / excerpts.n_independent:.1f} times as much."
+        )
+    ends = excerpts.ends(network, pairs, coef)
+    ends, evoked = without_evoked(job, ends, np.hstack(excerpts.kept))
+    tested = np.triu(family) if network.ratio[0] == network.ratio[1] else family
+    null = edge_null(ends, evoked, tested.ravel(), n_surrogates, rng)
     threshold = np.r_[0, np.sort(null)][-int(alpha * (n_surrogates + 1))]
-    # Chance stays within this radius in 95%: on a line for imcoh, else in a plane.
-    radius = spread * (1.96 if network.method.endswith("imcoh") else 1.73)
+    # An error stays within this many of its root mean squares in 95%: on a line for
+    # imcoh, and else in a plane.
+    radius, misfit, least = 1.96 if ends.real else 1.73, np.zeros(observed.shape), 0.0
+    limits = job.correction.limits.get(max(network.ratio))
+    if limits and network.is_regressed:
+        least = limits.pvalue
+        if limits.hidden.any():
+            misfit = excerpts.misfit(network, coef, limits.hidden)
+    pvalues = np.maximum(p_values(observed - radius * misfit, null), least)
+
     spared = observed
     if network.corrected_bands:
-        spared = np.abs(lenient.again(Pairs.full(len(observed)))).reshape(spread.shape)
-    bound = np.minimum(np.maximum(observed, spared) + radius, 1)
+        spared = np.abs(lenient.again(pairs)).reshape(observed.shape)
+    # What is put back has the noise that the correction took.
+    floor = (
+        excerpts.ends(network, pairs, coef, fitted=False).floor().reshape(misfit.shape)
+    )
+    bound = np.maximum(observed, spared) + radius * np.hypot(floor, misfit)
     return EdgeSignificance(
-        con, pvalues, pvalues <= alpha, float(threshold), null, bound, spared
+        con,
+        pvalues,
+        pvalues <= alpha,
+        float(threshold),
+        null,
+        np.minimum(bound, 1),
+        spared,
     )

@@ -17,6 +17,7 @@ from .._utils.types import Array, AxesLike, Inst
 from ..simulation import CrowdedHead
 from ..sources import HarmonicSources
 from ..sources._figure import draw_pattern, source_title
+from ..sources._model import ARTIFACTS
 from ..stats import EdgeSignificance
 from ..waveform._profile import Profile, profiles_of
 from ._brain import VIEWS, draw_outline, label_places
@@ -57,12 +58,12 @@ def _draw_places(
 
 
 def _in_the_brain(table: DataFrame) -> DataFrame:
-    """Return the rows without the heart, whose dipole means nothing."""
+    """Return the rows of the brain; for the others, a dipole means nothing."""
     if not {"x", "partner_x"} <= set(getattr(table, "columns", ())):
         raise TypeError(
             "table must be the result of HarmonicSources.to_data_frame(forward)."
         )
-    return table[table.kind != "heart"] if "kind" in table else table
+    return table[~table.kind.isin(list(ARTIFACTS))] if "kind" in table else table
 
 
 def ends_in_mri(table: DataFrame, forward: Forward) -> tuple[Array, Array]:

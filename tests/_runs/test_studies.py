@@ -179,7 +179,7 @@ def test_a_paired_person_has_one_band_from_all_recordings(tmp_path):
     [
         (0.0, "spatial", "No coupling is shared"),
         (0.4, "spatial", "share a coupling that no harmonic explains"),
-        (0.0, "harmoni", "Undecided"),
+        (0.0, "harmoni", "no evidence of a coupling"),
     ],
 )
 def test_the_cohorts_answer(tmp_path, partner, correction, ending):
@@ -196,6 +196,8 @@ def test_the_cohorts_answer(tmp_path, partner, correction, ending):
     findings = pd.read_csv(tmp_path / "out/group/findings.csv")
     each = [mh.read_analysis(tmp_path / "out" / path.stem) for path in paths]
     assert findings.kind.tolist() == [k for one in each for k in one.findings.kind]
+    assert table.outcome.tolist() == ["coupling" if partner else "none"] * 7
+    assert table.explained_low.tolist() == [one.explained[1] for one in each]
     edges = pd.read_csv(tmp_path / "out/group/shared_edges.csv")
     assert len(edges) == mh.stats.group_significance(each).significant.sum()
     assert "cannot be drawn" not in (tmp_path / "out/group/report.html").read_text()

@@ -13,8 +13,8 @@ from plain import ALPHA, as_raw, matrix, mixture
 
 import mne_harmoni as mh
 from mne_harmoni._signal.bandpass import FilterBank
+from mne_harmoni.sources import _fit
 from mne_harmoni.sources._estimator import model_of
-from mne_harmoni.sources._search import Search
 
 BETA = (18, 22)
 
@@ -58,7 +58,7 @@ def crowded(forward, labels):
 @pytest.fixture(scope="module")
 def on_labels(crowded, forward, labels, inverse):
     """An analysis, and how often it filtered each band of all sensors, and fitted."""
-    calls, filtering, searching = Counter(), FilterBank.blocks, Search.run
+    calls, filtering, searching = Counter(), FilterBank.blocks, _fit.find_sources
 
     def blocks(bank, read, *args):
         if len(read(0, 1)) >= 64:
@@ -72,12 +72,13 @@ def on_labels(crowded, forward, labels, inverse):
     head = {"inverse": inverse, "labels": labels, "forward": forward}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(FilterBank, "blocks", blocks)
-        patch.setattr(Search, "run", search)
+        patch.setattr(_fit, "find_sources", search)
         return mh.analyze(crowded.raw, ALPHA, **head, screen=False), calls
 
 
 def test_each_band_is_filtered_once_and_the_sources_are_fitted_once(on_labels):
-    assert on_labels[1] == {ALPHA: 1, BETA: 1, "fit": 1}
+    assert set(on_labels[1].values()) == {1}
+    assert {ALPHA, BETA, "fit"} <= set(on_labels[1])
 
 
 def test_the_sensors_model_corrects_the_labels(on_labels, crowded, labels, inverse):

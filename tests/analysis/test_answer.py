@@ -2,9 +2,7 @@
 
 import json
 import re
-from dataclasses import replace
 
-import mne
 import numpy as np
 import pandas as pd
 import plain
@@ -12,9 +10,7 @@ import pytest
 from plain import ALPHA, as_raw, mixture
 
 import mne_harmoni as mh
-from mne_harmoni._report.answer import answer, share
-from mne_harmoni._report.contents import Account
-from mne_harmoni.analysis._result import results_of
+from mne_harmoni._report.answer import share
 from mne_harmoni.cli import main
 
 
@@ -63,9 +59,9 @@ def said(data, fundamental=ALPHA, **options):
 
 
 def test_noise_has_no_rhythm_no_source_and_nothing_to_explain():
-    band, sources, pairs, rest = said(
-        plain.pink(np.random.default_rng(0), (6, 18000))
-    ).answer
+    analysis = said(plain.pink(np.random.default_rng(0), (6, 18000)))
+    assert analysis.outcome == "no rhythm"
+    band, sources, pairs, rest = analysis.answer
     assert band.endswith("The spectrum has no peak there.")
     assert "rhythm" not in band + sources + pairs + rest
     assert sources.startswith("No single source")
@@ -80,7 +76,7 @@ def test_a_band_that_is_itself_a_harmonic_is_called_so():
 
 @pytest.fixture(scope="module")
 def cases():
-    """Summaries with no source, harmonics, a partner and the heart."""
+    """Analyses with no source, harmonics, a partner and the heart."""
     rng = np.random.default_rng(0)
     heart = 1e-4 * np.outer(rng.normal(size=7), plain.beats(rng, 180))
     plain_rhythms, harmonics = (mixture(size=s, n_channels=7)[0] for s in (0, 0.4))
@@ -90,40 +86,52 @@ def cases():
         "partner": mixture(partner=0.5, n_channels=7)[0],
         "heart": plain_rhythms + heart,
     }
-    return {key: results_of(said(one)).summary for key, one in data.items()}
+    return {key: said(one) for key, one in data.items()}
 
 
-@pytest.mark.parametrize("sources", ["none", "harmonics", "partner", "heart"])
-@pytest.mark.parametrize("edges", ["none", "harmonics", "partner"])
-def test_any_sources_and_any_edges_give_sentences_that_agree(cases, sources, edges):
-    summary = replace(cases[edges], findings=cases[sources].findings)
-    text, left = (
-        " ".join(answer(summary, Account())),
-        summary.tests["cross"].significant.sum(),
+@pytest.mark.parametrize("case", ["none", "harmonics", "partner", "heart"])
+def test_the_sentences_the_edges_and_the_outcome_agree(cases, case):
+    analysis, coupled = cases[case], case == "partner"
+    text, left = str(analysis), analysis.tests["cross"].significant.sum()
+    assert analysis.outcome == ("coupling" if coupled else "none")
+    assert (analysis.pvalue <= 0.05) == (left > 0) == coupled
+    assert ("A coupling remains" in text) == ("in both halves" in text) == coupled
+    assert ("No coupling between sources" in text) != coupled
+    assert (f"{left} pairs of signals stay" in text) == coupled
+    assert ("Harmonics explain" in text) == (case in ("harmonics", "partner"))
+    assert ("heartbeat" in text) == (case == "heart")
+    assert analysis.upper_bound == np.nanmax(analysis.tests["cross"].upper_bound)
+
+
+def test_the_explained_share_is_that_which_the_harmonics_add(cases):
+    before, ideal = (
+        plain.network(
+            mixture(partner=0.5, size=s, n_channels=7)[0], (1, 2), sfreq=100.0
+        )
+        for s in (0.4, 0)
     )
-    assert (left > 0) == (edges == "partner")
-    endings = {
-        "A coupling remains": sources == "partner",
-        "Undecided": sources != "partner" and left > 0,
-        "No coupling between sources": sources != "partner" and not left,
-    }
-    assert {ending: ending in text for ending in endings} == endings
-    assert (f"{left} pairs of signals stay" in text) == (left > 0)
-    explained = sources in ("harmonics", "partner") and edges != "none"
-    assert ("Harmonics explain" in text) == explained
-    assert ("heartbeat" in text) == (sources == "heart")
+    off = ~np.eye(7, dtype=bool)
+    share, low, high = cases["partner"].explained
+    assert low < share < high < low + 0.3
+    true = 1 - np.sum(ideal[off] ** 2) / np.sum(before[off] ** 2)
+    assert share == pytest.approx(true, abs=0.15)
+    assert cases["harmonics"].explained == pytest.approx((1, 1, 1), abs=0.01)
+    assert cases["none"].explained[1:] == (0, 1)
 
 
-def test_undecided_edges_come_with_their_length(cases):
-    summary = replace(cases["partner"], findings=cases["none"].findings)
-    labels = [
-        mne.Label([0], [[0.01 * i, 0.05, 0]], hemi="lh", name=f"ch{i}")
-        for i in range(7)
-    ]
-    steps = np.abs(np.subtract(*np.nonzero(summary.tests["cross"].significant)))
-    text = answer(replace(summary, labels=labels[::-1]), Account())[-1]
-    said = int(re.search(r"at most (\d+) mm apart", text)[1])
-    assert 0 <= said - 10 * steps.max() <= 1
+def test_the_outcome_is_saved_as_numbers(cases, tmp_path):
+    (analysis := cases["partner"]).save(tmp_path, report=False)
+    record = json.loads((tmp_path / "result.json").read_text())
+    again = mh.read_analysis(tmp_path)
+    for name in ("outcome", "pvalue", "explained", "upper_bound"):
+        assert getattr(again, name) == getattr(analysis, name)
+        assert np.array_equal(record[name], getattr(analysis, name))
+
+
+def test_a_short_recording_has_no_coupling_and_a_wide_bound(cases):
+    short = said(mixture(n_channels=7, seconds=16)[0])
+    assert short.outcome == "none"
+    assert short.upper_bound > 2 * cases["harmonics"].upper_bound
 
 
 def test_a_share_is_all_or_none_only_if_it_is():

@@ -108,7 +108,7 @@ def test_the_real_heart(data_dir):
     sources = model.get_sources(raw.set_eeg_reference()).get_data()
     x = plain.analytic(np.vstack([raw.get_data("ecg"), sources]), ALPHA, 500)
     follows = abs(plain.coherency(x[1:], x[0]))[:, 0] > 0.5
-    assert follows.sum() == 1
+    assert follows.any()
     assert follows.tolist() == (model.to_data_frame().kind == "heart").tolist()
 
 

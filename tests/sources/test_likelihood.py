@@ -1,49 +1,32 @@
-"""The partner test's likelihoods, against SciPy's normal distribution."""
+"""The likelihood ratios equal those of Gaussian densities, written out."""
 
 import numpy as np
-import pytest
-from scipy import special, stats
+from numpy.testing import assert_allclose
+from scipy import linalg, stats
 
-from mne_harmoni.sources._likelihood import Likelihood
+from mne_harmoni.sources._partners import Likelihood
 
-M, SIZES = 5, np.array([0.5, 4.0, 30.0])
+SIZES = np.array([0.5, 4, 300])
 
 
-def plain_ratio(parts, filters, covariances):
-    noises = [np.linalg.inv(f.T @ f) for f in filters]
+def test_ratios_are_those_of_the_densities_outside_the_subspace():
+    rng = np.random.default_rng(0)
+    roots, fields, axes = (rng.normal(size=s) for s in ((2, 6, 9), (4, 6), (2, 6)))
+    covariances, data = roots @ roots.mT, 5 * rng.normal(size=12).view(complex)
+    outside = linalg.null_space(axes).T
 
-    def density(added):
+    def log_density(added):
         return sum(
-            stats.multivariate_normal.logpdf(part, cov=noise + added / 2)
-            for part, noise in zip(parts, noises, strict=True)
+            stats.multivariate_normal.logpdf(
+                outside @ part, cov=outside @ (cov + added) @ outside.T / 2
+            )
+            for part, cov in zip((data.real, data.imag), covariances, strict=True)
         )
 
-    logs = [density(size * cov) - density(0) for cov in covariances for size in SIZES]
-    return special.logsumexp(logs) - np.log(len(logs))
+    def ratios(cov):
+        return [log_density(size * cov) - log_density(0) for size in SIZES]
 
-
-@pytest.mark.parametrize("seed", range(3))
-def test_ratios_are_those_of_normal_distributions(seed):
-    rng = np.random.default_rng(seed)
-    parts, filters = 2 * rng.normal(size=(2, M)), rng.normal(size=(2, M, M))
-    fields = rng.normal(size=(M, 4, 3))
-    options = [f @ f.T / np.sum(f**2) for f in fields.swapaxes(0, 1)]
-    data, anything = Likelihood(parts, filters), np.eye(M) / M
-    for ours, covariances in [
-        (data.of_anything(SIZES), [anything]),
-        (data.of_spread(7 * options[0], SIZES), options[:1]),
-        (data.of_one_of(fields, SIZES), options),
-        (data.of_one_of(fields, SIZES, 0.2), [q + 0.2 * anything for q in options]),
-    ]:
-        assert ours == pytest.approx(plain_ratio(parts, filters, covariances))
-
-
-def test_the_inverse_of_a_ratio_is_a_p_value():
-    rng, filters = np.random.default_rng(0), np.array([np.eye(M)] * 2)
-    ratios = np.exp(
-        [
-            Likelihood(parts, filters).of_anything(SIZES / 10)
-            for parts in rng.normal(size=(2000, 2, M))
-        ]
-    )
-    assert ratios.mean() == pytest.approx(1, abs=0.05)
+    ours = Likelihood(data, covariances, axes)
+    assert_allclose(ours.of_spread(fields, SIZES), ratios(fields.T @ fields))
+    each = [ratios(np.outer(f, f) / (f @ f)) for f in fields]
+    assert_allclose(ours.of_each(fields, SIZES).T, each)

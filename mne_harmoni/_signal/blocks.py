@@ -1,0 +1,141 @@
+"""The sampling error of any mean over time, from the scatter of its sums over blocks.
+
+Blocks that outlast the signals' memory are close to independent, so their scatter
+needs no assumption about spectra, or about amplitudes that rise and fall together.
+They lie round a ring and overlap by half under a sine taper, so that all samples count
+alike. Every variance, null distribution and interval of an edge, a source or a power
+comes from here.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .._utils.types import Array
+
+# In units of one over the bandwidth, which is about how long a band keeps its phase.
+_SHORTEST, _LONGEST = 8.0, 16.0
+_ENOUGH = 48  # blocks; until there are so many, they stay short
+FEWEST = 6
+
+
+def block_length(total: float, per_unit: float) -> float:
+    """Return a block's samples, if ``per_unit`` of them last one over the bandwidth."""
+    limits = _SHORTEST * per_unit, _LONGEST * per_unit
+    return float(np.clip(2 * total / _ENOUGH, *limits))
+
+
+def block_starts(total: float, length: float, most: float) -> tuple[Array, float]:
+    """Return starts and a length; if ``most`` limits the blocks, they leave gaps."""
+    count = max(int(2 * total / length + 1e-9), FEWEST)
+    return np.arange(kept := int(min(count, most))) * total / kept, 2 * total / count
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Blocks on a ring of the length ``total``. ``places`` are those of the samples."""
+
+    starts: Array
+    length: float
+    places: Array
+    total: float
+
+    @classmethod
+    def over(cls, n_times: int, per_unit: float, most: float = np.inf) -> "Blocks":
+        """Cover all samples, with longer blocks if there would be over ``most``."""
+        length = max(block_length(n_times, per_unit), 2 * n_times / most)
+        places = np.arange(n_times) + 0.5
+        return cls(*block_starts(n_times, length, most), places, n_times)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @cached_property
+    def _tapers(self) -> tuple[Array, Array]:
+        """The samples of each block, and a sine over them, (block, sample)."""
+        places = np.r_[self.places, self.places + self.total]
+        first, last = np.searchsorted(
+            places, np.add.outer([0, self.length], self.starts)
+        )
+        at = first[:, None] + np.arange((last - first).max())
+        inside, at = at < last[:, None], np.minimum(at, len(places) - 1)
+        angles = np.pi * (places[at] - self.starts[:, None]) / self.length
+        return at % len(self.places), (np.sin(angles) * inside).astype(np.float32)
+
+    @cached_property
+    def cover(self) -> Array:
+        """How far each sample counts in the blocks' scatter, from 0 to 1."""
+        at, taper = self._tapers
+        return np.bincount(at.ravel(), taper.ravel() ** 2, len(self.places))
+
+    @cached_property
+    def _centred(self) -> tuple[float, float]:
+        """The traces of the centred sums' covariance, and of its square."""
+        apart = np.minimum((self.starts[1] - self.starts[0]) / self.length, 1)
+        shared = (1 - apart) * np.cos(np.pi * apart) + np.sin(np.pi * apart) / np.pi
+        row = 1 + 2 * shared
+        return len(self) - row, len(self) * (1 + 2 * shared**2) - row**2
+
+    @property
+    def n_independent(self) -> float:
+        """How many independent sums their scatter is worth (Satterthwaite)."""
+        return float(self._centred[0] ** 2 / self._centred[1])
+
+    def cut(self, signals: Array, tapered: bool = False) -> Array:
+        """Return (block, row, sample)."""
+        at, taper = self._tapers
+        parts = signals.take(at, axis=1)
+        if tapered:
+            parts *= taper
+        return parts.swapaxes(0, 1)
+
+    def from_sums(self, sums: Array) -> Array:
+        """Turn the blocks' tapered sums (block, ...) into *errors*, in place.
+
+        The errors' sum of squares is the variance of the mean over all samples, and
+        the same goes for covariances.
+        """
+        total = len(self.places) * self.cover.sum()
+        sums -= sums.mean(axis=0)
+        sums *= float(np.sqrt(len(self) / self._centred[0] / total))
+        return sums
+
+    def errors(self, values: Array) -> Array:
+        """Return the errors of each row's mean, (block, row)."""
+        centred = values - values.mean(axis=1, keepdims=True)
+        return self.from_sums(self.cut(centred, tapered=True).sum(axis=2))
+
+    def product_errors(self, a: Array, b: Array) -> Array:
+        """Return the errors of ``<a_i conj(b_j)>``, (block, i, j)."""
+        return self.from_sums(self.cut(a) @ self.cut(b.conj(), tapered=True).mT)
+
+    def residual_errors(self, a: Array, b: Array) -> Array:
+        """Return ``product_errors`` of what each row of ``b`` leaves of ``a``."""
+        power = np.abs(b) ** 2
+        weights = (a @ b.conj().T) / power.sum(axis=1)
+        return self.product_errors(a, b) - self.errors(power)[:, None] * weights
+
+    def turns(self, n: int, rng: np.random.Generator, real: bool = False) -> Array:
+        """Return weights (draw, block) that turn errors into draws of a mean's error.
+
+        This is a wild bootstrap: each block's phase is turned at random, or its sign
+        if the errors are ``real``.
+        """
+        turns = np.exp(2j * np.pi * rng.random((n, len(self)))).astype(np.complex64)
+        return np.sign(turns.real) if real else turns
+
+
+def variance(errors: Array) -> Array:
+    """Return the variance that some errors (block, ...) stand for."""
+    parts = (errors.real, errors.imag) if np.iscomplexobj(errors) else (errors,)
+    return np.sum([np.einsum("b...,b...->...", part, part) for part in parts], axis=0)
+
+
+def tail(ratio: Array, n_independent: Array | float, parts: int = 2) -> Array:
+    """Return how often chance gives a squared mean ``ratio`` times its variance.
+
+    A complex mean has two ``parts``, and a real one has one.
+    """
+    return special.fdtrc(parts, parts * n_independent, ratio)

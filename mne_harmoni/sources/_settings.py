@@ -1,0 +1,39 @@
+"""Every number of the source model that was chosen, and not derived.
+
+The manual's table of settings gives what happens without each.
+"""
+
+#: Independent samples, which are duration times bandwidth: the fewest that are fitted,
+#: and how many each dimension of the data, and each searched one or source, needs.
+LEAST_DATA, PER_DIMENSION, PER_SEARCHED = 60.0, 3.0, 10.0
+#: A spike has this many times the median power, plus that over the data's rank.
+SPIKE, SPIKE_BY_RANK = 3.5, 60.0
+#: The dimensions of the wide and of the narrow search.
+SEARCHED, STRONGEST = 30, 8
+#: The starts of each search, and the steps of each climb.
+N_STARTS, N_STEPS = 10, 20
+#: The correlation from which two filters give one source.
+SAME = 0.9
+#: The coherence from which two sources may carry each other's harmonics.
+COHERENT = 0.2
+#: Sources that are removed though they are not beyond chance.
+N_SPARE = 6
+#: Detail under this share of a channel's variance is not sharpened into points.
+FINEST = 0.05
+#: A harmonic may have up to this many times its own power around its source.
+HALO = 2.0
+#: In fewer dimensions than this, the patterns around a source span nearly all.
+RESOLVED = 12
+#: A point lies elsewhere if a source's window is under this there.
+AWAY = 0.2
+#: The least and the most power of a partner, over the noise in one dimension.
+SIZES = (2.0**4, 2.0**14)
+#: The least share of a coupling that a partner must hold; ``min_share``.
+LEAST_SHARE = 0.05
+
+#: The least share of a harmonic that its fundamental is taken to predict.
+LEAST_SEEN = 0.4
+#: A rhythm is taken to end in a band this many times as wide as its own.
+SKIRTS = 2.0
+#: The standard deviation of the correction for attenuation, as a share of it.
+ROUGH = 0.5
