@@ -10,13 +10,16 @@ import mne
 
 SECTIONS = [
     "answers",
+    "recurrence",
     "crowded",
     "partners",
+    "meg",
     "breaking",
     "places",
     "real",
     "baselines",
     "screening",
+    "floor",
     "calibration",
     "studies",
     "cohort",

@@ -14,21 +14,24 @@ from .heads import SFREQ, over, setup
 from .real import LONG, mirrored
 
 N_HEADS, FIRST_SEED = 50, 7000
-ENDINGS = {
-    "a coupling": "A coupling remains",
-    "undecided": "Undecided",
-    "none": "No coupling between sources",
-}
+OUTCOMES = ["coupling", "none", "no rhythm", "refused"]
 
 
-def _answer(inst: Any, **options: Any) -> dict:
+def answer(inst: Any, **options: Any) -> dict:
+    """Return the outcome of an analysis, and its sizes."""
     try:
         with warnings.catch_warnings(action="ignore"):
             analysis = mh.analyze(inst, **options)
     except ValueError:  # no peak, or too little data for its band
-        return {"ending": "refused"}
-    (ending,) = (key for key, words in ENDINGS.items() if words in str(analysis))
-    return {"ending": ending, "edges": analysis.tests["cross"].significant.sum()}
+        return {"outcome": "refused"}
+    keys = "outcome", "pvalue", "explained", "upper_bound"
+    return {key: getattr(analysis, key) for key in keys}
+
+
+def long_recording(number: int, data: Path, moved: bool) -> Any:
+    """Return 12 minutes of one person, mirrored if ``moved``."""
+    raw = eegbci(data, LONG[number], (3, 4, 7, 8, 11, 12))
+    return mirrored(raw, 1.5 * np.mean(mh.find_fundamental(raw))) if moved else raw
 
 
 def _head(seed: int, partner: str | None) -> dict:
@@ -36,38 +39,49 @@ def _head(seed: int, partner: str | None) -> dict:
     sim = mh.simulation.simulate_crowded_head(
         forward, labels, partner=partner, sfreq=SFREQ, random_state=seed
     )
-    return _answer(sim.raw)
+    return answer(sim.raw)
 
 
 def _baseline(number: int, data: Path) -> dict:
     person, run = 30 + number // 2, 1 + number % 2
     (path,) = mne.datasets.eegbci.load_data(person, run, path=data, update_path=False)
-    return _answer(mne.io.read_raw(path))
+    return answer(mne.io.read_raw(path))
 
 
-def _long(number: int, data: Path, moved: bool, **options: Any) -> dict:
-    raw = eegbci(data, LONG[number], (3, 4, 7, 8, 11, 12))
-    if moved:
-        raw = mirrored(raw, 1.5 * np.mean(mh.find_fundamental(raw)))
-    return _answer(raw, **options)
+def _long(number: int, data: Path, moved: bool) -> dict:
+    return answer(long_recording(number, data, moved))
+
+
+def _cells(row: Any) -> list[str]:
+    middle, low, high = 100 * np.array(row.explained)
+    return [
+        row.outcome,
+        f"{row.pvalue:.2g}" if row.pvalue >= 0.001 else "< 0.001",
+        f"{middle:.0f}% ({np.floor(low):.0f}-{np.ceil(high):.0f}%)",
+        f"{row.upper_bound:.2f}",
+    ]
 
 
 def measure(data: Path) -> None:
-    """Count the answers of each kind."""
-    seeds, long = range(FIRST_SEED, FIRST_SEED + N_HEADS), range(len(LONG))
+    """Count the outcomes, and give those of the long recordings with their sizes."""
+    seeds, people = range(FIRST_SEED, FIRST_SEED + N_HEADS), range(len(LONG))
+    long = {
+        suffix: over(_long, people, data=data, moved=bool(suffix))
+        for suffix in ("", ", mirrored")
+    }
+    rows = [
+        [f"S{LONG[row.Index]:03}{suffix}", *_cells(row)]
+        for suffix, frame in long.items()
+        for row in frame.itertuples()
+    ]
+    table("long", ["", "outcome", "p", "harmonics explain", "upper bound"], rows)
     frames = {
         "Simulated, only harmonics": over(_head, seeds, partner=None),
         "Simulated, one coupling": over(_head, seeds, partner="distant"),
         "Real, 1 minute": over(_baseline, range(60), data=data),
-        "Real, 12 minutes": over(_long, long, data=data, moved=False),
-        "The same, with sensors=True": over(
-            _long, long, data=data, moved=False, sensors=True
-        ),
-        "Real, 12 minutes, mirrored": over(_long, long, data=data, moved=True),
     }
-    rows, endings = [], [*ENDINGS, "refused"]
-    for title, frame in frames.items():
-        left = frame.edges[frame.ending == "undecided"]
-        spread = f"{left.median():.0f} ({left.max():.0f})" if len(left) else ""
-        rows.append([title, *((frame.ending == key).sum() for key in endings), spread])
-    table("answers", ["", *endings, "edges if undecided: median (most)"], rows)
+    rows = [
+        [title, *((frame.outcome == key).sum() for key in OUTCOMES)]
+        for title, frame in frames.items()
+    ]
+    table("answers", ["", *OUTCOMES], rows)

@@ -8,7 +8,7 @@ import numpy as np
 import mne_harmoni as mh
 
 from .common import eegbci, table
-from .heads import matrix, over, share
+from .heads import NOT_BRAIN, matrix, over, share
 
 N_NULLS = 3
 
@@ -28,7 +28,7 @@ def _one(number: int, data: Path, paths: list[Path]) -> dict:
         nulls += mh.HarmonicSources(band).fit(null).n_sources_ > 0
     return {
         "local": np.diag(matrix(mh.mn_connectivity(raw, band))).max(),
-        "found": (kinds != "heart").any(),
+        "found": (~kinds.isin(NOT_BRAIN)).any(),
         "partner": (kinds == "partner").any(),
         "nulls": nulls / N_NULLS,
     }

@@ -68,7 +68,7 @@ def measure(data: Path) -> None:
         "People with a partner",
         "Shared edges, uncorrected",
         "Shared edges, corrected",
-        "Beyond chance, within remnants",
+        "Beyond chance, within the residual bias",
         "Upper bound",
     ]
     table("cohort", header, rows)

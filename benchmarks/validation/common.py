@@ -30,6 +30,12 @@ def table(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> No
     print(text, flush=True)
 
 
+def titled(name: str, corner: str, rows: dict[str, dict[str, Any]]) -> None:
+    """Write a table from each row's title and its cells by column."""
+    header = [corner, *next(iter(rows.values()))]
+    table(name, header, [[title, *cells.values()] for title, cells in rows.items()])
+
+
 def as_raw(data: Any, sfreq: float, names: Any = None) -> Any:
     """Wrap an array (n_channels, n_times)."""
     return mne.io.RawArray(data, mne.create_info(names or len(data), sfreq, "eeg"))

@@ -48,7 +48,7 @@ def _partner(seed: int) -> dict:
     return row
 
 
-def _waveforms(data: Path) -> np.ndarray:
+def real_waveforms(data: Path) -> np.ndarray:
     """Return each eegmat person's channel with the highest local 1:2 coherence."""
     rows = []
     for path in sorted((data / "eegmat").glob("*.edf")):
@@ -66,7 +66,7 @@ def _real_shapes(seed: int, waveforms: np.ndarray) -> dict:
 def measure(data: Path) -> None:
     """Write the table of 100 heads of each kind, and 40 with real waveforms."""
     alone, partner = over(_alone, SEEDS), over(_partner, SEEDS)
-    real = over(_real_shapes, SEEDS[:40], waveforms=_waveforms(data))
+    real = over(_real_shapes, SEEDS[:40], waveforms=real_waveforms(data))
     every, rows = (*NAMES, "antisymmetric"), []
     for title, frame in (("No partner", alone), ("Real waveforms", real)):
         rows += [

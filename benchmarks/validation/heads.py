@@ -16,22 +16,39 @@ from ..common import ALPHA, BETA, analytic
 
 SFREQ, N_SURROGATES = 100.0, 39
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+NOT_BRAIN = ["heart", "eyes", "line"]
+MEG = 306
+
+
+@cache
+def _helmet() -> Any:
+    """Return a Neuromag system's sensors, with the head 5 cm down in the helmet."""
+    info = mne.channels.read_meg_canonical_info("neuromag")
+    info["dev_head_t"]["trans"][2, 3] = 0.05
+    return mne.io.RawArray(np.zeros((MEG, 100)), info).resample(SFREQ).info
 
 
 @cache
 def setup(n_channels: int = 64) -> tuple[Any, list, Any]:
     """Return the template's forward model, its 100 labels and the inverse."""
-    forward = mh.datasets.template_forward("biosemi64")
+    forward, info = mh.datasets.template_forward("biosemi64"), None
     if n_channels == 19:
         forward = mne.pick_channels_forward(forward, TEN_TWENTY.split())
+    if n_channels == MEG:
+        info, sphere = _helmet(), mne.make_sphere_model((0, 0.01, 0.04), None)
+        forward = mne.make_forward_solution(
+            info, forward["mri_head_t"], forward["src"], sphere
+        )
     labels = mh.datasets.template_labels()
-    info = mh.simulation.simulate_head(forward, labels, duration=2).raw.info
+    info = mh.simulation.simulate_head(forward, labels, info=info, duration=2).raw.info
     return forward, labels, mh.datasets.template_inverse(info, forward=forward)
 
 
 def head(seed: int, n_channels: int = 64, spike: bool = False, **options: Any) -> Any:
     """Return a crowded head and its label time courses."""
     forward, labels, inverse = setup(n_channels)
+    if n_channels == MEG:
+        options["info"] = _helmet()
     sim = mh.simulation.simulate_crowded_head(
         forward, labels, sfreq=SFREQ, random_state=seed, **options
     )

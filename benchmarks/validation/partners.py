@@ -10,7 +10,7 @@ import pandas as pd
 import mne_harmoni as mh
 
 from ..common import ALPHA
-from .common import table
+from .common import table, titled
 from .heads import head, matrix, over, share, significance
 
 KINDS = ("distant", "overlapping")
@@ -35,12 +35,6 @@ def _verdicts(sim: Any, courses: Any) -> dict:
     }
 
 
-def _blind(courses: Any) -> bool:
-    """Look for a partner in labels that have forgotten their sensors, as saved ones."""
-    courses.info["temp"] = None
-    return _has_partner(courses)
-
-
 def _ideal(seed: int, **options: Any) -> np.ndarray:
     courses = head(seed, harmonics=False, **options)[1]
     return matrix(mh.mn_connectivity(courses, ALPHA))
@@ -60,32 +54,44 @@ def _alone(seed: int) -> dict:
     return _verdicts(*head(seed))
 
 
-def _wide(seed: int, **options: Any) -> dict:
+def without_partner(seed: int, **options: Any) -> dict:
+    """Measure what is found in a head that has only harmonics."""
     sim, courses = head(seed, **options)
     kinds = mh.HarmonicSources(ALPHA).fit(sim.raw).to_data_frame().kind
     test = significance(courses, "spatial")
     return {
         "displaced": (kinds == "displaced").sum(),
         "partner": (kinds == "partner").any(),
-        "blind": _blind(courses),
         "edges": test.significant.sum(),
         "bound": np.nanmax(test.upper_bound) / test.threshold,
     }
 
 
-def _bound(seed: int, level: float) -> dict:
-    options = {"partner": KINDS[seed % 2], "partner_snr": level}
+def with_partner(seed: int, **options: Any) -> dict:
+    """Compare a head that has a partner with the same head without harmonics."""
+    options = {"partner": KINDS[seed % 2]} | options
     sim, courses = head(seed, **options)
     ideal, test = _ideal(seed, **options), significance(courses, "spatial")
     np.fill_diagonal(ideal, 0)
     bound = test.upper_bound.flat[ideal.argmax()]
     return {
         "found": _has_partner(sim.raw),
-        "blind": _blind(courses),
         "true": ideal.max(),
         "kept": matrix(test.con).flat[ideal.argmax()] / ideal.max(),
+        "false": np.sum(test.significant & (ideal < 0.6 * test.threshold)),
         "bound": bound,
         "held": bound >= ideal.max(),
+    }
+
+
+def partner_row(frame: pd.DataFrame) -> dict[str, str]:
+    """Sum up the heads of ``with_partner``."""
+    return {
+        "reported": share(frame.found),
+        "edge kept": f"{frame.kept.median():.0%}",
+        "false edges (most)": f"{frame.false.median():.0f} ({frame.false.max()})",
+        "edge / its bound": f"{frame.true.median():.2f} / {frame.bound.median():.2f}",
+        "bound holds": share(frame.held),
     }
 
 
@@ -131,54 +137,32 @@ def _coherent_table() -> None:
     table("coherent", header, rows)
 
 
+def null_row(frame: pd.DataFrame) -> dict[str, str]:
+    """Sum up the heads of ``without_partner``."""
+    return {
+        "displaced sources, median": f"{frame.displaced.median():.0f}",
+        "false partner": share(frame.partner),
+        "any false edge, and the most": f"{share(frame.edges > 0)}, {frame.edges.max()}",
+        "bound over threshold, median": f"{frame.bound.median():.1f}",
+    }
+
+
 def _wide_table() -> None:
-    rows = []
-    for title, options in WIDE.items():
-        frame = over(_wide, range(2500, 2550), **options)
-        rows.append(
-            [
-                title,
-                f"{frame.displaced.median():.0f}",
-                share(frame.partner),
-                share(frame.blind),
-                f"{share(frame.edges > 0)}, {frame.edges.max()}",
-                f"{frame.bound.median():.1f}",
-            ]
-        )
-    header = [
-        "",
-        "displaced sources, median",
-        "false partner",
-        "the same without sensors",
-        "any false edge, and the most",
-        "bound over threshold, median",
-    ]
-    table("wide", header, rows)
+    rows = {
+        title: null_row(over(without_partner, range(2500, 2550), **options))
+        for title, options in WIDE.items()
+    }
+    titled("wide", "", rows)
 
 
 def _bound_table() -> None:
-    rows = []
-    for first, level in zip(range(2600, 3000, 100), (-15, -12, -9, -6), strict=True):
-        frame = over(_bound, range(first, first + 24), level=level)
-        rows.append(
-            [
-                f"{level} dB",
-                share(frame.found),
-                share(frame.blind),
-                f"{frame.kept.median():.0%}",
-                f"{frame.true.median():.2f} / {frame.bound.median():.2f}",
-                share(frame.held),
-            ]
+    rows = {
+        f"{level} dB": partner_row(
+            over(with_partner, range(first, first + 24), partner_snr=level)
         )
-    header = [
-        "Partner",
-        "reported",
-        "the same without sensors",
-        "edge kept",
-        "edge / its bound",
-        "bound holds",
-    ]
-    table("bound", header, rows)
+        for first, level in zip(range(2600, 3000, 100), (-15, -12, -9, -6), strict=True)
+    }
+    titled("bound", "Partner", rows)
 
 
 def measure(data: Path) -> None:

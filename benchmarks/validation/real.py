@@ -13,7 +13,7 @@ import mne_harmoni as mh
 
 from ..common import analytic
 from .common import eegbci, table
-from .heads import matrix, over, significance
+from .heads import NOT_BRAIN, matrix, over, significance
 
 LONG, N_EEGMAT = (2, 7, 15, 18, 21), 12
 CLEAR = 0.3  # a local coherence twice as high as chance in three minutes
@@ -101,10 +101,10 @@ def _one(number: int, data: Path) -> dict:
     networks = mh.harmonic_networks(moved, band, correction="spatial")
     before, after = (matrix(networks[key]) for key in ("cross", "cross_corrected"))
     row = {
-        "": name + "*" * bool(local > CLEAR and (kinds != "heart").any()),
+        "": name + "*" * bool(local > CLEAR and (~kinds.isin(NOT_BRAIN)).any()),
         "local coherence": f"{local:.2f}",
-        "sources": (kinds != "heart").sum(),
-        "heart": "yes" if "heart" in set(kinds) else "",
+        "sources": (~kinds.isin(NOT_BRAIN)).sum(),
+        "not brain": ", ".join(kind for kind in NOT_BRAIN if kind in set(kinds)),
         "edges, Harmoni / spatial": (
             f"{significance(raw, 'harmoni', band).significant.sum()} / "
             f"{test.significant.sum()}"

@@ -69,6 +69,17 @@ def _null(seed: int) -> dict:
     return _outcome(_scan(_crowded(seed, harmonics=False, duration=120).raw))
 
 
+def _sawtooth(seed: int) -> dict:
+    """Scan a head with harmonics alone, of which a theta source has four."""
+    sim, rng = _crowded(seed, duration=120), np.random.default_rng(seed)
+    data, field = sim.raw.get_data(), sim.patterns[10]
+    theta = analytic(rng.standard_normal(sim.raw.n_times), THETA, SFREQ)
+    wave = np.abs(theta) * sum(np.sin(k * np.angle(theta)) / k for k in range(1, 6))
+    power = analytic(data, (4, 8), SFREQ).real.var()
+    data += np.outer(field, wave) * np.sqrt(power / wave.var() / np.mean(field**2))
+    return _outcome(_scan(mne.io.RawArray(data, sim.raw.info)))
+
+
 def _real_null(seed: int, data: Path) -> dict:
     raw = eeg(data / f"eegmat/Subject{seed % 12:02}_1.edf").crop(0, 160).resample(SFREQ)
     spectrum, rng = np.fft.rfft(raw.get_data()), np.random.default_rng(seed)
@@ -94,6 +105,7 @@ def measure(data: Path) -> None:
         "With a partner: anywhere else": found.filter(like="other_").rename(
             columns=lambda name: name.removeprefix("other_")
         ),
+        "Only harmonics, with a sawtooth theta": over(_sawtooth, range(50)),
         "Null: crowded heads without harmonics": over(_null, range(150)),
         "Null: the same, with all amplitudes in step": over(_shared_bursts, range(50)),
         "Null: real EEG with random phases": over(_real_null, range(240), data=data),

@@ -83,8 +83,8 @@ class GCFD(TransformerMixin, BaseEstimator):
     n_starts : int
         The number of starts where the fit has no closed form, that is for p > 1.
     harmonic_below : float
-        The divergence from the reference's own space under which a pair is flagged
-        as a harmonic.
+        The divergence from the reference's signal subspace under which a pair is
+        flagged as a harmonic.
     picks : str | array-like | None
         The channels, by default the good data channels.
     reject_by_annotation : bool
@@ -106,7 +106,7 @@ class GCFD(TransformerMixin, BaseEstimator):
     pattern_divergence_ : array, shape (n_components,)
         1 - \|cosine\| of each pair's two patterns: 0 if they are alike.
     is_harmonic_ : array of bool, shape (n_components,)
-        Pairs whose second pattern lies in the own space of the first, as in
+        Pairs whose second pattern lies in the signal subspace of the first, as in
         :class:`~mne_harmoni.HarmonicSources`. If locked, they are probably the
         waveform of one source, or of several coherent ones.
     base_freq_ : float

@@ -16,7 +16,7 @@ class Patterns(NamedTuple):
     patterns: Array
     #: 1 - |cosine| of the two patterns.
     divergence: Array
-    #: The same between the second pattern and the first one's own space.
+    #: The same between the second pattern and the first one's signal subspace.
     outside: Array
 
 

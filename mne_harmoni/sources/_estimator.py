@@ -59,7 +59,7 @@ class HarmonicSources:
     alpha : float
         The chance of finding any source in noise, and of any false partner.
     random_state : None | int | numpy.random.Generator
-        The seed of some of the search's starts.
+        Has no effect: the fit draws no random numbers.
     min_share : float
         The least share of a source's coupled power, at the channels, that a partner
         must hold. A smaller one is not reported, and only partly kept.
@@ -75,21 +75,21 @@ class HarmonicSources:
     n_sources_ : int
         The number of rows of :meth:`to_data_frame` and of the arrays below: the
         sources beyond chance. Those with a partner come first, then the others by
-        strength, and last any of the kind ``"heart"``, which is no source of the
-        rhythm. Up to six weaker ones are removed unlisted.
+        strength, and last those that are not brain: the heart, the eyes and steady
+        lines. Up to six weaker ones are removed unlisted.
     filters_ : array, shape (n_sources, n_channels)
         They give sources whose analytic fundamental has a power of 1.
     patterns_ : array, shape (n_sources, n_channels)
         Each source's field, in the data's units, with its largest entry positive.
     partner_patterns_ : array, shape (n_sources, n_channels)
-        The field of each source's partner, less its part in the source's own
-        space, at the phase at which it is largest. 0 without a partner.
+        The field of each source's partner, less its part in the source's signal
+        subspace, at the phase at which it is largest. 0 without a partner.
 
     Notes
     -----
     A partner within about 2 cm of its source, or of a source coherent with it, cannot
-    be told from a harmonic and is removed. What is near is judged best on EEG or MEG
-    sensors with positions, or on their :func:`label_time_courses`.
+    be told from a harmonic and is removed. What is near is read from the
+    background's correlations, so neither positions nor a head model are needed.
     """
 
     def __init__(
@@ -144,7 +144,7 @@ class HarmonicSources:
         inst : Raw | Epochs | SourceEstimate | list
             Sensors or label time courses. Channel types may be mixed, and the data
             rank-deficient. Spikes and evoked responses are left out of the fit.
-            An ``ecg`` channel helps to recognise the heart, and is not needed.
+            ``ecg`` and ``eog`` channels help to name artefacts, and are not needed.
         picks : str | array-like | None
             The channels, by default the good data channels.
         reject_by_annotation : bool
@@ -302,7 +302,11 @@ class HarmonicSources:
             ``kind``
                 ``"harmonic"`` if what is locked to it has its own pattern,
                 ``"displaced"`` if it comes from just beside it, ``"partner"`` if from
-                elsewhere, or ``"heart"``. Only a partner's coupling is reported.
+                elsewhere. ``"heart"``, ``"eyes"`` and ``"line"`` are not brain, and
+                never have a partner.
+            ``in_both_halves``
+                Whether each half of the data shows the finding, along the pattern that
+                the other half gives. Absent in models of releases before 0.7.
             ``harmonic_size``, ``harmonic_phase``
                 The harmonic's amplitude relative to the rhythm, and its phase in
                 radians. Noise in the source makes the size too small. Where
@@ -318,8 +322,8 @@ class HarmonicSources:
             ``x``, ``y``, ``z``, ``uncertainty``, ``fit``, ``label``
                 With ``forward``, and again after ``partner_``: the place in metres
                 in its frame, a radius that mostly holds the true one, the share of
-                the pattern that a dipole there explains, and its label. A low fit
-                means that no single dipole describes the source.
+                the pattern that a dipole there explains, and its label. Under a fit
+                of 0.7, no dipole describes the source, and it gets no label.
             ``partner_distance``
                 With ``forward``: from the source to its partner, in metres.
             ``mni_x``, ``mni_y``, ``mni_z``

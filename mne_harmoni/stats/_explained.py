@@ -21,10 +21,9 @@ def explained_share(
     if not whole > 0:
         return np.nan, 0.0, 1.0
     ratio, t = left / whole, special.stdtrit(count, 0.975)
-    least = whole - t * np.sqrt(variance(errors))
-    reach = (
-        t * np.sqrt(variance(others - ratio * errors)) / least if least > 0 else np.inf
-    )
+    # A sum of squares has an error that grows with it, and its root does not.
+    least = max(whole - t * np.sqrt(variance(errors)) / 2, 0) ** 2 / whole
+    reach = t * np.sqrt(variance(others - ratio * errors)) / least if least else np.inf
     share = float(np.clip(1 - ratio, 0, 1))
     return share, float(max(share - reach, 0)), float(min(share + reach, 1))
 

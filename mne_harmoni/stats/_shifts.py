@@ -56,9 +56,11 @@ class EdgeSignificance:
     significant : array of bool, shape (n_nodes, n_nodes)
         Where the p-value is at most ``alpha``.
     threshold : float
-        The absolute value that an edge must exceed for that.
+        The absolute value that an edge must exceed for that. After the spatial
+        correction it must do so by more than the correction's own error, and the
+        source model must show a partner.
     null : array, shape (n_surrogates,)
-        The strongest edge of each surrogate.
+        The strongest edge of each draw from the null distribution.
     upper_bound : array, shape (n_nodes, n_nodes) | None
         For each edge, a size that its genuine coupling stays under with a confidence
         of 95%, whatever ``alpha`` is. It counts what the correction may have taken.
@@ -66,8 +68,8 @@ class EdgeSignificance:
         and None in results of earlier releases. See :ref:`bound` for what it cannot
         cover.
     spared : array, shape (n_nodes, n_nodes) | None
-        The sizes that the bound rests on: the network's, with all put back that the
-        correction may have taken wrongly. None in results of releases before 0.5.
+        The conservatively corrected sizes that the bound rests on: all is put back that
+        the correction may have taken wrongly. None in results of releases before 0.5.
     """
 
     con: SpectralConnectivity
@@ -97,17 +99,17 @@ def edge_significance(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> EdgeSignificance:
-    """Test every edge against surrogates, with family-wise control.
+    """Test every edge against its sampling error, with family-wise control.
 
-    Each edge is compared with the strongest edge of every surrogate, so that without
-    any coupling the chance of one or more significant edges is at most ``alpha``.
-    Surrogates move all targets against all seeds: by a circular shift, or in Epochs
-    by pairing different trials of one event code, which keeps evoked responses.
-    Amplitudes that rise together raise the level of chance, so the surrogates are
-    scaled up by as much as a null that keeps all envelopes shows.
+    An edge is a sum over blocks of time. A draw from the null distribution turns each
+    block's phase at random, which keeps spectra, mixing and shared envelopes. Each edge
+    is compared with the strongest edge of every draw, so that without any coupling the
+    chance of one or more significant edges is at most ``alpha``. In Epochs with an
+    evoked response, the draws keep it. See :ref:`blocks`.
 
-    .. warning:: No surrogate can tell a harmonic from genuine coupling. A shift
-        breaks both, so a harmonic-driven edge is as significant as a genuine one.
+    .. warning:: Chance cannot tell a harmonic from genuine coupling. Without
+        ``correction="spatial"``, a harmonic-driven edge is as significant as a genuine
+        one.
 
     Parameters
     ----------
@@ -120,12 +122,12 @@ def edge_significance(
     method : "coh" | "imcoh" | "plv"
         The measure, whose absolute value is tested.
     correction : None | "spatial" | "harmoni" | "strict"
-        Signals are corrected before they are shifted. ``"strict"`` is tested
-        against Harmoni's surrogates, which is conservative.
+        ``"strict"`` is tested against Harmoni's null, which is conservative. With
+        ``"spatial"``, no edge's p-value is under that of the source model.
     bands : dict | None
         Bands by multiple.
     n_surrogates : int
-        Their number. The smallest p-value is ``1 / (n_surrogates + 1)``.
+        The number of draws. The smallest p-value is ``1 / (n_surrogates + 1)``.
     alpha : float
         The family-wise error rate.
     random_state : None | int | numpy.random.Generator
