@@ -98,7 +98,7 @@ def antisymmetric_edges(courses: Any) -> int:
 
 def _quietly(measure: Callable[..., dict], seed: int, options: dict) -> dict:
     with mne.use_log_level("error"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Found no source")
+        warnings.filterwarnings("ignore", "Found no source|A few samples carry")
         return measure(seed, **options)
 
 

@@ -142,7 +142,7 @@ def null_row(frame: pd.DataFrame) -> dict[str, str]:
     return {
         "displaced sources, median": f"{frame.displaced.median():.0f}",
         "false partner": share(frame.partner),
-        "any false edge, and the most": f"{share(frame.edges > 0)}, {frame.edges.max()}",
+        "any false edge, the most": f"{share(frame.edges > 0)}, {frame.edges.max()}",
         "bound over threshold, median": f"{frame.bound.median():.1f}",
     }
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
 
 #: The attributes of our containers that hold a number for each pair.
-BY_PAIR = ("chance", "uncorrected")
+BY_PAIR = ("chance", "uncorrected", "residual_bias")
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,15 @@ class Graph:
     attrs: Attrs
     #: If edges were tested: the value that one must exceed to be shown.
     threshold: float | None = None
-    #: Where known: each edge's level of chance, its size before the correction, and
-    #: its size with all put back that the correction may have taken wrongly.
+    #: Where known: each edge's noise floor, its size before the correction, and its
+    #: size with all put back that the correction may have taken wrongly.
     chance: Array | None = None
     uncorrected: Array | None = None
     spared: Array | None = None
     #: If edges were tested: 1 where one passed, which takes more than the threshold.
     passed: Array | None = None
+    #: After the spatial correction: the error that its fit leaves in each edge.
+    residual_bias: Array | None = None
 
     @property
     def strength(self) -> Array:

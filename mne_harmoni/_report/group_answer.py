@@ -132,7 +132,7 @@ def _remaining(common: Common) -> Iterator[str]:
         if n := shared.n_faint:
             text += (
                 f" {count(n, 'pair')} of signals exceed{'s' * (n == 1)} chance, but no "
-                "more than the correction's own remnants can."
+                "more than the correction's residual bias can."
             )
         yield (
             f"{text} With 95% confidence, the coupling between any two places is under "

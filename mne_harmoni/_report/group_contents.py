@@ -89,7 +89,7 @@ class Shared:
     #: The edges that they share uncorrected, and those of them that go.
     n_apparent: int
     n_gone: int
-    #: The edges beyond chance that remnants of harmonics could explain.
+    #: The edges beyond chance that the correction's residual bias could explain.
     n_faint: int
 
 

@@ -18,6 +18,7 @@ from .._signal.held import one_of
 from .._signal.phase import divide, inner, warp
 from .._utils.types import Array, Attrs
 from ..sources._model import shapes
+from ..sources._samples import spikes
 from ._pairs import Pairs
 from ._sums import ByBand, Network, Signals
 
@@ -80,6 +81,7 @@ class Excerpts:
     _done: float = 0.0
     _count: int = 0
     _signals: Signals | None = None
+    _calm: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, recording: Recording, bank: FilterBank) -> "Excerpts":
@@ -163,13 +165,22 @@ class Excerpts:
             )
             if n in self._block.sources:
                 u = shapes(self._block.sources[n], n) * self._root
-                seeds = _without(seeds, u)
-                # The regression took this much of the target's own variance with it.
-                gain /= max(1 - len(u) / self.n_independent, 0.5)
+                seeds, leverage = _without(seeds, u, self._fitted(n))
+                # The regression took the target's own variance with it, most where the
+                # sources are loud (HC2).
+                taken = leverage * len(leverage) / self.n_independent
+                seeds /= np.sqrt(np.maximum(1 - taken, 0.5), dtype=np.float32)
         real = network.method.endswith("imcoh")
         return Ends(
             seeds, targets * np.float32(gain**0.5), pairs, self.blocks, real, own
         )
+
+    def _fitted(self, n: int) -> Array:
+        """Mark the samples that a fit of sources uses; noise stays in the others."""
+        if n not in self._calm:
+            reach = round(self.total / self.every / self.n_independent)
+            self._calm[n] = ~spikes(self._block.signals[n], reach)
+        return self._calm[n]
 
     @property
     def _root(self) -> Array:
@@ -196,8 +207,9 @@ def _safe(power: Array) -> Array:
     return np.where(power == 0, 1, power)
 
 
-def _without(signals: Array, others: Array) -> Array:
-    """Return what a regression on ``others`` leaves."""
-    gram = others @ others.conj().T
-    weights = signals @ others.conj().T @ np.linalg.pinv(gram, 1e-5, hermitian=True)
-    return signals - weights @ others
+def _without(signals: Array, others: Array, used: Array) -> tuple[Array, Array]:
+    """Regress on the ``used`` samples of ``others``; return the rest and leverages."""
+    some = others * used
+    dual = np.linalg.pinv(some @ some.conj().T, 1e-5, hermitian=True) @ some
+    leverage = np.vecdot(others, dual, axis=0).real
+    return signals - signals @ others.conj().T @ dual, leverage

@@ -129,6 +129,10 @@ class Measurement:
             attrs = kept.chance(network, pairs, sums.coef) if kept else {}
             if network.corrected_bands:
                 attrs["uncorrected"] = np.abs(values[network.plain]).tolist()
+            limits = self.correction.limits.get(max(network.ratio))
+            if kept and limits and limits.hidden.size and network.is_regressed:
+                bias = kept.misfit(network, sums.coef, limits.hidden)
+                attrs["residual_bias"] = bias[pairs.seeds, pairs.targets].tolist()
             if self.recording.evoked:
                 attrs["evoked"] = 1
             results.append((values[network], attrs))

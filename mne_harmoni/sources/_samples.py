@@ -71,7 +71,7 @@ class Samples:
         x, y = (np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in own)
         blocks = [replace(block, signals={1: block.signals[1]}) for block in blocks]
         basis = _basis(x, y, max(2, int(n_independent / PER_DIMENSION)))
-        kept = ~_spikes(mix(basis, y), round(rate / width))
+        kept = ~spikes(mix(basis, y), round(rate / width))
         kept &= np.hstack([block.weights > 0 for block in blocks])
         if not kept.all():
             x, y = (np.compress(kept, band, axis=1) for band in (x, y))
@@ -121,7 +121,7 @@ def _basis(x: Array, y: Array, most: int) -> Array:
     return whitener(cov / np.outer(size, size))[:most] / size
 
 
-def _spikes(y: Array, reach: int) -> Array:
+def spikes(y: Array, reach: int) -> Array:
     """Return the samples around those with far more power than the others.
 
     One of them would otherwise be fitted as sources of its own.

@@ -15,8 +15,8 @@ _WIDENING, _PLV = 0.65, 0.77
 #: What evening out chance adds to an edge is known only this well: from measured
 #: levels, and from durations and bands alone.
 UNCERTAIN, ROUGH = 0.1, 0.25
-#: The share of the power that it takes from an edge which a correction may leave.
-#: Chosen on simulated cohorts with one minute each, wide patches and sheets of sources.
+#: The largest share of the power that it takes from an edge which a correction is taken
+#: to leave. It stands in where the correction has no estimate of its own.
 REMNANT = 0.25
 
 
@@ -42,9 +42,14 @@ def chance_level(graph: Graph) -> float:
     return float(np.sqrt(share * (x * special.erf(np.pi**0.5 * x) - ends) / count) / x)
 
 
-def removed_power(before: Array, after: Array) -> Array:
-    """Return the power that a correction took from each edge."""
-    return np.fmax(before**2 - after**2, 0)
+def residual_power(graph: Graph, most: float = REMNANT) -> Array:
+    """Return the square of the bias that a correction may have left in each edge."""
+    if graph.uncorrected is None:
+        return np.zeros(graph.values.shape)
+    limit = most * np.fmax(graph.uncorrected**2 - graph.strength**2, 0)
+    return (
+        limit if graph.residual_bias is None else np.fmin(graph.residual_bias**2, limit)
+    )
 
 
 def with_noise(values: Array, noise: Array, signed: bool) -> Array:

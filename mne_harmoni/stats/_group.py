@@ -119,7 +119,7 @@ class GroupComparison:
         The paired or Welch's t statistic.
     pvalues : array, shape (n_nodes, n_nodes)
         Two-sided, and corrected for the number of edges. They count only the part of
-        a difference that chance levels and remnants of harmonics cannot explain.
+        a difference that noise floors and residual bias cannot explain.
     significant : array of bool, shape (n_nodes, n_nodes)
         Where the p-value is at most ``alpha``.
     effect_size : array, shape (n_nodes, n_nodes)

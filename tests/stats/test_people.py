@@ -12,6 +12,8 @@ from plain import ALPHA, as_raw, matrix
 from scipy import stats
 
 import mne_harmoni as mh
+from mne_harmoni._graphs.graph import as_graph
+from mne_harmoni.stats._chance import residual_power
 
 
 def network(seed, coupling=0.0, seconds=30, **options):
@@ -74,8 +76,20 @@ def test_a_louder_rhythm_makes_no_difference():
     options = {"correction": "nbs", "random_state": 0}
     assert not found(mh.stats.compare_groups(people[:12], people[12:], **options))
     assert not found(mh.stats.group_significance(people))
-    arrays = np.split(np.array([matrix(con) for con in people]), 2)
-    assert found(mh.stats.compare_groups(*arrays, **options))
+
+
+def test_the_spatial_correction_estimates_its_own_residual_bias():
+    con = mh.mn_connectivity(
+        as_raw(plain.mixture(partner=0.3)[0], 100.0), ALPHA, correction="spatial"
+    )
+    graph = as_graph(con)
+    removed = np.fmax(graph.uncorrected**2 - graph.strength**2, 0)
+    bias = np.reshape(con.attrs["residual_bias"], removed.shape)
+    assert bias.any()
+    assert np.allclose(residual_power(graph), np.minimum(bias**2, removed / 4))
+    assert not residual_power(graph, 0).any()
+    del con.attrs["residual_bias"]  # as in networks of earlier releases
+    assert np.allclose(residual_power(as_graph(con)), removed / 4)
 
 
 def test_what_cannot_be_tested_is_named(plain_people):

@@ -33,7 +33,7 @@ class NetworkCorrelation:
         The slope over its standard error.
     pvalues : array, shape (n_nodes, n_nodes)
         Two-sided, and corrected for the number of edges. They count only the part of
-        a slope that chance levels and remnants of harmonics cannot explain.
+        a slope that noise floors and the correction's residual bias cannot explain.
     significant : array of bool, shape (n_nodes, n_nodes)
         Where the p-value is at most ``alpha``.
     """

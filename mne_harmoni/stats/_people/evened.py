@@ -10,7 +10,7 @@ from ..._signal.phase import divide
 from ..._utils.checks import as_generator, check_option, check_probability, check_whole
 from ..._utils.messages import warn
 from ..._utils.types import Array, NetworkLike, Seed
-from .._chance import REMNANT, ROUGH, UNCERTAIN, chance_level, removed_power, with_noise
+from .._chance import ROUGH, UNCERTAIN, chance_level, residual_power, with_noise
 from .._group import fisher
 from .cohort import Cohort
 from .linear import METHODS, Effects, Model
@@ -47,12 +47,10 @@ class Evened:
         top = _largest(levels, units)
         values = with_noise(plain, np.sqrt(top**2 - levels**2), signed)
         doubts = [(UNCERTAIN if levels is measured else ROUGH) * (values - plain)]
-        before = cohort.table([graph.uncorrected for graph in graphs])
         if not alike:
             doubts.append(_taken(cohort, measured, top))
-        elif before is not None:
-            remnant = REMNANT * removed_power(before, strengths)
-            doubts.append(np.sqrt(top**2 + remnant) - top)
+        elif (bias := cohort.table([*map(residual_power, graphs)])) is not None:
+            doubts.append(np.sqrt(top**2 + bias) - top)
         if standardize:
             # The spread is that of a network to which the noise was really added.
             mean, square = _row_mean(values), _row_mean(plain**2 + top**2 - levels**2)

@@ -9,18 +9,18 @@ import numpy as np
 from scipy import special, stats
 
 from ..._graphs.containers import mean_container
+from ..._signal.blocks import tail
 from ..._signal.phase import divide
 from ..._utils.checks import as_generator, check_probability, check_whole, listing
 from ..._utils.messages import warn
 from ..._utils.types import Array, Seed
-from .._chance import REMNANT, removed_power
+from .._chance import REMNANT, residual_power
 from .cohort import Cohort, People, listed
 from .resampling import sign_flips
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
 
-_MARGIN = 1.04  # on a level's square, which stretches of finite length understate
 _MOST = 4.0  # of one recording's score
 _AT_ONCE = 2**20  # statistics
 
@@ -70,8 +70,8 @@ def group_significance(
 ) -> GroupSignificance:
     """Find the edges that people share, though no one of them need show it.
 
-    Each person's edge gets a normal score against its own level of chance. The mean
-    score is tested by turning people's signs, with family-wise control. A coupling in
+    Each person's edge gets a normal score against its own noise floor. The mean
+    score is tested by sign-flip permutation, with family-wise control. A coupling in
     a few people, however strong, is not shared.
 
     .. warning:: Shared harmonics are shared edges too. Use networks with
@@ -89,9 +89,11 @@ def group_significance(
     key : str
         The network to take from a dict or an analysis.
     remnant : float
-        No correction is exact, and over many people its remnants add up. An edge must
-        therefore exceed chance and this share of the power that the correction took
-        from it. 0 tests against chance alone.
+        No correction is exact, and over many people its residual bias adds up. An edge
+        must therefore exceed its noise floor and that bias. The spatial correction
+        estimates it for each person, up to this share of the power that it took from
+        the edge. Other networks are given all of that share. 0 tests against the noise
+        floor alone.
     alpha : float
         The family-wise error rate.
     n_permutations : int
@@ -109,11 +111,11 @@ def group_significance(
         check_probability("remnant", remnant)
     cohort = Cohort.of({"networks": listed(networks, "networks")}, key, None)
     levels, values, graphs = _levels(cohort), cohort.strengths, cohort.graphs
-    power = _MARGIN * levels**2
-    scores = plain = _scores(divide(values**2, power), cohort)
-    if (before := cohort.table([graph.uncorrected for graph in graphs])) is not None:
-        power = power + remnant * removed_power(before, values)
-        scores = _scores(divide(values**2, power), cohort)
+    bias = cohort.table([residual_power(graph, remnant) for graph in graphs])
+    plain, scores = (
+        _scores(divide(values**2, power), cohort)
+        for power in (levels**2, levels**2 + bias)
+    )
     draws = sign_flips(
         len(scores),
         check_whole("n_permutations", n_permutations, 1),
@@ -181,7 +183,7 @@ def _scores(ratios: Array, cohort: Cohort) -> Array:
     """Return people's normal scores. By chance, power over its level's follows F."""
     counts = np.array([[graph.attrs["chance_samples"]] for graph in cohort.graphs])
     parts = 1 if "imcoh" in cohort.nodes.attrs["method"] else 2
-    scores = -special.ndtri(special.fdtrc(parts, parts * counts, ratios))
+    scores = -special.ndtri(tail(ratios, counts, parts))
     return cohort.by_person(np.clip(scores, -_MOST, _MOST), power=0.5)
 
 
