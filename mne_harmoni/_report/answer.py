@@ -14,7 +14,7 @@ import numpy as np
 from ..sources._locate import FITS
 from ..sources._model import ARTIFACTS
 from ..viz._style import short
-from .contents import Account, Findings, Summary
+from .contents import Account, Findings, Summary, in_brain
 
 if TYPE_CHECKING:
     from pandas import Series
@@ -65,11 +65,14 @@ def _rhythm(summary: Summary) -> str:
     inside, own = rhythms.frequency.between(low, high), rhythms.harmonic_of.isna()
     if not summary.has_rhythm:
         why = "The spectrum has no peak there."
-        if inside.any():
+        if (inside & ~in_brain(rhythms)).any():
+            why = f"Its peak is {ARTIFACTS[rhythms.artifact[inside].dropna().iloc[0]]}."
+        elif inside.any():
             parent = rhythms.harmonic_of[inside].iloc[0]
             why = f"Its peak is itself a harmonic of the rhythm at {parent:.1f} Hz."
         text = f"The band {band} was analysed in {data}. {why}"
     # What the harmonic band's peak is, the sources tell better than the spectrum.
+    own &= in_brain(rhythms)
     others = rhythms[own & ~inside & ~rhythms.frequency.between(*attrs["bands"][2:])]
     if len(highest := others.sort_values("height").frequency.tail(_MOST_PEAKS)):
         peaks = ", ".join(f"{frequency:.1f}" for frequency in sorted(highest))

@@ -94,13 +94,20 @@ class Summary:
     @property
     def has_rhythm(self) -> bool:
         """Whether the fundamental holds a peak of its own, or that is not known."""
-        if self.at_peak or (rhythms := self.rhythms) is None:
+        if (rhythms := self.rhythms) is None:
             return True
         inside = rhythms.frequency.between(*self.cross.attrs["fundamental"])
-        return bool((inside & rhythms.harmonic_of.isna()).any())
+        if inside.any() and not in_brain(rhythms)[inside].any():
+            return False
+        return self.at_peak or bool((inside & rhythms.harmonic_of.isna()).any())
 
     @property
     def reach(self) -> float:
         """About the strongest cross edge that chance alone would give."""
         n_edges = max(self.cross.mask.sum(), 2)
         return float(min(1, chance_level(self.cross) * np.sqrt(np.log(n_edges))))
+
+
+def in_brain(rhythms: DataFrame) -> Array:
+    """Mark the peaks that are no artefact; tables of releases before 0.7 name none."""
+    return rhythms.reindex(columns=["artifact"]).artifact.isna().to_numpy()

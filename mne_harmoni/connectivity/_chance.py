@@ -211,5 +211,5 @@ def _without(signals: Array, others: Array, used: Array) -> tuple[Array, Array]:
     """Regress on the ``used`` samples of ``others``; return the rest and leverages."""
     some = others * used
     dual = np.linalg.pinv(some @ some.conj().T, 1e-5, hermitian=True) @ some
-    leverage = np.vecdot(others, dual, axis=0).real
+    leverage = np.vecdot(others.T, dual.T).real
     return signals - signals @ others.conj().T @ dual, leverage

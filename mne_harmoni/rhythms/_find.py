@@ -16,6 +16,7 @@ from .._utils.types import Array, Attrs, Band, Inst, Picks
 from ..bands._background import fit_background
 from ..bands._parents import strongest_rhythm
 from ..bands._peaks import ALPHA_RANGE
+from ._artifacts import artifact_of
 from ._believable import believable, candidates, is_among
 from ._lineage import Known, families
 
@@ -31,6 +32,7 @@ _COLUMNS = [
     "harmonic_of",
     "multiple",
     "locking",
+    "artifact",
 ]
 
 
@@ -75,7 +77,9 @@ def find_rhythms(
         ``height`` in dB above the background in the strongest channel, and up to
         three such ``channels``. For a harmonic, ``harmonic_of`` is its rhythm's
         frequency, with the ``multiple`` and their coherence, ``locking``; otherwise
-        they are NaN. :func:`~mne_harmoni.viz.plot_rhythms` draws it.
+        they are NaN. ``artifact`` is ``"heart"`` or ``"line"`` for a peak that pulses
+        or is steady in its strongest channel, and so is no rhythm of the brain.
+        :func:`~mne_harmoni.viz.plot_rhythms` draws it.
     """
     search = check_band("(fmin, fmax)", (fmin, fmax))
     recording = Recording.open(inst, picks, reject_by_annotation)
@@ -127,9 +131,10 @@ def rhythms_of(
             if parent
             else (np.nan,) * 3
         )
-        rows.append(
-            (peak.centre, *peak.band, 10 * np.log10(peak.ratios.max()), names, *descent)
-        )
+        # The higher teeth of a comb are faint, and are what their first one is.
+        artifact = artifact_of(recording, parent.peak if parent else peak)
+        height = 10 * np.log10(peak.ratios.max())
+        rows.append((peak.centre, *peak.band, height, names, *descent, artifact))
     table = DataFrame(rows, columns=_COLUMNS)
     table.attrs = _mean_spectrum(recording, spectrum, (low, high))
     return table

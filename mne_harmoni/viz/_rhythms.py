@@ -21,8 +21,8 @@ def plot_rhythms(
 ) -> Figure:
     """Draw the channels' mean spectrum, with a band for each peak.
 
-    A harmonic is hatched, in its rhythm's colour. A peak of a few channels may not
-    show in the mean.
+    A harmonic is hatched, in its rhythm's colour, and an artefact is grey. A peak of a
+    few channels may not show in the mean.
 
     Parameters
     ----------
@@ -53,6 +53,8 @@ def plot_rhythms(
             if own
             else f"{row.multiple:.0f} x {row.harmonic_of:.1f} Hz"
         )
+        if isinstance(artifact := getattr(row, "artifact", None), str):
+            what, color = f"{artifact}, no rhythm", "0.5"
         look = {
             "color": color,
             "alpha": 0.3,

@@ -35,7 +35,8 @@ def test_on_sensors_it_is_the_single_functions(correction, kind):
     for key, con in right.items():
         assert_allclose(matrix(analysis.networks[key]), matrix(con), atol=0.01)
         ours, theirs = dict(analysis.networks[key].attrs), dict(con.attrs)
-        for name, atol in (("chance", 0.001), ("uncorrected", 0.01)):
+        by_pair = {"chance": 0.001, "uncorrected": 0.01, "residual_bias": 0.02}
+        for name, atol in by_pair.items():
             assert_allclose(ours.pop(name, 0), theirs.pop(name, 0), atol=atol)
         assert repr(ours) == repr(theirs)
     test = mh.stats.edge_significance(

@@ -1,5 +1,6 @@
 import warnings
 
+import mne
 import numpy as np
 import pytest
 from plain import as_raw, pink, rhythm, warp
@@ -115,3 +116,20 @@ def test_real_halves_agree(s003):
     )
     assert one.frequency[:2].tolist() == pytest.approx(other.frequency[:2], rel=0.04)
     assert one.multiple[1] == other.multiple[1] == 2
+
+
+def test_a_steady_line_is_no_rhythm():
+    rng, times = np.random.default_rng(0), np.arange(12000) / 100
+    data = pink(rng, (3, 12000))
+    data[0] += rhythm(rng, 12000, (9, 11), 100).real
+    data[1] += 0.3 * np.sin(2 * np.pi * 23 * times)
+    table = mh.find_rhythms(as_raw(data, 100.0))
+    named = dict(zip(table.channels.str[0], table.artifact.fillna(""), strict=True))
+    assert [named[name] for name in sorted(named)] == ["", "line"]
+    legend = mh.viz.plot_rhythms(table, show=False).axes[0].get_legend()
+    assert "23.0 Hz: line, no rhythm" in [text.get_text() for text in legend.texts]
+
+
+def test_a_real_heartbeats_comb_is_named(data_dir):
+    path = data_dir / "MNE-eegbci-data/files/eegmmidb/1.0.0/S053/S053R01.edf"
+    assert set(mh.find_rhythms(mne.io.read_raw(path)).artifact) == {"heart"}

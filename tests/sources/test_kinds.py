@@ -112,6 +112,39 @@ def test_the_real_heart(data_dir):
     assert follows.tolist() == (model.to_data_frame().kind == "heart").tolist()
 
 
+def test_a_steady_line_is_no_partner():
+    data, rng = mixture()[0], np.random.default_rng(1)
+    waves = np.cos(2 * np.pi * np.outer([9.3, 18.6], np.arange(18000) / SFREQ))
+    raw = as_raw(data + 5e-6 * rng.standard_normal((8, 2)) @ waves, SFREQ)
+    assert kinds(raw) == ["harmonic"] * 3 + ["line"]
+
+
+@pytest.mark.filterwarnings("ignore:A few samples")
+def test_real_blinks_are_the_eyes(data_dir):
+    raw = mne.concatenate_raws([eegbci(data_dir, 18, run) for run in (3, 4, 7, 8)])
+    table = mh.HarmonicSources((10.2, 12.8)).fit(raw).to_data_frame()
+    frontal = table.channel.str.match("Fp|AF")
+    assert frontal.any()
+    assert set(table.kind[frontal]) == {"eyes"}
+
+
+def test_a_finding_says_whether_both_halves_show_it():
+    without, both = (mixture(partner=size, seconds=300)[0] for size in (0, 0.6))
+    one = np.where(np.arange(30000) < 15000, both, without)
+    for data, recurs in ((both, True), (one, False)):
+        table = mh.HarmonicSources(ALPHA).fit(as_raw(data, SFREQ)).to_data_frame()
+        assert table.in_both_halves[table.coupled].tolist() == [recurs]
+        assert table.in_both_halves[~table.coupled].all()
+
+
+def test_the_order_of_the_channels_changes_nothing():
+    raw = as_raw(mixture(partner=0.3)[0], SFREQ)
+    turned = raw.copy().reorder_channels(raw.ch_names[::-1])
+    a, b = (mh.HarmonicSources(ALPHA).fit(one) for one in (raw, turned))
+    assert a.to_data_frame().kind.tolist() == b.to_data_frame().kind.tolist()
+    assert np.allclose(a.patterns_, b.patterns_[:, ::-1], atol=0.01 * a.patterns_.max())
+
+
 def eegbci(data_dir, person, run):
     folder = data_dir / f"MNE-eegbci-data/files/eegmmidb/1.0.0/S{person:03}"
     raw = mne.io.read_raw(folder / f"S{person:03}R{run:02}.edf", preload=True)

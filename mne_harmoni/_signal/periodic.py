@@ -1,0 +1,63 @@
+"""Tell what recurs like a machine or like the heart from a rhythm of the brain."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._utils.types import Array
+
+# A line keeps this much of its phase for so many inverse bandwidths. Rhythms of the
+# brain kept under 0.2.
+_STEADY, _LONG = 0.5, (8.0, 16.0)
+_BEATS = np.arange(0.4, 1.5, 0.02)  # seconds from one to the next
+_PULSED, _CHANCE = 0.1, 3.0  # an autocorrelation, and its standard errors
+
+
+class Timeline(NamedTuple):
+    """When the samples of some band-passed signals were taken."""
+
+    #: Samples in a second, and the band's width in Hz.
+    rate: float
+    width: float
+    #: The samples of each span, and which of them the signals have.
+    lengths: list[int]
+    kept: Array
+
+    def _lagged(self, rows: Array, seconds: float) -> tuple[Array, Array, Array]:
+        """Return lags, the rows' autocorrelations, and the share of samples that meet.
+
+        Lags stay within spans, or the epochs' own length would pass for a beat.
+        """
+        whole = np.zeros((len(rows) + 1, len(self.kept)), np.complex64)
+        whole[:-1, self.kept], whole[-1] = rows, self.kept
+        n_lags = int(seconds * self.rate) + 2
+        sums = np.zeros((len(whole), n_lags), complex)
+        for span in np.split(whole, np.cumsum(self.lengths)[:-1], axis=1):
+            n_fft = fft.next_fast_len(span.shape[1] + n_lags)
+            sums += fft.ifft(np.abs(fft.fft(span, n_fft)) ** 2)[:, :n_lags]
+        sums /= sums[:, :1]
+        return np.arange(n_lags) / self.rate, sums[:-1], sums[-1].real
+
+    def is_steady(self, rows: Array) -> Array:
+        """Mark the signals that keep their phase for long, as far as spans can show."""
+        first, last = np.divide(_LONG, self.width)
+        lags, products, met = self._lagged(rows, last)
+        longest = lags[met > 0.2][-1]
+        if longest < first / 2:
+            return np.zeros(len(rows), bool)
+        late = (lags >= min(first, longest)) & (lags <= longest)
+        return np.max(np.abs(products[:, late]) / met[late], axis=1) > _STEADY
+
+    def pulses(self, rows: Array) -> Array:
+        """Mark the real rows that recur after one beat, and are low in between."""
+        centred = rows - rows.mean(axis=1, keepdims=True)
+        lags, sums, met = self._lagged(centred, _BEATS[-1])
+        heights = [
+            np.minimum(
+                np.interp(_BEATS, lags, row), -2 * np.interp(_BEATS / 2, lags, row)
+            )
+            for row in sums.real / np.maximum(met, 0.5)
+        ]
+        n_independent = self.kept.sum() / self.rate * self.width
+        return np.max(heights, axis=1) > max(_PULSED, _CHANCE / n_independent**0.5)
