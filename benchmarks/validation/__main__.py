@@ -15,6 +15,7 @@ SECTIONS = [
     "partners",
     "meg",
     "breaking",
+    "settings",
     "places",
     "real",
     "baselines",

@@ -48,10 +48,15 @@ def _power(data: np.ndarray) -> np.ndarray:
     return np.mean(analytic(data, BETA, SFREQ).real ** 2, axis=-1)
 
 
+def true_share(seed: int, **options: Any) -> tuple[Any, np.ndarray]:
+    """Return a head's recording, and the harmonic's share of each channel's band."""
+    raw, pure = (sim.raw for sim in _twins(seed, **options))
+    return raw, _power(raw.get_data() - pure.get_data()) / _power(raw.get_data())
+
+
 def _head(seed: int, **options: Any) -> dict:
-    sim, pure = _twins(seed, **options)
-    rows = mh.harmonic_power(sim.raw, ALPHA)
-    true = _power(sim.raw.get_data() - pure.raw.get_data()) / _power(sim.raw.get_data())
+    raw, true = true_share(seed, **options)
+    rows = mh.harmonic_power(raw, ALPHA)
     return {
         "true": true.mean(),
         "found": rows.share.mean(),

@@ -115,7 +115,7 @@ class Space:
         x = mix(white, self.channels)
         sources = (normalized(sources) * np.sqrt(x.shape[1])).astype(np.complex64)
         blocks = Blocks.over(x.shape[1], per_unit)
-        spaces = Subspaces.of(x, sources, blocks, np.ones(len(sources), bool))
+        spaces = Subspaces.of(x, sources, blocks)
         return [spaces.patterns[own] @ white @ cov for own in spaces.members]
 
     def patterns(self, sources: Array) -> Array:

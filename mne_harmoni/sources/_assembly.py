@@ -1,6 +1,6 @@
 """From the sources' filters to a model: what each one is, and what is subtracted."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -59,20 +59,22 @@ def assemble(
     """Fit the sources' harmonics at the channels, and keep partners out of them.
 
     The second result is the harmonic band without all that is tied to the sources.
+    Spare sources may be noise, so they have no say in what the others are.
     """
+    spare, found = found[found.pvalues > alpha], found[found.pvalues <= alpha]
     n, x, count, filters = samples.n, samples.x, len(found), found.filters @ frame.to_x
-    fit, s, listed = _regress(samples, filters), mix(filters, x), found.pvalues <= alpha
+    fit, s = _regress(samples, filters), mix(filters, x)
     noise = covariance(fit.rest)
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
     to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
     sizes = np.linalg.norm(from_y, axis=1)
     view, carry = from_y / np.where(sizes, sizes, 1)[:, None], to_y @ frame.from_x
     b, rest = fit.plain @ to_y.T, mix(to_y, fit.rest)
-    spaces = Subspaces.of(mix(frame.to_x, x), s, samples.over_time, listed)
+    spaces = Subspaces.of(mix(frame.to_x, x), s, samples.over_time)
     errors = samples.over_time.product_errors(rest, fit.w)
     couplings = Couplings.of(b, fit.gram, errors, spaces, carry, view, found.free)
     around = Surroundings.of(spaces.patterns[:count] @ carry.T, view)
-    mixes, partner, displaced, shares = judge(couplings, around, listed)
+    mixes, partner, displaced, shares = judge(couplings, around)
 
     patterns = spaces.unmixed()
     tied = (b.conj() @ to_y).astype(np.complex64) @ samples.y
@@ -93,7 +95,7 @@ def assemble(
     # A partner's weight is that of the unfiltered warp, and so overstates its power.
     power = np.sum(np.abs(to_y @ regression(samples.y, fit.w)) ** 2, axis=0)
     beyond = np.vecdot(partners, partners).real * power / np.vecdot(b, b).real
-    seen, order = patterns @ carry.T, np.lexsort((-power, ~coupled, ~brain, ~listed))
+    seen, order = patterns @ carry.T, np.lexsort((-power, ~coupled, ~brain))
     by_source = {
         "filters": filters,
         "patterns": patterns @ frame.from_x.T,
@@ -110,18 +112,41 @@ def assemble(
         "recurs": _recurs(couplings, rest, fit.w, mixes, coupled, found.free),
         "hidden": _hidden(couplings, around, brain) @ from_y.T,
     }
+    by_source = {name: values[order] for name, values in (by_source | marks).items()}
+    by_source = _with_spare(by_source, spare.filters, frame)
+    stays = np.pad(kept[:, order], ((0, 0), (0, len(spare)), (0, 0)))
+
+    fit = _regress(samples, by_source["filters"])
+    whole, own = fit.whole.reshape(stays.shape), by_source["spaces"]
+    inside = whole.swapaxes(0, 1) @ to_y.T @ np.linalg.pinv(own @ to_y.T, 1e-3) @ own
+    doubtful = whole - inside.swapaxes(0, 1) - stays
+    doubtful[:, np.flatnonzero(~brain[order])] = 0
     model = SourceModel(
         n=n,
-        n_certain=int(listed.sum()),
-        harmonics=(whole - kept)[:, order].reshape(2 * count, -1),
-        doubtful=np.vstack(((outside - kept) * brain[:, None])[:, order]),
+        n_certain=count,
+        harmonics=np.vstack([*(whole - stays)]),
+        doubtful=np.vstack([*doubtful]),
         coef=local_coef(x, fit.rest, n),
         noise=noise,
         n_independent=samples.n_independent,
         pvalue=float(pvalues[shares >= least_share].min(initial=1)),
-        **{name: values[order] for name, values in (by_source | marks).items()},
+        **by_source,
     )
     return model, fit.rest
+
+
+def _with_spare(
+    by_source: dict[str, Any], filters: Array, frame: Frame
+) -> dict[str, Any]:
+    """Add rows for the spare sources, which have a pattern and no finding."""
+    count = len(by_source["filters"])
+    out = {
+        name: np.concatenate([own, np.zeros((len(filters), *own.shape[1:]), own.dtype)])
+        for name, own in by_source.items()
+    }
+    out["filters"][count:], out["pvalues"][count:] = filters @ frame.to_x, 1
+    out["patterns"][count:] = out["spaces"][count:, 0] = filters @ frame.from_x.T
+    return out
 
 
 def local_coef(x: Array, y: Array, n: int) -> Array:

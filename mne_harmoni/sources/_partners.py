@@ -33,19 +33,19 @@ class Verdicts(NamedTuple):
     shares: Array
 
 
-def judge(couplings: Couplings, around: Surroundings, listed: Array) -> Verdicts:
-    """Weigh each source's coupling, those that are ``listed`` first."""
+def judge(couplings: Couplings, around: Surroundings) -> Verdicts:
+    """Weigh each source's coupling."""
     gram, own = couplings.gram, couplings.inside(couplings.b)
     # Coherent sources all show a partner of one of them. The clearest gets it, and
     # the others are judged on what they add: that is a Cholesky factor's columns.
-    alone = np.where(listed, np.inf, -np.inf)
-    for k in np.flatnonzero(listed & (couplings.spaces.kin.sum(axis=1) > 1)).tolist():
+    alone = np.full(len(gram), np.inf)
+    for k in np.flatnonzero(couplings.spaces.kin.sum(axis=1) > 1).tolist():
         alone[k] = _weigh(couplings, around, own, k, gram[:, k] / gram[k, k] ** 0.5)[0]
     mixes, order = np.zeros_like(gram), np.ix_(*[np.argsort(-alone, kind="stable")] * 2)
     mixes[order] = np.linalg.cholesky(gram[order])
     rows = [_weigh(couplings, around, own, k, mix) for k, mix in enumerate(mixes.T)]
     partner, displaced, shares = np.transpose(rows)
-    many = np.log(listed.sum())
+    many = np.log(len(gram))
     return Verdicts(mixes, partner - many, displaced - many, shares)
 
 

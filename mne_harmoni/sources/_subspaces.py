@@ -24,15 +24,12 @@ class Subspaces:
     errors: Array
 
     @classmethod
-    def of(cls, x: Array, s: Array, blocks: Blocks, listed: Array) -> "Subspaces":
-        """Regress the whitened fundamental on each source.
-
-        Spare sources may be noise, so they do not widen those that are ``listed``.
-        """
+    def of(cls, x: Array, s: Array, blocks: Blocks) -> "Subspaces":
+        """Regress the whitened fundamental on each source."""
         patterns, errors = mean_product(x, s).T, blocks.residual_errors(x, s)
         lagged = np.sum(patterns.imag**2, axis=1) - variance(errors.imag).sum(axis=0)
         coherency = mean_product(s, s)
-        kin = (np.abs(coherency) > COHERENT) & (listed | ~listed[:, None])
+        kin = np.abs(coherency) > COHERENT
         members = np.hstack([kin, np.diag(lagged > COHERENT**2)])
         return cls(
             np.vstack([patterns.real, patterns.imag]), members, coherency, errors
