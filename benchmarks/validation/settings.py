@@ -26,7 +26,6 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "Spikes stay in": {"SPIKE": 1e9},
     "Spikes regardless of the rank": {"SPIKE_BY_RANK": 0},
     "All dimensions are searched": {"SEARCHED": 1000},
-    "No narrow search": {"STRONGEST": 1000},
     "One start": {"N_STARTS": 1},
     "Five steps": {"N_STEPS": 5},
     "Alike filters stay": {"SAME": 0.999},

@@ -13,7 +13,6 @@ from .._signal.spatial import mix
 from .._utils.types import Array
 from ._explained import normalized
 from ._samples import Samples
-from ._settings import STRONGEST
 
 # The eyes' field peaks in this front share of the sensors, and its amplitude correlates
 # by this much with that of its slow waves.
@@ -66,7 +65,7 @@ def _in_leads(
 def _blinks(recording: Recording, samples: Samples, s: Array, fields: Array) -> Array:
     """Mark the frontal sources that come together with slow waves of their field."""
     none = np.zeros(len(fields), bool)
-    if recording.kind == "stc" or len(recording.names) <= STRONGEST:
+    if recording.kind == "stc":
         return none
     info = recording.items[0].info
     types = np.array(info.get_channel_types(recording.names))

@@ -117,14 +117,14 @@ def assemble(
     stays = np.pad(kept[:, order], ((0, 0), (0, len(spare)), (0, 0)))
 
     fit = _regress(samples, by_source["filters"])
-    whole, own = fit.whole.reshape(stays.shape), by_source["spaces"]
-    inside = whole.swapaxes(0, 1) @ to_y.T @ np.linalg.pinv(own @ to_y.T, 1e-3) @ own
-    doubtful = whole - inside.swapaxes(0, 1) - stays
+    fields, axes = fit.whole.reshape(2, len(stays[0]), -1), by_source["spaces"]
+    inside = fields.swapaxes(0, 1) @ to_y.T @ np.linalg.pinv(axes @ to_y.T, 1e-3) @ axes
+    doubtful = fields - inside.swapaxes(0, 1) - stays
     doubtful[:, np.flatnonzero(~brain[order])] = 0
     model = SourceModel(
         n=n,
         n_certain=count,
-        harmonics=np.vstack([*(whole - stays)]),
+        harmonics=np.vstack([*(fields - stays)]),
         doubtful=np.vstack([*doubtful]),
         coef=local_coef(x, fit.rest, n),
         noise=noise,

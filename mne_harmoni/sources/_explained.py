@@ -27,11 +27,6 @@ def normalized(filters: Array) -> Array:
     return filters / np.linalg.norm(filters, axis=-1, keepdims=True)
 
 
-def orthonormal(filters: Array) -> Array:
-    """Return orthonormal rows, of which the first few span what those given do."""
-    return np.linalg.qr(filters.T).Q.T
-
-
 def warps(filters: Array, x: Array, n: int) -> tuple[Array, Array]:
     """Return the warped sources, and the turn from each source to its warp."""
     s = mix(filters, x)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,7 +16,6 @@ from ._explained import (
     explained_together,
     mean_product,
     normalized,
-    orthonormal,
     regression,
     roughness,
     warps,
@@ -31,8 +29,10 @@ from ._settings import (
     PER_SEARCHED,
     SAME,
     SEARCHED,
-    STRONGEST,
 )
+
+#: The coupled activity may have any pattern, only the source's own, or one channel's.
+_WAYS = "free", "own", "edge"
 
 
 @dataclass(frozen=True)
@@ -59,29 +59,12 @@ class Found:
         return self[_first(self.filters @ self.filters.T, SAME)]
 
 
-class _Way(NamedTuple):
-    """Where one search looks."""
-
-    #: Filters on ``x`` (orthonormal) and on ``y``; None takes all of ``y``.
-    of_x: Array
-    of_y: Array | None
-    #: Whether the coupled activity may have any pattern, or only the source's own.
-    free: bool
-
-
 def find_sources(
     samples: Samples, frame: Frame, alpha: float, tick: Callable[[], object]
 ) -> Found:
     """Return the sources beyond chance and, if there are any, some spare ones."""
     rank = len(frame.to_x)
     most = min(rank, SEARCHED, int(samples.n_independent / PER_SEARCHED))
-    rhythmic = np.eye(most, rank)
-    ways = [anywhere := _Way(rhythmic, None, True), own := _Way(rhythmic, None, False)]
-    if min(rank, len(frame.to_y)) > STRONGEST:
-        strongest = samples.basis[:STRONGEST]
-        ways.append(
-            _Way(orthonormal(strongest @ frame.from_x), strongest @ frame.from_y, True)
-        )
     whole = left = _Search(
         mix(frame.to_x, samples.x),
         mix(frame.to_y, samples.y),
@@ -90,26 +73,30 @@ def find_sources(
         frame.from_x,
         samples.n,
         samples.over_time,
+        most,
     )
     found = Found(np.empty((0, rank)), np.empty(0), np.empty(0, bool))
 
-    def grow(way: _Way | None, level: float, most: int) -> None:
+    def grow(way: str, level: float, most: int) -> None:
         nonlocal found, left
         count = -1
         while count < (count := len(found)) < most:
-            new = left.peaks(way, found) if way else left.edge(found, frame.from_y)
-            new = replace(new, pvalues=np.minimum((len(ways) + 1) * new.pvalues, 1))
+            if way == "edge":
+                new = left.edge(found, frame.from_y)
+            else:
+                new = left.peaks(found, free=way == "free")
+            new = replace(new, pvalues=np.minimum(len(_WAYS) * new.pvalues, 1))
             tick()
             if len(new := new[new.pvalues <= level]):
                 found = (found + new).distinct()[:most]
-                found = whole.refit(found) if way is anywhere else found
+                found = whole.refit(found) if way == "free" else found
                 left = whole.without(found)
 
-    for way in (*ways, None):
+    for way in _WAYS:
         grow(way, alpha, most)
     # Where there are sources, weaker ones hide under the level of chance.
     if count := len(found):
-        grow(own, 1, min(count + N_SPARE, most))
+        grow("own", 1, min(count + N_SPARE, most))
     return found
 
 
@@ -127,6 +114,8 @@ class _Search:
     channels: Array
     n: int
     blocks: Blocks
+    #: How many dimensions of ``x`` are searched.
+    n_searched: int
 
     def without(self, found: Found) -> "_Search":
         """Return the search in what some sources leave, which is whitened again."""
@@ -144,19 +133,17 @@ class _Search:
         filters = climb(together, found.filters, N_STEPS, lengths)
         return replace(found, filters=filters).distinct()
 
-    def peaks(self, way: _Way, found: Found) -> Found:
+    def peaks(self, found: Found, free: bool) -> Found:
         """Climb from the best dimensions and channels; return new sources, best first.
 
         Of coherent ones only the best is returned, as they share their coupling.
         """
-        x, y, carry = mix(way.of_x, self.x), self.y, self.carry @ way.of_x.T
-        if way.of_y is not None:
-            of_y = orthonormal(way.of_y @ np.linalg.pinv(self.white))
-            y, carry = mix(of_y, y), of_y @ carry
-        if not way.free:  # only the dimensions in which an own pattern can lie matter
+        count = self.n_searched
+        x, y, carry = self.x[:count], self.y, self.carry[:, :count]
+        if not free:  # only the dimensions in which an own pattern can lie matter
             axes, carry = np.linalg.qr(carry)
             y = mix(axes.T, y)
-        taken, channels = found.filters @ way.of_x.T, self.channels @ way.of_x.T
+        taken, channels = found.filters[:, :count], self.channels[:, :count]
 
         def new(filters: Array) -> Array:
             return filters[(np.abs(filters @ taken.T) < SAME).all(axis=1)]
@@ -164,27 +151,27 @@ class _Search:
         options = np.vstack([np.eye(len(x)), channels[channels.any(axis=1)]])
         options = new(normalized(options))
         b = mean_product(y, warps(options, x, self.n)[0]).T
-        if not way.free:
+        if not free:
             b = np.vecdot(normalized(options @ carry.T), b)[:, None]
         best = options[np.argsort(-np.linalg.norm(b, axis=1))]
         starts = best[_first(best @ best.T, SAME)][:N_STARTS]
-        own = None if way.free else carry
+        own = None if free else carry
         alone = partial(explained_alone, x=x, y=y, n=self.n, carry=own)
         if not (len(starts) and len(tops := new(climb(alone, starts, N_STEPS)))):
             return found[:0]
 
         w = warps(tops, x, self.n)[0]
         b, errors = mean_product(y, w).T, self.blocks.residual_errors(y, w)
-        patterns = [None] * len(b) if way.free else tops @ carry.T
+        patterns = [None] * len(b) if free else tops @ carry.T
         scores = np.array([*map(_score, b, errors.transpose(2, 0, 1), patterns)])
         # Turning the own pattern with the filter adds to the roughness.
-        rough, n_free = roughness(self.n) + (not way.free), len(y) if way.free else 1
+        rough, n_free = roughness(self.n) + (not free), len(y) if free else 1
         pvalues = np.array([_pvalue(one, n_free, len(x), rough) for one in scores])
         order = np.argsort(-scores)
         s = mix(tops[order], x)
         order = order[_first(mean_product(s, s), COHERENT)]
-        free = np.full(len(order), way.free)
-        return Found(tops[order] @ way.of_x, pvalues[order], free)
+        filters = tops[order] @ np.eye(count, len(self.x))
+        return Found(filters, pvalues[order], np.full(len(order), free))
 
     def edge(self, found: Found, targets: Array) -> Found:
         """Return the seed of the strongest edge between channels as a source.

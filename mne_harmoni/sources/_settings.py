@@ -8,8 +8,8 @@ The manual's table of settings gives what happens without each.
 LEAST_DATA, PER_DIMENSION, PER_SEARCHED = 60.0, 3.0, 10.0
 #: A spike has this many times the median power, plus that over the data's rank.
 SPIKE, SPIKE_BY_RANK = 3.5, 60.0
-#: The dimensions of the wide and of the narrow search.
-SEARCHED, STRONGEST = 30, 8
+#: The most dimensions that are searched.
+SEARCHED = 30
 #: The starts of each search, and the steps of each climb.
 N_STARTS, N_STEPS = 10, 20
 #: The correlation from which two filters give one source.
