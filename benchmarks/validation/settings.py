@@ -75,9 +75,10 @@ def _case(number: int, kind: str, data: Path) -> tuple[Any, Any]:
     options = {
         "null": NULLS[number % len(NULLS)],
         "partner": PARTNERS[number % len(PARTNERS)] | {"partner": "distant"},
-        "edge": {"snr": (-18, -8)} if number % 2 else {},
+        "edge": {"snr": (-18, -8)} if number % 2 else {"duration": 60},
     }[kind]
-    return head(number, **{"duration": 120} | options)[0].raw, ALPHA
+    sim, courses = head(number, **{"duration": 120} | options)
+    return courses if kind == "edge" else sim.raw, ALPHA
 
 
 def _one(number: int, kind: str, data: Path) -> dict:
@@ -107,7 +108,7 @@ def _power(seed: int) -> dict:
 
 def measure(data: Path) -> None:
     """Write a table for the search, the test and the removal, and one for the power."""
-    counts = {"null": 50, "partner": 30, "six": 40, "mirrored": 30, "edge": 10}
+    counts = {"null": 50, "partner": 30, "six": 40, "mirrored": 30, "edge": 20}
     found = {k: over(_one, range(n), kind=k, data=data) for k, n in counts.items()}
     rows = {
         title: {
