@@ -138,7 +138,8 @@ def run_cohort(
     -------
     pandas.DataFrame
         A row for each recording: the name of its folder, its ``status`` (``"done"``,
-        ``"skipped"`` or ``"failed"``, with a ``message``) and its main figures. A
+        ``"skipped"`` or ``"failed"``, with a ``message``), the ``outcome``, ``pvalue``,
+        ``explained`` and ``upper_bound`` of its analysis, and its main figures. A
         failure gives a warning and stops no other recording. With several paths,
         ``attrs["group"]`` is the group's folder, ``attrs["answer"]`` holds the
         cohort's answer as sentences, and ``attrs["group_error"]`` says which

@@ -68,4 +68,4 @@ mh.viz.plot_correction(raw, clean, fundamental, analysis.findings.channel[0])
 # ---------------------
 # Harmonics account for this person's alpha-beta coupling, and no source is coupled to
 # another place. That does not prove that there is no coupling, so report the bound with
-# which the answer ends. :doc:`/analysis` explains the other endings.
+# which the answer ends. :doc:`/analysis` explains the other outcomes.
