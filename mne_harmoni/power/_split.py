@@ -170,7 +170,9 @@ class Split:
         names = [f"source {k}" for k in rows]
         unmixed = mixed(sensors, model.filters[rows], names)
         spectra = Rhythms.of(*with_background(unmixed, bands), bands, sensors.sfreq)
-        sources = _sources(model, rows, sensors.scale, y, shapes, s, spectra)
+        sources = _sources(
+            model, rows, sensors.scale, y, shapes, s, spectra, out.whole.blocks
+        )
         if weights is not None:
             sources = replace(sources, fields=sources.fields @ weights.T)
         return replace(out, sources=sources)
@@ -251,6 +253,7 @@ def _sources(
     shapes: Array,
     s: Array,
     spectra: Rhythms,
+    blocks: Blocks,
 ) -> Sources:
     """Reduce each source's shapes to one, and its field to what is beyond chance."""
     noise = model.noise / np.outer(scale, scale)
@@ -270,7 +273,7 @@ def _sources(
     u, rhythm = np.array(courses, np.complex64), np.abs(s[rows]) ** 2
 
     # In the whitened band, chance adds this much to each dimension of a field.
-    chance = 1 / model.n_independent
+    chance = variance(blocks.residual_errors(mix(white, y), u)).mean(axis=0)
     beyond = np.sum(np.abs(outside @ white.T) ** 2, axis=1)
     kept = np.maximum(1 - len(white) * chance / (beyond + 1e-300), 0)
     fields = inside + kept[:, None] * np.array(outside)
