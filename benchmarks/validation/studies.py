@@ -9,7 +9,7 @@ from ..common import ALPHA
 from .common import table
 from .heads import head, over
 
-N_PEOPLE, FIRST_PLACES = 16, 100
+N_PEOPLE, FIRST_PLACES = 16, 200
 WEAK = {"partner": "distant", "partner_snr": -9}
 #: Each cohort's heads, and the number of studies. Each is compared with the first that
 #: has harmonics as it does.

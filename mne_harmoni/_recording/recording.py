@@ -268,13 +268,6 @@ class Recording:
                 readers[i] = replace(readers[i], store=data, rows=np.arange(len(data)))
         return replace(self, readers=readers)
 
-    def trial_order(self, rng: np.random.Generator) -> Array:
-        """Return for each reader a random one of its kind of trial."""
-        order = np.arange(len(self.readers))
-        for trials in self.trials:
-            order[trials] = rng.permutation(trials)
-        return order
-
     def alongside(self, other: tuple[list[Item], list[str]]) -> Recording:
         """Return other objects' named channels over exactly these clean spans."""
         items, names = other

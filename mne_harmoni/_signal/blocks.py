@@ -19,6 +19,8 @@ from .._utils.types import Array
 _SHORTEST, _LONGEST = 8.0, 16.0
 _ENOUGH = 48  # blocks; until there are so many, they stay short
 FEWEST = 6
+#: In 95%, a complex error stays within this many of its root mean squares.
+RADIUS = 1.73
 
 
 def block_length(total: float, per_unit: float) -> float:

@@ -1,4 +1,4 @@
-"""The one surrogate scheme: move one signal in time against another."""
+"""Move one signal in time against another, and count the draws that reach a value."""
 
 import numpy as np
 

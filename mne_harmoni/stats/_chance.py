@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._graphs.graph import Graph
+from .._signal.blocks import RADIUS
 from .._utils.types import Array
 
 # Measured on pink noise: warping by k widens a band as this power of k, and the PLV
@@ -47,9 +48,9 @@ def residual_power(graph: Graph, most: float = REMNANT) -> Array:
     if graph.uncorrected is None:
         return np.zeros(graph.values.shape)
     limit = most * np.fmax(graph.uncorrected**2 - graph.strength**2, 0)
-    return (
-        limit if graph.residual_bias is None else np.fmin(graph.residual_bias**2, limit)
-    )
+    if graph.residual_bias is None:
+        return limit
+    return np.fmin((RADIUS * graph.residual_bias) ** 2, limit)
 
 
 def with_noise(values: Array, noise: Array, signed: bool) -> Array:

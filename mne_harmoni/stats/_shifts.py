@@ -12,6 +12,7 @@ import numpy as np
 from .._graphs.containers import spectral_container
 from .._recording.recording import Recording
 from .._recording.windows import in_window
+from .._signal.blocks import RADIUS
 from .._signal.surrogates import p_values
 from .._utils.checks import (
     as_generator,
@@ -227,9 +228,8 @@ def significance_of(
     tested = np.triu(family) if network.ratio[0] == network.ratio[1] else family
     null = edge_null(ends, evoked, tested.ravel(), n_surrogates, rng)
     threshold = np.r_[0, np.sort(null)][-int(alpha * (n_surrogates + 1))]
-    # An error stays within this many of its root mean squares in 95%: on a line for
-    # imcoh, and else in a plane.
-    radius, misfit, least = 1.96 if ends.real else 1.73, np.zeros(observed.shape), 0.0
+    radius = 1.96 if ends.real else RADIUS
+    misfit, least = np.zeros(observed.shape), 0.0
     limits = job.correction.limits.get(max(network.ratio))
     if limits and network.is_regressed:
         least = limits.pvalue

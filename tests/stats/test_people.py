@@ -86,7 +86,9 @@ def test_the_spatial_correction_estimates_its_own_residual_bias():
     removed = np.fmax(graph.uncorrected**2 - graph.strength**2, 0)
     bias = np.reshape(con.attrs["residual_bias"], removed.shape)
     assert bias.any()
-    assert np.allclose(residual_power(graph), np.minimum(bias**2, removed / 4))
+    assert np.allclose(
+        residual_power(graph), np.minimum((1.73 * bias) ** 2, removed / 4)
+    )
     assert not residual_power(graph, 0).any()
     del con.attrs["residual_bias"]  # as in networks of earlier releases
     assert np.allclose(residual_power(as_graph(con)), removed / 4)
