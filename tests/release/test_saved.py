@@ -199,3 +199,11 @@ def test_results_join_a_group_and_from_0_5_on_are_tested_for_shared_edges(saved)
     else:
         assert common.shared.edges.empty
     assert np.isfinite(mh.stats.compare_groups(networks, networks[::-1]).t[0, 1])
+
+
+@releases("a_raw/sources.h5")
+def test_the_outcome_is_read_from_the_sources(saved):
+    analysis = mh.read_analysis(saved / "a_raw")
+    assert analysis.outcome == "none"
+    known = np.isfinite([analysis.pvalue, *analysis.explained])
+    assert known.tolist() == [saved.name >= "0.7"] * 4
