@@ -38,5 +38,6 @@ scan.loc[scan.pvalue <= 0.05, shown].round(3)
 # What may be concluded
 # ---------------------
 # Report a partner once, although neighbouring bands show it too. Trust a row only
-# if it has both a partner and edges that stay. For places and a bound, give that row's band and
-# ratio to :func:`~mne_harmoni.analyze`; its p-values do not allow for the scan.
+# if it has both a partner and edges that stay. For places and a bound, give that row's
+# band and ratio to :func:`~mne_harmoni.analyze`; its p-values do not allow for the
+# scan.
