@@ -199,7 +199,7 @@ def shifts() -> Rows:
         partial(mh.stats.edge_significance, courses, ALPHA, correction="harmoni"),
         rounds=3,
     )
-    yield "200 shifts", f"{many:.1f} s, {many / one:.0f} x the network alone"
+    yield "200 draws", f"{many:.1f} s, {many / one:.0f} x the network alone"
 
 
 def cohort() -> Rows:

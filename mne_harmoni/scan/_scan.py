@@ -20,6 +20,7 @@ from .._utils.checks import (
     check_probability,
     check_ratio,
     check_whole,
+    listing,
 )
 from .._utils.messages import Verbose, logged, logger, muted, progress, quietly, warn
 from .._utils.types import Array, Band, Inst, Picks, Seed
@@ -157,6 +158,13 @@ def scan_coupling(
             rows[key] |= {"after": np.mean(after[edges] > threshold), **_summary(table)}
             findings += table.assign(frequency=key[0], ratio=key[1]).to_dict("records")
             bar.update()
+    if lines := [row for row in findings if row["kind"] == "line"]:
+        cells_of = (f"{row['frequency']:.3g} Hz at 1:{row['ratio']}" for row in lines)
+        warn(
+            "A steady line, such as mains, lies in the bands of "
+            f"{listing(dict.fromkeys(cells_of))}. Do not trust a partner in those "
+            "rows; filter the line out first."
+        )
     out = DataFrame(list(rows.values()), columns=_COLUMNS)
     out = out.astype({"n_harmonics": "Int64", "n_partners": "Int64"})
     out.attrs = {"findings": findings, "alpha": alpha}

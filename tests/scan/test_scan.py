@@ -67,3 +67,12 @@ def test_errors():
             mh.scan_coupling(raw, **options)
     with pytest.raises(TypeError, match="freqs must be a list"):
         mh.scan_coupling(raw, 10)
+
+
+def test_a_line_is_named():
+    data, rng = mixture()[0], np.random.default_rng(1)
+    waves = np.cos(2 * np.pi * np.outer([9.3, 18.6], np.arange(18000) / 100))
+    raw = as_raw(data + 5e-6 * rng.standard_normal((8, 2)) @ waves, 100.0)
+    with pytest.warns(RuntimeWarning, match="steady line.*'10 Hz at 1:2'"):
+        scan = mh.scan_coupling(raw, [10], [2])
+    assert scan.n_partners.tolist() == [0]
