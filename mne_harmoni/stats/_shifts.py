@@ -124,7 +124,8 @@ def edge_significance(
         The measure, whose absolute value is tested.
     correction : None | "spatial" | "harmoni" | "strict"
         ``"strict"`` is tested against Harmoni's null, which is conservative. With
-        ``"spatial"``, no edge's p-value is under that of the source model.
+        ``"spatial"``, no edge's p-value is under that of the source model. If that
+        finds no source, it warns, and the test is Harmoni's.
     bands : dict | None
         Bands by multiple.
     n_surrogates : int
