@@ -4,7 +4,7 @@ import lazy_loader as _lazy
 
 from ._utils.renamed import register as _register
 
-__version__ = "0.7.0"
+__version__ = "0.8.0"
 
 _register(__name__)
 

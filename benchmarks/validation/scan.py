@@ -105,7 +105,7 @@ def measure(data: Path) -> None:
         "With a partner: anywhere else": found.filter(like="other_").rename(
             columns=lambda name: name.removeprefix("other_")
         ),
-        "Only harmonics, with a sawtooth theta": over(_sawtooth, range(50)),
+        "Only harmonics, with a sawtooth theta": over(_sawtooth, range(100, 150)),
         "Null: crowded heads without harmonics": over(_null, range(150)),
         "Null: the same, with all amplitudes in step": over(_shared_bursts, range(50)),
         "Null: real EEG with random phases": over(_real_null, range(240), data=data),

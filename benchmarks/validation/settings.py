@@ -34,8 +34,9 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "Points are sharpened fully": {"FINEST": 1e-6},
     "No halo": {"HALO": 0},
     "A halo in few dimensions too": {"RESOLVED": 0},
-    "No distant points": {"AWAY": 0},
-    "Partners of any small size": {"SIZES": (2.0**-4, 2.0**14)},
+    "A halo as wide as its window": {"NARROW": 1},
+    "No stray part of a halo": {"STRAY": 1e-9},
+    "Partners as rough as the background": {"SMOOTH": 0},
 }
 WITHOUT_IN_POWER: dict[str, dict[str, Any]] = {
     "As it is": {},

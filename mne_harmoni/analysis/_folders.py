@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 RECORD = "result.json"
 #: Raise this when the same command gives other numbers than the last release.
-ANALYSIS_VERSION = 7
+ANALYSIS_VERSION = 8
 
 
 class TakenError(FileExistsError):

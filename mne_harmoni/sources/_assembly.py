@@ -13,7 +13,7 @@ from ._artifacts import artifacts_of
 from ._couplings import Couplings
 from ._explained import RIDGE, mean_product, regression
 from ._model import SourceModel, shapes
-from ._nearby import Surroundings
+from ._nearby import Surroundings, view_of
 from ._partners import judge
 from ._samples import Frame, Samples
 from ._search import Found
@@ -67,8 +67,7 @@ def assemble(
     noise = covariance(fit.rest)
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
     to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
-    sizes = np.linalg.norm(from_y, axis=1)
-    view, carry = from_y / np.where(sizes, sizes, 1)[:, None], to_y @ frame.from_x
+    view, carry = view_of(recording, from_y), to_y @ frame.from_x
     b, rest = fit.plain @ to_y.T, mix(to_y, fit.rest)
     spaces = Subspaces.of(mix(frame.to_x, x), s, samples.over_time)
     errors = samples.over_time.product_errors(rest, fit.w)

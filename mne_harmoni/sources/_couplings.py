@@ -52,9 +52,10 @@ class Couplings:
         fitted = (m / 2 + 2 * count) * variance(errors).min() / m
         errors = errors @ np.linalg.inv(gram) / np.sqrt(m * (1 - min(fitted, 0.75)))
         noise, each = errors.T @ errors.conj(), variance(errors)
-        # A free filter has followed the noise outside, in each of its dimensions.
+        # A free filter has followed the noise outside, in each of its dimensions,
+        # and what it gained by that is no signal that would hold it in place.
         followed = carry.shape[1] * each
-        signal = np.maximum(np.vecdot(b, b).real - m * each, followed)
+        signal = np.maximum(np.vecdot(b, b).real - m * each - 2 * followed, followed)
         patterns = spaces.patterns @ carry.T
         axes = [linalg.orth(patterns[own].T, 1e-3).T for own in spaces.members]
         inflation = 1 + 2 * free * followed / signal

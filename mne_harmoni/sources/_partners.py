@@ -17,7 +17,7 @@ from scipy import linalg, special
 from .._utils.types import Array
 from ._couplings import Couplings
 from ._nearby import Surroundings
-from ._settings import AWAY, HALO, RESOLVED, SIZES
+from ._settings import HALO, LARGEST, RESOLVED
 
 
 class Verdicts(NamedTuple):
@@ -53,7 +53,7 @@ def _weigh(
     couplings: Couplings, around: Surroundings, own: Array, k: int, mix: Array
 ) -> tuple[float, float, float]:
     """Return both log Bayes factors and the share, for source k's mix of the rows."""
-    spaces, points, noise = couplings.spaces, around.points, couplings.variance(k, mix)
+    spaces, noise = couplings.spaces, couplings.variance(k, mix)
     kin = spaces.kin[k]
     harmonic, outside = (mix * kin) @ own, mix @ (couplings.b - own)
     # Patterns are real, so their errors are in phase with the harmonic.
@@ -68,22 +68,16 @@ def _weigh(
     )
 
     # A source's warp holds a coherent one's by the square of their coherence.
-    window = (kin * np.abs(spaces.coherency[k]) ** 4) @ around.windows**2
-    halo, size = points * np.sqrt(window)[:, None], couplings.power(harmonic)
-    shares = HALO * (len(outside) >= RESOLVED) * np.r_[0, 2.0 ** np.arange(-6, 1)]
+    halo = around.halo(kin * np.abs(spaces.coherency[k]) ** 4)
+    size, resolved = couplings.power(harmonic), len(outside) >= RESOLVED
+    shares = HALO * resolved * np.r_[0, 2.0 ** np.arange(-10, 1)]
     near = data.of_spread(halo, shares * size / couplings.power(halo)).max()
 
-    sizes = noise * 2.0 ** np.arange(np.log2(SIZES[0]), np.log2(SIZES[1]) + 1)
-    others = spaces.patterns[: len(kin)][~kin] @ couplings.carry.T
-    elsewhere = [_log_mean(data.of_spread(points, sizes / np.sum(points**2)))]
-    if len(single := np.vstack([others, points[kin @ around.windows < AWAY]])):
-        elsewhere.append(_log_mean(data.of_each(single, sizes)))
+    sizes = noise * 2.0 ** np.arange(np.log2(LARGEST) + 1)
+    each = data.of_spread(around.elsewhere(kin), sizes)
+    far = special.logsumexp(each) - np.log(len(each))
     beyond = max(couplings.power(outside) - noise * np.sum(couplings.view**2), 0.0)
-    return (
-        _log_mean(np.array(elsewhere)) - near,
-        near,
-        beyond / (beyond + size + 1e-300),
-    )
+    return far - near, near, beyond / (beyond + size + 1e-300)
 
 
 class Likelihood:
@@ -105,20 +99,5 @@ class Likelihood:
         seen = self.filters @ fields.T
         gains, axes = np.linalg.eigh(seen @ seen.mT)
         added = np.multiply.outer(sizes, np.maximum(gains, 0))
-        return _ratios(added, (axes.mT @ self.z)[..., 0] ** 2).sum(axis=(1, 2))
-
-    def of_each(self, fields: Array, sizes: Array) -> Array:
-        """Allow one of the ``fields`` at a time, with that power; (size, field)."""
-        seen = self.filters @ (fields.T / np.linalg.norm(fields, axis=1))
-        gains = np.sum(seen**2, axis=1) + 1e-300
-        squares = np.sum(seen * self.z, axis=1) ** 2 / gains
-        return _ratios(np.multiply.outer(sizes, gains), squares).sum(axis=1)
-
-
-def _ratios(added: Array, squares: Array) -> Array:
-    """Return the log ratios of standard normal values, if their variance is raised."""
-    return (added / (1 + added) * squares - np.log1p(added)) / 2
-
-
-def _log_mean(logs: Array) -> float:
-    return float(special.logsumexp(logs) - np.log(logs.size))
+        squares = (axes.mT @ self.z)[..., 0] ** 2
+        return (added / (1 + added) * squares - np.log1p(added)).sum(axis=(1, 2)) / 2

@@ -20,14 +20,17 @@ COHERENT = 0.2
 N_SPARE = 6
 #: Detail under this share of a channel's variance is not sharpened into points.
 FINEST = 0.05
-#: A harmonic may have up to this many times its own power around its source.
-HALO = 2.0
+#: A harmonic may have up to this many times its own power around its source, spread
+#: as this power of the source's window.
+HALO, NARROW = 4.0, 4
+#: Points only roughly stand for places, so each counts at least this much anywhere.
+STRAY = 1e-3
 #: In fewer dimensions than this, the patterns around a source span nearly all.
 RESOLVED = 12
-#: A point lies elsewhere if a source's window is under this there.
-AWAY = 0.2
-#: The least and the most power of a partner, over the noise in one dimension.
-SIZES = (2.0**4, 2.0**14)
+#: A partner's field is smoother than the background by this power of its mixing.
+SMOOTH = 0.25
+#: The most power of a partner, over the noise in one dimension.
+LARGEST = 2.0**14
 #: The least share of a coupling that a partner must hold; ``min_share``.
 LEAST_SHARE = 0.05
 

@@ -35,6 +35,17 @@ def test_the_middle_of_a_wide_patch_is_the_same_place(crowded, labels, inverse):
         assert "partner" not in found
 
 
+def test_the_reference_of_the_eeg_changes_no_verdict(crowded):
+    raw = crowded(partner="distant").raw
+    at_cz = raw.copy().del_proj().set_eeg_reference(["Cz"]).drop_channels("Cz")
+    one, other = (
+        mh.HarmonicSources(ALPHA).fit(inst).to_data_frame().query("coupled")
+        for inst in (raw, at_cz)
+    )
+    assert len(one) == len(other) == 1
+    assert one.partner_share.item() == pytest.approx(other.partner_share.item(), 0.05)
+
+
 def test_a_partner_of_one_of_a_coherent_pair(crowded):
     sim, ideal = (
         crowded(partner="distant", coherent_driver=True, harmonics=on)

@@ -28,5 +28,3 @@ def test_ratios_are_those_of_the_densities_outside_the_subspace():
 
     ours = Likelihood(data, covariances, axes)
     assert_allclose(ours.of_spread(fields, SIZES), ratios(fields.T @ fields))
-    each = [ratios(np.outer(f, f) / (f @ f)) for f in fields]
-    assert_allclose(ours.of_each(fields, SIZES).T, each)
