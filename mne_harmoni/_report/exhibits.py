@@ -21,9 +21,9 @@ from .._utils.types import Band, FilePath, LabelSpec, NetworkLike
 from ..bands._choice import harmonic_bands
 from ..ghosts import classify_edges
 from ..ghosts._bundles import readable_count
-from ..rhythms._find import rhythms_of
 from ..sources import HarmonicSources
 from ..sources._estimator import model_of
+from ..sources._rhythms import rhythms_of
 from ..verdicts._classify import verdicts_of
 from ..waveform._profile import Profile, profiles_of
 from .contents import Findings, Summary

@@ -1,6 +1,9 @@
 """Phase warping and small sums over complex signals."""
 
+from math import factorial, gamma
+
 import numpy as np
+from scipy.special import hyp2f1
 
 from .._utils.types import Array
 
@@ -32,3 +35,12 @@ def divide(top: Array, bottom: Array) -> Array:
     """Divide, giving NaN where ``bottom`` is 0 or NaN."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(bottom != 0, top / bottom, np.nan)
+
+
+def reliability(share: Array, n: int) -> Array:
+    """Return the correlation of a warped Gaussian signal with its noise-free self.
+
+    ``share`` is the part of its power that is not noise.
+    """
+    series = hyp2f1((n - 1) / 2, (n - 1) / 2, n + 1, share)
+    return gamma((n + 3) / 2) ** 2 / factorial(n) * share ** (n / 2) * series

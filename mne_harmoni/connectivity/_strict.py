@@ -1,24 +1,13 @@
 """The strict correction: how large a harmonic could be, and what that leaves."""
 
 from collections.abc import Iterator
-from math import factorial, gamma
 
 import numpy as np
-from scipy.special import hyp2f1
 
-from .._signal.phase import divide
+from .._signal.phase import divide, reliability
 from .._utils.types import Array
 
 _LEAST_RELIABILITY = 0.25  # below this, the coefficient itself is mostly noise
-
-
-def reliability(share: Array, n: int) -> Array:
-    """Return the correlation of a warped Gaussian signal with its noise-free self.
-
-    ``share`` is the part of its power that is not noise.
-    """
-    series = hyp2f1((n - 1) / 2, (n - 1) / 2, n + 1, share)
-    return gamma((n + 3) / 2) ** 2 / factorial(n) * share ** (n / 2) * series
 
 
 def largest_boost(share: Array, n: int) -> Array:

@@ -26,7 +26,7 @@ from ..bands._background import with_background
 from ..sources._explained import mean_product
 from ..sources._model import SourceModel
 from ..sources._settings import LEAST_SEEN, SEARCHED
-from ._unseen import Rhythms
+from ..sources._unseen import Rhythms
 
 _RIDGE = 1e-6
 

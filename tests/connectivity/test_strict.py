@@ -6,10 +6,10 @@ from plain import ALPHA, analytic, as_raw, matrix, pink, rhythm, shaped, taper, 
 
 import mne_harmoni as mh
 from mne_harmoni._recording.recording import Recording
+from mne_harmoni._signal.phase import reliability
 from mne_harmoni.bands._background import periodic_power
 from mne_harmoni.bands._choice import harmonic_bands
 from mne_harmoni.connectivity._corrections import fit_correction
-from mne_harmoni.connectivity._strict import reliability
 
 
 @pytest.mark.parametrize("n", [2, 3, 4])

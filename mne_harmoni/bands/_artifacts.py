@@ -5,7 +5,7 @@ import numpy as np
 from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank, step_for
 from .._signal.periodic import Timeline
-from ..bands._peaks import Peak
+from ._peaks import Peak
 
 _WIDTH = 4.0  # Hz; a narrower band cannot follow the beats
 

@@ -15,7 +15,7 @@ import numpy as np
 from .._recording.recording import Recording
 from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
-from ..bands._peaks import ALPHA_RANGE, Peak, find_peaks_in
+from ._peaks import ALPHA_RANGE, Peak, find_peaks_in
 
 # These were chosen on half of the people whose baselines the manual reports.
 _SMOOTH = 0.05  # of the frequency

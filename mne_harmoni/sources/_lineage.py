@@ -11,12 +11,12 @@ from .._recording.recording import Recording
 from .._utils.messages import muted
 from .._utils.threads import one_thread
 from .._utils.types import Band
+from ..bands._believable import is_among
 from ..bands._choice import harmonic_bands
 from ..bands._parents import Parent, locking_of, multiple_of, parent_of
 from ..bands._peaks import Peak
-from ..sources._fit import fit_silently
-from ..sources._model import SourceModel
-from ._believable import is_among
+from ._fit import fit_silently
+from ._model import SourceModel
 
 _N_CHANNELS, _CHANCE = 16, 0.01  # of the test that decides whether sources are fitted
 _LEAST_COHERENCE = 0.5  # of a source; under that, its harmonic makes no peak

@@ -14,11 +14,10 @@ import numpy as np
 from scipy import fft
 
 from .._signal.bandpass import gain
-from .._signal.phase import divide, unit
+from .._signal.phase import divide, reliability, unit
 from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
-from ..connectivity._strict import reliability
-from ..sources._settings import LEAST_SEEN, SKIRTS
+from ._settings import LEAST_SEEN, SKIRTS
 
 _N_BINS, _REACH = 256, 4.0  # the grid's size, and its extent in bandwidths a multiple
 _SIZES = np.linspace(0, 1, 201)
