@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +12,23 @@ from ._graphs.containers import FORMAT_VERSION
 from ._recording.outputs import as_given, editable_copy
 from ._recording.own_harmonics import fit_coef, subtract_own_harmonics
 from ._recording.recording import Recording
-from ._utils.checks import check_option, check_positive, check_whole, listing
-from ._utils.messages import Verbose, logged, warn
+from ._recording.views import picked
+from ._signal.spatial import covariance
+from ._utils.checks import (
+    check_multiples,
+    check_option,
+    check_positive,
+    listing,
+)
+from ._utils.messages import Verbose, logged, logger, muted, warn
 from ._utils.types import Array, Band, Inst, Picks
 from .bands._choice import Bands, Fundamental, resolve_bands
+from .sources._cleaning import EXTENTS, cleaned
 from .sources._fit import fit_sources
+from .sources._model import Stage
 from .sources._removal import subtract_sources
+from .sources._settings import LEAST_SHARE
+from .sources._stages import Fundamentals, fit_stages, is_several, plan
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -24,6 +36,8 @@ if TYPE_CHECKING:
 __all__ = ["fit_harmonics", "remove_harmonics"]
 
 _SHORTEST_WINDOW = 4.0  # over the bandwidth; a shorter one fits whatever is there
+# To tell mixed signals: how many, for how long over the bandwidth, and how alike.
+_MOST_COMPARED, _COMPARED, _MIXED = 400, 60.0, 0.5
 
 
 @logged
@@ -72,7 +86,7 @@ def fit_harmonics(
     """
     from xarray import DataArray
 
-    multiples = _multiples(n)
+    multiples = check_multiples(n)
     recording = Recording.open(inst, picks, reject_by_annotation)
     bands = resolve_bands(recording, fundamental, multiples, bands)
     recording = recording.for_bands(bands)
@@ -96,10 +110,11 @@ def fit_harmonics(
 @logged
 def remove_harmonics(
     inst: Inst,
-    fundamental: Fundamental,
+    fundamental: Fundamentals,
     n: int | Sequence[int] = 2,
     *,
     method: str = "harmoni",
+    extent: str = "predicted",
     bands: Bands = None,
     output: str = "broadband",
     coef: DataArray | Array | None = None,
@@ -110,15 +125,16 @@ def remove_harmonics(
 ) -> Inst:
     """Remove the harmonics of a rhythm from a recording.
 
-    For two fundamentals that reach the same band, call this once for each; repeat the
-    pair of calls to remove the little that the second brings back of the first.
+    With Harmoni and two fundamentals that reach the same band, call this once for each;
+    repeat the pair of calls to remove the little that the second brings back.
 
     Parameters
     ----------
     inst : Raw | Epochs | SourceEstimate | list
         The data, which are not modified.
-    fundamental : tuple of float | "auto"
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
+    fundamental : tuple of float | "auto" | "all" | list of tuple
+        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`. Several
+        rhythms, as in :class:`HarmonicSources`, need ``method="spatial"``.
     n : int | sequence of int
         The harmonics, each 2 or more. Several need ``output="broadband"``.
     method : "harmoni" | "spatial"
@@ -126,6 +142,8 @@ def remove_harmonics(
         see :func:`fit_harmonics`. Where channels mix several rhythms, as in EEG and
         MEG, that leaves most of their harmonics. ``"spatial"`` first removes those of
         each source; see :class:`HarmonicSources`. It takes no ``coef`` or ``window``.
+    extent : "predicted" | "projected"
+        For ``method="spatial"``; see :meth:`HarmonicSources.apply`.
     bands : dict | None
         Bands by multiple, such as ``{2: (16, 24)}``.
     output : "broadband" | "band" | "analytic"
@@ -157,7 +175,7 @@ def remove_harmonics(
     The correction is not linear, so make it the last spatial step: re-reference,
     apply projectors and go to labels first.
     """
-    multiples = _multiples(n)
+    multiples = check_multiples(n)
     check_option("output", output, ("broadband", "band", "analytic"))
     if output != "broadband" and len(multiples) > 1:
         raise ValueError(
@@ -170,19 +188,28 @@ def remove_harmonics(
             "coef and window belong to method='harmoni'. To correct other data, fit "
             "HarmonicSources and use its apply method."
         )
+    check_option("extent", extent, EXTENTS)
+    whole = method == "spatial" and output == "broadband"
+    if not whole and (extent != "predicted" or is_several(fundamental)):
+        what = "Several rhythms need" if extent == "predicted" else f"{extent=} needs"
+        raise ValueError(f"{what} method='spatial' and output='broadband'.")
     if window is not None:
         window = check_positive("window", window)
         if coef is not None:
             raise ValueError("window fits its own coefficients; give it or coef.")
     recording = Recording.open(inst, picks, reject_by_annotation)
-    bands = resolve_bands(recording, fundamental, multiples, bands)
-    recording = recording.for_bands(bands)
-    models = [
-        fit_sources(recording, bands, k) for k in multiples if method == "spatial"
-    ]
+    rhythms = plan(recording, fundamental, multiples, bands)
+    if whole:
+        stages = fit_stages(recording, rhythms, 0.05, LEAST_SHARE)
+        recording.warn_flat("They have no harmonic to remove")
+        with muted():  # the fit has said what is left out
+            recording = cleaned(recording, stages, extent)
+        return as_given(recording, recording.items)
+    recording = recording.for_bands(bands := rhythms[0])
     own: dict[int, Array] | None = None
-    if any(models):
-        own = {model.n: model.coef for model in models}
+    if method == "spatial":
+        model = fit_sources(recording, bands, k := multiples[0])
+        own = {k: model.coef}
     elif window is not None:
         shortest = _SHORTEST_WINDOW / (bands[1][1] - bands[1][0])
         if window < shortest:
@@ -196,19 +223,36 @@ def remove_harmonics(
         own = fit_coef(recording, bands)
     recording = editable_copy(recording, complex if output == "analytic" else float)
     recording.warn_flat("They have no harmonic to remove")
-    for model in models:
-        subtract_sources(recording, bands, model)
+    if method == "harmoni":
+        _say_if_mixed(recording, bands[1])
+    elif len(model):
+        subtract_sources(recording, Stage(bands, replace(model, gain=None), bands[k]))
     n_window = None if window is None else round(window * recording.sfreq)
     subtract_own_harmonics(recording, bands, output, own, n_window)
     return as_given(recording, recording.items)
 
 
-def _multiples(n: int | Sequence[int]) -> list[int]:
-    given = list(n) if isinstance(n, list | tuple | range | np.ndarray) else [n]
-    multiples = [check_whole("n", k, 2) for k in given]
-    if not multiples or len(set(multiples)) < len(multiples):
-        raise ValueError(f"n must name each harmonic once; got {n!r}.")
-    return multiples
+def _say_if_mixed(recording: Recording, band: Band) -> None:
+    """Name the better correction if most channels share their rhythm with another."""
+    rows = np.flatnonzero(~recording.flat)[:_MOST_COMPARED]
+    if len(rows) < 2:
+        return
+    bank, own = recording.thin_bank({1: band}, [1]), picked(recording, rows)
+    wanted, cov = round(_COMPARED / (band[1] - band[0]) * recording.sfreq), 0.0
+    for span in own.spans:
+        data = own.read(span, 0, min(wanted, len(span))).real
+        cov += data.shape[1] * covariance(bank.analytic(data, own.scale)[1])
+        if (wanted := wanted - len(span)) < recording.sfreq:
+            break
+    sizes = np.sqrt(np.diag(cov)) + 1e-300
+    likeness = np.abs(cov / np.outer(sizes, sizes) - np.eye(len(rows))).max(axis=1)
+    if (typical := np.median(likeness)) > _MIXED:
+        logger.info(
+            f"The signals are mixed: a typical rhythm correlates by {typical:.2f} "
+            "with another. Where they mix several rhythms, Harmoni leaves most of "
+            "the harmonic. Use remove_harmonics(..., method='spatial') or "
+            "HarmonicSources."
+        )
 
 
 def _given_coef(

@@ -298,7 +298,7 @@ class Recording:
             )
         return out
 
-    def for_bands(self, bands: Mapping[int, Band]) -> Recording:
+    def for_bands(self, bands: Mapping[int, Band], fitting: bool = True) -> Recording:
         """Check that the data hold the bands; keep the spans that can be filtered."""
         for k, (low, high) in bands.items():
             name = "The fundamental" if k == 1 else f"The band of multiple {k}"
@@ -317,7 +317,8 @@ class Recording:
         width = min(high - low for low, high in bands.values())
         cycle = 2 / min(low + high for low, high in bands.values())
         shortest = max(_SHORTEST_SPAN / width, 2 * cycle)
-        return self.at_least(shortest, _LEAST_DATA / width, f"a {width:.3g} Hz band")
+        total = _LEAST_DATA / width if fitting else shortest
+        return self.at_least(shortest, total, f"a {width:.3g} Hz band")
 
     def by_rows(
         self, title: str, most: int | None = None

@@ -51,7 +51,7 @@ def without_harmonic(
     """
     n = max(bank.bands)
     # A sliding fit needs every sample.
-    step = 1 if coef is None else _step(bank)
+    step = 1 if coef is None else step_for_warps(bank)
     low = replace(bank, bands={1: bank.bands[1]}, step=step)
     high = replace(bank, bands={n: bank.bands[n]}, step=step)
     batches = _batches(spans)
@@ -107,7 +107,7 @@ def _batches(spans: Sequence[Array]) -> list[list[int]]:
     return list(lengths.values())
 
 
-def _step(bank: FilterBank) -> int:
+def step_for_warps(bank: FilterBank) -> int:
     """Return how thinly a warp can be sampled, with its tails clear of the plateau."""
     n = max(bank.bands)
     (low, high), (first, last) = bank.bands[1], bank.bands[n]

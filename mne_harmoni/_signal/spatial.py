@@ -28,3 +28,9 @@ def whitener(cov: Array) -> Array:
     values, vectors = np.linalg.eigh(cov)
     kept = values > _RANK_FLOOR * values[-1]
     return (vectors[:, kept] / np.sqrt(values[kept])).T[::-1]
+
+
+def whitener_of_any_units(cov: Array) -> Array:
+    """Return a whitener that first gives all channels one size."""
+    sizes = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), np.inf))
+    return whitener(cov / np.outer(sizes, sizes)) / sizes

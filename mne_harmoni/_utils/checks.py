@@ -32,6 +32,15 @@ def check_whole(name: str, value: object, least: int) -> int:
     return int(value)
 
 
+def check_multiples(n: object) -> list[int]:
+    """Return one or several harmonics as a list."""
+    given = list(n) if isinstance(n, list | tuple | range | np.ndarray) else [n]
+    multiples = [check_whole("n", k, 2) for k in given]
+    if not multiples or len(set(multiples)) < len(multiples):
+        raise ValueError(f"n must name each harmonic once; got {n!r}.")
+    return multiples
+
+
 def check_positive(name: str, value: object) -> float:
     """Require a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, Real):

@@ -125,7 +125,8 @@ def assemble(
         n_certain=count,
         harmonics=np.vstack([*(fields - stays)]),
         doubtful=np.vstack([*doubtful]),
-        coef=local_coef(x, fit.rest, n),
+        coef=(coef := local_coef(x, fit.rest, n)),
+        gain=divide(coef, _share_passed(samples)),
         noise=noise,
         n_independent=samples.n_independent,
         pvalue=float(pvalues[shares >= least_share].min(initial=1)),
@@ -152,6 +153,16 @@ def local_coef(x: Array, y: Array, n: int) -> Array:
     """Return each row's projection of ``y`` on the warp of ``x``."""
     local = [inner(high, warp(low, n)) for low, high in zip(x, y, strict=True)]
     return divide(np.array(local), inner(x, x).real)
+
+
+def _share_passed(samples: Samples) -> Array:
+    """Return by channel the weight of its warp in the same once that is band-passed."""
+    n, sums = samples.n, np.zeros((2, len(samples.x)))
+    for block in samples.blocks:
+        w = warp(block.signals[1], n)
+        passed, w = samples.bank.passed(w, n)[:, block.core], w[:, block.core]
+        sums += [inner(passed, w).real, inner(w, w).real]
+    return divide(*sums)
 
 
 def _hidden(couplings: Couplings, around: Surroundings, brain: Array) -> Array:

@@ -2,31 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
-from .._inverse.setups import Setup
-from .._recording.objects import as_items, is_many, kind_of, names_of
-from .._recording.outputs import as_given, editable_copy, from_estimates
-from .._recording.own_harmonics import subtract_own_harmonics
+from .._recording.outputs import as_given, from_estimates
 from .._recording.recording import Recording
-from .._utils.checks import as_generator, check_probability, check_whole, listing
-from .._utils.messages import Verbose, logged
+from .._utils.checks import (
+    as_generator,
+    check_multiples,
+    check_probability,
+)
+from .._utils.messages import Verbose, logged, logger, muted
 from .._utils.types import Band, FilePath, Inst, LabelSpec, Picks
-from ..bands._choice import Bands, Fundamental, resolve_bands
+from ..bands._choice import Bands
 from ..labels import label_time_courses
-from ._figure import plot_model
-from ._fit import fit_sources
-from ._model import ARTIFACTS, SourceModel
-from ._removal import subtract_sources
+from ._bracket import bracket_of, describe
+from ._cleaning import (
+    cleaned,
+    opened_for,
+    rows_by_stage,
+    turn_into_difference,
+    ways_to,
+)
+from ._figure import plot_models
+from ._model import ARTIFACTS, SourceModel, Stage
+from ._overlay import plot_overlay
 from ._settings import LEAST_SHARE
+from ._stages import Fundamentals, fit_stages, is_several, plan
 from ._storage import read_model, write_model
 from ._table import table_of
-from ._transfer import Transfer, in_models_terms, transfers_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,12 +59,15 @@ class HarmonicSources:
 
     Parameters
     ----------
-    fundamental : tuple of float | "auto"
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
-    n : int
-        The harmonic, 2 or more.
+    fundamental : tuple of float | "auto" | "all" | list of tuple
+        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`. ``"all"``
+        takes each peak of :func:`find_rhythms` that is no harmonic or artefact. Of
+        several rhythms, each is fitted to what the slower ones leave.
+    n : int | sequence of int
+        The harmonics, each 2 or more.
     bands : dict | None
-        The harmonic band, such as ``{2: (16, 24)}``.
+        The harmonic bands of one rhythm, such as ``{2: (13, 30)}``. If one contains
+        the default band, the fit stays there, and only the projection is widened.
     alpha : float
         The chance of finding any source in noise, and of any false partner.
     random_state : None | int | numpy.random.Generator
@@ -71,12 +83,22 @@ class HarmonicSources:
     ch_names_ : list of str
         Their names.
     bands_ : dict
-        The fundamental (key 1) and the harmonic band (key ``n``), in Hz.
+        The fundamental (key 1) and the harmonic bands (keys ``n``), in Hz. Of several
+        rhythms, those of the slowest.
+    bracket_ : pandas.DataFrame
+        A row for each rhythm (``fmin``, ``fmax``) and multiple ``n``, with its
+        ``n_sources``. ``left`` is the estimated share of their harmonics' power that
+        ``extent="predicted"`` leaves. ``taken`` is the share of the band's other
+        power that ``"projected"`` takes, with ``n_dimensions`` of its rank.
+    exclude : list of int
+        The rows of :meth:`to_data_frame` whose harmonics go; all of them after a fit.
+        Unlisted weak sources and each channel's own harmonic go only with all rows.
     n_sources_ : int
         The number of rows of :meth:`to_data_frame` and of the arrays below: the
         sources beyond chance. Those with a partner come first, then the others by
         strength, and last those that are not brain: the heart, the eyes and steady
-        lines. Up to six weaker ones are removed unlisted.
+        lines. Up to six weaker ones are removed unlisted. Several rhythms and
+        multiples follow one another, as in ``bracket_``.
     filters_ : array, shape (n_sources, n_channels)
         They give sources whose analytic fundamental has a power of 1.
     patterns_ : array, shape (n_sources, n_channels)
@@ -94,8 +116,8 @@ class HarmonicSources:
 
     def __init__(
         self,
-        fundamental: Fundamental = "auto",
-        n: int = 2,
+        fundamental: Fundamentals = "auto",
+        n: int | Sequence[int] = 2,
         *,
         bands: Bands = None,
         alpha: float = 0.05,
@@ -108,25 +130,48 @@ class HarmonicSources:
         self.alpha = alpha
         self.random_state = random_state
         self.min_share = min_share
-        self._fitted: SourceModel | None = None
+        self.exclude: list[int] = []
+        self._stages: list[Stage] = []
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"exclude": [], "_stages": []} | state)
+        if (model := vars(self).pop("_fitted", None)) is not None:  # before 0.8
+            self._stages = [Stage(self.bands_, model, self.bands_[model.n])]
+            self.exclude = list(range(self.n_sources_))
 
     def __repr__(self) -> str:
-        if (model := self._fitted) is None:
+        if not self._stages:
             return "<HarmonicSources | not fitted>"
-        low, high = self.bands_[1]
+        models, rhythms = [s.model for s in self._stages], dict[Band, list[str]]()
+        for stage in self._stages:
+            rhythms.setdefault(stage.bands[1], []).append(str(stage.model.n))
+        what = " and ".join(
+            f"harmonic{'s' * (len(own) > 1)} {', '.join(own)} of {low:g}-{high:g} Hz"
+            for (low, high), own in rhythms.items()
+        )
         names = ARTIFACTS | {"heart": "the heart"}
-        others = "".join(f", and {names[k]}" for k in names if k in model.kinds)
+        kinds = {kind for one in models for kind in one.kinds}
+        others = "".join(f", and {names[k]}" for k in names if k in kinds)
         return (
-            f"<HarmonicSources | harmonic {model.n} of {low:g}-{high:g} Hz, "
-            f"{len(self.ch_names_)} channels, sources: {model.n_rhythms}, with a "
-            f"partner: {model.coupled.sum()}{others}>"
+            f"<HarmonicSources | {what}, {len(self.ch_names_)} channels, sources: "
+            f"{sum(one.n_rhythms for one in models)}, with a partner: "
+            f"{sum(one.coupled.sum() for one in models)}{others}>"
         )
 
     @property
-    def _model(self) -> SourceModel:
-        if self._fitted is None:
+    def _fitted_stages(self) -> list[Stage]:
+        if not self._stages:
             raise RuntimeError("This HarmonicSources is not fitted; call fit first.")
-        return self._fitted
+        return self._stages
+
+    @property
+    def bracket_(self) -> DataFrame:
+        """What one extent leaves and the other takes, by rhythm and multiple."""
+        from pandas import DataFrame
+
+        if not self._stages:
+            raise AttributeError("This HarmonicSources is not fitted; call fit first.")
+        return DataFrame(map(bracket_of, self._stages))
 
     @logged
     def fit(
@@ -162,65 +207,62 @@ class HarmonicSources:
         ValueError
             If duration times bandwidth is under 60, as for 15 s of a 4 Hz band.
         """
-        n = check_whole("n", self.n, 2)
+        multiples = check_multiples(self.n)
         alpha = check_probability("alpha", self.alpha)
         least = check_probability("min_share", self.min_share)
-        recording = Recording.open(inst, picks, reject_by_annotation)
-        bands = resolve_bands(recording, self.fundamental, [n], self.bands)
-        recording = recording.for_bands(bands)
         as_generator(self.random_state)  # checked, though the fit draws nothing
-        model = fit_sources(recording, bands, n, alpha, least)
+        recording = Recording.open(inst, picks, reject_by_annotation)
+        rhythms = plan(recording, self.fundamental, multiples, self.bands)
+        stages = fit_stages(recording, rhythms, alpha, least)
         recording.warn_flat("They get no weight")
-        return self._keep(model, _info_of(recording), bands)
+        for stage in stages:
+            logger.info(describe(bracket_of(stage)))
+        return self._keep(stages, _info_of(recording))
 
-    def _keep(
-        self, model: SourceModel, info: Info, bands: dict[int, Band]
-    ) -> HarmonicSources:
-        count = model.n_certain
-        self._fitted, self.info_, self.bands_ = model, info, bands
-        self.ch_names_, self.n_sources_ = list(info.ch_names), count
-        self.filters_, self.patterns_ = model.filters[:count], model.patterns[:count]
-        self.partner_patterns_ = model.real_partners[:count]
+    def _keep(self, stages: list[Stage], info: Info) -> HarmonicSources:
+        self._stages, self.info_, self.ch_names_ = stages, info, list(info.ch_names)
+        self.bands_ = {1: (first := stages[0].bands[1])}
+        self.bands_ |= {s.model.n: s.given for s in stages if s.bands[1] == first}
+        self.filters_, self.patterns_, self.partner_patterns_ = (
+            np.vstack([getattr(s.model, name)[: s.model.n_certain] for s in stages])
+            for name in ("filters", "patterns", "real_partners")
+        )
+        self.n_sources_ = len(self.filters_)
+        self.exclude = list(range(self.n_sources_))
         return self
 
-    def _open(self, inst: Inst, reject_by_annotation: bool) -> Recording:
-        items = as_items(inst)
-        for item in items:
-            if missing := set(self.ch_names_) - set(names_of(item)):
-                raise ValueError(
-                    f"inst lacks the fitted channels {listing(sorted(missing))}. Fit "
-                    "a model on the channels that it has."
-                )
-        given = items if is_many(inst) else items[0]
-        recording = Recording.open(given, self.ch_names_, reject_by_annotation)
-        names = np.array(self.ch_names_)
-        bads = [b for i in items if kind_of(i) != "stc" for b in i.info["bads"]]
-        lost = recording.flat | (
-            np.isin(names, bads) & ~np.isin(names, self.info_["bads"])
-        )
-        if (lost := lost & self._model.filters.any(axis=0)).any():
-            raise ValueError(
-                f"The sources need {listing(names[lost])}, which are flat or bad in "
-                "inst. Fit a model without them or, if that is the EEG's reference, "
-                "give inst the reference of the fitted data."
-            )
-        return recording
+    def _open(self, inst: Inst, reject_by_annotation: bool = True) -> Recording:
+        return opened_for(self._fitted_stages, self.info_, inst, reject_by_annotation)
 
-    def _transfers(self, recording: Recording) -> list[Transfer | None]:
-        own = Setup.of(self.info_, self.info_.ch_names, self._model.noise)
-        return transfers_for(own, recording)
+    def _cleaned(self, recording: Recording, extent: str) -> Recording:
+        rows = rows_by_stage(self._stages, self.exclude)
+        return cleaned(recording, self._stages, extent, rows, self.info_)
 
     @logged
     def apply(
-        self, inst: Inst, *, reject_by_annotation: bool = True, verbose: Verbose = None
+        self,
+        inst: Inst,
+        *,
+        extent: str = "predicted",
+        reject_by_annotation: bool = True,
+        verbose: Verbose = None,
     ) -> Inst:
-        """Remove the sources' harmonics, and then what is left of each channel's own.
+        """Remove the harmonics of the sources in ``exclude``.
+
+        An effect that survives both extents is no harmonic of these sources; see
+        :ref:`bracket`.
 
         Parameters
         ----------
         inst : Raw | Epochs | SourceEstimate | list
             Data with the fitted channels; not modified. See :ref:`mismatch` for another
             reference, other projectors or a moved head.
+        extent : "predicted" | "projected"
+            ``"predicted"`` subtracts what the rhythms predict. That keeps other
+            activity, and the part of a harmonic that noise hides. ``"projected"`` then
+            cancels the sources' fields around each multiple, with any other activity
+            that has them. This lowers the rank there by ``bracket_.n_dimensions``,
+            which a beamformer or CSP must be told.
         reject_by_annotation : bool
             Whether to leave spans annotated as bad as they are.
         verbose : bool | str | int | None
@@ -231,13 +273,39 @@ class HarmonicSources:
         Raw | Epochs | SourceEstimate | list
             A cleaned, loaded copy. Other channels stay as they are.
         """
-        model = self._model
-        recording = self._open(inst, reject_by_annotation).for_bands(self.bands_)
-        transfers, copy = self._transfers(recording), editable_copy(recording, float)
-        with in_models_terms(copy, recording, transfers):
-            subtract_sources(copy, self.bands_, model, foreign=True)
-            coef = {model.n: model.coef}
-            subtract_own_harmonics(copy, self.bands_, "broadband", coef)
+        copy = self._cleaned(self._open(inst, reject_by_annotation), extent)
+        return as_given(copy, copy.items)
+
+    @logged
+    def get_harmonics(
+        self,
+        inst: Inst,
+        *,
+        extent: str = "predicted",
+        reject_by_annotation: bool = True,
+        verbose: Verbose = None,
+    ) -> Inst:
+        """Return what :meth:`apply` takes away.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | SourceEstimate | list
+            Data with the fitted channels; not modified.
+        extent : "predicted" | "projected"
+            As in :meth:`apply`.
+        reject_by_annotation : bool
+            As in :meth:`apply`.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        Raw | Epochs | SourceEstimate | list
+            ``inst`` less the cleaned data. It is 0 in bad spans, and in channels that
+            were not fitted, ``stim`` included.
+        """
+        recording = self._open(inst, reject_by_annotation)
+        turn_into_difference(copy := self._cleaned(recording, extent), recording)
         return as_given(copy, copy.items)
 
     def get_sources(self, inst: Inst) -> Inst:
@@ -256,15 +324,15 @@ class HarmonicSources:
         """
         from pandas import DataFrame
 
-        if not self._model.n_certain:
+        if not any(stage.model.n_certain for stage in self._fitted_stages):
             raise ValueError("The model has no sources.")
-        recording = self._open(inst, True)
+        recording = self._open(inst)
         names = [f"source {k}" for k in range(self.n_sources_)]
         if recording.kind == "stc":
             data = [self.filters_ @ s.read(0, s.n_times) for s in recording.readers]
             return from_estimates(recording, names, data)
-        out = []
-        for item, way in zip(recording.items, self._transfers(recording), strict=True):
+        out, ways = [], ways_to(self._stages, self.info_, recording)
+        for item, way in zip(recording.items, ways, strict=True):
             filters = self.filters_ if way is None else self.filters_ @ way.there
             matrix = DataFrame(filters, columns=self.ch_names_)
             out.append(label_time_courses(item, names, matrix))
@@ -299,6 +367,9 @@ class HarmonicSources:
 
             ``source``, ``channel``
                 Its number, and the channel at which it is largest.
+            ``frequency``, ``n``
+                If several rhythms or multiples were asked for: the centre of its
+                fundamental in Hz, and the multiple. A source has a row for each.
             ``kind``
                 ``"harmonic"`` if what is locked to it has its own pattern,
                 ``"displaced"`` if it comes from just beside it, ``"partner"`` if from
@@ -330,7 +401,17 @@ class HarmonicSources:
                 And again after ``partner_``: the place in millimetres of MNI305, as
                 from :func:`mne.head_to_mni`. Absent if the subject's is not known.
         """
-        return table_of(self._model, self.info_, forward, labels, subjects_dir)
+        from pandas import concat
+
+        stages, places = self._fitted_stages, (forward, labels, subjects_dir)
+        tables = [table_of(stage.model, self.info_, *places) for stage in stages]
+        if len(stages) == 1 and not is_several(self.fundamental):
+            return tables[0]
+        for table, stage in zip(tables, stages, strict=True):
+            table.insert(2, "frequency", float(np.mean(stage.bands[1])))
+            table.insert(3, "n", stage.model.n)
+        table = concat([t for t in tables if len(t)] or tables[:1], ignore_index=True)
+        return table.assign(source=table.index)
 
     def plot(self, *, ch_type: str | None = None, show: bool = True) -> Figure:
         """Draw each source's pattern, and each partner's next to it.
@@ -348,7 +429,31 @@ class HarmonicSources:
         matplotlib.figure.Figure
             The figure.
         """
-        return plot_model(self._model, self.info_, ch_type, show)
+        return plot_models(self._fitted_stages, self.info_, ch_type, show)
+
+    def plot_overlay(
+        self, inst: Inst, *, pick: str | None = None, show: bool = True
+    ) -> Figure:
+        """Draw a channel's spectrum and waveform, before and after both extents.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | SourceEstimate | list
+            Data with the fitted channels, before the correction.
+        pick : str | None
+            The channel; by default the one that loses most of a harmonic's band.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The spectrum, a burst and the mean cycle, with the present ``exclude``.
+        """
+        versions = {"predicted": self._cleaned(before := self._open(inst), "predicted")}
+        with muted():
+            versions["projected"] = self._cleaned(before, "projected")
+        return plot_overlay({"before": before} | versions, self._stages, pick, show)
 
     def save(self, fname: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the model to an HDF5 file, for :func:`read_harmonic_sources`.
@@ -361,23 +466,26 @@ class HarmonicSources:
         overwrite : bool
             Whether to replace an existing file.
         """
-        model, path = self._model, Path(fname).expanduser()
+        stages, path = self._fitted_stages, Path(fname).expanduser()
         if path.exists() and not overwrite:
             raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
+        rows_by_stage(stages, self.exclude)  # checks it
         seed = self.random_state
         settings = {
-            "bands": [self.bands_[1], self.bands_[model.n]],
+            "several": is_several(self.fundamental),
+            "exclude": sorted(map(int, self.exclude)),
             "names": self.ch_names_,
             "alpha": float(self.alpha),
             "min_share": float(self.min_share),
             "random_state": int(seed) if isinstance(seed, int | np.integer) else None,
         }
-        write_model(path, model, self.info_, settings)
+        write_model(path, stages, self.info_, settings)
 
 
 def model_of(sources: HarmonicSources) -> SourceModel:
-    """Return the arrays behind a fitted object."""
-    return sources._model  # noqa: SLF001
+    """Return the arrays behind an object that was fitted to one rhythm and multiple."""
+    (stage,) = sources._fitted_stages  # noqa: SLF001
+    return stage.model
 
 
 def as_estimator(
@@ -385,7 +493,8 @@ def as_estimator(
 ) -> HarmonicSources:
     """Return the public object for a model that was fitted with the defaults."""
     out = HarmonicSources(bands[1], model.n, bands={model.n: bands[model.n]})
-    return out._keep(model, _info_of(recording), bands)  # noqa: SLF001
+    stage = Stage({k: bands[k] for k in (1, model.n)}, model, bands[model.n])
+    return out._keep([stage], _info_of(recording))  # noqa: SLF001
 
 
 def _info_of(recording: Recording) -> Info:
@@ -409,10 +518,20 @@ def read_harmonic_sources(fname: str | PathLike[str]) -> HarmonicSources:
     HarmonicSources
         The fitted model.
     """
-    model, info, settings = read_model(Path(fname).expanduser())
-    low, high = map(tuple, settings.pop("bands"))
+    stages, info, settings = read_model(Path(fname).expanduser())
     # Before 0.6, only Latin-1 names stayed whole in the info.
     if info.ch_names != (names := settings.pop("names")):
         mne.rename_channels(info, dict(zip(info.ch_names, names, strict=True)))
-    out = HarmonicSources(low, model.n, bands={model.n: high}, **settings)
-    return out._keep(model, info, {1: low, model.n: high})  # noqa: SLF001
+    several, exclude = settings.pop("several", False), settings.pop("exclude", None)
+    out = HarmonicSources(**settings)._keep(stages, info)  # noqa: SLF001
+    multiples = sorted({stage.model.n for stage in stages})
+    out.n = multiples if multiples[1:] else multiples[0]
+    if several:
+        out.fundamental = sorted({stage.bands[1] for stage in stages})
+    else:
+        out.fundamental, out.bands = (
+            out.bands_[1],
+            {n: out.bands_[n] for n in multiples},
+        )
+    out.exclude = out.exclude if exclude is None else exclude
+    return out

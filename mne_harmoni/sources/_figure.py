@@ -10,7 +10,7 @@ import numpy as np
 from .._recording.objects import has_position
 from .._utils.canvas import canvas, finish
 from .._utils.types import Array
-from ._model import SourceModel
+from ._model import Stage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,17 +53,24 @@ def draw_pattern(ax: Axes, pattern: Array, info: Info, ch_type: str | None) -> N
     ax.spines[["top", "left", "right"]].set_visible(False)
 
 
-def plot_model(
-    model: SourceModel, info: Info, ch_type: str | None, show: bool
+def plot_models(
+    stages: list[Stage], info: Info, ch_type: str | None, show: bool
 ) -> Figure:
     """Draw each source's pattern, and each partner's next to it."""
     panels = []
-    for k, kind in enumerate(model.kinds):
-        title = f"{source_title(k, kind)}\nharmonic {abs(model.own_coef[k]):.2f}"
+    rows = [(stage, k) for stage in stages for k in range(stage.model.n_certain)]
+    for row, (stage, k) in enumerate(rows):
+        model, centre = stage.model, np.mean(stage.bands[1])
+        what = f"{model.n} x {centre:.3g} Hz:" if stages[1:] else "harmonic"
+        title = (
+            f"{source_title(row, model.kinds[k])}\n{what} {abs(model.own_coef[k]):.2f}"
+        )
         panels.append((model.patterns[k], title, _PARTNER if model.coupled[k] else "k"))
         if model.coupled[k]:
             p = model.pvalues[k]
-            title = f"Partner of {k}\n" + ("p < 0.001" if p < 0.001 else f"p = {p:.2g}")
+            title = f"Partner of {row}\n" + (
+                "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+            )
             panels.append((model.real_partners[k], title, _PARTNER))
     columns = int(np.clip(len(panels), 1, _COLUMNS))
     n_rows = max(1, -(-len(panels) // columns))

@@ -7,7 +7,7 @@ import numpy as np
 from .._signal.bandpass import FilterBank
 from .._signal.phase import warp
 from .._signal.spatial import mix
-from .._utils.types import Array
+from .._utils.types import Array, Band
 
 #: The kinds of source that are not brain, and what they are called in a sentence.
 ARTIFACTS = {"line": "a steady line", "heart": "the heartbeat", "eyes": "the eyes"}
@@ -72,6 +72,9 @@ class SourceModel:
     hidden: Array | None = None
     #: That of the surest partner that is large enough to count.
     pvalue: float | None = None
+    #: ``coef`` as a weight on the warp before it is band-passed. Models of releases
+    #: before 0.8 lack it, and so do those without sources.
+    gain: Array | None = None
 
     @classmethod
     def empty(
@@ -171,3 +174,16 @@ class SourceModel:
     def predict(self, s: Array, bank: FilterBank, scale: Array) -> Array:
         """Return the harmonics of a block's ``signals``, in units of ``scale``."""
         return (self.harmonics / scale).T.astype(np.complex64) @ self.passed(s, bank)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The model of one rhythm and multiple."""
+
+    #: The fundamental and the band of the fit.
+    bands: dict[int, Band]
+    model: SourceModel
+    #: The harmonic's band as it was asked for, which may be wider.
+    given: Band
+    #: The share of the sources' harmonics that cannot be predicted; NaN if unknown.
+    left: float = np.nan

@@ -9,11 +9,23 @@ from scipy import ndimage
 from .._recording.recording import Recording
 from .._signal.bandpass import Block, FilterBank
 from .._signal.blocks import Blocks
-from .._signal.spatial import covariance, mix, whitener
+from .._signal.spatial import covariance, mix, whitener, whitener_of_any_units
 from .._utils.checks import check_memory
 from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._settings import LEAST_DATA, PER_DIMENSION, SPIKE, SPIKE_BY_RANK
+
+
+def require_data(recording: Recording, fundamental: Band) -> None:
+    """Refuse a recording that is too short for a fit."""
+    width = fundamental[1] - fundamental[0]
+    if recording.duration * width + 1 < LEAST_DATA:
+        raise ValueError(
+            f"Too little clean data for the spatial correction: a {width:.3g} Hz "
+            f"band needs {LEAST_DATA / width:.3g} s, but there are "
+            f"{recording.duration:.3g} s. Use more data, or "
+            + advice("Harmoni's correction.", "--correction harmoni.")
+        )
 
 
 @dataclass(frozen=True)
@@ -41,13 +53,7 @@ class Samples:
         """Filter the recording."""
         width, upper = (bands[k][1] - bands[k][0] for k in (1, n))
         n_independent = recording.duration * width
-        if n_independent + 1 < LEAST_DATA:
-            raise ValueError(
-                f"Too little clean data for the spatial correction: a {width:.3g} Hz "
-                f"band needs {LEAST_DATA / width:.3g} s, but there are "
-                f"{recording.duration:.3g} s. Use more data, or "
-                + advice("Harmoni's correction.", "--correction harmoni.")
-            )
+        require_data(recording, bands[1])
         detuning = abs(np.mean(bands[n]) - n * np.mean(bands[1]))
         rate = max((n + 2) * width, 2.5 * upper) + 2 * detuning
         step = recording.step_for(rate)
@@ -116,9 +122,8 @@ class Frame:
 
 def _basis(x: Array, y: Array, most: int) -> Array:
     """Return the strongest dimensions of both bands, whatever the channels' units."""
-    cov = sum(part / np.trace(part) for part in map(covariance, (x, y)))
-    size = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), np.inf))
-    return whitener(cov / np.outer(size, size))[:most] / size
+    cov = np.sum([part / np.trace(part) for part in map(covariance, (x, y))], axis=0)
+    return whitener_of_any_units(cov)[:most]
 
 
 def spikes(y: Array, reach: int) -> Array:

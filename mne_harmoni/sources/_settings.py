@@ -34,6 +34,10 @@ LARGEST = 2.0**14
 #: The least share of a coupling that a partner must hold; ``min_share``.
 LEAST_SHARE = 0.05
 
+#: A multiple's fields are projected out within this many fundamentals of it, and the
+#: weakest ones, with this share of its power, are not.
+TERRITORY, SPARED = 0.4, 0.01
+
 #: The least share of a harmonic that its fundamental is taken to predict.
 LEAST_SEEN = 0.4
 #: A rhythm is taken to end in a band this many times as wide as its own.

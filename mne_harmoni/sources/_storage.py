@@ -12,17 +12,17 @@ import numpy as np
 
 from .._utils.fif import info_as_array, info_from_array
 from .._utils.files import staged, writing_to
-from ._model import SourceModel
+from ._model import SourceModel, Stage
 
 if TYPE_CHECKING:
     from mne import Info
 
 #: Raise this when the meaning of a saved field changes, and migrate the old.
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 _MARK = "harmoni_sources_format"
 
 
-def write_model(path: Path, model: SourceModel, info: Info, settings: object) -> None:
+def write_model(path: Path, stages: list[Stage], info: Info, settings: object) -> None:
     """Write the file, whole or not at all."""
     import h5py
 
@@ -31,15 +31,19 @@ def write_model(path: Path, model: SourceModel, info: Info, settings: object) ->
         file.attrs[_MARK] = _FORMAT_VERSION
         file["settings"] = json.dumps(settings)
         file["info"] = info_as_array(info)
-        for field in fields(model):
-            if (value := getattr(model, field.name)) is not None:
-                file[field.name] = value
+        for number, stage in enumerate(stages):
+            group = file.create_group(f"stages/{number}")
+            group.attrs["bands"] = [*stage.bands.values(), stage.given]
+            group.attrs["left"] = stage.left
+            for field in fields(stage.model):
+                if (value := getattr(stage.model, field.name)) is not None:
+                    group[field.name] = value
     with writing_to(path), staged(path) as draft:
         draft.write_bytes(contents.getvalue())
 
 
-def read_model(path: Path) -> tuple[SourceModel, Info, Any]:
-    """Return the model, the info and the settings."""
+def read_model(path: Path) -> tuple[list[Stage], Info, Any]:
+    """Return the stages, the info and the settings."""
     import h5py
 
     if not path.is_file():
@@ -51,16 +55,30 @@ def read_model(path: Path) -> tuple[SourceModel, Info, Any]:
                     f"{path} has format version {version}, and this release knows up "
                     f"to {_FORMAT_VERSION}. Update mne-harmoni."
                 )
-            values = {
-                field.name: file[field.name][()]
-                for field in fields(SourceModel)
-                if field.name in file or field.default is MISSING
-            }
             info = info_from_array(file["info"][()])
             settings = json.loads(file["settings"][()])
+            if version == 1:
+                low, high = settings.pop("bands")
+                return [_stage(file, [low, high, high], np.nan)], info, settings
+            groups = [file[f"stages/{k}"] for k in range(len(file["stages"]))]
+            stages = [
+                _stage(g, g.attrs["bands"].tolist(), g.attrs["left"]) for g in groups
+            ]
     except (OSError, KeyError) as error:
         raise ValueError(
             f"{path} is damaged, or was not written by HarmonicSources.save."
         ) from error
-    values = {key: v if np.ndim(v) else v.item() for key, v in values.items()}
-    return SourceModel(**values), info, settings
+    return stages, info, settings
+
+
+def _stage(group: Any, bands: list[Any], left: float) -> Stage:
+    values = {
+        field.name: group[field.name][()]
+        for field in fields(SourceModel)
+        if field.name in group or field.default is MISSING
+    }
+    model = SourceModel(
+        **{key: v if np.ndim(v) else v.item() for key, v in values.items()}
+    )
+    low, high, given = map(tuple, bands)
+    return Stage({1: low, model.n: high}, model, given, float(left))

@@ -13,10 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from .._recording.recording import Recording
+from .._recording.views import mixed
 from .._signal.bandpass import gain
 from .._signal.phase import divide, reliability, unit
 from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
+from ..bands._background import with_background
 from ._settings import LEAST_SEEN, SKIRTS
 
 _N_BINS, _REACH = 256, 4.0  # the grid's size, and its extent in bandwidths a multiple
@@ -59,6 +62,16 @@ class Rhythms:
         near = np.abs(offsets) <= min(SKIRTS * width / 2, centre / 2)
         low, high = passed(bands[1], centre), passed(bands[n], n * centre)
         return cls(n, offsets, (total - noise) * near, noise, low, high)
+
+    @classmethod
+    def of_sources(
+        cls, recording: Recording, bands: Mapping[int, Band], filters: Array
+    ) -> Rhythms:
+        """Return the spectra of some spatial filters' outputs."""
+        sources = mixed(
+            recording, filters, [f"source {k}" for k in range(len(filters))]
+        )
+        return cls.of(*with_background(sources, bands), bands, recording.sfreq)
 
     def at(self, level: Array) -> Rhythms:
         """Return the rhythms at which the band has ``level`` times its power."""

@@ -1,0 +1,114 @@
+"""Check that data suit a fitted model, and clean a copy of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._inverse.setups import Setup
+from .._recording.objects import as_items, is_many, kind_of, names_of
+from .._recording.outputs import editable_copy
+from .._recording.readers import chunks, readers_of
+from .._recording.recording import Recording
+from .._utils.checks import check_option, listing
+from .._utils.types import Array, Inst
+from ._model import Stage
+from ._projection import project
+from ._removal import subtract_predicted
+from ._transfer import Transfer, in_models_terms, transfers_for
+
+if TYPE_CHECKING:
+    from mne import Info
+
+EXTENTS = "predicted", "projected"
+
+
+def opened_for(
+    stages: Sequence[Stage], info: Info, inst: Inst, reject_by_annotation: bool
+) -> Recording:
+    """Return the fitted channels of ``inst``."""
+    items, names = as_items(inst), np.array(info.ch_names)
+    for item in items:
+        if missing := set(info.ch_names) - set(names_of(item)):
+            raise ValueError(
+                f"inst lacks the fitted channels {listing(sorted(missing))}. Fit "
+                "a model on the channels that it has."
+            )
+    given = items if is_many(inst) else items[0]
+    recording = Recording.open(given, info.ch_names, reject_by_annotation)
+    bads = [b for i in items if kind_of(i) != "stc" for b in i.info["bads"]]
+    lost = recording.flat | (np.isin(names, bads) & ~np.isin(names, info["bads"]))
+    needed = np.any([stage.model.filters.any(axis=0) for stage in stages], axis=0)
+    if (lost := lost & needed).any():
+        raise ValueError(
+            f"The sources need {listing(names[lost])}, which are flat or bad in "
+            "inst. Fit a model without them or, if that is the EEG's reference, "
+            "give inst the reference of the fitted data."
+        )
+    return recording
+
+
+def ways_to(
+    stages: Sequence[Stage], info: Info, recording: Recording
+) -> list[Transfer | None]:
+    """Return how each item gets the model's reference and projectors."""
+    own = Setup.of(info, info.ch_names, stages[0].model.noise)
+    return transfers_for(own, recording)
+
+
+def rows_by_stage(stages: Sequence[Stage], exclude: object) -> list[Array | None]:
+    """Divide ``exclude`` among the stages; None stands for the whole model."""
+    ends = np.cumsum([0, *(stage.model.n_certain for stage in stages)])
+    given = np.array(sorted(exclude) if isinstance(exclude, set) else exclude)
+    if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+        raise TypeError(
+            f"exclude must be a list of the table's row numbers; got {exclude!r}."
+        )
+    if len(wrong := np.setdiff1d(given, range(ends[-1]))):
+        raise ValueError(
+            f"exclude names the rows {listing(wrong)}, but the model has {ends[-1]}, "
+            "counted from 0."
+        )
+    if len(set(given)) == ends[-1]:
+        return [None] * len(stages)
+    return [
+        (given[(given >= first) & (given < last)] - first).astype(int)
+        for first, last in pairwise(ends)
+    ]
+
+
+def cleaned(
+    recording: Recording,
+    stages: Sequence[Stage],
+    extent: str,
+    rows: Sequence[Array | None] | None = None,
+    fitted_on: Info | None = None,
+) -> Recording:
+    """Return a cleaned copy; give ``fitted_on`` unless the fit was to these data."""
+    check_option("extent", extent, EXTENTS)
+    rows, foreign = rows or [None] * len(stages), fitted_on is not None
+    usable = [recording.for_bands(stage.bands, fitting=False) for stage in stages]
+    copy = editable_copy(recording := min(usable, key=lambda one: one.duration), float)
+    ways: list[Transfer | None] = [None] * len(copy.items)
+    if foreign:
+        ways = ways_to(stages, fitted_on, recording)
+    with in_models_terms(copy, recording, ways):
+        for stage, own in zip(stages, rows, strict=True):
+            subtract_predicted(copy, stage, own, foreign)
+        if extent == "projected":
+            project(copy, stages, rows)
+    return copy
+
+
+def turn_into_difference(copy: Recording, original: Recording) -> None:
+    """Overwrite all channels of a cleaned copy with what was taken from them."""
+    for new, old in zip(copy.items, original.items, strict=True):
+        both = (readers_of([item], names_of(new)) for item in (new, old))
+        for after, before in zip(*both, strict=True):
+            for ends in chunks(0, after.n_times, len(after.rows)):
+                with np.errstate(invalid="ignore"):  # bad spans may hold anything
+                    change = before.read(*ends) - after.read(*ends)
+                after.write(ends[0], slice(None), np.nan_to_num(change))

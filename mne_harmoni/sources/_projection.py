@@ -1,0 +1,98 @@
+"""Project the sources' fields out of their harmonic's band, whatever their time course.
+
+The projection is orthogonal once the band is white, so it takes as little other
+activity as any that cancels those fields.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._recording.readers import Mixture
+from .._recording.recording import Recording
+from .._signal.spatial import whitener_of_any_units
+from .._utils.types import Array
+from ._model import SourceModel, Stage
+from ._settings import SPARED, TERRITORY
+
+
+class Projector(NamedTuple):
+    """What goes is ``patterns.T @ filters``; both are (dimension, channel)."""
+
+    patterns: Array
+    filters: Array
+
+    @classmethod
+    def of(cls, patterns: Array, noise: Array) -> "Projector":
+        """Cancel some patterns in a background with this covariance."""
+        white = whitener_of_any_units(noise)
+        return cls(patterns, np.linalg.pinv(white @ patterns.T, 1e-4) @ white)
+
+
+def main_fields(model: SourceModel, rows: Array | None = None) -> Array:
+    """Return the fewest real patterns that hold nearly all of the harmonics."""
+    fields = model.lenient().harmonics
+    if model.displaced is not None:  # elsewhere the rest of a field is mostly noise
+        fields = np.where(np.tile(model.displaced, 2)[:, None], model.harmonics, fields)
+    fields = fields[: len(model)][slice(None) if rows is None else rows]
+    fields = np.vstack([fields.real, fields.imag])
+    if not fields.any():
+        return fields[:0]
+    white = fields @ whitener_of_any_units(model.noise).T
+    mixes, sizes, _ = np.linalg.svd(white, full_matrices=False)
+    rest = np.cumsum(sizes[::-1] ** 2)[::-1] / np.sum(sizes**2)
+    return (mixes / sizes.clip(1e-300)).T[rest > SPARED] @ fields
+
+
+def _gain(freqs: Array, stage: Stage) -> Array:
+    """Return 1 where a multiple lies; neighbouring multiples add up to 1 between."""
+    centre, n = float(np.mean(stage.bands[1])), stage.model.n
+    slope = (1 - 2 * TERRITORY) * centre
+    first = min((n - TERRITORY) * centre, stage.given[0]) - slope
+    last = max((n + TERRITORY) * centre, stage.given[1]) + slope
+    inside = np.minimum(freqs - max(first, stage.bands[1][1]), last - freqs)
+    return np.sin(np.pi / 2 * np.clip(inside / slope, 0, 1)) ** 2
+
+
+def project(
+    recording: Recording, stages: Sequence[Stage], rows: Sequence[Array | None]
+) -> None:
+    """Correct loaded data in place. Where bands overlap, their fields go together."""
+    both = [(s, main_fields(s.model, own)) for s, own in zip(stages, rows, strict=True)]
+    both = [(stage, fields) for stage, fields in both if len(fields)]
+    projectors: dict[tuple[int, ...], Projector] = {}
+    for span in recording.spans if both else ():
+        freqs = np.arange(1, len(span) - 1) * recording.sfreq / (2 * len(span) - 2)
+        gains = {(): np.ones(len(freqs))} | dict[tuple[int, ...], Array]()
+        for k, (stage, _) in enumerate(both):
+            own = _gain(freqs, stage)
+            gains = {
+                key: gain
+                for old, was in gains.items()
+                for key, gain in ((old, was * (1 - own)), ((*old, k), was * own))
+                if gain.any()
+            }
+        reader, patterns, courses = recording.readers[span.reader], [], []
+        for key in filter(None, gains):
+            if key not in projectors:
+                noise = [both[k][0].model.noise for k in key]
+                projectors[key] = Projector.of(
+                    np.vstack([both[k][1] for k in key]),
+                    np.sum([one / np.trace(one) for one in noise], axis=0),
+                )
+            seen = Mixture(reader, projectors[key].filters).read(span.start, span.stop)
+            patterns.append(projectors[key].patterns)
+            courses.append(_passed(seen, gains[key]))
+        fields, signals = np.vstack(patterns).T, np.vstack(courses)
+        for start in range(0, signals.shape[1], step := 2**14):
+            part = fields @ signals[:, start : start + step]
+            data = recording.read(span, 1 + start, 1 + start + part.shape[1])
+            reader.write(span.start + 1 + start, slice(None), data - part)
+
+
+def _passed(signals: Array, gain: Array) -> Array:
+    """Filter all but the end samples, through which the signals are mirrored."""
+    line = np.linspace(signals[:, 0], signals[:, -1], signals.shape[1], axis=1)
+    return fft.idst(fft.dst((signals - line)[:, 1:-1], 1) * gain, 1)
