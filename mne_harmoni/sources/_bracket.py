@@ -29,7 +29,7 @@ def share_left(
 def bracket_of(stage: Stage) -> dict[str, Any]:
     """Return a row of ``HarmonicSources.bracket_``."""
     model, taken = stage.model, 0.0
-    if len(fields := main_fields(model)):
+    if len(fields := main_fields(stage)):
         patterns, filters = Projector.of(fields, model.noise)
         kept = np.eye(len(model.noise)) - patterns.T @ filters
         after = np.sum(kept @ model.noise * kept, axis=1)

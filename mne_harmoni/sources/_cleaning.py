@@ -16,7 +16,7 @@ from .._recording.recording import Recording
 from .._utils.checks import check_option, listing
 from .._utils.types import Array, Inst
 from ._model import Stage
-from ._projection import project
+from ._projection import project, without_chance
 from ._removal import subtract_predicted
 from ._transfer import Transfer, in_models_terms, transfers_for
 
@@ -97,7 +97,8 @@ def cleaned(
         ways = ways_to(stages, fitted_on, recording)
     with in_models_terms(copy, recording, ways):
         for stage, own in zip(stages, rows, strict=True):
-            subtract_predicted(copy, stage, own, foreign)
+            used = without_chance(stage) if extent == "projected" else stage
+            subtract_predicted(copy, used, own, foreign)
         if extent == "projected":
             project(copy, stages, rows)
     return copy

@@ -5,6 +5,7 @@ activity as any that cancels those fields.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._recording.readers import Mixture
 from .._recording.recording import Recording
 from .._signal.spatial import whitener_of_any_units
 from .._utils.types import Array
-from ._model import SourceModel, Stage
+from ._model import Stage
 from ._settings import SPARED, TERRITORY
 
 
@@ -31,12 +32,22 @@ class Projector(NamedTuple):
         return cls(patterns, np.linalg.pinv(white @ patterns.T, 1e-4) @ white)
 
 
-def main_fields(model: SourceModel, rows: Array | None = None) -> Array:
+def without_chance(stage: Stage) -> Stage:
+    """Keep a field's part outside its subspace only where that is beyond chance.
+
+    Elsewhere, subtracting it would take other activity that the projection keeps.
+    """
+    model = stage.model
+    if model.displaced is None or model.doubtful is None:
+        return stage
+    chance = model.doubtful * ~np.tile(model.displaced, 2)[:, None]
+    return replace(stage, model=replace(model, harmonics=model.harmonics - chance))
+
+
+def main_fields(stage: Stage, rows: Array | None = None) -> Array:
     """Return the fewest real patterns that hold nearly all of the harmonics."""
-    fields = model.lenient().harmonics
-    if model.displaced is not None:  # elsewhere the rest of a field is mostly noise
-        fields = np.where(np.tile(model.displaced, 2)[:, None], model.harmonics, fields)
-    fields = fields[: len(model)][slice(None) if rows is None else rows]
+    model = without_chance(stage).model
+    fields = model.harmonics[: len(model)][slice(None) if rows is None else rows]
     fields = np.vstack([fields.real, fields.imag])
     if not fields.any():
         return fields[:0]
@@ -60,7 +71,7 @@ def project(
     recording: Recording, stages: Sequence[Stage], rows: Sequence[Array | None]
 ) -> None:
     """Correct loaded data in place. Where bands overlap, their fields go together."""
-    both = [(s, main_fields(s.model, own)) for s, own in zip(stages, rows, strict=True)]
+    both = [(s, main_fields(s, own)) for s, own in zip(stages, rows, strict=True)]
     both = [(stage, fields) for stage, fields in both if len(fields)]
     projectors: dict[tuple[int, ...], Projector] = {}
     for span in recording.spans if both else ():
