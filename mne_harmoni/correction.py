@@ -22,7 +22,7 @@ from ._utils.checks import (
 )
 from ._utils.messages import Verbose, logged, logger, muted, warn
 from ._utils.types import Array, Band, Inst, Picks
-from .bands._choice import Bands, Fundamental, resolve_bands
+from .bands._choice import Bands, Fundamental, harmonic_bands, resolve_bands
 from .sources._cleaning import EXTENTS, cleaned
 from .sources._fit import fit_sources
 from .sources._model import Stage
@@ -205,7 +205,8 @@ def remove_harmonics(
         with muted():  # the fit has said what is left out
             recording = cleaned(recording, stages, extent)
         return as_given(recording, recording.items)
-    recording = recording.for_bands(bands := rhythms[0])
+    bands = harmonic_bands(rhythms[0][1], multiples, bands)
+    recording = recording.for_bands(bands)
     own: dict[int, Array] | None = None
     if method == "spatial":
         model = fit_sources(recording, bands, k := multiples[0])

@@ -1,7 +1,5 @@
 """What is left of a harmonic's effect on users' own measures, at both extents."""
 
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -14,8 +12,7 @@ from mne_harmoni._recording.recording import Recording
 from mne_harmoni.sources._projection import project
 
 from ..common import ALPHA
-from .common import table
-from .heads import MEG, _helmet, over, setup, SFREQ
+from .heads import MEG, SFREQ, _helmet, setup
 
 BAND, EPOCH = (16, 24), 4
 HEADS: dict[str, dict[str, Any]] = {
@@ -58,15 +55,28 @@ def _measures(raw: Any) -> dict[str, np.ndarray]:
     raw = raw.copy().pick("mag" if "mag" in raw else "eeg")
     epochs = mne.make_fixed_length_epochs(raw, EPOCH, preload=True, proj=False)
     alpha, beta = (
-        raw.copy().filter(*band, l_trans_bandwidth=2, h_trans_bandwidth=2).apply_hilbert().get_data()
+        raw.copy()
+        .filter(*band, l_trans_bandwidth=2, h_trans_bandwidth=2)
+        .apply_hilbert()
+        .get_data()
         for band in (ALPHA, BAND)
     )
     count, sizes = len(beta), np.abs(beta)
-    tfr = epochs.compute_tfr("morlet", np.arange(16, 25, 2), n_cycles=7, decim=4, average=True)
-    early, late = (tfr.get_data(tmin=t, tmax=t + 1).mean(axis=(1, 2)) for t in (0.5, 2.5))
+    tfr = epochs.compute_tfr(
+        "morlet", np.arange(16, 25, 2), n_cycles=7, decim=4, average=True
+    )
+    early, late = (
+        tfr.get_data(tmin=t, tmax=t + 1).mean(axis=(1, 2)) for t in (0.5, 2.5)
+    )
     high = sizes > 2 * np.median(sizes, axis=1, keepdims=True)
     imcoh, wpli = spectral_connectivity_epochs(
-        epochs, method=["imcoh", "wpli"], mode="multitaper", mt_bandwidth=2, fmin=BAND[0], fmax=BAND[1], faverage=True
+        epochs,
+        method=["imcoh", "wpli"],
+        mode="multitaper",
+        mt_bandwidth=2,
+        fmin=BAND[0],
+        fmax=BAND[1],
+        faverage=True,
     )
     envelopes = envelope_correlation(
         [np.vstack([alpha, beta])], orthogonalize=False
@@ -110,4 +120,9 @@ def _head(seed: int, **options: Any) -> dict:
             row[f"{extent} {key}"] = (values - right[key]) @ effect / (effect @ effect)
     bracket = model.bracket_.iloc[0]
     taken = 1 - np.mean(lower["power"] / true["power"])
-    return row | {"said left": bracket.left, "said taken": bracket.taken, "taken": taken, "dimensions": bracket.n_dimensions}
+    return row | {
+        "said left": bracket.left,
+        "said taken": bracket.taken,
+        "taken": taken,
+        "dimensions": bracket.n_dimensions,
+    }

@@ -14,16 +14,21 @@ Fundamental: TypeAlias = Band | str
 Bands: TypeAlias = Mapping[int, Band] | None
 
 
+def given_bands(bands: Bands) -> dict[int, Band]:
+    """Return the checked argument ``bands``."""
+    if not isinstance(bands, Mapping | None):
+        raise TypeError(f"bands must be a dict such as {{2: (16, 24)}}; got {bands!r}.")
+    return {
+        check_whole("Each key of bands", k, 2): check_band(f"bands[{k}]", band)
+        for k, band in (bands or {}).items()
+    }
+
+
 def harmonic_bands(
     fundamental: Band, multiples: Iterable[int], bands: Bands = None
 ) -> dict[int, Band]:
     """Return the band of the fundamental and of each multiple; none may overlap."""
-    if not isinstance(bands, Mapping | None):
-        raise TypeError(f"bands must be a dict such as {{2: (16, 24)}}; got {bands!r}.")
-    given = {
-        check_whole("Each key of bands", k, 2): check_band(f"bands[{k}]", band)
-        for k, band in (bands or {}).items()
-    }
+    given = given_bands(bands)
     low, high = fundamental
     out = {1: fundamental}
     for k in sorted(set(multiples) - {1}):

@@ -4,26 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from numbers import Real
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from .._recording.recording import Recording
-from .._signal.phase import inner
 from .._utils.checks import check_option, check_positive, check_whole
-from .._utils.messages import Verbose, logged, progress
+from .._utils.messages import Verbose, logged, muted, progress
 from .._utils.threads import one_thread
-from .._utils.types import Array, Inst, Picks
+from .._utils.types import Array, Band, Inst, Picks
 from ..bands._background import with_background
-from ..bands._choice import Bands, Fundamental, resolve_bands
+from ..bands._choice import (
+    Bands,
+    Fundamental,
+    given_bands,
+    harmonic_bands,
+    resolve_bands,
+)
 from ..sources._fit import fit_silently
-from ._split import Part, Split
+from ._changes import changes
+from ._gains import Part
+from ._split import Split
 from ._table import described, table_of, whole_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _FEWEST_EPOCHS = 6
+Baseline: TypeAlias = tuple[float | None, float | None] | str | None
 
 
 @logged
@@ -34,6 +43,7 @@ def harmonic_power(
     *,
     by: str | Sequence[str] = (),
     window: float = 0.5,
+    baseline: Baseline = None,
     bands: Bands = None,
     picks: Picks = None,
     reject_by_annotation: bool = True,
@@ -48,7 +58,7 @@ def harmonic_power(
     Parameters
     ----------
     inst : Raw | Epochs | SourceEstimate | list
-        Sensors or label time courses. Any evoked response is left out.
+        Sensors or label time courses. Spikes and any evoked response are left out.
     fundamental : tuple of float | "auto"
         ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
     n : int
@@ -58,9 +68,13 @@ def harmonic_power(
         one model, of which only each source's gain is fitted again.
     window : float
         The seconds around each time that count for it. Times lie half as far apart.
+    baseline : tuple of float | str | None
+        Add the change from ``(tmin, tmax)`` in seconds, which needs ``"time"`` in
+        ``by``, or from the condition of this name, which needs ``"condition"``.
     bands : dict | None
-        The band to split, such as ``{2: (16, 26)}``. By default it is as wide as the
-        fundamental.
+        The band to add up, such as ``{2: (13, 30)}``. It does not bear on the fit, and
+        has sharp edges, so that the powers of neighbouring bands add. By default it is
+        that of the networks: as wide as the fundamental, with a band-pass's soft edges.
     picks : str | array-like | None
         The channels, by default the good data channels.
     reject_by_annotation : bool
@@ -85,6 +99,9 @@ def harmonic_power(
             background can make it negative; ``total - harmonic`` needs no such fit.
         ``share``, ``share_low``, ``share_high``
             ``harmonic / total``, from 0 to 1, and its approximate 95% interval.
+        ``harmonic_change``, ``rest_change``
+            With ``baseline``: the change of ``harmonic`` and of ``total - harmonic``,
+            each with the ends ``_low`` and ``_high`` of its 95% interval over epochs.
 
     Raises
     ------
@@ -102,15 +119,47 @@ def harmonic_power(
     recording = Recording.open(inst, picks, reject_by_annotation, load=True)
     if keys:
         _check_epochs(recording, keys)
-    chosen = resolve_bands(recording, fundamental, [n], bands)
+    _check_baseline(recording, keys, baseline)
+    band = given_bands(bands).get(n)
+    chosen = _fitted_bands(recording, fundamental, n, band)
     recording = recording.for_bands(chosen)
     with one_thread():
         model = fit_silently(recording, chosen, n).model
         recording.warn_flat()
-        if not keys:
-            return whole_table(Split.of(recording.induced(), chosen, model))
-        split = Split.of(recording.induced().every_epoch(), chosen, model)
-        return _by(split, keys, window)
+        induced = recording.induced().every_epoch() if keys else recording.induced()
+        split = Split.of(induced, chosen, model, band=band)
+        return _by(split, keys, window, baseline) if keys else whole_table(split)
+
+
+def _fitted_bands(
+    recording: Recording, fundamental: Fundamental, n: int, band: Band | None
+) -> dict[int, Band]:
+    """Return the usual bands, unless the data hold only the one that was given."""
+    usual = resolve_bands(recording, fundamental, [n], None)
+    if band is None:
+        return usual
+    with muted():
+        recording.for_bands({1: usual[1], n: band})
+    if usual[n][1] < recording.sfreq / 2 and recording.passes(usual[n]):
+        return usual
+    return harmonic_bands(usual[1], [n], {n: band})
+
+
+def _check_baseline(
+    recording: Recording, keys: Sequence[str], baseline: Baseline
+) -> None:
+    if baseline is None:
+        return
+    if (key := "condition" if isinstance(baseline, str) else "time") not in keys:
+        raise ValueError(f"baseline={baseline!r} needs {key!r} in by.")
+    if isinstance(baseline, str):
+        check_option("baseline", baseline, list(_conditions(recording)))
+    elif np.shape(baseline) != (2,) or not all(
+        isinstance(end, Real | None) for end in baseline
+    ):
+        raise TypeError(
+            f"baseline must be (tmin, tmax) or a condition's name; got {baseline!r}."
+        )
 
 
 def _check_epochs(recording: Recording, keys: Sequence[str]) -> None:
@@ -151,17 +200,35 @@ def _windows(split: Split, among: Array, window: float) -> Iterator[tuple[float,
             yield round(float(time), 6) + 0.0, split.part(at, count)
 
 
-def _by(split: Split, keys: Sequence[str], window: float) -> DataFrame:
+def _during(split: Split, among: Array, limits: tuple[float | None, ...]) -> Array:
+    """Return the samples of a baseline."""
+    times = split.nodes.readers[0].tmin + split.samples[among] / split.nodes.sfreq
+    first, last = (
+        default if end is None else end
+        for end, default in zip(limits, (-np.inf, np.inf), strict=True)
+    )
+    at = among[(times >= first - 1e-9) & (times <= last + 1e-9)]
+    if len(set(split.readers[at])) < _FEWEST_EPOCHS:
+        raise ValueError(
+            f"baseline={limits!r} holds clean data of fewer than {_FEWEST_EPOCHS} "
+            f"epochs, whose times run from {times.min():.3g} to {times.max():.3g} s."
+        )
+    return at
+
+
+def _by(
+    split: Split, keys: Sequence[str], window: float, baseline: Baseline
+) -> DataFrame:
     from pandas import concat
 
     nodes, bands = split.nodes, split.bank.bands
     everything = {"": list(range(len(nodes.readers)))}
     groups = _conditions(nodes) if "condition" in keys else everything
-    tables = {}
+    tables, samples, references = {}, {}, {}
     with progress(len(groups), "Conditions") as bar:
         for name, readers in groups.items():
             among = np.flatnonzero(np.isin(split.readers, readers))
-            least = _FEWEST_EPOCHS if "time" in keys else 1
+            least = _FEWEST_EPOCHS if "time" in keys or baseline else 1
             if (count := len(set(split.readers[among]))) < least:
                 whose = f"The condition {name!r}" if name else "inst"
                 raise ValueError(
@@ -171,14 +238,23 @@ def _by(split: Split, keys: Sequence[str], window: float) -> DataFrame:
             members = set(readers)
             own = replace(nodes, spans=[s for s in nodes.spans if s.reader in members])
             share = split.background_share(*with_background(own, bands))
-            y = split.y[:, among]
-            background = share * inner(y, y).real / len(among)
+            background = share * split.total(among)
+            if not isinstance(baseline, str | None):
+                references[name] = _during(split, among, baseline)
             parts = [(0.0, split.part(among))]
             for time, part in (
                 _windows(split, among, window) if "time" in keys else parts
             ):
                 tables[name, time] = table_of(split, part, background)
+                samples[name, time] = np.asarray(part.at)
             bar.update()
+    if baseline is not None:
+        pairs = {
+            (name, time): (at, references.get(name, samples.get((str(baseline), time))))
+            for (name, time), at in samples.items()
+        }
+        for key, columns in changes(split, pairs, list(groups.values())):
+            tables[key] = tables[key].assign(**columns)
     table = concat(tables, names=["condition", "time"])
     table = table.droplevel([key for key in ("condition", "time") if key not in keys])
     table.attrs = described(split)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from .._signal.phase import divide
 from .._utils.types import Array, Attrs
 from ..sources._settings import ROUGH
-from ._split import Part, Split
+from ._gains import Part
+from ._split import Split
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -32,6 +34,9 @@ def table_of(
     share = divide(harmonic, total)
     error = np.sqrt(found.variance + (ROUGH * (harmonic - predicted)) ** 2)
     reach = 1.96 * divide(error, total)
+    # A displaced source is a mix of several, which may hide any part of its field.
+    most = predicted + split.unresolved * (total - predicted)
+    most = divide(np.minimum(most, total - background), total)
     units = nodes.units**2 / 2  # an analytic signal has twice its real part's power
     columns = {
         "total": total * units,
@@ -40,7 +45,7 @@ def table_of(
         "other": (total - background - harmonic) * units,
         "share": share,
         "share_low": np.maximum(share - reach, 0),
-        "share_high": np.minimum(share + reach, 1),
+        "share_high": np.minimum(np.maximum(share + reach, most), 1),
         "predicted": np.minimum(predicted, harmonic) * units,
     }
     return DataFrame(columns, Index(nodes.names, name="channel"))
@@ -50,13 +55,13 @@ def spectra_of(split: Split, table: DataFrame) -> Attrs:
     """Return each node's densities around the band, which integrate to its powers."""
     spectrum, bands = split.spectrum, split.bank.bands
     n, centre = max(bands), float(np.mean(bands[1]))
-    low, high = (
-        min((n - 0.6) * centre, bands[n][0]),
-        max((n + 0.6) * centre, bands[n][1]),
-    )
+    first, last = split.band or bands[n]
+    low, high = min((n - 0.6) * centre, first), max((n + 0.6) * centre, last)
     shown = np.flatnonzero((spectrum.freqs >= low) & (spectrum.freqs <= high))
     shown = shown[:: -(-len(shown) // _N_SHOWN)]
-    found = split.shares()
+    found = (
+        replace(split, band=None, power=None).shares() if split.band else split.shares()
+    )
     shape = np.maximum(np.nan_to_num(found.own), 0)[:, None] * split.spectra.harmonic()
     if sources := split.sources:
         sizes = np.abs(sources.fields.T) ** 2 * np.maximum(found.of_sources, 0)
@@ -68,7 +73,7 @@ def spectra_of(split: Split, table: DataFrame) -> Attrs:
             for row in shape
         ]
     )
-    passed = split.passed(spectrum)
+    passed = split.passed(spectrum.freqs)
 
     def scaled(rows: Array, like: Array, power: Array) -> list[list[float]]:
         factor = np.nan_to_num(divide(power, like @ passed * spectrum.freqs[1]))
@@ -95,4 +100,4 @@ def described(split: Split) -> Attrs:
     """Return the bands, as every table's ``attrs`` have them."""
     bands = split.bank.bands
     n = max(bands)
-    return {"fundamental": list(bands[1]), "band": list(bands[n]), "n": n}
+    return {"fundamental": list(bands[1]), "band": list(split.band or bands[n]), "n": n}

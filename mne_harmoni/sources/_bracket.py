@@ -30,10 +30,7 @@ def bracket_of(stage: Stage) -> dict[str, Any]:
     """Return a row of ``HarmonicSources.bracket_``."""
     model, taken = stage.model, 0.0
     if len(fields := main_fields(stage)):
-        patterns, filters = Projector.of(fields, model.noise)
-        kept = np.eye(len(model.noise)) - patterns.T @ filters
-        after = np.sum(kept @ model.noise * kept, axis=1)
-        taken = 1 - float(np.nanmean(divide(after, np.diag(model.noise))))
+        taken = float(np.nanmean(Projector.of(fields, model.noise).taken(model.noise)))
     return {
         "fmin": stage.bands[1][0],
         "fmax": stage.bands[1][1],

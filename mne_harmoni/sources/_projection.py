@@ -9,10 +9,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from .._recording.readers import Mixture
+from .._recording.readers import Mixture, chunks
 from .._recording.recording import Recording
+from .._signal.mirrored import filtered, freqs_of
+from .._signal.phase import divide
 from .._signal.spatial import whitener_of_any_units
 from .._utils.types import Array
 from ._model import Stage
@@ -30,6 +31,12 @@ class Projector(NamedTuple):
         """Cancel some patterns in a background with this covariance."""
         white = whitener_of_any_units(noise)
         return cls(patterns, np.linalg.pinv(white @ patterns.T, 1e-4) @ white)
+
+    def taken(self, noise: Array, weights: Array | None = None) -> Array:
+        """Return the share of a background that goes, at ``weights`` times channels."""
+        before = np.eye(len(noise)) if weights is None else weights
+        after = before - before @ self.patterns.T @ self.filters
+        return 1 - divide(*(np.sum(w @ noise * w, axis=1) for w in (after, before)))
 
 
 def without_chance(stage: Stage) -> Stage:
@@ -75,7 +82,7 @@ def project(
     both = [(stage, fields) for stage, fields in both if len(fields)]
     projectors: dict[tuple[int, ...], Projector] = {}
     for span in recording.spans if both else ():
-        freqs = np.arange(1, len(span) - 1) * recording.sfreq / (2 * len(span) - 2)
+        freqs = freqs_of(len(span), recording.sfreq)
         gains = {(): np.ones(len(freqs))} | dict[tuple[int, ...], Array]()
         for k, (stage, _) in enumerate(both):
             own = _gain(freqs, stage)
@@ -95,15 +102,8 @@ def project(
                 )
             seen = Mixture(reader, projectors[key].filters).read(span.start, span.stop)
             patterns.append(projectors[key].patterns)
-            courses.append(_passed(seen, gains[key]))
+            courses.append(filtered(seen, gains[key]))
         fields, signals = np.vstack(patterns).T, np.vstack(courses)
-        for start in range(0, signals.shape[1], step := 2**14):
-            part = fields @ signals[:, start : start + step]
-            data = recording.read(span, 1 + start, 1 + start + part.shape[1])
-            reader.write(span.start + 1 + start, slice(None), data - part)
-
-
-def _passed(signals: Array, gain: Array) -> Array:
-    """Filter all but the end samples, through which the signals are mirrored."""
-    line = np.linspace(signals[:, 0], signals[:, -1], signals.shape[1], axis=1)
-    return fft.idst(fft.dst((signals - line)[:, 1:-1], 1) * gain, 1)
+        for start, stop in chunks(0, len(span), len(fields)):
+            data = recording.read(span, start, stop) - fields @ signals[:, start:stop]
+            reader.write(span.start + start, slice(None), data)

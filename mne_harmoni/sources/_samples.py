@@ -139,7 +139,12 @@ def spikes(y: Array, reach: int) -> Array:
         squares = np.einsum("ct,ct->t", parts, parts)
         power = squares[::2] + squares[1::2] + np.float32(1e-20)
         del parts
+    return around_spikes(power, len(white), reach)
+
+
+def around_spikes(power: Array, rank: int, reach: int) -> Array:
+    """Return the samples around those at which a whitened band has too much power."""
     # The fewer the dimensions, the more the power varies with ordinary bursts.
-    beyond = power > (SPIKE + SPIKE_BY_RANK / len(white)) * np.median(power)
+    beyond = power > (SPIKE + SPIKE_BY_RANK / rank) * np.median(power)
     around = ndimage.maximum_filter1d(beyond, 2 * reach + 1)
     return around if around.mean() < 0.5 else beyond

@@ -11,7 +11,13 @@ from .._recording.views import loaded
 from .._utils.checks import check_band, check_memory
 from .._utils.messages import logger, muted, warn
 from .._utils.types import Band
-from ..bands._choice import Bands, Fundamental, harmonic_bands, resolve_bands
+from ..bands._choice import (
+    Bands,
+    Fundamental,
+    given_bands,
+    harmonic_bands,
+    resolve_bands,
+)
 from ._bracket import share_left
 from ._fit import fit_sources
 from ._model import Stage
@@ -35,7 +41,12 @@ def plan(
 ) -> list[dict[int, Band]]:
     """Return the bands of each rhythm, the slowest first."""
     if not is_several(fundamental):
-        return [resolve_bands(recording, fundamental, multiples, bands)]  # type: ignore[arg-type]
+        band = resolve_bands(recording, fundamental, [], bands)[1]  # type: ignore[arg-type]
+        usual, asked = harmonic_bands(band, multiples), given_bands(bands)
+        # A band around the usual one does not bear on the fit, so it may touch others.
+        wide = {k: asked[k] for k in multiples if _holds(asked.get(k), usual[k])}
+        others = {k: one for k, one in asked.items() if k not in wide}
+        return [harmonic_bands(band, multiples, others) | wide]
     if bands:
         raise ValueError(
             "bands names the harmonics of one rhythm, but fundamental names several. "
@@ -75,8 +86,12 @@ def _every_rhythm(recording: Recording, multiples: list[int]) -> list[dict[int, 
 
 def where_it_is(bands: dict[int, Band], n: int) -> dict[int, Band]:
     """Return the bands of a fit. A wider one would only add noise to the harmonic."""
-    (low, high), (first, last) = harmonic_bands(bands[1], [n])[n], bands[n]
-    return {1: bands[1], n: (low, high) if first <= low and high <= last else bands[n]}
+    usual = harmonic_bands(bands[1], [n])[n]
+    return {1: bands[1], n: usual if _holds(bands[n], usual) else bands[n]}
+
+
+def _holds(outer: Band | None, inner: Band) -> bool:
+    return outer is not None and outer[0] <= inner[0] and inner[1] <= outer[1]
 
 
 def fit_stages(

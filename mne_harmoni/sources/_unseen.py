@@ -8,7 +8,8 @@ its noise give the spectrum of its harmonic, and the share of that which is pred
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -78,7 +79,7 @@ class Rhythms:
         own, noise = (part @ self.low**2 for part in (self.rhythm, self.noise))
         factor = np.nan_to_num(divide(level * (own + noise) - noise, own))
         rhythm = self.rhythm * (np.maximum(factor, 0) * (own > 0))[:, None]
-        return Rhythms(self.n, self.offsets, rhythm, self.noise, self.low, self.high)
+        return replace(self, rhythm=rhythm)
 
     def _warped(self, cross: Array, power: Array) -> Array:
         """Return the cross-spectrum of two warps, from that of their signals."""
@@ -92,17 +93,34 @@ class Rhythms:
         spectrum = np.maximum(self._warped(rhythm, rhythm.sum(axis=1)), 0)
         return np.nan_to_num(divide(spectrum, (spectrum @ self.high**2)[:, None]))
 
-    def seen(self) -> Array:
-        """Return the share of each harmonic's band that the fundamental predicts."""
+    @cached_property
+    def _spectra(self) -> Array:
+        """Of the true harmonic, between it and the fundamental's warp, and of that."""
         measured = (self.rhythm + self.noise) * self.low**2
         own, whole = np.maximum(self.rhythm.sum(axis=1), 0), measured.sum(axis=1)
-        true, both, predicted = (
-            self._warped(cross, power) @ self.high**2
-            for cross, power in (
-                (self.rhythm, own),
-                (self.rhythm * self.low, np.sqrt(own * whole)),
-                (measured, whole),
-            )
+        pairs = (
+            (self.rhythm, own),
+            (self.rhythm * self.low, np.sqrt(own * whole)),
+            (measured, whole),
         )
-        share = np.where(own > 0, divide(both**2, true * predicted), 0)
-        return np.clip(np.nan_to_num(share), LEAST_SEEN, 1)
+        return np.array([self._warped(*pair) for pair in pairs]) * (own > 0)[:, None]
+
+    def seen(self) -> Array:
+        """Return the share of each harmonic's band that the fundamental predicts."""
+        true, both, predicted = self._spectra @ self.high**2
+        return np.clip(np.nan_to_num(divide(both**2, true * predicted)), LEAST_SEEN, 1)
+
+    def carried(self, passed: Array) -> tuple[Array, Array]:
+        """Return what another band holds of a harmonic, and of its predicted part.
+
+        Both are relative to the harmonic's own band; ``passed`` is the squared gain.
+        """
+        true, both, warp = np.maximum(self._spectra, 0)
+        weight = np.nan_to_num(divide(both @ self.high**2, warp @ self.high**2))
+        removed = np.maximum(2 * both - weight[:, None] * warp, 0)
+        flat = passed.sum() / np.sum(self.high**2)  # without a rhythm, as of noise
+        whole, part = (
+            np.nan_to_num(divide(one @ passed, one @ self.high**2), nan=min(flat, 1))
+            for one in (true, removed)
+        )
+        return whole, part
