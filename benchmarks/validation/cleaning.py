@@ -97,7 +97,7 @@ def _measures(raw: Any) -> dict[str, np.ndarray]:
 def projected_like(model: Any, raw: Any) -> Any:
     """Return a recording with the model's projection alone."""
     copy = editable_copy(Recording.open(raw), float)
-    project(copy, model._stages, [None])
+    project(copy, model._stages, [None])  # noqa: SLF001
     return copy.items[0]
 
 

@@ -154,8 +154,10 @@ def _check_baseline(
         raise ValueError(f"baseline={baseline!r} needs {key!r} in by.")
     if isinstance(baseline, str):
         check_option("baseline", baseline, list(_conditions(recording)))
-    elif np.shape(baseline) != (2,) or not all(
-        isinstance(end, Real | None) for end in baseline
+    elif (
+        not isinstance(baseline, tuple | list)
+        or len(baseline) != 2
+        or not all(isinstance(end, Real | None) for end in baseline)
     ):
         raise TypeError(
             f"baseline must be (tmin, tmax) or a condition's name; got {baseline!r}."

@@ -129,17 +129,19 @@ def _basis(x: Array, y: Array, most: int) -> Array:
 def spikes(y: Array, reach: int) -> Array:
     """Return the samples around those with far more power than the others.
 
-    One of them would otherwise be fitted as sources of its own.
+    One of them would otherwise be fitted as sources of its own. Spikes must not hide by
+    inflating the variance, so it is measured by medians, along the axes of kurtosis.
     """
-    power = np.ones(y.shape[1], np.float32)
-    for _ in range(3):  # a spike must not hide by inflating the covariance
-        damping = np.sqrt(np.median(power) / np.maximum(power, np.median(power)))
-        white = whitener(covariance(y * damping))
-        parts = mix(white, y).view(np.float32)
-        squares = np.einsum("ct,ct->t", parts, parts)
-        power = squares[::2] + squares[1::2] + np.float32(1e-20)
-        del parts
-    return around_spikes(power, len(white), reach)
+    z = mix(white := whitener(covariance(y)), y)
+    sizes = np.sqrt(np.sum(_squares(z), axis=0))
+    axes = np.linalg.eigh(covariance(z * sizes))[1]
+    power = _squares(mix(axes.T, z))
+    medians = np.median(power[:, :: max(1, reach // 2)], axis=1) + np.float32(1e-20)
+    return around_spikes(1 / medians @ power, len(white), reach)
+
+
+def _squares(z: Array) -> Array:
+    return z.real**2 + z.imag**2
 
 
 def around_spikes(power: Array, rank: int, reach: int) -> Array:
