@@ -1,0 +1,133 @@
+"""``HarmonicRemover``: the spatial correction as a step of a pipeline."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._utils.checks import check_option
+from .._utils.messages import Verbose
+from .._utils.types import Array, Picks
+from ..bands._choice import Bands
+from ..sources import HarmonicSources
+from ..sources._cleaning import EXTENTS
+from ..sources._stages import Fundamentals
+
+if TYPE_CHECKING:
+    from mne import EpochsArray, Info
+    from numpy.typing import ArrayLike
+    from sklearn.utils import Tags
+
+
+class HarmonicRemover(TransformerMixin, BaseEstimator):
+    """Remove harmonics from arrays of epochs, with a model of the training data alone.
+
+    It is :class:`~mne_harmoni.HarmonicSources` for scikit-learn. Put it before any
+    band-pass, since it needs the fundamental too.
+
+    Parameters
+    ----------
+    info : Info
+        The measurement info of the epochs.
+    fundamental : tuple of float | "auto" | "all" | list of tuple
+        As in :class:`~mne_harmoni.HarmonicSources`. ``"auto"`` and ``"all"`` search
+        each training set anew.
+    n : int | sequence of int
+        The harmonics, each 2 or more.
+    extent : "predicted" | "projected"
+        See :meth:`HarmonicSources.apply <mne_harmoni.HarmonicSources.apply>`. After
+        ``"projected"`` the band lacks dimensions, so give CSP some ``reg``.
+    bands : dict | None
+        The harmonic bands, such as ``{2: (13, 30)}``.
+    picks : str | array-like | None
+        The channels to clean, by default the good data channels. Others pass through.
+    verbose : bool | str | int | None
+        MNE's log level for fitting and transforming.
+
+    Attributes
+    ----------
+    sources_ : HarmonicSources
+        The fitted model.
+    n_features_in_ : int
+        The number of channels.
+    """
+
+    def __init__(
+        self,
+        info: Info,
+        fundamental: Fundamentals = "auto",
+        n: int | Sequence[int] = 2,
+        *,
+        extent: str = "predicted",
+        bands: Bands = None,
+        picks: Picks = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.info = info
+        self.fundamental = fundamental
+        self.n = n
+        self.extent = extent
+        self.bands = bands
+        self.picks = picks
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
+
+    def _as_epochs(self, X: ArrayLike, fitting: bool) -> EpochsArray:
+        if not isinstance(self.info, mne.Info):
+            raise TypeError(f"info must be an Info; got {type(self.info).__name__}.")
+        check_option("extent", self.extent, EXTENTS)
+        data = X.get_data(verbose=False) if isinstance(X, mne.BaseEpochs) else X
+        if len(shape := np.shape(data)) != 3 or shape[1] != self.info["nchan"]:
+            raise ValueError(
+                f"X must be (n_epochs, {self.info['nchan']}, n_times); got {shape}."
+            )
+        data = validate_data(self, data, reset=fitting, allow_nd=True, dtype=float)
+        return mne.EpochsArray(data, self.info, proj=False, verbose=False)
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> HarmonicRemover:
+        """Find the sources.
+
+        Parameters
+        ----------
+        X : array, shape (n_epochs, n_channels, n_times)
+            The epochs, not band-passed to the harmonic's band.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        HarmonicRemover
+            This object.
+        """
+        model = HarmonicSources(self.fundamental, self.n, bands=self.bands)
+        epochs = self._as_epochs(X, fitting=True)
+        self.sources_ = model.fit(epochs, picks=self.picks, verbose=self.verbose)
+        return self
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Remove the harmonics from each epoch.
+
+        Parameters
+        ----------
+        X : array, shape (n_epochs, n_channels, n_times)
+            The epochs; not modified.
+
+        Returns
+        -------
+        array, shape (n_epochs, n_channels, n_times)
+            The cleaned epochs.
+        """
+        check_is_fitted(self, "sources_")
+        epochs = self._as_epochs(X, fitting=False)
+        model, extent = self.sources_, self.extent
+        clean: EpochsArray = model.apply(epochs, extent=extent, verbose=self.verbose)
+        return clean.get_data(copy=False)
