@@ -25,6 +25,8 @@ SECTIONS = [
     "studies",
     "cohort",
     "power",
+    "cleaning",
+    "planted",
     "scan",
     "rhythms",
     "peaks",

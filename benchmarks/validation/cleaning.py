@@ -126,3 +126,26 @@ def _head(seed: int, **options: Any) -> dict:
         "taken": taken,
         "dimensions": bracket.n_dimensions,
     }
+
+
+def measure(data: Path) -> None:
+    """Write the tables."""
+    means = {
+        title: over(_head, range(9000, 9010), **own).mean()
+        for title, own in HEADS.items()
+    }
+    rows = [
+        [f"{title}: {extent}", *(f"{own[f'{extent} {key}']:.2f}" for key in MEASURES)]
+        for title, own in means.items()
+        for extent in ("Harmoni", "predicted", "projected")
+    ]
+    table("cleaning", ["", *MEASURES], rows)
+    rows = [
+        [
+            title,
+            *(f"{own[key]:.0%}" for key in ("said left", "said taken", "taken")),
+            f"{own.dimensions:.0f}",
+        ]
+        for title, own in means.items()
+    ]
+    table("bracket", ["", "left", "taken", "really taken", "n_dimensions"], rows)

@@ -78,9 +78,14 @@ def _drop(seed: int) -> dict:
             (rest + harmonic - less * part).reshape(len(rest), -1, 400).swapaxes(0, 1)
         )
         epochs = mne.EpochsArray(data, sim.raw.info, proj=False)
-        rows = (
-            mh.harmonic_power(epochs, ALPHA, by="time", window=1).groupby("time").sum()
+        found = mh.harmonic_power(
+            epochs, ALPHA, by="time", window=1, baseline=(0.5, 1.5)
         )
+        rows, late = found.groupby("time").sum(), found.loc[3.0]
+        for key, falls in (("harmonic", harmonic), ("rest", beta)):
+            true = -0.75 * _power(falls) * ((name == "beta") == (key == "rest"))
+            low, high = (late[f"{key}_change_{end}"] for end in ("low", "high"))
+            out[f"{name}_{key}_held"] = np.mean((low <= true) & (true <= high))
         ratio = rows.loc[3.0] / rows.loc[1.0]
         left = rows.total - rows.harmonic
         out |= {
@@ -150,7 +155,7 @@ def measure(data: Path) -> None:
     """Write the tables."""
     rows = []
     for title, options in HEADS.items():
-        frame = over(_head, range(20), **options)
+        frame = over(_head, range(100, 120), **options)
         ratio = frame.found / frame.true.where(frame.true > 0)
         rows.append(
             [
@@ -164,17 +169,22 @@ def measure(data: Path) -> None:
     header = ["", "true share", "found", "predicted alone", "heads within a tenth"]
     table("power", [*header, "largest error, points", "intervals that hold"], rows)
 
-    drops = over(_drop, range(12)).mean()
+    drops = over(_drop, range(100, 112)).mean()
     titles = {
         "own": "The harmonic",
         "both": "The alpha band and its harmonic",
         "beta": "All else in the beta band",
     }
     rows = [
-        [title, *(f"{drops[f'{key}_{part}']:.2f}" for part in ("harmonic", "left"))]
+        [
+            title,
+            *(f"{drops[f'{key}_{part}']:.2f}" for part in ("harmonic", "left")),
+            *(f"{drops[f'{key}_{part}_held']:.0%}" for part in ("harmonic", "rest")),
+        ]
         for key, title in titles.items()
     ]
-    table("power_drops", ["Power falls to 0.25 in", "harmonic", "the rest"], rows)
+    header = ["Power falls to 0.25 in", "harmonic", "the rest"]
+    table("power_drops", [*header, "its interval holds: harmonic", "the rest"], rows)
 
     real = over(_real, range(72), data=data).dropna()
     rows = [
