@@ -1,5 +1,6 @@
 """What is left of a harmonic's effect on users' own measures, at both extents."""
 
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -12,7 +13,8 @@ from mne_harmoni._recording.recording import Recording
 from mne_harmoni.sources._projection import project
 
 from ..common import ALPHA
-from .heads import MEG, SFREQ, _helmet, setup
+from .common import table
+from .heads import MEG, SFREQ, _helmet, over, setup
 
 BAND, EPOCH = (16, 24), 4
 HEADS: dict[str, dict[str, Any]] = {

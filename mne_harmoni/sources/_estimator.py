@@ -488,6 +488,12 @@ def model_of(sources: HarmonicSources) -> SourceModel:
     return stage.model
 
 
+def bands_by_row(sources: HarmonicSources) -> list[tuple[Band, Band]]:
+    """Return each source's fundamental and harmonic band."""
+    stages = sources._fitted_stages  # noqa: SLF001
+    return [(s.bands[1], s.given) for s in stages for _ in range(s.model.n_certain)]
+
+
 def as_estimator(
     model: SourceModel, recording: Recording, bands: dict[int, Band]
 ) -> HarmonicSources:

@@ -12,10 +12,12 @@ from matplotlib.patches import Circle
 
 from .._inverse.anatomy import in_mri
 from .._recording.recording import Recording
+from .._recording.views import picked
 from .._utils.canvas import canvas, finish
 from .._utils.types import Array, AxesLike, Inst
 from ..simulation import CrowdedHead
 from ..sources import HarmonicSources
+from ..sources._estimator import bands_by_row
 from ..sources._figure import draw_pattern, source_title
 from ..sources._model import ARTIFACTS
 from ..stats import EdgeSignificance
@@ -191,7 +193,11 @@ def plot_sources(
     """
     if not model.to_data_frame().size:
         return model.plot(show=show)
-    profiles = profiles_of(Recording.open(model.get_sources(inst)), model.bands_[1])
+    sources = Recording.open(model.get_sources(inst))
+    profiles = [
+        profiles_of(picked(sources, [k]), band)[0]
+        for k, (band, _) in enumerate(bands_by_row(model))
+    ]
     return finish(draw_sources(model, profiles, ch_type), show)
 
 
@@ -203,7 +209,7 @@ def draw_sources(
 
     table, columns = model.to_data_frame(), min(len(profiles), _COLUMNS)
     n_rows = -(-len(profiles) // columns)
-    height = 1.45 * n_rows + 0.5
+    height, several = 1.45 * n_rows + 0.5, "n" in table
     # A fixed grid, because laying out this many axes would take longer than the fit.
     grid = {
         "left": 0.01,
@@ -243,12 +249,12 @@ def draw_sources(
         wave.plot(np.degrees(one.phases), one.cycle, color=_SOURCE)
         wave.set_title(f"harmonic {row.harmonic_size:.2f}", fontsize=9)
         spectrum.plot(one.freqs, 10 * np.log10(one.power), color=_SOURCE, linewidth=1)
-        for band in model.bands_.values():
+        for band in (bands := bands_by_row(model)[k]):
             spectrum.axvspan(*band, color="0.92", zorder=0)
         last = k >= len(profiles) - columns
         wave.set(xticks=[-180, 0, 180] * last, xlabel="Phase (°)" * last)
         spectrum.set(
-            xticks=np.mean(list(model.bands_.values()), axis=1).round()[: 2 * last],
+            xticks=np.mean(bands, axis=1).round()[: 2 * (last or several)],
             xlabel="Frequency (Hz)" * last,
         )
         for ax in (wave, spectrum):

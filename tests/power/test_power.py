@@ -152,3 +152,77 @@ def test_errors(mixed):
             mh.harmonic_power(inst, ALPHA, **options)
     with pytest.raises(ValueError, match="no channel 'Cz'"):
         mh.viz.plot_harmonic_power(mixed[1], "Cz")
+
+
+def between(data, low, high):
+    freqs = np.fft.rfftfreq(data.shape[1], 1 / SFREQ)
+    inside = (freqs >= low) & (freqs < high)
+    return np.fft.irfft(np.fft.rfft(data) * inside).var(axis=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_band_only_says_what_to_add_up(seed):
+    own = parts(seed, noise=3)
+    raw, cut = (
+        as_raw(own.sum(axis=0), SFREQ),
+        np.random.default_rng(seed).uniform(17, 23),
+    )
+    lower, upper, whole = (
+        mh.harmonic_power(raw, (8, 13.5), bands={2: band})
+        for band in ((13, cut), (cut, 30), (13, 30))
+    )
+    for name in ("total", "harmonic", "predicted"):
+        assert_allclose(lower[name] + upper[name], whole[name], rtol=0.02)
+    assert_allclose(whole.total, between(raw.get_data(), 13, 30), rtol=0.03)
+    assert whole.harmonic.sum() == pytest.approx(between(own[1], 13, 30).sum(), rel=0.1)
+    assert whole.attrs["band"] == [13, 30]
+    assert mh.viz.plot_harmonic_power(whole).axes[0].get_xlim()[1] > 29
+
+
+def test_a_band_beyond_the_harmonic_holds_none():
+    raw = as_raw(parts().sum(axis=0), SFREQ)
+    assert mh.harmonic_power(raw, ALPHA, bands={2: (35, 45)}).share.max() < 0.01
+    with pytest.raises(ValueError, match="Nyquist"):
+        mh.harmonic_power(raw, ALPHA, bands={2: (13, 60)})
+
+
+def test_spikes_with_one_field_are_no_harmonic():
+    rng = np.random.default_rng(0)
+    data = np.vstack([parts(seed).sum(axis=0) for seed in range(6)])
+    clean = mh.harmonic_power(as_raw(data, SFREQ), ALPHA).sum()
+    data[:, 737::500] += 2e-4 * rng.standard_normal((len(data), 1))
+    spiky = mh.harmonic_power(as_raw(data, SFREQ), ALPHA).sum()
+    assert spiky.harmonic == pytest.approx(clean.harmonic, rel=0.15)
+    assert spiky.total == pytest.approx(clean.total, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "by, baseline", [("time", (None, -0.5)), ("condition", "rest")]
+)
+def test_a_change_has_an_interval_that_holds_the_truth(by, baseline):
+    own = parts(3, seconds=480)
+    true = -0.75 * power(own[1])
+    own, task = own.reshape(4, 8, -1, 400).swapaxes(1, 2), np.arange(120) % 2
+    own[np.s_[1, ..., 200:] if by == "time" else np.s_[1, task == 1]] *= 0.5
+    events, names = (
+        np.c_[400 * np.arange(120), 0 * task, task + 1],
+        {"rest": 1, "task": 2},
+    )
+    epochs = mne.EpochsArray(
+        own.sum(axis=0), mne.create_info(8, SFREQ, "eeg"), events, -2, names
+    )
+    table = mh.harmonic_power(epochs, ALPHA, by=by, window=1, baseline=baseline)
+    rows = table.loc[1.0 if by == "time" else "task"]
+    assert (
+        np.mean((rows.harmonic_change_low < true) & (true < rows.harmonic_change_high))
+        > 0.8
+    )
+    assert (rows.harmonic_change_high < 0).all()
+    assert np.mean((rows.rest_change_low < 0) & (rows.rest_change_high > 0)) > 0.8
+    for options, error in (
+        ({"baseline": baseline}, "needs"),
+        ({"by": "condition", "baseline": "sleep"}, "baseline must be"),
+        ({"by": "time", "baseline": (5, 6)}, "fewer than 6"),
+    ):
+        with pytest.raises(ValueError, match=error):
+            mh.harmonic_power(epochs, ALPHA, **options)
