@@ -22,13 +22,12 @@ from ._utils.checks import (
 )
 from ._utils.messages import Verbose, logged, logger, muted, warn
 from ._utils.types import Array, Band, Inst, Picks
-from .bands._choice import Bands, Fundamental, harmonic_bands, resolve_bands
+from .bands._choice import Bands, Fundamental, resolve_bands
 from .sources._cleaning import EXTENTS, cleaned
 from .sources._fit import fit_sources
 from .sources._model import Stage
 from .sources._removal import subtract_sources
-from .sources._settings import LEAST_SHARE
-from .sources._stages import Fundamentals, fit_stages, is_several, plan
+from .sources._stages import Fundamentals, fit_stages, is_several
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -198,14 +197,13 @@ def remove_harmonics(
         if coef is not None:
             raise ValueError("window fits its own coefficients; give it or coef.")
     recording = Recording.open(inst, picks, reject_by_annotation)
-    rhythms = plan(recording, fundamental, multiples, bands)
     if whole:
-        stages = fit_stages(recording, rhythms, 0.05, LEAST_SHARE)
+        stages = fit_stages(recording, fundamental, multiples, bands)
         recording.warn_flat("They have no harmonic to remove")
         with muted():  # the fit has said what is left out
             recording = cleaned(recording, stages, extent)
         return as_given(recording, recording.items)
-    bands = harmonic_bands(rhythms[0][1], multiples, bands)
+    bands = resolve_bands(recording, fundamental, multiples, bands)  # type: ignore[arg-type]
     recording = recording.for_bands(bands)
     own: dict[int, Array] | None = None
     if method == "spatial":

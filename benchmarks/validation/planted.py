@@ -78,9 +78,11 @@ def _plant(raw: Any, band: tuple, rng: np.random.Generator) -> tuple[Any, ...]:
     return _with_data(raw, data), _with_data(raw, harmonic), betas, courses
 
 
-def _known(number: int, data: Path) -> dict:
+def _known(number: int, data: Path, short: bool = False) -> dict:
     raw = _recording(number // N_PLACES, data)
     band = mh.find_fundamental(raw)
+    if short:
+        raw.crop(start := 120 * (number % N_PLACES), start + 60).set_annotations(None)
     raw, harmonic, betas, courses = _plant(raw, band, np.random.default_rng(number))
     row: dict[str, Any] = {"long": number // N_PLACES < len(LONG)}
     for name, bands in (("default", None), ("wide", {2: WIDE})):
@@ -153,6 +155,9 @@ def measure(data: Path) -> None:
     sets = {
         "64 channels, 12 minutes": found[found.long],
         "19 channels, 3 minutes": found[~found.long],
+        "64 channels, 1 minute": over(
+            _known, range(N_PLACES * len(LONG)), data=data, short=True
+        ),
     }
     rows = [
         [

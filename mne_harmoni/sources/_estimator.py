@@ -33,7 +33,7 @@ from ._figure import plot_models
 from ._model import ARTIFACTS, SourceModel, Stage
 from ._overlay import plot_overlay
 from ._settings import LEAST_SHARE
-from ._stages import Fundamentals, fit_stages, is_several, plan
+from ._stages import Fundamentals, fit_stages, is_several
 from ._storage import read_model, write_model
 from ._table import table_of
 
@@ -212,8 +212,9 @@ class HarmonicSources:
         least = check_probability("min_share", self.min_share)
         as_generator(self.random_state)  # checked, though the fit draws nothing
         recording = Recording.open(inst, picks, reject_by_annotation)
-        rhythms = plan(recording, self.fundamental, multiples, self.bands)
-        stages = fit_stages(recording, rhythms, alpha, least)
+        stages = fit_stages(
+            recording, self.fundamental, multiples, self.bands, alpha, least
+        )
         recording.warn_flat("They get no weight")
         for stage in stages:
             logger.info(describe(bracket_of(stage)))

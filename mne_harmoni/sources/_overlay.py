@@ -13,6 +13,7 @@ from .._recording.cycles import mean_cycles
 from .._recording.recording import Recording
 from .._recording.views import picked
 from .._signal.bandpass import gain
+from .._signal.mirrored import between, filtered, freqs_of
 from .._signal.phase import divide
 from .._utils.canvas import canvas, finish
 from .._utils.types import Array
@@ -41,10 +42,13 @@ def _most_changed(before: Recording, after: Recording, stages: Sequence[Stage]) 
     return int(np.nan_to_num(kept, nan=np.inf).min(axis=1).argmin())
 
 
-def _excerpt(versions: Mapping[str, Recording], length: int) -> dict[str, Array]:
+def _excerpt(
+    versions: Mapping[str, Recording], length: int, top: float
+) -> dict[str, Array]:
     """Return samples from where the harmonic is large, but not at its largest."""
     span = max(versions["before"].spans, key=len)
-    data = {name: one.read(span)[0] for name, one in versions.items()}
+    passed = between(freqs_of(len(span), versions["before"].sfreq), (1, top), 0.5)
+    data = {name: filtered(one.read(span), passed)[0] for name, one in versions.items()}
     length = min(length, len(span))
     size = ndimage.uniform_filter1d((data["before"] - data["predicted"]) ** 2, length)
     inner = size[length // 2 :][: len(span) - length + 1]
@@ -81,7 +85,7 @@ def plot_overlay(
     band = max(stages, key=lambda one: one.model.coherence.max(initial=0)).bands[1]
     top = max((s.model.n + 1) * np.mean(s.bands[1]) for s in stages)
     low = min(stage.bands[1][0] for stage in stages)
-    excerpts = _excerpt(versions, round(_CYCLES * before.sfreq / np.mean(band)))
+    excerpts = _excerpt(versions, round(_CYCLES * before.sfreq / np.mean(band)), top)
 
     figure, (spectrum, course, cycle) = canvas(None, (10, 3), (1, 3))
     for key, one in versions.items():
@@ -98,7 +102,7 @@ def plot_overlay(
     spectrum.set(xlabel="Frequency (Hz)", ylabel="Power (dB from the peak)")
     spectrum.set_title(f"{name}: spectrum", parse_math=False, usetex=False)
     spectrum.legend(frameon=False)
-    course.set(xlabel="Time (s)", ylabel=unit, title="A burst")
+    course.set(xlabel="Time (s)", ylabel=unit, title=f"A burst, under {top:.0f} Hz")
     title = f"Mean cycle of {band[0]:.3g}-{band[1]:.3g} Hz"
     cycle.set(xlabel="Phase (°)", ylabel=unit, title=title, xticks=[-180, 0, 180])
     for ax in figure.axes:

@@ -54,7 +54,9 @@ def without_chance(stage: Stage) -> Stage:
 def main_fields(stage: Stage, rows: Array | None = None) -> Array:
     """Return the fewest real patterns that hold nearly all of the harmonics."""
     model = without_chance(stage).model
-    fields = model.harmonics[: len(model)][slice(None) if rows is None else rows]
+    # Weak sources hide beside those of the brain, but not beside an artefact.
+    count = len(model) if model.n_rhythms else model.n_certain
+    fields = model.harmonics[:count][slice(None) if rows is None else rows]
     fields = np.vstack([fields.real, fields.imag])
     if not fields.any():
         return fields[:0]

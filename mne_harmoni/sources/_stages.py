@@ -24,6 +24,7 @@ from ._model import Stage
 from ._removal import subtract_predicted
 from ._rhythms import rhythms_of
 from ._samples import require_data
+from ._settings import LEAST_SHARE
 
 Fundamentals: TypeAlias = Fundamental | Sequence[Band]
 
@@ -36,7 +37,7 @@ def is_several(fundamental: Fundamentals) -> bool:
     return any(isinstance(one, list | tuple | np.ndarray) for one in given)
 
 
-def plan(
+def _plan(
     recording: Recording, fundamental: Fundamentals, multiples: list[int], bands: Bands
 ) -> list[dict[int, Band]]:
     """Return the bands of each rhythm, the slowest first."""
@@ -84,7 +85,7 @@ def _every_rhythm(recording: Recording, multiples: list[int]) -> list[dict[int, 
     return out
 
 
-def where_it_is(bands: dict[int, Band], n: int) -> dict[int, Band]:
+def _where_it_is(bands: dict[int, Band], n: int) -> dict[int, Band]:
     """Return the bands of a fit. A wider one would only add noise to the harmonic."""
     usual = harmonic_bands(bands[1], [n])[n]
     return {1: bands[1], n: usual if _holds(bands[n], usual) else bands[n]}
@@ -95,13 +96,20 @@ def _holds(outer: Band | None, inner: Band) -> bool:
 
 
 def fit_stages(
-    recording: Recording, rhythms: list[dict[int, Band]], alpha: float, least: float
+    recording: Recording,
+    fundamental: Fundamentals,
+    multiples: list[int],
+    bands_given: Bands,
+    alpha: float = 0.05,
+    least: float = LEAST_SHARE,
 ) -> list[Stage]:
-    """Fit the rhythms of a ``plan`` in turn, so that nothing is explained twice."""
+    """Fit the rhythms in turn, so that nothing is explained twice."""
+    rhythms = _plan(recording, fundamental, multiples, bands_given)
+    several = is_several(fundamental)
     for bands in rhythms:  # before any slow work
         with muted():
             require_data(recording.for_bands(bands), bands[1])
-    if several := len(rhythms) > 1:
+    if len(rhythms) > 1:
         n_values = len(recording.names) * sum(one.n_times for one in recording.readers)
         check_memory(8 * n_values, "Fitting several rhythms", "Use less data.")
         recording = loaded(recording)
@@ -109,7 +117,7 @@ def fit_stages(
     for bands in rhythms:
         own, first = recording.for_bands(bands), len(stages)
         for n in list(bands)[1:]:
-            fitted = where_it_is(bands, n)
+            fitted = _where_it_is(bands, n)
             with muted() if several else nullcontext():
                 model = fit_sources(own, fitted, n, alpha, least)
             left = share_left(own, fitted, model)
