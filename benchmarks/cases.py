@@ -7,6 +7,7 @@ CASES = {
     "paths": "networks",
     "command": "networks",
     "spatial": "networks",
+    "cleaning": "networks",
     "spatial_meg": "networks",
     "scaling": "networks",
     "meg": "networks",

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import mne
 import numpy as np
@@ -105,6 +106,26 @@ def spatial() -> Rows:
             ("reference job", raw),
             ("a crowded head with a partner", crowded),
         )
+    }
+    yield from _in_floors(raw, calls, 5)
+
+
+def cleaning() -> Rows:
+    """Fit and apply on a crowded head, and on the same with a theta rhythm added."""
+    raw = mh.simulation.simulate_crowded_head(duration=480, random_state=0).raw
+    rng, data = np.random.default_rng(0), raw.get_data()
+    x = analytic(rng.standard_normal((3, raw.n_times)), (5.3, 6.7))
+    waves = np.abs(x) * sum(np.cos(k * np.angle(x)) / k**2 for k in (1, 2, 3))
+    fields = data[:, rng.integers(raw.n_times, size=3)] / 4
+    both = mne.io.RawArray(data + fields @ waves / waves.std(), raw.info)
+
+    def clean(inst: Any, fundamental: Any, n: Any, extent: str = "predicted") -> Any:
+        return mh.HarmonicSources(fundamental, n).fit(inst).apply(inst, extent=extent)
+
+    calls: dict[str, Callable] = {
+        "one rhythm and multiple": partial(clean, raw, ALPHA, 2),
+        "the same, projected": partial(clean, raw, ALPHA, 2, "projected"),
+        "two rhythms, two multiples": partial(clean, both, [(5, 7), ALPHA], (2, 3)),
     }
     yield from _in_floors(raw, calls, 5)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._recording.objects import has_position
 from .._recording.recording import Recording
+from .._recording.views import mixed
 from .._signal.bandpass import FilterBank
 from .._signal.periodic import Timeline
 from .._signal.phase import warp
-from .._signal.spatial import mix
 from .._utils.types import Array
 from ._explained import normalized
 from ._samples import Samples
@@ -80,8 +80,9 @@ def _blinks(recording: Recording, samples: Samples, s: Array, fields: Array) -> 
     if not (frontal := peaks > forward.max() - _FRONT * np.ptp(forward)).any():
         return none
     bank = FilterBank(recording.sfreq, {1: _SLOW}, _SLOW, samples.bank.step)
-    blocks = recording.blocks(bank, watch=False)
-    slow = np.hstack([mix(fields * units**2, b.signals[1])[:, b.core] for b in blocks])
+    waves = mixed(recording, fields * units**2 / recording.scale, [""] * len(fields))
+    blocks = waves.blocks(bank, watch=False)
+    slow = np.hstack([block.signals[1][:, block.core] for block in blocks])
     a, b = (
         normalized(size - size.mean(axis=1, keepdims=True))
         for size in (np.abs(s), np.abs(slow[:, samples.kept]))

@@ -77,20 +77,24 @@ def find_sources(
     )
     found = Found(np.empty((0, rank)), np.empty(0), np.empty(0, bool))
 
+    tried: dict[str, Found] = {}  # what each way gives in ``left``
+
     def grow(way: str, level: float, most: int) -> None:
         nonlocal found, left
         count = -1
         while count < (count := len(found)) < most:
             if way == "edge":
-                new = left.edge(found, frame.from_y)
-            else:
-                new = left.peaks(found, free=way == "free")
+                tried[way] = left.edge(found, frame.from_y)
+            elif way not in tried:
+                tried[way] = left.peaks(found, free=way == "free")
+            new = tried[way]
             new = replace(new, pvalues=np.minimum(len(_WAYS) * new.pvalues, 1))
             tick()
             if len(new := new[new.pvalues <= level]):
                 found = (found + new).distinct()[:most]
                 found = whole.refit(found) if way == "free" else found
                 left = whole.without(found)
+                tried.clear()
 
     for way in _WAYS:
         grow(way, alpha, most)
