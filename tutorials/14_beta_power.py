@@ -51,7 +51,9 @@ epochs = mne.Epochs(
     baseline=None,
     reject_by_annotation=False,
 )
-course = mh.harmonic_power(epochs, by=["condition", "time"], window=1)
+course = mh.harmonic_power(
+    epochs, by=["condition", "time"], window=1, baseline=(-1.5, 0)
+)
 mh.viz.plot_power_over_time(course, ["C3", "C4"])
 
 # %%
@@ -66,9 +68,15 @@ print(
 print(f"{fall.harmonic / fall.total:.0%} of that loss is the harmonic's.")
 
 # %%
+# Each change from the baseline has an interval over the epochs. Here are those of the
+# harmonic and of the rest in µV², two seconds into a movement of the right hand:
+
+1e12 * course.loc["right", 2.0, "C3"].filter(like="change")
+
+# %%
 # What may be concluded
 # ---------------------
 # The harmonic's part of the fall is mu's desynchronisation, seen a second time. Test
 # ``total - harmonic`` across people if your claim is about beta. One person's course is
-# noisy, and this is the narrow band at twice mu: give ``bands={2: (16, 28)}`` for the
+# noisy, and this is the narrow band at twice mu: give ``bands={2: (13, 30)}`` for the
 # band that you would report.
