@@ -20,7 +20,7 @@ from ._utils.checks import (
     check_positive,
     listing,
 )
-from ._utils.messages import Verbose, logged, logger, muted, warn
+from ._utils.messages import Verbose, logged, logger, warn
 from ._utils.types import Array, Band, Inst, Picks
 from .bands._choice import Bands, Fundamental, resolve_bands
 from .sources._cleaning import EXTENTS, cleaned
@@ -200,8 +200,7 @@ def remove_harmonics(
     if whole:
         stages = fit_stages(recording, fundamental, multiples, bands)
         recording.warn_flat("They have no harmonic to remove")
-        with muted():  # the fit has said what is left out
-            recording = cleaned(recording, stages, extent)
+        recording = cleaned(recording, stages, extent)
         return as_given(recording, recording.items)
     bands = resolve_bands(recording, fundamental, multiples, bands)  # type: ignore[arg-type]
     recording = recording.for_bands(bands)
@@ -225,7 +224,9 @@ def remove_harmonics(
     if method == "harmoni":
         _say_if_mixed(recording, bands[1])
     elif len(model):
-        subtract_sources(recording, Stage(bands, replace(model, gain=None), bands[k]))
+        subtract_sources(
+            recording, Stage(bands, replace(model, retained=None), bands[k])
+        )
     n_window = None if window is None else round(window * recording.sfreq)
     subtract_own_harmonics(recording, bands, output, own, n_window)
     return as_given(recording, recording.items)

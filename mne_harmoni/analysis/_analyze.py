@@ -18,6 +18,7 @@ from ..bands._choice import Fundamental, harmonic_bands
 from ..bands._parents import auto_band
 from ..bands._peaks import ALPHA_RANGE, NoPeakError
 from ..ghosts._ghosts import leakage_of
+from ..sources._bracket import share_left
 from ..sources._estimator import as_estimator
 from ..sources._fit import fit_silently
 from ._channels import as_runs, choose_channels
@@ -232,7 +233,8 @@ def _fitted(
         if options.correction == "spatial":
             raise
         return Nodes.of(sensors, filters, None), str(error), leakage, None
-    model = as_estimator(fit.model, sensors, bands)
+    left = share_left(sensors, bands, fit.model)
+    model = as_estimator(fit.model, sensors, bands, left)
     power = describe_power(sensors, bands, fit.model, filters)
     return Nodes.of(sensors, filters, fit), model, leakage, power
 

@@ -12,7 +12,6 @@ import numpy as np
 from .._recording.recording import Recording
 from .._signal.bandpass import FilterBank, gain
 from .._signal.blocks import Blocks, variance
-from .._signal.mirrored import between, filtered, freqs_of
 from .._signal.phase import divide, inner, warp
 from .._signal.spatial import mix, whitener_of_any_units
 from .._signal.spectra import Spectrum
@@ -20,6 +19,7 @@ from .._utils.messages import advice, warn
 from .._utils.types import Array, Band
 from ..bands._background import with_background
 from ..sources._explained import mean_product
+from ..sources._mirrored import between, filtered, freqs_of
 from ..sources._model import SourceModel, Stage
 from ..sources._projection import Projector, main_fields
 from ..sources._samples import around_spikes

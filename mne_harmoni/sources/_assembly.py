@@ -125,8 +125,8 @@ def assemble(
         n_certain=count,
         harmonics=np.vstack([*(fields - stays)]),
         doubtful=np.vstack([*doubtful]),
-        coef=(coef := local_coef(x, fit.rest, n)),
-        gain=divide(coef, _share_passed(samples)),
+        coef=local_coef(x, fit.rest, n),
+        retained=_retained(samples),
         noise=noise,
         n_independent=samples.n_independent,
         pvalue=float(pvalues[shares >= least_share].min(initial=1)),
@@ -155,7 +155,7 @@ def local_coef(x: Array, y: Array, n: int) -> Array:
     return divide(np.array(local), inner(x, x).real)
 
 
-def _share_passed(samples: Samples) -> Array:
+def _retained(samples: Samples) -> Array:
     """Return by channel the weight of its warp in the same once that is band-passed."""
     n, sums = samples.n, np.zeros((2, len(samples.x)))
     for block in samples.blocks:

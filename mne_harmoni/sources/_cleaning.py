@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from .._recording.outputs import editable_copy
 from .._recording.readers import chunks, readers_of
 from .._recording.recording import Recording
 from .._utils.checks import check_option, listing
+from .._utils.messages import muted
 from .._utils.types import Array, Inst
 from ._model import Stage
 from ._projection import project, without_chance
@@ -90,7 +92,8 @@ def cleaned(
     """Return a cleaned copy; give ``fitted_on`` unless the fit was to these data."""
     check_option("extent", extent, EXTENTS)
     rows, foreign = rows or [None] * len(stages), fitted_on is not None
-    usable = [recording.for_bands(stage.bands, fitting=False) for stage in stages]
+    with nullcontext() if foreign else muted():  # the fit has said what is left out
+        usable = [recording.for_bands(s.bands, fitting=False) for s in stages]
     copy = editable_copy(recording := min(usable, key=lambda one: one.duration), float)
     ways: list[Transfer | None] = [None] * len(copy.items)
     if foreign:

@@ -34,8 +34,8 @@ from ._model import ARTIFACTS, SourceModel, Stage
 from ._overlay import plot_overlay
 from ._settings import LEAST_SHARE
 from ._stages import Fundamentals, fit_stages, is_several
-from ._storage import read_model, write_model
-from ._table import table_of
+from ._storage import write_model
+from ._table import joined, table_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -402,17 +402,13 @@ class HarmonicSources:
                 And again after ``partner_``: the place in millimetres of MNI305, as
                 from :func:`mne.head_to_mni`. Absent if the subject's is not known.
         """
-        from pandas import concat
-
-        stages, places = self._fitted_stages, (forward, labels, subjects_dir)
-        tables = [table_of(stage.model, self.info_, *places) for stage in stages]
-        if len(stages) == 1 and not is_several(self.fundamental):
-            return tables[0]
-        for table, stage in zip(tables, stages, strict=True):
-            table.insert(2, "frequency", float(np.mean(stage.bands[1])))
-            table.insert(3, "n", stage.model.n)
-        table = concat([t for t in tables if len(t)] or tables[:1], ignore_index=True)
-        return table.assign(source=table.index)
+        stages = self._fitted_stages
+        tables = [
+            table_of(stage.model, self.info_, forward, labels, subjects_dir)
+            for stage in stages
+        ]
+        several = len(stages) > 1 or is_several(self.fundamental)
+        return joined(tables, stages) if several else tables[0]
 
     def plot(self, *, ch_type: str | None = None, show: bool = True) -> Figure:
         """Draw each source's pattern, and each partner's next to it.
@@ -496,11 +492,14 @@ def bands_by_row(sources: HarmonicSources) -> list[tuple[Band, Band]]:
 
 
 def as_estimator(
-    model: SourceModel, recording: Recording, bands: dict[int, Band]
+    model: SourceModel,
+    recording: Recording,
+    bands: dict[int, Band],
+    left: float = np.nan,
 ) -> HarmonicSources:
     """Return the public object for a model that was fitted with the defaults."""
     out = HarmonicSources(bands[1], model.n, bands={model.n: bands[model.n]})
-    stage = Stage({k: bands[k] for k in (1, model.n)}, model, bands[model.n])
+    stage = Stage({k: bands[k] for k in (1, model.n)}, model, bands[model.n], left)
     return out._keep([stage], _info_of(recording))  # noqa: SLF001
 
 
@@ -510,35 +509,3 @@ def _info_of(recording: Recording) -> Info:
     info = recording.items[0].info
     rows = [info.ch_names.index(name) for name in recording.names]
     return mne.pick_info(info, rows, verbose=False)
-
-
-def read_harmonic_sources(fname: str | PathLike[str]) -> HarmonicSources:
-    """Read a model that :meth:`HarmonicSources.save` wrote.
-
-    Parameters
-    ----------
-    fname : path-like
-        The file.
-
-    Returns
-    -------
-    HarmonicSources
-        The fitted model.
-    """
-    stages, info, settings = read_model(Path(fname).expanduser())
-    # Before 0.6, only Latin-1 names stayed whole in the info.
-    if info.ch_names != (names := settings.pop("names")):
-        mne.rename_channels(info, dict(zip(info.ch_names, names, strict=True)))
-    several, exclude = settings.pop("several", False), settings.pop("exclude", None)
-    out = HarmonicSources(**settings)._keep(stages, info)  # noqa: SLF001
-    multiples = sorted({stage.model.n for stage in stages})
-    out.n = multiples if multiples[1:] else multiples[0]
-    if several:
-        out.fundamental = sorted({stage.bands[1] for stage in stages})
-    else:
-        out.fundamental, out.bands = (
-            out.bands_[1],
-            {n: out.bands_[n] for n in multiples},
-        )
-    out.exclude = out.exclude if exclude is None else exclude
-    return out

@@ -72,9 +72,9 @@ class SourceModel:
     hidden: Array | None = None
     #: That of the surest partner that is large enough to count.
     pvalue: float | None = None
-    #: ``coef`` as a weight on the warp before it is band-passed. Models of releases
+    #: By channel: the share of its warp that the band-pass retains. Models of releases
     #: before 0.8 lack it, and so do those without sources.
-    gain: Array | None = None
+    retained: Array | None = None
 
     @classmethod
     def empty(

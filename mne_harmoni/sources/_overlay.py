@@ -13,10 +13,10 @@ from .._recording.cycles import mean_cycles
 from .._recording.recording import Recording
 from .._recording.views import picked
 from .._signal.bandpass import gain
-from .._signal.mirrored import between, filtered, freqs_of
 from .._signal.phase import divide
 from .._utils.canvas import canvas, finish
 from .._utils.types import Array
+from ._mirrored import between, filtered, freqs_of
 from ._model import Stage
 
 if TYPE_CHECKING:

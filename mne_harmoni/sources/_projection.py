@@ -12,10 +12,11 @@ import numpy as np
 
 from .._recording.readers import Mixture, chunks
 from .._recording.recording import Recording
-from .._signal.mirrored import filtered, freqs_of
 from .._signal.phase import divide
 from .._signal.spatial import whitener_of_any_units
+from .._utils.messages import warn
 from .._utils.types import Array
+from ._mirrored import filtered, freqs_of
 from ._model import Stage
 from ._settings import SPARED, TERRITORY
 
@@ -82,6 +83,13 @@ def project(
     """Correct loaded data in place. Where bands overlap, their fields go together."""
     both = [(s, main_fields(s, own)) for s, own in zip(stages, rows, strict=True)]
     both = [(stage, fields) for stage, fields in both if len(fields)]
+    for stage, fields in both:
+        if len(fields) >= len(whitener_of_any_units(stage.model.noise)):
+            warn(
+                f"extent='projected' leaves nothing around harmonic {stage.model.n} of "
+                f"{stage.bands[1][0]:g}-{stage.bands[1][1]:g} Hz, since the sources "
+                "span all of the channels. Use more channels, or 'predicted'."
+            )
     projectors: dict[tuple[int, ...], Projector] = {}
     for span in recording.spans if both else ():
         freqs = freqs_of(len(span), recording.sfreq)

@@ -31,19 +31,20 @@ def subtract_predicted(
         harmonics = (
             model.harmonics * np.tile(np.isin(range(len(model)), rows), 2)[:, None]
         )
-        gain = None if model.gain is None else 0 * model.gain
-        stage = replace(stage, model=replace(model, harmonics=harmonics, gain=gain))
+        stage = replace(
+            stage, model=replace(model, harmonics=harmonics, coef=0 * model.coef)
+        )
     if stage.model.harmonics.any():
         subtract_sources(recording, stage, foreign)
-    if rows is None and model.gain is None:
+    if rows is None and model.retained is None:
         subtract_own_harmonics(recording, bands, "broadband", {model.n: model.coef})
 
 
 def subtract_sources(recording: Recording, stage: Stage, foreign: bool = False) -> None:
-    """Subtract the sources' harmonics, and the channels' own if there is a ``gain``."""
+    """Subtract the sources' harmonics, and the channels' own if ``retained`` is known."""
     model, scale, n = stage.model, recording.scale, stage.model.n
     bank = FilterBank(recording.sfreq, stage.bands, stage.bands[1], linear=True)
-    if model.gain is not None:  # earlier models apply exactly as they did
+    if model.retained is not None:  # earlier models apply exactly as they did
         bank = replace(bank, step=step_for_warps(bank))
     fields = (model.harmonics / scale).T.astype(np.complex64)
     check = _Check(model, bank, scale)
@@ -62,10 +63,9 @@ def subtract_sources(recording: Recording, stage: Stage, foreign: bool = False) 
                     write(span, *waiting)
                 s = model.signals(x := block.signals[1], scale)
                 found = fields @ (u := shapes(s, n))
-                if model.gain is not None:
-                    found += np.nan_to_num(model.gain).astype(x.dtype)[:, None] * warp(
-                        x, n
-                    )
+                if model.retained is not None:
+                    own = np.nan_to_num(divide(model.coef, model.retained))
+                    found += own.astype(x.dtype)[:, None] * warp(x, n)
                 core = slice(block.core.start * bank.step, block.core.stop * bank.step)
                 waiting = start, near_band(found, bank, stage.bands[n])[:, core].real
                 if foreign:

@@ -41,6 +41,10 @@ def _plan(
     recording: Recording, fundamental: Fundamentals, multiples: list[int], bands: Bands
 ) -> list[dict[int, Band]]:
     """Return the bands of each rhythm, the slowest first."""
+    if isinstance(fundamental, str) and fundamental not in ("auto", "all"):
+        raise ValueError(
+            f"fundamental must be 'auto', 'all' or (fmin, fmax); got {fundamental!r}."
+        )
     if not is_several(fundamental):
         band = resolve_bands(recording, fundamental, [], bands)[1]  # type: ignore[arg-type]
         usual, asked = harmonic_bands(band, multiples), given_bands(bands)

@@ -10,7 +10,7 @@ from mne.transforms import apply_trans
 from .._inverse.anatomy import in_mri, mri_to_mni
 from .._utils.types import Array, FilePath, LabelSpec
 from ._locate import FITS, Place, Scan, nearest_labels
-from ._model import SourceModel
+from ._model import SourceModel, Stage
 
 if TYPE_CHECKING:
     from mne import Forward, Info
@@ -62,6 +62,17 @@ def table_of(
             places = 1000 * apply_trans(to_mni, in_mri(places, forward))
             table[[f"{prefix}mni_{axis}" for axis in "xyz"]] = places
     return table
+
+
+def joined(tables: list[DataFrame], stages: list[Stage]) -> DataFrame:
+    """Return the rows of several stages as one table that says whose each is."""
+    from pandas import concat
+
+    for table, stage in zip(tables, stages, strict=True):
+        table.insert(2, "frequency", float(np.mean(stage.bands[1])))
+        table.insert(3, "n", stage.model.n)
+    table = concat([t for t in tables if len(t)] or tables[:1], ignore_index=True)
+    return table.assign(source=table.index)
 
 
 def _places(

@@ -202,6 +202,12 @@ def test_harmoni_names_the_better_call_where_signals_mix(caplog):
         logging.getLogger("mne").removeHandler(caplog.handler)
 
 
+def test_a_projection_that_leaves_nothing_says_so(noisy):
+    raw = as_raw((parts()[0] + noisy[3].sum(axis=0))[:1], SFREQ)
+    with pytest.warns(RuntimeWarning, match="leaves nothing"):
+        mh.remove_harmonics(raw, ALPHA, method="spatial", extent="projected")
+
+
 def test_errors(noisy):
     raw, model = noisy[0], pickle.loads(pickle.dumps(noisy[1]))
     with pytest.raises(ValueError, match="extent must be"):
