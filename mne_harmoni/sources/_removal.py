@@ -41,7 +41,7 @@ def subtract_predicted(
 
 
 def subtract_sources(recording: Recording, stage: Stage, foreign: bool = False) -> None:
-    """Subtract the sources' harmonics, and the channels' own if ``retained`` is known."""
+    """Subtract the sources' harmonics and, given ``retained``, the channels' own."""
     model, scale, n = stage.model, recording.scale, stage.model.n
     bank = FilterBank(recording.sfreq, stage.bands, stage.bands[1], linear=True)
     if model.retained is not None:  # earlier models apply exactly as they did
