@@ -198,7 +198,7 @@ class Recording:
                 + advice(", for instance with mark_outliers.", ", or see --exclude.")
             )
 
-    @property
+    @cached_property
     def typical_span(self) -> int:
         """The length in samples that the spans holding half of the data reach."""
         lengths = np.sort([len(span) for span in self.spans])
