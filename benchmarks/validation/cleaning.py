@@ -150,4 +150,8 @@ def measure(data: Path) -> None:
         ]
         for title, own in means.items()
     ]
-    table("bracket", ["", "left", "taken", "really taken", "n_dimensions"], rows)
+    table(
+        "bracket",
+        ["", "left", "taken", "taken of other activity", "n_dimensions"],
+        rows,
+    )

@@ -24,9 +24,14 @@ def _with_data(raw: Any, data: np.ndarray) -> Any:
     return raw.copy().apply_function(lambda _: data, channel_wise=False)
 
 
+def _screened(raw: Any) -> Any:
+    raw = mh.mark_outliers(raw)
+    return raw.drop_channels(raw.info["bads"])
+
+
 def _recording(number: int, data: Path) -> Any:
     raw = _read(number, data)[1].pick("eeg")
-    return mh.mark_outliers(raw if number < len(LONG) else raw.resample(125))
+    return _screened(raw if number < len(LONG) else raw.resample(125))
 
 
 def _in_band(raw: Any, band: tuple, sharp: bool = True) -> np.ndarray:
@@ -49,7 +54,8 @@ def _plant(raw: Any, band: tuple, rng: np.random.Generator) -> tuple[Any, ...]:
     high = expit(4 * (np.fft.rfftfreq(raw.n_times, 1 / sfreq) - 1.5 * centre))
     upper = np.fft.irfft(np.fft.rfft(data) * high, raw.n_times)
     data = data - upper + np.roll(upper, raw.n_times // 3, axis=1)
-    raw = mh.mark_outliers(_with_data(raw, data).set_annotations(None))
+    raw = _screened(_with_data(raw, data).set_annotations(None))
+    data = raw.get_data()
 
     forward = mh.datasets.template_forward(raw.info, spacing="oct5")
     forward = mne.convert_forward_solution(forward, force_fixed=True)
@@ -118,7 +124,7 @@ def _as_it_is(number: int, data: Path) -> dict:
         raw = _recording(number, data)
     else:
         person, run = divmod(number - len(LONG) - N_EEGMAT, 2)
-        raw = mh.mark_outliers(eegbci(data, 30 + person, [1 + run]))
+        raw = _screened(eegbci(data, 30 + person, [1 + run]))
     try:
         band = mh.find_fundamental(raw)
         model = mh.HarmonicSources(band, bands={2: WIDE}).fit(raw)

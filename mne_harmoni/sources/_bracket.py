@@ -7,15 +7,10 @@ import numpy as np
 
 from .._recording.recording import Recording
 from .._signal.phase import divide
-from .._utils.types import Array, Band
+from .._utils.types import Band
 from ._model import SourceModel, Stage
 from ._projection import Projector, main_fields
 from ._unseen import Rhythms
-
-
-def _predicted(model: SourceModel) -> Array:
-    """Return the brain sources' harmonics at each channel, over the band's rest."""
-    return divide(np.abs(model.harmonics[: model.n_rhythms]) ** 2, np.diag(model.noise))
 
 
 def share_left(
@@ -25,7 +20,8 @@ def share_left(
     if not (count := model.n_rhythms):
         return np.nan
     seen = Rhythms.of_sources(recording.induced(), bands, model.filters[:count]).seen()
-    power = np.nansum(_predicted(model), axis=1)
+    sizes = divide(np.abs(model.harmonics[:count]) ** 2, np.diag(model.noise))
+    power = np.nansum(sizes, axis=1)
     return float(1 - power.sum() / (power / seen).sum())
 
 
@@ -33,12 +29,7 @@ def bracket_of(stage: Stage) -> dict[str, Any]:
     """Return a row of ``HarmonicSources.bracket_``."""
     model, taken = stage.model, 0.0
     if len(fields := main_fields(stage)):
-        # What the rest holds of the harmonics goes too, but is no other power.
-        hidden = _predicted(model).sum(axis=0) * np.nan_to_num(1 / (1 - stage.left) - 1)
-        hidden = np.minimum(
-            hidden, whole := Projector.of(fields, model.noise).taken(model.noise)
-        )
-        taken = float(np.nanmean(divide(whole - hidden, 1 - hidden)))
+        taken = float(np.nanmean(Projector.of(fields, model.noise).taken(model.noise)))
     return {
         "fmin": stage.bands[1][0],
         "fmax": stage.bands[1][1],
@@ -58,5 +49,5 @@ def describe(row: Mapping[str, Any]) -> str:
     return (
         f"{start}: extent='predicted' leaves about {row['left']:.0%} of its sources' "
         f"harmonics; 'projected' takes {row['n_dimensions']} dimensions and "
-        f"{row['taken']:.0%} of the band's other power."
+        f"{row['taken']:.0%} of the band's remaining power."
     )

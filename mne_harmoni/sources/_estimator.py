@@ -88,7 +88,7 @@ class HarmonicSources:
     bracket_ : pandas.DataFrame
         A row for each rhythm (``fmin``, ``fmax``) and multiple ``n``, with its
         ``n_sources``. ``left`` is the estimated share of their harmonics' power that
-        ``extent="predicted"`` leaves. ``taken`` is the share of the band's other
+        ``extent="predicted"`` leaves. ``taken`` is the share of the band's remaining
         power that ``"projected"`` takes, with ``n_dimensions`` of its rank.
     exclude : list of int
         The rows of :meth:`to_data_frame` whose harmonics go; all of them after a fit.

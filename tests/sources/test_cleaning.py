@@ -65,7 +65,7 @@ def test_projection_removes_what_noise_hides_and_the_fit_says_so(noisy):
     assert left > 0.15
     assert said.left == pytest.approx(left, abs=0.07)
     assert abs(share_in(projected, harmonic)) < 0.05
-    pairs = zip(projected[:, None], pure[:, None], strict=True)
+    pairs = zip(projected[:, None], predicted[:, None], strict=True)
     taken = np.mean([1 - power(a, (18, 22)) / power(b, (18, 22)) for a, b in pairs])
     assert said.taken == pytest.approx(taken, abs=0.05)
     for band in ((0.1, 12), (30, 50)):
