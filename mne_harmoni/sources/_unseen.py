@@ -118,9 +118,9 @@ class Rhythms:
         true, both, warp = np.maximum(self._spectra, 0)
         weight = np.nan_to_num(divide(both @ self.high**2, warp @ self.high**2))
         removed = np.maximum(2 * both - weight[:, None] * warp, 0)
-        flat = passed.sum() / np.sum(self.high**2)  # without a rhythm, as of noise
+        flat = passed @ self.high**2 / np.sum(self.high**2)  # without a rhythm
         whole, part = (
-            np.nan_to_num(divide(one @ passed, one @ self.high**2), nan=min(flat, 1))
+            np.nan_to_num(divide(one @ passed, one @ self.high**2), nan=flat)
             for one in (true, removed)
         )
         return whole, part

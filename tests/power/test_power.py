@@ -179,6 +179,19 @@ def test_a_band_only_says_what_to_add_up(seed):
     assert mh.viz.plot_harmonic_power(whole).axes[0].get_xlim()[1] > 29
 
 
+def test_bands_add_up_where_a_rhythm_has_no_peak():
+    rng = np.random.default_rng(0)
+    x = np.diff(rng.standard_normal((2, N + 1)))
+    low = analytic(x, ALPHA, SFREQ)
+    raw = as_raw(1e-5 * (x - 0.5 * low.real + 2 * warp(low, 2).real), SFREQ)
+    lower, upper, whole = (
+        mh.harmonic_power(raw, ALPHA, bands={2: band}).harmonic
+        for band in ((13, 20), (20, 30), (13, 30))
+    )
+    assert (whole > 0).all()
+    assert_allclose(lower + upper, whole, rtol=0.03)
+
+
 def test_a_band_beyond_the_harmonic_holds_none():
     raw = as_raw(parts().sum(axis=0), SFREQ)
     assert mh.harmonic_power(raw, ALPHA, bands={2: (35, 45)}).share.max() < 0.01
