@@ -12,6 +12,8 @@ from ._motifs import drop_triangle_motifs
 from ._peaks import peak_regression
 from ._people.compare import compare_groups, compare_networks
 from ._people.correlate import NetworkCorrelation, correlate_networks
+from ._people.linear import TermTest
+from ._people.model import LinearModel, linear_model
 from ._people.over_time import time_clusters
 from ._people.shared import GroupSignificance, group_significance
 from ._shifts import EdgeSignificance, edge_significance
@@ -22,8 +24,10 @@ __all__ = [
     "FprCurve",
     "GroupComparison",
     "GroupSignificance",
+    "LinearModel",
     "NetworkCorrelation",
     "RocCurve",
+    "TermTest",
     "asymmetry_index",
     "baseline_change_test",
     "comodulogram_clusters",
@@ -34,6 +38,7 @@ __all__ = [
     "edge_significance",
     "fpr_curve",
     "group_significance",
+    "linear_model",
     "peak_regression",
     "roc_curve",
     "time_clusters",

@@ -198,7 +198,8 @@ def test_results_join_a_group_and_from_0_5_on_are_tested_for_shared_edges(saved)
             mh.stats.group_significance(networks)
     else:
         assert common.shared.edges.empty
-    assert np.isfinite(mh.stats.compare_groups(networks, networks[::-1]).t[0, 1])
+    with pytest.warns(RuntimeWarning, match="repeats|cannot be significant"):
+        assert np.isfinite(mh.stats.compare_groups(networks, networks[::-1]).t[0, 1])
 
 
 @releases("a_raw/sources.h5")

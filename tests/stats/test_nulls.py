@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import mne
 import numpy as np
 import plain
@@ -134,10 +136,18 @@ def test_groups_equal_welch_and_an_exact_permutation():
     rng = np.random.default_rng(0)
     a, b = rng.uniform(0.1, 0.3, (5, 3, 3)), rng.uniform(0.1, 0.4, (4, 3, 3))
     b[:, 0, 1] += 0.4
-    t, p = stats.ttest_ind(np.arctanh(b), np.arctanh(a), equal_var=False)
+    t = stats.ttest_ind(np.arctanh(b), np.arctanh(a), equal_var=False).statistic
     test = mh.stats.compare_groups(a, b, correction="bonferroni")
     assert_allclose(test.t, t)
-    assert_allclose(test.pvalues, np.minimum(9 * p, 1))
+    both, counts = np.arctanh(np.r_[a, b]), 0
+    for chosen in map(list, combinations(range(9), 4)):
+        null = stats.ttest_ind(
+            both[chosen], np.delete(both, chosen, 0), equal_var=False
+        )
+        counts += np.sum(
+            np.abs(null.statistic) >= np.abs(t)[..., None, None] - 1e-9, (2, 3)
+        )
+    assert_allclose(test.pvalues, np.minimum(counts / 126, 1))
     assert mh.stats.compare_groups(a, b).pvalues[0, 1] == pytest.approx(1 / 126)
 
 

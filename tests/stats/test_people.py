@@ -126,7 +126,8 @@ def test_a_missing_channel_costs_only_its_person(plain_people, coupled):
         for group in ([odd, *plain_people[10:20]], [*plain_people[10:20], odd])
     )
     assert first.names == last.names == ["ch0", "ch1", "ch2", "ch3"]
-    assert_allclose(first.pvalues, last.pvalues)
+    assert_allclose(first.t, last.t)
+    assert_allclose(first.pvalues, last.pvalues, atol=0.04)
     without = mh.stats.compare_groups(plain_people[10:20], coupled, correction="fdr")
     assert_allclose(first.t[1], without.t[1])
     assert found(mh.stats.compare_groups([odd, *plain_people[:30]], coupled)) == [

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -35,6 +36,13 @@ def _is_one(given: object) -> bool:
     return any(hasattr(given, name) for name in ("n_nodes", "con", "networks"))
 
 
+def holds_networks(given: Any) -> bool:
+    """Tell a list of networks from numbers."""
+    while isinstance(given, list | tuple) and given:
+        given = given[0]
+    return _is_one(given) and not hasattr(given, "columns")
+
+
 def listed(people: People, name: str, fewest: int = 2) -> list[Any]:
     """Require the networks of some people."""
     if _is_one(people) or len(entries := list(people)) < fewest:
@@ -60,6 +68,7 @@ class Cohort:
     """All recordings of one or two sides, on the same nodes."""
 
     graphs: list[Graph]
+    titles: list[str]
     #: Each recording's person, counted on through the sides.
     owners: Array
     #: The number of people on each side.
@@ -80,7 +89,7 @@ class Cohort:
                 directed = graphs[title].directed
                 owners.append(owner)
         sizes = [len(side) for side in sides.values()]
-        return cls(_matched(graphs), np.array(owners), sizes)
+        return cls(_matched(graphs), list(graphs), np.array(owners), sizes)
 
     @property
     def nodes(self) -> Graph:
@@ -108,17 +117,35 @@ class Cohort:
         """The absolute values, (recording, edge)."""
         return np.array([graph.strength[self.edges] for graph in self.graphs])
 
-    def by_person(self, table: Array, power: float = 1.0) -> Array:
-        """Return each person's sum over their number of recordings to a power."""
-        own = (self.owners == np.arange(sum(self.sizes))[:, None]).astype(float)
-        counts = own @ np.isfinite(table)
-        return own @ np.nan_to_num(table) / np.where(counts, counts, np.nan) ** power
+    def fault(self, paired: bool = False) -> str:
+        """Say why the networks cannot be tested together, if there is a reason.
+
+        Pairs may be the same data, before and after a correction.
+        """
+        sides = paired & (self.owners >= self.sizes[0])
+        for name in ("method", "correction", "ratio"):
+            for side in set(sides):
+                own = compress(self.graphs, (sides == side) | (name != "correction"))
+                kinds = {
+                    str(np.array(g.attrs[name]).tolist())
+                    for g in own
+                    if name in g.attrs
+                }
+                if len(kinds) > 1:
+                    return (
+                        f"networks must have one {name}; got {listing(sorted(kinds))}."
+                    )
+        seen: dict[object, str] = {}
+        for title, side, row in zip(self.titles, sides, self.strengths, strict=True):
+            if (first := seen.setdefault((side, row.tobytes()), title)) != title:
+                return f"{title} repeats {first}. Give each recording once."
+        return ""
 
     def square(self, flat: Array) -> Array:
-        """Return a value of each edge as a matrix."""
-        matrix = np.full(self.edges.shape, np.nan)
-        matrix[self.edges] = flat
-        return matrix if self.nodes.directed else np.where(self.edges, matrix, matrix.T)
+        """Return the last axis, of edges, as a matrix."""
+        out = np.full((*flat.shape[:-1], *self.edges.shape), np.nan)
+        out[..., self.edges] = flat
+        return out if self.nodes.directed else np.where(self.edges, out, out.mT)
 
     def clusters(self, leakage: NetworkLike | None) -> Clusters:
         """Return what joins edges: their leakage, or else a node that they share."""

@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias
+
 import numpy as np
 
-from ..._utils.checks import check_probability
-from ..._utils.types import NetworkLike, Seed
+from ..._utils.checks import listing
+from ..._utils.messages import warn
+from ..._utils.types import Array, NetworkLike, Seed
 from .._group import GroupComparison
 from .cohort import Cohort, People, listed
-from .covariates import Covariates, as_numbers, centred, paired
-from .evened import Evened
-from .linear import Effects
+from .design import ROUNDING, Design
+from .linear import TermTest, Test
+from .model import of_networks
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from pandas import DataFrame
+
+#: A row for each person, or a pair of such tables, one for each side.
+Covariates: TypeAlias = "ArrayLike | DataFrame | tuple[ArrayLike, ArrayLike] | None"
 
 
 def compare_networks(
@@ -62,7 +73,7 @@ def compare_networks(
     threshold : float
         For ``"nbs"``, the two-sided p-value from which an edge joins a cluster.
     n_permutations : int
-        For ``"max"`` and ``"nbs"``.
+        How many to draw, where there are more.
     random_state : None | int | numpy.random.Generator
         Their seed.
     key : str
@@ -73,21 +84,17 @@ def compare_networks(
     GroupComparison
         With ``difference``, ``t``, ``pvalues``, ``significant`` and ``effect_size``.
     """
-    check_probability("alpha", alpha)
+    test = Test(correction, alpha, threshold, n_permutations, random_state)
     sides = {"before": listed(before, "before"), "after": listed(after, "after")}
     if (n := len(sides["before"])) != len(sides["after"]):
         raise ValueError(
             "before and after must list the networks of the same 2+ people."
         )
-    if isinstance(covariates, tuple):
-        others = paired(*(as_numbers(one, n) for one in covariates))
-    else:
-        others = centred(as_numbers(covariates, n))
-    cohort = Cohort.of(sides, key, directed)
-    effects = Evened.of(cohort, standardize, paired=True).test(
-        None, others, correction, leakage, threshold, n_permutations, random_state
-    )
-    return _comparison(cohort, effects, alpha)
+    both = covariates if isinstance(covariates, tuple) else (covariates, covariates)
+    numbers, cohort = _stacked(both, [n, n]), Cohort.of(sides, key, directed)
+    second, people = np.divmod(np.arange(2 * n), n)
+    found = one_term(cohort, second > 0, numbers, people, test, leakage, standardize)
+    return _comparison(cohort, found)
 
 
 def compare_groups(
@@ -136,7 +143,7 @@ def compare_groups(
     threshold : float
         For ``"nbs"``, the two-sided p-value from which an edge joins a cluster.
     n_permutations : int
-        For ``"max"`` and ``"nbs"``.
+        How many to draw, where there are more.
     random_state : None | int | numpy.random.Generator
         Their seed.
     key : str
@@ -147,19 +154,75 @@ def compare_groups(
     GroupComparison
         With ``difference``, ``t``, ``pvalues``, ``significant`` and ``effect_size``.
     """
-    check_probability("alpha", alpha)
+    test = Test(correction, alpha, threshold, n_permutations, random_state)
     cohort = Cohort.of({"a": listed(a, "a"), "b": listed(b, "b")}, key, directed)
+    people = np.arange(sum(cohort.sizes))
     if isinstance(covariates, tuple):
-        both = zip(covariates, cohort.sizes, strict=True)
-        covariates = np.vstack([as_numbers(one, n) for one, n in both])
-    groups = np.repeat([0, 1], cohort.sizes)
-    others = centred(as_numbers(covariates, len(groups)))
-    effects = Evened.of(cohort, standardize, paired=False).test(
-        groups, others, correction, leakage, threshold, n_permutations, random_state
-    )
-    return _comparison(cohort, effects, alpha)
+        numbers = _stacked(covariates, cohort.sizes)
+    else:
+        numbers = as_numbers(covariates, len(people))
+    second = people >= cohort.sizes[0]
+    found = one_term(cohort, second, numbers, people, test, leakage, standardize)
+    return _comparison(cohort, found)
 
 
-def _comparison(cohort: Cohort, found: Effects, alpha: float) -> GroupComparison:
-    names, p = cohort.nodes.names, found.pvalues
-    return GroupComparison(names, found.difference, found.t, p, p <= alpha, found.size)
+def _comparison(cohort: Cohort, found: TermTest) -> GroupComparison:
+    figures = found.effect, found.statistic, found.pvalues, found.significant
+    return GroupComparison(cohort.nodes.names, *figures, found.effect_size)
+
+
+def one_term(
+    cohort: Cohort,
+    effect: Array,
+    covariates: Array,
+    people: Array,
+    test: Test,
+    leakage: NetworkLike | None,
+    standardize: bool,
+) -> TermTest:
+    """Test a factor or a score in networks, beside covariates."""
+    from pandas import DataFrame
+
+    paired = len(set(people)) < len(people)
+    if fault := cohort.fault(paired):
+        warn(fault)
+    plain = (graph.values for graph in cohort.graphs if not graph.attrs)
+    if any(np.isrealobj(m) and (m + m.T < -ROUNDING).any() for m in plain):
+        warn("Negative values lose their sign here. Test changes with linear_model.")
+    table = DataFrame(covariates).add_prefix("covariate ")
+    design = Design.beside(table.assign(effect=effect), "effect", people)
+    test = replace(test, clusters=cohort.clusters(leakage))
+    return of_networks(cohort, people, test, standardize)(design.hypotheses()[0])
+
+
+def _stacked(tables: tuple[Any, ...], sizes: list[int]) -> Array:
+    first, second = (as_numbers(*both) for both in zip(tables, sizes, strict=True))
+    if first.shape[1] != second.shape[1]:
+        raise ValueError("The two tables of covariates must have the same columns.")
+    return np.vstack([first, second])
+
+
+def as_numbers(
+    table: ArrayLike | DataFrame | None, n_people: int, name: str = "covariates"
+) -> Array:
+    """Return a table with a row of finite numbers for each person."""
+    if table is None:
+        return np.empty((n_people, 0))
+    try:
+        numbers = np.asarray(table, float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"{name} must be numbers; code categories as 0 and 1."
+        ) from error
+    numbers = numbers[:, None] if numbers.ndim == 1 else numbers
+    if numbers.ndim != 2 or len(numbers) != n_people:
+        raise ValueError(
+            f"{name} must have a row of finite numbers for each of {n_people} "
+            f"people; got shape {numbers.shape}."
+        )
+    if len(gaps := np.flatnonzero(~np.isfinite(numbers).all(axis=1))):
+        raise ValueError(
+            f"{name} must be finite numbers, but are not in the rows {listing(gaps)}. "
+            "Leave those people out."
+        )
+    return numbers

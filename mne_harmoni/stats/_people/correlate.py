@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..._utils.checks import check_probability
+import numpy as np
+
 from ..._utils.types import Array, NetworkLike, Seed
 from .cohort import Cohort, People, listed
-from .covariates import as_numbers, centred
-from .evened import Evened
+from .compare import as_numbers, one_term
+from .linear import Test
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -86,7 +87,7 @@ def correlate_networks(
     NetworkCorrelation
         With ``r``, ``slope``, ``t``, ``pvalues`` and ``significant``.
     """
-    check_probability("alpha", alpha)
+    test = Test(correction, alpha, threshold, n_permutations, random_state)
     people = listed(networks, "networks", 4)
     numbers = as_numbers(scores, len(people), "scores")
     if numbers.shape[1] != 1:
@@ -95,16 +96,7 @@ def correlate_networks(
             "Pass the others as covariates."
         )
     cohort = Cohort.of({"networks": people}, key, directed)
-    found = Evened.of(cohort, standardize, paired=False).test(
-        centred(numbers, "The score")[:, 0],
-        centred(as_numbers(covariates, len(people))),
-        correction,
-        leakage,
-        threshold,
-        n_permutations,
-        random_state,
-    )
-    slope, p = found.difference / numbers.std(), found.pvalues
-    return NetworkCorrelation(
-        cohort.nodes.names, found.r, slope, found.t, p, p <= alpha
-    )
+    others, rows = as_numbers(covariates, len(people)), np.arange(len(people))
+    found = one_term(cohort, numbers[:, 0], others, rows, test, leakage, standardize)
+    figures = found.effect, found.statistic, found.pvalues, found.significant
+    return NetworkCorrelation(cohort.nodes.names, found.effect_size, *figures)

@@ -2,89 +2,52 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..._signal.phase import divide
-from ..._utils.checks import as_generator, check_option, check_probability, check_whole
 from ..._utils.messages import warn
-from ..._utils.types import Array, NetworkLike, Seed
+from ..._utils.types import Array
 from .._chance import ROUGH, UNCERTAIN, chance_level, residual_power, with_noise
 from .._group import fisher
 from .cohort import Cohort
-from .linear import METHODS, Effects, Model
+from .design import averaged
 
 _ROUNDING = 1e-14
 
 
-@dataclass(frozen=True)
-class Evened:
-    """Tables of people by edges. Of pairs, they hold the second minus the first."""
+def evened(cohort: Cohort, people: Array | None, standardize: bool) -> list[Array]:
+    """Return the entries' transformed edges, and then some tables of doubts.
 
-    cohort: Cohort
-    values: Array
-    #: Each could be in the values for no reason in the brain, so an effect counts
-    #: only beyond theirs.
-    doubts: list[Array]
-
-    @classmethod
-    def of(cls, cohort: Cohort, standardize: bool, paired: bool) -> Evened:
-        """Transform each recording, and average each person's."""
-        strengths, graphs = cohort.strengths, cohort.graphs
-        if (strengths > 1 + 1e-6).any():
-            raise ValueError("Fisher's transform needs values of at most 1.")
-        # Those who are brought to one level: each pair, or everyone.
-        units = cohort.owners % cohort.sizes[0] * paired
-        if paired:
-            gaps = np.isnan(sum(np.split(cohort.by_person(strengths), 2)))
-            strengths = np.where(gaps[units], np.nan, strengths)
-        plain, signed = fisher(strengths), "imcoh" in str(graphs[0].attrs.get("method"))
-        measured = cohort.table([graph.chance for graph in graphs])
-        # Before and after a correction are the same data, whose chance parts are too.
-        alike = len({graph.attrs.get("correction") for graph in graphs}) == 1
-        levels = measured if measured is not None and alike else _nominal(cohort)
-        top = _largest(levels, units)
-        values = with_noise(plain, np.sqrt(top**2 - levels**2), signed)
-        doubts = [(UNCERTAIN if levels is measured else ROUGH) * (values - plain)]
-        if not alike:
-            doubts.append(_taken(cohort, measured, top))
-        elif (bias := cohort.table([*map(residual_power, graphs)])) is not None:
-            doubts.append(np.sqrt(top**2 + bias) - top)
-        if standardize:
-            # The spread is that of a network to which the noise was really added.
-            mean, square = _row_mean(values), _row_mean(plain**2 + top**2 - levels**2)
-            spread = square - mean**2
-            unit = np.sqrt(np.where(spread > _ROUNDING * square, spread, 0))
-            doubts += [_row_mean(doubt + 0 * values) for doubt in doubts]
-            values, *doubts = (divide(one, unit) for one in (values - mean, *doubts))
-        tables = [cohort.by_person(one + 0 * values) for one in (values, *doubts)]
-        if paired:
-            tables = [np.diff(np.split(one, 2), axis=0)[0] for one in tables]
-        return cls(cohort, tables[0], tables[1:])
-
-    def test(
-        self,
-        predictor: Array | None,
-        covariates: Array,
-        correction: str,
-        leakage: NetworkLike | None,
-        threshold: float,
-        n_permutations: int,
-        random_state: Seed,
-    ) -> Effects:
-        """Test every edge, and return matrices."""
-        check_option("correction", correction, METHODS)
-        model = Model(self.values, predictor, covariates)
-        effects = model.test(
-            correction,
-            check_whole("n_permutations", n_permutations, 1),
-            as_generator(random_state),
-            sum(map(model.systematic, self.doubts)),
-            check_probability("threshold", threshold),
-            self.cohort.clusters(leakage) if correction == "nbs" else None,
-        )
-        return Effects(*map(self.cohort.square, vars(effects).values()))
+    Each doubt could be in the values for no reason in the brain. All entries get one
+    level or, given each one's person, those of a person do.
+    """
+    strengths, graphs, units = cohort.strengths, cohort.graphs, 0 * cohort.owners
+    if (strengths > 1 + 1e-6).any():
+        raise ValueError("Fisher's transform needs values of at most 1.")
+    if people is not None:
+        units, known = people[cohort.owners], averaged(strengths, cohort.owners)
+        gaps = averaged(np.isnan(known), people) > 0
+        strengths = np.where(gaps[units] & standardize, np.nan, strengths)
+    plain, signed = fisher(strengths), "imcoh" in str(graphs[0].attrs.get("method"))
+    measured = cohort.table([graph.chance for graph in graphs])
+    # Before and after a correction are the same data, whose chance parts are too.
+    alike = len({graph.attrs.get("correction") for graph in graphs}) == 1
+    levels = measured if measured is not None and alike else _nominal(cohort)
+    top = _largest(levels, units)
+    values = with_noise(plain, np.sqrt(top**2 - levels**2), signed)
+    doubts = [(UNCERTAIN if levels is measured else ROUGH) * (values - plain)]
+    if not alike:
+        doubts.append(_taken(cohort, measured, top))
+    elif (bias := cohort.table([*map(residual_power, graphs)])) is not None:
+        doubts.append(np.sqrt(top**2 + bias) - top)
+    if standardize:
+        # The spread is that of a network to which the noise was really added.
+        mean, square = _row_mean(values), _row_mean(plain**2 + top**2 - levels**2)
+        spread = square - mean**2
+        unit = np.sqrt(np.where(spread > _ROUNDING * square, spread, 0))
+        doubts += [_row_mean(doubt + 0 * values) for doubt in doubts]
+        values, *doubts = (divide(one, unit) for one in (values - mean, *doubts))
+    return [averaged(one + 0 * values, cohort.owners) for one in (values, *doubts)]
 
 
 def _row_mean(table: Array) -> Array:

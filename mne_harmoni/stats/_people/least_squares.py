@@ -1,9 +1,13 @@
-"""A linear model of many measures, for the data and for redrawn people.
+"""One regression of many measures, for the data and for redrawn people.
 
-Each class of people keeps its own variance. For two groups without covariates, that is
-Welch's test. With a score, each person has their own (HC2).
+Each person has a variance of their own (HC2). The statistic is the length of what the
+term explains, over the length that these variances give it: a signed t for one
+coefficient, which for two groups is Welch's, and else the root of an F.
 """
 
+from __future__ import annotations
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,98 +15,158 @@ import numpy as np
 
 from ..._signal.phase import divide
 from ..._utils.types import Array
+from .design import ROUNDING, Hypothesis
+from .resampling import Draws
 
 
 @dataclass(frozen=True)
 class Part:
-    """Some measures, and the people who have them."""
+    """Some measures, and the people who have them. Rows are (person, contrast)."""
 
-    rows: Array
-    columns: Array
-    #: The effect first, and then what else explains the values.
+    people: Array
+    measures: Array
+    cells: Array
+    #: The term's columns less what the others explain, and an orthonormal basis that
+    #: begins with theirs.
     x: Array
+    basis: Array
     y: Array
-    #: (class, person)
-    classes: Array
-    #: Whether the variance may differ even within a class.
-    each_own: bool
 
-    @cached_property
-    def inverse(self) -> Array:
-        return np.linalg.pinv(self.x)
+    @classmethod
+    def all_of(cls, hypothesis: Hypothesis, values: Array) -> Iterator[Part]:
+        """Divide the measures by who has them, and leave out what has no test."""
+        observed = hypothesis.observed(values)
+        present = np.asarray(np.isfinite(observed).all(axis=1))
+        keys = np.ascontiguousarray(np.packbits(present, axis=0).T)
+        _, which = np.unique(keys.view(f"V{keys.shape[1]}")[:, 0], return_inverse=True)
+        for measures in np.split(np.argsort(which), np.cumsum(np.bincount(which))[:-1]):
+            if (people := present[:, measures[0]]).sum() < 2:
+                continue
+            tested, others, y = (
+                one[people].reshape(people.sum() * one.shape[1], -1)
+                for one in (
+                    hypothesis.tested,
+                    hypothesis.others,
+                    observed[..., measures],
+                )
+            )
+            others, sizes, _ = np.linalg.svd(others, full_matrices=False)
+            others = others[:, sizes > ROUNDING]
+            x = tested - others @ (others.T @ tested)
+            left, sizes, right = np.linalg.svd(x, full_matrices=False)
+            basis = np.hstack([left @ right, others])
+            part = cls(people, measures, hypothesis.cells[people], x, basis, y)
+            told = np.sum(sizes > ROUNDING * np.linalg.norm(tested)) == x.shape[1]
+            # The variance of someone who is fitted exactly is not known.
+            if told and part.weights.max() < 1 / ROUNDING:
+                yield part
 
     @cached_property
     def freedom(self) -> Array:
-        """The share of each person's variance that stays in their residual."""
-        return np.maximum(1 - np.vecdot(self.x, self.inverse.T), 1e-9)
-
-    @cached_property
-    def dofs(self) -> Array:
-        return self.classes @ self.freedom
+        """The share of each row's variance that stays in its residual."""
+        return np.maximum(1 - np.sum(self.basis**2, axis=1), ROUNDING**2)
 
     @cached_property
     def weights(self) -> Array:
-        """What each person's squared residual adds to the effect's variance."""
-        if self.each_own:
-            return self.inverse[0] ** 2 / self.freedom
-        return self.classes @ self.inverse[0] ** 2 / self.dofs @ self.classes
+        """What each row's squared residual adds to the statistic's denominator."""
+        return np.sum(self.basis[:, : self.x.shape[1]] ** 2, axis=1) / self.freedom
 
     @cached_property
     def residuals(self) -> Array:
-        return self.y - self.x @ (self.inverse @ self.y)
+        return self.y - self.basis @ (self.basis.T @ self.y)
 
     @cached_property
     def unexplained(self) -> Array:
-        """What all but the effect leaves of the values (Freedman and Lane 1983)."""
-        others = self.x[:, 1:]
-        return self.y - others @ (np.linalg.pinv(others) @ self.y)
+        """What all but the term leaves of the values (Freedman and Lane 1983)."""
+        others = self.basis[:, self.x.shape[1] :]
+        return self.y - others @ (others.T @ self.y)
 
-    @cached_property
-    def spreads(self) -> Array:
-        """The standard deviation by class and measure."""
-        return np.sqrt(self.classes @ self.residuals**2 / self.dofs[:, None])
+    def _length(self, coef: Array) -> Array:
+        own = coef[..., : self.x.shape[1], :]
+        return own[..., 0, :] if own.shape[-2] == 1 else np.linalg.norm(own, axis=-2)
 
-    @cached_property
-    def standardized(self) -> Array:
-        return np.nan_to_num(divide(self.residuals, self.classes.T @ self.spreads))
+    def _by_person(self, rows: Array) -> Array:
+        return rows.reshape(len(self.cells), -1, *rows.shape[1:]).sum(axis=1)
 
-    def fit(self) -> tuple[Array, ...]:
-        """Return the effect, its error and degrees of freedom, d, r and its lean.
-
-        The lean is the effect's skew if the values have a skew of 1.
-        """
-        squares = self.residuals**2
-        parts = (self.classes * self.weights) @ squares
-        effect, variance = self.inverse[0] @ self.y, parts.sum(axis=0)
+    def _error(self, variances: Array) -> tuple[Array, Array]:
+        """Return the root of people's variances, and Satterthwaite's freedom."""
+        cells = self.cells == np.unique(self.cells)[:, None]
+        parts, free = cells @ variances, cells @ self._by_person(self.freedom)
+        whole = parts.sum(axis=0)
         # Values that are all the same leave only rounding.
-        variance[variance <= 1e-24 * np.mean(self.y**2, axis=0)] = np.nan
-        dof = divide(variance**2, 1 / self.dofs @ parts**2)
-        if self.each_own:
-            dof = np.minimum(dof, self.weights.sum() ** 2 / np.sum(self.weights**2))
-        size = divide(effect, np.sqrt(squares.sum(axis=0) / self.dofs.sum()))
-        whole = np.linalg.norm(self.unexplained, axis=0)
-        r = divide(effect / np.linalg.norm(self.inverse[0]), whole)
-        lean = self.classes @ self.inverse[0] ** 3 @ self.spreads**3 / variance**1.5
-        return effect, np.sqrt(variance), dof, size, r, lean
+        whole[np.sum(self.residuals**2, 0) <= 1e-24 * np.sum(self.y**2, 0)] = np.nan
+        return np.sqrt(whole), divide(whole**2, 1 / free @ parts**2)
 
-    def redrawn(self, rows: Array, signs: Array, rescaled: bool) -> Array:
-        """Return t for each draw, from sums alone, so that no draw is written out."""
-        pool = self.standardized if rescaled else self.unexplained
-        scales = self.spreads if rescaled else np.ones(len(self.classes))
-        picks = (rows[..., None] == np.arange(len(pool))) * signs[..., None]
-        moments = weighted = squares = np.zeros(1)
-        for own, scale in zip(self.classes, scales, strict=True):
-            weights = own * self.weights
-            moments = moments + scale * _times((self.x.T * own) @ picks, pool)
-            weighted = weighted + scale * _times((self.x.T * weights) @ picks, pool)
-            squares = squares + scale**2 * (weights @ np.abs(picks) @ pool**2)
-        coef = self.inverse @ self.inverse.T @ moments
-        fitted = 2 * weighted - (self.x.T * self.weights) @ self.x @ coef
+    def fit(self) -> dict[str, Array]:
+        """Return the term's test and sizes, and each coefficient with its error."""
+        squares, inverse = self.residuals**2, np.linalg.pinv(self.x)
+        noise, dof = self._error(self._by_person(self.weights[:, None] * squares))
+        scaled = inverse / np.sqrt(self.freedom)
+        errors, dofs = np.stack(
+            [
+                self._error(self._by_person(a[:, None] * self.residuals) ** 2)
+                for a in scaled
+            ],
+            axis=1,
+        )
+        length = self._length(self.basis.T @ self.y)
+        return {
+            "length": length,
+            "noise": noise,
+            "dof": dof,
+            "n": np.full(len(dof), len(self.cells)),
+            "spread": np.sqrt(squares.sum(axis=0) / self.freedom.sum()),
+            "r": divide(length, np.linalg.norm(self.unexplained, axis=0)),
+            "effect": inverse @ self.y,
+            "error": errors,
+            "error_dof": dofs * len(self.cells) / len(self.y),
+        }
+
+    def _dealt(self, draws: Draws, columns: Array, signed: bool = True) -> Array:
+        """Return the columns that each draw's people get, as (draw, column, row)."""
+        places, signs = draws.places[:, self.people], draws.signs[:, self.people]
+        if not self.people.all():
+            places = places.argsort(axis=1).argsort(axis=1)
+        own = columns.T.reshape(columns.shape[1], len(self.cells), -1)[:, places]
+        own = own * (signs if signed else np.abs(signs))[..., None]
+        return own.swapaxes(0, 1).reshape(len(places), columns.shape[1], -1)
+
+    def repeats(self, draws: Draws) -> Array:
+        """Mark the draws in which even a perfect effect is as large as in the data."""
+        own = self.basis[:, : self.x.shape[1]]
+        kept = np.sum((self._dealt(draws, own) @ own) ** 2, axis=(1, 2))
+        return kept > own.shape[1] * (1 - ROUNDING)
+
+    @cached_property
+    def _groups(self) -> list[tuple[Array, Array]]:
+        """Each group's rows, and its spread in each measure relative to everyone's."""
+        rows = np.repeat(self.cells, len(self.y) // len(self.cells))
+        rows, squares = rows == np.unique(rows)[:, None], self.residuals**2
+        own = rows @ squares / (rows @ self.freedom)[:, None]
+        own = np.sqrt(divide(own, squares.mean(axis=0)))
+        return list(zip(rows, np.where(own > ROUNDING, own, 1), strict=True))
+
+    @cached_property
+    def _standardized(self) -> Array:
+        return self.unexplained / sum(np.outer(*group) for group in self._groups)
+
+    def redrawn(self, draws: Draws) -> Array:
+        """Return the statistic of each draw, from sums alone."""
+        pool, groups = self.unexplained, [(np.ones(len(self.y)), np.ones(1))]
+        if draws.kind == "rescaled":
+            pool, groups = self._standardized, self._groups
+        elif draws.kind == "counts":
+            pool = self.residuals
+        weighted = self.basis * self.weights[:, None]
+        sums = squares = np.zeros(1)
+        for rows, spread in groups:
+            dealt = self._dealt(draws, np.c_[self.basis, weighted] * rows[:, None])
+            # As one matrix, which is far faster than many small ones.
+            sums = sums + dealt.reshape(-1, len(pool)) @ (spread * pool)
+            dealt = self._dealt(draws, (self.weights * rows)[:, None], signed=False)
+            squares = squares + dealt[:, 0] @ (spread * pool) ** 2
+        coef, own = sums.reshape(len(squares), 2, -1, pool.shape[1]).swapaxes(0, 1)
+        fitted = 2 * own - weighted.T @ self.basis @ coef
         variance = squares - np.einsum("dqm,dqm->dm", coef, fitted)
-        least = 1e-15 * np.mean(self.unexplained**2, axis=0) + np.finfo(float).tiny
-        return coef[:, 0] / np.sqrt(np.maximum(variance, least))
-
-
-def _times(stack: Array, matrix: Array) -> Array:
-    """Multiply as one matrix, which is far faster than as many small ones."""
-    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
+        least = 1e-15 * squares + np.finfo(float).tiny
+        return self._length(coef) / np.sqrt(np.maximum(variance, least))

@@ -1,226 +1,222 @@
-"""Test one effect in many measures at once, beside covariates."""
+"""The permutation test of one term in many measures (Winkler et al. 2014)."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
-import mne
 import numpy as np
 from scipy import stats
 
-from ..._utils.types import Array
+from ..._utils.checks import as_generator, check_option, check_probability, check_whole
+from ..._utils.messages import warn
+from ..._utils.types import Array, Seed
+from .design import ROUNDING, Hypothesis
 from .least_squares import Part
-from .resampling import Draws, all_splits, shuffles, sign_flips, with_replacement
+from .resampling import Draws, permutations, reaching, sign_flips, with_replacement
 
-METHODS = ("bonferroni", "fdr", "max", "nbs")
 #: Takes the measures beyond a threshold to a label for each one's cluster.
 Clusters: TypeAlias = Callable[[Array], Array]
 
-_LEAST_SKEW = 0.1
-_AT_ONCE = 2**17  # statistics
+_EACH = "bonferroni", "fdr"
+_AT_ONCE = 2**18  # sums
+
+
+class UntestableError(ValueError):
+    """The people and their rows do not allow the test of a term."""
 
 
 @dataclass(frozen=True)
-class Effects:
-    """The result for each measure; NaN where it was not tested."""
+class TermTest:
+    """One term of a :class:`LinearModel`.
 
-    difference: Array
-    t: Array
-    pvalues: Array
-    #: Cohen's d.
-    size: Array
-    #: The correlation with the predictor, given the covariates.
-    r: Array
+    Arrays have the shape of one row of the values, and are NaN where not tested.
 
-
-@dataclass(frozen=True)
-class Model:
-    """People by measures, with NaN where someone lacks one.
-
-    ``predictor`` marks the second group, or holds scores. Without it, the values are
-    differences.
+    Parameters
+    ----------
+    labels : list of str
+        What ``effect`` is, such as ``"closed - open"``. With several, the test is an
+        omnibus, and ``effect`` and each limit have a first axis along them.
+    effect : array
+        The difference, or the slope for one unit of a number. It is averaged over the
+        levels of other factors, and taken at the mean of other numbers.
+    interval : array, shape (2, ...)
+        Its 95% limits, each on its own.
+    statistic : array
+        t, or F for an omnibus. Each person keeps their own variance.
+    dof : array
+        Its degrees of freedom; those of the numerator of F are ``len(labels)``.
+    n_people : array
+        How many people count.
+    effect_size : array
+        Cohen's d for one difference between levels, and else the partial correlation.
+    pvalues : array
+        Two-sided, and corrected for the number of values but not of terms.
+    significant : array of bool
+        Where the p-value is at most ``alpha``.
+    smallest_pvalue : float
+        What even the clearest effect would get with these people and permutations.
     """
 
-    values: Array
-    predictor: Array | None
-    covariates: Array
-    #: Whether differences do not lie evenly about 0 even without an effect.
+    labels: list[str]
+    effect: Array = field(repr=False)
+    interval: Array = field(repr=False)
+    statistic: Array = field(repr=False)
+    dof: Array = field(repr=False)
+    n_people: Array = field(repr=False)
+    effect_size: Array = field(repr=False)
+    pvalues: Array = field(repr=False)
+    significant: Array = field(repr=False)
+    smallest_pvalue: float
+
+
+def _fits(parts: Sequence[Part], count: int) -> dict[str, Array]:
+    """Return the parts' fits for all measures."""
+    out: dict[str, Array] = {}
+    for part in parts:
+        for key, own in part.fit().items():
+            if key not in out:
+                out[key] = np.full((*own.shape[:-1], count), np.nan)
+            out[key][..., part.measures] = own
+    return out
+
+
+def _systematic(hypothesis: Hypothesis, table: Array) -> Array:
+    """Return a term's length in another table, less what the test allows for anyway."""
+    fit = _fits(list(Part.all_of(hypothesis, table)), table.shape[1])
+    return np.fmax(np.abs(fit["length"]) - np.nan_to_num(fit["noise"]), 0)
+
+
+@dataclass(frozen=True)
+class Test:
+    """How to test; the arguments are those of ``linear_model``."""
+
+    correction: str = "max"
+    alpha: float = 0.05
+    threshold: float = 0.01
+    n_permutations: int = 1000
+    random_state: Seed = 0
+    clusters: Clusters | None = None
+    #: Whether contrasts are skewed even without an effect, as those with a baseline.
     skewed: bool = False
 
-    @cached_property
-    def _design(self) -> Array:
-        ones = np.ones((len(self.values), 1))
-        if self.predictor is None:
-            design = np.c_[ones, self.covariates]
-        else:
-            design = np.c_[
-                self.predictor - self.predictor.mean(), ones, self.covariates
-            ]
-        if np.linalg.matrix_rank(design) < min(design.shape):
-            raise ValueError(
-                "The covariates cannot be told from each other or from the effect. "
-                "Leave out those that follow from the others."
-            )
-        if len(design) <= design.shape[1]:
-            raise ValueError("There are too few people for so many covariates.")
-        return design
+    def __post_init__(self) -> None:
+        check_option("correction", self.correction, (*_EACH, "max", "nbs"))
+        check_probability("alpha", self.alpha)
+        check_probability("threshold", self.threshold)
+        check_whole("n_permutations", self.n_permutations, 1)
 
-    @cached_property
-    def _groups(self) -> Array | None:
-        """Who is in the second group, if the predictor makes two."""
-        if self.predictor is None:
-            return None
-        levels, counts = np.unique(self.predictor, return_counts=True)
-        two = len(levels) == 2 and counts.min() > 1
-        return self.predictor == levels[1] if two else None
-
-    @cached_property
-    def _classes(self) -> Array:
-        """(class, person)."""
-        if (second := self._groups) is None:
-            return np.ones((1, len(self.values)))
-        return np.array([~second, second], float)
-
-    @property
-    def _has_score(self) -> bool:
-        return self.predictor is not None and self._groups is None
-
-    @cached_property
-    def _parts(self) -> list[Part]:
-        present = np.isfinite(self.values)
-        keys = np.ascontiguousarray(np.packbits(present, axis=0).T)
-        _, first, which = np.unique(
-            keys.view(f"V{keys.shape[1]}")[:, 0], return_index=True, return_inverse=True
-        )
-        parts = []
-        for i, rows in enumerate(present[:, first].T):
-            x, classes = self._design[rows], self._classes[:, rows]
-            enough = len(x) > x.shape[1] and classes.sum(axis=1).min() >= 2
-            if enough and np.linalg.matrix_rank(x) == x.shape[1]:
-                columns = np.flatnonzero(which == i)
-                y = self.values[np.ix_(rows, columns)]
-                parts.append(Part(rows, columns, x, y, classes, self._has_score))
-        return parts
-
-    @cached_property
-    def _fits(self) -> Array:
-        fits = np.full((6, self.values.shape[1]), np.nan)
-        for part in self._parts:
-            fits[:, part.columns] = part.fit()
-        return fits
-
-    def systematic(self, table: Array) -> Array:
-        """Return the size of the effect in another table, less its standard error.
-
-        What differs between people at random is in a test's own error already.
-        """
-        effect, error, *_ = replace(self, values=table)._fits  # noqa: SLF001
-        return np.fmax(np.abs(effect) - np.nan_to_num(error), 0)
-
-    @property
-    def _skew(self) -> float:
-        """The skew of all measures' residuals, as far as it is beyond doubt."""
-        cubes = np.hstack([np.mean(p.standardized**3, axis=0) for p in self._parts])
-        n, size = len(self.values), abs(cubes.mean())
-        if size < max(_LEAST_SKEW, 3 * np.sqrt(6 / n / len(cubes))):
-            return 0.0
-        # Residuals are less skewed than the values behind them.
-        return float(cubes.mean() * n / max(n - 6 * len(self._classes), n / 2))
-
-    def test(
+    def of(
         self,
-        method: str,
-        n_permutations: int,
-        rng: np.random.Generator,
-        slack: Array | float = 0.0,
-        threshold: float = 0.01,
-        clusters: Clusters | None = None,
-    ) -> Effects:
-        """Test what each effect has beyond ``slack``, allowing for their number."""
-        effect, error, dof, size, r, lean = self._fits
-        beyond = np.sign(effect) * np.maximum(np.abs(effect) - slack, 0) / error
-        p, tested = np.full(len(effect), np.nan), np.isfinite(beyond)
-        if tested.any() and method in ("bonferroni", "fdr"):
-            adjust = (
-                mne.stats.fdr_correction
-                if method == "fdr"
-                else mne.stats.bonferroni_correction
+        hypothesis: Hypothesis,
+        values: Array,
+        doubts: Sequence[Array] = (),
+        shaped: Callable[[Array], Array] = np.asarray,
+    ) -> TermTest:
+        """Test (row, measure), beyond what the term has in tables of ``doubts``."""
+        if not (parts := list(Part.all_of(hypothesis, values))):
+            raise UntestableError(
+                f"The effect of {hypothesis.name} cannot be told from the other terms, "
+                f"or {len(hypothesis.people)} people are too few. Each group needs two "
+                "with values. Leave out terms that follow from the others."
             )
-            p[tested] = adjust(_two_sided(beyond, dof, self._skew * lean)[tested])[1]
-        elif tested.any():
-            cutoff = stats.t.isf(threshold / 2, np.subtract(*self._design.shape))
-            score = (
-                np.abs
-                if clusters is None
-                else partial(_masses, cutoff=cutoff, clusters=clusters)
+        fit, single = _fits(parts, values.shape[1]), len(hypothesis.labels) == 1
+        slack = sum(_systematic(hypothesis, table) for table in doubts)
+        t, beyond = fit["length"] / fit["noise"], np.abs(fit["length"]) - slack
+        beyond = np.sign(t) * np.maximum(beyond, 0) / fit["noise"]
+        p, least = self._pvalues(hypothesis, parts, beyond, fit["dof"])
+        if least > self.alpha:
+            warn(
+                f"With {len(hypothesis.people)} people and {self.n_permutations} "
+                f"permutations at most, {hypothesis.name} cannot be significant: its "
+                f"smallest possible p-value is {least:.2g}."
             )
-            observed = score(np.nan_to_num(beyond))
-            for draws, rescaled in self._schemes(n_permutations, rng):
-                null = [
-                    score(t * tested).max() for t in self._null(draws, rescaled, rng)
-                ]
-                p = np.fmax(p, draws.pvalues(observed, np.array(null)))
-        size, r, p = np.where(tested, [size, r, p], np.nan)
-        return Effects(effect, effect / error, p, size, r)
+        effect, size = fit["effect"], fit["r"]
+        reach = stats.t.isf(0.025, fit["error_dof"]) * fit["error"]
+        if hypothesis.unit is not None:
+            size = effect[0] * hypothesis.unit / (fit["spread"] + 0 * t)
+        effect, reach = (effect[0], reach[0]) if single else (effect, reach)
+        return TermTest(
+            labels=hypothesis.labels,
+            effect=shaped(effect),
+            interval=shaped(np.array([effect - reach, effect + reach])),
+            statistic=shaped(t if single else t**2),
+            dof=shaped(fit["dof"]),
+            n_people=shaped(fit["n"]),
+            effect_size=shaped(size),
+            pvalues=shaped(p),
+            significant=shaped(p) <= self.alpha,
+            smallest_pvalue=least,
+        )
 
-    def _schemes(
-        self, most: int, rng: np.random.Generator
-    ) -> Iterator[tuple[Draws, bool]]:
-        """Yield the nulls to beat, and whether each is rescaled by class.
+    def _pvalues(
+        self, hypothesis: Hypothesis, parts: list[Part], t: Array, dof: Array
+    ) -> tuple[Array, float]:
+        """Return the corrected p-values, and the smallest that there could be."""
+        p, least, tested = np.full(len(t), np.nan), 0.0, np.isfinite(t)
+        if not (count := tested.sum()):
+            return p, least
+        each, q = self.correction in _EACH, len(hypothesis.labels)
+        cutoff = np.sqrt(stats.f.isf(self.threshold, q, np.median(dof[tested])))
 
-        Permuting people is exact if the classes vary alike, and else fails, the more
-        the more their sizes differ. Drawing from everyone's standardized residuals
-        keeps each class's spread and their common skew, but is blunt with few people.
-        Turning signs keeps each person's spread, but no skew.
+        def scores(rows: Array) -> Array:
+            if self.correction != "nbs":
+                return np.abs(rows)
+            return np.array([_masses(row, cutoff, self.clusters) for row in rows])
+
+        # Bonferroni's p is the number of values that chance alone takes as far.
+        pairs = q == 1 and not (hypothesis.between or parts[0].basis[:, 1:].any())
+        if each and pairs:  # the paired t-test of the Harmoni paper
+            p = count * 2 * stats.t.sf(np.abs(t), dof)
+        (observed,) = scores(np.nan_to_num(t)[None])
+        for draws in () if each and pairs else self._nulls(hypothesis, parts):
+            reached = np.zeros(len(t))
+            for some in draws.batches(
+                1 + _AT_ONCE // (len(t) * parts[0].basis.shape[1])
+            ):
+                null = np.zeros((len(some.signs), len(t)))
+                for part in parts:
+                    null[:, part.measures] = part.redrawn(some)
+                null = scores(np.where(tested, null, 0))
+                pooled = null[:, tested].ravel() if each else null.max(axis=1)
+                reached += reaching(observed, pooled)
+            p = np.fmax(p, np.where(tested, draws.share(reached), np.nan))
+            most = max(parts, key=lambda part: len(part.y))
+            repeats = 0 if draws.kind == "counts" else most.repeats(draws).sum()
+            least = max(least, float(draws.share(np.array(repeats))))
+        if self.correction == "fdr":
+            p[tested] = stats.false_discovery_control(np.minimum(p[tested] / count, 1))
+        return np.minimum(p, 1), least
+
+    def _nulls(self, hypothesis: Hypothesis, parts: list[Part]) -> Iterator[Draws]:
+        """Yield the draws that a term must beat.
+
+        Permuting people leaves a term within them as it is, and mixes spreads that
+        change with a number. Sign flips do neither, but lose the skew.
         """
-        n, groups = len(self.values), self._groups
-        if self._has_score:
-            yield shuffles(n, most, rng), False
-        if groups is None:
-            yield sign_flips(n, most, rng), False
-            if not self.skewed:
-                return
-        if groups is not None and (splits := all_splits(groups, most)):
-            yield splits, False
-            if abs(2 * groups.sum() - n) <= 1:
-                return
-        yield with_replacement(n, most, rng), True
-
-    def _null(
-        self, draws: Draws, rescaled: bool, rng: np.random.Generator
-    ) -> Iterator[Array]:
-        """Yield every measure's t in each draw."""
-        n, n_measures = self.values.shape
-        size = max(1, _AT_ONCE // max(n_measures, n * n))
-        spare = rng.random(draws.rows.shape)  # in place of one who lacks a measure
-        for top in range(0, len(spare), size):
-            some = slice(top, top + size)
-            t = np.zeros((len(spare[some]), n_measures))
-            for part in self._parts:
-                drawn, signs = draws.rows[some, part.rows], draws.signs[some, part.rows]
-                rows = np.where(
-                    part.rows[drawn],
-                    np.cumsum(part.rows)[drawn] - 1,
-                    (spare[some, part.rows] * len(part.y)).astype(int),
-                )
-                t[:, part.columns] = part.redrawn(rows, signs, rescaled)
-            yield from t
+        seed, most = self.random_state, int(self.n_permutations)
+        # Bonferroni's and FDR's p-values never depend on an unset seed.
+        rng = as_generator(0 if seed is None and self.correction in _EACH else seed)
+        n = len(hypothesis.people)
+        if hypothesis.graded or not hypothesis.between:
+            yield sign_flips(n, most, rng)
+        if hypothesis.between:
+            rows = np.dstack([hypothesis.tested, hypothesis.others]).reshape(n, -1)
+            rows = np.round(rows / np.abs(rows).max(axis=0).clip(ROUNDING), 6) + 0.0
+            kinds = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+            whole = all(part.people.all() for part in parts)
+            draws = permutations(kinds if whole else np.arange(n), most, rng)
+            # So few people tell no spreads apart, and equal groups bear that well.
+            plain = draws.exact and np.ptp(np.bincount(hypothesis.cells)) <= 1
+            yield draws if plain else draws._replace(kind="rescaled")
+        elif self.skewed:
+            yield with_replacement(n, most, rng)
 
 
-def _two_sided(t: Array, dof: Array, skew: Array) -> Array:
-    """Return Student's p, raised in the tail that an effect's skew makes heavier.
-
-    That is by Hall's (1992) transformation, on the normal scale.
-    """
-    p = 2 * stats.t.sf(np.abs(t), dof)
-    z = np.sign(t) * stats.norm.isf(np.maximum(p / 2, 1e-300))
-    evened = z + skew * z**2 / 3 + skew**2 * z**3 / 27
-    return np.where(skew * t < 0, np.maximum(p, 2 * stats.norm.sf(np.abs(evened))), p)
-
-
-def _masses(t: Array, cutoff: float, clusters: Clusters) -> Array:
+def _masses(t: Array, cutoff: float, clusters: Clusters | None) -> Array:
     """Return for each measure the summed statistic of its cluster, or 0."""
+    assert clusters is not None
     out = np.zeros(len(t))
     for sign in (1, -1):
         if len(members := np.flatnonzero(sign * t > cutoff)):

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._graphs.courses import Courses, Edge
-from ..._utils.checks import as_generator, check_probability, check_whole
 from ..._utils.types import Array, Seed
 from .._chance import UNCERTAIN, with_noise
 from .._group import fisher
 from .cohort import listed
-from .linear import Model
+from .design import Design
+from .linear import Test
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectroTemporalConnectivity
@@ -67,6 +67,7 @@ def time_clusters(
         ``difference``, ``t``, and the ``pvalue`` of the time's cluster, which is 1
         outside clusters. NaN where not tested.
     """
+    import pandas as pd
     import xarray as xr
 
     people = listed(couplings, "couplings")
@@ -82,37 +83,37 @@ def time_clusters(
             "Results of releases before 0.5 do not carry their level of chance. Run "
             "coupling_over_time again."
         )
-    groups, levels = None, courses.chance
+    levels, rows = courses.chance, np.arange(len(courses.chance))
     if not others:
         top = np.fmax.reduce(levels, axis=2, keepdims=True)
     elif paired:
         top = np.tile(np.fmax(*np.split(levels, 2)), (2, 1, 1))
     else:
-        top, groups = np.fmax.reduce(levels), np.arange(len(levels)) >= len(others)
+        top = np.fmax.reduce(levels)
     plain = fisher(courses.values)
     values = with_noise(plain, np.sqrt(top**2 - levels**2), courses.method == "imcoh")
     tables = [values, UNCERTAIN * (values - plain)]
     if not others:
         tables = [_less_baseline(one, courses.times, baseline) for one in tables]
-    elif paired:
-        tables = [one[len(others) :] - one[: len(others)] for one in tables]
     values, doubt = (one.reshape(len(one), -1) for one in tables)
 
     def clusters(members: Array) -> Array:
         gaps = np.diff(members + members // len(courses.times), prepend=-2) > 1
         return np.cumsum(gaps)
 
+    table = pd.DataFrame({"condition": rows >= len(others)})
+    terms = [("condition",) if others else ()]
+    (term,) = Design.of(
+        table, terms, rows % len(people) if paired else rows
+    ).hypotheses()
     # One time is skewed, and the mean over a baseline is not.
-    model = Model(values, groups, np.empty((len(values), 0)), skewed=not others)
-    found = model.test(
-        "nbs",
-        check_whole("n_permutations", n_permutations, 1),
-        as_generator(random_state),
-        model.systematic(doubt),
-        check_probability("threshold", threshold),
-        clusters,
-    )
-    results = {"difference": found.difference, "t": found.t, "pvalue": found.pvalues}
+    test = Test("nbs", 1, threshold, n_permutations, random_state, clusters, not others)
+    found = test.of(term, values, [doubt])
+    results = {
+        "difference": found.effect,
+        "t": found.statistic,
+        "pvalue": found.pvalues,
+    }
     seeds, targets = map(list, zip(*courses.edges, strict=True))
     return xr.Dataset(
         {k: (("edge", "time"), v.reshape(len(seeds), -1)) for k, v in results.items()},

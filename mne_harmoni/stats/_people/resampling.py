@@ -1,7 +1,10 @@
 """Ways to deal people out anew when there is no effect, and p-values from them."""
 
-from itertools import combinations, permutations, product
-from math import comb, factorial
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+from math import factorial, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -11,24 +14,32 @@ from ..._utils.types import Array
 
 
 class Draws(NamedTuple):
-    """Whose values each person gets, and with which sign; both (draw, person)."""
+    """Whose place in the design each person takes, and their sign; (draw, person)."""
 
-    rows: Array
+    places: Array
     signs: Array
     #: Whether these are all that there are, the data themselves included.
     exact: bool = False
+    #: "rescaled" gives a residual the spread of the group that it comes to. With
+    #: "counts", ``signs`` say how often each is drawn.
+    kind: str = "plain"
 
-    @classmethod
-    def of(cls, rows: Array, exact: bool = False) -> "Draws":
-        """Return draws that keep their signs."""
-        return cls(rows, np.ones(rows.shape), exact)
+    def batches(self, size: int) -> Iterator[Draws]:
+        """Yield some draws at a time."""
+        for some in (slice(k, k + size) for k in range(0, len(self.signs), size)):
+            yield self._replace(places=self.places[some], signs=self.signs[some])
 
-    def pvalues(self, observed: Array, null: Array) -> Array:
-        """Return the share of the draws, and of the data, that reach each value."""
-        p = p_values(observed, null + 1e-7 * np.abs(null))  # rounding breaks no tie
-        if not self.exact:
-            return p
-        return np.maximum(np.round(p * (len(null) + 1)) - 1, 1) / len(null)
+    def share(self, count: Array) -> Array:
+        """Return a count over the draws as a share of them and of the data."""
+        if self.exact:
+            return np.maximum(count, 1) / len(self.signs)
+        return (count + 1) / (len(self.signs) + 1)
+
+
+def reaching(observed: Array, null: Array) -> Array:
+    """Return how many of the null's values reach each observed one."""
+    p = p_values(observed, null + 1e-7 * np.abs(null))  # rounding breaks no tie
+    return np.round(p * (len(null) + 1)) - 1
 
 
 def sign_flips(n: int, most: int, rng: np.random.Generator) -> Draws:
@@ -40,24 +51,20 @@ def sign_flips(n: int, most: int, rng: np.random.Generator) -> Draws:
     return Draws(np.broadcast_to(np.arange(n), signs.shape), signs, exact)
 
 
-def shuffles(n: int, most: int, rng: np.random.Generator) -> Draws:
-    """Return all orders of ``n`` people, or ``most`` random ones."""
-    if factorial(n) <= most:
-        return Draws.of(np.array(list(permutations(range(n)))), exact=True)
-    return Draws.of(rng.permuted(np.tile(np.arange(n), (most, 1)), axis=1))
-
-
-def all_splits(second: Array, most: int) -> Draws | None:
-    """Return all ways to form two groups of these sizes, unless there are too many."""
-    n, size = len(second), int(second.sum())
-    if comb(n, size) > most:
-        return None
-    rows = np.empty((comb(n, size), n), int)
-    for row, chosen in zip(rows, combinations(range(n), size), strict=True):
-        row[second], row[~second] = chosen, sorted(set(range(n)) - set(chosen))
-    return Draws.of(rows, exact=True)
+def permutations(kinds: Array, most: int, rng: np.random.Generator) -> Draws:
+    """Return all ways to deal out places of some kinds, or ``most`` random ones."""
+    _, first, sizes = np.unique(kinds, return_index=True, return_counts=True)
+    if exact := factorial(len(kinds)) // prod(map(factorial, sizes)) <= most:
+        orders: set[tuple[int, ...]] = {()}
+        for one in np.repeat(first, sizes).tolist():
+            orders = {(*o[:k], one, *o[k:]) for o in orders for k in range(len(o) + 1)}
+        places = np.array(sorted(orders))
+    else:
+        places = rng.permuted(np.tile(np.arange(len(kinds)), (most, 1)), axis=1)
+    return Draws(places, np.ones(places.shape), exact)
 
 
 def with_replacement(n: int, count: int, rng: np.random.Generator) -> Draws:
-    """Return draws in which each person gets anyone's values."""
-    return Draws.of(rng.integers(n, size=(count, n)))
+    """Return bootstrap draws of people who all have one place."""
+    counts = rng.multinomial(n, np.full(n, 1 / n), count)
+    return Draws(np.broadcast_to(np.arange(n), counts.shape), counts, kind="counts")

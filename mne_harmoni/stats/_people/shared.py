@@ -11,12 +11,13 @@ from scipy import special, stats
 from ..._graphs.containers import mean_container
 from ..._signal.blocks import tail
 from ..._signal.phase import divide
-from ..._utils.checks import as_generator, check_probability, check_whole, listing
+from ..._utils.checks import as_generator, check_probability, check_whole
 from ..._utils.messages import warn
 from ..._utils.types import Array, Seed
 from .._chance import REMNANT, residual_power
 from .cohort import Cohort, People, listed
-from .resampling import sign_flips
+from .design import averaged
+from .resampling import reaching, sign_flips
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
@@ -129,7 +130,7 @@ def group_significance(
     batches = np.split(draws.signs, range(size, len(draws.signs), size))
     # Only against chance alone do scores lie evenly about 0.
     largest = np.hstack([np.fmax.reduce(_t(one, plain), axis=1) for one in batches])
-    p = cohort.square(draws.pvalues(t, largest))
+    p = cohort.square(draws.share(reaching(t, largest)))
 
     if (p <= alpha).any() and any("evoked" in graph.attrs for graph in graphs):
         warn(
@@ -159,23 +160,12 @@ def _levels(cohort: Cohort) -> Array:
             "means, networks of a few seconds and those of releases before 0.5 have "
             "none; compute it with harmonic_networks or mn_connectivity."
         )
-    for name in ("method", "correction", "ratio"):
-        if len(kinds := {str(np.array(g.attrs[name]).tolist()) for g in graphs}) > 1:
-            raise ValueError(
-                f"networks must have one {name}; got {listing(sorted(kinds))}."
-            )
     if not np.isfinite(cohort.strengths).any():
         raise ValueError(
             "There is no edge to test; pick more channels that are not flat."
         )
-    seen: dict[bytes, int] = {}
-    for owner, row in zip(cohort.owners, cohort.strengths, strict=True):
-        if row.tobytes() in seen:
-            raise ValueError(
-                f"networks[{owner}] repeats a network of networks"
-                f"[{seen[row.tobytes()]}]. Give each recording once."
-            )
-        seen[row.tobytes()] = owner
+    if fault := cohort.fault():
+        raise ValueError(fault)
     return levels
 
 
@@ -184,7 +174,7 @@ def _scores(ratios: Array, cohort: Cohort) -> Array:
     counts = np.array([[graph.attrs["chance_samples"]] for graph in cohort.graphs])
     parts = 1 if "imcoh" in cohort.nodes.attrs["method"] else 2
     scores = -special.ndtri(tail(ratios, counts, parts))
-    return cohort.by_person(np.clip(scores, -_MOST, _MOST), power=0.5)
+    return averaged(np.clip(scores, -_MOST, _MOST), cohort.owners, power=0.5)
 
 
 def _t(signs: Array, scores: Array) -> Array:
@@ -198,8 +188,8 @@ def _t(signs: Array, scores: Array) -> Array:
 
 def _excess(values: Array, levels: Array, cohort: Cohort) -> tuple[Array, Array]:
     """Return the root of the mean power beyond chance, and its upper 95% limit."""
-    power = np.ma.masked_invalid(cohort.by_person(values**2 - levels**2))
-    chance = np.ma.masked_invalid(cohort.by_person(levels**4)).mean(axis=0)
+    power = np.ma.masked_invalid(averaged(values**2 - levels**2, cohort.owners))
+    chance = np.ma.masked_invalid(averaged(levels**4, cohort.owners)).mean(axis=0)
     counts, mean = power.count(axis=0), power.mean(axis=0)
     # Power is skewed, so a sample with a low mean also understates its spread.
     error = np.ma.sqrt(np.ma.maximum(power.var(axis=0, ddof=1), chance) / counts)
