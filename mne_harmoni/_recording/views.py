@@ -47,6 +47,23 @@ def picked(recording: Recording, rows: Sequence[int] | Array) -> Recording:
     )
 
 
+def halved(recording: Recording) -> list[Recording]:
+    """Return the earlier and the later half of the clean time; epochs stay whole."""
+    spans, ends = recording.spans, np.cumsum([len(span) for span in recording.spans])
+    k = int(np.searchsorted(ends, ends[-1] / 2))
+    first, second = spans[: k + 1], spans[k + 1 :]
+    if recording.kind != "epochs" and (over := int(ends[k] - ends[-1] // 2)):
+        cut = spans[k].stop - over
+        first[-1], second[:0] = (
+            replace(spans[k], stop=cut),
+            [replace(spans[k], start=cut)],
+        )
+    return [
+        replace(recording, spans=own, overlapping=None, held=None, said=set())
+        for own in (first, second)
+    ]
+
+
 def loaded(recording: Recording) -> Recording:
     """Return the recording on a copy of its samples, which may be written to."""
     return replace(recording, readers=[one.loaded() for one in recording.readers])

@@ -90,6 +90,8 @@ class Summary:
     power: DataFrame | None = None
     #: The share of the cross coupling that harmonics explain, and its 95% limits.
     explained: tuple[float, float, float] | None = None
+    #: The nodes' measures in each half of the data, if they were asked for.
+    halves: DataFrame | None = None
 
     @property
     def has_rhythm(self) -> bool:

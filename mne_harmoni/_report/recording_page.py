@@ -281,6 +281,12 @@ def _methods(summary: Summary, opening: str) -> str:
         "projection on the signal's phase-warped fundamental was removed (Harmoni; "
         "Idaji et al. 2022). "
     )
+    if (band := list(summary.networks["harmonic"].attrs["bands"][:2])) != list(
+        attrs["bands"][2:]
+    ):
+        text += "The harmonic-band networks and the power are of {:g}-{:g} Hz. ".format(
+            *band
+        )
     sources = [HARMONI]
     text += CORRECTIONS[attrs["correction"]].description
     if summary.tests:

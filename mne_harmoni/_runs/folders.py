@@ -13,6 +13,7 @@ from .._utils.types import Sensors
 from ..analysis._folders import (
     Record,
     check_format,
+    has_settings,
     is_older,
     is_whole,
     older_note,
@@ -88,9 +89,8 @@ def is_done(folder: Path, old: Record | None, record: Record) -> list[str] | Non
     if old is None:
         return None
     check_format(folder, old)
-    # An older release had fewer settings, and hashed other sidecars.
-    same = old["settings"].items() <= record["settings"].items()
-    if is_older(old) and same:
+    same = has_settings(old, record)
+    if is_older(old) and same:  # it hashed other sidecars
         return [older_note(old)]
     if not same or _contents(old) != _contents(record):
         what = "an earlier version of this file" if same else "other settings"

@@ -53,7 +53,8 @@ class Settings(Options):
                 out[key] = (path := getattr(self, key)) and read(path, verbose="error")
             except Exception as error:  # each reader has its own ways to fail
                 raise ValueError(f"Cannot read {flag(key)}: {error}") from error
-        return out | {"labels": self.annot}
+        band = out.pop("band")
+        return out | {"labels": self.annot, "bands": band and {self.n: band}}
 
 
 def _mark(key: str, given: str | None) -> FileMark | None:

@@ -32,6 +32,7 @@ class Task:
     settings: Settings
     overwrite: bool
     report: bool = True
+    halves: bool = False
     parent: int = field(default_factory=os.getpid)
 
 
@@ -98,7 +99,8 @@ def _process(task: Task, said: list[str]) -> Outcome:
     arguments = settings.arguments()
     if family:
         arguments["fundamental"] = family.band(settings, notes)
-    analysis = analyze(runs, **arguments, condition=unit.runs[0].condition)
+    condition = unit.runs[0].condition
+    analysis = analyze(runs, **arguments, condition=condition, halves=task.halves)
     _, account, record = results = results_of(analysis)
     record.update(origin)
     account.notes[:0], account.warnings = notes, list(dict.fromkeys(said))

@@ -14,33 +14,29 @@ from .._report.exhibits import all_rhythms, describe_model, summarize, with_wave
 from .._utils.messages import Verbose, logged, muted, noting, quietly
 from .._utils.threads import one_thread
 from .._utils.types import Band, FilePath, LabelSpec, Sensors
-from ..bands._choice import Fundamental, harmonic_bands
+from ..bands._choice import Bands, Fundamental, harmonic_bands
 from ..bands._parents import auto_band
 from ..bands._peaks import ALPHA_RANGE, NoPeakError
 from ..ghosts._ghosts import leakage_of
 from ..sources._bracket import share_left
 from ..sources._estimator import as_estimator
-from ..sources._fit import fit_silently
 from ._channels import as_runs, choose_channels
 from ._conditions import in_condition
 from ._decision import decision_of
+from ._fitting import fitted, of_halves
 from ._folders import record_of
-from ._networks import Nodes, measure
-from ._options import Options
+from ._networks import measure
+from ._options import Options, band_in
 from ._result import HarmonicAnalysis
 from ._routes import Head, Route, take_route
 from ._saving import Results
 from ._screening import screen_runs
-from ._signals import describe_power, describe_signals
+from ._signals import describe_signals
 
 if TYPE_CHECKING:
     from mne import Forward
     from mne.beamformer import Beamformer
     from mne.minimum_norm import InverseOperator
-    from mne_connectivity import Connectivity
-    from pandas import DataFrame
-
-    from ..sources import HarmonicSources
 
 
 @logged
@@ -49,6 +45,7 @@ def analyze(
     fundamental: Fundamental = "auto",
     n: int = 2,
     *,
+    bands: Bands = None,
     inverse: InverseOperator | Beamformer | None = None,
     labels: LabelSpec = None,
     forward: Forward | None = None,
@@ -61,6 +58,7 @@ def analyze(
     picks: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     condition: str | None = None,
+    halves: bool = False,
     subjects_dir: FilePath | None = None,
     verbose: Verbose = None,
 ) -> HarmonicAnalysis:
@@ -79,6 +77,9 @@ def analyze(
         ``(fmin, fmax)`` in Hz, or ``"auto"`` for the alpha peak.
     n : int
         The harmonic, 2 or more.
+    bands : dict | None
+        The band whose power and connectivity are reported, such as ``{2: (13, 30)}``.
+        The sources and the cross-frequency networks stay where the harmonic is.
     inverse : InverseOperator | Beamformer | None
         Takes the sensors to the labels. A beamformer needs ``forward`` too. Without
         either, scalp EEG goes to labels on the template head, and other data stay on
@@ -108,6 +109,9 @@ def analyze(
     condition : str | None
         An annotation or event to which the analysis is cut down. The bands and label
         filters stay those of the whole, so that conditions can be compared.
+    halves : bool
+        Whether to also measure each half of the data with a model of its own, for a
+        study's split-half reliability.
     subjects_dir : path-like | None
         FreeSurfer's folder, for the findings' MNI coordinates. By default it is the
         one that holds the file ``labels``, or else MNE's ``SUBJECTS_DIR``.
@@ -142,12 +146,13 @@ def analyze(
         picks,
         exclude,
         screen,
+        band_in(bands, n),
     ).checked()
     head = Head(inverse, labels, forward, subjects_dir).checked(options)
     account = Account()
     with noting(account.warnings), quietly(), one_thread():
         route = _prepared(inst, options, head, account)
-        summary = _summary(route, options, condition, account)
+        summary = _summary(route, options, condition, account, halves)
     account.warnings = list(dict.fromkeys(account.warnings))
     try:
         sentences = answer(summary, account)
@@ -176,7 +181,11 @@ def _prepared(
 
 
 def _summary(
-    route: Route, options: Options, condition: str | None, account: Account
+    route: Route,
+    options: Options,
+    condition: str | None,
+    account: Account,
+    halves: bool,
 ) -> Summary:
     whole = Recording.open(route.runs, route.channels, load=True)
     band, peaked = _fundamental(whole, route, options)
@@ -186,16 +195,38 @@ def _summary(
         sensors = Recording.open(runs, whole.names, load=True)
         account.notes.append(f"Only the condition {condition!r} is measured.")
     sensors = sensors.for_bands(bands)
-    nodes, model, leakage, power = _fitted(
-        sensors, None if condition is None else whole, bands, route, options
-    )
+    if options.band:
+        sensors.for_bands({1: band, options.n: options.band})
+        account.notes.append(
+            "The power and the harmonic-band networks are of {:g}-{:g} Hz.".format(
+                *options.band
+            )
+        )
+    held = holding(sensors, bands)
+    filters = route.filters(held if condition is None else whole, bands, options)
+    leakage = filters and route.forward and leakage_of(filters, route.forward)
+    nodes, model, power, wide = fitted(held, bands, filters, options)
+    del held  # the sensors' bands are large
     networks, tests, explained, n_unmixed = measure(nodes, bands, options.correction)
-
-    findings = (
+    if wide:
+        networks |= wide[0]
+        tests = {"cross": tests["cross"]} if "cross" in tests else {}
+        tests |= wide[1]()
+    estimator = (
         model
         if isinstance(model, str)
+        else as_estimator(model, sensors, bands, share_left(sensors, bands, model))
+    )
+
+    findings = (
+        estimator
+        if isinstance(estimator, str)
         else describe_model(
-            model, sensors, route.forward, route.naming_labels, route.head.subjects_dir
+            estimator,
+            sensors,
+            route.forward,
+            route.naming_labels,
+            route.head.subjects_dir,
         )
     )
     summary = summarize(networks, tests, route.drawn_labels(nodes.plain.names), leakage)
@@ -204,39 +235,13 @@ def _summary(
         info=route.runs[0].info if route.head.inverse is None else None,
         signals=describe_signals(nodes.plain, summary.cross, power),
         power=power,
-        rhythms=all_rhythms(sensors, model),
+        rhythms=all_rhythms(sensors, estimator),
         findings=findings,
         n_unmixed=n_unmixed,
         at_peak=peaked,
         explained=explained,
+        halves=of_halves(sensors, bands, filters, options) if halves else None,
     )
-
-
-def _fitted(
-    sensors: Recording,
-    whole: Recording | None,
-    bands: dict[int, Band],
-    route: Route,
-    options: Options,
-) -> tuple[Nodes, HarmonicSources | str, Connectivity | None, DataFrame | None]:
-    """Filter the sensors, and return nodes, the model or why not, leakage and power.
-
-    A condition takes its label filters from the ``whole``. The sensors' bands are
-    large, and are let go on return.
-    """
-    sensors = holding(sensors, bands)
-    filters = route.filters(whole or sensors, bands, options)
-    leakage = filters and route.forward and leakage_of(filters, route.forward)
-    try:
-        fit = fit_silently(sensors, bands, options.n)
-    except (ValueError, MemoryError) as error:
-        if options.correction == "spatial":
-            raise
-        return Nodes.of(sensors, filters, None), str(error), leakage, None
-    left = share_left(sensors, bands, fit.model)
-    model = as_estimator(fit.model, sensors, bands, left)
-    power = describe_power(sensors, bands, fit.model, filters)
-    return Nodes.of(sensors, filters, fit), model, leakage, power
 
 
 def _fundamental(

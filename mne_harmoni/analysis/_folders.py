@@ -58,6 +58,7 @@ class Described(TypedDict):
     picks: list[str]
     exclude: list[str]
     screen: bool
+    band: list[float] | None
 
 
 class Record(TypedDict, total=False):
@@ -177,6 +178,11 @@ def check_format(folder: Path, record: Record) -> None:
             f"{folder} has format version {record['format_version']}, and this release "
             f"knows up to {FORMAT_VERSION}. Update mne-harmoni."
         )
+
+
+def has_settings(old: Record, new: Record) -> bool:
+    """Tell whether results have these settings, of which older releases had fewer."""
+    return ({"band": None} | dict(old["settings"])).items() <= new["settings"].items()
 
 
 def is_older(record: Record) -> bool:

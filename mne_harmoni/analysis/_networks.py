@@ -6,9 +6,10 @@ a source's harmonic has the filter times its field there. Nothing is filtered ag
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -31,6 +32,11 @@ from ..stats._shifts import significances
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
+
+#: Some networks, and what tests the corrected ones.
+Connected: TypeAlias = (
+    "tuple[dict[str, SpectralConnectivity], Callable[[], dict[str, EdgeSignificance]]]"
+)
 
 _SHAPES = 0  # the key of the sources' band-passed shapes among a block's bands
 
@@ -89,6 +95,13 @@ class Nodes:
         rest = Correction(coef={model.n: coef}, limits={model.n: limits})
         return cls(view(None), Unmixed(view(model), view(model.lenient()), rest))
 
+    def refitted(self, bands: Mapping[int, Band]) -> Nodes:
+        """Fit each node's own correction again, in another band than the model's."""
+        if self.unmixed is None:
+            return self
+        rest = replace(self.unmixed.rest, coef={}).with_coef(self.unmixed.clean, bands)
+        return replace(self, unmixed=self.unmixed._replace(rest=rest))
+
 
 def _with_shapes(
     block: Block, model: SourceModel, bank: FilterBank, scale: Array
@@ -127,13 +140,17 @@ class Measured(NamedTuple):
     n_unmixed: int | None = None
 
 
-def measure(nodes: Nodes, bands: Mapping[int, Band], correction: str) -> Measured:
-    """Measure and test the networks."""
+def connected(
+    nodes: Nodes, bands: Mapping[int, Band], correction: str, keys: Sequence[str]
+) -> Connected:
+    """Return the networks whose names begin with ``keys``."""
     plain, unmixed, n = nodes.plain, nodes.unmixed, max(bands)
-    wanted = network_set(n, correction)
+    wanted = {
+        k: v for k, v in network_set(n, correction).items() if k.startswith(tuple(keys))
+    }
     pairs = _indices.Nodes.of(plain, None, len(wanted))
     if correction == "spatial" and unmixed:
-        before = network_set(n, None)
+        before = {k: one for k, one in wanted.items() if not one.corrected_bands}
         after = {key: one for key, one in wanted.items() if key not in before}
         networks = connect(plain, bands, before, Correction(), pairs)
         known = {
@@ -144,14 +161,23 @@ def measure(nodes: Nodes, bands: Mapping[int, Band], correction: str) -> Measure
         def lenient(job: Measurement) -> Measurement:
             return replace(job, recording=unmixed.lenient)
 
-        tests = significances(networks, unmixed.clean, bands, unmixed.rest, lenient)
+        clean, _, rest = unmixed
+        return networks, partial(significances, networks, clean, bands, rest, lenient)
+    if correction == "spatial":  # without a source, no edge has a partner
+        fitted = Correction(limits={n: Limits(1.0, np.zeros(0))})
     else:
-        if correction == "spatial":  # without a source, no edge has a partner
-            fitted = Correction(limits={n: Limits(1.0, np.zeros(0))})
-        else:
-            fitted = fit_correction(correction, plain, bands)
-        networks = connect(plain, bands, wanted, fitted, pairs)
-        tests = significances(networks, plain, bands, fitted)
+        fitted = fit_correction(correction, plain, bands)
+    networks = connect(plain, bands, wanted, fitted, pairs)
+    return networks, partial(significances, networks, plain, bands, fitted)
+
+
+def measure(nodes: Nodes, bands: Mapping[int, Band], correction: str) -> Measured:
+    """Measure and test the networks."""
+    plain, unmixed, n = nodes.plain, nodes.unmixed, max(bands)
+    networks, tested = connected(
+        nodes, bands, correction, list(wanted := network_set(n, correction))
+    )
+    tests, pairs = tested(), _indices.Nodes.of(plain, None, len(wanted))
     if not (test := tests.get("cross")):
         return Measured(networks, tests, None)
 

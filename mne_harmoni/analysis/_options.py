@@ -7,7 +7,8 @@ from typing import Self
 from .._inverse.operators import INVERSE_METHODS
 from .._utils.checks import check_band, check_option, check_positive, check_whole
 from .._utils.messages import advice
-from ..bands._choice import Fundamental, harmonic_bands
+from .._utils.types import Band
+from ..bands._choice import Bands, Fundamental, given_bands, harmonic_bands
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets._template import SPACINGS
 
@@ -26,6 +27,8 @@ class Options:
     picks: Sequence[str]
     exclude: Sequence[str]
     screen: bool
+    #: The band that is reported, if it is not the harmonic's own.
+    band: Band | None
 
     def checked(self) -> Self:
         """Return the options in their plain form, or name the one that is wrong."""
@@ -45,6 +48,13 @@ class Options:
             exclude=words("exclude", self.exclude),
             screen=bool(self.screen),
         )
+
+
+def band_in(bands: Bands, n: int) -> Band | None:
+    """Return the one band that the argument ``bands`` may name."""
+    if set(given := given_bands(bands)) - {n}:
+        raise ValueError(f"bands may name only the harmonic {n}; got {bands!r}.")
+    return given.get(n)
 
 
 def flag(name: str) -> str:

@@ -12,6 +12,7 @@ from .._report.recording_page import sources_table
 from .._utils.types import AxesLike, FilePath
 from ._decision import decision_of
 from ._folders import read_record
+from ._measures import measures_of
 from ._saving import Results, read_results, write_results
 
 if TYPE_CHECKING:
@@ -125,6 +126,23 @@ class HarmonicAnalysis:
     def power(self) -> DataFrame | None:
         """The nodes' table of :func:`harmonic_power`; None without a model."""
         return self._results.summary.power
+
+    @property
+    def measures(self) -> DataFrame:
+        """What a study compares, by node; :ref:`measures` has the columns.
+
+        The band's ``power``, its ``connectivity`` and the cross-frequency ``coupling``
+        each come ``_uncorrected``, ``_corrected`` and as their ``_difference``.
+        """
+        return measures_of(self.networks, self.power, self.signals)
+
+    @property
+    def halves(self) -> DataFrame | None:
+        """The ``measures`` of each ``half``, if they were asked for and can be had."""
+        halves = self._results.summary.halves
+        return (
+            None if halves is None else halves.reset_index().set_index(["half", "node"])
+        )
 
     @property
     def labels(self) -> list[Label] | None:

@@ -187,6 +187,8 @@ def take_route(
                 f"stay on sensors, {reason}."
             )
         account.notes.append(f"Staying on sensors, {reason}.{_on_sensors(runs)}")
+        stayed = account.notes[-1].replace("Staying", "The analysis stayed", 1)
+        account.methods = f"{_as_recorded(runs[0])} {stayed}"
         _check_channels(runs, head.forward)
         return Route(runs, head)
     given, on_template = head, head.inverse is None and head.forward is None
@@ -288,9 +290,15 @@ def _describe(
     """Note the way to the labels, and write its part of the methods."""
     head, labels = route.head, route.cortical_labels
     nodes = f"{len(labels)} labels" if labels else "the regions of a volume"
-    atlas = " (geometric, not anatomical)" if given is None and labels else ""
-    if isinstance(given, str | PathLike):
-        atlas = f" ({Path(given).name})"
+    atlas = f" ({Path(given).name})" if isinstance(given, str | PathLike) else ""
+    if labels and (given is None or (isinstance(given, str) and is_atlas(given))):
+        names = [
+            [one.name for one in own] for own in (labels, datasets.template_labels())
+        ]
+        instead = f", as {given} could not be had" * (given is not None)
+        atlas = (
+            f" (geometric, not anatomical{instead})" if names[0] == names[1] else atlas
+        )
     n_channels = len(route.channels)
     account.notes.append(
         f"{n_channels} EEG channels go to {nodes}{atlas} on the template head."
@@ -301,8 +309,19 @@ def _describe(
     if isinstance(head.inverse, mne.beamformer.Beamformer):
         is_dics = head.inverse.get("kind") == "DICS"
         method = "a real DICS beamformer" if is_dics else "an LCMV beamformer"
+    model = "mne-harmoni's template head" if on_template else "the given head model"
     account.methods = (
-        f"Activity at {sum(part['nuse'] for part in head.src):,} sources was estimated "
-        f"with {method} and reduced to the first principal component of each of "
-        f"{nodes}, fitted in the two bands."
+        f"{_as_recorded(route.runs[0])}"
+        f"{' EEG got the average reference.' * bool(_good_eeg(route.runs[0]))} "
+        f"Activity at {sum(part['nuse'] for part in head.src):,} sources of {model} "
+        f"was estimated with {method} and reduced to the first principal component of "
+        f"each of {nodes}{atlas}, fitted in the two bands."
+    )
+
+
+def _as_recorded(run: Sensors) -> str:
+    info = run.info
+    return (
+        f"The data had a sampling rate of {info['sfreq']:g} Hz and a passband of "
+        f"{info['highpass']:.3g}-{info['lowpass']:.4g} Hz."
     )

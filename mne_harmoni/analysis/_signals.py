@@ -21,11 +21,10 @@ from ..power._split import Split
 from ..power._table import whole_table
 from ..sources._model import SourceModel
 from ..stats._chance import chance_level
+from ._measures import decibels
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-_LEAST_LEFT = 1e-3  # of the band; a signal without noise must not give minus infinity
 
 
 def describe_power(
@@ -33,13 +32,14 @@ def describe_power(
     bands: Mapping[int, Band],
     model: SourceModel,
     filters: LabelFilters | None,
+    band: Band | None = None,
 ) -> DataFrame:
     """Return the nodes' table of ``harmonic_power``, from the sensors' model."""
     sensors = sensors.induced()
     if filters is None:
-        return whole_table(Split.of(sensors, bands, model))
+        return whole_table(Split.of(sensors, bands, model, band=band))
     nodes = mixed(sensors, filters.weights, filters.names)
-    return whole_table(Split.of(sensors, bands, model, nodes, filters.weights))
+    return whole_table(Split.of(sensors, bands, model, nodes, filters.weights, band))
 
 
 def describe_signals(
@@ -64,9 +64,8 @@ def describe_signals(
         snr = 10 * np.log10(divide(power, floor))
         shares = {}
         if split is not None:
-            left = np.maximum(split.total - split.harmonic, _LEAST_LEFT * split.total)
             shares["harmonic_share"] = split.share.to_numpy()
-            shares["power_left"] = 10 * np.log10(left.to_numpy())
+            shares["power_left"] = decibels(split)[1]
     return DataFrame(
         {
             "node": cross.names,

@@ -187,10 +187,12 @@ def significances(
     lenient: Callable[[Measurement], Measurement] = Measurement.lenient,
 ) -> dict[str, EdgeSignificance]:
     """Test the corrected ones of ``harmonic_networks``, as far as the data allow."""
-    measures = network_set(max(bands), networks["cross_corrected"].attrs["correction"])
     tests = {}
     for key, count in N_SURROGATES.items():
-        con, rng = networks[f"{key}_corrected"], np.random.default_rng(0)
+        if (con := networks.get(f"{key}_corrected")) is None:
+            continue
+        measures = network_set(max(bands), con.attrs["correction"])
+        rng = np.random.default_rng(0)
         job = Measurement.of(recording, bands, [measures[f"{key}_corrected"]], fitted)
         with suppress(ValueError):  # a test needs more data and channels than a network
             tests[key] = significance_of(con, job, lenient(job), count, 0.05, rng)
