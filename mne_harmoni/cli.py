@@ -21,6 +21,11 @@ def _correction(name: str) -> str:
     return name
 
 
+def _region(text: str) -> tuple[str, list[str]]:
+    name, sign, nodes = text.partition("=")
+    return name, (nodes if sign else name).split(",")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mne-harmoni", description="Harmonic-corrected networks from recordings."
@@ -53,6 +58,14 @@ def _parser() -> argparse.ArgumentParser:
         help="in Hz (default: each recording's own alpha peak)",
     )
     add("-n", type=int, default=2, help="the harmonic (default: 2)")
+    add(
+        "--band",
+        nargs=2,
+        type=float,
+        metavar=("FMIN", "FMAX"),
+        help="the band whose power and connectivity are reported, such as 13 30 "
+        "(default: around the harmonic)",
+    )
     add(
         "--correction",
         type=_correction,
@@ -97,6 +110,15 @@ def _parser() -> argparse.ArgumentParser:
         "--compare",
         metavar="COLUMN",
         help="its column of groups or of scores, or task or ses",
+    )
+    add("--model", metavar="FORMULA", help='or several, as in "group * eyes + age"')
+    add(
+        "--regions",
+        nargs="+",
+        type=_region,
+        default=(),
+        metavar="NAME=NODE,NODE",
+        help='regions of interest; * stands for anything, as in "back=O*,Pz"',
     )
     add("--levels", **words, help="two or more to compare, the reference first")
     add("--covariates", **words, help="columns to allow for, and snr")
@@ -151,6 +173,10 @@ def _run(args: argparse.Namespace) -> int:
     options = vars(args)
     del options["command"]
     options["fundamental"] = options["fundamental"] or "auto"
+    regions, options["regions"] = options["regions"], {}
+    for name, nodes in regions:
+        options["regions"].setdefault(name, []).extend(nodes)
+    options["bands"] = (band := options.pop("band")) and {options["n"]: band}
     with with_flags(), warnings.catch_warnings():
         warnings.simplefilter("always", RuntimeWarning)
         warnings.showwarning = _complain  # type: ignore[assignment]

@@ -15,16 +15,16 @@ from ._runs.folders import folders_for
 from ._runs.outcomes import summary
 from ._runs.settings import Settings
 from ._runs.worker import Task
-from ._study.design import make_design
+from ._study.design import Regions, check_regions, make_design
 from ._study.group import write_group
 from ._study.units import units_of
 from ._utils.files import check_writable, clear_stages
 from ._utils.messages import Verbose, logged, logger, warn
 from ._utils.types import FilePath
 from .analysis._folders import read_network
-from .analysis._options import flag, words
+from .analysis._options import band_in, flag, words
 from .analysis._saving import recorded
-from .bands._choice import Fundamental
+from .bands._choice import Bands, Fundamental
 from .datasets._atlases import atlas_file, is_atlas
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ def run_cohort(
     *,
     fundamental: Fundamental = "auto",
     n: int = 2,
+    bands: Bands = None,
     correction: str = "harmoni",
     inverse: str | PathLike[str] | None = None,
     forward: str | PathLike[str] | None = None,
@@ -56,6 +57,8 @@ def run_cohort(
     screen: bool = True,
     design: FilePath | None = None,
     compare: str | None = None,
+    model: str | None = None,
+    regions: Regions = None,
     levels: Sequence[str] = (),
     covariates: str | Sequence[str] = (),
     conditions: Sequence[str] = (),
@@ -82,6 +85,8 @@ def run_cohort(
         The fundamental, or each recording's own alpha peak.
     n : int
         The harmonic.
+    bands : dict | None
+        The band to report, as in :func:`analyze`.
     correction : "harmoni" | "strict" | "spatial"
         The correction, as in :func:`mn_connectivity`.
     inverse, forward : path-like | None
@@ -110,9 +115,17 @@ def run_cohort(
         Its column with the groups, the conditions or a score, or ``"task"``,
         ``"ses"``, ``"run"`` or ``"acq"`` from BIDS names. People who have two levels
         are paired, and get one band for all their recordings.
+    model : str | None
+        In place of ``compare``, a formula of such columns, as in
+        :func:`~mne_harmoni.stats.linear_model`: ``"group * eyes + age"``. A BIDS
+        dataset's ``participants.tsv`` and ``sessions.tsv`` are read too.
+    regions : dict | None
+        Regions of interest, each with its nodes' names or patterns, such as
+        ``{"back": ["O*", "Pz"]}``. The effects are given for each and for all nodes.
     levels : list of str
         Two or more levels, the reference first; by default all, in alphabetical
-        order. Name them if numbers stand for groups.
+        order. Name them if numbers stand for groups. With ``model`` they may be of any
+        factor, and one alone is its reference.
     covariates : str | list of str
         Further columns to allow for, and ``"snr"`` for the rhythm's own.
     conditions : list of str
@@ -166,6 +179,7 @@ def run_cohort(
         picks=picks,
         exclude=exclude,
         screen=screen,
+        band=band_in(bands, n),
     ).checked()
     described = settings.described()
     parts = dict.fromkeys(words("conditions", conditions)) or [None]
@@ -176,7 +190,9 @@ def run_cohort(
         compare,
         words("levels", levels),
         words("covariates", covariates),
+        model,
     )
+    plan = replace(plan, regions=check_regions(regions))
     out = Path(out).expanduser().absolute()
     if out.exists() and not out.is_dir():
         raise NotADirectoryError(
@@ -184,7 +200,7 @@ def run_cohort(
         )
     units = units_of(inputs, plan, bool(pool), settings.fundamental == "auto")
     tasks = [
-        Task(one, folder, settings, overwrite, bool(report))
+        Task(one, folder, settings, overwrite, bool(report), len(units) > 1)
         for one, folder in zip(units, folders_for(units, out), strict=True)
     ]
     if overwrite or not all(task.folder.exists() for task in tasks):

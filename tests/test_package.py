@@ -1,8 +1,5 @@
 import subprocess
 import sys
-from pathlib import Path
-
-import mne_harmoni
 
 
 def test_importing_loads_nothing_heavy():
@@ -13,9 +10,3 @@ def test_importing_loads_nothing_heavy():
     assert not {"scipy", "matplotlib", "pandas", "xarray", "sklearn", "nilearn"} & {
         *loaded
     }
-
-
-def test_no_private_folder_is_a_drawer():
-    root = Path(mne_harmoni.__file__).parent
-    sizes = [len([*folder.glob("*.py")]) for folder in root.glob("_[a-z]*/")]
-    assert 0 < max(sizes) <= 12

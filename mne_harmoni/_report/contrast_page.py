@@ -1,89 +1,85 @@
-"""The part of a group's report that compares levels, or follows a score."""
+"""The part of a group's report that shows one term."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._utils.types import Array
-from ..viz._people import draw_effects, draw_people, draw_trends
+from ..viz._people import draw_effects, draw_intervals, draw_people
 from ..viz._style import short
-from .group_answer import describe_contrast
-from .group_contents import MEASURES, NETWORKS, Contrast
+from .contrast_answer import describe_contrast
+from .group_contents import COLUMNS, MEASURES, NETWORKS, QUANTITIES, VERSIONS, Contrast
 from .page import MOST_ROWS, Section, paragraphs, table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-METHODS = (
-    "For comparisons, networks were Fisher-transformed and brought to one level of "
-    "chance, and each person's recordings at a level were averaged. Each region and "
-    "edge got a paired t-test, an unequal-variance t-test or a regression on the "
-    "score. p-values come from resampling the largest t within each measure and "
-    "network. They allow for the number of pairs of levels, but not for there being "
-    "six measures and networks. The power beside the harmonic is that of the "
-    "harmonic band less the harmonic's, in dB. "
-    "Crest sharpness and rise steepness are the real and "
-    "imaginary part of the harmonic's coefficient; they change sign with the signal."
-)
 
-
-def draw_contrast(page: Section, found: Contrast) -> None:
+def draw_contrast(page: Section, found: Contrast, covariates: Sequence[str]) -> None:
     """Fill a section, top-down."""
-    page.html("The result", paragraphs(*describe_contrast(found)))
-    letter, size = ("d", "Cohen's d") if found.levels else ("r", "Pearson's r")
+    page.html("The result", paragraphs(*describe_contrast(found, covariates)))
+    entries, is_d = found.entries, len(found.labels) == 1 and not found.has_number
+    letter, size = ("d", "Cohen's d") if is_d else ("r", "Partial correlation")
     shown = dict(zip(("first", "second"), found.levels, strict=False))
+    what = found.labels[0] if len(found.labels) == 1 else found.name
 
     def rows(title: str, frame: DataFrame) -> None:
         if len(frame):
-            frame = frame.drop(columns=["first_level", "second_level"], errors="ignore")
             names = shown | {"effect_size": size}
-            page.html(title, table(frame.head(MOST_ROWS).rename(columns=names)))
+            frame = frame.head(MOST_ROWS).dropna(axis=1, how="all")
+            page.html(title, table(frame.rename(columns=names)))
 
-    def figure(title: str, panels: Mapping[str, list[Array]]) -> None:
-        draw = partial(draw_people, panels, found.levels, found.paired)
-        if found.scores is not None:
-            draw = partial(draw_trends, panels, found.scores, found.column)
-        caption = (
+    def figure(title: str, panels: Mapping[str, tuple[Array, str]]) -> None:
+        columns = entries.table[list(found.variables)]
+        page.figure(
+            title,
+            partial(draw_people, panels, columns, entries.names),
             f"Where each effect is clearest, which overstates {letter}; p allows for "
-            "that choice. Each point is a person, before any covariate is allowed for."
+            "that choice. Each point is a person, before any covariate is allowed for.",
         )
-        page.figure(title, draw, caption)
 
-    panels = {}
+    per = " per unit" * found.has_number
+    labels = {k: f"{title}\n({unit}{per})" for k, (title, unit) in QUANTITIES.items()}
+    page.figure(
+        "The effect before and after",
+        partial(draw_intervals, found.effects, labels, VERSIONS, what),
+        "With 95% intervals; the difference is what the harmonic adds. See "
+        "effects.csv.",
+    )
+    panels: dict[str, tuple[Array, str]] = {}
     for measure, title in MEASURES.items():
-        if not len(own := found.regions[found.regions.measure == measure]):
-            continue
-        best = own.iloc[0]
-        figures = f"{letter} = {best.effect_size:.2f}, p = {best.pvalue:.2g}"
-        panels[f"{title}\n{short(best.node)}\n{figures}"] = [
-            np.array([one.measure(measure)[best.node] for one in side])
-            for side in found.people
-        ]
+        if len(own := found.regions[found.regions.measure == measure]):
+            best = own.iloc[0]
+            figures = f"{letter} = {best.effect_size:.2f}, p = {best.pvalue:.2g}"
+            values = entries.by_node(measure)[:, entries.nodes.index(best.node)]
+            unit = "dB" if measure == "power_left" else COLUMNS[measure][1]
+            panels[f"{title}\n{short(best.node)}\n{figures}"] = values, unit
     figure("The harmonic's size and shape, and the power beside it", panels)
     rows("Significant regions", found.regions[found.regions.pvalue <= 0.05])
 
     tests = {NETWORKS[key]: test for key, test in found.networks.items()}
-    what = " minus ".join(found.levels[::-1]) or f"The correlation with {found.column}"
     page.figure(
         "The corrected networks",
-        partial(draw_effects, tests, size),
+        partial(draw_effects, tests, entries.nodes, size),
         f"{what}. Dots mark significant edges.",
     )
     panels = {}
     for key, test in found.networks.items():
-        if np.isfinite(test.t).any() and test.effect_size is not None:
-            best = np.lexsort((-np.abs(test.t).ravel(), test.pvalues.ravel()))[0]
-            at = np.unravel_index(best, test.t.shape)
-            ends = " - ".join(short(test.names[i]) for i in at)
+        if np.isfinite(test.statistic).any():
+            best = np.lexsort((-np.abs(test.statistic).ravel(), test.pvalues.ravel()))[
+                0
+            ]
+            at = np.unravel_index(best, test.pvalues.shape)
+            ends = " - ".join(short(entries.nodes[i]) for i in at)
             figures = (
                 f"{letter} = {test.effect_size[at]:.2f}, p = {test.pvalues[at]:.2g}"
             )
-            panels[f"{NETWORKS[key].split()[1]}\n{ends}\n{figures}"] = [
-                np.array([one.mean(key)[at] for one in side]) for side in found.people
-            ]
+            unit = "Coherence" if "cross" in key else "Absolute imaginary coherence"
+            title = f"{NETWORKS[key].split()[1]}\n{ends}\n{figures}"
+            panels[title] = entries.means(key)[:, at[0], at[1]], unit
     figure("The clearest edges", panels)
     rows("Significant edges", found.edges)

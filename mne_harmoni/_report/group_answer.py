@@ -1,28 +1,24 @@
 """What a cohort shows, in a few plain sentences."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._utils.types import Array
 from ..viz._style import short
 from .answer import chance, count, explain, share
-from .group_contents import MEASURES, NETWORKS, Common, Contrast, Shared
+from .group_contents import Common, Shared
 
 _LEVEL = 0.05  # of one recording's search for partners
-_THE_NETWORKS = {key: f"The {title.lower()}" for key, title in NETWORKS.items()}
 
 
-def group_answer(common: Common, contrasts: Sequence[Contrast]) -> list[str]:
-    """Return the sentences with which the group's report opens."""
+def group_answer(common: Common) -> list[str]:
+    """Return the sentences on what the people have in common."""
     return [
         _who(common),
         *_sources(common),
         *_explained(common),
         *_remaining(common),
         *(_at_level(level, one, common) for level, one in common.by_level.items()),
-        *(line for found in contrasts for line in describe_contrast(found)),
-        *_cautions(contrasts),
     ]
 
 
@@ -158,41 +154,3 @@ def _at_level(level: str, shared: Shared | str, common: Common) -> str:
         return f"{text}{count(n, 'shared pair')}{doubt}, {_strongest(shared)}."
     found = "no shared coupling" if shared.is_testable else "too few to test"
     return f"{text}{found}, with a bound of {_bound(shared)}."
-
-
-def describe_contrast(found: Contrast) -> list[str]:
-    """Say what was tested, and what was found."""
-    sizes, verb = [len(side) for side in found.people], "differs"
-    if found.levels:
-        who = f"{sizes[1]} and {sizes[0]} people"
-        who = f"{sizes[0]} people, paired" if found.paired else who
-        what = f"{found.levels[1]} against {found.levels[0]}, in {who}"
-    else:
-        what, verb = f"a score, in {sizes[0]} people", "goes with it"
-    beside = f", allowing for {', '.join(found.covariates)}" if found.covariates else ""
-    regions = found.regions[found.regions.pvalue <= 0.05]
-    results = [
-        f"{title} {verb} in {count(len(t), noun)} ({_way(t.to_numpy(), found)})."
-        for table, column, titles, noun in (
-            (regions, "measure", MEASURES, "region"),
-            (found.edges, "network", _THE_NETWORKS, "edge"),
-        )
-        for key, title in titles.items()
-        if len(t := table.t[table[column] == key])
-    ]
-    nothing = f"Nothing {verb} beyond chance, which is no proof that nothing does."
-    return [" ".join([f"{found.column}: {what}{beside}.", *(results or [nothing])])]
-
-
-def _way(t: Array, found: Contrast) -> str:
-    up, down = ("higher", "lower") if found.levels else ("rising", "falling")
-    if (t > 0).all() or (t < 0).all():
-        return up if t[0] > 0 else down
-    return f"{np.sum(t > 0)} {up}, {np.sum(t < 0)} {down}"
-
-
-def _cautions(contrasts: Sequence[Contrast]) -> Iterator[str]:
-    if len(contrasts) > 1:
-        yield f"The p-values allow for there being {len(contrasts)} comparisons."
-    if any(len(one.edges) and "snr" not in one.covariates for one in contrasts):
-        yield "A change of SNR alone can move a corrected edge; try --covariates snr."

@@ -1,43 +1,36 @@
 """The report of a group."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from .. import viz
 from ..sources._model import ARTIFACTS
 from ..viz._findings import draw_places
 from ..viz._people import draw_counts, draw_regions
-from .contrast_page import METHODS, draw_contrast
-from .group_contents import Common, Contrast, GroupSummary, Shared
+from .contrast_page import draw_contrast
+from .group_contents import WHOLE, Common, GroupSummary, Shared, Study
 from .page import MOST_ROWS, Section, bullets, paragraphs, table
-from .references import HARMONI
 
 
-def draw_group(
-    page: Section, common: Common, group: GroupSummary, contrasts: Sequence[Contrast]
-) -> None:
+def draw_group(page: Section, study: Study) -> None:
     """Add the evidence for a group's answer, top-down."""
+    common, group, contrasts = study.common, study.group, study.contrasts
     _draw_sources(page.part("Sources"), common, group)
     if isinstance(common.shared, Shared) and len(common.shared.edges):
         _draw_shared(page.part("Shared coupling"), common.shared, common)
     for number, found in enumerate(contrasts, 1):
         title = f"Comparison {number}" if len(contrasts) > 1 else "Comparison"
-        draw_contrast(page.part(title), found)
+        draw_contrast(page.part(title), found, study.covariates)
     _draw_means(page.part("Mean networks"), group)
-    methods = (
-        f"The networks of {common.n_recordings} recordings were matched by node name, "
-        "and averaged within and then over people. The correction was "
-        f"{common.correction}; each recording's report gives its methods. For shared "
-        "coupling, each edge of the cross-frequency network got a normal score against "
-        "its own level of chance, to which a quarter of the power that the correction "
-        "took from it was added. The mean score over people was tested by sign flips "
-        "of the largest t, one-sided at 0.05; single levels share that 0.05. Each "
-        "edge's Fisher-transformed values before and after the correction were "
-        "compared by a two-sided paired t-test, Bonferroni-corrected within each "
-        "network, at 0.05 (Idaji et al. 2022)."
-    )
-    texts = [methods, METHODS] if contrasts else [methods]
-    page.html("Methods", paragraphs(*texts) + bullets([HARMONI]))
+    if (rows := study.tables.get("reliability")) is not None and len(rows):
+        rows = rows[rows.region == WHOLE]
+        lead = paragraphs(
+            "The correlation of the halves across people, raised to the whole length "
+            "(Spearman-Brown), with its 95% interval. Each half has a model of its "
+            "own. reliability.csv has the regions too."
+        )
+        page.html("Split-half reliability", lead + table(rows.drop(columns="region")))
+    texts, papers = study.methods
+    page.html("Methods", paragraphs(*texts) + bullets(papers))
 
 
 def _draw_sources(page: Section, common: Common, group: GroupSummary) -> None:
@@ -101,7 +94,10 @@ def _draw_means(page: Section, group: GroupSummary) -> None:
         )
     fell = int((changed.t < 0).sum())
     lead = f"{fell} edges fell and {len(changed) - fell} rose; see changed_edges.csv."
-    lead += " Local coupling and chance, which fall by construction, do not count."
+    lead += (
+        " That is by a paired t-test with Bonferroni's correction (Idaji et al. 2022). "
+        "Local coupling and chance, which fall by construction, do not count."
+    )
     page.html(
         "What the correction changed",
         paragraphs(lead)

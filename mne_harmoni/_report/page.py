@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import gc
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -67,6 +68,8 @@ class Section:
     report: Report
     #: None leaves the parts at the top level of the table of contents.
     title: str | None
+    #: Where each figure also goes as SVG, if anywhere.
+    folder: Path | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.report, mne.Report):
@@ -81,7 +84,7 @@ class Section:
 
     def part(self, title: str) -> Section:
         """Return a section of its own, unless all must stay within this one."""
-        return self if self.title else Section(self.report, title)
+        return self if self.title else replace(self, title=title)
 
     def html(self, title: str, html: str) -> None:
         """Add text."""
@@ -102,6 +105,16 @@ class Section:
                 plt.close(number)
 
     def _add_figure(self, title: str, figure: Figure, caption: str) -> None:
+        if self.folder:
+            import matplotlib
+
+            name = "-".join(
+                re.findall(r"\w+", f"{self.title} {title}".replace("'", "").lower())
+            )
+            with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
+                figure.savefig(
+                    self.folder / f"{name}.svg", dpi=300, metadata={"Date": None}
+                )
         self.report.add_figure(
             figure,
             title,

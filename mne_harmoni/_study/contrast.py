@@ -1,197 +1,151 @@
-"""A study's groups, conditions or score, tested in what has a meaning."""
+"""A study's terms, tested in networks, nodes and regions."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
-from statistics import fmean
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._report.group_contents import NETWORKS, Contrast, Person, mean_of, measures_of
-from .._utils.checks import listing
-from .._utils.types import Array
-from ..stats import (
-    GroupComparison,
-    compare_groups,
-    compare_networks,
-    correlate_networks,
+from .._report.group_contents import (
+    COMPARED,
+    MEASURES,
+    NETWORKS,
+    Contrast,
+    Entries,
+    mean_of,
 )
-from ..stats._people.covariates import centred, paired
-from ..stats._people.linear import Model
+from .._utils.messages import muted
+from .._utils.types import Array
+from ..stats._people.cohort import Cohort
+from ..stats._people.design import Design as Columns
+from ..stats._people.linear import TermTest, Test, UntestableError
+from ..stats._people.model import LinearModel, each_term, of_networks
 from .design import Design
-from .means import by_pvalue, compared
-from .results import Result, counted_once, people_of
+from .means import by_pvalue, edge_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_N_DRAWS = 2000
-_OPTIONS: dict[str, Any] = {
-    "standardize": False,
-    "correction": "max",
-    "random_state": 0,
-}
+N_PERMUTATIONS = 2000
 
 
-class _Entry(NamedTuple):
-    """A person at one level."""
+def contrasts(design: Design, entries: Entries) -> Iterator[Contrast]:
+    """Test each term, or each pair of a column's levels, allowing for all pairs."""
+    pairs: list[tuple[str, ...]] = [()]
+    if not design.formula and (levels := design.levels.get(design.terms[0][0])):
+        pairs = list(combinations(levels, 2))
+    for pair in pairs:
+        table = entries.table
+        if pair:
+            table = table[table[name := design.terms[0][0]].isin(pair)]
+            table = table.assign(**{name: table[name].cat.set_categories(pair)})
+        with muted():  # the answer says what cannot be significant
+            yield from _tested(design, entries.some(table), len(pairs))
 
-    person: Person
-    covariates: list[float]
-    score: float
 
-
-def contrasts(
-    design: Design, results: Sequence[Result], notes: list[str]
-) -> list[Contrast]:
-    """Test the score, or each pair of levels with p-values that allow for them all."""
-    sides = {
-        level: _entries(design, [r for r in results if r.unit.level == level])
-        for level in design.levels or [""]
-    }
-    if lacking := [
-        r.name
-        for r in results
-        if r.signals is not None and "power_left" not in r.signals
-    ]:
-        notes.append(
-            "The power beside the harmonic is not known, for want of a source model or "
-            f"from an older version, of {listing(lacking)}. It is compared only where "
-            "all people have it."
-        )
-    if not design.levels:
-        return [_trend(design, list(sides[""].values()))]
-    pairs = list(combinations(design.levels, 2))
-    return [
-        _contrast(design, {level: sides[level] for level in pair}, len(pairs), notes)
-        for pair in pairs
+def _tested(design: Design, entries: Entries, n_pairs: int) -> list[Contrast]:
+    table, people = entries.table, entries.names.factorize()[0]
+    if design.formula:
+        terms = [*design.terms, *((name,) for name in design.covariates)]
+        columns = Columns.of(table, list(dict.fromkeys(terms)), people)
+    else:
+        columns = Columns.beside(table, design.terms[0][0], people)
+    hypotheses = [
+        hypothesis
+        for hypothesis in columns.hypotheses()
+        if hypothesis.variables in design.terms
     ]
+    test = Test(n_permutations=N_PERMUTATIONS * min(n_pairs, 5))
 
+    def adjusted(found: TermTest) -> TermTest:
+        p, least = (
+            np.minimum(n_pairs * found.pvalues, 1),
+            n_pairs * found.smallest_pvalue,
+        )
+        return replace(found, pvalues=p, significant=p <= 0.05, smallest_pvalue=least)
 
-def _entries(design: Design, results: Sequence[Result]) -> dict[str, _Entry]:
-    if older := [result.name for result in results if result.signals is None]:
-        raise ValueError(f"an older version made {listing(older)}. Pass --overwrite.")
-    entries, results = {}, counted_once(results)
-    for name, person in people_of(results).items():
-        own = [r.unit.member for r in results if r.person == name and r.unit.member]
-        numbers = [
-            person.measure("snr").median()
-            if column == "snr"
-            else fmean(member.covariates[column] for member in own)
-            for column in design.covariates
+    networks = {}
+    for key in NETWORKS:
+        cohort = Cohort.of(
+            {key: [one.graphs[key] for one in entries.people]}, key, None
+        )
+        networks[key] = each_term(hypotheses, of_networks(cohort, people, test))
+    out, names = [], cohort.nodes.names
+    for hypothesis in (one for one in hypotheses if one.name in networks[key]):
+        rows = np.isin(people, hypothesis.people)
+        nodes: dict[str, TermTest] = {}
+        regions: dict[str, TermTest] = {}
+        for measure in [*MEASURES, *COMPARED]:
+            own, values = nodes, entries.by_node(measure)
+            if measure in COMPARED:
+                own, values = regions, entries.by_region(measure)
+            with suppress(UntestableError):  # too few have it, which a note says
+                own[measure] = adjusted(test.of(hypothesis, values))
+        tests = {key: adjusted(networks[key][hypothesis.name]) for key in NETWORKS}
+        some = entries.some(table[rows])
+        edges = [
+            edge_table(
+                key,
+                names,
+                one.significant,
+                _columns(one, some, hypothesis.variables, some.means(key)),
+            )
+            for key, one in tests.items()
         ]
-        entries[name] = _Entry(person, numbers, fmean(m.score or 0 for m in own))
-    return entries
-
-
-def _contrast(
-    design: Design,
-    sides: Mapping[str, Mapping[str, _Entry]],
-    n_pairs: int,
-    notes: list[str],
-) -> Contrast:
-    """Compare two levels, each with its people by name; pair those who have both."""
-    (first, a), (second, b) = sides.items()
-    if both := [name for name in a if name in b]:
-        if single := [name for name in (*a, *b) if name not in both]:
-            notes.append(
-                f"Left out of the pairs, as they lack {first!r} or {second!r}: "
-                f"{listing(single)}."
-            )
-        a, b = ({name: side[name] for name in both} for side in (a, b))
-    if min(len(a), len(b)) < 2:
-        raise ValueError(
-            f"{first!r} has {len(a)} and {second!r} {len(b)} people; each needs 2."
+        effects = LinearModel(regions, list(entries.regions)).to_data_frame()
+        effects = effects.rename(columns={"term": "measure", "node": "region"})
+        found = Contrast(
+            hypothesis.name,
+            hypothesis.variables,
+            some,
+            tests,
+            by_pvalue(edges),
+            _node_table(nodes, some, hypothesis.variables),
+            effects,
+            sorted(set(entries.names) - set(some.names)),
+            hypothesis.between,
+            hypothesis.graded or not hypothesis.between,
+            test.n_permutations,
         )
-    people = [[one.person for one in side.values()] for side in (a, b)]
-    given = [np.array([one.covariates for one in side.values()]) for side in (a, b)]
-    compare = compare_networks if both else compare_groups
-    tests, edges, regions, count = {}, [], [], _N_DRAWS * min(n_pairs, 5)
-    for key in NETWORKS:
-        test = compare(
-            *([person.graphs[key] for person in side] for side in people),
-            covariates=tuple(given),
-            n_permutations=count,
-            **_OPTIONS,
-        )
-        p = np.minimum(n_pairs * test.pvalues, 1)
-        tests[key] = replace(test, pvalues=p, significant=p <= 0.05)
-        means = [mean_of([person.mean(key) for person in side]) for side in people]
-        edges.append(compared(key, tests[key], {"first": means[0], "second": means[1]}))
-    for measure in measures_of([*people[0], *people[1]]):
-        one, other = (np.array([p.measure(measure) for p in side]) for side in people)
-        if both:
-            model = Model(other - one, None, paired(*given))
-        else:
-            groups = np.repeat([0, 1], [len(a), len(b)])
-            model = Model(np.vstack([one, other]), groups, centred(np.vstack(given)))
-        found = model.test("max", count, np.random.default_rng(0))
-        regions.append(
-            _regions(
-                measure,
-                test.names,
-                first=mean_of(one),
-                second=mean_of(other),
-                t=found.t,
-                pvalue=np.minimum(n_pairs * found.pvalues, 1),
-                effect_size=found.size,
-            )
-        )
-    levels = {"first_level": first, "second_level": second}
-    edge_rows, region_rows = (
-        by_pvalue(parts).assign(**levels) for parts in (edges, regions)
-    )
-    return Contrast(
-        str(design.column),
-        design.covariates,
-        people,
-        tests,
-        edge_rows,
-        region_rows,
-        (first, second),
-        bool(both),
-    )
+        out.append(found)
+    return out
 
 
-def _trend(design: Design, entries: Sequence[_Entry]) -> Contrast:
-    """Correlate with the score; the effect size is then r."""
-    if len(entries) < 4:
-        raise ValueError(f"{design.column!r} is known of {len(entries)} people, not 4.")
-    people = [one.person for one in entries]
-    scores = np.array([one.score for one in entries])
-    given = np.array([one.covariates for one in entries])
-    tests, edges, regions = {}, [], []
-    for key in NETWORKS:
-        graphs = [person.graphs[key] for person in people]
-        test = correlate_networks(
-            graphs, scores, covariates=given, n_permutations=_N_DRAWS, **_OPTIONS
-        )
-        tests[key] = GroupComparison(
-            test.names, test.slope, test.t, test.pvalues, test.significant, test.r
-        )
-        mean = mean_of([person.mean(key) for person in people])
-        edges.append(compared(key, tests[key], {"mean": mean}))
-    for measure in measures_of(people):
-        values = np.array([person.measure(measure) for person in people])
-        model = Model(values, centred(scores[:, None])[:, 0], centred(given))
-        found = model.test("max", _N_DRAWS, np.random.default_rng(0))
-        figures = {"t": found.t, "pvalue": found.pvalues, "effect_size": found.r}
-        regions.append(_regions(measure, test.names, mean=mean_of(values), **figures))
-    return Contrast(
-        str(design.column),
-        design.covariates,
-        [people],
-        tests,
-        by_pvalue(edges),
-        by_pvalue(regions),
-        scores=scores,
-    )
+def _columns(
+    test: TermTest, entries: Entries, variables: tuple[str, ...], values: Array
+) -> dict[str, Array]:
+    """Return the mean, or that of each of two levels, and the test's figures."""
+    column, out = entries.table[variables[0]], {"mean": mean_of(values)}
+    if len(variables) == 1 == len(test.labels) and column.dtype == "category":
+        codes = column.cat.remove_unused_categories().cat.codes.to_numpy()
+        out = {
+            "first": mean_of(values[codes == 0]),
+            "second": mean_of(values[codes == 1]),
+        }
+    figures = {"pvalue": test.pvalues, "effect_size": test.effect_size}
+    if len(test.labels) > 1:
+        out |= {"t": np.nan * test.statistic, "F": test.statistic, **figures}
+    else:
+        out |= {"t": test.statistic, **figures, "effect": test.effect}
+        out |= zip(("low", "high"), test.interval, strict=True)
+    return out | {"dof": test.dof, "n_people": test.n_people}
 
 
-def _regions(measure: str, nodes: Sequence[str], **columns: Array) -> DataFrame:
+def _node_table(
+    tests: Mapping[str, TermTest], entries: Entries, variables: tuple[str, ...]
+) -> DataFrame:
     from pandas import DataFrame
 
-    return DataFrame({"measure": measure, "node": nodes, **columns})
+    return by_pvalue(
+        [
+            DataFrame(
+                {"measure": measure, "node": entries.nodes}
+                | _columns(test, entries, variables, entries.by_node(measure))
+            )
+            for measure, test in tests.items()
+        ]
+    )

@@ -1,22 +1,25 @@
-"""The group analysis of a cohort's saved results."""
+"""The group's folder: which one it is, and writing it."""
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from .._report.group_answer import group_answer
-from .._report.group_contents import Common, Contrast, GroupSummary, Shared
+from .._report.group_contents import Study
 from .._report.group_page import draw_group
-from .._report.page import Section, bullets, paragraphs, table
+from .._report.group_tables import sidecar
+from .._report.page import MOST_ROWS, Section, bullets, paragraphs, table
 from .._utils.checks import listing
-from .._utils.messages import logger, muted
-from .._utils.spreadsheets import write_csv
+from .._utils.messages import logger
+from .._utils.spreadsheets import write_csv, write_tidy
 from ..analysis._folders import (
     Described,
     Record,
     TakenError,
+    has_settings,
     is_older,
     is_whole,
     older_note,
@@ -24,33 +27,12 @@ from ..analysis._folders import (
     tag,
     writing,
 )
-from .contrast import contrasts
 from .design import Design
-from .means import by_pvalue, summarize_group
-from .results import counted_once, people_of, read_group
-from .shared import in_common
+from .study import answer_of, study_of
 from .units import Unit
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-
-class _Study(NamedTuple):
-    """All that is computed of a group."""
-
-    common: Common
-    group: GroupSummary
-    contrasts: list[Contrast]
-
-    @property
-    def tables(self) -> dict[str, DataFrame]:
-        tables = {"findings": self.common.findings, "changed_edges": self.group.changed}
-        if isinstance(self.common.shared, Shared):
-            tables["shared_edges"] = self.common.shared.edges
-        if found := self.contrasts:
-            tables["compared_edges"] = by_pvalue([one.edges for one in found])
-            tables["compared_regions"] = by_pvalue([one.regions for one in found])
-        return tables
 
 
 def write_group(
@@ -65,14 +47,20 @@ def write_group(
     done = summary.recording[summary.status != "failed"]
     units = {name: units[name] for name in sorted(done)}
     records = {name: read_record(out / name) or {} for name in units}
-    question = design.column, design.levels, design.covariates
+    question = (
+        design.terms,
+        design.formula,
+        design.levels,
+        design.covariates,
+        design.regions,
+    )
     record: Record = {
         "members": {name: own.get("input") for name, own in records.items()},
         "people": {name: unit.person for name, unit in units.items()},
         "failed": sorted(summary[summary.status == "failed"].path),
         "settings": settings,
         "comparison": tag(repr([question, [u.member for u in units.values()]]))
-        if design.column
+        if design.terms or design.regions
         else "",
     }
     try:
@@ -109,49 +97,46 @@ def _write(
         notes.append(
             f"An older version made {listing(older)}; --overwrite renews them."
         )
-    study, refusal = _study({out / name: units[name] for name in units}, design, notes)
-    record["answer"] = group_answer(study.common, study.contrasts) if study else []
+    study, refusal = study_of(
+        {out / name: units[name] for name in units}, design, summary, notes
+    )
+    record["answer"] = answer_of(study, design) if study else []
     record["refusal"], record["notes"] = refusal, list(dict.fromkeys(notes))
     _say(record)
     summary = summary.assign(
         status=summary.status.where(summary.status == "failed", "done")
     )
     with writing(folder, study.group.means if study else {}, record, old) as draft:
-        for name, frame in {
-            "summary": summary,
-            **(study.tables if study else {}),
-        }.items():
-            write_csv(frame, draft / f"{name}.csv")
-        _page(record, study, summary).save(draft)
+        write_csv(summary, draft / "summary.csv")
+        if study:
+            _write_study(study, draft)
+        _page(record, study, summary, draft).save(draft)
     return folder, record
 
 
-def _study(
-    units: Mapping[Path, Unit], design: Design, notes: list[str]
-) -> tuple[_Study | None, str]:
-    """Compute as much as can be, and say why the rest cannot."""
-    study = None
-    try:
-        results = read_group(units, notes)
-        people = people_of(counted_once(results, notes))
-        with muted():  # a note names older results already
-            group = summarize_group([*people.values()])
-        study = _Study(in_common(results, design.levels), group, [])
-        if design.column:
-            study.contrasts.extend(contrasts(design, results, notes))
-    except ValueError as error:
-        return study, f"No {'comparison' if study else 'group statistics'}: {error}"
-    return study, ""
+def _write_study(study: Study, folder: Path) -> None:
+    for name, rows in study.tables.items():
+        (write_tidy if name == "measures" else write_csv)(rows, folder / f"{name}.csv")
+    texts = {"methods.txt": "\n\n".join([*study.methods[0], *study.methods[1]]) + "\n"}
+    if study.entries:
+        texts["measures.json"] = json.dumps(sidecar(study.entries), indent=2)
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8", errors="replace")
 
 
-def _page(record: Record, study: _Study | None, summary: DataFrame) -> Section:
-    page = Section.new("mne-harmoni: group")
+def _page(
+    record: Record, study: Study | None, summary: DataFrame, folder: Path
+) -> Section:
+    page = replace(Section.new("mne-harmoni: group"), folder=folder)
     sentences = filter(None, [*record["answer"], record["refusal"]])
     page.html("The answer", paragraphs(*sentences))
     if record["notes"]:
         page.html("Warnings", bullets(record["notes"]))
     if study:
-        draw_group(page, *study)
+        draw_group(page, study)
+        if len(rows := study.tables["left_out"]):
+            lead = paragraphs(f"left_out.csv has all {len(rows)} rows.")
+            page.html("What was left out", table(rows.head(MOST_ROWS)) + lead)
     shown = summary.drop(columns=["path", "asymmetry_before", "asymmetry_after"])
     page.html("Recordings", table(shown.astype({"n_nodes": float})))
     return page
@@ -173,9 +158,7 @@ def _folder(out: Path, record: Record, overwrite: bool) -> tuple[Path, Record | 
             grown = old["members"] == record["members"] and not record["comparison"]
         elif old["comparison"] and old["members"] == record["members"]:
             grown = old["comparison"] == record["comparison"]  # another question
-        if overwrite or (
-            grown and old["settings"].items() <= record["settings"].items()
-        ):
+        if overwrite or (grown and has_settings(old, record)):
             return plain, old
     question = [record["members"], record["settings"], record["comparison"]]
     marked = out / f"group-{tag(repr(question))}"

@@ -10,7 +10,7 @@ import numpy as np
 from .._graphs.containers import mean_container
 from .._report.group_contents import GroupSummary, Person, mean_of
 from .._utils.types import Array
-from ..stats import GroupComparison, compare_networks
+from ..stats import compare_networks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -39,7 +39,10 @@ def summarize_group(people: Sequence[Person]) -> GroupSummary:
         keys = {"before": key, "after": f"{key}_corrected"}
         sides = ([one.graphs[k] for one in people] for k in keys.values())
         test = compare_networks(*sides, standardize=False)
-        changed.append(compared(key, test, {n: means[k] for n, k in keys.items()}))
+        columns = {name: means[own] for name, own in keys.items()}
+        columns |= {"t": test.t, "pvalue": test.pvalues}
+        columns["effect_size"] = np.asarray(test.effect_size)
+        changed.append(edge_table(key, test.names, test.significant, columns))
 
     def by_person(column: str) -> DataFrame | None:
         tables = [one.signals for one in people]
@@ -63,13 +66,6 @@ def by_pvalue(tables: Sequence[DataFrame]) -> DataFrame:
 
     table = concat(tables, ignore_index=True)
     return table.iloc[np.lexsort((-table.t.abs(), table.pvalue))]
-
-
-def compared(key: str, test: GroupComparison, means: Mapping[str, Array]) -> DataFrame:
-    """Return a row for each edge that differs, with its mean on each side."""
-    assert test.effect_size is not None
-    figures = {"t": test.t, "pvalue": test.pvalues, "effect_size": test.effect_size}
-    return edge_table(key, test.names, test.significant, {**means, **figures})
 
 
 def edge_table(

@@ -12,9 +12,11 @@ import numpy as np
 from .._graphs.graph import Graph, as_graph
 from .._report.contents import Findings
 from .._report.group_contents import Person
+from .._report.group_methods import Origin
 from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import Array
+from ..analysis._measures import measures_of
 from ..analysis._saving import read_results
 from ..stats._people.cohort import common_nodes
 from ..viz._findings import ends_in_mri
@@ -39,6 +41,10 @@ class Result:
     #: In millimetres of the MRI: (source or partner, row of the findings, axis).
     places: Array | None
     labels: Sequence[Label] | None
+    #: By node: of all data, and of each half if those were measured.
+    measures: dict[int, DataFrame]
+    notes: list[str]
+    origin: Origin
 
     @property
     def person(self) -> str:
@@ -63,13 +69,14 @@ def read_group(units: Mapping[Path, Unit], notes: list[str]) -> list[Result]:
             result,
             graphs={key: graph.on(kept) for key, graph in result.graphs.items()},
             signals=None if result.signals is None else result.signals.reindex(kept),
+            measures={k: own.reindex(kept) for k, own in result.measures.items()},
         )
         for result in results
     ]
 
 
 def _read(folder: Path, unit: Unit) -> Result:
-    summary, _, record = read_results(folder, whole=False)
+    summary, account, record = read_results(folder, whole=False)
     graphs = {key: as_graph(con) for key, con in summary.networks.items()}
     if test := summary.tests.get("cross"):
         graphs["cross_corrected"] = as_graph(test)
@@ -79,9 +86,31 @@ def _read(folder: Path, unit: Unit) -> Result:
     if isinstance(found := summary.findings, Findings):
         table = found.table.assign(kind=found.kinds)
         places = found.forward and np.array(ends_in_mri(table, found.forward))
-    contents = record["input"]
+    measures = {0: measures_of(summary.networks, summary.power, summary.signals)}
+    if summary.halves is not None:
+        measures |= {
+            k: own.drop(columns="half") for k, own in summary.halves.groupby("half")
+        }
+    origin = Origin(
+        record["settings"],
+        record["versions"],
+        account.methods,
+        graphs["cross"],
+        "band_from" in record,
+        summary.power is not None,
+    )
     return Result(
-        folder.name, unit, contents, graphs, signals, table, places, summary.labels
+        folder.name,
+        unit,
+        record["input"],
+        graphs,
+        signals,
+        table,
+        places,
+        summary.labels,
+        measures,
+        account.notes,
+        origin,
     )
 
 
@@ -104,18 +133,25 @@ def counted_once(
     return [own[0] for own in copies.values()]
 
 
-def people_of(results: Sequence[Result]) -> dict[str, Person]:
-    """Return each person's recordings as one, in the order of their names."""
+def person_of(own: Sequence[Result]) -> Person:
+    """Return some recordings of one person as their mean."""
     from pandas import concat
 
-    people = {}
-    for own in by(sorted(results, key=lambda r: r.person), lambda r: r.person).values():
-        tables = [result.signals for result in own if result.signals is not None]
-        signals = None
-        if len(tables) == len(own):
-            signals = concat(tables).groupby(level=0, sort=False).mean()
-        people[own[0].person] = Person(
-            {key: [result.graphs[key] for result in own] for key in own[0].graphs},
-            signals,
+    def mean(tables: Sequence[DataFrame | None]) -> DataFrame | None:
+        if any(table is None for table in tables):
+            return None
+        return (
+            concat(tables).groupby(level=0, sort=False).mean() if own[1:] else tables[0]
         )
-    return people
+
+    whole, *halves = (mean([one.measures.get(k) for one in own]) for k in range(3))
+    graphs = {key: [one.graphs[key] for one in own] for key in own[0].graphs}
+    return Person(
+        own[0].person, graphs, mean([one.signals for one in own]), whole, halves
+    )
+
+
+def people_of(results: Sequence[Result]) -> dict[str, Person]:
+    """Return each person's recordings as one, in the order of their names."""
+    people = by(sorted(results, key=lambda r: r.person), lambda r: r.person)
+    return {str(name): person_of(own) for name, own in people.items()}

@@ -7,9 +7,10 @@ from typing import TypeAlias
 
 from .._inputs.bids import entities
 from .._inputs.files import Input
-from .._inputs.tables import read_rows
+from .._inputs.tables import read_rows, read_tsv
 from .._utils.checks import listing
 from .._utils.messages import warn
+from .._utils.types import FilePath
 
 Row: TypeAlias = dict[str, str]
 
@@ -43,7 +44,7 @@ def token(text: str, prefix: str = "") -> str:
     return str(int(match[1])) if match else text
 
 
-def named(one: Input) -> Row:
+def _named(one: Input) -> Row:
     """Return what a recording's path says."""
     own = entities(one.path)
     row = {name: own[key] for key in ENTITIES if key in own for name in ENTITIES[key]}
@@ -52,7 +53,50 @@ def named(one: Input) -> Row:
     return row | ({"condition": one.condition} if one.condition else {})
 
 
-def joined(
+def facts_of(
+    inputs: Sequence[Input], table: FilePath | None, columns: Sequence[str]
+) -> tuple[dict[Input, str], dict[Input, Row]]:
+    """Return whose the recordings are, and the rows of those that have one.
+
+    Names come first, then the table, and then BIDS's own tables. But a session's
+    value comes before that in a ``participants.tsv``.
+    """
+    facts = by_name = {one: _named(one) for one in inputs}
+    tabled = {one: bids_rows(one) if columns else ({}, {}) for one in inputs}
+    if table is not None:
+        known = {name for rows in tabled.values() for row in rows for name in row}
+        path, wanted = Path(table).expanduser(), [n for n in columns if n not in known]
+        facts = _joined(by_name, path, wanted)
+    for one, row in facts.items():
+        person, session = tabled[one]
+        if table is not None and path.name == "participants.tsv":
+            row = row | session
+        facts[one] = person | session | row | by_name[one]
+        facts[one] |= {PERSON: row[PERSON]} if PERSON in row else {}
+    people = {one: r[PERSON] for one, r in (by_name | facts).items() if PERSON in r}
+    return people, facts
+
+
+def bids_rows(one: Input) -> tuple[Row, Row]:
+    """Return what ``participants.tsv`` and ``sessions.tsv`` say of a recording."""
+    own, found = entities(one.path), dict[str, Row](participant_id={}, session_id={})
+    wanted = {
+        "participant_id": f"sub-{own.get('sub')}",
+        "session_id": f"ses-{own.get('ses')}",
+    }
+    root, subject = one.dataset, wanted["participant_id"]
+    for name in (
+        ("participants", "sessions", f"{subject}/{subject}_sessions") if root else ()
+    ):
+        key = "participant_id" if name == "participants" else "session_id"
+        if root and (path := root / f"{name}.tsv").is_file():
+            for row in read_tsv(path, key):
+                if all(row.get(k, value) == value for k, value in wanted.items()):
+                    found[key] |= {k: v for k, v in row.items() if has(row, k)}
+    return found["participant_id"], found["session_id"]
+
+
+def _joined(
     facts: dict[Input, Row], path: Path, columns: Sequence[str]
 ) -> dict[Input, Row]:
     """Add each recording's row; the table must have what of ``columns`` names lack."""

@@ -50,6 +50,7 @@ def in_common(results: Sequence[Result], levels: Sequence[str]) -> Common:
         labels=counted[0].labels,
         n_apparent=apparent,
         n_gone=gone,
+        n_flips=_N_FLIPS,
         shared=_shared([*people.values()], 0.05),
         by_level={
             level: _shared([*own.values()], 0.05 / len(levels))

@@ -43,6 +43,11 @@ class Unit:
         """The level at which it is compared, if it is."""
         return self.member.level if self.member else None
 
+    @property
+    def cell(self) -> tuple[str | float, ...] | None:
+        """Its levels and scores, if it is compared."""
+        return tuple(self.member.values.values()) if self.member else None
+
 
 def units_of(
     inputs: Sequence[Input], design: Design, pool: bool, own_bands: bool
@@ -59,13 +64,11 @@ def units_of(
             f"table with the columns recording and participant_id as {flag('design')}."
         )
     if pool:
-        parts = by(
-            units, lambda u: (u.person or u.source, u.level, u.runs[0].condition)
-        )
+        parts = by(units, lambda u: (u.person or u.source, u.cell, u.runs[0].condition))
         units = [_pooled(part) for part in parts.values()]
     relatives = {}
     for own in by(units, lambda unit: unit.person).values() if own_bands else ():
-        if own[0].person and len({unit.level for unit in own} - {None}) > 1:
+        if own[0].person and len({unit.cell for unit in own} - {None}) > 1:
             relatives[own[0].person] = _relatives(own)
     return [_with_relatives(u, relatives.get(u.person or "", ())) for u in units]
 
@@ -112,15 +115,10 @@ def _pooled(given: Sequence[Unit]) -> Unit:
         warn(f"Not pooled, as other stages of the same recording: {listing(others)}.")
     if not rest:
         return first
-    member = first.member
-    if member:
-        members = [unit.member for unit in units if unit.member]
-        scores = [one.score for one in members if one.score is not None]
-        member = Member(
-            member.level,
-            {k: fmean(one.covariates[k] for one in members) for k in member.covariates},
-            fmean(scores) if scores else None,
-        )
+    if member := first.member:
+        members = [unit.member.covariates for unit in units if unit.member]
+        means = {k: fmean(one[k] for one in members) for k in member.covariates}
+        member = Member(member.values, means)
     parts = filter(None, (first.person, first.level, runs[0].condition, "pooled"))
     stem = "_".join(map(as_name, dict.fromkeys(parts)))
     return Unit(runs, stem, first.person, member)

@@ -26,6 +26,25 @@ def write_csv(table: DataFrame, path: Path) -> None:
     table.map(as_text).to_csv(path, index=False, encoding="utf-8-sig", errors="replace")
 
 
+def write_tidy(table: DataFrame, path: Path) -> None:
+    """Write a table for statistics programs; only a formula gets an apostrophe."""
+
+    def as_text(cell: object) -> object:
+        return (
+            f"'{cell}"
+            if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell)
+            else cell
+        )
+
+    text = {
+        k: own.astype(object).map(as_text)
+        for k, own in table.items()
+        if own.dtype.kind == "O"
+    }
+    table = table.assign(**text).rename(columns=as_text)
+    table.to_csv(path, index=False, encoding="utf-8", errors="replace")
+
+
 def read_csv(path: Path, text: Collection[str]) -> DataFrame:
     """Undo ``write_csv``, given the columns that hold text."""
     import pandas as pd

@@ -2,58 +2,108 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._utils.canvas import canvas
 from .._utils.types import Array
-from ..stats import GroupComparison
-from ._style import COLORS, SIGNED, literal, short
+from ..stats import TermTest
+from ._style import COLORS, SIGNED, literal, literal_legend, short
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 
 def draw_people(
-    panels: Mapping[str, Sequence[Array]], levels: Sequence[str], paired: bool
+    panels: Mapping[str, tuple[Array, str]], columns: DataFrame, people: Series
 ) -> Figure:
-    """Draw two levels side by side in each panel, with their means."""
-    figure, axes = canvas(None, (2.7 * len(panels) + 0.4, 3.4), (1, len(panels)))
-    for ax, (title, sides) in zip(axes, panels.items(), strict=True):
-        places = [
-            k + np.linspace(-0.12, 0.12, len(side)) for k, side in enumerate(sides)
-        ]
-        if paired:
-            ax.plot(np.array(places), np.array(sides), color="0.8", linewidth=0.7)
-        for k, (x, side) in enumerate(zip(places, sides, strict=True)):
-            ax.scatter(x, side, 16, COLORS[k + 1], zorder=3)
-            ax.hlines(
-                np.ma.masked_invalid(side).mean(), k - 0.25, k + 0.25, "k", zorder=4
+    """Draw each panel's values by some factors' levels, or against a number.
+
+    Lines join each person's values.
+    """
+    factors, numbers = (
+        columns.select_dtypes("category"),
+        columns.select_dtypes("number"),
+    )
+    groups = factors.groupby(list(factors), observed=True) if factors.shape[1] else None
+    cells = groups.ngroup().to_numpy() if groups else np.zeros(len(columns), int)
+    names = [
+        "\n".join(map(short, factors[cells == k].iloc[0]))
+        for k in range(cells.max() + 1)
+    ]
+    whose = people.factorize()[0]
+    x = cells + 0.24 * (whose / max(whose.max(), 1) - 0.5)
+    x = numbers.iloc[:, 0].to_numpy() if (trend := bool(numbers.shape[1])) else x
+    width = 3.2 if trend else 1.5 + 0.75 * len(names)
+    figure, axes = canvas(None, (width * len(panels) + 0.3, 3.5), (1, len(panels)))
+    for ax, (title, (y, unit)) in zip(axes, panels.items(), strict=True):
+        for own in (np.flatnonzero(whose == k) for k in range(whose.max() + 1)):
+            ax.plot(*np.array([x, y])[:, own[np.argsort(x[own])]], c="0.8", lw=0.7)
+        for k, name in enumerate(names):
+            own, color = (
+                (cells == k) & np.isfinite(y),
+                COLORS[1 + k % (len(COLORS) - 1)],
             )
-        ax.set_xticks([0, 1], [short(level) for level in levels], **literal(9))
-        ax.set_xlim(-0.5, 1.5)
+            ax.scatter(
+                x[own], y[own], 16, color, zorder=3, label=name.replace("\n", ", ")
+            )
+            if not trend and own.any():
+                ax.hlines(y[own].mean(), k - 0.25, k + 0.25, "k", zorder=4)
+        if trend:
+            ax.set_xlabel(short(numbers.columns[0]), **literal(9))
+        else:
+            ax.set_xticks(range(len(names)), names, **literal(9))
+            ax.set_xlim(-0.5, len(names) - 0.5)
+            ax.set_xlabel(", ".join(map(short, factors)), **literal(9))
+        ax.set_ylabel(unit, fontsize=9)
         ax.set_title(title, **literal(9))
         ax.spines[["top", "right"]].set_visible(False)
+    if trend and len(names) > 1:
+        literal_legend(
+            axes[-1], axes[-1].collections, [n.replace("\n", ", ") for n in names]
+        )
     return figure
 
 
-def draw_trends(
-    panels: Mapping[str, Sequence[Array]], scores: Array, label: str
+def draw_intervals(
+    effects: DataFrame, units: Mapping[str, str], versions: Iterable[str], title: str
 ) -> Figure:
-    """Draw each panel's values against the scores, with a fitted line."""
-    figure, axes = canvas(None, (3 * len(panels) + 0.4, 3.4), (1, len(panels)))
-    for ax, (title, (values,)) in zip(axes, panels.items(), strict=True):
-        ax.scatter(scores, values, 16, COLORS[1])
-        known, ends = np.isfinite(values), np.array([scores.min(), scores.max()])
-        if len(set(scores[known])) > 1:
-            line = np.polynomial.Polynomial.fit(scores[known], values[known], 1)
-            ax.plot(ends, line(ends), "k", linewidth=1)
-        ax.set_xlabel(short(label), **literal(9))
-        ax.set_title(title, **literal(9))
+    """Draw each quantity's effect and its interval, by region and version."""
+    rows = effects.region.map(short)
+    if effects.label.nunique() > 1:
+        rows = rows + "\n" + effects.label.map(short)
+    places, names = rows.factorize()
+    units = {
+        k: unit for k, unit in units.items() if effects.measure.str.startswith(k).any()
+    }
+    figure, axes = canvas(
+        None, (1 + 3 * len(units), 1.9 + 0.6 * len(names)), (1, len(units))
+    )
+    for ax, (quantity, unit) in zip(axes, units.items(), strict=True):
+        ax.axvline(0, color="0.7", linewidth=0.8)
+        for k, version in enumerate(versions):
+            own = (effects.measure == f"{quantity}_{version}").to_numpy()
+            size, low, high = effects[own][["effect", "low", "high"]].to_numpy().T
+            y, reach = places[own] + 0.22 * (k - 1), [size - low, high - size]
+            ax.errorbar(
+                size, y, xerr=reach, fmt="osD"[k], ms=4, c=COLORS[k], label=version
+            )
+        ax.set_yticks(
+            range(len(names)),
+            names if ax is axes[0] else [""] * len(names),
+            **literal(9),
+        )
+        ax.set_ylim(len(names) - 0.5, -0.5)
+        ax.set_xlabel(unit, fontsize=9)
+        ax.locator_params(axis="x", nbins=4)
         ax.spines[["top", "right"]].set_visible(False)
+    axes[0].set_ylabel("Region", fontsize=9)
+    figure.suptitle(title, **literal(10))
+    handles = axes[-1].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
@@ -73,7 +123,7 @@ def draw_counts(findings: DataFrame, most: int = 30) -> Figure:
                 x, own.reindex(names).fillna(0), 0.4, color=COLORS[k + 1], label=name
             )
     ax.set_xticks(range(len(names)), map(short, names), rotation=90, **literal())
-    ax.set_ylabel("People")
+    ax.set(xlabel="Channel", ylabel="People")
     ax.locator_params(axis="y", integer=True)
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     ax.spines[["top", "right"]].set_visible(False)
@@ -95,12 +145,14 @@ def draw_regions(table: DataFrame, label: str, most: int = 20) -> Figure:
         )
     ax.scatter(means, range(len(means)), 90, "k", marker="|")
     ax.set_yticks(range(len(means)), map(short, means.index), **literal())
-    ax.set(xlabel=label, xlim=(0, None))
+    ax.set(xlabel=label, ylabel="Region", xlim=(0, None))
     ax.spines[["top", "right"]].set_visible(False)
     return figure
 
 
-def draw_effects(tests: Mapping[str, GroupComparison], label: str) -> Figure:
+def draw_effects(
+    tests: Mapping[str, TermTest], nodes: Sequence[str], label: str
+) -> Figure:
     """Draw each edge's effect size, with a dot where it is significant."""
     figure, axes = canvas(None, (4.4 * len(tests) + 0.8, 4.2), (1, len(tests)))
     sizes = [np.asarray(test.effect_size, float) for test in tests.values()]
@@ -115,9 +167,14 @@ def draw_effects(tests: Mapping[str, GroupComparison], label: str) -> Figure:
             linewidths=0.3,
         )
         ticks = range(0, len(size), -(-len(size) // 20))
-        names = [short(test.names[i]) for i in ticks]
+        names = [short(nodes[i]) for i in ticks]
         ax.set_xticks(ticks, names, rotation=90, **literal(7))
         ax.set_yticks(ticks, names, **literal(7))
         ax.set_title(title, fontsize=10)
+        ends = (
+            ("Faster activity at", "Rhythm at") if "cross" in title else ("Node",) * 2
+        )
+        ax.set_xlabel(ends[0], fontsize=9)
+        ax.set_ylabel(ends[1], fontsize=9)
     figure.colorbar(image, ax=axes, label=label, shrink=0.7)
     return figure

@@ -120,8 +120,19 @@ def test_numbers_are_a_score_unless_they_are_named_as_levels(tmp_path):
     path.write_text("id,arm\n" + "".join(f"{i},{i // 2}\n" for i in range(6)))
     with pytest.warns(RuntimeWarning, match="taken as a score"):
         found = make_design(inputs, path, "arm", (), ())
-    assert [member.score for member in found.members.values()] == [0, 0, 1, 1, 2, 2]
-    assert make_design(inputs, path, "arm", [*"201"], ()).levels == ("2", "0", "1")
+    assert [member.values["arm"] for member in found.members.values()] == [
+        0,
+        0,
+        1,
+        1,
+        2,
+        2,
+    ]
+    assert make_design(inputs, path, "arm", [*"201"], ()).levels["arm"] == (
+        "2",
+        "0",
+        "1",
+    )
 
 
 def test_one_label_in_two_datasets_is_pointed_out(tmp_path):
