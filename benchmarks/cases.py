@@ -20,6 +20,7 @@ CASES = {
     "shape": "spectra",
     "gcfd": "decoding",
     "cohort": "networks",
+    "study": "networks",
     "today": "rivals",
 }
 

@@ -11,7 +11,9 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 import scipy.fft
+from threadpoolctl import threadpool_limits
 
 import mne_harmoni as mh
 from mne_harmoni._inverse.operators import _LAST_PREPARED
@@ -237,3 +239,30 @@ def cohort() -> Rows:
             for n in (1, 2)
         )
     yield "one worker, two workers", f"{one:.0f} s, {two:.0f} s, {one / two:.1f} x"
+
+
+def study() -> Rows:
+    """The group step for 100 people in two groups, on 100 labels and one thread."""
+    forward = mh.datasets.template_forward("biosemi64", spacing="oct5")
+    labels = mh.datasets.template_labels()
+    with TemporaryDirectory() as folder:
+        paths = [Path(folder, f"sub-{i:03}_raw.fif") for i in range(100)]
+        for seed, path in enumerate(paths):
+            head = mh.simulation.simulate_head(
+                forward, labels, duration=60, random_state=seed
+            )
+            head.raw.save(path)
+        rows = [f"{i},{'ab'[i < 40]},{20 + i * 37 % 50}" for i in range(100)]
+        (design := Path(folder, "d.csv")).write_text("\n".join(["id,group,age", *rows]))
+        options = {"fundamental": ALPHA, "spacing": "oct5", "report": False}
+        run = partial(
+            mh.run_cohort, paths, Path(folder, "out"), correction="spatial", **options
+        )
+        run()
+        with threadpool_limits(1):
+            whole = once(partial(run, design=design, model="group + age", n_jobs=1))
+            people = [mh.read_networks(Path(folder, "out", p.stem)) for p in paths]
+            table = pd.read_csv(design)
+            test = once(partial(mh.stats.linear_model, people, table, "group + age"))
+    yield "from the folders to the report, 2,000 permutations", f"{whole:.0f} s"
+    yield "linear_model, 1,000 permutations", f"{test:.1f} s, {test / whole:.2f} x"

@@ -22,6 +22,7 @@ SECTIONS = [
     "screening",
     "floor",
     "calibration",
+    "model",
     "studies",
     "cohort",
     "power",

@@ -15,7 +15,7 @@ _THE_NETWORKS = {key: f"The {title.lower()}" for key, title in NETWORKS.items()}
 def describe_contrast(found: Contrast, covariates: Sequence[str]) -> list[str]:
     """Say what was tested, where it shows, and its size before and after."""
     beside = f", allowing for {', '.join(covariates)}" if covariates else ""
-    verb = "differs" if found.levels else "goes with it"
+    verb = "goes with it" if found.has_number else "differs"
     regions = found.regions[found.regions.pvalue <= 0.05]
     results = [
         f"{title} {verb} in {count(len(t), noun)}{_way(t.to_numpy(), found)}."

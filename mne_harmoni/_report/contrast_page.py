@@ -12,7 +12,15 @@ from .._utils.types import Array
 from ..viz._people import draw_effects, draw_intervals, draw_people
 from ..viz._style import short
 from .contrast_answer import describe_contrast
-from .group_contents import COLUMNS, MEASURES, NETWORKS, QUANTITIES, VERSIONS, Contrast
+from .group_contents import (
+    COLUMNS,
+    MEASURES,
+    NETWORKS,
+    QUANTITIES,
+    VERSIONS,
+    Contrast,
+    mean_of,
+)
 from .page import MOST_ROWS, Section, paragraphs, table
 
 if TYPE_CHECKING:
@@ -34,10 +42,20 @@ def draw_contrast(page: Section, found: Contrast, covariates: Sequence[str]) -> 
             page.html(title, table(frame.rename(columns=names)))
 
     def figure(title: str, panels: Mapping[str, tuple[Array, str]]) -> None:
+        # Each person is averaged over the variables that the term lacks.
         columns = entries.table[list(found.variables)]
+        keys = [entries.names, *(own for _, own in columns.items())]
+        cells = entries.names.groupby(keys, observed=True).ngroup().to_numpy()
+        first = np.unique(cells, return_index=True)[1]
+        panels = {
+            name: (np.array([mean_of(y[cells == k]) for k in cells[first]]), unit)
+            for name, (y, unit) in panels.items()
+        }
         page.figure(
             title,
-            partial(draw_people, panels, columns, entries.names),
+            partial(
+                draw_people, panels, columns.iloc[first], entries.names.iloc[first]
+            ),
             f"Where each effect is clearest, which overstates {letter}; p allows for "
             "that choice. Each point is a person, before any covariate is allowed for.",
         )

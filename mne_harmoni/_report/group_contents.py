@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._graphs.graph import Graph
+from .._signal.phase import divide
 from .._utils.types import Array
 
 if TYPE_CHECKING:
@@ -57,7 +58,8 @@ COLUMNS = COMPARED | {
 
 def mean_of(arrays: Sequence[Array] | Array) -> Array:
     """Return each entry's mean over the arrays that have it."""
-    return np.ma.masked_invalid(arrays).mean(axis=0).filled(np.nan)
+    known = np.isfinite(arrays)
+    return divide(np.sum(np.where(known, arrays, 0), axis=0), np.sum(known, axis=0))
 
 
 @dataclass(frozen=True)

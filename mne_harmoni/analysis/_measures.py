@@ -21,8 +21,12 @@ _SHAPE = ["harmonic_size", "crest_sharpness", "rise_steepness", "snr"]
 
 def decibels(power: DataFrame) -> tuple[Array, Array]:
     """Return the band's power with and without the harmonic."""
-    left = np.maximum(power.total - power.harmonic, _LEAST_LEFT * power.total)
-    return 10 * np.log10(power.total.to_numpy()), 10 * np.log10(left.to_numpy())
+    # Taking a column would copy the table's spectra each time.
+    total, harmonic = power.to_numpy().T[
+        power.columns.get_indexer(["total", "harmonic"])
+    ]
+    left = np.maximum(total - harmonic, _LEAST_LEFT * total)
+    return 10 * np.log10(total), 10 * np.log10(left)
 
 
 def _by_node(graph: Graph) -> Array:

@@ -52,6 +52,9 @@ def draw_people(
             )
             if not trend and own.any():
                 ax.hlines(y[own].mean(), k - 0.25, k + 0.25, "k", zorder=4)
+            elif len(set(x[own])) > 1 and len(set(whose[own])) == own.sum():
+                line = np.polynomial.Polynomial.fit(x[own], y[own], 1)
+                ax.plot(*line.linspace(2), color=color, linewidth=1)
         if trend:
             ax.set_xlabel(short(numbers.columns[0]), **literal(9))
         else:

@@ -223,7 +223,11 @@ class Design:
         return reduce(linalg.khatri_rao, (part.T for part in parts), ones).T
 
     def _of(self, name: str, term: _Parts, terms: list[_Parts]) -> Hypothesis:
-        labels = [" x ".join(own) for own in product(*(v.labels for v in term))]
+        form = "({})" if len(term) > 1 else "{}"
+        labels = [
+            " x ".join(map(form.format, own))
+            for own in product(*(v.labels for v in term))
+        ]
         tested, rest = np.hsplit(self._crossed(v.columns for v in term), [len(labels)])
         beside = [own for own in [(), *filter(None, terms)] if own is not term]
         others = np.hstack(
