@@ -97,6 +97,12 @@ def _effects(found: Contrast) -> Iterator[str]:
 
 def cautions(contrasts: Sequence[Contrast], pairs: bool, snr: bool) -> Iterator[str]:
     """Say what holds for all tests; ``pairs`` if they are of pairs of levels."""
+    if contrasts:
+        yield (
+            "No correction is exact. The p-values of the corrected connectivity and "
+            "coupling count only what exceeds its residual bias; their intervals do "
+            "not."
+        )
     if len(contrasts) > 1 and pairs:
         yield f"The p-values allow for there being {len(contrasts)} comparisons."
     elif len(contrasts) > 1:

@@ -125,9 +125,12 @@ class Entries:
 
     def by_region(self, measure: str, half: int = 0) -> Array:
         """Return (entry, region): the mean over the nodes that each has."""
-        values = self.by_node(measure, half).T
+        return self.in_regions(self.by_node(measure, half))
+
+    def in_regions(self, values: Array) -> Array:
+        """Return (entry, node) as (entry, region)."""
         rows = (np.isin(self.nodes, own) for own in self.regions.values())
-        return np.transpose([mean_of(values[own]) for own in rows])
+        return np.transpose([mean_of(values.T[own]) for own in rows])
 
 
 @dataclass(frozen=True)

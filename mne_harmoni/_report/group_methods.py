@@ -133,7 +133,8 @@ def _tests(study: Study, model: str) -> Iterator[str]:
         f"{' and from '.join(k for k in kinds if kinds[k])} "
         f"({contrasts[0].n_permutations:,} times at most; Winkler et al. 2014). They "
         "allow for the number of regions, nodes or edges by the largest statistic, "
-        "but not for the number of measures."
+        "but not for the number of measures. A corrected network's effect counted "
+        "only beyond that of the correction's residual bias."
     )
 
 

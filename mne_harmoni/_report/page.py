@@ -115,6 +115,7 @@ class Section:
                 figure.savefig(
                     self.folder / f"{name}.svg", dpi=300, metadata={"Date": None}
                 )
+            figure.set_layout_engine("none")  # it is laid out now
         self.report.add_figure(
             figure,
             title,

@@ -20,8 +20,11 @@ from .._report.group_contents import (
 )
 from .._utils.messages import muted
 from .._utils.types import Array
+from ..analysis._measures import node_means
+from ..stats._chance import residual_power
 from ..stats._people.cohort import Cohort
 from ..stats._people.design import Design as Columns
+from ..stats._people.design import averaged
 from ..stats._people.linear import TermTest, Test, UntestableError
 from ..stats._people.model import LinearModel, each_term, of_networks
 from .design import Design
@@ -68,12 +71,16 @@ def _tested(design: Design, entries: Entries, n_pairs: int) -> list[Contrast]:
         )
         return replace(found, pvalues=p, significant=p <= 0.05, smallest_pvalue=least)
 
-    networks = {}
-    for key in NETWORKS:
+    networks, doubts = {}, {}
+    for key, measure in zip(
+        NETWORKS, ("coupling_corrected", "connectivity_corrected"), strict=True
+    ):
         cohort = Cohort.of(
             {key: [one.graphs[key] for one in entries.people]}, key, None
         )
         networks[key] = each_term(hypotheses, of_networks(cohort, people, test))
+        bias = np.array([node_means(residual_power(one)) for one in cohort.graphs])
+        doubts[measure] = [entries.in_regions(averaged(bias, cohort.owners))]
     out, names = [], cohort.nodes.names
     for hypothesis in (one for one in hypotheses if one.name in networks[key]):
         rows = np.isin(people, hypothesis.people)
@@ -84,7 +91,9 @@ def _tested(design: Design, entries: Entries, n_pairs: int) -> list[Contrast]:
             if measure in COMPARED:
                 own, values = regions, entries.by_region(measure)
             with suppress(UntestableError):  # too few have it, which a note says
-                own[measure] = adjusted(test.of(hypothesis, values))
+                own[measure] = adjusted(
+                    test.of(hypothesis, values, doubts.get(measure, ()))
+                )
         tests = {key: adjusted(networks[key][hypothesis.name]) for key in NETWORKS}
         some = entries.some(table[rows])
         edges = [

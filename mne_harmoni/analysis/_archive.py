@@ -100,10 +100,10 @@ def _column(column: Series) -> Array:
 def _unpacked(
     value: Any, beside: Mapping[str, object], arrays: Mapping[str, Array]
 ) -> Any:
-    from pandas import DataFrame, Index
-
     if not isinstance(value, list):
         return value
+    from pandas import DataFrame, Index
+
     kind, contents = value
     if kind in ("beside", "array"):
         return (beside if kind == "beside" else arrays)[contents]

@@ -29,12 +29,15 @@ def decibels(power: DataFrame) -> tuple[Array, Array]:
     return 10 * np.log10(total), 10 * np.log10(left)
 
 
+def node_means(edges: Array) -> Array:
+    """Return the mean of each node's edges to and from the others."""
+    own = np.where(np.eye(len(edges), dtype=bool), np.nan, edges)
+    return np.ma.masked_invalid(np.c_[own, own.T]).mean(axis=1).filled(np.nan)
+
+
 def _by_node(graph: Graph) -> Array:
-    """Return the mean square of each node's edges to others, less the noise floor's."""
     floor = chance_level(graph) if graph.chance is None else graph.chance
-    excess = graph.strength**2 - floor**2
-    np.fill_diagonal(excess, np.nan)
-    return np.ma.masked_invalid(np.c_[excess, excess.T]).mean(axis=1).filled(np.nan)
+    return node_means(graph.strength**2 - floor**2)
 
 
 def measures_of(

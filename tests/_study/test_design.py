@@ -144,3 +144,48 @@ def test_one_label_in_two_datasets_is_pointed_out(tmp_path):
     )
     with pytest.warns(RuntimeWarning, match="'sub-01' is in several datasets"):
         units_of(inputs, make_design(inputs, None, None, (), ()), False, True)
+
+
+def bids(tmp_path):
+    """Four people with two sessions, whose tables disagree on the age."""
+    (tmp_path / "dataset_description.json").touch()
+    rows = [f"sub-{i}\t{'ill' if i < 2 else 'well'}\t{20 + i}" for i in range(4)]
+    (tmp_path / "participants.tsv").write_text(
+        "\n".join(["participant_id\tgroup\tage", *rows])
+    )
+    for i in range(4):
+        (folder := tmp_path / f"sub-{i}").mkdir()
+        text = f"session_id\tdrug\tage\nses-1\toff\tn/a\nses-2\ton\t{30 + i}\n"
+        (folder / f"sub-{i}_sessions.tsv").write_text(text)
+    return gather(
+        [
+            tmp_path / f"sub-{i}/ses-{k}/eeg/sub-{i}_ses-{k}_eeg.edf"
+            for i in range(4)
+            for k in (1, 2)
+        ]
+    )
+
+
+def test_a_model_takes_its_columns_from_the_datasets_tables(tmp_path):
+    inputs, model = bids(tmp_path), "group * drug + age"
+    for table in (None, tmp_path / "participants.tsv"):
+        found = make_design(inputs, table, None, ["well"], (), model)
+        assert found.levels == {"group": ("well", "ill"), "drug": ("off", "on")}
+        assert [m.values["age"] for m in found.members.values()][:4] == [20, 30, 21, 31]
+        assert found.members[inputs[1]].level == "ill, on"
+    (tmp_path / "d.csv").write_text("id,age\n0,50\n1,51\n2,52.5\n3,53\n")
+    found = make_design(inputs, tmp_path / "d.csv", None, (), (), model)
+    assert [m.values["age"] for m in found.members.values()][:4] == [50, 50, 51, 51]
+    for column, levels, formula, message in (
+        ("group", (), model, "not both"),
+        (None, ["sick"], model, "No factor of the model has the levels 'sick'"),
+        (None, (), "group * sex", "no column 'sex'"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            make_design(inputs, None, column, levels, (), formula)
+
+
+def test_pooling_keeps_a_persons_doses_apart(tmp_path):
+    inputs = bids(tmp_path)
+    units = units_of(inputs, make_design(inputs, None, "age", (), ()), True, True)
+    assert [len(unit.runs) for unit in units] == [1] * 8
