@@ -74,7 +74,10 @@ def _size(row: Any, unit: str, omnibus: bool) -> str:
     text = f"{row.effect:+.{digits}f}{unit} (95% CI {low} to {high}"
     if omnibus:
         return f"{text})"
-    return f"{text}; t({row.dof:.3g}) = {row.statistic:.1f}, {chance(row.pvalue)})"
+    biased = row.measure in ("connectivity_corrected", "coupling_corrected")
+    beyond = " beyond the correction's residual bias" * biased
+    test = f"t({row.dof:.3g}) = {row.statistic:.1f}, {chance(row.pvalue)}{beyond}"
+    return f"{text}; {test})"
 
 
 def _effects(found: Contrast) -> Iterator[str]:
@@ -97,12 +100,6 @@ def _effects(found: Contrast) -> Iterator[str]:
 
 def cautions(contrasts: Sequence[Contrast], pairs: bool, snr: bool) -> Iterator[str]:
     """Say what holds for all tests; ``pairs`` if they are of pairs of levels."""
-    if contrasts:
-        yield (
-            "No correction is exact. The p-values of the corrected connectivity and "
-            "coupling count only what exceeds its residual bias; their intervals do "
-            "not."
-        )
     if len(contrasts) > 1 and pairs:
         yield f"The p-values allow for there being {len(contrasts)} comparisons."
     elif len(contrasts) > 1:

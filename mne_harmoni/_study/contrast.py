@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -25,7 +24,7 @@ from ..stats._chance import residual_power
 from ..stats._people.cohort import Cohort
 from ..stats._people.design import Design as Columns
 from ..stats._people.design import averaged
-from ..stats._people.linear import TermTest, Test, UntestableError
+from ..stats._people.linear import TermTest, Test
 from ..stats._people.model import LinearModel, each_term, of_networks
 from .design import Design
 from .means import by_pvalue, edge_table
@@ -90,10 +89,11 @@ def _tested(design: Design, entries: Entries, n_pairs: int) -> list[Contrast]:
             own, values = nodes, entries.by_node(measure)
             if measure in COMPARED:
                 own, values = regions, entries.by_region(measure)
-            with suppress(UntestableError):  # too few have it, which a note says
-                own[measure] = adjusted(
-                    test.of(hypothesis, values, doubts.get(measure, ()))
-                )
+            one = test.of(hypothesis, values, doubts.get(measure, ()))
+            if np.isfinite(
+                one.pvalues
+            ).any():  # else too few have it, which a note says
+                own[measure] = adjusted(one)
         tests = {key: adjusted(networks[key][hypothesis.name]) for key in NETWORKS}
         some = entries.some(table[rows])
         edges = [

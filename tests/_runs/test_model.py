@@ -1,6 +1,7 @@
 """A study with a model: its effects before and after, and what a paper needs."""
 
 import json
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -68,11 +69,13 @@ def study(tmp_path_factory):
 
 
 def again(root, **options):
-    options = {"fundamental": ALPHA, "bands": {2: (13, 30)}, "report": False} | options
-    with pytest.warns(RuntimeWarning, match="no row in d.csv"):
-        return mh.run_cohort(
-            root.glob("*.fif"), root / "out", design=root / "d.csv", n_jobs=1, **options
-        )
+    options = (
+        {"fundamental": ALPHA, "bands": {2: (13, 30)}, "report": False}
+        | {"design": root / "d.csv"}
+        | options
+    )
+    with pytest.warns(RuntimeWarning, match="no row in"):
+        return mh.run_cohort(root.glob("*.fif"), root / "out", n_jobs=1, **options)
 
 
 def test_a_harmonics_effect_goes_and_a_genuine_one_stays(study):
@@ -96,10 +99,10 @@ def test_a_harmonics_effect_goes_and_a_genuine_one_stays(study):
     assert last.effect.power_corrected == pytest.approx(true, abs=0.3)
     assert last.pvalue.power_corrected < 0.05
     answer = " ".join(json.loads((group / "result.json").read_text())["answer"])
-    assert (
-        f"In first, the band's power changes by {first.effect.power_uncorrected:+.1f}"
-        in answer
+    said = re.search(
+        r"In first, the band's power changes by (\S+) dB", answer.split("drug: on")[1]
     )
+    assert float(said[1]) == pytest.approx(first.effect.power_uncorrected, abs=0.06)
 
 
 def test_the_tidy_table_gives_the_same_effects_and_has_units(study):
@@ -190,3 +193,20 @@ def test_too_few_people_another_band_and_an_unknown_node(study):
         }
     with pytest.warns(RuntimeWarning, match="'Oz' of the region 'back' matches none"):
         mh.run_cohort(paths, study[0] / "out", regions={"back": "Oz"}, **wide)
+
+
+@pytest.mark.usefixtures("quick_reports")
+def test_an_omnibus_and_a_slope_by_group(study):
+    root = study[0]
+    table = pd.read_csv(root / "d.csv")
+    table["site"] = table.participant_id.str[4:].astype(int) % 3
+    table.to_csv(root / "e.csv", index=False)
+    done = again(root, design=root / "e.csv", model="C(site) + group * age + snr")
+    assert not done.attrs["group_error"]
+    group = Path(done.attrs["group"])
+    assert "cannot be drawn" not in (group / "report.html").read_text()
+    effects = pd.read_csv(group / "effects.csv")
+    assert set(effects[effects.term == "site"].label) == {"'1 - 0", "'2 - 0"}
+    assert {"group:age", "group:age (between)", "snr"} < set(effects.term)
+    nodes = pd.read_csv(group / "compared_regions.csv").query("term == 'site'")
+    assert nodes.F.notna().all()

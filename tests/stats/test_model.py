@@ -146,6 +146,7 @@ def test_missing_sessions_values_and_repeated_runs(seed):
             assert_allclose(ours[name].statistic[column], term.statistic[0])
     assert_array_equal(ours["eyes"].n_people, [19, 18, np.nan])
     assert not ours["eyes"].significant[2]
+    assert linear_model(gaps[:, 2], table, "eyes", person="id").to_data_frame().empty
 
 
 @pytest.mark.parametrize("correction", ["max", "bonferroni", "fdr"])
@@ -214,6 +215,14 @@ def test_networks():
             linear_model([odd, *people[1:]], table, "group", person="id")
         with pytest.warns(RuntimeWarning, match=message):
             mh.stats.compare_groups([odd, *people[1:8]], people[8:])
+
+
+@pytest.mark.parametrize("levels", ["ab", "abc"])
+def test_rounding_is_no_effect(levels):
+    table = study(0, levels=levels).assign(y=lambda t: 1e3 + t.own)
+    found = fit(table, "group * eyes")
+    assert np.isnan([found[name].pvalues for name in ("eyes", "group:eyes")]).all()
+    assert np.isnan(fit(table.assign(y=0.1), "group")["group"].pvalues)
 
 
 def test_a_test_that_cannot_succeed_says_so():

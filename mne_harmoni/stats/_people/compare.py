@@ -190,7 +190,8 @@ def one_term(
     if any(np.isrealobj(m) and (m + m.T < -ROUNDING).any() for m in plain):
         warn("Negative values lose their sign here. Test changes with linear_model.")
     table = DataFrame(covariates).add_prefix("covariate ")
-    design = Design.beside(table.assign(effect=effect), "effect", people)
+    name = "condition" if paired else "group" if effect.dtype == bool else "score"
+    design = Design.beside(table.assign(**{name: effect}), name, people)
     test = replace(test, clusters=cohort.clusters(leakage))
     return of_networks(cohort, people, test, standardize)(design.hypotheses()[0])
 

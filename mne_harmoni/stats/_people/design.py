@@ -162,7 +162,9 @@ class Hypothesis:
         values = averaged(values, self.replicates)
         weights = self.weights.reshape(-1, len(values))
         gaps = (np.abs(weights) > ROUNDING) @ np.isnan(values).astype(float) > 0
-        own = np.where(gaps, np.nan, weights @ np.nan_to_num(values))
+        own = weights @ (values := np.nan_to_num(values))
+        own[np.abs(own) < 1e-12 * np.abs(weights) @ np.abs(values)] = 0  # equal rows
+        own[gaps] = np.nan
         return own.reshape(*self.weights.shape[:2], -1)
 
 

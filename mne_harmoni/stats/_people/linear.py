@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -71,20 +72,22 @@ class TermTest:
     smallest_pvalue: float
 
 
-def _fits(parts: Sequence[Part], count: int) -> dict[str, Array]:
+def _fits(
+    hypothesis: Hypothesis, parts: Iterable[Part], count: int
+) -> dict[str, Array]:
     """Return the parts' fits for all measures."""
-    out: dict[str, Array] = {}
+    out: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
+    for key in ("effect", "error", "error_dof"):
+        out[key] = np.full((len(hypothesis.labels), count), np.nan)
     for part in parts:
         for key, own in part.fit().items():
-            if key not in out:
-                out[key] = np.full((*own.shape[:-1], count), np.nan)
             out[key][..., part.measures] = own
     return out
 
 
 def _systematic(hypothesis: Hypothesis, table: Array) -> Array:
     """Return a term's length in another table, less what the test allows for anyway."""
-    fit = _fits(list(Part.all_of(hypothesis, table)), table.shape[1])
+    fit = _fits(hypothesis, Part.all_of(hypothesis, table), table.shape[1])
     return np.fmax(np.abs(fit["length"]) - np.nan_to_num(fit["noise"]), 0)
 
 
@@ -115,14 +118,18 @@ class Test:
         shaped: Callable[[Array], Array] = np.asarray,
     ) -> TermTest:
         """Test (row, measure), beyond what the term has in tables of ``doubts``."""
-        if not (parts := list(Part.all_of(hypothesis, values))):
+        if not any(Part.all_of(hypothesis, np.zeros((len(values), 1)))):
             raise UntestableError(
                 f"The effect of {hypothesis.name} cannot be told from the other terms, "
-                f"or {len(hypothesis.people)} people are too few. Each group needs two "
-                "with values. Leave out terms that follow from the others."
+                f"or {len(hypothesis.people)} people are too few. Each group needs "
+                "two. Leave out terms that follow from the others."
             )
-        fit, single = _fits(parts, values.shape[1]), len(hypothesis.labels) == 1
-        slack = sum(_systematic(hypothesis, table) for table in doubts)
+        parts = list(Part.all_of(hypothesis, values)) if values.size else []
+        fit, single = (
+            _fits(hypothesis, parts, values.shape[1]),
+            len(hypothesis.labels) == 1,
+        )
+        slack = sum(_systematic(hypothesis, table) for table in doubts if parts)
         t, beyond = fit["length"] / fit["noise"], np.abs(fit["length"]) - slack
         beyond = np.sign(t) * np.maximum(beyond, 0) / fit["noise"]
         p, least = self._pvalues(hypothesis, parts, beyond, fit["dof"])
