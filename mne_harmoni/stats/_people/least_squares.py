@@ -125,10 +125,14 @@ class Part:
     def _dealt(self, draws: Draws, columns: Array, signed: bool = True) -> Array:
         """Return the columns that each draw's people get, as (draw, column, row)."""
         places, signs = draws.places[:, self.people], draws.signs[:, self.people]
-        if not self.people.all():
-            places = places.argsort(axis=1).argsort(axis=1)
-        own = columns.T.reshape(columns.shape[1], len(self.cells), -1)[:, places]
-        own = own * (signs if signed else np.abs(signs))[..., None]
+        n = len(self.cells)
+        own = columns.T.reshape(columns.shape[1], n, -1)
+        if draws.kind == "drawn":
+            picks = places[:, None] * n // len(self.people) == np.arange(n)[:, None]
+            own = picks.astype(float) @ own[:, None]
+        else:
+            own = own[:, places if self.people.all() else places.argsort().argsort()]
+        own = own * signs[..., None] if signed else own
         return own.swapaxes(0, 1).reshape(len(places), columns.shape[1], -1)
 
     def repeats(self, draws: Draws) -> Array:
@@ -146,17 +150,13 @@ class Part:
         own = np.sqrt(divide(own, squares.mean(axis=0)))
         return list(zip(rows, np.where(own > ROUNDING, own, 1), strict=True))
 
-    @cached_property
-    def _standardized(self) -> Array:
-        return self.unexplained / sum(np.outer(*group) for group in self._groups)
-
     def redrawn(self, draws: Draws) -> Array:
         """Return the statistic of each draw, from sums alone."""
-        pool, groups = self.unexplained, [(np.ones(len(self.y)), np.ones(1))]
-        if draws.kind == "rescaled":
-            pool, groups = self._standardized, self._groups
-        elif draws.kind == "counts":
-            pool = self.residuals
+        pool = self.residuals if draws.kind == "drawn" else self.unexplained
+        groups = [(np.ones(len(self.y)), np.ones(1))]
+        if draws.kind != "plain":
+            groups = self._groups
+            pool = pool / sum(np.outer(*group) for group in groups)
         weighted = self.basis * self.weights[:, None]
         sums = squares = np.zeros(1)
         for rows, spread in groups:

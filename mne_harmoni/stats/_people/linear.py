@@ -190,7 +190,7 @@ class Test:
                 reached += reaching(observed, pooled)
             p = np.fmax(p, np.where(tested, draws.share(reached), np.nan))
             most = max(parts, key=lambda part: len(part.y))
-            repeats = 0 if draws.kind == "counts" else most.repeats(draws).sum()
+            repeats = 0 if draws.kind == "drawn" else most.repeats(draws).sum()
             least = max(least, float(draws.share(np.array(repeats))))
         if self.correction == "fdr":
             p[tested] = stats.false_discovery_control(np.minimum(p[tested] / count, 1))
@@ -216,7 +216,13 @@ class Test:
             draws = permutations(kinds if whole else np.arange(n), most, rng)
             # So few people tell no spreads apart, and equal groups bear that well.
             plain = draws.exact and np.ptp(np.bincount(hypothesis.cells)) <= 1
-            yield draws if plain else draws._replace(kind="rescaled")
+            if plain:
+                yield draws
+            elif self.correction == "nbs" and not hypothesis.graded:
+                # Rescaled permutations are a little too narrow, and clusters add that up.
+                yield with_replacement(n, most, rng)
+            else:
+                yield draws._replace(kind="rescaled")
         elif self.skewed:
             yield with_replacement(n, most, rng)
 

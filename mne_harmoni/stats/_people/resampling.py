@@ -20,8 +20,8 @@ class Draws(NamedTuple):
     signs: Array
     #: Whether these are all that there are, the data themselves included.
     exact: bool = False
-    #: "rescaled" gives a residual the spread of the group that it comes to. With
-    #: "counts", ``signs`` say how often each is drawn.
+    #: "rescaled" gives a residual the spread of the group that it comes to. So does
+    #: "drawn", whose ``places`` say whose residual each place gets.
     kind: str = "plain"
 
     def batches(self, size: int) -> Iterator[Draws]:
@@ -65,6 +65,5 @@ def permutations(kinds: Array, most: int, rng: np.random.Generator) -> Draws:
 
 
 def with_replacement(n: int, count: int, rng: np.random.Generator) -> Draws:
-    """Return bootstrap draws of people who all have one place."""
-    counts = rng.multinomial(n, np.full(n, 1 / n), count)
-    return Draws(np.broadcast_to(np.arange(n), counts.shape), counts, kind="counts")
+    """Return draws in which each place gets anyone's residual."""
+    return Draws(rng.integers(n, size=(count, n)), np.ones((count, n)), kind="drawn")
