@@ -228,7 +228,7 @@ def test_clusters_over_time():
     rest = [course(seed, 12, 0, (8.5, 11)) for seed in range(20, 32)]
     for options in ({}, {"reference": rest}, {"reference": rest, "paired": False}):
         test = mh.stats.time_clusters(task, random_state=0, **options)
-        edge, time = np.nonzero(test.pvalue.values <= 0.05)
+        edge, time = np.nonzero(test.pvalue.values <= 0.01)
         assert {
             (str(test.seed.values[k]), str(test.target.values[k])) for k in edge
         } == {("$a", "b$")}

@@ -219,7 +219,7 @@ class Test:
             if plain:
                 yield draws
             elif self.correction == "nbs" and not hypothesis.graded:
-                # Rescaled permutations are a little too narrow, and clusters add that up.
+                # Rescaled permutations are a little narrow, and clusters add that up.
                 yield with_replacement(n, most, rng)
             else:
                 yield draws._replace(kind="rescaled")
