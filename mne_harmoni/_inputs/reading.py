@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import mne
+from mne.io.constants import FIFF
 
 from .._recording.objects import as_items, kind_of
 from .._recording.readers import marks_of
@@ -15,7 +17,8 @@ from .._utils.checks import listing
 from .._utils.messages import overheard, warn
 from .._utils.types import Sensors
 from .bids import HEAD_FRAMES, address_of, frame_of, is_epoched, sidecars
-from .sidecars import set_channels, set_events, set_positions
+from .epoched import as_epochs, epoch_samples, without_bad
+from .sidecars import events_in, set_channels, set_events, set_positions
 
 if TYPE_CHECKING:
     from mne_bids import BIDSPath
@@ -24,13 +27,14 @@ if TYPE_CHECKING:
 FOLDERS = (".ds", ".mff", ".mefd")
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _POSITIONS = ("electrodes.tsv", "coordsystem.json")
+_CUT = "The file is cut short, as by a copy that did not finish. Copy it again."
 # What mne-bids says of things that no result depends on, or that are mended here.
 _HARMLESS = re.compile(
     r"Did not find any|participants.tsv|scans.tsv|Unable to map|no task entity|HED"
     r"| lock |Synthesizing|TSV file is empty|lowercase spelling|stim_type"
     r"|Line frequency|Channel mismatch|number of channels in the channels.tsv"
     r"|missing in the raw|no 'name' column|Duplicate channel names"
-    r"|without locations|annotation\(s\)"
+    r'|without locations|annotation\(s\)|channel type "n/a"'
 )
 
 
@@ -47,11 +51,16 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
         plain = _through_mne(path)
     except Exception as error:  # each reader has its own ways to fail
         failure = error
-    inst = _through_mne_bids(path, files, plain)
+    sidecar, n_times = is_epoched(path), None
+    if plain is not None and kind_of(plain) == "raw":
+        _check_length(path, plain)
+        n_times = sidecar and epoch_samples(plain, sidecar)
+    # mne-bids would start an epoch at each event.
+    inst = None if n_times else _through_mne_bids(path, files, plain)
     if (inst := plain if inst is None else inst) is None:
         raise ValueError(_advice(path, failure)) from failure
     if "channels.tsv" in files:  # mne-bids passes over one that does not match exactly
-        set_channels(inst, files["channels.tsv"])
+        set_channels(inst, files["channels.tsv"], plain)
     if "events.tsv" in files and kind_of(inst) == "raw":
         set_events(inst, files["events.tsv"], [] if plain is None else marks_of(plain))
     if "electrodes.tsv" in files:
@@ -63,7 +72,36 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
         notes.append(
             f"Bad in the file, but not in its sidecar: {listing(sorted(back))}."
         )
-    return as_items(inst)[0]
+    inst = as_items(inst)[0]
+    if n_times:
+        return as_epochs(inst, n_times, notes)
+    if kind_of(inst) == "epochs" and "events.tsv" in files:
+        in_a_row = sidecar and plain is not None and kind_of(plain) == "epochs"
+        return without_bad(
+            inst, events_in(files["events.tsv"]) if in_a_row else [], notes
+        )
+    return inst
+
+
+def _check_length(path: Path, raw: Sensors) -> None:
+    """Notice a file that was cut short, as by a copy that did not finish."""
+    if ".fif" in path.name.lower():
+        try:
+            raw.get_data([0], start=raw.n_times - 1, verbose="error")
+        except Exception as error:  # it has many ways to fail
+            raise ValueError(_CUT) from error
+    if path.suffix.lower() == ".vhdr" and (file := path.with_suffix(".vmrk")).is_file():
+        last, end = 0.0, raw.n_times / raw.info["sfreq"]
+        with (
+            suppress(Exception),
+            overheard(),
+        ):  # markers that cannot be read say nothing
+            last = mne.read_annotations(file, raw.info["sfreq"]).onset.max(initial=0)
+        if last > end + 1:
+            warn(
+                f"The data end at {end:.0f} s, but their markers go on to {last:.0f} "
+                "s. The .eeg file may be cut short; copy it again."
+            )
 
 
 def _through_mne(path: Path) -> Sensors:
@@ -143,8 +181,20 @@ def _why(error: BaseException | None) -> str:
     return why or type(error).__name__
 
 
+def _lacks_its_end(path: Path) -> bool:
+    """Tell a file that begins with FIF's first tag, but has not MNE's last."""
+    with suppress(OSError), path.open("rb") as file:
+        first = file.read(4)
+        file.seek(-16, os.SEEK_END)
+        kinds = [int.from_bytes(tag) for tag in (first, file.read(4))]
+        return kinds[0] == FIFF.FIFF_FILE_ID and kinds[1] != FIFF.FIFF_NOP
+    return False
+
+
 def _advice(path: Path, error: Exception | None) -> str:
     suffix = path.suffix.lower()
+    if isinstance(error, EOFError) or (suffix == ".fif" and _lacks_its_end(path)):
+        return _CUT
     if header := _HEADERS.get(suffix):
         return f"This is only a part of a recording. Give {path.stem}{header}."
     if path.is_dir() and path.stem.endswith("_meg") and suffix not in FOLDERS:

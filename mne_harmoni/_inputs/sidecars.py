@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._recording.clean_spans import is_break
+from .._recording.marks import meaning
 from .._recording.objects import has_position
 from .._recording.readers import Mark
 from .._utils.checks import listing
@@ -51,21 +51,28 @@ def _events(rows: Sequence[dict[str, str]], name: str) -> list[Mark]:
     return list(zip(onsets, durations, map(str, table["description"]), strict=True))
 
 
+def events_in(file: Path) -> list[Mark]:
+    """Return the events of a table."""
+    rows = read_tsv(file, "onset", "duration")
+    return _events(rows, file.name) if rows else []
+
+
 def set_events(raw: BaseRaw, file: Path, markers: Sequence[Mark]) -> None:
     """Put the events in place of the file's ``markers``, but keep its breaks.
 
     ``read_raw_bids`` drops those too, and a filter would run across them.
     """
     marks = list(markers)
-    if rows := read_tsv(file, "onset", "duration"):
-        marks = _events(rows, file.name)
+    if events := events_in(file):
+        marks = events
         onsets = np.array([onset for onset, _, _ in marks])
-        breaks = np.array([onset for onset, _, text in marks if is_break(text)])
+        breaks = np.array(
+            [onset for onset, _, text in marks if meaning(text) == "break"]
+        )
         lost = [
             text
             for onset, _, text in markers
-            if text.lower().startswith("bad")
-            and not is_break(text)
+            if meaning(text) == "bad"
             and not (np.abs(onsets - onset) < _SAME_TIME).any()
         ]
         if lost:
@@ -77,7 +84,8 @@ def set_events(raw: BaseRaw, file: Path, markers: Sequence[Mark]) -> None:
         marks += [
             (onset, duration, text)
             for onset, duration, text in markers
-            if is_break(text) and not (np.abs(breaks - onset) < _SAME_TIME).any()
+            if meaning(text) == "break"
+            and not (np.abs(breaks - onset) < _SAME_TIME).any()
         ]
     columns = zip(*marks, strict=True) if marks else ([], [], [])
     raw.set_annotations(mne.Annotations(*columns), verbose=False)
@@ -96,8 +104,8 @@ def _rows_by_channel(
     } | exact
 
 
-def set_channels(inst: Sensors, file: Path) -> None:
-    """Set types and bad channels, by name."""
+def set_channels(inst: Sensors, file: Path, plain: Sensors | None) -> None:
+    """Set types and bad channels, by name. Without a type, that of ``plain`` holds."""
     if not (rows := read_tsv(file, "name")):
         return
     found = _rows_by_channel(inst, rows)
@@ -120,6 +128,14 @@ def set_channels(inst: Sensors, file: Path) -> None:
         for name, row in found.items()
         if read_as[name] == "eeg" and row.get("type", "") not in ("n/a", "")
     }
+    own = (
+        {}
+        if plain is None
+        else dict(zip(plain.ch_names, plain.get_channel_types(), strict=True))
+    )
+    for name in found.keys() & own.keys():
+        if found[name].get("type", "").lower() in ("n/a", ""):
+            types[name] = own[name]
     inst.set_channel_types(types, on_unit_change="ignore", verbose=False)
 
 

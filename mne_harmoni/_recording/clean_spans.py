@@ -11,13 +11,13 @@ import numpy as np
 from .._utils.checks import listing
 from .._utils.messages import advice
 from .._utils.types import Array
+from .marks import meaning
 from .readers import Reader, chunks
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
 _FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 10  # all channels still for this long is padding
-_BREAKS = ("edge", "bad_acq_skip", "bad boundary", "new segment")
 _ROUNDING = 1e-13  # differences below this share of a value are rounding
 
 
@@ -35,22 +35,16 @@ def _between(
         start = max(start, last)
 
 
-def is_break(description: str) -> bool:
-    """Tell an annotation that marks a break; mne-bids may add ``/value`` to a name."""
-    text = description.strip().lower()
-    return text.startswith(_BREAKS) or text.partition("/")[0] == "boundary"
-
-
 def unmarked(reader: Reader, sfreq: float, reject: bool) -> Iterator[tuple[int, int]]:
     """Yield the ranges between bad annotations and breaks in the recording."""
     gaps = []
     for onset, duration, description in reader.marks:
-        text = description.strip().lower()
-        if is_break(text) or (reject and text.startswith("bad")):
+        if (kind := meaning(description)) == "break" or (reject and kind == "bad"):
             # EEGLAB puts a boundary half-way between two samples: round that up.
             first, last = np.floor(np.array([onset, onset + duration]) * sfreq + 0.51)
             # BrainVision's marker lasts one sample, but nothing is wrong with that.
-            gaps.append((int(first), int(first if text.startswith("new") else last)))
+            new = "new segment" in description.lower()
+            gaps.append((int(first), int(first if new else last)))
     return _between(gaps, 0, reader.n_times)
 
 

@@ -191,9 +191,8 @@ def _summary(
     band, peaked = _fundamental(whole, route, options)
     bands, sensors = harmonic_bands(band, [options.n]), whole
     if condition is not None:
-        runs = in_condition(route.runs, condition)
+        runs = in_condition(route.runs, condition, account.notes)
         sensors = Recording.open(runs, whole.names, load=True)
-        account.notes.append(f"Only the condition {condition!r} is measured.")
     sensors = sensors.for_bands(bands)
     if options.band:
         sensors.for_bands({1: band, options.n: options.band})

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from .._recording.marks import meaning, type_of
 from .._recording.objects import kind_of
 from .._utils.checks import listing
 from .._utils.types import Sensors
 
 
-def in_condition(runs: Sequence[Sensors], condition: str) -> list[Sensors]:
+def in_condition(
+    runs: Sequence[Sensors], condition: str, notes: list[str]
+) -> list[Sensors]:
     """Return the runs that have a condition, each cut down to it."""
-    kept = [one for run in runs if (one := _part(run, condition)) is not None]
+    ends: Counter[str] = Counter()
+    kept = [one for run in runs if (one := _part(run, condition, ends)) is not None]
     if not kept:
         known = {
             name
@@ -28,13 +33,21 @@ def in_condition(runs: Sequence[Sensors], condition: str) -> list[Sensors]:
             f"There is no condition {condition!r}; the recording has "
             f"{listing(sorted(known)) or 'none'}."
         )
+    notes.append(f"Only the condition {condition!r} is measured.")
+    if ends:
+        which = ", ".join(f"{name} ({count})" for name, count in ends.most_common(8))
+        notes.append(
+            f"Left out all but {condition!r}, whose marks have no duration and were "
+            f"taken to last until: {which}."
+        )
     return kept
 
 
-def _part(inst: Sensors, condition: str) -> Sensors | None:
+def _part(inst: Sensors, condition: str, ends: Counter[str]) -> Sensors | None:
     """Return the epochs of an event, or the Raw with all other time marked as bad.
 
-    An annotation without a duration lasts until the next one that is not bad.
+    An annotation without a duration lasts until the next event, which ``ends`` counts.
+    Markers of another of BrainVision's types, such as a scanner's, are passed over.
     """
     if kind_of(inst) == "epochs":
         try:
@@ -47,16 +60,23 @@ def _part(inst: Sensors, condition: str) -> Sensors | None:
         own = np.array([t.startswith(f"{condition}/") for t in marks.description], bool)
     if not own.any():
         return None
-    events = marks.onset[
-        [not text.lower().startswith(("bad", "edge")) for text in marks.description]
+    kinds = {"", *map(type_of, marks.description[own])}
+    events = marks[
+        np.array(
+            [meaning(t) == "event" and type_of(t) in kinds for t in marks.description]
+        )
     ]
     free, gaps = inst.first_time, []
     for onset, duration in zip(marks.onset[own], marks.duration[own], strict=True):
         gaps += [(free, onset)] * bool(onset > free + 0.5 / inst.info["sfreq"])
-        brief = duration <= 1.5 / inst.info["sfreq"]
-        free = max(
-            free, events[events > onset].min(initial=end) if brief else onset + duration
-        )
+        stop = onset + duration
+        if duration <= 1.5 / inst.info["sfreq"]:
+            k = int(np.searchsorted(events.onset, onset, "right"))
+            stop = events.onset[k] if k < len(events) else end
+            ends[
+                repr(str(events.description[k])) if k < len(events) else "the end"
+            ] += 1
+        free = max(free, stop)
     for start, stop in [*gaps, (free, end)]:
         if stop > start:
             marks.append(start, stop - start, "BAD_other_condition")

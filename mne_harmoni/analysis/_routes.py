@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self, cast
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from .. import datasets
 from .._inverse.anatomy import mri_to_mni
@@ -215,6 +216,11 @@ def _good_eeg(inst: Sensors) -> list[Attrs]:
     return [inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True)]
 
 
+def _is_bipolar(channel: Attrs) -> bool:
+    """Tell what ``mne.set_bipolar_reference`` made, whatever its name."""
+    return bool(channel["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR)
+
+
 def _why_not_template(inst: Sensors, options: Options) -> str | None:
     eeg = _good_eeg(inst)
     n_placed = sum(map(has_position, eeg))
@@ -222,6 +228,8 @@ def _why_not_template(inst: Sensors, options: Options) -> str | None:
         return "as requested"
     if not eeg:
         return "because the template head is for scalp EEG and no inverse was given"
+    if any(map(_is_bipolar, eeg)):
+        return "because some channels are bipolar"
     if not have_one_reference([channel["ch_name"] for channel in eeg]):
         return "because the channels' names show different references"
     if not n_placed:
@@ -241,6 +249,7 @@ def _on_sensors(runs: list[Sensors]) -> str:
     """Project and reference the runs, and say so if they get the average reference."""
     names = [channel["ch_name"] for channel in _good_eeg(runs[0])]
     average = len(names) >= _FEWEST_FOR_AVERAGE and have_one_reference(names)
+    average &= not any(map(_is_bipolar, _good_eeg(runs[0])))
     with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
         for run in runs:
             if run.info["projs"]:

@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import mne
 import numpy as np
 
+from .._recording.clean_spans import unmarked
+from .._recording.marks import meaning
 from .._recording.objects import kind_of, pick_names
+from .._recording.readers import readers_of
 from .._recording.recording import MOST_LOADED, Recording
 from .._utils.checks import listing
 from .._utils.messages import advice, warn
@@ -49,6 +52,7 @@ def screen_runs(
     marked = list(dict.fromkeys(name for run in runs for name in run.info["bads"]))
     if marked:
         notes.append(f"Left out as marked bad: {listing(marked)}.")
+    _note_marked(runs, notes)
     small = sum(run.info["nchan"] * len(run.times) for run in runs) <= MOST_LOADED
     for number, run in enumerate(runs):
         run.info["bads"] = list(marked)
@@ -74,6 +78,22 @@ def screen_runs(
         notes.append(f"Interpolated for the operator: {listing(bad)}.")
     kinds = {"run": int, "epoch": "Int64", "onset": float, "duration": float}
     return DataFrame(rows, columns=list(_Row._fields)).astype(kinds)
+
+
+def _note_marked(runs: Sequence[Sensors], notes: list[str]) -> None:
+    """Say how much of continuous data their own annotations leave out."""
+    names, kept, whole = dict[str, None](), 0.0, 0.0
+    for run in (run for run in runs if kind_of(run) == "raw"):
+        (reader,), sfreq = readers_of([run], run.ch_names[:1]), run.info["sfreq"]
+        names |= {
+            t: None for _, length, t in reader.marks if length and meaning(t) != "event"
+        }
+        kept += sum(b - a for a, b in unmarked(reader, sfreq, True)) / sfreq
+        whole += run.n_times / sfreq
+    if (lost := whole - kept) >= 0.05:
+        notes.append(
+            f"Left out {lost:.1f} s ({lost / whole:.1%}) as marked {listing(names)}."
+        )
 
 
 def _drop_broken_ecg(run: Sensors, notes: list[str]) -> None:

@@ -133,7 +133,7 @@ def outliers_of(
         band = resolve_bands(recording, fundamental, [], None)[1]
     except NoPeakError:
         band = (8.0, 12.0)
-    found = find_outliers(recording, band)
+    found = find_outliers(recording.every_epoch(), band)  # each copy must go
     return Outliers(
         sorted(missing.stretches + found.stretches), missing.channels | found.channels
     )

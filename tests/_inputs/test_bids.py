@@ -84,7 +84,7 @@ def test_breaks_stay_and_lost_bad_marks_are_named(put):
 def test_a_trial_type_with_several_values_is_one_condition(put):
     path = put(f"{STEM}_eeg.edf", eeg())
     put(f"{STEM}_events.tsv", "onset|duration|trial_type|value\n0|8|a|1\n20|7|a|2\n")
-    cross = mh.mn_connectivity(in_condition([opened(path)], "a"), ALPHA)
+    cross = mh.mn_connectivity(in_condition([opened(path)], "a", []), ALPHA)
     assert cross.attrs["duration"] == pytest.approx(15)
 
 
@@ -221,3 +221,49 @@ def test_a_row_of_epochs_is_read_as_epochs(put):
     path = put(f"{STEM}_eeg.edf", eeg())
     put(f"{STEM}_eeg.json", json.dumps({"RecordingType": "epoched", "EpochLength": 2}))
     assert opened(path).get_data().shape == (15, 4, 512)
+
+
+@pytest.mark.parametrize("n_times", [512, 513])
+def test_epochs_end_where_the_file_says_and_bad_ones_go(put, n_times):
+    raw = eeg().crop(0, (10 * n_times - 1) / 256)
+    path, notes = put(f"{STEM}_eeg.vhdr", raw), []
+    put(f"{STEM}_eeg.json", json.dumps({"RecordingType": "epoched", "EpochLength": 2}))
+    rows = [f"{2.004 * i + 0.7}|0|{'ab'[i % 2]}" for i in range(10)]
+    rows += ["1.2|0|press", "6.5|0|BAD_blink", "10.1|3|BAD_move"]
+    put(f"{STEM}_events.tsv", "\n".join(["onset|duration|trial_type", *rows]))
+    epochs = Input.of(path).open(notes)
+    whole = raw.get_data().reshape(4, 10, n_times).swapaxes(0, 1)
+    np.testing.assert_allclose(
+        epochs.get_data(), whole[[0, 1, 2, 4, 7, 8, 9]], atol=1e-10
+    )
+    assert [len(epochs[name]) for name in ("a", "b", "press")] == [4, 3, 1]
+    assert "Left out 3 of 10 epochs as marked 'BAD_blink', 'BAD_move'." in notes
+
+
+def test_a_channel_without_a_type_keeps_the_files(put):
+    path = put(f"{STEM}_eeg.edf", eeg())
+    rows = "O1|n/a|uV\nO2|EOG|uV\nP3|EEG|uV\nPz|n/a|uV\n"
+    put(f"{STEM}_channels.tsv", "name|type|units\n" + rows)
+    assert opened(path).get_channel_types() == ["eeg", "eog", "eeg", "eeg"]
+
+
+@pytest.mark.parametrize("name", ["a_raw.fif", "a_raw.fif.gz", "a-epo.fif"])
+@pytest.mark.parametrize("share", [0.001, 0.6])
+@pytest.mark.filterwarnings("ignore:Invalid tag", "ignore::ResourceWarning")
+def test_a_cut_fif_says_so(tmp_path, name, share):
+    inst = mne.make_fixed_length_epochs(eeg(), 2) if "epo" in name else eeg()
+    inst.save(path := tmp_path / name)
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(ValueError, match="cut short"):
+        opened(path)
+
+
+def test_brainvision_data_that_end_before_their_markers(put):
+    path = put("a.vhdr", eeg([5, 25], 0, ["x", "y"]))
+    data = path.with_suffix(".eeg")
+    data.write_bytes(data.read_bytes()[: data.stat().st_size // 2])
+    with pytest.warns(RuntimeWarning) as said:
+        opened(path)
+    assert any(
+        "end at 15 s, but their markers go on to 25 s" in str(w.message) for w in said
+    )

@@ -1,0 +1,54 @@
+"""What becomes of annotated time, of outliers in several epochs and of bipolar EEG."""
+
+import mne
+import numpy as np
+import pytest
+from plain import ALPHA, as_raw, shaped
+
+import mne_harmoni as mh
+
+
+def analyzed(*marks, **options):
+    raw = as_raw(1e-5 * shaped(0, seconds=60))
+    raw.set_annotations(mne.Annotations(*zip(*marks, strict=True)))
+    analysis = mh.analyze(raw, ALPHA, screen=False, correction="harmoni", **options)
+    return analysis.networks["cross"].attrs["duration"], " ".join(analysis.answer)
+
+
+@pytest.mark.parametrize(
+    "name", ["BAD_nap", "Comment/BAD_nap", "Bad Interval/Userdefined"]
+)
+def test_bad_time_goes_under_each_spelling_and_is_counted(name):
+    seconds, answer = analyzed((10, 5, name), (12, 9, name), (40, 5, "Comment/rest"))
+    assert seconds == pytest.approx(49, abs=0.02)
+    assert f"Left out 11.0 s (18.3%) as marked {name!r}" in answer
+
+
+def test_a_condition_outlasts_breaks_and_other_kinds_of_marker():
+    others = [(t, 0, "Stimulus/S  1") for t in range(7, 60, 4)] + [(20, 0, "boundary")]
+    stages = [(5, 0, "Comment/N2"), (45, 0, "Comment/W"), (55, 0, "Comment/N2")]
+    seconds, answer = analyzed(*stages, *others, condition="Comment/N2")
+    assert seconds == pytest.approx(45, abs=0.02)
+    assert "last until: 'Comment/W' (1), the end (1)" in answer
+
+
+def test_an_outlier_goes_from_every_epoch_that_holds_it():
+    data = 1e-5 * shaped(0, seconds=60)
+    data[:, 256 * 30 + 77] += 5e-3
+    epochs = mne.make_fixed_length_epochs(as_raw(data), 4, overlap=3, preload=True)
+    left_out = mh.analyze(epochs, ALPHA, correction="harmoni").left_out
+    assert {27, 28, 29, 30} <= set(left_out.epoch) <= set(range(26, 32))
+
+
+def test_bipolar_channels_are_known_whatever_their_names():
+    info = mne.create_info(
+        mne.channels.make_standard_montage("biosemi32").ch_names, 256, "eeg"
+    )
+    data = np.vstack([shaped(seed, seconds=20) for seed in range(8)])
+    raw = mne.io.RawArray(1e-5 * data, info).set_montage("biosemi32")
+    names = [f"pair {k}" for k in range(31)]
+    raw = mne.set_bipolar_reference(raw, raw.ch_names[:-1], raw.ch_names[1:], names)
+    analysis = mh.analyze(raw, ALPHA, screen=False, correction="harmoni")
+    assert (
+        analysis.notes[-1] == "Staying on sensors, because some channels are bipolar."
+    )
