@@ -2,9 +2,12 @@
 
 import argparse
 import io
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -184,6 +187,19 @@ def _run(args: argparse.Namespace) -> int:
     return int((table.status == "failed").any() or bool(table.attrs.get("group_error")))
 
 
+@contextmanager
+def _ending_in_order() -> Iterator[None]:
+    """Take a queue's SIGTERM as Ctrl-C, so that workers and drafts go too."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with ``argv`` and return its exit status."""
     args = _parser().parse_args(argv)
@@ -193,7 +209,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an old console
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return {"demo": _demo, "run": _run}[args.command](args)
+        with _ending_in_order():
+            return {"demo": _demo, "run": _run}[args.command](args)
     except (OSError, ValueError, TypeError, MemoryError, ImportError) as error:
         _complain(error)
         return 1

@@ -2,7 +2,6 @@ import csv
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import threading
@@ -11,6 +10,7 @@ import time
 import mne
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from plain import ALPHA, as_raw, matrix, shaped
@@ -180,7 +180,7 @@ def test_the_command_on_local_cores_with_a_broken_file(serial, tmp_path):
 def test_a_local_worker_that_dies_fails_only_its_file(serial, tmp_path, monkeypatch):
     def fatal(task, bars):
         if task.folder.name == "c_raw":
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         return worker.Outcome(task, "failed", ["reached"])
 
     monkeypatch.setattr(dispatch, "process", fatal)
@@ -216,7 +216,7 @@ def test_dask_equals_serial_although_a_worker_is_killed(serial, tmp_path):
                     address for address, tasks in client.processing().items() if tasks
                 ]
                 if busy and (tmp_path / "out").exists():
-                    os.kill(pids[busy[0]], signal.SIGKILL)
+                    psutil.Process(pids[busy[0]]).kill()
                     killed.append(busy[0])
 
         killer = threading.Thread(target=kill_one_at_work)

@@ -20,3 +20,21 @@ jobs:
         with:
           python-version: "3.11"
       - run: bash .ci/run
+  systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 40
+    env:
+      MPLBACKEND: agg
+    steps:
+      # Saved results must keep their bytes.
+      - run: git config --global core.autocrlf false
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: python -m pip install ".[test]"
+      - run: python -m pytest -n 2

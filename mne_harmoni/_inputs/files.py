@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import hashlib
 import os
 import re
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, cast
 import mne
 
 from .._utils.checks import listing
+from .._utils.files import is_litter
 from .._utils.messages import warn
 from .._utils.types import FilePath, Sensors
 from .bids import is_epoched, path_of, recordings_in, sidecars
@@ -32,7 +34,7 @@ def digest(paths: Iterable[Path]) -> str:
     total = hashlib.sha256()
     for path in paths:
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if file.is_file():
+            if file.is_file() and (file == path or not is_litter(file)):
                 with file.open("rb") as stream:
                     total.update(hashlib.file_digest(stream, "sha256").digest())
     return total.hexdigest()
@@ -160,11 +162,22 @@ def _first_part(path: Path) -> Path | None:
     return first if path.resolve() in {Path(part).resolve() for part in parts} else None
 
 
+def _expanded(one: Input) -> list[Input]:
+    """Return what a path with wildcards matches; Windows's shells leave that to us."""
+    if os.path.lexists(one.path):
+        return [one]
+    pattern = str(one.path).replace(
+        "[", "[[]"
+    )  # far more often a name's than a range's
+    return [Input(Path(path)) for path in sorted(glob.glob(pattern))] or [one]
+
+
 def gather(paths: FilePath | BIDSPath | Iterable[FilePath | BIDSPath]) -> list[Input]:
     """Return each recording once, with BIDS folders opened and split files joined."""
     single = isinstance(paths, str | os.PathLike) or _is_bids_path(paths)
     given = []
-    for one in map(Input.of, [paths] if single else cast("Iterable[FilePath]", paths)):
+    named = map(Input.of, [paths] if single else cast("Iterable[FilePath]", paths))
+    for one in (found for pattern in named for found in _expanded(pattern)):
         inside = one.path.is_dir() and one.path.suffix.lower() not in FOLDERS
         given += [
             Input(path) for path in (inside and recordings_in(one.path)) or ()

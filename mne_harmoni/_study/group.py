@@ -13,6 +13,7 @@ from .._report.group_page import draw_group
 from .._report.group_tables import sidecar
 from .._report.page import MOST_ROWS, Section, bullets, paragraphs, table
 from .._utils.checks import listing
+from .._utils.files import clear_stages
 from .._utils.messages import logger
 from .._utils.spreadsheets import write_csv, write_tidy
 from ..analysis._folders import (
@@ -149,7 +150,8 @@ def _say(record: Record) -> None:
 
 def _folder(out: Path, record: Record, overwrite: bool) -> tuple[Path, Record | None]:
     """Return ``group``, unless another cohort's results are there, and its record."""
-    plain, old = out / "group", read_record(out / "group")
+    clear_stages(plain := out / "group")
+    old = read_record(plain)
     if not plain.exists():
         return plain, None
     if old and "members" in old:
@@ -162,4 +164,5 @@ def _folder(out: Path, record: Record, overwrite: bool) -> tuple[Path, Record | 
             return plain, old
     question = [record["members"], record["settings"], record["comparison"]]
     marked = out / f"group-{tag(repr(question))}"
+    clear_stages(marked)
     return marked, read_record(marked)

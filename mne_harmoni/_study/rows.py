@@ -1,7 +1,8 @@
 """What is known of each recording: from its name, and from its row in a table."""
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -37,19 +38,26 @@ def has(row: Row, name: str) -> bool:
     return row.get(name, "").casefold() not in _MISSING
 
 
+def _folded(text: str) -> str:
+    """Return a name as any system spells it; macOS splits accents from letters."""
+    return unicodedata.normalize("NFC", text).casefold()
+
+
 def token(text: str, prefix: str = "") -> str:
     """Return what stays of a label whatever a spreadsheet does to it."""
-    text = text.casefold().removeprefix(f"{prefix}-")
+    text = _folded(text).removeprefix(f"{prefix}-")
     match = re.fullmatch(r"(\d+)(?:[.,]0{1,2})?", text)
     return str(int(match[1])) if match else text
 
 
-def _named(one: Input) -> Row:
-    """Return what a recording's path says."""
+def _named(one: Input, shared: Collection[str]) -> Row:
+    """Return what a recording's path says, given the folders above all of them."""
     own = entities(one.path)
     row = {name: own[key] for key in ENTITIES if key in own for name in ENTITIES[key]}
     if subject := one.fields.get("subject"):
-        row[PERSON] = f"sub-{subject}"
+        above = "sub" not in own and any(f"sub-{subject}" in name for name in shared)
+        if not above or re.search(r"\d", subject):  # sub-study is no person
+            row[PERSON] = f"sub-{subject}"
     return row | ({"condition": one.condition} if one.condition else {})
 
 
@@ -61,7 +69,11 @@ def facts_of(
     Names come first, then the table, and then BIDS's own tables. But a session's
     value comes before that in a ``participants.tsv``.
     """
-    facts = by_name = {one: _named(one) for one in inputs}
+    paths = {one.path for one in inputs}
+    shared = (
+        set.intersection(*({*path.parts} for path in paths)) if len(paths) > 1 else ()
+    )
+    facts = by_name = {one: _named(one, shared) for one in inputs}
     tabled = {one: bids_rows(one) if columns else ({}, {}) for one in inputs}
     if table is not None:
         known = {name for rows in tabled.values() for row in rows for name in row}
@@ -162,9 +174,9 @@ def _matches(title: str, row: Row, one: Input) -> bool:
     """Tell whether a row is of a recording: by its file if it names one."""
     text, stem = title.replace("\\", "/"), one.fields["name"]
     names = stem, one.path.name, re.sub(r"[-_](raw|epo|eeg|meg)$", "", stem)
-    ending = "/" + text.casefold().lstrip("./")
+    ending = "/" + _folded(text).lstrip("./")
     is_file = token(text) in map(token, names) or (
-        one.path.as_posix().casefold().endswith(ending)
+        _folded(f"/{one.path.as_posix()}").endswith(ending)
     )
     subject = one.fields.get("subject")
     if not (is_file or (subject and token(text, "sub") == token(subject))):

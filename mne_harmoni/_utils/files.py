@@ -5,13 +5,13 @@ import hashlib
 import os
 import shutil
 import socket
-import tempfile
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+_LITTER = (".ds_store", "thumbs.db", "desktop.ini")
 _ABANDONED = 24 * 3600  # seconds, after which another machine's stage is so
 
 
@@ -19,16 +19,29 @@ def _machine() -> str:
     return hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
 
 
+def is_litter(path: Path) -> bool:
+    """Tell the files that Finder and Explorer leave in folders."""
+    return path.name.lower() in _LITTER or path.name.startswith("._")
+
+
+def _prefix(target: Path) -> str:
+    """Return how its stages begin: briefly, since Windows ends paths at 260."""
+    mark = hashlib.sha256(os.fsencode(target.name)).hexdigest()[:6]
+    return f".{mark}.partial-"
+
+
 @contextmanager
-def staged(target: Path, replace_folder: bool = False) -> Iterator[Path]:
-    """Yield a path with the name of ``target``; what is made there takes its place.
+def staged(
+    target: Path, replace_folder: bool = False, name: str = ""
+) -> Iterator[Path]:
+    """Yield a path named as ``target`` or ``name``; what is made there takes its place.
 
     A file replaces the target. A folder does so only with ``replace_folder``, and
     raises FileExistsError otherwise. On any error, the target stays as it was.
     """
-    owner = f"{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:12]}"
-    stage = target.parent / f".{target.name}.partial-{owner}"
-    draft, old = stage / "new" / target.name, stage / "old"
+    owner = f"{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    stage = target.parent / f"{_prefix(target)}{owner}"
+    draft, old = stage / "new" / (name or target.name), stage / "old"
     draft.parent.mkdir(parents=True)
     try:
         yield draft
@@ -54,7 +67,10 @@ def clear_stages(target: Path) -> None:
     """Remove what killed processes left on their way to ``target``, and no more."""
     import psutil
 
-    for stage in target.parent.glob(f".{glob.escape(target.name)}.partial-*"):
+    earlier = f".{glob.escape(target.name)}.partial-"  # of releases before 0.8
+    for stage in (
+        s for p in (_prefix(target), earlier) for s in target.parent.glob(f"{p}*")
+    ):
         machine, *rest = stage.name.rpartition(".partial-")[2].split("-")
         with suppress(OSError):  # its owner has just finished
             if machine == _machine():
@@ -68,11 +84,14 @@ def clear_stages(target: Path) -> None:
 def check_writable(folder: Path) -> None:
     """Raise now what writing into a folder, or making it, would raise later."""
     nearest = next(p for p in (folder, *folder.parents) if os.path.lexists(p))
-    with (
-        writing_to(folder),
-        tempfile.TemporaryFile(dir=nearest, buffering=0) as probe,
-    ):
-        probe.write(b"\0")
+    # Not by tempfile, which on Windows tries for ever where it has no permission.
+    probe = nearest / f".{uuid.uuid4().hex[:12]}.probe"
+    with writing_to(folder):
+        try:
+            probe.write_bytes(b"\0")
+        finally:
+            with suppress(OSError):
+                probe.unlink()
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, TypedDict, cast
 
 from .. import __version__
 from .._graphs.containers import FORMAT_VERSION
-from .._utils.files import staged, writing_to
+from .._utils.files import is_litter, staged, writing_to
 from ._decision import Decision
 from ._options import Options
 from ._routes import Head
@@ -210,7 +210,7 @@ def tag(text: str) -> str:
 
 
 def _is_empty(folder: Path) -> bool:
-    return folder.is_dir() and not any(folder.iterdir())
+    return folder.is_dir() and all(map(is_litter, folder.iterdir()))
 
 
 def _check_unchanged(folder: Path, old: Record | None) -> None:
@@ -222,10 +222,12 @@ def _check_unchanged(folder: Path, old: Record | None) -> None:
 def _in_place_of(folder: Path, old: Record | None) -> Iterator[Path]:
     """Stage a folder. Of two that race for a free name, renaming lets one win."""
     try:
-        with writing_to(folder), staged(folder, old is not None) as draft:
+        with writing_to(folder), staged(folder, old is not None, "d") as draft:
             yield draft
             _check_unchanged(folder, old)
             with suppress(OSError):
+                for file in folder.iterdir() if _is_empty(folder) else ():
+                    file.unlink()
                 folder.rmdir()  # if it is empty
     except FileExistsError:
         _check_unchanged(folder, old)

@@ -132,6 +132,12 @@ def scan_coupling(
     limits = {f: (f * (1 - width / 2), f * (1 + width / 2)) for f in centres}
     cells = _possible(recording, limits, multiples, freqs is not None)
 
+    check_memory(
+        8 * (len(cells) + 6) * len(recording.names) ** 2,
+        "The scores of all pairs",
+        "Scan labels or fewer channels.",
+    )
+
     scores, null = {}, np.zeros(n_draws)
     with progress(len(cells), "Scanning") as bar:
         for key, cell in _filtered(recording, cells):
