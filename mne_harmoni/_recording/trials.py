@@ -14,6 +14,7 @@ from .._utils.types import Array, Item
 from .clean_spans import Span
 from .objects import kind_of
 from .readers import Reader
+from .repeats import Link, links_in, onsets_of
 
 if TYPE_CHECKING:
     from mne import BaseEpochs
@@ -77,17 +78,17 @@ def counted_once(
     items: Sequence[Item], readers: Sequence[Reader], spans: list[Span]
 ) -> list[Span]:
     """Return as few and as long spans as hold each clean sample once."""
-    if kind_of(items[0]) != "epochs":
+    if (kind := kind_of(items[0])) == "raw" or len(readers) < 2:
         return spans
-    out, first = [], 0
-    for epochs in items:
-        own = [span for span in spans if first <= span.reader < first + len(epochs)]
-        onsets = overlapping_onsets(epochs, readers[first : first + len(epochs)])
-        out += (
-            own if onsets is None else _cover(own, np.r_[np.zeros(first, int), onsets])
-        )
+    links, first = [], 0
+    # Events still tell where resampling has changed the samples.
+    for epochs in items if kind == "epochs" else ():
+        own = overlapping_onsets(epochs, readers[first : first + len(epochs)])
+        if own is not None:
+            links += [Link(first, first + k, lag) for k, lag in enumerate(own - own[0])]
         first += len(epochs)
-    return out
+    links += links_in(readers)
+    return _cover(spans, onsets_of(links, readers)) if links else spans
 
 
 def _cover(spans: list[Span], onsets: Array) -> list[Span]:

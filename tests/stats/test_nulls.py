@@ -82,12 +82,10 @@ def test_overlapping_epochs_count_once(length, overlap, change):
 
 def test_default_events_are_no_overlap():
     tone = np.sin(2 * np.pi * 10 * np.arange(200) / SFREQ)
-    for data in (
-        epochs_of(noise(0)).get_data(),
-        np.tile(tone + noise(0)[:, :200], (30, 1, 1)),
-    ):
+    each = epochs_of(noise(0)).get_data()
+    for data, seconds in ((each, 60), (each + 100 * tone, 60), (each[[0] * 30], 2)):
         epochs = mne.EpochsArray(data, mne.create_info(4, SFREQ, "eeg"))
-        assert mh.mn_connectivity(epochs, ALPHA).attrs["duration"] == 60
+        assert mh.mn_connectivity(epochs, ALPHA).attrs["duration"] == seconds
 
 
 def test_dpli_is_mirrored_as_one_minus():
