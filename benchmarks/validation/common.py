@@ -14,7 +14,10 @@ OUT = Path(__file__).parents[2] / "doc" / "measured"
 def template(data: Path) -> dict[str, Any]:
     """Return the paper's head: 64 electrodes, 8,196 sources, Desikan-Killiany."""
     labels = mh.datasets.template_labels(data / "atlas/fsaverage/lh.aparc.annot")
-    return {"forward": mh.datasets.template_forward("biosemi64"), "labels": labels}
+    return {
+        "forward": mh.datasets.template_forward("biosemi64", register=False),
+        "labels": labels,
+    }
 
 
 def table(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

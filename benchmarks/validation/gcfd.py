@@ -108,7 +108,7 @@ def real(data: Path) -> None:
 
 def measure(data: Path) -> None:
     """Write the three tables."""
-    forward, rows = mh.datasets.template_forward("biosemi64"), []
+    forward, rows = mh.datasets.template_forward("biosemi64", register=False), []
     for snr in SNRS:
         runs = Parallel(2)(
             delayed(recovery)(forward, ratio, snr, seed)

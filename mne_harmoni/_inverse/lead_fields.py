@@ -12,6 +12,7 @@ from .._recording.recording import Recording
 from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import Array
+from .bipolar import differences
 from .references import covariance_of
 from .setups import Setup, check_model, fields_of, is_average
 
@@ -39,7 +40,22 @@ def gain_of(forward: Forward, names: Sequence[str] | None = None) -> Array:
         rows = [ch["ch_name"] for ch in chs]
     if (names := list(forward.ch_names if names is None else names)) == rows:
         return forward["sol"]["data"]
+    if not set(names) <= set(rows) and (signs := differences(names, rows)) is not None:
+        return signs @ forward["sol"]["data"]
     return forward["sol"]["data"][[rows.index(name) for name in names]]
+
+
+def derivation(recording: Recording, electrodes: Sequence[str]) -> Array | None:
+    """Return what makes bipolar channels of electrodes; None for other channels."""
+    names = recording.names
+    if set(names) <= set(electrodes):
+        return None
+    if (signs := differences(names, electrodes)) is None:
+        return None
+    setup = Setup.of(recording.items[0].info, names, covariance_of(recording))
+    mean = np.ones((len(names), 1))  # scripts often take it out of any EEG
+    taken = np.hstack([setup.projected, *[mean] * setup.lacks(mean)])
+    return signs - taken @ np.linalg.lstsq(taken, signs)[0]
 
 
 def fixed_lead_field(forward: Forward) -> SourceEstimate:
@@ -68,6 +84,8 @@ def fields_through(weights: Array, recording: Recording, forward: Forward) -> Ar
     on_surface = forward["src"].kind == "surface"
     gain = fixed_lead_field(forward).data.T if on_surface else gain_of(forward)
     known = forward.ch_names
+    if (signs := derivation(recording, known)) is not None:
+        return weights @ signs @ gain
     filters = np.zeros((len(weights), len(known)))
     filters[:, [known.index(name) for name in names]] = weights
     own = Setup.of(info, names)

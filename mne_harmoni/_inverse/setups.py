@@ -19,6 +19,7 @@ from .._recording.recording import Recording
 from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import Array
+from .bipolar import differences, has_bipolar_coil
 from .references import covariance_of, reference_of, vanishes
 
 if TYPE_CHECKING:
@@ -223,9 +224,16 @@ def check_model(model: Info, info: Info, names: Sequence[str], what: str) -> Non
     """Compare data with a head model, which has neither reference nor projectors."""
     known = set(model["ch_names"])
     if missing := [name for name in names if name not in known]:
+        if differences(names, model["ch_names"]) is not None:
+            return
         raise ValueError(
             f"{what} lacks the channels {listing(missing)}. Make it from this "
             "recording's sensors, and fit the model on the sensors, not on labels."
+        )
+    if any(has_bipolar_coil(ch) and ch["ch_name"] in names for ch in info["chs"]):
+        warn(
+            f"{what} takes bipolar channels for single electrodes, which misplaces "
+            "their sources. Make it for the electrodes, and name channels as 'C3-P3'."
         )
     own = Setup.of(model, names)
     compare(own, Setup.of(info, names), what, "make it from this recording's info")

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, cast
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 
 from .. import datasets
 from .._inverse.anatomy import mri_to_mni
+from .._inverse.bipolar import differences, has_bipolar_coil
 from .._inverse.label_filters import LabelFilters, operator_filters
 from .._inverse.lead_fields import check_forward
 from .._inverse.operators import is_source_operator, operator_channels
@@ -27,6 +28,9 @@ from .._utils.messages import advice
 from .._utils.types import Attrs, Band, FilePath, LabelSpec, Sensors
 from ..datasets._atlases import atlas_file, is_atlas
 from ..datasets._names import have_one_reference
+from ..datasets._registration import Registered
+from ..datasets._template import behind_pairs, electrodes_of, forward_of
+from ._bipolar import Unpaired
 from ._options import Options, flag
 
 if TYPE_CHECKING:
@@ -124,10 +128,14 @@ class Route:
 
     runs: list[Sensors]
     head: Head
+    #: For bipolar channels, the electrodes that the inverse takes.
+    unpaired: Unpaired | None = None
 
     @property
     def channels(self) -> list[str]:
         """The channels that are analysed."""
+        if self.unpaired:
+            return self.unpaired.channels
         if self.head.inverse is None:
             return pick_names(self.runs, None)
         return operator_channels(self.head.inverse)
@@ -164,17 +172,18 @@ class Route:
         head = self.head
         if head.inverse is None:
             return None
-        return operator_filters(
-            sensors,
-            head.labels,
-            head.inverse,
-            head.src,
-            options.method,
-            options.lambda2,
+        fit = partial(
+            operator_filters,
+            labels=head.labels,
+            operator=head.inverse,
+            src=head.src,
+            method=options.method,
+            lambda2=options.lambda2,
             mode="pca_flip",
             center=True,
             fit_band=list(bands.values()),
         )
+        return self.unpaired.filters(sensors, fit) if self.unpaired else fit(sensors)
 
 
 def take_route(
@@ -193,32 +202,40 @@ def take_route(
         _check_channels(runs, head.forward)
         return Route(runs, head)
     given, on_template = head, head.inverse is None and head.forward is None
+    paired, unpaired, electrodes = _is_paired(runs[0], head), None, None
     if on_template:
-        _only_placed(runs, account.notes)
-        forward = datasets.template_forward(runs[0].info, spacing=options.spacing)
-        head = replace(head, forward=forward)
+        _only_placed(runs, paired, account.notes)
+        electrodes = electrodes_of(runs[0].info)
+        head = replace(head, forward=forward_of(electrodes, options.spacing))
+        if electrodes.fit and not electrodes.doubtful:  # or else it was a warning
+            account.notes.append(electrodes.fit)
     for run in runs:
-        if _good_eeg(run):
+        if _good_eeg(run) and not paired:
             run.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
         with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
             run.apply_proj()  # peaks and sources are found on what the operator sees
     if head.inverse is None:
         _check_channels(runs, head.forward)
-        inverse = datasets.template_inverse(runs[0].info, forward=head.forward)
+        unpaired = Unpaired.of(Recording.open(runs), head.forward) if paired else None
+        info = (unpaired or runs[0]).info
+        inverse = datasets.template_inverse(info, forward=head.forward)
         head = replace(head, inverse=inverse)
-    route = Route(runs, head.with_subjects_dir().with_labels())
+    route = Route(runs, head.with_subjects_dir().with_labels(), unpaired)
     _check_channels(runs, head.forward, route.channels)
-    _describe(route, given.labels, on_template, options, account)
+    _describe(route, given.labels, electrodes, options, account)
     return route
+
+
+def _is_paired(inst: Sensors, head: Head) -> bool:
+    """Tell whether the EEG is made of differences between known electrodes."""
+    if head.forward is None:
+        return head.inverse is None and behind_pairs(inst.info) is not None
+    names, known = pick_names([inst], None), head.forward.ch_names
+    return not set(names) <= set(known) and differences(names, known) is not None
 
 
 def _good_eeg(inst: Sensors) -> list[Attrs]:
     return [inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True)]
-
-
-def _is_bipolar(channel: Attrs) -> bool:
-    """Tell what ``mne.set_bipolar_reference`` made, whatever its name."""
-    return bool(channel["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR)
 
 
 def _why_not_template(inst: Sensors, options: Options) -> str | None:
@@ -228,7 +245,10 @@ def _why_not_template(inst: Sensors, options: Options) -> str | None:
         return "as requested"
     if not eeg:
         return "because the template head is for scalp EEG and no inverse was given"
-    if any(map(_is_bipolar, eeg)):
+    if electrodes := behind_pairs(inst.info):
+        enough = min(len(eeg), electrodes["nchan"]) >= _FEWEST_FOR_SOURCES
+        return None if enough else f"because only {len(eeg)} bipolar channels are good"
+    if any(map(has_bipolar_coil, eeg)):
         return "because some channels are bipolar"
     if not have_one_reference([channel["ch_name"] for channel in eeg]):
         return "because the channels' names show different references"
@@ -249,7 +269,7 @@ def _on_sensors(runs: list[Sensors]) -> str:
     """Project and reference the runs, and say so if they get the average reference."""
     names = [channel["ch_name"] for channel in _good_eeg(runs[0])]
     average = len(names) >= _FEWEST_FOR_AVERAGE and have_one_reference(names)
-    average &= not any(map(_is_bipolar, _good_eeg(runs[0])))
+    average &= not any(map(has_bipolar_coil, _good_eeg(runs[0])))
     with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
         for run in runs:
             if run.info["projs"]:
@@ -259,12 +279,12 @@ def _on_sensors(runs: list[Sensors]) -> str:
     return " EEG is referenced to its average." * average
 
 
-def _only_placed(runs: list[Sensors], notes: list[str]) -> None:
+def _only_placed(runs: list[Sensors], paired: bool, notes: list[str]) -> None:
     """Keep the EEG that the template can take, and any ECG."""
     eeg = _good_eeg(runs[0])
-    if lost := [channel["ch_name"] for channel in eeg if not has_position(channel)]:
+    names = [channel["ch_name"] for channel in eeg if paired or has_position(channel)]
+    if lost := [ch["ch_name"] for ch in eeg if ch["ch_name"] not in names]:
         notes.append(f"Left out for lack of a position: {listing(lost)}.")
-    names = [channel["ch_name"] for channel in eeg if has_position(channel)]
     for run in runs:
         keep_channels(run, names)
 
@@ -292,11 +312,12 @@ def _check_channels(
 def _describe(
     route: Route,
     given: LabelSpec,
-    on_template: bool,
+    electrodes: Registered | None,
     options: Options,
     account: Account,
 ) -> None:
     """Note the way to the labels, and write its part of the methods."""
+    on_template = electrodes is not None
     head, labels = route.head, route.cortical_labels
     nodes = f"{len(labels)} labels" if labels else "the regions of a volume"
     atlas = f" ({Path(given).name})" if isinstance(given, str | PathLike) else ""
@@ -308,7 +329,12 @@ def _describe(
         atlas = (
             f" (geometric, not anatomical{instead})" if names[0] == names[1] else atlas
         )
-    n_channels = len(route.channels)
+    n_channels, reference = len(route.channels), " EEG got the average reference."
+    if route.unpaired:
+        reference = " Bipolar channels were modelled as differences of electrodes."
+    account.notes += [reference.strip()] * bool(route.unpaired)
+    if electrodes and electrodes.by:
+        reference += f" Electrodes were registered by their {electrodes.by}."
     account.notes.append(
         f"{n_channels} EEG channels go to {nodes}{atlas} on the template head."
         if on_template
@@ -321,7 +347,7 @@ def _describe(
     model = "mne-harmoni's template head" if on_template else "the given head model"
     account.methods = (
         f"{_as_recorded(route.runs[0])}"
-        f"{' EEG got the average reference.' * bool(_good_eeg(route.runs[0]))} "
+        f"{reference * bool(_good_eeg(route.runs[0]))} "
         f"Activity at {sum(part['nuse'] for part in head.src):,} sources of {model} "
         f"was estimated with {method} and reduced to the first principal component of "
         f"each of {nodes}{atlas}, fitted in the two bands."

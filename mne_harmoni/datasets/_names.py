@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING
 
 import mne
 
+from .._inverse.bipolar import OLD_NAMES
+
 if TYPE_CHECKING:
     from mne.channels import DigMontage
-
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-
 
 _REFERENCE = r"(?:ref\d?|le|re|ar|avg?|car|[am][12](?:[-+]?[am][12])?)"
 
@@ -36,7 +35,7 @@ def bare(name: str) -> str:
 def electrode(name: str) -> str:
     """Reduce ``"EEG T3-REF"`` to ``"t7"``; a bipolar name stays as it is."""
     site = re.sub(rf"\s*[-_:]\s*{_REFERENCE}$", "", bare(name))
-    return _OLD_NAMES.get(site, site)
+    return OLD_NAMES.get(site, site)
 
 
 @cache

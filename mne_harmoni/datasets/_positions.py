@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 _LARGEST_TURN, _LARGEST_MISFIT, _FLAT = np.radians(35), 0.35, 0.05
+FEWEST_NAMED = 6
 
 
 def contradiction(info: Info) -> str | None:
@@ -24,7 +25,7 @@ def contradiction(info: Info) -> str | None:
     own = {ch["ch_name"]: ch["loc"][:3] for ch in eeg if has_position(ch)}
     standard = standard_montage().get_positions()["ch_pos"]
     known = [name for name in own if name in standard]
-    if len(known) < max(6, len(own) / 2):
+    if len(known) < max(FEWEST_NAMED, len(own) / 2):
         return (
             "lie in one plane"
             if len(own) >= 16 and _depth(list(own.values())) < _FLAT
@@ -33,7 +34,7 @@ def contradiction(info: Info) -> str | None:
     given, usual = (
         np.array([table[name] for name in known]) for table in (own, standard)
     )
-    if _depth(usual) < 3 * _FLAT:  # a strip or a ring shows no direction
+    if not is_spread(usual):
         return None
     if _depth(given) < _FLAT:
         return "lie in one plane"
@@ -51,6 +52,11 @@ def contradiction(info: Info) -> str | None:
     if 1 - match.sum() ** 2 > _LARGEST_MISFIT**2:
         return "do not match their names"
     return None if 0.5 < size < 2 else "are not in metres"
+
+
+def is_spread(points: Array) -> bool:
+    """Tell whether points show every direction, as a strip or a ring does not."""
+    return _depth(points) >= 3 * _FLAT
 
 
 def _depth(points: Array | list[Array]) -> float:

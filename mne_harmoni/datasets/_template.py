@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from .._inverse.bipolar import differences, has_bipolar_coil
 from .._recording.objects import has_position
 from .._utils.checks import check_option, listing
 from .._utils.fif import restored, storable
 from .._utils.messages import Verbose, logged, logger, warn
-from .._utils.types import Array
-from ._anatomy import HEMIS, SUBJECT, SURFACES, conductor, cortex, onto_scalp, shipped
+from ._anatomy import HEMIS, SUBJECT, SURFACES, conductor, cortex, shipped
 from ._cache import cache_dir, cached
+from ._names import standard_montage
 from ._positions import contradiction
+from ._registration import Registered, registered
 
 if TYPE_CHECKING:
     from mne import Forward, Info
     from mne.channels import DigMontage
     from mne.minimum_norm import InverseOperator
-    from mne.transforms import Transform
 
 SPACINGS = ("oct6", "ico4", "oct5", "ico3")
-_FARTHEST = 0.04  # metres between the typical electrode and the template's scalp
 
 
 def template_subjects_dir() -> Path:
@@ -54,6 +54,7 @@ def template_forward(
     info: Info | DigMontage | str = "biosemi64",
     *,
     spacing: str = "oct6",
+    register: bool = True,
     verbose: Verbose = None,
 ) -> Forward:
     """Return an EEG forward model on the template head, without any download.
@@ -68,18 +69,26 @@ def template_forward(
         The EEG channels with their positions, or a montage or its name.
     spacing : "oct6" | "ico4" | "oct5" | "ico3"
         The source grid: 8,196, 5,124, 2,052 or 1,284 sources.
+    register : bool
+        Whether to fit the positions to the template, by names or by shape; see
+        :ref:`electrodes`. Otherwise they are only projected onto its scalp.
     verbose : bool | str | int | None
         MNE's log level for this call.
 
     Returns
     -------
     Forward
-        With free orientations, for every EEG channel that has a position.
+        With free orientations, for every EEG channel that has a position. For bipolar
+        channels such as ``C3-P3``, it is that of their electrodes.
     """
     check_option("spacing", spacing, SPACINGS)
+    return forward_of(electrodes_of(info, register), spacing)
+
+
+def forward_of(electrodes: Registered, spacing: str) -> Forward:
+    """Return the model of electrodes that are on the template's scalp."""
     trans = mne.read_trans(shipped("trans"), verbose=False)
-    names, positions = _electrodes(info, trans)
-    names = [storable(name) for name in names]
+    names, positions = [*map(storable, electrodes.names)], electrodes.places
     key = hashlib.sha256(repr((names, np.round(positions, 5).tolist())).encode())
 
     def write(path: Path) -> None:
@@ -109,10 +118,21 @@ def template_forward(
     return forward
 
 
-def _electrodes(
-    info: Info | DigMontage | str, trans: Transform
-) -> tuple[list[str], Array]:
-    """Return the EEG channels' names, and their places on the template's scalp."""
+def behind_pairs(info: Info) -> Info | None:
+    """Return the standard electrodes of EEG that consists of their differences."""
+    eeg = [info["chs"][i] for i in mne.pick_types(info, eeg=True)]
+    if any(has_position(ch) and not has_bipolar_coil(ch) for ch in eeg):
+        return None
+    montage = standard_montage()
+    signs = differences([ch["ch_name"] for ch in eeg], montage.ch_names)
+    if signs is None:
+        return None
+    names = np.array(montage.ch_names)[signs.any(axis=0)].tolist()
+    return mne.create_info(names, info["sfreq"], "eeg").set_montage(montage)
+
+
+def electrodes_of(info: Info | DigMontage | str, register: bool = True) -> Registered:
+    """Return the EEG's electrodes on the template's scalp, and say how they fit."""
     if isinstance(info, str):
         info = mne.channels.make_standard_montage(info)
     if isinstance(info, mne.channels.DigMontage):
@@ -121,6 +141,7 @@ def _electrodes(
         raise TypeError(
             f"info must be an Info, a montage or its name; got {type(info).__name__}."
         )
+    info = behind_pairs(info) or info
     eeg = [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
     lost = [ch["ch_name"] for ch in eeg if not has_position(ch)]
     if (unknown := [name for name in lost if name not in info["bads"]]) or lost == [
@@ -132,19 +153,15 @@ def _electrodes(
             "mne_harmoni.datasets.standardize_eeg, or mark them as bad."
         )
     eeg = [ch for ch in eeg if has_position(ch)]
-    points = mne.transforms.apply_trans(trans, [ch["loc"][:3] for ch in eeg])
-    # MNE would take the nearest point of the scalp, which from inside the head can
-    # be on the far side of a fold or bunch electrodes together.
-    placed = onto_scalp(points)
-    if (distance := np.median(np.linalg.norm(placed - points, axis=1))) > _FARTHEST:
-        raise ValueError(
-            f"The electrodes lie about {distance:.2g} m from the template's scalp. "
-            "Positions must be in metres and in head coordinates."
-        )
+    points = np.array([ch["loc"][:3] for ch in eeg])
+    found = registered([ch["ch_name"] for ch in eeg], points, register)
     if wrong := contradiction(info):
         warn(f"The EEG's positions {wrong}. See mne_harmoni.datasets.standardize_eeg.")
-    back = mne.transforms.invert_transform(trans)
-    return [ch["ch_name"] for ch in eeg], mne.transforms.apply_trans(back, placed)
+    elif found.doubtful:
+        warn(f"{found.fit} Places may be 15-30 mm further off than their uncertainty.")
+    elif found.fit:
+        logger.info(found.fit)
+    return found
 
 
 @logged
@@ -181,6 +198,11 @@ def template_inverse(
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an Info; got {type(info).__name__}.")
     forward = template_forward(info, spacing=spacing) if forward is None else forward
+    if behind_pairs(info) and not set(forward.ch_names) & set(info.ch_names):
+        raise ValueError(
+            "MNE's inverse operators cannot take bipolar channels. analyze takes them "
+            "to labels, and template_forward places their sources."
+        )
     good = [name for name in forward.ch_names if name not in info["bads"]]
     info = mne.pick_info(info, mne.pick_channels(info.ch_names, good), verbose=False)
     average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF

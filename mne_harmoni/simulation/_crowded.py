@@ -174,7 +174,7 @@ def simulate_crowded_head(
     check_whole("n_alpha", n_alpha, 2 if coherent_driver else 1)
     top = Source(multiple=check_whole("n", n, 2))
     bands, n_times = check_design([top], [], _ALPHA, None, sfreq, duration)
-    forward = template_forward() if forward is None else forward
+    forward = template_forward(register=False) if forward is None else forward
     labels = template_labels() if labels is None else labels
     rng, head = as_generator(random_state), Head(forward, info, sfreq)
     regions = regions_of(labels, forward["src"], head.lead)

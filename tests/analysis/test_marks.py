@@ -1,7 +1,6 @@
-"""What becomes of annotated time, of outliers in several epochs and of bipolar EEG."""
+"""What becomes of annotated time, and of outliers in epochs."""
 
 import mne
-import numpy as np
 import pytest
 from plain import ALPHA, as_raw, shaped
 
@@ -38,17 +37,3 @@ def test_an_outlier_goes_from_every_epoch_that_holds_it():
     epochs = mne.make_fixed_length_epochs(as_raw(data), 4, overlap=3, preload=True)
     left_out = mh.analyze(epochs, ALPHA, correction="harmoni").left_out
     assert {27, 28, 29, 30} <= set(left_out.epoch) <= set(range(26, 32))
-
-
-def test_bipolar_channels_are_known_whatever_their_names():
-    info = mne.create_info(
-        mne.channels.make_standard_montage("biosemi32").ch_names, 256, "eeg"
-    )
-    data = np.vstack([shaped(seed, seconds=20) for seed in range(8)])
-    raw = mne.io.RawArray(1e-5 * data, info).set_montage("biosemi32")
-    names = [f"pair {k}" for k in range(31)]
-    raw = mne.set_bipolar_reference(raw, raw.ch_names[:-1], raw.ch_names[1:], names)
-    analysis = mh.analyze(raw, ALPHA, screen=False, correction="harmoni")
-    assert (
-        analysis.notes[-1] == "Staying on sensors, because some channels are bipolar."
-    )
