@@ -167,11 +167,11 @@ def meg() -> Rows:
     rng = np.random.default_rng(0)
     info = mne.create_info(306, 1000.0, ["grad", "grad", "mag"] * 102)
     with TemporaryDirectory() as folder:
-        path = Path(folder, "minute_raw.fif")
-        mne.io.RawArray(1e-13 * rng.standard_normal((306, 60_000)), info).save(path)
-        # One minute, sixty times over and with no boundaries between.
-        raw = mne.concatenate_raws([mne.io.read_raw(path) for _ in range(60)])
-        raw.set_annotations(None)
+        paths = [Path(folder, f"{minute}_raw.fif") for minute in range(60)]
+        for path in paths:
+            mne.io.RawArray(1e-13 * rng.standard_normal((306, 60_000)), info).save(path)
+        raw = mne.concatenate_raws([mne.io.read_raw(path) for path in paths])
+        raw.set_annotations(None)  # no boundaries between the minutes
         seconds = once(partial(mh.harmonic_networks, raw, ALPHA))
         yield (
             "networks of the sensors",

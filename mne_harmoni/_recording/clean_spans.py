@@ -25,7 +25,7 @@ class NotFiniteError(ValueError):
     """Clean data hold NaN or infinity."""
 
 
-def _between(
+def between(
     gaps: Iterable[tuple[int, int]], start: int, stop: int
 ) -> Iterator[tuple[int, int]]:
     """Yield what gaps leave of a range; they may overlap or have no length."""
@@ -45,7 +45,7 @@ def unmarked(reader: Reader, sfreq: float, reject: bool) -> Iterator[tuple[int, 
             # BrainVision's marker lasts one sample, but nothing is wrong with that.
             new = "new segment" in description.lower()
             gaps.append((int(first), int(first if new else last)))
-    return _between(gaps, 0, reader.n_times)
+    return between(gaps, 0, reader.n_times)
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def clean_spans(
             # A wholly flat range is padding too, or else a flat channel on its own.
             yield Span(number, start, stop, low, high)
             continue
-        for first, last in _between(flat, start, stop):
+        for first, last in between(flat, start, stop):
             low, high, _ = scan(first, last)
             yield Span(number, int(first), int(last), low, high)
 
@@ -129,6 +129,9 @@ def scan_range(
                     "is given. --exclude leaves out a channel.",
                 )
             )
+        if reader.trace is not None:  # no reference or symmetry cancels these weights
+            mixture = np.cos(np.arange(len(data)) ** 2.0) @ data
+            reader.trace[first : first + len(mixture)] = mixture
         # One lively channel rules out nearly every step; check the rest in full.
         tolerance = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
         row = np.argmax(high - low)

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from tqdm import tqdm
 
 Mark = tuple[float, float, str]
+#: A column of metadata with each epoch's own marks, timed from its first sample.
+#: Annotations cannot hold them where events are no true times, as in an EpochsArray.
+OWN_MARKS = "mne-harmoni marks"
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,9 @@ class Reader:
     marks: Sequence[Mark]
     #: Where this is, for messages.
     place: str
+    #: Of continuous data, a mixture of all channels by which repeats are found. The
+    #: check of the samples fills it.
+    trace: Array | None = None
 
     def read(self, start: int, stop: int, rows: Rows = slice(None)) -> Array:
         """Return a copy of some samples."""
@@ -120,8 +126,10 @@ def readers_of(items: Sequence[Item], names: Sequence[str]) -> list[Reader]:
         data = item.get_data(copy=False, verbose=False)
         n_times = data.shape[-1]  # a tmin between two samples can leave one time more
         first, annotated = _as_recorded(item)
+        added = [] if item.metadata is None else list(item.metadata.get(OWN_MARKS, []))
         for i, own in enumerate(annotated.get_annotations_per_epoch()):
             marks = [(onset - first, length, text) for onset, length, text in own]
+            marks += added[i] if added else []
             where = f" of epoch {i}{place}"
             readers.append(Reader(data[i], rows, n_times, tmin, marks, where))
     return readers

@@ -56,7 +56,7 @@ class Recording:
     many: bool
     names: list[str]
     readers: list[Reader]
-    #: Each clean sample is in one of them, even where epochs overlap.
+    #: Each clean sample is in one of them, even where epochs overlap or data repeat.
     spans: list[Span]
     #: All clean spans, if there are more: for results that keep every epoch.
     overlapping: list[Span] | None = None
@@ -83,6 +83,8 @@ class Recording:
         n_values = len(names) * sum(reader.n_times for reader in readers)
         if load and kind_of(items[0]) == "raw" and n_values <= MOST_LOADED:
             readers = [reader.loaded() for reader in readers]
+        if continuous := kind_of(items[0]) == "raw" or len(readers) == 1:
+            readers = [replace(one, trace=np.zeros(one.n_times)) for one in readers]
         spans: list[Span] = []
         with progress(sum(s.n_times for s in readers), "Checking") as bar:
             for i, reader in enumerate(readers):
@@ -100,8 +102,10 @@ class Recording:
             )
         spans = [span for span in spans if span.extent.any()] or spans
         once = counted_once(items, readers, spans)
-        shared = sum(map(len, once)) < sum(map(len, spans))
-        if shared:
+        shared = (sum(map(len, spans)) - sum(map(len, once))) / sfreq
+        if shared and continuous:
+            warn(f"{shared:.1f} s of the data repeat earlier samples, and count once.")
+        elif shared:
             logger.info("The epochs overlap; each sample counts once.")
         recording = cls(
             items, is_many(inst), names, readers, once, spans if shared else None

@@ -15,7 +15,7 @@ from .readers import Reader
 
 _MOST_ROWS, _BITS = 8, 64
 #: Of a probe's power. It lets single precision pass, and no noise that sensors have.
-_MISFIT = 1e-6
+MISFIT = 1e-6
 
 
 class Link(NamedTuple):
@@ -56,7 +56,7 @@ def _agree(first: Array, second: Array, lag: int, probe: int, width: int) -> boo
     start, stop = max(0, -lag), min(second.shape[1], first.shape[1] - lag)
     start, stop = (start + probe) // 2, (stop + probe + width) // 2
     a, b = first[:, start + lag : stop + lag], second[:, start:stop]
-    return stop - start >= width and bool(np.sum((a - b) ** 2) < _MISFIT * np.sum(b**2))
+    return stop - start >= width and bool(np.sum((a - b) ** 2) < MISFIT * np.sum(b**2))
 
 
 def _matches(
@@ -97,9 +97,7 @@ def links_in(readers: Sequence[Reader]) -> Iterator[Link]:
         )
         if (groups[others] == groups[mine]).all():
             continue
-        close = np.sum((windows[:, found] - own) ** 2, (0, 2)) < _MISFIT * np.sum(
-            own**2
-        )
+        close = np.sum((windows[:, found] - own) ** 2, (0, 2)) < MISFIT * np.sum(own**2)
         found, others, at = found[close], others[close], probe - starts[mine]
         if (np.diff(others) == 0).any():  # the signal is periodic
             continue

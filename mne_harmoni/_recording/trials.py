@@ -14,6 +14,7 @@ from .._utils.types import Array, Item
 from .clean_spans import Span
 from .objects import kind_of
 from .readers import Reader
+from .repeated_stretches import without_repeats
 from .repeats import Link, links_in, onsets_of
 
 if TYPE_CHECKING:
@@ -78,9 +79,9 @@ def counted_once(
     items: Sequence[Item], readers: Sequence[Reader], spans: list[Span]
 ) -> list[Span]:
     """Return as few and as long spans as hold each clean sample once."""
-    if (kind := kind_of(items[0])) == "raw" or len(readers) < 2:
-        return spans
-    links, first = [], 0
+    if readers[0].trace is not None:
+        return without_repeats(readers, spans)
+    links, first, kind = [], 0, kind_of(items[0])
     # Events still tell where resampling has changed the samples.
     for epochs in items if kind == "epochs" else ():
         own = overlapping_onsets(epochs, readers[first : first + len(epochs)])

@@ -155,8 +155,7 @@ class HarmonicAnalysis:
         """A row for each channel and stretch of time that screening left out.
 
         Each has its ``run``, from 0, and its ``reason``. A stretch has an ``onset`` and
-        a ``duration`` in seconds, from the run's first sample or in its ``epoch``,
-        which is dropped whole.
+        a ``duration`` in seconds, from the run's first sample or in its ``epoch``.
         """
         return self._results.account.left_out
 

@@ -12,7 +12,7 @@ import numpy as np
 from .._recording.clean_spans import unmarked
 from .._recording.marks import meaning
 from .._recording.objects import kind_of, pick_names
-from .._recording.readers import readers_of
+from .._recording.readers import OWN_MARKS, Mark, readers_of
 from .._recording.recording import MOST_LOADED, Recording
 from .._utils.checks import listing
 from .._utils.messages import advice, warn
@@ -41,7 +41,7 @@ class _Row(NamedTuple):
 def screen_runs(
     runs: Sequence[Sensors], options: Options, interpolate: bool, notes: list[str]
 ) -> DataFrame:
-    """Mark or drop outliers in place, and list them.
+    """Mark outliers in place, and list them.
 
     A channel that is bad in one run is so in all, since they share one reference and
     model. With ``interpolate``, those that were not marked before are rebuilt instead.
@@ -132,35 +132,21 @@ def _stretches(run: Sensors, number: int, found: Outliers) -> list[_Row]:
 def _leave_out_time(
     runs: Sequence[Sensors], rows: list[_Row], notes: list[str]
 ) -> None:
-    """Annotate the stretches of a Raw, and drop the epochs that have one."""
+    """Mark the stretches as bad, and say how much they are."""
     if not rows:
         return
     lost, total, way_out = 0, 0, advice("screen=False", "--no-screen")
     for number, run in enumerate(runs):
-        own, sfreq = [row for row in rows if row.run == number], run.info["sfreq"]
-        if kind_of(run) == "epochs":
-            spoilt = sorted({int(row.epoch) for row in own})
-            lost, total = lost + len(spoilt), total + len(run)
-            if len(spoilt) == len(run):
-                where = f" of run {number}" * (len(runs) > 1)
-                raise ValueError(
-                    f"Every epoch{where} has an outlier ({own[0].reason}). Clean them, "
-                    f"give the continuous data, or see {way_out}."
-                )
-            run.drop(spoilt, "OUTLIER", verbose=False)
-            continue
-        marks = np.zeros(run.n_times, bool)
-        for row in own:
-            marks[
-                round(row.onset * sfreq) : round((row.onset + row.duration) * sfreq)
-            ] = True
-        run.annotations.append(
-            [run.first_time + row.onset for row in own],
-            [row.duration for row in own],
-            [f"BAD_{row.reason}" for row in own],
-        )
-        lost, total = lost + int(marks.sum()), total + run.n_times
-    amount = f"{lost} epochs" if kind_of(run) == "epochs" else f"{lost / sfreq:.1f} s"
+        sfreq, epoched = run.info["sfreq"], kind_of(run) == "epochs"
+        spoilt = np.zeros((len(run) if epoched else 1, len(run.times)), bool)
+        marks: list[list[Mark]] = [[] for _ in spoilt]
+        for row in (row for row in rows if row.run == number):
+            k, onset = int(row.epoch) if epoched else 0, row.onset - run.times[0]
+            marks[k].append((onset, row.duration, f"BAD_{row.reason}"))
+            spoilt[k, round(onset * sfreq) : round((onset + row.duration) * sfreq)] = 1
+        _mark(run, marks)
+        lost, total = lost + int(spoilt.sum()), total + spoilt.size
+    amount = f"{lost / sfreq:.1f} s"
     kinds = Counter(row.reason for row in rows).most_common()
     what = ", ".join(f"{kind}: {count}" for kind, count in kinds)
     notes.append(f"Left out {amount} ({lost / total:.1%}) as outliers ({what}).")
@@ -169,6 +155,20 @@ def _leave_out_time(
             f"Screening left out {lost / total:.0%} of the data. Clean it, or see "
             f"{way_out}."
         )
+
+
+def _mark(run: Sensors, marks: list[list[Mark]]) -> None:
+    """Add marks to a Raw, or to each epoch, timed from the first sample."""
+    from pandas import DataFrame
+
+    if kind_of(run) == "epochs":
+        table = (
+            DataFrame(index=range(len(run))) if run.metadata is None else run.metadata
+        )
+        run.metadata = table.assign(**{OWN_MARKS: marks})
+    elif marks[0]:
+        onsets, durations, texts = zip(*marks[0], strict=True)
+        run.annotations.append(run.first_time + np.array(onsets), durations, texts)
 
 
 def _interpolate(inst: Sensors, names: list[str]) -> None:

@@ -73,9 +73,12 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
 
     spoilt = np.any(list(marks.values()), axis=0)
     levels = np.sqrt(_usual(first) * _usual(second))[:, 0] * recording.units
-    reasons = _bad_channels(levels, rhythm / _usual(np.abs(rhythm)), spoilt, types)
+    usual = _usual(np.abs(rhythm))
+    reasons = _bad_channels(levels, rhythm / usual, spoilt, types)
+    # A blink's power falls with frequency: most leave the rhythm's band as it was.
+    matters = np.abs(rhythm) > _SPIKE * usual
     marks["blink"] = ndimage.maximum_filter1d(
-        (slow > _BLINK) & np.isin(types, _SCALP)[:, None], reach | 1
+        (slow > _BLINK) & matters & np.isin(types, _SCALP)[:, None], 2 * reach + 1
     ) & ~spoilt[reasons == ""].any(axis=0)
     stretches = []
     for kind, marked in marks.items():

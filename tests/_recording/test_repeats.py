@@ -65,3 +65,42 @@ def test_what_only_looks_alike_is_no_repeat(noise):
     evoked = bool(noise) * plain.pink(rng, (8, LENGTH))
     pieces = line + evoked + noise * rng.standard_normal((30, 8, LENGTH))
     assert Recording.open(as_epochs(pieces)).duration == 90
+
+
+@pytest.mark.filterwarnings("ignore:.*repeat earlier samples")
+@pytest.mark.parametrize("seed", range(12))
+def test_however_continuous_data_are_cut_and_joined(seed):
+    rng = np.random.default_rng(seed)
+    data = np.round(20 * plain.pink(rng, (rng.choice([1, 3, 8, 20]), 12000))) * 1e-7
+    ends = [200 * np.sort(rng.choice(61, 2, False)) for _ in range(rng.integers(2, 9))]
+    pieces = [(data[:, a:b] + 1e-6 * rng.normal()).astype(np.float32) for a, b in ends]
+    covered = len(set(np.concatenate([np.arange(*pair) for pair in ends]))) / SFREQ
+    raws = [plain.as_raw(piece, SFREQ) for piece in pieces]
+    unmarked = plain.as_raw(np.hstack(pieces), SFREQ)
+    for inst in (raws, mne.concatenate_raws([r.copy() for r in raws]), unmarked):
+        assert covered - 0.2 < Recording.open(inst).duration <= covered
+
+
+@pytest.mark.filterwarnings("ignore:.*repeat earlier samples")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_joined_to_itself_is_that_run(seed):
+    data = plain.mixture(seed, seconds=60)[0]
+    once, thrice = (plain.as_raw(np.tile(data, n), SFREQ) for n in (1, 3))
+    with pytest.warns(RuntimeWarning, match="120.0 s of the data repeat earlier"):
+        analysis = mh.analyze(thrice, ALPHA, screen=False)
+    clean = mh.remove_harmonics(thrice, ALPHA, method="spatial")
+    late = mh.mn_connectivity(thrice, ALPHA, tmin=90)
+    assert analysis.outcome == "none"
+    assert analysis.explained == mh.analyze(once, ALPHA, screen=False).explained
+    assert late.attrs["duration"] == pytest.approx(60, abs=0.1)
+    assert np.abs(clean.get_data(tmin=130) - thrice.get_data(tmin=130)).max() > 1e-7
+
+
+@pytest.mark.parametrize("frequency", [10, 10.1, 10.25, 7.3, np.pi**2])
+def test_signals_without_noise_are_no_repeats(frequency):
+    from scipy.signal import sawtooth
+
+    phase = 2 * np.pi * frequency * np.arange(60 * 256) / 256 + 0.1
+    for wave in (np.sin(phase) + 0.3 * np.cos(2 * phase), sawtooth(phase)):
+        raw = plain.as_raw(wave[None]).set_annotations(mne.Annotations(25, 1, "BAD"))
+        assert Recording.open(raw).duration == 59

@@ -1,5 +1,7 @@
 """Bipolar EEG is modelled as the differences that it is."""
 
+from itertools import pairwise
+
 import mne
 import numpy as np
 import pytest
@@ -9,9 +11,7 @@ import mne_harmoni as mh
 
 CHAINS = "Fp1 F7 T7 P7 O1|Fp2 F8 T8 P8 O2|Fp1 F3 C3 P3 O1|Fp2 F4 C4 P4 O2|Fz Cz Pz"
 BANANA = [
-    pair
-    for chain in map(str.split, CHAINS.split("|"))
-    for pair in zip(chain, chain[1:], strict=False)
+    pair for chain in map(str.split, CHAINS.split("|")) for pair in pairwise(chain)
 ]
 NAMES = list(dict.fromkeys(name for pair in BANANA for name in pair))
 
@@ -57,7 +57,7 @@ def test_sources_are_placed(cap, labels):
 
 def test_one_chain_through_all_electrodes_gives_the_referential_labels(cap, labels):
     raw = one_source(cap, labels, 0).raw
-    chain = paired(raw, list(zip(NAMES, NAMES[1:], strict=False)))
+    chain = paired(raw, list(pairwise(NAMES)))
     usual, ours = (
         mh.analyze(one, ALPHA, spacing="oct5", screen=False, correction="harmoni")
         for one in (raw, chain)

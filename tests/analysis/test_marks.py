@@ -1,6 +1,8 @@
 """What becomes of annotated time, and of outliers in epochs."""
 
 import mne
+import numpy as np
+import pandas as pd
 import pytest
 from plain import ALPHA, as_raw, shaped
 
@@ -37,3 +39,28 @@ def test_an_outlier_goes_from_every_epoch_that_holds_it():
     epochs = mne.make_fixed_length_epochs(as_raw(data), 4, overlap=3, preload=True)
     left_out = mh.analyze(epochs, ALPHA, correction="harmoni").left_out
     assert {27, 28, 29, 30} <= set(left_out.epoch) <= set(range(26, 32))
+
+
+@pytest.mark.parametrize("tmin", [0, -5])
+def test_an_epoch_loses_only_the_span_of_its_outlier(tmin):
+    clean = 1e-5 * np.stack(np.split(shaped(0, seconds=120), 6, axis=1))
+    spoilt = clean.copy()
+    for k, epoch in enumerate(spoilt):
+        epoch[:, 256 * (3 + 2 * k)] += 5e-3
+    info, table = as_raw(clean[0]).info, pd.DataFrame({"rt": np.arange(6)})
+    usual, ours = (
+        mh.analyze(
+            mne.EpochsArray(data, info, tmin=tmin, metadata=table),
+            ALPHA,
+            condition="rt > 1",
+            correction="harmoni",
+        )
+        for data in (clean, spoilt)
+    )
+    middles = ours.left_out.onset + ours.left_out.duration / 2
+    np.testing.assert_allclose(middles, tmin + 3 + 2 * np.arange(6), atol=0.1)
+    assert 74 < ours.networks["cross"].attrs["duration"] < 79
+    np.testing.assert_allclose(
+        *(one.networks["cross"].get_data() for one in (ours, usual)), atol=0.03
+    )
+    assert list(table) == ["rt"]

@@ -27,7 +27,7 @@ def spoil(data, kind):
     elif kind == "dropout":
         data[3, at] = data[3, 7680]
     elif kind == "blink":
-        data[:2, 7660:7740] += 3e-4 * np.hanning(80)
+        data[:2, 7680:7720] += 1e-3 * np.hanning(40)
     else:
         data[3, at] = np.nan
     return data
@@ -130,3 +130,13 @@ def test_the_library_warns_once_when_a_few_samples_carry_it(measure):
 def test_only_raw():
     with pytest.raises(TypeError, match="must be a Raw"):
         mh.annotate_outliers(mne.make_fixed_length_epochs(as_raw(clean())))
+
+
+def test_a_blink_that_leaves_the_bands_alone_stays():
+    data = clean()
+    data[:2, 7660:7762] += 3e-4 * np.hanning(102)
+    assert not len(mh.annotate_outliers(as_raw(data), ALPHA)[0])
+    before, after = (
+        matrix(mh.mn_connectivity(as_raw(d), ALPHA)) for d in (clean(), data)
+    )
+    assert np.abs(after - before).max() < 0.01
