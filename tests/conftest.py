@@ -88,7 +88,7 @@ def eegmat(data_dir):
 
 @pytest.fixture(scope="session")
 def forward():
-    return mh.datasets.template_forward("biosemi64", spacing="oct5")
+    return mh.datasets.template_forward("biosemi64", spacing="oct5", register=False)
 
 
 @pytest.fixture(scope="session")

@@ -40,6 +40,7 @@ def test_fit_band_is_mne_on_filtered_data(head, labels, inverse):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*repeat earlier samples")
 def test_every_item_of_a_list_is_checked(head, labels, inverse):
     other = head.raw.copy().del_proj()
     with pytest.raises(ValueError, match="Item 1 of inst"):

@@ -186,5 +186,5 @@ def test_the_template_takes_any_name(odd):
     places = [[0.07, 0, 0.08], [-0.07, 0, 0.08], [0, 0.08, 0.08], [0, -0.07, 0.08]]
     by_name = dict(zip(NAMES, places, strict=True))
     odd.set_montage(mne.channels.make_dig_montage(by_name, coord_frame="head"))
-    forward = mh.datasets.template_forward(odd.info, spacing="ico3")
+    forward = mh.datasets.template_forward(odd.info, spacing="ico3", register=False)
     assert forward.ch_names == forward["sol"]["row_names"] == NAMES

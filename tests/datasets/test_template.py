@@ -30,6 +30,7 @@ def test_fields_resemble_those_of_a_sphere(forward, head):
     assert 0.5 < np.median(sizes[0] / sizes[1]) < 2
 
 
+@pytest.mark.filterwarnings("ignore:The electrodes have no standard names")
 @pytest.mark.parametrize("montage", ["biosemi16", "GSN-HydroCel-32"])
 def test_other_montages(montage):
     forward = mh.datasets.template_forward(montage, spacing="ico3")
