@@ -31,8 +31,9 @@ mh.classify_edges(before, after, leakage).head(6)
 # See the bundles
 # ---------------
 # Given a test, the figures show only edges beyond chance. The strongest edge of each
-# bundle is thick, and its ghosts are faint. The darkest line is the true edge. The
-# other thick lines are ghosts too: a strong coupling leaks further than a bundle goes.
+# bundle is thick, and its ghosts are faint. The darkest line ends on a neighbour of the
+# true target. The other thick lines are ghosts too: a strong coupling leaks further
+# than a bundle goes.
 
 shown = {"labels": labels, "leakage": leakage, "before": before}
 mh.viz.plot_bipartite(after, **shown)
