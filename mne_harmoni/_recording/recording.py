@@ -71,11 +71,13 @@ class Recording:
         picks: Picks = None,
         reject_by_annotation: bool = True,
         load: bool = False,
+        repeats: bool = False,
     ) -> Recording:
         """Pick channels, find the clean spans and check their values.
 
         With ``load``, continuous data that are small enough are copied into plain
-        arrays, from which many short reads are faster.
+        arrays, from which many short reads are faster. With ``repeats``, samples that
+        the data hold twice count twice.
         """
         items = as_items(inst)
         names, sfreq = pick_names(items, picks), sfreq_of(items[0])
@@ -83,7 +85,8 @@ class Recording:
         n_values = len(names) * sum(reader.n_times for reader in readers)
         if load and kind_of(items[0]) == "raw" and n_values <= MOST_LOADED:
             readers = [reader.loaded() for reader in readers]
-        if continuous := kind_of(items[0]) == "raw" or len(readers) == 1:
+        continuous = kind_of(items[0]) == "raw" or len(readers) == 1
+        if continuous and not repeats:
             readers = [replace(one, trace=np.zeros(one.n_times)) for one in readers]
         spans: list[Span] = []
         with progress(sum(s.n_times for s in readers), "Checking") as bar:
@@ -101,7 +104,7 @@ class Recording:
                 )
             )
         spans = [span for span in spans if span.extent.any()] or spans
-        once = counted_once(items, readers, spans)
+        once = spans if repeats else counted_once(items, readers, spans)
         shared = (sum(map(len, spans)) - sum(map(len, once))) / sfreq
         if shared and continuous:
             warn(f"{shared:.1f} s of the data repeat earlier samples, and count once.")

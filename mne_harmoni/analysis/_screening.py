@@ -110,7 +110,7 @@ def _drop_broken_ecg(run: Sensors, notes: list[str]) -> None:
 
 def _flat(run: Sensors) -> Outliers:
     """Find the flat channels alone, which re-referencing would hide."""
-    recording = Recording.open(run)
+    recording = Recording.open(run, repeats=True)
     flat = np.array(recording.names)[recording.flat].tolist()
     return Outliers([], dict.fromkeys(flat, "flat"))
 

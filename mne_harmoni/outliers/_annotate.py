@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import mne
@@ -121,19 +122,20 @@ def outliers_of(
     inst: Sensors, fundamental: Fundamental, picks: Picks = None
 ) -> Outliers:
     """Find the outliers of a Raw or of Epochs."""
+    whole = partial(Recording.open, load=True, repeats=True)  # each copy must go
     try:
-        recording, missing = Recording.open(inst, picks, load=True), Outliers([], {})
+        recording, missing = whole(inst, picks), Outliers([], {})
     except NotFiniteError:
         if kind_of(inst) != "raw":
             raise
         inst, missing = _without_nan(inst, pick_names([inst], picks))
         names = [n for n in pick_names([inst], picks) if n not in missing.channels]
-        recording = Recording.open(inst, names, load=True)
+        recording = whole(inst, names)
     try:
         band = resolve_bands(recording, fundamental, [], None)[1]
     except NoPeakError:
         band = (8.0, 12.0)
-    found = find_outliers(recording.every_epoch(), band)  # each copy must go
+    found = find_outliers(recording, band)
     return Outliers(
         sorted(missing.stretches + found.stretches), missing.channels | found.channels
     )
