@@ -81,6 +81,10 @@ def without_repeats(readers: Sequence[Reader], spans: list[Span]) -> list[Span]:
         end += _REACH + len(span)
         own = repeated[end - len(span) : end]
         gaps = span.start + np.flatnonzero(np.diff(own, prepend=False, append=False))
-        left = between(map(tuple, gaps.reshape(-1, 2).tolist()), span.start, span.stop)
+        left = between(
+            zip(gaps[::2].tolist(), gaps[1::2].tolist(), strict=True),
+            span.start,
+            span.stop,
+        )
         out += [replace(span, start=start, stop=stop) for start, stop in left]
     return out
