@@ -214,12 +214,12 @@ class Test:
             kinds = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
             whole = all(part.people.all() for part in parts)
             draws = permutations(kinds if whole else np.arange(n), most, rng)
-            # So few people tell no spreads apart, and equal groups bear that well.
-            plain = draws.exact and np.ptp(np.bincount(hypothesis.cells)) <= 1
-            if plain:
+            equal = np.ptp(np.bincount(hypothesis.cells)) <= 1
+            if draws.exact and equal:  # so few people tell no spreads apart
                 yield draws
-            elif self.correction == "nbs" and not hypothesis.graded:
-                # Rescaled permutations are a little narrow, and clusters add that up.
+            elif (self.correction == "nbs" or not equal) and not hypothesis.graded:
+                # Rescaled permutations are a little narrow. That shows in a small
+                # group with the larger spread, and clusters add it up.
                 yield with_replacement(n, most, rng)
             else:
                 yield draws._replace(kind="rescaled")
