@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..._signal.phase import divide
 from ..._utils.types import Array
@@ -128,8 +129,14 @@ class Part:
         n = len(self.cells)
         own = columns.T.reshape(columns.shape[1], n, -1)
         if draws.kind == "drawn":
-            picks = places[:, None] * n // len(self.people) == np.arange(n)[:, None]
-            own = picks.astype(float) @ own[:, None]
+            draw, place = np.indices(places.shape).reshape(2, -1)
+            whose = draw * n + places.ravel() * n // len(self.people)
+            picks = sparse.csr_array(
+                (np.ones(len(draw)), (whose, place)), (len(draw), n)
+            )
+            own = np.reshape(
+                [picks @ one for one in own], (len(own), *places.shape, -1)
+            )
         else:
             own = own[:, places if self.people.all() else places.argsort().argsort()]
         own = own * signs[..., None] if signed else own
