@@ -123,7 +123,8 @@ def _tests(study: Study, model: str) -> Iterator[str]:
         "errors (HC2), which also gave the 95% intervals."
     )
     kinds = {
-        "permuting the people's residuals": any(one.between for one in contrasts),
+        "permuting the people's residuals, or drawing them with replacement for "
+        "groups of unequal size": any(one.between for one in contrasts),
         "flipping the signs of the people's residuals": any(
             one.flipped for one in contrasts
         ),
