@@ -1,4 +1,4 @@
-"""Bipolar channels as differences between the electrodes of a head model."""
+"""Bipolar channels: how to tell them, and the differences that they are."""
 
 from __future__ import annotations
 
@@ -11,8 +11,30 @@ from mne.io.constants import FIFF
 from .._utils.types import Array, Attrs
 
 OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+REFERENCE = r"(?:ref\d?|le|re|ar|avg?|car|[am][12](?:[-+]?[am][12])?)"
 # MNE numbers a name that a file has twice.
 _PAIR = re.compile(r"(?:eeg[\s_:-]*)?(\w+)\.*\s*-\s*(?:eeg\s*)?(\w+)\.*(?:-\d)?")
+
+
+def bare(name: str) -> str:
+    """Reduce ``"EEG FP1-REF."`` to ``"fp1-ref"``."""
+    return re.sub(r"^eeg[\s_:-]*", "", name.strip().lower()).strip(". ")
+
+
+def reference_of(name: str) -> str | None:
+    """Return what follows the dash in ``"C3-P3"``, ``"LA1-2"`` or ``"Fp1-A1"``."""
+    match = re.fullmatch(
+        r"([a-z][a-z' ]*?(?:\d+h?|z))\s*-\s*(?:eeg\s*)?(.+)", bare(name)
+    )
+    return match and match[2]
+
+
+def have_one_reference(names: Sequence[str]) -> bool:
+    """Tell whether the names allow that all channels share their reference."""
+    found = [reference for name in names if (reference := reference_of(name))]
+    ears = {one for one in found if re.fullmatch(r"[am][12]", one)}
+    others = [one for one in found if not re.fullmatch(REFERENCE, one)]
+    return len(ears) < 2 and not (len(set(others)) > 1 and len(others) > len(names) / 2)
 
 
 def has_bipolar_coil(channel: Attrs) -> bool:

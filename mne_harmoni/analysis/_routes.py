@@ -15,7 +15,7 @@ import numpy as np
 
 from .. import datasets
 from .._inverse.anatomy import mri_to_mni
-from .._inverse.bipolar import differences, has_bipolar_coil
+from .._inverse.bipolar import differences, has_bipolar_coil, have_one_reference
 from .._inverse.label_filters import LabelFilters, operator_filters
 from .._inverse.lead_fields import check_forward
 from .._inverse.operators import is_source_operator, operator_channels
@@ -27,7 +27,6 @@ from .._utils.checks import listing
 from .._utils.messages import advice
 from .._utils.types import Attrs, Band, FilePath, LabelSpec, Sensors
 from ..datasets._atlases import atlas_file, is_atlas
-from ..datasets._names import have_one_reference
 from ..datasets._registration import Registered
 from ..datasets._template import behind_pairs, electrodes_of, forward_of
 from ._bipolar import Unpaired

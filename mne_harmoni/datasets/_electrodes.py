@@ -7,18 +7,16 @@ from collections import Counter
 
 import mne
 
+from .._inverse.bipolar import bare, have_one_reference, reference_of
 from .._recording.objects import has_position, kind_of
 from .._utils.checks import listing
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import Sensors
 from ._names import (
-    bare,
     contacts,
     electrode,
-    have_one_reference,
     is_bipolar,
     other_type,
-    reference_of,
     standard_montage,
 )
 from ._positions import contradiction

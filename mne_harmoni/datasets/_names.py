@@ -9,32 +9,25 @@ from typing import TYPE_CHECKING
 
 import mne
 
-from .._inverse.bipolar import OLD_NAMES
+from .._inverse.bipolar import OLD_NAMES, REFERENCE, bare, reference_of
 
 if TYPE_CHECKING:
     from mne.channels import DigMontage
-
-_REFERENCE = r"(?:ref\d?|le|re|ar|avg?|car|[am][12](?:[-+]?[am][12])?)"
 
 
 _OTHER_TYPES = {
     "ecg": r"e[ck]g",
     "eog": r"eog|^(?:loc|roc|[hv]eo[lrg]?)\b",
     "emg": r"emg|^chin",
-    "misc": rf"^{_REFERENCE}(?:-{_REFERENCE})?$|^(?:resp|photic|gsr|spo2|exg\d|"
+    "misc": rf"^{REFERENCE}(?:-{REFERENCE})?$|^(?:resp|photic|gsr|spo2|exg\d|"
     r"status|trig|marker|event|pulse|temp|ibi|bursts|suppr|acc|gyro|counter|sao2|"
     r"plet|erg\d|(?:pol )?dc\s?\d)",
 }
 
 
-def bare(name: str) -> str:
-    """Reduce ``"EEG FP1-REF."`` to ``"fp1-ref"``."""
-    return re.sub(r"^eeg[\s_:-]*", "", name.strip().lower()).strip(". ")
-
-
 def electrode(name: str) -> str:
     """Reduce ``"EEG T3-REF"`` to ``"t7"``; a bipolar name stays as it is."""
-    site = re.sub(rf"\s*[-_:]\s*{_REFERENCE}$", "", bare(name))
+    site = re.sub(rf"\s*[-_:]\s*{REFERENCE}$", "", bare(name))
     return OLD_NAMES.get(site, site)
 
 
@@ -55,7 +48,7 @@ def other_type(name: str) -> str | None:
 def _numbered(name: str) -> tuple[str, int] | None:
     """Split ``"LA 3-REF"`` into its series and its number."""
     match = re.fullmatch(
-        r"(.*?)[\s_-]*(\d+)", re.sub(rf"\s*-\s*{_REFERENCE}$", "", bare(name))
+        r"(.*?)[\s_-]*(\d+)", re.sub(rf"\s*-\s*{REFERENCE}$", "", bare(name))
     )
     return match and (match[1], int(match[2]))
 
@@ -85,22 +78,6 @@ def contacts(names: Sequence[str], sites: Collection[str]) -> set[str]:
         if counted or sum(len(series[prefix]) for prefix in runs) == len(names):
             counted |= runs
     return {name for prefix in counted for name in series[prefix].values()}
-
-
-def reference_of(name: str) -> str | None:
-    """Return what follows the dash in ``"C3-P3"``, ``"LA1-2"`` or ``"Fp1-A1"``."""
-    match = re.fullmatch(
-        r"([a-z][a-z' ]*?(?:\d+h?|z))\s*-\s*(?:eeg\s*)?(.+)", bare(name)
-    )
-    return match and match[2]
-
-
-def have_one_reference(names: Sequence[str]) -> bool:
-    """Tell whether the names allow that all channels share their reference."""
-    found = [reference for name in names if (reference := reference_of(name))]
-    ears = {one for one in found if re.fullmatch(r"[am][12]", one)}
-    others = [one for one in found if not re.fullmatch(_REFERENCE, one)]
-    return len(ears) < 2 and not (len(set(others)) > 1 and len(others) > len(names) / 2)
 
 
 def is_bipolar(name: str, sites: Collection[str]) -> bool:

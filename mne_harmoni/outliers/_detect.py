@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from .._inverse.bipolar import has_bipolar_coil, have_one_reference
 from .._recording.clean_spans import Span
 from .._recording.readers import chunks
 from .._recording.recording import Recording
@@ -74,7 +75,13 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
     spoilt = np.any(list(marks.values()), axis=0)
     levels = np.sqrt(_usual(first) * _usual(second))[:, 0] * recording.units
     usual = _usual(np.abs(rhythm))
-    reasons = _bad_channels(levels, rhythm / usual, spoilt, types)
+    # Bipolar channels share too little to be judged by their correlation.
+    channels = recording.items[0].info["chs"]
+    paired = any(
+        has_bipolar_coil(c) for c in channels if c["ch_name"] in recording.names
+    )
+    paired |= not have_one_reference(recording.names)
+    reasons = _bad_channels(levels, None if paired else rhythm / usual, spoilt, types)
     # A blink's power falls with frequency: most leave the rhythm's band as it was.
     matters = np.abs(rhythm) > _SPIKE * usual
     marks["blink"] = ndimage.maximum_filter1d(
@@ -163,7 +170,9 @@ def _is_cut_off(signal: Array, held: Array) -> bool:
     return bool((falls > _STEEP * steps[steps > 0].min(initial=np.inf)).any())
 
 
-def _bad_channels(levels: Array, rhythm: Array, spoilt: Array, types: Array) -> Array:
+def _bad_channels(
+    levels: Array, rhythm: Array | None, spoilt: Array, types: Array
+) -> Array:
     """Return why each channel is bad, or an empty text."""
     reasons = np.where(levels == 0, "flat", "").astype(object)
     for kind in set(types):
@@ -175,7 +184,7 @@ def _bad_channels(levels: Array, rhythm: Array, spoilt: Array, types: Array) -> 
         ratio = levels[rows] / np.median(levels[rows])
         reasons[rows[ratio < 0.5 / limit]] = "nearly dead"
         reasons[rows[ratio > limit]] = "noisy"
-        if kind == "eeg" and len(rows) >= _FEWEST_TO_CORRELATE:
+        if kind == "eeg" and rhythm is not None and len(rows) >= _FEWEST_TO_CORRELATE:
             cov = covariance(unit(rhythm[rows]))
             best = (np.abs(cov) - np.diag(np.diag(cov))).max(axis=1)
             alone = (

@@ -86,3 +86,12 @@ def test_unknown_electrodes_stay_on_the_sensors(forward):
     raw.rename_channels(dict(zip(names, forward.ch_names, strict=False)))
     with pytest.warns(RuntimeWarning, match="takes bipolar channels for single"):
         mh.HarmonicSources(ALPHA).fit(raw).to_data_frame(forward)
+
+
+def test_real_bipolar_channels_are_not_bad_for_being_unlike(data_dir):
+    path = data_dir / "MNE-eegbci-data/files/eegmmidb/1.0.0/S007/S007R03.edf"
+    raw = mh.datasets.standardize_eeg(mne.io.read_raw(path, preload=True))
+    raw = paired(raw, BANANA)
+    assert not mh.annotate_outliers(raw)[1]
+    raw.rename_channels({name: f"ch{k}" for k, name in enumerate(raw.ch_names)})
+    assert mh.annotate_outliers(raw)[1]
