@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 
 from .._utils.types import Array
 from ._anatomy import onto_scalp, shipped
@@ -54,9 +55,10 @@ def _apart(one: Array, other: Array) -> float:
 def _by_names(points: Array, own: Array, usual: Array) -> Array:
     """Move, turn and scale points so that ``own`` come closest to ``usual``."""
     a, b = own - own.mean(axis=0), usual - usual.mean(axis=0)
-    left, match, right = np.linalg.svd(a.T @ b)
-    turn = left @ right * match.sum() / np.sum(a**2)
-    return (points - own.mean(axis=0)) @ turn + usual.mean(axis=0)
+    turn, match = orthogonal_procrustes(a, b)
+    return (points - own.mean(axis=0)) @ turn * match / np.sum(a**2) + usual.mean(
+        axis=0
+    )
 
 
 def _sphere(points: Array) -> tuple[Array, float]:
