@@ -42,6 +42,12 @@ def has_bipolar_coil(channel: Attrs) -> bool:
     return bool(channel["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR)
 
 
+def are_referential(channels: Sequence[Attrs]) -> bool:
+    """Tell whether names and coils allow that all channels share their reference."""
+    names = [channel["ch_name"] for channel in channels]
+    return have_one_reference(names) and not any(map(has_bipolar_coil, channels))
+
+
 def differences(names: Sequence[str], electrodes: Sequence[str]) -> Array | None:
     """Return the signs (channel, electrode), if all names are such as ``"C3-P3"``."""
     column = {name.lower(): k for k, name in enumerate(electrodes)}

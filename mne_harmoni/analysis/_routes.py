@@ -15,7 +15,12 @@ import numpy as np
 
 from .. import datasets
 from .._inverse.anatomy import mri_to_mni
-from .._inverse.bipolar import differences, has_bipolar_coil, have_one_reference
+from .._inverse.bipolar import (
+    are_referential,
+    differences,
+    has_bipolar_coil,
+    have_one_reference,
+)
 from .._inverse.label_filters import LabelFilters, operator_filters
 from .._inverse.lead_fields import check_forward
 from .._inverse.operators import is_source_operator, operator_channels
@@ -266,9 +271,8 @@ def _why_on_sensors(inst: Sensors, options: Options, head: Head) -> str | None:
 
 def _on_sensors(runs: list[Sensors]) -> str:
     """Project and reference the runs, and say so if they get the average reference."""
-    names = [channel["ch_name"] for channel in _good_eeg(runs[0])]
-    average = len(names) >= _FEWEST_FOR_AVERAGE and have_one_reference(names)
-    average &= not any(map(has_bipolar_coil, _good_eeg(runs[0])))
+    eeg = _good_eeg(runs[0])
+    average = len(eeg) >= _FEWEST_FOR_AVERAGE and are_referential(eeg)
     with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
         for run in runs:
             if run.info["projs"]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._inverse.bipolar import has_bipolar_coil, have_one_reference
+from .._inverse.bipolar import are_referential
 from .._recording.clean_spans import Span
 from .._recording.readers import chunks
 from .._recording.recording import Recording
@@ -52,12 +52,12 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
         np.hstack([np.abs(b.pop(k)) for b in blocks]) for k in (2, 3, 4)
     )
     types = np.array(recording.items[0].get_channel_types(recording.names))
-    rate = sfreq / bank.step
+    rate, envelope = sfreq / bank.step, np.abs(rhythm)
 
     gaps = np.minimum(first / _usual(first), second / _usual(second))
     level = ndimage.uniform_filter1d(first + second, max(1, round(5 * rate / centre)))
     marks = {
-        "spike": (gaps > _SPIKE) & (first > _BESIDE_RHYTHM * np.abs(rhythm)),
+        "spike": (gaps > _SPIKE) & (first > _BESIDE_RHYTHM * envelope),
         "dropout": level < _FADED * np.median(level, axis=1, keepdims=True),
         "clipping": np.zeros(first.shape, bool),
     }
@@ -74,16 +74,12 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
 
     spoilt = np.any(list(marks.values()), axis=0)
     levels = np.sqrt(_usual(first) * _usual(second))[:, 0] * recording.units
-    usual = _usual(np.abs(rhythm))
+    usual, channels = _usual(envelope), recording.items[0].info["chs"]
     # Bipolar channels share too little to be judged by their correlation.
-    channels = recording.items[0].info["chs"]
-    paired = any(
-        has_bipolar_coil(c) for c in channels if c["ch_name"] in recording.names
-    )
-    paired |= not have_one_reference(recording.names)
-    reasons = _bad_channels(levels, None if paired else rhythm / usual, spoilt, types)
+    alike = are_referential([c for c in channels if c["ch_name"] in recording.names])
+    reasons = _bad_channels(levels, rhythm / usual if alike else None, spoilt, types)
     # A blink's power falls with frequency: most leave the rhythm's band as it was.
-    matters = np.abs(rhythm) > _SPIKE * usual
+    matters = envelope > _SPIKE * usual
     marks["blink"] = ndimage.maximum_filter1d(
         (slow > _BLINK) & matters & np.isin(types, _SCALP)[:, None], 2 * reach + 1
     ) & ~spoilt[reasons == ""].any(axis=0)
