@@ -16,7 +16,7 @@ import scipy.fft
 from threadpoolctl import threadpool_limits
 
 import mne_harmoni as mh
-from mne_harmoni._inverse.operators import _LAST_PREPARED
+from mne_harmoni._head.operators import _LAST_PREPARED
 
 from .common import (
     ALPHA,

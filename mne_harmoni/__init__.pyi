@@ -1,27 +1,37 @@
 from . import datasets, decoding, simulation, stats, viz
-from .analysis import HarmonicAnalysis, analyze, read_analysis
-from .bands import find_fundamental
-from .cohort import read_networks, run_cohort
-from .comodulograms import comodulogram
-from .conditions import (
+from ._data.bands import find_fundamental
+from ._data.outliers import annotate_outliers, mark_outliers
+from ._head.labels import label_time_courses
+from .analysis import HarmonicAnalysis, add_to_report, analyze, read_analysis
+from .connectivity import (
+    bundle_edges,
+    classify_edges,
+    coupling_over_time,
+    harmonic_networks,
+    label_leakage,
+    mn_connectivity,
+    scan_coupling,
+)
+from .sources import (
+    HarmonicSources,
+    find_rhythms,
+    fit_harmonics,
+    harmonic_power,
+    read_harmonic_sources,
+    remove_harmonics,
+)
+from .study import read_networks, run_cohort
+from .waveform import (
     RebuiltWaveform,
+    artifact_match,
+    classify_coupling,
+    comodulogram,
     harmonic_conditions,
     joint_frequency,
     rebuild_waveform,
     two_tone_map,
+    waveform_shape,
 )
-from .connectivity import coupling_over_time, harmonic_networks, mn_connectivity
-from .correction import fit_harmonics, remove_harmonics
-from .ghosts import bundle_edges, classify_edges, label_leakage
-from .labels import label_time_courses
-from .outliers import annotate_outliers, mark_outliers
-from .power import harmonic_power
-from .report import add_to_report
-from .rhythms import find_rhythms
-from .scan import scan_coupling
-from .sources import HarmonicSources, read_harmonic_sources
-from .verdicts import artifact_match, classify_coupling
-from .waveform import waveform_shape
 
 __version__: str
 __all__ = [

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from . import __version__
+from ._utils.version import __version__
 
 __all__ = ["main"]
 
@@ -162,7 +162,7 @@ def _complain(message: object, *details: object) -> None:
 def _demo(args: argparse.Namespace) -> int:
     import mne
 
-    from ._runs.demo import run_demo
+    from .study._demo import run_demo
 
     with mne.use_log_level("warning"):
         run_demo(args.out / "demo", _say)
@@ -171,7 +171,7 @@ def _demo(args: argparse.Namespace) -> int:
 
 def _run(args: argparse.Namespace) -> int:
     from ._utils.messages import with_flags
-    from .cohort import run_cohort
+    from .study._run import run_cohort
 
     options = vars(args)
     del options["command"]

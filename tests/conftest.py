@@ -36,8 +36,9 @@ def _close_figures():
 @pytest.fixture
 def quick_reports(monkeypatch):
     """Build a group's figures but render none, and draw no recording's report."""
-    from mne_harmoni._report import group_page, page
+    from mne_harmoni.analysis import _page as page
     from mne_harmoni.analysis import _saving
+    from mne_harmoni.study import _report as group_page
 
     monkeypatch.setattr(_saving, "draw_recording", lambda *args: None)
     monkeypatch.setattr(group_page, "_draw_means", lambda *args: None)

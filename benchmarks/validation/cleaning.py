@@ -8,8 +8,8 @@ import numpy as np
 from mne_connectivity import envelope_correlation, spectral_connectivity_epochs
 
 import mne_harmoni as mh
-from mne_harmoni._recording.outputs import editable_copy
-from mne_harmoni._recording.recording import Recording
+from mne_harmoni._data.outputs import editable_copy
+from mne_harmoni._data.recording import Recording
 from mne_harmoni.sources._projection import project
 
 from ..common import ALPHA

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import mne_harmoni as mh
-from mne_harmoni._graphs.graph import as_graph
+from mne_harmoni._data.graph import as_graph
 
 from ..common import ALPHA
 from .common import eegbci, table

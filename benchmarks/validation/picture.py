@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mne_harmoni._runs.demo import analyse_demo
+from mne_harmoni.study._demo import analyse_demo
 
 from .common import OUT
 

@@ -8,10 +8,10 @@ import mne
 import numpy as np
 
 import mne_harmoni as mh
-from mne_harmoni._recording.recording import Recording
-from mne_harmoni.bands._choice import harmonic_bands
-from mne_harmoni.power._split import Split
+from mne_harmoni._data.bands import harmonic_bands
+from mne_harmoni._data.recording import Recording
 from mne_harmoni.sources._fit import fit_silently
+from mne_harmoni.sources._power_split import Split
 
 from ..common import ALPHA, BETA, analytic
 from .common import eeg, eegbci, table

@@ -59,7 +59,7 @@ def _changed(values: dict[str, Any]) -> Iterator[None]:
     """Change settings in every module that has imported them."""
     with ExitStack() as stack:
         for name, module in list(sys.modules.items()):
-            if name.startswith(("mne_harmoni.sources.", "mne_harmoni.power.")):
+            if name.startswith("mne_harmoni.sources."):
                 for key in set(values) & set(vars(module)):
                     stack.enter_context(mock.patch.object(module, key, values[key]))
         yield

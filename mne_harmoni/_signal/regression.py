@@ -14,8 +14,8 @@ import numpy as np
 from scipy import fft
 
 from .._utils.types import Array, Band
+from .analytic import divide, inner, warp
 from .bandpass import FilterBank, step_for
-from .phase import divide, inner, warp
 
 _CACHE_SAMPLES = 2**17
 

@@ -1,11 +1,15 @@
-"""Power spectra."""
+"""Power spectra, and the filters that they show their data to have gone through."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
-from .._utils.types import Array
+from .._utils.types import Array, Band
+
+_CLIFF = np.log(10**1.5)  # 15 dB, more than any 1/f falls within half an octave
+_DIP = np.log(10**0.6)  # 6 dB; a 1/f would rise there
+_INSIDE = 0.12  # octaves; a shoulder is no plateau any more
 
 
 def segment_spectra(data: Array, n_segment: int, n_fft: int, hop: int) -> Array:
@@ -27,3 +31,92 @@ class Spectrum:
     n_segments: int
     #: One over the length of a segment, in Hz.
     resolution: float
+
+
+def _level(spectrum: Spectrum) -> Array:
+    """Return the typical channel's logarithmic spectrum."""
+    power = spectrum.power[spectrum.power.any(axis=1)]
+    power = power + 1e-18 * power.max(axis=1, keepdims=True)
+    logs = np.log(power)
+    return np.median(logs - logs.mean(axis=1, keepdims=True), axis=0)
+
+
+def _within(spectrum: Spectrum, level: Array, low: float, high: float) -> Array:
+    return level[(spectrum.freqs >= low) & (spectrum.freqs <= high)]
+
+
+def confirmed_filter(spectrum: Spectrum, claimed: Band) -> Band:
+    """Return a header's filter, without a limit that the spectrum does not show."""
+    (low, high), level, nyquist = claimed, _level(spectrum), spectrum.freqs[-1]
+
+    def floor(start: float, stop: float, quantile: float) -> float:
+        values = _within(spectrum, level, start, stop)
+        return float(np.quantile(values, quantile)) if len(values) else np.nan
+
+    # Comparisons with NaN are false, so a claim that cannot be checked stands.
+    stopped = floor(0.15 * low, 0.35 * low, 0.5)
+    dip = floor(1.1 * low, 2 * low, 0.25) - stopped
+    rise = floor(0.45 * low, 0.65 * low, 0.5) - stopped
+    if low >= max(1, 4 * spectrum.resolution) and (
+        dip < _DIP / 2 or (dip < _CLIFF and rise < _DIP / 2)
+    ):
+        low = 0.0
+    beyond = floor(min(1.35 * high, (high + 3 * nyquist) / 4), 1.8 * high, 0.5)
+    if high < 0.9 * nyquist and floor(0.5 * high, 0.95 * high, 0.25) - beyond < _CLIFF:
+        high = nyquist
+    return low, high
+
+
+def seen_filter(spectrum: Spectrum, lowest: float) -> Band:
+    """Return the passband that the spectrum shows, whatever the header says.
+
+    A limit is where the level leaves a plateau above ``lowest`` for a cliff. A plateau
+    under two thirds of an octave wide is a rhythm without noise instead.
+    """
+    freqs = spectrum.freqs[2:]
+    level = _level(spectrum)[2:] + np.log(freqs)  # a 1/f is level then
+    whole = 0.0, float(spectrum.freqs[-1])
+    limits = list(whole)
+    # From the highest half octave outwards.
+    centres = freqs[(freqs >= lowest) & (freqs <= freqs[-1] / 1.5)]
+    floors = [level[(freqs >= f) & (freqs <= 1.5 * f)].min() for f in centres]
+    if not floors:
+        return whole
+    start = 1.2 * centres[np.argmax(floors)]
+    for side, way in enumerate((-1, 1)):
+        away = way * np.log2(freqs / start)  # octaves
+        for edge in np.arange(0, away.max(), 0.05):
+            inside = level[(away > edge - 0.6) & (away <= edge)]
+            outside = level[(away > edge + 0.4) & (away <= edge + 1)]
+            if not (len(inside) and len(outside)):
+                continue
+            if inside.min() - np.quantile(outside, 0.75) > _CLIFF:
+                plateau = (away <= edge + 1) & (level >= inside.min() - 0.2)
+                last = away[plateau].max() - _INSIDE
+                limits[side] = float(start * 2 ** (way * last))
+                break
+    return (limits[0], limits[1]) if limits[1] > 1.6 * limits[0] else whole
+
+
+def unfiltered_range(spectrum: Spectrum, limits: Band, around: Band) -> Band:
+    """Narrow ``limits`` to where no filter has cut; ``around`` stays within them."""
+    (low, high), level = limits, _level(spectrum)
+    for edge in around[1] * 1.04 ** np.arange(np.log(high / around[1]) / np.log(1.04)):
+        below = _within(spectrum, level, edge / 2, edge)
+        above = _within(spectrum, level, 1.3 * edge, 2 * edge)
+        if (
+            len(below)
+            and len(above)
+            and below.min() - np.quantile(above, 0.75) > _CLIFF
+        ):
+            high = edge
+            break
+    for edge in around[0] / 1.04 ** np.arange(np.log(around[0] / low) / np.log(1.04)):
+        below = _within(
+            spectrum, level, max(edge / 3, 2 * spectrum.resolution), edge / 1.5
+        )
+        above = _within(spectrum, level, edge, 1.5 * edge)
+        if len(below) and len(above) and above.min() - below.max() > _DIP:
+            low = edge
+            break
+    return low, high

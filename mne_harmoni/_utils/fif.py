@@ -1,21 +1,16 @@
 """Measurement info as FIF, which holds only ASCII names and dates of 1901-2038."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from mne import Info
 
 from .messages import logger
 from .types import Array
-
-if TYPE_CHECKING:
-    from mne import Info
 
 _CODED = re.compile(r"~u((?:[0-9a-f]{2})+)")
 # All that results depend on.

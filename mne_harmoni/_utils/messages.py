@@ -10,12 +10,10 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, ParamSpec, TypeAlias, TypeVar
+from typing import ParamSpec, TypeAlias, TypeVar
 
 import mne
-
-if TYPE_CHECKING:
-    from tqdm import tqdm
+from tqdm import tqdm
 
 Verbose: TypeAlias = bool | str | int | None
 logger: logging.Logger = mne.utils.logger

@@ -1,14 +1,11 @@
 """Write tables that are safe to open in a spreadsheet, and read them back."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
+import pandas as pd
+from pandas import DataFrame
 
 # What a spreadsheet would run as a formula, or turn into a number, date or truth value.
 _NOT_TEXT = re.compile(
@@ -47,8 +44,6 @@ def write_tidy(table: DataFrame, path: Path) -> None:
 
 def read_csv(path: Path, text: Collection[str]) -> DataFrame:
     """Undo ``write_csv``, given the columns that hold text."""
-    import pandas as pd
-
     table = pd.read_csv(
         path,
         encoding="utf-8-sig",

@@ -2,41 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from .._recording.recording import Recording
-from .._recording.views import holding, mixed
-from .._report.answer import answer
-from .._report.contents import Account, Summary
-from .._report.exhibits import all_rhythms, describe_model, summarize, with_waveforms
+from mne import Forward
+from mne.beamformer import Beamformer
+from mne.minimum_norm import InverseOperator
+from pandas import DataFrame, concat
+
+from .._data.bands import Bands, Fundamental, auto_band, harmonic_bands
+from .._data.graph import as_graph
+from .._data.peaks import ALPHA_RANGE, NoPeakError
+from .._data.recording import Recording
+from .._data.views import halved, holding, mixed
+from .._head.label_filters import LabelFilters
 from .._utils.messages import Verbose, logged, muted, noting, quietly
 from .._utils.threads import one_thread
 from .._utils.types import Band, FilePath, LabelSpec, Sensors
-from ..bands._choice import Bands, Fundamental, harmonic_bands
-from ..bands._parents import auto_band
-from ..bands._peaks import ALPHA_RANGE, NoPeakError
-from ..ghosts._ghosts import leakage_of
-from ..sources._bracket import share_left
+from ..connectivity._ghosts import leakage_of
 from ..sources._estimator import as_estimator
-from ._channels import as_runs, choose_channels
-from ._conditions import in_condition
-from ._decision import decision_of
-from ._fitting import fitted, of_halves
+from ..sources._fit import fit_silently
+from ..sources._model import SourceModel
+from ..sources._projection import share_left
+from ._answer import answer
+from ._channels import as_runs, choose_channels, in_condition
+from ._diagnostics import all_rhythms, describe_model, summarize, with_waveforms
 from ._folders import record_of
-from ._networks import measure
+from ._measures import describe_power, describe_signals, measures_of
+from ._networks import Connected, Nodes, connected, measure
 from ._options import Options, band_in
 from ._result import HarmonicAnalysis
 from ._routes import Head, Route, take_route
 from ._saving import Results
 from ._screening import screen_runs
-from ._signals import describe_signals
-
-if TYPE_CHECKING:
-    from mne import Forward
-    from mne.beamformer import Beamformer
-    from mne.minimum_norm import InverseOperator
+from ._summary import Account, Summary, decision_of
 
 
 @logged
@@ -258,3 +258,67 @@ def _fundamental(
         if filters is None:
             raise
     return auto_band(mixed(sensors, filters.weights, filters.names)), True
+
+
+class Fitted(NamedTuple):
+    """The nodes, and what the model gives there."""
+
+    nodes: Nodes
+    #: The model, or why there is none.
+    model: SourceModel | str
+    power: DataFrame | None
+    #: The networks within bands, if the band that is reported is another.
+    wide: Connected | None
+
+
+def fitted(
+    sensors: Recording,
+    bands: Mapping[int, Band],
+    filters: LabelFilters | None,
+    options: Options,
+) -> Fitted:
+    """Fit sensors that hold their bands."""
+    fit = power = wide = None
+    try:
+        model: SourceModel | str = (
+            fit := fit_silently(sensors, bands, options.n)
+        ).model
+    except (ValueError, MemoryError) as error:
+        if options.correction == "spatial":
+            raise
+        model = str(error)
+    if fit:
+        power = describe_power(sensors, bands, fit.model, filters, options.band)
+    if options.band:
+        other = {1: bands[1], options.n: options.band}
+        nodes = Nodes.of(holding(sensors, other), filters, fit).refitted(other)
+        wide = connected(nodes, other, options.correction, ["fundamental", "harmonic"])
+    return Fitted(Nodes.of(sensors, filters, fit), model, power, wide)
+
+
+def of_halves(
+    sensors: Recording,
+    bands: Mapping[int, Band],
+    filters: LabelFilters | None,
+    options: Options,
+) -> DataFrame | None:
+    """Return the measures of each half, or None if those are too short.
+
+    One model for both would make their corrected values alike by itself.
+    """
+    tables = []
+    for number, half in enumerate(halved(sensors), 1):
+        try:
+            with muted():
+                held = holding(half.for_bands(bands), bands)
+                nodes, _, power, wide = fitted(held, bands, filters, options)
+                keys = ["cross"] if wide else ["cross", "harmonic"]
+                networks = connected(nodes, bands, options.correction, keys)[0]
+                signals = describe_signals(
+                    nodes.plain, as_graph(networks["cross"]), power
+                )
+        except ValueError:
+            return None
+        networks |= wide[0] if wide else {}
+        tables.append(measures_of(networks, power, signals).assign(half=number))
+    return concat(tables)

@@ -4,26 +4,22 @@ The file is JSON and plain arrays in one archive, so reading it runs no code. It
 to the networks and the model beside it.
 """
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import mne
 import numpy as np
+from pandas import DataFrame, Index, Series, isna
 
-from .._graphs.graph import Graph, as_graph
-from .._report.contents import Account, Findings, Summary
+from .._data.graph import Graph, as_graph
 from .._utils.fif import info_as_array, info_from_array
 from .._utils.types import Array
 from ..stats import EdgeSignificance
 from ..waveform._profile import Profile
-
-if TYPE_CHECKING:
-    from pandas import Series
+from ._summary import Account, Findings, Summary
 
 _RECORDS = {
     kind.__name__: kind
@@ -54,7 +50,6 @@ def _packed(value: Any, beside: Mapping[int, str], arrays: dict[str, Array]) -> 
     """Return a JSON scalar, or the pair of a kind and its contents."""
     if value is None or type(value) in (float, int, str, bool):
         return value
-    from pandas import DataFrame, isna
 
     def each(values: Any) -> list[Any]:
         return [_packed(one, beside, arrays) for one in values]
@@ -102,8 +97,6 @@ def _unpacked(
 ) -> Any:
     if not isinstance(value, list):
         return value
-    from pandas import DataFrame, Index
-
     kind, contents = value
     if kind in ("beside", "array"):
         return (beside if kind == "beside" else arrays)[contents]

@@ -1,7 +1,5 @@
 """A folder of results: its record, and writing it whole or not at all."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import json
@@ -14,17 +12,16 @@ from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict, cast
+from typing import TypedDict, cast
 
-from .. import __version__
-from .._graphs.containers import FORMAT_VERSION
+from mne_connectivity import SpectralConnectivity, read_connectivity
+
+from .._data.containers import FORMAT_VERSION
 from .._utils.files import is_litter, staged, writing_to
-from ._decision import Decision
+from .._utils.version import __version__
 from ._options import Options
 from ._routes import Head
-
-if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
+from ._summary import Decision
 
 RECORD = "result.json"
 #: Raise this when the same command gives other numbers than the last release.
@@ -157,8 +154,6 @@ def write_record(folder: Path, record: Record) -> None:
 
 def read_network(folder: Path, key: str) -> SpectralConnectivity:
     """Read one network of a folder."""
-    from mne_connectivity import read_connectivity
-
     return read_connectivity(folder / f"{key}.h5")
 
 

@@ -1,19 +1,25 @@
 """What a study compares in each node, before and after the correction."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
+from mne_connectivity import SpectralConnectivity
+from pandas import DataFrame, Index
 
-from .._graphs.graph import Graph, as_graph
-from .._utils.types import Array
-from ..stats._chance import chance_level
-
-if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
-    from pandas import DataFrame
+from .._data.background import periodic_power
+from .._data.graph import Graph, as_graph
+from .._data.own_harmonics import fit_coef
+from .._data.recording import Recording
+from .._data.views import mixed
+from .._head.label_filters import LabelFilters
+from .._signal.analytic import divide
+from .._utils.types import Array, Band
+from ..connectivity._sums import noise_boost
+from ..sources._model import SourceModel
+from ..sources._power_split import Split
+from ..sources._power_table import whole_table
+from ..stats._noise_floor import chance_level
+from ._diagnostics import bands_of
 
 _LEAST_LEFT = 1e-3  # of the band; a signal without noise must not give minus infinity
 _SHAPE = ["harmonic_size", "crest_sharpness", "rise_steepness", "snr"]
@@ -46,8 +52,6 @@ def measures_of(
     signals: DataFrame | None,
 ) -> DataFrame:
     """Return a row for each node; what is not known is NaN."""
-    from pandas import DataFrame, Index
-
     names = as_graph(networks["cross"]).names
     pairs = {
         "power": np.full((2, len(names)), np.nan) if power is None else decibels(power)
@@ -61,3 +65,53 @@ def measures_of(
         table[f"{name}_difference"] = before - after
     table[_SHAPE] = np.nan if signals is None else signals[_SHAPE].to_numpy()
     return table
+
+
+def describe_power(
+    sensors: Recording,
+    bands: Mapping[int, Band],
+    model: SourceModel,
+    filters: LabelFilters | None,
+    band: Band | None = None,
+) -> DataFrame:
+    """Return the nodes' table of ``harmonic_power``, from the sensors' model."""
+    sensors = sensors.induced()
+    if filters is None:
+        return whole_table(Split.of(sensors, bands, model, band=band))
+    nodes = mixed(sensors, filters.weights, filters.names)
+    return whole_table(Split.of(sensors, bands, model, nodes, filters.weights, band))
+
+
+def describe_signals(
+    recording: Recording, cross: Graph, split: DataFrame | None
+) -> DataFrame:
+    """Return a row for each node of a cross network.
+
+    The harmonic's coefficient is freed of what noise in the fundamental takes from
+    it, and its size of what chance adds, so that neither SNR nor duration moves it.
+    """
+    n = max(bands := bands_of(cross))
+    power, floor = periodic_power(recording, bands)[1]
+    share = np.clip(1 - divide(floor, power), 0, 1)
+    coef = fit_coef(recording, bands)[n] * noise_boost(share, n)
+    local = np.diag(cross.strength)
+    beyond = np.sqrt(
+        np.clip(1 - divide(np.array(chance_level(cross)), local) ** 2, 0, 1)
+    )
+    with np.errstate(divide="ignore"):
+        snr = 10 * np.log10(divide(power, floor))
+        shares = {}
+        if split is not None:
+            shares["harmonic_share"] = split.share.to_numpy()
+            shares["power_left"] = decibels(split)[1]
+    return DataFrame(
+        {
+            "node": cross.names,
+            "snr": snr,
+            "local_coherence": local,
+            "harmonic_size": np.abs(coef) * beyond,
+            "crest_sharpness": coef.real,
+            "rise_steepness": coef.imag,
+            **shares,
+        }
+    )

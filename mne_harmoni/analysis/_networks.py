@@ -9,29 +9,25 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from mne_connectivity import SpectralConnectivity
 
-from .._inverse.label_filters import LabelFilters
-from .._recording.recording import Recording
-from .._recording.views import mixed, with_blocks
+from .._data.recording import Recording
+from .._data.views import joined, mixed, with_blocks
+from .._head.label_filters import LabelFilters
+from .._signal.analytic import mix
 from .._signal.bandpass import Block, FilterBank
-from .._signal.held import joined
-from .._signal.spatial import mix
 from .._utils.types import Array, Band
-from ..connectivity import _indices
 from ..connectivity._corrections import Correction, Limits, fit_correction
 from ..connectivity._measurement import Measurement
 from ..connectivity._networks import connect, network_set
+from ..connectivity._pairs import Wanted
 from ..sources._fit import Fit
 from ..sources._model import SourceModel
 from ..stats import EdgeSignificance
-from ..stats._explained import explained_share
-from ..stats._shifts import significances
-
-if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
+from ..stats._edges import explained_share, significances
 
 #: Some networks, and what tests the corrected ones.
 Connected: TypeAlias = (
@@ -148,7 +144,7 @@ def connected(
     wanted = {
         k: v for k, v in network_set(n, correction).items() if k.startswith(tuple(keys))
     }
-    pairs = _indices.Nodes.of(plain, None, len(wanted))
+    pairs = Wanted.of(plain, None, len(wanted))
     if correction == "spatial" and unmixed:
         before = {k: one for k, one in wanted.items() if not one.corrected_bands}
         after = {key: one for key, one in wanted.items() if key not in before}
@@ -177,7 +173,7 @@ def measure(nodes: Nodes, bands: Mapping[int, Band], correction: str) -> Measure
     networks, tested = connected(
         nodes, bands, correction, list(wanted := network_set(n, correction))
     )
-    tests, pairs = tested(), _indices.Nodes.of(plain, None, len(wanted))
+    tests, pairs = tested(), Wanted.of(plain, None, len(wanted))
     if not (test := tests.get("cross")):
         return Measured(networks, tests, None)
 

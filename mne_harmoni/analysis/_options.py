@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from .._inverse.operators import INVERSE_METHODS
+from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands
+from .._head.operators import INVERSE_METHODS
 from .._utils.checks import check_band, check_option, check_positive, check_whole
 from .._utils.messages import advice
 from .._utils.types import Band
-from ..bands._choice import Bands, Fundamental, given_bands, harmonic_bands
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets._template import SPACINGS
 

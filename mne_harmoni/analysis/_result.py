@@ -1,28 +1,22 @@
 """``HarmonicAnalysis``: the answer, its evidence, its report and its folder."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
+from mne import Label, Report
+from mne_connectivity import SpectralConnectivity
+from pandas import DataFrame
 
 from .. import viz
-from .._report.contents import Findings
-from .._report.page import Section, paragraphs
-from .._report.recording_page import sources_table
 from .._utils.types import AxesLike, FilePath
-from ._decision import decision_of
+from ..sources import HarmonicSources
+from ..stats import EdgeSignificance
 from ._folders import read_record
 from ._measures import measures_of
+from ._page import Section, paragraphs
+from ._report import sources_table
 from ._saving import Results, read_results, write_results
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from mne import Label, Report
-    from mne_connectivity import SpectralConnectivity
-    from pandas import DataFrame
-
-    from ..sources import HarmonicSources
-    from ..stats import EdgeSignificance
+from ._summary import Findings, decision_of
 
 
 class HarmonicAnalysis:

@@ -2,47 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, cast
+from typing import NamedTuple, Self, cast
 
 import mne
 import numpy as np
+from mne import Forward, Info, Label, SourceSpaces
+from mne.beamformer import Beamformer
+from mne.minimum_norm import InverseOperator
+from scipy import linalg
 
 from .. import datasets
-from .._inverse.anatomy import mri_to_mni
-from .._inverse.bipolar import (
+from .._data.bipolar import (
     are_referential,
     differences,
     has_bipolar_coil,
     have_one_reference,
 )
-from .._inverse.label_filters import LabelFilters, operator_filters
-from .._inverse.lead_fields import check_forward
-from .._inverse.operators import is_source_operator, operator_channels
-from .._inverse.setups import check_model
-from .._recording.objects import has_position, pick_names
-from .._recording.recording import Recording
-from .._report.contents import Account
+from .._data.objects import has_position, pick_names
+from .._data.recording import Recording
+from .._data.views import mixed
+from .._head.label_filters import LabelFilters, operator_filters
+from .._head.lead_fields import check_forward, derivation
+from .._head.operators import is_source_operator, operator_channels
+from .._head.regions import mri_to_mni
+from .._head.setups import check_model
 from .._utils.checks import listing
 from .._utils.messages import advice
-from .._utils.types import Attrs, Band, FilePath, LabelSpec, Sensors
-from ..datasets._atlases import atlas_file, is_atlas
-from ..datasets._registration import Registered
+from .._utils.types import Array, Attrs, Band, FilePath, LabelSpec, Sensors
+from ..datasets._parcels import atlas_file, is_atlas
+from ..datasets._positions import Registered
 from ..datasets._template import behind_pairs, electrodes_of, forward_of
-from ._bipolar import Unpaired
 from ._options import Options, flag
-
-if TYPE_CHECKING:
-    from mne import Forward, Label, SourceSpaces
-    from mne.beamformer import Beamformer
-    from mne.minimum_norm import InverseOperator
+from ._summary import Account
 
 _FEWEST_FOR_SOURCES, _FEWEST_FOR_AVERAGE = 16, 8  # EEG channels
+
+_RANK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -363,3 +364,43 @@ def _as_recorded(run: Sensors) -> str:
         f"The data had a sampling rate of {info['sfreq']:g} Hz and a passband of "
         f"{info['highpass']:.3g}-{info['lowpass']:.4g} Hz."
     )
+
+
+class Unpaired(NamedTuple):
+    """The electrodes' potentials, as far as their differences tell them.
+
+    What they cannot tell, such as the offset between two chains, is projected out. An
+    inverse operator then allows for it as for any SSP.
+    """
+
+    channels: list[str]
+    #: Of the electrodes, with those projectors.
+    info: Info
+    #: From the channels to the electrodes.
+    weights: Array
+
+    @classmethod
+    def of(cls, sensors: Recording, forward: Forward) -> Self | None:
+        """Return None unless each channel is a difference of a model's electrodes."""
+        if (signs := derivation(sensors, forward.ch_names)) is None:
+            return None
+        rows = np.flatnonzero(signs.any(axis=0))
+        signs, names = signs[:, rows], [forward.ch_names[row] for row in rows]
+        info = mne.create_info(names, sensors.sfreq, "eeg")
+        blank = mne.io.RawArray(np.zeros((len(rows), 1)), info)
+        blank.set_eeg_reference(projection=True)
+        unseen = linalg.null_space(np.vstack([signs, np.ones(len(rows))]), _RANK).T
+        shape = {"nrow": 1, "ncol": len(rows), "row_names": None, "col_names": names}
+        for k, field in enumerate(unseen):
+            data = {**shape, "data": field[None]}
+            blank.add_proj(mne.Projection(data=data, desc=f"unseen {k}"))
+        return cls(sensors.names, blank.info, np.linalg.pinv(signs, _RANK))
+
+    def filters(
+        self, sensors: Recording, fit: Callable[[Recording], LabelFilters]
+    ) -> LabelFilters:
+        """Fit filters on the electrodes, and return them for the channels."""
+        blank = mne.io.RawArray(np.zeros((len(self.weights), 1)), self.info)
+        electrodes = mixed(sensors, self.weights, self.info.ch_names)
+        found = fit(replace(electrodes, items=[blank]))
+        return LabelFilters(sensors, found.names, found.weights @ self.weights)

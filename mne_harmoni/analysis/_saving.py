@@ -1,21 +1,19 @@
 """One recording's folder, written and read."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from .._report.answer import answer
-from .._report.contents import Account, Findings, Summary
-from .._report.exhibits import summarize
-from .._report.page import Section, paragraphs
-from .._report.recording_page import draw_recording
+from matplotlib.figure import Figure
+from pandas import DataFrame
+
 from .._utils.files import staged
 from .._utils.spreadsheets import read_csv, write_csv
 from ..sources import read_harmonic_sources
+from ._answer import answer
 from ._archive import read_archive, write_archive
+from ._diagnostics import summarize
 from ._folders import (
     Record,
     check_format,
@@ -24,10 +22,9 @@ from ._folders import (
     write_record,
     writing,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
+from ._page import Section, paragraphs
+from ._report import draw_recording
+from ._summary import Account, Findings, Summary
 
 # Releases 0.2 and 0.3 wrote the second, and only in place of a report.
 _ARCHIVES, _REPORT = ("evidence.npz", "pending_report.npz"), "report.html"

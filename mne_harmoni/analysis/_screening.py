@@ -1,28 +1,22 @@
 """Mark the channels and times of a person's runs that would spoil the result."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
+from pandas import DataFrame
 
-from .._recording.clean_spans import unmarked
-from .._recording.marks import meaning
-from .._recording.objects import kind_of, pick_names
-from .._recording.readers import OWN_MARKS, Mark, readers_of
-from .._recording.recording import MOST_LOADED, Recording
+from .._data.objects import kind_of, pick_names
+from .._data.outliers import Outliers, outliers_of
+from .._data.readers import OWN_MARKS, Mark, meaning, readers_of
+from .._data.recording import MOST_LOADED, Recording
+from .._data.spans import unmarked
 from .._utils.checks import listing
 from .._utils.messages import advice, warn
 from .._utils.types import Sensors
-from ..outliers._annotate import outliers_of
-from ..outliers._detect import Outliers
 from ._options import Options
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 _MUCH = 0.25  # of the data
 
@@ -46,8 +40,6 @@ def screen_runs(
     A channel that is bad in one run is so in all, since they share one reference and
     model. With ``interpolate``, those that were not marked before are rebuilt instead.
     """
-    from pandas import DataFrame
-
     rows: list[_Row] = []
     marked = list(dict.fromkeys(name for run in runs for name in run.info["bads"]))
     if marked:
@@ -159,8 +151,6 @@ def _leave_out_time(
 
 def _mark(run: Sensors, marks: list[list[Mark]]) -> None:
     """Add marks to a Raw, or to each epoch, timed from the first sample."""
-    from pandas import DataFrame
-
     if kind_of(run) == "epochs":
         table = (
             DataFrame(index=range(len(run))) if run.metadata is None else run.metadata

@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._recording.own_harmonics import fit_coef
-from .._recording.recording import Recording
+from .._data.background import periodic_power
+from .._data.own_harmonics import fit_coef
+from .._data.recording import Recording
+from .._signal.analytic import divide
 from .._signal.bandpass import Block, FilterBank
-from .._signal.phase import divide
 from .._utils.types import Array, Band
-from ..bands._background import periodic_power
 from ..sources._fit import fit_sources
 from ..sources._model import SourceModel
-from ._strict import largest_boost
-from ._sums import ByBand
+from ._sums import ByBand, largest_boost
 
 
 class Limits(NamedTuple):

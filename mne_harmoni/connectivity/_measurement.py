@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._recording.clean_spans import Span
-from .._recording.recording import Recording
+from .._data.recording import Recording
+from .._data.spans import Span
 from .._signal.bandpass import Block, FilterBank
 from .._utils.checks import check_memory, listing
 from .._utils.messages import logger, progress, warn
 from .._utils.types import Array, Attrs, Band
-from ._chance import Excerpts
 from ._corrections import Correction
+from ._noise_floor import Excerpts
 from ._pairs import Pairs
 from ._sums import Network, Signals, Sums
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from .._graphs.containers import spectral_container
-from .._recording.recording import Recording
-from .._recording.windows import in_window
+from .._data.bands import Bands, Fundamental, choose_bands
+from .._data.containers import spectral_container
+from .._data.recording import Recording
+from .._data.views import in_window
 from .._utils.checks import check_option, check_ratio, check_whole
 from .._utils.messages import Verbose, logged
 from .._utils.types import Array, Band, Indices, Inst, Picks
-from ..bands._choice import Bands, Fundamental, choose_bands
 from ._corrections import CORRECTIONS, Correction, fit_correction
-from ._indices import Nodes
 from ._measurement import Measurement
+from ._pairs import Wanted
 from ._sums import METHODS, Network
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def mn_connectivity(
     network = Network(check_ratio(ratio), method, correction)
     recording = Recording.open(inst, picks, reject_by_annotation)
     recording = in_window(recording, tmin, tmax, once=average)
-    nodes = Nodes.of(recording, indices, 1, average)
+    nodes = Wanted.of(recording, indices, 1, average)
     recording, bands = choose_bands(recording, fundamental, network.bands, bands)
     fitted = fit_correction(correction, recording, bands)
     return connect(recording, bands, {"con": network}, fitted, nodes)["con"]
@@ -163,7 +163,7 @@ def harmonic_networks(
     networks = network_set(n, correction)
     recording = Recording.open(inst, picks, reject_by_annotation)
     recording = in_window(recording, tmin, tmax, once=average)
-    nodes = Nodes.of(recording, indices, len(networks), average)
+    nodes = Wanted.of(recording, indices, len(networks), average)
     recording, bands = choose_bands(recording, fundamental, {1, n}, bands)
     fitted = fit_correction(correction, recording, bands)
     return connect(recording, bands, networks, fitted, nodes)
@@ -187,7 +187,7 @@ def connect(
     bands: Mapping[int, Band],
     networks: Mapping[str, Network],
     correction: Correction,
-    nodes: Nodes,
+    nodes: Wanted,
     known: Mapping[Network, Array] | None = None,
 ) -> dict[str, SpectralConnectivity]:
     """Filter, sum, and wrap each network in its container."""

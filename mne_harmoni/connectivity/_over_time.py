@@ -7,17 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from .._graphs.containers import container_fields
-from .._recording.recording import Recording
-from .._signal.phase import divide
+from .._data.bands import Bands, Fundamental, choose_bands
+from .._data.containers import container_fields
+from .._data.recording import Recording
+from .._signal.analytic import divide
 from .._utils.checks import check_option, check_positive, check_ratio
 from .._utils.messages import Verbose, logged
 from .._utils.types import Array, Indices, Inst, Picks
-from ..bands._choice import Bands, Fundamental, choose_bands
 from ._corrections import fit_correction
-from ._indices import Nodes
 from ._measurement import Measurement
-from ._pairs import Pairs
+from ._pairs import Pairs, Wanted
 from ._sums import METHODS, Network
 
 if TYPE_CHECKING:
@@ -90,7 +89,7 @@ def coupling_over_time(
     fitted = fitted.with_coef(recording, bands) if network.corrected_bands else fitted
     job = Measurement.of(recording.every_epoch(), bands, [network], fitted)
     times = first.tmin + np.arange(0, first.n_times, job.bank.step) / recording.sfreq
-    nodes = Nodes.of(recording, indices, len(times))
+    nodes = Wanted.of(recording, indices, len(times))
     seeds, targets = (end[..., : len(times)] for end in job.by_trial())
     if nodes.pairs.n_full:
         products = (

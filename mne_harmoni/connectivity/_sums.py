@@ -6,7 +6,7 @@ plain and the corrected network. Otherwise ``c`` must be known beforehand.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import gcd
@@ -14,12 +14,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._graphs.containers import Measure
+from .._data.containers import Measure
+from .._signal.analytic import divide, inner, reliability, unit, warp
 from .._signal.bandpass import Block
-from .._signal.phase import divide, inner, unit, warp
 from .._utils.types import Array
 from ._pairs import Pairs
-from ._strict import nearest_to_zero
 
 METHODS = ("coh", "cohy", "imcoh", "plv")
 ByBand: TypeAlias = Mapping[int, Array]
@@ -29,8 +28,10 @@ _SMALLEST_REST = 1e-5
 # The ends of spans and the filters' skirts can make a rest of this share.
 _ARTEFACT_REST = 2e-3
 
+_LEAST_RELIABILITY = 0.25  # below this, the coefficient itself is mostly noise
 
-class Term(NamedTuple):
+
+class Signal(NamedTuple):
     """One signal: a band, corrected or not, then warped."""
 
     band: int
@@ -67,13 +68,13 @@ class Network(Measure):
         """The multiples that must be filtered."""
         return set(self.ratio) | ({1} if self.corrected_bands else set())
 
-    def ends(self, s: float = 0.0) -> tuple[Term, Term]:
+    def ends(self, s: float = 0.0) -> tuple[Signal, Signal]:
         """Return the seed's and the target's signal at one point of the sweep."""
         m, n = self.ratio
         plv, fixed = self.method == "plv", self.corrected_bands
         return (
-            Term(m, n // gcd(m, n), s if m in fixed else None, plv),
-            Term(n, m // gcd(m, n), s if n in fixed else None, plv),
+            Signal(m, n // gcd(m, n), s if m in fixed else None, plv),
+            Signal(n, m // gcd(m, n), s if n in fixed else None, plv),
         )
 
     @property
@@ -93,14 +94,14 @@ class Network(Measure):
         )
 
 
-def _parts(term: Term) -> tuple[Term, ...]:
+def _parts(term: Signal) -> tuple[Signal, ...]:
     """Split ``y - c w`` into ``y`` and ``w`` where sums are linear in it."""
     if term.sweep is not None and term.warp == 1 and not term.phase_only:
-        return Term(term.band, 1), Term(1, term.band)
+        return Signal(term.band, 1), Signal(1, term.band)
     return (term,)
 
 
-def _swept(coef: ByBand, boost: ByBand | None, term: Term) -> Array:
+def _swept(coef: ByBand, boost: ByBand | None, term: Signal) -> Array:
     """Return ``c(s) = c (1 + s (boost - 1))``."""
     if not term.sweep:
         return coef[term.band]
@@ -108,7 +109,7 @@ def _swept(coef: ByBand, boost: ByBand | None, term: Term) -> Array:
     return coef[term.band] * (1 + term.sweep * (boost[term.band] - 1))
 
 
-class Signals(dict[Term, Array]):
+class Signals(dict[Signal, Array]):
     """The terms of one block, each made once, times the root of its weights."""
 
     def __init__(
@@ -117,16 +118,16 @@ class Signals(dict[Term, Array]):
         self.coef, self.boost = coef, boost
         self.root = np.sqrt(block.weights).astype(np.float32)
         for k, signal in block.signals.items():
-            self[Term(k, 1)] = signal[:, block.core] * self.root
+            self[Signal(k, 1)] = signal[:, block.core] * self.root
 
-    def __missing__(self, term: Term) -> Array:
-        signal = self[Term(term.band, 1)]
+    def __missing__(self, term: Signal) -> Array:
+        signal = self[Signal(term.band, 1)]
         if term.sweep is not None:
             assert self.coef is not None
             coef = np.nan_to_num(_swept(self.coef, self.boost, term)).astype(
                 np.complex64
             )
-            signal = signal - coef[:, None] * self[Term(1, term.band)]
+            signal = signal - coef[:, None] * self[Signal(1, term.band)]
         if term.phase_only:
             signal = unit(signal) * self.root
         self[term] = warp(signal, term.warp)
@@ -152,13 +153,13 @@ class Sums:
         self.harmonics = set[int]().union(*(n.corrected_bands for n in networks))
         self.power: dict[int, Array] = defaultdict(lambda: np.zeros(1))
         self.local: dict[int, Array] = defaultdict(lambda: np.zeros(1))
-        self.cross: dict[tuple[Term, Term], Array] = {}
+        self.cross: dict[tuple[Signal, Signal], Array] = {}
         for ends in (network.ends(s) for network in networks for s in network.sweep):
             for a, b in product(*map(self._parts, ends)):
                 if not (pairs.n_full and (b, a) in self.cross):
                     self.cross[a, b] = np.zeros(len(pairs.seeds), complex)
 
-    def _parts(self, term: Term) -> tuple[Term, ...]:
+    def _parts(self, term: Signal) -> tuple[Signal, ...]:
         """Leave a term whole if its one coefficient is known: that saves products."""
         known = self.given is not None and self.boost is None
         return (term,) if known else _parts(term)
@@ -168,10 +169,10 @@ class Sums:
         signals = Signals(block, self.given, self.boost)
         self.weight += block.weights.sum()
         for k in block.signals:
-            band = signals[Term(k, 1)]
+            band = signals[Signal(k, 1)]
             self.power[k] = self.power[k] + inner(band, band).real
         for k in self.harmonics:
-            local = inner(signals[Term(k, 1)], signals[Term(1, k)])
+            local = inner(signals[Signal(k, 1)], signals[Signal(1, k)])
             self.local[k] = self.local[k] + local
         for (a, b), total in self.cross.items():
             total += self.pairs.products(signals[a], signals[b])
@@ -210,7 +211,7 @@ class Sums:
         values = values * (1 / np.maximum(np.abs(values), 1))  # rounding may exceed 1
         return values if network.method in ("cohy", "imcoh") else np.abs(values)
 
-    def _norm(self, term: Term) -> Array:
+    def _norm(self, term: Signal) -> Array:
         power = self.power[term.band]
         if term.phase_only:
             return np.sqrt(self.weight * (power > 0))
@@ -220,7 +221,7 @@ class Sums:
             power = np.maximum(rest, _SMALLEST_REST * power)
         return np.sqrt(power)
 
-    def _product(self, seed: Term, target: Term) -> Array:
+    def _product(self, seed: Signal, target: Signal) -> Array:
         """Expand ``(y - c w) conj(y - c w)`` into the sums that were kept."""
         total = np.zeros(len(self.pairs.seeds), complex)
         for i, a in enumerate(self._parts(seed)):
@@ -240,3 +241,24 @@ class Sums:
                     )
                 total += part
         return total
+
+
+def largest_boost(share: Array, n: int) -> Array:
+    """Return the factor between the fitted coefficient and the largest true one."""
+    return 1 / np.clip(reliability(share, n) ** 2, _LEAST_RELIABILITY, 1)
+
+
+def nearest_to_zero(path: Iterator[Array]) -> Array:
+    """Return, for each element, the point of a polygonal path that is nearest to 0."""
+    best = start = next(path)
+    for stop in path:
+        step = stop - start
+        along = np.nan_to_num(divide(-(start * step.conj()).real, np.abs(step) ** 2))
+        nearest = start + np.clip(along, 0, 1) * step
+        best, start = np.where(np.abs(nearest) < np.abs(best), nearest, best), stop
+    return best
+
+
+def noise_boost(share: Array, n: int) -> Array:
+    """Return the factor between the fitted coefficient and the likeliest true one."""
+    return np.sqrt(largest_boost(share, n) / np.maximum(share, 0.5))

@@ -1,19 +1,21 @@
 """The template's surfaces, from the files that nilearn and MNE ship."""
 
-from __future__ import annotations
-
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
+from typing import Any
 
 import mne
 import numpy as np
+from mne.bem import ConductorModel
 
+from .._utils.files import staged
+from .._utils.messages import logger
 from .._utils.types import Array
-
-if TYPE_CHECKING:
-    from mne.bem import ConductorModel
 
 SUBJECT = "fsaverage5"
 HEMIS = {"lh": "left", "rh": "right"}
@@ -84,3 +86,37 @@ def conductor() -> ConductorModel:
             mne.write_surface(bem / f"{name}.surf", 1000 * points, skull["tris"])
         model = mne.make_bem_model(SUBJECT, ico=3, subjects_dir=folder, verbose=False)
     return mne.make_bem_solution(model, verbose=False)
+
+
+def cache_dir() -> Path:
+    """Return the folder of the cache; the number changes with the head model."""
+    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    root = os.environ.get("MNE_HARMONI_CACHE") or Path(base) / "mne-harmoni"
+    return Path(root).expanduser() / "template-1"
+
+
+def cached(
+    name: str, write: Callable[[Path], object], read: Callable[[Path], Any]
+) -> Any:
+    """Read a file from the cache, writing it first if it is absent or damaged.
+
+    Two processes may both write it. They write the same, and each file appears
+    whole, so no lock is needed and none can be left behind.
+    """
+    path = cache_dir() / name
+    if path.exists():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", RuntimeWarning)  # MNE's "invalid tag"
+                return read(path)
+        except Exception:  # a reader can fail in any way on a damaged file
+            logger.info(f"Making {path.name} again, because it cannot be read")
+    try:
+        with suppress(FileExistsError), staged(path) as draft:
+            write(draft)
+    except OSError as error:
+        raise OSError(
+            f"Cannot write the template cache in {path.parent} ({error}). Set the "
+            "environment variable MNE_HARMONI_CACHE to a folder that you can write to."
+        ) from error
+    return read(path)

@@ -1,24 +1,16 @@
 """Recognise EEG channels by their names as people type them."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 
 import mne
 
-from .._inverse.bipolar import bare, have_one_reference, reference_of
-from .._recording.objects import has_position, kind_of
+from .._data.bipolar import bare, have_one_reference, named_reference
+from .._data.objects import has_position, kind_of
 from .._utils.checks import listing
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import Sensors
-from ._names import (
-    contacts,
-    electrode,
-    is_bipolar,
-    other_type,
-    standard_montage,
-)
+from ._names import contacts, electrode, is_bipolar, other_type, standard_montage
 from ._positions import contradiction
 
 
@@ -74,7 +66,7 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     found = {
         name: spelling[electrode(name)]
         for name in sites
-        if shared or reference_of(name) is None
+        if shared or named_reference(name) is None
     }
     count = Counter([*found.values(), *(n for n in inst.ch_names if n not in found)])
     found = {name: new for name, new in found.items() if count[new] == 1}

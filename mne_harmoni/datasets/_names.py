@@ -1,19 +1,13 @@
 """What the names of channels that were read as EEG say about them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING
 
 import mne
+from mne.channels import DigMontage
 
-from .._inverse.bipolar import OLD_NAMES, REFERENCE, bare, reference_of
-
-if TYPE_CHECKING:
-    from mne.channels import DigMontage
-
+from .._data.bipolar import OLD_NAMES, REFERENCE, bare, named_reference
 
 _OTHER_TYPES = {
     "ecg": r"e[ck]g",
@@ -82,6 +76,6 @@ def contacts(names: Sequence[str], sites: Collection[str]) -> set[str]:
 
 def is_bipolar(name: str, sites: Collection[str]) -> bool:
     """Tell whether a name is a pair of electrodes or of contacts."""
-    if (second := reference_of(name)) is None:
+    if (second := named_reference(name)) is None:
         return False
     return electrode(second) in sites or bool(re.search(r"\d$", second))

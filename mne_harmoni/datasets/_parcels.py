@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from mne import Label, SourceSpaces
 
 from .._utils.checks import check_whole
-from .._utils.types import Array
+from .._utils.messages import warn
+from .._utils.types import Array, FilePath
 from ._anatomy import HEMIS, SUBJECT, cortex
-from ._atlases import atlas_file, is_atlas
 
 if TYPE_CHECKING:
     from matplotlib.typing import ColorType
-    from mne import Label, SourceSpaces
 
 _NOT_CORTEX = re.compile(r"unknown|medial.?wall|corpus.?callosum|\?\?\?", re.IGNORECASE)
 # Each fsaverage grid starts with the vertices of the coarser ones.
@@ -29,6 +29,14 @@ _ZONES = {
     "side": (0.90, 0.62, 0.0, 1.0),
     "back": (0.80, 0.47, 0.65, 1.0),
 }
+
+ATLASES = (
+    "aparc",
+    "aparc.a2009s",
+    "aparc_sub",
+    "Yeo2011_7Networks_N1000",
+    "Yeo2011_17Networks_N1000",
+)
 
 
 def template_labels(
@@ -165,3 +173,32 @@ def _zone(centre: Array) -> str:
     if forward > 0.005:
         return "front"
     return "top" if up > 0.015 else "side"
+
+
+def is_atlas(annot: FilePath | None) -> bool:
+    """Tell an atlas's name from a path."""
+    return isinstance(annot, str) and annot in ATLASES
+
+
+def atlas_file(name: str) -> Path | None:
+    """Return an atlas's left annotation; warn and return None if it cannot be had."""
+    data = Path(mne.get_config("MNE_DATA") or Path.home() / "mne_data")
+    root = Path(
+        mne.get_config("SUBJECTS_DIR") or data / "MNE-fsaverage-data"
+    ).expanduser()
+    left, right = (
+        root / "fsaverage" / "label" / f"{h}.{name}.annot" for h in ("lh", "rh")
+    )
+    try:
+        if not (left.is_file() and right.is_file()):
+            root.mkdir(parents=True, exist_ok=True)
+            mne.datasets.fetch_fsaverage(root, verbose=False)
+            if name == "aparc_sub":
+                mne.datasets.fetch_aparc_sub_parcellation(root, verbose=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        warn(
+            f"The atlas {name} is not in {root} and cannot be downloaded "
+            f"({type(error).__name__}), so the labels are geometric, not anatomical."
+        )
+        return None
+    return left

@@ -1,22 +1,25 @@
-"""Check electrode positions against what their names say."""
+"""Check electrodes' positions against their names, and put them on the template."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from functools import cache, partial
+from typing import NamedTuple
 
 import mne
 import numpy as np
+from mne import Info
+from scipy.linalg import orthogonal_procrustes
 
-from .._recording.objects import has_position
+from .._data.objects import has_position
 from .._utils.types import Array
+from ._anatomy import onto_scalp, shipped
 from ._names import standard_montage
-
-if TYPE_CHECKING:
-    from mne import Info
-
 
 _LARGEST_TURN, _LARGEST_MISFIT, _FLAT = np.radians(35), 0.35, 0.05
 FEWEST_NAMED = 6
+
+#: Metres. Digitised heads and the template's own 10-05 system come this close to the
+#: standard positions, and MNE's idealised spheres do not.
+_FITS = 0.015
+_ON_SCALP, _FARTHEST = 1e-4, 0.04  # metres between the typical electrode and the scalp
 
 
 def contradiction(info: Info) -> str | None:
@@ -65,3 +68,100 @@ def _depth(points: Array | list[Array]) -> float:
         np.array(points) - np.mean(points, axis=0), compute_uv=False
     )
     return float(extents[-1] / (extents[0] or 1))
+
+
+class Registered(NamedTuple):
+    """Electrodes on the template's scalp."""
+
+    names: list[str]
+    #: In head coordinates.
+    places: Array
+    #: ``"names"`` or ``"shape"`` if they were moved by those.
+    by: str = ""
+    #: A sentence on how well they fit, unless they are the template's own.
+    fit: str = ""
+    #: Whether nothing confirms their places.
+    doubtful: bool = False
+
+
+@cache
+def _to_mri() -> mne.transforms.Transform:
+    return mne.read_trans(shipped("trans"), verbose=False)
+
+
+@cache
+def _standard() -> dict[str, Array]:
+    """Return the 10-05 positions by lower-case name, in MRI coordinates."""
+    montage = standard_montage()
+    info = mne.create_info(montage.ch_names, 1000.0, "eeg").set_montage(montage)
+    points = mne.transforms.apply_trans(_to_mri(), [c["loc"][:3] for c in info["chs"]])
+    return dict(zip(map(str.lower, info.ch_names), points, strict=True))
+
+
+def _apart(one: Array, other: Array) -> float:
+    return float(np.median(np.linalg.norm(one - other, axis=1)))
+
+
+def _by_names(points: Array, own: Array, usual: Array) -> Array:
+    """Move, turn and scale points so that ``own`` come closest to ``usual``."""
+    a, b = own - own.mean(axis=0), usual - usual.mean(axis=0)
+    turn, match = orthogonal_procrustes(a, b)
+    return (points - own.mean(axis=0)) @ turn * match / np.sum(a**2) + usual.mean(
+        axis=0
+    )
+
+
+def _sphere(points: Array) -> tuple[Array, float]:
+    design = np.c_[2 * points, np.ones(len(points))]
+    found = np.linalg.lstsq(design, np.vecdot(points, points))[0]
+    return found[:3], float(np.sqrt(found[3] + found[:3] @ found[:3]))
+
+
+def _by_shape(points: Array) -> Array:
+    """Give points the centre and radius of the standard cap."""
+    centre, radius = _sphere(points)
+    to, size = _sphere(np.array(list(_standard().values())))
+    return (points - centre) * size / radius + to
+
+
+def _fixes_a_cap(points: Array) -> bool:
+    return len(points) >= FEWEST_NAMED and is_spread(points)
+
+
+def registered(names: list[str], given: Array, move: bool = True) -> Registered:
+    """Place electrodes as they are if that fits, else by names, else by shape."""
+    points = mne.transforms.apply_trans(_to_mri(), given)
+    # MNE would take the nearest point of the scalp, which from inside the head can
+    # be on the far side of a fold or bunch electrodes together.
+    placed = onto_scalp(points)
+    if (distance := _apart(placed, points)) > _FARTHEST:
+        raise ValueError(
+            f"The electrodes lie about {distance:.2g} m from the template's scalp. "
+            "Positions must be in metres and in head coordinates."
+        )
+
+    back = partial(mne.transforms.apply_trans, np.linalg.inv(_to_mri()["trans"]))
+    if distance < _ON_SCALP or not move:  # simulations are, and have no other truth
+        return Registered(names, back(placed))
+    named = np.array([name.lower() in _standard() for name in names])
+    why = "have no standard names"
+    if named.sum() >= min(len(names) / 2, FEWEST_NAMED):
+        usual = np.array([_standard()[n.lower()] for n in np.array(names)[named]])
+        target, at, by, how = onto_scalp(usual), placed, "", "lie"
+        if (misfit := _apart(at[named], target)) < _ON_SCALP:
+            return Registered(names, back(placed))
+        if misfit > _FITS and _fixes_a_cap(usual):
+            at, by = onto_scalp(_by_names(points, points[named], usual)), "names"
+            how = f"were moved by {1000 * _apart(at, placed):.0f} mm, and now lie"
+        if (misfit := _apart(at[named], target)) <= _FITS:
+            fit = f"{how} a median {1000 * misfit:.0f} mm from their namesakes"
+            return Registered(
+                names, back(at), by, f"The electrodes {fit} on the template."
+            )
+        why = "do not fit their names"
+    at, by, how = placed, "", "taken as given"
+    if _fixes_a_cap(points):
+        at, by = onto_scalp(_by_shape(points)), "shape"
+        how = f"moved by {1000 * _apart(at, placed):.0f} mm to fit the template's shape"
+    fit = f"The electrodes {why}, and their positions were {how}."
+    return Registered(names, back(at), by, fit, doubtful=True)

@@ -1,30 +1,32 @@
 """Forward and inverse models on the template head."""
 
-from __future__ import annotations
-
 import hashlib
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from mne import Forward, Info
+from mne.channels import DigMontage
+from mne.minimum_norm import InverseOperator
 
-from .._inverse.bipolar import differences, has_bipolar_coil
-from .._recording.objects import has_position
+from .._data.bipolar import differences, has_bipolar_coil
+from .._data.objects import has_position
 from .._utils.checks import check_option, listing
 from .._utils.fif import restored, storable
 from .._utils.messages import Verbose, logged, logger, warn
-from ._anatomy import HEMIS, SUBJECT, SURFACES, conductor, cortex, shipped
-from ._cache import cache_dir, cached
+from ._anatomy import (
+    HEMIS,
+    SUBJECT,
+    SURFACES,
+    cache_dir,
+    cached,
+    conductor,
+    cortex,
+    shipped,
+)
 from ._names import standard_montage
-from ._positions import contradiction
-from ._registration import Registered, registered
-
-if TYPE_CHECKING:
-    from mne import Forward, Info
-    from mne.channels import DigMontage
-    from mne.minimum_norm import InverseOperator
+from ._positions import Registered, contradiction, registered
 
 SPACINGS = ("oct6", "ico4", "oct5", "ico3")
 

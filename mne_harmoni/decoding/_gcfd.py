@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, cast
 
 import mne
 import numpy as np
+from mne import Info
+from pandas import DataFrame
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._inverse.references import covariance_of
-from .._inverse.setups import Setup, check_runs
-from .._recording.objects import as_items, is_many
-from .._recording.recording import Recording
-from .._signal.surrogates import p_values, shuffled_segments
+from .._data.objects import as_items, is_many
+from .._data.recording import Recording
+from .._head.labels import label_time_courses
+from .._head.setups import Setup, check_runs, covariance_of
+from .._signal.blocks import p_values, shuffled_segments
 from .._utils.canvas import finish
 from .._utils.checks import (
     as_generator,
@@ -27,27 +29,14 @@ from .._utils.checks import (
 )
 from .._utils.messages import Verbose, logged, progress
 from .._utils.threads import one_thread
-from .._utils.types import (
-    Array,
-    Attrs,
-    AxesLike,
-    Band,
-    Inst,
-    Picks,
-    Seed,
-    Sensors,
-)
-from ..labels import label_time_courses
+from .._utils.types import Array, Attrs, AxesLike, Band, Inst, Picks, Seed, Sensors
 from ..sources._transfer import transfers_for
-from ._figure import draw_pairs
-from ._inputs import as_object, open_inputs
-from ._patterns import in_units
+from ._patterns import draw_pairs, in_units
 from ._phase_fit import PhaseFit, locking
-from ._spaces import search_spaces, trial_samples
+from ._spaces import as_object, open_inputs, search_spaces, trial_samples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from mne import Info
 
 
 class GCFD(TransformerMixin, BaseEstimator):
@@ -292,8 +281,6 @@ class GCFD(TransformerMixin, BaseEstimator):
             :func:`~mne_harmoni.mn_connectivity` and
             :func:`~mne_harmoni.remove_harmonics`.
         """
-        from pandas import DataFrame
-
         check_is_fitted(self)
         names = [
             f"{side} {i}"

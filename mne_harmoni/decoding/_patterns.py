@@ -1,12 +1,21 @@
-"""The pairs' patterns in the data's units, and how alike each pair's two are."""
+"""The patterns of GCFD's pairs: in the data's units, compared, and drawn."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+import mne
 import numpy as np
+from mne import Info
 
-from .._recording.recording import Recording
-from .._utils.types import Array
+from .._data.objects import has_position
+from .._data.recording import Recording
+from .._utils.canvas import canvas
+from .._utils.types import Array, AxesLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Patterns(NamedTuple):
@@ -44,3 +53,29 @@ def in_units(
         np.maximum(1 - np.abs(np.vecdot(*even)), 0),
         1 - np.array(inside),
     )
+
+
+def draw_pairs(
+    patterns: Array,
+    info: Info,
+    titles: Sequence[str],
+    freqs: Sequence[float],
+    ch_type: str | None,
+    axes: AxesLike,
+) -> Figure:
+    """Draw patterns (band, pair, channel of ``info``), a band in each row."""
+    types = np.array(info.get_channel_types())
+    rows = np.flatnonzero(types == (ch_type or types[0]))
+    if len(rows) < 2 or not all(has_position(info["chs"][row]) for row in rows):
+        raise ValueError(
+            "A scalp map needs two or more channels, all with positions in info."
+        )
+    info, n = mne.pick_info(info, rows, verbose=False), len(titles)
+    figure, flat = canvas(axes, (0.6 + 1.8 * n, 4), (2, n))
+    for ax, pattern in zip(flat, patterns.reshape(2 * n, -1), strict=True):
+        mne.viz.plot_topomap(pattern[rows], info, axes=ax, cmap="RdBu_r", show=False)
+    for ax, title in zip(flat, titles, strict=False):
+        ax.set_title(title, fontsize=10)
+    for ax, frequency in zip(flat[::n], freqs, strict=True):
+        ax.set_ylabel(f"{frequency:.3g} Hz")
+    return figure

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from .._signal.phase import unit, warp
-from .._signal.spatial import mix
+from .._signal.analytic import mix, unit, warp
 from .._utils.types import Array
 
 _N_CANDIDATES = 60  # random filters that are scored to choose the starts

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from mne import EpochsArray, Info
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._data.bands import Bands
 from .._utils.checks import check_option
 from .._utils.messages import Verbose
 from .._utils.types import Array, Picks
-from ..bands._choice import Bands
 from ..sources import HarmonicSources
 from ..sources._cleaning import EXTENTS
 from ..sources._stages import Fundamentals
 
 if TYPE_CHECKING:
-    from mne import EpochsArray, Info
-    from numpy.typing import ArrayLike
     from sklearn.utils import Tags
 
 

@@ -1,20 +1,73 @@
-"""One band of a recording, whitened and reduced to its most rhythmic dimensions."""
+"""GCFD's data and references, and each band reduced to its most rhythmic dimensions."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import mne
 import numpy as np
+from mne import Info
 
-from .._recording.recording import Recording
+from .._data.objects import as_items, is_many, kind_of, names_of, pick_names
+from .._data.recording import Recording
+from .._signal.analytic import covariance, mix, whitener
 from .._signal.bandpass import FilterBank
 from .._signal.blocks import Blocks
-from .._signal.spatial import covariance, mix, whitener
-from .._utils.types import Array, Band
+from .._utils.checks import listing
+from .._utils.types import Array, Band, Inst, Item, Picks
+from ..sources._couplings import Subspaces
 from ..sources._explained import normalized
-from ..sources._subspaces import Subspaces
-from ._inputs import References
+
+#: The objects that hold given references, and their channels.
+References: TypeAlias = tuple[list[Item], list[str]]
 
 _FLANK = 3.0  # the flanks reach this many half-widths from the band's centre
+
+
+def as_object(data: Inst | Array, info: Info) -> Inst:
+    """Return MNE objects as they are, and an array as one."""
+    if not isinstance(data, np.ndarray):
+        return data
+    if data.ndim not in (2, 3) or data.shape[-2] != info["nchan"]:
+        raise ValueError(
+            f"An array must be ([n_epochs,] {info['nchan']}, n_times); got "
+            f"{data.shape}."
+        )
+    if data.ndim == 2:
+        return mne.io.RawArray(data, info, verbose=False)
+    return mne.EpochsArray(data, info, proj=False, verbose=False)
+
+
+def open_inputs(
+    inst: Inst | Array,
+    references: Inst | Sequence[str] | Array,
+    info: Info,
+    picks: Picks,
+    reject_by_annotation: bool,
+) -> tuple[Recording, References | None]:
+    """Return the recording, and any given references."""
+    if not isinstance(info, mne.Info):
+        raise TypeError(f"info must be an Info; got {type(info).__name__}.")
+    items = as_items(as_object(inst, info))
+    if kind_of(items[0]) == "stc":
+        raise TypeError("GCFD works on sensors: pass a Raw or Epochs.")
+    names, given = pick_names(items, picks), None
+    references = [references] if isinstance(references, str) else references
+    if is_many(references) and all(isinstance(name, str) for name in references):
+        given = items, pick_names(items, list(references))
+        names = [name for name in names if name not in references]
+    elif references is not None:
+        if isinstance(references, np.ndarray):
+            references = np.atleast_2d(references)
+            own = mne.create_info(references.shape[-2], items[0].info["sfreq"])
+            references = as_object(references, own)
+        others = as_items(references)
+        given = others, names_of(others[0])
+    if unknown := [name for name in names if name not in info.ch_names]:
+        raise ValueError(f"info lacks the data's channels {listing(unknown)}.")
+    return Recording.open(items, names, reject_by_annotation), given
 
 
 def analytic_spans(
@@ -87,9 +140,7 @@ class Space:
     sources: Array
 
     @classmethod
-    def of(
-        cls, recording: Recording, band: Band, rate: float, n: int | None
-    ) -> "Space":
+    def of(cls, recording: Recording, band: Band, rate: float, n: int | None) -> Space:
         """Filter a band and keep its ``n`` SSD components, or all dimensions."""
         channels = np.hstack(analytic_spans(recording, band, rate)[0])
         basis = whitener(covariance(channels))

@@ -3,10 +3,9 @@
 from ._coupled import CoupledSources, simulate_coupled_sources
 from ._crowded import CrowdedHead, simulate_crowded_head
 from ._head import simulate_head
-from ._mixture import simulate_mixture
-from ._pac import simulate_pac
 from ._pair import simulate_pair
 from ._runs import run_simulations
+from ._signals import simulate_mixture, simulate_pac
 from ._sources import Coupling, Simulation, Source
 from ._waveforms import locked_partner, narrowband, nonsinusoidal, pink_noise, sawtooth
 

@@ -1,13 +1,12 @@
 """The simulation of the GCFD paper: pairs of locked dipoles in pink noise."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from mne import Forward
+from mne.io import BaseRaw
 
-from .._signal.phase import warp
+from .._signal.analytic import warp
 from .._utils.checks import (
     as_generator,
     check_band,
@@ -16,13 +15,8 @@ from .._utils.checks import (
     check_whole,
 )
 from .._utils.types import Array, Seed
-from ._head import Head
-from ._synthesis import rhythm, standardize
-from ._waveforms import sampling, time_axis
-
-if TYPE_CHECKING:
-    from mne import Forward
-    from mne.io import BaseRaw
+from ._head import SimulatedHead
+from ._waveforms import rhythm, sampling, standardize, time_axis
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +91,7 @@ def simulate_coupled_sources(
     times = time_axis(duration, sfreq)
     shape, _ = sampling(check_whole("n_pairs", n_pairs, 1), times, max(ratio) * band[1])
     rng = as_generator(random_state)
-    head = Head(forward, None, sfreq, rng)
+    head = SimulatedHead(forward, None, sfreq, rng)
     bases = rhythm(rng, (2, *shape), band, sfreq)[[0, 0 if coupled else 1]]
     sources = standardize(
         np.array([warp(x, k) for x, k in zip(bases, ratio, strict=True)])

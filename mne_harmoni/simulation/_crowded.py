@@ -1,17 +1,15 @@
 """A head with as many rhythms as a real one."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
+from mne import Forward, Info, Label
 from scipy import fft
 
-from .._inverse.regions import as_labels, regions_of
+from .._head.regions import as_labels, regions_of
+from .._signal.analytic import unit, warp
 from .._signal.bandpass import gain
-from .._signal.phase import unit, warp
 from .._utils.checks import (
     as_generator,
     check_option,
@@ -21,14 +19,17 @@ from .._utils.checks import (
 )
 from .._utils.types import Array
 from ..datasets import template_forward, template_labels
-from ._alphas import paired_alphas, sheet_alphas
-from ._head import Head
-from ._places import partner_place, patch, sheet_places, spread_places
+from ._crowd import (
+    paired_alphas,
+    partner_place,
+    patch,
+    sheet_alphas,
+    sheet_places,
+    spread_places,
+)
+from ._head import SimulatedHead
 from ._sources import Coupling, Simulation, Source, check_design
-from ._synthesis import band_power, power_law, rhythm, standardize
-
-if TYPE_CHECKING:
-    from mne import Forward, Info, Label
+from ._waveforms import band_power, power_law, rhythm, standardize
 
 _ALPHA = (8.0, 12.0)  # Hz
 _RADIUS = 0.008  # metres
@@ -176,7 +177,7 @@ def simulate_crowded_head(
     bands, n_times = check_design([top], [], _ALPHA, None, sfreq, duration)
     forward = template_forward(register=False) if forward is None else forward
     labels = template_labels() if labels is None else labels
-    rng, head = as_generator(random_state), Head(forward, info, sfreq)
+    rng, head = as_generator(random_state), SimulatedHead(forward, info, sfreq)
     regions = regions_of(labels, forward["src"], head.lead)
     node_of = {int(row): region.name for region in regions for row in region.rows}
     outer = np.array(list(node_of))
@@ -294,7 +295,11 @@ def _along(rng: np.random.Generator, places: Array) -> Array:
 
 
 def _background(
-    rng: np.random.Generator, head: Head, n_noise: int, n_times: int, sfreq: float
+    rng: np.random.Generator,
+    head: SimulatedHead,
+    n_noise: int,
+    n_times: int,
+    sfreq: float,
 ) -> Array:
     """Return pink dipoles and white sensor noise."""
     fields = head.gain[:, rng.choice(len(head.places), n_noise)]

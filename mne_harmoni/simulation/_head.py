@@ -1,19 +1,18 @@
 """Whole-head simulations on any forward model."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from mne import Forward, Info, Label
+from mne.io import BaseRaw
 
-from .._inverse.lead_fields import fixed_lead_field, gain_of
-from .._inverse.regions import as_labels, regions_of
+from .._data.bands import Bands
+from .._head.lead_fields import fixed_lead_field, gain_of
+from .._head.regions import as_labels, regions_of
 from .._utils.checks import as_generator, check_ratio, check_whole, listing
 from .._utils.types import Array, Band, Seed
-from ..bands._choice import Bands
 from ._sources import (
     Coupling,
     Simulation,
@@ -22,11 +21,7 @@ from ._sources import (
     draw_components,
     own_design,
 )
-from ._synthesis import band_power, power_law
-
-if TYPE_CHECKING:
-    from mne import Forward, Info, Label
-    from mne.io import BaseRaw
+from ._waveforms import band_power, power_law
 
 _NOISE_MOMENT = 1e-8  # Am, which gives EEG and MEG of a natural size
 
@@ -110,7 +105,7 @@ def simulate_head(
     bands, n_times = check_design(
         sources, couplings, fundamental, bands, sfreq, duration
     )
-    rng, head = as_generator(random_state), Head(forward, info, sfreq)
+    rng, head = as_generator(random_state), SimulatedHead(forward, info, sfreq)
     regions = regions_of(labels, forward["src"], head.lead)
     centres = {r.name: head.centre(r.rows) for r in regions}
     sources = _place(rng, sources, centres, head, min_distance)
@@ -134,7 +129,7 @@ def simulate_head(
     return Simulation(head.raw(data), *design, forward, as_labels(labels))
 
 
-class Head:
+class SimulatedHead:
     """A forward model as a simulation needs it: patterns, places and sensors.
 
     Sources are normal to the cortex, or turned at random by the generator ``turn``.
@@ -215,7 +210,7 @@ def _place(
     rng: np.random.Generator,
     sources: list[Source],
     centres: dict[str, int],
-    head: Head,
+    head: SimulatedHead,
     min_distance: float,
 ) -> list[Source]:
     """Give each source without a node an outer label, far from the others."""

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import mne
 
+from .._data.bands import Bands
 from .._utils.checks import as_generator, check_band, check_ratio
 from .._utils.types import Band, Seed
-from ..bands._choice import Bands
 from ._sources import (
     Coupling,
     Simulation,
@@ -15,7 +15,7 @@ from ._sources import (
     draw_components,
     own_design,
 )
-from ._synthesis import band_power, power_law
+from ._waveforms import band_power, power_law
 
 _VOLTS = 1e-5  # the noise's standard deviation
 _LINKS = {1: [(0, 1)], 2: [(0, 1), (2, 3)], 3: [(2, 3)], 4: [(0, 3)], "2:3": [(0, 1)]}

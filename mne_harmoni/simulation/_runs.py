@@ -8,22 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+import pandas as pd
+from mne.io import BaseRaw
+from pandas import DataFrame
 
-from .._graphs.graph import as_graph
+from .._data.graph import as_graph
+from .._head.labels import label_time_courses
 from .._utils.checks import as_generator, check_option, check_whole
 from .._utils.messages import Verbose, logged, progress
 from .._utils.types import NetworkLike, Operator, Seed
 from ..connectivity import mn_connectivity
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets import template_inverse
-from ..labels import label_time_courses
 from ..stats import drop_triangle_motifs, fpr_curve, roc_curve
 from ._sources import Simulation
 
 if TYPE_CHECKING:
-    from mne.io import BaseRaw
     from mne_connectivity import SpectralConnectivity
-    from pandas import DataFrame
 
 _CONDITIONS = ("before", *CORRECTIONS, "triangle", "ideal")
 
@@ -83,7 +84,6 @@ def run_simulations(
         are ``"roc_auc"``, ``"fpr_auc"``, and the mean ``"genuine_edge"`` and
         ``"false_edge"`` between nodes, each where the truth has such edges.
     """
-    import pandas as pd
     from joblib import Parallel, delayed
 
     if not callable(simulate):

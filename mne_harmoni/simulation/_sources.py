@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
+from mne import Forward, Label
+from mne.io import BaseRaw
 
-from .._graphs.containers import Measure, spectral_container
+from .._data.bands import Bands, harmonic_bands
+from .._data.containers import Measure, spectral_container
 from .._utils.checks import (
     check_band,
     check_option,
@@ -17,12 +20,9 @@ from .._utils.checks import (
     check_whole,
 )
 from .._utils.types import Array, Band
-from ..bands._choice import Bands, harmonic_bands
-from ._synthesis import locked, rhythm, standardize
+from ._waveforms import locked, rhythm, standardize
 
 if TYPE_CHECKING:
-    from mne import Forward, Label
-    from mne.io import BaseRaw
     from mne_connectivity import SpectralConnectivity
 
 

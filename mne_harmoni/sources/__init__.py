@@ -1,6 +1,15 @@
-"""The spatial correction: unmix the sources of harmonics, and find their partners."""
+"""The sources of harmonics: find them, remove them, and measure their power."""
 
-from ._estimator import HarmonicSources
-from ._reading import read_harmonic_sources
+from ._correction import fit_harmonics, remove_harmonics
+from ._estimator import HarmonicSources, read_harmonic_sources
+from ._power import harmonic_power
+from ._rhythms import find_rhythms
 
-__all__ = ["HarmonicSources", "read_harmonic_sources"]
+__all__ = [
+    "HarmonicSources",
+    "find_rhythms",
+    "fit_harmonics",
+    "harmonic_power",
+    "read_harmonic_sources",
+    "remove_harmonics",
+]

@@ -4,12 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._recording.objects import has_position
-from .._recording.recording import Recording
-from .._recording.views import mixed
+from .._data.objects import has_position
+from .._data.recording import Recording
+from .._data.views import mixed
+from .._signal.analytic import warp
 from .._signal.bandpass import FilterBank
 from .._signal.periodic import Timeline
-from .._signal.phase import warp
 from .._utils.types import Array
 from ._explained import normalized
 from ._samples import Samples

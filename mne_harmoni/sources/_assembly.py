@@ -5,19 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .._recording.recording import Recording
-from .._signal.phase import divide, inner, warp
-from .._signal.spatial import covariance, mix, whitener
+from .._data.recording import Recording
+from .._signal.analytic import covariance, divide, inner, mix, warp, whitener
 from .._utils.types import Array
 from ._artifacts import artifacts_of
-from ._couplings import Couplings
+from ._couplings import Couplings, Subspaces
 from ._explained import RIDGE, mean_product, regression
 from ._model import SourceModel, shapes
-from ._nearby import Surroundings, view_of
-from ._partners import judge
+from ._partners import Surroundings, judge, view_of
 from ._samples import Frame, Samples
 from ._search import Found
-from ._subspaces import Subspaces
 
 
 class _Regression(NamedTuple):

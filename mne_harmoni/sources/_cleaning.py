@@ -1,19 +1,17 @@
 """Check that data suit a fitted model, and clean a copy of them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import nullcontext
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
+from mne import Info
 
-from .._inverse.setups import Setup
-from .._recording.objects import as_items, is_many, kind_of, names_of
-from .._recording.outputs import editable_copy
-from .._recording.readers import chunks, readers_of
-from .._recording.recording import Recording
+from .._data.objects import as_items, is_many, kind_of, names_of
+from .._data.outputs import editable_copy
+from .._data.readers import chunks, readers_of
+from .._data.recording import Recording
+from .._head.setups import Setup
 from .._utils.checks import check_option, listing
 from .._utils.messages import muted
 from .._utils.types import Array, Inst
@@ -21,9 +19,6 @@ from ._model import Stage
 from ._projection import project, without_chance
 from ._removal import subtract_predicted
 from ._transfer import Transfer, in_models_terms, transfers_for
-
-if TYPE_CHECKING:
-    from mne import Info
 
 EXTENTS = "predicted", "projected"
 

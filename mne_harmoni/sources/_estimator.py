@@ -9,38 +9,27 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+from mne import Forward, Info
+from pandas import DataFrame
 
-from .._recording.outputs import as_given, from_estimates
-from .._recording.recording import Recording
-from .._utils.checks import (
-    as_generator,
-    check_multiples,
-    check_probability,
-)
+from .._data.bands import Bands
+from .._data.outputs import as_given, from_estimates
+from .._data.recording import Recording
+from .._head.labels import label_time_courses
+from .._utils.checks import as_generator, check_multiples, check_probability
 from .._utils.messages import Verbose, logged, logger, muted
 from .._utils.types import Band, FilePath, Inst, LabelSpec, Picks
-from ..bands._choice import Bands
-from ..labels import label_time_courses
-from ._bracket import bracket_of, describe
-from ._cleaning import (
-    cleaned,
-    opened_for,
-    rows_by_stage,
-    turn_into_difference,
-    ways_to,
-)
-from ._figure import plot_models
+from ._cleaning import cleaned, opened_for, rows_by_stage, turn_into_difference, ways_to
+from ._figures import plot_models, plot_overlay
 from ._model import ARTIFACTS, SourceModel, Stage
-from ._overlay import plot_overlay
+from ._projection import bracket_of, describe
 from ._settings import LEAST_SHARE
 from ._stages import Fundamentals, fit_stages, is_several
-from ._storage import write_model
-from ._table import joined, table_of
+from ._storage import read_model, write_model
+from ._table import of_stages, source_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from mne import Forward, Info
-    from pandas import DataFrame
 
 
 class HarmonicSources:
@@ -167,8 +156,6 @@ class HarmonicSources:
     @property
     def bracket_(self) -> DataFrame:
         """What one extent leaves and the other takes, by rhythm and multiple."""
-        from pandas import DataFrame
-
         if not self._stages:
             raise AttributeError("This HarmonicSources is not fitted; call fit first.")
         return DataFrame(map(bracket_of, self._stages))
@@ -323,8 +310,6 @@ class HarmonicSources:
             The ``misc`` channels ``"source 0"``, ... The filters are fitted to the
             fundamental, and can let much noise through at other frequencies.
         """
-        from pandas import DataFrame
-
         if not any(stage.model.n_certain for stage in self._fitted_stages):
             raise ValueError("The model has no sources.")
         recording = self._open(inst)
@@ -404,11 +389,11 @@ class HarmonicSources:
         """
         stages = self._fitted_stages
         tables = [
-            table_of(stage.model, self.info_, forward, labels, subjects_dir)
+            source_table(stage.model, self.info_, forward, labels, subjects_dir)
             for stage in stages
         ]
         several = len(stages) > 1 or is_several(self.fundamental)
-        return joined(tables, stages) if several else tables[0]
+        return of_stages(tables, stages) if several else tables[0]
 
     def plot(self, *, ch_type: str | None = None, show: bool = True) -> Figure:
         """Draw each source's pattern, and each partner's next to it.
@@ -509,3 +494,35 @@ def _info_of(recording: Recording) -> Info:
     info = recording.items[0].info
     rows = [info.ch_names.index(name) for name in recording.names]
     return mne.pick_info(info, rows, verbose=False)
+
+
+def read_harmonic_sources(fname: str | PathLike[str]) -> HarmonicSources:
+    """Read a model that :meth:`HarmonicSources.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    HarmonicSources
+        The fitted model.
+    """
+    stages, info, settings = read_model(Path(fname).expanduser())
+    # Before 0.6, only Latin-1 names stayed whole in the info.
+    if info.ch_names != (names := settings.pop("names")):
+        mne.rename_channels(info, dict(zip(info.ch_names, names, strict=True)))
+    several, exclude = settings.pop("several", False), settings.pop("exclude", None)
+    out = HarmonicSources(**settings)._keep(stages, info)  # noqa: SLF001
+    multiples = sorted({stage.model.n for stage in stages})
+    out.n = multiples if multiples[1:] else multiples[0]
+    if several:
+        out.fundamental = sorted({stage.bands[1] for stage in stages})
+    else:
+        out.fundamental, out.bands = (
+            out.bands_[1],
+            {n: out.bands_[n] for n in multiples},
+        )
+    out.exclude = out.exclude if exclude is None else exclude
+    return out

@@ -9,8 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from .._signal.phase import inner, unit
-from .._signal.spatial import mix
+from .._signal.analytic import inner, mix, unit
 from .._utils.types import Array
 
 RIDGE = 1e-3  # keeps alike sources from getting huge, opposite coefficients

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inverse.setups import check_runs
-from .._recording.own_harmonics import fit_coef
-from .._recording.recording import Recording
-from .._signal.spatial import covariance, mix
+from .._data.own_harmonics import fit_coef
+from .._data.recording import Recording
+from .._head.setups import check_runs
+from .._signal.analytic import covariance, mix
 from .._utils.messages import logger, progress, warn
 from .._utils.threads import one_thread
 from .._utils.types import Array, Band

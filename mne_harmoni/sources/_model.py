@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._signal.analytic import mix, warp
 from .._signal.bandpass import FilterBank
-from .._signal.phase import warp
-from .._signal.spatial import mix
 from .._utils.types import Array, Band
 
 #: The kinds of source that are not brain, and what they are called in a sentence.

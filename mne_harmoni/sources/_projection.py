@@ -4,20 +4,20 @@ The projection is orthogonal once the band is white, so it takes as little other
 activity as any that cancels those fields.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._recording.readers import Mixture, chunks
-from .._recording.recording import Recording
-from .._signal.phase import divide
-from .._signal.spatial import whitener_of_any_units
+from .._data.readers import Mixture, chunks
+from .._data.recording import Recording
+from .._signal.analytic import divide, whitener_of_any_units
+from .._signal.mirrored import filtered, freqs_of
 from .._utils.messages import warn
-from .._utils.types import Array
-from ._mirrored import filtered, freqs_of
-from ._model import Stage
+from .._utils.types import Array, Band
+from ._attenuation import Rhythms
+from ._model import SourceModel, Stage
 from ._settings import SPARED, TERRITORY
 
 
@@ -117,3 +117,43 @@ def project(
         for start, stop in chunks(0, len(span), len(fields)):
             data = recording.read(span, start, stop) - fields @ signals[:, start:stop]
             reader.write(span.start + start, slice(None), data)
+
+
+def share_left(
+    recording: Recording, bands: Mapping[int, Band], model: SourceModel
+) -> float:
+    """Return the share of the brain sources' harmonics that cannot be predicted."""
+    if not (count := model.n_rhythms):
+        return np.nan
+    seen = Rhythms.of_sources(recording.induced(), bands, model.filters[:count]).seen()
+    sizes = divide(np.abs(model.harmonics[:count]) ** 2, np.diag(model.noise))
+    power = np.nansum(sizes, axis=1)
+    return float(1 - power.sum() / (power / seen).sum())
+
+
+def bracket_of(stage: Stage) -> dict[str, Any]:
+    """Return a row of ``HarmonicSources.bracket_``."""
+    model, taken = stage.model, 0.0
+    if len(fields := main_fields(stage)):
+        taken = float(np.nanmean(Projector.of(fields, model.noise).taken(model.noise)))
+    return {
+        "fmin": stage.bands[1][0],
+        "fmax": stage.bands[1][1],
+        "n": model.n,
+        "n_sources": model.n_certain,
+        "left": stage.left,
+        "taken": taken,
+        "n_dimensions": len(fields),
+    }
+
+
+def describe(row: Mapping[str, Any]) -> str:
+    """Say what a row of the bracket means."""
+    start = f"Harmonic {row['n']} of {row['fmin']:g}-{row['fmax']:g} Hz"
+    if np.isnan(row["left"]):
+        return f"{start} has no source in the brain."
+    return (
+        f"{start}: extent='predicted' leaves about {row['left']:.0%} of its sources' "
+        f"harmonics; 'projected' takes {row['n_dimensions']} dimensions and "
+        f"{row['taken']:.0%} of the band's remaining power."
+    )

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from .._recording.clean_spans import Span
-from .._recording.own_harmonics import subtract_own_harmonics
-from .._recording.recording import Recording
+from .._data.own_harmonics import subtract_own_harmonics
+from .._data.recording import Recording
+from .._data.spans import Span
+from .._signal.analytic import divide, inner, warp
 from .._signal.bandpass import Block, FilterBank
-from .._signal.phase import divide, inner, warp
 from .._signal.regression import near_band, step_for_warps
 from .._utils.messages import progress, warn
 from .._utils.types import Array

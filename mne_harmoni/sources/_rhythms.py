@@ -1,25 +1,32 @@
-"""The peaks of a recording, and which of them are rhythms of their own."""
+"""Every rhythm of a recording, and which are harmonics of others or artefacts."""
 
-from __future__ import annotations
-
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from itertools import product
 
 import numpy as np
+from pandas import DataFrame
 
-from .._recording.recording import Recording
-from .._signal.rolloff import seen_filter
-from .._signal.spectra import Spectrum
-from .._utils.types import Array, Attrs, Band
-from ..bands._artifacts import artifact_of
-from ..bands._background import fit_background
-from ..bands._believable import believable, candidates, is_among
-from ..bands._parents import strongest_rhythm
-from ..bands._peaks import ALPHA_RANGE
-from ._lineage import Known, families
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
+from .._data.background import fit_background
+from .._data.bands import (
+    Parent,
+    harmonic_bands,
+    locking_of,
+    multiple_of,
+    parent_of,
+    strongest_rhythm,
+)
+from .._data.peaks import ALPHA_RANGE, Peak, believable, candidates, is_among
+from .._data.recording import Recording
+from .._signal.bandpass import FilterBank, step_for
+from .._signal.periodic import Timeline
+from .._signal.spectra import Spectrum, seen_filter
+from .._utils.checks import check_band
+from .._utils.messages import Verbose, logged, muted
+from .._utils.threads import one_thread
+from .._utils.types import Array, Attrs, Band, Inst, Picks
+from ._fit import fit_silently
+from ._model import SourceModel
 
 _COLUMNS = [
     "frequency",
@@ -33,13 +40,71 @@ _COLUMNS = [
     "artifact",
 ]
 
+_N_CHANNELS, _CHANCE = 16, 0.01  # of the test that decides whether sources are fitted
+_LEAST_COHERENCE = 0.5  # of a source; under that, its harmonic makes no peak
+
+#: A model that is fitted already, and its bands.
+Known = tuple[SourceModel, dict[int, Band]]
+
+_WIDTH = 4.0  # Hz; a narrower band cannot follow the beats
+
+
+@logged
+def find_rhythms(
+    inst: Inst,
+    fmin: float = 2.0,
+    fmax: float = 45.0,
+    *,
+    picks: Picks = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> DataFrame:
+    """Return the clear spectral peaks, and the rhythm of which each is a harmonic.
+
+    A peak must be beyond chance in the channels' mean or in one channel. It must also
+    make a top of their pooled spectrum, be a harmonic, or be the alpha peak of
+    :func:`find_fundamental`. So a broad hump is named once or not at all.
+
+    A peak is a harmonic if it is phase-locked to a lower one, in its strongest channels
+    or in a source of :class:`HarmonicSources`; lying at a multiple is not enough. Other
+    rhythms may share it: see :func:`harmonic_power`.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        The data.
+    fmin, fmax : float
+        Where peaks may lie, in Hz. The range shrinks to what the sampling rate, the
+        data's own filter and the length of epochs allow.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each peak, by ``frequency``, with its band ``fmin`` to ``fmax``, its
+        ``height`` in dB above the background in the strongest channel, and up to
+        three such ``channels``. For a harmonic, ``harmonic_of`` is its rhythm's
+        frequency, with the ``multiple`` and their coherence, ``locking``; otherwise
+        they are NaN. ``artifact`` is ``"heart"`` or ``"line"`` for a peak that pulses
+        or is steady in its strongest channel, and so is no rhythm of the brain.
+        :func:`~mne_harmoni.viz.plot_rhythms` draws it.
+    """
+    search = check_band("(fmin, fmax)", (fmin, fmax))
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    table = rhythms_of(recording, search)
+    recording.warn_flat("They are left out")
+    return table
+
 
 def rhythms_of(
     recording: Recording, search: Band = (2.0, 45.0), known: Known | None = None
 ) -> DataFrame:
     """Return the table of ``find_rhythms``."""
-    from pandas import DataFrame
-
     low, high = fmin, fmax = search
     if not recording.passes((low, high)):
         low, high = max(low, recording.passband[0]), min(high, recording.passband[1])
@@ -105,3 +170,86 @@ def _mean_spectrum(recording: Recording, spectrum: Spectrum, around: Band) -> At
         "power": levels[0].tolist(),
         "background": levels[1].tolist(),
     }
+
+
+def families(
+    recording: Recording,
+    clear: Sequence[Peak],
+    found: Sequence[Peak],
+    known: Known | None,
+) -> list[tuple[Peak, Parent | None]]:
+    """Return the clear peaks with their parents, and add fainter harmonics."""
+    out = [
+        (peak, _lineage(recording, peak, clear[:i], known))
+        for i, peak in enumerate(clear)
+    ]
+    for rhythm, k in product([peak for peak, parent in out if not parent], (2, 3)):
+        near = [one for one in found if multiple_of(one, rhythm) == k]
+        if near:
+            peak = min(near, key=lambda one: abs(one.centre - k * rhythm.centre))
+            if not is_among(peak, [one for one, _ in out]) and (
+                parent := _lineage(recording, peak, [rhythm], known)
+            ):
+                out.append((peak, parent))
+    return sorted(out, key=lambda pair: pair[0].centre)
+
+
+def _lineage(
+    recording: Recording, peak: Peak, lower: Sequence[Peak], known: Known | None
+) -> Parent | None:
+    """Return the lowest rhythm whose harmonic a peak is, in a channel or a source.
+
+    Mixing dilutes each channel's locking, and other rhythms may share the peak.
+    """
+    if parent := parent_of(recording, peak, lower):
+        return parent
+    for other in sorted(lower, key=lambda one: one.centre):
+        if k := multiple_of(peak, other):
+            model = _model(recording, peak, other, k, known)
+            if model is None:
+                continue
+            own = np.isin(model.kinds, ("harmonic", "displaced"))
+            best = model.coherence[: model.n_certain][own].max(initial=0)
+            if best >= _LEAST_COHERENCE:
+                return Parent(other, k, float(best))
+    return None
+
+
+def _model(
+    recording: Recording, peak: Peak, rhythm: Peak, k: int, known: Known | None
+) -> SourceModel | None:
+    """Return the sources of a rhythm, unless no channel shows any locking."""
+    if known and known[0].n == k and known[1][1][0] < rhythm.centre < known[1][1][1]:
+        return known[0]
+    rows = np.argsort(-peak.ratios * rhythm.ratios)[:_N_CHANNELS]
+    rows = rows[~recording.flat[rows]]
+    try:
+        bands = harmonic_bands(rhythm.band, [k])
+        recording = recording.for_bands(bands)
+        if not (locking_of(recording, rows, bands, k)[1] < _CHANCE / len(rows)).any():
+            return None
+        with muted(), one_thread():
+            return fit_silently(recording, bands, k).model
+    except (ValueError, MemoryError):  # the data allow no model
+        return None
+
+
+def artifact_of(recording: Recording, peak: Peak) -> str | None:
+    """Return what a peak is in its strongest channel, unless it is a rhythm."""
+    low = max(peak.centre - _WIDTH / 2, peak.centre / 2)
+    band, rows = (low, 2 * peak.centre - low), np.array([peak.ratios.argmax()])
+    bank = FilterBank(
+        recording.sfreq, {1: band}, band, step_for(recording.sfreq, 4 * _WIDTH)
+    )
+    spans = [s for s in recording.spans if len(s) >= recording.typical_span]
+    parts = bank.each(
+        [recording.read(span, rows=rows) for span in spans], recording.scale[rows]
+    )
+    signals = [part[1] for part in parts]
+    x, lengths = np.hstack(signals), [one.shape[1] for one in signals]
+    times = Timeline(
+        bank.sfreq / bank.step, band[1] - band[0], lengths, np.ones(x.shape[1], bool)
+    )
+    if times.pulses(np.abs(x)).item():
+        return "heart"
+    return "line" if times.is_steady(x).item() else None

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from .._recording.recording import Recording
+from .._data.recording import Recording
+from .._signal.analytic import covariance, mix, whitener, whitener_of_any_units
 from .._signal.bandpass import Block, FilterBank
 from .._signal.blocks import Blocks
-from .._signal.spatial import covariance, mix, whitener, whitener_of_any_units
 from .._utils.checks import check_memory
 from .._utils.messages import advice
 from .._utils.types import Array, Band

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from .._signal.analytic import covariance, mix, whitener
 from .._signal.blocks import Blocks, variance
-from .._signal.spatial import covariance, mix, whitener
 from .._utils.types import Array
 from ._explained import (
     climb,

@@ -6,21 +6,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._recording.recording import Recording
-from .._recording.views import loaded
+from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands, resolve_bands
+from .._data.recording import Recording
+from .._data.views import loaded
 from .._utils.checks import check_band, check_memory
 from .._utils.messages import logger, muted, warn
 from .._utils.types import Band
-from ..bands._choice import (
-    Bands,
-    Fundamental,
-    given_bands,
-    harmonic_bands,
-    resolve_bands,
-)
-from ._bracket import share_left
 from ._fit import fit_sources
 from ._model import Stage
+from ._projection import share_left
 from ._removal import subtract_predicted
 from ._rhythms import rhythms_of
 from ._samples import require_data

@@ -1,21 +1,17 @@
 """A fitted model as an HDF5 file, with its measurement info as FIF inside."""
 
-from __future__ import annotations
-
 import io
 import json
 from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from mne import Info
 
 from .._utils.fif import info_as_array, info_from_array
 from .._utils.files import staged, writing_to
 from ._model import SourceModel, Stage
-
-if TYPE_CHECKING:
-    from mne import Info
 
 #: Raise this when the meaning of a saved field changes, and migrate the old.
 _FORMAT_VERSION = 2

@@ -1,23 +1,36 @@
-"""A fitted model as a table, with a row for each source."""
+"""A fitted model as a table, with each source's place from a scan of one dipole."""
 
-from __future__ import annotations
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from typing import TYPE_CHECKING
-
+import mne
 import numpy as np
+from mne import Forward, Info
 from mne.transforms import apply_trans
+from pandas import DataFrame, concat
 
-from .._inverse.anatomy import in_mri, mri_to_mni
+from .._head.lead_fields import check_forward, gain_of
+from .._head.regions import Atlas, atlas_of, in_mri, mri_to_mni, regions_of
+from .._head.setups import Setup, check_model
+from .._signal.analytic import whitener
 from .._utils.types import Array, FilePath, LabelSpec
-from ._locate import FITS, Place, Scan, nearest_labels
 from ._model import SourceModel, Stage
 
-if TYPE_CHECKING:
-    from mne import Forward, Info
-    from pandas import DataFrame
+# Of the mean noise variance. Without it, whitening would magnify the fine detail in
+# which a head model is most wrong.
+_REGULARIZATION = 0.02
+_SEEN = 1e-3  # with less of a field than this, the data have lost it already
+
+# A small misfit is mostly the models' flaws, which have few degrees of freedom; a large
+# one is noise, which has some for each channel. These were chosen on crowded heads, so
+# that the radius holds about its share of true places.
+_FLAWS, _NOISE, _COVERED = 4.0, 0.25, 0.9
+#: A place is named if its dipole explains this share of the pattern.
+FITS = 0.7
+_NEIGHBOURS = 10  # no place is known more finely than the grid
 
 
-def table_of(
+def source_table(
     model: SourceModel,
     info: Info,
     forward: Forward | None,
@@ -25,8 +38,6 @@ def table_of(
     subjects_dir: FilePath | None,
 ) -> DataFrame:
     """Return the table of ``HarmonicSources.to_data_frame``."""
-    from pandas import DataFrame
-
     count = model.n_certain
     if forward is None and (labels is not None or subjects_dir is not None):
         raise ValueError(
@@ -64,10 +75,8 @@ def table_of(
     return table
 
 
-def joined(tables: list[DataFrame], stages: list[Stage]) -> DataFrame:
+def of_stages(tables: list[DataFrame], stages: list[Stage]) -> DataFrame:
     """Return the rows of several stages as one table that says whose each is."""
-    from pandas import concat
-
     for table, stage in zip(tables, stages, strict=True):
         table.insert(2, "frequency", float(np.mean(stage.bands[1])))
         table.insert(3, "n", stage.model.n)
@@ -79,8 +88,6 @@ def _places(
     model: SourceModel, info: Info, forward: Forward, labels: LabelSpec
 ) -> DataFrame:
     """Return the columns that a forward model adds."""
-    from pandas import DataFrame
-
     count = model.n_certain
     table, coupled = DataFrame(index=range(count)), model.coupled[:count]
     scan, src = Scan(model, info, forward), forward["src"]
@@ -114,3 +121,101 @@ def _peaks(model: SourceModel, info: Info, patterns: Array) -> Array:
     sizes = np.sqrt([noise[types == kind].mean() or 1.0 for kind in types])
     names = np.array(info.ch_names, object)[np.abs(patterns / sizes).argmax(axis=1)]
     return np.where(patterns.any(axis=1), names, np.array(None))
+
+
+class Place(NamedTuple):
+    """A dipole of the forward model that fits a pattern."""
+
+    row: int
+    #: The radius around it that probably holds the true place, in metres.
+    uncertainty: float
+    #: The share of the pattern that it explains.
+    fit: float
+
+
+class Scan:
+    """The dipoles of a forward model, whitened by the harmonic band's rest."""
+
+    def __init__(self, model: SourceModel, info: Info, forward: Forward) -> None:
+        check_forward(forward)
+        self.used = np.diag(model.noise) > 0
+        names = np.array(info.ch_names)[self.used].tolist()
+        check_model(forward["info"], info, names, "forward")
+        types = np.array(info.get_channel_types(names))
+        noise = model.noise[np.ix_(self.used, self.used)]
+        sizes = (
+            np.array([np.diag(noise)[types == kind].mean() for kind in types]) ** 0.5
+        )
+        white = whitener(noise / np.outer(sizes, sizes))
+        variances = 1 / np.vecdot(white, white)
+        floor = _REGULARIZATION * variances.mean()
+        white = white * np.sqrt(variances / (variances + floor))[:, None] / sizes
+        # A reference adds the same to all electrodes, and SSP a multiple of each of its
+        # vectors. Without those fields it does not matter which channels either used.
+        setup = Setup.of(info, names)
+        taken = np.column_stack([setup.projected, setup.eeg]).T
+        if seen := [
+            white @ field / np.linalg.norm(white @ field)
+            for field in taken
+            if np.linalg.norm(white @ field) > _SEEN * np.linalg.norm(white * field)
+        ]:
+            white = _without(white, np.transpose(seen))
+        self.white, self.places = white, forward["source_rr"]
+        gain = white @ gain_of(forward, names)
+        self.gain = gain.reshape(len(gain), len(self.places), -1)
+        self.inverse = _inverse_grams(self.gain)
+
+    def fit(self, pattern: Array, beside: Array | None = None) -> Place:
+        """Return the best place for a pattern.
+
+        The patterns ``beside`` may explain what they can first.
+        """
+        seen, gain, inverse = self.white @ pattern[self.used], self.gain, self.inverse
+        if beside is not None:
+            space = self.white @ beside[:, self.used].T
+            seen = _without(seen, space)
+            gain = _without(gain.reshape(len(gain), -1), space).reshape(gain.shape)
+            inverse = _inverse_grams(gain)
+        parts = np.tensordot([seen.real, seen.imag], gain, 1)
+        explained = np.einsum("psi,sij,psj->s", parts, inverse, parts)
+        explained /= np.vdot(seen, seen).real
+        best, misfit = int(explained.argmax()), np.maximum(1 - explained, 1e-6)
+        distances = np.linalg.norm(self.places - self.places[best], axis=1)
+        order = np.argsort(distances)
+        freedom = _FLAWS + _NOISE * len(seen) * misfit[best]
+        belief = np.cumsum(np.exp(freedom * (1 - misfit[order] / misfit[best])))
+        enough = max(int(np.searchsorted(belief, _COVERED * belief[-1])), _NEIGHBOURS)
+        reach = order[min(enough, len(order) - 1)]
+        return Place(best, float(distances[reach]), float(explained[best]))
+
+
+def _inverse_grams(gain: Array) -> Array:
+    """Invert the products of each place's dipoles; MEG is blind to one of them."""
+    gram = np.einsum("csi,csj->sij", gain, gain, optimize=True)
+    ridge = 1e-4 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
+    return np.linalg.inv(gram + ridge * np.eye(gram.shape[1]))
+
+
+def _without(values: Array, space: Array) -> Array:
+    return values - space @ (np.linalg.pinv(space, 1e-6) @ values)
+
+
+def nearest_labels(
+    forward: Forward, labels: LabelSpec, rows: Sequence[int]
+) -> list[str]:
+    """Return the label of each source, or the nearest one if it lies in none."""
+    kind, vertices = forward["src"].kind, [part["vertno"] for part in forward["src"]]
+    if atlas := atlas_of(labels, forward["src"]):
+        places = in_mri(forward["source_rr"][list(rows)], forward)
+        return Atlas(atlas[0], forward["src"]).nearest(places) if rows else []
+    estimates = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
+    estimate = estimates.get(kind, mne.VolSourceEstimate)
+    empty = estimate(np.zeros((forward["nsource"], 1)), vertices, 0, 1)
+    regions = regions_of(labels, forward["src"], empty)
+    names = np.repeat([r.name for r in regions], [len(r.rows) for r in regions])
+    places = forward["source_rr"]
+    labelled = places[np.concatenate([region.rows for region in regions])]
+    return [
+        str(names[np.linalg.norm(labelled - places[row], axis=1).argmin()])
+        for row in rows
+    ]

@@ -4,17 +4,15 @@ The data are taken to the model's terms, corrected there, and the correction is 
 back. That is exact unless the data have lost a field that the model relies on.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
-from .._inverse.setups import Setup, beyond, compare, readers_by_item, setups_of
-from .._recording.readers import chunks
-from .._recording.recording import Recording
+from .._data.readers import chunks
+from .._data.recording import Recording
+from .._head.setups import Setup, beyond, compare, readers_by_item, setups_of
 from .._utils.messages import logger, warn
 from .._utils.types import Array
 

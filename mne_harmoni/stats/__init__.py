@@ -1,22 +1,25 @@
 """Scores against a known truth, and tests of networks and their change."""
 
-from ._clusters import comodulogram_clusters
-from ._curves import FprCurve, RocCurve, fpr_curve, roc_curve
-from ._group import (
-    BaselineTest,
+from ._clusters import comodulogram_clusters, time_clusters
+from ._compare import (
     GroupComparison,
+    NetworkCorrelation,
+    compare_groups,
+    compare_networks,
+    correlate_networks,
+)
+from ._curves import FprCurve, RocCurve, fpr_curve, roc_curve
+from ._edges import EdgeSignificance, edge_significance
+from ._model import LinearModel, linear_model
+from ._paper import (
+    BaselineTest,
     asymmetry_index,
     baseline_change_test,
+    drop_triangle_motifs,
 )
-from ._motifs import drop_triangle_motifs
 from ._peaks import peak_regression
-from ._people.compare import compare_groups, compare_networks
-from ._people.correlate import NetworkCorrelation, correlate_networks
-from ._people.linear import TermTest
-from ._people.model import LinearModel, linear_model
-from ._people.over_time import time_clusters
-from ._people.shared import GroupSignificance, group_significance
-from ._shifts import EdgeSignificance, edge_significance
+from ._shared import GroupSignificance, group_significance
+from ._terms import TermTest
 
 __all__ = [
     "BaselineTest",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._graphs.graph import as_graph
+from .._data.graph import as_graph
 from .._utils.types import Array, NetworkLike
 
 

@@ -1,18 +1,13 @@
 """Whether people's faster peaks lie at multiples of their own rhythm."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pandas import DataFrame
 
 from .._utils.checks import as_generator, check_whole
 from .._utils.types import Array, Seed
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-    from pandas import DataFrame
 
 _FEWEST = 5  # people
 
@@ -68,8 +63,6 @@ def peak_regression(
     Peaks that merely rise with the fundamental can be significant too, so read the
     ``error`` and the ``slope``.
     """
-    from pandas import DataFrame
-
     base, found, shift = _checked(fundamentals, peaks, offsets)
     count, rng = (
         check_whole("n_permutations", n_permutations, 1),

@@ -1,26 +1,27 @@
 """Figures of networks, harmonics and simulations, with matplotlib alone."""
 
-from ._bipartite import plot_bipartite
-from ._brain import plot_glass_brain
-from ._circle import plot_circle
-from ._comodulogram import plot_comodulogram
-from ._comparison import plot_comparison
+from ..connectivity._scan_table import plot_scan
+from ..sources._power_table import plot_harmonic_power, plot_power_over_time
+from ..sources._rhythm_table import plot_rhythms
 from ._findings import plot_findings, plot_sources
-from ._local import plot_local_cortex, plot_local_topomap
-from ._maps import plot_values
-from ._matrix import plot_matrix
+from ._maps import plot_local_cortex, plot_local_topomap, plot_values
+from ._networks import (
+    plot_bipartite,
+    plot_circle,
+    plot_comparison,
+    plot_glass_brain,
+    plot_matrix,
+)
 from ._over_time import plot_coupling_over_time
-from ._power import plot_harmonic_power, plot_power_over_time
-from ._rhythms import plot_rhythms
-from ._scan import plot_scan
 from ._scores import plot_fpr, plot_roc, plot_simulations
-from ._shape import (
+from ._waveforms import (
+    plot_comodulogram,
+    plot_correction,
     plot_frequency_profile,
     plot_harmonic_conditions,
     plot_two_tones,
     plot_waveform_shape,
 )
-from ._signals import plot_correction
 
 __all__ = [
     "plot_bipartite",

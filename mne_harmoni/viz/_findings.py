@@ -1,36 +1,30 @@
 """Sources, and the couplings between them, each as one finding."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
+from mne import Forward
+from numpy.typing import ArrayLike
+from pandas import DataFrame
 
-from .._inverse.anatomy import in_mri
-from .._recording.recording import Recording
-from .._recording.views import picked
-from .._utils.canvas import canvas, finish
+from .._data.recording import Recording
+from .._data.views import picked
+from .._head.regions import in_mri
+from .._utils.canvas import COLORS, canvas, finish
 from .._utils.types import Array, AxesLike, Inst
 from ..simulation import CrowdedHead
 from ..sources import HarmonicSources
 from ..sources._estimator import bands_by_row
-from ..sources._figure import draw_pattern, source_title
+from ..sources._figures import draw_pattern, source_title
 from ..sources._model import ARTIFACTS
 from ..stats import EdgeSignificance
 from ..waveform._profile import Profile, profiles_of
-from ._brain import VIEWS, draw_outline, label_places
-from ._style import COLORS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from mne import Forward
-    from numpy.typing import ArrayLike
-    from pandas import DataFrame
+from ._layouts import VIEWS, draw_outline, label_places
 
 _SOURCE, _PARTNER = COLORS[1:3]
 _COLUMNS = 2  # sources side by side

@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle, islice
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from mne_connectivity import SpectroTemporalConnectivity
+from xarray import Dataset
 
-from .._graphs.courses import Courses, Edge
-from .._utils.canvas import canvas, finish
+from .._data.containers import Courses, Edge
+from .._utils.canvas import COLORS, canvas, finish, literal, literal_legend, short
 from .._utils.checks import check_probability
 from .._utils.types import Array, AxesLike
-from ._style import COLORS, literal, literal_legend, short
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from mne_connectivity import SpectroTemporalConnectivity
-    from xarray import Dataset
-
-Couplings: TypeAlias = (
+_Couplings: TypeAlias = (
     "SpectroTemporalConnectivity | Sequence[SpectroTemporalConnectivity]"
 )
 
@@ -31,7 +28,7 @@ _METHODS = {"plv": "Phase-locking value", "imcoh": "Absolute imaginary coherence
 
 
 def plot_coupling_over_time(
-    couplings: Couplings | Mapping[str, Couplings],
+    couplings: _Couplings | Mapping[str, _Couplings],
     *,
     edges: Sequence[Edge] | None = None,
     test: Dataset | None = None,

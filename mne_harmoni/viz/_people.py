@@ -1,20 +1,14 @@
 """Each person as a point."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
+from pandas import DataFrame, Series
 
-from .._utils.canvas import canvas
+from .._utils.canvas import COLORS, SIGNED, canvas, literal, literal_legend, short
 from .._utils.types import Array
 from ..stats import TermTest
-from ._style import COLORS, SIGNED, literal, literal_legend, short
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame, Series
 
 
 def draw_people(

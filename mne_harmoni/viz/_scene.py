@@ -6,26 +6,28 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
+from mne import Label
 
-from .._graphs.graph import Graph, as_graph
-from .._utils.canvas import canvas, finish
+from .._data.graph import Graph, as_graph
+from .._utils.canvas import POSITIVE, canvas, finish, short
 from .._utils.checks import check_positive, listing
 from .._utils.types import Array, AxesLike, NetworkLike
-from ..ghosts._bundles import bundle_table, change_table, readable_count, with_threshold
-from ._style import POSITIVE, short
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from matplotlib.typing import ColorType
-    from mne import Label
+from ..connectivity._ghosts import (
+    bundle_table,
+    change_table,
+    readable_count,
+    with_threshold,
+)
 
 STYLES: dict[str, dict[str, Any]] = {
     "removed": {"linewidth": 0.8, "linestyle": "--", "alpha": 0.7, "zorder": 2},

@@ -1,20 +1,23 @@
 """Curves and box plots of scores against a known truth."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
-from .._utils.canvas import canvas, finish
+from matplotlib.figure import Figure
+from pandas import DataFrame
+
+from .._utils.canvas import (
+    COLORS,
+    DASHES,
+    canvas,
+    finish,
+    literal,
+    literal_legend,
+    short,
+)
 from .._utils.types import AxesLike
 from ..stats import FprCurve, RocCurve
-from ._style import COLORS, DASHES, literal, literal_legend, short
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
 
 Curve: TypeAlias = RocCurve | FprCurve
 

@@ -1,13 +1,11 @@
 """One signal's spectrum and mean cycle."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
-from .._recording.cycles import mean_cycles
-from .._recording.recording import Recording
+from .._data.bands import Fundamental, resolve_bands
+from .._data.own_harmonics import mean_cycles
+from .._data.recording import Recording
 from .._utils.types import Array, Band, Inst
-from ..bands._choice import Fundamental, resolve_bands
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, analytic, pink, rms, taper
 from scipy import signal
 
+from mne_harmoni._signal.analytic import warp
 from mne_harmoni._signal.bandpass import FilterBank, gain
-from mne_harmoni._signal.phase import warp
 
 
 @pytest.mark.parametrize("seed", range(12))

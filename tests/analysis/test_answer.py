@@ -10,7 +10,7 @@ import pytest
 from plain import ALPHA, as_raw, mixture
 
 import mne_harmoni as mh
-from mne_harmoni._report.answer import share
+from mne_harmoni.analysis._answer import share
 from mne_harmoni.cli import main
 
 

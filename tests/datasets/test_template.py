@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mne_harmoni as mh
-from mne_harmoni.datasets._cache import cache_dir, cached
+from mne_harmoni.datasets._anatomy import cache_dir, cached
 
 
 def test_fields_resemble_those_of_a_sphere(forward, head):
@@ -129,7 +129,7 @@ def test_the_input_and_its_projectors_stay_as_they_are():
 def test_two_processes_fill_one_cache(tmp_path):
     code = """
 import os, pathlib, sys, time
-from mne_harmoni.datasets._cache import cached
+from mne_harmoni.datasets._anatomy import cached
 
 def write(path):  # both are half-way through their file at the same time
     path.write_text("4")

@@ -19,11 +19,11 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, as_raw, matrix, shaped
 
 import mne_harmoni as mh
-from mne_harmoni._inputs.files import Input
-from mne_harmoni._study.results import read_group
-from mne_harmoni._study.shared import in_common
-from mne_harmoni._study.units import Unit
 from mne_harmoni.analysis._saving import add_report
+from mne_harmoni.study._inputs import Input
+from mne_harmoni.study._results import read_group
+from mne_harmoni.study._shared import in_common
+from mne_harmoni.study._units import Unit
 
 
 def releases(pattern):

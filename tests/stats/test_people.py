@@ -12,8 +12,8 @@ from plain import ALPHA, as_raw, matrix
 from scipy import stats
 
 import mne_harmoni as mh
-from mne_harmoni._graphs.graph import as_graph
-from mne_harmoni.stats._chance import residual_power
+from mne_harmoni._data.graph import as_graph
+from mne_harmoni.stats._noise_floor import residual_power
 
 
 def network(seed, coupling=0.0, seconds=30, **options):

@@ -7,7 +7,7 @@ from matplotlib.text import Text
 from plain import ALPHA, as_raw, matrix
 
 import mne_harmoni as mh
-from mne_harmoni.viz._style import short
+from mne_harmoni._utils.canvas import short
 
 NOTHING = "No edge is beyond chance"
 

@@ -1,0 +1,1 @@
+"""MNE objects in and out: clean time, bands, outliers, networks and results."""

@@ -1,0 +1,248 @@
+"""A person's own fundamental, and the checked bands that arguments describe."""
+
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+
+from .._signal.analytic import inner, warp
+from .._signal.bandpass import FilterBank, spread_of, step_for
+from .._signal.blocks import Blocks, tail, variance
+from .._signal.continuation import memory
+from .._utils.checks import check_band, check_whole
+from .._utils.messages import Verbose, advice, logged, logger, warn
+from .._utils.types import Array, Band, Inst, Picks
+from .peaks import ALPHA_RANGE, NoPeakError, Peak, find_peaks_in
+from .recording import Recording
+
+Fundamental: TypeAlias = Band | str
+Bands: TypeAlias = Mapping[int, Band] | None
+
+_HIGHEST_MULTIPLE, _N_CHANNELS = 6, 4
+_CHANCE = 1e-3
+_LEAST_SHARE = 0.25  # of a peak's power above the background, that its parent explains
+
+
+@logged
+def find_fundamental(
+    inst: Inst,
+    fmin: float = 7.0,
+    fmax: float = 14.0,
+    *,
+    picks: Picks = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> tuple[float, float]:
+    """Return the band of the strongest spectral peak above the 1/f background.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        The data.
+    fmin, fmax : float
+        Where the peak may lie, in Hz. The band itself can reach beyond them.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    tuple of float
+        ``(fmin, fmax)`` in Hz, centred on the peak. The width is the peak's at half
+        its height in decibels, kept between 20% and 50% of its frequency.
+
+    Raises
+    ------
+    ValueError
+        If no peak stands 1.5 times above the background and beyond what chance
+        gives in data of this length. Or if the peak is phase-locked to a lower one, as
+        its harmonic; the message names that, and ``fundamental="auto"`` takes it.
+
+    Notes
+    -----
+    The spectra of the channels are each scaled to their median and then averaged,
+    so units do not matter. If the average has no peak, single channels are searched,
+    against a stricter threshold.
+    """
+    search = check_band("(fmin, fmax)", (fmin, fmax))
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    peak, parent = strongest_rhythm(recording, search)
+    if parent:
+        raise ValueError(
+            f"{describe_parent(peak, parent)} Give that as the fundamental."
+        )
+    recording.warn_flat("They are left out")
+    return peak.band
+
+
+def given_bands(bands: Bands) -> dict[int, Band]:
+    """Return the checked argument ``bands``."""
+    if not isinstance(bands, Mapping | None):
+        raise TypeError(f"bands must be a dict such as {{2: (16, 24)}}; got {bands!r}.")
+    return {
+        check_whole("Each key of bands", k, 2): check_band(f"bands[{k}]", band)
+        for k, band in (bands or {}).items()
+    }
+
+
+def harmonic_bands(
+    fundamental: Band, multiples: Iterable[int], bands: Bands = None
+) -> dict[int, Band]:
+    """Return the band of the fundamental and of each multiple; none may overlap."""
+    given = given_bands(bands)
+    low, high = fundamental
+    out = {1: fundamental}
+    for k in sorted(set(multiples) - {1}):
+        shift = (k - 1) * (low + high) / 2
+        out[k] = given.get(k, (low + shift, high + shift))
+    for (j, lower), (k, upper) in pairwise(out.items()):
+        if upper[0] < lower[1]:
+            raise ValueError(
+                f"The bands of multiples {j} ({lower[0]:g}-{lower[1]:g} Hz) and {k} "
+                f"({upper[0]:g}-{upper[1]:g} Hz) overlap or are out of order, so they "
+                "would share signal. Narrow "
+                + advice("the fundamental, or change bands.", "--fundamental.")
+            )
+    for k, (first, last) in out.items():
+        if last <= k * low or first >= k * high:
+            raise ValueError(
+                f"bands[{k}] is {first:g}-{last:g} Hz, but {k} times the fundamental "
+                f"lies at {k * low:g}-{k * high:g} Hz. Change the band or the multiple."
+            )
+    return out
+
+
+def resolve_bands(
+    recording: Recording,
+    fundamental: Fundamental,
+    multiples: Iterable[int],
+    bands: Bands,
+) -> dict[int, Band]:
+    """Return the bands that the arguments of a public function describe."""
+    if isinstance(fundamental, str):
+        if fundamental != "auto":
+            raise ValueError(
+                f"fundamental must be 'auto' or (fmin, fmax); got {fundamental!r}."
+            )
+        fundamental = auto_band(recording)
+    return harmonic_bands(check_band("fundamental", fundamental), multiples, bands)
+
+
+def choose_bands(
+    recording: Recording, fundamental: Fundamental, used: Collection[int], bands: Bands
+) -> tuple[Recording, dict[int, Band]]:
+    """Resolve the bands, and keep the spans in which those ``used`` can be filtered."""
+    chosen = resolve_bands(recording, fundamental, used, bands)
+    return recording.for_bands({k: chosen[k] for k in sorted(used)}), chosen
+
+
+@dataclass(frozen=True)
+class Parent:
+    """The rhythm to which a peak is locked."""
+
+    peak: Peak
+    multiple: int
+    locking: float
+
+
+def multiple_of(peak: Peak, lower: Peak) -> int | None:
+    """Return the multiple of a lower peak at which one lies, if any."""
+    k = round(peak.centre / lower.centre)
+    near = abs(peak.centre - k * lower.centre) < max(0.12 * peak.centre, peak.width / 2)
+    return k if near and 2 <= k <= _HIGHEST_MULTIPLE else None
+
+
+def parent_of(recording: Recording, peak: Peak, lower: Iterable[Peak]) -> Parent | None:
+    """Return the lowest rhythm whose warp explains much of a peak at its top."""
+    rows = np.argsort(-peak.ratios)[:_N_CHANNELS]
+    rows = rows[peak.ratios[rows] > np.sqrt(peak.ratios.max())]
+    for other in sorted(lower, key=lambda one: one.centre):
+        if not ((k := multiple_of(peak, other)) and len(rows)):
+            continue
+        locking, chance = locking_of(recording, rows, {1: other.band, k: peak.band}, k)
+        # A warp loses more to noise the higher its multiple.
+        enough = locking**2 >= _LEAST_SHARE * 2 / k * (1 - 1 / peak.ratios[rows])
+        if (locked := enough & (chance < _CHANCE / len(rows))).any():
+            return Parent(other, k, float(locking[locked].max()))
+    return None
+
+
+def locking_of(
+    recording: Recording, rows: Array, bands: dict[int, Band], k: int
+) -> tuple[Array, Array]:
+    """Return some channels' local coherence, and its p-value."""
+    step = step_for(recording.sfreq, 2 * spread_of(bands))
+    bank = FilterBank(recording.sfreq, bands, bands[1], step)
+    # Scraps between outliers are slow to filter, and too short to hold a phase.
+    shortest = min(memory(recording.sfreq, bands[1]), recording.typical_span)
+    spans = [
+        recording.read(s, rows=rows) for s in recording.spans if len(s) >= shortest
+    ]
+    parts = bank.each(spans, recording.scale[rows])
+    x, y = (np.hstack([part[j] for part in parts]) for j in (1, k))
+    products = y * warp(x, k).conj()
+    per_unit = recording.sfreq / bank.step / (bands[k][1] - bands[k][0])
+    blocks, total = Blocks.over(x.shape[1], per_unit), np.abs(products.sum(axis=1))
+    ratios = (total / x.shape[1]) ** 2 / (variance(blocks.errors(products)) + 1e-30)
+    locking = total / np.sqrt(inner(x, x).real * inner(y, y).real)
+    return locking, tail(ratios, blocks.n_independent)
+
+
+def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent | None]:
+    """Return the strongest peak within ``search``, and its parent if it has one."""
+    low, high = search
+    if not recording.passes(search):
+        low, high = max(low, recording.passband[0]), min(high, recording.passband[1])
+    if low >= high or search[1] >= recording.sfreq / 2:
+        raise ValueError(
+            f"Cannot search {search[0]:g}-{search[1]:g} Hz: the data's own filter and "
+            f"Nyquist frequency leave {recording.passband[0]:g}-"
+            f"{recording.passband[1]:g} Hz."
+        )
+    cycle = 1 / np.sqrt(low * high)
+    recording = recording.at_least(5 * cycle, 40 * cycle, "finding a peak")
+    spectrum = recording.spectrum(40 * cycle)
+    if not (peaks := find_peaks_in(recording, spectrum, (low, high), every=False)):
+        raise NoPeakError(
+            f"Found no peak above the 1/f background between {low:g} and {high:g} Hz. "
+            + advice(
+                "Search another range with find_fundamental, or give the fundamental's "
+                "limits yourself.",
+                "Give the band with --fundamental FMIN FMAX.",
+            )
+        )
+    peak, lower = peaks[0], []
+    below = max(peak.centre / 4.4, 3 * spectrum.resolution), peak.centre / 1.7
+    if below[0] < below[1]:
+        with suppress(ValueError):  # short epochs resolve no background there
+            lower = find_peaks_in(recording, spectrum, below)
+    return peak, parent_of(recording, peak, lower)
+
+
+def describe_parent(peak: Peak, parent: Parent) -> str:
+    """Say what a peak is the harmonic of."""
+    low, high = parent.peak.band
+    return (
+        f"The peak at {peak.centre:.3g} Hz is harmonic {parent.multiple} of a rhythm "
+        "at "
+        f"{parent.peak.centre:.3g} Hz ({low:g}-{high:g} Hz), with a coherence of "
+        f"{parent.locking:.2f}."
+    )
+
+
+def auto_band(recording: Recording) -> Band:
+    """Return the band of the alpha peak, or of the rhythm whose harmonic that is."""
+    peak, parent = strongest_rhythm(recording, ALPHA_RANGE)
+    if parent:
+        warn(
+            f"{describe_parent(peak, parent)} That rhythm is taken as the fundamental."
+        )
+        peak = parent.peak
+    logger.info(f"Fundamental: peak at {peak.centre:.3g} Hz, band {peak.band} Hz")
+    return peak.band

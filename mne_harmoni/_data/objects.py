@@ -1,0 +1,142 @@
+"""What an MNE object is, and which of its channels count."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+
+from .._utils.checks import listing
+from .._utils.messages import advice
+from .._utils.types import Attrs, Inst, Item, Picks
+
+_DATA_TYPES = {"mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs", "hbo", "hbr"}
+
+
+def kind_of(item: Item) -> str:
+    """Return ``"raw"``, ``"epochs"`` or ``"stc"``."""
+    if isinstance(item, mne.io.BaseRaw):
+        return "raw"
+    if isinstance(item, mne.BaseEpochs):
+        return "epochs"
+    if isinstance(
+        item, mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+    ):
+        return "stc"
+    name, advice = type(item).__name__, ""
+    if isinstance(item, np.ndarray):
+        advice = " Wrap an array in mne.io.RawArray or mne.EpochsArray."
+    elif "Vector" in name:
+        advice = " Make it scalar first, with stc.project('pca', src)[0]."
+    raise TypeError(
+        "inst must be a Raw, Epochs or scalar source estimate, or a list of them; "
+        f"got {name}.{advice}"
+    )
+
+
+def is_many(inst: Inst) -> bool:
+    """Tell whether ``inst`` is a list or generator of objects."""
+    is_single = isinstance(inst, mne.BaseEpochs)  # which is an iterator too
+    return isinstance(inst, list | tuple | Iterator) and not is_single
+
+
+def as_items(inst: Inst) -> list[Item]:
+    """Return the objects in ``inst``, all of one kind, with Epochs loaded."""
+    items: list[Item] = list(inst) if is_many(inst) else [inst]
+    if not items:
+        raise ValueError("inst is empty. A generator can be used only once.")
+    kinds = {kind_of(item) for item in items}
+    if len(kinds) > 1:
+        raise TypeError(f"inst mixes {listing(sorted(kinds))}; pass one kind only.")
+    if kinds == {"epochs"}:
+        # Loading drops bad epochs, which must not happen to the caller's object.
+        items = [item if item.preload else item.copy().load_data() for item in items]
+        if not all(map(len, items)):
+            raise ValueError(
+                advice(
+                    "inst has no epochs left; see epochs.drop_log.",
+                    "No epochs are left.",
+                )
+            )
+    if kinds == {"raw"}:
+        items = [
+            i.copy().load_data(verbose=False) if _has_mixed_rates(i) else i
+            for i in items
+        ]
+    return items
+
+
+def _has_mixed_rates(raw: BaseRaw) -> bool:
+    """Tell an unloaded EDF or BDF whose channels differ in their sampling rates.
+
+    MNE resamples each piece that is read on its own, which puts edges into the data.
+    """
+    for name in () if raw.preload else raw.filenames:
+        if name and Path(name).suffix.lower() in (".edf", ".bdf"):
+            with open(name, "rb") as file:
+                count = int(file.read(256)[252:].strip(b" \0"))
+                header = file.read(224 * count)
+            rates = {
+                header[216 * count + 8 * i :][:8].strip(b" \0")
+                for i in range(count)
+                if b"Annotations" not in header[16 * i :][:16]
+            }
+            if len(rates) > 1:
+                return True
+    return False
+
+
+def sfreq_of(item: Item) -> float:
+    """Return the sampling rate."""
+    return float(item.sfreq if kind_of(item) == "stc" else item.info["sfreq"])
+
+
+def names_of(item: Item) -> list[str]:
+    """Return the channel names; sources are named by part and vertex, ``lh-12``."""
+    if kind_of(item) != "stc":
+        return [str(name) for name in item.ch_names]
+    parts = [] if isinstance(item, mne.VolSourceEstimate) else ["lh", "rh"]
+    parts += [f"vol{i}" for i in range(len(item.vertices) - len(parts))]
+    return [
+        f"{part}-{vertex}"
+        for part, vertices in zip(parts, item.vertices, strict=True)
+        for vertex in vertices
+    ]
+
+
+def has_position(channel: Attrs) -> bool:
+    """Tell whether an entry of ``info["chs"]`` has a location."""
+    return bool(np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any())
+
+
+def pick_names(items: Sequence[Item], picks: Picks) -> list[str]:
+    """Resolve ``picks`` as MNE does; bad channels stay out unless they are named."""
+    first, names = items[0], names_of(items[0])
+    if kind_of(first) == "stc":
+        if picks is None:
+            return names
+        info = mne.create_info(names, 1.0, verbose=False)
+    else:
+        info = first.info
+    bads = {
+        bad for item in items if kind_of(item) != "stc" for bad in item.info["bads"]
+    }
+    if picks is None:
+        types = info.get_channel_types()
+        # Label time courses are misc channels; next to brain data, misc is not data.
+        wanted = _DATA_TYPES if _DATA_TYPES.intersection(types) else {"misc"}
+        chosen = [n for n, kind in zip(names, types, strict=True) if kind in wanted]
+        chosen = [name for name in chosen if name not in bads]
+        if not chosen:
+            raise ValueError(
+                advice(
+                    "inst has no good data channels. Check info['bads'], or name "
+                    "channels of other types with picks.",
+                    "There are no good data channels. See --picks and --exclude.",
+                )
+            )
+        return chosen
+    probe = mne.io.RawArray(np.zeros((len(names), 1)), info, verbose=False)
+    probe.info["bads"] = [name for name in names if name in bads]
+    return names_of(probe.pick(picks, exclude="bads", verbose=False))

@@ -1,0 +1,151 @@
+"""The way out: arrays back into Raw, Epochs and source estimates."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne import Annotations
+from mne.io import BaseRaw
+
+from .._utils.checks import check_memory
+from .._utils.types import Array, Inst, Item, Sensors
+from .objects import kind_of, names_of
+from .readers import readers_of
+from .recording import Recording
+
+_FILTERS = ("highpass", "lowpass", "line_freq")
+
+
+def editable_copy(recording: Recording, dtype: type) -> Recording:
+    """Return the recording on loaded copies of its objects."""
+    n_values = len(names_of(recording.items[0]))
+    n_values *= sum(reader.n_times for reader in recording.readers)
+    check_memory(
+        n_values * (24 if dtype is complex else 8),
+        "The corrected copy of inst",
+        "Crop it, drop channels, or reduce it to labels with label_time_courses.",
+    )
+    recording, items = recording.every_epoch(), []
+    for item in recording.items:
+        copy = item.copy()
+        if recording.kind == "stc":
+            if dtype is complex or copy.data.dtype.kind != "f":
+                copy.data = copy.data.astype(dtype)
+        else:
+            with mne.use_log_level(False):
+                copy.load_data()
+                if dtype is complex:
+                    copy.apply_function(lambda row: row, picks=[0], dtype=complex)
+        items.append(copy)
+    return replace(recording, items=items, readers=readers_of(items, recording.names))
+
+
+def overwrite(
+    recording: Recording, rows: Array | list[int], spans: Sequence[Array], clear: bool
+) -> None:
+    """Write new spans into some channels; ``clear`` zeroes all else in them."""
+    for reader in recording.readers if clear else ():
+        reader.write(0, rows, np.zeros((len(rows), reader.n_times)))
+    for span, values in zip(recording.spans, spans, strict=False):
+        recording.readers[span.reader].write(span.start, rows, values)
+
+
+def as_given(recording: Recording, items: list[Item]) -> Inst:
+    """Return a list if the caller gave several objects, else the one object."""
+    return items if recording.many else items[0]
+
+
+def with_channels(item: Item, names: Sequence[str], data: Array) -> Sensors:
+    """Return a Raw or Epochs timed and annotated as ``item``, with new channels."""
+    if kind_of(item) == "epochs":
+        # Events of decimated epochs count in a rate that only a copy carries along.
+        # Its last old channel goes, with the projectors, once the new ones are in.
+        with mne.use_log_level("error"):
+            out, old = item.copy().pick([0]), item.ch_names[0]
+            spare = {f"{old}_{i}": name for i, name in enumerate(names)}
+            info = mne.create_info(list(spare), item.info["sfreq"], "misc")
+            new = mne.EpochsArray(data, info, tmin=item.tmin)
+            out.add_channels([new], force_update_info=True).drop_channels([old])
+            out.rename_channels(spare)
+        out.reject = out.flat = None  # limits for channels that are gone
+        if out.annotations is not None:
+            _for_all_channels(out.annotations)
+        return out
+    kept = (*_FILTERS, "meas_date", "subject_info")
+    return _annotated_as(item, _raw_piece(item, names, data, 0, kept))
+
+
+def raw_on_disk(item: Item, names: Sequence[str], pieces: Iterable[Array]) -> BaseRaw:
+    """Return a Raw like ``with_channels``, but unloaded, over temporary files."""
+    scratch, parts, start = _Scratch(), [], 0
+    numbers = [str(i) for i in range(len(names))]  # FIF holds not every name or date
+    for data in pieces:
+        path = scratch.path / f"{start}_raw.fif"
+        piece = _raw_piece(item, numbers, data, start, _FILTERS)
+        piece.save(path, fmt="double", verbose=False)
+        parts.append(mne.io.read_raw_fif(path, verbose=False))
+        start += data.shape[1]
+    out = mne.concatenate_raws(parts, verbose=False)
+    out.rename_channels(dict(zip(numbers, names, strict=True)), verbose=False)
+    out.set_meas_date(item.info["meas_date"])
+    out.info["subject_info"] = item.info["subject_info"]
+    out = _annotated_as(item, out)
+    out.harmoni_scratch = scratch
+    return out
+
+
+class _Scratch:
+    """A temporary folder that lasts as long as the Raw and its copies do."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="mne-harmoni-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+    def __deepcopy__(self, memo: object) -> _Scratch:
+        return self
+
+
+def _raw_piece(
+    item: Item, names: Sequence[str], data: Array, start: int, kept: Sequence[str]
+) -> BaseRaw:
+    info = mne.create_info(list(names), item.info["sfreq"], "misc", verbose=False)
+    info = mne.Info({**info, **{key: item.info[key] for key in kept}})
+    return mne.io.RawArray(data, info, item.first_samp + start, verbose=False)
+
+
+def _annotated_as(item: Item, raw: BaseRaw) -> BaseRaw:
+    annotations = _for_all_channels(item.annotations.copy())
+    if annotations.orig_time is None:  # set_annotations adds first_time again
+        annotations.onset -= item.first_time
+    return raw.set_annotations(annotations, emit_warning=False, verbose=False)
+
+
+def _for_all_channels(annotations: Annotations) -> Annotations:
+    """Untie annotations from channels that no longer exist; MNE would drop them."""
+    for i in range(len(annotations)):
+        annotations.ch_names[i] = ()
+    return annotations
+
+
+def from_estimates(
+    recording: Recording, names: Sequence[str], data: list[Array]
+) -> Sensors:
+    """Return a Raw for one source estimate, and Epochs for a list of them."""
+    info = mne.create_info(list(names), recording.sfreq, "misc", verbose=False)
+    tmin = recording.readers[0].tmin
+    if not recording.many:
+        first = round(tmin * recording.sfreq)
+        return mne.io.RawArray(data[0], info, first_samp=first, verbose=False)
+    if len({part.shape for part in data}) > 1:
+        raise ValueError(
+            "The source estimates differ in length, so they cannot form Epochs. "
+            "Crop them to one length."
+        )
+    return mne.EpochsArray(np.stack(data), info, tmin=tmin, verbose=False)

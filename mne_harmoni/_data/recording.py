@@ -1,0 +1,422 @@
+"""The one way in: any supported object as checked, clean spans."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from .._signal.bandpass import Block, FilterBank, choose_step, step_for
+from .._signal.spectra import Spectrum, confirmed_filter, segment_spectra
+from .._utils.checks import listing
+from .._utils.messages import advice, logger, progress, warn
+from .._utils.types import Array, Band, Inst, Item, Picks, Rows
+from .objects import as_items, is_many, kind_of, pick_names, sfreq_of
+from .readers import Reader, readers_of
+from .spans import Concentration, Span, clean_spans, is_carried, scan_range, unmarked
+from .trials import conditions_of, evoked_response, without_overlap
+
+# In units of one over the bandwidth, which is how long a band keeps its phase.
+_SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
+_GROUP_SAMPLES, MOST_LOADED = 2**20, 2**25
+
+
+@dataclass(frozen=True)
+class Held:
+    """Bands that are filtered already, and the samples that they are of."""
+
+    bank: FilterBank
+    blocks: Callable[[FilterBank], Iterator[Block]]
+    readers: list[Reader]
+    spans: list[Span]
+
+    def serves(
+        self, bank: FilterBank, readers: list[Reader], spans: Sequence[Span]
+    ) -> bool:
+        """Tell whether they are what a bank would make of some spans."""
+        return (
+            readers is self.readers
+            and list(map(id, spans)) == list(map(id, self.spans))
+            and bank.fundamental == self.bank.fundamental
+            and set(bank.bands.values()) <= set(self.bank.bands.values())
+            and bank.step % self.bank.step == 0
+        )
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The picked channels of one or more objects, and their clean spans."""
+
+    items: list[Item]
+    many: bool
+    names: list[str]
+    readers: list[Reader]
+    #: Each clean sample is in one of them, even where epochs overlap or data repeat.
+    spans: list[Span]
+    #: All clean spans, if there are more: for results that keep every epoch.
+    overlapping: list[Span] | None = None
+    #: The warnings given so far; parts of a recording share it.
+    said: set[str] = field(default_factory=set)
+    held: Held | None = None
+
+    @classmethod
+    def open(
+        cls,
+        inst: Inst,
+        picks: Picks = None,
+        reject_by_annotation: bool = True,
+        load: bool = False,
+        repeats: bool = False,
+    ) -> Recording:
+        """Pick channels, find the clean spans and check their values.
+
+        With ``load``, continuous data that are small enough are copied into plain
+        arrays, from which many short reads are faster. With ``repeats``, samples that
+        the data hold twice count twice.
+        """
+        items = as_items(inst)
+        names, sfreq = pick_names(items, picks), sfreq_of(items[0])
+        readers = readers_of(items, names)
+        n_values = len(names) * sum(reader.n_times for reader in readers)
+        if load and kind_of(items[0]) == "raw" and n_values <= MOST_LOADED:
+            readers = [reader.loaded() for reader in readers]
+        continuous = kind_of(items[0]) == "raw" or len(readers) == 1
+        if continuous and not repeats:
+            readers = [replace(one, trace=np.zeros(one.n_times)) for one in readers]
+        spans: list[Span] = []
+        with progress(sum(s.n_times for s in readers), "Checking") as bar:
+            for i, reader in enumerate(readers):
+                scan = partial(scan_range, reader, sfreq, names, bar)
+                spans += clean_spans(
+                    i, unmarked(reader, sfreq, reject_by_annotation), sfreq, scan
+                )
+        if not spans:
+            raise ValueError(
+                "There is no clean data: bad annotations cover all of "
+                + advice(
+                    "inst. Remove some, or pass reject_by_annotation=False.",
+                    "the recording. Remove some.",
+                )
+            )
+        spans = [span for span in spans if span.extent.any()] or spans
+        once = spans if repeats else without_overlap(items, readers, spans)
+        shared = (sum(map(len, spans)) - sum(map(len, once))) / sfreq
+        if shared and continuous:
+            warn(f"{shared:.1f} s of the data repeat earlier samples, and count once.")
+        elif shared:
+            logger.info("The epochs overlap; each sample counts once.")
+        recording = cls(
+            items, is_many(inst), names, readers, once, spans if shared else None
+        )
+        signed = recording.flat.all() or min(span.low.min() for span in spans) < 0
+        if recording.kind == "stc" and not signed:
+            raise ValueError(
+                "The source estimate is never negative, so it holds magnitudes. "
+                "Rectifying destroys phase and itself makes harmonics. Compute it "
+                "with pick_ori='normal' (or 'max-power' for LCMV), or give the sensor "
+                "data and the operator to label_time_courses."
+            )
+        return recording
+
+    @property
+    def kind(self) -> str:
+        """``"raw"``, ``"epochs"`` or ``"stc"``."""
+        return kind_of(self.items[0])
+
+    @cached_property
+    def sfreq(self) -> float:
+        """The sampling rate."""
+        return sfreq_of(self.items[0])
+
+    @property
+    def _header_filter(self) -> Band:
+        if self.kind == "stc":
+            return 0.0, self.sfreq / 2
+        infos = [item.info for item in self.items]
+        high = min(info["lowpass"] or self.sfreq / 2 for info in infos)
+        return max(info["highpass"] or 0.0 for info in infos), min(high, self.sfreq / 2)
+
+    @cached_property
+    def passband(self) -> Band:
+        """What the data's own filters let through: the header's, where it is true.
+
+        A header can hold the filter of another channel, such as an EMG.
+        """
+        low, high = self._header_filter
+        if (low < 1 and high >= 0.45 * self.sfreq) or self.flat.all():
+            return low, high
+        spectrum = self.spectrum(
+            float(np.clip(12 / (low if low >= 1 else high), 1, 12))
+        )
+        return confirmed_filter(spectrum, (low, high))
+
+    def passes(self, band: Band) -> bool:
+        """Tell whether a band lies within the data's own filter."""
+
+        def inside(limits: Band) -> bool:
+            return band[0] >= limits[0] - 1e-6 and band[1] <= limits[1] + 1e-6
+
+        return inside(self._header_filter) or inside(self.passband)
+
+    @property
+    def duration(self) -> float:
+        """The clean time in seconds."""
+        return sum(span.n_measured for span in self.spans) / self.sfreq
+
+    @cached_property
+    def _extent(self) -> Array:
+        return np.max([span.extent for span in self.spans], axis=0)
+
+    @property
+    def flat(self) -> Array:
+        """Which channels never change."""
+        return self._extent == 0
+
+    @cached_property
+    def scale(self) -> Array:
+        """Each channel's unit for single precision; infinite if it is flat."""
+        return np.where(self.flat, np.inf, self._extent)
+
+    @property
+    def units(self) -> Array:
+        """What takes each channel back from units of ``scale``; 0 if it is flat."""
+        return np.where(self.flat, 0, self.scale)
+
+    def warn_flat(self, outcome: str = "Their results are NaN") -> None:
+        """Give the one warning about flat channels."""
+        if self.flat.any():
+            names = listing(np.array(self.names)[self.flat])
+            way_out = advice("add them to info['bads']", "see --exclude")
+            warn(f"Flat channels: {names}. {outcome}; {way_out}.")
+
+    def warn_carried(self, carried: Array) -> None:
+        """Give the one warning about channels that a few samples dominate."""
+        if carried.any() and "carried" not in self.said:
+            self.said.add("carried")
+            warn(
+                "A few samples carry the result of "
+                f"{listing(np.array(self.names)[carried])}, "
+                "as spikes or steps would. Mark them as bad"
+                + advice(", for instance with mark_outliers.", ", or see --exclude.")
+            )
+
+    @cached_property
+    def typical_span(self) -> int:
+        """The length in samples that the spans holding half of the data reach."""
+        lengths = np.sort([len(span) for span in self.spans])
+        return int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+
+    def read(
+        self,
+        span: Span,
+        start: int = 0,
+        stop: int | None = None,
+        rows: Rows = slice(None),
+    ) -> Array:
+        """Return samples of a span, counted from its start."""
+        stop = span.stop if stop is None else span.start + stop
+        return self.readers[span.reader].read(span.start + start, stop, rows)
+
+    def at_least(self, shortest: float, total: float, purpose: str) -> Recording:
+        """Keep the spans of ``shortest`` seconds or more; require ``total`` of them."""
+        spans = [s for s in self.spans if len(s) + 1 >= shortest * self.sfreq]
+        kept = replace(self, spans=spans)
+        if self.overlapping:
+            whole = [s for s in self.overlapping if len(s) + 1 >= shortest * self.sfreq]
+            kept = replace(kept, overlapping=whole)
+        if not spans or kept.duration + 1 / self.sfreq < total:
+            raise ValueError(
+                f"Too little clean data for {purpose}: it needs {total:.3g} s in spans "
+                f"of at least {shortest:.3g} s, but there are {kept.duration:.3g} s "
+                f"({self.duration:.3g} s in spans of any length). Use more data, "
+                "longer epochs or fewer bad annotations."
+            )
+        if (lost := self.duration - kept.duration) > 0:
+            (warn if lost > 0.1 * self.duration else logger.info)(
+                f"Left out {lost:.3g} s of {self.duration:.3g} s of clean data: it "
+                f"lies in spans under {shortest:.3g} s, too short for {purpose}."
+            )
+        return kept
+
+    def every_epoch(self) -> Recording:
+        """Return the recording with overlapping epochs whole."""
+        if self.overlapping is None:
+            return self
+        return replace(self, spans=self.overlapping, overlapping=None)
+
+    @property
+    def trials(self) -> list[Array]:
+        """The readers of each kind of trial; none unless there are several epochs."""
+        return conditions_of(self.items, self.readers, self.spans)
+
+    @cached_property
+    def evoked(self) -> list[tuple[Array, Array]]:
+        """The kinds of trial that have an evoked response, each with that."""
+        spans = self.overlapping or self.spans
+        means = (
+            (one, evoked_response(self.readers, spans, one)) for one in self.trials
+        )
+        return [(trials, mean) for trials, mean in means if mean is not None]
+
+    def induced(self) -> Recording:
+        """Return the recording without any evoked response."""
+        if not self.evoked:
+            return self
+        logger.info("The epochs are time-locked; their evoked response is left out.")
+        readers = list(self.readers)
+        for trials, mean in self.evoked:
+            for i in trials:
+                data = readers[i].read(0, readers[i].n_times) - mean
+                readers[i] = replace(readers[i], store=data, rows=np.arange(len(data)))
+        return replace(self, readers=readers)
+
+    def alongside(self, other: tuple[list[Item], list[str]]) -> Recording:
+        """Return other objects' named channels over exactly these clean spans."""
+        items, names = other
+        readers = readers_of(items, names)
+        lengths = [
+            [reader.n_times for reader in one] for one in (self.readers, readers)
+        ]
+        if lengths[0] != lengths[1] or not np.isclose(sfreq_of(items[0]), self.sfreq):
+            raise ValueError(
+                "references must have the data's sampling rate, epochs and length."
+            )
+        spans = []
+        with progress(sum(map(len, self.spans)), "Checking") as bar:
+            for span in self.spans:
+                low, high, _ = scan_range(
+                    readers[span.reader],
+                    self.sfreq,
+                    names,
+                    bar,
+                    span.start,
+                    span.stop,
+                )
+                spans.append(replace(span, low=low, high=high))
+        out = Recording(items, self.many, names, readers, spans)
+        if out.flat.any():
+            raise ValueError(
+                f"These references are flat: {listing(np.array(names)[out.flat])}."
+            )
+        return out
+
+    def for_bands(self, bands: Mapping[int, Band], fitting: bool = True) -> Recording:
+        """Check that the data hold the bands; keep the spans that can be filtered."""
+        for k, (low, high) in bands.items():
+            name = "The fundamental" if k == 1 else f"The band of multiple {k}"
+            name += f", {low:g}-{high:g} Hz,"
+            if high >= self.sfreq / 2:
+                raise ValueError(
+                    f"{name} reaches the Nyquist frequency of {self.sfreq / 2:g} Hz. "
+                    "Choose a lower band, or data with a higher sampling rate."
+                )
+            if not self.passes((low, high)):
+                raise ValueError(
+                    f"{name} lies outside the data's own filter (highpass "
+                    f"{self.passband[0]:g} Hz, lowpass {self.passband[1]:g} Hz). "
+                    "Start from data that are filtered more widely."
+                )
+        width = min(high - low for low, high in bands.values())
+        cycle = 2 / min(low + high for low, high in bands.values())
+        shortest = max(_SHORTEST_SPAN / width, 2 * cycle)
+        total = _LEAST_DATA / width if fitting else shortest
+        return self.at_least(shortest, total, f"a {width:.3g} Hz band")
+
+    def by_rows(
+        self, title: str, most: int | None = None
+    ) -> Iterator[tuple[Array, list[Array]]]:
+        """Yield a few channels that are not flat, and all their spans, at a time."""
+        alive = np.flatnonzero(~self.flat)
+        size = most or max(1, _GROUP_SAMPLES // sum(map(len, self.spans)))
+        with progress(len(alive), title) as bar:
+            for rows in (alive[top : top + size] for top in range(0, len(alive), size)):
+                # Copies that will take analytic signals are complex already.
+                yield rows, [self.read(span, rows=rows).real for span in self.spans]
+                bar.update(len(rows))
+
+    def thin_bank(
+        self,
+        bands: Mapping[int, Band],
+        used: Iterable[int],
+        *,
+        duration: float | None = None,
+        phase_only: bool = False,
+    ) -> FilterBank:
+        """Return filters for the multiples ``used``, at the lowest rate that serves."""
+        own = {k: bands[k] for k in sorted(used)}
+        step = choose_step(self.sfreq, own, duration or self.duration, phase_only)
+        return FilterBank(self.sfreq, own, bands[1], step)
+
+    def step_for(self, rate: float) -> int:
+        """Return a step that keeps ``rate``, and that any held bands can serve."""
+        if self.held is None:
+            return step_for(self.sfreq, rate)
+        finest = self.held.bank.step
+        return finest * max(1, int(self.sfreq / rate / finest))
+
+    def blocks(
+        self, bank: FilterBank, spans: Sequence[Span] | None = None, watch: bool = True
+    ) -> Iterator[Block]:
+        """Yield the analytic bands of the spans, in units of ``scale``.
+
+        With ``watch``, a pass over all spans warns if a few samples dominate a band.
+        """
+        spans = self.spans if spans is None else spans
+        if self.held and self.held.serves(bank, self.readers, spans):
+            yield from self.held.blocks(bank)
+            return
+        watch = watch and len(spans) == len(self.spans)
+        watched = {k: Concentration() for k in bank.bands if watch}
+        widths = {k: high - low for k, (low, high) in bank.bands.items()}
+        with progress(sum(map(len, spans)) + 1, "Filtering") as bar:
+            for span in spans:
+                read: Callable[[int, int], Array] = partial(self.read, span)
+                done = span.start
+                for block in bank.blocks(read, len(span), self.scale):
+                    bar.update(block.weights.sum() * bank.step)
+                    if span.window:
+                        at = done + bank.step * np.arange(len(block.weights))
+                        done = at[-1] + bank.step
+                        ends = np.clip(
+                            at[:, None] + [-bank.step / 2, bank.step / 2],
+                            *np.subtract(span.window, 0.5),
+                        )
+                        block = replace(block, weights=np.diff(ends)[:, 0] / bank.step)
+                    for k, sums in watched.items():
+                        stride = max(1, int(self.sfreq / bank.step / widths[k] / 2))
+                        sums.add(block.signals[k][:, block.core][:, ::stride])
+                    yield block
+        if watched:
+            moments = np.array([sums.moments for sums in watched.values()])
+            self.warn_carried(is_carried(moments, self.duration * min(widths.values())))
+
+    def spectra(
+        self, n_segment: int, n_fft: int, hop: int, rows: Rows = slice(None)
+    ) -> Iterator[Array]:
+        """Yield batches of segment spectra, in units of ``scale``."""
+        batch = max(1, 2**19 // (n_fft * len(self.scale[rows])))
+        for span in self.spans:
+            for start in range(0, len(span) - n_segment + 1, batch * hop):
+                stop = min(start + (batch - 1) * hop + n_segment, len(span))
+                data = self.read(span, start, stop, rows)
+                data -= span.low[rows, None] / 2 + span.high[rows, None] / 2
+                single = np.empty(data.shape, np.float32)
+                np.multiply(data, 1 / self.scale[rows, None], out=single)
+                yield segment_spectra(single, n_segment, n_fft, hop)
+
+    def spectrum(self, seconds: float) -> Spectrum:
+        """Return Welch's estimate; segments shrink until half of the data fit."""
+        n_fft = 2 * next_fast_len(max(2, round(seconds * self.sfreq / 2)), real=True)
+        n_segment = min(n_fft, self.typical_span)
+        power, count = np.zeros((len(self.names), n_fft // 2 + 1)), 0
+        # With this many segments, overlap would double the time for little gain.
+        hop = n_segment if self.duration > 64 * seconds else max(1, n_segment // 2)
+        for batch in self.spectra(n_segment, n_fft, hop):
+            power += np.einsum("csf,csf->cf", batch.real, batch.real)
+            power += np.einsum("csf,csf->cf", batch.imag, batch.imag)
+            count += batch.shape[1]
+        freqs = np.fft.rfftfreq(n_fft, 1 / self.sfreq)
+        return Spectrum(freqs, power / count, count, self.sfreq / n_segment)

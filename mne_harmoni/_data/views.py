@@ -1,0 +1,200 @@
+"""Other views of an open recording, which need no MNE object and no new check."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from .._signal.bandpass import Block, FilterBank
+from .._utils.checks import check_memory
+from .._utils.types import Array, Band
+from .readers import Mixture
+from .recording import Held, Recording
+from .trials import without_overlap
+
+_JOINED_SAMPLES = 2**12
+
+
+def mixed(recording: Recording, weights: Array, names: Sequence[str]) -> Recording:
+    """Return ``weights`` times the channels, formed whenever they are read."""
+    rows = np.arange(len(names))
+    readers = [
+        replace(reader, store=Mixture(reader, weights), rows=rows)
+        for reader in recording.readers
+    ]
+    spans = []
+    for span in recording.spans:  # these ranges hold the true ones
+        middle = weights @ (span.low / 2 + span.high / 2)
+        half = np.abs(weights) @ span.extent / 2
+        spans.append(replace(span, low=middle - half, high=middle + half))
+    return Recording(
+        recording.items,
+        recording.many,
+        list(names),
+        readers,
+        spans,
+        said=recording.said,
+    )
+
+
+def picked(recording: Recording, rows: Sequence[int] | Array) -> Recording:
+    """Return some of the channels."""
+    return Recording(
+        recording.items,
+        recording.many,
+        [recording.names[row] for row in rows],
+        [replace(reader, rows=reader.rows[rows]) for reader in recording.readers],
+        [replace(s, low=s.low[rows], high=s.high[rows]) for s in recording.spans],
+        said=recording.said,
+    )
+
+
+def halved(recording: Recording) -> list[Recording]:
+    """Return the earlier and the later half of the clean time; epochs stay whole."""
+    spans, ends = recording.spans, np.cumsum([len(span) for span in recording.spans])
+    k = int(np.searchsorted(ends, ends[-1] / 2))
+    first, second = spans[: k + 1], spans[k + 1 :]
+    if recording.kind != "epochs" and (over := int(ends[k] - ends[-1] // 2)):
+        cut = spans[k].stop - over
+        first[-1], second[:0] = (
+            replace(spans[k], stop=cut),
+            [replace(spans[k], start=cut)],
+        )
+    return [
+        replace(recording, spans=own, overlapping=None, held=None, said=set())
+        for own in (first, second)
+    ]
+
+
+def loaded(recording: Recording) -> Recording:
+    """Return the recording on a copy of its samples, which may be written to."""
+    return replace(recording, readers=[one.loaded() for one in recording.readers])
+
+
+def holding(recording: Recording, bands: Mapping[int, Band]) -> Recording:
+    """Filter the bands now, as finely as networks need them, and keep them."""
+    bank = replace(recording.thin_bank(bands, bands), linear=True)
+    lengths = [len(span) for span in recording.spans]
+    n_kept = sum(map(bank.n_samples, lengths))
+    check_memory(
+        12
+        * len(bands)
+        * len(recording.names)
+        * (n_kept + 2 * bank.margin * len(lengths)),
+        "The filtered bands",
+        "Use fewer channels or less data.",
+    )
+    by_span: list[list[Block]] = [[]]
+    for block in recording.blocks(bank):
+        done = sum(len(one.weights) for one in by_span[-1])
+        if done == bank.n_samples(lengths[len(by_span) - 1]):
+            by_span.append([])
+        by_span[-1].append(block)
+
+    def blocks(wanted: FilterBank) -> Iterator[Block]:
+        for own, n_times in zip(by_span, lengths, strict=True):
+            yield from thinned(own, bank, wanted, n_times)
+
+    return with_blocks(recording, bank, blocks)
+
+
+def with_blocks(
+    recording: Recording,
+    bank: FilterBank,
+    blocks: Callable[[FilterBank], Iterator[Block]],
+) -> Recording:
+    """Return the recording with bands that take the place of its filters."""
+    return replace(
+        recording, held=Held(bank, blocks, recording.readers, recording.spans)
+    )
+
+
+def in_window(
+    recording: Recording, tmin: float | None, tmax: float | None, once: bool = True
+) -> Recording:
+    """Return the recording with a window in each span; ``once`` removes overlap."""
+    if tmin is None and tmax is None:
+        return recording
+    low, high = -np.inf if tmin is None else tmin, np.inf if tmax is None else tmax
+    recording, cropped = recording.every_epoch(), []
+    for span in recording.spans:
+        times = (
+            np.array([low, high], float) - recording.readers[span.reader].tmin
+        ) * recording.sfreq
+        start, stop = np.clip(
+            [np.ceil(times[0] - 1e-6), np.floor(times[1] + 1e-6) + 1],
+            span.start,
+            span.stop,
+        )
+        if stop > start:
+            # The whole span waits in ``window``, until overlap has been cut away.
+            cropped.append(
+                replace(
+                    span,
+                    start=int(start),
+                    stop=int(stop),
+                    window=(span.start, span.stop),
+                )
+            )
+    if not cropped:
+        raise ValueError(f"There is no clean data from tmin={tmin} to tmax={tmax} s.")
+    if once:
+        cropped = without_overlap(recording.items, recording.readers, cropped)
+    spans = [
+        replace(s, start=s.window[0], stop=s.window[1], window=(s.start, s.stop))
+        for s in cropped
+        if s.window
+    ]
+    return replace(recording, spans=spans)
+
+
+def thinned(
+    blocks: Sequence[Block], held: FilterBank, wanted: FilterBank, n_times: int
+) -> Iterator[Block]:
+    """Yield a span's blocks as another bank would give them.
+
+    Its bands must be among those held, and its step a multiple of theirs.
+    """
+    key_of = {band: k for k, band in held.bands.items()}
+    every, weights = wanted.step // held.step, wanted.weights(n_times)
+    starts = np.cumsum([0, *(len(block.weights) for block in blocks)])
+    # The last sample may lie in the margin, as it is the nearest to the span's end.
+    edges = np.minimum([*-(-starts[:-1] // every), len(weights)], len(weights))
+    for block, start, (first, last) in zip(
+        blocks, starts, pairwise(edges), strict=False
+    ):
+        if last > first:
+            margin, skip = divmod(block.core.start + first * every - start, every)
+            signals = {
+                k: np.ascontiguousarray(block.signals[key_of[band]][:, skip::every])
+                for k, band in wanted.bands.items()
+            }
+            core = slice(margin, margin + last - first)
+            yield Block(signals, core, weights[first:last])
+
+
+def joined(blocks: Iterable[Block]) -> list[Block]:
+    """Return the cores of many blocks as a few long ones, which have no margins."""
+    out, waiting, count = [], [], 0
+    for block in blocks:
+        waiting.append(block)
+        if (count := count + len(block.weights)) >= _JOINED_SAMPLES:
+            out.append(one_of(waiting))
+            waiting, count = [], 0
+    return [*out, one_of(waiting)] if waiting else out
+
+
+def one_of(blocks: Sequence[Block]) -> Block:
+    """Return the cores of some blocks as one."""
+    signals, sources = (
+        {
+            k: np.hstack(
+                [own[k][:, b.core] for own, b in zip(kind, blocks, strict=True)]
+            )
+            for k in kind[0]
+        }
+        for kind in ([b.signals for b in blocks], [b.sources for b in blocks])
+    )
+    weights = np.hstack([block.weights for block in blocks])
+    return Block(signals, slice(0, len(weights)), weights, sources)

@@ -1,1 +1,0 @@
-"""Networks as matrices and as containers."""

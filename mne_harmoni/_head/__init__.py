@@ -1,0 +1,1 @@
+"""Forward and inverse operators, and labels."""

@@ -1,0 +1,236 @@
+"""Inverse operators, beamformers and matrices as linear maps of named channels."""
+
+import hashlib
+import pickle
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import cast
+
+import mne
+import numpy as np
+from mne import Info, SourceSpaces
+from mne.beamformer import Beamformer
+from mne.minimum_norm import InverseOperator
+from pandas import DataFrame
+
+from .._data.objects import pick_names
+from .._utils.checks import listing
+from .._utils.messages import warn
+from .._utils.types import Array, Estimate, Item, Operator, Picks
+from .setups import Setup, compare
+
+INVERSE_METHODS = ("eLORETA", "sLORETA", "dSPM", "MNE")
+_LAST_PREPARED: dict[bytes, InverseOperator] = {}
+
+
+def is_source_operator(operator: Operator) -> bool:
+    """Tell an inverse operator or beamformer from a matrix."""
+    return isinstance(
+        operator, mne.minimum_norm.InverseOperator | mne.beamformer.Beamformer
+    )
+
+
+def check_channels(items: Sequence[Item], names: Sequence[str]) -> list[str]:
+    """Require the operator's channels in the data; warn about those now bad."""
+    for item in items:
+        if missing := [name for name in names if name not in item.ch_names]:
+            raise ValueError(
+                f"The operator does not fit the data, which lack its channels "
+                f"{listing(missing)}. Make the operator from this recording's info."
+            )
+    bads = {bad for item in items for bad in item.info["bads"]}
+    if used := [name for name in names if name in bads]:
+        warn(
+            f"The operator uses channels that are marked bad: {listing(used)}. "
+            "Make it again without them, or interpolate them."
+        )
+    return list(names)
+
+
+def operator_channels(operator: Operator) -> list[str]:
+    """Return the channels of an inverse operator or beamformer, in its order."""
+    if isinstance(operator, mne.minimum_norm.InverseOperator):
+        return list(operator["noise_cov"].ch_names)
+    return list(_as_lcmv(operator)["ch_names"])
+
+
+def _as_lcmv(operator: Beamformer) -> Beamformer:
+    """Return a beamformer with one real matrix of weights, which gives time courses."""
+    if "source_nn" not in operator:
+        raise TypeError("operator is a beamformer of an old MNE. Make it again.")
+    if (weights := operator["weights"]).ndim == 2:
+        return operator
+    if len(weights) > 1:
+        raise TypeError(
+            f"The DICS beamformer has filters for {len(weights)} frequencies, and a "
+            "time course needs one. Make it from csd.mean(), over both bands."
+        )
+    parts = {"weights": weights[0], "whitener": operator["whitener"]}
+    parts = {key: part for key, part in parts.items() if part is not None}
+    if any(np.abs(p.imag).max() > 1e-9 * np.abs(p).max() for p in parts.values()):
+        raise TypeError(
+            "The DICS filters are complex, and would turn each source's phase. Make "
+            "them with real_filter=True."
+        )
+    real = {key: part.real for key, part in parts.items()}
+    return mne.beamformer.Beamformer({**operator, **real})
+
+
+def check_operator(
+    items: Sequence[Item], operator: Operator, names: Sequence[str]
+) -> None:
+    """Compare the data with an inverse operator; other operators keep no header."""
+    setups = [Setup.of(item.info, names) for item in items]
+    if not isinstance(operator, mne.minimum_norm.InverseOperator):
+        for setup in setups[1:]:
+            compare(setups[0], setup, "the first item", "pass them one at a time")
+        return
+    own = Setup.of(operator["info"], names, applies=operator["projs"])
+    way_out = "make it from this recording's info"
+    if any(compare(own, one, "the operator", way_out).lost.size for one in setups):
+        warn(
+            "Projectors were applied to the data that the operator does not know, so "
+            "it misplaces their sources. Make it from this recording's info."
+        )
+
+
+def _prepared(
+    operator: InverseOperator, method: str, lambda2: float
+) -> InverseOperator:
+    """Prepare an operator, or reuse the last one if all its contents are the same."""
+    contents = {key: value for key, value in operator.items() if key != "src"}
+    digest = hashlib.sha256()
+    pickle.Pickler(SimpleNamespace(write=digest.update), 5).dump(
+        (contents, method, lambda2)
+    )
+    if (prepared := _LAST_PREPARED.get(digest.digest())) is None:
+        # A shallow copy, because "non-src" detaches the source space for a moment.
+        shallow = mne.minimum_norm.InverseOperator(operator)
+        prepared = mne.minimum_norm.prepare_inverse_operator(
+            shallow, 1, lambda2, method, copy="non-src", verbose=False
+        )
+        prepared["src"] = None
+        _LAST_PREPARED.clear()
+        _LAST_PREPARED[digest.digest()] = prepared
+    return mne.minimum_norm.InverseOperator({**prepared, "src": operator["src"]})
+
+
+def source_kernel(
+    info: Info, operator: InverseOperator | Beamformer, method: str, lambda2: float
+) -> Estimate:
+    """Return the operator as a source estimate whose "times" are its channels.
+
+    Free orientations stay vectors, because their norm is not linear.
+    """
+    rows = [info["ch_names"].index(name) for name in operator_channels(operator)]
+    info = mne.pick_info(info, rows, verbose=False)
+    identity = mne.io.RawArray(np.eye(len(rows)), info, verbose=False)
+    try:
+        if isinstance(operator, mne.beamformer.Beamformer):
+            if (operator := _as_lcmv(operator))["is_free_ori"]:
+                operator = mne.beamformer.Beamformer({**operator, "pick_ori": "vector"})
+            return mne.beamformer.apply_lcmv_raw(identity, operator, verbose=False)
+        fixed = operator["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI
+        free = "normal" if operator["src"].kind == "surface" else "vector"
+        return mne.minimum_norm.apply_inverse_raw(
+            identity,
+            _prepared(operator, method, lambda2),
+            lambda2,
+            method,
+            pick_ori=None if fixed else free,
+            prepared=True,
+            verbose=False,
+        )
+    except (ValueError, RuntimeError) as error:
+        raise ValueError(f"The operator does not fit the data: {error}") from error
+
+
+def check_others(
+    items: Sequence[Item],
+    operator: Operator,
+    kernel: Estimate,
+    method: str,
+    lambda2: float,
+) -> None:
+    """Require that the first item's kernel is also that of all the others."""
+
+    def state(info: Info) -> object:
+        projs = [
+            (p["desc"], p["active"], p["data"]["data"].tobytes()) for p in info["projs"]
+        ]
+        return info.compensation_grade, info["custom_ref_applied"], projs
+
+    for number, item in enumerate(items):
+        if state(item.info) == state(items[0].info):
+            continue
+        try:
+            own = source_kernel(item.info, operator, method, lambda2).data
+        except ValueError as error:
+            raise ValueError(f"Item {number} of inst: {error}") from error
+        if np.abs(own - kernel.data).max() > 1e-6 * np.abs(kernel.data).max():
+            raise ValueError(
+                f"Item {number} of inst has other projectors than the first, so one "
+                "filter cannot serve both. Pass them one at a time."
+            )
+
+
+def orient(kernel: Estimate, src: SourceSpaces, root: Array) -> Estimate:
+    """Give each source one direction: the normal, or in volumes that of most power.
+
+    ``root`` times its transpose is the sensors' second moment.
+    """
+    if kernel.data.ndim == 2:
+        return kernel
+    frame = src[0]["coord_frame"]
+    if (
+        src.kind in ("surface", "mixed")
+        and frame != mne.io.constants.FIFF.FIFFV_COORD_HEAD
+    ):
+        raise ValueError(
+            "src is in MRI coordinates, but the operator's directions are in head "
+            "coordinates, so its normals would be wrong. Pass src=forward['src']."
+        )
+    activity = kernel.copy()
+    activity.data = kernel.data @ root
+    directions = activity.project("pca", src)[1] if src.kind != "surface" else None
+    if src.kind in ("surface", "mixed"):
+        # MNE gives normals for purely cortical estimates only.
+        cortex = mne.SourceSpaces(src[:2])
+        n = sum(map(len, kernel.vertices[:2]))
+        part = mne.VectorSourceEstimate(kernel.data[:n], kernel.vertices[:2], 0, 1)
+        normals = part.project("normal", cortex)[1]
+        directions = normals if directions is None else np.r_[normals, directions[n:]]
+    return kernel.project(directions)[0]
+
+
+def named_matrix(
+    items: Sequence[Item], operator: Operator, picks: Picks
+) -> tuple[Array, list[str]]:
+    """Return a labels-by-channels matrix without its empty columns, and their names."""
+    matrix = np.asarray(operator)
+    if matrix.ndim != 2 or matrix.dtype.kind not in "fiu":
+        raise TypeError(
+            "operator must be an InverseOperator, a beamformer or a real "
+            f"labels-by-channels matrix; got {type(operator).__name__}."
+        )
+    if not np.isfinite(matrix).all() or not matrix.any():
+        raise ValueError("The operator matrix must be finite and not all zero.")
+    if all(isinstance(name, str) for name in getattr(operator, "columns", [0])):
+        candidates = [list(cast("DataFrame", operator).columns)]
+    else:
+        good = pick_names(items, picks)
+        with_bads = [
+            n for n in items[0].ch_names if n in {*good, *items[0].info["bads"]}
+        ]
+        candidates = (
+            [good] if picks is not None else [good, with_bads, items[0].ch_names]
+        )
+    for names in candidates:
+        if len(names) == matrix.shape[1]:
+            used = np.flatnonzero(matrix.any(axis=0))
+            return matrix[:, used].astype(float), [names[i] for i in used]
+    raise ValueError(
+        f"The operator does not fit the data: it has {matrix.shape[1]} columns, but "
+        f"there are {len(candidates[0])} good data channels and "
+        f"{len(items[0].ch_names)} channels in all. Name its channels with picks."
+    )

@@ -1,1 +1,0 @@
-"""From paths and BIDS folders to MNE objects and tables."""

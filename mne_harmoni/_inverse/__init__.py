@@ -1,1 +1,0 @@
-"""Inverse operators, regions and label filters."""

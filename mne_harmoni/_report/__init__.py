@@ -1,1 +1,0 @@
-"""Report pages from finished results. Nothing here estimates."""

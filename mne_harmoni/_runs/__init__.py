@@ -1,1 +1,0 @@
-"""Many recordings: their settings, workers and result folders."""

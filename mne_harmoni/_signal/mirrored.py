@@ -1,0 +1,28 @@
+"""Filter with any gain, by mirroring signals through their ends.
+
+The transform is orthogonal, so the powers of bands whose squared gains add up do too.
+"""
+
+import numpy as np
+from scipy import fft, special
+
+from .._utils.types import Array, Band
+
+
+def freqs_of(n_times: int, sfreq: float) -> Array:
+    """Return the frequencies at which ``filtered`` needs a gain."""
+    return np.arange(1, n_times - 1) * sfreq / (2 * n_times - 2)
+
+
+def filtered(signals: Array, gain: Array) -> Array:
+    """Return the rows under a gain that is 0 at 0 Hz."""
+    out = signals - np.linspace(signals[:, 0], signals[:, -1], signals.shape[1], axis=1)
+    out[:, 1:-1] = fft.idst(fft.dst(out[:, 1:-1], 1) * gain, 1)
+    return out
+
+
+def soft_band(freqs: Array, band: Band, blur: float) -> Array:
+    """Return a squared gain with Gaussian edges, so that neighbours add up to 1."""
+    return special.ndtr((freqs - band[0]) / blur) - special.ndtr(
+        (freqs - band[1]) / blur
+    )

@@ -1,1 +1,0 @@
-"""A study: its design, its people and the results of the group."""

@@ -1,0 +1,185 @@
+"""Pieces of a report page, in which users' text stays text.
+
+Matplotlib's own layout measures every text twice and draws twice, which takes longer
+than all else in a figure. These figures are always the same, so room is simply given.
+"""
+
+from __future__ import annotations
+
+import gc
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from html import escape
+from pathlib import Path
+from typing import NamedTuple
+
+import mne
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from mne import Report
+from pandas import DataFrame
+
+#: Of a group's tables; their files have all rows.
+MOST_ROWS = 15
+
+_LETTER = 0.009  # inches for each letter and point of its size; capitals fit
+_BAR, _LEGEND = 0.95, 0.35  # inches beside and under the axes
+
+
+def paragraphs(*texts: str) -> str:
+    """Return each text as a paragraph."""
+    return "".join(f"<p>{escape(text)}</p>" for text in texts)
+
+
+def bullets(texts: Iterable[str]) -> str:
+    """Return the texts as a list."""
+    return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>"
+
+
+def table(frame: DataFrame) -> str:
+    """Return a DataFrame as a table."""
+    html = frame.rename(columns=lambda name: name.replace("_", " ")).to_html(
+        index=False,
+        escape=True,
+        border=0,
+        na_rep="",
+        justify="left",
+        float_format="{:.3g}".format,
+        classes="table table-sm table-striped",
+    )
+    return f'<div class="table-responsive">{html}</div>'
+
+
+@contextmanager
+def collecting_later() -> Iterator[None]:
+    """Collect a page's garbage once; each figure would set off a full collection."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@dataclass(frozen=True)
+class Section:
+    """One section of an ``mne.Report``, filled top-down.
+
+    MNE escapes titles and captions itself.
+    """
+
+    report: Report
+    #: None leaves the parts at the top level of the table of contents.
+    title: str | None
+    #: Where each figure also goes as SVG, if anywhere.
+    folder: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.report, mne.Report):
+            raise TypeError(
+                f"report must be an mne.Report; got {type(self.report).__name__}."
+            )
+
+    @classmethod
+    def new(cls, title: str, section: str | None = None) -> Section:
+        """Start a report. PNG takes a third of the time of MNE's default."""
+        return cls(mne.Report(title=title, image_format="png", verbose=False), section)
+
+    def part(self, title: str) -> Section:
+        """Return a section of its own, unless all must stay within this one."""
+        return self if self.title else replace(self, title=title)
+
+    def html(self, title: str, html: str) -> None:
+        """Add text."""
+        self.report.add_html(html, title, section=self.title, tags=("harmoni",))
+
+    def figure(self, title: str, draw: Callable[[], Figure], caption: str) -> None:
+        """Add a figure, or say why it cannot be drawn."""
+        import matplotlib.pyplot as plt
+
+        before = set(plt.get_fignums())
+        try:
+            with plt.style.context("default"):  # the margins are made for its sizes
+                self._add_figure(title, draw(), caption)
+        except Exception as error:  # one figure must not cost the others
+            self.html(title, paragraphs(f"This figure cannot be drawn: {error}"))
+        finally:
+            for number in set(plt.get_fignums()) - before:
+                plt.close(number)
+
+    def _add_figure(self, title: str, figure: Figure, caption: str) -> None:
+        if self.folder:
+            import matplotlib
+
+            name = "-".join(
+                re.findall(r"\w+", f"{self.title} {title}".replace("'", "").lower())
+            )
+            with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
+                figure.savefig(
+                    self.folder / f"{name}.svg", dpi=300, metadata={"Date": None}
+                )
+            figure.set_layout_engine("none")  # it is laid out now
+        self.report.add_figure(
+            figure,
+            title,
+            caption=caption,
+            section=self.title,
+            tags=("harmoni",),
+        )
+
+    def save(self, folder: Path) -> None:
+        """Write the whole report into a folder."""
+        self.report.save(folder / "report.html", open_browser=False, verbose=False)
+
+
+class Margins(NamedTuple):
+    """Inches around and between a row of axes, for their ticks, labels and titles."""
+
+    left: float
+    bottom: float
+    top: float = 0.35
+    gap: float = 0.1
+    #: Whether names stand to the left of each axes and under it, as in a matrix.
+    names: bool = False
+
+    def around(self, draw: Callable[[], Figure]) -> Callable[[], Figure]:
+        """Return a function that draws a figure and lays it out."""
+        return lambda: self._lay_out(draw())
+
+    def _lay_out(self, figure: Figure) -> Figure:
+        figure.set_layout_engine(None)
+        panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+        bars, first = figure.axes[len(panels) :], panels[0]
+        names = (
+            _widest(t for t in first.texts if t.get_bbox_patch() is None) * self.names
+        )
+        left, gap = self.left + names, self.gap + names
+        bottom = self.bottom + names + _LEGEND * len(figure.legends)
+        right = _BAR if bars else 0.15
+        if (legend := first.get_legend()) and len(panels) == 1:
+            right += 0.6 + _widest(legend.get_texts())
+        size = figure.get_size_inches()
+        width = (size[0] - left - right + gap) / len(panels) - gap
+        height = size[1] - bottom - self.top
+        boxes = [
+            (left + i * (width + gap), bottom, width, height)
+            for i in range(len(panels))
+        ]
+        boxes += [(size[0] - right + 0.1, bottom + 0.15 * height, 0.15, 0.7 * height)]
+        for ax, box in zip(figure.axes, boxes, strict=False):
+            ax.set_position(box / size[[0, 1, 0, 1]])
+        return figure
+
+
+def _widest(texts: Iterable[Text]) -> float:
+    return _LETTER * max(
+        (len(t.get_text()) * t.get_fontsize() for t in texts), default=0
+    )
+
+
+BRAINS = Margins(0.1, 0.05)
+CURVES = Margins(0.75, 0.55, gap=0.8)
+MATRICES = Margins(0.5, 0.5, gap=0.55, names=True)

@@ -1,0 +1,215 @@
+"""Each edge's sampling error, whose root mean square is the network's noise floor.
+
+An edge is a mean of products over time, so the blocks' sums give its errors. A
+correction regresses the target on some signals, and the noise with it. That is the same
+as taking those signals out of the seed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._data.recording import Recording
+from .._data.views import one_of
+from .._signal.analytic import divide, inner, warp
+from .._signal.bandpass import Block, FilterBank, spread_of
+from .._signal.blocks import FEWEST, Blocks, block_length, block_starts, variance
+from .._utils.types import Array, Attrs
+from ..sources._model import shapes
+from ..sources._samples import spikes
+from ._pairs import Pairs
+from ._sums import ByBand, Network, Signals
+
+_SPANS = 6  # a block need not last longer than this many, which are independent
+_MOST = 64  # blocks
+
+
+@dataclass(frozen=True)
+class Ends:
+    """A network's signals, each with a power of 1 before anything was taken out.
+
+    The seeds are those of the slower band, whichever way the network points.
+    """
+
+    seeds: Array
+    targets: Array
+    pairs: Pairs
+    blocks: Blocks
+    #: Whether the measure takes only the imaginary part.
+    real: bool
+    #: By pair: how much of the target's own warp is taken from the seed.
+    own: Array | None = None
+
+    def sums(self, a: Array, b: Array) -> Iterator[tuple[slice, Array]]:
+        """Yield some pairs and their sums, given seeds and targets by (block, row)."""
+        local = np.vecdot(b, a)
+        for some, sums in self.pairs.by_block(a, b):
+            if self.own is not None:
+                sums -= self.own[some] * local.take(self.pairs.targets[some], 1)
+            yield some, sums.imag if self.real else sums
+
+    def errors(self) -> Iterator[tuple[slice, Array]]:
+        """Yield some pairs and their errors, (block, pair)."""
+        cut = self.blocks.cut
+        for some, sums in self.sums(cut(self.seeds, True), cut(self.targets)):
+            yield some, self.blocks.from_sums(sums)
+
+    def floor(self) -> Array:
+        """Return each edge's root mean square error."""
+        return np.sqrt(np.hstack([variance(errors) for _, errors in self.errors()]))
+
+
+@dataclass
+class Excerpts:
+    """Keeps the samples of some blocks, spread evenly, while the data pass.
+
+    Places and lengths count the measured samples of all spans in a row.
+    """
+
+    total: float
+    length: float
+    #: Only each this many samples is kept.
+    every: int
+    #: Duration times bandwidth.
+    n_independent: float
+    _parts: list[Block] = field(default_factory=list)
+    _places: list[Array] = field(default_factory=list)
+    #: Marks the samples that were kept, in each block that passed.
+    kept: list[Array] = field(default_factory=list)
+    _done: float = 0.0
+    _count: int = 0
+    _signals: Signals | None = None
+    _calm: dict[int, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, recording: Recording, bank: FilterBank) -> "Excerpts":
+        """Plan blocks of the usual length, with gaps if the recording is long."""
+        rate = recording.sfreq / bank.step
+        total = recording.duration * rate
+        width = min(high - low for low, high in bank.bands.values())
+        length = block_length(total, rate / width)
+        every = max(1, int(rate / 2 / spread_of(bank.bands)))
+        if (spans := _SPANS * max(total / len(recording.spans), 1)) < length:
+            length, every = spans, 1
+        return cls(total, length, every, recording.duration * width)
+
+    @property
+    def is_enough(self) -> bool:
+        """Whether the recording holds the fewest blocks."""
+        return 2 * self.total / self.length >= FEWEST
+
+    def covering(self) -> "Excerpts":
+        """Return a plan whose blocks leave no gaps."""
+        return replace(self, length=max(self.length, 2 * self.total / _MOST))
+
+    @cached_property
+    def _plan(self) -> tuple[Array, float]:
+        return block_starts(self.total, self.length, _MOST)
+
+    def add(self, block: Block) -> None:
+        """Keep what is needed of the next filtered block."""
+        places = self._done + np.cumsum(block.weights) - block.weights / 2
+        self._done += block.weights.sum()
+        starts, length = self._plan
+        last = starts[np.searchsorted(starts, places, "right") - 1]
+        wanted = (places < last + length) & (block.weights > 0)
+        counts = self._count + np.cumsum(block.weights > 0)
+        self._count, wanted = int(counts[-1]), wanted & (counts % self.every == 0)
+        at = np.flatnonzero(wanted)
+        signals, sources = (
+            {k: signal.take(block.core.start + at, 1) for k, signal in some.items()}
+            for some in (block.signals, block.sources)
+        )
+        self._parts.append(
+            Block(signals, slice(0, len(at)), block.weights[at], sources)
+        )
+        self._places.append(places[at])
+        self.kept.append(wanted)
+
+    @cached_property
+    def _block(self) -> Block:
+        block, self._parts = one_of(self._parts), []
+        return block
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        """The blocks, once all data have passed."""
+        return Blocks(*self._plan, np.hstack(self._places), self.total)
+
+    def _unit(
+        self, network: Network, coef: ByBand | None
+    ) -> tuple[Array, Array, Array]:
+        """Return both ends with a power of 1, and the size that the targets had."""
+        self._signals = self._signals or Signals(self._block, coef)
+        ends = [self._signals[end] for end in network.ends()]
+        ends = ends[::-1] if network.ratio[0] > network.ratio[1] == 1 else ends
+        cover = self.blocks.cover / self.blocks.cover.sum()
+        a, b = (np.sqrt(np.abs(end) ** 2 @ cover).astype(np.float32) for end in ends)
+        return ends[0] / _safe(a)[:, None], ends[1] / _safe(b)[:, None], b
+
+    def ends(
+        self, network: Network, pairs: Pairs, coef: ByBand | None, fitted: bool = True
+    ) -> Ends:
+        """Return a network's ends; if ``fitted``, less the noise that a fit takes."""
+        seeds, targets, _ = self._unit(network, coef)
+        pairs = pairs.turned() if network.ratio[0] > network.ratio[1] == 1 else pairs
+        # The errors are to be those of the whole recording.
+        gain = self._block.weights.sum() * self.every / self.total
+        n, own = max(network.ratio), None
+        # The PLV is not linear in the target, so a regression takes little from it.
+        if fitted and network.is_regressed and network.method != "plv":
+            own = (
+                pairs.products(seeds, seeds) / _safe(inner(seeds, seeds))[pairs.targets]
+            )
+            if n in self._block.sources:
+                u = shapes(self._block.sources[n], n) * self._root
+                seeds, leverage = _without(seeds, u, self._fitted(n))
+                # The regression took the target's own variance with it, most where the
+                # sources are loud (HC2).
+                taken = leverage * len(leverage) / self.n_independent
+                seeds /= np.sqrt(np.maximum(1 - taken, 0.5), dtype=np.float32)
+        real = network.method.endswith("imcoh")
+        return Ends(
+            seeds, targets * np.float32(gain**0.5), pairs, self.blocks, real, own
+        )
+
+    def _fitted(self, n: int) -> Array:
+        """Mark the samples that a fit of sources uses; noise stays in the others."""
+        if n not in self._calm:
+            reach = round(self.total / self.every / self.n_independent)
+            self._calm[n] = ~spikes(self._block.signals[n], reach)
+        return self._calm[n]
+
+    @property
+    def _root(self) -> Array:
+        return np.sqrt(self._block.weights).astype(np.float32)
+
+    def misfit(self, network: Network, coef: ByBand | None, hidden: Array) -> Array:
+        """Return the error (seed, target) that the sources' ``hidden`` fields leave."""
+        seeds, _, sizes = self._unit(network, coef)
+        n = max(network.ratio)
+        w = warp(self._block.sources[n], n) * self._root
+        reached = np.abs(seeds @ w.conj().T / w.shape[1]) ** 2
+        error = np.sqrt(reached @ divide(np.sum(hidden**2, axis=1), sizes**2))
+        return error if network.ratio[0] == 1 else error.T
+
+    def chance(self, network: Network, pairs: Pairs, coef: ByBand) -> Attrs:
+        """Return a network's attributes, once all data have passed."""
+        floor = self.ends(network, pairs, coef).floor()
+        dead = self._unit(network, coef)[2] == 0
+        floor = np.where(dead[pairs.seeds] | dead[pairs.targets], np.nan, floor)
+        return {"chance": floor.tolist(), "chance_samples": self.blocks.n_independent}
+
+
+def _safe(power: Array) -> Array:
+    return np.where(power == 0, 1, power)
+
+
+def _without(signals: Array, others: Array, used: Array) -> tuple[Array, Array]:
+    """Regress on the ``used`` samples of ``others``; return the rest and leverages."""
+    some = others * used
+    dual = np.linalg.pinv(some @ some.conj().T, 1e-5, hermitian=True) @ some
+    leverage = np.vecdot(others.T, dual.T).real
+    return signals - signals @ others.conj().T @ dual, leverage

@@ -1,0 +1,310 @@
+"""``scan_coupling``: test every cell, and fit sources in those that are coupled.
+
+The score is minus the log of the edge's p-value, were its blocks' sums Gaussian.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+
+from .._data.bands import harmonic_bands
+from .._data.recording import Recording
+from .._data.views import holding
+from .._head.setups import check_runs
+from .._signal.analytic import warp
+from .._signal.bandpass import FilterBank
+from .._signal.blocks import Blocks, p_values, tail, variance
+from .._utils.checks import (
+    as_generator,
+    check_memory,
+    check_positive,
+    check_probability,
+    check_ratio,
+    check_whole,
+    listing,
+)
+from .._utils.messages import Verbose, logged, logger, muted, progress, quietly, warn
+from .._utils.types import Array, Band, Inst, Picks, Seed
+from ..sources._estimator import as_estimator
+from ..sources._fit import fit_silently
+from ..sources._settings import LEAST_DATA
+from ._corrections import Correction
+from ._measurement import Measurement
+from ._noise_floor import Ends
+from ._pairs import Pairs
+from ._sums import Network
+
+_N_DRAWS = 199
+_COLUMNS = [
+    *("frequency", "ratio", "fmin", "fmax", "pvalue", "before", "after"),
+    *("n_harmonics", "n_partners", "channel", "partner_channel", "partner_pvalue"),
+]
+#: A frequency and a multiple.
+Key = tuple[float, int]
+
+_MOST = 96  # blocks
+
+
+@logged
+def scan_coupling(
+    inst: Inst,
+    freqs: Iterable[float] | None = None,
+    ratios: Iterable[int | tuple[int, int]] | None = None,
+    *,
+    width: float = 0.3,
+    alpha: float = 0.05,
+    random_state: Seed = 0,
+    picks: Picks = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> DataFrame:
+    """Look for 1:n coupling at many frequencies, before and after the correction.
+
+    Each edge of each frequency and ratio is tested against the strongest of the whole
+    scan by chance. Only where one is significant are sources fitted and their
+    harmonics removed, as by :class:`HarmonicSources`. See :ref:`scan` for the method.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        Sensors or label time courses. Any evoked response is left out.
+    freqs : list of float | None
+        The centres of the fundamentals, in Hz; by default 20 from 3 to 20 Hz, evenly
+        spaced in their logarithm.
+    ratios : list of int | list of tuple | None
+        Each ``n`` or ``(1, n)``; by default 2 to 7.
+    width : float
+        The fundamental's width, as a share of its frequency. The faster band is ``n``
+        times the fundamental, and so that much wider.
+    alpha : float
+        The chance of any significant edge in a scan without coupling, and of any
+        false partner.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``frequency`` and ``ratio`` (the ``n`` of 1:n), with the band
+        ``fmin`` to ``fmax``. The rest is missing where the sampling rate, the data's
+        own filter or their length do not allow it. All p-values allow for the scan.
+
+        ``pvalue``
+            Of the strongest edge before the correction, local ones included.
+        ``before``, ``after``
+            The share of the edges between two signals that is beyond chance.
+        ``n_harmonics``, ``n_partners``
+            The number of sources that have only a harmonic, and that have a partner.
+        ``channel``, ``partner_channel``, ``partner_pvalue``
+            The surest partner. ``attrs["findings"]`` has every source's row of
+            :meth:`HarmonicSources.to_data_frame`, ready for ``pandas.DataFrame``.
+
+    See Also
+    --------
+    mne_harmoni.viz.plot_scan
+
+    Notes
+    -----
+    Neighbouring bands overlap, so one coupling shows in several rows.
+    """
+    alpha, width = check_probability("alpha", alpha), check_positive("width", width)
+    if width > 0.6:
+        raise ValueError(
+            f"width is a share of the frequency, up to 0.6; got {width:g}."
+        )
+    n_draws = max(_N_DRAWS, int(np.ceil(10 / alpha)) - 1)
+    centres, multiples = _grid(freqs, ratios)
+    rng = as_generator(random_state)
+    recording = Recording.open(inst, picks, reject_by_annotation, load=True)
+    if (~recording.flat).sum() < 2:
+        raise ValueError("A scan needs two or more channels that are not flat.")
+    recording.warn_flat("They are left out")
+    check_runs(recording)
+    recording = recording.induced()
+    limits = {f: (f * (1 - width / 2), f * (1 + width / 2)) for f in centres}
+    cells = _possible(recording, limits, multiples, freqs is not None)
+
+    check_memory(
+        8 * (len(cells) + 6) * len(recording.names) ** 2,
+        "The scores of all pairs",
+        "Scan labels or fewer channels.",
+    )
+
+    scores, null = {}, np.zeros(n_draws)
+    with progress(len(cells), "Scanning") as bar:
+        for key, cell in _filtered(recording, cells):
+            scores[key], largest = edge_scores(*cell, n_draws, rng)
+            null = np.maximum(null, largest)
+            bar.update()
+    threshold = np.sort(null)[-int(alpha * (n_draws + 1))]
+    edges = np.outer(~recording.flat, ~recording.flat) & ~np.eye(
+        len(recording.names), dtype=bool
+    )
+    rows: dict[Key, dict[str, Any]] = {
+        (f, n): {"frequency": f, "ratio": n, "fmin": limits[f][0], "fmax": limits[f][1]}
+        for f in centres
+        for n in multiples
+    }
+    for key, own in scores.items():
+        rows[key] |= {"before": np.mean(own[edges] > threshold), "after": 0.0}
+        rows[key] |= {"pvalue": float(p_values(own.max(), null))}
+        rows[key] |= {"n_harmonics": 0, "n_partners": 0}
+    coupled, findings = [key for key in scores if scores[key].max() > threshold], []
+    with progress(len(coupled), "Fitting sources") as bar:
+        for key in coupled:
+            after, table = _corrected(recording, cells[key], alpha, len(coupled), rng)
+            rows[key] |= {"after": np.mean(after[edges] > threshold), **_summary(table)}
+            findings += table.assign(frequency=key[0], ratio=key[1]).to_dict("records")
+            bar.update()
+    if lines := [row for row in findings if row["kind"] == "line"]:
+        cells_of = (f"{row['frequency']:.3g} Hz at 1:{row['ratio']}" for row in lines)
+        warn(
+            "A steady line, such as mains, lies in the bands of "
+            f"{listing(dict.fromkeys(cells_of))}. Do not trust a partner in those "
+            "rows; filter the line out first."
+        )
+    out = DataFrame(list(rows.values()), columns=_COLUMNS)
+    out = out.astype({"n_harmonics": "Int64", "n_partners": "Int64"})
+    out.attrs = {"findings": findings, "alpha": alpha}
+    return out
+
+
+def _grid(
+    freqs: Iterable[float] | None, ratios: Iterable[int | tuple[int, int]] | None
+) -> tuple[list[float], list[int]]:
+    if freqs is None:
+        freqs = np.geomspace(3, 20, 20).round(2)
+    for name, given in (("freqs", freqs), ("ratios", ratios)):
+        if not isinstance(given, Iterable | None) or isinstance(given, str):
+            raise TypeError(f"{name} must be a list; got {given!r}.")
+    multiples = set()
+    for ratio in range(2, 8) if ratios is None else ratios:
+        m, n = check_ratio(ratio) if np.ndim(ratio) else (1, ratio)
+        if m != 1:
+            raise ValueError(f"ratios must all be 1:n; got {m}:{n}.")
+        multiples.add(check_whole("Each n of ratios, as in [2, 3] or [(1, 2)],", n, 2))
+    centres = {check_positive("Each of freqs", freq) for freq in freqs}
+    if not (centres and multiples):
+        raise ValueError("freqs and ratios must not be empty.")
+    return sorted(centres), sorted(multiples)
+
+
+def _possible(
+    recording: Recording,
+    limits: Mapping[float, Band],
+    multiples: Sequence[int],
+    asked: bool,
+) -> dict[Key, dict[int, Band]]:
+    """Return the bands of each cell that the data allow, and say why others are not."""
+    cells, reasons = {}, []
+    for freq, (low, high) in limits.items():
+        for n in multiples:
+            try:
+                bands = harmonic_bands((low, high), [n], {n: (n * low, n * high)})
+                with muted(), quietly():
+                    duration = recording.for_bands(bands).duration
+                if duration * (high - low) < LEAST_DATA:
+                    raise ValueError(
+                        f"{freq:g} Hz needs {LEAST_DATA / (high - low):.3g} s of clean "
+                        f"data, and there are {duration:.3g} s."
+                    )
+                cells[freq, n] = bands
+            except ValueError as error:
+                reasons.append(str(error))
+    if not cells:
+        raise ValueError(f"Nothing can be scanned. {reasons[0]}")
+    if reasons:
+        (warn if asked else logger.info)(
+            f"{len(reasons)} of {len(reasons) + len(cells)} frequencies and ratios "
+            f"cannot be scanned, and their rows are NaN. The first: {reasons[0]}"
+        )
+    return cells
+
+
+def _filtered(
+    recording: Recording, cells: Mapping[Key, dict[int, Band]]
+) -> Iterator[tuple[Key, tuple[Array, Array, float]]]:
+    """Yield each cell's seeds, targets and number of independent samples.
+
+    A fundamental is filtered once, together with its multiples.
+    """
+    for freq in dict.fromkeys(freq for freq, _ in cells):
+        bands = {
+            k: b for (f, _), own in cells.items() if f == freq for k, b in own.items()
+        }
+        own, width = recording.for_bands(bands), bands[1][1] - bands[1][0]
+        step = own.step_for((2 * max(bands) + 2) * width)
+        check_memory(
+            16 * (len(bands) + 2) * len(own.names) * own.duration * own.sfreq / step,
+            "The filtered bands",
+            "Use fewer channels, ratios or data.",
+        )
+        blocks = list(own.blocks(FilterBank(own.sfreq, bands, bands[1], step)))
+        x, *upper = (
+            np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in bands
+        )
+        for n, y in zip(list(bands)[1:], upper, strict=True):
+            yield (freq, n), (warp(x, n), y, own.duration * width)
+
+
+def _corrected(
+    recording: Recording,
+    bands: dict[int, Band],
+    alpha: float,
+    n_cells: int,
+    rng: np.random.Generator,
+) -> tuple[Array, DataFrame]:
+    """Return a cell's scores without harmonics, and its sources."""
+    n, width = max(bands), bands[1][1] - bands[1][0]
+    with muted(), quietly():  # the scan has said all of it
+        own = holding(recording.for_bands(bands), bands)
+        model = fit_silently(own, bands, n, alpha, n_fits=n_cells).model
+        correction = Correction.of({n: model}, own.scale)
+        job = Measurement.of(
+            own, bands, [Network((1, n), "coh", "spatial")], correction
+        )
+        scores, _ = edge_scores(*job.ends(), own.duration * width, 1, rng)
+    return scores, as_estimator(model, own, bands).to_data_frame()
+
+
+def _summary(table: DataFrame) -> dict[str, Any]:
+    partners = table[table.coupled].sort_values("pvalue")
+    out = {
+        "n_harmonics": table.kind.isin(["harmonic", "displaced"]).sum(),
+        "n_partners": len(partners),
+    }
+    for row in partners.head(1).itertuples():
+        out |= {"channel": row.channel, "partner_channel": row.partner_channel}
+        out |= {"partner_pvalue": row.pvalue}
+    return out
+
+
+def edge_scores(
+    seeds: Array,
+    targets: Array,
+    n_independent: float,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Return the edges' scores, and the largest in each draw of the null."""
+    n_times, pairs = seeds.shape[1], Pairs.full(len(seeds))
+    blocks = Blocks.over(n_times, n_times / n_independent, _MOST)
+    turns, count = blocks.turns(n_draws, rng), len(blocks)
+    ratios = np.abs(pairs.products(seeds, targets) / n_times).astype(float) ** 2
+    largest = np.zeros(n_draws)
+    for some, errors in Ends(seeds, targets, pairs, blocks, real=False).errors():
+        noise = np.maximum(variance(errors), 1e-30)
+        ratios[some] /= noise
+        largest = np.maximum(largest, (np.abs(turns @ errors) ** 2 / noise).max(axis=1))
+    scores = -np.log(np.maximum(tail(ratios, blocks.n_independent), 1e-300))
+    # A draw is a part of the scatter that it is divided by, so it follows a beta law.
+    null = -(count - 1) * np.log1p(-np.minimum(largest / count, 1 - 1e-6))
+    return scores.reshape(len(seeds), -1), null

@@ -1,0 +1,72 @@
+"""The cells of a scan, as a table and a map."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.colors import PowerNorm
+from pandas import DataFrame
+
+from .._utils.canvas import COLORS, POSITIVE, canvas, finish
+from .._utils.types import AxesLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_TICKS = 10
+
+
+def plot_scan(scan: DataFrame, *, axes: AxesLike = None, show: bool = True) -> Figure:
+    """Draw the share of coupled edges by frequency and ratio, before and after.
+
+    Parameters
+    ----------
+    scan : pandas.DataFrame
+        From :func:`~mne_harmoni.scan_coupling`.
+    axes : list of Axes | None
+        Two.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Grey was not scanned. A dot marks sources with a harmonic, and a
+        star a partner. The colours follow the root of the share, so that few edges
+        show.
+    """
+    if not {"frequency", "ratio", "n_partners"} <= set(getattr(scan, "columns", ())):
+        raise TypeError("scan must be the result of scan_coupling.")
+
+    def grid(column: str) -> DataFrame:
+        return scan.pivot(index="ratio", columns="frequency", values=column)
+
+    ratios, freqs = grid("before").axes
+    figure, flat = canvas(axes, (10, 1.9 + 0.3 * len(ratios)), (1, 2))
+    top = max(100 * scan[["before", "after"]].fillna(0).to_numpy().max(), 1)
+    norm, ticks = (
+        PowerNorm(0.5, 0, top),
+        slice(None, None, -(-len(freqs) // _MOST_TICKS)),
+    )
+    panels = (
+        ("before", "Uncorrected", "n_harmonics", "harmonic", ".", COLORS[1]),
+        ("after", "Spatial correction", "n_partners", "partner", "*", COLORS[3]),
+    )
+    for ax, (column, title, count, name, marker, color) in zip(
+        flat, panels, strict=True
+    ):
+        shares = 100 * grid(column).to_numpy(float)
+        image = ax.imshow(shares, POSITIVE, norm, aspect="auto", origin="lower")
+        rows, columns = np.nonzero(grid(count).fillna(0).to_numpy(float))
+        look = {"marker": marker, "color": color, "edgecolors": "w", "linewidths": 0.6}
+        ax.scatter(columns, rows, 130, label=name, **look)
+        ax.set_xticks(np.arange(len(freqs))[ticks], [f"{f:.3g}" for f in freqs[ticks]])
+        ax.set_yticks(np.arange(len(ratios)), [f"1:{n}" for n in ratios])
+        ax.set_xlabel("Fundamental (Hz)")
+        ax.set_title(title, loc="left")
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0}
+        ax.legend(frameon=False, handletextpad=0, **place)
+    flat[0].set_ylabel("Ratio")
+    flat[0].figure.colorbar(image, ax=flat, label="Edges beyond chance (%)")
+    return finish(figure, show)

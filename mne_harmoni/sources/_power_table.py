@@ -1,0 +1,240 @@
+"""A band's power as background, harmonic and other rhythm: a table and its figures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pandas import DataFrame, Index
+
+from .._signal.analytic import divide
+from .._utils.canvas import COLORS, canvas, finish, literal, short
+from .._utils.checks import listing
+from .._utils.types import Array, Attrs, AxesLike
+from ._power_split import Selection, Split
+from ._settings import ROUGH
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_N_SHOWN = 48  # frequencies
+
+_LOOKS = {"background": "0.8", "other rhythm": COLORS[1], "harmonic": COLORS[5]}
+
+
+def power_table(
+    split: Split, part: Selection | None = None, background: Array | None = None
+) -> DataFrame:
+    """Return a row for each node; by default ``background`` is that of the whole."""
+    found, nodes = split.shares(part), split.nodes
+    total = np.where(nodes.flat, np.nan, found.total)
+    background = split.background if background is None else background
+    harmonic, predicted = (
+        np.clip(p, 0, total) for p in (found.harmonic, found.predicted)
+    )
+    share = divide(harmonic, total)
+    error = np.sqrt(found.variance + (ROUGH * (harmonic - predicted)) ** 2)
+    reach = 1.96 * divide(error, total)
+    # A displaced source is a mix of several, which may hide any part of its field.
+    most = predicted + split.unresolved * (total - predicted)
+    most = divide(np.minimum(most, total - background), total)
+    units = nodes.units**2 / 2  # an analytic signal has twice its real part's power
+    columns = {
+        "total": total * units,
+        "background": background * units,
+        "harmonic": harmonic * units,
+        "other": (total - background - harmonic) * units,
+        "share": share,
+        "share_low": np.maximum(share - reach, 0),
+        "share_high": np.minimum(np.maximum(share + reach, most), 1),
+        "predicted": np.minimum(predicted, harmonic) * units,
+    }
+    return DataFrame(columns, Index(nodes.names, name="channel"))
+
+
+def spectra_of(split: Split, table: DataFrame) -> Attrs:
+    """Return each node's densities around the band, which integrate to its powers."""
+    spectrum, bands = split.spectrum, split.bank.bands
+    n, centre = max(bands), float(np.mean(bands[1]))
+    first, last = split.band or bands[n]
+    low, high = min((n - 0.6) * centre, first), max((n + 0.6) * centre, last)
+    shown = np.flatnonzero((spectrum.freqs >= low) & (spectrum.freqs <= high))
+    shown = shown[:: -(-len(shown) // _N_SHOWN)]
+    found = (
+        replace(split, band=None, power=None).shares() if split.band else split.shares()
+    )
+    shape = np.maximum(np.nan_to_num(found.own), 0)[:, None] * split.spectra.harmonic()
+    if sources := split.sources:
+        sizes = np.abs(sources.fields.T) ** 2 * np.maximum(found.of_sources, 0)
+        shape = shape + sizes @ sources.spectra.harmonic()
+    order = np.argsort(offsets := split.spectra.offsets)
+    harmonic = np.array(
+        [
+            np.interp(spectrum.freqs, n * centre + offsets[order], row[order], 0, 0)
+            for row in shape
+        ]
+    )
+    passed = split.passed(spectrum.freqs)
+
+    def scaled(rows: Array, like: Array, power: Array) -> list[list[float]]:
+        factor = np.nan_to_num(divide(power, like @ passed * spectrum.freqs[1]))
+        return (np.nan_to_num(rows[:, shown]) * factor[:, None]).tolist()
+
+    total = table.total.to_numpy()
+    return {
+        "freqs": spectrum.freqs[shown].tolist(),
+        "channels": list(split.nodes.names),
+        "total": scaled(spectrum.power, spectrum.power, total),
+        "background": scaled(split.floor, spectrum.power, total),
+        "harmonic": scaled(harmonic, harmonic, table.harmonic.to_numpy()),
+    }
+
+
+def whole_table(split: Split) -> DataFrame:
+    """Return the table of all samples, with the bands and the spectra."""
+    table = power_table(split)
+    table.attrs = band_attrs(split) | {"spectra": spectra_of(split, table)}
+    return table
+
+
+def band_attrs(split: Split) -> Attrs:
+    """Return the bands, as every table's ``attrs`` have them."""
+    bands = split.bank.bands
+    n = max(bands)
+    return {"fundamental": list(bands[1]), "band": list(split.band or bands[n]), "n": n}
+
+
+def _channels(power: DataFrame, picks: str | Sequence[str] | None) -> list[str]:
+    """Return the picked channels, or the one with the largest share."""
+    if not {"harmonic", "share"} <= set(getattr(power, "columns", ())):
+        raise TypeError("power must be the result of harmonic_power.")
+    shares = power.share.groupby(level="channel").mean()
+    names = [picks] if isinstance(picks, str) else picks
+    names = [shares.fillna(-1).idxmax()] if names is None else list(names)
+    if not names or (unknown := [name for name in names if name not in shares.index]):
+        raise ValueError(f"power has no channel {listing(unknown) if names else '[]'}.")
+    return names
+
+
+def _title(names: Sequence[str]) -> str:
+    return short(", ".join(names)) if len(names) < 4 else f"{len(names)} channels"
+
+
+def _stack(
+    ax: Axes, x: Array, total: Array, background: Array, harmonic: Array
+) -> None:
+    """Fill from the top down, so that the outline is always the measured power."""
+    left = np.maximum(total - harmonic, 0)
+    edges = [0 * x, np.minimum(background, left), left, total]
+    for i, (name, color) in enumerate(_LOOKS.items()):
+        ax.fill_between(x, *edges[i : i + 2], color=color, linewidth=0, label=name)
+    ax.plot(x, total, "k", linewidth=1)
+    ax.set(xlim=(x[0], x[-1]))
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _legend(ax: Axes) -> None:
+    handles, names = ax.get_legend_handles_labels()
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    ax.legend(handles[::-1], names[::-1], frameon=False, fontsize=9, **place)
+
+
+def plot_harmonic_power(
+    power: DataFrame,
+    picks: str | Sequence[str] | None = None,
+    *,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw the spectrum around the harmonic band, stacked by what its power is.
+
+    The harmonic's shape over frequency follows from its rhythm's spectrum. For a map,
+    give the column ``share`` to :func:`plot_values`.
+
+    Parameters
+    ----------
+    power : pandas.DataFrame
+        From :func:`~mne_harmoni.harmonic_power`, without ``by``.
+    picks : str | list of str | None
+        The channels to average; by default the one with the largest share.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Dotted lines mark the band.
+    """
+    names = _channels(power, picks)
+    if (spectra := power.attrs.get("spectra")) is None:
+        raise ValueError(
+            "This table has no spectra. Call harmonic_power without by, or use "
+            "plot_power_over_time."
+        )
+    rows = [spectra["channels"].index(name) for name in names]
+    figure, (ax,) = canvas(axes, (6.5, 3.4))
+    parts = (
+        np.array(spectra[key])[rows] for key in ("total", "background", "harmonic")
+    )
+    _stack(ax, np.array(spectra["freqs"]), *(part.mean(axis=0) for part in parts))
+    for edge in power.attrs["band"]:
+        ax.axvline(edge, color="0.3", linestyle=":", linewidth=1)
+    own = power.loc[names]
+    share = f"{own.harmonic.sum() / own.total.sum():.0%} harmonic"
+    if len(names) == 1:
+        share += f" ({100 * own.share_low.item():.0f}-{own.share_high.item():.0%})"
+    ax.set_title(f"{_title(names)}: {share}", **literal(10))
+    ax.set(xlabel="Frequency (Hz)", ylabel="Power per Hz", ylim=(0, None))
+    _legend(ax)
+    return finish(figure, show)
+
+
+def plot_power_over_time(
+    power: DataFrame,
+    picks: str | Sequence[str] | None = None,
+    *,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw the band's power within epochs, stacked by what it is.
+
+    Parameters
+    ----------
+    power : pandas.DataFrame
+        From :func:`~mne_harmoni.harmonic_power` with ``"time"`` in ``by``.
+    picks : str | list of str | None
+        The channels to average; by default the one with the largest share.
+    axes : Axes | list of Axes | None
+        One for each condition.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    names = _channels(power, picks)
+    if "time" not in power.index.names:
+        raise ValueError("power has no times. Call harmonic_power with by='time'.")
+    own = power[power.index.get_level_values("channel").isin(names)]
+    panels = {_title(names): own}
+    if "condition" in power.index.names:
+        groups = own.groupby(level="condition", sort=False)
+        panels = {f"{_title(names)}, {short(name)}": rows for name, rows in groups}
+    figure, flat = canvas(axes, (3.2 * len(panels) + 2, 3.2), (1, len(panels)))
+    means = [rows.groupby(level="time").mean() for rows in panels.values()]
+    top = 1.05 * max(mean.total.fillna(0).max() for mean in means) or 1
+    for ax, title, mean in zip(flat, panels, means, strict=True):
+        parts = mean[["total", "background", "harmonic"]].to_numpy().T
+        _stack(ax, mean.index.to_numpy(), *parts)
+        ax.set_title(title, **literal(10))
+        ax.set(xlabel="Time (s)", ylim=(0, top))
+    flat[0].set_ylabel("Power in the band")
+    _legend(flat[-1])
+    return finish(figure, show)

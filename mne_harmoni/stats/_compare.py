@@ -1,0 +1,341 @@
+"""Which edges differ between two conditions or groups, or go with a score."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pandas import DataFrame
+
+from .._utils.checks import listing
+from .._utils.messages import warn
+from .._utils.types import Array, NetworkLike, Seed
+from ._cohort import Cohort, People, listed
+from ._design import ROUNDING, Design
+from ._model import of_networks
+from ._terms import TermTest, Test
+
+#: A row for each person, or a pair of such tables, one for each side.
+Covariates: TypeAlias = "ArrayLike | DataFrame | tuple[ArrayLike, ArrayLike] | None"
+
+
+def compare_networks(
+    before: People,
+    after: People,
+    *,
+    standardize: bool = True,
+    correction: str = "bonferroni",
+    alpha: float = 0.05,
+    directed: bool | None = None,
+    covariates: Covariates = None,
+    leakage: NetworkLike | None = None,
+    threshold: float = 0.01,
+    n_permutations: int = 1000,
+    random_state: Seed = None,
+    key: str = "cross_corrected",
+) -> GroupComparison:
+    """Find the edges that differ between two conditions of the same people.
+
+    As in the Harmoni paper, absolute values are Fisher-transformed and z-scored
+    within each network, and each edge gets a paired t-test over the people who have
+    it. What differs by construction does not count; see :ref:`groups`.
+
+    Parameters
+    ----------
+    before, after : list | array, shape (n_people, n_nodes, n_nodes)
+        An entry for each person, in the same order, as in :func:`group_significance`.
+        Arrays carry no level of chance, so theirs count as equal.
+    standardize : bool
+        With z-scores, an edge "rises" when it gains on the others, even if its
+        value falls. False tests the Fisher-transformed values themselves.
+    correction : "bonferroni" | "fdr" | "max" | "nbs"
+        How the number of edges is allowed for: Bonferroni's correction, Benjamini
+        and Hochberg's false discovery rate, resampling of the largest t, or the
+        network-based statistic (Zalesky et al. 2010). The last gives each edge the
+        p-value of its cluster, and so says nothing about single edges.
+    alpha : float
+        The level of ``significant``.
+    directed : bool | None
+        As in :func:`roc_curve`.
+    covariates : array, shape (n_people, n_covariates) | tuple | None
+        Numbers for each person, such as age. Or a tuple of two such tables for what
+        changes between the conditions, such as the rhythm's SNR; the test is then
+        of the difference where they do not change. A column that is the same in both
+        tables counts as one for each person.
+    leakage : Connectivity | array, shape (n_nodes, n_nodes) | None
+        From :func:`~mne_harmoni.label_leakage`. With it, ``"nbs"`` joins edges that
+        are alike by 0.5 or more; without it, those that share a node.
+    threshold : float
+        For ``"nbs"``, the two-sided p-value from which an edge joins a cluster.
+    n_permutations : int
+        How many to draw, where there are more.
+    random_state : None | int | numpy.random.Generator
+        Their seed.
+    key : str
+        The network to take from a dict or an analysis.
+
+    Returns
+    -------
+    GroupComparison
+        With ``difference``, ``t``, ``pvalues``, ``significant`` and ``effect_size``.
+    """
+    test = Test(correction, alpha, threshold, n_permutations, random_state)
+    sides = {"before": listed(before, "before"), "after": listed(after, "after")}
+    if (n := len(sides["before"])) != len(sides["after"]):
+        raise ValueError(
+            "before and after must list the networks of the same 2+ people."
+        )
+    both = covariates if isinstance(covariates, tuple) else (covariates, covariates)
+    numbers, cohort = _stacked(both, [n, n]), Cohort.of(sides, key, directed)
+    second, people = np.divmod(np.arange(2 * n), n)
+    found = one_term(cohort, second > 0, numbers, people, test, leakage, standardize)
+    return _comparison(cohort, found)
+
+
+def compare_groups(
+    a: People,
+    b: People,
+    *,
+    standardize: bool = False,
+    correction: str = "max",
+    alpha: float = 0.05,
+    directed: bool | None = None,
+    covariates: Covariates = None,
+    leakage: NetworkLike | None = None,
+    threshold: float = 0.01,
+    n_permutations: int = 1000,
+    random_state: Seed = None,
+    key: str = "cross_corrected",
+) -> GroupComparison:
+    """Find the edges that differ between two groups of different people.
+
+    Absolute values are Fisher-transformed, and each edge gets Welch's t-test of ``b``
+    minus ``a``. The networks are first brought to one level of chance. The groups may
+    differ in size, spread and duration; see :ref:`groups`.
+
+    Parameters
+    ----------
+    a, b : list | array, shape (n_people, n_nodes, n_nodes)
+        An entry for each person, as in :func:`group_significance`. An edge is tested
+        in those who have it. Arrays carry no level of chance, so theirs count as equal.
+    standardize : bool
+        Whether to z-score each network, as :func:`compare_networks` does.
+    correction : "bonferroni" | "fdr" | "max" | "nbs"
+        How the number of edges is allowed for: Bonferroni's correction, Benjamini
+        and Hochberg's false discovery rate, resampling of the largest t, or the
+        network-based statistic (Zalesky et al. 2010). The last gives each edge the
+        p-value of its cluster, and so says nothing about single edges.
+    alpha : float
+        The level of ``significant``.
+    directed : bool | None
+        As in :func:`roc_curve`.
+    covariates : array, shape (n_a + n_b, n_covariates) | tuple | None
+        Numbers for the people of ``a`` and then of ``b``, in one table or a tuple of
+        two. Include the rhythm's SNR: it alone moves a corrected edge.
+    leakage : Connectivity | array, shape (n_nodes, n_nodes) | None
+        From :func:`~mne_harmoni.label_leakage`. With it, ``"nbs"`` joins edges that
+        are alike by 0.5 or more; without it, those that share a node.
+    threshold : float
+        For ``"nbs"``, the two-sided p-value from which an edge joins a cluster.
+    n_permutations : int
+        How many to draw, where there are more.
+    random_state : None | int | numpy.random.Generator
+        Their seed.
+    key : str
+        The network to take from a dict or an analysis.
+
+    Returns
+    -------
+    GroupComparison
+        With ``difference``, ``t``, ``pvalues``, ``significant`` and ``effect_size``.
+    """
+    test = Test(correction, alpha, threshold, n_permutations, random_state)
+    cohort = Cohort.of({"a": listed(a, "a"), "b": listed(b, "b")}, key, directed)
+    people = np.arange(sum(cohort.sizes))
+    if isinstance(covariates, tuple):
+        numbers = _stacked(covariates, cohort.sizes)
+    else:
+        numbers = as_numbers(covariates, len(people))
+    second = people >= cohort.sizes[0]
+    found = one_term(cohort, second, numbers, people, test, leakage, standardize)
+    return _comparison(cohort, found)
+
+
+def _comparison(cohort: Cohort, found: TermTest) -> GroupComparison:
+    figures = found.effect, found.statistic, found.pvalues, found.significant
+    return GroupComparison(cohort.nodes.names, *figures, found.effect_size)
+
+
+def one_term(
+    cohort: Cohort,
+    effect: Array,
+    covariates: Array,
+    people: Array,
+    test: Test,
+    leakage: NetworkLike | None,
+    standardize: bool,
+) -> TermTest:
+    """Test a factor or a score in networks, beside covariates."""
+    paired = len(set(people)) < len(people)
+    if fault := cohort.fault(paired):
+        warn(fault)
+    plain = (graph.values for graph in cohort.graphs if not graph.attrs)
+    if any(np.isrealobj(m) and (m + m.T < -ROUNDING).any() for m in plain):
+        warn("Negative values lose their sign here. Test changes with linear_model.")
+    table = DataFrame(covariates).add_prefix("covariate ")
+    name = "condition" if paired else "group" if effect.dtype == bool else "score"
+    design = Design.beside(table.assign(**{name: effect}), name, people)
+    test = replace(test, clusters=cohort.clusters(leakage))
+    return of_networks(cohort, people, test, standardize)(design.hypotheses()[0])
+
+
+def _stacked(tables: tuple[Any, ...], sizes: list[int]) -> Array:
+    first, second = (as_numbers(*both) for both in zip(tables, sizes, strict=True))
+    if first.shape[1] != second.shape[1]:
+        raise ValueError("The two tables of covariates must have the same columns.")
+    return np.vstack([first, second])
+
+
+def as_numbers(
+    table: ArrayLike | DataFrame | None, n_people: int, name: str = "covariates"
+) -> Array:
+    """Return a table with a row of finite numbers for each person."""
+    if table is None:
+        return np.empty((n_people, 0))
+    try:
+        numbers = np.asarray(table, float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"{name} must be numbers; code categories as 0 and 1."
+        ) from error
+    numbers = numbers[:, None] if numbers.ndim == 1 else numbers
+    if numbers.ndim != 2 or len(numbers) != n_people:
+        raise ValueError(
+            f"{name} must have a row of finite numbers for each of {n_people} "
+            f"people; got shape {numbers.shape}."
+        )
+    if len(gaps := np.flatnonzero(~np.isfinite(numbers).all(axis=1))):
+        raise ValueError(
+            f"{name} must be finite numbers, but are not in the rows {listing(gaps)}. "
+            "Leave those people out."
+        )
+    return numbers
+
+
+@dataclass(frozen=True)
+class NetworkCorrelation:
+    """The result of :func:`correlate_networks`; matrices are NaN where not tested.
+
+    Parameters
+    ----------
+    names : list of str
+        The nodes.
+    r : array, shape (n_nodes, n_nodes)
+        Pearson's correlation of the transformed values with the score, given any
+        covariates.
+    slope : array, shape (n_nodes, n_nodes)
+        Their change for one unit of the score.
+    t : array, shape (n_nodes, n_nodes)
+        The slope over its standard error.
+    pvalues : array, shape (n_nodes, n_nodes)
+        Two-sided, and corrected for the number of edges. They count only the part of
+        a slope that noise floors and the correction's residual bias cannot explain.
+    significant : array of bool, shape (n_nodes, n_nodes)
+        Where the p-value is at most ``alpha``.
+    """
+
+    names: list[str]
+    r: Array
+    slope: Array
+    t: Array
+    pvalues: Array
+    significant: Array
+
+
+def correlate_networks(
+    networks: People,
+    scores: ArrayLike,
+    *,
+    key: str = "cross_corrected",
+    standardize: bool = False,
+    correction: str = "max",
+    alpha: float = 0.05,
+    directed: bool | None = None,
+    covariates: ArrayLike | DataFrame | None = None,
+    leakage: NetworkLike | None = None,
+    threshold: float = 0.01,
+    n_permutations: int = 1000,
+    random_state: Seed = None,
+) -> NetworkCorrelation:
+    """Find the edges that rise or fall with a score across people.
+
+    Absolute values are Fisher-transformed and brought to one level of chance, so a
+    score that goes with the recordings' length finds nothing. Each edge is regressed
+    on the score, and its spread may change with the score; see :ref:`groups`.
+
+    Parameters
+    ----------
+    networks : list
+        An entry for each of 4 or more people, as in :func:`group_significance`, or an
+        array of shape (n_people, n_nodes, n_nodes).
+    scores : array-like, shape (n_people,)
+        A number for each, in the same order, such as an age or a test's result.
+    key, standardize, correction, alpha, directed : various
+        As in :func:`compare_groups`.
+    covariates : array, shape (n_people, n_covariates) | None
+        Further numbers to allow for. Include the rhythm's SNR.
+    leakage, threshold, n_permutations, random_state : various
+        As in :func:`compare_groups`.
+
+    Returns
+    -------
+    NetworkCorrelation
+        With ``r``, ``slope``, ``t``, ``pvalues`` and ``significant``.
+    """
+    test = Test(correction, alpha, threshold, n_permutations, random_state)
+    people = listed(networks, "networks", 4)
+    numbers = as_numbers(scores, len(people), "scores")
+    if numbers.shape[1] != 1:
+        raise ValueError(
+            f"scores must hold one number for each person; got shape {numbers.shape}. "
+            "Pass the others as covariates."
+        )
+    cohort = Cohort.of({"networks": people}, key, directed)
+    others, rows = as_numbers(covariates, len(people)), np.arange(len(people))
+    found = one_term(cohort, numbers[:, 0], others, rows, test, leakage, standardize)
+    figures = found.effect, found.statistic, found.pvalues, found.significant
+    return NetworkCorrelation(cohort.nodes.names, found.effect_size, *figures)
+
+
+@dataclass(frozen=True)
+class GroupComparison:
+    """The result of :func:`compare_networks` and :func:`compare_groups`.
+
+    Matrices are NaN where not tested. All is for the second side minus the first.
+
+    Parameters
+    ----------
+    names : list of str
+        The nodes.
+    difference : array, shape (n_nodes, n_nodes)
+        The mean difference in the transformed values, given any covariates.
+    t : array, shape (n_nodes, n_nodes)
+        The paired or Welch's t statistic.
+    pvalues : array, shape (n_nodes, n_nodes)
+        Two-sided, and corrected for the number of edges. They count only the part of
+        a difference that noise floors and residual bias cannot explain.
+    significant : array of bool, shape (n_nodes, n_nodes)
+        Where the p-value is at most ``alpha``.
+    effect_size : array, shape (n_nodes, n_nodes)
+        Cohen's d: the difference over the standard deviation of the paired
+        differences, or within the groups.
+    """
+
+    names: list[str]
+    difference: Array
+    t: Array
+    pvalues: Array
+    significant: Array
+    effect_size: Array | None = None

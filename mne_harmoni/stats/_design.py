@@ -1,0 +1,268 @@
+"""From a formula and a table to a regression with one observation for each person.
+
+For a term that varies within people, that is a contrast of their rows; for any other,
+their mean. All columns are centred, so a term is averaged over the other factors.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import combinations, product
+from typing import Any, TypeAlias
+
+import numpy as np
+from pandas import DataFrame, Series
+from scipy import linalg
+
+from .._utils.checks import listing
+from .._utils.types import Array
+
+#: The variables that interact; none for the mean.
+Term: TypeAlias = tuple[str, ...]
+#: By factor, the weight of each level.
+Weights: TypeAlias = Mapping[str, Mapping[Any, float]]
+
+ROUNDING = 1e-6  # of a column's size, which also covers single precision
+BETWEEN = " (between)"
+
+
+def parse(formula: str) -> tuple[list[Term], set[str]]:
+    """Return a formula's terms, and the names in ``C()``. Nothing is evaluated."""
+    from formulaic import Formula, SimpleFormula
+    from formulaic.errors import FormulaicError
+
+    form = "Write columns joined by + and *, such as 'group * eyes + age'."
+    try:
+        parsed = Formula(str(formula))
+    except (FormulaicError, SyntaxError) as error:
+        raise ValueError(f"The model {formula!r} cannot be read. {form}") from error
+    if not isinstance(parsed, SimpleFormula) or "1" not in list(parsed):
+        raise ValueError(f"The model {formula!r} has a ~, a | or no constant. {form}")
+    terms, factors = [()] * bool(re.match(r"[ ~]*(1\b|$)", formula)), set()
+    names: dict[str, str] = {}
+    for factor in (factor for term in parsed if term != "1" for factor in term.factors):
+        if match := re.fullmatch(r"C\(`?([^`(),]+)`?\)", factor.expr):
+            factors.add(match[1])
+        elif factor.eval_method.value != "lookup":
+            raise ValueError(f"Put {factor.expr} into a column of its own. {form}")
+        names[factor.expr] = match[1] if match else factor.expr
+    own = [tuple(names[f.expr] for f in term.factors) for term in parsed if term != "1"]
+    for term in own:
+        for part in combinations(term, len(term) - 1):
+            if part and set(part) not in map(set, own):
+                raise ValueError(f"{':'.join(term)} needs its parts; use * for :.")
+    return [*terms, *own], factors
+
+
+def averaged(values: Array, groups: Array, power: float = 1.0) -> Array:
+    """Return each group's sum over its number of known values to a power."""
+    own = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
+    counts = own @ np.isfinite(values)
+    return own @ np.nan_to_num(values) / np.where(counts, counts, np.nan) ** power
+
+
+def varies(values: Array, groups: Array) -> bool:
+    """Tell whether numbers differ within some group, beyond rounding."""
+    rest = values - averaged(values, groups)[groups]
+    return bool(np.abs(rest).max() > ROUNDING * np.abs(values).max())
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """A number, or the codes of a factor's levels."""
+
+    name: str
+    values: Array
+    within: bool
+    levels: tuple[Any, ...] = ()
+    #: The weights of the levels in the difference that is tested; None for all.
+    weights: Array | None = None
+
+    @property
+    def columns(self) -> Array:
+        """Columns whose coefficients are the differences from the first level."""
+        if not (count := len(self.levels)):
+            return self.values[:, None]
+        rows = np.eye(count)[1:] - np.eye(count)[0]
+        if (first := self.weights) is not None:
+            rows = np.vstack([first, linalg.null_space([first, np.ones(count)]).T])
+        return np.linalg.pinv(rows)[self.values]
+
+    @property
+    def labels(self) -> list[str]:
+        """What each column that is tested stands for."""
+        if self.weights is not None or not self.levels:
+            return [self.name]
+        return [f"{level} - {self.levels[0]}" for level in self.levels[1:]]
+
+    def weighted(self, weights: Mapping[Any, float]) -> _Variable:
+        own = np.array([weights.get(level, 0) for level in self.levels], float)
+        known = set(weights) <= set(self.levels) and np.abs(own).sum() > 0
+        if not known or abs(own.sum()) > ROUNDING * np.abs(own).sum():
+            raise ValueError(
+                f"The weights for {self.name!r} must add up to 0, and be of its levels "
+                f"({listing(self.levels) or 'it has none'}); got {dict(weights)}."
+            )
+        return replace(self, weights=own)
+
+
+_Parts: TypeAlias = tuple[_Variable, ...]
+
+
+def _variables(column: Series, people: Array) -> list[_Variable]:
+    """Return a factor, or a number's parts within and between people."""
+    name, everyone = str(column.name), np.zeros_like(people)
+    if column.dtype.kind not in "iuf":
+        factor = column.astype("category").cat.remove_unused_categories().cat
+        values, levels = factor.codes.to_numpy(), tuple(factor.categories)
+    elif not np.isfinite(values := column.to_numpy(float)).all():
+        raise ValueError(f"{name!r} must hold finite numbers.")
+    if not varies(values, everyone):
+        raise ValueError(f"{name!r} is the same for everyone, and so has no effect.")
+    if column.dtype.kind not in "iuf":
+        return [_Variable(name, values, varies(values, people), levels)]
+    means = averaged(values, people)
+    between = _Variable(name, (means - means.mean())[people], False)
+    if not varies(values, people):
+        return [between]
+    within = _Variable(name, values - means[people], True)
+    differ = np.ptp(means) > ROUNDING * np.abs(values).max()
+    return [within, replace(between, name=name + BETWEEN)][: 1 + differ]
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """The regression that tests one term; arrays are (person, contrast, ...)."""
+
+    name: str
+    variables: Term
+    #: What each coefficient is.
+    labels: list[str]
+    #: Each row's distinct row, and each person's weights on those.
+    replicates: Array
+    weights: Array
+    tested: Array
+    others: Array
+    #: Each person's number, and their group by the term's factors.
+    people: Array
+    cells: Array
+    #: Whether the term has a part between people, and whether a number is in that.
+    between: bool
+    graded: bool
+    #: For one difference of levels: what it is in the units of the observations.
+    unit: float | None
+
+    def observed(self, values: Array) -> Array:
+        """Return (person, contrast, measure); NaN where a row that counts has it."""
+        values = averaged(values, self.replicates)
+        weights = self.weights.reshape(-1, len(values))
+        gaps = (np.abs(weights) > ROUNDING) @ np.isnan(values).astype(float) > 0
+        own = weights @ (values := np.nan_to_num(values))
+        own[np.abs(own) < 1e-12 * np.abs(weights) @ np.abs(values)] = 0  # equal rows
+        own[gaps] = np.nan
+        return own.reshape(*self.weights.shape[:2], -1)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The variables of a model's terms, in the distinct rows of a table."""
+
+    terms: list[_Parts]
+    replicates: Array
+    people: Array
+
+    @classmethod
+    def of(cls, table: DataFrame, terms: Sequence[Term], people: Array) -> Design:
+        """``people`` numbers the rows' people from 0; the table has no gaps."""
+        names = list(dict.fromkeys(name for term in terms for name in term))
+        codes = [people, *(table[name].factorize()[0] for name in names)]
+        _, first, rows = np.unique(
+            np.transpose(codes), axis=0, return_index=True, return_inverse=True
+        )
+        parts = {n: _variables(table[n].iloc[first], people[first]) for n in names}
+        own = [one for term in terms for one in product(*(parts[n] for n in term))]
+        return cls(own, rows.ravel(), people[first])
+
+    @classmethod
+    def beside(cls, table: DataFrame, effect: str, people: Array) -> Design:
+        """Take the other columns for covariates; constant ones bear on changes too."""
+        plain = cls.of(
+            table, [(effect,), *((n,) for n in table if n != effect)], people
+        )
+        (first,), *others = plain.terms
+        both = [(first, own) for (own,) in others if first.within and not own.within]
+        both = [term for term in both if BETWEEN not in term[1].name]
+        return replace(plain, terms=plain.terms + both)
+
+    def hypotheses(self) -> list[Hypothesis]:
+        """Return that of each term."""
+        names = (":".join(v.name for v in term) or "1" for term in self.terms)
+        return [
+            self._of(n, t, self.terms) for n, t in zip(names, self.terms, strict=True)
+        ]
+
+    def planned(self, name: str, weights: Weights) -> Hypothesis:
+        """Return that of a weighted sum of levels, or of a product of such sums."""
+        terms = [
+            tuple(v.weighted(weights[v.name]) if v.name in weights else v for v in term)
+            for term in self.terms
+        ]
+        for term in terms:
+            if {v.name for v in term} == set(weights):
+                return replace(self._of(name, term, terms), labels=[name])
+        raise ValueError(
+            f"The contrast {name!r} must map the factors of one term to the weights of "
+            "their levels, as in {'dose': {'low': -1, 'high': 1}}."
+        )
+
+    def _crossed(self, parts: Iterable[Array]) -> Array:
+        ones = np.ones((1, len(self.people)))
+        return reduce(linalg.khatri_rao, (part.T for part in parts), ones).T
+
+    def _of(self, name: str, term: _Parts, terms: list[_Parts]) -> Hypothesis:
+        form = "({})" if len(term) > 1 else "{}"
+        labels = [
+            " x ".join(map(form.format, own))
+            for own in product(*(v.labels for v in term))
+        ]
+        tested, rest = np.hsplit(self._crossed(v.columns for v in term), [len(labels)])
+        beside = [own for own in [(), *filter(None, terms)] if own is not term]
+        others = np.hstack(
+            [rest, *(self._crossed(v.columns for v in t) for t in beside)]
+        )
+        others = others / np.sqrt(np.mean(others**2, axis=0)).clip(1e-300)
+
+        inner = [v.columns[:, : len(v.labels)] for v in term if v.within]
+        rows = self.people == np.arange(self.people.max() + 1)[:, None]
+        weights = (rows / rows.sum(axis=1, keepdims=True))[:, None]
+        x = self._crossed(inner)
+        if inner:  # the orthonormal contrasts that are nearest to each person's columns
+            own = (x - weights @ x) * rows[..., None]
+            left, sizes, right = np.linalg.svd(own, full_matrices=False)
+            left = left * (sizes > ROUNDING * sizes.max())[:, None]
+            weights = (left @ right).swapaxes(1, 2)
+        weights = weights[people := np.flatnonzero(weights.any(axis=(1, 2)))]
+
+        between = [v for v in term if not v.within]
+        codes = np.transpose(
+            [0 * self.people, *(v.values for v in between if v.levels)]
+        )
+        codes = codes[rows.argmax(axis=1)[people]]
+        plain = len(labels) == 1 and all(v.levels for v in term)
+        return Hypothesis(
+            name,
+            tuple(v.name.removesuffix(BETWEEN) for v in term),
+            [label or "mean" for label in labels],
+            self.replicates,
+            weights,
+            weights @ tested,
+            weights @ others,
+            people,
+            np.unique(codes, axis=0, return_inverse=True)[1].ravel(),
+            bool(between),
+            any(not v.levels for v in between),
+            float(np.median(np.abs(weights @ x))) if plain else None,
+        )

@@ -1,0 +1,336 @@
+"""Which edges of one recording are beyond chance, and what a correction explains."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse, special
+
+from .._data.bands import Bands, Fundamental, choose_bands
+from .._data.containers import spectral_container
+from .._data.recording import Recording
+from .._data.views import in_window
+from .._signal.blocks import RADIUS, p_values, variance
+from .._utils.checks import (
+    as_generator,
+    check_option,
+    check_probability,
+    check_ratio,
+    check_whole,
+)
+from .._utils.messages import Verbose, logged, progress
+from .._utils.types import Array, Band, Inst, Picks, Seed
+from ..connectivity._corrections import CORRECTIONS, Correction, fit_correction
+from ..connectivity._measurement import Measurement
+from ..connectivity._networks import network_set
+from ..connectivity._noise_floor import Ends
+from ..connectivity._pairs import Pairs, Wanted
+from ..connectivity._sums import Network
+
+if TYPE_CHECKING:
+    from mne_connectivity import SpectralConnectivity
+
+#: Of an analysis's corrected networks; enough for a threshold at 0.05.
+N_SURROGATES = {"cross": 99, "harmonic": 39}
+_LEAST_DATA = 16  # duration times bandwidth
+
+
+@dataclass(frozen=True)
+class EdgeSignificance:
+    """The result of :func:`edge_significance`.
+
+    Network figures and edge tables take it in place of a network, and then show only
+    what is beyond chance.
+
+    Parameters
+    ----------
+    con : SpectralConnectivity
+        The network.
+    pvalues : array, shape (n_nodes, n_nodes)
+        Corrected for the whole network. NaN for flat channels, and on the diagonal
+        of a within-band or a corrected 1:n network.
+    significant : array of bool, shape (n_nodes, n_nodes)
+        Where the p-value is at most ``alpha``.
+    threshold : float
+        The absolute value that an edge must exceed for that. After the spatial
+        correction it must do so by more than the correction's own error, and the
+        source model must show a partner.
+    null : array, shape (n_surrogates,)
+        The strongest edge of each draw from the null distribution.
+    upper_bound : array, shape (n_nodes, n_nodes) | None
+        For each edge, a size that its genuine coupling stays under with a confidence
+        of 95%, whatever ``alpha`` is. It counts what the correction may have taken.
+        The largest is such a bound on the whole network. NaN where the p-value is,
+        and None in results of earlier releases. See :ref:`bound` for what it cannot
+        cover.
+    spared : array, shape (n_nodes, n_nodes) | None
+        The conservatively corrected sizes that the bound rests on: all is put back that
+        the correction may have taken wrongly. None in results of releases before 0.5.
+    """
+
+    con: SpectralConnectivity
+    pvalues: Array
+    significant: Array
+    threshold: float
+    null: Array
+    upper_bound: Array | None = None
+    spared: Array | None = None
+
+
+@logged
+def edge_significance(
+    inst: Inst,
+    fundamental: Fundamental,
+    ratio: tuple[int, int] = (1, 2),
+    *,
+    method: str = "coh",
+    correction: str | None = None,
+    bands: Bands = None,
+    n_surrogates: int = 200,
+    alpha: float = 0.05,
+    random_state: Seed = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    picks: Picks = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> EdgeSignificance:
+    """Test every edge against its sampling error, with family-wise control.
+
+    An edge is a sum over blocks of time. A draw from the null distribution turns each
+    block's phase at random, which keeps spectra, mixing and shared envelopes. Each edge
+    is compared with the strongest edge of every draw, so that without any coupling the
+    chance of one or more significant edges is at most ``alpha``. In Epochs with an
+    evoked response, the draws keep it. See :ref:`blocks`.
+
+    .. warning:: Chance cannot tell a harmonic from genuine coupling. Without
+        ``correction="spatial"``, a harmonic-driven edge is as significant as a genuine
+        one.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        The data.
+    fundamental : tuple of float | "auto"
+        As in :func:`~mne_harmoni.mn_connectivity`.
+    ratio : tuple of int
+        The multiples of the seeds and the targets.
+    method : "coh" | "imcoh" | "plv"
+        The measure, whose absolute value is tested.
+    correction : None | "spatial" | "harmoni" | "strict"
+        ``"strict"`` is tested against Harmoni's null, which is conservative. With
+        ``"spatial"``, no edge's p-value is under that of the source model. If that
+        finds no source, it warns, and the test is Harmoni's.
+    bands : dict | None
+        Bands by multiple.
+    n_surrogates : int
+        The number of draws. The smallest p-value is ``1 / (n_surrogates + 1)``.
+    alpha : float
+        The family-wise error rate.
+    random_state : None | int | numpy.random.Generator
+        The seed.
+    tmin, tmax : float | None
+        Measure only between these times of each epoch, or of a Raw. The data are
+        still filtered whole, so the window has no edge effects.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    EdgeSignificance
+        With ``con``, ``pvalues``, ``significant``, ``threshold``, ``null`` and
+        ``upper_bound``.
+
+    Notes
+    -----
+    Two strictly periodic signals at an exact ratio, such as steady-state responses,
+    are locked whether or not they interact, and in a Raw they can come out as
+    significant. Cut Epochs at the stimulus to test what lies beyond that.
+    """
+    check_option("method", method, ("coh", "imcoh", "plv"))
+    check_option("correction", correction, (None, *CORRECTIONS))
+    n_beyond = int(
+        check_probability("alpha", alpha)
+        * (check_whole("n_surrogates", n_surrogates, 1) + 1)
+    )
+    if not n_beyond:
+        raise ValueError(f"alpha={alpha:g} needs more than {n_surrogates} surrogates.")
+    network = Network(check_ratio(ratio), method, correction)
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    recording = in_window(recording, tmin, tmax)
+    nodes = Wanted.of(recording, None, 2)
+    recording, bands = choose_bands(recording, fundamental, network.bands, bands)
+    fitted = fit_correction(correction, recording, bands)
+    job = Measurement.of(recording, bands, [network], fitted)
+    ((values, chance),) = job.pooled(nodes.pairs)
+    con = spectral_container(
+        values, nodes.names, network, bands, duration=recording.duration, **chance
+    )
+    rng = as_generator(random_state)
+    return significance_of(con, job, job.lenient(), n_surrogates, alpha, rng)
+
+
+def significances(
+    networks: Mapping[str, SpectralConnectivity],
+    recording: Recording,
+    bands: Mapping[int, Band],
+    fitted: Correction,
+    lenient: Callable[[Measurement], Measurement] = Measurement.lenient,
+) -> dict[str, EdgeSignificance]:
+    """Test the corrected ones of ``harmonic_networks``, as far as the data allow."""
+    tests = {}
+    for key, count in N_SURROGATES.items():
+        if (con := networks.get(f"{key}_corrected")) is None:
+            continue
+        measures = network_set(max(bands), con.attrs["correction"])
+        rng = np.random.default_rng(0)
+        job = Measurement.of(recording, bands, [measures[f"{key}_corrected"]], fitted)
+        with suppress(ValueError):  # a test needs more data and channels than a network
+            tests[key] = significance_of(con, job, lenient(job), count, 0.05, rng)
+    return tests
+
+
+def significance_of(
+    con: SpectralConnectivity,
+    job: Measurement,
+    lenient: Measurement,
+    n_surrogates: int,
+    alpha: float,
+    rng: np.random.Generator,
+) -> EdgeSignificance:
+    """Test a network that is measured already, and bound it by a lenient job's."""
+    (network,), observed = job.networks, np.abs(con.get_data("dense")[..., 0])
+    if network.ratio[0] == network.ratio[1] or network.is_regressed:
+        np.fill_diagonal(observed, np.nan)
+    family, pairs = np.isfinite(observed), Pairs.full(len(observed))
+    if not family.any():
+        raise ValueError(
+            "There is no edge to test; pick more channels that are not flat."
+        )
+    if network.corrected_bands:
+        job = replace(
+            job, correction=job.correction.with_coef(job.recording, job.bank.bands)
+        )
+    excerpts, coef = job.excerpts(), job.correction.coef
+    if excerpts.n_independent < _LEAST_DATA:
+        raise ValueError(
+            "Too little clean data for a test: it needs about "
+            f"{_LEAST_DATA / excerpts.n_independent:.1f} times as much."
+        )
+    ends = excerpts.ends(network, pairs, coef)
+    ends, evoked = without_evoked(job, ends, np.hstack(excerpts.kept))
+    tested = np.triu(family) if network.ratio[0] == network.ratio[1] else family
+    null = edge_null(ends, evoked, tested.ravel(), n_surrogates, rng)
+    threshold = np.r_[0, np.sort(null)][-int(alpha * (n_surrogates + 1))]
+    radius = 1.96 if ends.real else RADIUS
+    misfit, least = np.zeros(observed.shape), 0.0
+    limits = job.correction.limits.get(max(network.ratio))
+    if limits and network.is_regressed:
+        least = limits.pvalue
+        if limits.hidden.any():
+            misfit = excerpts.misfit(network, coef, limits.hidden)
+    pvalues = np.maximum(p_values(observed - radius * misfit, null), least)
+
+    spared = observed
+    if network.corrected_bands:
+        spared = np.abs(lenient.again(pairs)).reshape(observed.shape)
+    # What is put back has the noise that the correction took.
+    floor = (
+        excerpts.ends(network, pairs, coef, fitted=False).floor().reshape(misfit.shape)
+    )
+    bound = np.maximum(observed, spared) + radius * np.hypot(floor, misfit)
+    return EdgeSignificance(
+        con,
+        pvalues,
+        pvalues <= alpha,
+        float(threshold),
+        null,
+        np.minimum(bound, 1),
+        spared,
+    )
+
+
+def edge_null(
+    ends: Ends, shared: Array, family: Array, n_draws: int, rng: np.random.Generator
+) -> Array:
+    """Return the family's strongest edge in each draw of the errors.
+
+    ``family`` marks pairs, and ``shared`` is what all draws have by pair.
+    """
+    draws, largest = ends.blocks.turns(n_draws, rng, ends.real), np.zeros(n_draws)
+    with progress(len(family), "Null distribution") as bar:
+        for some, errors in ends.errors():
+            own = family[some]
+            drawn = draws @ errors[:, own] + shared[some][own]
+            largest = np.maximum(largest, np.abs(drawn).max(axis=1, initial=0))
+            bar.update(len(own))
+    return largest
+
+
+def without_evoked(job: Measurement, ends: Ends, kept: Array) -> tuple[Ends, Array]:
+    """Split off the mean of each kind of trial, and return its edges by pair.
+
+    ``kept`` marks the samples of the spans that the ends have.
+    """
+    if not (trials := job.recording.trials):
+        return ends, np.zeros(len(ends.pairs.seeds), np.float32)
+    readers, times, turns = (values[kept] for values in job.grid())
+    kinds = np.zeros(len(job.recording.readers), int)
+    for k, own in enumerate(trials):
+        kinds[own] = k
+    _, cells, counts = np.unique(
+        kinds[readers] * (times.max() + 1) + times,
+        return_inverse=True,
+        return_counts=True,
+    )
+    weights = (1 / counts[cells]).astype(np.float32)
+    averaging = sparse.csr_array((weights, (cells, np.arange(len(cells)))))
+    both = [end * turns for end in (ends.seeds, ends.targets)]
+    a, b = ((averaging @ end.T).T for end in both)
+    sums = ends.sums((a * (counts / len(cells)).astype(np.float32))[None], b[None])
+    rest = replace(ends, seeds=both[0] - a[:, cells], targets=both[1] - b[:, cells])
+    return rest, np.hstack([part[0] for _, part in sums])
+
+
+def explained_share(
+    before: Measurement, after: Measurement
+) -> tuple[float, float, float]:
+    """Return the share that is gone, and its 95% limits; NaN if there was nothing.
+
+    The coupling is the sum over edges of the squared coherence less its noise floor's.
+    The limits are the delta method's, with the denominator at its own lower limit.
+    """
+    (whole, errors, count), (left, others, _) = _excess(before), _excess(after)
+    if not whole > 0:
+        return np.nan, 0.0, 1.0
+    ratio, t = left / whole, special.stdtrit(count, 0.975)
+    # A sum of squares has an error that grows with it, and its root does not.
+    least = max(whole - t * np.sqrt(variance(errors)) / 2, 0) ** 2 / whole
+    reach = t * np.sqrt(variance(others - ratio * errors)) / least if least else np.inf
+    share = float(np.clip(1 - ratio, 0, 1))
+    return share, float(max(share - reach, 0)), float(min(share + reach, 1))
+
+
+def _excess(job: Measurement) -> tuple[float, Array, float]:
+    """Return the coupling, its errors, and how many independent ones they are worth."""
+    (network,), excerpts, coef = job.networks, job.excerpts(), job.correction.coef
+    pairs = Pairs.full(len(job.recording.names))
+    ends = excerpts.ends(network, pairs, coef, fitted=False)
+    values = pairs.products(ends.seeds, ends.targets) / ends.seeds.shape[1]
+    values *= (between := pairs.seeds != pairs.targets)
+    errors, floor = np.zeros(len(ends.blocks)), np.zeros(len(values))
+    for some, own in ends.errors():
+        errors += 2 * (own @ values[some].conj()).real
+        floor[some] = variance(own)
+    if network.is_regressed:
+        floor = excerpts.ends(network, pairs, coef).floor() ** 2
+    excess = np.vdot(values, values).real - floor @ between
+    return float(excess), errors, ends.blocks.n_independent

@@ -1,0 +1,233 @@
+"""``linear_model``: any design, for networks or for signed values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pandas import DataFrame
+
+from .._utils.checks import listing
+from .._utils.messages import warn
+from .._utils.types import Array, NetworkLike, Seed
+from ._cohort import Cohort, People, holds_networks, listed
+from ._design import BETWEEN, Design, Hypothesis, Weights, parse
+from ._noise_floor import evened
+from ._terms import TermTest, Test, UntestableError
+
+Tester = Callable[[Hypothesis], TermTest]
+
+
+class LinearModel(Mapping[str, TermTest]):
+    """The result of :func:`linear_model`: a :class:`TermTest` by each term's name.
+
+    Attributes
+    ----------
+    names : list | None
+        The nodes of networks, or the columns of a table of values.
+    """
+
+    def __init__(self, tests: Mapping[str, TermTest], names: list[Any] | None) -> None:
+        self._tests, self.names = dict(tests), names
+
+    def __getitem__(self, name: str) -> TermTest:
+        for key, test in self._tests.items():
+            if sorted(key.split(":")) == sorted(str(name).split(":")):
+                return test
+        raise KeyError(f"There is no term {name!r}; choose from {listing(self)}.")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tests)
+
+    def __len__(self) -> int:
+        return len(self._tests)
+
+    def __repr__(self) -> str:
+        found = (
+            f"{name}: {test.significant.sum()} of {np.isfinite(test.pvalues).sum()}"
+            for name, test in self.items()
+        )
+        return f"<LinearModel | significant in {', '.join(found)}>"
+
+    def to_data_frame(self) -> DataFrame:
+        """Return a row for each term, each of its labels and each tested value.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``term``, ``label``, the ``node`` or an edge's ``seed`` and ``target``,
+            ``effect``, its limits ``low`` and ``high``, and the term's test.
+        """
+        tables = []
+        for name, test in self.items():
+            at = np.isfinite(p := test.pvalues)
+            ends = [
+                i if self.names is None else np.array(self.names)[i]
+                for i in np.argwhere(at).T
+            ]
+            titles = {1: ["node"], 2: ["seed", "target"]}.get(p.ndim, range(p.ndim))
+            sizes = np.reshape([test.effect, *test.interval], (3, -1, *p.shape))
+            keys = "statistic", "dof", "n_people", "effect_size"
+            for k, label in enumerate(test.labels):
+                row = {"term": name, "label": label} | dict(
+                    zip(titles, ends, strict=True)
+                )
+                row |= zip(("effect", "low", "high"), sizes[:, k][:, at], strict=True)
+                row |= {key: getattr(test, key)[at] for key in keys}
+                tables.append(pd.DataFrame(row | {"pvalue": p[at]}))
+        return pd.concat(tables, ignore_index=True).astype({"n_people": int})
+
+
+def linear_model(
+    values: People | ArrayLike | DataFrame,
+    table: DataFrame | Mapping[str, Sequence[Any]],
+    formula: str,
+    *,
+    person: str | None = None,
+    contrasts: Mapping[str, Weights] | None = None,
+    correction: str = "max",
+    alpha: float = 0.05,
+    key: str = "cross_corrected",
+    leakage: NetworkLike | None = None,
+    threshold: float = 0.01,
+    n_permutations: int = 1000,
+    random_state: Seed = 0,
+) -> LinearModel:
+    """Test the terms of a linear model in every region or edge, by permutation.
+
+    Factors and numbers may vary between or within people. Groups may differ in size
+    and spread, and people may lack sessions or values; see :ref:`model`.
+
+    Parameters
+    ----------
+    values : array, shape (n_rows, ...) | pandas.DataFrame | list
+        One entry for each row of ``table``, in its order. Numbers are tested as they
+        are, with their sign. Networks, as in :func:`group_significance`, are tested in
+        their Fisher-transformed absolute values, at one noise floor.
+    table : pandas.DataFrame | dict
+        A row for each recording. Text is a factor, whose first level in alphabetical
+        order or as a ``pandas.Categorical`` is the reference. Rows with gaps are left
+        out, and a person's rows that agree in all terms are averaged.
+    formula : str
+        Columns joined by ``+`` and ``*``, such as ``"group * eyes + age"``. ``C(dose)``
+        makes numbers a factor, and a leading ``1`` also tests the mean against 0. A
+        number that varies within people gives that part as ``"age"``, and the rest as
+        ``"age (between)"``.
+    person : str | None
+        The column that says whose each row is. None takes each row for one person.
+    contrasts : dict | None
+        Planned contrasts by name, each with the weights of one term's levels, as in
+        ``{"trend": {"dose": {"low": -1, "high": 1}}}``.
+    correction, alpha, key, leakage, threshold, n_permutations, random_state : various
+        As in :func:`compare_groups`. ``"nbs"`` needs networks or square matrices.
+
+    Returns
+    -------
+    LinearModel
+        ``result["group:eyes"]`` has the ``effect``, its ``interval``, ``pvalues`` and
+        ``significant``.
+
+    References
+    ----------
+    Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation
+    inference for the general linear model. NeuroImage 92, 381-397.
+
+    Examples
+    --------
+    >>> power = [[1.0], [2.1], [0.4], [1.3]] * 3
+    >>> table = {"id": sorted("abcdef" * 2), "eyes": ["open", "shut"] * 6}
+    >>> linear_model(power, table, "eyes", person="id")["eyes"].effect
+    array([1.])
+    """
+    test = Test(correction, alpha, threshold, n_permutations, random_state)
+    terms, factors = parse(formula)
+    frame = pd.DataFrame(table).reset_index(drop=True)
+    used = [
+        *dict.fromkeys([*(n for term in terms for n in term), *[person] * bool(person)])
+    ]
+    if missing := [name for name in used if name not in frame]:
+        raise ValueError(f"table lacks {listing(missing)}; it has {listing(frame)}.")
+    for name in () if person else {"participant_id", "subject", "person"} & set(frame):
+        if frame[name].duplicated().any():
+            raise ValueError(f"Some rows are of one person. Pass person={name!r}.")
+    networks, given = holds_networks(values), cast(Any, values)
+    given = listed(given, "values") if networks else _numbers(given)
+    if len(given) != len(frame):
+        raise ValueError(f"values has {len(given)} rows, and table {len(frame)}.")
+    if (gaps := frame[used].isna().any(axis=1)).any():
+        warn(f"Left out, for gaps in table: the rows {listing(np.flatnonzero(gaps))}.")
+    frame, rows = (
+        frame[~gaps].astype(dict.fromkeys(factors, "category")),
+        np.flatnonzero(~gaps),
+    )
+    people = frame[person].factorize()[0] if person else np.arange(len(frame))
+    design = Design.of(frame, terms, people)
+    planned = [design.planned(*both) for both in (contrasts or {}).items()]
+
+    names = list(values.columns) if isinstance(values, pd.DataFrame) else None
+    if networks or correction == "nbs":
+        sides = {"values": [given[i] for i in rows]}
+        cohort = Cohort.of(sides, key, None if networks else True)
+        test = replace(test, clusters=cohort.clusters(leakage))
+    if networks:
+        if fault := cohort.fault() or (() in terms and "Use group_significance for 1."):
+            raise ValueError(fault)
+        tester, names = of_networks(cohort, people, test), cohort.nodes.names
+    elif correction == "nbs":
+        signed = np.array([graph.values[cohort.edges] for graph in cohort.graphs])
+        tester = partial(test.of, values=signed, shaped=cohort.square)
+    else:
+        tester = partial(
+            test.of,
+            values=given[rows].reshape(len(rows), -1),
+            shaped=lambda flat: flat.reshape(
+                *flat.shape[:-1], *np.shape(given)[1:] or [1]
+            ),
+        )
+    return LinearModel(each_term([*design.hypotheses(), *planned], tester), names)
+
+
+def _numbers(values: Any) -> Array:
+    given = np.asarray(values)
+    if given.dtype.kind not in "biuf" or not given.size or np.isinf(given).any():
+        raise ValueError("values must be networks, or real numbers with NaN for gaps.")
+    return np.atleast_1d(given).astype(float)
+
+
+def of_networks(
+    cohort: Cohort, people: Array, test: Test, standardize: bool = False
+) -> Tester:
+    """Return the test of any term in networks.
+
+    A term within people needs one noise floor only within each, which costs less.
+    """
+
+    @cache
+    def tables(between: bool) -> list[Array]:
+        return evened(cohort, None if between else people, standardize)
+
+    def tester(hypothesis: Hypothesis) -> TermTest:
+        values, *doubts = tables(hypothesis.between)
+        return test.of(hypothesis, values, doubts, cohort.square)
+
+    return tester
+
+
+def each_term(hypotheses: Sequence[Hypothesis], tester: Tester) -> dict[str, TermTest]:
+    """Test each. A number's part between people may be too little for that."""
+    tests = {}
+    for one in hypotheses:
+        if one.name in tests:
+            raise ValueError(f"{one.name!r} is the name of two terms or contrasts.")
+        try:
+            tests[one.name] = tester(one)
+        except UntestableError as error:
+            if BETWEEN not in one.name:
+                raise
+            warn(str(error))
+    return tests

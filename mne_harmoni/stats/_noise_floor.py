@@ -1,0 +1,161 @@
+"""Match people's edges in their noise floor, and say what that leaves in doubt."""
+
+from math import gcd
+from numbers import Integral
+
+import numpy as np
+from scipy import special
+
+from .._data.graph import Graph
+from .._signal.analytic import divide
+from .._signal.blocks import RADIUS
+from .._utils.messages import warn
+from .._utils.types import Array
+from ._cohort import Cohort
+from ._design import averaged
+
+# Measured on pink noise: warping by k widens a band as this power of k, and the PLV
+# has this share of the coherence's variance.
+_WIDENING, _PLV = 0.65, 0.77
+#: What evening out chance adds to an edge is known only this well: from measured
+#: levels, and from durations and bands alone.
+UNCERTAIN, NOMINAL = 0.1, 0.25
+#: The largest share of the power that it takes from an edge which a correction is taken
+#: to leave. It stands in where the correction has no estimate of its own.
+REMNANT = 0.25
+
+_ROUNDING = 1e-14
+
+
+def chance_level(graph: Graph) -> float:
+    """Return the root mean square of edges by chance, from duration and bands alone.
+
+    NaN if those are unknown. ``graph.chance`` is measured, and is closer.
+    """
+    attrs = graph.attrs
+    if not {"duration", "bands", "ratio", "method"} <= set(attrs):
+        return np.nan
+    m, n = map(int, attrs["ratio"])
+    widths = np.diff(np.reshape(attrs["bands"], (2, 2)))[:, 0]
+    widths = widths * (np.array([n, m]) / gcd(m, n)) ** _WIDENING
+    share = (
+        0.5 if "imcoh" in attrs["method"] else _PLV if attrs["method"] == "plv" else 1
+    )
+    # Each epoch holds at least one independent sample, however short its window is.
+    count = attrs.get("n_epochs_used")
+    count = count if isinstance(count, Integral) else 1
+    x = attrs["duration"] * np.sqrt(np.mean(widths**2)) / count
+    ends = -np.expm1(-np.pi * x**2) / np.pi
+    return float(np.sqrt(share * (x * special.erf(np.pi**0.5 * x) - ends) / count) / x)
+
+
+def residual_power(graph: Graph, most: float = REMNANT) -> Array:
+    """Return the square of the bias that a correction may have left in each edge."""
+    if graph.uncorrected is None:
+        return np.zeros(graph.values.shape)
+    limit = most * np.fmax(graph.uncorrected**2 - graph.strength**2, 0)
+    if graph.residual_bias is None:
+        return limit
+    return np.fmin((RADIUS * graph.residual_bias) ** 2, limit)
+
+
+def with_noise(values: Array, noise: Array, signed: bool) -> Array:
+    """Return the expected size of edges once noise of that root mean square is added.
+
+    The noise is real for ``signed`` measures and complex otherwise. This gives a long
+    recording the mean that a short one of the same person would have.
+    """
+    if not (some := noise > 0).any():
+        return values
+    x = values / np.where(some, noise, 1)
+    half = x**2 / 2
+    if signed:
+        size = np.sqrt(2 / np.pi) * np.exp(-half) + x * special.erf(x / 2**0.5)
+    else:
+        size = (1 + x**2) * special.i0e(half) + x**2 * special.i1e(half)
+        size *= np.pi**0.5 / 2
+    return np.where(some, noise * size, values)
+
+
+def evened(cohort: Cohort, people: Array | None, standardize: bool) -> list[Array]:
+    """Return the entries' transformed edges, and then some tables of doubts.
+
+    Each doubt could be in the values for no reason in the brain. All entries get one
+    level or, given each one's person, those of a person do.
+    """
+    strengths, graphs, units = cohort.strengths, cohort.graphs, 0 * cohort.owners
+    if (strengths > 1 + 1e-6).any():
+        raise ValueError("Fisher's transform needs values of at most 1.")
+    if people is not None:
+        units, known = people[cohort.owners], averaged(strengths, cohort.owners)
+        gaps = averaged(np.isnan(known), people) > 0
+        strengths = np.where(gaps[units] & standardize, np.nan, strengths)
+    plain, signed = fisher(strengths), "imcoh" in str(graphs[0].attrs.get("method"))
+    measured = cohort.table([graph.chance for graph in graphs])
+    # Before and after a correction are the same data, whose chance parts are too.
+    alike = len({graph.attrs.get("correction") for graph in graphs}) == 1
+    levels = measured if measured is not None and alike else _nominal(cohort)
+    top = _largest(levels, units)
+    values = with_noise(plain, np.sqrt(top**2 - levels**2), signed)
+    doubts = [(UNCERTAIN if levels is measured else NOMINAL) * (values - plain)]
+    if not alike:
+        doubts.append(_taken(cohort, measured, top))
+    elif (bias := cohort.table([*map(residual_power, graphs)])) is not None:
+        doubts.append(np.sqrt(top**2 + bias) - top)
+    if standardize:
+        # The spread is that of a network to which the noise was really added.
+        mean, square = _row_mean(values), _row_mean(plain**2 + top**2 - levels**2)
+        spread = square - mean**2
+        unit = np.sqrt(np.where(spread > _ROUNDING * square, spread, 0))
+        doubts += [_row_mean(doubt + 0 * values) for doubt in doubts]
+        values, *doubts = (divide(one, unit) for one in (values - mean, *doubts))
+    return [averaged(one + 0 * values, cohort.owners) for one in (values, *doubts)]
+
+
+def _row_mean(table: Array) -> Array:
+    return np.ma.masked_invalid(table).mean(axis=1).filled(np.nan)[:, None]
+
+
+def _largest(table: Array, units: Array) -> Array:
+    """Return for each row the largest values of its unit."""
+    tops = [np.fmax.reduce(table[units == k]) for k in range(units.max() + 1)]
+    return np.array(tops)[units]
+
+
+def _taken(cohort: Cohort, measured: Array | None, top: Array) -> Array:
+    """Return a table whose sides differ by what a correction takes from chance."""
+    kinds = {g.attrs.get(k) for g in cohort.graphs for k in ("method", "correction")}
+    if measured is None or kinds & {
+        "strict",
+        "plv",
+    }:  # these lose more than is measured
+        return top * (cohort.owners >= cohort.sizes[0])[:, None]
+    return (1 + NOMINAL) * measured
+
+
+def _nominal(cohort: Cohort) -> Array:
+    """Return the levels that durations and bands give, or 0 if those are unknown."""
+    graphs = cohort.graphs
+    if any(g.attrs.get("correction") == "spatial" and g.chance is None for g in graphs):
+        warn(
+            "Some networks do not carry their level of chance, which the spatial "
+            "correction lowers. A louder rhythm can then look like a difference. "
+            "Compute networks of releases before 0.5 again."
+        )
+    levels = np.array([[chance_level(graph)] for graph in graphs])
+    if not np.isnan(levels).any():
+        return levels
+    epochs = np.array([g.attrs.get("n_epochs_used") or np.nan for g in graphs], float)
+    second = cohort.owners >= cohort.sizes[0]
+    counts = [epochs[second == k].mean() for k in np.unique(second)]
+    if max(counts) > 1.2 * min(counts):
+        warn(
+            f"The two sides have {counts[0]:.0f} and {counts[1]:.0f} epochs on "
+            "average, so chance alone makes their networks differ. Equalise them."
+        )
+    return np.zeros_like(levels)
+
+
+def fisher(values: Array | float) -> Array:
+    """Return Fisher's transform, finite even at 1."""
+    return np.arctanh(np.clip(values, -1 + 1e-12, 1 - 1e-12))

@@ -1,0 +1,152 @@
+"""The Harmoni paper's other statistics: asymmetry, change and triangle motifs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from .._data.graph import Graph, as_graph, like
+from .._utils.checks import check_probability
+from .._utils.types import Array, NetworkLike
+from ._noise_floor import fisher
+
+
+def asymmetry_index(con: NetworkLike, diagonal: bool = True) -> float:
+    r"""Return :math:`\|A - A^\top\| / (2 \|A\|)`, with Frobenius norms.
+
+    The Harmoni paper reports that correction raises this. That is no evidence of
+    genuine coupling: it rises as much on channels from different people, and with the
+    diagonal, which correction zeroes, even in pure noise.
+
+    Parameters
+    ----------
+    con : Connectivity | array, shape (n_nodes, n_nodes)
+        The network. Complex values count by their modulus, and
+        pairs with a NaN in either direction are left out.
+    diagonal : bool
+        Whether local coupling counts. Leave it out to compare before and after.
+
+    Returns
+    -------
+    float
+        From 0 (symmetric) to 1 (antisymmetric), and at most 0.71 if no value is
+        negative. NaN if the network is empty.
+    """
+    values = as_graph(con).values
+    values = np.abs(values) if np.iscomplexobj(values) else values
+    values = np.where(np.isnan(values + values.T), 0, values)
+    if not diagonal:
+        np.fill_diagonal(values, 0)
+    size = np.linalg.norm(values)
+    return float(np.linalg.norm(values - values.T) / (2 * size)) if size else np.nan
+
+
+@dataclass(frozen=True)
+class BaselineTest:
+    """The result of :func:`baseline_change_test`.
+
+    Parameters
+    ----------
+    r : float
+        The correlation of the baseline with its relative change.
+    r_null : float
+        The correlation that the arithmetic alone would give.
+    z, pvalue : float
+        The statistic and its two-sided p-value.
+    """
+
+    r: float
+    r_null: float
+    z: float
+    pvalue: float
+
+
+def baseline_change_test(before: NetworkLike, after: NetworkLike) -> BaselineTest:
+    r"""Test whether the relative change depends on the baseline.
+
+    :math:`(y - x) / x` contains :math:`x`, so the two correlate even by chance. As
+    in the Harmoni paper (after Tu 2016), the correlation is tested with Fisher's z
+    against :math:`-\sqrt{(1 - r_{xy}) / 2}`, not against 0.
+
+    Parameters
+    ----------
+    before, after : array-like, shape (n_people,)
+        One number for each person or run, such as the asymmetry index (whose rise is
+        no evidence of genuine coupling).
+
+    Returns
+    -------
+    BaselineTest
+        With ``r``, ``r_null``, ``z`` and ``pvalue``.
+    """
+    x, y = np.asarray(before, float), np.asarray(after, float)
+    if x.ndim != 1 or x.shape != y.shape or len(x) < 4:
+        raise ValueError(
+            "before and after must each hold the same 4 or more numbers; got shapes "
+            f"{x.shape} and {y.shape}."
+        )
+    if not np.isfinite([x, y]).all() or not x.all():
+        raise ValueError("before and after must be finite, and before never 0.")
+    change = (y - x) / x
+    if any(np.ptp(values) <= 1e-12 * np.abs(values).max() for values in (x, y, change)):
+        raise ValueError("before, after and the relative change must each vary.")
+    r, r_null = (
+        np.corrcoef(x, change)[0, 1],
+        -np.sqrt((1 - np.corrcoef(x, y)[0, 1]) / 2),
+    )
+    z = (fisher(r) - fisher(r_null)) * np.sqrt(len(x) - 3)
+    return BaselineTest(*map(float, (r, r_null, z, 2 * stats.norm.sf(abs(z)))))
+
+
+def drop_triangle_motifs(
+    cross: NetworkLike,
+    fundamental: NetworkLike,
+    harmonic: NetworkLike,
+    *,
+    threshold: float | None = None,
+) -> NetworkLike:
+    """Zero each cross edge that local coupling and a within-band edge could explain.
+
+    The edge from i to j goes if i has local coupling and a harmonic-band edge to
+    j, or j has local coupling and a fundamental edge to i. Local coupling goes too.
+    This is the rule of Siebenhühner et al. (2020) as the Harmoni paper describes
+    it. It also drops genuine edges that close such a triangle.
+
+    Parameters
+    ----------
+    cross, fundamental, harmonic : Connectivity | array, shape (n_nodes, n_nodes)
+        The uncorrected networks of :func:`~mne_harmoni.harmonic_networks`.
+    threshold : float | None
+        The value from which an edge counts as present. None takes about the one
+        that chance exceeds once in 100, from each network's duration and bands.
+
+    Returns
+    -------
+    Connectivity | array
+        ``cross`` with those edges at 0.
+    """
+    graph = as_graph(cross, "cross", directed=True)
+    low, high = (
+        _present(as_graph(con, name, directed=False).aligned(graph, name), threshold)
+        for name, con in (("fundamental", fundamental), ("harmonic", harmonic))
+    )
+    local = np.diag(_present(graph, threshold))
+    drop = (local[:, None] & high) | (local & low) | np.eye(len(local), dtype=bool)
+    return like(
+        cross, np.where(drop, 0 * graph.values, graph.values), correction="triangle"
+    )
+
+
+def _present(graph: Graph, threshold: float | None) -> Array:
+    if threshold is not None:
+        return graph.strength >= check_probability("threshold", threshold)
+    if "duration" not in graph.attrs:
+        raise ValueError(
+            "threshold is needed for networks that do not carry a duration."
+        )
+    # By chance, coherency is complex Gaussian with variance 1 / (duration bandwidth).
+    width = np.diff(np.reshape(graph.attrs["bands"], (2, 2))).max()
+    factor = (
+        2.576 / np.sqrt(2) if "imcoh" in graph.attrs["method"] else np.sqrt(np.log(100))
+    )
+    return graph.strength >= factor / np.sqrt(graph.attrs["duration"] * width)

@@ -1,1 +1,0 @@
-"""Tests in which each person counts once."""

@@ -1,0 +1,198 @@
+"""Which edges a cohort shares beyond chance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special, stats
+
+from .._data.containers import mean_container
+from .._signal.analytic import divide
+from .._signal.blocks import tail
+from .._utils.checks import as_generator, check_probability, check_whole
+from .._utils.messages import warn
+from .._utils.types import Array, Seed
+from ._cohort import Cohort, People, listed
+from ._design import averaged
+from ._least_squares import reaching, sign_flips
+from ._noise_floor import REMNANT, residual_power
+
+if TYPE_CHECKING:
+    from mne_connectivity import SpectralConnectivity
+
+_MOST = 4.0  # of one recording's score
+_AT_ONCE = 2**20  # statistics
+
+
+@dataclass(frozen=True)
+class GroupSignificance:
+    """The result of :func:`group_significance`; matrices are NaN where not tested.
+
+    Network figures and edge tables take it in place of a network, and then show only
+    the shared edges.
+
+    Parameters
+    ----------
+    con : SpectralConnectivity
+        Each edge's root mean square over people, less what chance adds to it.
+    names : list of str
+        The nodes.
+    t : array, shape (n_nodes, n_nodes)
+        The mean of the people's scores over its standard error.
+    pvalues : array, shape (n_nodes, n_nodes)
+        One-sided, and corrected for the whole network.
+    significant : array of bool, shape (n_nodes, n_nodes)
+        Where the p-value is at most ``alpha``.
+    upper_bound : array, shape (n_nodes, n_nodes)
+        A size that the root mean square of each edge's genuine coupling stays under,
+        with a confidence of 95%. It counts what the correction may have taken: all of
+        it, unless the people are given by their analyses or by results of
+        :func:`edge_significance`. See :ref:`bound` for what it cannot cover.
+    """
+
+    con: SpectralConnectivity
+    names: list[str]
+    t: Array
+    pvalues: Array
+    significant: Array
+    upper_bound: Array
+
+
+def group_significance(
+    networks: People,
+    *,
+    key: str = "cross_corrected",
+    remnant: float = REMNANT,
+    alpha: float = 0.05,
+    n_permutations: int = 1000,
+    random_state: Seed = 0,
+) -> GroupSignificance:
+    """Find the edges that people share, though no one of them need show it.
+
+    Each person's edge gets a normal score against its own noise floor. The mean
+    score is tested by sign-flip permutation, with family-wise control. A coupling in
+    a few people, however strong, is not shared.
+
+    .. warning:: Shared harmonics are shared edges too. Use networks with
+        ``correction="spatial"`` wherever signals mix. So are evoked responses; see
+        ``Epochs.subtract_evoked``.
+
+    Parameters
+    ----------
+    networks : list
+        An entry for each person: a network, the dict of
+        :func:`~mne_harmoni.harmonic_networks`, a
+        :class:`~mne_harmoni.HarmonicAnalysis` or an :class:`EdgeSignificance`. Put a
+        person's several recordings into a list, so that they count once. Nodes are
+        matched by name. Significance at 0.05 takes five people.
+    key : str
+        The network to take from a dict or an analysis.
+    remnant : float
+        No correction is exact, and over many people its residual bias adds up. An edge
+        must therefore exceed its noise floor and that bias. The spatial correction
+        estimates it for each person, up to this share of the power that it took from
+        the edge. Other networks are given all of that share. 0 tests against the noise
+        floor alone.
+    alpha : float
+        The family-wise error rate.
+    n_permutations : int
+        The number of sign flips.
+    random_state : None | int | numpy.random.Generator
+        Their seed.
+
+    Returns
+    -------
+    GroupSignificance
+        With ``con``, ``t``, ``pvalues``, ``significant`` and ``upper_bound``.
+    """
+    check_probability("alpha", alpha)
+    if remnant != 0:
+        check_probability("remnant", remnant)
+    cohort = Cohort.of({"networks": listed(networks, "networks")}, key, None)
+    levels, values, graphs = _levels(cohort), cohort.strengths, cohort.graphs
+    bias = cohort.table([residual_power(graph, remnant) for graph in graphs])
+    plain, scores = (
+        _scores(divide(values**2, power), cohort)
+        for power in (levels**2, levels**2 + bias)
+    )
+    draws = sign_flips(
+        len(scores),
+        check_whole("n_permutations", n_permutations, 1),
+        as_generator(random_state),
+    )
+    if alpha * (len(draws.signs) + (not draws.exact)) < 1:
+        few = f"{len(scores)} people" if draws.exact else f"{n_permutations} sign flips"
+        warn(f"With {few}, no edge can be significant at {alpha:g}.")
+    (t,) = _t(np.ones((1, len(scores))), scores)
+    size = max(1, _AT_ONCE // len(t))
+    batches = np.split(draws.signs, range(size, len(draws.signs), size))
+    # Only against chance alone do scores lie evenly about 0.
+    largest = np.hstack([np.fmax.reduce(_t(one, plain), axis=1) for one in batches])
+    p = cohort.square(draws.share(reaching(t, largest)))
+
+    if (p <= alpha).any() and any("evoked" in graph.attrs for graph in graphs):
+        warn(
+            "Some epochs have an evoked response, which couples whatever it reaches. "
+            "To test what lies beyond it, use Epochs.subtract_evoked first."
+        )
+
+    sizes, bound = _excess(values, levels, cohort)
+    spared = cohort.table(
+        [g.spared if g.spared is not None else g.uncorrected for g in graphs]
+    )
+    if spared is not None:
+        bound = np.maximum(bound, _excess(spared, levels, cohort)[1])
+    con = mean_container(cohort.square(sizes), graphs)
+    return GroupSignificance(
+        con, cohort.nodes.names, cohort.square(t), p, p <= alpha, cohort.square(bound)
+    )
+
+
+def _levels(cohort: Cohort) -> Array:
+    """Return the levels of chance, of networks that can be tested together."""
+    graphs = cohort.graphs
+    if (levels := cohort.table([graph.chance for graph in graphs])) is None:
+        lacking = cohort.owners[[graph.chance is None for graph in graphs]]
+        raise ValueError(
+            f"networks[{lacking[0]}] does not carry its level of chance. Arrays, "
+            "means, networks of a few seconds and those of releases before 0.5 have "
+            "none; compute it with harmonic_networks or mn_connectivity."
+        )
+    if not np.isfinite(cohort.strengths).any():
+        raise ValueError(
+            "There is no edge to test; pick more channels that are not flat."
+        )
+    if fault := cohort.fault():
+        raise ValueError(fault)
+    return levels
+
+
+def _scores(ratios: Array, cohort: Cohort) -> Array:
+    """Return people's normal scores. By chance, power over its level's follows F."""
+    counts = np.array([[graph.attrs["chance_samples"]] for graph in cohort.graphs])
+    parts = 1 if "imcoh" in cohort.nodes.attrs["method"] else 2
+    scores = -special.ndtri(tail(ratios, counts, parts))
+    return averaged(np.clip(scores, -_MOST, _MOST), cohort.owners, power=0.5)
+
+
+def _t(signs: Array, scores: Array) -> Array:
+    """Return t for each row of signs. Chance alone gives scores a variance of 1."""
+    counts = np.isfinite(scores).sum(axis=0)
+    counts, scores = np.where(counts > 1, counts, np.nan), np.nan_to_num(scores)
+    sums = signs @ scores
+    variance = (np.sum(scores**2, axis=0) - sums**2 / counts) / (counts - 1)
+    return sums / np.sqrt(counts * np.maximum(variance, 1))
+
+
+def _excess(values: Array, levels: Array, cohort: Cohort) -> tuple[Array, Array]:
+    """Return the root of the mean power beyond chance, and its upper 95% limit."""
+    power = np.ma.masked_invalid(averaged(values**2 - levels**2, cohort.owners))
+    chance = np.ma.masked_invalid(averaged(levels**4, cohort.owners)).mean(axis=0)
+    counts, mean = power.count(axis=0), power.mean(axis=0)
+    # Power is skewed, so a sample with a low mean also understates its spread.
+    error = np.ma.sqrt(np.ma.maximum(power.var(axis=0, ddof=1), chance) / counts)
+    limit = np.ma.maximum(mean, 0) + stats.t.isf(0.05, counts - 1) * error
+    size, bound = (np.sqrt(np.clip(one.filled(np.nan), 0, 1)) for one in (mean, limit))
+    return size, bound

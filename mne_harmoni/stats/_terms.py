@@ -1,0 +1,242 @@
+"""The permutation test of one term in many measures (Winkler et al. 2014)."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+from scipy import stats
+
+from .._utils.checks import as_generator, check_option, check_probability, check_whole
+from .._utils.messages import warn
+from .._utils.types import Array, Seed
+from ._design import ROUNDING, Hypothesis
+from ._least_squares import (
+    Draws,
+    Part,
+    permutations,
+    reaching,
+    sign_flips,
+    with_replacement,
+)
+
+#: Takes the measures beyond a threshold to a label for each one's cluster.
+Clusters: TypeAlias = Callable[[Array], Array]
+
+_EACH = "bonferroni", "fdr"
+_AT_ONCE = 2**18  # sums
+
+
+class UntestableError(ValueError):
+    """The people and their rows do not allow the test of a term."""
+
+
+@dataclass(frozen=True)
+class TermTest:
+    """One term of a :class:`LinearModel`.
+
+    Arrays have the shape of one row of the values, and are NaN where not tested.
+
+    Parameters
+    ----------
+    labels : list of str
+        What ``effect`` is, such as ``"closed - open"``. With several, the test is an
+        omnibus, and ``effect`` and each limit have a first axis along them.
+    effect : array
+        The difference, or the slope for one unit of a number. It is averaged over the
+        levels of other factors, and taken at the mean of other numbers.
+    interval : array, shape (2, ...)
+        Its 95% limits, each on its own.
+    statistic : array
+        t, or F for an omnibus. Each person keeps their own variance.
+    dof : array
+        Its degrees of freedom; those of the numerator of F are ``len(labels)``.
+    n_people : array
+        How many people count.
+    effect_size : array
+        Cohen's d for one difference between levels, and else the partial correlation.
+    pvalues : array
+        Two-sided, and corrected for the number of values but not of terms.
+    significant : array of bool
+        Where the p-value is at most ``alpha``.
+    smallest_pvalue : float
+        What even the clearest effect would get with these people and permutations.
+    """
+
+    labels: list[str]
+    effect: Array = field(repr=False)
+    interval: Array = field(repr=False)
+    statistic: Array = field(repr=False)
+    dof: Array = field(repr=False)
+    n_people: Array = field(repr=False)
+    effect_size: Array = field(repr=False)
+    pvalues: Array = field(repr=False)
+    significant: Array = field(repr=False)
+    smallest_pvalue: float
+
+
+def _fits(
+    hypothesis: Hypothesis, parts: Iterable[Part], count: int
+) -> dict[str, Array]:
+    """Return the parts' fits for all measures."""
+    out: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
+    for key in ("effect", "error", "error_dof"):
+        out[key] = np.full((len(hypothesis.labels), count), np.nan)
+    for part in parts:
+        for key, own in part.fit().items():
+            out[key][..., part.measures] = own
+    return out
+
+
+def _systematic(hypothesis: Hypothesis, table: Array) -> Array:
+    """Return a term's length in another table, less what the test allows for anyway."""
+    fit = _fits(hypothesis, Part.all_of(hypothesis, table), table.shape[1])
+    return np.fmax(np.abs(fit["length"]) - np.nan_to_num(fit["noise"]), 0)
+
+
+@dataclass(frozen=True)
+class Test:
+    """How to test; the arguments are those of ``linear_model``."""
+
+    correction: str = "max"
+    alpha: float = 0.05
+    threshold: float = 0.01
+    n_permutations: int = 1000
+    random_state: Seed = 0
+    clusters: Clusters | None = None
+    #: Whether contrasts are skewed even without an effect, as those with a baseline.
+    skewed: bool = False
+
+    def __post_init__(self) -> None:
+        check_option("correction", self.correction, (*_EACH, "max", "nbs"))
+        check_probability("alpha", self.alpha)
+        check_probability("threshold", self.threshold)
+        check_whole("n_permutations", self.n_permutations, 1)
+
+    def of(
+        self,
+        hypothesis: Hypothesis,
+        values: Array,
+        doubts: Sequence[Array] = (),
+        shaped: Callable[[Array], Array] = np.asarray,
+    ) -> TermTest:
+        """Test (row, measure), beyond what the term has in tables of ``doubts``."""
+        if not any(Part.all_of(hypothesis, np.zeros((len(values), 1)))):
+            raise UntestableError(
+                f"The effect of {hypothesis.name} cannot be told from the other terms, "
+                f"or {len(hypothesis.people)} people are too few. Each group needs "
+                "two. Leave out terms that follow from the others."
+            )
+        parts = list(Part.all_of(hypothesis, values)) if values.size else []
+        fit, single = (
+            _fits(hypothesis, parts, values.shape[1]),
+            len(hypothesis.labels) == 1,
+        )
+        slack = sum(_systematic(hypothesis, table) for table in doubts if parts)
+        t, beyond = fit["length"] / fit["noise"], np.abs(fit["length"]) - slack
+        beyond = np.sign(t) * np.maximum(beyond, 0) / fit["noise"]
+        p, least = self._pvalues(hypothesis, parts, beyond, fit["dof"])
+        if least > self.alpha:
+            warn(
+                f"With {len(hypothesis.people)} people and {self.n_permutations} "
+                f"permutations at most, {hypothesis.name} cannot be significant: its "
+                f"smallest possible p-value is {least:.2g}."
+            )
+        effect, size = fit["effect"], fit["r"]
+        reach = stats.t.isf(0.025, fit["error_dof"]) * fit["error"]
+        if hypothesis.unit is not None:
+            size = effect[0] * hypothesis.unit / (fit["spread"] + 0 * t)
+        effect, reach = (effect[0], reach[0]) if single else (effect, reach)
+        return TermTest(
+            labels=hypothesis.labels,
+            effect=shaped(effect),
+            interval=shaped(np.array([effect - reach, effect + reach])),
+            statistic=shaped(t if single else t**2),
+            dof=shaped(fit["dof"]),
+            n_people=shaped(fit["n"]),
+            effect_size=shaped(size),
+            pvalues=shaped(p),
+            significant=shaped(p) <= self.alpha,
+            smallest_pvalue=least,
+        )
+
+    def _pvalues(
+        self, hypothesis: Hypothesis, parts: list[Part], t: Array, dof: Array
+    ) -> tuple[Array, float]:
+        """Return the corrected p-values, and the smallest that there could be."""
+        p, least, tested = np.full(len(t), np.nan), 0.0, np.isfinite(t)
+        if not (count := tested.sum()):
+            return p, least
+        each, q = self.correction in _EACH, len(hypothesis.labels)
+        cutoff = np.sqrt(stats.f.isf(self.threshold, q, np.median(dof[tested])))
+
+        def scores(rows: Array) -> Array:
+            if self.correction != "nbs":
+                return np.abs(rows)
+            return np.array([_masses(row, cutoff, self.clusters) for row in rows])
+
+        # Bonferroni's p is the number of values that chance alone takes as far.
+        pairs = q == 1 and not (hypothesis.between or parts[0].basis[:, 1:].any())
+        if each and pairs:  # the paired t-test of the Harmoni paper
+            p = count * 2 * stats.t.sf(np.abs(t), dof)
+        (observed,) = scores(np.nan_to_num(t)[None])
+        for draws in () if each and pairs else self._nulls(hypothesis, parts):
+            reached = np.zeros(len(t))
+            for some in draws.batches(
+                1 + _AT_ONCE // (len(t) * parts[0].basis.shape[1])
+            ):
+                null = np.zeros((len(some.signs), len(t)))
+                for part in parts:
+                    null[:, part.measures] = part.redrawn(some)
+                null = scores(np.where(tested, null, 0))
+                pooled = null[:, tested].ravel() if each else null.max(axis=1)
+                reached += reaching(observed, pooled)
+            p = np.fmax(p, np.where(tested, draws.share(reached), np.nan))
+            most = max(parts, key=lambda part: len(part.y))
+            repeats = 0 if draws.kind == "drawn" else most.repeats(draws).sum()
+            least = max(least, float(draws.share(np.array(repeats))))
+        if self.correction == "fdr":
+            p[tested] = stats.false_discovery_control(np.minimum(p[tested] / count, 1))
+        return np.minimum(p, 1), least
+
+    def _nulls(self, hypothesis: Hypothesis, parts: list[Part]) -> Iterator[Draws]:
+        """Yield the draws that a term must beat.
+
+        Permuting people leaves a term within them as it is, and mixes spreads that
+        change with a number. Sign flips do neither, but lose the skew.
+        """
+        seed, most = self.random_state, int(self.n_permutations)
+        # Bonferroni's and FDR's p-values never depend on an unset seed.
+        rng = as_generator(0 if seed is None and self.correction in _EACH else seed)
+        n = len(hypothesis.people)
+        if hypothesis.graded or not hypothesis.between:
+            yield sign_flips(n, most, rng)
+        if hypothesis.between:
+            rows = np.dstack([hypothesis.tested, hypothesis.others]).reshape(n, -1)
+            rows = np.round(rows / np.abs(rows).max(axis=0).clip(ROUNDING), 6) + 0.0
+            kinds = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+            whole = all(part.people.all() for part in parts)
+            draws = permutations(kinds if whole else np.arange(n), most, rng)
+            equal = np.ptp(np.bincount(hypothesis.cells)) <= 1
+            if draws.exact and equal:  # so few people tell no spreads apart
+                yield draws
+            elif (self.correction == "nbs" or not equal) and not hypothesis.graded:
+                # Rescaled permutations are a little narrow. That shows in a small
+                # group with the larger spread, and clusters add it up.
+                yield with_replacement(n, most, rng)
+            else:
+                yield draws._replace(kind="rescaled")
+        elif self.skewed:
+            yield with_replacement(n, most, rng)
+
+
+def _masses(t: Array, cutoff: float, clusters: Clusters | None) -> Array:
+    """Return for each measure the summed statistic of its cluster, or 0."""
+    assert clusters is not None
+    out = np.zeros(len(t))
+    for sign in (1, -1):
+        if len(members := np.flatnonzero(sign * t > cutoff)):
+            labels = clusters(members)
+            out[members] = np.bincount(labels, sign * t[members])[labels]
+    return out

@@ -1,0 +1,96 @@
+"""The demonstration: many harmonics, and one genuine coupling."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .. import datasets
+from .._data.graph import as_graph
+from .._head.labels import label_time_courses
+from .._utils.files import check_writable
+from ..analysis import HarmonicAnalysis, analyze
+from ..analysis._folders import read_record
+from ..analysis._result import results_of
+from ..analysis._saving import write_results
+from ..connectivity import mn_connectivity
+from ..simulation import CrowdedHead, simulate_crowded_head
+from ..stats import EdgeSignificance
+from ..viz._findings import draw_story
+
+_ALPHA, _BETA = (8.0, 12.0), (18.0, 22.0)
+
+
+class Demo(NamedTuple):
+    """A crowded head, its analysis, and its cross network at each step."""
+
+    sim: CrowdedHead
+    analysis: HarmonicAnalysis
+    tests: dict[str, EdgeSignificance]
+
+    def draw(self) -> Figure:
+        """Draw the edges at each step, the finding and the truth."""
+        return draw_story(self.tests, self.analysis.findings, self.sim)
+
+
+def analyse_demo(say: Callable[[str], None]) -> Demo:
+    """Simulate and analyse a recording."""
+    say("[1/4] Making the template head (slow only the first time)")
+    forward = datasets.template_forward("biosemi64", spacing="oct5", register=False)
+    labels = datasets.template_labels(n_labels=68)
+    say("[2/4] Simulating 5 minutes of EEG with ten alpha sources and one coupling")
+    sim = simulate_crowded_head(
+        forward, labels, partner="distant", sfreq=128, random_state=0
+    )
+    say(f"[3/4] Measuring the networks of {len(labels)} labels")
+    inverse = datasets.template_inverse(sim.raw.info, forward=forward)
+    analysis = analyze(
+        sim.raw, _ALPHA, inverse=inverse, labels=labels, forward=forward, screen=False
+    )
+    courses = label_time_courses(sim.raw, labels, inverse, fit_band=[_ALPHA, _BETA])
+    test = analysis.tests["cross"]
+    steps = {
+        "Uncorrected": analysis.networks["cross"],
+        "Harmoni": mn_connectivity(courses, _ALPHA, correction="harmoni"),
+        "Spatial correction": test.con,
+    }
+    # One threshold for all, as in the report.
+    tests = {
+        title: replace(
+            test, con=con, significant=as_graph(con).strength > test.threshold
+        )
+        for title, con in steps.items()
+    }
+    return Demo(sim, analysis, tests)
+
+
+def run_demo(folder: Path, say: Callable[[str], None]) -> None:
+    """Write the demonstration's results, and say what they show."""
+    check_writable(folder.absolute().parent)
+    sim, analysis, tests = demo = analyse_demo(say)
+    after = analysis.tests["cross"]
+    values = [as_graph(test).strength for test in tests.values()]
+    between = 1 - np.eye(len(sim.names))
+    lines = [
+        f"The truth: one coupling, from {sim.sources[sim.driver or 0].node} to "
+        f"{sim.sources[-1].node}.",
+        "Alpha-beta coherence, uncorrected -> Harmoni -> spatial:",
+    ]
+    for title, truth in (("harmonic-driven", sim.spurious), ("genuine", sim.truth)):
+        edges = as_graph(truth["cross"]).values * between
+        edge = np.unravel_index(np.argmax(edges * values[0]), edges.shape)
+        steps = " -> ".join(f"{one[edge]:.2f}" for one in values)
+        outcome = "survived" if after.significant[edge] else "removed"
+        lines.append(
+            f"  {title} pair, {sim.names[edge[0]]} to {sim.names[edge[1]]}: {steps} "
+            f"({outcome})"
+        )
+    _, account, record = results = results_of(analysis)
+    account.notes += ["The EEG is simulated, and the labels are geometric.", *lines]
+    record["source"] = "demo"
+    say("[4/4] Writing the report")
+    write_results(results, folder, read_record(folder), True, demo.draw)
+    say("\n".join([*analysis.answer, *lines, f"Report: {folder / 'report.html'}"]))

@@ -1,0 +1,199 @@
+"""A cohort's files: how to open them, tell them apart and notice that they changed."""
+
+from __future__ import annotations
+
+import glob
+import hashlib
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import mne
+
+from .._utils.checks import listing
+from .._utils.files import is_litter
+from .._utils.messages import warn
+from .._utils.types import FilePath, Sensors
+from ._bids import is_epoched, path_of, recordings_in, sidecars
+from ._reading import FOLDERS, read_recording
+
+if TYPE_CHECKING:
+    from mne_bids import BIDSPath
+
+# Files next to a recording that hold part of it, such as BrainVision's markers.
+_COMPANIONS = (".vhdr", ".vmrk", ".eeg", ".fdt", ".dat", ".mrk")
+_STAGE = re.compile(r"_(proc|desc|rec)-[^_]+|([-_](raw|epo|i?eeg|meg))+$")
+
+
+def digest(paths: Iterable[Path]) -> str:
+    """Return a hash of the contents of files and folders."""
+    total = hashlib.sha256()
+    for path in paths:
+        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            if file.is_file() and (file == path or not is_litter(file)):
+                with file.open("rb") as stream:
+                    total.update(hashlib.file_digest(stream, "sha256").digest())
+    return total.hexdigest()
+
+
+def joint_digest(digests: Iterable[str]) -> str:
+    """Return one hash for some; a single one stays as it is."""
+    first, *others = every = list(digests)
+    return hashlib.sha256("".join(every).encode()).hexdigest() if others else first
+
+
+def as_name(text: str) -> str:
+    """Return a text as part of a folder's name, marked if that changed it."""
+    safe = re.sub(r"[^\w+-]", "", text)
+    return (
+        safe if safe == text else safe + hashlib.sha256(text.encode()).hexdigest()[:4]
+    )
+
+
+@dataclass(frozen=True)
+class Input:
+    """One recording, by its absolute path."""
+
+    path: Path
+    #: The annotation or event to which the recording is cut down.
+    condition: str | None = None
+
+    @classmethod
+    def of(cls, given: FilePath | BIDSPath) -> Input:
+        """Take a path, or a path of mne-bids."""
+        path = path_of(given) if _is_bids_path(given) else given
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"paths must hold file paths; got {type(given).__name__}.")
+        return cls(Path(os.path.abspath(os.path.expanduser(path))))
+
+    @property
+    def _name(self) -> str:
+        return Path(self.path.name.removesuffix(".gz")).stem.strip(". ") or "recording"
+
+    @property
+    def stem(self) -> str:
+        """The file's name without its ending, and with any condition."""
+        if self.condition is None:
+            return self._name
+        return f"{self._name}_cond-{as_name(self.condition)}"
+
+    @property
+    def unprocessed(self) -> str:
+        """The name without what tells of its processing."""
+        return _STAGE.sub("", self._name)
+
+    @property
+    def stage(self) -> tuple[object, ...]:
+        """A mark of the processing, which is the larger the later that seems to be."""
+        marks = "".join(re.findall(r"_(?:proc|desc|rec)-[^_]+", self._name))
+        parts = self.path.parts
+        pipeline = (
+            parts[parts.index("derivatives") :][:2] if "derivatives" in parts else ()
+        )
+        epochs = self._name.endswith(("_epo", "-epo"))
+        return (
+            "clean" in marks,
+            epochs,
+            bool(pipeline),
+            marks,
+            pipeline,
+            self.path.suffix,
+        )
+
+    @property
+    def dataset(self) -> Path | None:
+        """The BIDS dataset that holds it; a derivative belongs to the one above."""
+        roots = (
+            f for f in self.path.parents if (f / "dataset_description.json").is_file()
+        )
+        return min(roots, default=None)
+
+    @property
+    def fields(self) -> dict[str, str]:
+        """What ``{name}`` and ``{subject}`` stand for in a pattern."""
+        found = re.search(r"(?:^|[_/\\])sub-([^_./\\]+)(?!.*[/\\]sub-)", str(self.path))
+        return {"name": self._name} | ({"subject": found[1]} if found else {})
+
+    def open(self, notes: list[str]) -> Sensors:
+        """Open the recording with its sidecars; a Raw stays unloaded if it can."""
+        inst = read_recording(self.path, notes)
+        if _first_part(self.path):
+            warn("This is a later part of a split file. Give the first part for all.")
+        return inst
+
+    def fingerprint(self, inst: Sensors) -> str:
+        """Return a hash of all the files that the recording is read from."""
+        parts = (
+            Path(name).absolute() for name in getattr(inst, "filenames", ()) if name
+        )
+        files = {self.path, *parts, *sidecars(self.path).values()}
+        files |= {file} if (file := is_epoched(self.path)) else set()
+        files |= {self.path.with_suffix(suffix) for suffix in _COMPANIONS}
+        return digest(sorted({file.resolve() for file in files}))
+
+
+def _is_bids_path(given: object) -> bool:
+    """Tell a BIDSPath without importing mne-bids, and without looking for its file."""
+    return hasattr(type(given), "fpath")
+
+
+def _first_part(path: Path) -> Path | None:
+    """Return the first file of the split FIF of which this is a later part."""
+    name = re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", path.name)
+    name = re.sub(r"(?<=_split-)\d+", lambda number: "1".zfill(len(number[0])), name)
+    if (
+        name == path.name
+        or ".fif" not in name
+        or not (first := path.with_name(name)).is_file()
+    ):
+        return None
+    if re.search(r"[-_]epo\.fif", name):
+        return first
+    try:
+        parts = mne.io.read_raw_fif(
+            first, allow_maxshield="yes", verbose="error"
+        ).filenames
+    except Exception:  # then it fails on its own, later
+        return None
+    return first if path.resolve() in {Path(part).resolve() for part in parts} else None
+
+
+def _expanded(one: Input) -> list[Input]:
+    """Return what a path with wildcards matches; Windows's shells leave that to us."""
+    if os.path.lexists(one.path):
+        return [one]
+    pattern = str(one.path).replace(
+        "[", "[[]"
+    )  # far more often a name's than a range's
+    return [Input(Path(path)) for path in sorted(glob.glob(pattern))] or [one]
+
+
+def gather(paths: FilePath | BIDSPath | Iterable[FilePath | BIDSPath]) -> list[Input]:
+    """Return each recording once, with BIDS folders opened and split files joined."""
+    single = isinstance(paths, str | os.PathLike) or _is_bids_path(paths)
+    given = []
+    named = map(Input.of, [paths] if single else cast("Iterable[FilePath]", paths))
+    for one in (found for pattern in named for found in _expanded(pattern)):
+        inside = one.path.is_dir() and one.path.suffix.lower() not in FOLDERS
+        given += [
+            Input(path) for path in (inside and recordings_in(one.path)) or ()
+        ] or [one]
+    inputs = {one.path.resolve(): one for one in given}
+    if not inputs:
+        raise ValueError("paths is empty.")
+    if len(inputs) < len(given):
+        count = Counter(one.path.resolve() for one in given)
+        same = dict.fromkeys(o.path.name for o in given if count[o.path.resolve()] > 1)
+        warn(
+            "Some files were given more than once, or are links to one file; each "
+            f"counts once: {listing(same, 50)}."
+        )
+    return [
+        one
+        for one in inputs.values()
+        if not ((first := _first_part(one.path)) and first.resolve() in inputs)
+    ]

@@ -1,0 +1,314 @@
+"""Run the main job over many recordings, and then the group analysis."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from mne_connectivity import SpectralConnectivity
+from pandas import DataFrame
+
+from .._data.bands import Bands, Fundamental
+from .._data.graph import as_graph
+from .._utils.files import check_writable, clear_stages
+from .._utils.messages import Verbose, logged, logger, warn
+from .._utils.types import FilePath
+from ..analysis._folders import read_network, read_record
+from ..analysis._options import band_in, flag, words
+from ..analysis._saving import recorded
+from ..datasets._parcels import atlas_file, is_atlas
+from ..stats import asymmetry_index
+from ._design import Regions, check_regions, make_design
+from ._folders import folders_for
+from ._group import write_group
+from ._inputs import gather
+from ._settings import Settings
+from ._units import units_of
+from ._workers import Outcome, Task, dispatch
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from mne_bids import BIDSPath
+
+_EXPLAINED = ["explained", "explained_low", "explained_high"]
+_COLUMNS = [
+    "recording",
+    "status",
+    "n_nodes",
+    "duration",
+    "fmin",
+    "fmax",
+    "local_coherence",
+    "strongest",
+    "asymmetry_before",
+    "asymmetry_after",
+    "message",
+    "path",
+    "person",
+    "level",
+    "outcome",
+    "pvalue",
+    *_EXPLAINED,
+    "upper_bound",
+]
+
+
+@logged
+def run_cohort(
+    paths: Iterable[FilePath | BIDSPath],
+    out: str | PathLike[str],
+    *,
+    fundamental: Fundamental = "auto",
+    n: int = 2,
+    bands: Bands = None,
+    correction: str = "harmoni",
+    inverse: str | PathLike[str] | None = None,
+    forward: str | PathLike[str] | None = None,
+    annot: str | PathLike[str] | None = None,
+    sensors: bool = False,
+    method: str = "eLORETA",
+    lambda2: float = 0.05,
+    spacing: str = "oct6",
+    picks: str | Sequence[str] = (),
+    exclude: str | Sequence[str] = (),
+    screen: bool = True,
+    design: FilePath | None = None,
+    compare: str | None = None,
+    model: str | None = None,
+    regions: Regions = None,
+    levels: Sequence[str] = (),
+    covariates: str | Sequence[str] = (),
+    conditions: Sequence[str] = (),
+    pool: bool = False,
+    report: bool = True,
+    overwrite: bool = False,
+    n_jobs: int | None = -1,
+    client: Client | str | None = None,
+    verbose: Verbose = None,
+) -> DataFrame:
+    """Analyse many recordings, each into a folder, and then the group.
+
+    This is ``mne-harmoni run``, which calls :func:`analyze` on each; see
+    :doc:`/command`.
+
+    Parameters
+    ----------
+    paths : list of path-like | list of mne_bids.BIDSPath
+        Recordings that :func:`mne.io.read_raw` opens, Epochs files, or BIDS folders.
+        BIDS data are read through mne-bids; see :ref:`bids`.
+    out : path-like
+        The folder for the results.
+    fundamental : tuple of float | "auto"
+        The fundamental, or each recording's own alpha peak.
+    n : int
+        The harmonic.
+    bands : dict | None
+        The band to report, as in :func:`analyze`.
+    correction : "harmoni" | "strict" | "spatial"
+        The correction, as in :func:`mn_connectivity`.
+    inverse, forward : path-like | None
+        Your inverse operator and forward model, as in :func:`analyze`. ``{name}`` or
+        ``{subject}`` in a path stands for each recording's own. With neither, the
+        template head is used where possible.
+    annot : path-like | None
+        An annotation file, ``lh.NAME.annot`` or a volume's, with the same patterns; or
+        an atlas of :func:`~mne_harmoni.datasets.template_labels`. None gives 100
+        geometric labels.
+    sensors : bool
+        Whether to stay on the sensors.
+    method, lambda2 : str, float
+        As in :func:`label_time_courses`.
+    spacing : str
+        The template's source grid.
+    picks, exclude : str | list of str
+        The channels to use and to leave out, by name or type. By default one kind is
+        used: EEG if it has 16 channels, and else the most numerous.
+    screen : bool
+        Whether to leave out what :func:`annotate_outliers` finds.
+    design : path-like | None
+        A CSV, TSV or .xlsx table with a row for each person or recording, such as
+        BIDS's ``participants.tsv``. It also says whose each file is, if names do not.
+    compare : str | None
+        Its column with the groups, the conditions or a score, or ``"task"``,
+        ``"ses"``, ``"run"`` or ``"acq"`` from BIDS names. People who have two levels
+        are paired, and get one band for all their recordings.
+    model : str | None
+        In place of ``compare``, a formula of such columns, as in
+        :func:`~mne_harmoni.stats.linear_model`: ``"group * eyes + age"``. A BIDS
+        dataset's ``participants.tsv`` and ``sessions.tsv`` are read too.
+    regions : dict | None
+        Regions of interest, each with its nodes' names or patterns, such as
+        ``{"back": ["O*", "Pz"]}``. The effects are given for each and for all nodes.
+    levels : list of str
+        Two or more levels, the reference first; by default all, in alphabetical
+        order. Name them if numbers stand for groups. With ``model`` they may be of any
+        factor, and one alone is its reference.
+    covariates : str | list of str
+        Further columns to allow for, and ``"snr"`` for the rhythm's own.
+    conditions : list of str
+        Annotations or events by which each recording is split, and compared.
+    pool : bool
+        Whether to analyse each person's recordings at one level together. Their
+        sensors must have stayed in place.
+    report : bool
+        Whether to draw each recording's report. A later call adds missing ones
+        without computing again.
+    overwrite : bool
+        Whether to compute everything again. Otherwise finished recordings are
+        skipped, and results of other settings or inputs make a recording fail.
+    n_jobs : int | None
+        The number of local workers; by default all cores.
+    client : distributed.Client | str | None
+        A Dask client, cluster or scheduler address to use instead. Its workers must
+        see the same files.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each recording: the name of its folder, its ``status`` (``"done"``,
+        ``"skipped"`` or ``"failed"``, with a ``message``), the ``outcome``, ``pvalue``,
+        ``explained`` and ``upper_bound`` of its analysis, and its main figures. A
+        failure gives a warning and stops no other recording. With several paths,
+        ``attrs["group"]`` is the group's folder, ``attrs["answer"]`` holds the
+        cohort's answer as sentences, and ``attrs["group_error"]`` says which
+        statistics could not be made, if any.
+    """
+    if is_atlas(annot):
+        name, annot = annot, atlas_file(str(annot))
+        if annot is None and forward and not inverse:
+            raise FileNotFoundError(
+                f"The atlas {name} cannot be had. Give {flag('annot')} the file of "
+                "your forward model's subject."
+            )
+    settings = Settings(
+        fundamental=fundamental,
+        n=n,
+        correction=correction,
+        inverse=_absolute(inverse),
+        forward=_absolute(forward),
+        annot=_absolute(annot),
+        sensors=sensors,
+        method=method,
+        lambda2=lambda2,
+        spacing=spacing,
+        picks=picks,
+        exclude=exclude,
+        screen=screen,
+        band=band_in(bands, n),
+    ).checked()
+    described = settings.described()
+    parts = dict.fromkeys(words("conditions", conditions)) or [None]
+    inputs = [replace(one, condition=part) for one in gather(paths) for part in parts]
+    plan = make_design(
+        inputs,
+        design,
+        compare,
+        words("levels", levels),
+        words("covariates", covariates),
+        model,
+    )
+    plan = replace(plan, regions=check_regions(regions))
+    out = Path(out).expanduser().absolute()
+    if out.exists() and not out.is_dir():
+        raise NotADirectoryError(
+            f"{flag('out')} must be a folder, but {out} is a file."
+        )
+    units = units_of(inputs, plan, bool(pool), settings.fundamental == "auto")
+    tasks = [
+        Task(one, folder, settings, overwrite, bool(report), len(units) > 1)
+        for one, folder in zip(units, folders_for(units, out), strict=True)
+    ]
+    if overwrite or not all(task.folder.exists() for task in tasks):
+        check_writable(out)
+
+    logger.info(f"Analysing {len(tasks)} recording{'s' * (len(tasks) > 1)} into {out}")
+    outcomes = {}
+    for outcome in dispatch(tasks, n_jobs, client, logger.isEnabledFor(logging.INFO)):
+        outcomes[outcome.task.folder], folder = outcome, outcome.folder
+        clear_stages(folder)
+        if outcome.status == "failed":
+            warn(f"{outcome.task.unit.source}: {outcome.lines[0]}")
+        else:
+            head = f"[{len(outcomes)}/{len(tasks)}] {outcome.status}: {folder}"
+            logger.info("\n    ".join([head, *outcome.lines]))
+    table = summary([outcomes[task.folder] for task in tasks])
+    if len(tasks) > 1 and (table.status != "failed").any():
+        by_name = {one.folder.name: one.task.unit for one in outcomes.values()}
+        folder, record = write_group(out, table, by_name, plan, described, overwrite)
+        table.attrs |= {
+            "group": str(folder),
+            "answer": record.get("answer", []),
+            "group_error": (refusal := record["refusal"]),
+        }
+        logger.info(f"Group: {folder / 'report.html'}")
+        if refusal:
+            warn(refusal)
+    return table
+
+
+def _absolute(path: str | PathLike[str] | None) -> str | None:
+    return None if path is None else str(Path(path).expanduser().absolute())
+
+
+def read_networks(folder: str | PathLike[str]) -> dict[str, SpectralConnectivity]:
+    """Read the networks in a recording's or a group's folder of results.
+
+    Parameters
+    ----------
+    folder : path-like
+        A folder that :func:`run_cohort` or the command wrote.
+
+    Returns
+    -------
+    dict of SpectralConnectivity
+        With the keys of :func:`harmonic_networks`.
+    """
+    folder = Path(folder)
+    return {key: read_network(folder, key) for key in recorded(folder)["networks"]}
+
+
+def summary(outcomes: Sequence[Outcome]) -> DataFrame:
+    """Return a row for each recording, from its saved results."""
+    rows = []
+    for outcome in outcomes:
+        folder = outcome.folder
+        row: dict[str, object] = {
+            "recording": folder.name,
+            "status": outcome.status,
+            "message": "",
+            "path": outcome.task.unit.source,
+            "person": outcome.task.unit.person or "",
+            "level": outcome.task.unit.level or "",
+        }
+        if outcome.status == "failed":
+            row["message"] = outcome.lines[0]
+            row["outcome"] = "no rhythm" if outcome.lacks_peak else ""
+        else:
+            record = read_record(folder) or {}
+            row |= dict(zip(_EXPLAINED, record.get("explained", ()), strict=False))
+            row |= {key: record.get(key) for key in ("pvalue", "upper_bound")}
+            row["outcome"] = record.get("outcome", "")
+            before, after = (
+                as_graph(read_network(folder, key))
+                for key in ("cross", "cross_corrected")
+            )
+            local = np.diag(before.strength)
+            row |= dict(zip(("fmin", "fmax"), before.attrs["fundamental"], strict=True))
+            row |= {
+                "n_nodes": len(before.names),
+                "duration": before.attrs["duration"],
+                "local_coherence": np.nanmax(local),
+                "strongest": before.names[np.nanargmax(local)],
+                "asymmetry_before": asymmetry_index(before, diagonal=False),
+                "asymmetry_after": asymmetry_index(after, diagonal=False),
+            }
+        rows.append(row)
+    numbers = dict.fromkeys(["pvalue", *_EXPLAINED, "upper_bound"], "float64")
+    return DataFrame(rows, columns=_COLUMNS).astype({"n_nodes": "Int64"} | numbers)

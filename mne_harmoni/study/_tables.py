@@ -1,0 +1,172 @@
+"""Read tables and their numbers as spreadsheets and R save them."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from .._utils.checks import listing
+
+#: One way to read a file, and the fewest columns that make it likely to be right.
+_Reading: TypeAlias = tuple[list[list[str]], int]
+
+_NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_GROUPED = re.compile(
+    r"[-+\u2212]?[1-9]\d{0,2}([.,' \xa0\u202f\u2019]\d{3})+([.,]\d+)?"
+)
+_EITHER = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # thousands or decimals
+
+
+def _decoded(path: Path) -> str:
+    raw = path.read_bytes()
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16")
+    if b"\0" in raw[:4]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:  # Windows's code page; "µV" is in many sidecars
+        return raw.decode("cp1252", errors="replace")
+
+
+def _in_text(path: Path) -> Iterator[_Reading]:
+    text = _decoded(path)
+    for delimiter in ("\t", ";", ",", "|", " "):
+        stream = io.StringIO(text, newline=None)
+        try:
+            lines = list(csv.reader(stream, delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise ValueError(f"{path.name} is no table of text: {error}.") from error
+        yield lines, 1 if delimiter == " " else 2
+
+
+def _in_workbook(path: Path) -> Iterator[_Reading]:
+    from openpyxl import load_workbook
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles that it cannot keep
+            book = load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
+    except Exception as error:  # zip and XML each have their own ways to fail
+        raise ValueError(
+            f"{path.name} is no workbook that can be read. Save it as .xlsx without a "
+            "password, or as CSV."
+        ) from error
+    for sheet in book.worksheets:
+        if sheet.sheet_state == "visible":
+            yield [[_as_text(cell) for cell in row] for row in sheet.values], 1
+
+
+def _as_text(cell: object) -> str:
+    """Return a cell's text; a fourth decimal tells its point from a thousands'."""
+    text = "" if cell is None else str(cell)
+    return text + "0" * (isinstance(cell, float) and text[-4:-3] == ".")
+
+
+def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
+    """Return a table's rows by their header, which holds one of ``columns``."""
+    with path.open("rb") as file:
+        is_workbook = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    wanted, seen = set(map(column_key, columns)), ""
+    for lines, fewest in (_in_workbook if is_workbook else _in_text)(path):
+        rows = [row for line in lines if any(row := [_plain(cell) for cell in line])]
+        seen = max(
+            [seen, *(", ".join(row) for row in rows[:1])], key=lambda s: s.count(",")
+        )
+        # A title or comments may stand above the header; "#" alone numbers the rows.
+        rows = [row for row in rows if not row[0].startswith("#") or row[0] == "#"]
+        for i, row in enumerate(rows[:10]):
+            header = [column_key(cell) for cell in row]
+            if wanted & set(header) and len(header) >= fewest:
+                return _by_header(path, header, rows[i + 1 :])
+    raise ValueError(
+        f"{path.name} has no column {columns[0]!r}; it starts with: {seen[:200]}"
+    )
+
+
+def read_tsv(path: Path, *columns: str) -> list[dict[str, str]]:
+    """Return the rows of a BIDS table, in which no quote reaches beyond its cell."""
+    lines = [line for line in re.split("[\r\n]+", _decoded(path)) if line.strip()]
+    cells = [[cell.strip().strip('"') for cell in line.split("\t")] for line in lines]
+    if len(cells) < 2:
+        return []
+    header, rows = [column_key(title) for title in cells[0]], cells[1:]
+    if missing := [name for name in columns if name not in header]:
+        raise ValueError(
+            f"{path.name} has no column {listing(missing)}, which BIDS requires."
+        )
+    return [dict(zip(header, row + [""] * len(header), strict=False)) for row in rows]
+
+
+def column_key(title: str) -> str:
+    """Return a column's title as the rows have it; R writes points for spaces."""
+    return re.sub(r"[\s._]+", "_", title.casefold()).strip("_")
+
+
+def _plain(cell: str) -> str:
+    cell = unicodedata.normalize("NFC", cell).strip(" \t\xa0\u200b\ufeff\x1a")
+    return re.sub(r'^="(.*)"$|^\'(.*)$', lambda found: found[1] or found[2] or "", cell)
+
+
+def _by_header(
+    path: Path, header: list[str], rows: list[list[str]]
+) -> list[dict[str, str]]:
+    if repeated := {name for name in header if name and header.count(name) > 1}:
+        raise ValueError(
+            f"{path.name} has several columns {listing(sorted(repeated))}."
+        )
+    if rows and all(len(row) == len(header) + 1 and row[-1] for row in rows):
+        header = ["", *header]  # R's row names have no title
+    for row in rows:
+        if any(row[len(header) :]):
+            raise ValueError(
+                f"In {path.name}, the row of {row[0]!r} has more cells than the "
+                "header. "
+                "Put quotes around cells that hold the delimiter."
+            )
+    header = [name or " " * i for i, name in enumerate(header)]  # each stays a column
+    return [dict(zip(header, row + [""] * len(header), strict=False)) for row in rows]
+
+
+def is_numeric(values: Sequence[str]) -> bool:
+    """Tell whether a column is meant to hold numbers."""
+    return 2 * sum(
+        bool(_NUMBER.fullmatch(v) or _GROUPED.fullmatch(v)) for v in values
+    ) > len(values)
+
+
+def numbers_in(name: str, values: Sequence[str]) -> list[float]:
+    """Read numbers with a decimal point or comma; refuse what reads in two ways."""
+    if odd := [value for value in values if not _NUMBER.fullmatch(value)]:
+        raise ValueError(
+            f"The column {name!r} must hold numbers, with no unit and no mark for "
+            f"thousands; found {listing(odd, 4)}."
+        )
+    either = [value for value in values if _EITHER.fullmatch(value)]
+    decimal = {m for v in values if v not in either for m in ".," if m in v}
+    # Alone, 1.250 is as the manual asks. Beside 980 or 2,5 it may well be 1250.
+    if not decimal and not any(re.fullmatch(r"\D?\d{3}", value) for value in values):
+        decimal = {"."}
+    if unclear := [v for v in either if len(decimal) != 1 or not decimal & set(v)]:
+        raise ValueError(
+            f"In the column {name!r}, the separator of {listing(unclear, 4)} could "
+            "mark thousands or decimals. Write no mark for thousands, and decimals "
+            "with a point and four digits."
+        )
+    return [float(v.replace(",", ".").replace("\u2212", "-")) for v in values]
+
+
+def coded(name: str, values: Sequence[str]) -> list[float]:
+    """Read numbers, or two categories as 0 and 1."""
+    if any(map(_NUMBER.fullmatch, values)):
+        return numbers_in(name, values)
+    if len(kinds := sorted({value.casefold() for value in values})) > 2:
+        raise ValueError(
+            f"The covariate {name!r} must hold numbers or two categories; found "
+            f"{listing(kinds, 4)}."
+        )
+    return [float(kinds.index(value.casefold())) for value in values]

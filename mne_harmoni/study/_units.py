@@ -1,0 +1,144 @@
+"""What is analysed together, and what counts towards the group."""
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import TypeVar
+
+from .._utils.checks import listing
+from .._utils.messages import warn
+from ..analysis._options import flag
+from ._design import Member, Plan
+from ._inputs import Input, as_name
+
+_Thing = TypeVar("_Thing")
+_RUN = re.compile(r"_run-[^_]+")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One analysis: of a recording, or of a person's runs at one level."""
+
+    runs: tuple[Input, ...]
+    stem: str
+    #: None if it is not known.
+    person: str | None
+    member: Member | None
+    #: All of the person's recordings, if one band is to serve them.
+    relatives: tuple[Input, ...] = ()
+
+    @property
+    def source(self) -> str:
+        """The paths, as the record and the summary have them."""
+        return "; ".join(str(run.path) for run in self.runs)
+
+    @property
+    def band_from(self) -> list[str]:
+        """The relatives' paths, as the record has them."""
+        return [str(one.path) for one in self.relatives]
+
+    @property
+    def level(self) -> str | None:
+        """The level at which it is compared, if it is."""
+        return self.member.level if self.member else None
+
+    @property
+    def cell(self) -> tuple[str | float, ...] | None:
+        """Its levels and scores, if it is compared."""
+        return tuple(self.member.values.values()) if self.member else None
+
+
+def units_of(
+    inputs: Sequence[Input], design: Plan, pool: bool, own_bands: bool
+) -> list[Unit]:
+    """Return the analyses. With ``own_bands``, a person at two levels gets one band."""
+    units = [
+        Unit((one,), one.stem, design.people.get(one), design.members.get(one))
+        for one in inputs
+    ]
+    _warn_of_namesakes(units)
+    if pool and not design.people:
+        raise ValueError(
+            f"{flag('pool')} needs to know whose each file is. Give BIDS names, or a "
+            f"table with the columns recording and participant_id as {flag('design')}."
+        )
+    if pool:
+        parts = by(units, lambda u: (u.person or u.source, u.cell, u.runs[0].condition))
+        units = [_pooled(part) for part in parts.values()]
+    relatives = {}
+    for own in by(units, lambda unit: unit.person).values() if own_bands else ():
+        if own[0].person and len({unit.cell for unit in own} - {None}) > 1:
+            relatives[own[0].person] = _relatives(own)
+    return [_with_relatives(u, relatives.get(u.person or "", ())) for u in units]
+
+
+def _with_relatives(unit: Unit, relatives: tuple[Input, ...]) -> Unit:
+    """Conditions of the same files have one band as it is."""
+    others = {one.path for one in relatives} - {run.path for run in unit.runs}
+    return replace(unit, relatives=relatives) if others else unit
+
+
+def by(
+    things: Iterable[_Thing], key: Callable[[_Thing], Hashable]
+) -> dict[Hashable, list[_Thing]]:
+    """Return the things by a key, in the order in which they come."""
+    out: dict[Hashable, list[_Thing]] = {}
+    for thing in things:
+        out.setdefault(key(thing), []).append(thing)
+    return out
+
+
+def last_stages(units: Iterable[Unit]) -> list[Unit]:
+    """Return one processing stage of each recording, as far as names tell."""
+
+    def whole(unit: Unit) -> Hashable:
+        first, whose = unit.runs[0], unit.person or unit.runs[0].path.parent
+        return whose, _RUN.sub("", first.unprocessed), first.condition
+
+    kept = []
+    for family in by(units, whole).values():
+        # A file without a run, as of epochs, may hold all the runs.
+        parts = [family]
+        if all(_RUN.search(unit.runs[0].unprocessed) for unit in family):
+            parts = list(by(family, lambda unit: unit.runs[0].unprocessed).values())
+        for own in parts:
+            last = max(unit.runs[0].stage for unit in own)
+            kept += [unit for unit in own if unit.runs[0].stage == last]
+    return kept
+
+
+def _pooled(given: Sequence[Unit]) -> Unit:
+    first, *rest = units = sorted(last_stages(given), key=lambda unit: unit.source)
+    runs = tuple(unit.runs[0] for unit in units)
+    if others := [unit.runs[0].path.name for unit in given if unit not in units]:
+        warn(f"Not pooled, as other stages of the same recording: {listing(others)}.")
+    if not rest:
+        return first
+    if member := first.member:
+        members = [unit.member.covariates for unit in units if unit.member]
+        means = {k: fmean(one[k] for one in members) for k in member.covariates}
+        member = Member(member.values, means)
+    parts = filter(None, (first.person, first.level, runs[0].condition, "pooled"))
+    stem = "_".join(map(as_name, dict.fromkeys(parts)))
+    return Unit(runs, stem, first.person, member)
+
+
+def _relatives(units: Sequence[Unit]) -> tuple[Input, ...]:
+    whole = {replace(run, condition=None) for u in last_stages(units) for run in u.runs}
+    return tuple(sorted(whole, key=lambda run: run.path))
+
+
+def _warn_of_namesakes(units: Sequence[Unit]) -> None:
+    """Say so if one subject's label is in several datasets, as sub-01 often is."""
+    namesakes = [
+        person
+        for person, own in by(units, lambda unit: unit.person).items()
+        if person and len({unit.runs[0].dataset for unit in own} - {None}) > 1
+    ]
+    if namesakes:
+        warn(
+            f"Each of {listing(namesakes)} is in several datasets, and is taken for "
+            "one person. If that is wrong, give a table with the columns path and "
+            f"participant_id as {flag('design')}."
+        )

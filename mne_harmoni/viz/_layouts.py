@@ -1,0 +1,317 @@
+"""Four ways to draw a network: in two rows, on a circle, as a matrix, in the brain."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.transforms import blended_transform_factory
+from mne import Label
+from mne_connectivity.viz import plot_connectivity_circle
+
+from .._utils.canvas import Declutter, literal, short
+from .._utils.types import Array
+from ._scene import STYLES, Layout, Scene
+
+_RING = 9.0  # where mne-connectivity's nodes begin; they end at 10
+
+VIEWS = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}
+
+
+def _draw_rows(ax: Axes, scene: Scene) -> None:
+    n, groups = len(scene.graph.names), scene.groups()
+    x = scene.slots(gap=max(0.5, n / 100))
+    depth = 0.15
+    for side, (y, outward) in enumerate(((1, 1), (0, -1))):
+        ax.bar(
+            x,
+            outward * depth,
+            1 if n > 40 else 0.8,
+            y,
+            color=scene.node_colors(),
+            edgecolor="0.3",
+            linewidth=0.4 * (n <= 40),
+        )
+        look = {
+            "rotation": 90 * (n > 3),
+            "ha": "center",
+            "va": ("bottom", "top")[side],
+            **literal(7),
+        }
+        names = [
+            ax.text(
+                x[i], y + outward * (depth + 0.02), short(scene.graph.names[i]), **look
+            )
+            for i in scene.to_name([side], 40)
+        ]
+        Declutter(ax, names)
+    box = {"facecolor": "w", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
+    named = [group for group in sorted(groups, key=lambda g: -len(g[1])) if group[0]]
+    titles = [
+        ax.text(
+            x[nodes].mean(),
+            y,
+            title,
+            ha="center",
+            va="center",
+            bbox=box,
+            **literal(6.5),
+        )
+        for title, nodes in named
+        for y in (1 + 0.65 * depth, -0.65 * depth)
+    ]
+    Declutter(ax, titles, rooms=[len(nodes) for _, nodes in named for _ in range(2)])
+    scene.draw_edges(ax, lambda row, column: np.array([[x[row], x[column]], [1, 0]]))
+    ax.set(
+        xlim=(-0.7, x.max() + 0.7), ylim=(-depth, 1 + depth), xticks=[], frame_on=False
+    )
+    ax.set_yticks(
+        [1 + depth / 2, -depth / 2], [scene.band(0), scene.band(1)], fontsize=9
+    )
+    ax.tick_params(length=0)
+    # The title goes above the longest name.
+    longest = max(
+        (len(short(scene.graph.names[i])) for i in scene.to_name([0], 40)), default=0
+    )
+    if title := ax.get_title("left"):
+        pad = 8 + 4.3 * (longest if n > 3 else 2)
+        ax.set_title(title, loc="left", pad=pad, fontweight="bold", parse_math=False)
+
+
+BIPARTITE = Layout(_draw_rows, (10, 3.6), per_letter=0.11)
+
+
+def _draw_circle(ax: Axes, scene: Scene) -> None:
+    n, groups = len(scene.graph.names), scene.groups()
+    gap = max(0.4, n / 120) * (len(groups) > 1)
+    width = 360 / (n + gap * len(groups))
+    degrees = (90 + width * (scene.slots(gap) + 0.5 + gap / 2)) % 360
+    # It draws the ring. Its own edges and names cannot take our styles, so they go.
+    old = {*ax.patches, *ax.texts}
+    plot_connectivity_circle(
+        np.ones(1),
+        [""] * n,
+        (np.zeros(1, int), np.zeros(1, int)),
+        node_angles=degrees,
+        node_width=width,
+        node_colors=scene.node_colors(),
+        facecolor="white",
+        vmin=0,
+        vmax=1,
+        node_edgecolor="0.3",
+        node_linewidth=0.4 * (n <= 40),
+        colorbar=False,
+        interactive=False,
+        ax=ax,
+        show=False,
+    )
+    for artist in {*ax.patches, *ax.texts} - old - {*ax.containers[-1]}:
+        artist.remove()
+    places, t = np.exp(1j * np.radians(degrees)), np.linspace(0, 1, 60)
+
+    def path(row: int, column: int) -> Array:
+        if row == column:  # local coupling is a loop
+            points = places[row] * (_RING - 0.55 + 0.5 * np.exp(2j * np.pi * t))
+        else:  # the two directions bend differently, so neither hides the other
+            a, b = _RING * places[row], _RING * places[column]
+            points = (
+                (1 - t) ** 2 * a
+                + t * (1 - t) * (0.35 * (a + b) + 0.1j * (b - a))
+                + t**2 * b
+            )
+        return np.array([np.angle(points), np.abs(points)])
+
+    def name(angle: float, text: str, **look: Any) -> Any:
+        left = 90 < angle % 360 < 270
+        return ax.text(
+            np.radians(angle),
+            10.3,
+            text,
+            rotation=angle + 180 * left,
+            va="center",
+            ha="right" if left else "left",
+            rotation_mode="anchor",
+            **literal(7),
+            **look,
+        )
+
+    scene.draw_edges(ax, path, arrows=True)
+    texts = [
+        name(degrees[i], short(scene.graph.names[i])) for i in scene.to_name([0, 1], 70)
+    ]
+    if n > 70:
+        texts[:0] = [
+            name(degrees[nodes[len(nodes) // 2]], title, fontweight="bold")
+            for title, nodes in groups
+            if title
+        ]
+    Declutter(ax, texts, radial=True)
+    # Room for the names inside the axes keeps them clear of the title and colour bar.
+    ax.set_ylim(
+        0, 10.5 + 0.24 * max((len(text.get_text()) for text in texts), default=0)
+    )
+
+
+CIRCLE = Layout(_draw_circle, (8.5, 8), polar=True)
+
+
+def _draw_matrix(ax: Axes, scene: Scene) -> None:
+    groups, names = scene.groups(), scene.graph.names
+    order = [i for _, nodes in groups for i in nodes]
+    n, place = len(order), np.argsort(order)
+    signed = scene.graph.attrs.get("signed")
+    values = (scene.graph.values if signed else scene.graph.strength)[
+        np.ix_(order, order)
+    ]
+    if scene.graph.threshold is not None and not signed:
+        shown = (
+            scene.graph.shown
+            if scene.graph.directed
+            else scene.graph.shown | scene.graph.shown.T
+        )
+        values = values * shown[np.ix_(order, order)]
+    if not scene.graph.directed:
+        np.fill_diagonal(values, np.nan)
+    ax.imshow(
+        values, cmap=scene.colors.cmap, norm=scene.colors.norm, interpolation="none"
+    )
+    ticks = [(place[i], short(names[i])) for i in order[:: 1 if n <= 40 else n // 30]]
+    if n > 40 and len(groups) > 1:
+        by_size = sorted(groups, key=lambda group: -len(group[1]))
+        ticks = [(place[nodes].mean(), title) for title, nodes in by_size]
+    for _, nodes in groups[1:]:
+        for line in (ax.axhline, ax.axvline):
+            line(place[nodes[0]] - 0.5, color="0.4", linewidth=0.4)
+    below = blended_transform_factory(ax.transData, ax.transAxes)
+    beside = blended_transform_factory(ax.transAxes, ax.transData)
+    texts = [
+        ax.text(
+            -0.015, at, text, transform=beside, ha="right", va="center", **literal(7)
+        )
+        for at, text in ticks
+    ]
+    texts += [
+        ax.text(
+            at,
+            -0.015,
+            text,
+            transform=below,
+            rotation=90,
+            ha="center",
+            va="top",
+            **literal(7),
+        )
+        for at, text in ticks
+    ]
+    Declutter(ax, texts)
+    ax.set(xticks=[], yticks=[])
+    if scene.graph.directed:
+        pad = 8 + 4.5 * max(len(text) for _, text in ticks)
+        ax.set_ylabel(scene.band(0).replace("\n", ", "), labelpad=pad)
+        ax.set_xlabel(scene.band(1).replace("\n", ", "), labelpad=pad)
+    ring = max(0.4, n / 110) * np.exp(2j * np.pi * np.linspace(0, 1, 24))
+    for row, column, _, kind in scene.edges:
+        style = STYLES[kind] | {
+            "linewidth": STYLES[kind]["linewidth"] * 0.7,
+            "color": "k",
+        }
+        ax.add_line(
+            Line2D(
+                place[column] + ring.real,
+                place[row] + ring.imag,
+                gid=f"{kind}:{row}:{column}",
+                **style,
+            )
+        )
+
+
+MATRIX = Layout(_draw_matrix, (7, 6.3), ink="k")
+
+
+def marks_only(scene: Scene) -> Scene:
+    """Keep the edges whose style says more than their colour in the matrix does."""
+    plain = ("edge",) if scene.graph.threshold is None else ("edge", "ghost")
+    return replace(scene, edges=[edge for edge in scene.edges if edge[3] not in plain])
+
+
+def _path(places: Array, row: int, column: int) -> Array:
+    if row == column:  # local coupling is a ring
+        turn = np.linspace(0, 2 * np.pi, 30)
+        return places[row, :, None] + 5 * np.array([np.cos(turn), np.sin(turn)])
+    return places[[row, column]].T
+
+
+@cache
+def _outlines() -> dict[str, list[tuple[Path, float]]]:
+    """Return nilearn's outlines; it places its own axes, which no layout can follow."""
+    from nilearn.plotting import plot_glass_brain as glass
+
+    views = glass(None, display_mode="ortho", figure=Figure(), annotate=False).axes
+    return {
+        view: [
+            (
+                patch.get_path().transformed(
+                    patch.get_transform() - views[view].ax.transData
+                ),
+                patch.get_linewidth() / 2,
+            )
+            for patch in views[view].ax.patches
+        ]
+        for view in VIEWS
+    }
+
+
+def draw_outline(ax: Axes, view: str) -> None:
+    """Draw the glass brain along one axis, in millimetres."""
+    paths, widths = zip(*_outlines()[view], strict=True)
+    outline = PathCollection(
+        paths, facecolors="none", edgecolors="0.75", linewidths=widths
+    )
+    ax.add_collection(outline, autolim=False)
+    ax.set(
+        aspect="equal",
+        xlim=(-112, 78) if view == "x" else (-95, 95),
+        ylim=(-112, 78) if view == "z" else (-90, 100),
+    )
+    for x, side, text in zip(
+        (0.04, 0.96),
+        ("left", "right"),
+        ("back", "front") if view == "x" else "LR",
+        strict=True,
+    ):
+        ax.text(x, 0.02, text, transform=ax.transAxes, ha=side, fontsize=8)
+    ax.set_axis_off()
+
+
+def label_places(labels: Sequence[Label]) -> Array:
+    """Return the labels' centres in millimetres."""
+    halves = [[one.lh, one.rh] if one.hemi == "both" else [one] for one in labels]
+    points = [np.vstack([half.pos for half in pair]) for pair in halves]
+    if not points or not all(part.any() for part in points):
+        raise ValueError("The glass brain needs labels with positions (label.pos).")
+    return 1000 * np.array([part.mean(axis=0) for part in points])
+
+
+def _draw_brain(ax: Axes, scene: Scene) -> None:
+    places = label_places(scene.labels or [])
+    for i, (view, plane) in enumerate(VIEWS.items()):
+        draw_outline(inset := ax.inset_axes((i / 3, 0, 1 / 3, 1)), view)
+        inset.scatter(
+            *places[:, plane].T,
+            np.clip(1500 / len(places), 5, 40),
+            scene.node_colors(),
+            edgecolors="0.3",
+            linewidths=0.3,
+            zorder=4.5,
+        )
+        scene.draw_edges(inset, partial(_path, places[:, plane]), arrows=True)
+    ax.set_axis_off()
+
+
+BRAIN = Layout(_draw_brain, (10, 3.7))

@@ -1,0 +1,421 @@
+"""Figures of single signals: their shape, their comodulogram and their correction."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from pandas import DataFrame
+from xarray import DataArray
+
+from .._data.bands import Fundamental
+from .._utils.canvas import (
+    COLORS,
+    DASHES,
+    POSITIVE,
+    SIGNED,
+    Declutter,
+    canvas,
+    finish,
+    literal,
+    literal_legend,
+    short,
+)
+from .._utils.checks import check_band, check_positive
+from .._utils.types import AxesLike, Inst
+from ..waveform._conditions import RebuiltWaveform
+from ..waveform._profile import Profile, before_and_after
+
+_MOST_CHANNELS = len(COLORS)
+
+
+def _require(table: DataFrame, column: str, source: str) -> None:
+    if column not in getattr(table, "columns", ()):
+        raise TypeError(f"Pass the result of {source}; got {type(table).__name__}.")
+
+
+def plot_waveform_shape(
+    table: DataFrame, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
+    """Draw the result of :func:`~mne_harmoni.waveform_shape`.
+
+    By recording, it is each channel's asymmetry against its harmonic's SNR; by
+    segment, the asymmetry over time; by cycle, crest against trough time.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result. By segment or cycle, select up to six channels with ``loc``.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Channels without a rhythm are left out.
+    """
+    _require(table, "delta_ct", "waveform_shape")
+    table = table[table.delta_ct.notna()]
+    if "onset" in table and table.index.nunique() > _MOST_CHANNELS:
+        raise ValueError(
+            f"Select up to {_MOST_CHANNELS} channels, as in table.loc[['O1']]."
+        )
+    figure, (ax,) = canvas(axes, (5, 4.2))
+    if "onset" not in table:
+        ax.plot(table.snr_harmonic, table.delta_ct, "o", color=COLORS[1], markersize=4)
+        ranked = table.loc[table.delta_ct.abs().sort_values(ascending=False).index[:20]]
+        Declutter(
+            ax,
+            [
+                ax.text(row.snr_harmonic, row.delta_ct, f" {short(name)}", **literal(7))
+                for name, row in ranked.iterrows()
+            ],
+        )
+        ax.axhline(0, color="0.6", linewidth=0.8)
+        ax.set(xlabel="SNR of the harmonic (dB)", ylabel="ΔCT", xmargin=0.15)
+        return finish(figure, show)
+    lines, groups = [], dict(list(table.groupby(level=0, sort=False)))
+    for rows, color, marker in zip(
+        groups.values(), np.roll(COLORS, -1), cycle("os^Dv")
+    ):
+        if "crest_time" in table:
+            points = 1000 * rows.trough_time, 1000 * rows.crest_time
+            lines += ax.plot(*points, marker, color=color, markersize=3, alpha=0.4)
+        else:
+            when = rows.onset if table.epoch.nunique() == 1 else np.arange(len(rows))
+            lines += ax.plot(
+                when, rows.delta_ct, marker + "-", color=color, markersize=4
+            )
+    if "crest_time" in table:
+        ax.axline(
+            (middle := 1000 * np.nan_to_num(table.crest_time.median()), middle),
+            slope=1,
+            color="0.4",
+            linewidth=0.8,
+        )
+        ax.set(
+            xlabel="Trough time (ms)",
+            ylabel="Crest time (ms)",
+            aspect="equal",
+            adjustable="datalim",
+        )
+    else:
+        ax.axhline(0, color="0.6", linewidth=0.8)
+        ax.set(
+            xlabel="Time (s)" if table.epoch.nunique() == 1 else "Reader", ylabel="ΔCT"
+        )
+    literal_legend(ax, lines, [short(name) for name in groups])
+    return finish(figure, show)
+
+
+def plot_harmonic_conditions(
+    table: DataFrame, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
+    """Draw each mode's frequency and amplitude ratio, with the two boundaries.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From :func:`~mne_harmoni.harmonic_conditions`, or the ``conditions`` of
+        :func:`~mne_harmoni.rebuild_waveform`.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Bars are standard deviations over segments.
+    """
+    _require(table, "structure", "harmonic_conditions")
+    figure, (ax,) = canvas(axes, (5, 4.2))
+    _draw_limits(ax, max(4, np.nan_to_num(table.f).max()) + 0.5, "0.3")
+    _draw_modes(ax, table)
+    ax.set(xlabel="Frequency ratio f", ylabel="Amplitude ratio a", ylim=(0, None))
+    ax.legend(frameon=False)
+    return finish(figure, show)
+
+
+def _draw_limits(ax: Axes, top: float, color: str) -> None:
+    f = np.linspace(1, top, 100)
+    ax.plot(f, 1 / f, "-", color=color, label="a f = 1")
+    ax.plot(f, 1 / f**2, "--", color=color, label="a f² = 1")
+
+
+def _draw_modes(ax: Axes, table: DataFrame) -> None:
+    for name, look in {
+        "strong": ("o", COLORS[1]),
+        "weak": ("s", COLORS[2]),
+        "none": ("x", COLORS[0]),
+    }.items():
+        if len(rows := table[table.structure == name]):
+            ax.errorbar(
+                rows.f,
+                rows.a,
+                rows.a_std,
+                rows.f_std,
+                look[0],
+                color=look[1],
+                elinewidth=0.7,
+                label=name,
+            )
+
+
+def plot_two_tones(
+    tones: DataArray,
+    table: DataFrame | None = None,
+    *,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw a map of two tones, with the conditions for a harmonic on it.
+
+    A harmonic lies on a whole ratio and under ``a f = 1``; a strong one also under
+    ``a f**2 = 1``.
+
+    Parameters
+    ----------
+    tones : xarray.DataArray
+        From :func:`~mne_harmoni.two_tone_map`.
+    table : pandas.DataFrame | None
+        Modes to mark, as in :func:`plot_harmonic_conditions`.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    if getattr(tones, "dims", None) != ("a", "f") or min(tones.shape) < 2:
+        raise TypeError("tones must be a result of two_tone_map, at least 2 by 2.")
+    if table is not None:
+        _require(table, "structure", "harmonic_conditions")
+    figure, (ax,) = canvas(axes, (6, 4.8))
+    f, a = tones.f.values, tones.a.values
+    split = tones.name == "separation"
+    top = 1.0 if split else tones.max().item() or 1.0
+    greys = {"cmap": "Greys", "vmin": 0, "vmax": 2.6 * top}  # lines must show on it
+    mesh = ax.pcolormesh(
+        f, a, tones.values, shading="gouraud", rasterized=True, **greys
+    )
+    title = "Separation by EMD" if split else "Share of time with a negative frequency"
+    ax.figure.colorbar(mesh, ax=ax, label=title).ax.set_ylim(0, top)
+    whole = np.arange(2, np.floor(f[-1]) + 1)
+    ax.vlines(whole, a[0], 1 / whole, COLORS[4], linewidth=3, label="harmonics")
+    _draw_limits(ax, f[-1], COLORS[2])
+    if table is not None:
+        _draw_modes(ax, table)
+    ax.set(xlabel="Frequency ratio f", ylabel="Amplitude ratio a", yscale="log")
+    ax.set(xlim=f[[0, -1]], ylim=a[[0, -1]])
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
+    ax.legend(frameon=False, **place)
+    return finish(figure, show)
+
+
+def plot_frequency_profile(
+    rebuilt: RebuiltWaveform,
+    channel: str | None = None,
+    *,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw the instantaneous frequency along the cycle, of the base and the sum.
+
+    Parameters
+    ----------
+    rebuilt : RebuiltWaveform
+        From :func:`~mne_harmoni.rebuild_waveform`.
+    channel : str | None
+        The channel; by default the first.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Shading is the standard error over cycles.
+    """
+    _require(getattr(rebuilt, "profile", rebuilt), "phase", "rebuild_waveform")
+    channel = rebuilt.profile.index[0] if channel is None else channel
+    if channel not in rebuilt.profile.index:
+        raise ValueError(f"The result has no channel {channel!r}.")
+    figure, (ax,) = canvas(axes, (5, 3.5))
+    for i, (name, rows) in enumerate(rebuilt.profile.loc[channel].groupby("signal")):
+        x, y = np.degrees(rows.phase), rows.frequency
+        ax.plot(x, y, DASHES[i], color=COLORS[i], label=name)
+        ax.fill_between(
+            x, y - rows["sem"], y + rows["sem"], color=COLORS[i], alpha=0.25, lw=0
+        )
+    ax.set_xticks(range(0, 361, 90), ["rise", "crest", "fall", "trough", "rise"])
+    ax.set_ylabel("Instantaneous frequency (Hz)")
+    ax.set_title(channel, loc="left", **literal(10))
+    ax.legend(frameon=False)
+    return finish(figure, show)
+
+
+def plot_comodulogram(
+    comodulogram: DataArray,
+    channel: str | None = None,
+    *,
+    fundamental: float | tuple[float, float] | None = None,
+    vmax: float | None = None,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw a comodulogram with dotted lines where f2 is a multiple of f1.
+
+    Parameters
+    ----------
+    comodulogram : xarray.DataArray
+        From :func:`~mne_harmoni.comodulogram`, or any part of it. NaN is grey.
+    channel : str | None
+        The channel; None averages them.
+    fundamental : float | tuple of float | None
+        A frequency or band, at whose harmonics rings are drawn.
+    vmax : float | None
+        The top of the colour scale.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    if not {"f1", "f2"} <= set(getattr(comodulogram, "dims", ())):
+        raise TypeError(
+            "comodulogram must be a DataArray with the dimensions f1 and f2."
+        )
+    data, attrs = comodulogram, comodulogram.attrs
+    data = abs(data) if np.iscomplexobj(data) else data
+    names = np.atleast_1d(data.coords.get("channel", [])).tolist()
+    if channel is not None and channel not in names:
+        raise ValueError(f"comodulogram has no channel {channel!r}.")
+    if "channel" in data.dims:
+        data = data.mean("channel") if channel is None else data.sel(channel=channel)
+    values, f1, f2 = data.transpose("f2", "f1").values, data.f1.values, data.f2.values
+    top = (
+        np.nan_to_num(np.abs(values)).max() or 1
+        if vmax is None
+        else check_positive("vmax", vmax)
+    )
+    signed, method = bool((values < 0).any()), str(attrs.get("method", data.name))
+
+    figure, (ax,) = canvas(axes, (5, 4.5))
+    mesh = ax.pcolormesh(
+        f1,
+        f2,
+        values,
+        cmap=SIGNED if signed else POSITIVE,
+        vmin=-top * signed,
+        vmax=top,
+        rasterized=True,
+    )
+    if method == "pac":
+        ax.loglog(base=2)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter("{x:g}")
+    ax.set(
+        xlim=f1[[0, -1]] if len(f1) > 1 else None,
+        ylim=f2[[0, -1]] if len(f2) > 1 else None,
+    )
+    multiples = np.arange(1 if method.startswith("bi") else 2, 6)
+    for k in multiples:
+        ax.plot(f1, k * f1, ":", color="0.25", linewidth=0.7, gid=f"multiple:{k}")
+    if fundamental is not None:
+        f0 = (
+            np.mean(check_band("fundamental", fundamental))
+            if np.ndim(fundamental)
+            else check_positive("fundamental", fundamental)
+        )
+        ax.plot(
+            [f0] * len(multiples),
+            f0 * multiples,
+            "o",
+            mfc="none",
+            mec="#0072B2",
+            ms=15,
+            gid="harmonics",
+        )
+    ax.set(xlabel="f1 (Hz)", ylabel="f2 (Hz)")
+    title = channel or (
+        names[0] if len(names) == 1 else f"mean of {len(names)} channels" * bool(names)
+    )
+    ax.set_title(title, loc="left", **literal(10))
+    ax.figure.colorbar(
+        mesh, ax=ax, label=method + " (z)" * bool(attrs.get("n_surrogates"))
+    )
+    return finish(figure, show)
+
+
+def plot_correction(
+    before: Inst,
+    after: Inst,
+    fundamental: Fundamental,
+    pick: str | int,
+    *,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw one channel's spectrum and mean cycle, before and after correction.
+
+    Parameters
+    ----------
+    before, after : Raw | Epochs | SourceEstimate | list
+        The input and the broadband output of :func:`~mne_harmoni.remove_harmonics`.
+    fundamental : tuple of float | "auto"
+        The band whose phase defines the cycle.
+    pick : str | int
+        The channel.
+    axes : list of Axes | None
+        Two.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Values are relative to the uncorrected rhythm.
+    """
+    return draw_correction(
+        before_and_after(before, after, fundamental, pick), axes, show
+    )
+
+
+def draw_correction(
+    profiles: tuple[Profile, Profile], axes: AxesLike, show: bool
+) -> Figure:
+    """Draw a signal's profiles before and after."""
+    first = profiles[0]
+    low, high = first.fundamental
+    peak = first.power[(first.freqs >= low) & (first.freqs <= high)].max()
+    figure, (left, right) = canvas(axes, (9, 3.3), (1, 2))
+    for i, (name, one) in enumerate(zip(("before", "after"), profiles, strict=True)):
+        look = {
+            "color": COLORS[i],
+            "linestyle": DASHES[i],
+            "label": name,
+            "zorder": 3 - i,
+        }
+        left.plot(one.freqs, 10 * np.log10(one.power / peak), **look)
+        right.plot(np.degrees(one.phases), one.cycle / np.ptp(first.cycle) * 2, **look)
+    left.axvspan(low, high, color="0.92", zorder=0)
+    left.set(xlabel="Frequency (Hz)", ylabel="Power (dB from the peak)")
+    right.set(
+        xlabel="Phase of the fundamental (°)",
+        ylabel="Mean cycle (relative)",
+        xticks=range(-180, 181, 90),
+    )
+    left.set_title(first.name, loc="left", **literal(10))
+    left.legend(frameon=False)
+    return finish(figure, show)

@@ -1,0 +1,217 @@
+"""Whether a channel's coupling is harmonic, or is left over from artefacts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import mne
+import numpy as np
+from mne.preprocessing import ICA
+from pandas import DataFrame, Index
+
+from .._data.bands import Fundamental, resolve_bands
+from .._data.objects import kind_of
+from .._data.peaks import NoPeakError
+from .._data.recording import Recording
+from .._utils.checks import check_probability
+from .._utils.messages import Verbose, logged, logger
+from .._utils.types import Band, Inst, Picks, Sensors
+from ._comodulogram import comodulogram
+from ._evidence import Evidence, VerdictRow
+from ._measures import ShortSpectra
+
+_CYCLES, _FEWEST_CYCLES = 10, 6  # in a segment: the paper's 1 s at 10 Hz
+_FEWEST_SEGMENTS = 30  # with fewer, even perfect coupling is hardly significant
+_HIGHEST_CARRIER = 200.0  # Hz
+
+
+@logged
+def classify_coupling(
+    inst: Inst,
+    fundamental: Fundamental = "auto",
+    *,
+    alpha: float = 0.01,
+    keep_evoked: bool = False,
+    picks: Picks = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> DataFrame:
+    """Judge whether a rhythm's coupling with higher frequencies is harmonic.
+
+    Following Giehl et al. (2021), the bicoherence peaks with :math:`f_1` at the
+    rhythm are weighed with the amplitude and phase coupling at them. See
+    :ref:`verdict` for the rules.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        The data: at least 160 cycles, and better several minutes.
+    fundamental : tuple of float | "auto"
+        The rhythm's band. If ``"auto"`` finds no peak, every verdict is ``"none"``.
+    alpha : float
+        The chance, for each channel, of a peak where there is none.
+    keep_evoked : bool
+        An evoked response has bicoherence of its own, so where epochs have one it is
+        subtracted. True keeps it, as for steady-state responses.
+    picks : str | array-like | None
+        The channels, by default the good data channels.
+    reject_by_annotation : bool
+        Whether to leave out spans annotated as bad.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by channel; NaN for a flat one.
+
+        ``verdict``, ``reason``
+            ``"harmonic"``, ``"non-harmonic"``, ``"both"``, ``"ambiguous"`` or
+            ``"none"``, and why.
+        ``frequency``, ``bicoherence``
+            The channel's own :math:`f_0`, and the bicoherence at :math:`(f_0, f_0)`.
+        ``n_peaks``, ``peaks``
+            The significant peaks as :math:`(f_1, f_2)`, strongest first.
+        ``peak_multiple``, ``peak_bicoherence``, ``peak_aac``, ``peak_ppc``
+            For each peak, :math:`f_2 / f_0`, its height, and the amplitude and
+            phase coupling of :math:`f_1` with :math:`f_1 + f_2`.
+        ``leakage_peaks``
+            Peaks below :math:`f_0 / 2` whose :math:`f_1 + f_2` is a multiple of
+            :math:`f_0`: probably spectral leakage of harmonics.
+        ``peak_locked``, ``carrier_fmin``, ``carrier_fmax``
+            For each peak, whether phase locking may explain it; and the range in Hz
+            of a non-harmonic carrier, NaN without one.
+    """
+    check_probability("alpha", alpha)
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    try:
+        bands = resolve_bands(recording, fundamental, [2], None)
+    except NoPeakError as error:
+        logger.warning(str(error))
+        nothing: VerdictRow = {
+            "verdict": "none",
+            "reason": "no alpha peak; give fundamental",
+            "n_peaks": 0,
+        }
+        rows = dict.fromkeys(np.flatnonzero(~recording.flat).tolist(), nothing)
+        table = _table(recording, rows)
+    else:
+        table = verdicts_of(recording, bands, alpha, keep_evoked)
+    recording.warn_flat()
+    return table
+
+
+def verdicts_of(
+    recording: Recording,
+    bands: Mapping[int, Band],
+    alpha: float = 0.01,
+    keep_evoked: bool = False,
+) -> DataFrame:
+    """Return the table of ``classify_coupling``, given the first two multiples."""
+    recording = recording if keep_evoked else recording.induced()
+    recording, centre = recording.for_bands(bands), float(np.mean(bands[1]))
+    seconds = np.clip(
+        recording.typical_span / recording.sfreq,
+        _FEWEST_CYCLES / centre,
+        _CYCLES / centre,
+    )
+    recording = recording.at_least(
+        seconds, seconds * (_FEWEST_SEGMENTS + 1) / 2, "a verdict"
+    )
+    cut = ShortSpectra.of(recording, seconds, 0.5, centre / (2 * _CYCLES))
+    bins = cut.bins((0, max(_HIGHEST_CARRIER, 6 * centre) + centre))
+    rows = {
+        row: Evidence(spectra, cut.spacing, cut.bins(bands[1]), bins.start, alpha).row()
+        for row, spectra in cut.channels(bins.stop, "Verdicts")
+    }
+    return _table(recording, rows)
+
+
+def _table(recording: Recording, rows: Mapping[int, VerdictRow]) -> DataFrame:
+    table = [rows.get(row, {}) for row in range(len(recording.names))]
+    return DataFrame(
+        table, Index(recording.names, name="channel"), list(VerdictRow.__annotations__)
+    )
+
+
+@logged
+def artifact_match(
+    inst: Inst,
+    artifacts: ICA | Sensors,
+    method: str = "bicoherence",
+    *,
+    verbose: Verbose = None,
+    **kwargs: Any,
+) -> DataFrame:
+    """Measure how closely the cleaned data's comodulogram matches the artefacts'.
+
+    A close match suggests that the coupling is left over from muscle or eye
+    activity (Giehl et al. 2021). Limit ``f1`` and ``f2`` to the coupling in question.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs
+        With an ICA, the data before it was applied. Otherwise the cleaned data.
+    artifacts : ICA | Raw | Epochs
+        An ICA with its ``exclude`` set, or the artefacts alone on the same channels.
+    method : str
+        As in :func:`comodulogram`.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+    **kwargs
+        Passed on to :func:`comodulogram`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by channel. ``r`` is the correlation of the two comodulograms over
+        their cells, and ``clean`` and ``artifact`` are their means.
+        ``attrs["spatial_r"]`` is the correlation of those means over channels.
+    """
+    from xarray import corr
+
+    if method == "bispectrum":
+        raise ValueError("method must be real-valued; use 'bicoherence'.")
+    if isinstance(artifacts, mne.preprocessing.ICA):
+        inst, artifacts = _split(inst, artifacts)
+    clean = comodulogram(inst, method, **kwargs)
+    names = clean.channel.values.tolist()
+    rejected = comodulogram(artifacts, method, **(kwargs | {"picks": names}))
+    cells = ["f1", "f2"]
+    means = clean.mean(cells), rejected.mean(cells)
+    columns = {
+        "r": corr(clean, rejected, cells),
+        "clean": means[0],
+        "artifact": means[1],
+    }
+    table = DataFrame({name: values.to_series() for name, values in columns.items()})
+    table.attrs["spatial_r"] = float(corr(*means)) if len(names) > 2 else np.nan
+    return table
+
+
+def _split(inst: Sensors, ica: ICA) -> tuple[Sensors, Sensors]:
+    """Return the data without the rejected components, and those alone."""
+    if kind_of(inst) == "stc" or not len(ica.exclude):
+        raise ValueError("An ICA needs a Raw or Epochs, and components in ica.exclude.")
+    with mne.use_log_level(False):
+        whole = ica.apply(
+            inst.copy().load_data(), include=list(range(ica.n_components_))
+        )
+        clean = ica.apply(inst.copy().load_data())
+        kept = clean.get_data(ica.ch_names)
+        # Saving rounds cleaned data, so a trace of the components is always back.
+        sources = ica.get_sources(whole).get_data()
+        sizes = np.nanstd(
+            np.moveaxis(sources, -2, 0).reshape(ica.n_components_, -1), axis=1
+        )
+        if sizes[ica.exclude].max() < 0.01 * np.delete(sizes, ica.exclude).min(
+            initial=sizes.max()
+        ):
+            raise ValueError(
+                "The rejected components are not in inst. Pass the data from before "
+                "ica.apply."
+            )
+        picks = [whole.ch_names.index(name) for name in ica.ch_names]
+        whole.apply_function(lambda data: data - kept, picks, channel_wise=False)
+    return clean.pick(ica.ch_names), whole

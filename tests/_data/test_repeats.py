@@ -1,0 +1,106 @@
+"""Samples that several epochs hold count once, however those came together."""
+
+import mne
+import numpy as np
+import plain
+import pytest
+from plain import ALPHA
+
+import mne_harmoni as mh
+from mne_harmoni._data.recording import Recording
+
+SFREQ, LENGTH = 100.0, 300
+
+
+def as_epochs(pieces):
+    info = mne.create_info(len(pieces[0]), SFREQ, "eeg")
+    return mne.EpochsArray(np.array(pieces), info)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_however_a_recording_is_cut_and_joined(seed):
+    rng = np.random.default_rng(seed)
+    data = np.round(20 * plain.pink(rng, (rng.choice([1, 3, 8, 20]), 6000))) * 1e-7
+    starts = 100 * rng.integers(0, 58, rng.integers(5, 90))
+    pieces = [data[:, start : start + LENGTH] for start in starts]
+    # Each has a baseline of its own, and was saved in single precision.
+    pieces = [(one + 1e-6 * rng.normal()).astype(np.float32) for one in pieces]
+    cut = rng.integers(1, len(pieces))
+    parts = [as_epochs(pieces[:cut]), as_epochs(pieces[cut:])]
+    vertices = [np.arange(len(data)), []]
+    estimates = [mne.SourceEstimate(one, vertices, 0, 1 / SFREQ) for one in pieces]
+    covered = len(set((starts[:, None] + np.arange(LENGTH)).ravel())) / SFREQ
+    for inst in (as_epochs(pieces), parts, mne.concatenate_epochs(parts), estimates):
+        assert Recording.open(inst).duration == pytest.approx(covered)
+
+
+def test_smooth_data_of_one_source_have_no_repeats():
+    x = plain.rhythm(np.random.default_rng(0), 200 * LENGTH, (0.8, 1.2), SFREQ).real
+    pieces = np.split(np.outer(np.arange(1, 9), x), 200, axis=1)
+    assert Recording.open(as_epochs(pieces)).duration == 600
+
+
+def test_epochs_that_were_each_filtered():
+    data = plain.pink(np.random.default_rng(0), (16, 6000))
+    epochs = as_epochs([data[:, k : k + LENGTH] for k in range(0, 5701, 150)][::-1])
+    assert Recording.open(epochs.filter(None, 30)).duration == pytest.approx(60)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_repeats_make_no_partner_and_every_epoch_is_cleaned(seed):
+    data = plain.mixture(seed, seconds=90)[0]
+    starts = np.random.default_rng(seed).permutation(np.arange(0, 8701, 50))
+    epochs = as_epochs([data[:, start : start + LENGTH] for start in starts])
+    analysis = mh.analyze(epochs, ALPHA, screen=False)
+    assert analysis.outcome == "none"
+    assert analysis.networks["cross"].attrs["duration"] <= 90
+    clean = mh.remove_harmonics(epochs, ALPHA, method="spatial")
+    assert (np.abs(clean.get_data() - epochs.get_data()).max(axis=(1, 2)) > 1e-7).all()
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_what_only_looks_alike_is_no_repeat(noise):
+    times, rng = np.arange(LENGTH) / SFREQ, np.random.default_rng(0)
+    line = np.sin(2 * np.pi * 10 * times + np.arange(8)[:, None])
+    evoked = bool(noise) * plain.pink(rng, (8, LENGTH))
+    pieces = line + evoked + noise * rng.standard_normal((30, 8, LENGTH))
+    assert Recording.open(as_epochs(pieces)).duration == 90
+
+
+@pytest.mark.filterwarnings("ignore:.*repeat earlier samples")
+@pytest.mark.parametrize("seed", range(12))
+def test_however_continuous_data_are_cut_and_joined(seed):
+    rng = np.random.default_rng(seed)
+    data = np.round(20 * plain.pink(rng, (rng.choice([1, 3, 8, 20]), 12000))) * 1e-7
+    ends = [200 * np.sort(rng.choice(61, 2, False)) for _ in range(rng.integers(2, 9))]
+    pieces = [(data[:, a:b] + 1e-6 * rng.normal()).astype(np.float32) for a, b in ends]
+    covered = len(set(np.concatenate([np.arange(*pair) for pair in ends]))) / SFREQ
+    raws = [plain.as_raw(piece, SFREQ) for piece in pieces]
+    unmarked = plain.as_raw(np.hstack(pieces), SFREQ)
+    for inst in (raws, mne.concatenate_raws([r.copy() for r in raws]), unmarked):
+        assert covered - 0.2 < Recording.open(inst).duration <= covered
+
+
+@pytest.mark.filterwarnings("ignore:.*repeat earlier samples")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_joined_to_itself_is_that_run(seed):
+    data = plain.mixture(seed, seconds=60)[0]
+    once, thrice = (plain.as_raw(np.tile(data, n), SFREQ) for n in (1, 3))
+    with pytest.warns(RuntimeWarning, match="120.0 s of the data repeat earlier"):
+        analysis = mh.analyze(thrice, ALPHA, screen=False)
+    clean = mh.remove_harmonics(thrice, ALPHA, method="spatial")
+    late = mh.mn_connectivity(thrice, ALPHA, tmin=90)
+    assert analysis.outcome == "none"
+    assert analysis.explained == mh.analyze(once, ALPHA, screen=False).explained
+    assert late.attrs["duration"] == pytest.approx(60, abs=0.1)
+    assert np.abs(clean.get_data(tmin=130) - thrice.get_data(tmin=130)).max() > 1e-7
+
+
+@pytest.mark.parametrize("frequency", [10, 10.1, 10.25, 7.3, np.pi**2])
+def test_signals_without_noise_are_no_repeats(frequency):
+    from scipy.signal import sawtooth
+
+    phase = 2 * np.pi * frequency * np.arange(60 * 256) / 256 + 0.1
+    for wave in (np.sin(phase) + 0.3 * np.cos(2 * phase), sawtooth(phase)):
+        raw = plain.as_raw(wave[None]).set_annotations(mne.Annotations(25, 1, "BAD"))
+        assert Recording.open(raw).duration == 59

@@ -1,0 +1,191 @@
+import pandas as pd
+import pytest
+
+from mne_harmoni.study._design import make_design
+from mne_harmoni.study._inputs import gather
+from mne_harmoni.study._tables import numbers_in
+from mne_harmoni.study._units import units_of
+
+FILES = [f"study/sub-{i:02}/eeg/sub-{i:02}_task-rest_eeg.edf" for i in (1, 2, 3)]
+
+
+def design(tmp_path, content, column="group", covariates=("age",)):
+    (tmp_path / "d.csv").write_bytes(content)
+    found = make_design(gather(FILES), tmp_path / "d.csv", column, (), covariates)
+    return [(m.level.casefold(), m.covariates["age"]) for m in found.members.values()]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "participant_id\tgroup\tage\nsub-01\tälter\t20.5\n"
+        "sub-02\tjung\t30\nsub-03\tjung\t40\n".encode(),
+        "sep=;\r\nSubject;Group;Age\r\n"
+        "1;älter;20,5\r\n2;jung;30\r\n3;Jung ;40\r\n;;\r\n".encode("cp1252"),
+        '"","id","group","age"\n"1","01","älter",20.5\n"2","02","jung",30\n"3","03","jung",40\n'.encode(
+            "utf-8-sig"
+        ),
+        '"sub" "group" "age"\n"1" "01" "älter" 20.5\n'
+        '"2" "02" "jung" 30\n"3" "03" "jung" 40\n'.encode(),
+        "Our study\n\nfile\tgroup\tage\n".encode("utf-16")
+        + "".join(
+            f"sub-0{i}_task-rest_eeg.edf\t{row}\n"
+            for i, row in ((3, "jung\t40"), (1, "älter\t20.5"), (2, "jung\t30"))
+        ).encode("utf-16")[2:],
+    ],
+)
+def test_tables_as_programs_save_them(tmp_path, content):
+    assert design(tmp_path, content) == [("älter", 20.5), ("jung", 30), ("jung", 40)]
+
+
+def test_what_has_no_match_is_named(tmp_path):
+    with pytest.warns(RuntimeWarning) as said:
+        design(tmp_path, b"id,group,age\n1,a,20\n2,b,30\n7,b,40\n")
+    assert "sub-03_task-rest_eeg.edf" in str(said[0].message)
+    assert "match no file: '7'" in str(said[1].message)
+    for content, message in (
+        (b"id,kind\n1,a\n", "no column 'group'"),
+        (b"id,group,age\n1,a,1\n2,b,2\n3,c,3\n", "two levels"),
+        (b"id,group,age\n1,a,1\n1,b,2\n", "Several rows"),
+        (b"id,group,age\n1,a,1\n2,b,old\n3,b,3\n", "'old'"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            design(tmp_path, content)
+
+
+@pytest.mark.parametrize("numbers", ['""', '"X"', "#", "Nr", "Unnamed: 0"])
+def test_row_numbers_are_no_subjects(tmp_path, numbers):
+    rows = "1,sub-03,c,3\n2,sub-01,a,1\n3,sub-02,a,2\n"
+    for title in ("Participant.ID", "Name"):
+        content = f"{numbers},{title},group,age\n{rows}".encode()
+        assert design(tmp_path, content) == [("a", 1), ("a", 2), ("c", 3)]
+    with pytest.raises(ValueError, match="Row numbers are never"):
+        design(tmp_path, f"{numbers},group,age\n1,c,3\n2,a,1\n3,a,2\n".encode())
+
+
+def test_a_workbook_is_read_from_the_sheet_that_has_the_column(tmp_path):
+    table = {"Subject": [3, 1, 2], "Group": [*"baa"], "Age": [987, 1.125, 30.5]}
+    with pd.ExcelWriter(path := tmp_path / "d.xlsx") as book:
+        pd.DataFrame({"about": ["our study"]}).to_excel(book, sheet_name="Notes")
+        pd.DataFrame(table).to_excel(book, sheet_name="People", startrow=2)
+    assert design(tmp_path, path.read_bytes()) == [
+        ("a", 1.125),
+        ("a", 30.5),
+        ("b", 987),
+    ]
+    with pytest.raises(ValueError, match="no workbook that can be read"):
+        design(tmp_path, path.read_bytes()[:500])
+
+
+@pytest.mark.parametrize(
+    "text, numbers",
+    [
+        ("1.250 2.125 3", [1.25, 2.125, 3]),
+        ("1.250 980 2.5", [1.25, 980, 2.5]),
+        ("1,250 2,5", [1.25, 2.5]),
+        ("0,250 \u22120,125", [0.25, -0.125]),
+        ("1,250 2,125", None),
+        ("-1,250 3", None),
+        ("1.250 980", None),
+        ("1.250 2,5", None),
+        ("1,250 2.5", None),
+        ("1.250,5 3", None),
+    ],
+)
+def test_separators(text, numbers):
+    if numbers:
+        assert numbers_in("x", text.split()) == numbers
+    else:
+        with pytest.raises(ValueError, match="thousands"):
+            numbers_in("x", text.split())
+
+
+def test_a_table_may_only_name_the_people(tmp_path):
+    names = [f"{who}_task-{task}.edf" for who in "xy" for task in "ab"]
+    rows = [f"{name};{name[0].upper()}" for name in names]
+    (tmp_path / "d.csv").write_text("\n".join(["File Name;Subject", *rows]))
+    inputs = gather(names)
+    for column, stems in (
+        (None, ["X_pooled", "Y_pooled"]),
+        ("task", [n[:-4] for n in names]),
+    ):
+        found = make_design(inputs, tmp_path / "d.csv", column, (), ())
+        assert list(found.people.values()) == [*"XXYY"]
+        assert [unit.stem for unit in units_of(inputs, found, True, True)] == stems
+
+
+def test_numbers_are_a_score_unless_they_are_named_as_levels(tmp_path):
+    inputs = gather([f"sub-{i}.edf" for i in range(6)])
+    path = tmp_path / "d.csv"
+    path.write_text("id,arm\n" + "".join(f"{i},{i // 2}\n" for i in range(6)))
+    with pytest.warns(RuntimeWarning, match="taken as a score"):
+        found = make_design(inputs, path, "arm", (), ())
+    assert [member.values["arm"] for member in found.members.values()] == [
+        0,
+        0,
+        1,
+        1,
+        2,
+        2,
+    ]
+    assert make_design(inputs, path, "arm", [*"201"], ()).levels["arm"] == (
+        "2",
+        "0",
+        "1",
+    )
+
+
+def test_one_label_in_two_datasets_is_pointed_out(tmp_path):
+    for name in ("ill", "well"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "dataset_description.json").touch()
+    inputs = gather(
+        [tmp_path / name / "sub-01/sub-01_eeg.edf" for name in ("ill", "well")]
+    )
+    with pytest.warns(RuntimeWarning, match="'sub-01' is in several datasets"):
+        units_of(inputs, make_design(inputs, None, None, (), ()), False, True)
+
+
+def bids(tmp_path):
+    """Four people with two sessions, whose tables disagree on the age."""
+    (tmp_path / "dataset_description.json").touch()
+    rows = [f"sub-{i}\t{'ill' if i < 2 else 'well'}\t{20 + i}" for i in range(4)]
+    (tmp_path / "participants.tsv").write_text(
+        "\n".join(["participant_id\tgroup\tage", *rows])
+    )
+    for i in range(4):
+        (folder := tmp_path / f"sub-{i}").mkdir()
+        text = f"session_id\tdrug\tage\nses-1\toff\tn/a\nses-2\ton\t{30 + i}\n"
+        (folder / f"sub-{i}_sessions.tsv").write_text(text)
+    return gather(
+        [
+            tmp_path / f"sub-{i}/ses-{k}/eeg/sub-{i}_ses-{k}_eeg.edf"
+            for i in range(4)
+            for k in (1, 2)
+        ]
+    )
+
+
+def test_a_model_takes_its_columns_from_the_datasets_tables(tmp_path):
+    inputs, model = bids(tmp_path), "group * drug + age"
+    for table in (None, tmp_path / "participants.tsv"):
+        found = make_design(inputs, table, None, ["well"], (), model)
+        assert found.levels == {"group": ("well", "ill"), "drug": ("off", "on")}
+        assert [m.values["age"] for m in found.members.values()][:4] == [20, 30, 21, 31]
+        assert found.members[inputs[1]].level == "ill, on"
+    (tmp_path / "d.csv").write_text("id,age\n0,50\n1,51\n2,52.5\n3,53\n")
+    found = make_design(inputs, tmp_path / "d.csv", None, (), (), model)
+    assert [m.values["age"] for m in found.members.values()][:4] == [50, 50, 51, 51]
+    for column, levels, formula, message in (
+        ("group", (), model, "not both"),
+        (None, ["sick"], model, "No factor of the model has the levels 'sick'"),
+        (None, (), "group * sex", "no column 'sex'"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            make_design(inputs, None, column, levels, (), formula)
+
+
+def test_pooling_keeps_a_persons_doses_apart(tmp_path):
+    inputs = bids(tmp_path)
+    units = units_of(inputs, make_design(inputs, None, "age", (), ()), True, True)
+    assert [len(unit.runs) for unit in units] == [1] * 8
