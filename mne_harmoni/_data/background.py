@@ -157,10 +157,12 @@ def with_background(
 
 
 def periodic_power(
-    recording: Recording, bands: Mapping[int, Band]
+    recording: Recording,
+    bands: Mapping[int, Band],
+    known: tuple[Spectrum, Array] | None = None,
 ) -> dict[int, tuple[Array, Array]]:
     """Return each band's power and that of the 1/f background in it, by channel."""
-    spectrum, floor = with_background(recording, bands)
+    spectrum, floor = known or with_background(recording, bands)
     responses = {
         k: gain(spectrum.freqs, b, recording.sfreq) ** 2 for k, b in bands.items()
     }

@@ -52,6 +52,21 @@ def spectral_container(
     )
 
 
+def refilled(
+    con: SpectralConnectivity,
+    values: Array,
+    measure: Measure,
+    bands: Mapping[int, Band],
+    **attrs: object,
+) -> SpectralConnectivity:
+    """Return a copy with another network, which is far faster than a new container."""
+    out, own = con.copy(), container_fields(con.names, measure, bands, con.indices)
+    out.xarray.data, out.xarray["freqs"] = values[..., None], own["freqs"]
+    out.attrs.update({k: own[k] for k in ("method", "bands", "ratio", "correction")})
+    out.attrs.update(attrs)
+    return out
+
+
 def mean_container(values: Array, graphs: Sequence[Graph]) -> SpectralConnectivity:
     """Wrap a matrix that sums up some of our networks, at their mean bands."""
     attrs = graphs[0].attrs

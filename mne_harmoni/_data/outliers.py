@@ -189,14 +189,9 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
     centre, sfreq = float(np.mean(fundamental)), recording.sfreq
     bank = _bank(recording, fundamental)
     recording = recording.at_least(2 / centre, 20 / centre, "finding outliers")
-    blocks = [
-        {k: signal[:, block.core] for k, signal in block.signals.items()}
-        for block in recording.blocks(bank, watch=False)
-    ]
-    rhythm = np.hstack([block.pop(1) for block in blocks])
-    first, second, slow = (
-        np.hstack([np.abs(b.pop(k)) for b in blocks]) for k in (2, 3, 4)
-    )
+    bands = recording.bands(bank)
+    rhythm = bands.pop(1)
+    first, second, slow = (np.abs(bands.pop(k)) for k in (2, 3, 4))
     types = np.array(recording.items[0].get_channel_types(recording.names))
     rate, envelope = sfreq / bank.step, np.abs(rhythm)
 

@@ -16,7 +16,7 @@ def fit_coef(recording: Recording, bands: Mapping[int, Band]) -> dict[int, Array
     """Return ``<y conj(w)> / <|w|^2>`` for each harmonic in ``bands``, by channel."""
     power = np.zeros(len(recording.names))
     products = {k: np.zeros(len(power), complex) for k in bands if k > 1}
-    for block in recording.blocks(recording.thin_bank(bands, bands)):
+    for block in recording.blocks(recording.thin_bank(bands, bands), margins=False):
         root = np.sqrt(block.weights).astype(np.float32)
         x = block.signals[1][:, block.core] * root
         power += inner(x, x).real

@@ -44,18 +44,23 @@ class Reader:
     trace: Array | None = None
 
     def read(self, start: int, stop: int, rows: Rows = slice(None)) -> Array:
-        """Return a copy of some samples."""
+        """Return some samples; if they are no copy, they cannot be written to."""
         if isinstance(self.store, np.ndarray):
-            data = self.store[self.rows[rows], start:stop]
+            own = self.rows[rows].tolist()
+            if own and own == list(range(own[0], own[-1] + 1)):
+                data = self.store[own[0] : own[-1] + 1, start:stop]
+                data.flags.writeable = False
+            else:
+                data = self.store[own, start:stop]
             return data.astype(np.result_type(data, float), copy=False)
         if isinstance(self.store, Mixture):
             reader, weights = self.store
             return Mixture(reader, weights[self.rows[rows]]).read(start, stop)
-        return self.store.get_data(self.rows[rows], start, stop, verbose=False)
+        return self.store[self.rows[rows], start:stop][0]
 
     def loaded(self) -> Reader:
         """Return a reader of a copy of the samples."""
-        data = self.read(0, self.n_times)
+        data = np.require(self.read(0, self.n_times), requirements="W")
         return replace(self, store=data, rows=np.arange(len(data)))
 
     def write(self, start: int, rows: Rows, values: Array) -> None:
@@ -88,7 +93,7 @@ class Mixture(NamedTuple):
 
 def chunks(start: int, stop: int, n_rows: int) -> Iterator[tuple[int, int]]:
     """Split a range of samples into pieces of a few megabytes."""
-    size = max(256, 2**19 // n_rows)
+    size = max(256, 2**18 // n_rows)
     return ((first, min(first + size, stop)) for first in range(start, stop, size))
 
 

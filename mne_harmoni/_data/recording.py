@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import groupby, islice
 
 import numpy as np
 from scipy.fft import next_fast_len
 
-from .._signal.bandpass import Block, FilterBank, choose_step, step_for
+from .._signal.bandpass import Block, FilterBank, choose_step, one_of, step_for
 from .._signal.spectra import Spectrum, confirmed_filter, segment_spectra
 from .._utils.checks import listing
 from .._utils.messages import advice, logger, progress, warn
@@ -164,7 +165,7 @@ class Recording:
     @property
     def duration(self) -> float:
         """The clean time in seconds."""
-        return sum(span.n_measured for span in self.spans) / self.sfreq
+        return sum(len(span.measured) for span in self.spans) / self.sfreq
 
     @cached_property
     def _extent(self) -> Array:
@@ -358,11 +359,16 @@ class Recording:
         return finest * max(1, int(self.sfreq / rate / finest))
 
     def blocks(
-        self, bank: FilterBank, spans: Sequence[Span] | None = None, watch: bool = True
+        self,
+        bank: FilterBank,
+        spans: Sequence[Span] | None = None,
+        watch: bool = True,
+        margins: bool = True,
     ) -> Iterator[Block]:
         """Yield the analytic bands of the spans, in units of ``scale``.
 
         With ``watch``, a pass over all spans warns if a few samples dominate a band.
+        Without ``margins``, short spans of one length come as one block, and faster.
         """
         spans = self.spans if spans is None else spans
         if self.held and self.held.serves(bank, self.readers, spans):
@@ -372,40 +378,47 @@ class Recording:
         watched = {k: Concentration() for k in bank.bands if watch}
         widths = {k: high - low for k, (low, high) in bank.bands.items()}
         with progress(sum(map(len, spans)) + 1, "Filtering") as bar:
-            for span in spans:
-                read: Callable[[int, int], Array] = partial(self.read, span)
-                done = span.start
-                for block in bank.blocks(read, len(span), self.scale):
-                    bar.update(block.weights.sum() * bank.step)
-                    if span.window:
-                        at = done + bank.step * np.arange(len(block.weights))
-                        done = at[-1] + bank.step
-                        ends = np.clip(
-                            at[:, None] + [-bank.step / 2, bank.step / 2],
-                            *np.subtract(span.window, 0.5),
-                        )
-                        block = replace(block, weights=np.diff(ends)[:, 0] / bank.step)
-                    for k, sums in watched.items():
-                        stride = max(1, int(self.sfreq / bank.step / widths[k] / 2))
-                        sums.add(block.signals[k][:, block.core][:, ::stride])
-                    yield block
+            for length, alike in groupby(spans, len):
+                size = 1 if margins else bank.at_once(length, len(self.names))
+                while some := list(islice(alike, size)):
+                    for block in self._filtered(bank, some):
+                        bar.update(len(block.weights) * bank.step)
+                        for k, sums in watched.items():
+                            stride = max(1, int(self.sfreq / bank.step / widths[k] / 2))
+                            sums.add(block.signals[k][:, block.core][:, ::stride])
+                        yield block
         if watched:
             moments = np.array([sums.moments for sums in watched.values()])
             self.warn_carried(is_carried(moments, self.duration * min(widths.values())))
+
+    def _filtered(self, bank: FilterBank, spans: Sequence[Span]) -> Iterator[Block]:
+        """Yield the blocks of one span, or one block of several of one length."""
+        weights = np.hstack([bank.weights(len(s), s.measured) for s in spans])
+        if spans[1:]:
+            signals = bank.in_a_row([self.read(span) for span in spans], self.scale)
+            yield Block(signals, slice(0, len(weights)), weights)
+            return
+        read, done = partial(self.read, spans[0]), 0
+        for block in bank.blocks(read, len(spans[0]), self.scale):
+            own = weights[done : (done := done + len(block.weights))]
+            yield replace(block, weights=own)
+
+    def bands(self, bank: FilterBank, watch: bool = False) -> dict[int, Array]:
+        """Return the analytic bands of all spans in a row, in units of ``scale``."""
+        return one_of(list(self.blocks(bank, watch=watch, margins=False))).signals
 
     def spectra(
         self, n_segment: int, n_fft: int, hop: int, rows: Rows = slice(None)
     ) -> Iterator[Array]:
         """Yield batches of segment spectra, in units of ``scale``."""
-        batch = max(1, 2**19 // (n_fft * len(self.scale[rows])))
+        batch = max(1, 2**18 // (n_fft * len(self.scale[rows])))
         for span in self.spans:
             for start in range(0, len(span) - n_segment + 1, batch * hop):
                 stop = min(start + (batch - 1) * hop + n_segment, len(span))
                 data = self.read(span, start, stop, rows)
-                data -= span.low[rows, None] / 2 + span.high[rows, None] / 2
-                single = np.empty(data.shape, np.float32)
-                np.multiply(data, 1 / self.scale[rows, None], out=single)
-                yield segment_spectra(single, n_segment, n_fft, hop)
+                data = data - (span.low[rows, None] / 2 + span.high[rows, None] / 2)
+                data *= 1 / self.scale[rows, None]
+                yield segment_spectra(data.astype(np.float32), n_segment, n_fft, hop)
 
     def spectrum(self, seconds: float) -> Spectrum:
         """Return Welch's estimate; segments shrink until half of the data fit."""
@@ -415,8 +428,9 @@ class Recording:
         # With this many segments, overlap would double the time for little gain.
         hop = n_segment if self.duration > 64 * seconds else max(1, n_segment // 2)
         for batch in self.spectra(n_segment, n_fft, hop):
-            power += np.einsum("csf,csf->cf", batch.real, batch.real)
-            power += np.einsum("csf,csf->cf", batch.imag, batch.imag)
+            parts = batch.view(np.float32)
+            squares = np.einsum("csf,csf->cf", parts, parts)
+            power += squares[:, ::2] + squares[:, 1::2]
             count += batch.shape[1]
         freqs = np.fft.rfftfreq(n_fft, 1 / self.sfreq)
         return Spectrum(freqs, power / count, count, self.sfreq / n_segment)

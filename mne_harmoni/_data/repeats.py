@@ -14,7 +14,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._utils.types import Array
 from .readers import Reader
@@ -74,9 +73,10 @@ def _matches(
 ) -> Iterator[tuple[int, Array]]:
     """Yield each probe with the places that look like it, unless they are too many."""
     keys = _keys(bends, width)
-    wanted = np.sort(keys[probes])
-    nearest = wanted[np.searchsorted(wanted, keys).clip(max=len(wanted) - 1)]
-    places = np.flatnonzero(nearest == keys)
+    # A table of the probes' last bits rules out nearly every place at one look.
+    table, last_bits = np.zeros(2**20, bool), (keys % 2**20).astype(np.int32)
+    table[last_bits[probes]] = True
+    places = np.flatnonzero(table[last_bits])
     places = places[np.argsort(keys[places], kind="stable")]
     first, last = (
         np.searchsorted(keys[places], keys[probes], s) for s in ("left", "right")
@@ -142,7 +142,9 @@ def onsets_of(links: Sequence[Link], readers: Sequence[Reader]) -> Array:
 def _copies(bends: Array) -> Iterator[tuple[int, int, float]]:
     """Yield peaks that have an earlier copy, each with that and their tolerance."""
     sizes = np.nan_to_num(np.abs(bends), nan=np.inf)
-    highest = ndimage.maximum_filter1d(sizes, 2 * _REACH + 1, mode="nearest")
+    highest = np.pad(sizes, _REACH, "edge")
+    for shift in (1, 2, 4, 8, 16, 1):  # far faster than a sliding maximum
+        highest = np.maximum(highest[:-shift], highest[shift:])
     peaks = np.flatnonzero((sizes == highest) & (sizes > 0) & (sizes < np.inf))
     if len(peaks) < 2:
         return

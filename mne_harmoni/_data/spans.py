@@ -65,9 +65,10 @@ class Span:
         return self.stop - self.start
 
     @property
-    def n_measured(self) -> int:
-        """The number of samples that count."""
-        return len(self) if self.window is None else self.window[1] - self.window[0]
+    def measured(self) -> range:
+        """The samples that count, from the span's start."""
+        first, last = self.window or (self.start, self.stop)
+        return range(first - self.start, last - self.start)
 
     @property
     def extent(self) -> Array:

@@ -1,5 +1,6 @@
 """Epochs that overlap, and epochs that are locked to a stimulus."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -126,13 +127,20 @@ def evoked_response(
 
     shape = len(readers[0].rows), readers[0].n_times
     total, squares, count = np.zeros(shape), np.zeros(shape), np.zeros(shape[1])
-    members = set(trials.tolist())
+    members, alike = set(trials.tolist()), defaultdict(list)
     for span in (span for span in spans if span.reader in members):
-        # Steps carry no baseline, and weigh the bands as much as slow waves.
-        steps = np.diff(readers[span.reader].read(span.start, span.stop).real)
-        total[:, span.start + 1 : span.stop] += steps
-        squares[:, span.start + 1 : span.stop] += steps**2
-        count[span.start + 1 : span.stop] += 1
+        alike[span.start, span.stop].append(readers[span.reader])
+    for (start, stop), own in alike.items():
+        summed, squared = np.zeros((2, shape[0], stop - start))
+        for reader in own:
+            # Steps carry no baseline, and weigh the bands as much as slow waves.
+            data = reader.read(start, stop).real.ravel()
+            steps = data[1:] - data[:-1]  # those between rows are dropped below
+            summed.ravel()[1:] += steps
+            squared.ravel()[1:] += np.square(steps, out=steps)
+        total[:, start + 1 : stop] += summed[:, 1:]
+        squares[:, start + 1 : stop] += squared[:, 1:]
+        count[start + 1 : stop] += len(own)
     if not (enough := count >= _FEWEST_TRIALS).any():
         return None
     n = count[enough]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._signal.bandpass import Block, FilterBank
+from .._signal.bandpass import Block, FilterBank, one_of
 from .._utils.checks import check_memory
 from .._utils.types import Array, Band
 from .readers import Mixture
@@ -183,18 +183,3 @@ def joined(blocks: Iterable[Block]) -> list[Block]:
             out.append(one_of(waiting))
             waiting, count = [], 0
     return [*out, one_of(waiting)] if waiting else out
-
-
-def one_of(blocks: Sequence[Block]) -> Block:
-    """Return the cores of some blocks as one."""
-    signals, sources = (
-        {
-            k: np.hstack(
-                [own[k][:, b.core] for own, b in zip(kind, blocks, strict=True)]
-            )
-            for k in kind[0]
-        }
-        for kind in ([b.signals for b in blocks], [b.sources for b in blocks])
-    )
-    weights = np.hstack([block.weights for block in blocks])
-    return Block(signals, slice(0, len(weights)), weights, sources)

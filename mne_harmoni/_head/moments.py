@@ -35,8 +35,7 @@ def second_moments(
         # Sums around the middle of the range keep their precision under any offset.
         middle, total = (span.low + span.high) / 2, np.zeros(n_rows)
         for start, stop in chunks(0, len(span), n_rows):
-            data = recording.read(span, start, stop)
-            data -= middle[:, None]
+            data = recording.read(span, start, stop) - middle[:, None]
             total += data.sum(axis=1)
             for moment, rows in zip(moments, groups, strict=True):
                 part = data[rows]
@@ -117,29 +116,24 @@ def warn_if_decided_outside(
     if length < 16:
         return
     courses = np.array([weights @ recording.read(s, i, i + length) for s, i in places])
+    levels = courses.mean(axis=2)
+    courses -= levels[..., None]
     for span in {id(span): span for span, _ in places}.values():
         own = [other is span for other, _ in places]
-        courses[own] -= courses[own].mean(axis=(0, 2), keepdims=True)
-    total = np.mean(courses**2, axis=(0, 2))
-    ramp = np.linspace(-1, 1, length)
-    courses -= courses.mean(axis=2, keepdims=True)
-    courses -= (courses @ ramp / (ramp @ ramp))[..., None] * ramp
-    fast = np.nan_to_num(divide(np.mean(courses**2, axis=(0, 2)), total), nan=1)
+        levels[own] -= levels[own].mean(axis=0)
+    ramp = np.linspace(-1, 1, length) / np.linalg.norm(np.linspace(-1, 1, length))
+    slopes, squares = courses @ ramp, np.vecdot(courses, courses)
+    total = np.sum(squares + length * levels**2, axis=0)
+    fast = np.nan_to_num(divide(np.sum(squares - slopes**2, axis=0), total), nan=1)
+    courses -= slopes[..., None] * ramp
     power = np.sum(np.abs(rfft(courses * np.hanning(length))) ** 2, axis=0)
     freqs, reach = rfftfreq(length, 1 / recording.sfreq), 2 * recording.sfreq / length
-    hum = max(
-        np.median(
-            np.nan_to_num(
-                divide(power @ (abs(freqs - line) <= reach), power.sum(axis=1))
-            )
-            * fast
-        )
-        for line in (50, 60)
-    )
+    mains = np.abs(freqs[:, None] - [50, 60]) <= reach
+    shares = np.nan_to_num(divide(power @ mains, power.sum(axis=1, keepdims=True)))
+    hum = np.median(shares * fast[:, None], axis=0).max()
     if (drift := 1 - np.median(fast)) > _MOSTLY_DRIFT or hum > _MOSTLY_MAINS:
         warn(
             f"{'Drift' if drift > _MOSTLY_DRIFT else 'Mains'} holds most of the "
-            "labels' "
-            "power, and so decides their components, as it does in MNE. Pass the bands "
-            "that you study as fit_band, or filter the data."
+            "labels' power, and so decides their components, as it does in MNE. Pass "
+            "the bands that you study as fit_band, or filter the data."
         )

@@ -110,7 +110,9 @@ def regions_of(labels: LabelSpec, src: SourceSpaces, stc: Estimate) -> list[Regi
         rows, normals = [], []
         for half in [label.lh, label.rh] if label.hemi == "both" else [label]:
             side = ("lh", "rh").index(half.hemi)
-            inside = np.flatnonzero(np.isin(stc.vertices[side], half.vertices))
+            inside = np.flatnonzero(
+                np.isin(stc.vertices[side], half.vertices, kind="table")
+            )
             rows.append(starts[side] + inside)
             normals.append(src[side]["nn"][stc.vertices[side][inside]])
         flip = _flips(np.concatenate(normals))

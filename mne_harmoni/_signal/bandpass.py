@@ -30,6 +30,7 @@ def gain(freqs: Array, band: Band, sfreq: float) -> Array:
     return passed / (passed + (warped**2 - low * high) ** 4)
 
 
+@lru_cache(maxsize=256)
 def ring_samples(band: Band, sfreq: float) -> int:
     """Return the length of the impulse response, from the slowest pole."""
     low, high = np.tan(np.pi * np.array(band) / sfreq)
@@ -141,10 +142,21 @@ class FilterBank:
             for k in self.bands
         }
 
-    def weights(self, n_times: int) -> Array:
+    def weights(self, n_times: int, measured: range | None = None) -> Array:
         """Return the share of a span that each thinned sample stands for, in steps."""
         edges = (np.arange(self.n_samples(n_times) + 1) - 0.5) * self.step
-        return np.diff(np.clip(edges, -0.5, n_times - 0.5)) / self.step
+        own = measured or range(n_times)
+        return np.diff(np.clip(edges, own.start - 0.5, own.stop - 0.5)) / self.step
+
+    def at_once(self, n_times: int, n_rows: int) -> int:
+        """Return how many spans of a length are best filtered together."""
+        return -(-2 * _LONGEST_MATRIX // n_rows) if n_times <= _LONGEST_MATRIX else 1
+
+    def in_a_row(self, spans: Sequence[Array], scale: Array) -> dict[int, Array]:
+        """Filter spans of one length, each on its own, and join them in time."""
+        rows = np.stack(spans, axis=1).reshape(-1, spans[0].shape[1])
+        bands = self.analytic(rows, scale.repeat(len(spans)))
+        return {k: band.reshape(len(scale), -1) for k, band in bands.items()}
 
     def passed(self, signals: Array, k: int) -> Array:
         """Band-pass signals that are analytic and thinned already, such as warps."""
@@ -164,15 +176,11 @@ class FilterBank:
         n_rows = max(8, _CACHE_SAMPLES // n_fft // 8 * 8)
         for top in range(0, len(data), n_rows):
             rows = slice(top, top + n_rows)
-            part = data[rows]
             # Differences carry no offset and little drift, so single precision
             # is enough for them. The gain sums them up again.
-            steps = np.zeros((len(part), n_fft), np.float32)
-            own = steps[:, n_before + 1 : end]
-            if scale is None:
-                np.subtract(part[:, 1:], part[:, :-1], out=own)
-            else:
-                np.multiply(part[:, 1:] - part[:, :-1], 1 / scale[rows, None], out=own)
+            own = _steps(data[rows], None if scale is None else scale[rows])
+            steps = np.zeros((len(own), n_fft), np.float32)
+            steps[:, n_before + 1 : end] = own
             if n_before:
                 before = self._continued(own[:, ::-1])[:, :n_before]
                 steps[:, 1 : n_before + 1] = before[:, ::-1]
@@ -236,8 +244,13 @@ class FilterBank:
 
 def _steps(data: Array, scale: Array | None) -> Array:
     """Return the differences between samples, in single precision."""
-    steps = np.diff(data) if scale is None else np.diff(data) / scale[:, None]
-    return steps.astype(np.float32, copy=False)
+    flat = data.ravel()  # one long row is faster than many short ones
+    steps = np.empty(data.shape, np.result_type(data, np.float32))
+    np.subtract(flat[1:], flat[:-1], out=steps.ravel()[:-1])
+    steps[:, -1] = 0
+    if scale is not None:
+        steps *= 1 / scale[:, None]
+    return steps.astype(np.float32, copy=False)[:, :-1]
 
 
 @lru_cache(maxsize=4)
@@ -278,3 +291,18 @@ def _bins(band: Band, sfreq: float, n_fft: int, n_out: int) -> list[tuple]:
         target = slice(start % n_out, start % n_out + stop - start)
         runs.append((slice(start, stop), target, factor.astype(np.complex64)))
     return runs
+
+
+def one_of(blocks: Sequence[Block]) -> Block:
+    """Return the cores of some blocks as one."""
+    signals, sources = (
+        {
+            k: np.hstack(
+                [own[k][:, b.core] for own, b in zip(kind, blocks, strict=True)]
+            )
+            for k in kind[0]
+        }
+        for kind in ([b.signals for b in blocks], [b.sources for b in blocks])
+    )
+    weights = np.hstack([block.weights for block in blocks])
+    return Block(signals, slice(0, len(weights)), weights, sources)

@@ -88,10 +88,12 @@ class Blocks:
     def cut(self, signals: Array, tapered: bool = False) -> Array:
         """Return (block, row, sample)."""
         at, taper = self._tapers
-        parts = signals.take(at, axis=1)
-        if tapered:
-            parts *= taper
-        return parts.swapaxes(0, 1)
+        parts = np.empty((len(at), len(signals), at.shape[1]), signals.dtype)
+        for part, own, weights in zip(parts, at, taper, strict=True):
+            whole = own[-1] - own[0] == len(own) - 1  # else it goes round the ring
+            some = signals[:, own[0] : own[-1] + 1] if whole else signals[:, own]
+            part[:] = some * weights if tapered else some
+        return parts
 
     def from_sums(self, sums: Array) -> Array:
         """Turn the blocks' tapered sums (block, ...) into *errors*, in place.

@@ -15,7 +15,6 @@ from .._utils.types import Array, Band
 # Power densities relative to the background at the fundamental.
 _PEAK, _WHITE, _TREND, _MAINS = 20.0, 1.0, 1e8, 1e4
 _RESOLVED = 1e-7  # of the largest singular value; the precision of the map
-_THIN = 128  # samples of the past, up to which the map is not worth factoring
 
 
 def memory(sfreq: float, band: Band) -> int:
@@ -26,7 +25,7 @@ def memory(sfreq: float, band: Band) -> int:
 
 @lru_cache(maxsize=64)
 def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
-    """Return the map from past to future differences as a product of matrices."""
+    """Return the map from past to future differences as a product of two matrices."""
     centre, width = np.mean(band), band[1] - band[0]
     reach = memory(sfreq, band)
     spacing = sfreq / (2 * (n_past + reach))
@@ -55,8 +54,6 @@ def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
     # Relative to the last sample, a value is minus the sum of the steps after it.
     fit = -np.cumsum(fit, axis=0)[:-1]
     future = np.diff(basis[n_past:], axis=0, prepend=0.0)
-    if n_past <= _THIN:
-        return ((fit @ future.T).astype(np.float32),)
     q, r = np.linalg.qr(future)
     u, sizes, v = np.linalg.svd(fit @ r.T, full_matrices=False)
     keep = sizes > _RESOLVED * sizes.max(initial=0)
@@ -68,8 +65,8 @@ def next_steps(
 ) -> Array:
     """Predict the next ``n_future`` sample-to-sample differences from those so far."""
     past = np.ascontiguousarray(steps[:, 1 - memory(sfreq, band) :])
-    *fits, extend = _predictor(sfreq, band, past.shape[1] + 1, n_future)
-    weights = past @ fits[0] if fits else past
+    fit, extend = _predictor(sfreq, band, past.shape[1] + 1, n_future)
+    weights = past @ fit
     if not linear and past.size:
         weights = weights * liveliness(past, sfreq, band)[:, None]
     return weights @ extend

@@ -17,7 +17,7 @@ from .._utils.types import Array, Band
 from .analytic import divide, inner, warp
 from .bandpass import FilterBank, step_for
 
-_CACHE_SAMPLES = 2**17
+_CACHE_SAMPLES = 2**16
 
 
 def corrected_band(
@@ -54,6 +54,8 @@ def without_harmonic(
     step = 1 if coef is None else step_for_warps(bank)
     low = replace(bank, bands={1: bank.bands[1]}, step=step)
     high = replace(bank, bands={n: bank.bands[n]}, step=step)
+    # It is the cleaned data that decide whether an end has faded, and not the template.
+    linear = replace(high, linear=True)
     batches = _batches(spans)
     data = [
         np.vstack([spans[i] for i in one]) if one[1:] else spans[one[0]]
@@ -86,17 +88,41 @@ def without_harmonic(
         goal = coef * projected(w for w, _ in templates).real
     # Re(k u) = Re(k) Re(u) - Im(k) Im(u). At the ends of a span the filter treats
     # the two parts differently, so both go through it.
-    a = projected(band(u.real) for _, u in templates)
-    b = -projected(band(u.imag) for _, u in templates)
+    reals, imags = zip(*(_parts_passed(u, linear) for _, u in templates), strict=True)
+    a, b = projected(reals), -projected(imags)
     k = (goal.conj() * b).imag + 1j * (a.conj() * goal).imag
     k = np.nan_to_num(divide(k, (a.conj() * b).imag)).astype(np.complex64)
     out: dict[int, Array] = {}
     for one, rows, units, (_, u) in zip(batches, data, scales, templates, strict=True):
         u *= np.tile(k, len(one))[:, None]
-        clean = u.real * -units[:, None]
+        clean = u.real.astype(float)
+        clean *= -units[:, None]
         clean += rows
         out |= dict(zip(one, clean.reshape(len(one), len(scale), -1), strict=True))
     return [out[i] for i in range(len(spans))]
+
+
+def _parts_passed(u: Array, bank: FilterBank) -> tuple[Array, Array]:
+    """Band-pass the real and the imaginary part of a template, and thin them.
+
+    Beyond the reach of its ends the parts are alike, and it can be thinned first.
+    """
+    (n,), reach, step = bank.bands, bank.margin, bank.step
+
+    def passed(some: Array) -> list[Array]:
+        return [bank.analytic(part, None)[n] for part in (some.real, some.imag)]
+
+    if (count := bank.n_samples(u.shape[1])) <= 8 * reach:
+        real, imag = passed(u)
+        return real, imag
+    heads = passed(u[:, : 2 * reach * step])
+    tails = passed(u[:, (count - 2 * reach) * step :])
+    middle = bank.passed(u[:, ::step], n)[:, reach : count - reach]
+    real, imag = (
+        np.hstack([head[:, :reach], own, tail[:, reach:]])
+        for head, own, tail in zip(heads, (middle, -1j * middle), tails, strict=True)
+    )
+    return real, imag
 
 
 def _batches(spans: Sequence[Array]) -> list[list[int]]:
@@ -125,32 +151,31 @@ def _template(
     for block in low.blocks(lambda a, b: span[:, a:b], span.shape[1], scale):
         w = warp(block.signals[1], n)
         whole.append(w[:, block.core])
-        first, count = block.core.start * low.step, len(block.weights) * low.step
-        part = near[:, done : done + count]
+        part = near[:, done : (done := done + len(block.weights) * low.step)]
         size = max(8, _CACHE_SAMPLES // (w.shape[1] * low.step))
         for rows in (slice(top, top + size) for top in range(0, len(w), size)):
-            part[rows] = near_band(w[rows], low, band)[:, first : first + part.shape[1]]
-        done += count
+            part[rows] = near_band(w[rows], low, band, block.core)[:, : part.shape[1]]
     return np.hstack(whole), near
 
 
-def near_band(w: Array, bank: FilterBank, band: Band) -> Array:
-    """Return a block's warps at the full rate, without the tails beyond ``band``."""
+def near_band(w: Array, bank: FilterBank, band: Band, core: slice) -> Array:
+    """Return the core of some warps at the full rate, without tails beyond ``band``."""
     n_fft = w.shape[1] * bank.step
-    first, keep = _kept_bins(n_fft, bank.sfreq, bank.fundamental, band)
-    folded = np.arange(first, first + len(keep)) % w.shape[1]
+    bins, keep = _kept_bins(n_fft, bank.sfreq, bank.fundamental, band)
+    kept = fft.fft(w).take(bins % w.shape[1], axis=1)
     spectrum = np.zeros((len(w), n_fft), w.dtype)
-    spectrum[:, first : first + len(keep)] = fft.fft(w)[:, folded] * (keep * bank.step)
-    return fft.ifft(spectrum, overwrite_x=True)
+    np.multiply(kept, keep * bank.step, out=spectrum[:, bins[0] : bins[-1] + 1])
+    whole = fft.ifft(spectrum, overwrite_x=True)
+    return whole[:, core.start * bank.step : core.stop * bank.step]
 
 
 @lru_cache(maxsize=16)
 def _kept_bins(
     n_fft: int, sfreq: float, fundamental: Band, band: Band
-) -> tuple[int, Array]:
-    """Return the first bin of the plateau, and its gains."""
+) -> tuple[Array, Array]:
+    """Return the bins of the plateau, and its gains."""
     keep = _plateau(fft.rfftfreq(n_fft, 1 / sfreq), fundamental, band, sfreq / 2)
-    return int(np.argmax(keep > 0)), np.trim_zeros(keep)
+    return np.flatnonzero(keep), keep[keep > 0]
 
 
 def _plateau(freqs: Array, fundamental: Band, band: Band, nyquist: float) -> Array:

@@ -88,9 +88,7 @@ def seen_filter(spectrum: Spectrum, lowest: float) -> Band:
         for edge in np.arange(0, away.max(), 0.05):
             inside = level[(away > edge - 0.6) & (away <= edge)]
             outside = level[(away > edge + 0.4) & (away <= edge + 1)]
-            if not (len(inside) and len(outside)):
-                continue
-            if inside.min() - np.quantile(outside, 0.75) > _CLIFF:
+            if _falls(inside, outside, _CLIFF, 0.75):
                 plateau = (away <= edge + 1) & (level >= inside.min() - 0.2)
                 last = away[plateau].max() - _INSIDE
                 limits[side] = float(start * 2 ** (way * last))
@@ -104,19 +102,20 @@ def unfiltered_range(spectrum: Spectrum, limits: Band, around: Band) -> Band:
     for edge in around[1] * 1.04 ** np.arange(np.log(high / around[1]) / np.log(1.04)):
         below = _within(spectrum, level, edge / 2, edge)
         above = _within(spectrum, level, 1.3 * edge, 2 * edge)
-        if (
-            len(below)
-            and len(above)
-            and below.min() - np.quantile(above, 0.75) > _CLIFF
-        ):
+        if _falls(below, above, _CLIFF, 0.75):
             high = edge
             break
     for edge in around[0] / 1.04 ** np.arange(np.log(around[0] / low) / np.log(1.04)):
-        below = _within(
-            spectrum, level, max(edge / 3, 2 * spectrum.resolution), edge / 1.5
-        )
-        above = _within(spectrum, level, edge, 1.5 * edge)
-        if len(below) and len(above) and above.min() - below.max() > _DIP:
+        lowest = max(edge / 3, 2 * spectrum.resolution)
+        below = _within(spectrum, level, lowest, edge / 1.5)
+        if _falls(_within(spectrum, level, edge, 1.5 * edge), below, _DIP, 1):
             low = edge
             break
     return low, high
+
+
+def _falls(inside: Array, outside: Array, depth: float, quantile: float) -> bool:
+    """Tell whether a quantile of some levels lies that far under all of the others."""
+    if not (len(inside) and len(outside)) or inside.min() - outside.min() <= depth:
+        return False
+    return bool(inside.min() - np.quantile(outside, quantile) > depth)

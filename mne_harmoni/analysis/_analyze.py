@@ -17,19 +17,21 @@ from .._data.peaks import ALPHA_RANGE, NoPeakError
 from .._data.recording import Recording
 from .._data.views import halved, holding, mixed
 from .._head.label_filters import LabelFilters
+from .._signal.spectra import Spectrum
 from .._utils.messages import Verbose, logged, muted, noting, quietly
 from .._utils.threads import one_thread
-from .._utils.types import Band, FilePath, LabelSpec, Sensors
+from .._utils.types import Array, Band, FilePath, LabelSpec, Sensors
 from ..connectivity._ghosts import leakage_of
 from ..sources._estimator import as_estimator
 from ..sources._fit import fit_silently
 from ..sources._model import SourceModel
+from ..sources._power_table import whole_table
 from ..sources._projection import share_left
 from ._answer import answer
 from ._channels import as_runs, choose_channels, in_condition
 from ._diagnostics import all_rhythms, describe_model, summarize, with_waveforms
 from ._folders import record_of
-from ._measures import describe_power, describe_signals, measures_of
+from ._measures import describe_signals, measures_of, split_of
 from ._networks import Connected, Nodes, connected, measure
 from ._options import Options, band_in
 from ._result import HarmonicAnalysis
@@ -204,7 +206,7 @@ def _summary(
     held = holding(sensors, bands)
     filters = route.filters(held if condition is None else whole, bands, options)
     leakage = filters and route.forward and leakage_of(filters, route.forward)
-    nodes, model, power, wide = fitted(held, bands, filters, options)
+    nodes, model, power, wide, spectrum = fitted(held, bands, filters, options)
     del held  # the sensors' bands are large
     networks, tests, explained, n_unmixed = measure(nodes, bands, options.correction)
     if wide:
@@ -232,7 +234,7 @@ def _summary(
     return replace(
         with_waveforms(summary, nodes.plain),
         info=route.runs[0].info if route.head.inverse is None else None,
-        signals=describe_signals(nodes.plain, summary.cross, power),
+        signals=describe_signals(nodes.plain, summary.cross, power, spectrum),
         power=power,
         rhythms=all_rhythms(sensors, estimator),
         findings=findings,
@@ -269,6 +271,8 @@ class Fitted(NamedTuple):
     power: DataFrame | None
     #: The networks within bands, if the band that is reported is another.
     wide: Connected | None
+    #: The nodes' spectrum and its background, if the power has measured those.
+    spectrum: tuple[Spectrum, Array] | None
 
 
 def fitted(
@@ -278,7 +282,7 @@ def fitted(
     options: Options,
 ) -> Fitted:
     """Fit sensors that hold their bands."""
-    fit = power = wide = None
+    fit = power = wide = spectrum = None
     try:
         model: SourceModel | str = (
             fit := fit_silently(sensors, bands, options.n)
@@ -288,12 +292,16 @@ def fitted(
             raise
         model = str(error)
     if fit:
-        power = describe_power(sensors, bands, fit.model, filters, options.band)
+        power = whole_table(
+            split := split_of(sensors, bands, fit.model, filters, options.band)
+        )
+        spectrum = None if sensors.evoked else (split.spectrum, split.floor)
+        del split  # it is large
     if options.band:
         other = {1: bands[1], options.n: options.band}
         nodes = Nodes.of(holding(sensors, other), filters, fit).refitted(other)
         wide = connected(nodes, other, options.correction, ["fundamental", "harmonic"])
-    return Fitted(Nodes.of(sensors, filters, fit), model, power, wide)
+    return Fitted(Nodes.of(sensors, filters, fit), model, power, wide, spectrum)
 
 
 def of_halves(
@@ -311,11 +319,11 @@ def of_halves(
         try:
             with muted():
                 held = holding(half.for_bands(bands), bands)
-                nodes, _, power, wide = fitted(held, bands, filters, options)
+                nodes, _, power, wide, spectrum = fitted(held, bands, filters, options)
                 keys = ["cross"] if wide else ["cross", "harmonic"]
                 networks = connected(nodes, bands, options.correction, keys)[0]
                 signals = describe_signals(
-                    nodes.plain, as_graph(networks["cross"]), power
+                    nodes.plain, as_graph(networks["cross"]), power, spectrum
                 )
         except ValueError:
             return None

@@ -13,11 +13,11 @@ from .._data.recording import Recording
 from .._data.views import mixed
 from .._head.label_filters import LabelFilters
 from .._signal.analytic import divide
+from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
 from ..connectivity._sums import noise_boost
 from ..sources._model import SourceModel
 from ..sources._power_split import Split
-from ..sources._power_table import whole_table
 from ..stats._noise_floor import chance_level
 from ._diagnostics import bands_of
 
@@ -67,31 +67,35 @@ def measures_of(
     return table
 
 
-def describe_power(
+def split_of(
     sensors: Recording,
     bands: Mapping[int, Band],
     model: SourceModel,
     filters: LabelFilters | None,
-    band: Band | None = None,
-) -> DataFrame:
-    """Return the nodes' table of ``harmonic_power``, from the sensors' model."""
+    band: Band | None,
+) -> Split:
+    """Split the nodes' power as ``harmonic_power`` does, by the sensors' model."""
     sensors = sensors.induced()
     if filters is None:
-        return whole_table(Split.of(sensors, bands, model, band=band))
+        return Split.of(sensors, bands, model, band=band)
     nodes = mixed(sensors, filters.weights, filters.names)
-    return whole_table(Split.of(sensors, bands, model, nodes, filters.weights, band))
+    return Split.of(sensors, bands, model, nodes, filters.weights, band)
 
 
 def describe_signals(
-    recording: Recording, cross: Graph, split: DataFrame | None
+    recording: Recording,
+    cross: Graph,
+    split: DataFrame | None,
+    known: tuple[Spectrum, Array] | None,
 ) -> DataFrame:
     """Return a row for each node of a cross network.
 
     The harmonic's coefficient is freed of what noise in the fundamental takes from
     it, and its size of what chance adds, so that neither SNR nor duration moves it.
+    The nodes' spectrum and background may be ``known``.
     """
     n = max(bands := bands_of(cross))
-    power, floor = periodic_power(recording, bands)[1]
+    power, floor = periodic_power(recording, bands, known)[1]
     share = np.clip(1 - divide(floor, power), 0, 1)
     coef = fit_coef(recording, bands)[n] * noise_boost(share, n)
     local = np.diag(cross.strength)

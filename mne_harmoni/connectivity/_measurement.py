@@ -51,7 +51,7 @@ class Measurement:
         """Choose the filters; ``average`` is False for a network of each epoch."""
         recording = recording if average else recording.every_epoch()
         n_times = min(
-            sum(span.n_measured for span in spans)
+            sum(len(span.measured) for span in spans)
             for spans in _groups(recording, average).values()
         )
         bank = recording.thin_bank(
@@ -98,7 +98,8 @@ class Measurement:
                 Sums(plain, pairs),
             )
         )
-        for block in self.recording.blocks(self.bank, spans):
+        margins = bool(correction.sources)  # their warps are filtered again
+        for block in self.recording.blocks(self.bank, spans, margins=margins):
             cleaned.add(correction.clean(block, self.bank, scale))
             if plain:
                 untouched.add(block)
@@ -201,7 +202,7 @@ class Measurement:
             "The filtered bands",
             "Use fewer channels or less data.",
         )
-        for block in recording.blocks(bank):
+        for block in recording.blocks(bank, margins=bool(self.correction.sources)):
             out.add(self.correction.clean(block, bank, recording.scale))
         return out
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from .._data.bands import Bands, Fundamental, choose_bands
-from .._data.containers import spectral_container
+from .._data.containers import refilled, spectral_container
 from .._data.recording import Recording
 from .._data.views import in_window
 from .._utils.checks import check_option, check_ratio, check_whole
@@ -198,14 +198,13 @@ def connect(
         results = job.pooled(nodes.pairs, known)
     else:
         results = [(table, {}) for table in job.by_epoch(nodes.pairs)]
-    attrs = _attributes(recording, nodes.average)
+    attrs, first = _attributes(recording, nodes.average), job.networks[0]
+    blank = spectral_container(
+        results[0][0], nodes.names, first, bands, nodes.indices, **attrs
+    )
     return {
-        key: spectral_container(
-            table, nodes.names, network, bands, nodes.indices, **attrs, **chance
-        )
-        for (key, network), (table, chance) in zip(
-            networks.items(), results, strict=True
-        )
+        key: refilled(blank, table, networks[key], bands, **floors)
+        for key, (table, floors) in zip(networks, results, strict=True)
     }
 
 

@@ -12,15 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from .._data.recording import Recording
-from .._data.views import one_of
 from .._signal.analytic import divide, inner, warp
-from .._signal.bandpass import Block, FilterBank, spread_of
+from .._signal.bandpass import Block, FilterBank, one_of, spread_of
 from .._signal.blocks import FEWEST, Blocks, block_length, block_starts, variance
 from .._utils.types import Array, Attrs
 from ..sources._model import shapes
 from ..sources._samples import spikes
 from ._pairs import Pairs
-from ._sums import ByBand, Network, Signals
+from ._sums import ByBand, Network, Signal, Signals
 
 _SPANS = 6  # a block need not last longer than this many, which are independent
 _MOST = 64  # blocks
@@ -44,10 +43,13 @@ class Ends:
 
     def sums(self, a: Array, b: Array) -> Iterator[tuple[slice, Array]]:
         """Yield some pairs and their sums, given seeds and targets by (block, row)."""
+        if self.own is None:
+            yield from self.pairs.by_block(a, b, self.real)
+            return
         local = np.vecdot(b, a)
         for some, sums in self.pairs.by_block(a, b):
-            if self.own is not None:
-                sums -= self.own[some] * local.take(self.pairs.targets[some], 1)
+            taken = self.pairs.at_targets(local, some)
+            sums -= np.multiply(taken, self.own[some], out=taken)
             yield some, sums.imag if self.real else sums
 
     def errors(self) -> Iterator[tuple[slice, Array]]:
@@ -81,6 +83,7 @@ class Excerpts:
     _done: float = 0.0
     _count: int = 0
     _signals: Signals | None = None
+    _sizes: dict[Signal, Array] = field(default_factory=dict)
     _calm: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
@@ -138,31 +141,35 @@ class Excerpts:
         """The blocks, once all data have passed."""
         return Blocks(*self._plan, np.hstack(self._places), self.total)
 
-    def _unit(
-        self, network: Network, coef: ByBand | None
-    ) -> tuple[Array, Array, Array]:
-        """Return both ends with a power of 1, and the size that the targets had."""
+    def _end(self, end: Signal, coef: ByBand | None) -> tuple[Array, Array]:
+        """Return a signal, and its root mean square in the blocks."""
         self._signals = self._signals or Signals(self._block, coef)
-        ends = [self._signals[end] for end in network.ends()]
-        ends = ends[::-1] if network.ratio[0] > network.ratio[1] == 1 else ends
-        cover = self.blocks.cover / self.blocks.cover.sum()
-        a, b = (np.sqrt(np.abs(end) ** 2 @ cover).astype(np.float32) for end in ends)
-        return ends[0] / _safe(a)[:, None], ends[1] / _safe(b)[:, None], b
+        if end not in self._sizes:
+            cover = (self.blocks.cover / self.blocks.cover.sum()).astype(np.float32)
+            parts = self._signals[end].view(np.float32)
+            self._sizes[end] = np.sqrt(parts**2 @ cover.repeat(2))
+        return self._signals[end], self._sizes[end]
+
+    def _unit(self, end: Signal, coef: ByBand | None, gain: float = 1.0) -> Array:
+        """Return a signal with the power ``gain``."""
+        signal, size = self._end(end, coef)
+        factor = np.float32(gain**0.5) / _safe(size)[:, None]
+        return (signal.view(np.float32) * factor).view(np.complex64)
 
     def ends(
         self, network: Network, pairs: Pairs, coef: ByBand | None, fitted: bool = True
     ) -> Ends:
         """Return a network's ends; if ``fitted``, less the noise that a fit takes."""
-        seeds, targets, _ = self._unit(network, coef)
-        pairs = pairs.turned() if network.ratio[0] > network.ratio[1] == 1 else pairs
+        pairs = pairs.turned() if network.points_down else pairs
         # The errors are to be those of the whole recording.
         gain = self._block.weights.sum() * self.every / self.total
+        slow, fast = network.by_speed
+        seeds, targets = self._unit(slow, coef), self._unit(fast, coef, gain)
         n, own = max(network.ratio), None
         # The PLV is not linear in the target, so a regression takes little from it.
         if fitted and network.is_regressed and network.method != "plv":
-            own = (
-                pairs.products(seeds, seeds) / _safe(inner(seeds, seeds))[pairs.targets]
-            )
+            power = _safe(inner(seeds, seeds).real)[pairs.targets]
+            own = (pairs.products(seeds, seeds) / power).astype(np.complex64)
             if n in self._block.sources:
                 u = shapes(self._block.sources[n], n) * self._root
                 seeds, leverage = _without(seeds, u, self._fitted(n))
@@ -171,9 +178,7 @@ class Excerpts:
                 taken = leverage * len(leverage) / self.n_independent
                 seeds /= np.sqrt(np.maximum(1 - taken, 0.5), dtype=np.float32)
         real = network.method.endswith("imcoh")
-        return Ends(
-            seeds, targets * np.float32(gain**0.5), pairs, self.blocks, real, own
-        )
+        return Ends(seeds, targets, pairs, self.blocks, real, own)
 
     def _fitted(self, n: int) -> Array:
         """Mark the samples that a fit of sources uses; noise stays in the others."""
@@ -188,8 +193,8 @@ class Excerpts:
 
     def misfit(self, network: Network, coef: ByBand | None, hidden: Array) -> Array:
         """Return the error (seed, target) that the sources' ``hidden`` fields leave."""
-        seeds, _, sizes = self._unit(network, coef)
-        n = max(network.ratio)
+        (slow, fast), n = network.by_speed, max(network.ratio)
+        seeds, sizes = self._unit(slow, coef), self._end(fast, coef)[1]
         w = warp(self._block.sources[n], n) * self._root
         reached = np.abs(seeds @ w.conj().T / w.shape[1]) ** 2
         error = np.sqrt(reached @ divide(np.sum(hidden**2, axis=1), sizes**2))
@@ -198,7 +203,7 @@ class Excerpts:
     def chance(self, network: Network, pairs: Pairs, coef: ByBand) -> Attrs:
         """Return a network's attributes, once all data have passed."""
         floor = self.ends(network, pairs, coef).floor()
-        dead = self._unit(network, coef)[2] == 0
+        dead = self._end(network.by_speed[1], coef)[1] == 0
         floor = np.where(dead[pairs.seeds] | dead[pairs.targets], np.nan, floor)
         return {"chance": floor.tolist(), "chance_samples": self.blocks.n_independent}
 

@@ -37,12 +37,15 @@ class Pairs:
             np.unique(ends, return_inverse=True) for ends in (self.seeds, self.targets)
         )
 
-    def products(self, a: Array, b: Array) -> Array:
-        """Return the sum over time of ``a[seed] conj(b[target])``."""
+    def products(self, a: Array, b: Array, imag: bool = False) -> Array:
+        """Return the sum over time of ``a[seed] conj(b[target])``.
+
+        With ``imag``, the real part may be left out.
+        """
         if self.n_full and a is b:  # Hermitian, so half the work
             both = a.view(a.real.dtype)
             half = np.ascontiguousarray(a.imag) @ np.ascontiguousarray(a.real).T
-            return (both @ both.T + 1j * (half - half.T)).ravel()
+            return ((0 if imag else both @ both.T) + 1j * (half - half.T)).ravel()
         if self.n_full:
             return (a @ b.conj().T).ravel()
         (rows, row_of), (columns, column_of) = self._distinct
@@ -52,16 +55,30 @@ class Pairs:
         batches = (slice(i, i + size) for i in range(0, len(self.seeds), size))
         return np.hstack([inner(a[self.seeds[i]], b[self.targets[i]]) for i in batches])
 
-    def by_block(self, a: Array, b: Array) -> Iterator[tuple[slice, Array]]:
-        """Yield some pairs and their sums by block, given (block, row, time)."""
+    def by_block(
+        self, a: Array, b: Array, imag: bool = False
+    ) -> Iterator[tuple[slice, Array]]:
+        """Yield some pairs and their sums by block, given (block, row, time).
+
+        With ``imag``, only the imaginary parts are formed, which is half the work.
+        """
         if not (n := self.n_full):
-            blocks = zip(a, b, strict=True)
-            yield slice(None), np.array([self.products(*ends) for ends in blocks])
+            sums = np.array([self.products(*ends) for ends in zip(a, b, strict=True)])
+            yield slice(None), sums.imag if imag else sums
             return
-        right, size = b.conj().mT, max(1, _AT_ONCE // n)
+        a, b = (
+            (a.view(np.float32), (1j * b).view(np.float32)) if imag else (a, b.conj())
+        )
+        right, size = b.mT, max(1, _AT_ONCE // n)
         for top in range(0, n, size):
             sums = a[:, top : top + size] @ right
             yield slice(top * n, (top + size) * n), sums.reshape(len(a), -1)
+
+    def at_targets(self, values: Array, some: slice) -> Array:
+        """Return (block, row) at the targets of some pairs of ``by_block``."""
+        if self.n_full:
+            return np.tile(values, len(self.targets[some]) // self.n_full)
+        return values.take(self.targets[some], 1)
 
     def turned(self) -> "Pairs":
         """Return the same pairs, each with its ends exchanged."""

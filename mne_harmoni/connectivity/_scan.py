@@ -247,10 +247,8 @@ def _filtered(
             "The filtered bands",
             "Use fewer channels, ratios or data.",
         )
-        blocks = list(own.blocks(FilterBank(own.sfreq, bands, bands[1], step)))
-        x, *upper = (
-            np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in bands
-        )
+        bank = FilterBank(own.sfreq, bands, bands[1], step)
+        x, *upper = own.bands(bank, watch=True).values()
         for n, y in zip(list(bands)[1:], upper, strict=True):
             yield (freq, n), (warp(x, n), y, own.duration * width)
 

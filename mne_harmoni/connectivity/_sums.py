@@ -78,6 +78,16 @@ class Network(Measure):
         )
 
     @property
+    def points_down(self) -> bool:
+        """Whether the seeds are at a multiple and the targets at the fundamental."""
+        return self.ratio[0] > self.ratio[1] == 1
+
+    @property
+    def by_speed(self) -> tuple[Signal, ...]:
+        """The ends, with the fundamental's first if just one is that."""
+        return self.ends()[:: -1 if self.points_down else 1]
+
+    @property
     def sweep(self) -> list[float]:
         """The points of the sweep; between them, values are taken as linear."""
         if not self.swept or not self.corrected_bands:
@@ -154,10 +164,15 @@ class Sums:
         self.power: dict[int, Array] = defaultdict(lambda: np.zeros(1))
         self.local: dict[int, Array] = defaultdict(lambda: np.zeros(1))
         self.cross: dict[tuple[Signal, Signal], Array] = {}
-        for ends in (network.ends(s) for network in networks for s in network.sweep):
-            for a, b in product(*map(self._parts, ends)):
-                if not (pairs.n_full and (b, a) in self.cross):
-                    self.cross[a, b] = np.zeros(len(pairs.seeds), complex)
+        #: The products whose real part some network needs.
+        self.whole: set[tuple[Signal, Signal]] = set()
+        for network in networks:
+            for ends in map(network.ends, network.sweep):
+                for k, (a, b) in enumerate(product(*map(self._parts, ends))):
+                    if not (pairs.n_full and (b, a) in self.cross):
+                        self.cross[a, b] = np.zeros(len(pairs.seeds), complex)
+                    if k or not network.method.endswith("imcoh"):
+                        self.whole.add((a, b))
 
     def _parts(self, term: Signal) -> tuple[Signal, ...]:
         """Leave a term whole if its one coefficient is known: that saves products."""
@@ -175,7 +190,9 @@ class Sums:
             local = inner(signals[Signal(k, 1)], signals[Signal(1, k)])
             self.local[k] = self.local[k] + local
         for (a, b), total in self.cross.items():
-            total += self.pairs.products(signals[a], signals[b])
+            total += self.pairs.products(
+                signals[a], signals[b], (a, b) not in self.whole
+            )
 
     @property
     def coef(self) -> ByBand:

@@ -81,7 +81,7 @@ def analytic_spans(
         max(1, int(recording.sfreq / rate)),
         linear=True,
     )
-    whole = np.hstack([b.signals[1][:, b.core] for b in recording.blocks(bank)])
+    whole = recording.bands(bank, watch=True)[1]
     lengths = [bank.n_samples(len(span)) for span in recording.spans]
     spans = np.split(whole, np.cumsum(lengths)[:-1], axis=1)
     return spans, recording.sfreq / bank.step

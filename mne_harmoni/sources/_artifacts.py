@@ -54,9 +54,7 @@ def _in_leads(
     if having and (names := sorted(set.intersection(*having))):
         with suppress(ValueError):  # a flat or broken lead tells nothing
             leads = recording.alongside((recording.items, names))
-            blocks = leads.blocks(samples.bank, watch=False)
-            band = np.hstack([b.signals[samples.n][:, b.core] for b in blocks])
-            band = band[:, samples.kept]
+            band = leads.bands(samples.bank)[samples.n][:, samples.kept]
             carried = tied @ np.linalg.pinv(band) @ band
             return np.vecdot(w, carried).real > 0.5 * np.vecdot(w, tied).real
     return np.zeros(len(w), bool)
@@ -81,8 +79,7 @@ def _blinks(recording: Recording, samples: Samples, s: Array, fields: Array) -> 
         return none
     bank = FilterBank(recording.sfreq, {1: _SLOW}, _SLOW, samples.bank.step)
     waves = mixed(recording, fields * units**2 / recording.scale, [""] * len(fields))
-    blocks = waves.blocks(bank, watch=False)
-    slow = np.hstack([block.signals[1][:, block.core] for block in blocks])
+    slow = waves.bands(bank)[1]
     a, b = (
         normalized(size - size.mean(axis=1, keepdims=True))
         for size in (np.abs(s), np.abs(slow[:, samples.kept]))

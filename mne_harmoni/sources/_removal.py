@@ -51,7 +51,7 @@ def subtract_sources(recording: Recording, stage: Stage, foreign: bool = False) 
 
     def write(span: Span, start: int, harmonics: Array) -> None:
         data = recording.read(span, start, min(start + harmonics.shape[1], len(span)))
-        data -= harmonics[:, : data.shape[1]] * recording.units[:, None]
+        data = data - harmonics[:, : data.shape[1]] * recording.units[:, None]
         recording.readers[span.reader].write(span.start + start, slice(None), data)
 
     with progress(sum(map(len, recording.spans)), "Removing sources") as bar:
@@ -66,11 +66,10 @@ def subtract_sources(recording: Recording, stage: Stage, foreign: bool = False) 
                 if model.retained is not None:
                     own = np.nan_to_num(divide(model.coef, model.retained))
                     found += own.astype(x.dtype)[:, None] * warp(x, n)
-                core = slice(block.core.start * bank.step, block.core.stop * bank.step)
-                waiting = start, near_band(found, bank, stage.bands[n])[:, core].real
+                waiting = start, near_band(found, bank, stage.bands[n], block.core).real
                 if foreign:
                     check.add(block, s, u)
-                start += core.stop - core.start
+                start += len(block.weights) * bank.step
                 bar.update(block.weights.sum() * bank.step)
             if waiting:
                 write(span, *waiting)
