@@ -2,7 +2,13 @@ from . import datasets, decoding, simulation, stats, viz
 from ._data.bands import find_fundamental
 from ._data.outliers import annotate_outliers, mark_outliers
 from ._head.labels import label_time_courses
-from .analysis import HarmonicAnalysis, add_to_report, analyze, read_analysis
+from .analysis import (
+    HarmonicAnalysis,
+    add_to_report,
+    analyze,
+    read_analysis,
+    read_result,
+)
 from .connectivity import (
     bundle_edges,
     classify_edges,
@@ -63,6 +69,7 @@ __all__ = [
     "read_analysis",
     "read_harmonic_sources",
     "read_networks",
+    "read_result",
     "rebuild_waveform",
     "remove_harmonics",
     "run_cohort",

@@ -34,7 +34,7 @@ _PRIVATE = (
     *("stats._group", "stats._motifs", "stats._people", "stats._shifts"),
     *("viz._bipartite", "viz._brain", "viz._circle", "viz._comodulogram"),
     *("viz._comparison", "viz._local", "viz._matrix", "viz._power", "viz._rhythms"),
-    *("viz._scan", "viz._shape", "viz._signals"),
+    *("viz._scan", "viz._scores", "viz._shape", "viz._signals"),
 )
 #: Where the names are now: all public ones, and the classes that results hold.
 _HOMES = "", ".stats", ".viz", ".simulation", ".analysis._summary", "._data.graph"

@@ -84,10 +84,13 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--forward",
         metavar="FILE",
-        help="your forward model, to place sources and find ghost edges; with --annot "
+        help="your forward model, to place sources and find ghost edges; with --labels "
         "and no --inverse, an operator is made from it",
     )
+    short = ("--inverse"[:end] for end in range(3, 9))  # --inverse-method would clash
+    add(*short, dest="inverse", help=argparse.SUPPRESS)
     add(
+        "--labels",
         "--annot",
         metavar="FILE",
         help="lh.NAME.annot, a volume such as aseg.mgz, or an atlas such as aparc "
@@ -98,7 +101,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--exclude", **words, help="channels to leave out")
     add("--no-screen", dest="screen", action="store_false", help="keep outliers in")
     add("--sensors", action="store_true", help="do not go to labels")
-    add("--method", choices=["eLORETA", "sLORETA", "dSPM", "MNE"], default="eLORETA")
+    add(
+        "--inverse-method",
+        "--method",
+        choices=["eLORETA", "sLORETA", "dSPM", "MNE"],
+        default="eLORETA",
+    )
+    add("--la", dest="lambda2", type=float, default=0.05, help=argparse.SUPPRESS)
     add(
         "--lambda2", type=float, default=0.05, help="the regularisation (default: 0.05)"
     )

@@ -40,16 +40,10 @@ def find_fundamental(
 
     Parameters
     ----------
-    inst : Raw | Epochs | SourceEstimate | list
-        The data.
+    %(inst)s
     fmin, fmax : float
         Where the peak may lie, in Hz. The band itself can reach beyond them.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks_reject_verbose)s
 
     Returns
     -------

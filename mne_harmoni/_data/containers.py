@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from .._utils.checks import listing
-from .._utils.types import Array, Band
+from .._utils.types import (
+    Array,
+    Band,
+    SpectralConnectivity,
+    SpectroTemporalConnectivity,
+)
 from .graph import Graph
-
-if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity, SpectroTemporalConnectivity
 
 #: Raise this when the meaning of a saved attribute changes, and migrate the old.
 FORMAT_VERSION = 1
@@ -186,5 +188,5 @@ def _chosen(
 
 
 def _at(values: Array, times: Array, wanted: Array) -> Array:
-    """Return the nearest samples; a mean of two would lower the chance level."""
+    """Return the nearest samples; a mean of two would lower the noise floor."""
     return values[:, np.abs(times[:, None] - wanted).argmin(axis=0)]

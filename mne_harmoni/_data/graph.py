@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._utils.checks import listing
-from .._utils.types import Array, Attrs, NetworkLike
-
-if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
+from .._utils.types import Array, Attrs, NetworkLike, SpectralConnectivity
+from .archive import archived
 
 #: The attributes of our containers that hold a number for each pair.
-BY_PAIR = ("chance", "uncorrected", "residual_bias")
+_BY_PAIR = ("chance", "uncorrected", "residual_bias")
+#: The fields' names in those attributes, and in what releases before 0.9 saved.
+_RENAMED = {"chance": "floor", "spared": "conservative"}
 
 
+@archived
 @dataclass(frozen=True)
 class Graph:
     """Values by seed and target; NaN where there is none."""
@@ -30,13 +31,16 @@ class Graph:
     threshold: float | None = None
     #: Where known: each edge's noise floor, its size before the correction, and its
     #: size with all put back that the correction may have taken wrongly.
-    chance: Array | None = None
+    floor: Array | None = None
     uncorrected: Array | None = None
-    spared: Array | None = None
+    conservative: Array | None = None
     #: If edges were tested: 1 where one passed, which takes more than the threshold.
     passed: Array | None = None
     #: After the spatial correction: the error that its fit leaves in each edge.
     residual_bias: Array | None = None
+
+    def __setstate__(self, state: Attrs) -> None:
+        vars(self).update({_RENAMED.get(key, key): one for key, one in state.items()})
 
     @property
     def strength(self) -> Array:
@@ -80,8 +84,8 @@ class Graph:
         at = np.ix_(*[[index.get(name, -1) for name in names]] * 2)
         matrices: dict[str, Any] = {
             key: np.pad(matrix, (0, 1), constant_values=np.nan)[at]
-            for key in ("values", *BY_PAIR, "spared", "passed")
-            if (matrix := getattr(self, key)) is not None
+            for key, matrix in vars(self).items()
+            if isinstance(matrix, np.ndarray)
         }
         return replace(self, names=names, **matrices)
 
@@ -116,7 +120,7 @@ def as_graph(
         return replace(
             graph,
             threshold=con.threshold,
-            spared=getattr(con, "spared", None),
+            conservative=getattr(con, "spared", None),
             passed=np.asarray(vars(con)["significant"], float),
         )
     if hasattr(con, "significant") and hasattr(con, "con"):  # from group_significance
@@ -127,7 +131,9 @@ def as_graph(
     if not isinstance(con, np.ndarray) and hasattr(con, "n_nodes"):
         attrs, values = dict(con.attrs), _dense(con, name)
         names = [str(node) for node in np.atleast_1d(con.names)]
-        by_pair = {key: _by_pair(con, attrs.pop(key, None)) for key in BY_PAIR}
+        by_pair = {
+            _RENAMED.get(k, k): _by_pair(con, attrs.pop(k, None)) for k in _BY_PAIR
+        }
         if directed is None and "ratio" in attrs:
             directed = bool(attrs["ratio"][0] != attrs["ratio"][1])
         elif directed is None and "spec_method" in attrs:  # one band, by construction
@@ -152,8 +158,7 @@ def as_graph(
         values = _mirrored(values, attrs, known=directed is False)
         by_pair = {k: np.fmax(m, m.T) for k, m in by_pair.items() if m is not None}
     if directed is None:
-        size = np.abs(values)
-        directed = not np.allclose(size, size.T, rtol=1e-5, atol=0, equal_nan=True)
+        directed = is_directed(np.abs(values))
     return Graph(values, names, directed, attrs, **by_pair)
 
 
@@ -217,3 +222,8 @@ def like(con: NetworkLike, values: Array, **attrs: object) -> NetworkLike:
     out.xarray.data = values.reshape(out.xarray.shape)
     out.attrs.update(attrs)
     return out
+
+
+def is_directed(sizes: Array) -> bool:
+    """Tell whether a matrix differs from its mirror image."""
+    return not np.allclose(sizes, sizes.T, rtol=1e-5, atol=0, equal_nan=True)

@@ -58,10 +58,8 @@ def annotate_outliers(
         out.
     fundamental : tuple of float | "auto"
         The rhythm to spare. If ``"auto"`` finds no peak, it is 8-12 Hz.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks)s
+    %(verbose)s
 
     Returns
     -------
@@ -87,12 +85,12 @@ def annotate_outliers(
         raise TypeError(f"raw must be a Raw; got {type(raw).__name__}.")
     found = outliers_of(raw, fundamental, picks)
     sfreq, date = raw.info["sfreq"], raw.info["meas_date"]
-    first, last = np.reshape([one[1:3] for one in found.stretches], (-1, 2)).T / sfreq
+    first, last = np.reshape([one[1:3] for one in found.periods], (-1, 2)).T / sfreq
     # As in MNE, onsets without a date count from the first sample.
     annotations = mne.Annotations(
         first + (0 if date is None else raw.first_time),
         last - first,
-        [f"BAD_{one[3]}" for one in found.stretches],
+        [f"BAD_{one[3]}" for one in found.periods],
         date,
     )
     logger.info(
@@ -151,7 +149,7 @@ def outliers_of(
         band = (8.0, 12.0)
     found = find_outliers(recording, band)
     return Outliers(
-        sorted(missing.stretches + found.stretches), missing.channels | found.channels
+        sorted(missing.periods + found.periods), missing.channels | found.channels
     )
 
 
@@ -170,8 +168,8 @@ def _without_nan(raw: BaseRaw, names: list[str]) -> tuple[BaseRaw, Outliers]:
         raw.annotations.append(
             raw.first_time + first / sfreq, (last - first) / sfreq, "BAD_NAN"
         )
-    stretches = [(0, int(a), int(b), "NAN") for a, b in edges.reshape(-1, 2)]
-    return raw, Outliers(stretches, dict.fromkeys(np.array(names)[own].tolist(), "NaN"))
+    periods = [(0, int(a), int(b), "NAN") for a, b in edges.reshape(-1, 2)]
+    return raw, Outliers(periods, dict.fromkeys(np.array(names)[own].tolist(), "NaN"))
 
 
 @dataclass(frozen=True)
@@ -179,7 +177,7 @@ class Outliers:
     """What to leave out."""
 
     #: The reader, the first and the end sample, and the kind of each stretch.
-    stretches: list[tuple[int, int, int, str]]
+    periods: list[tuple[int, int, int, str]]
     #: Why each bad channel is so.
     channels: dict[str, str]
 
@@ -224,7 +222,7 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
     marks["blink"] = ndimage.maximum_filter1d(
         (slow > _BLINK) & matters & np.isin(types, _SCALP)[:, None], 2 * reach + 1
     ) & ~spoilt[reasons == ""].any(axis=0)
-    stretches = []
+    periods = []
     for kind, marked in marks.items():
         when = marked[reasons == ""].any(axis=0)
         for span, start, stop in zip(recording.spans, starts, starts[1:], strict=False):
@@ -233,11 +231,11 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
             )
             for a, b in np.clip((edges.reshape(-1, 2) - 0.5) * bank.step, 0, None):
                 end = len(span) if b > len(span) - bank.step else int(b)
-                stretches.append(
+                periods.append(
                     (span.reader, span.start + int(a), span.start + end, kind)
                 )
     named = zip(recording.names, reasons.tolist(), strict=True)
-    return Outliers(sorted(stretches), {name: why for name, why in named if why})
+    return Outliers(sorted(periods), {name: why for name, why in named if why})
 
 
 def _bank(recording: Recording, fundamental: Band) -> FilterBank:

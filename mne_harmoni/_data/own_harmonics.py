@@ -1,22 +1,27 @@
 """Each channel's own harmonics: their fit, their removal and their mean cycle."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .._signal.analytic import divide, inner, unit, warp
-from .._signal.bandpass import FilterBank
+from .._signal.bandpass import Block, FilterBank
 from .._signal.regression import corrected_band, without_harmonic
 from .._utils.types import Array, Band
 from .outputs import overwrite
 from .recording import Recording
 
 
-def fit_coef(recording: Recording, bands: Mapping[int, Band]) -> dict[int, Array]:
-    """Return ``<y conj(w)> / <|w|^2>`` for each harmonic in ``bands``, by channel."""
+def fit_coef(
+    recording: Recording,
+    bands: Mapping[int, Band],
+    clean: Callable[[Block, FilterBank], Block] = lambda block, bank: block,
+) -> dict[int, Array]:
+    """Return ``<y conj(w)> / <|w|^2>`` by harmonic and channel, after any cleaning."""
     power = np.zeros(len(recording.names))
     products = {k: np.zeros(len(power), complex) for k in bands if k > 1}
-    for block in recording.blocks(recording.thin_bank(bands, bands), margins=False):
+    bank = recording.thin_bank(bands, bands)
+    for block in (clean(one, bank) for one in recording.blocks(bank, margins=False)):
         root = np.sqrt(block.weights).astype(np.float32)
         x = block.signals[1][:, block.core] * root
         power += inner(x, x).real

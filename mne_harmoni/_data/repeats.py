@@ -1,12 +1,13 @@
 """Find the samples that data hold twice, in epochs or in continuous data.
 
-Of two pieces that overlap, one begins inside the other. So a few short probes from the
+Of two epochs that overlap, one begins inside the other. So a few short probes from the
 start of each are looked up among all places, by the signs of their second differences.
 Those differences ignore a baseline or trend that each piece has of its own.
 
-Such data need not show where they were joined. So places are chosen by the data
+Continuous data need not show where they were joined. So places are chosen by the data
 themselves: a peak of the second difference is one in every copy. Sorting by size puts
-copies side by side, and each match is followed both ways for as long as it lasts.
+copies side by side, and each match is followed both ways for as long as it lasts. That
+would miss the overlaps of epochs under some 60 samples, which may hold no peak.
 """
 
 from collections.abc import Iterator, Sequence

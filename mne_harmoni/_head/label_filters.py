@@ -56,7 +56,7 @@ def sensor_filters(
     fit_band: FitBand = None,
 ) -> LabelFilters:
     """Return the filters from Raw or Epochs to labels."""
-    check_option("method", method, INVERSE_METHODS)
+    check_option("inverse_method", method, INVERSE_METHODS)
     check_positive("lambda2", lambda2)
     items = as_items(inst)
     if kind_of(items[0]) == "stc" or operator is None:

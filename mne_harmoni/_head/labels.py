@@ -12,7 +12,7 @@ from .._data.objects import as_items, is_many, kind_of, names_of
 from .._data.outputs import as_given, from_estimates, raw_on_disk, with_channels
 from .._data.readers import Mixture, Reader
 from .._data.recording import Recording
-from .._utils.checks import check_memory, check_option
+from .._utils.checks import aliases, check_memory, check_option
 from .._utils.messages import Verbose, logged, progress
 from .._utils.types import Array, Inst, LabelSpec, Operator, Picks
 from .label_filters import (
@@ -28,6 +28,7 @@ from .regions import atlas_of, check_src
 _LARGEST_LOADED = 2**30  # bytes; beyond this, an unloaded Raw gives an unloaded Raw
 
 
+@aliases(method="inverse_method", inverse="operator")
 @logged
 def label_time_courses(
     inst: Inst,
@@ -35,7 +36,7 @@ def label_time_courses(
     operator: Operator | None = None,
     *,
     src: SourceSpaces | None = None,
-    method: str = "eLORETA",
+    inverse_method: str = "eLORETA",
     lambda2: float = 0.05,
     mode: str = "pca_flip",
     center: bool | None = None,
@@ -65,7 +66,7 @@ def label_time_courses(
         whichever fits their number. A DataFrame's columns are matched by name.
     src : SourceSpaces | None
         The source space, for source estimates and beamformers.
-    method : "MNE" | "dSPM" | "sLORETA" | "eLORETA"
+    inverse_method : "MNE" | "dSPM" | "sLORETA" | "eLORETA"
         The method of an inverse operator.
     lambda2 : float
         The regularisation of an inverse operator.
@@ -85,8 +86,7 @@ def label_time_courses(
     reject_by_annotation : bool
         Whether to leave bad spans out when the filters are fitted. They are
         filtered all the same, and stay annotated.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
 
     Returns
     -------
@@ -118,7 +118,7 @@ def label_time_courses(
         labels,
         operator,
         src=src,
-        method=method,
+        method=inverse_method,
         lambda2=lambda2,
         mode=mode,
         center=center,

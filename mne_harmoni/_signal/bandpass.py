@@ -77,8 +77,10 @@ class Block:
     core: slice
     #: The share of the span that each core sample stands for, in steps.
     weights: Array
-    #: By multiple: the fundamentals of the sources whose harmonics are taken out.
+    #: By multiple: the fundamentals of the sources whose harmonics are taken out, and
+    #: the band-passed shapes of those harmonics.
     sources: dict[int, Array] = field(default_factory=dict)
+    shapes: dict[int, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -295,14 +297,13 @@ def _bins(band: Band, sfreq: float, n_fft: int, n_out: int) -> list[tuple]:
 
 def one_of(blocks: Sequence[Block]) -> Block:
     """Return the cores of some blocks as one."""
-    signals, sources = (
-        {
-            k: np.hstack(
-                [own[k][:, b.core] for own, b in zip(kind, blocks, strict=True)]
-            )
-            for k in kind[0]
+
+    def joined(kind: str) -> dict[int, Array]:
+        return {
+            k: np.hstack([getattr(one, kind)[k][:, one.core] for one in blocks])
+            for k in getattr(blocks[0], kind)
         }
-        for kind in ([b.signals for b in blocks], [b.sources for b in blocks])
-    )
+
+    signals, *others = map(joined, ("signals", "sources", "shapes"))
     weights = np.hstack([block.weights for block in blocks])
-    return Block(signals, slice(0, len(weights)), weights, sources)
+    return Block(signals, slice(0, len(weights)), weights, *others)

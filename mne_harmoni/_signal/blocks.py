@@ -121,11 +121,13 @@ class Blocks:
         weights = (a @ b.conj().T) / power.sum(axis=1)
         return self.product_errors(a, b) - self.errors(power)[:, None] * weights
 
-    def turns(self, n: int, rng: np.random.Generator, real: bool = False) -> Array:
+    def wild_weights(
+        self, n: int, rng: np.random.Generator, real: bool = False
+    ) -> Array:
         """Return weights (draw, block) that turn errors into draws of a mean's error.
 
-        This is a wild bootstrap: each block's phase is turned at random, or its sign
-        if the errors are ``real``.
+        This is a wild bootstrap: each block gets a random phase, or a sign flip if the
+        errors are ``real``.
         """
         turns = np.exp(2j * np.pi * rng.random((n, len(self)))).astype(np.complex64)
         return np.sign(turns.real) if real else turns

@@ -10,12 +10,10 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.colors import LinearSegmentedColormap
 
-from .types import AxesLike
+from .types import Axes, AxesLike, Figure
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.backend_bases import RendererBase
-    from matplotlib.figure import Figure
     from matplotlib.text import Text
 
 # Lightness falls evenly on both sides of zero, so it reads in any colour vision.

@@ -1,4 +1,4 @@
-"""Measurement info as FIF, which holds only ASCII names and dates of 1901-2038."""
+"""Headers and signals as FIF, which holds only ASCII names and dates of 1901-2038."""
 
 import re
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 from mne import Info
 
 from .messages import logger
-from .types import Array
+from .types import Array, Sensors
 
 _CODED = re.compile(r"~u((?:[0-9a-f]{2})+)")
 # All that results depend on.
@@ -67,3 +67,23 @@ def info_from_array(contents: Array) -> Info:
     with TemporaryDirectory() as folder:
         (fif := Path(folder, "own-info.fif")).write_bytes(contents.tobytes())
         return _renamed(mne.io.read_info(fif, verbose=False), restored)
+
+
+def signals_as_array(inst: Sensors) -> tuple[Array, str]:
+    """Return the bytes of a FIF file, and its name."""
+    name = "own-epo.fif" if isinstance(inst, mne.BaseEpochs) else "own_raw.fif"
+    with TemporaryDirectory() as folder:
+        copy = inst.copy().rename_channels(storable, verbose="error")
+        copy.save(fif := Path(folder, name), fmt="double", verbose="error")
+        if len(list(fif.parent.iterdir())) > 1:
+            raise ValueError("The signals exceed 2 GB. Save them with their own save.")
+        return np.frombuffer(fif.read_bytes(), np.uint8), name
+
+
+def signals_from_array(contents: Array, name: str) -> Sensors:
+    """Undo ``signals_as_array``."""
+    with TemporaryDirectory() as folder, mne.use_log_level("error"):
+        (fif := Path(folder, Path(name).name)).write_bytes(contents.tobytes())
+        if "-epo" in name:
+            return mne.read_epochs(fif, proj=False).rename_channels(restored)
+        return mne.io.read_raw_fif(fif, preload=True).rename_channels(restored)

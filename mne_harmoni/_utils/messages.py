@@ -15,6 +15,8 @@ from typing import ParamSpec, TypeAlias, TypeVar
 import mne
 from tqdm import tqdm
 
+from .docs import documented
+
 Verbose: TypeAlias = bool | str | int | None
 logger: logging.Logger = mne.utils.logger
 
@@ -27,7 +29,7 @@ _R = TypeVar("_R")
 
 
 def logged(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Run a function at the log level of its keyword ``verbose``."""
+    """Run a function at the log level of its keyword ``verbose``, and document it."""
 
     @wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
@@ -36,7 +38,7 @@ def logged(function: Callable[_P, _R]) -> Callable[_P, _R]:
         with mne.use_log_level(kwargs["verbose"]):
             return function(*args, **kwargs)
 
-    return wrapper
+    return documented(wrapper)
 
 
 def warn(message: str) -> None:

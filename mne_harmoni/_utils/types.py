@@ -1,4 +1,4 @@
-"""Type names shared by all layers. MNE's classes are imported for checking only."""
+"""Type names shared by all layers."""
 
 from collections.abc import Iterable, Sequence
 from os import PathLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from mne import (
         BaseEpochs,
         Label,
@@ -19,8 +20,17 @@ if TYPE_CHECKING:
     from mne.beamformer import Beamformer
     from mne.io import BaseRaw
     from mne.minimum_norm import InverseOperator
-    from mne_connectivity import Connectivity, SpectralConnectivity
+    from mne_bids import BIDSPath
+    from mne_connectivity import (
+        Connectivity,
+        SpectralConnectivity,
+        SpectroTemporalConnectivity,
+    )
     from pandas import DataFrame
+    from xarray import DataArray, Dataset
+else:  # importing these takes seconds, and most calls need none of them
+    Axes = Figure = BIDSPath = DataArray = Dataset = Any
+    Connectivity = SpectralConnectivity = SpectroTemporalConnectivity = Any
 
 Array: TypeAlias = NDArray[Any]
 Band: TypeAlias = tuple[float, float]

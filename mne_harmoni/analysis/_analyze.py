@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,27 +12,39 @@ from mne.minimum_norm import InverseOperator
 from pandas import DataFrame, concat
 
 from .._data.bands import Bands, Fundamental, auto_band, harmonic_bands
-from .._data.graph import as_graph
+from .._data.graph import Graph, as_graph
+from .._data.objects import as_items, names_of
 from .._data.peaks import ALPHA_RANGE, NoPeakError
 from .._data.recording import Recording
 from .._data.views import halved, holding, mixed
 from .._head.label_filters import LabelFilters
 from .._signal.spectra import Spectrum
+from .._utils.checks import aliases
 from .._utils.messages import Verbose, logged, muted, noting, quietly
 from .._utils.threads import one_thread
-from .._utils.types import Array, Band, FilePath, LabelSpec, Sensors
+from .._utils.types import (
+    Array,
+    Band,
+    FilePath,
+    LabelSpec,
+    Picks,
+    Sensors,
+    SpectralConnectivity,
+)
 from ..connectivity._ghosts import leakage_of
+from ..connectivity._networks import network_set
 from ..sources._estimator import as_estimator
 from ..sources._fit import fit_silently
 from ..sources._model import SourceModel
 from ..sources._power_table import whole_table
 from ..sources._projection import share_left
+from ..stats._edges import EdgeSignificance
 from ._answer import answer
 from ._channels import as_runs, choose_channels, in_condition
 from ._diagnostics import all_rhythms, describe_model, summarize, with_waveforms
 from ._folders import record_of
 from ._measures import describe_signals, measures_of, split_of
-from ._networks import Connected, Nodes, connected, measure
+from ._networks import Nodes
 from ._options import Options, band_in
 from ._result import HarmonicAnalysis
 from ._routes import Head, Route, take_route
@@ -41,6 +53,7 @@ from ._screening import screen_runs
 from ._summary import Account, Summary, decision_of
 
 
+@aliases(method="inverse_method")
 @logged
 def analyze(
     inst: Sensors | Iterable[Sensors],
@@ -54,11 +67,11 @@ def analyze(
     correction: str = "spatial",
     screen: bool = True,
     sensors: bool = False,
-    method: str = "eLORETA",
+    inverse_method: str = "eLORETA",
     lambda2: float = 0.05,
     spacing: str = "oct6",
-    picks: str | Sequence[str] = (),
-    exclude: str | Sequence[str] = (),
+    picks: Picks = (),
+    exclude: Picks = (),
     condition: str | None = None,
     halves: bool = False,
     subjects_dir: FilePath | None = None,
@@ -100,13 +113,13 @@ def analyze(
         Whether to leave out what :func:`annotate_outliers` finds.
     sensors : bool
         Whether EEG is to stay on its sensors, without the template head.
-    method, lambda2 : str, float
+    inverse_method, lambda2 : str, float
         Of the inverse operator, as in :func:`label_time_courses`.
     spacing : str
         The template's source grid.
-    picks, exclude : str | list of str
-        The channels to use and to leave out, by name or type. By default one kind is
-        used: EEG if it has 16 channels, and else the most numerous. An inverse
+    picks, exclude : str | array-like | None
+        The channels to use and to leave out, by name, type or position. By default one
+        kind is used: EEG if it has 16 channels, and else the most numerous. An inverse
         operator chooses its own.
     condition : str | None
         An annotation or event to which the analysis is cut down. The bands and label
@@ -117,8 +130,7 @@ def analyze(
     subjects_dir : path-like | None
         FreeSurfer's folder, for the findings' MNI coordinates. By default it is the
         one that holds the file ``labels``, or else MNE's ``SUBJECTS_DIR``.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
 
     Returns
     -------
@@ -137,12 +149,14 @@ def analyze(
     >>> print(analysis)  # doctest: +SKIP
     >>> analysis.save("results/sub-01")  # doctest: +SKIP
     """
+    if isinstance(picks, slice):
+        picks = names_of((inst := as_items(inst))[0])[picks]
     options = Options(
         fundamental,
         n,
         correction,
         sensors,
-        method,
+        inverse_method,
         lambda2,
         spacing,
         picks,
@@ -206,13 +220,13 @@ def _summary(
     held = holding(sensors, bands)
     filters = route.filters(held if condition is None else whole, bands, options)
     leakage = filters and route.forward and leakage_of(filters, route.forward)
-    nodes, model, power, wide, spectrum = fitted(held, bands, filters, options)
+    fit = fitted(held, bands, filters, options)
     del held  # the sensors' bands are large
-    networks, tests, explained, n_unmixed = measure(nodes, bands, options.correction)
-    if wide:
-        networks |= wide[0]
-        tests = {"cross": tests["cross"]} if "cross" in tests else {}
-        tests |= wide[1]()
+    networks, tests = fit.measure(options.correction, ("fundamental", "harmonic"))
+    explained = n_unmixed = None
+    if "cross" in tests:
+        explained, n_unmixed = fit.nodes.explained(options.correction, tests["cross"])
+    model, nodes = fit.model, fit.nodes.recording
     estimator = (
         model
         if isinstance(model, str)
@@ -230,12 +244,12 @@ def _summary(
             route.head.subjects_dir,
         )
     )
-    summary = summarize(networks, tests, route.drawn_labels(nodes.plain.names), leakage)
+    summary = summarize(networks, tests, route.drawn_labels(nodes.names), leakage)
     return replace(
-        with_waveforms(summary, nodes.plain),
+        with_waveforms(summary, nodes),
         info=route.runs[0].info if route.head.inverse is None else None,
-        signals=describe_signals(nodes.plain, summary.cross, power, spectrum),
-        power=power,
+        signals=fit.signals(summary.cross),
+        power=fit.power,
         rhythms=all_rhythms(sensors, estimator),
         findings=findings,
         n_unmixed=n_unmixed,
@@ -269,10 +283,27 @@ class Fitted(NamedTuple):
     #: The model, or why there is none.
     model: SourceModel | str
     power: DataFrame | None
-    #: The networks within bands, if the band that is reported is another.
-    wide: Connected | None
+    #: The nodes in the band that is reported, if that is another.
+    wide: Nodes | None
     #: The nodes' spectrum and its background, if the power has measured those.
     spectrum: tuple[Spectrum, Array] | None
+
+    def measure(
+        self, correction: str, within: tuple[str, ...], tested: bool = True
+    ) -> tuple[dict[str, SpectralConnectivity], dict[str, EdgeSignificance]]:
+        """Return the cross networks and some ``within`` bands, and their tests."""
+        if self.wide is None:
+            return self.nodes.measure(correction, ("cross", *within), tested)
+        networks, tests = self.nodes.measure(correction, ("cross",), tested)
+        others, more = self.wide.measure(correction, within, tested)
+        both = networks | others
+        return {
+            k: both[k] for k in network_set(2, correction) if k in both
+        }, tests | more
+
+    def signals(self, cross: Graph) -> DataFrame:
+        """Return a row for each node."""
+        return describe_signals(self.nodes.recording, cross, self.power, self.spectrum)
 
 
 def fitted(
@@ -299,8 +330,7 @@ def fitted(
         del split  # it is large
     if options.band:
         other = {1: bands[1], options.n: options.band}
-        nodes = Nodes.of(holding(sensors, other), filters, fit).refitted(other)
-        wide = connected(nodes, other, options.correction, ["fundamental", "harmonic"])
+        wide = Nodes.of(holding(sensors, other), filters, fit).refitted()
     return Fitted(Nodes.of(sensors, filters, fit), model, power, wide, spectrum)
 
 
@@ -319,14 +349,10 @@ def of_halves(
         try:
             with muted():
                 held = holding(half.for_bands(bands), bands)
-                nodes, _, power, wide, spectrum = fitted(held, bands, filters, options)
-                keys = ["cross"] if wide else ["cross", "harmonic"]
-                networks = connected(nodes, bands, options.correction, keys)[0]
-                signals = describe_signals(
-                    nodes.plain, as_graph(networks["cross"]), power, spectrum
-                )
+                fit = fitted(held, bands, filters, options)
+                networks = fit.measure(options.correction, ("harmonic",), False)[0]
+                signals = fit.signals(as_graph(networks["cross"]))
         except ValueError:
             return None
-        networks |= wide[0] if wide else {}
-        tables.append(measures_of(networks, power, signals).assign(half=number))
+        tables.append(measures_of(networks, fit.power, signals).assign(half=number))
     return concat(tables)

@@ -179,7 +179,7 @@ def _explained(summary: Summary) -> str:
     if new:
         text += (
             f" {count(new, 'other pair' if n else 'pair')} pass{'es' * (new == 1)} the "
-            "level of chance only after the correction."
+            "threshold of chance only after the correction."
         )
     if left and kinds and summary.n_unmixed is not None:
         text += (

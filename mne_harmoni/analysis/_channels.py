@@ -108,6 +108,18 @@ def _copy(inst: Sensors, names: Sequence[str] | None) -> Sensors:
     return datasets.standardize_eeg(inst)
 
 
+def _spelt(words: Sequence[str | int], inst: Sensors) -> list[str]:
+    """Return names and types, with each position's name in its place."""
+    names, numbers = inst.ch_names, [one for one in words if isinstance(one, int)]
+    if numbers and all(str(one) in names for one in numbers):  # as before release 0.9
+        if any(names.index(str(one)) != one for one in numbers):
+            warn(f"The numbers {listing(numbers)} are taken as the channels' names.")
+        return list(map(str, words))
+    if wrong := [one for one in numbers if not -len(names) <= one < len(names)]:
+        raise ValueError(f"There are {len(names)} channels, and none at {wrong[0]}.")
+    return [names[one] if isinstance(one, int) else one for one in words]
+
+
 def _named(words: Sequence[str], given: Sensors, tidy: Sensors) -> list[str]:
     """Return the channels that names, old or new, and types stand for."""
     rows = list(
@@ -117,6 +129,8 @@ def _named(words: Sequence[str], given: Sensors, tidy: Sensors) -> list[str]:
     for word in words:
         kinds = _KINDS["MEG"] if word.lower() == "meg" else (word.lower(),)
         found = [new for old, new, _ in rows if word in (old, new)]
+        if not found and word in ("all", "data"):
+            found = pick_names([tidy], word)
         if not (found := found or [new for _, new, kind in rows if kind in kinds]):
             raise ValueError(
                 f"There is no channel or type {word!r}. The types are "
@@ -129,9 +143,10 @@ def _named(words: Sequence[str], given: Sensors, tidy: Sensors) -> list[str]:
 def _mark_excluded(given: Sensors, tidy: Sensors, options: Options) -> None:
     """Mark the excluded channels; not every file of a study need have each."""
     present = {*given.ch_names, *tidy.ch_names, *tidy.get_channel_types()}
-    if absent := [word for word in options.exclude if word not in present]:
+    words = _spelt(options.exclude, given)
+    if absent := [word for word in words if word not in present]:
         warn(f"There is no channel {listing(absent)} to exclude.")
-    named = _named([word for word in options.exclude if word in present], given, tidy)
+    named = _named([word for word in words if word in present], given, tidy)
     tidy.info["bads"] = list(dict.fromkeys([*tidy.info["bads"], *named]))
 
 
@@ -150,7 +165,7 @@ def _chosen(
         for name, one in zip(tidy.ch_names, tidy.get_channel_types(), strict=True)
     }
     if options.picks:
-        names = _named(options.picks, inst, tidy)
+        names = _named(_spelt(options.picks, inst), inst, tidy)
         # What the user names is data, whatever we took it for.
         before = dict(zip(tidy.ch_names, inst.get_channel_types(), strict=True))
         back = [n for n in names if kinds[n] == "other" and before[n] == "eeg"]

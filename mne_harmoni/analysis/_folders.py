@@ -1,13 +1,11 @@
 """A folder of results: its record, and writing it whole or not at all."""
 
 import hashlib
-import io
 import json
 import math
 import shutil
-import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
@@ -16,6 +14,7 @@ from typing import TypedDict, cast
 
 from mne_connectivity import SpectralConnectivity, read_connectivity
 
+from .._data.archive import network_bytes
 from .._data.containers import FORMAT_VERSION
 from .._utils.files import is_litter, staged, writing_to
 from .._utils.version import __version__
@@ -52,8 +51,8 @@ class Described(TypedDict):
     method: str
     lambda2: float
     spacing: str
-    picks: list[str]
-    exclude: list[str]
+    picks: list[str | int]
+    exclude: list[str | int]
     screen: bool
     band: list[float] | None
 
@@ -157,15 +156,6 @@ def read_network(folder: Path, key: str) -> SpectralConnectivity:
     return read_connectivity(folder / f"{key}.h5")
 
 
-def _write_network(network: SpectralConnectivity, file: Path) -> None:
-    """Make the file in memory: HDF5 crashes the process if a write fails."""
-    # On a Dask cluster, xarray would ask the scheduler for a lock on that memory.
-    dask = sys.modules.get("dask")
-    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
-        network.save(contents := io.BytesIO())
-    file.write_bytes(contents.getvalue())
-
-
 def check_format(folder: Path, record: Record) -> None:
     """Refuse what a later release wrote in a format that this one does not know."""
     if record["format_version"] > FORMAT_VERSION:
@@ -251,7 +241,7 @@ def writing(
     with _in_place_of(folder, old) as draft:
         draft.mkdir()
         for key, network in networks.items():
-            _write_network(network, draft / f"{key}.h5")
+            (draft / f"{key}.h5").write_bytes(network_bytes(network))
         yield draft
         whole: Record = {
             "format_version": FORMAT_VERSION,

@@ -18,7 +18,7 @@ from .._utils.types import Array, Band
 from ..connectivity._sums import noise_boost
 from ..sources._model import SourceModel
 from ..sources._power_split import Split
-from ..stats._noise_floor import chance_level
+from ..stats._noise_floor import nominal_floor
 from ._diagnostics import bands_of
 
 _LEAST_LEFT = 1e-3  # of the band; a signal without noise must not give minus infinity
@@ -27,10 +27,7 @@ _SHAPE = ["harmonic_size", "crest_sharpness", "rise_steepness", "snr"]
 
 def decibels(power: DataFrame) -> tuple[Array, Array]:
     """Return the band's power with and without the harmonic."""
-    # Taking a column would copy the table's spectra each time.
-    total, harmonic = power.to_numpy().T[
-        power.columns.get_indexer(["total", "harmonic"])
-    ]
+    total, harmonic = power.total.to_numpy(), power.harmonic.to_numpy()
     left = np.maximum(total - harmonic, _LEAST_LEFT * total)
     return 10 * np.log10(total), 10 * np.log10(left)
 
@@ -42,7 +39,7 @@ def node_means(edges: Array) -> Array:
 
 
 def _by_node(graph: Graph) -> Array:
-    floor = chance_level(graph) if graph.chance is None else graph.chance
+    floor = nominal_floor(graph) if graph.floor is None else graph.floor
     return node_means(graph.strength**2 - floor**2)
 
 
@@ -100,7 +97,7 @@ def describe_signals(
     coef = fit_coef(recording, bands)[n] * noise_boost(share, n)
     local = np.diag(cross.strength)
     beyond = np.sqrt(
-        np.clip(1 - divide(np.array(chance_level(cross)), local) ** 2, 0, 1)
+        np.clip(1 - divide(np.array(nominal_floor(cross)), local) ** 2, 0, 1)
     )
     with np.errstate(divide="ignore"):
         snr = 10 * np.log10(divide(power, floor))

@@ -1,8 +1,9 @@
 """The choices that shape an analysis, apart from its data and head model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from numbers import Integral
+from typing import Any, Self
 
 from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands
 from .._head.operators import INVERSE_METHODS
@@ -24,8 +25,9 @@ class Options:
     method: str
     lambda2: float
     spacing: str
-    picks: Sequence[str]
-    exclude: Sequence[str]
+    #: Once they are checked, tuples of names, types and positions.
+    picks: Any
+    exclude: Any
     screen: bool
     #: The band that is reported, if it is not the harmonic's own.
     band: Band | None
@@ -34,7 +36,7 @@ class Options:
         """Return the options in their plain form, or name the one that is wrong."""
         n, band = check_whole(advice("n", "-n"), self.n, 2), self.fundamental
         check_option("correction", self.correction, CORRECTIONS)
-        check_option("method", self.method, INVERSE_METHODS)
+        check_option("inverse_method", self.method, INVERSE_METHODS)
         check_option("spacing", self.spacing, SPACINGS)
         if not (isinstance(band, str) and band == "auto"):
             band = harmonic_bands(check_band(flag("fundamental"), band), [n])[1]
@@ -44,8 +46,8 @@ class Options:
             n=n,
             sensors=bool(self.sensors),
             lambda2=check_positive(flag("lambda2"), self.lambda2),
-            picks=words("picks", self.picks),
-            exclude=words("exclude", self.exclude),
+            picks=_channels("picks", self.picks),
+            exclude=_channels("exclude", self.exclude),
             screen=bool(self.screen),
         )
 
@@ -60,6 +62,16 @@ def band_in(bands: Bands, n: int) -> Band | None:
 def flag(name: str) -> str:
     """Return an argument's name, or in the command its flag."""
     return advice(name, f"--{name}")
+
+
+def _channels(name: str, given: Any) -> tuple[str | int, ...]:
+    """Return names, types and positions as a tuple."""
+    given = [given] if isinstance(given, Integral) else given
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return tuple(
+            int(one) if isinstance(one, Integral) else str(one) for one in given
+        )
+    return words(name, given)
 
 
 def words(name: str, given: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -8,8 +8,12 @@ from mne_connectivity import SpectralConnectivity
 from pandas import DataFrame
 
 from .. import viz
+from .._data.archive import read_archive
+from .._data.results import Result
+from .._utils.docs import documented
 from .._utils.types import AxesLike, FilePath
 from ..sources import HarmonicSources
+from ..sources._estimator import read_harmonic_sources
 from ..stats import EdgeSignificance
 from ._folders import read_record
 from ._measures import measures_of
@@ -19,7 +23,7 @@ from ._saving import Results, read_results, write_results
 from ._summary import Findings, decision_of
 
 
-class HarmonicAnalysis:
+class HarmonicAnalysis(Result):
     """The result of :func:`analyze` or :func:`read_analysis`.
 
     It prints as its answer, and holds none of the recording's samples.
@@ -29,6 +33,9 @@ class HarmonicAnalysis:
         self._results = results
 
     def __repr__(self) -> str:
+        return self._found()
+
+    def _found(self) -> str:
         return "\n".join(self.answer) or (
             f"<HarmonicAnalysis | networks of {len(self._results.summary.cross.names)} "
             "signals, saved without an answer>"
@@ -163,6 +170,27 @@ class HarmonicAnalysis:
         """The warnings that were given."""
         return list(self._results.account.warnings)
 
+    def to_data_frame(self) -> DataFrame:
+        """Return a copy of ``findings``, which has no rows if there is no model."""
+        return self._findings.table.copy() if self._findings else DataFrame()
+
+    @documented
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw the cross-frequency edges beyond chance, before and after correction.
+
+        Parameters
+        ----------
+        axes : list of Axes | None
+            Two.
+        %(show_figure)s
+        """
+        after = self.tests.get("cross") or self.networks["cross_corrected"]
+        before, labels = self.networks["cross"], self.labels
+        return viz.plot_comparison(
+            before, after, labels=labels, difference=False, axes=axes, show=show
+        )
+
+    @documented
     def plot_findings(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
         """Draw the sources in the glass brain, and an arrow for each coupling.
 
@@ -170,13 +198,7 @@ class HarmonicAnalysis:
         ----------
         axes : list of Axes | None
             Three, as in :func:`~mne_harmoni.viz.plot_findings`.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
+        %(show_figure)s
         """
         if not (findings := self._findings) or findings.forward is None:
             raise ValueError(
@@ -247,3 +269,27 @@ def read_analysis(folder: FilePath) -> HarmonicAnalysis:
         What an earlier release did not save is None or empty; see :ref:`formats`.
     """
     return HarmonicAnalysis(read_results(Path(folder).expanduser()))
+
+
+def read_result(fname: FilePath) -> Result:
+    """Read any result that its ``save`` method wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file, or the folder of an analysis.
+
+    Returns
+    -------
+    object
+        The result, of the class that it had; see :ref:`results`.
+    """
+    if (path := Path(fname).expanduser()).is_dir():
+        return read_analysis(path)
+    with path.open("rb") as file:
+        is_model = file.read(4) == b"\x89HDF"
+    if is_model:
+        return read_harmonic_sources(path)
+    if path.suffix.lower() == ".csv":
+        raise ValueError(f"{path} holds only a table. Read it with pandas.read_csv.")
+    return read_archive(path, {})

@@ -82,7 +82,7 @@ class Head:
         if labels is None and not self._has_own_labels:
             raise ValueError(
                 "An inverse operator needs its subject's "
-                f"{advice('labels', 'annotation (--annot)')}."
+                f"{advice('labels', 'annotation (--labels)')}."
             )
         return self
 
@@ -198,7 +198,7 @@ def take_route(
     if head.inverse is None and (reason := _why_on_sensors(runs[0], options, head)):
         if head.labels is not None:
             raise ValueError(
-                f"{advice('labels were', '--annot was')} given, but the analysis must "
+                f"{advice('labels were', '--labels was')} given, but the analysis must "
                 f"stay on sensors, {reason}."
             )
         account.notes.append(f"Staying on sensors, {reason}.{_on_sensors(runs)}")

@@ -8,11 +8,12 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 from pandas import DataFrame
 
+from .._data.archive import read_archive, write_archive
+from .._data.graph import as_graph
 from .._utils.files import staged
 from .._utils.spreadsheets import read_csv, write_csv
 from ..sources import read_harmonic_sources
 from ._answer import answer
-from ._archive import read_archive, write_archive
 from ._diagnostics import summarize
 from ._folders import (
     Record,
@@ -56,8 +57,10 @@ def write_results(
     record = record | {"notes": account.notes, "warnings": account.warnings}
     tables = {"signals": summary.signals, "left_out": account.left_out}
     tables["power"] = None if summary.power is None else summary.power.reset_index()
+    beside = dict(summary.networks)
     with writing(folder, summary.networks, record, old) as draft:
         if isinstance(summary.findings, Findings):
+            beside["sources"] = summary.findings.model
             summary.findings.model.save(draft / "sources.h5")
             tables["findings"] = summary.findings.table
         for name, table in tables.items():
@@ -65,7 +68,9 @@ def write_results(
                 write_csv(table, draft / f"{name}.csv")
         if report:
             _page(results, folder.name, story).save(draft)
-        write_archive(summary, account, draft / _ARCHIVES[0])
+        if summary.leakage is not None:
+            summary = replace(summary, leakage=as_graph(summary.leakage))
+        write_archive([summary, account], draft / _ARCHIVES[0], beside)
 
 
 def lacks_report(record: Record) -> bool:
@@ -121,7 +126,8 @@ def read_results(folder: Path, whole: bool = True) -> Results:
     )
     if kept := [name for name in _ARCHIVES if name in files]:
         beside = networks | {"sources": model}
-        return Results(*read_archive(folder / kept[0], beside), record)
+        summary, account = read_archive(folder / kept[0], beside)
+        return Results(summary, account, record)
 
     def table(name: str) -> DataFrame | None:
         return read_csv(folder / name, _TEXT) if name in files else None

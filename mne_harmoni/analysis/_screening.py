@@ -57,7 +57,7 @@ def screen_runs(
             reasons = " or ".join(dict.fromkeys(found.channels.values()))
             raise ValueError(f"All channels{where} are {reasons}.")
         rows += [_Row(number, why, name) for name, why in found.channels.items()]
-        rows += _stretches(run, number, found)
+        rows += _periods(run, number, found)
     bad = {row.channel: row.reason for row in rows if row.channel}
     for why in dict.fromkeys(bad.values()):
         notes.append(f"Left out as {why}: {listing(n for n in bad if bad[n] == why)}.")
@@ -107,7 +107,7 @@ def _flat(run: Sensors) -> Outliers:
     return Outliers([], dict.fromkeys(flat, "flat"))
 
 
-def _stretches(run: Sensors, number: int, found: Outliers) -> list[_Row]:
+def _periods(run: Sensors, number: int, found: Outliers) -> list[_Row]:
     sfreq, epoched = run.info["sfreq"], kind_of(run) == "epochs"
     return [
         _Row(
@@ -117,7 +117,7 @@ def _stretches(run: Sensors, number: int, found: Outliers) -> list[_Row]:
             onset=run.times[0] + first / sfreq,
             duration=(last - first) / sfreq,
         )
-        for epoch, first, last, kind in found.stretches
+        for epoch, first, last, kind in found.periods
     ]
 
 

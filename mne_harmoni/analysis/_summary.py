@@ -14,16 +14,20 @@ from mne import Forward, Info, Label
 from mne_connectivity import SpectralConnectivity
 from pandas import DataFrame
 
+from .._data.archive import archived
 from .._data.graph import Graph
-from .._utils.types import Array, NetworkLike
+from .._utils.types import Array, Attrs, NetworkLike
 from ..sources import HarmonicSources
 from ..sources._estimator import model_of
 from ..sources._fit import ENOUGH
+from ..sources._power_table import as_power
+from ..sources._rhythm_table import as_rhythms
 from ..stats import EdgeSignificance
-from ..stats._noise_floor import chance_level
+from ..stats._noise_floor import nominal_floor
 from ..waveform._profile import Profile
 
 
+@archived
 @dataclass
 class Account:
     """How some networks came about."""
@@ -35,6 +39,7 @@ class Account:
     left_out: DataFrame | None = None
 
 
+@archived
 @dataclass(frozen=True)
 class Findings:
     """A fitted model, and its table with places if there is a head model."""
@@ -56,6 +61,7 @@ class Findings:
         return bool(model_of(self.model).n_independent < ENOUGH)
 
 
+@archived
 @dataclass(frozen=True)
 class Summary:
     """A recording's networks, and what follows from them and from its signals."""
@@ -90,6 +96,13 @@ class Summary:
     #: The nodes' measures in each half of the data, if they were asked for.
     halves: DataFrame | None = None
 
+    def __setstate__(self, state: Attrs) -> None:
+        vars(self).update(state)
+        if self.power is not None:
+            vars(self)["power"] = as_power(self.power)
+        if self.rhythms is not None:
+            vars(self)["rhythms"] = as_rhythms(self.rhythms)
+
     @property
     def has_rhythm(self) -> bool:
         """Whether the fundamental holds a peak of its own, or that is not known."""
@@ -104,7 +117,7 @@ class Summary:
     def reach(self) -> float:
         """About the strongest cross edge that chance alone would give."""
         n_edges = max(self.cross.mask.sum(), 2)
-        return float(min(1, chance_level(self.cross) * np.sqrt(np.log(n_edges))))
+        return float(min(1, nominal_floor(self.cross) * np.sqrt(np.log(n_edges))))
 
 
 def in_brain(rhythms: DataFrame) -> Array:

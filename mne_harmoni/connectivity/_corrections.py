@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +25,6 @@ class Limits(NamedTuple):
     #: The model's ``hidden`` fields at the nodes, in units of their scale.
     hidden: Array
 
-    @classmethod
-    def of(cls, model: SourceModel, scale: Array) -> "Limits":
-        """Read a model that was fitted by this release."""
-        assert model.pvalue is not None
-        return cls(model.pvalue, model.hidden / scale)
-
 
 @dataclass(frozen=True)
 class Correction:
@@ -51,30 +46,31 @@ class Correction:
         return cls(
             coef={n: model.coef for n, model in models.items()},
             sources=sources,
-            limits={n: Limits.of(model, scale) for n, model in sources.items()},
+            limits={
+                n: Limits(m.pvalue or 0.0, m.hidden / scale) for n, m in sources.items()
+            },
         )
 
     def clean(self, block: Block, bank: FilterBank, scale: Array) -> Block:
         """Return a block without the harmonics of the sources."""
-        models = self.sources.items()
-        sources = {n: model.signals(block.signals[1], scale) for n, model in models}
-        cleaned = {
-            n: block.signals[n] - model.predict(sources[n], bank, scale)
-            for n, model in models
-        }
-        return replace(
-            block, signals=block.signals | cleaned, sources=block.sources | sources
-        )
+        for model in self.sources.values():
+            block = model.seen_in(block, bank, scale)
+        cleaned = {n: one.subtracted(block, scale) for n, one in self.sources.items()}
+        sources = {n: block.sources[n] for n in cleaned}
+        return Block(block.signals | cleaned, block.core, block.weights, sources)
 
-    def lenient(self) -> "Correction":
+    def conservative(self) -> "Correction":
         """Return the correction without all that could have taken genuine coupling."""
-        return replace(self, sources={n: m.lenient() for n, m in self.sources.items()})
+        return replace(
+            self, sources={n: m.conservative() for n, m in self.sources.items()}
+        )
 
     def with_coef(
         self, recording: Recording, bands: Mapping[int, Band]
     ) -> "Correction":
         """Return the correction with its coefficients known in advance."""
-        return self if self.coef else replace(self, coef=fit_coef(recording, bands))
+        clean = partial(self.clean, scale=recording.scale)
+        return replace(self, coef=self.coef or fit_coef(recording, bands, clean))
 
 
 def _harmoni(recording: Recording, bands: Mapping[int, Band]) -> Correction:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from mne import Forward, SourceSpaces
@@ -15,17 +15,23 @@ from .._head.label_filters import MODES, LabelFilters, sensor_filters
 from .._head.lead_fields import check_forward, fields_through
 from .._head.moments import FitBand
 from .._signal.analytic import divide
-from .._utils.checks import check_option, check_probability, check_whole
+from .._utils.checks import aliases, check_option, check_probability, check_whole
 from .._utils.messages import Verbose, logged
-from .._utils.types import Array, Inst, LabelSpec, NetworkLike, Operator, Picks
-
-if TYPE_CHECKING:
-    from mne_connectivity import Connectivity
+from .._utils.types import (
+    Array,
+    Connectivity,
+    Inst,
+    LabelSpec,
+    NetworkLike,
+    Operator,
+    Picks,
+)
 
 _MOST_TESTED = 1500  # significant edges in a figure, which is then full
 _ROUNDING = 1e-6  # what a correction leaves of local coupling is no edge
 
 
+@aliases(method="inverse_method", inverse="operator")
 @logged
 def label_leakage(
     inst: Inst,
@@ -34,7 +40,7 @@ def label_leakage(
     forward: Forward,
     *,
     src: SourceSpaces | None = None,
-    method: str = "eLORETA",
+    inverse_method: str = "eLORETA",
     lambda2: float = 0.05,
     mode: str = "pca_flip",
     center: bool | None = None,
@@ -59,11 +65,11 @@ def label_leakage(
     forward : Forward
         The forward model. Sources on a surface are taken along their normals, and
         the data's reference and applied projectors are applied to it.
-    src, method, lambda2, mode, center, fit_band, picks, reject_by_annotation : various
+    src, inverse_method, lambda2, mode, center, fit_band, picks : various
         Give what you gave :func:`label_time_courses`; the filters are then the same.
         ``src`` defaults to that of ``forward``.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(reject)s
+    %(verbose)s
 
     Returns
     -------
@@ -77,7 +83,7 @@ def label_leakage(
         labels,
         operator,
         src=forward["src"] if src is None else src,
-        method=method,
+        method=inverse_method,
         lambda2=lambda2,
         mode=mode,
         center=center,

@@ -67,14 +67,14 @@ class Measurement:
             correction = correction.with_coef(recording, bands)
         return cls(recording, swept, bank, correction)
 
-    def lenient(self) -> "Measurement":
+    def conservative(self) -> "Measurement":
         """Return the job with all put back that the correction might wrongly take.
 
         The spatial one is only sure of what has a source's own pattern. The others
         cannot tell where anything comes from, so nothing that they take is sure.
         """
         if self.correction.sources:
-            return replace(self, correction=self.correction.lenient())
+            return replace(self, correction=self.correction.conservative())
         plain = [network.plain for network in self.networks]
         return replace(self, networks=plain, correction=Correction())
 
@@ -105,17 +105,11 @@ class Measurement:
                 untouched.add(block)
         return {n: untouched if n in plain else cleaned for n in networks}
 
-    def pooled(
-        self, pairs: Pairs, known: Mapping[Network, Array] | None = None
-    ) -> list[tuple[Array, Attrs]]:
-        """Return each network's values by pair, and the attributes for group tests.
-
-        A corrected one carries its uncorrected sizes, which may be ``known``.
-        """
+    def pooled(self, pairs: Pairs) -> list[tuple[Array, Attrs]]:
+        """Return each network's values by pair, and the attributes for group tests."""
         self.recording.warn_flat()
-        values = dict(known or {})
         twins = [n.plain for n in self.networks if n.corrected_bands]
-        wanted = [n for n in dict.fromkeys([*twins, *self.networks]) if n not in values]
+        wanted = list(dict.fromkeys([*twins, *self.networks]))
         gathered = self._gather(wanted, pairs, self.recording.spans, chance=True)
         if len(rows := gathered[self.networks[-1]].sums.emptied()):
             logger.warning(
@@ -123,7 +117,7 @@ class Measurement:
                 "the harmonic in its band, so their corrected edges show only filter "
                 "artefacts. In a simulation, add noise."
             )
-        values |= {n: own.sums.measure(n) for n, own in gathered.items()}
+        values = {n: own.sums.measure(n) for n, own in gathered.items()}
         results = []
         for network in self.networks:
             sums, kept = gathered[network]

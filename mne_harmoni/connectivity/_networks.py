@@ -11,7 +11,7 @@ from .._data.recording import Recording
 from .._data.views import in_window
 from .._utils.checks import check_option, check_ratio, check_whole
 from .._utils.messages import Verbose, logged
-from .._utils.types import Array, Band, Indices, Inst, Picks
+from .._utils.types import Band, Indices, Inst, Picks
 from ._corrections import CORRECTIONS, Correction, fit_correction
 from ._measurement import Measurement
 from ._pairs import Wanted
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @logged
 def mn_connectivity(
     inst: Inst,
-    fundamental: Fundamental,
+    fundamental: Fundamental = "auto",
     ratio: tuple[int, int] = (1, 2),
     *,
     method: str = "coh",
@@ -48,10 +48,8 @@ def mn_connectivity(
 
     Parameters
     ----------
-    inst : Raw | Epochs | SourceEstimate | list
-        The data.
-    fundamental : tuple of float | "auto"
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
+    %(inst)s
+    %(fundamental)s
     ratio : tuple of int
         Seeds (rows) are taken at ``ratio[0]`` times the fundamental and targets
         (columns) at ``ratio[1]`` times. For alpha, (1, 1) is the alpha network,
@@ -75,15 +73,8 @@ def mn_connectivity(
     average : bool
         False gives a network for each epoch or item of a list. The correction is
         still fitted on all of them together.
-    tmin, tmax : float | None
-        Measure only between these times of each epoch, or of a Raw. The data are
-        still filtered whole, so the window has no edge effects.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(window)s
+    %(picks_reject_verbose)s
 
     Returns
     -------
@@ -129,8 +120,7 @@ def harmonic_networks(
     ----------
     inst : Raw | Epochs | SourceEstimate | list
         The data, often from :func:`label_time_courses`.
-    fundamental : tuple of float | "auto"
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
+    %(fundamental)s
     n : int
         The multiple of the fundamental, 2 or more.
     correction : "harmoni" | "spatial" | "strict" | None
@@ -141,15 +131,8 @@ def harmonic_networks(
         ``(seeds, targets)``, as in :func:`mn_connectivity`.
     average : bool
         False gives networks for each epoch or item of a list.
-    tmin, tmax : float | None
-        Measure only between these times of each epoch, or of a Raw. The data are
-        still filtered whole, so the window has no edge effects.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(window)s
+    %(picks_reject_verbose)s
 
     Returns
     -------
@@ -188,14 +171,13 @@ def connect(
     networks: Mapping[str, Network],
     correction: Correction,
     nodes: Wanted,
-    known: Mapping[Network, Array] | None = None,
 ) -> dict[str, SpectralConnectivity]:
     """Filter, sum, and wrap each network in its container."""
     job = Measurement.of(
         recording, bands, [*networks.values()], correction, nodes.average
     )
     if nodes.average:
-        results = job.pooled(nodes.pairs, known)
+        results = job.pooled(nodes.pairs)
     else:
         results = [(table, {}) for table in job.by_epoch(nodes.pairs)]
     attrs, first = _attributes(recording, nodes.average), job.networks[0]

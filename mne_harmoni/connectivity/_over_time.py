@@ -1,9 +1,5 @@
 """m:n coupling at each time within epochs."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.ndimage import convolve1d
 
@@ -13,22 +9,19 @@ from .._data.recording import Recording
 from .._signal.analytic import divide
 from .._utils.checks import check_option, check_positive, check_ratio
 from .._utils.messages import Verbose, logged
-from .._utils.types import Array, Indices, Inst, Picks
+from .._utils.types import Array, Indices, Inst, Picks, SpectroTemporalConnectivity
 from ._corrections import fit_correction
 from ._measurement import Measurement
 from ._pairs import Pairs, Wanted
 from ._sums import METHODS, Network
 
-if TYPE_CHECKING:
-    from mne_connectivity import SpectroTemporalConnectivity
-
-_MOST_PAIRS = 64  # that the level of chance is measured on
+_MOST_PAIRS = 64  # that the noise floor is measured on
 
 
 @logged
 def coupling_over_time(
     inst: Inst,
-    fundamental: Fundamental,
+    fundamental: Fundamental = "auto",
     ratio: tuple[int, int] = (1, 2),
     *,
     method: str = "coh",
@@ -55,12 +48,7 @@ def coupling_over_time(
         Fitted once, on all times.
     smooth : float
         Also average under a Hann window of this many seconds.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks_reject_verbose)s
 
     Returns
     -------
@@ -133,7 +121,7 @@ def _smoothed(values: Array, half: int) -> Array:
 
 
 def _chance(seeds: Array, targets: Array, pairs: Pairs, half: int, imag: bool) -> Array:
-    """Return the level of chance by time, from how the epochs' own sums scatter."""
+    """Return the noise floor by time, from how the epochs' own sums scatter."""
     live = [np.asarray(end.any(axis=(1, 2))) for end in (seeds, targets)]
     alive = live[0][pairs.seeds] & live[1][pairs.targets]
     usable = np.flatnonzero(alive & ~(imag & (pairs.seeds == pairs.targets)))

@@ -34,6 +34,7 @@ from ._corrections import Correction
 from ._measurement import Measurement
 from ._noise_floor import Ends
 from ._pairs import Pairs
+from ._scan_table import CouplingScan
 from ._sums import Network
 
 _N_DRAWS = 199
@@ -81,14 +82,8 @@ def scan_coupling(
     alpha : float
         The chance of any significant edge in a scan without coupling, and of any
         false partner.
-    random_state : None | int | numpy.random.Generator
-        The seed.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(seed)s
+    %(picks_reject_verbose)s
 
     Returns
     -------
@@ -104,8 +99,10 @@ def scan_coupling(
         ``n_harmonics``, ``n_partners``
             The number of sources that have only a harmonic, and that have a partner.
         ``channel``, ``partner_channel``, ``partner_pvalue``
-            The surest partner. ``attrs["findings"]`` has every source's row of
-            :meth:`HarmonicSources.to_data_frame`, ready for ``pandas.DataFrame``.
+            The surest partner.
+
+        It has the :ref:`methods of every result <results>`, and as ``findings`` every
+        source's row of :meth:`HarmonicSources.to_data_frame`.
 
     See Also
     --------
@@ -173,8 +170,7 @@ def scan_coupling(
         )
     out = DataFrame(list(rows.values()), columns=_COLUMNS)
     out = out.astype({"n_harmonics": "Int64", "n_partners": "Int64"})
-    out.attrs = {"findings": findings, "alpha": alpha}
-    return out
+    return CouplingScan.of(out, {"findings": findings, "alpha": alpha})
 
 
 def _grid(
@@ -295,7 +291,7 @@ def edge_scores(
     """Return the edges' scores, and the largest in each draw of the null."""
     n_times, pairs = seeds.shape[1], Pairs.full(len(seeds))
     blocks = Blocks.over(n_times, n_times / n_independent, _MOST)
-    turns, count = blocks.turns(n_draws, rng), len(blocks)
+    turns, count = blocks.wild_weights(n_draws, rng), len(blocks)
     ratios = np.abs(pairs.products(seeds, targets) / n_times).astype(float) ** 2
     largest = np.zeros(n_draws)
     for some, errors in Ends(seeds, targets, pairs, blocks, real=False).errors():

@@ -1,22 +1,48 @@
 """The cells of a scan, as a table and a map."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import PowerNorm
 from pandas import DataFrame
 
+from .._data.results import Table
 from .._utils.canvas import COLORS, POSITIVE, canvas, finish
-from .._utils.types import AxesLike
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .._utils.docs import documented
+from .._utils.types import AxesLike, Figure
 
 _MOST_TICKS = 10
 
 
+class CouplingScan(Table):
+    """The table of ``scan_coupling``."""
+
+    _needs = "frequency", "ratio", "before", "after", "n_harmonics", "n_partners"
+
+    @property
+    def findings(self) -> DataFrame:
+        """The sources of all cells."""
+        return DataFrame(self.attrs["findings"])
+
+    def _found(self) -> str:
+        scanned, harmonic, coupled = (
+            int(marks.sum())
+            for marks in (
+                self.before.notna(),
+                self.n_harmonics > 0,
+                self.n_partners > 0,
+            )
+        )
+        return (
+            f"Of {scanned} frequencies and ratios, {harmonic} have a source of "
+            f"harmonics and {coupled} a genuine partner."
+        )
+
+    def _draw(self, **options: Any) -> Figure:
+        return plot_scan(self, **options)
+
+
+@documented
 def plot_scan(scan: DataFrame, *, axes: AxesLike = None, show: bool = True) -> Figure:
     """Draw the share of coupled edges by frequency and ratio, before and after.
 
@@ -26,8 +52,7 @@ def plot_scan(scan: DataFrame, *, axes: AxesLike = None, show: bool = True) -> F
         From :func:`~mne_harmoni.scan_coupling`.
     axes : list of Axes | None
         Two.
-    show : bool
-        Whether to show the figure.
+    %(show)s
 
     Returns
     -------

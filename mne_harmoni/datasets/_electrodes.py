@@ -28,8 +28,7 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     ----------
     inst : Raw | Epochs
         The recording, which is not modified.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
 
     Returns
     -------

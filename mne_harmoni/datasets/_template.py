@@ -74,8 +74,7 @@ def template_forward(
     register : bool
         Whether to fit the positions to the template, by names or by shape; see
         :ref:`electrodes`. Otherwise they are only projected onto its scalp.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
 
     Returns
     -------
@@ -189,8 +188,7 @@ def template_inverse(
     forward : Forward | None
         A forward model to use instead of the template's. With a volume, which has no
         normals, the sources are free to turn.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
 
     Returns
     -------

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import gcd
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import mne
 import numpy as np
@@ -27,18 +27,27 @@ from .._utils.checks import (
     check_ratio,
     check_whole,
 )
+from .._utils.docs import documented
 from .._utils.messages import Verbose, logged, progress
 from .._utils.threads import one_thread
-from .._utils.types import Array, Attrs, AxesLike, Band, Inst, Picks, Seed, Sensors
+from .._utils.types import (
+    Array,
+    Attrs,
+    AxesLike,
+    Band,
+    Figure,
+    Inst,
+    Picks,
+    Seed,
+    Sensors,
+)
 from ..sources._transfer import transfers_for
 from ._patterns import draw_pairs, in_units
 from ._phase_fit import PhaseFit, locking
 from ._spaces import as_object, open_inputs, search_spaces, trial_samples
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
+@documented
 class GCFD(TransformerMixin, BaseEstimator):
     r"""Find pairs of sources that are phase-locked across frequencies.
 
@@ -74,10 +83,8 @@ class GCFD(TransformerMixin, BaseEstimator):
     harmonic_below : float
         The divergence from the reference's signal subspace under which a pair is
         flagged as a harmonic.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
+    %(picks)s
+    %(reject)s
     random_state : None | int | numpy.random.Generator
         The seed of the starts.
 
@@ -155,8 +162,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         references : list of str | Raw | Epochs | array | None
             Known signals to use instead of SSD's, such as an EMG, a stimulus or ICA
             sources: channels of ``inst``, or signals with its times. Each gets a pair.
-        verbose : bool | str | int | None
-            MNE's log level for this call.
+        %(verbose)s
 
         Returns
         -------
@@ -348,10 +354,8 @@ class GCFD(TransformerMixin, BaseEstimator):
         n_segments : int
             The pieces into which the clean data are cut. Each must last many times
             1 / bandwidth, or the cuts make the test too liberal.
-        random_state : None | int | numpy.random.Generator
-            The seed.
-        verbose : bool | str | int | None
-            MNE's log level for this call.
+        %(seed)s
+        %(verbose)s
 
         Returns
         -------
@@ -376,6 +380,7 @@ class GCFD(TransformerMixin, BaseEstimator):
                 bar.update()
         return p_values(self.plv_, null)
 
+    @documented
     def plot_patterns(
         self, *, ch_type: str | None = None, axes: AxesLike = None, show: bool = True
     ) -> Figure:
@@ -387,13 +392,7 @@ class GCFD(TransformerMixin, BaseEstimator):
             The type of channels to show; by default that of the first.
         axes : array of Axes, shape (2, n_components) | None
             Where to draw.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
+        %(show_figure)s
         """
         check_is_fitted(self)
         rows = [self.info.ch_names.index(name) for name in self.ch_names_]

@@ -1,9 +1,7 @@
 """The patterns of GCFD's pairs: in the data's units, compared, and drawn."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -12,10 +10,7 @@ from mne import Info
 from .._data.objects import has_position
 from .._data.recording import Recording
 from .._utils.canvas import canvas
-from .._utils.types import Array, AxesLike
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .._utils.types import Array, AxesLike, Figure
 
 
 class Patterns(NamedTuple):

@@ -14,6 +14,7 @@ from .._utils.checks import (
     check_ratio,
     check_whole,
 )
+from .._utils.docs import documented
 from .._utils.types import Array, Seed
 from ._head import SimulatedHead
 from ._waveforms import rhythm, sampling, standardize, time_axis
@@ -38,6 +39,7 @@ class CoupledSources:
     sources: Array
 
 
+@documented
 def simulate_coupled_sources(
     forward: Forward,
     ratio: tuple[int, int] = (1, 2),
@@ -72,12 +74,8 @@ def simulate_coupled_sources(
         In Hz.
     n_noise : int
         The number of pink-noise sources.
-    duration : float
-        In seconds.
-    sfreq : float
-        In Hz.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(length)s
+    %(seed)s
 
     Returns
     -------

@@ -17,6 +17,7 @@ from .._utils.checks import (
     check_probability,
     check_whole,
 )
+from .._utils.docs import documented
 from .._utils.types import Array
 from ..datasets import template_forward, template_labels
 from ._crowd import (
@@ -61,6 +62,7 @@ class CrowdedHead(Simulation):
     driver: int | None = None
 
 
+@documented
 def simulate_crowded_head(
     forward: Forward | None = None,
     labels: Sequence[Label] | None = None,
@@ -128,10 +130,7 @@ def simulate_crowded_head(
         Your own signals at ``sfreq``, such as channels of different people, in
         place of the alpha sources. They set ``n_alpha`` and ``duration``, and keep
         whatever harmonics they have.
-    duration : float
-        In seconds.
-    sfreq : float
-        In Hz.
+    %(length)s
     info : Info | None
         As in :func:`simulate_head`.
     random_state : None | int | numpy.random.Generator

@@ -12,6 +12,7 @@ from .._data.bands import Bands
 from .._head.lead_fields import fixed_lead_field, gain_of
 from .._head.regions import as_labels, regions_of
 from .._utils.checks import as_generator, check_ratio, check_whole, listing
+from .._utils.docs import documented
 from .._utils.types import Array, Band, Seed
 from ._sources import (
     Coupling,
@@ -39,6 +40,7 @@ def _scenario(
     return sources, [Coupling(i, i + 1) for i in range(0, len(sources), 2)]
 
 
+@documented
 def simulate_head(
     forward: Forward,
     labels: Sequence[Label],
@@ -82,10 +84,7 @@ def simulate_head(
         Higher bands by multiple, such as ``{2: (16, 24)}``.
     ratio : tuple of int
         The ratio of the ``"cross"`` network in the result's ``truth``.
-    duration : float
-        In seconds.
-    sfreq : float
-        In Hz.
+    %(length)s
     n_noise : int
         The number of pink-noise sources, at random places.
     min_distance : float
@@ -93,8 +92,7 @@ def simulate_head(
     info : Info | None
         The measurement info behind ``forward``, to carry its digitisation and
         projectors into the result. ``sfreq`` still sets the rate.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(seed)s
 
     Returns
     -------

@@ -6,6 +6,7 @@ import mne
 
 from .._data.bands import Bands
 from .._utils.checks import as_generator, check_band, check_ratio
+from .._utils.docs import documented
 from .._utils.types import Band, Seed
 from ._sources import (
     Coupling,
@@ -36,6 +37,7 @@ def _scenario(
     return sources, [Coupling(*link) for link in _LINKS[name]]
 
 
+@documented
 def simulate_pair(
     scenario: int | str | Sequence[Source] = 1,
     *,
@@ -85,12 +87,8 @@ def simulate_pair(
     ratio : tuple of int | None
         The ratio of the ``"cross"`` network in the result's ``truth``; by default
         (2, 3) for that scenario and (1, 2) otherwise.
-    duration : float
-        In seconds.
-    sfreq : float
-        In Hz.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(length)s
+    %(seed)s
 
     Returns
     -------

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mne
 import numpy as np
@@ -14,21 +14,19 @@ from pandas import DataFrame
 
 from .._data.graph import as_graph
 from .._head.labels import label_time_courses
-from .._utils.checks import as_generator, check_option, check_whole
+from .._utils.checks import aliases, as_generator, check_option, check_whole
 from .._utils.messages import Verbose, logged, progress
-from .._utils.types import NetworkLike, Operator, Seed
+from .._utils.types import NetworkLike, Operator, Seed, SpectralConnectivity
 from ..connectivity import mn_connectivity
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets import template_inverse
 from ..stats import drop_triangle_motifs, fpr_curve, roc_curve
 from ._sources import Simulation
 
-if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
-
 _CONDITIONS = ("before", *CORRECTIONS, "triangle", "ideal")
 
 
+@aliases(method="inverse_method")
 @logged
 def run_simulations(
     simulate: Callable[..., Simulation],
@@ -36,7 +34,7 @@ def run_simulations(
     *,
     conditions: Sequence[str] = ("before", "harmoni", "strict", "ideal"),
     inverse: Operator | None = None,
-    method: str = "eLORETA",
+    inverse_method: str = "eLORETA",
     lambda2: float = 0.05,
     mode: str = "pca_flip",
     n_jobs: int | None = None,
@@ -65,14 +63,13 @@ def run_simulations(
     inverse : InverseOperator | Beamformer | array | None
         The operator for head simulations. None is the paper's, from
         :func:`~mne_harmoni.datasets.template_inverse` on the simulation's forward.
-    method, lambda2, mode : str, float, str
+    inverse_method, lambda2, mode : str, float, str
         As in :func:`~mne_harmoni.label_time_courses`.
     n_jobs : int | None
         The number of joblib workers. It does not change the runs' seeds.
     random_state : None | int | numpy.random.Generator
         The seed of the runs' seeds.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
     **kwargs
         Passed on to ``simulate``, such as ``scenario``, ``forward`` and ``labels``.
 
@@ -106,7 +103,7 @@ def run_simulations(
                 first.raw.info, forward=first.forward, verbose=False
             )
         options = {
-            "method": method,
+            "inverse_method": inverse_method,
             "lambda2": lambda2,
             "mode": mode,
             "src": first.forward["src"],

@@ -7,6 +7,7 @@ from scipy import fft
 
 from .._signal.analytic import unit, warp
 from .._utils.checks import as_generator, check_option, check_positive, check_whole
+from .._utils.docs import documented
 from .._utils.types import Seed
 from ._waveforms import band_power, power_law, rhythm, sampling, standardize, time_axis
 
@@ -15,6 +16,7 @@ _HARMONICS = {2: 0.25j, 3: 0.06 * np.exp(0.25j * np.pi), 4: -0.025j, 5: 0.05}
 _CARRIERS = {"non-harmonic": (4, 0.1, 3.0), "double": (2, 0.25, 2.0)}
 
 
+@documented
 def simulate_pac(
     kind: str = "harmonic",
     *,
@@ -39,12 +41,8 @@ def simulate_pac(
     snr : float
         The rhythm's power over that of the 1/f² noise in its band, in dB. The paper
         does not give its own.
-    duration : float
-        In seconds.
-    sfreq : float
-        In Hz.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(length)s
+    %(seed)s
 
     Returns
     -------
@@ -72,6 +70,7 @@ def simulate_pac(
     return mne.io.RawArray(1e-5 * ((x + rest).real + noise), info, verbose=False)
 
 
+@documented
 def simulate_mixture(
     spread: float,
     *,
@@ -107,12 +106,8 @@ def simulate_mixture(
         The fundamental, in Hz.
     harmonic, phase : float
         The second harmonic's relative amplitude, and its phase in radians.
-    duration : float
-        In seconds.
-    sfreq : float
-        In Hz.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(length)s
+    %(seed)s
 
     Returns
     -------

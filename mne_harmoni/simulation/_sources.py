@@ -1,10 +1,7 @@
 """Describe sources and their couplings; draw their signals; state the truth."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from mne import Forward, Label
@@ -19,11 +16,8 @@ from .._utils.checks import (
     check_ratio,
     check_whole,
 )
-from .._utils.types import Array, Band
+from .._utils.types import Array, Band, SpectralConnectivity
 from ._waveforms import locked, rhythm, standardize
-
-if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from .._utils.checks import (
     check_ratio,
     check_whole,
 )
+from .._utils.docs import documented
 from .._utils.types import Array, Band, Seed
 
 
@@ -46,6 +47,7 @@ def _below_nyquist(highest: float, sfreq: float) -> None:
         )
 
 
+@documented
 def pink_noise(
     n_series: int, times: ArrayLike, *, exponent: float = 1.0, random_state: Seed = None
 ) -> Array:
@@ -53,14 +55,10 @@ def pink_noise(
 
     Parameters
     ----------
-    n_series : int
-        The number of independent series.
-    times : array, shape (n_times,)
-        Evenly spaced times, in seconds.
+    %(series)s
     exponent : float
         0 is white noise, 1 pink and 2 brown.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(seed)s
 
     Returns
     -------
@@ -70,6 +68,7 @@ def pink_noise(
     return power_law(as_generator(random_state), sampling(n_series, times)[0], exponent)
 
 
+@documented
 def narrowband(
     n_series: int,
     times: ArrayLike,
@@ -82,14 +81,10 @@ def narrowband(
 
     Parameters
     ----------
-    n_series : int
-        The number of independent series.
-    times : array, shape (n_times,)
-        Evenly spaced times, in seconds.
+    %(series)s
     fmin, fmax : float
         The band, in Hz.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(seed)s
 
     Returns
     -------
@@ -101,6 +96,7 @@ def narrowband(
     )
 
 
+@documented
 def nonsinusoidal(
     n_series: int,
     times: ArrayLike,
@@ -114,17 +110,13 @@ def nonsinusoidal(
 
     Parameters
     ----------
-    n_series : int
-        The number of independent series.
-    times : array, shape (n_times,)
-        Evenly spaced times, in seconds.
+    %(series)s
     fmin, fmax : float
         The band of the fundamental :math:`x`, in Hz.
     harmonics : dict | None
         The complex coefficient :math:`c_k` of each harmonic: its relative
         amplitude and its phase. None is ``{2: 0.3}``.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(seed)s
 
     Returns
     -------
@@ -139,6 +131,7 @@ def nonsinusoidal(
     return standardize(x + sum(c * warp(x, k) for k, c in harmonics.items())).real
 
 
+@documented
 def sawtooth(
     n_series: int, times: ArrayLike, *, freq: float = 10.0, random_state: Seed = None
 ) -> Array:
@@ -152,8 +145,7 @@ def sawtooth(
         Evenly spaced times, in seconds.
     freq : float
         The fundamental, in Hz. All harmonics below Nyquist are included.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(seed)s
 
     Returns
     -------
@@ -167,6 +159,7 @@ def sawtooth(
     return standardize(-np.add.reduce([np.sin(k * phase) / k for k in multiples]))
 
 
+@documented
 def locked_partner(
     waveform: Any,
     sfreq: float,
@@ -194,8 +187,7 @@ def locked_partner(
         An independent amplitude gives a coherence of pi / 4, the waveform's 1.
     fmin, fmax : float
         The waveform's band, whose width sets the pace of an own envelope.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(seed)s
 
     Returns
     -------

@@ -1,10 +1,7 @@
 """Fit and remove the harmonics of each channel."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,17 +12,20 @@ from .._data.own_harmonics import fit_coef, subtract_own_harmonics
 from .._data.recording import Recording
 from .._data.views import picked
 from .._signal.analytic import covariance
-from .._utils.checks import check_multiples, check_option, check_positive, listing
+from .._utils.checks import (
+    aliases,
+    check_multiples,
+    check_option,
+    check_positive,
+    listing,
+)
 from .._utils.messages import Verbose, logged, logger, warn
-from .._utils.types import Array, Band, Inst, Picks
+from .._utils.types import Array, Band, DataArray, Inst, Picks
 from ._cleaning import EXTENTS, cleaned
 from ._fit import fit_sources
 from ._model import Stage
 from ._removal import subtract_sources
 from ._stages import Fundamentals, fit_stages, is_several
-
-if TYPE_CHECKING:
-    from xarray import DataArray
 
 _SHORTEST_WINDOW = 4.0  # over the bandwidth; a shorter one fits whatever is there
 # To tell mixed signals: how many, for how long over the bandwidth, and how alike.
@@ -35,7 +35,7 @@ _MOST_COMPARED, _COMPARED, _MIXED = 400, 60.0, 0.5
 @logged
 def fit_harmonics(
     inst: Inst,
-    fundamental: Fundamental,
+    fundamental: Fundamental = "auto",
     n: int | Sequence[int] = 2,
     *,
     bands: Bands = None,
@@ -55,20 +55,13 @@ def fit_harmonics(
 
     Parameters
     ----------
-    inst : Raw | Epochs | SourceEstimate | list
-        The data.
-    fundamental : tuple of float | "auto"
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
+    %(inst)s
+    %(fundamental)s
     n : int | sequence of int
         The harmonics, each 2 or more.
     bands : dict | None
         Bands by multiple, such as ``{2: (16, 24)}``.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks_reject_verbose)s
 
     Returns
     -------
@@ -99,13 +92,14 @@ def fit_harmonics(
     )
 
 
+@aliases(method="correction")
 @logged
 def remove_harmonics(
     inst: Inst,
-    fundamental: Fundamentals,
+    fundamental: Fundamentals = "auto",
     n: int | Sequence[int] = 2,
     *,
-    method: str = "harmoni",
+    correction: str = "harmoni",
     extent: str = "predicted",
     bands: Bands = None,
     output: str = "broadband",
@@ -126,16 +120,16 @@ def remove_harmonics(
         The data, which are not modified.
     fundamental : tuple of float | "auto" | "all" | list of tuple
         ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`. Several
-        rhythms, as in :class:`HarmonicSources`, need ``method="spatial"``.
+        rhythms, as in :class:`HarmonicSources`, need ``correction="spatial"``.
     n : int | sequence of int
         The harmonics, each 2 or more. Several need ``output="broadband"``.
-    method : "harmoni" | "spatial"
+    correction : "harmoni" | "spatial"
         ``"harmoni"`` removes from each channel the harmonic of its own fundamental;
         see :func:`fit_harmonics`. Where channels mix several rhythms, as in EEG and
         MEG, that leaves most of their harmonics. ``"spatial"`` first removes those of
         each source; see :class:`HarmonicSources`. It takes no ``coef`` or ``window``.
     extent : "predicted" | "projected"
-        For ``method="spatial"``; see :meth:`HarmonicSources.apply`.
+        For ``correction="spatial"``; see :meth:`HarmonicSources.apply`.
     bands : dict | None
         Bands by multiple, such as ``{2: (16, 24)}``.
     output : "broadband" | "band" | "analytic"
@@ -152,10 +146,8 @@ def remove_harmonics(
     picks : str | array-like | None
         The channels to correct, by default the good data channels. Others stay
         as they are.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(reject)s
+    %(verbose)s
 
     Returns
     -------
@@ -174,17 +166,22 @@ def remove_harmonics(
             f"output={output!r} is one band, but n={n!r} names several. Call once "
             "for each, or use output='broadband'."
         )
-    check_option("method", method, ("harmoni", "spatial"))
-    if method == "spatial" and not (coef is None and window is None):
+    if correction == "strict":
         raise ValueError(
-            "coef and window belong to method='harmoni'. To correct other data, fit "
-            "HarmonicSources and use its apply method."
+            "correction='strict' bounds the edges of a network, and gives no signal. "
+            "Use 'harmoni' or 'spatial' here, or see harmonic_networks."
+        )
+    check_option("correction", correction, ("harmoni", "spatial"))
+    if correction == "spatial" and not (coef is None and window is None):
+        raise ValueError(
+            "coef and window belong to correction='harmoni'. To correct other data, "
+            "fit HarmonicSources and use its apply method."
         )
     check_option("extent", extent, EXTENTS)
-    whole = method == "spatial" and output == "broadband"
+    whole = correction == "spatial" and output == "broadband"
     if not whole and (extent != "predicted" or is_several(fundamental)):
         what = "Several rhythms need" if extent == "predicted" else f"{extent=} needs"
-        raise ValueError(f"{what} method='spatial' and output='broadband'.")
+        raise ValueError(f"{what} correction='spatial' and output='broadband'.")
     if window is not None:
         window = check_positive("window", window)
         if coef is not None:
@@ -198,7 +195,7 @@ def remove_harmonics(
     bands = resolve_bands(recording, fundamental, multiples, bands)  # type: ignore[arg-type]
     recording = recording.for_bands(bands)
     own: dict[int, Array] | None = None
-    if method == "spatial":
+    if correction == "spatial":
         model = fit_sources(recording, bands, k := multiples[0])
         own = {k: model.coef}
     elif window is not None:
@@ -214,7 +211,7 @@ def remove_harmonics(
         own = fit_coef(recording, bands)
     recording = editable_copy(recording, complex if output == "analytic" else float)
     recording.warn_flat("They have no harmonic to remove")
-    if method == "harmoni":
+    if correction == "harmoni":
         _say_if_mixed(recording, bands[1])
     elif len(model):
         subtract_sources(
@@ -243,7 +240,7 @@ def _say_if_mixed(recording: Recording, band: Band) -> None:
         logger.info(
             f"The signals are mixed: a typical rhythm correlates by {typical:.2f} "
             "with another. Where they mix several rhythms, Harmoni leaves most of "
-            "the harmonic. Use remove_harmonics(..., method='spatial') or "
+            "the harmonic. Use remove_harmonics(..., correction='spatial') or "
             "HarmonicSources."
         )
 

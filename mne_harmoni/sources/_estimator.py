@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mne
 import numpy as np
@@ -15,10 +15,12 @@ from pandas import DataFrame
 from .._data.bands import Bands
 from .._data.outputs import as_given, from_estimates
 from .._data.recording import Recording
+from .._data.results import Result
 from .._head.labels import label_time_courses
-from .._utils.checks import as_generator, check_multiples, check_probability
+from .._utils.checks import aliases, as_generator, check_multiples, check_probability
+from .._utils.docs import documented
 from .._utils.messages import Verbose, logged, logger, muted
-from .._utils.types import Band, FilePath, Inst, LabelSpec, Picks
+from .._utils.types import Band, Figure, FilePath, Inst, LabelSpec, Picks
 from ._cleaning import cleaned, opened_for, rows_by_stage, turn_into_difference, ways_to
 from ._figures import plot_models, plot_overlay
 from ._model import ARTIFACTS, SourceModel, Stage
@@ -28,11 +30,8 @@ from ._stages import Fundamentals, fit_stages, is_several
 from ._storage import read_model, write_model
 from ._table import of_stages, source_table
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-class HarmonicSources:
+class HarmonicSources(Result):
     r"""Unmix the sources of harmonics, remove them, and find genuine partners.
 
     With the analytic fundamental :math:`x` and harmonic band :math:`y` of all
@@ -128,9 +127,12 @@ class HarmonicSources:
             self._stages = [Stage(self.bands_, model, self.bands_[model.n])]
             self.exclude = list(range(self.n_sources_))
 
-    def __repr__(self) -> str:
+    def _repr_html_(self) -> str | None:
+        return super()._repr_html_() if self._stages else None
+
+    def _found(self) -> str:
         if not self._stages:
-            return "<HarmonicSources | not fitted>"
+            return "not fitted"
         models, rhythms = [s.model for s in self._stages], dict[Band, list[str]]()
         for stage in self._stages:
             rhythms.setdefault(stage.bands[1], []).append(str(stage.model.n))
@@ -142,9 +144,9 @@ class HarmonicSources:
         kinds = {kind for one in models for kind in one.kinds}
         others = "".join(f", and {names[k]}" for k in names if k in kinds)
         return (
-            f"<HarmonicSources | {what}, {len(self.ch_names_)} channels, sources: "
+            f"{what}, {len(self.ch_names_)} channels, sources: "
             f"{sum(one.n_rhythms for one in models)}, with a partner: "
-            f"{sum(one.coupled.sum() for one in models)}{others}>"
+            f"{sum(one.coupled.sum() for one in models)}{others}"
         )
 
     @property
@@ -177,12 +179,7 @@ class HarmonicSources:
             Sensors or label time courses. Channel types may be mixed, and the data
             rank-deficient. Spikes and evoked responses are left out of the fit.
             ``ecg`` and ``eog`` channels help to name artefacts, and are not needed.
-        picks : str | array-like | None
-            The channels, by default the good data channels.
-        reject_by_annotation : bool
-            Whether to leave out spans annotated as bad.
-        verbose : bool | str | int | None
-            MNE's log level for this call.
+        %(picks_reject_verbose)s
 
         Returns
         -------
@@ -253,8 +250,7 @@ class HarmonicSources:
             which a beamformer or CSP must be told.
         reject_by_annotation : bool
             Whether to leave spans annotated as bad as they are.
-        verbose : bool | str | int | None
-            MNE's log level for this call.
+        %(verbose)s
 
         Returns
         -------
@@ -283,8 +279,7 @@ class HarmonicSources:
             As in :meth:`apply`.
         reject_by_annotation : bool
             As in :meth:`apply`.
-        verbose : bool | str | int | None
-            MNE's log level for this call.
+        %(verbose)s
 
         Returns
         -------
@@ -395,6 +390,7 @@ class HarmonicSources:
         several = len(stages) > 1 or is_several(self.fundamental)
         return of_stages(tables, stages) if several else tables[0]
 
+    @documented
     def plot(self, *, ch_type: str | None = None, show: bool = True) -> Figure:
         """Draw each source's pattern, and each partner's next to it.
 
@@ -403,18 +399,14 @@ class HarmonicSources:
         ch_type : str | None
             The channels to show; by default magnetometers, or the first type.
             Channels without places on the scalp are drawn as bars.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
+        %(show_figure)s
         """
         return plot_models(self._fitted_stages, self.info_, ch_type, show)
 
+    @aliases(pick="picks")
+    @documented
     def plot_overlay(
-        self, inst: Inst, *, pick: str | None = None, show: bool = True
+        self, inst: Inst, *, picks: str | int | None = None, show: bool = True
     ) -> Figure:
         """Draw a channel's spectrum and waveform, before and after both extents.
 
@@ -422,10 +414,9 @@ class HarmonicSources:
         ----------
         inst : Raw | Epochs | SourceEstimate | list
             Data with the fitted channels, before the correction.
-        pick : str | None
-            The channel; by default the one that loses most of a harmonic's band.
-        show : bool
-            Whether to show the figure.
+        picks : str | int | None
+            One channel; by default the one that loses most of a harmonic's band.
+        %(show)s
 
         Returns
         -------
@@ -435,7 +426,7 @@ class HarmonicSources:
         versions = {"predicted": self._cleaned(before := self._open(inst), "predicted")}
         with muted():
             versions["projected"] = self._cleaned(before, "projected")
-        return plot_overlay({"before": before} | versions, self._stages, pick, show)
+        return plot_overlay({"before": before} | versions, self._stages, picks, show)
 
     def save(self, fname: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the model to an HDF5 file, for :func:`read_harmonic_sources`.
@@ -444,13 +435,14 @@ class HarmonicSources:
         ----------
         fname : path-like
             The file, such as ``"sub-01-sources.h5"``. Like an ICA's, it holds the
-            recording's measurement info.
+            recording's measurement info. A ``.csv`` gets only the table.
         overwrite : bool
             Whether to replace an existing file.
         """
-        stages, path = self._fitted_stages, Path(fname).expanduser()
-        if path.exists() and not overwrite:
-            raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
+        super().save(fname, overwrite=overwrite)
+
+    def _write(self, path: Path) -> None:
+        stages = self._fitted_stages
         rows_by_stage(stages, self.exclude)  # checks it
         seed = self.random_state
         settings = {

@@ -1,17 +1,15 @@
 """The figures of a fitted model: its patterns, and a channel before and after."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from numbers import Integral
 
 import mne
 import numpy as np
 from mne import Info
 from scipy import ndimage
 
-from .._data.objects import has_position
+from .._data.objects import has_position, names_of
 from .._data.own_harmonics import mean_cycles
 from .._data.recording import Recording
 from .._data.views import picked
@@ -19,12 +17,8 @@ from .._signal.analytic import divide
 from .._signal.bandpass import gain
 from .._signal.mirrored import filtered, freqs_of, soft_band
 from .._utils.canvas import canvas, finish
-from .._utils.types import Array
+from .._utils.types import Array, Axes, Figure
 from ._model import Stage
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _COLUMNS, _PARTNER = 6, "#D55E00"
 _NOTES = {
@@ -135,18 +129,20 @@ def _excerpt(
 def plot_overlay(
     versions: Mapping[str, Recording],
     stages: Sequence[Stage],
-    pick: str | None,
+    pick: str | int | None,
     show: bool,
 ) -> Figure:
     """Draw the spectrum, an excerpt and the mean cycle of the recordings' channel."""
     before = versions["before"]
+    if isinstance(pick, Integral):  # it counts all channels, as in MNE
+        pick = names_of(before.items[0])[int(pick)]
     if pick is None:
         row = _most_changed(before, versions["predicted"], stages)
     elif pick in before.names and not before.flat[before.names.index(pick)]:
         row = before.names.index(pick)
     else:
         raise ValueError(
-            f"pick must name a fitted channel that is not flat; got {pick!r}."
+            f"picks must name a fitted channel that is not flat; got {pick!r}."
         )
     name, kind = before.names[row], ""
     if before.kind != "stc":

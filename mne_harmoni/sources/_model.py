@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._signal.analytic import mix, warp
-from .._signal.bandpass import FilterBank
+from .._signal.bandpass import Block, FilterBank
 from .._utils.types import Array, Band
 
 #: The kinds of source that are not brain, and what they are called in a sentence.
@@ -128,7 +128,7 @@ class SourceModel:
         """The number of sources beyond chance that lie in the brain."""
         return int(np.isin(self.kinds, list(ARTIFACTS), invert=True).sum())
 
-    def lenient(self) -> "SourceModel":
+    def conservative(self) -> "SourceModel":
         """Return a model that takes out only what lies in the sources' subspaces."""
         if self.doubtful is None:
             return self
@@ -166,13 +166,24 @@ class SourceModel:
         """Return the sources' fundamentals; ``x`` is in units of ``scale``."""
         return mix(self.filters * np.where(np.isfinite(scale), scale, 0), x)
 
-    def passed(self, s: Array, bank: FilterBank) -> Array:
-        """Return the band-passed shapes of a block's ``signals``."""
-        return bank.passed(shapes(s, self.n), self.n)
+    def seen_in(self, block: Block, bank: FilterBank, scale: Array) -> Block:
+        """Return a block with the sources and their shapes, unless it has them."""
+        if (n := self.n) in block.sources:
+            return block
+        s = self.signals(block.signals[1], scale)
+        passed = block.shapes | {n: bank.passed(shapes(s, n), n)}
+        return replace(block, sources=block.sources | {n: s}, shapes=passed)
 
-    def predict(self, s: Array, bank: FilterBank, scale: Array) -> Array:
-        """Return the harmonics of a block's ``signals``, in units of ``scale``."""
-        return (self.harmonics / scale).T.astype(np.complex64) @ self.passed(s, bank)
+    def subtracted(self, block: Block, scale: Array) -> Array:
+        """Return the harmonic band of such a block without the sources' harmonics."""
+        fields = (self.harmonics / scale).T.astype(np.complex64)
+        return block.signals[self.n] - fields @ block.shapes[self.n]
+
+    def at(self, weights: Array, coef: Array) -> "SourceModel":
+        """Return a model that corrects ``weights`` times the channels."""
+        names = "harmonics", "doubtful", "hidden"
+        fields = {name: getattr(self, name) @ weights.T for name in names}
+        return replace(self, coef=coef, **fields)
 
 
 @dataclass(frozen=True)

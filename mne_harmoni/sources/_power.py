@@ -18,7 +18,7 @@ from .._utils.threads import one_thread
 from .._utils.types import Array, Band, Inst, Picks
 from ._fit import fit_silently
 from ._power_split import Selection, Split
-from ._power_table import band_attrs, power_table, whole_table
+from ._power_table import HarmonicPower, band_attrs, power_table, whole_table
 from ._settings import ROUGH
 
 _FEWEST_EPOCHS = 6
@@ -52,8 +52,7 @@ def harmonic_power(
     ----------
     inst : Raw | Epochs | SourceEstimate | list
         Sensors or label time courses. Spikes and any evoked response are left out.
-    fundamental : tuple of float | "auto"
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`.
+    %(fundamental)s
     n : int
         The harmonic, 2 or more.
     by : "condition" | "time" | list of str
@@ -68,18 +67,15 @@ def harmonic_power(
         The band to add up, such as ``{2: (13, 30)}``. It does not bear on the fit, and
         has sharp edges, so that the powers of neighbouring bands add. By default it is
         that of the networks: as wide as the fundamental, with a band-pass's soft edges.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks_reject_verbose)s
 
     Returns
     -------
     pandas.DataFrame
         Indexed by ``channel``, after any ``condition`` and ``time``. Powers are mean
-        squares of the band-passed data, in their units. A flat channel has NaN.
+        squares of the band-passed data, in their units. A flat channel has NaN. It
+        has the :ref:`methods of every result <results>`, and without ``by`` the
+        ``spectra`` of the first three columns.
 
         ``total``
             The sum of the next three.
@@ -252,8 +248,7 @@ def by_parts(
             tables[key] = tables[key].assign(**columns)
     table = concat(tables, names=["condition", "time"])
     table = table.droplevel([key for key in ("condition", "time") if key not in keys])
-    table.attrs = band_attrs(split)
-    return table
+    return HarmonicPower.of(table, band_attrs(split))
 
 
 def changes(

@@ -94,15 +94,14 @@ class Split:
             weights = weights * sensors.units / nodes.scale[:, None]
         parts: list[list[Array]] = []
         for block in sensors.blocks(bank, watch=False):  # spikes are left out below
-            x, y = block.signals[1], block.signals[n]
-            s = model.signals(x, scale)
+            block, x = model.seen_in(block, bank, scale), block.signals[1]
             own = x if weights is None else mix(weights, x)
-            whole = y, bank.passed(warp(own, n), n), own, model.passed(s, bank), s
+            whole = [block.signals[n], model.subtracted(block, scale), own]
+            whole += [bank.passed(warp(own, n), n), block.shapes[n], block.sources[n]]
             parts.append([one[:, block.core] for one in whole])
-        y, warps, x, shapes, s = (np.hstack(one) for one in zip(*parts, strict=True))
+        y, rest, x, warps, shapes, s = map(np.hstack, zip(*parts, strict=True))
         del parts
         white = whitener_of_any_units(model.noise / np.outer(scale, scale))
-        rest = y - (model.harmonics / scale).T.astype(y.dtype) @ shapes
         kept = _without_spikes(y, rest, white, round(bank.sfreq / step / (high - low)))
         y, warps, x, shapes, s = (a.compress(kept, 1) for a in (y, warps, x, shapes, s))
         counts = [bank.n_samples(len(span)) for span in sensors.spans]
@@ -186,10 +185,10 @@ class Split:
         return self._of_all.total * self.background_share(self.spectrum, self.floor)
 
     @cached_property
-    def _allowed(self) -> Array:
+    def _attenuated(self) -> Array:
         """How much of what is not predicted still stands in the peak of the fit."""
         if self.band is not None:
-            return replace(self, band=None, power=None)._allowed  # noqa: SLF001
+            return replace(self, band=None, power=None)._attenuated  # noqa: SLF001
         whole = self._of_all
         unseen = np.maximum(whole.harmonic - whole.predicted, 1e-300)
         return (
@@ -199,7 +198,7 @@ class Split:
     def shares(self, part: Selection | None = None) -> Shares:
         """Split a part, or all."""
         found = self._of_all if part is None else self._shares(part)
-        unseen = self._allowed * (found.harmonic - found.predicted)
+        unseen = self._attenuated * (found.harmonic - found.predicted)
         return found._replace(harmonic=found.predicted + unseen)
 
     def _shares(self, part: Selection) -> Shares:
@@ -344,7 +343,7 @@ def sources_of(
     blocks: Blocks,
 ) -> Sources:
     """Reduce each source's shapes to one, and its field to what is beyond chance."""
-    own, both = (one.harmonics / scale for one in (model.lenient(), model))
+    own, both = (one.harmonics / scale for one in (model.conservative(), model))
     courses, inside, outside = [], [], []
     for pair in np.transpose([rows, rows + len(model)]):
         root = np.linalg.cholesky(

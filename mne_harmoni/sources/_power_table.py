@@ -1,28 +1,52 @@
 """A band's power as background, harmonic and other rhythm: a table and its figures."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from itertools import pairwise
+from typing import Any, ClassVar
 
 import numpy as np
-from pandas import DataFrame, Index
+import pandas as pd
+from pandas import DataFrame, Index, Series
 
+from .._data.results import Table
 from .._signal.analytic import divide
 from .._utils.canvas import COLORS, canvas, finish, literal, short
 from .._utils.checks import listing
-from .._utils.types import Array, Attrs, AxesLike
+from .._utils.docs import documented
+from .._utils.types import Array, Attrs, Axes, AxesLike, Figure
 from ._power_split import Selection, Split
 from ._settings import ROUGH
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _N_SHOWN = 48  # frequencies
 
 _LOOKS = {"background": "0.8", "other rhythm": COLORS[1], "harmonic": COLORS[5]}
+
+
+class HarmonicPower(Table):
+    """The table of ``harmonic_power``."""
+
+    extras: ClassVar[list[str]] = ["spectra"]
+    _needs = "channel", "total", "background", "harmonic", "share"
+    spectra: DataFrame | None = None
+
+    def _found(self) -> str:
+        shares = self.share.groupby(self.reset_index().channel.to_numpy()).mean()
+        if shares.isna().all():
+            return "No channel has a share of the harmonic."
+        limits = self.attrs.get("band")
+        band = "{:.4g}-{:.4g} Hz".format(*limits) if limits else "the band"
+        return (
+            f"The harmonic is {shares.mean():.0%} of the power in {band} on average, "
+            f"and most in {shares.idxmax()} ({shares.max():.0%})."
+        )
+
+    def _draw(self, **options: Any) -> Figure:
+        if "time" in self.index.names:
+            return plot_power_over_time(self, **options)
+        if "condition" in self.index.names:
+            return _plot_conditions(self, **options)
+        return plot_harmonic_power(self, **options)
 
 
 def power_table(
@@ -55,7 +79,7 @@ def power_table(
     return DataFrame(columns, Index(nodes.names, name="channel"))
 
 
-def spectra_of(split: Split, table: DataFrame) -> Attrs:
+def spectra_of(split: Split, table: DataFrame) -> DataFrame:
     """Return each node's densities around the band, which integrate to its powers."""
     spectrum, bands = split.spectrum, split.bank.bands
     n, centre = max(bands), float(np.mean(bands[1]))
@@ -79,25 +103,39 @@ def spectra_of(split: Split, table: DataFrame) -> Attrs:
     )
     passed = split.passed(spectrum.freqs)
 
-    def scaled(rows: Array, like: Array, power: Array) -> list[list[float]]:
-        factor = np.nan_to_num(divide(power, like @ passed * spectrum.freqs[1]))
-        return (np.nan_to_num(rows[:, shown]) * factor[:, None]).tolist()
+    def scaled(rows: Array, like: Array, power: Series) -> Array:
+        factor = divide(power.to_numpy(), like @ passed * spectrum.freqs[1])
+        return np.nan_to_num(rows[:, shown] * factor[:, None])
 
-    total = table.total.to_numpy()
-    return {
-        "freqs": spectrum.freqs[shown].tolist(),
-        "channels": list(split.nodes.names),
-        "total": scaled(spectrum.power, spectrum.power, total),
-        "background": scaled(split.floor, spectrum.power, total),
-        "harmonic": scaled(harmonic, harmonic, table.harmonic.to_numpy()),
+    parts = {
+        "total": scaled(spectrum.power, spectrum.power, table.total),
+        "background": scaled(split.floor, spectrum.power, table.total),
+        "harmonic": scaled(harmonic, harmonic, table.harmonic),
     }
+    return _spectra(split.nodes.names, spectrum.freqs[shown], **parts)
 
 
-def whole_table(split: Split) -> DataFrame:
+def _spectra(channels: list[str], freqs: Array, **parts: Array) -> DataFrame:
+    index = pd.MultiIndex.from_product(
+        [channels, freqs], names=["channel", "frequency"]
+    )
+    return DataFrame({name: np.ravel(own) for name, own in parts.items()}, index)
+
+
+def whole_table(split: Split) -> HarmonicPower:
     """Return the table of all samples, with the bands and the spectra."""
     table = power_table(split)
-    table.attrs = band_attrs(split) | {"spectra": spectra_of(split, table)}
-    return table
+    return HarmonicPower.of(table, band_attrs(split), spectra=spectra_of(split, table))
+
+
+def as_power(table: DataFrame) -> HarmonicPower:
+    """Take a plain table too; those of releases before 0.9 have spectra in attrs."""
+    if not {"harmonic", "share"} <= set(getattr(table, "columns", ())):
+        raise TypeError("power must be the result of harmonic_power.")
+    if isinstance(table, HarmonicPower):
+        return table
+    old = (attrs := dict(table.attrs)).pop("spectra", None)
+    return HarmonicPower.of(table, attrs, spectra=old and _spectra(**old))
 
 
 def band_attrs(split: Split) -> Attrs:
@@ -109,9 +147,7 @@ def band_attrs(split: Split) -> Attrs:
 
 def _channels(power: DataFrame, picks: str | Sequence[str] | None) -> list[str]:
     """Return the picked channels, or the one with the largest share."""
-    if not {"harmonic", "share"} <= set(getattr(power, "columns", ())):
-        raise TypeError("power must be the result of harmonic_power.")
-    shares = power.share.groupby(level="channel").mean()
+    shares = as_power(power).share.groupby(level="channel").mean()
     names = [picks] if isinstance(picks, str) else picks
     names = [shares.fillna(-1).idxmax()] if names is None else list(names)
     if not names or (unknown := [name for name in names if name not in shares.index]):
@@ -142,6 +178,7 @@ def _legend(ax: Axes) -> None:
     ax.legend(handles[::-1], names[::-1], frameon=False, fontsize=9, **place)
 
 
+@documented
 def plot_harmonic_power(
     power: DataFrame,
     picks: str | Sequence[str] | None = None,
@@ -160,10 +197,8 @@ def plot_harmonic_power(
         From :func:`~mne_harmoni.harmonic_power`, without ``by``.
     picks : str | list of str | None
         The channels to average; by default the one with the largest share.
-    axes : Axes | None
-        Where to draw.
-    show : bool
-        Whether to show the figure.
+    %(axes)s
+    %(show)s
 
     Returns
     -------
@@ -171,17 +206,14 @@ def plot_harmonic_power(
         The figure. Dotted lines mark the band.
     """
     names = _channels(power, picks)
-    if (spectra := power.attrs.get("spectra")) is None:
+    if (spectra := as_power(power).spectra) is None:
         raise ValueError(
             "This table has no spectra. Call harmonic_power without by, or use "
             "plot_power_over_time."
         )
-    rows = [spectra["channels"].index(name) for name in names]
     figure, (ax,) = canvas(axes, (6.5, 3.4))
-    parts = (
-        np.array(spectra[key])[rows] for key in ("total", "background", "harmonic")
-    )
-    _stack(ax, np.array(spectra["freqs"]), *(part.mean(axis=0) for part in parts))
+    mean = spectra.loc[names].groupby(level="frequency").mean()
+    _stack(ax, mean.index.to_numpy(), *mean.to_numpy().T)
     for edge in power.attrs["band"]:
         ax.axvline(edge, color="0.3", linestyle=":", linewidth=1)
     own = power.loc[names]
@@ -194,6 +226,7 @@ def plot_harmonic_power(
     return finish(figure, show)
 
 
+@documented
 def plot_power_over_time(
     power: DataFrame,
     picks: str | Sequence[str] | None = None,
@@ -211,13 +244,7 @@ def plot_power_over_time(
         The channels to average; by default the one with the largest share.
     axes : Axes | list of Axes | None
         One for each condition.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(show_figure)s
     """
     names = _channels(power, picks)
     if "time" not in power.index.names:
@@ -237,4 +264,26 @@ def plot_power_over_time(
         ax.set(xlabel="Time (s)", ylim=(0, top))
     flat[0].set_ylabel("Power in the band")
     _legend(flat[-1])
+    return finish(figure, show)
+
+
+def _plot_conditions(
+    power: DataFrame,
+    picks: str | Sequence[str] | None = None,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw a stacked bar for each condition."""
+    names = _channels(power, picks)
+    own = power[power.index.get_level_values("channel").isin(names)]
+    mean = own.groupby(level="condition", sort=False).mean()
+    figure, (ax,) = canvas(axes, (3.2 + 0.7 * len(mean), 3.2))
+    left, x = mean.total - mean.harmonic, range(len(mean))
+    edges = pairwise([0, np.minimum(mean.background, left), left, mean.total])
+    for (name, color), (low, high) in zip(_LOOKS.items(), edges, strict=True):
+        ax.bar(x, high - low, 0.7, low, color=color, label=name)
+    ax.set_xticks(x, map(short, mean.index), **literal(9))
+    ax.set_title(_title(names), **literal(10))
+    ax.set_ylabel("Power in the band")
+    _legend(ax)
     return finish(figure, show)

@@ -18,7 +18,7 @@ from .._utils.messages import warn
 from .._utils.types import Array, Band
 from ._attenuation import Rhythms
 from ._model import SourceModel, Stage
-from ._settings import SPARED, TERRITORY
+from ._settings import NEGLECTED, TERRITORY
 
 
 class Projector(NamedTuple):
@@ -64,7 +64,7 @@ def main_fields(stage: Stage, rows: Array | None = None) -> Array:
     white = fields @ whitener_of_any_units(model.noise).T
     mixes, sizes, _ = np.linalg.svd(white, full_matrices=False)
     rest = np.cumsum(sizes[::-1] ** 2)[::-1] / np.sum(sizes**2)
-    return (mixes / sizes.clip(1e-300)).T[rest > SPARED] @ fields
+    return (mixes / sizes.clip(1e-300)).T[rest > NEGLECTED] @ fields
 
 
 def _gain(freqs: Array, stage: Stage) -> Array:

@@ -1,20 +1,52 @@
 """The peaks of a spectrum, as a table and a figure."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from matplotlib.ticker import LogLocator
-from pandas import DataFrame
+from pandas import DataFrame, Index
 
+from .._data.results import Table
 from .._utils.canvas import COLORS, canvas, finish, literal_legend, short
-from .._utils.types import AxesLike
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .._utils.docs import documented
+from .._utils.types import AxesLike, Figure
 
 
+class FoundRhythms(Table):
+    """The table of ``find_rhythms``."""
+
+    extras: ClassVar[list[str]] = ["spectrum"]
+    _needs = "frequency", "fmin", "fmax", "channels", "harmonic_of", "multiple"
+    spectrum: DataFrame | None = None
+
+    def _found(self) -> str:
+        peaks = (f"{row.frequency:.1f} Hz ({_what(row)})" for row in self.itertuples())
+        return f"Peaks: {', '.join(peaks) or 'none'}."
+
+    def _draw(self, **options: Any) -> Figure:
+        return plot_rhythms(self, **options)
+
+
+def _what(row: Any) -> str:
+    """Say what a peak is, or else where."""
+    if isinstance(artifact := getattr(row, "artifact", None), str):
+        return f"{artifact}, no rhythm"
+    if np.isnan(row.harmonic_of):
+        return short(row.channels[0])
+    return f"{row.multiple:.0f} x {row.harmonic_of:.1f} Hz"
+
+
+def as_rhythms(table: DataFrame) -> FoundRhythms:
+    """Take a table of a release before 0.9 too, whose spectrum is in its attrs."""
+    if isinstance(table, FoundRhythms) and table.spectrum is not None:
+        return table
+    if "background" not in (old := dict(getattr(table, "attrs", {}))):
+        raise TypeError("rhythms must be the result of find_rhythms.")
+    index = Index(old.pop("freqs"), name="frequency")
+    return FoundRhythms.of(table, {}, spectrum=DataFrame(old, index))
+
+
+@documented
 def plot_rhythms(
     rhythms: DataFrame, *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
@@ -27,52 +59,23 @@ def plot_rhythms(
     ----------
     rhythms : pandas.DataFrame
         From :func:`~mne_harmoni.find_rhythms`.
-    axes : Axes | None
-        Where to draw.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(axes)s
+    %(show_figure)s
     """
-    if "background" not in getattr(rhythms, "attrs", {}):
-        raise TypeError("rhythms must be the result of find_rhythms.")
+    spectrum = cast(DataFrame, as_rhythms(rhythms).spectrum)
     figure, (ax,) = canvas(axes, (8, 3.6))
-    attrs = rhythms.attrs
     colors: dict[float, str] = {}
-    ax.plot(attrs["freqs"], attrs["power"], "k", label="mean of channels")
-    ax.plot(attrs["freqs"], attrs["background"], "--", color="0.5", label="background")
+    ax.plot(spectrum.power, "k", label="mean of channels")
+    ax.plot(spectrum.background, "--", color="0.5", label="background")
     for i, row in enumerate(rhythms.itertuples()):
-        own = np.isnan(row.harmonic_of)
+        own, what = np.isnan(row.harmonic_of), _what(row)
         color = colors[row.frequency] = colors.get(row.harmonic_of, COLORS[1 + i % 5])
-        what = (
-            short(row.channels[0])
-            if own
-            else f"{row.multiple:.0f} x {row.harmonic_of:.1f} Hz"
-        )
-        if isinstance(artifact := getattr(row, "artifact", None), str):
-            what, color = f"{artifact}, no rhythm", "0.5"
-        look = {
-            "color": color,
-            "alpha": 0.3,
-            "fill": own,
-            "hatch": None if own else "///",
-        }
-        ax.axvspan(
-            row.fmin,
-            row.fmax,
-            linewidth=0,
-            label=f"{row.frequency:.1f} Hz: {what}",
-            **look,
-        )
-    ax.set(
-        xscale="log",
-        xlabel="Frequency (Hz)",
-        ylabel="Power (dB)",
-        xlim=np.take(attrs["freqs"], [0, -1]),
-    )
+        color = "0.5" if isinstance(getattr(row, "artifact", None), str) else color
+        look = {"color": color, "fill": own, "hatch": None if own else "///"}
+        label = f"{row.frequency:.1f} Hz: {what}"
+        ax.axvspan(row.fmin, row.fmax, linewidth=0, alpha=0.3, label=label, **look)
+    ax.set(xscale="log", xlim=spectrum.index[[0, -1]])
+    ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB)")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set(major_formatter="{x:g}", minor_formatter="")
     title = None if len(rhythms) else "No peak"

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import product
 
 import numpy as np
-from pandas import DataFrame
+from pandas import DataFrame, Index
 
 from .._data.background import fit_background
 from .._data.bands import (
@@ -24,9 +24,10 @@ from .._signal.spectra import Spectrum, seen_filter
 from .._utils.checks import check_band
 from .._utils.messages import Verbose, logged, muted
 from .._utils.threads import one_thread
-from .._utils.types import Array, Attrs, Band, Inst, Picks
+from .._utils.types import Array, Band, Inst, Picks
 from ._fit import fit_silently
 from ._model import SourceModel
+from ._rhythm_table import FoundRhythms
 
 _COLUMNS = [
     "frequency",
@@ -71,17 +72,11 @@ def find_rhythms(
 
     Parameters
     ----------
-    inst : Raw | Epochs | SourceEstimate | list
-        The data.
+    %(inst)s
     fmin, fmax : float
         Where peaks may lie, in Hz. The range shrinks to what the sampling rate, the
         data's own filter and the length of epochs allow.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks_reject_verbose)s
 
     Returns
     -------
@@ -92,7 +87,8 @@ def find_rhythms(
         frequency, with the ``multiple`` and their coherence, ``locking``; otherwise
         they are NaN. ``artifact`` is ``"heart"`` or ``"line"`` for a peak that pulses
         or is steady in its strongest channel, and so is no rhythm of the brain.
-        :func:`~mne_harmoni.viz.plot_rhythms` draws it.
+        It has the :ref:`methods of every result <results>`, and the channels' mean
+        ``spectrum`` with its background, in dB.
     """
     search = check_band("(fmin, fmax)", (fmin, fmax))
     recording = Recording.open(inst, picks, reject_by_annotation)
@@ -146,9 +142,8 @@ def rhythms_of(
         artifact = artifact_of(recording, parent.peak if parent else peak)
         height = 10 * np.log10(peak.ratios.max())
         rows.append((peak.centre, *peak.band, height, names, *descent, artifact))
-    table = DataFrame(rows, columns=_COLUMNS)
-    table.attrs = _mean_spectrum(recording, spectrum, (low, high))
-    return table
+    mean = _mean_spectrum(recording, spectrum, (low, high))
+    return FoundRhythms.of(DataFrame(rows, columns=_COLUMNS), {}, spectrum=mean)
 
 
 def _floor(recording: Recording, spectrum: Spectrum, power: Array, over: Band) -> Array:
@@ -158,18 +153,15 @@ def _floor(recording: Recording, spectrum: Spectrum, power: Array, over: Band) -
     return fit_background(recording, spectrum, power, around, [])
 
 
-def _mean_spectrum(recording: Recording, spectrum: Spectrum, around: Band) -> Attrs:
+def _mean_spectrum(recording: Recording, spectrum: Spectrum, around: Band) -> DataFrame:
     """Return the channels' mean spectrum and its background in dB, for the figure."""
     shown = (spectrum.freqs >= around[0] / 1.3) & (spectrum.freqs <= 1.1 * around[1])
     power = spectrum.power[~recording.flat]
     power = np.mean(power / np.median(power[:, shown], axis=1)[:, None], axis=0)[None]
     floor = _floor(recording, spectrum, power, around)
     levels = 10 * np.log10(np.maximum(np.vstack([power, floor])[:, shown], 1e-30))
-    return {
-        "freqs": spectrum.freqs[shown].tolist(),
-        "power": levels[0].tolist(),
-        "background": levels[1].tolist(),
-    }
+    index = Index(spectrum.freqs[shown], name="frequency")
+    return DataFrame(levels.T, index, ["power", "background"])
 
 
 def families(

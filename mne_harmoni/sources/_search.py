@@ -98,7 +98,7 @@ def find_sources(
 
     for way in _WAYS:
         grow(way, alpha, most)
-    # Where there are sources, weaker ones hide under the level of chance.
+    # Where there are sources, weaker ones hide under the noise floor.
     if count := len(found):
         grow("own", 1, min(count + N_SPARE, most))
     return found

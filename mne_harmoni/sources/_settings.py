@@ -36,7 +36,7 @@ LEAST_SHARE = 0.05
 
 #: A multiple's fields are projected out within this many fundamentals of it, and the
 #: weakest ones, with this share of its power, are not.
-TERRITORY, SPARED = 0.4, 0.01
+TERRITORY, NEGLECTED = 0.4, 0.01
 
 #: The least share of a harmonic that its fundamental is taken to predict.
 LEAST_SEEN = 0.4

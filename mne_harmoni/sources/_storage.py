@@ -10,7 +10,6 @@ import numpy as np
 from mne import Info
 
 from .._utils.fif import info_as_array, info_from_array
-from .._utils.files import staged, writing_to
 from ._model import SourceModel, Stage
 
 #: Raise this when the meaning of a saved field changes, and migrate the old.
@@ -19,7 +18,7 @@ _MARK = "harmoni_sources_format"
 
 
 def write_model(path: Path, stages: list[Stage], info: Info, settings: object) -> None:
-    """Write the file, whole or not at all."""
+    """Write the file."""
     import h5py
 
     # In memory, because HDF5 crashes the process if a write fails.
@@ -34,8 +33,7 @@ def write_model(path: Path, stages: list[Stage], info: Info, settings: object) -
             for field in fields(stage.model):
                 if (value := getattr(stage.model, field.name)) is not None:
                     group[field.name] = value
-    with writing_to(path), staged(path) as draft:
-        draft.write_bytes(contents.getvalue())
+    path.write_bytes(contents.getvalue())
 
 
 def read_model(path: Path) -> tuple[list[Stage], Info, Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -15,18 +14,23 @@ from .._data.containers import Courses, Edge
 from .._data.graph import Graph
 from .._signal.analytic import divide
 from .._utils.checks import as_generator, check_probability, check_whole, listing
-from .._utils.types import Array, NetworkLike, Seed
+from .._utils.docs import documented
+from .._utils.types import (
+    Array,
+    DataArray,
+    Dataset,
+    NetworkLike,
+    Seed,
+    SpectroTemporalConnectivity,
+)
 from ..connectivity._ghosts import leakage_matrix
 from ._cohort import listed
 from ._design import Design
 from ._noise_floor import UNCERTAIN, fisher, with_noise
 from ._terms import Test
 
-if TYPE_CHECKING:
-    from mne_connectivity import SpectroTemporalConnectivity
-    from xarray import DataArray, Dataset
 
-
+@documented
 def comodulogram_clusters(
     comodulograms: Sequence[DataArray],
     *,
@@ -59,8 +63,7 @@ def comodulogram_clusters(
         The odd width of a Hann window over the cells; 1 is none.
     n_jobs : int | None
         The number of workers.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(seed)s
 
     Returns
     -------
@@ -151,6 +154,7 @@ def _neighbours(
     return sparse.coo_array(leakage_matrix(given, nodes) >= 0.5)
 
 
+@documented
 def time_clusters(
     couplings: Sequence[SpectroTemporalConnectivity],
     reference: Sequence[SpectroTemporalConnectivity] | None = None,
@@ -164,7 +168,7 @@ def time_clusters(
 ) -> Dataset:
     """Find the stretches of time in which people's coupling changes.
 
-    Absolute values are Fisher-transformed and brought to one level of chance, so
+    Absolute values are Fisher-transformed and matched in noise floor, so
     unequal numbers of epochs make no difference. Neighbouring times of an edge form a
     cluster, whose summed t is tested against the largest of all edges (Maris and
     Oostenveld 2007). A significant cluster says that there is a change, not exactly
@@ -188,8 +192,7 @@ def time_clusters(
         The two-sided p-value from which a time joins a cluster.
     n_permutations : int
         The number of sign flips or draws.
-    random_state : None | int | numpy.random.Generator
-        Their seed.
+    %(seed)s
 
     Returns
     -------
@@ -210,7 +213,7 @@ def time_clusters(
     courses = Courses.of([*others, *people], edges)
     if np.isnan(courses.chance).all(axis=2).any():
         raise ValueError(
-            "Results of releases before 0.5 do not carry their level of chance. Run "
+            "Results of releases before 0.5 do not carry their noise floor. Run "
             "coupling_over_time again."
         )
     levels, rows = courses.chance, np.arange(len(courses.chance))

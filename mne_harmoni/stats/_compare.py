@@ -9,24 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pandas import DataFrame
 
-from .._utils.checks import listing
+from .._utils.checks import aliases, listing
+from .._utils.docs import documented
 from .._utils.messages import warn
 from .._utils.types import Array, NetworkLike, Seed
 from ._cohort import Cohort, People, listed
 from ._design import ROUNDING, Design
 from ._model import of_networks
 from ._terms import TermTest, Test
+from ._tests import EdgeTest
 
 #: A row for each person, or a pair of such tables, one for each side.
 Covariates: TypeAlias = "ArrayLike | DataFrame | tuple[ArrayLike, ArrayLike] | None"
 
 
+@aliases(correction="adjustment")
+@documented
 def compare_networks(
     before: People,
     after: People,
     *,
     standardize: bool = True,
-    correction: str = "bonferroni",
+    adjustment: str = "bonferroni",
     alpha: float = 0.05,
     directed: bool | None = None,
     covariates: Covariates = None,
@@ -46,42 +50,24 @@ def compare_networks(
     ----------
     before, after : list | array, shape (n_people, n_nodes, n_nodes)
         An entry for each person, in the same order, as in :func:`group_significance`.
-        Arrays carry no level of chance, so theirs count as equal.
+        Arrays carry no noise floor, so theirs count as equal.
     standardize : bool
         With z-scores, an edge "rises" when it gains on the others, even if its
         value falls. False tests the Fisher-transformed values themselves.
-    correction : "bonferroni" | "fdr" | "max" | "nbs"
-        How the number of edges is allowed for: Bonferroni's correction, Benjamini
-        and Hochberg's false discovery rate, resampling of the largest t, or the
-        network-based statistic (Zalesky et al. 2010). The last gives each edge the
-        p-value of its cluster, and so says nothing about single edges.
-    alpha : float
-        The level of ``significant``.
-    directed : bool | None
-        As in :func:`roc_curve`.
+    %(adjustment)s
     covariates : array, shape (n_people, n_covariates) | tuple | None
         Numbers for each person, such as age. Or a tuple of two such tables for what
         changes between the conditions, such as the rhythm's SNR; the test is then
         of the difference where they do not change. A column that is the same in both
         tables counts as one for each person.
-    leakage : Connectivity | array, shape (n_nodes, n_nodes) | None
-        From :func:`~mne_harmoni.label_leakage`. With it, ``"nbs"`` joins edges that
-        are alike by 0.5 or more; without it, those that share a node.
-    threshold : float
-        For ``"nbs"``, the two-sided p-value from which an edge joins a cluster.
-    n_permutations : int
-        How many to draw, where there are more.
-    random_state : None | int | numpy.random.Generator
-        Their seed.
-    key : str
-        The network to take from a dict or an analysis.
+    %(permutations)s
 
     Returns
     -------
     GroupComparison
         With ``difference``, ``t``, ``pvalues``, ``significant`` and ``effect_size``.
     """
-    test = Test(correction, alpha, threshold, n_permutations, random_state)
+    test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     sides = {"before": listed(before, "before"), "after": listed(after, "after")}
     if (n := len(sides["before"])) != len(sides["after"]):
         raise ValueError(
@@ -94,12 +80,14 @@ def compare_networks(
     return _comparison(cohort, found)
 
 
+@aliases(correction="adjustment")
+@documented
 def compare_groups(
     a: People,
     b: People,
     *,
     standardize: bool = False,
-    correction: str = "max",
+    adjustment: str = "max",
     alpha: float = 0.05,
     directed: bool | None = None,
     covariates: Covariates = None,
@@ -112,46 +100,28 @@ def compare_groups(
     """Find the edges that differ between two groups of different people.
 
     Absolute values are Fisher-transformed, and each edge gets Welch's t-test of ``b``
-    minus ``a``. The networks are first brought to one level of chance. The groups may
+    minus ``a``. The networks are first matched in noise floor. The groups may
     differ in size, spread and duration; see :ref:`groups`.
 
     Parameters
     ----------
     a, b : list | array, shape (n_people, n_nodes, n_nodes)
         An entry for each person, as in :func:`group_significance`. An edge is tested
-        in those who have it. Arrays carry no level of chance, so theirs count as equal.
+        in those who have it. Arrays carry no noise floor, so theirs count as equal.
     standardize : bool
         Whether to z-score each network, as :func:`compare_networks` does.
-    correction : "bonferroni" | "fdr" | "max" | "nbs"
-        How the number of edges is allowed for: Bonferroni's correction, Benjamini
-        and Hochberg's false discovery rate, resampling of the largest t, or the
-        network-based statistic (Zalesky et al. 2010). The last gives each edge the
-        p-value of its cluster, and so says nothing about single edges.
-    alpha : float
-        The level of ``significant``.
-    directed : bool | None
-        As in :func:`roc_curve`.
+    %(adjustment)s
     covariates : array, shape (n_a + n_b, n_covariates) | tuple | None
         Numbers for the people of ``a`` and then of ``b``, in one table or a tuple of
         two. Include the rhythm's SNR: it alone moves a corrected edge.
-    leakage : Connectivity | array, shape (n_nodes, n_nodes) | None
-        From :func:`~mne_harmoni.label_leakage`. With it, ``"nbs"`` joins edges that
-        are alike by 0.5 or more; without it, those that share a node.
-    threshold : float
-        For ``"nbs"``, the two-sided p-value from which an edge joins a cluster.
-    n_permutations : int
-        How many to draw, where there are more.
-    random_state : None | int | numpy.random.Generator
-        Their seed.
-    key : str
-        The network to take from a dict or an analysis.
+    %(permutations)s
 
     Returns
     -------
     GroupComparison
         With ``difference``, ``t``, ``pvalues``, ``significant`` and ``effect_size``.
     """
-    test = Test(correction, alpha, threshold, n_permutations, random_state)
+    test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     cohort = Cohort.of({"a": listed(a, "a"), "b": listed(b, "b")}, key, directed)
     people = np.arange(sum(cohort.sizes))
     if isinstance(covariates, tuple):
@@ -224,8 +194,8 @@ def as_numbers(
     return numbers
 
 
-@dataclass(frozen=True)
-class NetworkCorrelation:
+@dataclass(frozen=True, repr=False)
+class NetworkCorrelation(EdgeTest):
     """The result of :func:`correlate_networks`; matrices are NaN where not tested.
 
     Parameters
@@ -253,14 +223,18 @@ class NetworkCorrelation:
     pvalues: Array
     significant: Array
 
+    def _matrices(self) -> tuple[list[str], dict[str, Array | None]]:
+        return self.names, {"r": self.r, "slope": self.slope, "t": self.t}
 
+
+@aliases(correction="adjustment")
 def correlate_networks(
     networks: People,
     scores: ArrayLike,
     *,
     key: str = "cross_corrected",
     standardize: bool = False,
-    correction: str = "max",
+    adjustment: str = "max",
     alpha: float = 0.05,
     directed: bool | None = None,
     covariates: ArrayLike | DataFrame | None = None,
@@ -271,7 +245,7 @@ def correlate_networks(
 ) -> NetworkCorrelation:
     """Find the edges that rise or fall with a score across people.
 
-    Absolute values are Fisher-transformed and brought to one level of chance, so a
+    Absolute values are Fisher-transformed and matched in noise floor, so a
     score that goes with the recordings' length finds nothing. Each edge is regressed
     on the score, and its spread may change with the score; see :ref:`groups`.
 
@@ -282,7 +256,7 @@ def correlate_networks(
         array of shape (n_people, n_nodes, n_nodes).
     scores : array-like, shape (n_people,)
         A number for each, in the same order, such as an age or a test's result.
-    key, standardize, correction, alpha, directed : various
+    key, standardize, adjustment, alpha, directed : various
         As in :func:`compare_groups`.
     covariates : array, shape (n_people, n_covariates) | None
         Further numbers to allow for. Include the rhythm's SNR.
@@ -294,7 +268,7 @@ def correlate_networks(
     NetworkCorrelation
         With ``r``, ``slope``, ``t``, ``pvalues`` and ``significant``.
     """
-    test = Test(correction, alpha, threshold, n_permutations, random_state)
+    test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     people = listed(networks, "networks", 4)
     numbers = as_numbers(scores, len(people), "scores")
     if numbers.shape[1] != 1:
@@ -309,8 +283,8 @@ def correlate_networks(
     return NetworkCorrelation(cohort.nodes.names, found.effect_size, *figures)
 
 
-@dataclass(frozen=True)
-class GroupComparison:
+@dataclass(frozen=True, repr=False)
+class GroupComparison(EdgeTest):
     """The result of :func:`compare_networks` and :func:`compare_groups`.
 
     Matrices are NaN where not tested. All is for the second side minus the first.
@@ -339,3 +313,7 @@ class GroupComparison:
     pvalues: Array
     significant: Array
     effect_size: Array | None = None
+
+    def _matrices(self) -> tuple[list[str], dict[str, Array | None]]:
+        figures = {"difference": self.difference, "t": self.t}
+        return self.names, {**figures, "effect_size": self.effect_size}

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import cycle
+from typing import TypeAlias
 
 import numpy as np
+from pandas import DataFrame
 
 from .._data.graph import as_graph
-from .._utils.types import Array, NetworkLike
+from .._data.results import Result
+from .._utils.canvas import COLORS, DASHES, canvas, finish, literal_legend, short
+from .._utils.docs import documented
+from .._utils.types import Array, AxesLike, Figure, NetworkLike
 
 
-@dataclass(frozen=True)
-class RocCurve:
+@dataclass(frozen=True, repr=False)
+class RocCurve(Result):
     """The result of :func:`roc_curve`.
 
     Parameters
@@ -29,9 +36,22 @@ class RocCurve:
     thresholds: Array
     auc: float
 
+    def _found(self) -> str:
+        return f"area {self.auc:.3f}, where 1 is perfect"
 
-@dataclass(frozen=True)
-class FprCurve:
+    def to_data_frame(self) -> DataFrame:
+        """Return a row for each threshold."""
+        return DataFrame(
+            {"threshold": self.thresholds, "fpr": self.fpr, "tpr": self.tpr}
+        )
+
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw the curve, as :func:`~mne_harmoni.viz.plot_roc` does."""
+        return plot_roc(self, axes=axes, show=show)
+
+
+@dataclass(frozen=True, repr=False)
+class FprCurve(Result):
     """The result of :func:`fpr_curve`.
 
     Parameters
@@ -47,6 +67,17 @@ class FprCurve:
     fpr: Array
     thresholds: Array
     auc: float
+
+    def _found(self) -> str:
+        return f"area {self.auc:.3f}, where 0 is perfect"
+
+    def to_data_frame(self) -> DataFrame:
+        """Return a row for each threshold."""
+        return DataFrame({"threshold": self.thresholds, "fpr": self.fpr})
+
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw the curve, as :func:`~mne_harmoni.viz.plot_fpr` does."""
+        return plot_fpr(self, axes=axes, show=show)
 
 
 def _edges(
@@ -167,3 +198,66 @@ def fpr_curve(
     thresholds = np.unique(np.r_[0, false, 1])
     fpr = _reaching(false, false if weighted else np.ones(len(false)), thresholds)
     return FprCurve(fpr, thresholds, float(np.diff(thresholds) @ fpr[1:]))
+
+
+Curve: TypeAlias = RocCurve | FprCurve
+
+
+def _curves(
+    curves: Curve | Mapping[str, Curve], kind: type, axes: AxesLike, show: bool
+) -> Figure:
+    named = curves if isinstance(curves, Mapping) else {"": curves}
+    if not named or not all(isinstance(curve, kind) for curve in named.values()):
+        raise TypeError(f"curves must be a {kind.__name__} or a dict of them.")
+    figure, (ax,) = canvas(axes, (4.5, 4.2))
+    lines = []
+    for curve, color, dash in zip(named.values(), cycle(COLORS), cycle(DASHES)):
+        if isinstance(curve, RocCurve):
+            lines += ax.plot(curve.fpr, curve.tpr, dash, color=color)
+        else:
+            lines += ax.plot(
+                curve.thresholds, curve.fpr, dash, color=color, drawstyle="steps-pre"
+            )
+    names = [
+        f"{short(name)} (area {curve.auc:.3f})".strip() for name, curve in named.items()
+    ]
+    literal_legend(
+        ax, lines, names, loc="lower right" if kind is RocCurve else "upper right"
+    )
+    words = ["Threshold", "False positive ratio", "True positive ratio"][
+        kind is RocCurve :
+    ]
+    ax.set(xlabel=words[0], ylabel=words[1], xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    return finish(figure, show)
+
+
+@documented
+def plot_roc(
+    curves: Curve | Mapping[str, Curve], *, axes: AxesLike = None, show: bool = True
+) -> Figure:
+    """Draw ROC curves with their areas.
+
+    Parameters
+    ----------
+    curves : RocCurve | dict
+        From :func:`~mne_harmoni.stats.roc_curve`; several by name.
+    %(axes)s
+    %(show_figure)s
+    """
+    return _curves(curves, RocCurve, axes, show)
+
+
+@documented
+def plot_fpr(
+    curves: Curve | Mapping[str, Curve], *, axes: AxesLike = None, show: bool = True
+) -> Figure:
+    """Draw false-positive curves with their areas.
+
+    Parameters
+    ----------
+    curves : FprCurve | dict
+        From :func:`~mne_harmoni.stats.fpr_curve`; several by name.
+    %(axes)s
+    %(show_figure)s
+    """
+    return _curves(curves, FprCurve, axes, show)

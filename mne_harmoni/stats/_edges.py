@@ -1,17 +1,15 @@
 """Which edges of one recording are beyond chance, and what a correction explains."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse, special
 
 from .._data.bands import Bands, Fundamental, choose_bands
 from .._data.containers import spectral_container
+from .._data.graph import as_graph
 from .._data.recording import Recording
 from .._data.views import in_window
 from .._signal.blocks import RADIUS, p_values, variance
@@ -23,24 +21,22 @@ from .._utils.checks import (
     check_whole,
 )
 from .._utils.messages import Verbose, logged, progress
-from .._utils.types import Array, Band, Inst, Picks, Seed
+from .._utils.types import Array, Band, Inst, Picks, Seed, SpectralConnectivity
 from ..connectivity._corrections import CORRECTIONS, Correction, fit_correction
 from ..connectivity._measurement import Measurement
 from ..connectivity._networks import network_set
 from ..connectivity._noise_floor import Ends
 from ..connectivity._pairs import Pairs, Wanted
 from ..connectivity._sums import Network
-
-if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
+from ._tests import EdgeTest
 
 #: Of an analysis's corrected networks; enough for a threshold at 0.05.
 N_SURROGATES = {"cross": 99, "harmonic": 39}
 _LEAST_DATA = 16  # duration times bandwidth
 
 
-@dataclass(frozen=True)
-class EdgeSignificance:
+@dataclass(frozen=True, repr=False)
+class EdgeSignificance(EdgeTest):
     """The result of :func:`edge_significance`.
 
     Network figures and edge tables take it in place of a network, and then show only
@@ -80,11 +76,20 @@ class EdgeSignificance:
     upper_bound: Array | None = None
     spared: Array | None = None
 
+    @property
+    def conservative(self) -> Array | None:
+        """The conservatively corrected sizes; ``spared`` is their earlier name."""
+        return self.spared
+
+    def _matrices(self) -> tuple[list[str], dict[str, Array | None]]:
+        graph = as_graph(self.con)
+        return graph.names, {"size": graph.strength, "upper_bound": self.upper_bound}
+
 
 @logged
 def edge_significance(
     inst: Inst,
-    fundamental: Fundamental,
+    fundamental: Fundamental = "auto",
     ratio: tuple[int, int] = (1, 2),
     *,
     method: str = "coh",
@@ -113,8 +118,7 @@ def edge_significance(
 
     Parameters
     ----------
-    inst : Raw | Epochs | SourceEstimate | list
-        The data.
+    %(inst)s
     fundamental : tuple of float | "auto"
         As in :func:`~mne_harmoni.mn_connectivity`.
     ratio : tuple of int
@@ -131,17 +135,9 @@ def edge_significance(
         The number of draws. The smallest p-value is ``1 / (n_surrogates + 1)``.
     alpha : float
         The family-wise error rate.
-    random_state : None | int | numpy.random.Generator
-        The seed.
-    tmin, tmax : float | None
-        Measure only between these times of each epoch, or of a Raw. The data are
-        still filtered whole, so the window has no edge effects.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(seed)s
+    %(window)s
+    %(picks_reject_verbose)s
 
     Returns
     -------
@@ -175,7 +171,7 @@ def edge_significance(
         values, nodes.names, network, bands, duration=recording.duration, **chance
     )
     rng = as_generator(random_state)
-    return significance_of(con, job, job.lenient(), n_surrogates, alpha, rng)
+    return significance_of(con, job, n_surrogates, alpha, rng)
 
 
 def significances(
@@ -183,7 +179,6 @@ def significances(
     recording: Recording,
     bands: Mapping[int, Band],
     fitted: Correction,
-    lenient: Callable[[Measurement], Measurement] = Measurement.lenient,
 ) -> dict[str, EdgeSignificance]:
     """Test the corrected ones of ``harmonic_networks``, as far as the data allow."""
     tests = {}
@@ -194,19 +189,18 @@ def significances(
         rng = np.random.default_rng(0)
         job = Measurement.of(recording, bands, [measures[f"{key}_corrected"]], fitted)
         with suppress(ValueError):  # a test needs more data and channels than a network
-            tests[key] = significance_of(con, job, lenient(job), count, 0.05, rng)
+            tests[key] = significance_of(con, job, count, 0.05, rng)
     return tests
 
 
 def significance_of(
     con: SpectralConnectivity,
     job: Measurement,
-    lenient: Measurement,
     n_surrogates: int,
     alpha: float,
     rng: np.random.Generator,
 ) -> EdgeSignificance:
-    """Test a network that is measured already, and bound it by a lenient job's."""
+    """Test a network that is measured already, and bound its genuine coupling."""
     (network,), observed = job.networks, np.abs(con.get_data("dense")[..., 0])
     if network.ratio[0] == network.ratio[1] or network.is_regressed:
         np.fill_diagonal(observed, np.nan)
@@ -239,14 +233,14 @@ def significance_of(
             misfit = excerpts.misfit(network, coef, limits.hidden)
     pvalues = np.maximum(p_values(observed - radius * misfit, null), least)
 
-    spared = observed
+    conservative = observed
     if network.corrected_bands:
-        spared = np.abs(lenient.again(pairs)).reshape(observed.shape)
+        conservative = np.abs(job.conservative().again(pairs)).reshape(observed.shape)
     # What is put back has the noise that the correction took.
     floor = (
         excerpts.ends(network, pairs, coef, fitted=False).floor().reshape(misfit.shape)
     )
-    bound = np.maximum(observed, spared) + radius * np.hypot(floor, misfit)
+    bound = np.maximum(observed, conservative) + radius * np.hypot(floor, misfit)
     return EdgeSignificance(
         con,
         pvalues,
@@ -254,7 +248,7 @@ def significance_of(
         float(threshold),
         null,
         np.minimum(bound, 1),
-        spared,
+        conservative,
     )
 
 
@@ -265,7 +259,10 @@ def edge_null(
 
     ``family`` marks pairs, and ``shared`` is what all draws have by pair.
     """
-    draws, largest = ends.blocks.turns(n_draws, rng, ends.real), np.zeros(n_draws)
+    draws, largest = (
+        ends.blocks.wild_weights(n_draws, rng, ends.real),
+        np.zeros(n_draws),
+    )
     with progress(len(family), "Null distribution") as bar:
         for some, errors in ends.errors():
             own = family[some]

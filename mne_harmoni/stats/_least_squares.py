@@ -212,7 +212,7 @@ def reaching(observed: Array, null: Array) -> Array:
 
 
 def sign_flips(n: int, most: int, rng: np.random.Generator) -> Draws:
-    """Return all ways to turn ``n`` people's signs, or ``most`` random ones."""
+    """Return all sign flips of ``n`` people, or ``most`` random ones."""
     if exact := 2**n <= most:
         signs = np.array(list(product((1.0, -1.0), repeat=n)))
     else:

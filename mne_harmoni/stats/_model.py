@@ -10,20 +10,23 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from pandas import DataFrame
+from pandas import DataFrame, concat
 
-from .._utils.checks import listing
+from .._data.results import Result
+from .._utils.canvas import canvas, finish, literal
+from .._utils.checks import aliases, listing
+from .._utils.docs import documented
 from .._utils.messages import warn
-from .._utils.types import Array, NetworkLike, Seed
+from .._utils.types import Array, Attrs, AxesLike, Figure, NetworkLike, Seed
 from ._cohort import Cohort, People, holds_networks, listed
 from ._design import BETWEEN, Design, Hypothesis, Weights, parse
-from ._noise_floor import evened
+from ._noise_floor import matched
 from ._terms import TermTest, Test, UntestableError
 
 Tester = Callable[[Hypothesis], TermTest]
 
 
-class LinearModel(Mapping[str, TermTest]):
+class LinearModel(Result, Mapping[str, TermTest]):
     """The result of :func:`linear_model`: a :class:`TermTest` by each term's name.
 
     Attributes
@@ -33,7 +36,11 @@ class LinearModel(Mapping[str, TermTest]):
     """
 
     def __init__(self, tests: Mapping[str, TermTest], names: list[Any] | None) -> None:
-        self._tests, self.names = dict(tests), names
+        self._tests = {key: replace(one, names=names) for key, one in tests.items()}
+        self.names = names
+
+    def __setstate__(self, state: Attrs) -> None:
+        LinearModel.__init__(self, state["_tests"], state["names"])
 
     def __getitem__(self, name: str) -> TermTest:
         for key, test in self._tests.items():
@@ -47,12 +54,12 @@ class LinearModel(Mapping[str, TermTest]):
     def __len__(self) -> int:
         return len(self._tests)
 
-    def __repr__(self) -> str:
+    def _found(self) -> str:
         found = (
             f"{name}: {test.significant.sum()} of {np.isfinite(test.pvalues).sum()}"
             for name, test in self.items()
         )
-        return f"<LinearModel | significant in {', '.join(found)}>"
+        return f"significant in {', '.join(found)}"
 
     def to_data_frame(self) -> DataFrame:
         """Return a row for each term, each of its labels and each tested value.
@@ -60,29 +67,29 @@ class LinearModel(Mapping[str, TermTest]):
         Returns
         -------
         pandas.DataFrame
-            With ``term``, ``label``, the ``node`` or an edge's ``seed`` and ``target``,
-            ``effect``, its limits ``low`` and ``high``, and the term's test.
+            With ``term``, and the columns of :meth:`TermTest.to_data_frame`.
         """
-        tables = []
-        for name, test in self.items():
-            at = np.isfinite(p := test.pvalues)
-            ends = [
-                i if self.names is None else np.array(self.names)[i]
-                for i in np.argwhere(at).T
-            ]
-            titles = {1: ["node"], 2: ["seed", "target"]}.get(p.ndim, range(p.ndim))
-            sizes = np.reshape([test.effect, *test.interval], (3, -1, *p.shape))
-            keys = "statistic", "dof", "n_people", "effect_size"
-            for k, label in enumerate(test.labels):
-                row = {"term": name, "label": label} | dict(
-                    zip(titles, ends, strict=True)
-                )
-                row |= zip(("effect", "low", "high"), sizes[:, k][:, at], strict=True)
-                row |= {key: getattr(test, key)[at] for key in keys}
-                tables.append(pd.DataFrame(row | {"pvalue": p[at]}))
-        return pd.concat(tables, ignore_index=True).astype({"n_people": int})
+        tables = {name: test.to_data_frame() for name, test in self.items()}
+        return concat(tables, names=["term"]).reset_index("term").reset_index(drop=True)
+
+    @documented
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw each term in a panel, as :meth:`TermTest.plot` does.
+
+        Parameters
+        ----------
+        axes : list of Axes | None
+            One for each term.
+        %(show_figure)s
+        """
+        figure, flat = canvas(axes, (5.4 * len(self), 4.5), (1, len(self)))
+        for ax, (name, test) in zip(flat, self.items(), strict=True):
+            test.plot(axes=ax, show=False)
+            ax.set_title(f"{name}: {ax.get_title()}", **literal(9))
+        return finish(figure, show)
 
 
+@aliases(correction="adjustment")
 def linear_model(
     values: People | ArrayLike | DataFrame,
     table: DataFrame | Mapping[str, Sequence[Any]],
@@ -90,7 +97,7 @@ def linear_model(
     *,
     person: str | None = None,
     contrasts: Mapping[str, Weights] | None = None,
-    correction: str = "max",
+    adjustment: str = "max",
     alpha: float = 0.05,
     key: str = "cross_corrected",
     leakage: NetworkLike | None = None,
@@ -123,7 +130,7 @@ def linear_model(
     contrasts : dict | None
         Planned contrasts by name, each with the weights of one term's levels, as in
         ``{"trend": {"dose": {"low": -1, "high": 1}}}``.
-    correction, alpha, key, leakage, threshold, n_permutations, random_state : various
+    adjustment, alpha, key, leakage, threshold, n_permutations, random_state : various
         As in :func:`compare_groups`. ``"nbs"`` needs networks or square matrices.
 
     Returns
@@ -144,7 +151,7 @@ def linear_model(
     >>> linear_model(power, table, "eyes", person="id")["eyes"].effect
     array([1.])
     """
-    test = Test(correction, alpha, threshold, n_permutations, random_state)
+    test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     terms, factors = parse(formula)
     frame = pd.DataFrame(table).reset_index(drop=True)
     used = [
@@ -170,7 +177,7 @@ def linear_model(
     planned = [design.planned(*both) for both in (contrasts or {}).items()]
 
     names = list(values.columns) if isinstance(values, pd.DataFrame) else None
-    if networks or correction == "nbs":
+    if networks or adjustment == "nbs":
         sides = {"values": [given[i] for i in rows]}
         cohort = Cohort.of(sides, key, None if networks else True)
         test = replace(test, clusters=cohort.clusters(leakage))
@@ -178,7 +185,7 @@ def linear_model(
         if fault := cohort.fault() or (() in terms and "Use group_significance for 1."):
             raise ValueError(fault)
         tester, names = of_networks(cohort, people, test), cohort.nodes.names
-    elif correction == "nbs":
+    elif adjustment == "nbs":
         signed = np.array([graph.values[cohort.edges] for graph in cohort.graphs])
         tester = partial(test.of, values=signed, shaped=cohort.square)
     else:
@@ -209,7 +216,7 @@ def of_networks(
 
     @cache
     def tables(between: bool) -> list[Array]:
-        return evened(cohort, None if between else people, standardize)
+        return matched(cohort, None if between else people, standardize)
 
     def tester(hypothesis: Hypothesis) -> TermTest:
         values, *doubts = tables(hypothesis.between)

@@ -17,20 +17,20 @@ from ._design import averaged
 # Measured on pink noise: warping by k widens a band as this power of k, and the PLV
 # has this share of the coherence's variance.
 _WIDENING, _PLV = 0.65, 0.77
-#: What evening out chance adds to an edge is known only this well: from measured
+#: What matching the noise floors adds to an edge is known only this well: from measured
 #: levels, and from durations and bands alone.
 UNCERTAIN, NOMINAL = 0.1, 0.25
 #: The largest share of the power that it takes from an edge which a correction is taken
 #: to leave. It stands in where the correction has no estimate of its own.
-REMNANT = 0.25
+RESIDUAL_BIAS = 0.25
 
 _ROUNDING = 1e-14
 
 
-def chance_level(graph: Graph) -> float:
+def nominal_floor(graph: Graph) -> float:
     """Return the root mean square of edges by chance, from duration and bands alone.
 
-    NaN if those are unknown. ``graph.chance`` is measured, and is closer.
+    NaN if those are unknown. ``graph.floor`` is measured, and is closer.
     """
     attrs = graph.attrs
     if not {"duration", "bands", "ratio", "method"} <= set(attrs):
@@ -49,7 +49,7 @@ def chance_level(graph: Graph) -> float:
     return float(np.sqrt(share * (x * special.erf(np.pi**0.5 * x) - ends) / count) / x)
 
 
-def residual_power(graph: Graph, most: float = REMNANT) -> Array:
+def residual_power(graph: Graph, most: float = RESIDUAL_BIAS) -> Array:
     """Return the square of the bias that a correction may have left in each edge."""
     if graph.uncorrected is None:
         return np.zeros(graph.values.shape)
@@ -77,7 +77,7 @@ def with_noise(values: Array, noise: Array, signed: bool) -> Array:
     return np.where(some, noise * size, values)
 
 
-def evened(cohort: Cohort, people: Array | None, standardize: bool) -> list[Array]:
+def matched(cohort: Cohort, people: Array | None, standardize: bool) -> list[Array]:
     """Return the entries' transformed edges, and then some tables of doubts.
 
     Each doubt could be in the values for no reason in the brain. All entries get one
@@ -91,7 +91,7 @@ def evened(cohort: Cohort, people: Array | None, standardize: bool) -> list[Arra
         gaps = averaged(np.isnan(known), people) > 0
         strengths = np.where(gaps[units] & standardize, np.nan, strengths)
     plain, signed = fisher(strengths), "imcoh" in str(graphs[0].attrs.get("method"))
-    measured = cohort.table([graph.chance for graph in graphs])
+    measured = cohort.table([graph.floor for graph in graphs])
     # Before and after a correction are the same data, whose chance parts are too.
     alike = len({graph.attrs.get("correction") for graph in graphs}) == 1
     levels = measured if measured is not None and alike else _nominal(cohort)
@@ -136,13 +136,13 @@ def _taken(cohort: Cohort, measured: Array | None, top: Array) -> Array:
 def _nominal(cohort: Cohort) -> Array:
     """Return the levels that durations and bands give, or 0 if those are unknown."""
     graphs = cohort.graphs
-    if any(g.attrs.get("correction") == "spatial" and g.chance is None for g in graphs):
+    if any(g.attrs.get("correction") == "spatial" and g.floor is None for g in graphs):
         warn(
-            "Some networks do not carry their level of chance, which the spatial "
+            "Some networks do not carry their noise floor, which the spatial "
             "correction lowers. A louder rhythm can then look like a difference. "
             "Compute networks of releases before 0.5 again."
         )
-    levels = np.array([[chance_level(graph)] for graph in graphs])
+    levels = np.array([[nominal_floor(graph)] for graph in graphs])
     if not np.isnan(levels).any():
         return levels
     epochs = np.array([g.attrs.get("n_epochs_used") or np.nan for g in graphs], float)

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from pandas import DataFrame
 from scipy import stats
 
 from .._data.graph import Graph, as_graph, like
+from .._data.results import Result
+from .._utils.canvas import COLORS, canvas, finish
 from .._utils.checks import check_probability
-from .._utils.types import Array, NetworkLike
+from .._utils.docs import documented
+from .._utils.types import Array, AxesLike, Figure, NetworkLike
 from ._noise_floor import fisher
 
 
@@ -41,8 +45,8 @@ def asymmetry_index(con: NetworkLike, diagonal: bool = True) -> float:
     return float(np.linalg.norm(values - values.T) / (2 * size)) if size else np.nan
 
 
-@dataclass(frozen=True)
-class BaselineTest:
+@dataclass(frozen=True, repr=False)
+class BaselineTest(Result):
     """The result of :func:`baseline_change_test`.
 
     Parameters
@@ -59,6 +63,30 @@ class BaselineTest:
     r_null: float
     z: float
     pvalue: float
+
+    def _found(self) -> str:
+        return f"r = {self.r:.2f} against {self.r_null:.2f}, p = {self.pvalue:.2g}"
+
+    def to_data_frame(self) -> DataFrame:
+        """Return the four numbers as one row."""
+        return DataFrame([vars(self)])
+
+    @documented
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw the statistic on its null distribution.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show_figure)s
+        """
+        figure, (ax,) = canvas(axes, (4.5, 3))
+        z = np.linspace(min(-4, self.z - 1), max(4, self.z + 1), 400)
+        ax.fill_between(z, stats.norm.pdf(z), color="0.8", label="null distribution")
+        ax.axvline(self.z, color=COLORS[2], label="observed")
+        ax.set(xlabel="z", ylabel="Density", ylim=(0, None), title=self._found())
+        ax.legend(frameon=False)
+        return finish(figure, show)
 
 
 def baseline_change_test(before: NetworkLike, after: NetworkLike) -> BaselineTest:

@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike
 from pandas import DataFrame
 
 from .._utils.checks import as_generator, check_whole
+from .._utils.docs import documented
 from .._utils.types import Array, Seed
 
 _FEWEST = 5  # people
 
 
+@documented
 def peak_regression(
     fundamentals: ArrayLike,
     peaks: Sequence[ArrayLike] | ArrayLike,
@@ -45,8 +47,7 @@ def peak_regression(
         only the leakage of harmonics, as in the paper's section 2.19.
     n_permutations : int
         Their number.
-    random_state : None | int | numpy.random.Generator
-        The seed.
+    %(seed)s
 
     Returns
     -------

@@ -1,33 +1,30 @@
 """Which edges a cohort shares beyond chance."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special, stats
 
 from .._data.containers import mean_container
+from .._data.graph import as_graph
 from .._signal.analytic import divide
 from .._signal.blocks import tail
-from .._utils.checks import as_generator, check_probability, check_whole
+from .._utils.checks import aliases, as_generator, check_probability, check_whole
+from .._utils.docs import documented
 from .._utils.messages import warn
-from .._utils.types import Array, Seed
+from .._utils.types import Array, Seed, SpectralConnectivity
 from ._cohort import Cohort, People, listed
 from ._design import averaged
 from ._least_squares import reaching, sign_flips
-from ._noise_floor import REMNANT, residual_power
-
-if TYPE_CHECKING:
-    from mne_connectivity import SpectralConnectivity
+from ._noise_floor import RESIDUAL_BIAS, residual_power
+from ._tests import EdgeTest
 
 _MOST = 4.0  # of one recording's score
 _AT_ONCE = 2**20  # statistics
 
 
-@dataclass(frozen=True)
-class GroupSignificance:
+@dataclass(frozen=True, repr=False)
+class GroupSignificance(EdgeTest):
     """The result of :func:`group_significance`; matrices are NaN where not tested.
 
     Network figures and edge tables take it in place of a network, and then show only
@@ -59,12 +56,18 @@ class GroupSignificance:
     significant: Array
     upper_bound: Array
 
+    def _matrices(self) -> tuple[list[str], dict[str, Array | None]]:
+        size = as_graph(self.con).strength
+        return self.names, {"size": size, "t": self.t, "upper_bound": self.upper_bound}
 
+
+@aliases(remnant="residual_bias")
+@documented
 def group_significance(
     networks: People,
     *,
     key: str = "cross_corrected",
-    remnant: float = REMNANT,
+    residual_bias: float = RESIDUAL_BIAS,
     alpha: float = 0.05,
     n_permutations: int = 1000,
     random_state: Seed = 0,
@@ -89,7 +92,7 @@ def group_significance(
         matched by name. Significance at 0.05 takes five people.
     key : str
         The network to take from a dict or an analysis.
-    remnant : float
+    residual_bias : float
         No correction is exact, and over many people its residual bias adds up. An edge
         must therefore exceed its noise floor and that bias. The spatial correction
         estimates it for each person, up to this share of the power that it took from
@@ -99,8 +102,7 @@ def group_significance(
         The family-wise error rate.
     n_permutations : int
         The number of sign flips.
-    random_state : None | int | numpy.random.Generator
-        Their seed.
+    %(seed)s
 
     Returns
     -------
@@ -108,11 +110,11 @@ def group_significance(
         With ``con``, ``t``, ``pvalues``, ``significant`` and ``upper_bound``.
     """
     check_probability("alpha", alpha)
-    if remnant != 0:
-        check_probability("remnant", remnant)
+    if residual_bias != 0:
+        check_probability("residual_bias", residual_bias)
     cohort = Cohort.of({"networks": listed(networks, "networks")}, key, None)
     levels, values, graphs = _levels(cohort), cohort.strengths, cohort.graphs
-    bias = cohort.table([residual_power(graph, remnant) for graph in graphs])
+    bias = cohort.table([residual_power(graph, residual_bias) for graph in graphs])
     plain, scores = (
         _scores(divide(values**2, power), cohort)
         for power in (levels**2, levels**2 + bias)
@@ -139,11 +141,14 @@ def group_significance(
         )
 
     sizes, bound = _excess(values, levels, cohort)
-    spared = cohort.table(
-        [g.spared if g.spared is not None else g.uncorrected for g in graphs]
+    conservative = cohort.table(
+        [
+            g.conservative if g.conservative is not None else g.uncorrected
+            for g in graphs
+        ]
     )
-    if spared is not None:
-        bound = np.maximum(bound, _excess(spared, levels, cohort)[1])
+    if conservative is not None:
+        bound = np.maximum(bound, _excess(conservative, levels, cohort)[1])
     con = mean_container(cohort.square(sizes), graphs)
     return GroupSignificance(
         con, cohort.nodes.names, cohort.square(t), p, p <= alpha, cohort.square(bound)
@@ -151,12 +156,12 @@ def group_significance(
 
 
 def _levels(cohort: Cohort) -> Array:
-    """Return the levels of chance, of networks that can be tested together."""
+    """Return the noise floors, of networks that can be tested together."""
     graphs = cohort.graphs
-    if (levels := cohort.table([graph.chance for graph in graphs])) is None:
-        lacking = cohort.owners[[graph.chance is None for graph in graphs]]
+    if (levels := cohort.table([graph.floor for graph in graphs])) is None:
+        lacking = cohort.owners[[graph.floor is None for graph in graphs]]
         raise ValueError(
-            f"networks[{lacking[0]}] does not carry its level of chance. Arrays, "
+            f"networks[{lacking[0]}] does not carry its noise floor. Arrays, "
             "means, networks of a few seconds and those of releases before 0.5 have "
             "none; compute it with harmonic_networks or mn_connectivity."
         )

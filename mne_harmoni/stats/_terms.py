@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
+from pandas import DataFrame, concat
 from scipy import stats
 
+from .._data.results import Result
+from .._utils.canvas import COLORS, canvas, finish, literal, short
 from .._utils.checks import as_generator, check_option, check_probability, check_whole
+from .._utils.docs import documented
 from .._utils.messages import warn
-from .._utils.types import Array, Seed
+from .._utils.types import Array, AxesLike, Figure, Seed
 from ._design import ROUNDING, Hypothesis
 from ._least_squares import (
     Draws,
@@ -20,20 +24,22 @@ from ._least_squares import (
     sign_flips,
     with_replacement,
 )
+from ._tests import draw_edges, summed_up
 
 #: Takes the measures beyond a threshold to a label for each one's cluster.
 Clusters: TypeAlias = Callable[[Array], Array]
 
 _EACH = "bonferroni", "fdr"
 _AT_ONCE = 2**18  # sums
+_MOST_SHOWN = 25  # intervals
 
 
 class UntestableError(ValueError):
     """The people and their rows do not allow the test of a term."""
 
 
-@dataclass(frozen=True)
-class TermTest:
+@dataclass(frozen=True, repr=False)
+class TermTest(Result):
     """One term of a :class:`LinearModel`.
 
     Arrays have the shape of one row of the values, and are NaN where not tested.
@@ -62,18 +68,78 @@ class TermTest:
         Where the p-value is at most ``alpha``.
     smallest_pvalue : float
         What even the clearest effect would get with these people and permutations.
+    names : list | None
+        The nodes of networks, or the columns of a table of values.
     """
 
     labels: list[str]
-    effect: Array = field(repr=False)
-    interval: Array = field(repr=False)
-    statistic: Array = field(repr=False)
-    dof: Array = field(repr=False)
-    n_people: Array = field(repr=False)
-    effect_size: Array = field(repr=False)
-    pvalues: Array = field(repr=False)
-    significant: Array = field(repr=False)
+    effect: Array
+    interval: Array
+    statistic: Array
+    dof: Array
+    n_people: Array
+    effect_size: Array
+    pvalues: Array
+    significant: Array
     smallest_pvalue: float
+    names: list[Any] | None = None
+
+    def _found(self) -> str:
+        rows = self.to_data_frame()
+        own = rows[rows.label == self.labels[0]]
+        return f"{', '.join(self.labels)}: {summed_up(own, 'values')}"
+
+    def to_data_frame(self) -> DataFrame:
+        """Return a row for each label and each tested value.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``label``, the ``node`` or an edge's ``seed`` and ``target``,
+            ``effect``, its limits ``low`` and ``high``, and the test.
+        """
+        at = np.isfinite(p := self.pvalues)
+        titles = {1: ["node"], 2: ["seed", "target"]}.get(p.ndim, range(p.ndim))
+        ends = np.argwhere(at).T
+        ends = ends if self.names is None else np.array(self.names)[ends]
+        sizes = np.reshape([self.effect, *self.interval], (3, -1, *p.shape))
+        keys, tables = ("statistic", "dof", "n_people", "effect_size"), []
+        for k, label in enumerate(self.labels):
+            row = {"label": label} | dict(zip(titles, ends, strict=True))
+            row |= zip(("effect", "low", "high"), sizes[:, k][:, at], strict=True)
+            row |= {key: getattr(self, key)[at] for key in keys}
+            row |= {"pvalue": p[at], "significant": self.significant[at]}
+            tables.append(DataFrame(row))
+        return concat(tables, ignore_index=True).astype({"n_people": int})
+
+    @documented
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw a network's effect sizes, or else the surest effects with intervals.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show_figure)s
+        """
+        figure, (ax,) = canvas(axes, (5.4, 4.5))
+        if self.pvalues.ndim == 2 and np.ptp(self.pvalues.shape) == 0:
+            nodes = self.names or range(len(self.pvalues))
+            draw_edges(ax, self.effect_size, self.significant, nodes, "Effect size")
+        else:
+            rows = self.to_data_frame().nsmallest(_MOST_SHOWN, "pvalue").sort_index()
+            places = rows.loc[:, "label":"effect"].iloc[
+                :, int(len(self.labels) == 1) : -1
+            ]
+            y, faces = range(len(rows)), np.where(rows.significant, COLORS[1], "w")
+            ax.axvline(0, color="0.7", linewidth=0.8)
+            ax.hlines(y, rows.low, rows.high, COLORS[1])
+            ax.scatter(rows.effect, y, 30, faces, edgecolors=COLORS[1], zorder=3)
+            names = (", ".join(map(short, row)) for row in places.to_numpy())
+            ax.set_yticks(y, names, **literal())
+            ax.set_xlabel("Effect, with its 95% interval; filled if significant")
+            ax.invert_yaxis()
+        ax.set_title(self._found().replace(": ", "\n"), **literal(9))
+        return finish(figure, show)
 
 
 def _fits(
@@ -99,7 +165,7 @@ def _systematic(hypothesis: Hypothesis, table: Array) -> Array:
 class Test:
     """How to test; the arguments are those of ``linear_model``."""
 
-    correction: str = "max"
+    adjustment: str = "max"
     alpha: float = 0.05
     threshold: float = 0.01
     n_permutations: int = 1000
@@ -109,7 +175,7 @@ class Test:
     skewed: bool = False
 
     def __post_init__(self) -> None:
-        check_option("correction", self.correction, (*_EACH, "max", "nbs"))
+        check_option("adjustment", self.adjustment, (*_EACH, "max", "nbs"))
         check_probability("alpha", self.alpha)
         check_probability("threshold", self.threshold)
         check_whole("n_permutations", self.n_permutations, 1)
@@ -168,11 +234,11 @@ class Test:
         p, least, tested = np.full(len(t), np.nan), 0.0, np.isfinite(t)
         if not (count := tested.sum()):
             return p, least
-        each, q = self.correction in _EACH, len(hypothesis.labels)
+        each, q = self.adjustment in _EACH, len(hypothesis.labels)
         cutoff = np.sqrt(stats.f.isf(self.threshold, q, np.median(dof[tested])))
 
         def scores(rows: Array) -> Array:
-            if self.correction != "nbs":
+            if self.adjustment != "nbs":
                 return np.abs(rows)
             return np.array([_masses(row, cutoff, self.clusters) for row in rows])
 
@@ -196,7 +262,7 @@ class Test:
             most = max(parts, key=lambda part: len(part.y))
             repeats = 0 if draws.kind == "drawn" else most.repeats(draws).sum()
             least = max(least, float(draws.share(np.array(repeats))))
-        if self.correction == "fdr":
+        if self.adjustment == "fdr":
             p[tested] = stats.false_discovery_control(np.minimum(p[tested] / count, 1))
         return np.minimum(p, 1), least
 
@@ -208,7 +274,7 @@ class Test:
         """
         seed, most = self.random_state, int(self.n_permutations)
         # Bonferroni's and FDR's p-values never depend on an unset seed.
-        rng = as_generator(0 if seed is None and self.correction in _EACH else seed)
+        rng = as_generator(0 if seed is None and self.adjustment in _EACH else seed)
         n = len(hypothesis.people)
         if hypothesis.graded or not hypothesis.between:
             yield sign_flips(n, most, rng)
@@ -221,7 +287,7 @@ class Test:
             equal = np.ptp(np.bincount(hypothesis.cells)) <= 1
             if draws.exact and equal:  # so few people tell no spreads apart
                 yield draws
-            elif (self.correction == "nbs" or not equal) and not hypothesis.graded:
+            elif (self.adjustment == "nbs" or not equal) and not hypothesis.graded:
                 # Rescaled permutations are a little narrow. That shows in a small
                 # group with the larger spread, and clusters add it up.
                 yield with_replacement(n, most, rng)

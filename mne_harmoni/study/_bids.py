@@ -1,19 +1,15 @@
 """Which recordings a BIDS folder holds, and which sidecars belong to each."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._utils.checks import listing
 from .._utils.messages import logger, warn
-
-if TYPE_CHECKING:
-    from mne_bids import BIDSPath
+from .._utils.types import BIDSPath
 
 #: The coordinate systems of a head, and whether their x axis points to the nose.
 HEAD_FRAMES = dict.fromkeys(("CapTrak", "ElektaNeuromag", "ChietiItab"), False)

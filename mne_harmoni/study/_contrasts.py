@@ -93,6 +93,7 @@ def _tested(design: Plan, entries: Entries, n_pairs: int) -> list[Contrast]:
             for key, one in tests.items()
         ]
         effects = LinearModel(regions, list(entries.regions)).to_data_frame()
+        effects = effects.drop(columns="significant")
         effects = effects.rename(columns={"term": "measure", "node": "region"})
         found = Contrast(
             hypothesis.name,

@@ -10,7 +10,7 @@ from pandas import DataFrame
 
 from .._utils.checks import listing
 from ._design import Plan
-from ._results import Result, counted_once, person_of
+from ._results import Saved, counted_once, person_of
 from ._summary import COLUMNS, WHOLE, Entries
 from ._units import by
 
@@ -24,7 +24,7 @@ _KEYS = {
 }
 
 
-def entries_of(results: Sequence[Result], design: Plan) -> Entries:
+def entries_of(results: Sequence[Saved], design: Plan) -> Entries:
     """Average a person's recordings that agree in all that is tested."""
     chosen = [r for r in results if r.unit.member or not design.terms]
     if older := [r.name for r in chosen if design.terms and r.signals is None]:

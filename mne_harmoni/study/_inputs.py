@@ -10,19 +10,16 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import mne
 
 from .._utils.checks import listing
 from .._utils.files import is_litter
 from .._utils.messages import warn
-from .._utils.types import FilePath, Sensors
+from .._utils.types import BIDSPath, FilePath, Sensors
 from ._bids import is_epoched, path_of, recordings_in, sidecars
 from ._reading import FOLDERS, read_recording
-
-if TYPE_CHECKING:
-    from mne_bids import BIDSPath
 
 # Files next to a recording that hold part of it, such as BrainVision's markers.
 _COMPANIONS = (".vhdr", ".vmrk", ".eeg", ".fdt", ".dat", ".mrk")

@@ -6,7 +6,6 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import mne
 from mne.io.constants import FIFF
@@ -15,7 +14,7 @@ from .._data.objects import as_items, kind_of
 from .._data.readers import marks_of
 from .._utils.checks import listing
 from .._utils.messages import overheard, warn
-from .._utils.types import Sensors
+from .._utils.types import BIDSPath, Sensors
 from ._bids import HEAD_FRAMES, address_of, frame_of, is_epoched, sidecars
 from ._sidecars import (
     as_epochs,
@@ -26,9 +25,6 @@ from ._sidecars import (
     set_positions,
     without_bad,
 )
-
-if TYPE_CHECKING:
-    from mne_bids import BIDSPath
 
 #: The endings of recordings that are folders.
 FOLDERS = (".ds", ".mff", ".mefd")

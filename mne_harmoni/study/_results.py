@@ -23,7 +23,7 @@ from ._units import Unit, by, last_stages
 
 
 @dataclass(frozen=True)
-class Result:
+class Saved:
     """What the group needs of one folder. Older releases saved less."""
 
     name: str
@@ -47,7 +47,7 @@ class Result:
         return self.unit.person or self.unit.source
 
 
-def read_group(units: Mapping[Path, Unit], notes: list[str]) -> list[Result]:
+def read_group(units: Mapping[Path, Unit], notes: list[str]) -> list[Saved]:
     """Read the folders, with the nodes that most of them have."""
     if len(units) < 2:
         raise ValueError("they need two or more finished recordings.")
@@ -70,7 +70,7 @@ def read_group(units: Mapping[Path, Unit], notes: list[str]) -> list[Result]:
     ]
 
 
-def _read(folder: Path, unit: Unit) -> Result:
+def _read(folder: Path, unit: Unit) -> Saved:
     summary, account, record = read_results(folder, whole=False)
     graphs = {key: as_graph(con) for key, con in summary.networks.items()}
     if test := summary.tests.get("cross"):
@@ -94,7 +94,7 @@ def _read(folder: Path, unit: Unit) -> Result:
         "band_from" in record,
         summary.power is not None,
     )
-    return Result(
+    return Saved(
         folder.name,
         unit,
         record["input"],
@@ -110,8 +110,8 @@ def _read(folder: Path, unit: Unit) -> Result:
 
 
 def counted_once(
-    results: Sequence[Result], notes: list[str] | None = None
-) -> list[Result]:
+    results: Sequence[Saved], notes: list[str] | None = None
+) -> list[Saved]:
     """Return the results without copies and without other stages of a recording."""
     stages = last_stages(result.unit for result in results)
     staged = sorted((r for r in results if r.unit in stages), key=lambda r: r.name)
@@ -128,7 +128,7 @@ def counted_once(
     return [own[0] for own in copies.values()]
 
 
-def person_of(own: Sequence[Result]) -> Person:
+def person_of(own: Sequence[Saved]) -> Person:
     """Return some recordings of one person as their mean."""
 
     def mean(tables: Sequence[DataFrame | None]) -> DataFrame | None:
@@ -145,7 +145,7 @@ def person_of(own: Sequence[Result]) -> Person:
     )
 
 
-def people_of(results: Sequence[Result]) -> dict[str, Person]:
+def people_of(results: Sequence[Saved]) -> dict[str, Person]:
     """Return each person's recordings as one, in the order of their names."""
     people = by(sorted(results, key=lambda r: r.person), lambda r: r.person)
     return {str(name): person_of(own) for name, own in people.items()}

@@ -15,9 +15,10 @@ from pandas import DataFrame
 
 from .._data.bands import Bands, Fundamental
 from .._data.graph import as_graph
+from .._utils.checks import aliases
 from .._utils.files import check_writable, clear_stages
 from .._utils.messages import Verbose, logged, logger, warn
-from .._utils.types import FilePath
+from .._utils.types import BIDSPath, FilePath, Picks
 from ..analysis._folders import read_network, read_record
 from ..analysis._options import band_in, flag, words
 from ..analysis._saving import recorded
@@ -33,7 +34,6 @@ from ._workers import Outcome, Task, dispatch
 
 if TYPE_CHECKING:
     from distributed import Client
-    from mne_bids import BIDSPath
 
 _EXPLAINED = ["explained", "explained_low", "explained_high"]
 _COLUMNS = [
@@ -58,6 +58,7 @@ _COLUMNS = [
 ]
 
 
+@aliases(method="inverse_method", annot="labels")
 @logged
 def run_cohort(
     paths: Iterable[FilePath | BIDSPath],
@@ -69,13 +70,13 @@ def run_cohort(
     correction: str = "harmoni",
     inverse: str | PathLike[str] | None = None,
     forward: str | PathLike[str] | None = None,
-    annot: str | PathLike[str] | None = None,
+    labels: str | PathLike[str] | None = None,
     sensors: bool = False,
-    method: str = "eLORETA",
+    inverse_method: str = "eLORETA",
     lambda2: float = 0.05,
     spacing: str = "oct6",
-    picks: str | Sequence[str] = (),
-    exclude: str | Sequence[str] = (),
+    picks: Picks = (),
+    exclude: Picks = (),
     screen: bool = True,
     design: FilePath | None = None,
     compare: str | None = None,
@@ -115,19 +116,19 @@ def run_cohort(
         Your inverse operator and forward model, as in :func:`analyze`. ``{name}`` or
         ``{subject}`` in a path stands for each recording's own. With neither, the
         template head is used where possible.
-    annot : path-like | None
+    labels : path-like | None
         An annotation file, ``lh.NAME.annot`` or a volume's, with the same patterns; or
         an atlas of :func:`~mne_harmoni.datasets.template_labels`. None gives 100
         geometric labels.
     sensors : bool
         Whether to stay on the sensors.
-    method, lambda2 : str, float
+    inverse_method, lambda2 : str, float
         As in :func:`label_time_courses`.
     spacing : str
         The template's source grid.
-    picks, exclude : str | list of str
-        The channels to use and to leave out, by name or type. By default one kind is
-        used: EEG if it has 16 channels, and else the most numerous.
+    picks, exclude : str | array-like | None
+        The channels to use and to leave out, by name, type or position. By default one
+        kind is used: EEG if it has 16 channels, and else the most numerous.
     screen : bool
         Whether to leave out what :func:`annotate_outliers` finds.
     design : path-like | None
@@ -166,8 +167,7 @@ def run_cohort(
     client : distributed.Client | str | None
         A Dask client, cluster or scheduler address to use instead. Its workers must
         see the same files.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
 
     Returns
     -------
@@ -180,11 +180,11 @@ def run_cohort(
         cohort's answer as sentences, and ``attrs["group_error"]`` says which
         statistics could not be made, if any.
     """
-    if is_atlas(annot):
-        name, annot = annot, atlas_file(str(annot))
-        if annot is None and forward and not inverse:
+    if is_atlas(labels):
+        name, labels = labels, atlas_file(str(labels))
+        if labels is None and forward and not inverse:
             raise FileNotFoundError(
-                f"The atlas {name} cannot be had. Give {flag('annot')} the file of "
+                f"The atlas {name} cannot be had. Give {flag('labels')} the file of "
                 "your forward model's subject."
             )
     settings = Settings(
@@ -193,9 +193,9 @@ def run_cohort(
         correction=correction,
         inverse=_absolute(inverse),
         forward=_absolute(forward),
-        annot=_absolute(annot),
+        annot=_absolute(labels),
         sensors=sensors,
-        method=method,
+        method=inverse_method,
         lambda2=lambda2,
         spacing=spacing,
         picks=picks,

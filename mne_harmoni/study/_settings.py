@@ -44,7 +44,7 @@ class Settings(Options):
         """Check the settings, and return them for the record, files by content."""
         if self.sensors and (self.inverse or self.annot):
             raise ValueError(
-                f"{flag('sensors')} excludes {flag('inverse')} and {flag('annot')}; "
+                f"{flag('sensors')} excludes {flag('inverse')} and {flag('labels')}; "
                 "give one or the other."
             )
         options, keys = self.checked(), ("inverse", "forward", "annot")
@@ -74,7 +74,8 @@ def _mark(key: str, given: str | None) -> FileMark | None:
     if key == "annot" and not path.name.endswith((".mgz", ".nii", ".nii.gz")):
         files = [path.with_name(hemi + path.name[2:]) for hemi in ("lh", "rh")]
     if missing := [file for file in (path, *files) if not file.is_file()]:
-        raise FileNotFoundError(f"The {flag(key)} file {missing[0]} does not exist.")
+        name = flag("labels" if key == "annot" else key)
+        raise FileNotFoundError(f"The {name} file {missing[0]} does not exist.")
     return FileMark(name=files[0].name, sha256=digest(files))
 
 

@@ -11,7 +11,8 @@ from .._data.containers import mean_container
 from .._utils.messages import muted
 from .._utils.types import Array
 from ..stats import compare_networks, group_significance
-from ._results import Result, counted_once, people_of
+from ..stats._tests import edge_rows
+from ._results import Saved, counted_once, people_of
 from ._summary import Common, GroupSummary, Person, Shared, mean_of
 
 _N_FLIPS = 2000
@@ -28,7 +29,7 @@ _CHANGED = [
 ]
 
 
-def in_common(results: Sequence[Result], levels: Sequence[str]) -> Common:
+def in_common(results: Sequence[Saved], levels: Sequence[str]) -> Common:
     """Gather the findings, and test the networks of everyone and of each level."""
     counted = counted_once(results)
     people = people_of(counted)
@@ -67,7 +68,7 @@ def in_common(results: Sequence[Result], levels: Sequence[str]) -> Common:
     )
 
 
-def findings_of(results: Sequence[Result]) -> DataFrame:
+def findings_of(results: Sequence[Saved]) -> DataFrame:
     """Return every recording's findings in one table."""
     front = ["recording", "person", "level"]
     tables = [
@@ -87,14 +88,14 @@ def _shared(people: Sequence[Person], alpha: float) -> Shared | str:
     )
     if len(people) < 2:
         return "that takes several people"
-    if any(graph.chance is None for own in after for graph in own):
+    if any(graph.floor is None for own in after for graph in own):
         return (
-            "some networks carry no level of chance: they are of a few seconds, or of "
+            "some networks carry no noise floor: they are of a few seconds, or of "
             "an older version, which --overwrite renews"
         )
     with muted():  # the answer says when people are too few
         run = partial(group_significance, alpha=alpha, n_permutations=_N_FLIPS)
-        plain, test, loose = run(before), run(after), run(after, remnant=0)
+        plain, test, loose = run(before), run(after), run(after, residual_bias=0)
     columns = {
         "size": np.abs(test.con.get_data("dense")[..., 0]),
         "t": test.t,
@@ -156,7 +157,6 @@ def edge_table(
     key: str, names: Sequence[str], chosen: Array, columns: Mapping[str, Array]
 ) -> DataFrame:
     """Return a row for each chosen edge of a network, with some matrices' values."""
-    at = np.nonzero(chosen if "cross" in key else np.triu(chosen))
-    seeds, targets = (np.array(names, object)[ends] for ends in at)
-    values = {name: matrix[at] for name, matrix in columns.items()}
-    return DataFrame({"network": key, "seed": seeds, "target": targets, **values})
+    rows = edge_rows(names, chosen if "cross" in key else np.triu(chosen), columns)
+    rows.insert(0, "network", key)
+    return rows

@@ -14,7 +14,7 @@ from ._contrasts import contrasts
 from ._design import Plan
 from ._entries import entries_of, split_half, tidy_table
 from ._methods import methods_of
-from ._results import Result, counted_once, people_of, read_group
+from ._results import Saved, counted_once, people_of, read_group
 from ._shared import by_pvalue, in_common, summarize_group
 from ._summary import Shared, Study
 from ._units import Unit
@@ -72,7 +72,7 @@ def _model(design: Plan) -> str:
     return text
 
 
-def _gaps(study: Study, results: Sequence[Result]) -> Iterator[str]:
+def _gaps(study: Study, results: Sequence[Saved]) -> Iterator[str]:
     for one in study.contrasts:
         if one.without:
             yield (
@@ -117,7 +117,7 @@ def _tables(study: Study) -> dict[str, DataFrame]:
 
 
 def _left_out(
-    study: Study, results: Sequence[Result], design: Plan, summary: DataFrame
+    study: Study, results: Sequence[Saved], design: Plan, summary: DataFrame
 ) -> Iterator[tuple[str, str, str, str]]:
     for row in summary[summary.status == "failed"].itertuples():
         yield row.recording, row.person, "the recording", row.message

@@ -3,6 +3,8 @@
 from ..connectivity._scan_table import plot_scan
 from ..sources._power_table import plot_harmonic_power, plot_power_over_time
 from ..sources._rhythm_table import plot_rhythms
+from ..stats._curves import plot_fpr, plot_roc
+from ..waveform._conditions import plot_frequency_profile
 from ._findings import plot_findings, plot_sources
 from ._maps import plot_local_cortex, plot_local_topomap, plot_values
 from ._networks import (
@@ -13,11 +15,10 @@ from ._networks import (
     plot_matrix,
 )
 from ._over_time import plot_coupling_over_time
-from ._scores import plot_fpr, plot_roc, plot_simulations
+from ._simulations import plot_simulations
 from ._waveforms import (
     plot_comodulogram,
     plot_correction,
-    plot_frequency_profile,
     plot_harmonic_conditions,
     plot_two_tones,
     plot_waveform_shape,

@@ -16,6 +16,7 @@ from .._data.recording import Recording
 from .._data.views import picked
 from .._head.regions import in_mri
 from .._utils.canvas import COLORS, canvas, finish
+from .._utils.docs import documented
 from .._utils.types import Array, AxesLike, Inst
 from ..simulation import CrowdedHead
 from ..sources import HarmonicSources
@@ -73,6 +74,7 @@ def ends_in_mri(table: DataFrame, forward: Forward) -> tuple[Array, Array]:
     return sources, partners
 
 
+@documented
 def plot_findings(
     table: DataFrame, forward: Forward, *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
@@ -91,13 +93,7 @@ def plot_findings(
         That forward model.
     axes : list of Axes | None
         Three: from the side, from behind and from above.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(show_figure)s
     """
     table = _in_the_brain(table)
     (sources, partners), coupled = (
@@ -164,6 +160,7 @@ def _handles(rhythm: str, partner: bool) -> list[Line2D]:
     ][: 1 + partner]
 
 
+@documented
 def plot_sources(
     model: HarmonicSources, inst: Inst, *, ch_type: str | None = None, show: bool = True
 ) -> Figure:
@@ -177,8 +174,7 @@ def plot_sources(
         Data with its channels, before the correction.
     ch_type : str | None
         As in :meth:`HarmonicSources.plot <mne_harmoni.HarmonicSources.plot>`.
-    show : bool
-        Whether to show the figure.
+    %(show)s
 
     Returns
     -------

@@ -20,11 +20,13 @@ from .._data.graph import Graph, as_graph
 from .._data.objects import has_position
 from .._utils.canvas import POSITIVE, SIGNED, canvas, finish
 from .._utils.checks import check_positive, listing
+from .._utils.docs import documented
 from .._utils.types import Array, AxesLike, FilePath, NetworkLike
 from ..datasets._anatomy import SUBJECT, cortex
 from ._scene import labels_of
 
 
+@documented
 def plot_values(
     values: Mapping[str, float] | DataArray | Array,
     where: Info | Sequence[Label],
@@ -55,13 +57,7 @@ def plot_values(
         As in :func:`plot_local_cortex`.
     axes : Axes | list of Axes | None
         One for a topomap, and four for the cortex.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(show_figure)s
     """
     on_scalp = isinstance(where, mne.Info)
     known = (
@@ -222,6 +218,7 @@ def _local(
     return graph, values, ScalarMappable(Normalize(0, top), POSITIVE), title
 
 
+@documented
 def plot_local_topomap(
     con: NetworkLike,
     info: Info,
@@ -243,15 +240,8 @@ def plot_local_topomap(
         The type of channels to show; by default that of the first.
     vmax : float | None
         The top of the colour scale.
-    axes : Axes | None
-        Where to draw.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(axes)s
+    %(show_figure)s
     """
     graph, values, colors, title = _local(con, vmax)
     names = (
@@ -260,6 +250,7 @@ def plot_local_topomap(
     return draw_scalp(names, values, info, ch_type, colors, title, axes, show)
 
 
+@documented
 def plot_local_cortex(
     con: NetworkLike,
     labels: Sequence[Label],
@@ -283,13 +274,7 @@ def plot_local_cortex(
         The top of the colour scale.
     axes : list of Axes | None
         Four: left lateral, left medial, right medial, right lateral.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(show_figure)s
     """
     graph, values, colors, title = _local(con, vmax)
     labels = labels_of(graph, labels) or []

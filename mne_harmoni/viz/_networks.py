@@ -13,6 +13,7 @@ from mne import Label
 
 from .._utils.canvas import SIGNED
 from .._utils.checks import check_option
+from .._utils.docs import documented
 from .._utils.types import AxesLike, NetworkLike
 from ..connectivity._ghosts import counterpart, strongest
 from ._layouts import BIPARTITE, BRAIN, CIRCLE, MATRIX, marks_only
@@ -21,6 +22,7 @@ from ._scene import Scene
 _LAYOUTS = {"matrix": MATRIX, "bipartite": BIPARTITE, "circle": CIRCLE, "brain": BRAIN}
 
 
+@documented
 def plot_comparison(
     before: NetworkLike,
     after: NetworkLike,
@@ -49,13 +51,7 @@ def plot_comparison(
         Whether to draw the third panel.
     axes : list of Axes | None
         One for each panel.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(show_figure)s
     """
     check_option("kind", kind, _LAYOUTS)
     new = Scene.of(after, labels, leakage, before, n_edges, None)
@@ -88,6 +84,7 @@ def plot_comparison(
     return _LAYOUTS[kind].plot(scenes, titles, axes, show)
 
 
+@documented
 def plot_bipartite(
     con: NetworkLike,
     *,
@@ -107,36 +104,14 @@ def plot_bipartite(
 
     Parameters
     ----------
-    con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
-        The network; absolute values are shown. Of a test's result, only the
-        significant edges are.
-    labels : list of Label | None
-        The nodes' labels, for their colours and hemispheres.
-    leakage : Connectivity | None
-        From :func:`~mne_harmoni.label_leakage`. Bundle peaks are then drawn
-        strongly and their probable ghosts faintly.
-    before : Connectivity | None
-        The uncorrected network. Its strong edges that are gone are then dashed.
-    n_edges : int | None
-        How many edges; by default the strongest 1%, between 10 and 100.
-    vmax : float | None
-        The top of the colour scale; by default the strongest edge.
-    title : str | None
-        The title.
-    axes : Axes | None
-        Where to draw.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(con)s
+    %(scene)s
     """
     scene = Scene.of(con, labels, leakage, before, n_edges, vmax)
     return BIPARTITE.plot([scene], [title], axes, show)
 
 
+@documented
 def plot_circle(
     con: NetworkLike,
     *,
@@ -155,21 +130,14 @@ def plot_circle(
 
     Parameters
     ----------
-    con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
-        The network; absolute values are shown. Of a test's result, only the
-        significant edges are.
-    labels, leakage, before, n_edges, vmax, title, axes, show : various
-        As in :func:`plot_bipartite`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(con)s
+    %(scene)s
     """
     scene = Scene.of(con, labels, leakage, before, n_edges, vmax)
     return CIRCLE.plot([scene], [title], axes, show)
 
 
+@documented
 def plot_matrix(
     con: NetworkLike,
     *,
@@ -188,21 +156,14 @@ def plot_matrix(
 
     Parameters
     ----------
-    con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
-        The network; absolute values are shown. Of a test's result, only the
-        significant edges are.
-    labels, leakage, before, n_edges, vmax, title, axes, show : various
-        As in :func:`plot_bipartite`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(con)s
+    %(scene)s
     """
     scene = marks_only(Scene.of(con, labels, leakage, before, n_edges, vmax))
     return MATRIX.plot([scene], [title], axes, show)
 
 
+@documented
 def plot_glass_brain(
     con: NetworkLike,
     labels: Sequence[Label],
@@ -222,16 +183,8 @@ def plot_glass_brain(
 
     Parameters
     ----------
-    con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
-        The network; absolute values are shown. Of a test's result, only the
-        significant edges are.
-    labels, leakage, before, n_edges, vmax, title, axes, show : various
-        As in :func:`plot_bipartite`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(con)s
+    %(scene)s
     """
     scene = Scene.of(con, labels, leakage, before, n_edges, vmax)
     return BRAIN.plot([scene], [title], axes, show)

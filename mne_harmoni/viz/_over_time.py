@@ -17,6 +17,7 @@ from xarray import Dataset
 from .._data.containers import Courses, Edge
 from .._utils.canvas import COLORS, canvas, finish, literal, literal_legend, short
 from .._utils.checks import check_probability
+from .._utils.docs import documented
 from .._utils.types import Array, AxesLike
 
 _Couplings: TypeAlias = (
@@ -27,6 +28,7 @@ _MOST_EDGES = 3
 _METHODS = {"plv": "Phase-locking value", "imcoh": "Absolute imaginary coherence"}
 
 
+@documented
 def plot_coupling_over_time(
     couplings: _Couplings | Mapping[str, _Couplings],
     *,
@@ -55,13 +57,7 @@ def plot_coupling_over_time(
         The p-value up to which a cluster is shaded.
     axes : list of Axes | None
         One for each edge.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(show_figure)s
     """
     check_probability("alpha", alpha)
     named = couplings if isinstance(couplings, Mapping) else {"": couplings}

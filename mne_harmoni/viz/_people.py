@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from pandas import DataFrame, Series
 
-from .._utils.canvas import COLORS, SIGNED, canvas, literal, literal_legend, short
+from .._utils.canvas import COLORS, canvas, literal, literal_legend, short
 from .._utils.types import Array
 from ..stats import TermTest
+from ..stats._tests import draw_edges
 
 
 def draw_people(
@@ -151,27 +152,10 @@ def draw_effects(
     tests: Mapping[str, TermTest], nodes: Sequence[str], label: str
 ) -> Figure:
     """Draw each edge's effect size, with a dot where it is significant."""
-    figure, axes = canvas(None, (4.4 * len(tests) + 0.8, 4.2), (1, len(tests)))
-    sizes = [np.asarray(test.effect_size, float) for test in tests.values()]
-    top = max(1.0, *(np.nanmax(np.abs(size), initial=0) for size in sizes))
-    for ax, (title, test), size in zip(axes, tests.items(), sizes, strict=True):
-        image = ax.imshow(size, SIGNED, vmin=-top, vmax=top, interpolation="nearest")
-        ax.scatter(
-            *np.nonzero(test.significant)[::-1],
-            min(12, 400 / len(size)),
-            "w",
-            edgecolors="k",
-            linewidths=0.3,
-        )
-        ticks = range(0, len(size), -(-len(size) // 20))
-        names = [short(nodes[i]) for i in ticks]
-        ax.set_xticks(ticks, names, rotation=90, **literal(7))
-        ax.set_yticks(ticks, names, **literal(7))
+    figure, axes = canvas(None, (5 * len(tests), 4.2), (1, len(tests)))
+    for ax, (title, test) in zip(axes, tests.items(), strict=True):
+        draw_edges(ax, test.effect_size, test.significant, nodes, label)
         ax.set_title(title, fontsize=10)
-        ends = (
-            ("Faster activity at", "Rhythm at") if "cross" in title else ("Node",) * 2
-        )
-        ax.set_xlabel(ends[0], fontsize=9)
-        ax.set_ylabel(ends[1], fontsize=9)
-    figure.colorbar(image, ax=axes, label=label, shrink=0.7)
+        if "cross" in title:
+            ax.set(xlabel="Faster activity at", ylabel="Rhythm at")
     return figure

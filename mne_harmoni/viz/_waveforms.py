@@ -21,9 +21,9 @@ from .._utils.canvas import (
     literal_legend,
     short,
 )
-from .._utils.checks import check_band, check_positive
+from .._utils.checks import aliases, check_band, check_positive
+from .._utils.docs import documented
 from .._utils.types import AxesLike, Inst
-from ..waveform._conditions import RebuiltWaveform
 from ..waveform._profile import Profile, before_and_after
 
 _MOST_CHANNELS = len(COLORS)
@@ -34,6 +34,7 @@ def _require(table: DataFrame, column: str, source: str) -> None:
         raise TypeError(f"Pass the result of {source}; got {type(table).__name__}.")
 
 
+@documented
 def plot_waveform_shape(
     table: DataFrame, *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
@@ -46,10 +47,8 @@ def plot_waveform_shape(
     ----------
     table : pandas.DataFrame
         The result. By segment or cycle, select up to six channels with ``loc``.
-    axes : Axes | None
-        Where to draw.
-    show : bool
-        Whether to show the figure.
+    %(axes)s
+    %(show)s
 
     Returns
     -------
@@ -110,6 +109,7 @@ def plot_waveform_shape(
     return finish(figure, show)
 
 
+@documented
 def plot_harmonic_conditions(
     table: DataFrame, *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
@@ -120,10 +120,8 @@ def plot_harmonic_conditions(
     table : pandas.DataFrame
         From :func:`~mne_harmoni.harmonic_conditions`, or the ``conditions`` of
         :func:`~mne_harmoni.rebuild_waveform`.
-    axes : Axes | None
-        Where to draw.
-    show : bool
-        Whether to show the figure.
+    %(axes)s
+    %(show)s
 
     Returns
     -------
@@ -164,6 +162,7 @@ def _draw_modes(ax: Axes, table: DataFrame) -> None:
             )
 
 
+@documented
 def plot_two_tones(
     tones: DataArray,
     table: DataFrame | None = None,
@@ -182,15 +181,8 @@ def plot_two_tones(
         From :func:`~mne_harmoni.two_tone_map`.
     table : pandas.DataFrame | None
         Modes to mark, as in :func:`plot_harmonic_conditions`.
-    axes : Axes | None
-        Where to draw.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(axes)s
+    %(show_figure)s
     """
     if getattr(tones, "dims", None) != ("a", "f") or min(tones.shape) < 2:
         raise TypeError("tones must be a result of two_tone_map, at least 2 by 2.")
@@ -218,49 +210,8 @@ def plot_two_tones(
     return finish(figure, show)
 
 
-def plot_frequency_profile(
-    rebuilt: RebuiltWaveform,
-    channel: str | None = None,
-    *,
-    axes: AxesLike = None,
-    show: bool = True,
-) -> Figure:
-    """Draw the instantaneous frequency along the cycle, of the base and the sum.
-
-    Parameters
-    ----------
-    rebuilt : RebuiltWaveform
-        From :func:`~mne_harmoni.rebuild_waveform`.
-    channel : str | None
-        The channel; by default the first.
-    axes : Axes | None
-        Where to draw.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure. Shading is the standard error over cycles.
-    """
-    _require(getattr(rebuilt, "profile", rebuilt), "phase", "rebuild_waveform")
-    channel = rebuilt.profile.index[0] if channel is None else channel
-    if channel not in rebuilt.profile.index:
-        raise ValueError(f"The result has no channel {channel!r}.")
-    figure, (ax,) = canvas(axes, (5, 3.5))
-    for i, (name, rows) in enumerate(rebuilt.profile.loc[channel].groupby("signal")):
-        x, y = np.degrees(rows.phase), rows.frequency
-        ax.plot(x, y, DASHES[i], color=COLORS[i], label=name)
-        ax.fill_between(
-            x, y - rows["sem"], y + rows["sem"], color=COLORS[i], alpha=0.25, lw=0
-        )
-    ax.set_xticks(range(0, 361, 90), ["rise", "crest", "fall", "trough", "rise"])
-    ax.set_ylabel("Instantaneous frequency (Hz)")
-    ax.set_title(channel, loc="left", **literal(10))
-    ax.legend(frameon=False)
-    return finish(figure, show)
-
-
+@aliases(picks="channel")
+@documented
 def plot_comodulogram(
     comodulogram: DataArray,
     channel: str | None = None,
@@ -282,15 +233,8 @@ def plot_comodulogram(
         A frequency or band, at whose harmonics rings are drawn.
     vmax : float | None
         The top of the colour scale.
-    axes : Axes | None
-        Where to draw.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    %(axes)s
+    %(show_figure)s
     """
     if not {"f1", "f2"} <= set(getattr(comodulogram, "dims", ())):
         raise TypeError(
@@ -358,11 +302,13 @@ def plot_comodulogram(
     return finish(figure, show)
 
 
+@aliases(picks="pick")
+@documented
 def plot_correction(
     before: Inst,
     after: Inst,
-    fundamental: Fundamental,
-    pick: str | int,
+    fundamental: Fundamental = "auto",
+    pick: str | int | None = None,
     *,
     axes: AxesLike = None,
     show: bool = True,
@@ -375,12 +321,11 @@ def plot_correction(
         The input and the broadband output of :func:`~mne_harmoni.remove_harmonics`.
     fundamental : tuple of float | "auto"
         The band whose phase defines the cycle.
-    pick : str | int
-        The channel.
+    pick : str | int | None
+        The channel, also as ``picks``; by default the one that changes most.
     axes : list of Axes | None
         Two.
-    show : bool
-        Whether to show the figure.
+    %(show)s
 
     Returns
     -------

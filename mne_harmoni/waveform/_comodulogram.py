@@ -1,9 +1,7 @@
 """Coupling between all pairs of frequencies within or between channels."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,7 +18,7 @@ from .._utils.checks import (
     check_whole,
 )
 from .._utils.messages import Verbose, logged, warn
-from .._utils.types import Array, Attrs, Band, Indices, Inst, Picks, Seed
+from .._utils.types import Array, Attrs, Band, DataArray, Indices, Inst, Picks, Seed
 from ..connectivity._pairs import Pairs, Wanted
 from ._measures import (
     ShortSpectra,
@@ -32,9 +30,6 @@ from ._measures import (
     relative_width,
     vector_length,
 )
-
-if TYPE_CHECKING:
-    from xarray import DataArray
 
 _MEASURES: dict[str, Callable[..., Array]] = {
     "bicoherence": bicoherence,
@@ -91,8 +86,7 @@ def comodulogram(
 
     Parameters
     ----------
-    inst : Raw | Epochs | SourceEstimate | list
-        The data.
+    %(inst)s
     method : str
         One of the above.
     f1, f2 : tuple of float
@@ -122,12 +116,7 @@ def comodulogram(
         their height.
     random_state : None | int | numpy.random.Generator
         The seed of the shifts.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks_reject_verbose)s
 
     Returns
     -------

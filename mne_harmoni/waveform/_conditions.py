@@ -10,10 +10,19 @@ from pandas import DataFrame
 from .._data.bands import Fundamental, resolve_bands
 from .._data.outputs import as_given, editable_copy, overwrite
 from .._data.recording import Recording
+from .._data.results import Result
 from .._signal.bandpass import FilterBank
-from .._utils.checks import check_option, check_positive, check_probability, check_whole
+from .._utils.canvas import COLORS, DASHES, canvas, finish, literal
+from .._utils.checks import (
+    aliases,
+    check_option,
+    check_positive,
+    check_probability,
+    check_whole,
+)
+from .._utils.docs import documented
 from .._utils.messages import Verbose, logged
-from .._utils.types import Array, Band, Inst, Item, Picks
+from .._utils.types import Array, AxesLike, Band, Figure, Inst, Item, Picks
 from ._modes import Modes, aligned_cycles, sifting
 
 # Times the rhythm. A mask takes what is above about two thirds of its own frequency,
@@ -132,7 +141,7 @@ def harmonic_conditions(
 
 
 @dataclass(frozen=True, repr=False)
-class RebuiltWaveform:
+class RebuiltWaveform(Result):
     """The result of :func:`rebuild_waveform`.
 
     Parameters
@@ -153,13 +162,29 @@ class RebuiltWaveform:
     conditions: DataFrame
     profile: DataFrame
 
+    def _found(self) -> str:
+        own = self.conditions.structure != "none"
+        n, having = self.profile.index.nunique(), own.index[own].nunique()
+        return f"{having} of {n} channels have a harmonic; {own.sum()} modes in all"
 
+    def to_data_frame(self) -> DataFrame:
+        """Return a copy of ``conditions``."""
+        return self.conditions.copy()
+
+    def plot(
+        self, picks: str | None = None, *, axes: AxesLike = None, show: bool = True
+    ) -> Figure:
+        """Draw a channel as :func:`~mne_harmoni.viz.plot_frequency_profile` does."""
+        return plot_frequency_profile(self, picks, axes=axes, show=show)
+
+
+@aliases(method="decomposition")
 @logged
 def rebuild_waveform(
     inst: Inst,
     fundamental: Fundamental = "auto",
     *,
-    method: str = "bandpass",
+    decomposition: str = "bandpass",
     min_locking: float = _MIN_LOCKING,
     picks: Picks = None,
     reject_by_annotation: bool = True,
@@ -169,30 +194,24 @@ def rebuild_waveform(
 
     Parameters
     ----------
-    inst : Raw | Epochs | SourceEstimate | list
-        The data.
+    %(inst)s
     fundamental : tuple of float | "auto"
         The rhythm's band.
-    method : "bandpass" | "emd"
+    decomposition : "bandpass" | "emd"
         Band-pass modes at up to four multiples, or masked empirical mode
         decomposition, which needs the ``emd`` extra.
     min_locking : float
         As in :func:`harmonic_conditions`.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks_reject_verbose)s
 
     Returns
     -------
     RebuiltWaveform
         With ``signal``, ``conditions`` and ``profile``. Flat channels have no rows.
     """
-    check_option("method", method, ("bandpass", "emd"))
+    check_option("decomposition", decomposition, ("bandpass", "emd"))
     check_probability("min_locking", min_locking)
-    split = _sift if method == "emd" else _band_pass
+    split = _sift if decomposition == "emd" else _band_pass
     recording = Recording.open(inst, picks, reject_by_annotation)
     bands = resolve_bands(recording, fundamental, [2], None)
     cycle = 1 / np.mean(bands[1])
@@ -266,3 +285,48 @@ def _sift(span: Array, recording: Recording, fundamental: Band) -> Modes:
         )
         modes[: len(found)] = found * span.std()
     return _analytic(modes, recording.sfreq)
+
+
+@aliases(picks="channel")
+@documented
+def plot_frequency_profile(
+    rebuilt: RebuiltWaveform,
+    channel: str | None = None,
+    *,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw the instantaneous frequency along the cycle, of the base and the sum.
+
+    Parameters
+    ----------
+    rebuilt : RebuiltWaveform
+        From :func:`~mne_harmoni.rebuild_waveform`.
+    channel : str | None
+        The channel; by default the first.
+    %(axes)s
+    %(show)s
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Shading is the standard error over cycles.
+    """
+    if not isinstance(rebuilt, RebuiltWaveform):
+        kind = type(rebuilt).__name__
+        raise TypeError(f"Pass the result of rebuild_waveform; got {kind}.")
+    channel = rebuilt.profile.index[0] if channel is None else channel
+    if channel not in rebuilt.profile.index:
+        raise ValueError(f"The result has no channel {channel!r}.")
+    figure, (ax,) = canvas(axes, (5, 3.5))
+    for i, (name, rows) in enumerate(rebuilt.profile.loc[channel].groupby("signal")):
+        x, y = np.degrees(rows.phase), rows.frequency
+        ax.plot(x, y, DASHES[i], color=COLORS[i], label=name)
+        ax.fill_between(
+            x, y - rows["sem"], y + rows["sem"], color=COLORS[i], alpha=0.25, lw=0
+        )
+    ax.set_xticks(range(0, 361, 90), ["rise", "crest", "fall", "trough", "rise"])
+    ax.set_ylabel("Instantaneous frequency (Hz)")
+    ax.set_title(channel, loc="left", **literal(10))
+    ax.legend(frameon=False)
+    return finish(figure, show)

@@ -138,7 +138,7 @@ def sifting() -> ModuleType:
     except ImportError as error:
         raise ImportError(
             "This needs the emd package (GPL), which is optional: run 'pip install "
-            "emd', or use method='bandpass' or measure='backwards'."
+            "emd', or use decomposition='bandpass' or measure='backwards'."
         ) from error
     for one in active:
         one.disabled = False

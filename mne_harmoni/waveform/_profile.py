@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from .._data.archive import archived
 from .._data.bands import Fundamental, resolve_bands
 from .._data.own_harmonics import mean_cycles
 from .._data.recording import Recording
+from .._signal.analytic import divide
 from .._utils.types import Array, Band, Inst
 
 
+@archived
 @dataclass(frozen=True)
 class Profile:
     """One signal, in its own unit."""
@@ -34,9 +39,15 @@ def profiles_of(recording: Recording, fundamental: Band) -> list[Profile]:
 
 
 def before_and_after(
-    before: Inst, after: Inst, fundamental: Fundamental, pick: str | int
+    before: Inst, after: Inst, fundamental: Fundamental, pick: str | int | None
 ) -> tuple[Profile, Profile]:
     """Return one channel's profiles without and with a correction."""
+    if pick is None:
+        old, new = (Recording.open(one) for one in (before, after))
+        kept = divide(
+            *(r.spectrum(1).power * r.units[:, None] ** 2 for r in (new, old))
+        )
+        pick = old.names[np.nan_to_num(kept, nan=np.inf).min(axis=1).argmin()]
     first = Recording.open(before, [pick])
     if first.flat.any():
         raise ValueError(

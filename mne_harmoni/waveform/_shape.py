@@ -71,8 +71,7 @@ def waveform_shape(
 
     Parameters
     ----------
-    inst : Raw | Epochs | SourceEstimate | list
-        The data.
+    %(inst)s
     fundamental : tuple of float | "auto"
         The rhythm's band. If ``"auto"`` finds no peak, every channel is NaN.
     by : "recording" | "segment" | "cycle"
@@ -87,12 +86,7 @@ def waveform_shape(
     min_snr : float | None
         The SNR in dB that a channel needs, beyond chance, to have a rhythm. None
         measures every channel.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks_reject_verbose)s
 
     Returns
     -------

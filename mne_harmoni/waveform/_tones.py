@@ -1,19 +1,12 @@
 """What becomes of two tones, by their frequency and amplitude ratio."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.checks import check_option, check_positive
 from .._utils.messages import progress
-from .._utils.types import Array
+from .._utils.types import Array, DataArray
 from ._modes import sifting
-
-if TYPE_CHECKING:
-    from xarray import DataArray
 
 _CYCLES, _ENDS, _PER_CYCLE = 16, 4, 16  # of the base; and samples of the faster tone
 _PHASES = (0.4, 2.5, 4.6)  # of the faster tone; none puts extrema on top of each other

@@ -54,12 +54,7 @@ def classify_coupling(
     keep_evoked : bool
         An evoked response has bicoherence of its own, so where epochs have one it is
         subtracted. True keeps it, as for steady-state responses.
-    picks : str | array-like | None
-        The channels, by default the good data channels.
-    reject_by_annotation : bool
-        Whether to leave out spans annotated as bad.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(picks_reject_verbose)s
 
     Returns
     -------
@@ -157,8 +152,7 @@ def artifact_match(
         An ICA with its ``exclude`` set, or the artefacts alone on the same channels.
     method : str
         As in :func:`comodulogram`.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
     **kwargs
         Passed on to :func:`comodulogram`.
 

@@ -49,6 +49,8 @@ def test_pinned_calls_still_work():
     now = current()
     for name, pinned in json.loads(PINNED.read_text()).items():
         old, new = (text.split(" | ") for text in (pinned, now[name]))
+        # An argument may gain a default.
+        new = [p.partition("=")[0] if p.partition("=")[0] in old else p for p in new]
         positional = [p for p in old if not p.startswith("*")]
         assert new[: len(positional)] == positional, name
         assert set(old) <= set(new), name

@@ -197,7 +197,7 @@ def test_harmoni_names_the_better_call_where_signals_mix(caplog):
     try:
         for data, mixed in ((pink(rng, (12, 6000)), False), (parts()[0], True)):
             mh.remove_harmonics(as_raw(data, SFREQ), ALPHA, verbose=True)
-            assert ("method='spatial'" in caplog.text) == mixed
+            assert ("correction='spatial'" in caplog.text) == mixed
     finally:
         logging.getLogger("mne").removeHandler(caplog.handler)
 
@@ -212,7 +212,7 @@ def test_errors(noisy):
     raw, model = noisy[0], pickle.loads(pickle.dumps(noisy[1]))
     with pytest.raises(ValueError, match="extent must be"):
         model.apply(raw, extent="all")
-    with pytest.raises(ValueError, match="pick must name"):
+    with pytest.raises(ValueError, match="picks must name"):
         model.plot_overlay(raw, pick="Cz")
     for exclude, error in (
         ([7], ValueError),
@@ -225,7 +225,7 @@ def test_errors(noisy):
             model.apply(raw)
     for options, message in (
         ({"fundamental": "all"}, "Several rhythms need"),
-        ({"fundamental": ALPHA, "extent": "projected"}, "needs method='spatial'"),
+        ({"fundamental": ALPHA, "extent": "projected"}, "needs correction='spatial'"),
         (
             {"fundamental": "all", "method": "spatial", "bands": {2: (13, 30)}},
             "one rhythm",

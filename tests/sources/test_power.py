@@ -98,10 +98,8 @@ def test_a_drop_in_one_part_leaves_the_other(dropped, harmonic, left):
 
 def test_the_figure_holds_the_tables_powers(mixed):
     rows = mixed[1]
-    spectra = {key: np.array(own) for key, own in rows.attrs["spectra"].items()}
-    inside = np.abs(spectra["freqs"] - 20) < 2
-    share = spectra["harmonic"][:, inside].sum(1) / spectra["total"][:, inside].sum(1)
-    assert_allclose(share, rows.share, atol=0.06)
+    inside = rows.spectra.query("18 < frequency < 22").groupby("channel").sum()
+    assert_allclose(inside.harmonic / inside.total, rows.share, atol=0.06)
     title = mh.viz.plot_harmonic_power(rows).axes[0].get_title()
     assert title.startswith(f"{rows.share.idxmax()}: {rows.share.max():.0%}")
     assert len(pd.concat([rows, rows])) == 16
@@ -119,6 +117,7 @@ def test_the_analysis_gives_and_saves_the_same(mixed, tmp_path):
     again = mh.read_analysis(tmp_path / "a").power
     pd.testing.assert_frame_equal(again, analysis.power, check_index_type=False)
     assert again.attrs == analysis.power.attrs
+    assert again.spectra.equals(analysis.power.spectra)
 
 
 def test_labels_get_their_share_from_the_sensors_model(forward, labels, inverse):

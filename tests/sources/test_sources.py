@@ -234,7 +234,7 @@ def test_errors(coupled, forward):
         model.apply(raw.copy().apply_function(lambda row: 1e6 * row))
     with pytest.raises(ValueError, match="fit the model on the sensors"):
         model.to_data_frame(forward)
-    with pytest.raises(ValueError, match="belong to method='harmoni'"):
+    with pytest.raises(ValueError, match="belong to correction='harmoni'"):
         mh.remove_harmonics(raw, ALPHA, method="spatial", window=10)
 
 

@@ -98,7 +98,7 @@ def test_what_cannot_be_tested_is_named(plain_people):
     some = plain_people[:6]
     for people, message in (
         (some[0], "2 or more people"),
-        ([matrix(one["cross"]) for one in some], "level of chance"),
+        ([matrix(one["cross"]) for one in some], "noise floor"),
         ([*some, some[2]], r"networks\[6\] repeats"),
         ([*some, network(9, correction="strict")], "one correction"),
         ([*some, network(9, correction=None)], "no network 'cross_corrected'"),

@@ -203,7 +203,11 @@ def test_dask_equals_serial_although_a_worker_is_killed(serial, tmp_path):
         "dashboard_address": None,
     }
     with (
-        LocalCluster(**options, local_directory=tmp_path) as cluster,
+        LocalCluster(
+            **options,
+            scheduler_kwargs={"dashboard_address": ":0"},
+            local_directory=tmp_path,
+        ) as cluster,
         Client(cluster) as client,
     ):
         pids, killed = client.run(os.getpid), []

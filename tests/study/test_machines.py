@@ -139,7 +139,12 @@ def test_work_waits_for_a_clusters_only_worker(tmp_path, monkeypatch):
 
     monkeypatch.delattr("mne_harmoni.study._workers.analyze")  # so it cannot run here
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=0, local_directory=tmp_path, **options) as cluster:
+    with LocalCluster(
+        n_workers=0,
+        scheduler_kwargs={"dashboard_address": ":0"},
+        local_directory=tmp_path,
+        **options,
+    ) as cluster:
         (late := threading.Timer(1, cluster.scale, [1])).start()
         table = run(write(tmp_path / "a_raw.fif"), tmp_path / "out", client=cluster)
         late.join()

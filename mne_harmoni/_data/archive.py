@@ -1,0 +1,174 @@
+"""Keep results as JSON and plain arrays in one file, so that reading it runs no code.
+
+A value is a JSON scalar, or the pair of its kind and its contents.
+"""
+
+import io
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+from zipfile import BadZipFile
+
+import mne
+import numpy as np
+from pandas import DataFrame, Index, MultiIndex, Series, isna
+
+from .._utils.fif import (
+    info_as_array,
+    info_from_array,
+    signals_as_array,
+    signals_from_array,
+)
+from .._utils.types import Array
+
+_Class = TypeVar("_Class", bound=type)
+#: The classes that an archive may name.
+_CLASSES: dict[str, Any] = {}
+_ESTIMATES = ("SourceEstimate", "VolSourceEstimate", "MixedSourceEstimate")
+
+
+def archived(kind: _Class) -> _Class:
+    """Let archives hold a class by its name and fields; a new field needs a default."""
+    _CLASSES[kind.__name__] = kind
+    return kind
+
+
+def write_archive(value: object, path: Path, beside: Mapping[str, object]) -> None:
+    """Save a value; what is saved ``beside`` it is only named."""
+    arrays: dict[str, Any] = {}
+    keys = {id(one): key for key, one in beside.items()}
+    text = json.dumps(_packed(value, keys, arrays))
+    with path.open("wb") as file:
+        np.savez_compressed(file, contents=text, **arrays)
+
+
+def read_archive(path: Path, beside: Mapping[str, object]) -> Any:
+    """Undo ``write_archive``."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return _unpacked(json.loads(arrays["contents"].item()), beside, arrays)
+    except (BadZipFile, EOFError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{path} is damaged, is no result of mne-harmoni, or is of a later release."
+        ) from error
+
+
+def network_bytes(network: Any) -> bytes:
+    """Make a network's file in memory: HDF5 crashes the process if a write fails."""
+    # On a Dask cluster, xarray would ask the scheduler for a lock on that memory.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        network.save(contents := io.BytesIO())
+    return contents.getvalue()
+
+
+def _packed(value: Any, beside: Mapping[int, str], arrays: dict[str, Array]) -> Any:
+    if value is None or type(value) in (float, int, str, bool):
+        return value
+    if id(value) in beside:
+        return "beside", beside[id(value)]
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        arrays[name := f"array_{len(arrays)}"] = value
+        return "array", name
+    if isinstance(value, np.generic):
+        return value.item()
+    if found := _parts(value):
+        return found[0], [_packed(one, beside, arrays) for one in found[1]]
+    return None if isna(value) else value
+
+
+def _parts(value: Any) -> tuple[str, Iterable[Any]] | None:
+    """Return a value's kind, and what it is made of."""
+    if (kind := type(value).__name__) in _CLASSES:
+        if isinstance(value, DataFrame):
+            own = {name: getattr(value, name) for name in type(value).extras}
+            return kind, [own, DataFrame(value), value.attrs]
+        names = [f.name for f in fields(value)] if is_dataclass(value) else vars(value)
+        return kind, [{name: getattr(value, name) for name in names}]
+    if isinstance(value, DataFrame):
+        columns = {name: _column(column) for name, column in value.items()}
+        index, name = value.index.to_numpy(), value.index.name
+        if value.index.nlevels > 1:
+            name = list(value.index.names)
+            index = [_column(value.index.get_level_values(one)) for one in name]
+        counts = [name for name, kind in value.dtypes.items() if kind == "Int64"]
+        return "table", [columns, index, name, value.attrs, *counts]
+    if isinstance(value, mne.Info):
+        return "info", [info_as_array(value)]
+    if isinstance(value, mne.Forward):  # only its frames are drawn
+        return "forward", [value["coord_frame"], value["mri_head_t"]["trans"]]
+    if isinstance(value, mne.Label):
+        parts = value.vertices, value.pos, value.hemi, value.name, value.subject
+        return "label", [*parts, value.color]
+    if isinstance(value, mne.BiHemiLabel):
+        return "labels", [value.lh, value.rh, value.name, value.color]
+    if isinstance(value, mne.io.BaseRaw | mne.BaseEpochs):
+        return "signals", signals_as_array(value)
+    if kind in _ESTIMATES:
+        return kind, [
+            value.data,
+            value.vertices,
+            value.tmin,
+            value.tstep,
+            value.subject,
+        ]
+    if hasattr(value, "n_nodes"):
+        return "network", [np.frombuffer(network_bytes(value), np.uint8)]
+    if isinstance(value, Mapping):
+        return "dict", value.items()
+    if isinstance(value, list | tuple | np.ndarray):
+        return "tuple" if isinstance(value, tuple) else "list", value
+    return None
+
+
+def _column(column: Series) -> Array:
+    """Return a column's values; text without gaps goes into an array, for speed."""
+    values = column.to_numpy()
+    is_text = len(values) and all(isinstance(one, str) for one in values)
+    return values.astype(str) if is_text else values
+
+
+def _unpacked(
+    value: Any, beside: Mapping[str, object], arrays: Mapping[str, Array]
+) -> Any:
+    if not isinstance(value, list):
+        return value
+    kind, contents = value
+    if kind in ("beside", "array"):
+        return (beside if kind == "beside" else arrays)[contents]
+    parts = [_unpacked(one, beside, arrays) for one in contents]
+    if kind in _CLASSES and issubclass(_CLASSES[kind], DataFrame):
+        return _CLASSES[kind].of(*parts[1:], **parts[0])
+    if kind in _CLASSES:  # as from a pickle, so that old fields migrate in one place
+        out = object.__new__(_CLASSES[kind])
+        getattr(out, "__setstate__", vars(out).update)(parts[0])
+        return out
+    if kind == "table":
+        columns, index, name, attrs, *counts = parts
+        if isinstance(name, list):
+            index = MultiIndex.from_arrays(index, names=name)
+        else:
+            index = Index(index, name=name)
+        frame = DataFrame(columns, index).astype(dict.fromkeys(counts, "Int64"))
+        frame.attrs = attrs
+        return frame
+    if kind == "forward":
+        to_head = mne.Transform("mri", "head", parts[1])
+        return mne.Forward(coord_frame=parts[0], mri_head_t=to_head)
+    if kind == "label":
+        names = "vertices", "pos", "hemi", "name", "subject", "color"
+        return mne.Label(**dict(zip(names, parts, strict=True)))
+    if kind == "network":
+        from mne_connectivity import read_connectivity
+
+        return read_connectivity(io.BytesIO(parts[0].tobytes()))
+    makers: dict[str, Any] = {name: getattr(mne, name) for name in _ESTIMATES}
+    makers |= {"labels": mne.BiHemiLabel, "info": info_from_array}
+    makers |= {"signals": signals_from_array}
+    if kind in makers:
+        return makers[kind](*parts)
+    return {"dict": dict, "tuple": tuple, "list": list}[kind](parts)

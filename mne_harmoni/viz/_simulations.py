@@ -1,0 +1,69 @@
+"""Box plots of scores against a known truth."""
+
+from itertools import cycle
+
+from matplotlib.figure import Figure
+from pandas import DataFrame
+
+from .._utils.canvas import (
+    COLORS,
+    canvas,
+    finish,
+    literal,
+    short,
+)
+from .._utils.docs import documented
+from .._utils.types import AxesLike
+
+_SCORES = {
+    "roc_auc": "ROC area",
+    "fpr_auc": "FPR area",
+    "false_edge": "false edge",
+    "genuine_edge": "genuine edge",
+}
+
+
+@documented
+def plot_simulations(
+    scores: DataFrame, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
+    """Draw a box for each condition, in a panel for each network and score.
+
+    Parameters
+    ----------
+    scores : pandas.DataFrame
+        From :func:`~mne_harmoni.simulation.run_simulations`, or some of its rows.
+    axes : list of Axes | None
+        One for each panel.
+    %(show_figure)s
+    """
+    if (
+        not {"network", "score", "condition", "value"}
+        <= set(getattr(scores, "columns", ()))
+        or scores.empty
+    ):
+        raise ValueError("scores must hold rows of the result of run_simulations.")
+    panels = list(scores.groupby(["network", "score"]))
+    n_rows = 2 if len(panels) > 4 and len(panels) % 2 == 0 else 1
+    shape = n_rows, len(panels) // n_rows
+    figure, flat = canvas(axes, (2.6 * shape[1], 3 * n_rows), shape)
+    colors = dict(zip(scores.condition.unique(), cycle(COLORS)))
+    for ax, ((network, score), rows) in zip(flat, panels, strict=True):
+        groups = {
+            name: part.value.dropna()
+            for name, part in rows.groupby("condition", sort=False)
+        }
+        boxes = ax.boxplot(
+            list(groups.values()),
+            patch_artist=True,
+            widths=0.6,
+            medianprops={"color": "k"},
+            flierprops={"markersize": 3},
+        )["boxes"]
+        for box, name in zip(boxes, groups, strict=True):
+            box.set_facecolor((colors[name], 0.55))
+        ax.set_xticks(
+            range(1, len(groups) + 1), map(short, groups), rotation=90, **literal(9)
+        )
+        ax.set_title(f"{network}: {_SCORES.get(score, score)}", **literal(10))
+    return finish(figure, show)
