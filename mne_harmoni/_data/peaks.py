@@ -102,9 +102,9 @@ def _tops(spectrum: Spectrum, ratios: Array, search: Band) -> list[tuple[float, 
 
     near = (spectrum.freqs >= search[0] / 1.5) & (spectrum.freqs <= search[1] * 1.5)
     freqs, sigma = spectrum.freqs[near], 0.025 * np.sqrt(search[0] * search[1])
-    smooth = gaussian_filter1d(ratios, sigma / spectrum.freqs[1], mode="nearest")[
-        :, near
-    ]
+    width, last = sigma / spectrum.freqs[1], np.flatnonzero(near)[-1]
+    end = last + int(4 * width) + 2  # the kernel reaches no further
+    smooth = gaussian_filter1d(ratios[:, :end], width, mode="nearest")[:, near[:end]]
     # A Hann window spans 1.5 bins, and a Gaussian 2 sqrt(pi) sigma.
     n_bins = np.hypot(1, 2 * np.sqrt(np.pi) * sigma / (1.5 * spectrum.resolution))
     dof = 1.9 * spectrum.n_segments * n_bins

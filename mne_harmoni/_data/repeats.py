@@ -102,10 +102,8 @@ def links_in(readers: Sequence[Reader]) -> Iterator[Link]:
     # A repeat is in each reader once at most, beside a few places that tie by chance.
     for probe, found in _matches(bends, probes, width, len(readers) + _BITS):
         mine = int(np.searchsorted(starts, probe, "right")) - 1
-        others, own = (
-            np.searchsorted(starts, found, "right") - 1,
-            windows[:, probe, None],
-        )
+        others = np.searchsorted(starts, found, "right") - 1
+        own = windows[:, probe, None]
         if (groups[others] == groups[mine]).all():
             continue
         close = np.sum((windows[:, found] - own) ** 2, (0, 2)) < MISFIT * np.sum(own**2)

@@ -60,10 +60,8 @@ def overlapping_onsets(epochs: BaseEpochs, readers: Sequence[Reader]) -> Array |
             readers[j].read(0, n_times, rows).real for j in order[i : i + 2]
         )
         with np.errstate(invalid="ignore", over="ignore"):  # bad spans hold anything
-            moved, unmoved = (
-                _mismatch(first, second, lags[i]),
-                _mismatch(first, second, 0),
-            )
+            moved = _mismatch(first, second, lags[i])
+            unmoved = _mismatch(first, second, 0)
         if moved < 0.4 * min(unmoved, 1) or (moved == 0 and lags[i] < 0.5):
             return np.round(onsets).astype(int)
     return None

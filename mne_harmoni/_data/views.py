@@ -57,10 +57,8 @@ def halved(recording: Recording) -> list[Recording]:
     first, second = spans[: k + 1], spans[k + 1 :]
     if recording.kind != "epochs" and (over := int(ends[k] - ends[-1] // 2)):
         cut = spans[k].stop - over
-        first[-1], second[:0] = (
-            replace(spans[k], stop=cut),
-            [replace(spans[k], start=cut)],
-        )
+        first[-1] = replace(spans[k], stop=cut)
+        second[:0] = [replace(spans[k], start=cut)]
     return [
         replace(recording, spans=own, overlapping=None, held=None, said=set())
         for own in (first, second)

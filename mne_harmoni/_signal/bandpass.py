@@ -207,11 +207,9 @@ class FilterBank:
 
     def each(self, spans: Sequence[Array], scale: Array) -> list[dict[int, Array]]:
         """Filter many spans of a few rows. Short ones share their transforms."""
-        reach, margin, step = (
-            memory(self.sfreq, self.fundamental),
-            self.margin,
-            self.step,
-        )
+        reach = memory(self.sfreq, self.fundamental)
+        margin = self.margin
+        step = self.step
         out, alike = {}, defaultdict(list)
         for i, span in enumerate(spans):
             if reach <= span.shape[1] <= _LONGEST_SHARED:

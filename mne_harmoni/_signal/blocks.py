@@ -7,6 +7,7 @@ alike. Every variance, null distribution and interval of an edge, a source or a 
 comes from here.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -85,15 +86,16 @@ class Blocks:
         """How many independent sums their scatter is worth (Satterthwaite)."""
         return float(self._centred[0] ** 2 / self._centred[1])
 
+    def _pieces(self, signals: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield each block's samples and its taper."""
+        for at, taper in zip(*self._tapers, strict=True):
+            whole = at[-1] - at[0] == len(at) - 1  # else it goes round the ring
+            yield signals[:, at[0] : at[-1] + 1] if whole else signals[:, at], taper
+
     def cut(self, signals: Array, tapered: bool = False) -> Array:
         """Return (block, row, sample)."""
-        at, taper = self._tapers
-        parts = np.empty((len(at), len(signals), at.shape[1]), signals.dtype)
-        for part, own, weights in zip(parts, at, taper, strict=True):
-            whole = own[-1] - own[0] == len(own) - 1  # else it goes round the ring
-            some = signals[:, own[0] : own[-1] + 1] if whole else signals[:, own]
-            part[:] = some * weights if tapered else some
-        return parts
+        pieces = self._pieces(signals)
+        return np.array([some * taper if tapered else some for some, taper in pieces])
 
     def from_sums(self, sums: Array) -> Array:
         """Turn the blocks' tapered sums (block, ...) into *errors*, in place.
@@ -109,7 +111,7 @@ class Blocks:
     def errors(self, values: Array) -> Array:
         """Return the errors of each row's mean, (block, row)."""
         centred = values - values.mean(axis=1, keepdims=True)
-        return self.from_sums(self.cut(centred, tapered=True).sum(axis=2))
+        return self.from_sums(np.array([a @ b for a, b in self._pieces(centred)]))
 
     def product_errors(self, a: Array, b: Array) -> Array:
         """Return the errors of ``<a_i conj(b_j)>``, (block, i, j)."""

@@ -136,11 +136,9 @@ class Decision(NamedTuple):
 
 def decision_of(summary: Summary) -> Decision:
     """Read it off the source model; what an earlier release did not keep is NaN."""
-    outcome, pvalue, bound = (
-        "none" if summary.has_rhythm else "no rhythm",
-        None,
-        np.nan,
-    )
+    outcome = "none" if summary.has_rhythm else "no rhythm"
+    pvalue = None
+    bound = np.nan
     if isinstance(summary.findings, Findings):
         model = model_of(summary.findings.model)
         pvalue = model.pvalue

@@ -164,12 +164,10 @@ class Measurement:
 
     def ends(self) -> tuple[Array, Array]:
         """Return the first network's corrected seeds and targets, spans joined."""
-        recording, bank, correction, network = (
-            self.recording,
-            self.bank,
-            self.correction,
-            self.networks[0],
-        )
+        recording = self.recording
+        bank = self.bank
+        correction = self.correction
+        network = self.networks[0]
         check_memory(
             64 * len(recording.names) * sum(map(len, recording.spans)) / bank.step,
             "The filtered bands",

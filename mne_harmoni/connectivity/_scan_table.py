@@ -70,10 +70,8 @@ def plot_scan(scan: DataFrame, *, axes: AxesLike = None, show: bool = True) -> F
     ratios, freqs = grid("before").axes
     figure, flat = canvas(axes, (10, 1.9 + 0.3 * len(ratios)), (1, 2))
     top = max(100 * scan[["before", "after"]].fillna(0).to_numpy().max(), 1)
-    norm, ticks = (
-        PowerNorm(0.5, 0, top),
-        slice(None, None, -(-len(freqs) // _MOST_TICKS)),
-    )
+    norm = PowerNorm(0.5, 0, top)
+    ticks = slice(None, None, -(-len(freqs) // _MOST_TICKS))
     panels = (
         ("before", "Uncorrected", "n_harmonics", "harmonic", ".", COLORS[1]),
         ("after", "Spatial correction", "n_partners", "partner", "*", COLORS[3]),

@@ -243,10 +243,8 @@ class GCFD(TransformerMixin, BaseEstimator):
         super().__setstate__(state)
 
     def _bands(self, base: float) -> dict[int, Band]:
-        half, (p, q) = (
-            check_positive("half_width", self.half_width),
-            check_ratio(self.ratio),
-        )
+        half = check_positive("half_width", self.half_width)
+        p, q = check_ratio(self.ratio)
         if abs(p - q) * base < 2 * half or min(p, q) * base <= half:
             raise ValueError(
                 f"The bands at {p * base:g} and {q * base:g} Hz overlap or reach 0 Hz "

@@ -183,10 +183,8 @@ def trial_samples(recording: Recording, rate: float) -> list[Array]:
     """
     if not recording.evoked:
         return []
-    bank, start = (
-        FilterBank(recording.sfreq, {}, (0, 0), max(1, int(recording.sfreq / rate))),
-        0,
-    )
+    bank = FilterBank(recording.sfreq, {}, (0, 0), max(1, int(recording.sfreq / rate)))
+    start = 0
     kinds = {i: k for k, trials in enumerate(recording.trials) for i in trials}
     alike: dict[tuple[int, int, int], list[Array]] = {}
     for span in recording.spans:

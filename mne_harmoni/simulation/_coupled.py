@@ -82,10 +82,8 @@ def simulate_coupled_sources(
     CoupledSources
         With ``raw``, ``patterns`` and ``sources``.
     """
-    ratio, band = (
-        check_ratio(ratio),
-        check_band("The base band", (base_freq - 1, base_freq + 1)),
-    )
+    ratio = check_ratio(ratio)
+    band = check_band("The base band", (base_freq - 1, base_freq + 1))
     times = time_axis(duration, sfreq)
     shape, _ = sampling(check_whole("n_pairs", n_pairs, 1), times, max(ratio) * band[1])
     rng = as_generator(random_state)

@@ -106,10 +106,8 @@ def simulate_pair(
         raise ValueError(
             "Give at least one Source, and name each one's channel as its node."
         )
-    names, rng = (
-        list(dict.fromkeys(str(s.node) for s in sources)),
-        as_generator(random_state),
-    )
+    names = list(dict.fromkeys(str(s.node) for s in sources))
+    rng = as_generator(random_state)
     noise = _VOLTS * power_law(rng, (len(names), n_times), 1)
     data = noise.copy()
     for i, band, power, signal in draw_components(

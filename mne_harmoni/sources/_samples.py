@@ -109,11 +109,9 @@ class Frame:
     @classmethod
     def of(cls, samples: Samples) -> "Frame":
         """Whiten both bands."""
-        basis, cov_x, cov_y = (
-            samples.basis,
-            covariance(samples.x),
-            covariance(samples.y),
-        )
+        basis = samples.basis
+        cov_x = covariance(samples.x)
+        cov_y = covariance(samples.y)
         to_x, to_y = (whitener(basis @ c @ basis.T) @ basis for c in (cov_x, cov_y))
         # As in SSD, rhythms come first: their band stands highest over the other one.
         to_x = np.linalg.svd(to_y @ cov_x @ to_x.T)[2] @ to_x

@@ -114,10 +114,8 @@ def _places(
 
 def _peaks(model: SourceModel, info: Info, patterns: Array) -> Array:
     """Name each pattern's largest channel; tesla must count as much as volts."""
-    types, noise = (
-        np.array(info.get_channel_types()),
-        np.diag(model.noise),
-    )
+    types = np.array(info.get_channel_types())
+    noise = np.diag(model.noise)
     sizes = np.sqrt([noise[types == kind].mean() or 1.0 for kind in types])
     names = np.array(info.ch_names, object)[np.abs(patterns / sizes).argmax(axis=1)]
     return np.where(patterns.any(axis=1), names, np.array(None))

@@ -259,10 +259,8 @@ def edge_null(
 
     ``family`` marks pairs, and ``shared`` is what all draws have by pair.
     """
-    draws, largest = (
-        ends.blocks.wild_weights(n_draws, rng, ends.real),
-        np.zeros(n_draws),
-    )
+    draws = ends.blocks.wild_weights(n_draws, rng, ends.real)
+    largest = np.zeros(n_draws)
     with progress(len(family), "Null distribution") as bar:
         for some, errors in ends.errors():
             own = family[some]

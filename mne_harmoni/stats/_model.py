@@ -168,10 +168,8 @@ def linear_model(
         raise ValueError(f"values has {len(given)} rows, and table {len(frame)}.")
     if (gaps := frame[used].isna().any(axis=1)).any():
         warn(f"Left out, for gaps in table: the rows {listing(np.flatnonzero(gaps))}.")
-    frame, rows = (
-        frame[~gaps].astype(dict.fromkeys(factors, "category")),
-        np.flatnonzero(~gaps),
-    )
+    frame = frame[~gaps].astype(dict.fromkeys(factors, "category"))
+    rows = np.flatnonzero(~gaps)
     people = frame[person].factorize()[0] if person else np.arange(len(frame))
     design = Design.of(frame, terms, people)
     planned = [design.planned(*both) for both in (contrasts or {}).items()]

@@ -118,10 +118,8 @@ def baseline_change_test(before: NetworkLike, after: NetworkLike) -> BaselineTes
     change = (y - x) / x
     if any(np.ptp(values) <= 1e-12 * np.abs(values).max() for values in (x, y, change)):
         raise ValueError("before, after and the relative change must each vary.")
-    r, r_null = (
-        np.corrcoef(x, change)[0, 1],
-        -np.sqrt((1 - np.corrcoef(x, y)[0, 1]) / 2),
-    )
+    r = np.corrcoef(x, change)[0, 1]
+    r_null = -np.sqrt((1 - np.corrcoef(x, y)[0, 1]) / 2)
     z = (fisher(r) - fisher(r_null)) * np.sqrt(len(x) - 3)
     return BaselineTest(*map(float, (r, r_null, z, 2 * stats.norm.sf(abs(z)))))
 

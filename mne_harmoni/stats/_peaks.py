@@ -65,10 +65,8 @@ def peak_regression(
     ``error`` and the ``slope``.
     """
     base, found, shift = _checked(fundamentals, peaks, offsets)
-    count, rng = (
-        check_whole("n_permutations", n_permutations, 1),
-        as_generator(random_state),
-    )
+    count = check_whole("n_permutations", n_permutations, 1)
+    rng = as_generator(random_state)
     bases = np.vstack([base, rng.permuted(np.tile(base, (count, 1)), axis=1)])
     numbers = np.round((found + shift[:, None]) / bases[..., None])
     rows = {}

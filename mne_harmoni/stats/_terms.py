@@ -195,10 +195,8 @@ class Test:
                 "two. Leave out terms that follow from the others."
             )
         parts = list(Part.all_of(hypothesis, values)) if values.size else []
-        fit, single = (
-            _fits(hypothesis, parts, values.shape[1]),
-            len(hypothesis.labels) == 1,
-        )
+        fit = _fits(hypothesis, parts, values.shape[1])
+        single = len(hypothesis.labels) == 1
         slack = sum(_systematic(hypothesis, table) for table in doubts if parts)
         t, beyond = fit["length"] / fit["noise"], np.abs(fit["length"]) - slack
         beyond = np.sign(t) * np.maximum(beyond, 0) / fit["noise"]

@@ -51,10 +51,8 @@ def _tested(design: Plan, entries: Entries, n_pairs: int) -> list[Contrast]:
     test = Test(n_permutations=N_PERMUTATIONS * min(n_pairs, 5))
 
     def adjusted(found: TermTest) -> TermTest:
-        p, least = (
-            np.minimum(n_pairs * found.pvalues, 1),
-            n_pairs * found.smallest_pvalue,
-        )
+        p = np.minimum(n_pairs * found.pvalues, 1)
+        least = n_pairs * found.smallest_pvalue
         return replace(found, pvalues=p, significant=p <= 0.05, smallest_pvalue=least)
 
     networks, doubts = {}, {}

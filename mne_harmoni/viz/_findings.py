@@ -96,10 +96,8 @@ def plot_findings(
     %(show_figure)s
     """
     table = _in_the_brain(table)
-    (sources, partners), coupled = (
-        ends_in_mri(table, forward),
-        table.coupled.to_numpy(bool),
-    )
+    sources, partners = ends_in_mri(table, forward)
+    coupled = table.coupled.to_numpy(bool)
     figure, flat = canvas(axes, (10, 4), (1, 3))
     radii = (
         1000 * table[["uncertainty", "partner_uncertainty"]].to_numpy(float)[coupled]
@@ -271,10 +269,8 @@ def draw_story(
         )
         ax.set_title(f"{title}\n{len(ends):,} significant edges", fontsize=11)
     table = _in_the_brain(table)
-    (sources, partners), coupled = (
-        ends_in_mri(table, sim.forward),
-        table.coupled.to_numpy(bool),
-    )
+    sources, partners = ends_in_mri(table, sim.forward)
+    coupled = table.coupled.to_numpy(bool)
     truth = _in_mri(sim.positions, sim.forward)
     rhythms = truth[[source.multiple == 1 for source in sim.sources]]
     for ax, title, dots, arrows in (

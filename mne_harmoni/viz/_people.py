@@ -19,10 +19,8 @@ def draw_people(
 
     Lines join each person's values.
     """
-    factors, numbers = (
-        columns.select_dtypes("category"),
-        columns.select_dtypes("number"),
-    )
+    factors = columns.select_dtypes("category")
+    numbers = columns.select_dtypes("number")
     groups = factors.groupby(list(factors), observed=True) if factors.shape[1] else None
     cells = groups.ngroup().to_numpy() if groups else np.zeros(len(columns), int)
     names = [
@@ -38,10 +36,8 @@ def draw_people(
         for own in (np.flatnonzero(whose == k) for k in range(whose.max() + 1)):
             ax.plot(*np.array([x, y])[:, own[np.argsort(x[own])]], c="0.8", lw=0.7)
         for k, name in enumerate(names):
-            own, color = (
-                (cells == k) & np.isfinite(y),
-                COLORS[1 + k % (len(COLORS) - 1)],
-            )
+            own = (cells == k) & np.isfinite(y)
+            color = COLORS[1 + k % (len(COLORS) - 1)]
             ax.scatter(
                 x[own], y[own], 16, color, zorder=3, label=name.replace("\n", ", ")
             )

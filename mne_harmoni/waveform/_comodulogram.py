@@ -135,10 +135,8 @@ def comodulogram(
         raise ValueError(
             "z-scores need 2 or more surrogates, and a real-valued method."
         )
-    recording, rng = (
-        Recording.open(inst, picks, reject_by_annotation),
-        as_generator(random_state),
-    )
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    rng = as_generator(random_state)
     recording = recording.induced() if n_surrogates else recording
     attrs: Attrs = {
         "method": method,

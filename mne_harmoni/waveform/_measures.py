@@ -46,10 +46,8 @@ def triple_sums(
     """
     out = np.full((len(rows), len(columns), len(shifts)), np.nan, x.dtype)
     n_columns, work = len(columns), np.empty((len(rows), x.shape[1]), x.dtype)
-    cells, thirds = (
-        out.reshape(-1, len(shifts)),
-        _rings(x if len(shifts) == 1 and not shifts[0] else unit(x)),
-    )
+    cells = out.reshape(-1, len(shifts))
+    thirds = _rings(x if len(shifts) == 1 and not shifts[0] else unit(x))
     lower = x if first is None else first
     falling = (x if second is None else second)[::-1].copy()  # f2 falls as f1 rises
     # The cells with one f1 + f2 share their third factor, so all its shifts are
@@ -144,10 +142,8 @@ def phase_coupling(
     size, phase = np.abs(spectra), np.angle(spectra)
     out = np.empty((len(rows), len(columns), len(shifts)), np.float32)
     for i, k in enumerate(rows):
-        common, slow = (
-            np.gcd(k, columns)[:, None],
-            (spectra if seed is None else seed)[k],
-        )
+        common = np.gcd(k, columns)[:, None]
+        slow = (spectra if seed is None else seed)[k]
         low = _polar(
             np.abs(slow), (np.array(columns)[:, None] // common) * np.angle(slow)
         )
@@ -190,10 +186,8 @@ def morlet(
     reach = _EDGE * sfreq / (2 * np.pi * sigmas)
     n_fft = fft.next_fast_len(len(data) + int(min(2 * reach.max(), len(data))))
     level = data - np.linspace(data[0], data[-1], len(data))  # no steps at the ends
-    spectrum, grid = (
-        fft.rfft(level.astype(np.float32), n_fft),
-        fft.rfftfreq(n_fft, 1 / sfreq),
-    )
+    spectrum = fft.rfft(level.astype(np.float32), n_fft)
+    grid = fft.rfftfreq(n_fft, 1 / sfreq)
     kept = np.arange(0, len(data), step)
     out = np.empty((len(freqs), len(kept)), np.complex64)
     for row, freq, sigma in zip(out, freqs, sigmas, strict=True):

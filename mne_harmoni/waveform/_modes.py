@@ -71,10 +71,8 @@ class Modes:
         overall = self.frequency()
         rows: list[ModeRow] = []
         for mode in (i for i in range(len(self.z)) if i != base):
-            f, a = (
-                divide(frequency[mode], frequency[base]),
-                divide(size[mode], size[base]),
-            )
+            f = divide(frequency[mode], frequency[base])
+            a = divide(size[mode], size[base])
             k = round(f.mean()) if np.isfinite(f.mean()) else 0
             products = warp(self.z[base], max(k, 1)) * self.z[mode].conj()
             by_segment = np.add.reduceat(products, ends[:-1])

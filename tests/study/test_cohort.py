@@ -205,7 +205,7 @@ def test_dask_equals_serial_although_a_worker_is_killed(serial, tmp_path):
     with (
         LocalCluster(
             **options,
-            scheduler_kwargs={"dashboard_address": ":0"},
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             local_directory=tmp_path,
         ) as cluster,
         Client(cluster) as client,

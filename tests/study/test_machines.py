@@ -141,7 +141,7 @@ def test_work_waits_for_a_clusters_only_worker(tmp_path, monkeypatch):
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(
         n_workers=0,
-        scheduler_kwargs={"dashboard_address": ":0"},
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         local_directory=tmp_path,
         **options,
     ) as cluster:
