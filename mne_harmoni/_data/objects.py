@@ -1,10 +1,11 @@
 """What an MNE object is, and which of its channels count."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import mne
 import numpy as np
+from mne import Info
 from mne.io import BaseRaw
 
 from .._utils.checks import listing
@@ -140,3 +141,8 @@ def pick_names(items: Sequence[Item], picks: Picks) -> list[str]:
     probe = mne.io.RawArray(np.zeros((len(names), 1)), info, verbose=False)
     probe.info["bads"] = [name for name in names if name in bads]
     return names_of(probe.pick(picks, exclude="bads", verbose=False))
+
+
+def info_of(info: Info, names: Iterable[str]) -> Info:
+    """Return a copy of a header with some channels, in their order."""
+    return mne.pick_info(info, [*map(info.ch_names.index, names)], verbose=False)

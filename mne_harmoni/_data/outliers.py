@@ -12,7 +12,7 @@ from mne import Annotations
 from mne.io import BaseRaw
 from scipy import ndimage
 
-from .._signal.analytic import covariance, unit
+from .._signal.analytic import covariance, runs_of, unit
 from .._signal.bandpass import FilterBank, step_for
 from .._utils.messages import Verbose, logged, logger
 from .._utils.types import Array, Band, Picks, Sensors
@@ -75,11 +75,6 @@ def annotate_outliers(
     To add them to a recording, use :func:`mark_outliers`. In cropped data without a
     date, ``raw.set_annotations(raw.annotations + annotations)`` moves the annotations
     that were there.
-
-    Examples
-    --------
-    >>> annotations, bads = mh.annotate_outliers(raw)  # doctest: +SKIP
-    >>> raw = mh.mark_outliers(raw)  # doctest: +SKIP
     """
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"raw must be a Raw; got {type(raw).__name__}.")
@@ -161,14 +156,11 @@ def _without_nan(raw: BaseRaw, names: list[str]) -> tuple[BaseRaw, Outliers]:
     own = (missing & ~missing.all(axis=0)).mean(axis=1) > 0.05
     if own.all():
         own[:] = False
-    edges = np.flatnonzero(
-        np.diff(missing[~own].any(axis=0), prepend=False, append=False)
-    )
-    for first, last in edges.reshape(-1, 2):
+    for first, last in (edges := runs_of(missing[~own].any(axis=0))):
         raw.annotations.append(
             raw.first_time + first / sfreq, (last - first) / sfreq, "BAD_NAN"
         )
-    periods = [(0, int(a), int(b), "NAN") for a, b in edges.reshape(-1, 2)]
+    periods = [(0, int(a), int(b), "NAN") for a, b in edges]
     return raw, Outliers(periods, dict.fromkeys(np.array(names)[own].tolist(), "NaN"))
 
 
@@ -190,7 +182,7 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
     bands = recording.bands(bank)
     rhythm = bands.pop(1)
     first, second, slow = (np.abs(bands.pop(k)) for k in (2, 3, 4))
-    types = np.array(recording.items[0].get_channel_types(recording.names))
+    types = recording.types
     rate, envelope = sfreq / bank.step, np.abs(rhythm)
 
     gaps = np.minimum(first / _usual(first), second / _usual(second))
@@ -213,9 +205,8 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
 
     spoilt = np.any(list(marks.values()), axis=0)
     levels = np.sqrt(_usual(first) * _usual(second))[:, 0] * recording.units
-    usual, channels = _usual(envelope), recording.items[0].info["chs"]
     # Bipolar channels share too little to be judged by their correlation.
-    alike = are_referential([c for c in channels if c["ch_name"] in recording.names])
+    usual, alike = _usual(envelope), are_referential(recording.info["chs"])
     reasons = _bad_channels(levels, rhythm / usual if alike else None, spoilt, types)
     # A blink's power falls with frequency: most leave the rhythm's band as it was.
     matters = envelope > _SPIKE * usual
@@ -226,10 +217,7 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
     for kind, marked in marks.items():
         when = marked[reasons == ""].any(axis=0)
         for span, start, stop in zip(recording.spans, starts, starts[1:], strict=False):
-            edges = np.flatnonzero(
-                np.diff(when[start:stop], prepend=False, append=False)
-            )
-            for a, b in np.clip((edges.reshape(-1, 2) - 0.5) * bank.step, 0, None):
+            for a, b in np.clip((runs_of(when[start:stop]) - 0.5) * bank.step, 0, None):
                 end = len(span) if b > len(span) - bank.step else int(b)
                 periods.append(
                     (span.reader, span.start + int(a), span.start + end, kind)
@@ -297,7 +285,7 @@ def _is_cut_off(signal: Array, held: Array) -> bool:
     Rounding flattens a top too, but only one that is so wide that it falls by under one
     step. As a parabola it falls by nine steps at one more width to each side.
     """
-    first, last = np.flatnonzero(np.diff(held, prepend=0, append=0)).reshape(-1, 2).T
+    first, last = runs_of(held).T
     first, last = (ends[last - first >= _CLIPPED_SAMPLES - 1] for ends in (first, last))
     steps = np.abs(np.diff(signal))
     sides = np.clip([2 * first - last, 2 * last - first], 0, len(signal) - 1)

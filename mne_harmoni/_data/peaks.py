@@ -1,18 +1,19 @@
-"""The peaks that stand above a spectrum's background.
+"""A recording's 1/f background, and the peaks that stand above it.
 
 A broad hump has such a peak in each channel, each at another frequency. So all channels
 are pooled into one curve, and only its tops count.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from .._signal.spectra import Spectrum
+from .._signal.bandpass import gain
+from .._signal.peaks import PLAIN, PLAUSIBLE, Bend, background, n_smoothed, tops_of
+from .._signal.spectra import Spectrum, unfiltered_range
 from .._utils.types import Array, Band
-from .background import PLAIN, PLAUSIBLE, fit_background
 from .recording import Recording
 
 ALPHA_RANGE = (7.0, 14.0)
@@ -70,7 +71,7 @@ def find_peaks_in(
     ratios, doubted = power / floors
 
     def tops(rows: slice) -> list[tuple[float, float]]:
-        own, kept = (_tops(spectrum, one[rows], search) for one in (ratios, doubted))
+        own, kept = (tops_of(spectrum, one[rows], search) for one in (ratios, doubted))
         return [
             (f, width)
             for f, width in own
@@ -88,55 +89,6 @@ def find_peaks_in(
         own[alive] = ratios[1:, top].mean(axis=1)
         peaks.append(Peak(centre, width, own))
     return peaks
-
-
-def _tops(spectrum: Spectrum, ratios: Array, search: Band) -> list[tuple[float, float]]:
-    """Return the centres and widths of peaks in rows of power / background.
-
-    A peak must stand out, from the background and from its surroundings, by more than
-    the noise of that many single channels could explain. The highest comes first.
-    """
-    from scipy.ndimage import gaussian_filter1d
-    from scipy.signal import find_peaks
-    from scipy.stats import chi2
-
-    near = (spectrum.freqs >= search[0] / 1.5) & (spectrum.freqs <= search[1] * 1.5)
-    freqs, sigma = spectrum.freqs[near], 0.025 * np.sqrt(search[0] * search[1])
-    width, last = sigma / spectrum.freqs[1], np.flatnonzero(near)[-1]
-    end = last + int(4 * width) + 2  # the kernel reaches no further
-    smooth = gaussian_filter1d(ratios[:, :end], width, mode="nearest")[:, near[:end]]
-    # A Hann window spans 1.5 bins, and a Gaussian 2 sqrt(pi) sigma.
-    n_bins = np.hypot(1, 2 * np.sqrt(np.pi) * sigma / (1.5 * spectrum.resolution))
-    dof = 1.9 * spectrum.n_segments * n_bins
-    needed = np.log(max(1.5, chi2.isf(1e-5 / len(ratios), dof) / dof))
-    levels, found = np.log(np.maximum(smooth, 1)), []
-    for row in np.flatnonzero(levels.max(axis=1) >= needed):
-        level = levels[row]
-        tops = find_peaks(level, height=needed, prominence=0.75 * needed)[0]
-        valleys = [a + level[a:b].argmin() for a, b in pairwise(tops)]
-        for top, ends in zip(
-            tops, pairwise([0, *valleys, len(level) - 1]), strict=False
-        ):
-            if search[0] <= freqs[top] <= search[1]:
-                found.append((level[top], *_extent(freqs, smooth[row], top, ends)))
-    return [(centre, width) for _, centre, width in sorted(found, reverse=True)]
-
-
-def _extent(
-    freqs: Array, ratio: Array, top: int, ends: tuple[int, int]
-) -> tuple[float, float]:
-    """Return a peak's centre, and its width at half its height in decibels."""
-    from scipy.signal import peak_widths
-
-    level = np.log(np.maximum(ratio, 1))
-    from_zero = (level[[top]], np.array([ends[0]]), np.array([ends[1]]))
-    width, _, left, right = peak_widths(level, [top], prominence_data=from_zero)
-    # The top of a broad peak is noisy; the centroid of its upper half is not.
-    inside = slice(int(np.ceil(left[0])), int(right[0]) + 1)
-    excess = np.maximum(ratio[inside] - (1 + ratio[top]) / 2, 0)
-    return float(np.average(freqs[inside], weights=excess)), float(
-        width[0] * (freqs[1] - freqs[0])
-    )
 
 
 def candidates(recording: Recording, spectrum: Spectrum, search: Band) -> list[Peak]:
@@ -163,9 +115,7 @@ def believable(
     kernel = np.exp(-(((spectrum.freqs[:, None] - freqs) / sigma) ** 2) / 2)
     smooth = ratios @ (kernel / kernel.sum(axis=0))
     curve = np.log(np.mean(smooth**_POOLING, axis=0)) / _POOLING
-    # A Hann window spans 1.5 bins, and a Gaussian 2 sqrt(pi) sigma.
-    n_bins = np.hypot(1, 2 * np.sqrt(np.pi) * sigma / (1.5 * spectrum.resolution))
-    needed = np.maximum(_LEAST, _ERRORS / np.sqrt(spectrum.n_segments * n_bins))
+    needed = np.maximum(_LEAST, _ERRORS / np.sqrt(n_smoothed(spectrum, sigma)))
     tops, shape = find_peaks(curve, prominence=needed, wlen=round(2 * _VALLEY / _STEP))
     bases = shape["prominences"], shape["left_bases"], shape["right_bases"]
     peaks = []
@@ -184,3 +134,45 @@ def believable(
 def is_among(peak: Peak, others: Sequence[Peak]) -> bool:
     """Tell whether a peak is one of some others, under another frequency."""
     return any(abs(peak.centre / one.centre - 1) < 1.2 * _NEAR for one in others)
+
+
+def fit_background(
+    recording: Recording,
+    spectrum: Spectrum,
+    power: Array,
+    around: Band,
+    skip: list[Band],
+    bend: Bend = PLAIN,
+) -> Array:
+    """Fit the background near ``around``, clear of the data's own filters."""
+    low = max(around[0] / 3.5, 2.5 * spectrum.resolution)
+    high = min(around[1] * 3, 0.4 * recording.sfreq)
+    try:
+        limits = unfiltered_range(spectrum, (low, high), around)
+        return background(spectrum.freqs, power, limits, skip, bend)
+    except ValueError:  # a signal without noise is all cliffs
+        return background(spectrum.freqs, power, (low, high), skip, bend)
+
+
+def with_background(
+    recording: Recording, bands: Mapping[int, Band]
+) -> tuple[Spectrum, Array]:
+    """Return a spectrum that resolves the bands, and each channel's 1/f background."""
+    low, high = bands[1]
+    spectrum = recording.spectrum(max(8 / (high - low), 16 / low))
+    # A harmonic is broader than its fundamental, and the fundamental has skirts.
+    skip = [(low / 1.2, high * 1.2), (2 * low, 2 * high), *bands.values()]
+    return spectrum, fit_background(recording, spectrum, spectrum.power, bands[1], skip)
+
+
+def periodic_power(
+    recording: Recording,
+    bands: Mapping[int, Band],
+    known: tuple[Spectrum, Array] | None = None,
+) -> dict[int, tuple[Array, Array]]:
+    """Return each band's power and that of the 1/f background in it, by channel."""
+    spectrum, floor = known or with_background(recording, bands)
+    responses = {
+        k: gain(spectrum.freqs, b, recording.sfreq) ** 2 for k, b in bands.items()
+    }
+    return {k: (spectrum.power @ one, floor @ one) for k, one in responses.items()}

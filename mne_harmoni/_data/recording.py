@@ -7,15 +7,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import groupby, islice
 
+import mne
 import numpy as np
+from mne import Info
 from scipy.fft import next_fast_len
 
 from .._signal.bandpass import Block, FilterBank, choose_step, one_of, step_for
 from .._signal.spectra import Spectrum, confirmed_filter, segment_spectra
-from .._utils.checks import listing
+from .._utils.checks import check_memory, listing
 from .._utils.messages import advice, logger, progress, warn
 from .._utils.types import Array, Band, Inst, Item, Picks, Rows
-from .objects import as_items, is_many, kind_of, pick_names, sfreq_of
+from .objects import as_items, info_of, is_many, kind_of, pick_names, sfreq_of
 from .readers import Reader, readers_of
 from .spans import Concentration, Span, clean_spans, is_carried, scan_range, unmarked
 from .trials import conditions_of, evoked_response, without_overlap
@@ -131,6 +133,20 @@ class Recording:
     def sfreq(self) -> float:
         """The sampling rate."""
         return sfreq_of(self.items[0])
+
+    @cached_property
+    def info(self) -> Info:
+        """The first item's header of the picked channels; sources count as misc."""
+        if self.kind == "stc":
+            return mne.create_info(self.names, self.sfreq, "misc")
+        return info_of(self.items[0].info, self.names)
+
+    @cached_property
+    def types(self) -> Array:
+        """Each channel's type."""
+        if self.kind == "stc":
+            return np.full(len(self.names), "misc")
+        return np.array(self.items[0].get_channel_types(self.names))
 
     @property
     def _header_filter(self) -> Band:
@@ -350,6 +366,14 @@ class Recording:
         own = {k: bands[k] for k in sorted(used)}
         step = choose_step(self.sfreq, own, duration or self.duration, phase_only)
         return FilterBank(self.sfreq, own, bands[1], step)
+
+    def check_room(self, step: int, n_bytes: float) -> None:
+        """Refuse to keep so many bytes for each channel and thinned sample."""
+        n_values = len(self.names) * sum(map(len, self.spans)) / step
+        way_out = advice("Use fewer channels or labels", "Use fewer channels (--picks)")
+        check_memory(
+            n_bytes * n_values, "The filtered bands", f"{way_out}, or less data."
+        )
 
     def step_for(self, rate: float) -> int:
         """Return a step that keeps ``rate``, and that any held bands can serve."""

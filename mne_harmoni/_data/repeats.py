@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._signal.analytic import runs_of
 from .._utils.types import Array
 from .readers import Reader
 from .spans import Span, between
@@ -200,11 +201,6 @@ def without_repeats(readers: Sequence[Reader], spans: list[Span]) -> list[Span]:
     for span in spans:
         end += _REACH + len(span)
         own = repeated[end - len(span) : end]
-        gaps = span.start + np.flatnonzero(np.diff(own, prepend=False, append=False))
-        left = between(
-            zip(gaps[::2].tolist(), gaps[1::2].tolist(), strict=True),
-            span.start,
-            span.stop,
-        )
+        left = between((span.start + runs_of(own)).tolist(), span.start, span.stop)
         out += [replace(span, start=start, stop=stop) for start, stop in left]
     return out

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
+from .._signal.analytic import runs_of
 from .._utils.checks import listing
 from .._utils.messages import advice
 from .._utils.types import Array
@@ -87,8 +88,7 @@ def clean_spans(
     shortest = max(_FLAT_SAMPLES, round(_FLAT_SECONDS * sfreq))
     for start, stop in ranges:
         low, high, still = scan(start, stop)
-        runs = np.flatnonzero(np.diff(still, prepend=False, append=False))
-        flat = [(a, b + 1) for a, b in start + runs.reshape(-1, 2) if b - a >= shortest]
+        flat = [(a, b + 1) for a, b in start + runs_of(still) if b - a >= shortest]
         if still.all() or not flat:
             # A wholly flat range is padding too, or else a flat channel on its own.
             yield Span(number, start, stop, low, high)

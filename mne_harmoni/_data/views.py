@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from .._signal.bandpass import Block, FilterBank, one_of
-from .._utils.checks import check_memory
 from .._utils.types import Array, Band
 from .readers import Mixture
 from .recording import Held, Recording
@@ -75,14 +74,8 @@ def holding(recording: Recording, bands: Mapping[int, Band]) -> Recording:
     bank = replace(recording.thin_bank(bands, bands), linear=True)
     lengths = [len(span) for span in recording.spans]
     n_kept = sum(map(bank.n_samples, lengths))
-    check_memory(
-        12
-        * len(bands)
-        * len(recording.names)
-        * (n_kept + 2 * bank.margin * len(lengths)),
-        "The filtered bands",
-        "Use fewer channels or less data.",
-    )
+    with_margins = 1 + 2 * bank.margin * len(lengths) / n_kept
+    recording.check_room(bank.step, 12 * len(bands) * with_margins)
     by_span: list[list[Block]] = [[]]
     for block in recording.blocks(bank):
         done = sum(len(one.weights) for one in by_span[-1])

@@ -20,12 +20,11 @@ from .operators import (
     INVERSE_METHODS,
     check_channels,
     check_operator,
-    check_others,
+    common_kernel,
     is_source_operator,
     named_matrix,
     operator_channels,
     orient,
-    source_kernel,
 )
 from .regions import Region, as_labels, atlas_of, check_names, check_src, regions_of
 
@@ -41,23 +40,28 @@ class LabelFilters:
     weights: Array | sparse.csr_array
 
 
+@dataclass(frozen=True)
+class Reduction:
+    """How sources become labels; the fields are arguments of ``label_time_courses``."""
+
+    labels: LabelSpec
+    src: SourceSpaces
+    inverse_method: str
+    lambda2: float
+    mode: str
+    center: bool | None
+    fit_band: FitBand
+
+    def __post_init__(self) -> None:
+        check_option("mode", self.mode, MODES)
+        check_option("inverse_method", self.inverse_method, INVERSE_METHODS)
+        check_positive("lambda2", self.lambda2)
+
+
 def sensor_filters(
-    inst: Inst,
-    labels: LabelSpec,
-    operator: Operator,
-    *,
-    src: SourceSpaces,
-    method: str,
-    lambda2: float,
-    mode: str,
-    center: bool | None,
-    picks: Picks,
-    reject_by_annotation: bool,
-    fit_band: FitBand = None,
+    inst: Inst, operator: Operator, how: Reduction, picks: Picks, reject: bool
 ) -> LabelFilters:
     """Return the filters from Raw or Epochs to labels."""
-    check_option("inverse_method", method, INVERSE_METHODS)
-    check_positive("lambda2", lambda2)
     items = as_items(inst)
     if kind_of(items[0]) == "stc" or operator is None:
         raise ValueError(
@@ -68,11 +72,11 @@ def sensor_filters(
     def open_on(channels: list[str]) -> Recording:
         channels = check_channels(items, channels)
         given = items if is_many(inst) else items[0]
-        return Recording.open(given, channels, reject_by_annotation)
+        return Recording.open(given, channels, reject)
 
     if not is_source_operator(operator):
         matrix, channels = named_matrix(items, operator, picks)
-        names = check_names([getattr(one, "name", one) for one in as_labels(labels)])
+        names = check_names([getattr(x, "name", x) for x in as_labels(how.labels)])
         if len(names) != len(matrix):
             raise ValueError(
                 f"The operator has {len(matrix)} rows, but there are {len(names)} "
@@ -84,35 +88,23 @@ def sensor_filters(
 
     if picks is not None:
         raise ValueError("picks is for a matrix; this operator names its channels.")
-    recording = open_on(operator_channels(operator))
-    return operator_filters(
-        recording, labels, operator, src, method, lambda2, mode, center, fit_band
-    )
+    return operator_filters(open_on(operator_channels(operator)), operator, how)
 
 
 def operator_filters(
-    recording: Recording,
-    labels: LabelSpec,
-    operator: Operator,
-    src: SourceSpaces,
-    method: str,
-    lambda2: float,
-    mode: str,
-    center: bool | None,
-    fit_band: FitBand,
+    recording: Recording, operator: Operator, how: Reduction
 ) -> LabelFilters:
     """Return the filters of a recording that is open on the operator's channels."""
     check_operator(items := recording.items, operator, recording.names)
     with one_thread():
-        kernel = source_kernel(items[0].info, operator, method, lambda2)
-        check_others(items, operator, kernel, method, lambda2)
-    src = cast("InverseOperator", operator).get("src", src)
+        kernel = common_kernel(items, operator, how.inverse_method, how.lambda2)
+    labels, mode = how.labels, how.mode
+    src = cast("InverseOperator", operator).get("src", how.src)
     check_src(src, kernel)
     root = np.eye(len(recording.names))
     if fitted := mode == "pca_flip" or kernel.data.ndim == 3:
-        root = moment_root(
-            fitted_moments(recording, [slice(None)], center, fit_band)[0]
-        )
+        (moment,) = fitted_moments(recording, [slice(None)], how.center, how.fit_band)
+        root = moment_root(moment)
     kernel = orient(kernel, src, root)
     if (atlas := atlas_of(labels, src)) and mode != "pca_flip":
         names, weights = atlas[1], atlas_means(kernel, atlas[0], src)
@@ -123,24 +115,18 @@ def operator_filters(
                 _label_filter(kernel.data[r.rows], r, mode, root) for r in regions
             ]
         names, weights = [region.name for region in regions], np.array(filters)
-    if fitted and fit_band is None:
+    if fitted and how.fit_band is None:
         warn_if_decided_outside(recording, weights)
     return LabelFilters(recording, names, weights)
 
 
-def source_filters(
-    recording: Recording,
-    labels: LabelSpec,
-    src: SourceSpaces,
-    mode: str,
-    center: bool | None,
-    fit_band: FitBand,
-) -> LabelFilters:
+def source_filters(recording: Recording, how: Reduction) -> LabelFilters:
     """Return sparse filters from source estimates to labels."""
-    regions = regions_of(labels, src, recording.items[0])
+    regions, mode = regions_of(how.labels, how.src, recording.items[0]), how.mode
     weights = {region.name: _mean(region, mode) for region in regions}
     if mode == "pca_flip":
-        moments = fitted_moments(recording, [r.rows for r in regions], center, fit_band)
+        rows = [region.rows for region in regions]
+        moments = fitted_moments(recording, rows, how.center, how.fit_band)
         for region, moment in zip(regions, moments, strict=True):
             value, vector = _top_eigenpair(moment)
             weights[region.name] = _scaled(vector, value, moment.trace(), region.flip)
@@ -152,7 +138,7 @@ def source_filters(
         ),
         shape=(len(regions), len(names_of(recording.items[0]))),
     )
-    if mode == "pca_flip" and fit_band is None:
+    if mode == "pca_flip" and how.fit_band is None:
         warn_if_decided_outside(recording, matrix)
     return LabelFilters(recording, list(weights), matrix)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 from mne import SourceSpaces
@@ -12,12 +12,12 @@ from .._data.objects import as_items, is_many, kind_of, names_of
 from .._data.outputs import as_given, from_estimates, raw_on_disk, with_channels
 from .._data.readers import Mixture, Reader
 from .._data.recording import Recording
-from .._utils.checks import aliases, check_memory, check_option
+from .._utils.checks import aliases, check_memory
 from .._utils.messages import Verbose, logged, progress
 from .._utils.types import Array, Inst, LabelSpec, Operator, Picks
 from .label_filters import (
-    MODES,
     LabelFilters,
+    Reduction,
     atlas_means,
     sensor_filters,
     source_filters,
@@ -60,10 +60,11 @@ def label_time_courses(
         an atlas or ``(path, names)`` as in MNE, or None for a time course from
         each part of the source space. For a matrix, labels or names of its rows.
     operator : InverseOperator | Beamformer | array, shape (n_labels, n_channels)
-        How to get from sensors to sources; None for source estimates. A beamformer is
-        LCMV, or DICS with ``real_filter=True`` for one band of frequencies. The columns
-        of a matrix are the good data channels, the data channels or all channels,
-        whichever fits their number. A DataFrame's columns are matched by name.
+        How to get from sensors to sources, also as ``inverse``; None for source
+        estimates. A beamformer is LCMV, or DICS with ``real_filter=True`` for one band
+        of frequencies. The columns of a matrix are the good data channels, the data
+        channels or all channels, whichever fits their number. A DataFrame's columns are
+        matched by name.
     src : SourceSpaces | None
         The source space, for source estimates and beamformers.
     inverse_method : "MNE" | "dSPM" | "sLORETA" | "eLORETA"
@@ -105,31 +106,24 @@ def label_time_courses(
     Loose and free orientations are reduced to the surface normal, as with
     ``pick_ori="normal"``, and in volumes to the direction of most power, as with
     ``stc.project("pca", src)``. Their norm would itself make harmonics.
+
+    %(Gramfort_eLORETA)s
+
+    %(examples)s
+    >>> inverse = mh.datasets.template_inverse(raw.info)
+    >>> courses = mh.label_time_courses(raw, mh.datasets.template_labels(), inverse)
+    >>> len(courses.ch_names)
+    100
     """
-    check_option("mode", mode, MODES)
+    how = Reduction(labels, src, inverse_method, lambda2, mode, center, fit_band)
     items = as_items(inst)
     inst = items if is_many(inst) else items[0]
     if kind_of(items[0]) == "stc" and operator is None:
-        return _from_estimates(
-            Recording.open(inst), labels, src, mode, center, fit_band
-        )
-    filters = sensor_filters(
-        inst,
-        labels,
-        operator,
-        src=src,
-        method=inverse_method,
-        lambda2=lambda2,
-        mode=mode,
-        center=center,
-        fit_band=fit_band,
-        picks=picks,
-        reject_by_annotation=reject_by_annotation,
-    )
-    return apply_filters(filters)
+        return _from_estimates(Recording.open(inst), how)
+    return _applied(sensor_filters(inst, operator, how, picks, reject_by_annotation))
 
 
-def apply_filters(filters: LabelFilters) -> Inst:
+def _applied(filters: LabelFilters) -> Inst:
     """Return the time courses of the recording on which the filters were fitted."""
     n_labels, readers = len(filters.names), iter(filters.recording.readers)
     out = []
@@ -146,31 +140,20 @@ def apply_filters(filters: LabelFilters) -> Inst:
                 out.append(with_channels(item, filters.names, data))
             else:
                 size = _LARGEST_LOADED // 16 // (8 * n_labels)
-                pieces = (
-                    Mixture(reader, filters.weights).read(
-                        i, min(i + size, reader.n_times), bar
-                    )
-                    for i in range(0, reader.n_times, size)
-                )
+                ends = pairwise([*range(0, reader.n_times, size), reader.n_times])
+                pieces = (Mixture(reader, filters.weights).read(*e, bar) for e in ends)
                 out.append(raw_on_disk(item, filters.names, pieces))
     return as_given(filters.recording, out)
 
 
-def _from_estimates(
-    recording: Recording,
-    labels: LabelSpec,
-    src: SourceSpaces,
-    mode: str,
-    center: bool | None,
-    fit_band: FitBand,
-) -> Inst:
-    check_src(src, recording.items[0])
+def _from_estimates(recording: Recording, how: Reduction) -> Inst:
+    check_src(how.src, recording.items[0])
     if any(names_of(stc) != recording.names for stc in recording.items):
         raise ValueError("The source estimates must all have the same vertices.")
-    if (atlas := atlas_of(labels, src)) and mode != "pca_flip":
-        means = list(atlas_means(recording.items, atlas[0], src))
+    if (atlas := atlas_of(how.labels, how.src)) and how.mode != "pca_flip":
+        means = list(atlas_means(recording.items, atlas[0], how.src))
         return from_estimates(recording, atlas[1], means)
-    filters = source_filters(recording, labels, src, mode, center, fit_band)
+    filters = source_filters(recording, how)
     with progress(sum(s.n_times for s in recording.readers), "Labels") as bar:
         courses = _apply_all(filters, recording.readers, bar)
     return from_estimates(recording, filters.names, courses)

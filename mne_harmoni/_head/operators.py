@@ -13,7 +13,7 @@ from mne.beamformer import Beamformer
 from mne.minimum_norm import InverseOperator
 from pandas import DataFrame
 
-from .._data.objects import pick_names
+from .._data.objects import info_of, pick_names
 from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import Array, Estimate, Item, Operator, Picks
@@ -122,9 +122,8 @@ def source_kernel(
 
     Free orientations stay vectors, because their norm is not linear.
     """
-    rows = [info["ch_names"].index(name) for name in operator_channels(operator)]
-    info = mne.pick_info(info, rows, verbose=False)
-    identity = mne.io.RawArray(np.eye(len(rows)), info, verbose=False)
+    info = info_of(info, operator_channels(operator))
+    identity = mne.io.RawArray(np.eye(info["nchan"]), info, verbose=False)
     try:
         if isinstance(operator, mne.beamformer.Beamformer):
             if (operator := _as_lcmv(operator))["is_free_ori"]:
@@ -145,14 +144,11 @@ def source_kernel(
         raise ValueError(f"The operator does not fit the data: {error}") from error
 
 
-def check_others(
-    items: Sequence[Item],
-    operator: Operator,
-    kernel: Estimate,
-    method: str,
-    lambda2: float,
-) -> None:
-    """Require that the first item's kernel is also that of all the others."""
+def common_kernel(
+    items: Sequence[Item], operator: Operator, method: str, lambda2: float
+) -> Estimate:
+    """Return the first item's kernel, and require that it is that of all the others."""
+    kernel = source_kernel(items[0].info, operator, method, lambda2)
 
     def state(info: Info) -> object:
         projs = [
@@ -172,6 +168,7 @@ def check_others(
                 f"Item {number} of inst has other projectors than the first, so one "
                 "filter cannot serve both. Pass them one at a time."
             )
+    return kernel
 
 
 def orient(kernel: Estimate, src: SourceSpaces, root: Array) -> Estimate:

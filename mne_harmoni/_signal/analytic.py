@@ -75,3 +75,8 @@ def whitener_of_any_units(cov: Array) -> Array:
     """Return a whitener that first gives all channels one size."""
     sizes = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), np.inf))
     return whitener(cov / np.outer(sizes, sizes)) / sizes
+
+
+def runs_of(marks: Array) -> Array:
+    """Return the start and the stop of each run of marked samples, (run, 2)."""
+    return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)

@@ -100,7 +100,7 @@ matplotlib.figure.Figure
 Examples
 --------
 >>> import mne_harmoni as mh
->>> raw = mh.simulation.simulate_crowded_head(duration=120, random_state=0).raw
+>>> raw = mh.simulation.simulate_crowded_head(random_state=0).raw
 """
 _ENTRIES = dict(re.findall(r"^\[(\w+)\]\n(.*?)\n(?=\[|\Z)", _TEXT, re.M | re.S))
 
@@ -139,6 +139,22 @@ _BY_MARK = {
         "electric neuronal activity. Part 1: exact, zero error localization. "
         "arXiv:0710.3341"
     ),
+    "Schaworonkow": (
+        "Schaworonkow N, Nikulin VV (2019). Spatial neuronal synchronization and the "
+        "waveform of oscillations: implications for EEG and MEG. PLOS Computational "
+        "Biology. doi:10.1371/journal.pcbi.1007055"
+    ),
+    "Siebenhühner": (
+        "Siebenhühner F, Wang SH, Arnulfo G, et al. (2020). Genuine cross-frequency "
+        "coupling networks in human resting-state electrophysiological recordings. "
+        "PLOS Biology. doi:10.1371/journal.pbio.3000685"
+    ),
+    "Volk": (
+        "Volk D, Dubinin I, Myasnikova A, Gutkin B, Nikulin VV (2018). Generalized "
+        "cross-frequency decomposition: a method for the extraction of neuronal "
+        "components coupled at different frequencies. Frontiers in Neuroinformatics. "
+        "doi:10.3389/fninf.2018.00072"
+    ),
     "Wang": BUNDLING,
     "Winkler": (
         "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation "
@@ -155,7 +171,7 @@ def documented(thing: _Documented) -> _Documented:
         if line[2] in _ENTRIES:
             text = re.sub(pattern, filled, _ENTRIES[line[2]])
         else:
-            papers = "\n\n".join(cited_in(line[2].replace("_", " ")))
+            papers = "\n\n".join(_BY_MARK[mark] for mark in line[2].split("_"))
             text = f"References\n----------\n{papers}"
         return textwrap.indent(text, line[1])
 
@@ -166,4 +182,5 @@ def documented(thing: _Documented) -> _Documented:
 
 def cited_in(text: str) -> list[str]:
     """Return the papers that a text names."""
-    return [paper for mark, paper in _BY_MARK.items() if mark in text]
+    named = re.findall(r"\w+(?= et al\.)|eLORETA", text)
+    return [paper for mark, paper in _BY_MARK.items() if mark in named]

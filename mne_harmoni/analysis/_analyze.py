@@ -143,11 +143,13 @@ def analyze(
     ValueError
         If ``"auto"`` finds no peak, or the data are too short for the correction.
 
-    Examples
-    --------
-    >>> analysis = mh.analyze(raw)  # doctest: +SKIP
-    >>> print(analysis)  # doctest: +SKIP
-    >>> analysis.save("results/sub-01")  # doctest: +SKIP
+    %(Idaji_eLORETA)s
+
+    %(examples)s
+    >>> analysis = mh.analyze(raw)
+    >>> analysis.outcome  # this head has ten alpha sources, and only their harmonics
+    'none'
+    >>> figure = analysis.plot(show=False)
     """
     if isinstance(picks, slice):
         picks = names_of((inst := as_items(inst))[0])[picks]

@@ -10,7 +10,7 @@ from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypedDict, cast
+from typing import Any, TypeAlias, TypedDict
 
 from mne_connectivity import SpectralConnectivity, read_connectivity
 
@@ -26,6 +26,9 @@ RECORD = "result.json"
 #: Raise this when the same command gives other numbers than the last release.
 ANALYSIS_VERSION = 8
 
+#: Checked ``Options`` and the marks of the head's files, as in ``result.json``.
+Described: TypeAlias = dict[str, Any]
+
 
 class TakenError(FileExistsError):
     """Other results came into a folder while these were made for it."""
@@ -36,25 +39,6 @@ class FileMark(TypedDict):
 
     name: str
     sha256: str
-
-
-class Described(TypedDict):
-    """Checked settings, as they stand in ``result.json``."""
-
-    fundamental: str | list[float]
-    n: int
-    correction: str
-    inverse: FileMark | None
-    forward: FileMark | None
-    annot: FileMark | None
-    sensors: bool
-    method: str
-    lambda2: float
-    spacing: str
-    picks: list[str | int]
-    exclude: list[str | int]
-    screen: bool
-    band: list[float] | None
 
 
 class Record(TypedDict, total=False):
@@ -92,27 +76,23 @@ def described(options: Options, **files: FileMark | None) -> Described:
     """Return checked options, and the marks of their files, as JSON holds them."""
     values = {field.name: getattr(options, field.name) for field in fields(Options)}
     plain = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
-    return cast(Described, plain | files)
+    return plain | files
 
 
 def record_of(
     options: Options, head: Head, answer: list[str], decision: Decision
 ) -> Record:
     """Return the record of an analysis whose data and head came from no known file."""
+    files = {"inverse": head.inverse, "forward": head.forward, "annot": head.labels}
     marks = {
         key: None if given is None else FileMark(name=type(given).__name__, sha256="")
-        for key, given in (
-            ("inverse", head.inverse),
-            ("forward", head.forward),
-            ("annot", head.labels),
-        )
+        for key, given in files.items()
     }
-    settings = described(options, **marks)
     return {
         **_made_now(),
         "source": "",
         "input": "",
-        "settings": settings,
+        "settings": described(options, **marks),
         "answer": answer,
         "outcome": decision.outcome,
         "pvalue": _number(decision.pvalue),

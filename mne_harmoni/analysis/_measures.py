@@ -6,9 +6,9 @@ import numpy as np
 from mne_connectivity import SpectralConnectivity
 from pandas import DataFrame, Index
 
-from .._data.background import periodic_power
 from .._data.graph import Graph, as_graph
 from .._data.own_harmonics import fit_coef
+from .._data.peaks import periodic_power
 from .._data.recording import Recording
 from .._data.views import mixed
 from .._head.label_filters import LabelFilters

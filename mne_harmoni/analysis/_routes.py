@@ -27,7 +27,7 @@ from .._data.bipolar import (
 from .._data.objects import has_position, pick_names
 from .._data.recording import Recording
 from .._data.views import mixed
-from .._head.label_filters import LabelFilters, operator_filters
+from .._head.label_filters import LabelFilters, Reduction, operator_filters
 from .._head.lead_fields import check_forward, derivation
 from .._head.operators import is_source_operator, operator_channels
 from .._head.regions import mri_to_mni
@@ -177,17 +177,9 @@ class Route:
         head = self.head
         if head.inverse is None:
             return None
-        fit = partial(
-            operator_filters,
-            labels=head.labels,
-            operator=head.inverse,
-            src=head.src,
-            method=options.method,
-            lambda2=options.lambda2,
-            mode="pca_flip",
-            center=True,
-            fit_band=list(bands.values()),
-        )
+        inverse, fit_band = (options.method, options.lambda2), list(bands.values())
+        how = Reduction(head.labels, head.src, *inverse, "pca_flip", True, fit_band)
+        fit = partial(operator_filters, operator=head.inverse, how=how)
         return self.unpaired.filters(sensors, fit) if self.unpaired else fit(sensors)
 
 

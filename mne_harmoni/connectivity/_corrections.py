@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.background import periodic_power
 from .._data.own_harmonics import fit_coef
+from .._data.peaks import periodic_power
 from .._data.recording import Recording
 from .._signal.analytic import divide
 from .._signal.bandpass import Block, FilterBank

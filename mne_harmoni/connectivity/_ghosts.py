@@ -11,11 +11,11 @@ from pandas import DataFrame
 
 from .._data.containers import FORMAT_VERSION
 from .._data.graph import Graph, as_graph
-from .._head.label_filters import MODES, LabelFilters, sensor_filters
+from .._head.label_filters import LabelFilters, Reduction, sensor_filters
 from .._head.lead_fields import check_forward, fields_through
 from .._head.moments import FitBand
 from .._signal.analytic import divide
-from .._utils.checks import aliases, check_option, check_probability, check_whole
+from .._utils.checks import aliases, check_probability, check_whole
 from .._utils.messages import Verbose, logged
 from .._utils.types import (
     Array,
@@ -76,21 +76,10 @@ def label_leakage(
     Connectivity
         A full, symmetric matrix from 0 to 1, with 1 on the diagonal.
     """
-    check_option("mode", mode, MODES)
     check_forward(forward)
-    filters = sensor_filters(
-        inst,
-        labels,
-        operator,
-        src=forward["src"] if src is None else src,
-        method=inverse_method,
-        lambda2=lambda2,
-        mode=mode,
-        center=center,
-        fit_band=fit_band,
-        picks=picks,
-        reject_by_annotation=reject_by_annotation,
-    )
+    src = forward["src"] if src is None else src
+    how = Reduction(labels, src, inverse_method, lambda2, mode, center, fit_band)
+    filters = sensor_filters(inst, operator, how, picks, reject_by_annotation)
     return leakage_of(filters, forward)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._data.recording import Recording
 from .._data.spans import Span
 from .._signal.bandpass import Block, FilterBank
-from .._utils.checks import check_memory, listing
+from .._utils.checks import listing
 from .._utils.messages import logger, progress, warn
 from .._utils.types import Array, Attrs, Band
 from ._corrections import Correction
@@ -164,15 +164,9 @@ class Measurement:
 
     def ends(self) -> tuple[Array, Array]:
         """Return the first network's corrected seeds and targets, spans joined."""
-        recording = self.recording
-        bank = self.bank
-        correction = self.correction
+        recording, bank, correction = self.recording, self.bank, self.correction
         network = self.networks[0]
-        check_memory(
-            64 * len(recording.names) * sum(map(len, recording.spans)) / bank.step,
-            "The filtered bands",
-            "Use fewer channels or less data.",
-        )
+        recording.check_room(bank.step, 64)
         if network.corrected_bands:
             correction = correction.with_coef(recording, bank.bands)
         blocks = (
@@ -189,11 +183,7 @@ class Measurement:
         out = Excerpts.of(recording, bank).covering()
         if recording.trials:  # they must keep their common times
             out.every = 1
-        check_memory(
-            96 * len(recording.names) * out.total / out.every,
-            "The filtered bands",
-            "Use fewer channels or less data.",
-        )
+        recording.check_room(bank.step * out.every, 96)
         for block in recording.blocks(bank, margins=bool(self.correction.sources)):
             out.add(self.correction.clean(block, bank, recording.scale))
         return out

@@ -140,6 +140,14 @@ def harmonic_networks(
         ``"fundamental"`` (1:1), ``"harmonic"`` (n:n), ``"cross"`` (1:n, the
         fundamental in rows), ``"harmonic_corrected"`` and ``"cross_corrected"``.
         Pairs with a flat channel are NaN.
+
+    %(Idaji_Nolte)s
+
+    %(examples)s
+    >>> networks = mh.harmonic_networks(raw, correction="spatial")
+    >>> before, after = (networks[k].get_data() for k in ("cross", "cross_corrected"))
+    >>> bool(after.mean() < before.mean() / 2)
+    True
     """
     n = check_whole("n", n, 2)
     check_option("correction", correction, (None, *CORRECTIONS))

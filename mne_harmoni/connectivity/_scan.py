@@ -111,6 +111,13 @@ def scan_coupling(
     Notes
     -----
     Neighbouring bands overlap, so one coupling shows in several rows.
+
+    %(Idaji_Siebenhühner)s
+
+    %(examples)s
+    >>> scan = mh.scan_coupling(raw, freqs=[6, 10], ratios=[2])
+    >>> (scan.n_harmonics > 0).tolist(), scan.n_partners.tolist()
+    ([False, True], [0, 0])
     """
     alpha, width = check_probability("alpha", alpha), check_positive("width", width)
     if width > 0.6:
@@ -238,11 +245,7 @@ def _filtered(
         }
         own, width = recording.for_bands(bands), bands[1][1] - bands[1][0]
         step = own.step_for((2 * max(bands) + 2) * width)
-        check_memory(
-            16 * (len(bands) + 2) * len(own.names) * own.duration * own.sfreq / step,
-            "The filtered bands",
-            "Use fewer channels, ratios or data.",
-        )
+        own.check_room(step, 16 * (len(bands) + 2))
         bank = FilterBank(own.sfreq, bands, bands[1], step)
         x, *upper = own.bands(bank, watch=True).values()
         for n, y in zip(list(bands)[1:], upper, strict=True):

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from math import gcd
 from typing import cast
 
-import mne
 import numpy as np
 from mne import Info
 from pandas import DataFrame
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.objects import as_items, is_many
+from .._data.objects import as_items, info_of, is_many
 from .._data.recording import Recording
 from .._head.labels import label_time_courses
 from .._head.setups import Setup, check_runs, covariance_of
@@ -21,7 +20,6 @@ from .._signal.blocks import p_values, shuffled_segments
 from .._utils.canvas import finish
 from .._utils.checks import (
     as_generator,
-    check_memory,
     check_positive,
     check_probability,
     check_ratio,
@@ -187,15 +185,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         if recording.flat.all():
             raise ValueError("All channels are flat.")
         check_runs(recording)
-        check_memory(
-            200
-            * len(recording.names)
-            * recording.duration
-            * max(self.ratio)
-            * sum(bases),
-            "The filtered bands",
-            "Use less data or fewer channels.",
-        )
+        recording.check_room(1, 200 * max(self.ratio) * sum(bases) / recording.sfreq)
         # Powers and warps widen the bands, and the products must still be resolved.
         rate = 2 * self.half_width * max(8, 3 * max(self._powers))
         rng = as_generator(self.random_state)
@@ -393,8 +383,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         %(show_figure)s
         """
         check_is_fitted(self)
-        rows = [self.info.ch_names.index(name) for name in self.ch_names_]
-        info = mne.pick_info(self.info, rows, verbose=False)
+        info = info_of(self.info, self.ch_names_)
         titles = [
             f"PLV {plv:.2f}\n" + "alike: harmonic?" * bool(harmonic)
             for plv, harmonic in zip(self.plv_, self.is_harmonic_, strict=True)

@@ -31,7 +31,7 @@ def in_units(
     units = recording.units
     patterns = patterns * units
     # Tesla must count as much as volts in a cosine.
-    types = np.array(recording.items[0].get_channel_types(recording.names))
+    types = recording.types
     sizes = np.array(
         [np.sqrt(np.mean(patterns[..., types == kind] ** 2)) or 1 for kind in types]
     )

@@ -62,12 +62,8 @@ def _in_leads(
 
 def _blinks(recording: Recording, samples: Samples, s: Array, fields: Array) -> Array:
     """Mark the frontal sources that come together with slow waves of their field."""
-    none = np.zeros(len(fields), bool)
-    if recording.kind == "stc":
-        return none
-    info = recording.items[0].info
-    types = np.array(info.get_channel_types(recording.names))
-    channels = [info["chs"][info.ch_names.index(name)] for name in recording.names]
+    none, types = np.zeros(len(fields), bool), recording.types
+    channels = recording.info["chs"]
     if not (set(types) <= {"eeg", "mag", "grad"} and all(map(has_position, channels))):
         return none
     units = recording.units.copy()

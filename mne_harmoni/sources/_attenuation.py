@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from .._data.background import with_background
+from .._data.peaks import with_background
 from .._data.recording import Recording
 from .._data.views import mixed
 from .._signal.analytic import divide, reliability, unit

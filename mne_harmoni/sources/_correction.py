@@ -158,6 +158,13 @@ def remove_harmonics(
     -----
     The correction is not linear, so make it the last spatial step: re-reference,
     apply projectors and go to labels first.
+
+    %(Idaji)s
+
+    %(examples)s
+    >>> clean = mh.remove_harmonics(raw, correction="spatial")
+    >>> clean.ch_names == raw.ch_names
+    True
     """
     multiples = check_multiples(n)
     check_option("output", output, ("broadband", "band", "analytic"))

@@ -31,6 +31,7 @@ from ._storage import read_model, write_model
 from ._table import of_stages, source_table
 
 
+@documented
 class HarmonicSources(Result):
     r"""Unmix the sources of harmonics, remove them, and find genuine partners.
 
@@ -100,6 +101,14 @@ class HarmonicSources(Result):
     A partner within about 2 cm of its source, or of a source coherent with it, cannot
     be told from a harmonic and is removed. What is near is read from the
     background's correlations, so neither positions nor a head model are needed.
+
+    %(Idaji_Volk)s
+
+    %(examples)s
+    >>> model = mh.HarmonicSources().fit(raw)
+    >>> bool(model.to_data_frame().coupled.any())
+    False
+    >>> clean = model.apply(raw)
     """
 
     def __init__(
@@ -202,7 +211,7 @@ class HarmonicSources(Result):
         recording.warn_flat("They get no weight")
         for stage in stages:
             logger.info(describe(bracket_of(stage)))
-        return self._keep(stages, _info_of(recording))
+        return self._keep(stages, recording.info)
 
     def _keep(self, stages: list[Stage], info: Info) -> HarmonicSources:
         self._stages, self.info_, self.ch_names_ = stages, info, list(info.ch_names)
@@ -477,15 +486,7 @@ def as_estimator(
     """Return the public object for a model that was fitted with the defaults."""
     out = HarmonicSources(bands[1], model.n, bands={model.n: bands[model.n]})
     stage = Stage({k: bands[k] for k in (1, model.n)}, model, bands[model.n], left)
-    return out._keep([stage], _info_of(recording))  # noqa: SLF001
-
-
-def _info_of(recording: Recording) -> Info:
-    if recording.kind == "stc":
-        return mne.create_info(recording.names, recording.sfreq, "misc")
-    info = recording.items[0].info
-    rows = [info.ch_names.index(name) for name in recording.names]
-    return mne.pick_info(info, rows, verbose=False)
+    return out._keep([stage], recording.info)  # noqa: SLF001
 
 
 def read_harmonic_sources(fname: str | PathLike[str]) -> HarmonicSources:

@@ -144,10 +144,8 @@ def plot_overlay(
         raise ValueError(
             f"picks must name a fitted channel that is not flat; got {pick!r}."
         )
-    name, kind = before.names[row], ""
-    if before.kind != "stc":
-        kind = before.items[0].get_channel_types([name])[0]
-    unit, factor = _UNITS.get(kind, ("Amplitude", 1))
+    name = before.names[row]
+    unit, factor = _UNITS.get(before.types[row], ("Amplitude", 1))
     # The same samples of each, though a cleaned copy holds overlapping epochs whole.
     versions = {
         key: picked(replace(one, spans=versions["predicted"].spans), [row])

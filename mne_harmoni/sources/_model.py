@@ -1,6 +1,7 @@
 """The fitted sources of one harmonic, and what they take out of a band."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -80,34 +81,18 @@ class SourceModel:
         cls, n: int, coef: Array, noise: Array, n_independent: float
     ) -> "SourceModel":
         """Return a model without sources, which corrects as Harmoni does."""
-        real, none, marks = np.empty((0, len(coef))), np.empty(0), np.empty(0, bool)
-        fields = real.astype(complex)
-        return cls(
-            n=n,
-            n_certain=0,
-            filters=real,
-            patterns=real,
-            harmonics=fields,
-            partners=fields,
-            coef=coef,
-            own_coef=none.astype(complex),
-            coupled=marks,
-            pvalues=none,
-            shares=none,
-            coherence=none,
-            partner_coherence=none,
-            spaces=np.empty((0, 0, len(coef))),
-            noise=noise,
-            n_independent=n_independent,
-            displaced=marks,
-            heart=marks,
-            doubtful=fields,
-            eyes=marks,
-            line=marks,
-            recurs=marks,
-            hidden=np.empty((0, 0, len(coef))),
-            pvalue=1.0,
-        )
+        real, none = np.empty((0, len(coef))), np.empty(0)
+        parts: dict[str, Any] = {"own_coef": none.astype(complex)}
+        for names, empty in (
+            ("filters patterns", real),
+            ("harmonics partners doubtful", real.astype(complex)),
+            ("pvalues shares coherence partner_coherence", none),
+            ("coupled displaced heart eyes line recurs", none.astype(bool)),
+            ("spaces hidden", np.empty((0, 0, len(coef)))),
+        ):
+            parts |= dict.fromkeys(names.split(), empty)
+        parts |= {"coef": coef, "noise": noise, "n_independent": n_independent}
+        return cls(n=n, n_certain=0, pvalue=1.0, **parts)
 
     def __len__(self) -> int:
         return len(self.filters)

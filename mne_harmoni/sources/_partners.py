@@ -115,13 +115,11 @@ def view_of(recording: Recording, fields: Array) -> Array:
     whatever lies under the reference would seem to be everywhere.
     """
     fields = fields * recording.units[:, None]
-    if recording.kind != "stc":
-        types = np.array(recording.items[0].get_channel_types(recording.names))
-        if (eeg := (types == "eeg") & ~recording.flat).any():
-            mean = fields[eeg].sum(axis=0) / (eeg.sum() + 1)
-            fields[eeg] -= mean
-            if np.linalg.norm(mean) > 1e-4 * np.linalg.norm(fields[eeg]):
-                fields = np.vstack([fields, -mean])
+    if (eeg := (recording.types == "eeg") & ~recording.flat).any():
+        mean = fields[eeg].sum(axis=0) / (eeg.sum() + 1)
+        fields[eeg] -= mean
+        if np.linalg.norm(mean) > 1e-4 * np.linalg.norm(fields[eeg]):
+            fields = np.vstack([fields, -mean])
     sizes = np.linalg.norm(fields, axis=1)
     return fields[sizes > 0] / sizes[sizes > 0, None]
 

@@ -9,8 +9,8 @@ import numpy as np
 from pandas import DataFrame, concat
 from scipy import special
 
-from .._data.background import with_background
 from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands, resolve_bands
+from .._data.peaks import with_background
 from .._data.recording import Recording
 from .._utils.checks import check_option, check_positive, check_whole
 from .._utils.messages import Verbose, logged, muted, progress
@@ -100,6 +100,13 @@ def harmonic_power(
     See Also
     --------
     mne_harmoni.viz.plot_harmonic_power, mne_harmoni.viz.plot_power_over_time
+
+    %(Idaji_Schaworonkow)s
+
+    %(examples)s
+    >>> power = mh.harmonic_power(raw, bands={2: (13, 30)})
+    >>> bool(power.share_low.max() > 0)  # somewhere, beta surely holds a harmonic
+    True
     """
     keys = [by] if isinstance(by, str) else list(by)
     for key in keys:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.background import with_background
+from .._data.peaks import with_background
 from .._data.recording import Recording
 from .._signal.analytic import divide, inner, mix, warp, whitener_of_any_units
 from .._signal.bandpass import FilterBank, gain

@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 from pandas import DataFrame, Index
 
-from .._data.background import fit_background
 from .._data.bands import (
     Parent,
     harmonic_bands,
@@ -16,7 +15,14 @@ from .._data.bands import (
     parent_of,
     strongest_rhythm,
 )
-from .._data.peaks import ALPHA_RANGE, Peak, believable, candidates, is_among
+from .._data.peaks import (
+    ALPHA_RANGE,
+    Peak,
+    believable,
+    candidates,
+    fit_background,
+    is_among,
+)
 from .._data.recording import Recording
 from .._signal.bandpass import FilterBank, step_for
 from .._signal.periodic import Timeline
@@ -89,6 +95,13 @@ def find_rhythms(
         or is steady in its strongest channel, and so is no rhythm of the brain.
         It has the :ref:`methods of every result <results>`, and the channels' mean
         ``spectrum`` with its background, in dB.
+
+    %(Giehl)s
+
+    %(examples)s
+    >>> rhythms = mh.find_rhythms(raw)
+    >>> rhythms[["frequency", "multiple"]].round().values.tolist()
+    [[10.0, nan], [20.0, 2.0]]
     """
     search = check_band("(fmin, fmax)", (fmin, fmax))
     recording = Recording.open(inst, picks, reject_by_annotation)

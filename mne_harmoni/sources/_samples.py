@@ -58,14 +58,7 @@ class Samples:
         rate = max((n + 2) * width, 2.5 * upper) + 2 * detuning
         step = recording.step_for(rate)
         rate = recording.sfreq / step
-        check_memory(
-            80 * len(recording.names) * recording.duration * rate,
-            "The search for sources",
-            advice(
-                "Use fewer channels, labels in place of sources, or less data.",
-                "Use fewer channels (--picks) or less data.",
-            ),
-        )
+        recording.check_room(step, 80)
         check_memory(
             40 * len(recording.names) ** 2,
             f"The covariance of {len(recording.names):,} signals",

@@ -12,6 +12,7 @@ from scipy import ndimage, sparse, stats
 
 from .._data.containers import Courses, Edge
 from .._data.graph import Graph
+from .._data.objects import info_of
 from .._signal.analytic import divide
 from .._utils.checks import as_generator, check_probability, check_whole, listing
 from .._utils.docs import documented
@@ -97,18 +98,14 @@ def comodulogram_clusters(
     hann = np.hanning(smooth + 2)[1:-1]
     window = np.outer(hann, hann).reshape((1,) * (z.ndim - 2) + (smooth, smooth))
     weight = ndimage.convolve(valid[None] * 1.0, window, mode="constant")
-    z = divide(
-        ndimage.convolve(np.where(valid, z, 0), window, mode="constant"), weight
-    )[:, valid]
+    z = ndimage.convolve(np.where(valid, z, 0), window, mode="constant")
+    z = divide(z, weight)[:, valid]
     cells = np.flatnonzero(valid)
-    space = (
-        []
-        if adjacency is None
-        else [_neighbours(adjacency, maps[0].channel.values.tolist())]
-    )
-    neighbours = mne.stats.combine_adjacency(*space, *valid.shape[-2:]).tocsr()[cells][
-        :, cells
-    ]
+    space = []
+    if adjacency is not None:
+        space.append(_neighbours(adjacency, maps[0].channel.values.tolist()))
+    neighbours = mne.stats.combine_adjacency(*space, *valid.shape[-2:]).tocsr()
+    neighbours = neighbours[cells][:, cells]
     cutoff = stats.t.isf(check_probability("threshold", threshold), len(z) - 1)
     t, p = mne.stats.ttest_1samp_no_p(z), np.ones(len(cells))
     if (t > cutoff).any():
@@ -127,10 +124,7 @@ def comodulogram_clusters(
             p[cluster] = pvalue
     grids = np.full((3, *valid.shape), np.nan)
     grids[:, valid] = z.mean(axis=0), t, p
-    variables = {
-        name: (dims, grid)
-        for name, grid in zip(("mean", "t", "pvalue"), grids, strict=True)
-    }
+    variables = {key: (dims, grids[k]) for k, key in enumerate(("mean", "t", "pvalue"))}
     return xr.Dataset(variables, {dim: maps[0][dim].values for dim in dims})
 
 
@@ -140,11 +134,8 @@ def _neighbours(
     if isinstance(given, mne.Info):
         if missing := [name for name in names if name not in given.ch_names]:
             raise ValueError(f"adjacency lacks the channels {listing(missing)}.")
-        info = mne.pick_info(
-            given, [given.ch_names.index(name) for name in names], verbose=False
-        )
         with mne.use_log_level("warning"):
-            matrix, known = mne.channels.find_ch_adjacency(info, None)
+            matrix, known = mne.channels.find_ch_adjacency(info_of(given, names), None)
         # For some MEG systems this is a template, with its own channels and spelling.
         place = {name.replace(" ", ""): i for i, name in enumerate(known)}
         rows = [place[name.replace(" ", "")] for name in names]

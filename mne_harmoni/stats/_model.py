@@ -90,6 +90,7 @@ class LinearModel(Result, Mapping[str, TermTest]):
 
 
 @aliases(correction="adjustment")
+@documented
 def linear_model(
     values: People | ArrayLike | DataFrame,
     table: DataFrame | Mapping[str, Sequence[Any]],
@@ -139,16 +140,14 @@ def linear_model(
         ``result["group:eyes"]`` has the ``effect``, its ``interval``, ``pvalues`` and
         ``significant``.
 
-    References
-    ----------
-    Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation
-    inference for the general linear model. NeuroImage 92, 381-397.
+    %(Winkler)s
 
     Examples
     --------
+    >>> import mne_harmoni as mh
     >>> power = [[1.0], [2.1], [0.4], [1.3]] * 3
     >>> table = {"id": sorted("abcdef" * 2), "eyes": ["open", "shut"] * 6}
-    >>> linear_model(power, table, "eyes", person="id")["eyes"].effect
+    >>> mh.stats.linear_model(power, table, "eyes", person="id")["eyes"].effect
     array([1.])
     """
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)

@@ -179,6 +179,14 @@ def run_cohort(
         ``attrs["group"]`` is the group's folder, ``attrs["answer"]`` holds the
         cohort's answer as sentences, and ``attrs["group_error"]`` says which
         statistics could not be made, if any.
+
+    %(Idaji_Winkler)s
+
+    %(examples)s
+    >>> _ = raw.save("sub-01_raw.fif")
+    >>> table = mh.run_cohort(["sub-01_raw.fif"], "results", correction="spatial")
+    >>> table[["recording", "outcome"]].values.tolist()
+    [['sub-01_raw', 'none']]
     """
     if is_atlas(labels):
         name, labels = labels, atlas_file(str(labels))

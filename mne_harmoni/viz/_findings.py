@@ -1,6 +1,6 @@
 """Sources, and the couplings between them, each as one finding."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -37,21 +37,18 @@ def _in_mri(points: ArrayLike, forward: Forward) -> Array:
 
 
 def _draw_places(
-    ax: Axes, view: str, sources: Array, arrows: Iterable[tuple[Array, Array]]
+    ax: Axes, view: str, sources: Array, partners: Array, alpha: float = 1.0
 ) -> None:
-    plane = VIEWS[view]
-    ax.scatter(*sources[:, plane].T, 30, _SOURCE, zorder=4)
-    for start, end in arrows:
-        ax.scatter(*end[plane], 45, _PARTNER, marker="s", zorder=5)
-        head = {
-            "arrowstyle": "-|>",
-            "color": _PARTNER,
-            "linewidth": 2.5,
-            "mutation_scale": 18,
-            "shrinkA": 3,
-            "shrinkB": 4,
-        }
-        ax.annotate("", end[plane], start[plane], arrowprops=head, zorder=6)
+    """Draw a view of the brain, its sources, and an arrow to each partner."""
+    draw_outline(ax, view)
+    sources, partners = sources[:, VIEWS[view]], partners[:, VIEWS[view]]
+    ax.scatter(*sources.T, 30, _SOURCE, alpha=alpha, zorder=4)
+    head = {"arrowstyle": "-|>", "color": _PARTNER, "linewidth": 2.5, "alpha": alpha}
+    head |= {"mutation_scale": 18, "shrinkA": 3, "shrinkB": 4}
+    for start, end in zip(sources, partners, strict=True):
+        if np.isfinite(end).all():
+            ax.scatter(*end, 45, _PARTNER, marker="s", zorder=5)
+            ax.annotate("", end, start, arrowprops=head, zorder=6)
 
 
 def _in_the_brain(table: DataFrame) -> DataFrame:
@@ -103,10 +100,7 @@ def plot_findings(
         1000 * table[["uncertainty", "partner_uncertainty"]].to_numpy(float)[coupled]
     )
     for ax, (view, plane) in zip(flat, VIEWS.items(), strict=True):
-        draw_outline(ax, view)
-        _draw_places(
-            ax, view, sources, zip(sources[coupled], partners[coupled], strict=True)
-        )
+        _draw_places(ax, view, sources, partners)
         for number, place in zip(table.source, sources, strict=True):
             ax.annotate(
                 number, place[plane], (4, 3), textcoords="offset points", fontsize=8
@@ -121,41 +115,30 @@ def plot_findings(
     if not coupled.any():
         flat[1].set_title("No source has a partner", fontsize=11, y=0.98)
     if axes is None:
-        figure.legend(
-            handles=_handles("rhythm", bool(coupled.any())),
-            loc="outside lower center",
-            ncols=2,
-            frameon=False,
-        )
+        _legend(figure, "rhythm", bool(coupled.any()))
     return finish(figure, show)
 
 
 def draw_places(sources: Array, partners: Array) -> Figure:
-    """Draw many people's sources, and a line to each partner that is not NaN."""
+    """Draw many people's sources, and an arrow to each partner that is not NaN."""
     figure, flat = canvas(None, (10, 4), (1, 3))
-    coupled = np.isfinite(partners).all(axis=1)
-    for ax, (view, plane) in zip(flat, VIEWS.items(), strict=True):
-        draw_outline(ax, view)
-        ax.scatter(*sources[:, plane].T, 30, _SOURCE, alpha=0.45, lw=0, zorder=4)
-        lines = np.stack([sources, partners], axis=1)[coupled][..., plane]
-        ax.add_collection(LineCollection(list(lines), colors=_PARTNER, alpha=0.6))
-        ax.scatter(*partners[coupled][:, plane].T, 25, _PARTNER, marker="s", zorder=5)
-    handles = _handles("rhythm", bool(coupled.any()))
-    handles[-1].set_label("its partner" if coupled.any() else handles[-1].get_label())
-    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
+    for ax, view in zip(flat, VIEWS, strict=True):
+        _draw_places(ax, view, sources, partners, alpha=0.45)
+    _legend(figure, "rhythm", bool(np.isfinite(partners).any()), "its partner")
     return figure
 
 
-def _handles(rhythm: str, partner: bool) -> list[Line2D]:
-    dot = Line2D(
-        [], [], color=_SOURCE, marker="o", linestyle="", label=f"source of the {rhythm}"
-    )
-    return [
-        dot,
-        Line2D(
-            [], [], color=_PARTNER, marker="s", linewidth=2.5, label="genuine coupling"
-        ),
-    ][: 1 + partner]
+def _legend(
+    figure: Figure,
+    rhythm: str,
+    partner: bool,
+    name: str = "genuine coupling",
+    *first: Line2D,
+) -> None:
+    dot = Line2D([], [], c=_SOURCE, marker="o", ls="", label=f"source of the {rhythm}")
+    arrow = Line2D([], [], c=_PARTNER, marker="s", linewidth=2.5, label=name)
+    handles = [*first, dot, *[arrow] * partner]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
 
 
 @documented
@@ -267,42 +250,20 @@ def draw_story(
                 list(places[ends]), colors="#b5311f", linewidths=0.5, alpha=0.2
             )
         )
-        ax.set_title(f"{title}\n{len(ends):,} significant edges", fontsize=11)
-    table = _in_the_brain(table)
-    sources, partners = ends_in_mri(table, sim.forward)
-    coupled = table.coupled.to_numpy(bool)
+        ax.set_title(f"{title}\n{len(ends):,} pairs seem coupled", fontsize=11)
     truth = _in_mri(sim.positions, sim.forward)
-    rhythms = truth[[source.multiple == 1 for source in sim.sources]]
-    for ax, title, dots, arrows in (
-        (
-            found,
-            "Its finding",
-            sources,
-            list(zip(sources[coupled], partners[coupled], strict=True)),
-        ),
-        (
-            true,
-            "Truth",
-            rhythms,
-            [] if sim.driver is None else [(truth[sim.driver], truth[-1])],
-        ),
+    driven = np.full(truth.shape, np.nan)
+    driven[[] if sim.driver is None else [sim.driver]] = truth[-1]
+    rhythms = [source.multiple == 1 for source in sim.sources]
+    for ax, title, (sources, partners) in (
+        (found, "Found", ends_in_mri(_in_the_brain(table), sim.forward)),
+        (true, "Truth", (truth[rhythms], driven[rhythms])),
     ):
-        draw_outline(ax, "z")
-        _draw_places(ax, "z", dots, arrows)
+        _draw_places(ax, "z", sources, partners)
+        n = np.isfinite(partners).all(axis=1).sum()
         ax.set_title(
-            f"{title}\n{len(arrows)} coupling{'s' * (len(arrows) != 1)}",
-            fontsize=11,
-            fontweight="bold",
+            f"{title}\n{n} coupling{'s' * int(n != 1)}", size=11, weight="bold"
         )
-    handles = [
-        Line2D(
-            [],
-            [],
-            color="#b5311f",
-            linewidth=0.8,
-            label="alpha-beta edge between two regions",
-        ),
-        *_handles("alpha rhythm", True),
-    ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    edge = Line2D([], [], c="#b5311f", lw=0.8, label="two regions that seem coupled")
+    _legend(figure, "alpha rhythm", True, "genuine coupling", edge)
     return figure

@@ -15,6 +15,7 @@ from mne_connectivity import SpectroTemporalConnectivity
 from xarray import Dataset
 
 from .._data.containers import Courses, Edge
+from .._signal.analytic import runs_of
 from .._utils.canvas import COLORS, canvas, finish, literal, literal_legend, short
 from .._utils.checks import check_probability
 from .._utils.docs import documented
@@ -142,7 +143,6 @@ def _shade(ax: Axes, test: Dataset, edge: Edge, alpha: float) -> None:
     if edge in (tested := _tested(test)):
         inside = test.pvalue.values[tested.index(edge)] <= alpha
         times, half = test.time.values, np.diff(test.time.values).mean() / 2
-        borders = np.flatnonzero(np.diff(inside, prepend=False, append=False))
-        for start, stop in borders.reshape(-1, 2):
+        for start, stop in runs_of(inside):
             ends = times[start] - half, times[stop - 1] + half
             ax.axvspan(*ends, color="0.88", zorder=0, linewidth=0)

@@ -8,6 +8,7 @@ channel's spectra, from which f1 is then taken.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -65,18 +66,6 @@ def triple_sums(
     return out
 
 
-def _triples(
-    x: Array, rows: range, columns: range, shifts: Array, seed: Array | None, sign: int
-) -> Array:
-    """Sum the triple products, and ``sign`` times those with the seed at f2."""
-    total = triple_sums(x, rows, columns, shifts, seed)
-    return (
-        total + sign * triple_sums(x, rows, columns, shifts, None, seed)
-        if sign
-        else total
-    )
-
-
 def bispectrum(
     spectra: Array,
     rows: range,
@@ -85,11 +74,11 @@ def bispectrum(
     seed: Array | None = None,
     antisymmetric: bool = False,
 ) -> Array:
-    """Return the mean triple product."""
-    return (
-        _triples(spectra, rows, columns, shifts, seed, -antisymmetric)
-        / spectra.shape[1]
-    )
+    """Return the mean triple product, less that with the seed at f2 if asked for."""
+    total = triple_sums(spectra, rows, columns, shifts, seed)
+    if antisymmetric:
+        total -= triple_sums(spectra, rows, columns, shifts, None, seed)
+    return total / spectra.shape[1]
 
 
 def bicoherence(
@@ -101,12 +90,11 @@ def bicoherence(
     antisymmetric: bool = False,
 ) -> Array:
     """Return the modulus of the mean triple product over the mean of its modulus."""
-    total = np.abs(_triples(spectra, rows, columns, shifts, seed, -antisymmetric))
+    mean = bispectrum(spectra, rows, columns, shifts, seed, antisymmetric)
+    sizes = partial(triple_sums, np.abs(spectra), rows, columns, np.zeros(1, int))
     size = None if seed is None else np.abs(seed)
-    sizes = _triples(
-        np.abs(spectra), rows, columns, np.zeros(1, int), size, antisymmetric
-    )
-    return np.minimum(divide(total, sizes), 1)
+    norm = sizes(size) + (sizes(None, size) if antisymmetric else 0)
+    return np.minimum(divide(np.abs(mean), norm / spectra.shape[1]), 1)
 
 
 def amplitude_coupling(
@@ -117,9 +105,8 @@ def amplitude_coupling(
     seed: Array | None = None,
 ) -> Array:
     """Return the correlation of the amplitudes."""
-    size = np.abs(
-        np.vstack([(spectra if seed is None else seed)[rows], spectra[columns]])
-    ).astype(float)
+    slow = (spectra if seed is None else seed)[rows]
+    size = np.abs(np.vstack([slow, spectra[columns]])).astype(float)
     size -= size.mean(axis=1, keepdims=True)
     size = divide(size, np.linalg.norm(size, axis=1, keepdims=True))
     low, high = np.split(size, [len(rows)])

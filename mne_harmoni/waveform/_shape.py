@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas import DataFrame
 
-from .._data.background import periodic_power
 from .._data.bands import Bands, Fundamental, resolve_bands
-from .._data.peaks import ALPHA_RANGE, NoPeakError
+from .._data.peaks import ALPHA_RANGE, NoPeakError, periodic_power
 from .._data.recording import Recording
 from .._signal.analytic import divide, warp
 from .._signal.bandpass import FilterBank, step_for

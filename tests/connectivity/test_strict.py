@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, analytic, as_raw, matrix, pink, rhythm, shaped, taper, warp
 
 import mne_harmoni as mh
-from mne_harmoni._data.background import periodic_power
 from mne_harmoni._data.bands import harmonic_bands
+from mne_harmoni._data.peaks import periodic_power
 from mne_harmoni._data.recording import Recording
 from mne_harmoni._signal.analytic import reliability
 from mne_harmoni.connectivity._corrections import fit_correction

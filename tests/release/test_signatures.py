@@ -41,7 +41,9 @@ def current():
 
 def test_every_public_name_is_pinned_and_in_the_manual():
     assert set(current()) == set(json.loads(PINNED.read_text()))
-    manual = (PINNED.parents[2] / "doc/api.rst").read_text().split()
+    manual = (
+        (PINNED.parents[2] / "doc/api.rst").read_text().replace("stats.", "").split()
+    )
     assert not [name for name in current() if not set(name.split(".")) & set(manual)]
 
 

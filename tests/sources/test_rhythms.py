@@ -6,7 +6,7 @@ import pytest
 from plain import as_raw, pink, rhythm, warp
 
 import mne_harmoni as mh
-from mne_harmoni._data.background import fit_background
+from mne_harmoni._data.peaks import fit_background
 from mne_harmoni._data.recording import Recording
 
 SHAPE = 4, 256 * 120

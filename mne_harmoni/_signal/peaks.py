@@ -1,19 +1,15 @@
-"""The one model of the aperiodic background."""
+"""The aperiodic background of spectra, and the peaks that stand above it."""
 
-from collections.abc import Mapping
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from .._signal.analytic import divide
-from .._signal.bandpass import gain
-from .._signal.spectra import Spectrum, unfiltered_range
 from .._utils.types import Array, Band
-from .recording import Recording
+from .analytic import divide
+from .spectra import Spectrum
 
 _N_BINS = 32  # logarithmic bins of the background fit
-
-
 # Shares of the line's misfit under which a knee is taken. It can also mimic broad
 # peaks, so it must be plain before it moves a number, but less so to veto a peak.
 PLAIN, PLAUSIBLE = 0.25, 0.8
@@ -127,43 +123,57 @@ def _with_knee(
     return shares, fits
 
 
-def fit_background(
-    recording: Recording,
-    spectrum: Spectrum,
-    power: Array,
-    around: Band,
-    skip: list[Band],
-    bend: Bend = PLAIN,
-) -> Array:
-    """Fit the background near ``around``, clear of the data's own filters."""
-    low = max(around[0] / 3.5, 2.5 * spectrum.resolution)
-    high = min(around[1] * 3, 0.4 * recording.sfreq)
-    try:
-        limits = unfiltered_range(spectrum, (low, high), around)
-        return background(spectrum.freqs, power, limits, skip, bend)
-    except ValueError:  # a signal without noise is all cliffs
-        return background(spectrum.freqs, power, (low, high), skip, bend)
+def tops_of(
+    spectrum: Spectrum, ratios: Array, search: Band
+) -> list[tuple[float, float]]:
+    """Return the centres and widths of peaks in rows of power / background.
+
+    A peak must stand out, from the background and from its surroundings, by more than
+    the noise of that many single channels could explain. The highest comes first.
+    """
+    from scipy.ndimage import gaussian_filter1d
+    from scipy.signal import find_peaks
+    from scipy.stats import chi2
+
+    near = (spectrum.freqs >= search[0] / 1.5) & (spectrum.freqs <= search[1] * 1.5)
+    freqs, sigma = spectrum.freqs[near], 0.025 * np.sqrt(search[0] * search[1])
+    width, last = sigma / spectrum.freqs[1], np.flatnonzero(near)[-1]
+    end = last + int(4 * width) + 2  # the kernel reaches no further
+    smooth = gaussian_filter1d(ratios[:, :end], width, mode="nearest")[:, near[:end]]
+    dof = 1.9 * n_smoothed(spectrum, sigma)
+    needed = np.log(max(1.5, chi2.isf(1e-5 / len(ratios), dof) / dof))
+    levels, found = np.log(np.maximum(smooth, 1)), []
+    for row in np.flatnonzero(levels.max(axis=1) >= needed):
+        level = levels[row]
+        tops = find_peaks(level, height=needed, prominence=0.75 * needed)[0]
+        valleys = [a + level[a:b].argmin() for a, b in pairwise(tops)]
+        for top, ends in zip(
+            tops, pairwise([0, *valleys, len(level) - 1]), strict=False
+        ):
+            if search[0] <= freqs[top] <= search[1]:
+                found.append((level[top], *_extent(freqs, smooth[row], top, ends)))
+    return [(centre, width) for _, centre, width in sorted(found, reverse=True)]
 
 
-def with_background(
-    recording: Recording, bands: Mapping[int, Band]
-) -> tuple[Spectrum, Array]:
-    """Return a spectrum that resolves the bands, and each channel's 1/f background."""
-    low, high = bands[1]
-    spectrum = recording.spectrum(max(8 / (high - low), 16 / low))
-    # A harmonic is broader than its fundamental, and the fundamental has skirts.
-    skip = [(low / 1.2, high * 1.2), (2 * low, 2 * high), *bands.values()]
-    return spectrum, fit_background(recording, spectrum, spectrum.power, bands[1], skip)
+def _extent(
+    freqs: Array, ratio: Array, top: int, ends: tuple[int, int]
+) -> tuple[float, float]:
+    """Return a peak's centre, and its width at half its height in decibels."""
+    from scipy.signal import peak_widths
+
+    level = np.log(np.maximum(ratio, 1))
+    from_zero = (level[[top]], np.array([ends[0]]), np.array([ends[1]]))
+    width, _, left, right = peak_widths(level, [top], prominence_data=from_zero)
+    # The top of a broad peak is noisy; the centroid of its upper half is not.
+    inside = slice(int(np.ceil(left[0])), int(right[0]) + 1)
+    excess = np.maximum(ratio[inside] - (1 + ratio[top]) / 2, 0)
+    return float(np.average(freqs[inside], weights=excess)), float(
+        width[0] * (freqs[1] - freqs[0])
+    )
 
 
-def periodic_power(
-    recording: Recording,
-    bands: Mapping[int, Band],
-    known: tuple[Spectrum, Array] | None = None,
-) -> dict[int, tuple[Array, Array]]:
-    """Return each band's power and that of the 1/f background in it, by channel."""
-    spectrum, floor = known or with_background(recording, bands)
-    responses = {
-        k: gain(spectrum.freqs, b, recording.sfreq) ** 2 for k, b in bands.items()
-    }
-    return {k: (spectrum.power @ one, floor @ one) for k, one in responses.items()}
+def n_smoothed(spectrum: Spectrum, sigma: Array | float) -> Array:
+    """Return how many independent values a spectrum has under a Gaussian in Hz."""
+    # A Hann window spans 1.5 bins, and a Gaussian 2 sqrt(pi) sigma.
+    n_bins = np.hypot(1, 2 * np.sqrt(np.pi) * sigma / (1.5 * spectrum.resolution))
+    return spectrum.n_segments * n_bins
