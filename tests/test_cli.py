@@ -65,6 +65,7 @@ def test_the_answer_for_real_alpha(s003_path, tmp_path, capsys):
         ("eeglab/test_raw.set", 32, "on sensors, because.*no positions"),
     ],
 )
+@pytest.mark.slow
 def test_real_files(data_dir, tmp_path, capsys, name, n_nodes, said):
     assert run("run", data_dir / name, "--out", tmp_path) == 0
     assert re.search(said, capsys.readouterr().out)
@@ -74,6 +75,7 @@ def test_real_files(data_dir, tmp_path, capsys, name, n_nodes, said):
     assert np.diag(matrix(nets["cross_corrected"])).max() < 1e-4
 
 
+@pytest.mark.slow
 def test_own_inverse_and_annotation(head, inverse, schaefer, tmp_path):
     head.raw.save(tmp_path / "a_raw.fif")
     mne.minimum_norm.write_inverse_operator(tmp_path / "a-inv.fif", inverse)

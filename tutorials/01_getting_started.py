@@ -60,7 +60,7 @@ analysis.left_out.groupby("reason").duration.agg(["count", "sum"]).round(1)
 runs = [mh.datasets.standardize_eeg(run).load_data() for run in runs]
 raw = mne.concatenate_raws(runs).set_eeg_reference()
 fundamental = analysis.sources.bands_[1]
-clean = mh.remove_harmonics(raw, fundamental, method="spatial")
+clean = mh.remove_harmonics(raw, fundamental, correction="spatial")
 mh.viz.plot_correction(raw, clean, fundamental, analysis.findings.channel[0])
 
 # %%

@@ -42,13 +42,13 @@ rebuilt.conditions[["frequency", "f", "a", "phase_locking", "structure"]].round(
 # %%
 # The base alone is a sine, whose frequency is level along the cycle. The sum is not.
 
-mh.viz.plot_frequency_profile(rebuilt)
+rebuilt.plot()
 
 # %%
-# ``method="emd"`` needs the optional ``emd`` package. Two methods that agree on the
-# structure are better evidence than one.
+# ``decomposition="emd"`` needs the optional ``emd`` package. Two methods that agree
+# on the structure are better evidence than one.
 
-sifted = mh.rebuild_waveform(raw, picks=["PO8"], method="emd")
+sifted = mh.rebuild_waveform(raw, picks=["PO8"], decomposition="emd")
 sifted.conditions[["frequency", "f", "a", "phase_locking", "structure"]].round(2)
 
 # %%

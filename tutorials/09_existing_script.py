@@ -40,7 +40,7 @@ before = spectral_connectivity_epochs(courses, names, sfreq=raw.info["sfreq"], *
 # The first gives the same time courses as Epochs, without forming sources by time.
 
 courses = mh.label_time_courses(
-    epochs, labels, inverse, method="dSPM", mode="mean_flip"
+    epochs, labels, inverse, inverse_method="dSPM", mode="mean_flip"
 )
 courses = mh.remove_harmonics(courses, (8, 12))
 
@@ -64,4 +64,4 @@ for title, con in (("before", before), ("after", after)):
 # ---------------------
 # Beta edges that fade were harmonics of coupled alpha. Those that stay are not proven
 # genuine: a noisy alpha cannot predict all of its harmonic. Be wary of a beta edge that
-# lies on a strong alpha edge. In real EEG and MEG, pass ``method="spatial"``.
+# lies on a strong alpha edge. In real EEG and MEG, pass ``correction="spatial"``.

@@ -44,8 +44,8 @@ ax.set_ylabel("Median edge")
 # %%
 # The test allows for that
 # ------------------------
-# Each network carries its level of chance, so both groups are first brought to the
-# same one. One edge is left: from the alpha at the back to the beta in front.
+# Each network carries its noise floor, so both groups are first matched in
+# that. One edge is left: from the alpha at the back to the beta in front.
 
 test = mh.stats.compare_groups(controls, patients, random_state=0)
 for seed, target in np.argwhere(test.significant):

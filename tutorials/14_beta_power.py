@@ -17,7 +17,7 @@ runs = [mne.io.read_raw(path, preload=True).crop(0, 122) for path in paths]
 raw = mh.datasets.standardize_eeg(mne.concatenate_raws(runs))
 raw = mh.mark_outliers(raw).set_eeg_reference()
 
-mh.viz.plot_rhythms(mh.find_rhythms(raw))
+mh.find_rhythms(raw).plot()
 
 # %%
 # The hatched peak is locked to the rhythm below it. That does not say how much of the
@@ -32,7 +32,7 @@ power.loc[["C3", "C4", "Oz"], ["share", "share_low", "share_high"]].round(2)
 # %%
 # The spectrum shows what the band is made of, and the map where the share is large.
 
-mh.viz.plot_harmonic_power(power, "C3")
+power.plot(picks="C3")
 mh.viz.plot_values(power.share, raw.info, title="Harmonic's share of the power")
 
 # %%
@@ -54,7 +54,7 @@ epochs = mne.Epochs(
 course = mh.harmonic_power(
     epochs, by=["condition", "time"], window=1, baseline=(-1.5, 0)
 )
-mh.viz.plot_power_over_time(course, ["C3", "C4"])
+course.plot(picks=["C3", "C4"])
 
 # %%
 # The fall from the second before the cue to the movement, and the harmonic's part in

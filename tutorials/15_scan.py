@@ -25,7 +25,7 @@ added = np.outer(2 * sim.patterns[10], theta.real) + np.outer(sim.patterns[11], 
 raw = mne.io.RawArray(sim.raw.get_data() + added, sim.raw.info)
 
 scan = mh.scan_coupling(raw, np.geomspace(4, 16, 12).round(1), [2, 3, 4])
-mh.viz.plot_scan(scan)
+scan.plot()
 
 # %%
 # Before the correction, the alpha's harmonics fill the row 1:2. Afterwards only the

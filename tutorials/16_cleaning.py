@@ -34,7 +34,7 @@ model.bracket_.round(2)
 # keep a source's harmonic, remove its number from ``model.exclude``.
 
 model.plot()
-model.plot_overlay(raw, pick="C3")
+model.plot_overlay(raw, picks="C3")
 
 # %%
 # Time-frequency maps

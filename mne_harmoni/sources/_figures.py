@@ -34,6 +34,11 @@ _STYLES = {
     "predicted": {"color": "#0072B2", "linewidth": 1.2},
     "projected": {"color": "#D55E00", "linewidth": 1.2, "linestyle": "--"},
 }
+_NAMES = {
+    "before": "as recorded",
+    "predicted": "harmonic subtracted (predicted)",
+    "projected": "its sources cancelled (projected)",
+}
 _UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), ("µV", 1e6))
 
 
@@ -156,21 +161,21 @@ def plot_overlay(
     low = min(stage.bands[1][0] for stage in stages)
     excerpts = _excerpt(versions, round(_CYCLES * before.sfreq / np.mean(band)), top)
 
-    figure, (spectrum, course, cycle) = canvas(None, (10, 3), (1, 3))
+    figure, (spectrum, course, cycle) = canvas(None, (10, 3.3), (1, 3))
     for key, one in versions.items():
         welch, style = one.spectrum(20 / band[0]), _STYLES[key]
         shown = (welch.freqs > low / 3) & (welch.freqs < min(top, one.passband[1]))
         if key == "before":
             highest = welch.power[0, shown].max()
         level = 10 * np.log10(welch.power[0, shown] / highest)
-        spectrum.plot(welch.freqs[shown], level, label=key, **style)
+        spectrum.plot(welch.freqs[shown], level, label=_NAMES[key], **style)
         times = np.arange(len(excerpts[key])) / one.sfreq
         course.plot(times, factor * excerpts[key], **style)
         phases, cycles = mean_cycles(one, band)
         cycle.plot(np.degrees(phases), factor * cycles[0], **style)
     spectrum.set(xlabel="Frequency (Hz)", ylabel="Power (dB from the peak)")
     spectrum.set_title(f"{name}: spectrum", parse_math=False, usetex=False)
-    spectrum.legend(frameon=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     course.set(xlabel="Time (s)", ylabel=unit, title=f"A burst, under {top:.0f} Hz")
     title = f"Mean cycle of {band[0]:.3g}-{band[1]:.3g} Hz"
     cycle.set(xlabel="Phase (°)", ylabel=unit, title=title, xticks=[-180, 0, 180])

@@ -100,6 +100,7 @@ def test_strong_sharp_bursts_stay(seed):
     assert (len(annotations), bads) == (0, [])
 
 
+@pytest.mark.slow
 def test_clean_recordings_lose_little(eegmat, s003):
     for raw in (*eegmat, s003):
         annotations, bads = mh.annotate_outliers(raw)

@@ -83,6 +83,7 @@ def test_however_continuous_data_are_cut_and_joined(seed):
 
 @pytest.mark.filterwarnings("ignore:.*repeat earlier samples")
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_run_joined_to_itself_is_that_run(seed):
     data = plain.mixture(seed, seconds=60)[0]
     once, thrice = (plain.as_raw(np.tile(data, n), SFREQ) for n in (1, 3))

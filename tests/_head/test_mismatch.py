@@ -290,6 +290,7 @@ def test_the_templates_places_are_mni(head, forward):
 
 
 @pytest.mark.parametrize("pick_ori", ["max-power", None])
+@pytest.mark.slow
 def test_real_dics_filters_are_an_operator(meg, pick_ori):
     raw, forward = meg
     epochs = mne.make_fixed_length_epochs(raw, 2, preload=True)

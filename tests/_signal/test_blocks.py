@@ -24,6 +24,7 @@ def products(envelope):
 
 
 @pytest.mark.parametrize("name", ENVELOPES)
+@pytest.mark.slow
 def test_the_variance_is_that_of_the_mean(name):
     values = products(ENVELOPES[name])
     errors = Blocks.over(3000, 50 / 4).errors(values)

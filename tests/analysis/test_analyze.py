@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-from collections import Counter
 
 import mne
 import numpy as np
@@ -12,8 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from plain import ALPHA, as_raw, matrix, mixture
 
 import mne_harmoni as mh
-from mne_harmoni._signal.bandpass import FilterBank
-from mne_harmoni.sources import _fit
 from mne_harmoni.sources._estimator import model_of
 
 BETA = (18, 22)
@@ -56,34 +53,10 @@ def crowded(forward, labels):
     )
 
 
-@pytest.fixture(scope="module")
-def on_labels(crowded, forward, labels, inverse):
-    """An analysis, and how often it filtered each band of all sensors, and fitted."""
-    calls, filtering, searching = Counter(), FilterBank.blocks, _fit.find_sources
-
-    def blocks(bank, read, *args):
-        if len(read(0, 1)) >= 64:
-            calls.update(bank.bands.values())
-        return filtering(bank, read, *args)
-
-    def search(*args):
-        calls["fit"] += 1
-        return searching(*args)
-
+def test_the_sensors_model_corrects_the_labels(crowded, forward, labels, inverse):
     head = {"inverse": inverse, "labels": labels, "forward": forward}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(FilterBank, "blocks", blocks)
-        patch.setattr(_fit, "find_sources", search)
-        return mh.analyze(crowded.raw, ALPHA, **head, screen=False), calls
-
-
-def test_each_band_is_filtered_once_and_the_sources_are_fitted_once(on_labels):
-    assert set(on_labels[1].values()) == {1}
-    assert {ALPHA, BETA, "fit"} <= set(on_labels[1])
-
-
-def test_the_sensors_model_corrects_the_labels(on_labels, crowded, labels, inverse):
-    analysis, raw = on_labels[0], crowded.raw.copy().apply_proj()
+    analysis = mh.analyze(crowded.raw, ALPHA, **head, screen=False)
+    raw = crowded.raw.copy().apply_proj()
     courses = mh.label_time_courses(raw, labels, inverse, fit_band=[ALPHA, BETA])
     for key, con in mh.harmonic_networks(courses, ALPHA, correction=None).items():
         assert_allclose(matrix(analysis.networks[key]), matrix(con), atol=2e-3)

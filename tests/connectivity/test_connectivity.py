@@ -37,6 +37,7 @@ def test_equals_the_plain_formula(data, ratio, method, correction):
 
 @pytest.mark.parametrize("fundamental", [(7, 13), (9.5, 10.5), (3, 7), (15, 25)])
 @pytest.mark.parametrize("ratio", [(1, 2), (1, 3), (1, 4), (3, 4)])
+@pytest.mark.slow
 def test_wide_and_narrow_bands_on_real_eeg(eegmat, fundamental, ratio):
     data = eegmat[6].get_data()[::2, :30000]
     data = taper(data - data.mean(axis=1, keepdims=True), 500)
@@ -167,6 +168,7 @@ def test_real_harmonic_is_gone_from_the_labels(s003, schaefer):
     assert plain.local(clean, sfreq=160).max() < 0.02
 
 
+@pytest.mark.slow
 def test_asymmetry_rises_in_twelve_people(eegmat):
     asymmetry = []
     for raw in eegmat:

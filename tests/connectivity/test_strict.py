@@ -50,6 +50,7 @@ def test_background_fit_recovers_the_share(fundamental, trouble):
 
 @pytest.mark.parametrize("method", ["coh", "imcoh", "plv"])
 @pytest.mark.parametrize("ratio", [(1, 2), (2, 2), (3, 1), (2, 3)])
+@pytest.mark.slow
 def test_equals_the_sweep_written_out(ratio, method):
     data = taper(shaped(n=3, seconds=120, noise=2.5))
     raw, x = as_raw(data), analytic(data, ALPHA)

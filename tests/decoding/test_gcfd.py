@@ -34,6 +34,7 @@ def fitted(sim):
 
 
 @pytest.mark.parametrize("p, q", [(1, 2), (2, 3), (3, 1)])
+@pytest.mark.slow
 def test_the_fit_equals_least_squares_with_a_free_lag(p, q):
     rng = np.random.default_rng(0)
     x = rhythm(rng, (4, 8000))
@@ -64,6 +65,7 @@ def test_the_fit_equals_least_squares_with_a_free_lag(p, q):
 
 
 @pytest.mark.parametrize("ratio", [(1, 2), (3, 1), (3, 4)])
+@pytest.mark.slow
 def test_recovers_the_patterns(forward, ratio):
     sim = simulate_coupled_sources(forward, ratio, snr=0.1, random_state=1)
     gcfd = GCFD(sim.raw.info, 10, ratio, random_state=0).fit(sim.raw)
@@ -137,6 +139,7 @@ def test_epochs_bad_spans_low_rank_and_mixed_units(sim, fitted):
         assert divergence(patterns[1], sim.patterns[1]).max() < 0.03
 
 
+@pytest.mark.slow
 def test_permutations_tell_coupled_from_uncoupled(forward, fitted):
     assert_allclose(fitted.permutation_test(9, random_state=0), 0.1)
     smallest = []

@@ -37,6 +37,7 @@ def beta_power(epochs):
 
 
 @pytest.mark.parametrize("genuine", [False, True])
+@pytest.mark.slow
 def test_only_genuine_beta_stays_decodable(genuine):
     steps = FunctionTransformer(beta_power), LogisticRegression(max_iter=1000)
     plain, cleaned = (

@@ -23,6 +23,7 @@ def test_a_pickle_finds_every_name_where_a_release_had_it():
             assert name in (found.__name__, "_Scratch")
 
 
+@pytest.mark.slow
 def test_public_modules_that_moved_import_in_every_way():
     code = (
         "import mne_harmoni.ghosts, mne_harmoni as mh\n"

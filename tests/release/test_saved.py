@@ -187,6 +187,7 @@ def test_an_analysis_is_read_as_far_as_it_was_saved(saved, name, tmp_path):
 
 
 @releases("a_raw/signals.csv")
+@pytest.mark.slow
 def test_results_join_a_group_and_from_0_5_on_are_tested_for_shared_edges(saved):
     units = {saved / n: Unit((Input(Path(n)),), n, n, None) for n in ("a_raw", "b_raw")}
     common = in_common(read_group(units, []), [])

@@ -103,6 +103,7 @@ def medians(frame):
     return frame.groupby(["network", "score", "condition"]).value.median()
 
 
+@pytest.mark.slow
 def test_toy_targets():
     false = medians(
         sim.run_simulations(sim.simulate_pair, 20, scenario=1, random_state=0)
@@ -129,6 +130,7 @@ def test_toy_targets():
 @pytest.mark.parametrize(
     "scenario, roc, fpr", [(1, "harmonic", "cross"), (2, "cross", "harmonic")]
 )
+@pytest.mark.slow
 def test_head_targets(forward, labels, scenario, roc, fpr):
     scores = medians(
         sim.run_simulations(
@@ -149,6 +151,7 @@ def test_head_targets(forward, labels, scenario, roc, fpr):
     )
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_scores():
     one, two = (
         sim.run_simulations(

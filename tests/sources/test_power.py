@@ -120,6 +120,7 @@ def test_the_analysis_gives_and_saves_the_same(mixed, tmp_path):
     assert again.spectra.equals(analysis.power.spectra)
 
 
+@pytest.mark.slow
 def test_labels_get_their_share_from_the_sensors_model(forward, labels, inverse):
     raw, pure = (
         mh.simulation.simulate_crowded_head(
@@ -211,6 +212,7 @@ def test_spikes_with_one_field_are_no_harmonic():
 @pytest.mark.parametrize(
     "by, baseline", [("time", (None, -0.5)), ("condition", "rest")]
 )
+@pytest.mark.slow
 def test_a_change_has_an_interval_that_holds_the_truth(by, baseline):
     own = parts(3, seconds=480)
     true = -0.75 * power(own[1])

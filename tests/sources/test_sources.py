@@ -134,6 +134,7 @@ def test_significance_with_two_channels_and_a_second_rhythm():
 
 @pytest.mark.filterwarnings("ignore:Found no source")
 @pytest.mark.parametrize("shared_amplitude", [False, True])
+@pytest.mark.slow
 def test_noise_has_no_sources(shared_amplitude):
     hits = 0
     for seed in range(40):
@@ -239,6 +240,7 @@ def test_errors(coupled, forward):
 
 
 @pytest.mark.parametrize("partner", [None, "distant"])
+@pytest.mark.slow
 def test_crowded_head(forward, labels, inverse, partner):
     sim, ideal = (
         mh.simulation.simulate_crowded_head(
@@ -274,6 +276,7 @@ def test_crowded_head(forward, labels, inverse, partner):
     assert matrix(spatial.con).ravel()[best.argmax()] > 0.9 * best.max()
 
 
+@pytest.mark.slow
 def test_real_eeg_through_the_command(s003_path, tmp_path):
     from mne_harmoni.cli import main
 

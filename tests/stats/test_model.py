@@ -150,6 +150,7 @@ def test_missing_sessions_values_and_repeated_runs(seed):
 
 
 @pytest.mark.parametrize("correction", ["max", "bonferroni", "fdr"])
+@pytest.mark.slow
 def test_an_interaction_is_not_made_by_main_effects(correction):
     table, hits = study(0, (8, 20)), []
     ill, shut = (table.group == "g0").to_numpy(), (table.eyes == "b").to_numpy()

@@ -39,6 +39,7 @@ def loud_seconds(seed):
 @pytest.mark.parametrize(
     "null", [evoked, loud_seconds, lambda s: epochs_of(noise(s), 3, 2.5)]
 )
+@pytest.mark.slow
 def test_no_edges_and_no_verdicts_on_nulls(null):
     edges = verdicts = 0
     for seed in range(20):

@@ -160,6 +160,7 @@ def test_enumerated_p_values_are_scipys(seed):
 
 
 @pytest.mark.parametrize("correction", ["max", "nbs", "bonferroni"])
+@pytest.mark.slow
 def test_a_small_group_may_vary_more_and_be_skewed(correction):
     rng, hits = np.random.default_rng(0), 0
     for seed in range(150):

@@ -128,6 +128,7 @@ def test_triangle_rule():
 
 @pytest.mark.parametrize("ratio, method", [((1, 2), "coh"), ((2, 2), "imcoh")])
 @pytest.mark.parametrize("correction", [None, "harmoni"])
+@pytest.mark.slow
 def test_false_positive_rate_is_as_stated(ratio, method, correction):
     """Uncoupled channels; they have harmonics where those cannot be the edge."""
     times, runs, hits = np.arange(100 * 30) / 100, 150, 0

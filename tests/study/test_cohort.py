@@ -134,6 +134,7 @@ def test_an_interrupted_write_keeps_the_old_folder(tmp_path):
 
 
 @pytest.mark.usefixtures("quick_reports")
+@pytest.mark.slow
 def test_nodes_are_matched_by_name_or_refused(tmp_path):
     paths = [
         write(tmp_path / "a_raw.fif", 0, "wxyz"),
@@ -156,6 +157,7 @@ def test_nodes_are_matched_by_name_or_refused(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_command_on_local_cores_with_a_broken_file(serial, tmp_path):
     paths, out, _ = serial
     (tmp_path / "broken.edf").write_text("not a recording")
@@ -177,6 +179,7 @@ def test_the_command_on_local_cores_with_a_broken_file(serial, tmp_path):
     assert_same_results(tmp_path / "out", out)
 
 
+@pytest.mark.slow
 def test_a_local_worker_that_dies_fails_only_its_file(serial, tmp_path, monkeypatch):
     def fatal(task, bars):
         if task.folder.name == "c_raw":
@@ -192,6 +195,7 @@ def test_a_local_worker_that_dies_fails_only_its_file(serial, tmp_path, monkeypa
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_dask_equals_serial_although_a_worker_is_killed(serial, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -235,6 +239,7 @@ def test_dask_equals_serial_although_a_worker_is_killed(serial, tmp_path):
 
 
 @pytest.mark.usefixtures("quick_reports")
+@pytest.mark.slow
 def test_bids_paths_are_read_with_their_sidecars(s003_path, tmp_path):
     from mne_bids import BIDSPath, write_raw_bids
 

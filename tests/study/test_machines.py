@@ -115,6 +115,7 @@ def test_the_probe_of_a_folder_is_tried_once_and_leaves_nothing(tmp_path, monkey
         files.check_writable(tmp_path / "new")
 
 
+@pytest.mark.slow
 def test_workers_end_with_a_command_that_is_killed(tmp_path):
     paths = [write(tmp_path / f"{k}_raw.fif", k) for k in range(4)]
     words = ["run", *paths, "--out", tmp_path / "out", "--jobs", "2"]
@@ -134,6 +135,7 @@ def test_workers_end_with_a_command_that_is_killed(tmp_path):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_work_waits_for_a_clusters_only_worker(tmp_path, monkeypatch):
     from distributed import LocalCluster
 

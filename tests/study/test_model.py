@@ -17,6 +17,8 @@ import mne_harmoni as mh
 from mne_harmoni.cli import main
 from mne_harmoni.study import _report as group_page
 
+pytestmark = pytest.mark.slow
+
 N = 12
 
 

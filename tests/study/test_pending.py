@@ -19,6 +19,7 @@ def shown(folder):
 
 
 @pytest.mark.parametrize("route", ["sensors", "labels"])
+@pytest.mark.slow
 def test_a_later_report_is_the_same_and_computes_nothing(
     route, head, tmp_path, monkeypatch
 ):

@@ -11,6 +11,8 @@ from plain import ALPHA, as_raw
 
 import mne_harmoni as mh
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.usefixtures("quick_reports")
 
 

@@ -55,6 +55,7 @@ def meanwhile(monkeypatch, module, name, other):
 @pytest.mark.parametrize(
     "when, overwrite", [("_process", True), ("analyze", False), ("analyze", True)]
 )
+@pytest.mark.slow
 def test_namesakes_at_once_keep_both_results(tmp_path, monkeypatch, when, overwrite):
     paths = [write(tmp_path / f"{i}/rest_raw.fif", i) for i in range(2)]
     out = tmp_path / "out"
@@ -127,6 +128,7 @@ def test_a_folder_that_cannot_be_written_is_noticed_first(tmp_path, monkeypatch)
         run(path, path / "out")
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_an_error_and_loses_nothing(tmp_path):
     pytest.importorskip("resource")
     folder = shutil.copytree(SAVED / "0.5.0/a_raw", tmp_path / "a")

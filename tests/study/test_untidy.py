@@ -202,6 +202,7 @@ def test_a_failing_figure_costs_nothing(run, tmp_path, monkeypatch):
     assert "Cross-frequency network" in page
 
 
+@pytest.mark.slow
 def test_meg_from_file_to_labels(data_dir, tmp_path, schaefer, forward, run):
     info = mne.io.read_info(
         data_dir / "meg/sample_audvis_trunc_raw_sss.fif", verbose="error"
@@ -249,6 +250,7 @@ def test_meg_from_file_to_labels(data_dir, tmp_path, schaefer, forward, run):
         ("hypyp-epo.fif", 31),
     ],
 )
+@pytest.mark.slow
 def test_public_files(data_dir, run, name, n_nodes):
     found, _ = run(data_dir / "untidy" / name, sensors=True)
     assert found.n_nodes == n_nodes

@@ -77,6 +77,7 @@ def test_bipartite_edges_end_at_their_names():
 
 @pytest.mark.parametrize("plot", [viz.plot_bipartite, viz.plot_matrix])
 @pytest.mark.parametrize("n", [2, 20, 100, 400])
+@pytest.mark.slow
 def test_no_text_overlaps(plot, n):
     labels = mh.datasets.template_labels(n_labels=n)
     for label in labels:

@@ -61,6 +61,7 @@ def test_equals_the_formula_with_and_without_shifts(method, measure):
         assert_allclose(shifted[i - 8, j - 16], expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_bispectrum_equals_pybispectra():
     data = 1e-5 * shaped(n=2, seconds=20)
     theirs = pybispectra.Bispectrum(
