@@ -30,7 +30,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "Five steps": {"N_STEPS": 5},
     "Alike filters stay": {"SAME": 0.999},
     "No source is coherent with another": {"COHERENT": 0.95},
-    "No spare sources": {"N_SPARE": 0},
+    "No unlisted sources": {"N_UNLISTED": 0},
     "Points are sharpened fully": {"FINEST": 1e-6},
     "No halo": {"HALO": 0},
     "A halo in few dimensions too": {"RESOLVED": 0},

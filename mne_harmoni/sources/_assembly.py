@@ -56,9 +56,9 @@ def assemble(
     """Fit the sources' harmonics at the channels, and keep partners out of them.
 
     The second result is the harmonic band without all that is tied to the sources.
-    Spare sources may be noise, so they have no say in what the others are.
+    Unlisted sources may be noise, so they have no say in what the others are.
     """
-    spare, found = found[found.pvalues > alpha], found[found.pvalues <= alpha]
+    weak, found = found[found.pvalues > alpha], found[found.pvalues <= alpha]
     n, x, count, filters = samples.n, samples.x, len(found), found.filters @ frame.to_x
     fit, s = _regress(samples, filters), mix(filters, x)
     noise = covariance(fit.rest)
@@ -109,8 +109,8 @@ def assemble(
         "hidden": _hidden(couplings, around, brain) @ from_y.T,
     }
     by_source = {name: values[order] for name, values in (by_source | marks).items()}
-    by_source = _with_spare(by_source, spare.filters, frame)
-    stays = np.pad(kept[:, order], ((0, 0), (0, len(spare)), (0, 0)))
+    by_source = _with_unlisted(by_source, weak.filters, frame)
+    stays = np.pad(kept[:, order], ((0, 0), (0, len(weak)), (0, 0)))
 
     fit = _regress(samples, by_source["filters"])
     fields, axes = fit.whole.reshape(2, len(stays[0]), -1), by_source["spaces"]
@@ -132,10 +132,10 @@ def assemble(
     return model, fit.rest
 
 
-def _with_spare(
+def _with_unlisted(
     by_source: dict[str, Any], filters: Array, frame: Frame
 ) -> dict[str, Any]:
-    """Add rows for the spare sources, which have a pattern and no finding."""
+    """Add rows for the unlisted sources, which have a pattern and no finding."""
     count = len(by_source["filters"])
     out = {
         name: np.concatenate([own, np.zeros((len(filters), *own.shape[1:]), own.dtype)])

@@ -23,7 +23,7 @@ from ._explained import (
 from ._samples import Frame, Samples
 from ._settings import (
     COHERENT,
-    N_SPARE,
+    N_UNLISTED,
     N_STARTS,
     N_STEPS,
     PER_SEARCHED,
@@ -62,7 +62,7 @@ class Found:
 def find_sources(
     samples: Samples, frame: Frame, alpha: float, tick: Callable[[], object]
 ) -> Found:
-    """Return the sources beyond chance and, if there are any, some spare ones."""
+    """Return the sources beyond chance and, if there are any, some weak ones."""
     rank = len(frame.to_x)
     most = min(rank, SEARCHED, int(samples.n_independent / PER_SEARCHED))
     whole = left = _Search(
@@ -100,7 +100,7 @@ def find_sources(
         grow(way, alpha, most)
     # Where there are sources, weaker ones hide under the noise floor.
     if count := len(found):
-        grow("own", 1, min(count + N_SPARE, most))
+        grow("own", 1, min(count + N_UNLISTED, most))
     return found
 
 

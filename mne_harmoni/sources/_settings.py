@@ -17,7 +17,7 @@ SAME = 0.9
 #: The coherence from which two sources may carry each other's harmonics.
 COHERENT = 0.2
 #: Sources that are removed though they are not beyond chance.
-N_SPARE = 6
+N_UNLISTED = 6
 #: Detail under this share of a channel's variance is not sharpened into points.
 FINEST = 0.05
 #: A harmonic may have up to this many times its own power around its source, spread
