@@ -7,7 +7,6 @@ alike. Every variance, null distribution and interval of an edge, a source or a 
 comes from here.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -86,16 +85,19 @@ class Blocks:
         """How many independent sums their scatter is worth (Satterthwaite)."""
         return float(self._centred[0] ** 2 / self._centred[1])
 
-    def _pieces(self, signals: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield each block's samples and its taper."""
-        for at, taper in zip(*self._tapers, strict=True):
-            whole = at[-1] - at[0] == len(at) - 1  # else it goes round the ring
-            yield signals[:, at[0] : at[-1] + 1] if whole else signals[:, at], taper
+    @property
+    def tapers(self) -> Array:
+        """The weights of each block's samples, (block, sample)."""
+        return self._tapers[1]
 
-    def cut(self, signals: Array, tapered: bool = False) -> Array:
-        """Return (block, row, sample)."""
-        pieces = self._pieces(signals)
-        return np.array([some * taper if tapered else some for some, taper in pieces])
+    def cut(self, signals: Array) -> list[Array]:
+        """Return each block as (row, sample): a view, unless it goes round the ring."""
+        return [
+            signals[:, at[0] : at[-1] + 1]
+            if at[-1] - at[0] == len(at) - 1
+            else signals.take(at, 1)
+            for at in self._tapers[0]
+        ]
 
     def from_sums(self, sums: Array) -> Array:
         """Turn the blocks' tapered sums (block, ...) into *errors*, in place.
@@ -110,12 +112,14 @@ class Blocks:
 
     def errors(self, values: Array) -> Array:
         """Return the errors of each row's mean, (block, row)."""
-        centred = values - values.mean(axis=1, keepdims=True)
-        return self.from_sums(np.array([a @ b for a, b in self._pieces(centred)]))
+        mean = values.mean(axis=1, keepdims=True)
+        pieces = zip(self.cut(values), self.tapers, strict=True)
+        return self.from_sums(np.array([(a - mean) @ taper for a, taper in pieces]))
 
     def product_errors(self, a: Array, b: Array) -> Array:
         """Return the errors of ``<a_i conj(b_j)>``, (block, i, j)."""
-        return self.from_sums(self.cut(a) @ self.cut(b.conj(), tapered=True).mT)
+        pieces = zip(self.cut(a), self.cut(b.conj()), self.tapers, strict=True)
+        return self.from_sums(np.array([x @ (y * taper).T for x, y, taper in pieces]))
 
     def residual_errors(self, a: Array, b: Array) -> Array:
         """Return ``product_errors`` of what each row of ``b`` leaves of ``a``."""

@@ -41,21 +41,24 @@ class Ends:
     #: By pair: how much of the target's own warp is taken from the seed.
     own: Array | None = None
 
-    def sums(self, a: Array, b: Array) -> Iterator[tuple[slice, Array]]:
-        """Yield some pairs and their sums, given seeds and targets by (block, row)."""
+    def sums(
+        self, a: list[Array], b: list[Array], tapers: Array
+    ) -> Iterator[tuple[slice, Array]]:
+        """Yield some pairs and their sums, given blocks of seeds and targets."""
         if self.own is None:
-            yield from self.pairs.by_block(a, b, self.real)
+            yield from self.pairs.by_block(a, b, tapers, self.real)
             return
-        local = np.vecdot(b, a)
-        for some, sums in self.pairs.by_block(a, b):
-            taken = self.pairs.at_targets(local, some)
+        blocks = zip(a, b, tapers, strict=True)
+        local = np.array([np.vecdot(y, x * taper) for x, y, taper in blocks])
+        for some, sums in self.pairs.by_block(a, b, tapers):
+            taken = local.take(self.pairs.targets[some], 1)
             sums -= np.multiply(taken, self.own[some], out=taken)
             yield some, sums.imag if self.real else sums
 
     def errors(self) -> Iterator[tuple[slice, Array]]:
         """Yield some pairs and their errors, (block, pair)."""
-        cut = self.blocks.cut
-        for some, sums in self.sums(cut(self.seeds, True), cut(self.targets)):
+        seeds, targets = map(self.blocks.cut, (self.seeds, self.targets))
+        for some, sums in self.sums(seeds, targets, self.blocks.tapers):
             yield some, self.blocks.from_sums(sums)
 
     def floor(self) -> Array:

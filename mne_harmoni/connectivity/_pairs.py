@@ -14,7 +14,7 @@ from .._utils.checks import check_memory, listing
 from .._utils.types import Array, Indices
 
 _MATMUL_ADVANTAGE = 30  # a matrix product is about this much faster for each pair
-_AT_ONCE = 2**13  # pairs
+_AT_ONCE = 2**12  # pairs
 
 
 @dataclass(frozen=True)
@@ -56,29 +56,26 @@ class Pairs:
         return np.hstack([inner(a[self.seeds[i]], b[self.targets[i]]) for i in batches])
 
     def by_block(
-        self, a: Array, b: Array, imag: bool = False
+        self, a: list[Array], b: list[Array], tapers: Array, imag: bool = False
     ) -> Iterator[tuple[slice, Array]]:
-        """Yield some pairs and their sums by block, given (block, row, time).
+        """Yield some pairs and their tapered sums (block, pair), given the blocks.
 
         With ``imag``, only the imaginary parts are formed, which is half the work.
         """
+        blocks = list(zip(a, b, tapers, strict=True))
         if not (n := self.n_full):
-            sums = np.array([self.products(*ends) for ends in zip(a, b, strict=True)])
+            sums = np.array([self.products(x * taper, y) for x, y, taper in blocks])
             yield slice(None), sums.imag if imag else sums
             return
-        a, b = (
-            (a.view(np.float32), (1j * b).view(np.float32)) if imag else (a, b.conj())
-        )
-        right, size = b.mT, max(1, _AT_ONCE // n)
+        size, kind = max(1, _AT_ONCE // n), np.float32 if imag else np.complex64
         for top in range(0, n, size):
-            sums = a[:, top : top + size] @ right
-            yield slice(top * n, (top + size) * n), sums.reshape(len(a), -1)
-
-    def at_targets(self, values: Array, some: slice) -> Array:
-        """Return (block, row) at the targets of some pairs of ``by_block``."""
-        if self.n_full:
-            return np.tile(values, len(self.targets[some]) // self.n_full)
-        return values.take(self.targets[some], 1)
+            sums = np.empty((len(blocks), min(size, n - top), n), kind)
+            for out, (x, y, taper) in zip(sums, blocks, strict=True):
+                x = x[top : top + size]
+                left = (x * (-1j * taper)).view(kind) if imag else x.conj() * taper
+                np.matmul(left, (y.view(kind) if imag else y).T, out=out)
+            sums = np.conj(sums, out=sums).reshape(len(blocks), -1)
+            yield slice(top * n, (top + size) * n), sums
 
     def turned(self) -> "Pairs":
         """Return the same pairs, each with its ends exchanged."""

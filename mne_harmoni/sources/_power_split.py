@@ -103,7 +103,10 @@ class Split:
         del parts
         white = whitener_of_any_units(model.noise / np.outer(scale, scale))
         kept = _without_spikes(y, rest, white, round(bank.sfreq / step / (high - low)))
-        y, warps, x, shapes, s = (a.compress(kept, 1) for a in (y, warps, x, shapes, s))
+        rhythm = (np.abs(x) ** 2).compress(kept, 1)
+        del rest, x
+        y = y.compress(kept, 1)
+        warps, shapes, s = (a.compress(kept, 1) for a in (warps, shapes, s))
         counts = [bank.n_samples(len(span)) for span in sensors.spans]
         samples = [
             span.start + step * np.arange(count)
@@ -115,7 +118,7 @@ class Split:
             bank,
             y if weights is None else mix(weights, y),
             warps,
-            np.abs(x) ** 2,
+            rhythm,
             Rhythms.of(spectrum, floor, bands, sensors.sfreq),
             spectrum,
             floor,
@@ -212,12 +215,10 @@ class Split:
             else (0.0, 0.0, np.empty(0))
         )
         if len(u):
-            y = (
-                y
-                - solve(mean_product(u, u).T, mean_product(y, u).T).T.astype(y.dtype)
-                @ u
-            )
-        products, size = y * w.conj(), inner(w, w).real / y.shape[1]
+            weights = solve(mean_product(u, u).T, mean_product(y, u).T).T
+            y = y - weights.astype(y.dtype) @ u
+        products, size = w.conj(), inner(w, w).real / y.shape[1]
+        products *= y
         chance = divide(variance(part.blocks.errors(products)), size)
         own = divide(np.abs(products.mean(axis=1)) ** 2, size) - chance
         level = divide(self.rhythm[:, part.at].mean(axis=1), self.rhythm.mean(axis=1))

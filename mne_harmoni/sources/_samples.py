@@ -124,15 +124,12 @@ def spikes(y: Array, reach: int) -> Array:
     inflating the variance, so it is measured by medians, along the axes of kurtosis.
     """
     z = mix(white := whitener(covariance(y)), y)
-    sizes = np.sqrt(np.sum(_squares(z), axis=0))
-    axes = np.linalg.eigh(covariance(z * sizes))[1]
-    power = _squares(mix(axes.T, z))
+    z *= np.sqrt(np.sum(np.abs(z) ** 2, axis=0))
+    axes = np.linalg.eigh(covariance(z))[1]
+    del z
+    power = np.abs(mix(axes.T @ white, y)) ** 2
     medians = np.median(power[:, :: max(1, reach // 2)], axis=1) + np.float32(1e-20)
     return around_spikes(1 / medians @ power, len(white), reach)
-
-
-def _squares(z: Array) -> Array:
-    return z.real**2 + z.imag**2
 
 
 def around_spikes(power: Array, rank: int, reach: int) -> Array:

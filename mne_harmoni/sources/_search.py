@@ -23,9 +23,9 @@ from ._explained import (
 from ._samples import Frame, Samples
 from ._settings import (
     COHERENT,
-    N_UNLISTED,
     N_STARTS,
     N_STEPS,
+    N_UNLISTED,
     PER_SEARCHED,
     SAME,
     SEARCHED,

@@ -289,9 +289,11 @@ def without_evoked(job: Measurement, ends: Ends, kept: Array) -> tuple[Ends, Arr
     weights = (1 / counts[cells]).astype(np.float32)
     averaging = sparse.csr_array((weights, (cells, np.arange(len(cells)))))
     both = [end * turns for end in (ends.seeds, ends.targets)]
-    a, b = ((averaging @ end.T).T for end in both)
-    sums = ends.sums((a * (counts / len(cells)).astype(np.float32))[None], b[None])
-    rest = replace(ends, seeds=both[0] - a[:, cells], targets=both[1] - b[:, cells])
+    a, b = (np.ascontiguousarray((averaging @ end.T).T) for end in both)
+    sums = ends.sums([a], [b], (counts / len(cells)).astype(np.float32)[None])
+    rest = replace(
+        ends, seeds=both[0] - a.take(cells, 1), targets=both[1] - b.take(cells, 1)
+    )
     return rest, np.hstack([part[0] for _, part in sums])
 
 
@@ -325,7 +327,8 @@ def _excess(job: Measurement) -> tuple[float, Array, float]:
     for some, own in ends.errors():
         errors += 2 * (own @ values[some].conj()).real
         floor[some] = variance(own)
+    del ends  # they are large
     if network.is_regressed:
         floor = excerpts.ends(network, pairs, coef).floor() ** 2
     excess = np.vdot(values, values).real - floor @ between
-    return float(excess), errors, ends.blocks.n_independent
+    return float(excess), errors, excerpts.blocks.n_independent
