@@ -5,6 +5,7 @@ seconds=20)`` at 8-12 Hz. Reports are left out, because nothing reads them back.
 """
 
 import dataclasses
+import io
 import json
 import pickle
 import shutil
@@ -209,3 +210,16 @@ def test_the_outcome_is_read_from_the_sources(saved):
     assert analysis.outcome == "none"
     known = np.isfinite([analysis.pvalue, *analysis.explained])
     assert known.tolist() == [saved.name >= "0.7"] * 4
+
+
+@releases("results")
+def test_single_results_come_back_with_their_tables(saved):
+    """Each archive lies beside the table that its release made of it."""
+    paths = sorted((saved / "results").glob("*.npz"))
+    assert len(paths) >= 16
+    for path in paths:
+        result = mh.read_result(path)
+        rows = pd.read_csv(io.StringIO(result.to_data_frame().to_csv(index=False)))
+        then = pd.read_csv(path.with_suffix(".csv"))
+        pd.testing.assert_frame_equal(rows[then.columns], then, obj=path.name)
+        assert result.plot(show=False).axes

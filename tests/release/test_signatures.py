@@ -39,8 +39,8 @@ def current():
     return {name: " | ".join(parameters(thing)) for name, thing in public()}
 
 
-def test_every_public_name_is_pinned_and_in_the_manual():
-    assert set(current()) == set(json.loads(PINNED.read_text()))
+def test_every_signature_is_pinned_and_in_the_manual():
+    assert current() == json.loads(PINNED.read_text()), "run this file as a script"
     manual = (
         (PINNED.parents[2] / "doc/api.rst").read_text().replace("stats.", "").split()
     )
@@ -76,5 +76,5 @@ def test_released_flags_still_parse(line):
 
 
 if __name__ == "__main__":
-    old = json.loads(PINNED.read_text()) if PINNED.exists() else {}
-    PINNED.write_text(json.dumps(current() | old, indent=1, sort_keys=True) + "\n")
+    test_pinned_calls_still_work()
+    PINNED.write_text(json.dumps(current(), indent=1, sort_keys=True) + "\n")
