@@ -104,6 +104,7 @@ def meeg(raw, forward, tmp_path_factory):
     return raw, volume, sphere, folder / "aseg.mgz", forward["mri_head_t"]
 
 
+@pytest.mark.slow
 def test_volume_with_meg_and_eeg(meeg):
     raw, volume, sphere, atlas, trans = meeg
     inverse = inverse_for(

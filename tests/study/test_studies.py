@@ -11,9 +11,7 @@ from plain import ALPHA, as_raw
 
 import mne_harmoni as mh
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.usefixtures("quick_reports")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_reports")]
 
 
 def person(seed, size, seconds=30, band=(9, 11)):

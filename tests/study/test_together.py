@@ -110,7 +110,9 @@ def test_a_moved_study_is_not_computed_again(tmp_path):
     assert before.items() < contents(new / "out").items()
 
 
-@pytest.mark.parametrize("release", sorted(path.name for path in SAVED.iterdir()))
+@pytest.mark.parametrize(
+    "release", sorted(p.parent.name for p in SAVED.glob("*/a_raw"))
+)
 def test_moved_folders_of_each_release_stay(tmp_path, release):
     out, path = tmp_path / "out", write(tmp_path / "a_raw.fif")
     record = shutil.copytree(SAVED / release / "a_raw", out / "a_raw") / "result.json"

@@ -83,6 +83,7 @@ def test_epochs_and_split_files(run, tmp_path):
     assert table.duration.tolist() == [200]
 
 
+@pytest.mark.slow
 def test_bids_inheritance_derivatives_and_siblings(tmp_path):
     def add(name, seed):
         (path := tmp_path / "study" / name).parent.mkdir(parents=True, exist_ok=True)

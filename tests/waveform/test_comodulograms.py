@@ -174,6 +174,7 @@ def test_group_clusters():
     assert pvalue.sel(f1=10, f2=[10, 20]).min() > 0.05
 
 
+@pytest.mark.slow
 def test_pairs_equal_pybispectra_and_antisymmetry_ignores_mixing():
     rng = np.random.default_rng(0)
     sources = np.vstack([shaped(seed, n=1) for seed in range(2)])
