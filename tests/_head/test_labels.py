@@ -128,6 +128,7 @@ def test_volume_with_meg_and_eeg(meeg):
         assert abs(course @ component) > 0.999 * np.linalg.norm(course)
 
 
+@pytest.mark.slow
 def test_mixed_space_with_meg_and_eeg(meeg, labels):
     raw, volume, sphere, _, trans = meeg
     subjects_dir = mh.datasets.template_subjects_dir()
