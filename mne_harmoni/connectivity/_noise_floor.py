@@ -146,7 +146,10 @@ class Excerpts:
 
     def _end(self, end: Signal, coef: ByBand | None) -> tuple[Array, Array]:
         """Return a signal, and its root mean square in the blocks."""
-        self._signals = self._signals or Signals(self._block, coef)
+        if self._signals is None:
+            self._signals = Signals(self._block, coef)
+            if not self._block.sources:  # only their fit needs the unweighted bands
+                self._block.signals.clear()
         if end not in self._sizes:
             cover = (self.blocks.cover / self.blocks.cover.sum()).astype(np.float32)
             parts = self._signals[end].view(np.float32)
