@@ -87,11 +87,8 @@ def _parser() -> argparse.ArgumentParser:
         help="your forward model, to place sources and find ghost edges; with --labels "
         "and no --inverse, an operator is made from it",
     )
-    short = ("--inverse"[:end] for end in range(3, 9))  # --inverse-method would clash
-    add(*short, dest="inverse", help=argparse.SUPPRESS)
     add(
         "--labels",
-        "--annot",
         metavar="FILE",
         help="lh.NAME.annot, a volume such as aseg.mgz, or an atlas such as aparc "
         "(default: 100 geometric labels)",
@@ -103,11 +100,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--sensors", action="store_true", help="do not go to labels")
     add(
         "--inverse-method",
-        "--method",
         choices=["eLORETA", "sLORETA", "dSPM", "MNE"],
         default="eLORETA",
     )
-    add("--la", dest="lambda2", type=float, default=0.05, help=argparse.SUPPRESS)
     add(
         "--lambda2", type=float, default=0.05, help="the regularisation (default: 0.05)"
     )

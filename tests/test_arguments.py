@@ -1,4 +1,4 @@
-"""Each idea has one name everywhere, and its earlier names still work."""
+"""Each idea has one name everywhere."""
 
 import inspect
 
@@ -16,37 +16,16 @@ def raw():
     return as_raw(1e-5 * shaped(0, seconds=30))
 
 
-def test_the_correction_is_called_so_everywhere(raw):
-    new, old = (
-        mh.remove_harmonics(raw, **{name: "spatial"}).get_data()
-        for name in ("correction", "method")
-    )
-    assert_array_equal(new, old)
-    assert not np.array_equal(new, mh.remove_harmonics(raw).get_data())
-    analysis = mh.analyze(raw, ALPHA, method="strict")
-    assert analysis.networks["cross_corrected"].attrs["correction"] == "strict"
-    with pytest.raises(TypeError, match="method is another name for correction"):
-        mh.remove_harmonics(raw, method="spatial", correction="harmoni")
+def test_the_strict_correction_gives_no_signal(raw):
     with pytest.raises(ValueError, match="gives no signal"):
         mh.remove_harmonics(raw, correction="strict")
 
 
 def test_the_inverse_and_its_method(head, labels, inverse):
     raw = head.raw.copy().crop(0, 5)
-    old = mh.label_time_courses(raw, labels, operator=inverse, method="dSPM")
-    new = mh.label_time_courses(raw, labels, inverse=inverse, inverse_method="dSPM")
-    assert_array_equal(old.get_data(), new.get_data())
-    assert not np.allclose(new[0][0], mh.label_time_courses(raw, labels, inverse)[0][0])
-
-
-def test_the_adjustment_of_p_values():
-    values = np.random.default_rng(0).uniform(0.1, 0.4, (2, 6, 3, 3))
-    new, old, usual = (
-        mh.stats.compare_groups(*values, random_state=0, **given).pvalues
-        for given in ({"adjustment": "fdr"}, {"correction": "fdr"}, {})
-    )
-    assert_array_equal(new, old)
-    assert not np.array_equal(new, usual)
+    dspm = mh.label_time_courses(raw, labels, inverse=inverse, inverse_method="dSPM")
+    usual = mh.label_time_courses(raw, labels, inverse)
+    assert not np.allclose(dspm[0][0], usual[0][0])
 
 
 def test_no_function_requires_the_fundamental(raw):
@@ -72,22 +51,16 @@ def test_an_analysis_takes_picks_as_mne_does(raw, given):
     assert mh.analyze(raw, ALPHA, **given).signals.node.tolist() == ["ch1", "ch2"]
 
 
-def test_numbers_that_are_names_stay_names(raw):
+def test_numbers_are_positions_even_where_channels_are_numbered(raw):
     with pytest.raises(ValueError, match="4 channels, and none at 4"):
         mh.analyze(raw, ALPHA, picks=[4])
     numbered = raw.copy().rename_channels(lambda name: str(int(name[2]) + 1))
-    with pytest.warns(RuntimeWarning, match="taken as the channels' names"):
-        analysis = mh.analyze(numbered, ALPHA, picks=[1, 2])
-    assert analysis.signals.node.tolist() == ["1", "2"]
+    assert mh.analyze(numbered, ALPHA, picks=[1, 2]).signals.node.tolist() == ["2", "3"]
 
 
 def test_flags_have_the_arguments_names():
-    new, old = (
-        vars(_parser().parse_args(["run", "a", *line.split()]))
-        for line in (
-            "--labels l --inverse-method MNE --inverse i --lambda2 1",
-            "--annot l --method MNE --inv i --la 1",
-        )
-    )
-    assert new == old
-    assert (new["labels"], new["inverse_method"], new["inverse"]) == ("l", "MNE", "i")
+    flags = vars(_parser().parse_args(["run", "a"]))
+    arguments = inspect.signature(mh.run_cohort).parameters
+    assert set(flags) - set(arguments) == {"command", "band"}
+    for name in ("n", "correction", "inverse_method", "lambda2", "spacing", "screen"):
+        assert flags[name] == arguments[name].default

@@ -85,7 +85,7 @@ def test_own_inverse_and_annotation(head, inverse, schaefer, tmp_path):
         tmp_path / "{name}-inv.fif",
         "--forward",
         tmp_path / "{name}-fwd.fif",
-        "--annot",
+        "--labels",
         schaefer,
         "--out",
         tmp_path,

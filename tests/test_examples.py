@@ -20,6 +20,12 @@ def test_there_are_ten_and_each_cites_a_paper():
         assert re.search("doi:|arXiv:", references), name
 
 
+def test_every_public_name_is_on_the_page():
+    modules = mh, mh.stats, mh.viz, mh.simulation, mh.datasets, mh.decoding
+    listed = set(re.findall(r"\w+", PAGE))
+    assert not [name for one in modules for name in one.__all__ if name not in listed]
+
+
 def test_no_docstring_lacks_a_shared_entry():
     modules = mh, mh.stats, mh.viz, mh.simulation, mh.datasets, mh.decoding
     things = [getattr(module, name) for module in modules for name in module.__all__]

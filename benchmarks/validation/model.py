@@ -122,7 +122,7 @@ def _run(seed: int, pools: dict[str, list]) -> dict:
                     rows,
                     formula,
                     person="id",
-                    correction=correction,
+                    adjustment=correction,
                     n_permutations=N_PERMUTATIONS,
                     random_state=seed,
                 )[term].significant

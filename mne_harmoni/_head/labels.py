@@ -12,7 +12,7 @@ from .._data.objects import as_items, is_many, kind_of, names_of
 from .._data.outputs import as_given, from_estimates, raw_on_disk, with_channels
 from .._data.readers import Mixture, Reader
 from .._data.recording import Recording
-from .._utils.checks import aliases, check_memory
+from .._utils.checks import check_memory
 from .._utils.messages import Verbose, logged, progress
 from .._utils.types import Array, Inst, LabelSpec, Operator, Picks
 from .label_filters import (
@@ -28,12 +28,11 @@ from .regions import atlas_of, check_src
 _LARGEST_LOADED = 2**30  # bytes; beyond this, an unloaded Raw gives an unloaded Raw
 
 
-@aliases(method="inverse_method", inverse="operator")
 @logged
 def label_time_courses(
     inst: Inst,
     labels: LabelSpec,
-    operator: Operator | None = None,
+    inverse: Operator | None = None,
     *,
     src: SourceSpaces | None = None,
     inverse_method: str = "eLORETA",
@@ -59,8 +58,8 @@ def label_time_courses(
         For surface and mixed source spaces, the labels. For a volume, the path of
         an atlas or ``(path, names)`` as in MNE, or None for a time course from
         each part of the source space. For a matrix, labels or names of its rows.
-    operator : InverseOperator | Beamformer | array, shape (n_labels, n_channels)
-        How to get from sensors to sources, also as ``inverse``; None for source
+    inverse : InverseOperator | Beamformer | array, shape (n_labels, n_channels)
+        How to get from sensors to sources; None for source
         estimates. A beamformer is LCMV, or DICS with ``real_filter=True`` for one band
         of frequencies. The columns of a matrix are the good data channels, the data
         channels or all channels, whichever fits their number. A DataFrame's columns are
@@ -118,9 +117,9 @@ def label_time_courses(
     how = Reduction(labels, src, inverse_method, lambda2, mode, center, fit_band)
     items = as_items(inst)
     inst = items if is_many(inst) else items[0]
-    if kind_of(items[0]) == "stc" and operator is None:
+    if kind_of(items[0]) == "stc" and inverse is None:
         return _from_estimates(Recording.open(inst), how)
-    return _applied(sensor_filters(inst, operator, how, picks, reject_by_annotation))
+    return _applied(sensor_filters(inst, inverse, how, picks, reject_by_annotation))
 
 
 def _applied(filters: LabelFilters) -> Inst:

@@ -1,17 +1,12 @@
 """Checks of arguments and of memory, with errors that name the way out."""
 
-import inspect
-from collections.abc import Callable, Collection, Iterable
-from functools import wraps
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 
 from .types import Band, Seed
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
@@ -110,33 +105,3 @@ def check_probability(name: str, value: object) -> float:
     if (number := check_positive(name, value)) > 1:
         raise ValueError(f"{name} must be at most 1; got {value!r}.")
     return number
-
-
-def aliases(**names: str) -> Callable[[_Function], _Function]:
-    """Accept each keyword as another spelling of an argument.
-
-    ``method`` has meant several things, so its value can also name a correction.
-    """
-
-    def decorate(function: Any) -> Any:
-        known = inspect.signature(function)
-        own = dict(known.parameters)
-
-        @wraps(function)
-        def wrapper(*args: Any, **kwargs: Any) -> Any:
-            for alias in names.keys() & kwargs.keys():
-                name, value = names[alias], kwargs.pop(alias)
-                if alias == "method" and str(value) in ("harmoni", "spatial", "strict"):
-                    name = "correction" if "correction" in own else name
-                if name in kwargs:
-                    raise TypeError(f"{alias} is another name for {name}; give one.")
-                kwargs[name] = value
-            return function(*args, **kwargs)
-
-        extra = [own[name].replace(name=alias) for alias, name in names.items()]
-        extra = [one for one in extra if one.kind is one.KEYWORD_ONLY]
-        ordered = sorted([*own.values(), *extra], key=lambda one: one.kind)
-        vars(wrapper)["__signature__"] = known.replace(parameters=ordered)
-        return wrapper
-
-    return decorate

@@ -19,7 +19,6 @@ from .._data.recording import Recording
 from .._data.views import halved, holding, mixed
 from .._head.label_filters import LabelFilters
 from .._signal.spectra import Spectrum
-from .._utils.checks import aliases
 from .._utils.messages import Verbose, logged, muted, noting, quietly
 from .._utils.threads import one_thread
 from .._utils.types import (
@@ -53,7 +52,6 @@ from ._screening import screen_runs
 from ._summary import Account, Summary, decision_of
 
 
-@aliases(method="inverse_method")
 @logged
 def analyze(
     inst: Sensors | Iterable[Sensors],

@@ -111,10 +111,6 @@ def _copy(inst: Sensors, names: Sequence[str] | None) -> Sensors:
 def _spelt(words: Sequence[str | int], inst: Sensors) -> list[str]:
     """Return names and types, with each position's name in its place."""
     names, numbers = inst.ch_names, [one for one in words if isinstance(one, int)]
-    if numbers and all(str(one) in names for one in numbers):  # as before release 0.9
-        if any(names.index(str(one)) != one for one in numbers):
-            warn(f"The numbers {listing(numbers)} are taken as the channels' names.")
-        return list(map(str, words))
     if wrong := [one for one in numbers if not -len(names) <= one < len(names)]:
         raise ValueError(f"There are {len(names)} channels, and none at {wrong[0]}.")
     return [names[one] if isinstance(one, int) else one for one in words]

@@ -15,7 +15,7 @@ from .._head.label_filters import LabelFilters, Reduction, sensor_filters
 from .._head.lead_fields import check_forward, fields_through
 from .._head.moments import FitBand
 from .._signal.analytic import divide
-from .._utils.checks import aliases, check_probability, check_whole
+from .._utils.checks import check_probability, check_whole
 from .._utils.messages import Verbose, logged
 from .._utils.types import (
     Array,
@@ -31,12 +31,11 @@ _MOST_TESTED = 1500  # significant edges in a figure, which is then full
 _ROUNDING = 1e-6  # what a correction leaves of local coupling is no edge
 
 
-@aliases(method="inverse_method", inverse="operator")
 @logged
 def label_leakage(
     inst: Inst,
     labels: LabelSpec,
-    operator: Operator,
+    inverse: Operator,
     forward: Forward,
     *,
     src: SourceSpaces | None = None,
@@ -60,7 +59,7 @@ def label_leakage(
         The sensor data, on which the filters depend.
     labels : list of Label | path-like | tuple | list of str
         As in :func:`label_time_courses`.
-    operator : InverseOperator | Beamformer | array
+    inverse : InverseOperator | Beamformer | array
         As in :func:`label_time_courses`.
     forward : Forward
         The forward model. Sources on a surface are taken along their normals, and
@@ -79,7 +78,7 @@ def label_leakage(
     check_forward(forward)
     src = forward["src"] if src is None else src
     how = Reduction(labels, src, inverse_method, lambda2, mode, center, fit_band)
-    filters = sensor_filters(inst, operator, how, picks, reject_by_annotation)
+    filters = sensor_filters(inst, inverse, how, picks, reject_by_annotation)
     return leakage_of(filters, forward)
 
 

@@ -14,7 +14,7 @@ from pandas import DataFrame
 
 from .._data.graph import as_graph
 from .._head.labels import label_time_courses
-from .._utils.checks import aliases, as_generator, check_option, check_whole
+from .._utils.checks import as_generator, check_option, check_whole
 from .._utils.messages import Verbose, logged, progress
 from .._utils.types import NetworkLike, Operator, Seed, SpectralConnectivity
 from ..connectivity import mn_connectivity
@@ -26,7 +26,6 @@ from ._sources import Simulation
 _CONDITIONS = ("before", *CORRECTIONS, "triangle", "ideal")
 
 
-@aliases(method="inverse_method")
 @logged
 def run_simulations(
     simulate: Callable[..., Simulation],
@@ -109,7 +108,7 @@ def run_simulations(
             "src": first.forward["src"],
         }
         to_labels = partial(
-            label_time_courses, labels=first.labels, operator=inverse, **options
+            label_time_courses, labels=first.labels, inverse=inverse, **options
         )
     jobs = (delayed(_one_run)(simulate, seed, conditions, to_labels) for seed in seeds)
     rows = []

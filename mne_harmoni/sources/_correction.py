@@ -13,7 +13,6 @@ from .._data.recording import Recording
 from .._data.views import picked
 from .._signal.analytic import covariance
 from .._utils.checks import (
-    aliases,
     check_multiples,
     check_option,
     check_positive,
@@ -92,7 +91,6 @@ def fit_harmonics(
     )
 
 
-@aliases(method="correction")
 @logged
 def remove_harmonics(
     inst: Inst,

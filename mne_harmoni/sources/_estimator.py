@@ -17,7 +17,7 @@ from .._data.outputs import as_given, from_estimates
 from .._data.recording import Recording
 from .._data.results import Result
 from .._head.labels import label_time_courses
-from .._utils.checks import aliases, as_generator, check_multiples, check_probability
+from .._utils.checks import as_generator, check_multiples, check_probability
 from .._utils.docs import documented
 from .._utils.messages import Verbose, logged, logger, muted
 from .._utils.types import Band, Figure, FilePath, Inst, LabelSpec, Picks
@@ -412,7 +412,6 @@ class HarmonicSources(Result):
         """
         return plot_models(self._fitted_stages, self.info_, ch_type, show)
 
-    @aliases(pick="picks")
     @documented
     def plot_overlay(
         self, inst: Inst, *, picks: str | int | None = None, show: bool = True

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pandas import DataFrame
 
-from .._utils.checks import aliases, listing
+from .._utils.checks import listing
 from .._utils.docs import documented
 from .._utils.messages import warn
 from .._utils.types import Array, NetworkLike, Seed
@@ -23,7 +23,6 @@ from ._tests import EdgeTest
 Covariates: TypeAlias = "ArrayLike | DataFrame | tuple[ArrayLike, ArrayLike] | None"
 
 
-@aliases(correction="adjustment")
 @documented
 def compare_networks(
     before: People,
@@ -80,7 +79,6 @@ def compare_networks(
     return _comparison(cohort, found)
 
 
-@aliases(correction="adjustment")
 @documented
 def compare_groups(
     a: People,
@@ -227,7 +225,6 @@ class NetworkCorrelation(EdgeTest):
         return self.names, {"r": self.r, "slope": self.slope, "t": self.t}
 
 
-@aliases(correction="adjustment")
 def correlate_networks(
     networks: People,
     scores: ArrayLike,

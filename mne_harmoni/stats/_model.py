@@ -14,7 +14,7 @@ from pandas import DataFrame, concat
 
 from .._data.results import Result
 from .._utils.canvas import canvas, finish, literal
-from .._utils.checks import aliases, listing
+from .._utils.checks import listing
 from .._utils.docs import documented
 from .._utils.messages import warn
 from .._utils.types import Array, Attrs, AxesLike, Figure, NetworkLike, Seed
@@ -89,7 +89,6 @@ class LinearModel(Result, Mapping[str, TermTest]):
         return finish(figure, show)
 
 
-@aliases(correction="adjustment")
 @documented
 def linear_model(
     values: People | ArrayLike | DataFrame,

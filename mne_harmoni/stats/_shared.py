@@ -9,7 +9,7 @@ from .._data.containers import mean_container
 from .._data.graph import as_graph
 from .._signal.analytic import divide
 from .._signal.blocks import tail
-from .._utils.checks import aliases, as_generator, check_probability, check_whole
+from .._utils.checks import as_generator, check_probability, check_whole
 from .._utils.docs import documented
 from .._utils.messages import warn
 from .._utils.types import Array, Seed, SpectralConnectivity
@@ -61,7 +61,6 @@ class GroupSignificance(EdgeTest):
         return self.names, {"size": size, "t": self.t, "upper_bound": self.upper_bound}
 
 
-@aliases(remnant="residual_bias")
 @documented
 def group_significance(
     networks: People,

@@ -15,7 +15,6 @@ from pandas import DataFrame
 
 from .._data.bands import Bands, Fundamental
 from .._data.graph import as_graph
-from .._utils.checks import aliases
 from .._utils.files import check_writable, clear_stages
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import BIDSPath, FilePath, Picks
@@ -58,7 +57,6 @@ _COLUMNS = [
 ]
 
 
-@aliases(method="inverse_method", annot="labels")
 @logged
 def run_cohort(
     paths: Iterable[FilePath | BIDSPath],

@@ -63,7 +63,7 @@ class Settings(Options):
                 out[key] = (path := getattr(self, key)) and read(path, verbose="error")
             except Exception as error:  # each reader has its own ways to fail
                 raise ValueError(f"Cannot read {flag(key)}: {error}") from error
-        band = out.pop("band")
+        band, out["inverse_method"] = out.pop("band"), out.pop("method")
         return out | {"labels": self.annot, "bands": band and {self.n: band}}
 
 

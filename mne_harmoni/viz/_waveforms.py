@@ -21,7 +21,7 @@ from .._utils.canvas import (
     literal_legend,
     short,
 )
-from .._utils.checks import aliases, check_band, check_positive
+from .._utils.checks import check_band, check_positive
 from .._utils.docs import documented
 from .._utils.types import AxesLike, Inst
 from ..waveform._profile import Profile, before_and_after
@@ -210,11 +210,10 @@ def plot_two_tones(
     return finish(figure, show)
 
 
-@aliases(picks="channel")
 @documented
 def plot_comodulogram(
     comodulogram: DataArray,
-    channel: str | None = None,
+    picks: str | None = None,
     *,
     fundamental: float | tuple[float, float] | None = None,
     vmax: float | None = None,
@@ -227,8 +226,8 @@ def plot_comodulogram(
     ----------
     comodulogram : xarray.DataArray
         From :func:`~mne_harmoni.comodulogram`, or any part of it. NaN is grey.
-    channel : str | None
-        The channel; None averages them.
+    picks : str | None
+        One channel; None averages them.
     fundamental : float | tuple of float | None
         A frequency or band, at whose harmonics rings are drawn.
     vmax : float | None
@@ -243,10 +242,10 @@ def plot_comodulogram(
     data, attrs = comodulogram, comodulogram.attrs
     data = abs(data) if np.iscomplexobj(data) else data
     names = np.atleast_1d(data.coords.get("channel", [])).tolist()
-    if channel is not None and channel not in names:
-        raise ValueError(f"comodulogram has no channel {channel!r}.")
+    if picks is not None and picks not in names:
+        raise ValueError(f"comodulogram has no channel {picks!r}.")
     if "channel" in data.dims:
-        data = data.mean("channel") if channel is None else data.sel(channel=channel)
+        data = data.mean("channel") if picks is None else data.sel(channel=picks)
     values, f1, f2 = data.transpose("f2", "f1").values, data.f1.values, data.f2.values
     top = (
         np.nan_to_num(np.abs(values)).max() or 1
@@ -292,7 +291,7 @@ def plot_comodulogram(
             gid="harmonics",
         )
     ax.set(xlabel="f1 (Hz)", ylabel="f2 (Hz)")
-    title = channel or (
+    title = picks or (
         names[0] if len(names) == 1 else f"mean of {len(names)} channels" * bool(names)
     )
     ax.set_title(title, loc="left", **literal(10))
@@ -302,13 +301,12 @@ def plot_comodulogram(
     return finish(figure, show)
 
 
-@aliases(picks="pick")
 @documented
 def plot_correction(
     before: Inst,
     after: Inst,
     fundamental: Fundamental = "auto",
-    pick: str | int | None = None,
+    picks: str | int | None = None,
     *,
     axes: AxesLike = None,
     show: bool = True,
@@ -321,8 +319,8 @@ def plot_correction(
         The input and the broadband output of :func:`~mne_harmoni.remove_harmonics`.
     fundamental : tuple of float | "auto"
         The band whose phase defines the cycle.
-    pick : str | int | None
-        The channel, also as ``picks``; by default the one that changes most.
+    picks : str | int | None
+        One channel; by default the one that changes most.
     axes : list of Axes | None
         Two.
     %(show)s
@@ -333,7 +331,7 @@ def plot_correction(
         The figure. Values are relative to the uncorrected rhythm.
     """
     return draw_correction(
-        before_and_after(before, after, fundamental, pick), axes, show
+        before_and_after(before, after, fundamental, picks), axes, show
     )
 
 

@@ -14,7 +14,6 @@ from .._data.results import Result
 from .._signal.bandpass import FilterBank
 from .._utils.canvas import COLORS, DASHES, canvas, finish, literal
 from .._utils.checks import (
-    aliases,
     check_option,
     check_positive,
     check_probability,
@@ -178,7 +177,6 @@ class RebuiltWaveform(Result):
         return plot_frequency_profile(self, picks, axes=axes, show=show)
 
 
-@aliases(method="decomposition")
 @logged
 def rebuild_waveform(
     inst: Inst,
@@ -287,11 +285,10 @@ def _sift(span: Array, recording: Recording, fundamental: Band) -> Modes:
     return _analytic(modes, recording.sfreq)
 
 
-@aliases(picks="channel")
 @documented
 def plot_frequency_profile(
     rebuilt: RebuiltWaveform,
-    channel: str | None = None,
+    picks: str | None = None,
     *,
     axes: AxesLike = None,
     show: bool = True,
@@ -302,8 +299,8 @@ def plot_frequency_profile(
     ----------
     rebuilt : RebuiltWaveform
         From :func:`~mne_harmoni.rebuild_waveform`.
-    channel : str | None
-        The channel; by default the first.
+    picks : str | None
+        One channel; by default the first.
     %(axes)s
     %(show)s
 
@@ -315,7 +312,7 @@ def plot_frequency_profile(
     if not isinstance(rebuilt, RebuiltWaveform):
         kind = type(rebuilt).__name__
         raise TypeError(f"Pass the result of rebuild_waveform; got {kind}.")
-    channel = rebuilt.profile.index[0] if channel is None else channel
+    channel = rebuilt.profile.index[0] if picks is None else picks
     if channel not in rebuilt.profile.index:
         raise ValueError(f"The result has no channel {channel!r}.")
     figure, (ax,) = canvas(axes, (5, 3.5))

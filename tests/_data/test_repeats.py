@@ -54,7 +54,7 @@ def test_repeats_make_no_partner_and_every_epoch_is_cleaned(seed):
     analysis = mh.analyze(epochs, ALPHA, screen=False)
     assert analysis.outcome == "none"
     assert analysis.networks["cross"].attrs["duration"] <= 90
-    clean = mh.remove_harmonics(epochs, ALPHA, method="spatial")
+    clean = mh.remove_harmonics(epochs, ALPHA, correction="spatial")
     assert (np.abs(clean.get_data() - epochs.get_data()).max(axis=(1, 2)) > 1e-7).all()
 
 
@@ -89,7 +89,7 @@ def test_a_run_joined_to_itself_is_that_run(seed):
     once, thrice = (plain.as_raw(np.tile(data, n), SFREQ) for n in (1, 3))
     with pytest.warns(RuntimeWarning, match="120.0 s of the data repeat earlier"):
         analysis = mh.analyze(thrice, ALPHA, screen=False)
-    clean = mh.remove_harmonics(thrice, ALPHA, method="spatial")
+    clean = mh.remove_harmonics(thrice, ALPHA, correction="spatial")
     late = mh.mn_connectivity(thrice, ALPHA, tmin=90)
     assert analysis.outcome == "none"
     assert analysis.explained == mh.analyze(once, ALPHA, screen=False).explained

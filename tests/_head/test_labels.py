@@ -46,7 +46,8 @@ def test_equals_mne(raw, forward, labels, method, loose):
     for mode in MODES if method == "dSPM" else MODES[:1]:
         theirs = mne.extract_label_time_course(stc, some, inverse["src"], mode)
         assert_same(
-            mh.label_time_courses(raw, some, inverse, method=method, mode=mode), theirs
+            mh.label_time_courses(raw, some, inverse, inverse_method=method, mode=mode),
+            theirs,
         )
         assert_same(
             mh.label_time_courses(stc, some, src=inverse["src"], mode=mode), theirs
@@ -116,11 +117,13 @@ def test_volume_with_meg_and_eeg(meeg):
     )[0]
     for labels in (atlas, (atlas, names[::-1])):
         theirs = mne.extract_label_time_course(stc, labels, src, "mean")
-        ours = mh.label_time_courses(raw, labels, inverse, method="dSPM", mode="mean")
+        ours = mh.label_time_courses(
+            raw, labels, inverse, inverse_method="dSPM", mode="mean"
+        )
         assert_same(ours, theirs)
         assert_same(mh.label_time_courses(stc, labels, src=src, mode="mean"), theirs)
     assert ours.ch_names == names[::-1]
-    first = mh.label_time_courses(raw, labels, inverse, method="dSPM")
+    first = mh.label_time_courses(raw, labels, inverse, inverse_method="dSPM")
     assert_same(mh.label_time_courses(stc, labels, src=src), first.get_data())
     for name, course in zip(names[::-1], first.get_data(), strict=True):
         own = stc.in_label(name, atlas, src).data
@@ -147,7 +150,9 @@ def test_mixed_space_with_meg_and_eeg(meeg, labels):
     # MNE averages the volume part.
     u, sizes, v = np.linalg.svd(stc.data[n_cortex:], full_matrices=False)
     theirs[-1] = np.sign(u[:, 0].sum()) * np.linalg.norm(sizes) / len(u) ** 0.5 * v[0]
-    assert_same(mh.label_time_courses(raw, labels[::9], inverse, method="MNE"), theirs)
+    assert_same(
+        mh.label_time_courses(raw, labels[::9], inverse, inverse_method="MNE"), theirs
+    )
     assert_same(mh.label_time_courses(stc, labels[::9], src=src), theirs)
 
 

@@ -256,7 +256,7 @@ def test_mni_coordinates_and_a_volume_atlas(meg, model, tmp_path, capsys):
     for name, own in (("loose", SRC), ("grid", src)):
         own = mne.make_forward_solution(raw.info, None, own, SPHERE)
         mne.write_forward_solution(tmp_path / f"{name}-fwd.fif", own)
-    flags = [tmp_path / "a_raw.fif", "--annot", labels, "--fundamental", *ALPHA]
+    flags = [tmp_path / "a_raw.fif", "--labels", labels, "--fundamental", *ALPHA]
     flags = ["run", *map(str, flags), "--no-report", "--out", str(tmp_path)]
     assert main([*flags, "--forward", str(tmp_path / "loose-fwd.fif")]) == 1
     assert "loose points" in capsys.readouterr().err

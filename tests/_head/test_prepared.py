@@ -12,7 +12,12 @@ def test_an_operator_changed_in_place_is_prepared_again(head, labels, inverse):
     for change, lambda2 in ((1, 0.05), (1, 0.05), (1, 0.5), (2, 0.5)):
         inverse["sing"][:10] *= change
         ours = mh.label_time_courses(
-            raw, labels, inverse, method="dSPM", lambda2=lambda2, mode="mean_flip"
+            raw,
+            labels,
+            inverse,
+            inverse_method="dSPM",
+            lambda2=lambda2,
+            mode="mean_flip",
         )
         stc = mne.minimum_norm.apply_inverse_raw(raw, inverse, lambda2)
         theirs = stc.extract_label_time_course(labels, inverse["src"], "mean_flip")

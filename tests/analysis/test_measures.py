@@ -22,7 +22,7 @@ def test_a_band_changes_what_is_reported_and_not_the_fit(raw):
     assert_allclose(
         wide.power, mh.harmonic_power(raw, ALPHA, bands=WIDE), rtol=0.05, atol=1e-20
     )
-    clean = mh.remove_harmonics(raw, ALPHA, method="spatial")
+    clean = mh.remove_harmonics(raw, ALPHA, correction="spatial")
     for key, one in (("harmonic", raw), ("harmonic_corrected", clean)):
         x = plain.analytic(one.get_data(), WIDE[2], 100.0)
         assert_allclose(

@@ -84,7 +84,7 @@ def test_an_atlas_by_name_from_the_cache_and_offline(data_dir, tmp_path, monkeyp
         pytest.warns(RuntimeWarning, match="cannot be downloaded"),
         pytest.raises(FileNotFoundError, match="forward model's subject"),
     ):
-        mh.run_cohort(["a_raw.fif"], tmp_path, forward="a-fwd.fif", annot="aparc")
+        mh.run_cohort(["a_raw.fif"], tmp_path, forward="a-fwd.fif", labels="aparc")
     (folder := tmp_path / "fsaverage/label").mkdir(parents=True)
     for file in (data_dir / "atlas/fsaverage").iterdir():
         shutil.copyfile(file, folder / file.name)

@@ -55,7 +55,7 @@ def test_it_is_the_source_model_and_treats_each_epoch_alone(extent):
     remover = HarmonicRemover(INFO, ALPHA, extent=extent)
     clean = remover.fit_transform(data)
     epochs = mne.EpochsArray(data.copy(), INFO)
-    right = mh.remove_harmonics(epochs, ALPHA, method="spatial", extent=extent)
+    right = mh.remove_harmonics(epochs, ALPHA, correction="spatial", extent=extent)
     assert_array_equal(clean, right.get_data())
     assert remover.n_features_in_ == 8
     for rows in ([5], [9, 3]):

@@ -70,7 +70,7 @@ def test_projection_removes_what_noise_hides_and_the_fit_says_so(noisy):
     assert said.taken == pytest.approx(taken, abs=0.05)
     for band in ((0.1, 12), (30, 50)):
         assert power(projected, band) == pytest.approx(power(pure, band), rel=0.01)
-    same = mh.remove_harmonics(raw, ALPHA, method="spatial", extent="projected")
+    same = mh.remove_harmonics(raw, ALPHA, correction="spatial", extent="projected")
     assert_array_equal(same.get_data(), projected)
 
 
@@ -159,7 +159,7 @@ def test_every_rhythm_and_multiple_goes_once(several):
 def test_overlapping_bands_do_not_remove_a_harmonic_twice():
     pure, harmonics = parts()
     raw = as_raw(pure + harmonics.sum(axis=(0, 1)), SFREQ)
-    clean = mh.remove_harmonics(raw, [(8, 12), (8.5, 12.5)], method="spatial")
+    clean = mh.remove_harmonics(raw, [(8, 12), (8.5, 12.5)], correction="spatial")
     assert 0 < share_in(clean.get_data() - pure, harmonics.sum(axis=(0, 1))) < 0.1
 
 
@@ -182,7 +182,7 @@ def test_figures_of_several_rhythms(several):
     assert model.plot().axes[0].get_title().startswith("Source 0\n2 x 6")
     assert mh.viz.plot_sources(model, raw).axes
     raw = raw.copy().rename_channels({"ch3": "$\\a$"})
-    figure = mh.HarmonicSources(ALPHA).fit(raw).plot_overlay(raw, pick="$\\a$")
+    figure = mh.HarmonicSources(ALPHA).fit(raw).plot_overlay(raw, picks="$\\a$")
     figure.canvas.draw()
     before, predicted, projected = figure.axes[0].lines
     assert figure.axes[0].get_title() == "$\\a$: spectrum"
@@ -205,7 +205,7 @@ def test_harmoni_names_the_better_call_where_signals_mix(caplog):
 def test_a_projection_that_leaves_nothing_says_so(noisy):
     raw = as_raw((parts()[0] + noisy[3].sum(axis=0))[:1], SFREQ)
     with pytest.warns(RuntimeWarning, match="leaves nothing"):
-        mh.remove_harmonics(raw, ALPHA, method="spatial", extent="projected")
+        mh.remove_harmonics(raw, ALPHA, correction="spatial", extent="projected")
 
 
 def test_errors(noisy):
@@ -213,7 +213,7 @@ def test_errors(noisy):
     with pytest.raises(ValueError, match="extent must be"):
         model.apply(raw, extent="all")
     with pytest.raises(ValueError, match="picks must name"):
-        model.plot_overlay(raw, pick="Cz")
+        model.plot_overlay(raw, picks="Cz")
     for exclude, error in (
         ([7], ValueError),
         ([-1], ValueError),

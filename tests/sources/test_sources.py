@@ -100,7 +100,7 @@ def test_partner_is_found_and_kept(coupled):
 
 def test_networks_are_those_of_the_cleaned_recording(coupled):
     raw, model = coupled[:2]
-    clean = mh.remove_harmonics(raw, ALPHA, method="spatial").get_data()
+    clean = mh.remove_harmonics(raw, ALPHA, correction="spatial").get_data()
     assert_array_equal(clean, model.apply(raw).get_data())
     networks = mh.harmonic_networks(raw, ALPHA, correction="spatial")
     assert networks["cross_corrected"].attrs["correction"] == "spatial"
@@ -108,7 +108,7 @@ def test_networks_are_those_of_the_cleaned_recording(coupled):
     beta = plain.network(clean, (2, 2), "imcoh", sfreq=SFREQ)
     assert_allclose(matrix(networks["harmonic_corrected"]), np.abs(beta), atol=0.015)
     assert_allclose(matrix(networks["cross"]), cross(raw.get_data()), atol=0.003)
-    band = mh.remove_harmonics(raw, ALPHA, method="spatial", output="analytic")
+    band = mh.remove_harmonics(raw, ALPHA, correction="spatial", output="analytic")
     same = plain.coherency(band.get_data(), plain.analytic(clean, BETA, SFREQ))
     assert np.diag(same).real.min() > 0.995
 
@@ -236,7 +236,7 @@ def test_errors(coupled, forward):
     with pytest.raises(ValueError, match="fit the model on the sensors"):
         model.to_data_frame(forward)
     with pytest.raises(ValueError, match="belong to correction='harmoni'"):
-        mh.remove_harmonics(raw, ALPHA, method="spatial", window=10)
+        mh.remove_harmonics(raw, ALPHA, correction="spatial", window=10)
 
 
 @pytest.mark.parametrize("partner", [None, "distant"])

@@ -180,7 +180,7 @@ def test_signed_edges_keep_their_sign_and_make_a_table():
     changes = rng.normal(size=(20, 3, 3))
     changes[:, 0, 2] -= table["score"]
     for correction in ("max", "nbs"):
-        result = linear_model(changes, table, "score", correction=correction)
+        result = linear_model(changes, table, "score", adjustment=correction)
         (row,) = result.to_data_frame().query("pvalue <= 0.05").itertuples()
         assert (row.seed, row.target, row.n_people) == (0, 2, 20)
         assert row.low < -1 < row.high

@@ -136,7 +136,7 @@ def test_groups_equal_welch_and_an_exact_permutation():
     a, b = rng.uniform(0.1, 0.3, (5, 3, 3)), rng.uniform(0.1, 0.4, (4, 3, 3))
     b[:, 0, 1] += 0.4
     t = stats.ttest_ind(np.arctanh(b), np.arctanh(a), equal_var=False).statistic
-    test = mh.stats.compare_groups(a, b, correction="bonferroni")
+    test = mh.stats.compare_groups(a, b, adjustment="bonferroni")
     assert_allclose(test.t, t)
     both, counts = np.arctanh(np.r_[a, b]), 0
     for chosen in map(list, combinations(range(9), 4)):
@@ -169,7 +169,7 @@ def test_covariates_explain_what_they_cause():
         assert np.argwhere(test.significant).tolist() == [[0, 1]]
     design = np.c_[np.repeat([0, 1], 20), np.ones(40), snr.ravel()]
     fit = np.linalg.lstsq(design, np.arctanh(np.r_[a, b])[:, 0, 1])[0]
-    test = mh.stats.compare_groups(a, b, covariates=snr.ravel(), correction="fdr")
+    test = mh.stats.compare_groups(a, b, covariates=snr.ravel(), adjustment="fdr")
     assert test.difference[0, 1] == pytest.approx(fit[0])
     with pytest.raises(ValueError, match="cannot be told"):
         mh.stats.compare_groups(a, b, covariates=design[:, 0])
@@ -186,7 +186,7 @@ def test_the_network_statistic_joins_weak_edges(with_leakage):
     )
     options = {"n_permutations": 200, "random_state": 0}
     found = mh.stats.compare_groups(
-        a, b, correction="nbs", leakage=leakage, **options
+        a, b, adjustment="nbs", leakage=leakage, **options
     ).significant
     assert (
         found[:4, 6:10].sum()

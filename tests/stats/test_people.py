@@ -122,13 +122,13 @@ def test_an_evoked_response_is_pointed_out():
 def test_a_missing_channel_costs_only_its_person(plain_people, coupled):
     odd = network(7, picks=["ch3", "ch0", "ch2"])
     first, last = (
-        mh.stats.compare_groups(group, coupled, correction="fdr")
+        mh.stats.compare_groups(group, coupled, adjustment="fdr")
         for group in ([odd, *plain_people[10:20]], [*plain_people[10:20], odd])
     )
     assert first.names == last.names == ["ch0", "ch1", "ch2", "ch3"]
     assert_allclose(first.t, last.t)
     assert_allclose(first.pvalues, last.pvalues, atol=0.04)
-    without = mh.stats.compare_groups(plain_people[10:20], coupled, correction="fdr")
+    without = mh.stats.compare_groups(plain_people[10:20], coupled, adjustment="fdr")
     assert_allclose(first.t[1], without.t[1])
     assert found(mh.stats.compare_groups([odd, *plain_people[:30]], coupled)) == [
         [0, 3]
@@ -169,7 +169,7 @@ def test_a_small_group_may_vary_more_and_be_skewed(correction):
             for n, spread in ((10, 0.08), (30, 0.04))
         )
         hits += mh.stats.compare_groups(
-            a, b, correction=correction, n_permutations=39, random_state=seed
+            a, b, adjustment=correction, n_permutations=39, random_state=seed
         ).significant.any()
     assert 0 < hits <= 16
 

@@ -98,7 +98,7 @@ def test_baseline_test_discounts_the_arithmetic():
 def test_group_comparison_equals_scipy(correction):
     before, after = np.random.default_rng(0).uniform(0.1, 0.3, (2, 15, 5, 5))
     before[:, 1, 2] += 0.4
-    result = mh.stats.compare_networks(before, after, correction=correction)
+    result = mh.stats.compare_networks(before, after, adjustment=correction)
     t, p = stats.ttest_rel(
         *(stats.zscore(np.arctanh(z).reshape(15, -1), axis=1) for z in (after, before))
     )

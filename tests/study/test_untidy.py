@@ -227,7 +227,7 @@ def test_meg_from_file_to_labels(data_dir, tmp_path, schaefer, forward, run):
     )
     mne.minimum_norm.write_inverse_operator(tmp_path / "sub-07-inv.fif", inverse)
     found, _ = run(
-        sim.raw, "sub-07", inverse=tmp_path / "{subject}-inv.fif", annot=schaefer
+        sim.raw, "sub-07", inverse=tmp_path / "{subject}-inv.fif", labels=schaefer
     )
     local = dict(zip(found.names, np.diag(matrix(found)), strict=True))
     assert (

@@ -87,7 +87,7 @@ def test_rebuilds_the_waveform_and_leaves_out_other_rhythms(method, error):
     data = np.array([wave, (x + 0.2 * rhythm(rng, n_times, BETA)).real]) + 0.05 * pink(
         rng, (2, n_times)
     )
-    result = mh.rebuild_waveform(as_raw(1e-5 * data), ALPHA, method=method)
+    result = mh.rebuild_waveform(as_raw(1e-5 * data), ALPHA, decomposition=method)
     assert (rms(1e5 * result.signal.get_data() - [wave, x.real]) < error).all()
     assert not logging.getLogger("mne").disabled
     found = result.conditions[result.conditions.structure != "none"]
@@ -106,10 +106,10 @@ def test_rebuilds_the_waveform_and_leaves_out_other_rhythms(method, error):
 def test_missing_emd_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "emd.sift", None)
     with pytest.raises(ImportError, match="pip install emd"):
-        mh.rebuild_waveform(as_raw(np.cos(T)[None], 1000), ALPHA, method="emd")
+        mh.rebuild_waveform(as_raw(np.cos(T)[None], 1000), ALPHA, decomposition="emd")
 
 
 @pytest.mark.parametrize("method", ["bandpass", "emd"])
 def test_real_alpha_has_a_second_harmonic(s003, method):
-    table = mh.rebuild_waveform(s003, method=method, picks=["PO8"]).conditions
+    table = mh.rebuild_waveform(s003, decomposition=method, picks=["PO8"]).conditions
     assert table[table.structure != "none"].f.item() == pytest.approx(2, abs=0.15)
