@@ -1,5 +1,6 @@
 """Every result says what it found, is a table, draws itself and comes back whole."""
 
+import copy
 import dataclasses
 import pickle
 
@@ -141,16 +142,31 @@ def test_another_file_is_refused(contents, tmp_path):
         mh.read_result(tmp_path / "a.npz")
 
 
-def test_tables_stay_data_frames_and_keep_their_figure(results):
+def test_what_pandas_derives_is_a_plain_table(results):
     power, rhythms = results["power"], results["rhythms"]
     assert repr(power).startswith(f"The harmonic is {power.share.mean():.0%} of")
-    for part in (power.sort_values("share"), power.loc[NAMES[:2]], power.assign(a=1)):
-        assert isinstance(part.plot(show=False), Figure)
-    assert isinstance(rhythms[rhythms.height > 0].plot(show=False), Figure)
-    numbers = power.rename(index=NAMES.index)
-    for own in (numbers.plot(y="share"), numbers.plot.bar(), numbers[["share"]].plot()):
-        assert isinstance(own, Axes)
-    for other in (power.describe(), power[["total"]], results["scan"].describe()):
-        assert repr(other) == repr(pd.DataFrame(other))
+    for derived in (
+        power - power,
+        power.assign(share=100 * power.share),
+        power.sort_values("share"),
+        power.describe(),
+        power.map("{:.2g}".format),
+        pd.concat([power, power]).groupby("channel").std(),
+        rhythms.convert_dtypes(),
+        results["scan"].reset_index(),
+    ):
+        assert type(derived) is pd.DataFrame
+        assert not hasattr(derived, "spectra")
+    with pytest.raises(ValueError, match="no spectra.*whole result"):
+        mh.viz.plot_harmonic_power(2 * power)
+    assert isinstance(power.reset_index().plot(), Axes)
+
+
+def test_a_table_keeps_its_figure_and_that_of_pandas(results):
+    power = results["power"]
+    assert isinstance(copy.deepcopy(power).plot(show=False), Figure)
+    numbered = mh.harmonic_power(as_raw(shaped(0, seconds=20)), ALPHA)
+    for axes in (numbered.plot(y="share"), numbered.plot.bar()):
+        assert isinstance(axes, Axes)
     assert "spectra" not in power.attrs
     assert results["scan"].findings.kind.tolist().count("harmonic") == 4

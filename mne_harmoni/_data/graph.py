@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from .._upgrade import Upgraded
 from .._utils.checks import listing
 from .._utils.types import Array, Attrs, NetworkLike, SpectralConnectivity
 from .archive import archived
 
-#: The attributes of our containers that hold a number for each pair.
-_BY_PAIR = ("chance", "uncorrected", "residual_bias")
-#: The fields' names in those attributes, and in what releases before 0.9 saved.
-_RENAMED = {"chance": "floor", "spared": "conservative"}
+#: The fields with a number for each pair, and the containers' attributes for them.
+_BY_PAIR = {
+    "floor": "chance",
+    "uncorrected": "uncorrected",
+    "residual_bias": "residual_bias",
+}
 
 
 @archived
 @dataclass(frozen=True)
-class Graph:
+class Graph(Upgraded):
     """Values by seed and target; NaN where there is none."""
 
     values: Array
@@ -38,9 +41,6 @@ class Graph:
     passed: Array | None = None
     #: After the spatial correction: the error that its fit leaves in each edge.
     residual_bias: Array | None = None
-
-    def __setstate__(self, state: Attrs) -> None:
-        vars(self).update({_RENAMED.get(key, key): one for key, one in state.items()})
 
     @property
     def strength(self) -> Array:
@@ -120,7 +120,7 @@ def as_graph(
         return replace(
             graph,
             threshold=con.threshold,
-            conservative=getattr(con, "spared", None),
+            conservative=vars(con).get("conservative"),
             passed=np.asarray(vars(con)["significant"], float),
         )
     if hasattr(con, "significant") and hasattr(con, "con"):  # from group_significance
@@ -132,7 +132,8 @@ def as_graph(
         attrs, values = dict(con.attrs), _dense(con, name)
         names = [str(node) for node in np.atleast_1d(con.names)]
         by_pair = {
-            _RENAMED.get(k, k): _by_pair(con, attrs.pop(k, None)) for k in _BY_PAIR
+            field: _by_pair(con, attrs.pop(key, None))
+            for field, key in _BY_PAIR.items()
         }
         if directed is None and "ratio" in attrs:
             directed = bool(attrs["ratio"][0] != attrs["ratio"][1])

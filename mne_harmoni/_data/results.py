@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from copy import deepcopy
 from html import escape
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -10,6 +11,7 @@ from typing import Any, ClassVar, Self
 from pandas import DataFrame
 from pandas.plotting import PlotAccessor
 
+from .._upgrade import Upgraded
 from .._utils.files import staged, writing_to
 from .._utils.spreadsheets import write_csv
 from .._utils.types import Attrs, Figure, FilePath
@@ -18,7 +20,7 @@ from .archive import archived, write_archive
 _MOST_ROWS = 10  # in a notebook
 
 
-class Result(ABC):
+class Result(Upgraded, ABC):
     """The base of all results."""
 
     def __init_subclass__(cls) -> None:
@@ -71,12 +73,15 @@ class Result(ABC):
 class Table(Result, DataFrame):
     """A result that is a DataFrame, and keeps what its figure needs.
 
-    Once it has lost its columns or its index, it prints and plots as any other.
+    Whatever pandas derives from it is a plain DataFrame, since the headline and the
+    figure are those of this one table.
     """
 
     #: Its attributes beside the table, and the columns that it cannot do without.
     extras: ClassVar[list[str]] = []
     _needs: ClassVar[tuple[str, ...]]
+
+    __setstate__ = DataFrame.__setstate__
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -91,14 +96,14 @@ class Table(Result, DataFrame):
             object.__setattr__(out, name, value)
         return out
 
-    @property
-    def _constructor(self) -> type[Self]:
-        return type(self)
+    def __deepcopy__(self, memo: object = None) -> Self:
+        extras = {name: deepcopy(getattr(self, name)) for name in self.extras}
+        return self.of(self.to_data_frame(), deepcopy(self.attrs), **extras)
 
     @property
     def _is_whole(self) -> bool:
-        known = {*self.columns, *self.index.names} >= {*self._needs}
-        return known and "count" not in self.index  # that is pandas' description
+        """Whether no edit in place has taken a column that the figure needs."""
+        return {*self.columns, *self.index.names} >= {*self._needs}
 
     @abstractmethod
     def _draw(self, **options: Any) -> Figure:

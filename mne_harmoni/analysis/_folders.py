@@ -10,12 +10,13 @@ from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, TypeAlias, TypedDict, cast
 
 from mne_connectivity import SpectralConnectivity, read_connectivity
 
 from .._data.archive import network_bytes
 from .._data.containers import FORMAT_VERSION
+from .._upgrade import upgraded_record
 from .._utils.files import is_litter, staged, writing_to
 from .._utils.version import __version__
 from ._options import Options
@@ -24,7 +25,7 @@ from ._summary import Decision
 
 RECORD = "result.json"
 #: Raise this when the same command gives other numbers than the last release.
-ANALYSIS_VERSION = 8
+ANALYSIS_VERSION = 9
 
 #: Checked ``Options`` and the marks of the head's files, as in ``result.json``.
 Described: TypeAlias = dict[str, Any]
@@ -122,7 +123,7 @@ def read_record(folder: Path) -> Record | None:
     except (OSError, ValueError):
         return None
     ours = isinstance(record, dict) and "format_version" in record
-    return record if ours else None
+    return cast(Record, upgraded_record(record)) if ours else None
 
 
 def write_record(folder: Path, record: Record) -> None:
@@ -147,12 +148,12 @@ def check_format(folder: Path, record: Record) -> None:
 
 def has_settings(old: Record, new: Record) -> bool:
     """Tell whether results have these settings, of which older releases had fewer."""
-    return ({"band": None} | dict(old["settings"])).items() <= new["settings"].items()
+    return old["settings"].items() <= new["settings"].items()
 
 
 def is_older(record: Record) -> bool:
     """Tell whether a release that computed otherwise made these results."""
-    return record.get("analysis_version", 1) < ANALYSIS_VERSION
+    return record["analysis_version"] < ANALYSIS_VERSION
 
 
 def older_note(record: Record) -> str:

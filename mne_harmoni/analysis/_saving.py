@@ -110,7 +110,7 @@ def read_results(folder: Path, whole: bool = True) -> Results:
         raise ValueError(
             f"{folder} is a group's folder. Give a recording's, or use read_networks."
         )
-    files, record = record["files"], {"analysis_version": 1, **record}
+    files = record["files"]
     files = {name: n for name, n in files.items() if whole or (folder / name).is_file()}
     for name, size in files.items():
         if name.endswith((".h5", ".npz")):  # tables and the report may have been edited

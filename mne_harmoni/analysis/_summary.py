@@ -16,12 +16,11 @@ from pandas import DataFrame
 
 from .._data.archive import archived
 from .._data.graph import Graph
-from .._utils.types import Array, Attrs, NetworkLike
+from .._upgrade import Upgraded
+from .._utils.types import Array, NetworkLike
 from ..sources import HarmonicSources
 from ..sources._estimator import model_of
 from ..sources._fit import ENOUGH
-from ..sources._power_table import as_power
-from ..sources._rhythm_table import as_rhythms
 from ..stats import EdgeSignificance
 from ..stats._noise_floor import nominal_floor
 from ..waveform._profile import Profile
@@ -52,7 +51,7 @@ class Findings:
 
     @property
     def kinds(self) -> Array:
-        """The kind of each row; tables that release 0.2 saved have no such column."""
+        """The kind of each row."""
         return model_of(self.model).kinds
 
     @property
@@ -63,7 +62,7 @@ class Findings:
 
 @archived
 @dataclass(frozen=True)
-class Summary:
+class Summary(Upgraded):
     """A recording's networks, and what follows from them and from its signals."""
 
     networks: Mapping[str, SpectralConnectivity]
@@ -96,13 +95,6 @@ class Summary:
     #: The nodes' measures in each half of the data, if they were asked for.
     halves: DataFrame | None = None
 
-    def __setstate__(self, state: Attrs) -> None:
-        vars(self).update(state)
-        if self.power is not None:
-            vars(self)["power"] = as_power(self.power)
-        if self.rhythms is not None:
-            vars(self)["rhythms"] = as_rhythms(self.rhythms)
-
     @property
     def has_rhythm(self) -> bool:
         """Whether the fundamental holds a peak of its own, or that is not known."""
@@ -121,8 +113,8 @@ class Summary:
 
 
 def in_brain(rhythms: DataFrame) -> Array:
-    """Mark the peaks that are no artefact; tables of releases before 0.7 name none."""
-    return rhythms.reindex(columns=["artifact"]).artifact.isna().to_numpy()
+    """Mark the peaks that are no artefact."""
+    return rhythms.artifact.isna().to_numpy()
 
 
 class Decision(NamedTuple):

@@ -17,6 +17,7 @@ from .._data.recording import Recording
 from .._head.labels import label_time_courses
 from .._head.setups import Setup, check_runs, covariance_of
 from .._signal.blocks import p_values, shuffled_segments
+from .._upgrade import upgraded
 from .._utils.canvas import finish
 from .._utils.checks import (
     as_generator,
@@ -224,13 +225,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         return self
 
     def __setstate__(self, state: Attrs) -> None:
-        if "_sources" in state:  # release 0.1 knew one base frequency
-            state = state | {
-                "_searched": [state["_sources"]],
-                "_trials": [],
-                "base_freq_": state["base_freq"],
-            }
-        super().__setstate__(state)
+        super().__setstate__(upgraded("GCFD", state))
 
     def _bands(self, base: float) -> dict[int, Band]:
         half = check_positive("half_width", self.half_width)
@@ -284,7 +279,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         inst = as_object(inst, self.info)
         items, filters = as_items(inst), np.vstack([*self.filters_])
         matrices = [filters] * len(items)
-        if hasattr(self, "_fitted_on"):  # releases up to 0.6.0 did not keep it
+        if self._fitted_on is not None:
             header, cov = self._fitted_on
             given = Recording.open(items, self.ch_names_, self.reject_by_annotation)
             ways = transfers_for(Setup.of(header, self.ch_names_, cov), given)

@@ -85,7 +85,8 @@ def assemble(
     keep = np.sqrt(special.expit(partner) * np.minimum(shares / least_share, 1)) * brain
     whole, own = fit.whole.reshape(2, count, -1), couplings.inside(b)
     outside = whole - couplings.inside(whole @ to_y.T) @ from_y.T
-    kept = np.linalg.solve(mixes.T, (mixes * keep).T) @ outside
+    kept_shares = np.linalg.solve(mixes.T, (mixes * keep).T)
+    kept = kept_shares @ outside
     partners = (mixes * coupled / np.diag(mixes)).T @ (b - own)
 
     # A partner's weight is that of the unfiltered warp, and so overstates its power.
@@ -122,6 +123,8 @@ def assemble(
         n_certain=count,
         harmonics=np.vstack([*(fields - stays)]),
         doubtful=np.vstack([*doubtful]),
+        kept=np.vstack([*stays]),
+        kept_shares=np.pad(kept_shares[np.ix_(order, order)], (0, len(weak))),
         coef=local_coef(x, fit.rest, n),
         retained=_retained(samples),
         noise=noise,

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from inspect import signature
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 from mne import Forward, Info
 from pandas import DataFrame
@@ -17,7 +17,7 @@ from .._data.outputs import as_given, from_estimates
 from .._data.recording import Recording
 from .._data.results import Result
 from .._head.labels import label_time_courses
-from .._utils.checks import as_generator, check_multiples, check_probability
+from .._utils.checks import check_multiples, check_option, check_probability
 from .._utils.docs import documented
 from .._utils.messages import Verbose, logged, logger, muted
 from .._utils.types import Band, Figure, FilePath, Inst, LabelSpec, Picks
@@ -59,8 +59,6 @@ class HarmonicSources(Result):
         the default band, the fit stays there, and only the projection is widened.
     alpha : float
         The chance of finding any source in noise, and of any false partner.
-    random_state : None | int | numpy.random.Generator
-        Has no effect: the fit draws no random numbers.
     min_share : float
         The least share of a source's coupled power, at the channels, that a partner
         must hold. A smaller one is not reported, and only partly kept.
@@ -118,23 +116,48 @@ class HarmonicSources(Result):
         *,
         bands: Bands = None,
         alpha: float = 0.05,
-        random_state: int | np.random.Generator | None = 0,
         min_share: float = LEAST_SHARE,
     ) -> None:
         self.fundamental = fundamental
         self.n = n
         self.bands = bands
         self.alpha = alpha
-        self.random_state = random_state
         self.min_share = min_share
         self.exclude: list[int] = []
         self._stages: list[Stage] = []
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"exclude": [], "_stages": []} | state)
-        if (model := vars(self).pop("_fitted", None)) is not None:  # before 0.8
-            self._stages = [Stage(self.bands_, model, self.bands_[model.n])]
-            self.exclude = list(range(self.n_sources_))
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the settings, so that scikit-learn can clone the model.
+
+        Parameters
+        ----------
+        deep : bool
+            Ignored, since no setting is an estimator.
+
+        Returns
+        -------
+        dict
+            The arguments that the model was made with.
+        """
+        return {name: getattr(self, name) for name in signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> HarmonicSources:
+        """Change settings for the next fit.
+
+        Parameters
+        ----------
+        **params : dict
+            Any of the arguments that the model is made with.
+
+        Returns
+        -------
+        HarmonicSources
+            This object.
+        """
+        for name, value in params.items():
+            check_option("Each setting", name, self.get_params())
+            setattr(self, name, value)
+        return self
 
     def _repr_html_(self) -> str | None:
         return super()._repr_html_() if self._stages else None
@@ -203,7 +226,6 @@ class HarmonicSources(Result):
         multiples = check_multiples(self.n)
         alpha = check_probability("alpha", self.alpha)
         least = check_probability("min_share", self.min_share)
-        as_generator(self.random_state)  # checked, though the fit draws nothing
         recording = Recording.open(inst, picks, reject_by_annotation)
         stages = fit_stages(
             recording, self.fundamental, multiples, self.bands, alpha, least
@@ -452,14 +474,12 @@ class HarmonicSources(Result):
     def _write(self, path: Path) -> None:
         stages = self._fitted_stages
         rows_by_stage(stages, self.exclude)  # checks it
-        seed = self.random_state
         settings = {
             "several": is_several(self.fundamental),
             "exclude": sorted(map(int, self.exclude)),
             "names": self.ch_names_,
             "alpha": float(self.alpha),
             "min_share": float(self.min_share),
-            "random_state": int(seed) if isinstance(seed, int | np.integer) else None,
         }
         write_model(path, stages, self.info_, settings)
 
@@ -502,19 +522,16 @@ def read_harmonic_sources(fname: str | PathLike[str]) -> HarmonicSources:
         The fitted model.
     """
     stages, info, settings = read_model(Path(fname).expanduser())
-    # Before 0.6, only Latin-1 names stayed whole in the info.
-    if info.ch_names != (names := settings.pop("names")):
-        mne.rename_channels(info, dict(zip(info.ch_names, names, strict=True)))
-    several, exclude = settings.pop("several", False), settings.pop("exclude", None)
-    out = HarmonicSources(**settings)._keep(stages, info)  # noqa: SLF001
+    out = HarmonicSources(alpha=settings["alpha"], min_share=settings["min_share"])
+    out._keep(stages, info)  # noqa: SLF001
     multiples = sorted({stage.model.n for stage in stages})
     out.n = multiples if multiples[1:] else multiples[0]
-    if several:
+    if settings.get("several"):
         out.fundamental = sorted({stage.bands[1] for stage in stages})
     else:
         out.fundamental, out.bands = (
             out.bands_[1],
             {n: out.bands_[n] for n in multiples},
         )
-    out.exclude = out.exclude if exclude is None else exclude
+    out.exclude = settings.get("exclude", out.exclude)
     return out

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._signal.analytic import mix, warp
 from .._signal.bandpass import Block, FilterBank
+from .._upgrade import Upgraded
 from .._utils.types import Array, Band
 
 #: The kinds of source that are not brain, and what they are called in a sentence.
@@ -29,7 +30,7 @@ def _peak_signs(patterns: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class SourceModel:
+class SourceModel(Upgraded):
     """Sources by channels, in the data's units. Sources have unit power."""
 
     n: int
@@ -56,24 +57,26 @@ class SourceModel:
     #: The covariance of the harmonic band's rest, and how many samples that is worth.
     noise: Array
     n_independent: float
-    # Models of release 0.2 lack the rest.
-    #: By source: whether its harmonic lies beside it, and whether it is the heart.
-    displaced: Array | None = None
-    heart: Array | None = None
+    #: By source: whether its harmonic lies beside it, and whether it is an artefact.
+    displaced: Array
+    heart: Array
+    eyes: Array
+    line: Array
     #: The part of ``harmonics`` that lies outside the subspaces.
-    doubtful: Array | None = None
-    # Models of releases before 0.7 lack the rest.
-    #: By source: whether it is the eyes or a steady line, and shows in both halves.
-    eyes: Array | None = None
-    line: Array | None = None
-    recurs: Array | None = None
+    doubtful: Array
+    #: What is tied to each of the ``shapes`` and stays, as a partner's. It is the
+    #: matrix ``kept_shares`` (source, source) times all outside the subspaces.
+    kept: Array
+    kept_shares: Array
     #: (source, field, channel): their squares add up to the variance of what the
     #: correction wrongly takes from a partner.
-    hidden: Array | None = None
-    #: That of the surest partner that is large enough to count.
-    pvalue: float | None = None
-    #: By channel: the share of its warp that the band-pass retains. Models of releases
-    #: before 0.8 lack it, and so do those without sources.
+    hidden: Array
+    #: By source: whether it shows in both halves of the data, if that is known.
+    recurs: Array | None
+    #: The smallest p-value of a partner that is large enough to count, if known.
+    pvalue: float | None
+    #: By channel: the share of its warp that the band-pass retains. Without it, the
+    #: channels' own harmonics go in a pass of their own.
     retained: Array | None = None
 
     @classmethod
@@ -85,9 +88,10 @@ class SourceModel:
         parts: dict[str, Any] = {"own_coef": none.astype(complex)}
         for names, empty in (
             ("filters patterns", real),
-            ("harmonics partners doubtful", real.astype(complex)),
+            ("harmonics partners doubtful kept", real.astype(complex)),
             ("pvalues shares coherence partner_coherence", none),
             ("coupled displaced heart eyes line recurs", none.astype(bool)),
+            ("kept_shares", np.empty((0, 0))),
             ("spaces hidden", np.empty((0, 0, len(coef)))),
         ):
             parts |= dict.fromkeys(names.split(), empty)
@@ -104,8 +108,7 @@ class SourceModel:
         marks |= {"partner": self.coupled, "displaced": self.displaced}
         kinds = np.full(len(self), "harmonic", object)
         for kind, mark in reversed(marks.items()):
-            if mark is not None:
-                kinds[mark] = kind
+            kinds[mark] = kind
         return kinds[: self.n_certain]
 
     @property
@@ -115,9 +118,7 @@ class SourceModel:
 
     def conservative(self) -> "SourceModel":
         """Return a model that takes out only what lies in the sources' subspaces."""
-        if self.doubtful is None:
-            return self
-        return replace(self, harmonics=self.harmonics - self.doubtful, doubtful=None)
+        return replace(self, harmonics=self.harmonics - self.doubtful)
 
     @property
     def real_partners(self) -> Array:
@@ -140,6 +141,8 @@ class SourceModel:
             patterns=signs * patterns,
             harmonics=by_shape * self.harmonics,
             doubtful=by_shape * self.doubtful,
+            kept=by_shape * self.kept,
+            kept_shares=turns * self.kept_shares * turns.T,
             partners=turns * self.partners * units,
             own_coef=(turns * signs)[:, 0] * self.own_coef,
             spaces=self.spaces * units,

@@ -130,9 +130,7 @@ class Split:
             band,
             None if band is None else _power_in(nodes, band, bank)[:, kept],
         )
-        marks = [m for m in (model.heart, model.eyes) if m is not None]
-        others = np.any([np.zeros(len(model), bool), *marks], axis=0)
-        if not len(rows := np.flatnonzero(~others)):
+        if not len(rows := np.flatnonzero(~(model.heart | model.eyes))):
             return out
         spectra = Rhythms.of_sources(sensors, bands, model.filters[rows])
         sources = sources_of(

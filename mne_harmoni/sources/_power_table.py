@@ -11,6 +11,7 @@ from pandas import DataFrame, Index, Series
 
 from .._data.results import Table
 from .._signal.analytic import divide
+from .._upgrade import upgraded_table
 from .._utils.canvas import COLORS, canvas, finish, literal, short
 from .._utils.checks import listing
 from .._utils.docs import documented
@@ -112,14 +113,9 @@ def spectra_of(split: Split, table: DataFrame) -> DataFrame:
         "background": scaled(split.floor, spectrum.power, table.total),
         "harmonic": scaled(harmonic, harmonic, table.harmonic),
     }
-    return _spectra(split.nodes.names, spectrum.freqs[shown], **parts)
-
-
-def _spectra(channels: list[str], freqs: Array, **parts: Array) -> DataFrame:
-    index = pd.MultiIndex.from_product(
-        [channels, freqs], names=["channel", "frequency"]
-    )
-    return DataFrame({name: np.ravel(own) for name, own in parts.items()}, index)
+    levels = split.nodes.names, spectrum.freqs[shown]
+    index = pd.MultiIndex.from_product(levels, names=["channel", "frequency"])
+    return DataFrame({name: part.ravel() for name, part in parts.items()}, index)
 
 
 def whole_table(split: Split) -> HarmonicPower:
@@ -128,14 +124,10 @@ def whole_table(split: Split) -> HarmonicPower:
     return HarmonicPower.of(table, band_attrs(split), spectra=spectra_of(split, table))
 
 
-def as_power(table: DataFrame) -> HarmonicPower:
-    """Take a plain table too; those of releases before 0.9 have spectra in attrs."""
-    if not {"harmonic", "share"} <= set(getattr(table, "columns", ())):
+def _checked(power: DataFrame) -> DataFrame:
+    if not {"harmonic", "share"} <= set(getattr(power, "columns", ())):
         raise TypeError("power must be the result of harmonic_power.")
-    if isinstance(table, HarmonicPower):
-        return table
-    old = (attrs := dict(table.attrs)).pop("spectra", None)
-    return HarmonicPower.of(table, attrs, spectra=old and _spectra(**old))
+    return power
 
 
 def band_attrs(split: Split) -> Attrs:
@@ -147,7 +139,7 @@ def band_attrs(split: Split) -> Attrs:
 
 def _channels(power: DataFrame, picks: str | Sequence[str] | None) -> list[str]:
     """Return the picked channels, or the one with the largest share."""
-    shares = as_power(power).share.groupby(level="channel").mean()
+    shares = _checked(power).share.groupby(level="channel").mean()
     names = [picks] if isinstance(picks, str) else picks
     names = [shares.fillna(-1).idxmax()] if names is None else list(names)
     if not names or (unknown := [name for name in names if name not in shares.index]):
@@ -206,10 +198,10 @@ def plot_harmonic_power(
         The figure. Dotted lines mark the band.
     """
     names = _channels(power, picks)
-    if (spectra := as_power(power).spectra) is None:
+    if (spectra := getattr(upgraded_table(power), "spectra", None)) is None:
         raise ValueError(
-            "This table has no spectra. Call harmonic_power without by, or use "
-            "plot_power_over_time."
+            "This table has no spectra. Give the whole result of harmonic_power, "
+            "without by, and choose channels with picks."
         )
     figure, (ax,) = canvas(axes, (6.5, 3.4))
     mean = spectra.loc[names].groupby(level="frequency").mean()

@@ -46,8 +46,6 @@ def without_chance(stage: Stage) -> Stage:
     Elsewhere, subtracting it would take other activity that the projection keeps.
     """
     model = stage.model
-    if model.displaced is None or model.doubtful is None:
-        return stage
     chance = model.doubtful * ~np.tile(model.displaced, 2)[:, None]
     return replace(stage, model=replace(model, harmonics=model.harmonics - chance))
 

@@ -1,12 +1,13 @@
 """The peaks of a spectrum, as a table and a figure."""
 
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 from matplotlib.ticker import LogLocator
-from pandas import DataFrame, Index
+from pandas import DataFrame
 
 from .._data.results import Table
+from .._upgrade import upgraded_table
 from .._utils.canvas import COLORS, canvas, finish, literal_legend, short
 from .._utils.docs import documented
 from .._utils.types import AxesLike, Figure
@@ -36,16 +37,6 @@ def _what(row: Any) -> str:
     return f"{row.multiple:.0f} x {row.harmonic_of:.1f} Hz"
 
 
-def as_rhythms(table: DataFrame) -> FoundRhythms:
-    """Take a table of a release before 0.9 too, whose spectrum is in its attrs."""
-    if isinstance(table, FoundRhythms) and table.spectrum is not None:
-        return table
-    if "background" not in (old := dict(getattr(table, "attrs", {}))):
-        raise TypeError("rhythms must be the result of find_rhythms.")
-    index = Index(old.pop("freqs"), name="frequency")
-    return FoundRhythms.of(table, {}, spectrum=DataFrame(old, index))
-
-
 @documented
 def plot_rhythms(
     rhythms: DataFrame, *, axes: AxesLike = None, show: bool = True
@@ -62,7 +53,8 @@ def plot_rhythms(
     %(axes)s
     %(show_figure)s
     """
-    spectrum = cast(DataFrame, as_rhythms(rhythms).spectrum)
+    if (spectrum := getattr(upgraded_table(rhythms), "spectrum", None)) is None:
+        raise TypeError("rhythms must be the whole result of find_rhythms.")
     figure, (ax,) = canvas(axes, (8, 3.6))
     colors: dict[float, str] = {}
     ax.plot(spectrum.power, "k", label="mean of channels")

@@ -2,13 +2,16 @@
 
 import io
 import json
-from dataclasses import MISSING, fields
+from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 from mne import Info
 
+from .._upgrade import stages_of_format_1, upgraded
 from .._utils.fif import info_as_array, info_from_array
 from ._model import SourceModel, Stage
 
@@ -52,27 +55,26 @@ def read_model(path: Path) -> tuple[list[Stage], Info, Any]:
             info = info_from_array(file["info"][()])
             settings = json.loads(file["settings"][()])
             if version == 1:
-                low, high = settings.pop("bands")
-                return [_stage(file, [low, high, high], np.nan)], info, settings
-            groups = [file[f"stages/{k}"] for k in range(len(file["stages"]))]
-            stages = [
-                _stage(g, g.attrs["bands"].tolist(), g.attrs["left"]) for g in groups
-            ]
-    except (OSError, KeyError) as error:
+                groups = stages_of_format_1(file, settings)
+            else:
+                numbered = (file[f"stages/{k}"] for k in range(len(file["stages"])))
+                groups = [(group, group.attrs) for group in numbered]
+            stages = [_stage(*group) for group in groups]
+    except (OSError, KeyError, TypeError) as error:
         raise ValueError(
             f"{path} is damaged, or was not written by HarmonicSources.save."
         ) from error
+    # FIF may not have kept a name whole.
+    names = zip(info.ch_names, settings.pop("names"), strict=True)
+    mne.rename_channels(info, dict(names), verbose=False)
     return stages, info, settings
 
 
-def _stage(group: Any, bands: list[Any], left: float) -> Stage:
-    values = {
-        field.name: group[field.name][()]
-        for field in fields(SourceModel)
-        if field.name in group or field.default is MISSING
+def _stage(group: Any, attrs: Mapping[str, Any]) -> Stage:
+    saved = {f.name: group[f.name][()] for f in fields(SourceModel) if f.name in group}
+    state = {
+        key: value if np.ndim(value) else value.item() for key, value in saved.items()
     }
-    model = SourceModel(
-        **{key: v if np.ndim(v) else v.item() for key, v in values.items()}
-    )
-    low, high, given = map(tuple, bands)
-    return Stage({1: low, model.n: high}, model, given, float(left))
+    model = SourceModel(**upgraded("SourceModel", state))
+    low, high, given = map(tuple, np.asarray(attrs["bands"]).tolist())
+    return Stage({1: low, model.n: high}, model, given, float(attrs["left"]))

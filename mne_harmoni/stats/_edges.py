@@ -63,7 +63,7 @@ class EdgeSignificance(EdgeTest):
         The largest is such a bound on the whole network. NaN where the p-value is,
         and None in results of earlier releases. See :ref:`bound` for what it cannot
         cover.
-    spared : array, shape (n_nodes, n_nodes) | None
+    conservative : array, shape (n_nodes, n_nodes) | None
         The conservatively corrected sizes that the bound rests on: all is put back that
         the correction may have taken wrongly. None in results of releases before 0.5.
     """
@@ -74,12 +74,7 @@ class EdgeSignificance(EdgeTest):
     threshold: float
     null: Array
     upper_bound: Array | None = None
-    spared: Array | None = None
-
-    @property
-    def conservative(self) -> Array | None:
-        """The conservatively corrected sizes; ``spared`` is their earlier name."""
-        return self.spared
+    conservative: Array | None = None
 
     def _matrices(self) -> tuple[list[str], dict[str, Array | None]]:
         graph = as_graph(self.con)
