@@ -1,7 +1,6 @@
 from . import datasets, decoding, simulation, stats, viz
 from ._data.bands import find_fundamental
 from ._data.outliers import annotate_outliers, mark_outliers
-from ._head.labels import label_time_courses
 from .analysis import (
     HarmonicAnalysis,
     add_to_report,
@@ -23,6 +22,7 @@ from .sources import (
     find_rhythms,
     fit_harmonics,
     harmonic_power,
+    label_time_courses,
     read_harmonic_sources,
     remove_harmonics,
 )

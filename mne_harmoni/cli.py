@@ -72,8 +72,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--correction",
         type=_correction,
-        default="harmoni",
-        help="spatial (best for EEG and MEG), harmoni (the default) or strict",
+        default="spatial",
+        help="spatial (the default), or harmoni or strict for each signal on its own",
     )
     add(
         "--inverse",

@@ -75,21 +75,33 @@ def find_fundamental(
     return peak.band
 
 
-def given_bands(bands: Bands) -> dict[int, Band]:
-    """Return the checked argument ``bands``."""
+def given_bands(bands: Bands, multiples: Collection[int]) -> dict[int, Band]:
+    """Return the bands that the argument ``bands`` gives for some multiples.
+
+    One dict may serve several ratios. But a band under another multiple, while one that
+    is used has none, was probably meant for that.
+    """
     if not isinstance(bands, Mapping | None):
         raise TypeError(f"bands must be a dict such as {{2: (16, 24)}}; got {bands!r}.")
-    return {
+    given = {
         check_whole("Each key of bands", k, 2): check_band(f"bands[{k}]", band)
         for k, band in (bands or {}).items()
     }
+    unused, lacking = set(given) - set(multiples), set(multiples) - {1, *given}
+    if unused and lacking:
+        raise ValueError(
+            f"bands gives a band for the multiple {min(unused)}, which is not used, "
+            f"and none for {min(lacking)}, which is. Give it under that, or change "
+            "the multiple."
+        )
+    return {k: band for k, band in given.items() if k in multiples}
 
 
 def harmonic_bands(
-    fundamental: Band, multiples: Iterable[int], bands: Bands = None
+    fundamental: Band, multiples: Collection[int], bands: Bands = None
 ) -> dict[int, Band]:
     """Return the band of the fundamental and of each multiple; none may overlap."""
-    given = given_bands(bands)
+    given = given_bands(bands, multiples)
     low, high = fundamental
     out = {1: fundamental}
     for k in sorted(set(multiples) - {1}):
@@ -115,7 +127,7 @@ def harmonic_bands(
 def resolve_bands(
     recording: Recording,
     fundamental: Fundamental,
-    multiples: Iterable[int],
+    multiples: Collection[int],
     bands: Bands,
 ) -> dict[int, Band]:
     """Return the bands that the arguments of a public function describe."""
@@ -128,12 +140,10 @@ def resolve_bands(
     return harmonic_bands(check_band("fundamental", fundamental), multiples, bands)
 
 
-def choose_bands(
-    recording: Recording, fundamental: Fundamental, used: Collection[int], bands: Bands
-) -> tuple[Recording, dict[int, Band]]:
-    """Resolve the bands, and keep the spans in which those ``used`` can be filtered."""
-    chosen = resolve_bands(recording, fundamental, used, bands)
-    return recording.for_bands({k: chosen[k] for k in sorted(used)}), chosen
+def fitted_band(fundamental: Band, n: int, band: Band) -> Band:
+    """Return where a harmonic is fitted. A wider band would only add noise to it."""
+    usual = harmonic_bands(fundamental, [n])[n]
+    return usual if band[0] <= usual[0] and usual[1] <= band[1] else band
 
 
 @dataclass(frozen=True)

@@ -158,6 +158,13 @@ def with_background(
     recording: Recording, bands: Mapping[int, Band]
 ) -> tuple[Spectrum, Array]:
     """Return a spectrum that resolves the bands, and each channel's 1/f background."""
+    key = "background", *bands.items()
+    return recording.remembered(key, lambda: _with_background(recording, bands))
+
+
+def _with_background(
+    recording: Recording, bands: Mapping[int, Band]
+) -> tuple[Spectrum, Array]:
     low, high = bands[1]
     spectrum = recording.spectrum(max(8 / (high - low), 16 / low))
     # A harmonic is broader than its fundamental, and the fundamental has skirts.
@@ -168,10 +175,9 @@ def with_background(
 def periodic_power(
     recording: Recording,
     bands: Mapping[int, Band],
-    known: tuple[Spectrum, Array] | None = None,
 ) -> dict[int, tuple[Array, Array]]:
     """Return each band's power and that of the 1/f background in it, by channel."""
-    spectrum, floor = known or with_background(recording, bands)
+    spectrum, floor = with_background(recording, bands)
     responses = {
         k: gain(spectrum.freqs, b, recording.sfreq) ** 2 for k, b in bands.items()
     }

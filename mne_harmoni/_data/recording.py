@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import groupby, islice
+from typing import Any, TypeVar, cast
 
 import mne
 import numpy as np
@@ -25,6 +26,7 @@ from .trials import conditions_of, evoked_response, without_overlap
 # In units of one over the bandwidth, which is how long a band keeps its phase.
 _SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
 _GROUP_SAMPLES, MOST_LOADED = 2**20, 2**25
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Held:
         """Tell whether they are what a bank would make of some spans."""
         return (
             readers is self.readers
-            and list(map(id, spans)) == list(map(id, self.spans))
+            and [span.place for span in spans] == [span.place for span in self.spans]
             and bank.fundamental == self.bank.fundamental
             and set(bank.bands.values()) <= set(self.bank.bands.values())
             and bank.step % self.bank.step == 0
@@ -68,8 +70,8 @@ class Recording:
     @classmethod
     def open(
         cls,
-        inst: Inst,
-        picks: Picks = None,
+        inst: Inst | Recording,
+        picks: Picks | Callable[[list[Item]], list[str]] = None,
         reject_by_annotation: bool = True,
         load: bool = False,
         repeats: bool = False,
@@ -78,10 +80,14 @@ class Recording:
 
         With ``load``, continuous data that are small enough are copied into plain
         arrays, from which many short reads are faster. With ``repeats``, samples that
-        the data hold twice count twice.
+        the data hold twice count twice. A recording that is open already is returned as
+        it is, so that several public functions can share it.
         """
+        if isinstance(inst, Recording):
+            return inst
         items = as_items(inst)
-        names, sfreq = pick_names(items, picks), sfreq_of(items[0])
+        names = picks(items) if callable(picks) else pick_names(items, picks)
+        sfreq = sfreq_of(items[0])
         readers = readers_of(items, names)
         n_values = len(names) * sum(reader.n_times for reader in readers)
         if load and kind_of(items[0]) == "raw" and n_values <= MOST_LOADED:
@@ -123,6 +129,17 @@ class Recording:
                 "data and the operator to label_time_courses."
             )
         return recording
+
+    @cached_property
+    def memo(self) -> dict[Hashable, Any]:
+        """What was computed of exactly these samples; no view inherits it."""
+        return {}
+
+    def remembered(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        """Return what ``compute`` gives, and call it only once for each key."""
+        if key not in self.memo:
+            self.memo[key] = compute()
+        return cast(_Value, self.memo[key])
 
     @property
     def kind(self) -> str:
@@ -204,7 +221,8 @@ class Recording:
 
     def warn_flat(self, outcome: str = "Their results are NaN") -> None:
         """Give the one warning about flat channels."""
-        if self.flat.any():
+        if self.flat.any() and "flat" not in self.said:
+            self.said.add("flat")
             names = listing(np.array(self.names)[self.flat])
             way_out = advice("add them to info['bads']", "see --exclude")
             warn(f"Flat channels: {names}. {outcome}; {way_out}.")
@@ -256,7 +274,8 @@ class Recording:
                 f"Left out {lost:.3g} s of {self.duration:.3g} s of clean data: it "
                 f"lies in spans under {shortest:.3g} s, too short for {purpose}."
             )
-        return kept
+        same = len(kept.overlapping or spans) == len(self.overlapping or self.spans)
+        return self if same and not lost else kept
 
     def every_epoch(self) -> Recording:
         """Return the recording with overlapping epochs whole."""

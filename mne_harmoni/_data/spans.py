@@ -66,6 +66,11 @@ class Span:
         return self.stop - self.start
 
     @property
+    def place(self) -> tuple[object, ...]:
+        """What tells its samples from those of other spans."""
+        return self.reader, self.start, self.stop, self.window
+
+    @property
     def measured(self) -> range:
         """The samples that count, from the span's start."""
         first, last = self.window or (self.start, self.stop)

@@ -1,6 +1,6 @@
 """Other views of an open recording, which need no MNE object and no new check."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,6 +10,7 @@ from .._signal.bandpass import Block, FilterBank, one_of
 from .._utils.types import Array, Band
 from .readers import Mixture
 from .recording import Held, Recording
+from .spans import Span
 from .trials import without_overlap
 
 _JOINED_SAMPLES = 2**12
@@ -22,18 +23,21 @@ def mixed(recording: Recording, weights: Array, names: Sequence[str]) -> Recordi
         replace(reader, store=Mixture(reader, weights), rows=rows)
         for reader in recording.readers
     ]
-    spans = []
-    for span in recording.spans:  # these ranges hold the true ones
+
+    def mixed_span(span: Span) -> Span:
+        """Return a span whose ranges hold the true ones."""
         middle = weights @ (span.low / 2 + span.high / 2)
         half = np.abs(weights) @ span.extent / 2
-        spans.append(replace(span, low=middle - half, high=middle + half))
+        return replace(span, low=middle - half, high=middle + half)
+
     return Recording(
         recording.items,
         recording.many,
         list(names),
         readers,
-        spans,
-        said=recording.said,
+        [*map(mixed_span, recording.spans)],
+        recording.overlapping and [*map(mixed_span, recording.overlapping)],
+        recording.said,
     )
 
 
@@ -69,36 +73,31 @@ def loaded(recording: Recording) -> Recording:
     return replace(recording, readers=[one.loaded() for one in recording.readers])
 
 
-def holding(recording: Recording, bands: Mapping[int, Band]) -> Recording:
-    """Filter the bands now, as finely as networks need them, and keep them."""
+def holding(
+    recording: Recording, bands: Mapping[int, Band], watch: bool = True
+) -> Recording:
+    """Filter the bands now, as finely as networks need them, and keep them.
+
+    With ``watch``, warn if a few samples dominate a band.
+    """
     bank = replace(recording.thin_bank(bands, bands), linear=True)
-    lengths = [len(span) for span in recording.spans]
-    n_kept = sum(map(bank.n_samples, lengths))
-    with_margins = 1 + 2 * bank.margin * len(lengths) / n_kept
+    spans, held = recording.spans, recording.held
+    if held and held.bank == bank and held.serves(bank, recording.readers, spans):
+        return recording
+    counts = [bank.n_samples(len(span)) for span in spans]
+    with_margins = 1 + 2 * bank.margin * len(spans) / sum(counts)
     recording.check_room(bank.step, 12 * len(bands) * with_margins)
     by_span: list[list[Block]] = [[]]
-    for block in recording.blocks(bank):
-        done = sum(len(one.weights) for one in by_span[-1])
-        if done == bank.n_samples(lengths[len(by_span) - 1]):
+    for block in replace(recording, held=None).blocks(bank, watch=watch):
+        if sum(len(done.weights) for done in by_span[-1]) == counts[len(by_span) - 1]:
             by_span.append([])
         by_span[-1].append(block)
 
     def blocks(wanted: FilterBank) -> Iterator[Block]:
-        for own, n_times in zip(by_span, lengths, strict=True):
-            yield from thinned(own, bank, wanted, n_times)
+        for span_blocks, span in zip(by_span, spans, strict=True):
+            yield from thinned(span_blocks, bank, wanted, span)
 
-    return with_blocks(recording, bank, blocks)
-
-
-def with_blocks(
-    recording: Recording,
-    bank: FilterBank,
-    blocks: Callable[[FilterBank], Iterator[Block]],
-) -> Recording:
-    """Return the recording with bands that take the place of its filters."""
-    return replace(
-        recording, held=Held(bank, blocks, recording.readers, recording.spans)
-    )
+    return replace(recording, held=Held(bank, blocks, recording.readers, spans))
 
 
 def in_window(
@@ -141,14 +140,14 @@ def in_window(
 
 
 def thinned(
-    blocks: Sequence[Block], held: FilterBank, wanted: FilterBank, n_times: int
+    blocks: Sequence[Block], held: FilterBank, wanted: FilterBank, span: Span
 ) -> Iterator[Block]:
     """Yield a span's blocks as another bank would give them.
 
     Its bands must be among those held, and its step a multiple of theirs.
     """
     key_of = {band: k for k, band in held.bands.items()}
-    every, weights = wanted.step // held.step, wanted.weights(n_times)
+    every, weights = wanted.step // held.step, wanted.weights(len(span), span.measured)
     starts = np.cumsum([0, *(len(block.weights) for block in blocks)])
     # The last sample may lie in the margin, as it is the nearest to the span's end.
     edges = np.minimum([*-(-starts[:-1] // every), len(weights)], len(weights))

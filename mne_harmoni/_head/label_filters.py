@@ -1,7 +1,10 @@
 """Each label as one spatial filter, found from second moments."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import mne
@@ -10,12 +13,22 @@ from mne import SourceSpaces
 from mne.minimum_norm import InverseOperator
 from scipy import linalg, sparse
 
-from .._data.objects import as_items, is_many, kind_of, names_of
+from .._data.objects import kind_of, names_of
 from .._data.recording import Recording
-from .._utils.checks import check_option, check_positive
+from .._data.views import picked
+from .._utils.checks import check_option, check_positive, listing
 from .._utils.threads import one_thread
-from .._utils.types import Array, Estimate, FilePath, Inst, LabelSpec, Operator, Picks
-from .moments import FitBand, fitted_moments, moment_root, warn_if_decided_outside
+from .._utils.types import (
+    Array,
+    Estimate,
+    FilePath,
+    Inst,
+    Item,
+    LabelSpec,
+    Operator,
+    Picks,
+)
+from .moments import FitBand, check_decided_by_rhythms, fitted_moments, moment_root
 from .operators import (
     INVERSE_METHODS,
     check_channels,
@@ -45,12 +58,13 @@ class Reduction:
     """How sources become labels; the fields are arguments of ``label_time_courses``."""
 
     labels: LabelSpec
-    src: SourceSpaces
-    inverse_method: str
-    lambda2: float
-    mode: str
-    center: bool | None
-    fit_band: FitBand
+    inverse: Operator | None
+    src: SourceSpaces | None = None
+    inverse_method: str = "eLORETA"
+    lambda2: float = 0.05
+    mode: str = "pca_flip"
+    center: bool | None = None
+    fit_band: FitBand = None
 
     def __post_init__(self) -> None:
         check_option("mode", self.mode, MODES)
@@ -58,43 +72,59 @@ class Reduction:
         check_positive("lambda2", self.lambda2)
 
 
-def sensor_filters(
-    inst: Inst, operator: Operator, how: Reduction, picks: Picks, reject: bool
-) -> LabelFilters:
-    """Return the filters from Raw or Epochs to labels."""
-    items = as_items(inst)
-    if kind_of(items[0]) == "stc" or operator is None:
+def channels_of(items: list[Item], how: Reduction, picks: Picks) -> list[str]:
+    """Return the channels that lead to the labels."""
+    if kind_of(items[0]) == "stc" or how.inverse is None:
         raise ValueError(
-            "Raw and Epochs need an operator (an InverseOperator, a beamformer "
-            "or a matrix); source estimates take none, only src."
+            "Labels of Raw and Epochs need inverse: an InverseOperator such as that of "
+            "datasets.template_inverse, a beamformer or a matrix. Source estimates "
+            "take none, and go through label_time_courses with src."
         )
+    if not is_source_operator(how.inverse):
+        return check_channels(items, named_matrix(items, how.inverse, picks)[1])
+    if picks is not None:
+        raise ValueError("picks is for a matrix; this operator names its channels.")
+    return check_channels(items, operator_channels(how.inverse))
 
-    def open_on(channels: list[str]) -> Recording:
-        channels = check_channels(items, channels)
-        given = items if is_many(inst) else items[0]
-        return Recording.open(given, channels, reject)
 
-    if not is_source_operator(operator):
-        matrix, channels = named_matrix(items, operator, picks)
+def label_filters(sensors: Recording, how: Reduction, picks: Picks) -> LabelFilters:
+    """Return the filters from a recording's channels to labels."""
+    channels = channels_of(sensors.items, how, picks)
+    if others := [name for name in channels if name not in sensors.names]:
+        raise ValueError(
+            f"inverse uses {listing(others)}, which the model was not fitted on, so "
+            "their harmonics would stay. Make both for the same channels."
+        )
+    columns = [sensors.names.index(name) for name in channels]
+    if is_source_operator(how.inverse):
+        used = sensors if channels == sensors.names else picked(sensors, columns)
+        filters = operator_filters(used, how)
+        names, matrix = filters.names, filters.weights
+    else:
+        matrix = named_matrix(sensors.items, how.inverse, picks)[0]
         names = check_names([getattr(x, "name", x) for x in as_labels(how.labels)])
         if len(names) != len(matrix):
             raise ValueError(
                 f"The operator has {len(matrix)} rows, but there are {len(names)} "
                 "labels. It must be labels by channels."
             )
-        recording = open_on(channels)
-        check_operator(items, operator, channels)
-        return LabelFilters(recording, names, matrix)
-
-    if picks is not None:
-        raise ValueError("picks is for a matrix; this operator names its channels.")
-    return operator_filters(open_on(operator_channels(operator)), operator, how)
+        check_operator(sensors.items, how.inverse, channels)
+    weights = np.zeros((len(names), len(sensors.names)))
+    weights[:, columns] = matrix
+    return LabelFilters(sensors, names, weights)
 
 
-def operator_filters(
-    recording: Recording, operator: Operator, how: Reduction
+def sensor_filters(
+    inst: Inst, how: Reduction, picks: Picks, reject: bool
 ) -> LabelFilters:
+    """Open Raw or Epochs, and return their filters to labels."""
+    sensors = Recording.open(inst, partial(channels_of, how=how, picks=picks), reject)
+    return label_filters(sensors, how, picks)
+
+
+def operator_filters(recording: Recording, how: Reduction) -> LabelFilters:
     """Return the filters of a recording that is open on the operator's channels."""
+    operator = how.inverse
     check_operator(items := recording.items, operator, recording.names)
     with one_thread():
         kernel = common_kernel(items, operator, how.inverse_method, how.lambda2)
@@ -116,7 +146,7 @@ def operator_filters(
             ]
         names, weights = [region.name for region in regions], np.array(filters)
     if fitted and how.fit_band is None:
-        warn_if_decided_outside(recording, weights)
+        check_decided_by_rhythms(recording, weights)
     return LabelFilters(recording, names, weights)
 
 
@@ -139,7 +169,7 @@ def source_filters(recording: Recording, how: Reduction) -> LabelFilters:
         shape=(len(regions), len(names_of(recording.items[0]))),
     )
     if mode == "pca_flip" and how.fit_band is None:
-        warn_if_decided_outside(recording, matrix)
+        check_decided_by_rhythms(recording, matrix)
     return LabelFilters(recording, list(weights), matrix)
 
 

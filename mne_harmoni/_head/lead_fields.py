@@ -9,7 +9,6 @@ from mne import Forward, Projection, SourceEstimate
 from .._data.bipolar import differences
 from .._data.recording import Recording
 from .._utils.checks import listing
-from .._utils.messages import warn
 from .._utils.types import Array
 from .setups import Setup, check_model, covariance_of, fields_of, is_average
 
@@ -118,9 +117,9 @@ def _through_ssp(
         used = {name for proj in projs for name in proj["data"]["col_names"]}
         names = [name for name in known if name not in bads]
         if absent := sorted(used - {*known, *bads}):
-            warn(
+            raise ValueError(
                 f"The data's projectors were applied with {listing(absent)}, which "
-                "forward lacks, so the leakage is inexact. Make it for all channels."
+                "forward lacks, so the leakage is unknown. Make it for all channels."
             )
     fields = fields_of(projs, names)
     out, columns = filters.copy(), [known.index(name) for name in names]
@@ -138,8 +137,8 @@ def _reference(recording: Recording, known: list[str]) -> Array:
     if weights is not None:
         out[[known.index(name) for name in present.names]] = weights
     elif present.referenced:
-        warn(
+        raise ValueError(
             "The EEG's reference is not among its channels, and the operator is not "
-            "blind to it, so the leakage is inexact. Use the average reference."
+            "blind to it, so the leakage is unknown. Use the average reference."
         )
     return out

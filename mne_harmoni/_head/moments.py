@@ -12,15 +12,13 @@ from .._data.recording import Recording
 from .._signal.analytic import covariance, divide
 from .._signal.bandpass import FilterBank
 from .._utils.checks import check_band
-from .._utils.messages import logger, progress, warn
+from .._utils.messages import logger, progress
 from .._utils.types import Array, Band, Rows
 
 FitBand: TypeAlias = Band | Sequence[Band] | None
 
 _N_WINDOWS, _WINDOW = 16, 2.0  # seconds; what is slower than that is drift
 _MOSTLY_DRIFT, _MOSTLY_MAINS = 0.8, 0.4  # shares of a label's power
-# Offsets with this many times the signal's power are the amplifier's, not the brain's.
-_OVERWHELMING = 100.0
 
 
 def second_moments(
@@ -59,17 +57,12 @@ def _offsets_overwhelm(moments: list[Array], means: list[Array]) -> bool:
     ratio = (
         np.mean(offset[variance > 0] / variance[variance > 0]) if variance.any() else 0
     )
-    if ratio > _OVERWHELMING:
-        logger.warning(
-            "DC offsets dominate the data, so the label filters are fitted without "
-            "them. MNE would keep them; pass center=False for its result."
+    if ratio > 1:
+        logger.info(
+            "DC offsets are larger than the signal, so the label filters are fitted "
+            "without them. MNE would keep them; pass center=False for its result."
         )
-    elif ratio > 1:
-        logger.warning(
-            "DC offsets are larger than the signal and steer the label filters, as "
-            "they do in MNE. High-pass the data, or pass center=True."
-        )
-    return bool(ratio > _OVERWHELMING)
+    return bool(ratio > 1)
 
 
 def moment_root(moment: Array) -> Array:
@@ -104,10 +97,10 @@ def fitted_moments(
     ]
 
 
-def warn_if_decided_outside(
+def check_decided_by_rhythms(
     recording: Recording, weights: Array | sparse.csr_array
 ) -> None:
-    """Warn if drift or mains holds most of the power that the filters let through."""
+    """Refuse filters of which drift or mains holds most of the output."""
     length = min(round(_WINDOW * recording.sfreq), recording.typical_span)
     places = [
         (s, i) for s in recording.spans for i in range(0, len(s) - length + 1, length)
@@ -132,8 +125,8 @@ def warn_if_decided_outside(
     shares = np.nan_to_num(divide(power @ mains, power.sum(axis=1, keepdims=True)))
     hum = np.median(shares * fast[:, None], axis=0).max()
     if (drift := 1 - np.median(fast)) > _MOSTLY_DRIFT or hum > _MOSTLY_MAINS:
-        warn(
+        raise ValueError(
             f"{'Drift' if drift > _MOSTLY_DRIFT else 'Mains'} holds most of the "
-            "labels' power, and so decides their components, as it does in MNE. Pass "
+            "labels' power, and would decide their components, as it does in MNE. Pass "
             "the bands that you study as fit_band, or filter the data."
         )

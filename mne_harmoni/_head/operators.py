@@ -15,7 +15,6 @@ from pandas import DataFrame
 
 from .._data.objects import info_of, pick_names
 from .._utils.checks import listing
-from .._utils.messages import warn
 from .._utils.types import Array, Estimate, Item, Operator, Picks
 from .setups import Setup, compare
 
@@ -30,17 +29,22 @@ def is_source_operator(operator: Operator) -> bool:
     )
 
 
-def check_channels(items: Sequence[Item], names: Sequence[str]) -> list[str]:
-    """Require the operator's channels in the data; warn about those now bad."""
+def require_channels(items: Sequence[Item], names: Sequence[str]) -> None:
+    """Require the operator's channels in the data."""
     for item in items:
         if missing := [name for name in names if name not in item.ch_names]:
             raise ValueError(
                 f"The operator does not fit the data, which lack its channels "
                 f"{listing(missing)}. Make the operator from this recording's info."
             )
+
+
+def check_channels(items: Sequence[Item], names: Sequence[str]) -> list[str]:
+    """Return the operator's channels, which the data must have as good ones."""
+    require_channels(items, names)
     bads = {bad for item in items for bad in item.info["bads"]}
     if used := [name for name in names if name in bads]:
-        warn(
+        raise ValueError(
             f"The operator uses channels that are marked bad: {listing(used)}. "
             "Make it again without them, or interpolate them."
         )
@@ -88,9 +92,9 @@ def check_operator(
     own = Setup.of(operator["info"], names, applies=operator["projs"])
     way_out = "make it from this recording's info"
     if any(compare(own, one, "the operator", way_out).lost.size for one in setups):
-        warn(
+        raise ValueError(
             "Projectors were applied to the data that the operator does not know, so "
-            "it misplaces their sources. Make it from this recording's info."
+            "it would misplace their sources. Make it from this recording's info."
         )
 
 

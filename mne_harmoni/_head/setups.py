@@ -21,7 +21,6 @@ from .._data.readers import Reader
 from .._data.recording import Recording
 from .._data.spans import Span
 from .._utils.checks import listing
-from .._utils.messages import warn
 from .._utils.types import Array
 
 #: Metres. Up to here a model of the sources loses under a fifth of its effect, and at
@@ -143,7 +142,7 @@ class Mismatch:
 
 
 def compare(model: Setup, data: Setup, what: str, way_out: str) -> Mismatch:
-    """Refuse another kind of data, warn of a moved head, and return what else differs.
+    """Refuse another kind of data and a moved head, and return what else differs.
 
     ``what`` names the model in messages, and ``way_out`` says how to make it anew.
     """
@@ -165,7 +164,7 @@ def compare(model: Setup, data: Setup, what: str, way_out: str) -> Mismatch:
         shift = data.to_head @ np.linalg.inv(model.to_head)
         steps = mne.transforms.apply_trans(shift, _BRAIN) - _BRAIN
         if (moved := np.sqrt(np.vecdot(steps, steps).mean())) > _MOVED:
-            warn(
+            raise ValueError(
                 f"The head lies {1000 * moved:.0f} mm from its position in {what} "
                 "(dev_head_t), so each source has another field. Align the runs with "
                 f"mne.preprocessing.maxwell_filter(destination=...), or {way_out}."
@@ -209,7 +208,7 @@ def setups_of(recording: Recording) -> list[Setup | None]:
 
 
 def check_runs(recording: Recording) -> None:
-    """Say so if runs that are to share one model do not share their sensors."""
+    """Require that runs which are to share one model share their sensors."""
     if len(recording.items) < 2:
         return
     setups = [(i, one) for i, one in enumerate(setups_of(recording)) if one]
@@ -219,7 +218,7 @@ def check_runs(recording: Recording) -> None:
         causes = ["EEG reference"] * found.other_reference
         causes += ["applied projectors"] * bool(found.lost.size or found.gained.size)
         if causes:
-            warn(
+            raise ValueError(
                 f"Runs {setups[0][0]} and {number} differ in their "
                 f"{' and '.join(causes)}, which can split a source in two. Give all "
                 "runs the same, or fit each on its own."
@@ -237,9 +236,10 @@ def check_model(model: Info, info: Info, names: Sequence[str], what: str) -> Non
             "recording's sensors, and fit the model on the sensors, not on labels."
         )
     if any(has_bipolar_coil(ch) and ch["ch_name"] in names for ch in info["chs"]):
-        warn(
-            f"{what} takes bipolar channels for single electrodes, which misplaces "
-            "their sources. Make it for the electrodes, and name channels as 'C3-P3'."
+        raise ValueError(
+            f"{what} takes bipolar channels for single electrodes, which would "
+            "misplace their sources. Make it for the electrodes, and name channels as "
+            "'C3-P3'."
         )
     own = Setup.of(model, names)
     compare(own, Setup.of(info, names), what, "make it from this recording's info")

@@ -11,6 +11,10 @@ inst : Raw | Epochs | SourceEstimate | list
 [fundamental]
 fundamental : tuple of float | "auto"
     ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`~mne_harmoni.find_fundamental`.
+[model_fundamental]
+fundamental : tuple of float | "auto"
+    ``(fmin, fmax)`` in Hz. ``"auto"`` takes the band of the model in ``correction``,
+    or else that of :func:`~mne_harmoni.find_fundamental`.
 [picks]
 picks : str | array-like | slice | None
     The channels by name, type or position; by default the good data channels.
@@ -27,6 +31,24 @@ random_state : None | int | numpy.random.Generator
 tmin, tmax : float | None
     Measure only between these times of each epoch, or of a Raw. The data are
     still filtered whole, so the window has no edge effects.
+[harmonic]
+n : int | None
+    The harmonic, 2 or more. By default it is that of the model, or else 2.
+[head]
+labels : list of Label | path-like | tuple | None
+    The regions to measure in place of the sensors, as in
+    :func:`~mne_harmoni.label_time_courses`. Their components are fitted in the
+    fundamental and the harmonic's band. The sources are still those of the sensors.
+inverse : InverseOperator | Beamformer | array | None
+    The operator from the sensors to those labels.
+src : SourceSpaces | None
+    The source space of a beamformer.
+inverse_method : "eLORETA" | "sLORETA" | "dSPM" | "MNE"
+    The method of an inverse operator.
+lambda2 : float
+    Its regularisation.
+mode : "pca_flip" | "mean_flip" | "mean"
+    How the sources of a label are combined.
 [axes]
 axes : Axes | None
     Where to draw.

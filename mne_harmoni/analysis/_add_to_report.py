@@ -14,12 +14,8 @@ from .._data.objects import as_items, kind_of, names_of
 from .._data.recording import Recording
 from .._utils.messages import muted
 from .._utils.types import Inst, NetworkLike
-from ..connectivity._corrections import fit_correction
-from ..connectivity._networks import connect, network_set
-from ..connectivity._pairs import Wanted
 from ..sources import HarmonicSources
 from ..stats import EdgeSignificance
-from ..stats._edges import significances
 from ._answer import answer
 from ._diagnostics import (
     all_rhythms,
@@ -30,6 +26,7 @@ from ._diagnostics import (
 )
 from ._page import Section
 from ._report import draw_recording
+from ._steps import tests_of
 from ._summary import Account
 
 _KEYS = {"cross", "cross_corrected", "harmonic", "harmonic_corrected"}
@@ -103,7 +100,8 @@ def add_to_report(
         nodes = Recording.open(items, cross.names).for_bands(bands_of(cross))
         summary = replace(
             with_waveforms(
-                summarize(networks, _tests(nodes, networks), labels, leakage), nodes
+                summarize(networks, _tests(nodes, networks, model), labels, leakage),
+                nodes,
             ),
             info=None if kind_of(items[0]) == "stc" else items[0].info,
             rhythms=all_rhythms(nodes),
@@ -118,20 +116,20 @@ def add_to_report(
 
 
 def _tests(
-    nodes: Recording, networks: Mapping[str, SpectralConnectivity]
+    nodes: Recording,
+    networks: Mapping[str, SpectralConnectivity],
+    model: HarmonicSources | None,
 ) -> dict[str, EdgeSignificance]:
     """Test some networks, if they are those of the signals as a whole."""
     given = as_graph(networks["cross_corrected"])
-    bands, name = bands_of(given), given.attrs["correction"]
-    measures = {
-        key: one for key, one in network_set(max(bands), name).items() if one.correction
-    }
-    with muted():  # the warnings came with the networks
-        fitted = fit_correction(name, nodes, bands)
-        again = connect(
-            nodes, bands, measures, fitted, Wanted.of(nodes, None, len(measures))
-        )
-        own = as_graph(again["cross_corrected"]).values
-        if not np.allclose(own, given.values, atol=1e-3, equal_nan=True):
-            return {}
-        return significances(again, nodes, bands, fitted)
+    bands, correction = bands_of(given), given.attrs["correction"]
+    fits_nodes = model is not None and model.ch_names_ == nodes.names
+    corrections = [model, correction] if fits_nodes else [correction]
+    for correction in corrections:
+        with muted():  # the warnings came with the networks
+            tests = tests_of(nodes, bands, bands, {"correction": correction})
+        if "cross" in tests:
+            again = as_graph(tests["cross"].con).values
+            if np.allclose(again, given.values, atol=1e-3, equal_nan=True):
+                return tests
+    return {}

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from .. import datasets
-from .._data.objects import as_items, kind_of, pick_names, sfreq_of
+from .._data.objects import as_items, info_of, kind_of, pick_names, sfreq_of
 from .._data.readers import meaning, type_of
-from .._head.operators import check_channels, operator_channels
+from .._head.operators import operator_channels, require_channels
 from .._signal.analytic import unit
 from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import Array, Sensors
+from ..sources import HarmonicSources
+from ..sources._fitted import on_channels
 from ._options import Options, flag
-from ._routes import Head, keep_channels
+from ._routes import keep_channels
 
 _KINDS = {
     "EEG": ("eeg", "csd"),
@@ -74,16 +77,26 @@ def _phases(run: Sensors) -> dict[str, Array]:
 
 
 def choose_channels(
-    runs: Sequence[Sensors], options: Options, head: Head, notes: list[str]
-) -> list[Sensors]:
-    """Return copies with the channels that all have, and any ECG beside them."""
+    runs: Sequence[Sensors], options: Options, notes: list[str]
+) -> tuple[list[Sensors], Options]:
+    """Return copies with the channels that all have, and any ECG beside them.
+
+    In the options, a model gets the names that its channels have there.
+    """
     said: list[str] = []
-    if head.inverse is None:
-        known = None if head.forward is None else head.forward.ch_names
+    known = None if options.forward is None else options.forward.ch_names
+    if options.inverse is not None:
+        known = operator_channels(options.inverse)
+    if model := options.model:
+        tidied = [_for_model(run, model, known) for run in runs]
+        out = [run for run, _ in tidied]
+        renamed = on_channels(model, info_of(out[0].info, tidied[0][1]))
+        options = replace(options, model=renamed)
+    elif options.inverse is None:
         out = [_chosen(run, options, known, said) for run in runs]
     else:
         out = [
-            _for_operator(run, operator_channels(head.inverse), said) for run in runs
+            _for_operator(run, operator_channels(options.inverse), said) for run in runs
         ]
     notes += dict.fromkeys(said)
     count = Counter(name for run in out for name in run.ch_names)
@@ -98,7 +111,14 @@ def choose_channels(
             if run.info["projs"]:  # a projector needs all of its channels
                 run.load_data().apply_proj()
             run.drop_channels(lacking, on_missing="ignore")
-    return out
+    return out, options
+
+
+def needed_channels(options: Options) -> list[str]:
+    """Return the channels that the user's model and operator cannot do without."""
+    of_model = options.model.ch_names_ if options.model else []
+    has_inverse = options.inverse is not None
+    return [*of_model, *(operator_channels(options.inverse) if has_inverse else ())]
 
 
 def _copy(inst: Sensors, names: Sequence[str] | None) -> Sensors:
@@ -189,12 +209,38 @@ def _chosen(
 
 def _for_operator(inst: Sensors, names: list[str], notes: list[str]) -> Sensors:
     inst = _copy(inst, names)
-    names = check_channels([inst], names)
+    require_channels([inst], names)
     if unused := [name for name in pick_names([inst], None) if name not in names]:
         types = listing(dict.fromkeys(inst.get_channel_types(unused)))
         notes.append(f"The operator does not use {len(unused)} channels ({types}).")
     # MNE needs the reference channels to check a compensation.
     return keep_channels(inst, names, ref_meg=True)
+
+
+def _for_model(
+    inst: Sensors, model: HarmonicSources, known: list[str] | None
+) -> tuple[Sensors, list[str]]:
+    """Return a copy in which only a model's channels are good, and their names."""
+    tidy = _copy(inst, known)
+    new_name = dict(zip(inst.ch_names, tidy.ch_names, strict=True))
+    names = [new_name.get(name, name) for name in model.ch_names_]
+    if missing := [name for name in names if name not in tidy.ch_names]:
+        raise ValueError(
+            f"inst lacks the fitted channels {listing(missing)}. Fit a model on the "
+            "channels that it has."
+        )
+    types = model.info_.get_channel_types()
+    retyped = zip(names, types, tidy.get_channel_types(names), strict=True)
+    if others := [name for name, was, now in retyped if was == "eeg" != now]:
+        raise ValueError(
+            f"The model took {listing(others)} for EEG, which they are not. Fit it on "
+            "the result of datasets.standardize_eeg."
+        )
+    kinds = zip(tidy.ch_names, tidy.get_channel_types(), strict=True)
+    alike = [name for name, kind in kinds if kind in types]
+    unfitted = [name for name in alike if name not in names]
+    tidy.info["bads"] = list(dict.fromkeys([*tidy.info["bads"], *unfitted]))
+    return keep_channels(tidy, alike, ref_meg=True), names
 
 
 def in_condition(

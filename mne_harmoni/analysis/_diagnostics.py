@@ -23,7 +23,7 @@ from .._utils.messages import muted
 from .._utils.types import Band, FilePath, LabelSpec, NetworkLike
 from ..connectivity._ghosts import classify_edges, readable_count
 from ..sources import HarmonicSources
-from ..sources._estimator import model_of
+from ..sources._fitted import model_of
 from ..sources._rhythms import rhythms_of
 from ..stats import EdgeSignificance
 from ..waveform._profile import Profile, profiles_of

@@ -4,9 +4,8 @@ import hashlib
 import json
 import math
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -20,7 +19,6 @@ from .._upgrade import upgraded_record
 from .._utils.files import is_litter, staged, writing_to
 from .._utils.version import __version__
 from ._options import Options
-from ._routes import Head
 from ._summary import Decision
 
 RECORD = "result.json"
@@ -29,6 +27,13 @@ ANALYSIS_VERSION = 9
 
 #: Checked ``Options`` and the marks of the head's files, as in ``result.json``.
 Described: TypeAlias = dict[str, Any]
+#: Their keys there, and their names in ``Options``.
+_SETTINGS = {
+    **{name: name for name in ("fundamental", "n", "correction", "sensors", "lambda2")},
+    **{name: name for name in ("spacing", "picks", "exclude", "screen", "band")},
+    **{"method": "inverse_method", "inverse": "inverse", "forward": "forward"},
+    "annot": "labels",
+}
 
 
 class TakenError(FileExistsError):
@@ -73,27 +78,28 @@ class Record(TypedDict, total=False):
     comparison: str
 
 
-def described(options: Options, **files: FileMark | None) -> Described:
-    """Return checked options, and the marks of their files, as JSON holds them."""
-    values = {field.name: getattr(options, field.name) for field in fields(Options)}
-    plain = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
-    return plain | files
+def described(options: Options, mark: Callable[[str, Any], FileMark]) -> Described:
+    """Return checked options as JSON holds them; ``mark`` describes the head."""
+    settings: Described = {}
+    for key, name in _SETTINGS.items():
+        value = getattr(options, name)
+        if value is not None and name in ("inverse", "forward", "labels"):
+            value = mark(name, value)
+        settings[key] = list(value) if isinstance(value, tuple) else value
+    return settings
 
 
-def record_of(
-    options: Options, head: Head, answer: list[str], decision: Decision
-) -> Record:
+def record_of(options: Options, answer: list[str], decision: Decision) -> Record:
     """Return the record of an analysis whose data and head came from no known file."""
-    files = {"inverse": head.inverse, "forward": head.forward, "annot": head.labels}
-    marks = {
-        key: None if given is None else FileMark(name=type(given).__name__, sha256="")
-        for key, given in files.items()
-    }
+
+    def mark(name: str, given: object) -> FileMark:
+        return FileMark(name=type(given).__name__, sha256="")
+
     return {
         **_made_now(),
         "source": "",
         "input": "",
-        "settings": described(options, **marks),
+        "settings": described(options, mark),
         "answer": answer,
         "outcome": decision.outcome,
         "pvalue": _number(decision.pvalue),

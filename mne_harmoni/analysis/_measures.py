@@ -10,14 +10,9 @@ from .._data.graph import Graph, as_graph
 from .._data.own_harmonics import fit_coef
 from .._data.peaks import periodic_power
 from .._data.recording import Recording
-from .._data.views import mixed
-from .._head.label_filters import LabelFilters
 from .._signal.analytic import divide
-from .._signal.spectra import Spectrum
-from .._utils.types import Array, Band
+from .._utils.types import Array
 from ..connectivity._sums import noise_boost
-from ..sources._model import SourceModel
-from ..sources._power_split import Split
 from ..stats._noise_floor import nominal_floor
 from ._diagnostics import bands_of
 
@@ -64,35 +59,18 @@ def measures_of(
     return table
 
 
-def split_of(
-    sensors: Recording,
-    bands: Mapping[int, Band],
-    model: SourceModel,
-    filters: LabelFilters | None,
-    band: Band | None,
-) -> Split:
-    """Split the nodes' power as ``harmonic_power`` does, by the sensors' model."""
-    sensors = sensors.induced()
-    if filters is None:
-        return Split.of(sensors, bands, model, band=band)
-    nodes = mixed(sensors, filters.weights, filters.names)
-    return Split.of(sensors, bands, model, nodes, filters.weights, band)
-
-
 def describe_signals(
     recording: Recording,
     cross: Graph,
     split: DataFrame | None,
-    known: tuple[Spectrum, Array] | None,
 ) -> DataFrame:
     """Return a row for each node of a cross network.
 
     The harmonic's coefficient is freed of what noise in the fundamental takes from
     it, and its size of what chance adds, so that neither SNR nor duration moves it.
-    The nodes' spectrum and background may be ``known``.
     """
     n = max(bands := bands_of(cross))
-    power, floor = periodic_power(recording, bands, known)[1]
+    power, floor = periodic_power(recording, bands)[1]
     share = np.clip(1 - divide(floor, power), 0, 1)
     coef = fit_coef(recording, bands)[n] * noise_boost(share, n)
     local = np.diag(cross.strength)

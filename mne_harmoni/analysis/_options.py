@@ -1,4 +1,4 @@
-"""The choices that shape an analysis, apart from its data and head model."""
+"""The settings of an analysis: its options, its head and any model."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,20 +9,22 @@ from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands
 from .._head.operators import INVERSE_METHODS
 from .._utils.checks import check_band, check_option, check_positive, check_whole
 from .._utils.messages import advice
-from .._utils.types import Band
+from .._utils.types import Band, FilePath
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets._template import SPACINGS
+from ..sources import HarmonicSources
+from ..sources._fitted import name_of, part_of
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of ``analyze`` that are plain values."""
+    """The arguments of ``analyze``, but for the data and the part of them."""
 
     fundamental: Fundamental
     n: int
     correction: str
     sensors: bool
-    method: str
+    inverse_method: str
     lambda2: float
     spacing: str
     #: Once they are checked, tuples of names, types and positions.
@@ -31,32 +33,53 @@ class Options:
     screen: bool
     #: The band that is reported, if it is not the harmonic's own.
     band: Band | None
+    #: The head: MNE's objects, or in a study their files. Networks are of labels if
+    #: there is an inverse.
+    inverse: Any = None
+    labels: Any = None
+    forward: Any = None
+    subjects_dir: FilePath | None = None
+    #: The sources of the fundamental, if they are fitted already.
+    model: HarmonicSources | None = None
 
     def checked(self) -> Self:
         """Return the options in their plain form, or name the one that is wrong."""
         n, band = check_whole(advice("n", "-n"), self.n, 2), self.fundamental
-        check_option("correction", self.correction, CORRECTIONS)
-        check_option("inverse_method", self.method, INVERSE_METHODS)
+        name_of(self.correction, list(CORRECTIONS))
+        check_option("inverse_method", self.inverse_method, INVERSE_METHODS)
         check_option("spacing", self.spacing, SPACINGS)
         if not (isinstance(band, str) and band == "auto"):
             band = harmonic_bands(check_band(flag("fundamental"), band), [n])[1]
+        if self.sensors and (self.inverse is not None or self.labels is not None):
+            raise ValueError(
+                f"{flag('sensors')} excludes {flag('inverse')} and {flag('labels')}; "
+                "give one or the other."
+            )
+        picks, exclude = (
+            _channels("picks", self.picks),
+            _channels("exclude", self.exclude),
+        )
+        if (picks or exclude) and (self.model or self.inverse is not None):
+            raise ValueError(
+                f"{'A model' if self.model else 'An inverse operator'} chooses its "
+                f"channels; give no {flag('picks')} or {flag('exclude')}."
+            )
         return replace(
             self,
             fundamental=band,
             n=n,
             sensors=bool(self.sensors),
             lambda2=check_positive(flag("lambda2"), self.lambda2),
-            picks=_channels("picks", self.picks),
-            exclude=_channels("exclude", self.exclude),
+            picks=picks,
+            exclude=exclude,
             screen=bool(self.screen),
+            model=self.model and part_of(self.model, band),
         )
 
 
 def band_in(bands: Bands, n: int) -> Band | None:
-    """Return the one band that the argument ``bands`` may name."""
-    if set(given := given_bands(bands)) - {n}:
-        raise ValueError(f"bands may name only the harmonic {n}; got {bands!r}.")
-    return given.get(n)
+    """Return the band that the argument ``bands`` gives for the harmonic."""
+    return given_bands(bands, [n]).get(n)
 
 
 def flag(name: str) -> str:

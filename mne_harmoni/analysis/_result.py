@@ -13,7 +13,7 @@ from .._data.results import Result
 from .._utils.docs import documented
 from .._utils.types import AxesLike, FilePath
 from ..sources import HarmonicSources
-from ..sources._estimator import read_harmonic_sources
+from ..sources._fitted import read_harmonic_sources
 from ..stats import EdgeSignificance
 from ._folders import read_record
 from ._measures import measures_of

@@ -8,8 +8,10 @@ import mne
 import numpy as np
 from pandas import DataFrame
 
+from .._data.bands import Fundamental
 from .._data.objects import kind_of, pick_names
 from .._data.outliers import Outliers, outliers_of
+from .._data.peaks import ALPHA_RANGE
 from .._data.readers import OWN_MARKS, Mark, meaning, readers_of
 from .._data.recording import MOST_LOADED, Recording
 from .._data.spans import unmarked
@@ -33,12 +35,12 @@ class _Row(NamedTuple):
 
 
 def screen_runs(
-    runs: Sequence[Sensors], options: Options, interpolate: bool, notes: list[str]
+    runs: Sequence[Sensors], options: Options, needed: Sequence[str], notes: list[str]
 ) -> DataFrame:
     """Mark outliers in place, and list them.
 
     A channel that is bad in one run is so in all, since they share one reference and
-    model. With ``interpolate``, those that were not marked before are rebuilt instead.
+    model. Those that the user's operator or model has ``needed`` are rebuilt instead.
     """
     rows: list[_Row] = []
     marked = list(dict.fromkeys(name for run in runs for name in run.info["bads"]))
@@ -51,7 +53,7 @@ def screen_runs(
         if small:
             run.load_data()
         _drop_broken_ecg(run, notes)
-        found = outliers_of(run, options.fundamental) if options.screen else _flat(run)
+        found = outliers_of(run, _rhythm(options)) if options.screen else _flat(run)
         if set(found.channels) >= set(pick_names([run], None)):
             where = f" of run {number}" * (len(runs) > 1)
             reasons = " or ".join(dict.fromkeys(found.channels.values()))
@@ -62,14 +64,25 @@ def screen_runs(
     for why in dict.fromkeys(bad.values()):
         notes.append(f"Left out as {why}: {listing(n for n in bad if bad[n] == why)}.")
     _leave_out_time(runs, [row for row in rows if not row.channel], notes)
+    rebuilt = [name for name in (*marked, *bad) if name in needed]
     for run in runs:
         run.info["bads"] += list(bad)
-        if bad and interpolate:
-            _interpolate(run, list(bad))
-    if bad and interpolate:
-        notes.append(f"Interpolated for the operator: {listing(bad)}.")
+        if rebuilt:
+            _interpolate(run, rebuilt)
+    if rebuilt:
+        user = "model" if options.model else "operator"
+        notes.append(f"Interpolated for the {user}: {listing(rebuilt)}.")
     kinds = {"run": int, "epoch": "Int64", "onset": float, "duration": float}
     return DataFrame(rows, columns=list(_Row._fields)).astype(kinds)
+
+
+def _rhythm(options: Options) -> Fundamental:
+    """Return the band to screen for; that of a model if "auto" would not find it."""
+    if options.model is None:
+        return options.fundamental
+    band = options.model.bands_[1]
+    is_alpha = ALPHA_RANGE[0] <= np.mean(band) <= ALPHA_RANGE[1]
+    return options.fundamental if is_alpha else band
 
 
 def _note_marked(runs: Sequence[Sensors], notes: list[str]) -> None:
@@ -162,7 +175,7 @@ def _mark(run: Sensors, marks: list[list[Mark]]) -> None:
 
 
 def _interpolate(inst: Sensors, names: list[str]) -> None:
-    """Rebuild bad channels that the user's operator cannot do without."""
+    """Rebuild bad channels that the user's operator or model cannot do without."""
     marked = [name for name in inst.info["bads"] if name not in names]
     try:
         inst.load_data().interpolate_bads(
@@ -170,7 +183,7 @@ def _interpolate(inst: Sensors, names: list[str]) -> None:
         )
     except (ValueError, RuntimeError) as error:
         raise ValueError(
-            f"The operator uses the bad channels {listing(names)}, which cannot be "
-            f"interpolated ({error}). Make it again without them."
+            f"The operator or model uses the bad channels {listing(names)}, which "
+            f"cannot be interpolated ({error}). Make it again without them."
         ) from error
     inst.info["bads"] = marked

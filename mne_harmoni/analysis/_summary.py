@@ -19,8 +19,8 @@ from .._data.graph import Graph
 from .._upgrade import Upgraded
 from .._utils.types import Array, NetworkLike
 from ..sources import HarmonicSources
-from ..sources._estimator import model_of
 from ..sources._fit import ENOUGH
+from ..sources._fitted import model_of
 from ..stats import EdgeSignificance
 from ..stats._noise_floor import nominal_floor
 from ..waveform._profile import Profile

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,13 +13,13 @@ from .._data.recording import Recording
 from .._signal.analytic import divide
 from .._signal.bandpass import Block, FilterBank
 from .._utils.types import Array, Band
-from ..sources._fit import fit_sources
 from ..sources._model import SourceModel
+from ..sources._nodes import Nodes
 from ._sums import ByBand, largest_boost
 
 
 class Limits(NamedTuple):
-    """No edge is surer than the model's partners, or truer than its fields."""
+    """A lower bound on the edges' p-values, and the fields of their residual bias."""
 
     pvalue: float
     #: The model's ``hidden`` fields at the nodes, in units of their scale.
@@ -40,14 +40,16 @@ class Correction:
     limits: Mapping[int, Limits] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, models: Mapping[int, SourceModel], scale: Array) -> "Correction":
-        """Return the correction by some source models."""
-        sources = {n: model for n, model in models.items() if model}
+    def of(
+        cls, models: Mapping[int, SourceModel], coef: ByBand | None, scale: Array
+    ) -> "Correction":
+        """Return the correction by source models whose fields are at the nodes."""
         return cls(
-            coef={n: model.coef for n, model in models.items()},
-            sources=sources,
+            coef=coef,
+            sources={n: model for n, model in models.items() if len(model)},
             limits={
-                n: Limits(m.pvalue or 0.0, m.hidden / scale) for n, m in sources.items()
+                n: Limits(cast(float, model.pvalue), model.hidden / scale)
+                for n, model in models.items()
             },
         )
 
@@ -85,10 +87,8 @@ def _strict(recording: Recording, bands: Mapping[int, Band]) -> Correction:
 
 
 def _spatial(recording: Recording, bands: Mapping[int, Band]) -> Correction:
-    models = {n: fit_sources(recording, bands, n) for n in bands if n > 1}
-    return (
-        Correction.of(models, recording.scale) if any(models.values()) else Correction()
-    )
+    assert isinstance(recording, Nodes)
+    return Correction.of(recording.sources, recording.coef, recording.scale)
 
 
 class Method(NamedTuple):
@@ -118,6 +118,6 @@ def fit_correction(
     name: str | None, recording: Recording, bands: Mapping[int, Band]
 ) -> Correction:
     """Fit a correction of all bands above the fundamental."""
-    if name is None or len(bands) == 1:
+    if name is None or max(bands) == 1:
         return Correction()
     return CORRECTIONS[name].fit(recording, bands)

@@ -11,7 +11,7 @@ from pandas import DataFrame
 
 from .._data.containers import FORMAT_VERSION
 from .._data.graph import Graph, as_graph
-from .._head.label_filters import LabelFilters, Reduction, sensor_filters
+from .._head.label_filters import Reduction, sensor_filters
 from .._head.lead_fields import check_forward, fields_through
 from .._head.moments import FitBand
 from .._signal.analytic import divide
@@ -75,17 +75,14 @@ def label_leakage(
     Connectivity
         A full, symmetric matrix from 0 to 1, with 1 on the diagonal.
     """
-    check_forward(forward)
-    src = forward["src"] if src is None else src
-    how = Reduction(labels, src, inverse_method, lambda2, mode, center, fit_band)
-    filters = sensor_filters(inst, inverse, how, picks, reject_by_annotation)
-    return leakage_of(filters, forward)
-
-
-def leakage_of(filters: LabelFilters, forward: Forward) -> Connectivity:
-    """Return the leakage between labels whose filters are fitted already."""
     from mne_connectivity import Connectivity
 
+    check_forward(forward)
+    src = forward["src"] if src is None else src
+    how = Reduction(
+        labels, inverse, src, inverse_method, lambda2, mode, center, fit_band
+    )
+    filters = sensor_filters(inst, how, picks, reject_by_annotation)
     seen = fields_through(filters.weights, filters.recording, forward)
     seen = divide(seen, np.linalg.norm(seen, axis=1, keepdims=True))
     values = np.minimum(np.abs(seen @ seen.T), 1).ravel()

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .._data.bands import Bands, Fundamental, choose_bands
+from mne import SourceSpaces
+
+from .._data.bands import Bands, Fundamental
 from .._data.containers import refilled, spectral_container
 from .._data.recording import Recording
-from .._data.views import in_window
-from .._utils.checks import check_option, check_ratio, check_whole
+from .._head.label_filters import Reduction
+from .._utils.checks import check_option, check_ratio
 from .._utils.messages import Verbose, logged
-from .._utils.types import Band, Indices, Inst, Picks
-from ._corrections import CORRECTIONS, Correction, fit_correction
+from .._utils.types import Indices, Inst, LabelSpec, Operator, Picks
+from ..sources._fitted import CorrectionSpec, name_of
+from ..sources._request import Request, harmonic_of
+from ._corrections import CORRECTIONS, fit_correction
 from ._measurement import Measurement
 from ._pairs import Wanted
 from ._sums import METHODS, Network
@@ -28,8 +33,14 @@ def mn_connectivity(
     ratio: tuple[int, int] = (1, 2),
     *,
     method: str = "coh",
-    correction: str | None = None,
+    correction: CorrectionSpec = None,
     bands: Bands = None,
+    labels: LabelSpec = None,
+    inverse: Operator | None = None,
+    src: SourceSpaces | None = None,
+    inverse_method: str = "eLORETA",
+    lambda2: float = 0.05,
+    mode: str = "pca_flip",
     indices: Indices = None,
     average: bool = True,
     tmin: float | None = None,
@@ -49,27 +60,29 @@ def mn_connectivity(
     Parameters
     ----------
     %(inst)s
-    %(fundamental)s
+    %(model_fundamental)s
     ratio : tuple of int
         Seeds (rows) are taken at ``ratio[0]`` times the fundamental and targets
         (columns) at ``ratio[1]`` times. For alpha, (1, 1) is the alpha network,
         (2, 2) the beta network and (1, 2) alpha against beta.
-    method : "coh" | "cohy" | "imcoh" | "plv"
+    method : "coh" | "cohy" | "imcoh" | "abs_imcoh" | "plv"
         The modulus of coherency (0 to 1), coherency itself, its imaginary part
-        (-1 to 1, positive when the seed leads), or the modulus with all amplitudes
-        set to 1.
-    correction : None | "spatial" | "harmoni" | "strict"
-        How harmonics are first removed from every band above the fundamental.
-        ``"spatial"`` unmixes their sources, as :class:`HarmonicSources` does; use it
-        wherever signals mix, as in EEG and MEG. ``"harmoni"`` removes each channel's
-        own harmonic, and ``"strict"`` also allows for noise in its fundamental. Both
-        leave most false coupling once a channel holds two rhythms.
+        (-1 to 1, positive when the seed leads), the size of that, or the modulus with
+        all amplitudes set to 1.
+    correction : HarmonicSources | "spatial" | "harmoni" | "strict" | None
+        How harmonics are first removed from every band above the fundamental; by
+        default the data are measured as they are. A fitted model removes those of its
+        sources (see :ref:`one_model`), and ``"spatial"`` first fits one on ``inst``.
+        ``"harmoni"`` removes each channel's own harmonic, and ``"strict"`` also allows
+        for noise in its fundamental. Both leave most false coupling once a channel
+        holds two rhythms, as in EEG and MEG.
     bands : dict | None
-        Bands by multiple, such as ``{2: (16, 24)}``. By default a band is centred
-        on the multiple of the fundamental's centre and is as wide as the fundamental.
+        Bands by multiple, such as ``{2: (16, 24)}``. By default a band is the model's,
+        or is centred on the multiple of the fundamental's centre and as wide as that.
+    %(head)s
     indices : tuple of array-like | None
-        ``(seeds, targets)``, as names or as positions among all channels of
-        ``inst``. None gives all pairs of the picked channels.
+        ``(seeds, targets)``, as names or as positions among the labels, or among all
+        channels of ``inst``. None gives all pairs.
     average : bool
         False gives a network for each epoch or item of a list. The correction is
         still fitted on all of them together.
@@ -84,24 +97,35 @@ def mn_connectivity(
         channel are NaN. ``attrs`` holds the settings; see :ref:`formats`.
     """
     check_option("method", method, METHODS)
-    check_option("correction", correction, (None, *CORRECTIONS))
-    network = Network(check_ratio(ratio), method, correction)
-    recording = Recording.open(inst, picks, reject_by_annotation)
-    recording = in_window(recording, tmin, tmax, once=average)
-    nodes = Wanted.of(recording, indices, 1, average)
-    recording, bands = choose_bands(recording, fundamental, network.bands, bands)
-    fitted = fit_correction(correction, recording, bands)
-    return connect(recording, bands, {"con": network}, fitted, nodes)["con"]
+    head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
+    request, network = request_of(
+        inst,
+        fundamental,
+        ratio,
+        method,
+        correction,
+        bands,
+        head,
+        picks,
+        reject_by_annotation,
+    )
+    return measure(request, {"con": network}, indices, average, tmin, tmax)[0]["con"]
 
 
 @logged
 def harmonic_networks(
     inst: Inst,
     fundamental: Fundamental = "auto",
-    n: int = 2,
+    n: int | None = None,
     *,
-    correction: str | None = "harmoni",
+    correction: CorrectionSpec = "spatial",
     bands: Bands = None,
+    labels: LabelSpec = None,
+    inverse: Operator | None = None,
+    src: SourceSpaces | None = None,
+    inverse_method: str = "eLORETA",
+    lambda2: float = 0.05,
+    mode: str = "pca_flip",
     indices: Indices = None,
     average: bool = True,
     tmin: float | None = None,
@@ -119,14 +143,15 @@ def harmonic_networks(
     Parameters
     ----------
     inst : Raw | Epochs | SourceEstimate | list
-        The data, often from :func:`label_time_courses`.
-    %(fundamental)s
-    n : int
-        The multiple of the fundamental, 2 or more.
-    correction : "harmoni" | "spatial" | "strict" | None
+        The data. For networks of labels, give the sensors with ``labels`` and
+        ``inverse``: sources are unmixed best there.
+    %(model_fundamental)s
+    %(harmonic)s
+    correction : HarmonicSources | "spatial" | "harmoni" | "strict" | None
         As in :func:`mn_connectivity`. None leaves out the corrected networks.
     bands : dict | None
         The harmonic band, such as ``{2: (16, 24)}``.
+    %(head)s
     indices : tuple of array-like | None
         ``(seeds, targets)``, as in :func:`mn_connectivity`.
     average : bool
@@ -144,20 +169,38 @@ def harmonic_networks(
     %(Idaji_Nolte)s
 
     %(examples)s
-    >>> networks = mh.harmonic_networks(raw, correction="spatial")
+    >>> networks = mh.harmonic_networks(raw)
     >>> before, after = (networks[k].get_data() for k in ("cross", "cross_corrected"))
     >>> bool(after.mean() < before.mean() / 2)
     True
     """
-    n = check_whole("n", n, 2)
-    check_option("correction", correction, (None, *CORRECTIONS))
-    networks = network_set(n, correction)
-    recording = Recording.open(inst, picks, reject_by_annotation)
-    recording = in_window(recording, tmin, tmax, once=average)
-    nodes = Wanted.of(recording, indices, len(networks), average)
-    recording, bands = choose_bands(recording, fundamental, {1, n}, bands)
-    fitted = fit_correction(correction, recording, bands)
-    return connect(recording, bands, networks, fitted, nodes)
+    name_of(correction, (None, *CORRECTIONS))
+    n = harmonic_of(n, correction)
+    head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
+    request = Request(
+        inst, fundamental, (1, n), bands, correction, head, picks, reject_by_annotation
+    )
+    networks = network_set(n, request.method)
+    return measure(request, networks, indices, average, tmin, tmax)[0]
+
+
+def request_of(
+    inst: Inst,
+    fundamental: Fundamental,
+    ratio: tuple[int, int],
+    method: str,
+    correction: CorrectionSpec,
+    bands: Bands,
+    head: Reduction,
+    picks: Picks,
+    reject_by_annotation: bool,
+) -> tuple[Request, Network]:
+    """Return the data of one network, and what is measured in them."""
+    name = name_of(correction, (None, *CORRECTIONS))
+    network = Network(check_ratio(ratio), method, name)
+    data = inst, fundamental, sorted(network.bands), bands, correction, head, picks
+    request = Request(*data, reject_by_annotation, network.ratio[0] == network.ratio[1])
+    return request, replace(network, correction=request.method)
 
 
 def network_set(n: int, correction: str | None) -> dict[str, Network]:
@@ -173,29 +216,35 @@ def network_set(n: int, correction: str | None) -> dict[str, Network]:
     return networks
 
 
-def connect(
-    recording: Recording,
-    bands: Mapping[int, Band],
+def measure(
+    request: Request,
     networks: Mapping[str, Network],
-    correction: Correction,
-    nodes: Wanted,
-) -> dict[str, SpectralConnectivity]:
-    """Filter, sum, and wrap each network in its container."""
-    job = Measurement.of(
-        recording, bands, [*networks.values()], correction, nodes.average
+    indices: Indices,
+    average: bool,
+    tmin: float | None,
+    tmax: float | None,
+) -> tuple[dict[str, SpectralConnectivity], Measurement]:
+    """Filter and sum; return each network in its container, and the measurement."""
+    n_results = len(networks) * (1 if average else len(request.sensors.readers))
+    wanted = Wanted.of(
+        request.names, request.indexed_names, indices, n_results, average
     )
-    if nodes.average:
-        results = job.pooled(nodes.pairs)
+    nodes, bands = request.nodes(tmin, tmax, once=average), request.bands
+    correction = fit_correction(request.method, nodes, bands)
+    job = Measurement.of(nodes, bands, [*networks.values()], correction, average)
+    if average:
+        results = job.pooled(wanted.pairs)
     else:
-        results = [(table, {}) for table in job.by_epoch(nodes.pairs)]
-    attrs, first = _attributes(recording, nodes.average), job.networks[0]
+        results = [(table, {}) for table in job.by_epoch(wanted.pairs)]
+    attrs, first = _attributes(nodes, average), job.networks[0]
     blank = spectral_container(
-        results[0][0], nodes.names, first, bands, nodes.indices, **attrs
+        results[0][0], wanted.names, first, bands, wanted.indices, **attrs
     )
-    return {
+    containers = {
         key: refilled(blank, table, networks[key], bands, **floors)
         for key, (table, floors) in zip(networks, results, strict=True)
     }
+    return containers, job
 
 
 def _attributes(recording: Recording, average: bool) -> dict[str, object]:

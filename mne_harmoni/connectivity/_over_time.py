@@ -1,19 +1,32 @@
 """m:n coupling at each time within epochs."""
 
+from __future__ import annotations
+
 import numpy as np
+from mne import SourceSpaces
 from scipy.ndimage import convolve1d
 
-from .._data.bands import Bands, Fundamental, choose_bands
+from .._data.bands import Bands, Fundamental
 from .._data.containers import container_fields
-from .._data.recording import Recording
+from .._head.label_filters import Reduction
 from .._signal.analytic import divide
-from .._utils.checks import check_option, check_positive, check_ratio
+from .._utils.checks import check_option, check_positive
 from .._utils.messages import Verbose, logged
-from .._utils.types import Array, Indices, Inst, Picks, SpectroTemporalConnectivity
+from .._utils.types import (
+    Array,
+    Indices,
+    Inst,
+    LabelSpec,
+    Operator,
+    Picks,
+    SpectroTemporalConnectivity,
+)
+from ..sources._fitted import CorrectionSpec, name_of
 from ._corrections import fit_correction
 from ._measurement import Measurement
+from ._networks import request_of
 from ._pairs import Pairs, Wanted
-from ._sums import METHODS, Network
+from ._sums import METHODS
 
 _MOST_PAIRS = 64  # that the noise floor is measured on
 
@@ -25,8 +38,14 @@ def coupling_over_time(
     ratio: tuple[int, int] = (1, 2),
     *,
     method: str = "coh",
-    correction: str | None = None,
+    correction: CorrectionSpec = None,
     bands: Bands = None,
+    labels: LabelSpec = None,
+    inverse: Operator | None = None,
+    src: SourceSpaces | None = None,
+    inverse_method: str = "eLORETA",
+    lambda2: float = 0.05,
+    mode: str = "pca_flip",
     indices: Indices = None,
     smooth: float = 0.0,
     picks: Picks = None,
@@ -44,8 +63,9 @@ def coupling_over_time(
         Two or more epochs or source estimates of one length.
     fundamental, ratio, method, bands, indices : various
         As in :func:`mn_connectivity`.
-    correction : None | "spatial" | "harmoni"
-        Fitted once, on all times.
+    correction : HarmonicSources | "spatial" | "harmoni" | None
+        As in :func:`mn_connectivity`, and one for all times.
+    %(head)s
     smooth : float
         Also average under a Hann window of this many seconds.
     %(picks_reject_verbose)s
@@ -64,20 +84,31 @@ def coupling_over_time(
     from mne_connectivity import SpectroTemporalConnectivity
 
     check_option("method", method, METHODS)
-    check_option("correction", correction, (None, "spatial", "harmoni"))
-    network = Network(check_ratio(ratio), method, correction)
-    recording = Recording.open(inst, picks, reject_by_annotation)
-    first, *others = recording.readers
+    name_of(correction, (None, "spatial", "harmoni"))
+    head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
+    request, network = request_of(
+        inst,
+        fundamental,
+        ratio,
+        method,
+        correction,
+        bands,
+        head,
+        picks,
+        reject_by_annotation,
+    )
+    first, *others = request.sensors.readers
     if not others or any(
         (one.n_times, one.tmin) != (first.n_times, first.tmin) for one in others
     ):
         raise ValueError("inst must hold two or more epochs with the same times.")
-    recording, bands = choose_bands(recording, fundamental, network.bands, bands)
-    fitted = fit_correction(correction, recording, bands)
-    fitted = fitted.with_coef(recording, bands) if network.corrected_bands else fitted
-    job = Measurement.of(recording.every_epoch(), bands, [network], fitted)
+    recording = request.nodes()
+    fitted = fit_correction(request.method, recording, request.bands)
+    if network.corrected_bands:
+        fitted = fitted.with_coef(recording, request.bands)
+    job = Measurement.of(recording.every_epoch(), request.bands, [network], fitted)
     times = first.tmin + np.arange(0, first.n_times, job.bank.step) / recording.sfreq
-    nodes = Wanted.of(recording, indices, len(times))
+    nodes = Wanted.of(request.names, request.indexed_names, indices, len(times))
     seeds, targets = (end[..., : len(times)] for end in job.by_trial())
     if nodes.pairs.n_full:
         products = (
@@ -112,7 +143,7 @@ def coupling_over_time(
         times=times,
         n_epochs_used=len(recording.readers),
         chance_by_time=chance.tolist(),
-        **container_fields(nodes.names, network, bands, nodes.indices),
+        **container_fields(nodes.names, network, request.bands, nodes.indices),
     )
 
 

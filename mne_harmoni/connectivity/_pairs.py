@@ -7,8 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from .._data.containers import BYTES_PER_PAIR
-from .._data.objects import names_of
-from .._data.recording import Recording
 from .._signal.analytic import inner
 from .._utils.checks import check_memory, listing
 from .._utils.types import Array, Indices
@@ -99,23 +97,23 @@ class Wanted:
     @classmethod
     def of(
         cls,
-        recording: Recording,
+        nodes: list[str],
+        names: list[str],
         indices: Indices,
-        n_networks: int,
+        n_results: int,
         average: bool = True,
     ) -> "Wanted":
-        """Check ``indices``, and that the results will fit into memory."""
-        n_results = n_networks * (1 if average else len(recording.readers))
-        return cls(*_resolve(recording, indices, n_results), average)
+        """Check ``indices``, which count ``names``, and that the results will fit."""
+        return cls(*_resolve(nodes, names, indices, n_results), average)
 
 
 def _resolve(
-    recording: Recording, indices: Indices, n_results: int
+    nodes: list[str], names: list[str], indices: Indices, n_results: int
 ) -> tuple[Pairs, list[str], str | tuple[list[int], ...]]:
-    n = len(recording.names)
+    n = len(nodes)
     if indices is None:
         _check_size(n * n, n_results)
-        return Pairs.full(n), recording.names, "all"
+        return Pairs.full(n), nodes, "all"
     if not isinstance(indices, tuple | list | np.ndarray) or len(indices) != 2:
         raise TypeError(f"indices must be (seeds, targets); got {indices!r}.")
     seeds, targets = (np.atleast_1d(ends) for ends in indices)
@@ -126,9 +124,8 @@ def _resolve(
             "mne_connectivity.seed_target_indices."
         )
     _check_size(len(seeds), n_results)
-    names = names_of(recording.items[0])
     chosen = tuple(_positions(ends, names) for ends in (seeds, targets))
-    rows = {name: row for row, name in enumerate(recording.names)}
+    rows = {name: row for row, name in enumerate(nodes)}
     if absent := {names[i] for ends in chosen for i in ends} - set(rows):
         raise ValueError(
             f"indices points to channels that are bad or not picked: "

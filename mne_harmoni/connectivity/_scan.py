@@ -27,9 +27,9 @@ from .._utils.checks import (
 )
 from .._utils.messages import Verbose, logged, logger, muted, progress, quietly, warn
 from .._utils.types import Array, Band, Inst, Picks, Seed
-from ..sources._estimator import as_estimator
-from ..sources._fit import fit_silently
+from ..sources._fit import fit_model
 from ..sources._settings import LEAST_DATA
+from ..sources._table import source_table
 from ._corrections import Correction
 from ._measurement import Measurement
 from ._noise_floor import Ends
@@ -38,6 +38,7 @@ from ._scan_table import CouplingScan
 from ._sums import Network
 
 _N_DRAWS = 199
+_OF_PARTNERS = "after", "n_partners", "channel", "partner_channel", "partner_pvalue"
 _COLUMNS = [
     *("frequency", "ratio", "fmin", "fmax", "pvalue", "before", "after"),
     *("n_harmonics", "n_partners", "channel", "partner_channel", "partner_pvalue"),
@@ -168,12 +169,19 @@ def scan_coupling(
             rows[key] |= {"after": np.mean(after[edges] > threshold), **_summary(table)}
             findings += table.assign(frequency=key[0], ratio=key[1]).to_dict("records")
             bar.update()
-    if lines := [row for row in findings if row["kind"] == "line"]:
-        cells_of = (f"{row['frequency']:.3g} Hz at 1:{row['ratio']}" for row in lines)
+    lines = {(r["frequency"], r["ratio"]) for r in findings if r["kind"] == "line"}
+    for key in lines:  # a line couples whatever it reaches, and can pose as a partner
+        rows[key] |= dict.fromkeys(_OF_PARTNERS, np.nan)
+    findings = [
+        row
+        for row in findings
+        if row["kind"] != "partner" or (row["frequency"], row["ratio"]) not in lines
+    ]
+    if lines:
+        cells_of = (f"{freq:.3g} Hz at 1:{n}" for freq, n in sorted(lines))
         warn(
-            "A steady line, such as mains, lies in the bands of "
-            f"{listing(dict.fromkeys(cells_of))}. Do not trust a partner in those "
-            "rows; filter the line out first."
+            f"A steady line, such as mains, lies in the bands of {listing(cells_of)}, "
+            "so partners there are unknown and NaN. Filter the line out first."
         )
     out = DataFrame(list(rows.values()), columns=_COLUMNS)
     out = out.astype({"n_harmonics": "Int64", "n_partners": "Int64"})
@@ -263,13 +271,13 @@ def _corrected(
     n, width = max(bands), bands[1][1] - bands[1][0]
     with muted(), quietly():  # the scan has said all of it
         own = holding(recording.for_bands(bands), bands)
-        model = fit_silently(own, bands, n, alpha, n_fits=n_cells).model
-        correction = Correction.of({n: model}, own.scale)
+        model = fit_model(own, bands, n, alpha, n_fits=n_cells)
+        correction = Correction.of({n: model}, {n: model.coef}, own.scale)
         job = Measurement.of(
             own, bands, [Network((1, n), "coh", "spatial")], correction
         )
         scores, _ = edge_scores(*job.ends(), own.duration * width, 1, rng)
-    return scores, as_estimator(model, own, bands).to_data_frame()
+    return scores, source_table(model, own.info, None, None, None)
 
 
 def _summary(table: DataFrame) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from .._signal.bandpass import Block
 from .._utils.types import Array
 from ._pairs import Pairs
 
-METHODS = ("coh", "cohy", "imcoh", "plv")
+METHODS = ("coh", "cohy", "imcoh", "abs_imcoh", "plv")
 ByBand: TypeAlias = Mapping[int, Array]
 
 # Single precision cannot resolve a rest below this share of a band's power.

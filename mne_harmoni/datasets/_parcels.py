@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import os
 import re
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
+from unittest.mock import patch
 
 import mne
 import numpy as np
 from mne import Label, SourceSpaces
 
 from .._utils.checks import check_whole
-from .._utils.messages import warn
 from .._utils.types import Array, FilePath
 from ._anatomy import HEMIS, SUBJECT, cortex
 
@@ -51,7 +52,7 @@ def template_labels(
         :func:`read_annotation`. Or the name of an atlas, which MNE downloads once:
         ``"aparc"`` (Desikan-Killiany), ``"aparc.a2009s"`` (Destrieux),
         ``"aparc_sub"``, ``"Yeo2011_7Networks_N1000"`` or
-        ``"Yeo2011_17Networks_N1000"``; offline, it warns and counts as None.
+        ``"Yeo2011_17Networks_N1000"``; one that cannot be had is an error.
         None gives parcels of about equal size on the sphere.
         These are geometric, not anatomical: their names (``front``, ``top``,
         ``side``, ``back``) say only roughly where they lie.
@@ -180,8 +181,8 @@ def is_atlas(annot: FilePath | None) -> bool:
     return isinstance(annot, str) and annot in ATLASES
 
 
-def atlas_file(name: str) -> Path | None:
-    """Return an atlas's left annotation; warn and return None if it cannot be had."""
+def atlas_file(name: str) -> Path:
+    """Return an atlas's left annotation, which MNE downloads if it is not there."""
     data = Path(mne.get_config("MNE_DATA") or Path.home() / "mne_data")
     root = Path(
         mne.get_config("SUBJECTS_DIR") or data / "MNE-fsaverage-data"
@@ -189,16 +190,19 @@ def atlas_file(name: str) -> Path | None:
     left, right = (
         root / "fsaverage" / "label" / f"{h}.{name}.annot" for h in ("lh", "rh")
     )
+    if left.is_file() and right.is_file():
+        return left
     try:
-        if not (left.is_file() and right.is_file()):
-            root.mkdir(parents=True, exist_ok=True)
+        root.mkdir(parents=True, exist_ok=True)
+        # Without this variable, MNE would write the folder into its configuration.
+        with patch.dict(os.environ, SUBJECTS_DIR=str(root)):
             mne.datasets.fetch_fsaverage(root, verbose=False)
             if name == "aparc_sub":
                 mne.datasets.fetch_aparc_sub_parcellation(root, verbose=False)
     except (OSError, ValueError, RuntimeError) as error:
-        warn(
+        raise FileNotFoundError(
             f"The atlas {name} is not in {root} and cannot be downloaded "
-            f"({type(error).__name__}), so the labels are geometric, not anatomical."
-        )
-        return None
+            f"({type(error).__name__}). Give the path of its lh.{name}.annot, or no "
+            "atlas for geometric labels."
+        ) from error
     return left

@@ -157,8 +157,11 @@ def electrodes_of(info: Info | DigMontage | str, register: bool = True) -> Regis
     points = np.array([ch["loc"][:3] for ch in eeg])
     found = registered([ch["ch_name"] for ch in eeg], points, register)
     if wrong := contradiction(info):
-        warn(f"The EEG's positions {wrong}. See mne_harmoni.datasets.standardize_eeg.")
-    elif found.doubtful:
+        raise ValueError(
+            f"The EEG's positions {wrong}. Mend them, or let "
+            "mne_harmoni.datasets.standardize_eeg replace them."
+        )
+    if found.doubtful:
         warn(f"{found.fit} Places may be 15-30 mm further off than their uncertainty.")
     elif found.fit:
         logger.info(found.fit)

@@ -8,13 +8,12 @@ from typing import cast
 
 import numpy as np
 from mne import Info
-from pandas import DataFrame
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.objects import as_items, info_of, is_many
 from .._data.recording import Recording
-from .._head.labels import label_time_courses
+from .._head.labels import mixtures_of
 from .._head.setups import Setup, check_runs, covariance_of
 from .._signal.blocks import p_values, shuffled_segments
 from .._upgrade import upgraded
@@ -285,12 +284,7 @@ class GCFD(TransformerMixin, BaseEstimator):
             ways = transfers_for(Setup.of(header, self.ch_names_, cov), given)
             matrices = [filters @ way.there if way else filters for way in ways]
         sources = [
-            label_time_courses(
-                item,
-                names,
-                DataFrame(matrix, columns=self.ch_names_),
-                reject_by_annotation=self.reject_by_annotation,
-            )
+            mixtures_of(item, names, matrix, self.ch_names_, self.reject_by_annotation)
             for item, matrix in zip(items, matrices, strict=True)
         ]
         return sources if is_many(inst) else sources[0]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
-from mne import EpochsArray, Info
+from mne import BaseEpochs, Info
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -24,6 +24,20 @@ if TYPE_CHECKING:
     from sklearn.utils import Tags
 
 
+def _check_alike(given: Info, known: Info) -> None:
+    """Refuse Epochs whose array would mean something else to the next step."""
+    if not np.isclose(given["sfreq"], known["sfreq"]):
+        raise ValueError(
+            f"X is sampled at {given['sfreq']:g} Hz, and info at {known['sfreq']:g} "
+            "Hz. Resample X, or make the step with its info."
+        )
+    if given.ch_names != known.ch_names:
+        raise ValueError(
+            "X has other channels than info, or another order. Use "
+            "X.reorder_channels(info.ch_names), or make the step with its info."
+        )
+
+
 class HarmonicRemover(TransformerMixin, BaseEstimator):
     """Remove harmonics from arrays of epochs, with a model of the training data alone.
 
@@ -33,7 +47,8 @@ class HarmonicRemover(TransformerMixin, BaseEstimator):
     Parameters
     ----------
     info : Info
-        The measurement info of the epochs.
+        The measurement info of the epochs. Epochs objects must have its channels and
+        its sampling rate.
     fundamental : tuple of float | "auto" | "all" | list of tuple
         As in :class:`~mne_harmoni.HarmonicSources`. ``"auto"`` and ``"all"`` search
         each training set anew.
@@ -81,16 +96,21 @@ class HarmonicRemover(TransformerMixin, BaseEstimator):
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags
 
-    def _as_epochs(self, X: ArrayLike, fitting: bool) -> EpochsArray:
+    def _as_epochs(self, X: ArrayLike, fitting: bool) -> BaseEpochs:
         if not isinstance(self.info, mne.Info):
             raise TypeError(f"info must be an Info; got {type(self.info).__name__}.")
         check_option("extent", self.extent, EXTENTS)
-        data = X.get_data(verbose=False) if isinstance(X, mne.BaseEpochs) else X
+        data = X
+        if isinstance(X, mne.BaseEpochs):
+            _check_alike(X.info, self.info)
+            data = (X := X.copy().load_data()).get_data(copy=False, verbose=False)
         if len(shape := np.shape(data)) != 3 or shape[1] != self.info["nchan"]:
             raise ValueError(
                 f"X must be (n_epochs, {self.info['nchan']}, n_times); got {shape}."
             )
         data = validate_data(self, data, reset=fitting, allow_nd=True, dtype=float)
+        if isinstance(X, mne.BaseEpochs):  # with their own marks and projectors
+            return X
         return mne.EpochsArray(data, self.info, proj=False, verbose=False)
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> HarmonicRemover:
@@ -98,7 +118,7 @@ class HarmonicRemover(TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array, shape (n_epochs, n_channels, n_times)
+        X : array, shape (n_epochs, n_channels, n_times) | Epochs
             The epochs, not band-passed to the harmonic's band.
         y : None
             Ignored.
@@ -118,7 +138,7 @@ class HarmonicRemover(TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array, shape (n_epochs, n_channels, n_times)
+        X : array, shape (n_epochs, n_channels, n_times) | Epochs
             The epochs; not modified.
 
         Returns
@@ -129,5 +149,5 @@ class HarmonicRemover(TransformerMixin, BaseEstimator):
         check_is_fitted(self, "sources_")
         epochs = self._as_epochs(X, fitting=False)
         model, extent = self.sources_, self.extent
-        clean: EpochsArray = model.apply(epochs, extent=extent, verbose=self.verbose)
+        clean: BaseEpochs = model.apply(epochs, extent=extent, verbose=self.verbose)
         return clean.get_data(copy=False)

@@ -9,17 +9,16 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from mne.io import BaseRaw
 from pandas import DataFrame
 
 from .._data.graph import as_graph
-from .._head.labels import label_time_courses
 from .._utils.checks import as_generator, check_option, check_whole
 from .._utils.messages import Verbose, logged, progress
 from .._utils.types import NetworkLike, Operator, Seed, SpectralConnectivity
 from ..connectivity import mn_connectivity
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets import template_inverse
+from ..sources import label_time_courses
 from ..stats import drop_triangle_motifs, fpr_curve, roc_curve
 from ._sources import Simulation
 
@@ -31,7 +30,7 @@ def run_simulations(
     simulate: Callable[..., Simulation],
     n_runs: int = 50,
     *,
-    conditions: Sequence[str] = ("before", "harmoni", "strict", "ideal"),
+    conditions: Sequence[str] = ("before", "spatial", "harmoni", "strict", "ideal"),
     inverse: Operator | None = None,
     inverse_method: str = "eLORETA",
     lambda2: float = 0.05,
@@ -43,9 +42,10 @@ def run_simulations(
 ) -> DataFrame:
     """Simulate many recordings and score their networks against the truth.
 
-    Head simulations go through :func:`~mne_harmoni.label_time_courses`. Within a
-    band they are measured by the absolute imaginary coherence, and signals without
-    mixing by the coherence, as in the Harmoni paper.
+    Head simulations go through :func:`~mne_harmoni.label_time_courses`, but the spatial
+    correction is fitted on their sensors. Within a band they are measured by the
+    absolute imaginary coherence, and signals without mixing by the coherence, as in the
+    Harmoni paper.
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ def run_simulations(
     n_runs : int
         The number of recordings.
     conditions : list of str
-        Any of ``"before"``, ``"harmoni"``, ``"strict"``, ``"spatial"``,
+        Any of ``"before"``, ``"spatial"``, ``"harmoni"``, ``"strict"``,
         ``"triangle"`` (for 1:n cross networks only) and ``"ideal"``, the same data
         without harmonics.
     inverse : InverseOperator | Beamformer | array | None
@@ -95,22 +95,21 @@ def run_simulations(
     )
     simulate = partial(simulate, **kwargs)
     first = simulate(random_state=seeds[0], harmonics=True)  # fail before the workers
-    to_labels = None
+    head = {}
     if first.forward is not None:
         if inverse is None:
             inverse = template_inverse(
                 first.raw.info, forward=first.forward, verbose=False
             )
-        options = {
+        head = {
+            "labels": first.labels,
+            "inverse": inverse,
             "inverse_method": inverse_method,
             "lambda2": lambda2,
             "mode": mode,
             "src": first.forward["src"],
         }
-        to_labels = partial(
-            label_time_courses, labels=first.labels, inverse=inverse, **options
-        )
-    jobs = (delayed(_one_run)(simulate, seed, conditions, to_labels) for seed in seeds)
+    jobs = (delayed(_one_run)(simulate, seed, conditions, head) for seed in seeds)
     rows = []
     with progress(n_runs, "Simulations") as bar:
         for run, scores in enumerate(Parallel(n_jobs, return_as="generator")(jobs)):
@@ -125,7 +124,7 @@ def _one_run(
     simulate: Callable[..., Simulation],
     seed: int,
     conditions: Sequence[str],
-    to_labels: Callable[[BaseRaw], BaseRaw] | None,
+    head: dict[str, Any],
 ) -> list[tuple[str, str, str, float]]:
     with mne.use_log_level("warning"):
         sim = simulate(random_state=seed, harmonics=True)
@@ -133,18 +132,21 @@ def _one_run(
         if "ideal" in conditions:
             raws["ideal"] = simulate(random_state=seed, harmonics=False).raw
         signals = {
-            key: to_labels(raw) if to_labels else raw for key, raw in raws.items()
+            key: label_time_courses(raw, **head) if head else raw
+            for key, raw in raws.items()
         }
         truth, spurious, rows = sim.truth, sim.spurious, []
 
         def network(key: str, condition: str) -> SpectralConnectivity:
+            on_sensors = condition == "spatial"
             return mn_connectivity(
-                signals.get(condition, signals["shaped"]),
+                sim.raw if on_sensors else signals.get(condition, signals["shaped"]),
                 sim.fundamental,
                 truth[key].attrs["ratio"],
-                method="imcoh" if to_labels and key != "cross" else "coh",
+                method="imcoh" if head and key != "cross" else "coh",
                 correction=condition if condition in CORRECTIONS else None,
                 bands=sim.bands,
+                **(head if on_sensors else {}),
             )
 
         for condition in conditions:

@@ -17,7 +17,7 @@ from ._samples import Frame, Samples
 from ._search import Found
 
 
-class _Regression(NamedTuple):
+class Regression(NamedTuple):
     """The harmonic band on the sources' shapes."""
 
     #: The channels' weights on all shapes, and on the warps alone.
@@ -27,9 +27,12 @@ class _Regression(NamedTuple):
     #: The warps, and their products once one side is band-passed.
     w: Array
     gram: Array
+    #: All shapes, band-passed.
+    passed: Array
 
 
-def _regress(samples: Samples, filters: Array) -> _Regression:
+def regress(samples: Samples, filters: Array) -> Regression:
+    """Regress the harmonic band on the shapes of some filters' outputs."""
     n, bank, count = samples.n, samples.bank, len(filters)
     parts = [(shapes(mix(filters, b.signals[1]), n), b.core) for b in samples.blocks]
     w = np.hstack([part[:, core] for part, core in parts])[:, samples.kept]
@@ -41,7 +44,7 @@ def _regress(samples: Samples, filters: Array) -> _Regression:
     whole, gram = np.linalg.solve(gram.T, cross), gram[:count, :count]
     plain = np.linalg.solve(gram.T, cross[:count])
     rest = samples.y - whole.T.astype(np.complex64) @ passed
-    return _Regression(whole, plain, rest, w[:count], (gram + gram.conj().T) / 2)
+    return Regression(whole, plain, rest, w[:count], (gram + gram.conj().T) / 2, passed)
 
 
 def assemble(
@@ -52,15 +55,14 @@ def assemble(
     alpha: float,
     least_share: float,
     n_fits: int = 1,
-) -> tuple[SourceModel, Array]:
+) -> SourceModel:
     """Fit the sources' harmonics at the channels, and keep partners out of them.
 
-    The second result is the harmonic band without all that is tied to the sources.
     Unlisted sources may be noise, so they have no say in what the others are.
     """
     weak, found = found[found.pvalues > alpha], found[found.pvalues <= alpha]
     n, x, count, filters = samples.n, samples.x, len(found), found.filters @ frame.to_x
-    fit, s = _regress(samples, filters), mix(filters, x)
+    fit, s = regress(samples, filters), mix(filters, x)
     noise = covariance(fit.rest)
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
     to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
@@ -113,12 +115,12 @@ def assemble(
     by_source = _with_unlisted(by_source, weak.filters, frame)
     stays = np.pad(kept[:, order], ((0, 0), (0, len(weak)), (0, 0)))
 
-    fit = _regress(samples, by_source["filters"])
+    fit = regress(samples, by_source["filters"])
     fields, axes = fit.whole.reshape(2, len(stays[0]), -1), by_source["spaces"]
     inside = fields.swapaxes(0, 1) @ to_y.T @ np.linalg.pinv(axes @ to_y.T, 1e-3) @ axes
     doubtful = fields - inside.swapaxes(0, 1) - stays
     doubtful[:, np.flatnonzero(~brain[order])] = 0
-    model = SourceModel(
+    return SourceModel(
         n=n,
         n_certain=count,
         harmonics=np.vstack([*(fields - stays)]),
@@ -132,7 +134,6 @@ def assemble(
         pvalue=float(pvalues[shares >= least_share].min(initial=1)),
         **by_source,
     )
-    return model, fit.rest
 
 
 def _with_unlisted(

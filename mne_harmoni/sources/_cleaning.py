@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 from mne import Info
 
-from .._data.objects import as_items, is_many, kind_of, names_of
+from .._data.objects import kind_of, names_of
 from .._data.outputs import editable_copy
 from .._data.readers import chunks, readers_of
 from .._data.recording import Recording
 from .._head.setups import Setup
 from .._utils.checks import check_option, listing
 from .._utils.messages import muted
-from .._utils.types import Array, Inst
+from .._utils.types import Array, Inst, Item
 from ._model import Stage
 from ._projection import project, without_chance
 from ._removal import subtract_predicted
@@ -27,15 +27,18 @@ def opened_for(
     stages: Sequence[Stage], info: Info, inst: Inst, reject_by_annotation: bool
 ) -> Recording:
     """Return the fitted channels of ``inst``."""
-    items, names = as_items(inst), np.array(info.ch_names)
-    for item in items:
-        if missing := set(info.ch_names) - set(names_of(item)):
-            raise ValueError(
-                f"inst lacks the fitted channels {listing(sorted(missing))}. Fit "
-                "a model on the channels that it has."
-            )
-    given = items if is_many(inst) else items[0]
-    recording = Recording.open(given, info.ch_names, reject_by_annotation)
+
+    def fitted_channels(items: list[Item]) -> list[str]:
+        for item in items:
+            if missing := set(info.ch_names) - set(names_of(item)):
+                raise ValueError(
+                    f"inst lacks the fitted channels {listing(sorted(missing))}. Fit "
+                    "a model on the channels that it has."
+                )
+        return list(info.ch_names)
+
+    recording = Recording.open(inst, fitted_channels, reject_by_annotation)
+    items, names = recording.items, np.array(info.ch_names)
     bads = [b for i in items if kind_of(i) != "stc" for b in i.info["bads"]]
     lost = recording.flat | (np.isin(names, bads) & ~np.isin(names, info["bads"]))
     needed = np.any([stage.model.filters.any(axis=0) for stage in stages], axis=0)

@@ -1,34 +1,36 @@
 """Fit and remove the harmonics of each channel."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from .._data.bands import Bands, Fundamental, resolve_bands
+from .._data.bands import Bands, Fundamental, given_bands, resolve_bands
 from .._data.containers import FORMAT_VERSION
+from .._data.objects import is_many, pick_names
 from .._data.outputs import as_given, editable_copy
 from .._data.own_harmonics import fit_coef, subtract_own_harmonics
 from .._data.recording import Recording
-from .._data.views import picked
-from .._signal.analytic import covariance
 from .._utils.checks import (
     check_multiples,
     check_option,
     check_positive,
     listing,
 )
-from .._utils.messages import Verbose, logged, logger, warn
+from .._utils.messages import Verbose, logged
 from .._utils.types import Array, Band, DataArray, Inst, Picks
 from ._cleaning import EXTENTS, cleaned
-from ._fit import fit_sources
-from ._model import Stage
-from ._removal import subtract_sources
-from ._stages import Fundamentals, fit_stages, is_several
+from ._estimator import HarmonicSources
+from ._fitted import method_for, name_of, part_of, stages_of
+from ._stages import Fundamentals, is_several
 
 _SHORTEST_WINDOW = 4.0  # over the bandwidth; a shorter one fits whatever is there
-# To tell mixed signals: how many, for how long over the bandwidth, and how alike.
-_MOST_COMPARED, _COMPARED, _MIXED = 400, 60.0, 0.5
+
+
+class _Default(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+_SPATIAL = _Default("spatial")
 
 
 @logged
@@ -95,9 +97,9 @@ def fit_harmonics(
 def remove_harmonics(
     inst: Inst,
     fundamental: Fundamentals = "auto",
-    n: int | Sequence[int] = 2,
+    n: int | Sequence[int] | None = None,
     *,
-    correction: str = "harmoni",
+    correction: HarmonicSources | str = _SPATIAL,
     extent: str = "predicted",
     bands: Bands = None,
     output: str = "broadband",
@@ -109,36 +111,40 @@ def remove_harmonics(
 ) -> Inst:
     """Remove the harmonics of a rhythm from a recording.
 
-    With Harmoni and two fundamentals that reach the same band, call this once for each;
-    repeat the pair of calls to remove the little that the second brings back.
+    By default this fits a :class:`HarmonicSources` on ``inst`` and applies it. To treat
+    several recordings of one person alike, fit one model on all of them and pass it as
+    ``correction``.
 
     Parameters
     ----------
     inst : Raw | Epochs | SourceEstimate | list
         The data, which are not modified.
     fundamental : tuple of float | "auto" | "all" | list of tuple
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`. Several
-        rhythms, as in :class:`HarmonicSources`, need ``correction="spatial"``.
-    n : int | sequence of int
-        The harmonics, each 2 or more. Several need ``output="broadband"``.
-    correction : "harmoni" | "spatial"
-        ``"harmoni"`` removes from each channel the harmonic of its own fundamental;
-        see :func:`fit_harmonics`. Where channels mix several rhythms, as in EEG and
-        MEG, that leaves most of their harmonics. ``"spatial"`` first removes those of
-        each source; see :class:`HarmonicSources`. It takes no ``coef`` or ``window``.
+        ``(fmin, fmax)`` in Hz, or several rhythms as in :class:`HarmonicSources`.
+        ``"auto"`` takes those of a model, or else :func:`find_fundamental`'s.
+    n : int | sequence of int | None
+        The harmonics, each 2 or more; by default those of a model, or else 2. Several
+        need ``output="broadband"``.
+    correction : HarmonicSources | "spatial" | "harmoni"
+        A fitted model removes the harmonics of its sources, as its ``apply`` does, and
+        ``"spatial"`` first fits one. ``"harmoni"`` is the method of Idaji et al.: it
+        removes from each channel the harmonic of its own fundamental; see
+        :func:`fit_harmonics`. Where channels mix several rhythms, as in EEG and MEG,
+        that leaves most of their harmonics. It is the default only for a single
+        signal, and with ``coef`` or ``window``, which belong to it.
     extent : "predicted" | "projected"
-        For ``correction="spatial"``; see :meth:`HarmonicSources.apply`.
+        For the spatial correction; see :meth:`HarmonicSources.apply`.
     bands : dict | None
         Bands by multiple, such as ``{2: (16, 24)}``.
     output : "broadband" | "band" | "analytic"
         ``"broadband"`` is the recording with the harmonics subtracted; whatever is
-        not clean data stays as it is. ``"analytic"`` is the corrected band
-        ``y - c w`` and ``"band"`` its real part; both are 0 outside clean data.
+        not clean data stays as it is. ``"analytic"`` is the corrected band, for Harmoni
+        ``y - c w``, and ``"band"`` its real part; both are 0 outside clean data.
     coef : xarray.DataArray | array, shape (n_channels, n_harmonics) | None
-        Coefficients from :func:`fit_harmonics`, for instance of another recording.
+        Harmoni's coefficients from :func:`fit_harmonics`, as of another recording.
         A DataArray is matched by channel name. None fits them on ``inst``.
     window : float | None
-        Fit the coefficient anew at every sample, under a Hann window of this many
+        Fit Harmoni's coefficient anew at every sample, under a Hann window of this many
         seconds that stops at breaks in the data. It follows a changing waveform,
         but the shorter the window, the more other activity goes too.
     picks : str | array-like | None
@@ -154,100 +160,120 @@ def remove_harmonics(
 
     Notes
     -----
-    The correction is not linear, so make it the last spatial step: re-reference,
-    apply projectors and go to labels first.
+    The correction is not linear, so re-reference and apply projectors first. Clean the
+    sensors before you go to labels; only Harmoni's correction comes after that.
 
     %(Idaji)s
 
     %(examples)s
-    >>> clean = mh.remove_harmonics(raw, correction="spatial")
+    >>> clean = mh.remove_harmonics(raw)
     >>> clean.ch_names == raw.ch_names
     True
     """
-    multiples = check_multiples(n)
-    check_option("output", output, ("broadband", "band", "analytic"))
-    if output != "broadband" and len(multiples) > 1:
-        raise ValueError(
-            f"output={output!r} is one band, but n={n!r} names several. Call once "
-            "for each, or use output='broadband'."
-        )
     if correction == "strict":
         raise ValueError(
             "correction='strict' bounds the edges of a network, and gives no signal. "
-            "Use 'harmoni' or 'spatial' here, or see harmonic_networks."
+            "Use 'spatial' or 'harmoni' here, or see harmonic_networks."
         )
-    check_option("correction", correction, ("harmoni", "spatial"))
-    if correction == "spatial" and not (coef is None and window is None):
-        raise ValueError(
-            "coef and window belong to correction='harmoni'. To correct other data, "
-            "fit HarmonicSources and use its apply method."
-        )
+    name = name_of(correction, ("spatial", "harmoni"))
+    check_option("output", output, ("broadband", "band", "analytic"))
     check_option("extent", extent, EXTENTS)
-    whole = correction == "spatial" and output == "broadband"
-    if not whole and (extent != "predicted" or is_several(fundamental)):
+    if coef is not None or window is not None:
+        if name == "spatial" and correction is not _SPATIAL:
+            raise ValueError("coef and window belong to correction='harmoni'.")
+        name = "harmoni"
+    needs_sources = extent != "predicted" or is_several(fundamental)
+    if name == "harmoni" and needs_sources:
         what = "Several rhythms need" if extent == "predicted" else f"{extent=} needs"
-        raise ValueError(f"{what} correction='spatial' and output='broadband'.")
+        raise ValueError(f"{what} the spatial correction, without coef or window.")
+    if isinstance(correction, HarmonicSources):
+        multiples = [] if n is None else check_multiples(n)
+        model = part_of(correction, fundamental, multiples, one_rhythm=False)
+        _check_one_band(output, len(stages_of(model)))
+        _check_own_settings(model, bands, picks, inst := _listed(inst))
+        clean = model.apply(
+            inst, extent=extent, reject_by_annotation=reject_by_annotation
+        )
+        if output == "broadband":
+            return clean
+        copy = Recording.open(clean, model.ch_names_, reject_by_annotation)
+        return _as_output(copy, model, output)
+    multiples = check_multiples(2 if n is None else n)
+    _check_one_band(output, len(multiples) + is_several(fundamental))
+    recording = Recording.open(inst, picks, reject_by_annotation)
+    recording.warn_flat("They have no harmonic to remove")
+    if needs_sources or method_for(name, recording) == "spatial":
+        model = HarmonicSources(fundamental, multiples, bands=bands).fit(recording)
+        return _as_output(cleaned(recording, stages_of(model), extent), model, output)
+    chosen = resolve_bands(recording, fundamental, multiples, bands)  # type: ignore[arg-type]
+    recording = recording.for_bands(chosen)
+    return _by_harmoni(recording, chosen, multiples, output, coef, window)
+
+
+def _listed(inst: Inst) -> Inst:
+    """Return a generator as a list, so that it can be looked at first."""
+    return list(inst) if is_many(inst) else inst
+
+
+def _check_one_band(output: str, n_bands: int) -> None:
+    if output != "broadband" and n_bands > 1:
+        raise ValueError(
+            f"output={output!r} is one band, but several rhythms or harmonics are "
+            "removed. Call once for each, or use output='broadband'."
+        )
+
+
+def _check_own_settings(
+    model: HarmonicSources, bands: Bands, picks: Picks, inst: Inst
+) -> None:
+    """Refuse other bands or channels than a model's, which would be ignored."""
+    if not given_bands(bands, model.bands_).items() <= model.bands_.items():
+        raise ValueError("The model brings its bands. Give bands to HarmonicSources.")
+    items = inst if isinstance(inst, list) else [inst]
+    if picks is not None and set(pick_names(items, picks)) != set(model.ch_names_):
+        raise ValueError("The model brings its channels. Give picks to its fit.")
+
+
+def _as_output(clean: Recording, model: HarmonicSources, output: str) -> Inst:
+    """Return a cleaned copy, or its harmonic band."""
+    if output != "broadband":
+        bands = model.bands_
+        clean = editable_copy(
+            clean.for_bands(bands, fitting=False),
+            complex if output == "analytic" else float,
+        )
+        nothing = {max(bands): np.zeros(len(clean.names))}
+        subtract_own_harmonics(clean, bands, output, nothing)
+    return as_given(clean, clean.items)
+
+
+def _by_harmoni(
+    recording: Recording,
+    bands: Mapping[int, Band],
+    multiples: list[int],
+    output: str,
+    coef: DataArray | Array | None,
+    window: float | None,
+) -> Inst:
+    """Remove each channel's own harmonics from a copy."""
+    by_multiple, n_window = None, None
     if window is not None:
-        window = check_positive("window", window)
         if coef is not None:
             raise ValueError("window fits its own coefficients; give it or coef.")
-    recording = Recording.open(inst, picks, reject_by_annotation)
-    if whole:
-        stages = fit_stages(recording, fundamental, multiples, bands)
-        recording.warn_flat("They have no harmonic to remove")
-        recording = cleaned(recording, stages, extent)
-        return as_given(recording, recording.items)
-    bands = resolve_bands(recording, fundamental, multiples, bands)  # type: ignore[arg-type]
-    recording = recording.for_bands(bands)
-    own: dict[int, Array] | None = None
-    if correction == "spatial":
-        model = fit_sources(recording, bands, k := multiples[0])
-        own = {k: model.coef}
-    elif window is not None:
         shortest = _SHORTEST_WINDOW / (bands[1][1] - bands[1][0])
-        if window < shortest:
+        if check_positive("window", window) < shortest:
             raise ValueError(
                 f"window={window:g} s would remove genuine activity too; this "
                 f"fundamental needs at least {shortest:.3g} s."
             )
+        n_window = round(window * recording.sfreq)
     elif coef is not None:
-        own = _given_coef(coef, recording, bands, multiples)
+        by_multiple = _given_coef(coef, recording, bands, multiples)
     else:
-        own = fit_coef(recording, bands)
-    recording = editable_copy(recording, complex if output == "analytic" else float)
-    recording.warn_flat("They have no harmonic to remove")
-    if correction == "harmoni":
-        _say_if_mixed(recording, bands[1])
-    elif len(model):
-        subtract_sources(
-            recording, Stage(bands, replace(model, retained=None), bands[k])
-        )
-    n_window = None if window is None else round(window * recording.sfreq)
-    subtract_own_harmonics(recording, bands, output, own, n_window)
-    return as_given(recording, recording.items)
-
-
-def _say_if_mixed(recording: Recording, band: Band) -> None:
-    """Name the better correction if most channels share their rhythm with another."""
-    rows = np.flatnonzero(~recording.flat)[:_MOST_COMPARED]
-    if len(rows) < 2:
-        return
-    bank, own = recording.thin_bank({1: band}, [1]), picked(recording, rows)
-    wanted, cov = round(_COMPARED / (band[1] - band[0]) * recording.sfreq), 0.0
-    for span in own.spans:
-        data = own.read(span, 0, min(wanted, len(span))).real
-        cov += data.shape[1] * covariance(bank.analytic(data, own.scale)[1])
-        if (wanted := wanted - len(span)) < recording.sfreq:
-            break
-    sizes = np.sqrt(np.diag(cov)) + 1e-300
-    likeness = np.abs(cov / np.outer(sizes, sizes) - np.eye(len(rows))).max(axis=1)
-    if (typical := np.median(likeness)) > _MIXED:
-        logger.info(
-            f"The signals are mixed: a typical rhythm correlates by {typical:.2f} "
-            "with another. Where they mix several rhythms, Harmoni leaves most of "
-            "the harmonic. Use remove_harmonics(..., correction='spatial') or "
-            "HarmonicSources."
-        )
+        by_multiple = fit_coef(recording, bands)
+    copy = editable_copy(recording, complex if output == "analytic" else float)
+    subtract_own_harmonics(copy, bands, output, by_multiple, n_window)
+    return as_given(copy, copy.items)
 
 
 def _given_coef(
@@ -276,7 +302,7 @@ def _given_coef(
             fitted += [*np.ravel(coef["fmin"]), *np.ravel(coef["fmax"])]
             wanted_limits += [bands[k][side] for side in (0, 1) for k in multiples]
         if not np.allclose(fitted, wanted_limits):
-            warn(
+            raise ValueError(
                 f"coef was fitted with other bands (fundamental {fitted[0]:g}-"
                 f"{fitted[1]:g} Hz). Its size depends on them, so use the same ones."
             )
@@ -292,5 +318,5 @@ def _given_coef(
     values = np.where(np.isfinite(values), values, np.nan).astype(complex)
     if (unknown := np.isnan(values).any(axis=1) & ~recording.flat).any():
         names = listing(np.array(recording.names)[unknown])
-        warn(f"coef is NaN for {names}, which are therefore not corrected.")
+        raise ValueError(f"coef is NaN for {names}. Leave them out with picks.")
     return dict(zip(multiples, values.T, strict=True))

@@ -16,18 +16,18 @@ from .._data.bands import Bands
 from .._data.outputs import as_given, from_estimates
 from .._data.recording import Recording
 from .._data.results import Result
-from .._head.labels import label_time_courses
+from .._head.labels import mixtures_of
 from .._utils.checks import check_multiples, check_option, check_probability
 from .._utils.docs import documented
 from .._utils.messages import Verbose, logged, logger, muted
 from .._utils.types import Band, Figure, FilePath, Inst, LabelSpec, Picks
 from ._cleaning import cleaned, opened_for, rows_by_stage, turn_into_difference, ways_to
 from ._figures import plot_models, plot_overlay
-from ._model import ARTIFACTS, SourceModel, Stage
+from ._model import ARTIFACTS, Stage
 from ._projection import bracket_of, describe
 from ._settings import LEAST_SHARE
 from ._stages import Fundamentals, fit_stages, is_several
-from ._storage import read_model, write_model
+from ._storage import write_model
 from ._table import of_stages, source_table
 
 
@@ -346,8 +346,7 @@ class HarmonicSources(Result):
         out, ways = [], ways_to(self._stages, self.info_, recording)
         for item, way in zip(recording.items, ways, strict=True):
             filters = self.filters_ if way is None else self.filters_ @ way.there
-            matrix = DataFrame(filters, columns=self.ch_names_)
-            out.append(label_time_courses(item, names, matrix))
+            out.append(mixtures_of(item, names, filters, self.ch_names_))
         return as_given(recording, out)
 
     def to_data_frame(
@@ -482,56 +481,3 @@ class HarmonicSources(Result):
             "min_share": float(self.min_share),
         }
         write_model(path, stages, self.info_, settings)
-
-
-def model_of(sources: HarmonicSources) -> SourceModel:
-    """Return the arrays behind an object that was fitted to one rhythm and multiple."""
-    (stage,) = sources._fitted_stages  # noqa: SLF001
-    return stage.model
-
-
-def bands_by_row(sources: HarmonicSources) -> list[tuple[Band, Band]]:
-    """Return each source's fundamental and harmonic band."""
-    stages = sources._fitted_stages  # noqa: SLF001
-    return [(s.bands[1], s.given) for s in stages for _ in range(s.model.n_certain)]
-
-
-def as_estimator(
-    model: SourceModel,
-    recording: Recording,
-    bands: dict[int, Band],
-    left: float = np.nan,
-) -> HarmonicSources:
-    """Return the public object for a model that was fitted with the defaults."""
-    out = HarmonicSources(bands[1], model.n, bands={model.n: bands[model.n]})
-    stage = Stage({k: bands[k] for k in (1, model.n)}, model, bands[model.n], left)
-    return out._keep([stage], recording.info)  # noqa: SLF001
-
-
-def read_harmonic_sources(fname: str | PathLike[str]) -> HarmonicSources:
-    """Read a model that :meth:`HarmonicSources.save` wrote.
-
-    Parameters
-    ----------
-    fname : path-like
-        The file.
-
-    Returns
-    -------
-    HarmonicSources
-        The fitted model.
-    """
-    stages, info, settings = read_model(Path(fname).expanduser())
-    out = HarmonicSources(alpha=settings["alpha"], min_share=settings["min_share"])
-    out._keep(stages, info)  # noqa: SLF001
-    multiples = sorted({stage.model.n for stage in stages})
-    out.n = multiples if multiples[1:] else multiples[0]
-    if settings.get("several"):
-        out.fundamental = sorted({stage.bands[1] for stage in stages})
-    else:
-        out.fundamental, out.bands = (
-            out.bands_[1],
-            {n: out.bands_[n] for n in multiples},
-        )
-    out.exclude = settings.get("exclude", out.exclude)
-    return out

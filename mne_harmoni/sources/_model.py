@@ -167,11 +167,37 @@ class SourceModel(Upgraded):
         fields = (self.harmonics / scale).T.astype(np.complex64)
         return block.signals[self.n] - fields @ block.shapes[self.n]
 
-    def at(self, weights: Array, coef: Array) -> "SourceModel":
+    def of_rows(self, rows: Array) -> "SourceModel":
+        """Return a model that subtracts the harmonics of some sources alone."""
+        both = np.r_[rows, rows + len(self)]
+        return replace(
+            self,
+            filters=self.filters[rows],
+            hidden=self.hidden[rows],
+            harmonics=self.harmonics[both],
+            doubtful=self.doubtful[both],
+        )
+
+    def transferred(self, there: Array, back: Array) -> "SourceModel":
+        """Return the model of data that ``there`` takes to its terms, and ``back``."""
+        names = [
+            "patterns",
+            "harmonics",
+            "partners",
+            "spaces",
+            "doubtful",
+            "kept",
+            "hidden",
+        ]
+        fields = {name: getattr(self, name) @ back.T for name in names}
+        noise = back @ self.noise @ back.T
+        return replace(self, filters=self.filters @ there, noise=noise, **fields)
+
+    def at(self, weights: Array) -> "SourceModel":
         """Return a model that corrects ``weights`` times the channels."""
         names = "harmonics", "doubtful", "hidden"
         fields = {name: getattr(self, name) @ weights.T for name in names}
-        return replace(self, coef=coef, **fields)
+        return replace(self, **fields)
 
 
 @dataclass(frozen=True)

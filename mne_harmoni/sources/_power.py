@@ -1,24 +1,34 @@
 """``harmonic_power``: of a whole recording, by condition and over time."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from numbers import Real
 from typing import TypeAlias, TypeVar
 
+import mne
 import numpy as np
+from mne import SourceSpaces
 from pandas import DataFrame, concat
 from scipy import special
 
-from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands, resolve_bands
+from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands
 from .._data.peaks import with_background
 from .._data.recording import Recording
-from .._utils.checks import check_option, check_positive, check_whole
-from .._utils.messages import Verbose, logged, muted, progress
+from .._data.views import mixed
+from .._head.label_filters import Reduction
+from .._utils.checks import check_option, check_positive
+from .._utils.messages import Verbose, logged, muted, progress, quietly
 from .._utils.threads import one_thread
-from .._utils.types import Array, Band, Inst, Picks
-from ._fit import fit_silently
+from .._utils.types import Array, Band, Inst, LabelSpec, Operator, Picks
+from ._estimator import HarmonicSources
+from ._fitted import name_of
+from ._nodes import Nodes
 from ._power_split import Selection, Split
 from ._power_table import HarmonicPower, band_attrs, power_table, whole_table
+from ._request import Request, harmonic_of
 from ._settings import ROUGH
 
 _FEWEST_EPOCHS = 6
@@ -32,12 +42,19 @@ _N_GROUPS = 12
 def harmonic_power(
     inst: Inst,
     fundamental: Fundamental = "auto",
-    n: int = 2,
+    n: int | None = None,
     *,
+    correction: HarmonicSources | str = "spatial",
     by: str | Sequence[str] = (),
     window: float = 0.5,
     baseline: Baseline = None,
     bands: Bands = None,
+    labels: LabelSpec = None,
+    inverse: Operator | None = None,
+    src: SourceSpaces | None = None,
+    inverse_method: str = "eLORETA",
+    lambda2: float = 0.05,
+    mode: str = "pca_flip",
     picks: Picks = None,
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
@@ -52,9 +69,11 @@ def harmonic_power(
     ----------
     inst : Raw | Epochs | SourceEstimate | list
         Sensors or label time courses. Spikes and any evoked response are left out.
-    %(fundamental)s
-    n : int
-        The harmonic, 2 or more.
+    %(model_fundamental)s
+    %(harmonic)s
+    correction : HarmonicSources | "spatial"
+        A fitted model, or ``"spatial"`` to fit one on ``inst``. All of its sources
+        count, whatever its ``exclude`` is.
     by : "condition" | "time" | list of str
         For Epochs: give rows for each event name, for each time, or both. All share
         one model, of which only each source's gain is fitted again.
@@ -66,7 +85,8 @@ def harmonic_power(
     bands : dict | None
         The band to add up, such as ``{2: (13, 30)}``. It does not bear on the fit, and
         has sharp edges, so that the powers of neighbouring bands add. By default it is
-        that of the networks: as wide as the fundamental, with a band-pass's soft edges.
+        that of the model: as wide as the fundamental, with a band-pass's soft edges.
+    %(head)s
     %(picks_reject_verbose)s
 
     Returns
@@ -111,34 +131,67 @@ def harmonic_power(
     keys = [by] if isinstance(by, str) else list(by)
     for key in keys:
         check_option("by", key, ("condition", "time"))
-    n, window = check_whole("n", n, 2), check_positive("window", window)
-    recording = Recording.open(inst, picks, reject_by_annotation, load=True)
+    name_of(correction, ["spatial"])
+    n, window = harmonic_of(n, correction), check_positive("window", window)
+    head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
+    request = _PowerRequest(
+        inst, fundamental, (1, n), bands, correction, head, picks, reject_by_annotation
+    )
     if keys:
-        check_epochs(recording, keys)
-    check_baseline(recording, keys, baseline)
-    band = given_bands(bands).get(n)
-    chosen = _fitted_bands(recording, fundamental, n, band)
-    recording = recording.for_bands(chosen)
+        check_epochs(request.sensors, keys)
+    check_baseline(request.sensors, keys, baseline)
+    if band := request.summed_band:
+        with muted():
+            request.sensors.for_bands({1: request.rhythm, n: band})
+    nodes = request.nodes()
+    assert isinstance(nodes, Nodes)
+    nodes.warn_flat()
+    sensors = nodes.sensors.induced()
+    sensors = sensors.every_epoch() if keys else sensors
+    fit, weights = nodes.fits[n], nodes.weights
+    if sensors is not nodes.sensors:
+        nodes = sensors if weights is None else mixed(sensors, weights, nodes.names)
     with one_thread():
-        model = fit_silently(recording, chosen, n).model
-        recording.warn_flat()
-        induced = recording.induced().every_epoch() if keys else recording.induced()
-        split = Split.of(induced, chosen, model, band=band)
+        split = Split.of(
+            sensors, request.bands, fit.model, nodes, weights, band, fit.share_of_fit
+        )
         return by_parts(split, keys, window, baseline) if keys else whole_table(split)
 
 
-def _fitted_bands(
-    recording: Recording, fundamental: Fundamental, n: int, band: Band | None
-) -> dict[int, Band]:
-    """Return the usual bands, unless the data hold only the one that was given."""
-    usual = resolve_bands(recording, fundamental, [n], None)
-    if band is None:
-        return usual
-    with muted():
-        recording.for_bands({1: usual[1], n: band})
-    if usual[n][1] < recording.sfreq / 2 and recording.passes(usual[n]):
-        return usual
-    return harmonic_bands(usual[1], [n], {n: band})
+class _PowerRequest(Request):
+    """The harmonic is measured where it is fitted, whatever band is added up."""
+
+    watch = False  # spikes are left out of the power
+
+    @property
+    def method(self) -> str:
+        """Even one signal gets a model, whose sources give the attenuation."""
+        return "spatial"
+
+    @cached_property
+    def summed_band(self) -> Band | None:
+        """The band to add up, if one was given here or to the model."""
+        n = max(self.multiples)
+        given = given_bands(self.given, [n]).get(n)
+        if self.model and not given and self.model.bands_[n] != self.bands[n]:
+            return self.model.bands_[n]
+        return given
+
+    @cached_property
+    def bands(self) -> dict[int, Band]:
+        """The usual bands, unless the data hold only the one that was given."""
+        if self.model:
+            return self.fitted_bands
+        n, sensors = max(self.multiples), self.sensors
+        usual = harmonic_bands(self.rhythm, [n])
+        if usual[n][1] < sensors.sfreq / 2 and sensors.passes(usual[n]):
+            return usual
+        return harmonic_bands(self.rhythm, [n], self.given)
+
+    def fit(self) -> HarmonicSources:
+        """Fit a model; a share of 0 says well enough that it found no source."""
+        with muted(), quietly(), mne.use_log_level("error"):
+            return super().fit()
 
 
 def check_baseline(

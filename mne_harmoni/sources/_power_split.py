@@ -21,7 +21,7 @@ from .._signal.bandpass import FilterBank, gain
 from .._signal.blocks import Blocks, variance
 from .._signal.mirrored import filtered, freqs_of, soft_band
 from .._signal.spectra import Spectrum
-from .._utils.messages import advice, warn
+from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._attenuation import Rhythms
 from ._explained import mean_product
@@ -83,8 +83,12 @@ class Split:
         nodes: Recording | None = None,
         weights: Array | None = None,
         band: Band | None = None,
+        share_of_fit: float = 1.0,
     ) -> Split:
-        """Filter the sensors. The ``nodes`` are ``weights`` times them, if given."""
+        """Filter the sensors. The ``nodes`` are ``weights`` times them, if given.
+
+        The sensors' samples are ``share_of_fit`` of those that the model was fitted on.
+        """
         n, (low, high), scale = model.n, bands[1], sensors.scale
         step = sensors.step_for(max(n + 2, 5) * max(high - low, np.ptp(bands[n])))
         bank = FilterBank(sensors.sfreq, dict(bands), bands[1], step, linear=True)
@@ -134,7 +138,16 @@ class Split:
             return out
         spectra = Rhythms.of_sources(sensors, bands, model.filters[rows])
         sources = sources_of(
-            model, rows, scale, white, y, shapes, s, spectra, out.whole.blocks
+            model,
+            rows,
+            scale,
+            white,
+            y,
+            shapes,
+            s,
+            spectra,
+            out.whole.blocks,
+            share_of_fit,
         )
         if weights is not None:
             sources = replace(sources, fields=sources.fields @ weights.T)
@@ -239,15 +252,15 @@ def _unresolved(stage: Stage, weights: Array | None) -> Array:
 
 
 def _without_spikes(y: Array, rest: Array, white: Array, reach: int) -> Array:
-    """Mark the samples that a fit would keep; warn if the others weigh on spectra."""
+    """Mark the samples that a fit would keep; refuse if the others weigh on spectra."""
     power = np.sum(np.abs(mix(white, rest)) ** 2, axis=0)
     kept = ~around_spikes(power, len(white), reach)
     if not kept.all():
         sizes = np.abs(y) ** 2
         if np.nanmedian(divide(sizes.mean(axis=1), sizes[:, kept].mean(axis=1))) > 2:
-            warn(
-                "Spikes hold most of the harmonic band's power. They are left out of "
-                "it, but distort the 1/f background. Mark them as bad"
+            raise ValueError(
+                "Spikes hold most of the harmonic band's power. They would distort "
+                "the 1/f background. Mark them as bad"
                 + advice(", for instance with mark_outliers.", ".")
             )
     return kept
@@ -340,6 +353,7 @@ def sources_of(
     s: Array,
     spectra: Rhythms,
     blocks: Blocks,
+    share_of_fit: float,
 ) -> Sources:
     """Reduce each source's shapes to one, and its field to what is beyond chance."""
     own, both = (one.harmonics / scale for one in (model.conservative(), model))
@@ -363,6 +377,6 @@ def sources_of(
     a = fields @ white.T
     filters, overlap = (a.conj() @ white).astype(np.complex64), a.conj() @ a.T
     # A filter that was fitted to this band predicts its noise in each dimension too.
-    overfit = min(len(white) - 1, SEARCHED) * chance
+    overfit = min(len(white) - 1, SEARCHED) * chance * share_of_fit
     real = np.maximum(1 - overfit / (np.diag(overlap).real + 1e-300), 0)
     return Sources(fields, u, filters @ y, overlap, rhythm, spectra, real)

@@ -14,7 +14,6 @@ from .._data.readers import Mixture, chunks
 from .._data.recording import Recording
 from .._signal.analytic import divide, whitener_of_any_units
 from .._signal.mirrored import filtered, freqs_of
-from .._utils.messages import warn
 from .._utils.types import Array, Band
 from ._attenuation import Rhythms
 from ._model import SourceModel, Stage
@@ -83,10 +82,11 @@ def project(
     both = [(stage, fields) for stage, fields in both if len(fields)]
     for stage, fields in both:
         if len(fields) >= len(whitener_of_any_units(stage.model.noise)):
-            warn(
-                f"extent='projected' leaves nothing around harmonic {stage.model.n} of "
-                f"{stage.bands[1][0]:g}-{stage.bands[1][1]:g} Hz, since the sources "
-                "span all of the channels. Use more channels, or 'predicted'."
+            raise ValueError(
+                "extent='projected' would leave nothing around harmonic "
+                f"{stage.model.n} of {stage.bands[1][0]:g}-{stage.bands[1][1]:g} Hz, "
+                "since the sources span all of the channels. Use more channels, or "
+                "'predicted'."
             )
     projectors: dict[tuple[int, ...], Projector] = {}
     for span in recording.spans if both else ():

@@ -8,15 +8,13 @@ import numpy as np
 from .._data.own_harmonics import subtract_own_harmonics
 from .._data.recording import Recording
 from .._data.spans import Span
-from .._signal.analytic import divide, inner, warp
-from .._signal.bandpass import Block, FilterBank
+from .._signal.analytic import divide, warp
+from .._signal.bandpass import FilterBank
 from .._signal.regression import near_band, step_for_warps
-from .._utils.messages import progress, warn
+from .._utils.messages import progress
 from .._utils.types import Array
-from ._model import SourceModel, Stage, shapes
-
-_CHANGED = 100.0  # no rhythm changes its power by this factor between recordings
-_SURE = 4.0  # standard errors
+from ._model import Stage, shapes
+from ._suitability import UNSUITED, Suitability
 
 
 def subtract_predicted(
@@ -47,7 +45,7 @@ def subtract_sources(recording: Recording, stage: Stage, foreign: bool = False) 
     if model.retained is not None:  # earlier models apply exactly as they did
         bank = replace(bank, step=step_for_warps(bank))
     fields = (model.harmonics / scale).T.astype(np.complex64)
-    check = _Check(model, bank, scale)
+    check = Suitability(model, bank, scale)
 
     def write(span: Span, start: int, harmonics: Array) -> None:
         data = recording.read(span, start, min(start + harmonics.shape[1], len(span)))
@@ -68,54 +66,17 @@ def subtract_sources(recording: Recording, stage: Stage, foreign: bool = False) 
                     found += own.astype(x.dtype)[:, None] * warp(x, n)
                 waiting = start, near_band(found, bank, stage.bands[n], block.core).real
                 if foreign:
-                    check.add(block, s, u)
+                    parts = block.signals[n], bank.passed(u, n), s
+                    check.add(*(part[:, block.core] for part in parts))
                 start += len(block.weights) * bank.step
                 bar.update(block.weights.sum() * bank.step)
             if waiting:
                 write(span, *waiting)
     if foreign:
-        check.warn()
+        check.require_same_units()
+        if check.adds_more():
+            raise ValueError(UNSUITED)
 
 
 def _real(recording: Recording, span: Span, start: int, stop: int) -> Array:
     return recording.read(span, start, stop).real
-
-
-class _Check:
-    """Whether data hold the sources and the harmonics that a model was fitted to."""
-
-    def __init__(self, model: SourceModel, bank: FilterBank, scale: Array) -> None:
-        self.n, self.bank, fields = model.n, bank, model.harmonics / scale
-        weighted = divide(fields.conj(), np.diag(model.noise) / scale**2)
-        self.filters = np.nan_to_num(weighted).astype(np.complex64)
-        self.overlap = self.filters @ fields.T.astype(np.complex64)
-        self.power, self.count = np.zeros(len(model)), 0
-        #: By how much subtracting raises the band's power, in each half second.
-        self.changes: list[float] = []
-
-    def add(self, block: Block, s: Array, u: Array) -> None:
-        own, s = self.bank.passed(u, self.n)[:, block.core], s[:, block.core]
-        seen = self.filters @ block.signals[self.n][:, block.core]
-        change = np.sum(own.conj() * (self.overlap @ own - 2 * seen), axis=0).real
-        length = max(1, round(self.bank.sfreq / self.bank.step / 2))
-        self.changes += np.bincount(np.arange(len(change)) // length, change).tolist()
-        self.power += inner(s, s).real
-        self.count += len(change)
-
-    def warn(self) -> None:
-        if (
-            not 1 / _CHANGED
-            < (typical := np.median(self.power) / self.count)
-            < _CHANGED
-        ):
-            warn(
-                f"The sources have {typical:.2g} times the power that they were fitted "
-                "with. Check that the data have the same units, reference and "
-                "projectors."
-            )
-        elif sum(self.changes) > _SURE * np.linalg.norm(self.changes):
-            warn(
-                "The model adds more to the harmonic band than it removes. These data "
-                "lack its harmonics, or differ from the fitted ones in the person, the "
-                "reference, or the place of the head or cap. Fit a model on them."
-            )

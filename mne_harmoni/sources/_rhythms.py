@@ -31,7 +31,7 @@ from .._utils.checks import check_band
 from .._utils.messages import Verbose, logged, muted
 from .._utils.threads import one_thread
 from .._utils.types import Array, Band, Inst, Picks
-from ._fit import fit_silently
+from ._fit import fit_model
 from ._model import SourceModel
 from ._rhythm_table import FoundRhythms
 
@@ -234,7 +234,7 @@ def _model(
         if not (locking_of(recording, rows, bands, k)[1] < _CHANCE / len(rows)).any():
             return None
         with muted(), one_thread():
-            return fit_silently(recording, bands, k).model
+            return fit_model(recording, bands, k)
     except (ValueError, MemoryError):  # the data allow no model
         return None
 

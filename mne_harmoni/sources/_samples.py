@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._data.recording import Recording
+from .._data.views import holding
 from .._signal.analytic import covariance, mix, whitener, whitener_of_any_units
 from .._signal.bandpass import Block, FilterBank
 from .._signal.blocks import Blocks
@@ -16,15 +17,16 @@ from .._utils.types import Array, Band
 from ._settings import LEAST_DATA, PER_DIMENSION, SPIKE, SPIKE_BY_RANK
 
 
-def require_data(recording: Recording, fundamental: Band) -> None:
-    """Refuse a recording that is too short for a fit."""
+def require_data(recording: Recording, fundamental: Band, n_sources: int = 0) -> None:
+    """Refuse a recording that is too short for a fit, or for a model's sources."""
     width = fundamental[1] - fundamental[0]
-    if recording.duration * width + 1 < LEAST_DATA:
+    least = max(LEAST_DATA, PER_DIMENSION * 2 * n_sources)  # each has two shapes
+    if recording.duration * width + 1 < least:
         raise ValueError(
             f"Too little clean data for the spatial correction: a {width:.3g} Hz "
-            f"band needs {LEAST_DATA / width:.3g} s, but there are "
-            f"{recording.duration:.3g} s. Use more data, or "
-            + advice("Harmoni's correction.", "--correction harmoni.")
+            f"band needs {least / width:.3g} s, but there are "
+            f"{recording.duration:.3g} s. Use more data, or the weaker "
+            + advice("correction='harmoni'.", "--correction harmoni.")
         )
 
 
@@ -50,23 +52,28 @@ class Samples:
 
     @classmethod
     def of(cls, recording: Recording, bands: Mapping[int, Band], n: int) -> "Samples":
-        """Filter the recording."""
+        """Filter the recording, less any evoked response."""
         width, upper = (bands[k][1] - bands[k][0] for k in (1, n))
         n_independent = recording.duration * width
         require_data(recording, bands[1])
+        check_memory(
+            40 * len(recording.names) ** 2,
+            f"The covariance of {len(recording.names):,} signals",
+            "Reduce sources to labels with label_time_courses, or use "
+            "correction='harmoni'.",
+        )
+        # The search magnifies rounding, so every caller gets the very same samples.
+        own = {k: bands[k] for k in (1, n)}
+        recording = holding(recording.induced(), own, watch=False)
         detuning = abs(np.mean(bands[n]) - n * np.mean(bands[1]))
         rate = max((n + 2) * width, 2.5 * upper) + 2 * detuning
         step = recording.step_for(rate)
         rate = recording.sfreq / step
         recording.check_room(step, 80)
-        check_memory(
-            40 * len(recording.names) ** 2,
-            f"The covariance of {len(recording.names):,} signals",
-            "Reduce sources to labels with label_time_courses.",
-        )
-        own = {k: bands[k] for k in (1, n)}
         bank = FilterBank(recording.sfreq, own, bands[1], step, linear=True)
-        blocks = list(recording.blocks(bank, watch=False))  # spikes are left out below
+        blocks = list(recording.blocks(bank))
+        lengths = [bank.n_samples(len(span)) for span in recording.spans]
+        del recording  # the bands that it holds are large
         x, y = (np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in own)
         blocks = [replace(block, signals={1: block.signals[1]}) for block in blocks]
         basis = _basis(x, y, max(2, int(n_independent / PER_DIMENSION)))
@@ -79,7 +86,7 @@ class Samples:
             bank,
             n,
             blocks,
-            [bank.n_samples(len(span)) for span in recording.spans],
+            lengths,
             kept,
             x,
             y,

@@ -1,24 +1,30 @@
 """One model for each rhythm and multiple, each fitted to what earlier rhythms leave."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
-from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands, resolve_bands
+from .._data.bands import (
+    Bands,
+    Fundamental,
+    fitted_band,
+    given_bands,
+    harmonic_bands,
+    resolve_bands,
+)
 from .._data.recording import Recording
 from .._data.views import loaded
 from .._utils.checks import check_band, check_memory
 from .._utils.messages import logger, muted, warn
 from .._utils.types import Band
-from ._fit import fit_sources
-from ._model import Stage
+from ._fit import ENOUGH, fit_model
+from ._model import SourceModel, Stage
 from ._projection import share_left
 from ._removal import subtract_predicted
 from ._rhythms import rhythms_of
 from ._samples import require_data
-from ._settings import LEAST_SHARE
 
 Fundamentals: TypeAlias = Fundamental | Sequence[Band]
 
@@ -40,12 +46,11 @@ def _plan(
             f"fundamental must be 'auto', 'all' or (fmin, fmax); got {fundamental!r}."
         )
     if not is_several(fundamental):
-        band = resolve_bands(recording, fundamental, [], bands)[1]  # type: ignore[arg-type]
-        usual, asked = harmonic_bands(band, multiples), given_bands(bands)
+        band = resolve_bands(recording, fundamental, [], None)[1]  # type: ignore[arg-type]
+        given = given_bands(bands, multiples)
         # A band around the usual one does not bear on the fit, so it may touch others.
-        wide = {k: asked[k] for k in multiples if _holds(asked.get(k), usual[k])}
-        others = {k: one for k, one in asked.items() if k not in wide}
-        return [harmonic_bands(band, multiples, others) | wide]
+        fitted = {k: fitted_band(band, k, limits) for k, limits in given.items()}
+        return [harmonic_bands(band, multiples, fitted) | given]
     if bands:
         raise ValueError(
             "bands names the harmonics of one rhythm, but fundamental names several. "
@@ -53,8 +58,8 @@ def _plan(
         )
     if isinstance(fundamental, str):
         return _every_rhythm(recording, multiples)
-    given = sorted({check_band("Each fundamental", one) for one in fundamental})
-    return [harmonic_bands(one, multiples) for one in given]
+    rhythms = sorted({check_band("Each fundamental", one) for one in fundamental})
+    return [harmonic_bands(one, multiples) for one in rhythms]
 
 
 def _every_rhythm(recording: Recording, multiples: list[int]) -> list[dict[int, Band]]:
@@ -83,27 +88,16 @@ def _every_rhythm(recording: Recording, multiples: list[int]) -> list[dict[int, 
     return out
 
 
-def _where_it_is(bands: dict[int, Band], n: int) -> dict[int, Band]:
-    """Return the bands of a fit. A wider one would only add noise to the harmonic."""
-    usual = harmonic_bands(bands[1], [n])[n]
-    return {1: bands[1], n: usual if _holds(bands[n], usual) else bands[n]}
-
-
-def _holds(outer: Band | None, inner: Band) -> bool:
-    return outer is not None and outer[0] <= inner[0] and inner[1] <= outer[1]
-
-
 def fit_stages(
     recording: Recording,
     fundamental: Fundamentals,
     multiples: list[int],
     bands_given: Bands,
-    alpha: float = 0.05,
-    least: float = LEAST_SHARE,
+    alpha: float,
+    least: float,
 ) -> list[Stage]:
     """Fit the rhythms in turn, so that nothing is explained twice."""
     rhythms = _plan(recording, fundamental, multiples, bands_given)
-    several = is_several(fundamental)
     for bands in rhythms:  # before any slow work
         with muted():
             require_data(recording.for_bands(bands), bands[1])
@@ -114,14 +108,34 @@ def fit_stages(
     stages: list[Stage] = []
     for bands in rhythms:
         own, first = recording.for_bands(bands), len(stages)
+        if first:  # the samples have changed, and all that was known of them
+            own = replace(own)
         for n in list(bands)[1:]:
-            fitted = _where_it_is(bands, n)
-            with muted() if several else nullcontext():
-                model = fit_sources(own, fitted, n, alpha, least)
+            fitted = {1: bands[1], n: fitted_band(bands[1], n, bands[n])}
+            model = fit_model(own, fitted, n, alpha, least)
+            _say_found(model, bands[1])
             left = share_left(own, fitted, model)
             stages.append(Stage(fitted, model, bands[n], left))
         for stage in stages[first:] if bands is not rhythms[-1] else ():
             subtract_predicted(own, stage)
-    if several and not any(len(stage.model) for stage in stages):
-        warn("Found no source of a harmonic beyond chance, so the result is Harmoni's.")
+    if not any(len(stage.model) for stage in stages):
+        warn(
+            f"Found no source of a harmonic beyond chance in {recording.duration:.3g} "
+            "s of clean data, so the result is Harmoni's."
+        )
     return stages
+
+
+def _say_found(model: SourceModel, fundamental: Band) -> None:
+    width = fundamental[1] - fundamental[0]
+    seconds = model.n_independent / width
+    logger.info(
+        f"Sources of harmonic {model.n}: {model.n_rhythms}, with a partner: "
+        f"{model.coupled.sum()}. The fit used {seconds:.0f} s, without spikes."
+    )
+    if len(model) and model.n_independent < ENOUGH:
+        logger.warning(
+            f"{seconds:.3g} s are little data for the spatial correction; these bands "
+            f"want {ENOUGH / width:.3g} s. Weak sources stay in, and weak genuine "
+            "coupling can go with the harmonics."
+        )

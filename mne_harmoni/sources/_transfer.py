@@ -1,7 +1,8 @@
 """Apply a model to data with another reference or other projectors than its own.
 
 The data are taken to the model's terms, corrected there, and the correction is taken
-back. That is exact unless the data have lost a field that the model relies on.
+back. That is exact unless the data have lost a field that the model relies on, which is
+then estimated from the other channels.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ import numpy as np
 from .._data.readers import chunks
 from .._data.recording import Recording
 from .._head.setups import Setup, beyond, compare, readers_by_item, setups_of
-from .._utils.messages import logger, warn
+from .._utils.messages import logger
 from .._utils.types import Array
 
 _FLOOR = 1e-6  # of a channel's variance
@@ -36,27 +37,25 @@ def _transfer(model: Setup, data: Setup) -> Transfer | None:
     if not (found.other_reference or found.lost.size or found.gained.size):
         return None
     assert model.cov is not None
-    unknown, inexact = [found.lost], []
-    if found.other_reference:
-        if model.reference is None:
-            unknown.append(model.eeg[:, None] / np.sqrt(model.eeg.sum()))
-        if model.reference is None or (
-            data.reference is None and not data.to_be_averaged
-        ):
-            inexact.append("EEG reference")
+    # A field that the fitted data lacked holds harmonics that the model does not know.
+    unseen = []
+    if found.other_reference and data.reference is None and not data.to_be_averaged:
+        unseen.append("EEG reference")
     # If channels were picked after SSP, the projector cannot be made again.
     repeatable = not found.gained.size or model.lacks(model.projected)
     to_come = np.linalg.qr(np.hstack([data.projected, data.pending]))[0]
-    if found.lost.size or not repeatable or beyond(found.gained, to_come).size:
-        inexact.append("projectors")
-    if inexact:
-        warn(
-            f"The data differ from the fitted ones in their {' and '.join(inexact)}, "
-            "in a way that cannot be undone, so the model fits them only roughly. "
-            "Fit it on data that are processed alike."
+    if not repeatable or beyond(found.gained, to_come).size:
+        unseen.append("projectors")
+    if unseen:
+        raise ValueError(
+            f"The data differ from the fitted ones in their {' and '.join(unseen)}, "
+            "in a way that the model cannot follow. Process them as the fitted data "
+            "were, or fit a model on them."
         )
-    else:
-        logger.info("Adapting the model to the data's reference and projectors.")
+    logger.info("Adapting the model to the data's reference and projectors.")
+    unknown = [found.lost]
+    if found.other_reference and model.reference is None:
+        unknown.append(model.eeg[:, None] / np.sqrt(model.eeg.sum()))
     there = _onto(model)
     return Transfer(
         _filling_in(there @ np.hstack(unknown), model.cov) @ there, _onto(data)

@@ -1,37 +1,42 @@
 """Which edges of one recording are beyond chance, and what a correction explains."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
+from mne import SourceSpaces
 from scipy import sparse, special
 
-from .._data.bands import Bands, Fundamental, choose_bands
-from .._data.containers import spectral_container
+from .._data.bands import Bands, Fundamental
 from .._data.graph import as_graph
-from .._data.recording import Recording
-from .._data.views import in_window
+from .._head.label_filters import Reduction
 from .._signal.blocks import RADIUS, p_values, variance
 from .._utils.checks import (
     as_generator,
     check_option,
     check_probability,
-    check_ratio,
     check_whole,
 )
 from .._utils.messages import Verbose, logged, progress
-from .._utils.types import Array, Band, Inst, Picks, Seed, SpectralConnectivity
-from ..connectivity._corrections import CORRECTIONS, Correction, fit_correction
+from .._utils.types import (
+    Array,
+    Inst,
+    LabelSpec,
+    Operator,
+    Picks,
+    Seed,
+    SpectralConnectivity,
+)
+from ..connectivity._corrections import Correction
 from ..connectivity._measurement import Measurement
-from ..connectivity._networks import network_set
+from ..connectivity._networks import measure, request_of
 from ..connectivity._noise_floor import Ends
-from ..connectivity._pairs import Pairs, Wanted
-from ..connectivity._sums import Network
+from ..connectivity._pairs import Pairs
+from ..sources._fitted import CorrectionSpec
+from ._terms import UntestableError
 from ._tests import EdgeTest
 
-#: Of an analysis's corrected networks; enough for a threshold at 0.05.
-N_SURROGATES = {"cross": 99, "harmonic": 39}
 _LEAST_DATA = 16  # duration times bandwidth
 
 
@@ -66,6 +71,9 @@ class EdgeSignificance(EdgeTest):
     conservative : array, shape (n_nodes, n_nodes) | None
         The conservatively corrected sizes that the bound rests on: all is put back that
         the correction may have taken wrongly. None in results of releases before 0.5.
+    explained : tuple of float | None
+        After the spatial correction of a 1:n coherence: the share of the coupling that
+        harmonics explain, and its 95% limits; see :ref:`explained`.
     """
 
     con: SpectralConnectivity
@@ -75,6 +83,7 @@ class EdgeSignificance(EdgeTest):
     null: Array
     upper_bound: Array | None = None
     conservative: Array | None = None
+    explained: tuple[float, float, float] | None = None
 
     def _matrices(self) -> tuple[list[str], dict[str, Array | None]]:
         graph = as_graph(self.con)
@@ -88,8 +97,14 @@ def edge_significance(
     ratio: tuple[int, int] = (1, 2),
     *,
     method: str = "coh",
-    correction: str | None = None,
+    correction: CorrectionSpec = None,
     bands: Bands = None,
+    labels: LabelSpec = None,
+    inverse: Operator | None = None,
+    src: SourceSpaces | None = None,
+    inverse_method: str = "eLORETA",
+    lambda2: float = 0.05,
+    mode: str = "pca_flip",
     n_surrogates: int = 200,
     alpha: float = 0.05,
     random_state: Seed = None,
@@ -108,24 +123,24 @@ def edge_significance(
     evoked response, the draws keep it. See :ref:`blocks`.
 
     .. warning:: Chance cannot tell a harmonic from genuine coupling. Without
-        ``correction="spatial"``, a harmonic-driven edge is as significant as a genuine
-        one.
+        a model or ``"spatial"`` as ``correction``, a harmonic-driven edge is as
+        significant as a genuine one.
 
     Parameters
     ----------
     %(inst)s
-    fundamental : tuple of float | "auto"
-        As in :func:`~mne_harmoni.mn_connectivity`.
+    %(model_fundamental)s
     ratio : tuple of int
         The multiples of the seeds and the targets.
-    method : "coh" | "imcoh" | "plv"
+    method : "coh" | "imcoh" | "abs_imcoh" | "plv"
         The measure, whose absolute value is tested.
-    correction : None | "spatial" | "harmoni" | "strict"
-        ``"strict"`` is tested against Harmoni's null, which is conservative. With
-        ``"spatial"``, no edge's p-value is under that of the source model. If that
-        finds no source, it warns, and the test is Harmoni's.
+    correction : HarmonicSources | "spatial" | "harmoni" | "strict" | None
+        As in :func:`~mne_harmoni.mn_connectivity`. After the spatial correction, no
+        edge of a 1:n network has a p-value under that of the model's partners.
+        ``"strict"`` is tested against Harmoni's null, which is conservative.
     bands : dict | None
         Bands by multiple.
+    %(head)s
     n_surrogates : int
         The number of draws. The smallest p-value is ``1 / (n_surrogates + 1)``.
     alpha : float
@@ -146,46 +161,31 @@ def edge_significance(
     are locked whether or not they interact, and in a Raw they can come out as
     significant. Cut Epochs at the stimulus to test what lies beyond that.
     """
-    check_option("method", method, ("coh", "imcoh", "plv"))
-    check_option("correction", correction, (None, *CORRECTIONS))
+    check_option("method", method, ("coh", "imcoh", "abs_imcoh", "plv"))
     n_beyond = int(
         check_probability("alpha", alpha)
         * (check_whole("n_surrogates", n_surrogates, 1) + 1)
     )
     if not n_beyond:
         raise ValueError(f"alpha={alpha:g} needs more than {n_surrogates} surrogates.")
-    network = Network(check_ratio(ratio), method, correction)
-    recording = Recording.open(inst, picks, reject_by_annotation)
-    recording = in_window(recording, tmin, tmax)
-    nodes = Wanted.of(recording, None, 2)
-    recording, bands = choose_bands(recording, fundamental, network.bands, bands)
-    fitted = fit_correction(correction, recording, bands)
-    job = Measurement.of(recording, bands, [network], fitted)
-    ((values, chance),) = job.pooled(nodes.pairs)
-    con = spectral_container(
-        values, nodes.names, network, bands, duration=recording.duration, **chance
+    head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
+    request, network = request_of(
+        inst,
+        fundamental,
+        ratio,
+        method,
+        correction,
+        bands,
+        head,
+        picks,
+        reject_by_annotation,
     )
+    networks, job = measure(request, {"con": network}, None, True, tmin, tmax)
     rng = as_generator(random_state)
-    return significance_of(con, job, n_surrogates, alpha, rng)
-
-
-def significances(
-    networks: Mapping[str, SpectralConnectivity],
-    recording: Recording,
-    bands: Mapping[int, Band],
-    fitted: Correction,
-) -> dict[str, EdgeSignificance]:
-    """Test the corrected ones of ``harmonic_networks``, as far as the data allow."""
-    tests = {}
-    for key, count in N_SURROGATES.items():
-        if (con := networks.get(f"{key}_corrected")) is None:
-            continue
-        measures = network_set(max(bands), con.attrs["correction"])
-        rng = np.random.default_rng(0)
-        job = Measurement.of(recording, bands, [measures[f"{key}_corrected"]], fitted)
-        with suppress(ValueError):  # a test needs more data and channels than a network
-            tests[key] = significance_of(con, job, count, 0.05, rng)
-    return tests
+    test = significance_of(networks["con"], job, n_surrogates, alpha, rng)
+    if network.correction == "spatial" and network.is_regressed and method == "coh":
+        return replace(test, explained=explained_share(job))
+    return test
 
 
 def significance_of(
@@ -201,7 +201,7 @@ def significance_of(
         np.fill_diagonal(observed, np.nan)
     family, pairs = np.isfinite(observed), Pairs.full(len(observed))
     if not family.any():
-        raise ValueError(
+        raise UntestableError(
             "There is no edge to test; pick more channels that are not flat."
         )
     if network.corrected_bands:
@@ -210,7 +210,7 @@ def significance_of(
         )
     excerpts, coef = job.excerpts(), job.correction.coef
     if excerpts.n_independent < _LEAST_DATA:
-        raise ValueError(
+        raise UntestableError(
             "Too little clean data for a test: it needs about "
             f"{_LEAST_DATA / excerpts.n_independent:.1f} times as much."
         )
@@ -292,14 +292,16 @@ def without_evoked(job: Measurement, ends: Ends, kept: Array) -> tuple[Ends, Arr
     return rest, np.hstack([part[0] for _, part in sums])
 
 
-def explained_share(
-    before: Measurement, after: Measurement
-) -> tuple[float, float, float]:
+def explained_share(after: Measurement) -> tuple[float, float, float]:
     """Return the share that is gone, and its 95% limits; NaN if there was nothing.
 
     The coupling is the sum over edges of the squared coherence less its noise floor's.
     The limits are the delta method's, with the denominator at its own lower limit.
     """
+    plain = [network.plain for network in after.networks]
+    before = replace(after, networks=plain, correction=Correction())
+    fitted = after.correction.with_coef(after.recording, after.bank.bands)
+    after = replace(after, correction=fitted)
     (whole, errors, count), (left, others, _) = _excess(before), _excess(after)
     if not whole > 0:
         return np.nan, 0.0, 1.0

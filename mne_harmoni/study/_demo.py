@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from .. import datasets
 from .._data.graph import as_graph
-from .._head.labels import label_time_courses
 from .._utils.files import check_writable
 from ..analysis import HarmonicAnalysis, analyze
 from ..analysis._folders import read_record
@@ -21,7 +20,7 @@ from ..simulation import CrowdedHead, simulate_crowded_head
 from ..stats import EdgeSignificance
 from ..viz._findings import draw_story
 
-_ALPHA, _BETA = (8.0, 12.0), (18.0, 22.0)
+_ALPHA = 8.0, 12.0
 
 
 class Demo(NamedTuple):
@@ -50,11 +49,12 @@ def analyse_demo(say: Callable[[str], None]) -> Demo:
     analysis = analyze(
         sim.raw, _ALPHA, inverse=inverse, labels=labels, forward=forward, screen=False
     )
-    courses = label_time_courses(sim.raw, labels, inverse, fit_band=[_ALPHA, _BETA])
     test = analysis.tests["cross"]
     steps = {
         "Uncorrected": analysis.networks["cross"],
-        "Harmoni": mn_connectivity(courses, _ALPHA, correction="harmoni"),
+        "Harmoni": mn_connectivity(
+            sim.raw, _ALPHA, correction="harmoni", labels=labels, inverse=inverse
+        ),
         "Spatial correction": test.con,
     }
     # One threshold for all, as in the report.

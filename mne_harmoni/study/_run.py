@@ -15,12 +15,14 @@ from pandas import DataFrame
 
 from .._data.bands import Bands, Fundamental
 from .._data.graph import as_graph
+from .._utils.checks import check_option
 from .._utils.files import check_writable, clear_stages
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import BIDSPath, FilePath, Picks
 from ..analysis._folders import read_network, read_record
 from ..analysis._options import band_in, flag, words
 from ..analysis._saving import recorded
+from ..connectivity._corrections import CORRECTIONS
 from ..datasets._parcels import atlas_file, is_atlas
 from ..stats import asymmetry_index
 from ._design import Regions, check_regions, make_design
@@ -65,7 +67,7 @@ def run_cohort(
     fundamental: Fundamental = "auto",
     n: int = 2,
     bands: Bands = None,
-    correction: str = "harmoni",
+    correction: str = "spatial",
     inverse: str | PathLike[str] | None = None,
     forward: str | PathLike[str] | None = None,
     labels: str | PathLike[str] | None = None,
@@ -108,8 +110,9 @@ def run_cohort(
         The harmonic.
     bands : dict | None
         The band to report, as in :func:`analyze`.
-    correction : "harmoni" | "strict" | "spatial"
-        The correction, as in :func:`mn_connectivity`.
+    correction : "spatial" | "harmoni" | "strict"
+        The correction, as in :func:`mn_connectivity`. Each recording gets its own
+        model of the sources.
     inverse, forward : path-like | None
         Your inverse operator and forward model, as in :func:`analyze`. ``{name}`` or
         ``{subject}`` in a path stands for each recording's own. With neither, the
@@ -182,26 +185,22 @@ def run_cohort(
 
     %(examples)s
     >>> _ = raw.save("sub-01_raw.fif")
-    >>> table = mh.run_cohort(["sub-01_raw.fif"], "results", correction="spatial")
+    >>> table = mh.run_cohort(["sub-01_raw.fif"], "results")
     >>> table[["recording", "outcome"]].values.tolist()
     [['sub-01_raw', 'none']]
     """
+    check_option("correction", correction, CORRECTIONS)
     if is_atlas(labels):
-        name, labels = labels, atlas_file(str(labels))
-        if labels is None and forward and not inverse:
-            raise FileNotFoundError(
-                f"The atlas {name} cannot be had. Give {flag('labels')} the file of "
-                "your forward model's subject."
-            )
+        labels = atlas_file(str(labels))
     settings = Settings(
         fundamental=fundamental,
         n=n,
         correction=correction,
         inverse=_absolute(inverse),
         forward=_absolute(forward),
-        annot=_absolute(labels),
+        labels=_absolute(labels),
         sensors=sensors,
-        method=inverse_method,
+        inverse_method=inverse_method,
         lambda2=lambda2,
         spacing=spacing,
         picks=picks,

@@ -27,34 +27,22 @@ _KNOWN: dict[tuple[str, Settings], tuple[Band, list[int]]] = {}
 class Settings(Options):
     """The options of ``analyze``, with paths for its head; see ``run --help``."""
 
-    inverse: str | None
-    forward: str | None
-    annot: str | None
-
     def of(self, names: Mapping[str, str]) -> Settings:
         """Return the settings of one recording, with its own files for patterns."""
         return replace(
             self,
             inverse=_filled(self.inverse, names),
             forward=_filled(self.forward, names),
-            annot=_filled(self.annot, names),
+            labels=_filled(self.labels, names),
         )
 
     def described(self) -> Described:
         """Check the settings, and return them for the record, files by content."""
-        if self.sensors and (self.inverse or self.annot):
-            raise ValueError(
-                f"{flag('sensors')} excludes {flag('inverse')} and {flag('labels')}; "
-                "give one or the other."
-            )
-        options, keys = self.checked(), ("inverse", "forward", "annot")
-        return described(
-            options, **{key: _mark(key, getattr(self, key)) for key in keys}
-        )
+        return described(self.checked(), _mark)
 
     def arguments(self) -> dict[str, Any]:
         """Return the arguments of ``analyze``, with the head's files read."""
-        out = {field.name: getattr(self, field.name) for field in fields(Options)}
+        out = {field.name: getattr(self, field.name) for field in fields(self)}
         for key, read in (
             ("inverse", mne.minimum_norm.read_inverse_operator),
             ("forward", mne.read_forward_solution),
@@ -63,19 +51,18 @@ class Settings(Options):
                 out[key] = (path := getattr(self, key)) and read(path, verbose="error")
             except Exception as error:  # each reader has its own ways to fail
                 raise ValueError(f"Cannot read {flag(key)}: {error}") from error
-        band, out["inverse_method"] = out.pop("band"), out.pop("method")
-        return out | {"labels": self.annot, "bands": band and {self.n: band}}
+        band, _ = out.pop("band"), out.pop("model")
+        return out | {"bands": band and {self.n: band}}
 
 
-def _mark(key: str, given: str | None) -> FileMark | None:
-    if given is None or _is_pattern(given):
-        return None if given is None else FileMark(name=Path(given).name, sha256="")
+def _mark(key: str, given: str) -> FileMark:
+    if _is_pattern(given):
+        return FileMark(name=Path(given).name, sha256="")
     files = [path := Path(given)]
-    if key == "annot" and not path.name.endswith((".mgz", ".nii", ".nii.gz")):
+    if key == "labels" and not path.name.endswith((".mgz", ".nii", ".nii.gz")):
         files = [path.with_name(hemi + path.name[2:]) for hemi in ("lh", "rh")]
     if missing := [file for file in (path, *files) if not file.is_file()]:
-        name = flag("labels" if key == "annot" else key)
-        raise FileNotFoundError(f"The {name} file {missing[0]} does not exist.")
+        raise FileNotFoundError(f"The {flag(key)} file {missing[0]} does not exist.")
     return FileMark(name=files[0].name, sha256=digest(files))
 
 
@@ -130,7 +117,9 @@ class Family:
     def band(self, settings: Settings, notes: list[str]) -> Band:
         """Return the person's band, and note where it is from."""
         own_head = settings.sensors or bool(settings.inverse or settings.forward)
-        plain = replace(settings, sensors=own_head, inverse=None, forward=None)
+        plain = replace(
+            settings, sensors=own_head, inverse=None, labels=None, forward=None
+        )
         if (key := (self.mark, plain)) not in _KNOWN:
             _KNOWN[key] = self._search(plain)
         band, used = _KNOWN[key]

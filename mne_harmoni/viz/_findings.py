@@ -20,8 +20,8 @@ from .._utils.docs import documented
 from .._utils.types import Array, AxesLike, Inst
 from ..simulation import CrowdedHead
 from ..sources import HarmonicSources
-from ..sources._estimator import bands_by_row
 from ..sources._figures import draw_pattern, source_title
+from ..sources._fitted import bands_by_row
 from ..sources._model import ARTIFACTS
 from ..stats import EdgeSignificance
 from ..waveform._profile import Profile, profiles_of

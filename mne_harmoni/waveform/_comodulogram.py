@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._data.containers import FORMAT_VERSION
+from .._data.objects import names_of
 from .._data.recording import Recording
 from .._signal.analytic import divide
 from .._signal.blocks import circular_shifts
@@ -144,7 +145,11 @@ def comodulogram(
         "harmoni_format": FORMAT_VERSION,
     }
     coords: dict[str, object] = {"channel": recording.names}
-    pairs = None if indices is None else Wanted.of(recording, indices, 1).pairs
+    pairs = (
+        None
+        if indices is None
+        else Wanted.of(recording.names, names_of(recording.items[0]), indices, 1).pairs
+    )
     names = np.array(recording.names)
     if pairs:
         seeds, targets = names[pairs.seeds].tolist(), names[pairs.targets].tolist()

@@ -75,4 +75,5 @@ def test_a_line_is_named():
     raw = as_raw(data + 5e-6 * rng.standard_normal((8, 2)) @ waves, 100.0)
     with pytest.warns(RuntimeWarning, match="steady line.*'10 Hz at 1:2'"):
         scan = mh.scan_coupling(raw, [10], [2])
-    assert scan.n_partners.tolist() == [0]
+    assert scan[["after", "n_partners"]].isna().all(axis=None)
+    assert "0 a genuine partner" in repr(scan)

@@ -1,0 +1,154 @@
+"""``label_time_courses``: as recorded, or of the cleaned sensors."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from mne import SourceSpaces
+
+from .._data.objects import kind_of, names_of
+from .._data.recording import Recording
+from .._head.label_filters import Reduction, channels_of, label_filters
+from .._head.labels import courses_of, courses_of_estimates
+from .._head.moments import FitBand
+from .._utils.messages import Verbose, logged
+from .._utils.types import Inst, Item, LabelSpec, Operator, Picks
+from ._cleaning import cleaned, opened_for, rows_by_stage
+from ._correction import remove_harmonics
+from ._estimator import HarmonicSources
+from ._fitted import CorrectionSpec, fit_bands_of, name_of, stages_of
+
+
+@logged
+def label_time_courses(
+    inst: Inst,
+    labels: LabelSpec,
+    inverse: Operator | None = None,
+    *,
+    correction: CorrectionSpec = None,
+    src: SourceSpaces | None = None,
+    inverse_method: str = "eLORETA",
+    lambda2: float = 0.05,
+    mode: str = "pca_flip",
+    center: bool | None = None,
+    fit_band: FitBand = None,
+    picks: Picks = None,
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> Inst:
+    """Return one time course for each label.
+
+    The result equals :func:`mne.minimum_norm.apply_inverse_raw` followed by
+    :func:`mne.extract_label_time_course`, but each label is applied as one
+    spatial filter, so the sources' time courses are never formed.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        Sensor data, or signed, scalar source estimates.
+    labels : list of Label | path-like | tuple | list of str | None
+        For surface and mixed source spaces, the labels. For a volume, the path of
+        an atlas or ``(path, names)`` as in MNE, or None for a time course from
+        each part of the source space. For a matrix, labels or names of its rows.
+    inverse : InverseOperator | Beamformer | array, shape (n_labels, n_channels)
+        How to get from sensors to sources; None for source
+        estimates. A beamformer is LCMV, or DICS with ``real_filter=True`` for one band
+        of frequencies. The columns of a matrix are the good data channels, the data
+        channels or all channels, whichever fits their number. A DataFrame's columns are
+        matched by name.
+    correction : HarmonicSources | "spatial" | "harmoni" | None
+        How harmonics are removed, if at all. A model of the sensors cleans those, as
+        :meth:`HarmonicSources.apply` does, and ``"spatial"`` first fits one. The
+        components are then fitted on the data as recorded, by default in the model's
+        bands. ``"harmoni"`` corrects each label on its own.
+    src : SourceSpaces | None
+        The source space, for source estimates and beamformers.
+    inverse_method : "MNE" | "dSPM" | "sLORETA" | "eLORETA"
+        The method of an inverse operator.
+    lambda2 : float
+        The regularisation of an inverse operator.
+    mode : "pca_flip" | "mean_flip" | "mean"
+        How the sources of a label are combined. Volume regions have no normals to
+        flip by: ``"pca_flip"`` is their first component, and the others their mean,
+        in which sources of arbitrary sign can cancel.
+    center : bool | None
+        Whether DC offsets are left out when the filters are fitted. MNE keeps
+        them. None does too, unless they hold more power than the signal.
+    fit_band : tuple of float | list of tuple | None
+        Fit the components and orientations in this band, or these, such as
+        ``[(8, 12), (18, 22)]``. The result is still broadband. None fits them on
+        everything, as MNE does, and is an error if drift or mains then decides them.
+    picks : str | array-like | None
+        The channels of a matrix's columns.
+    reject_by_annotation : bool
+        Whether to leave bad spans out when the filters are fitted. They are
+        filtered all the same, and stay annotated.
+    %(verbose)s
+
+    Returns
+    -------
+    Raw | Epochs | list
+        A ``misc`` channel for each label, and for each volume part of a mixed
+        source space. Annotations, times, events and metadata are those of
+        ``inst``. One source estimate gives a Raw, and a list of them Epochs.
+        If an unloaded Raw would give over 1 GiB, the result is unloaded too and
+        rests on temporary files; ``load_data()`` and ``save()`` work as usual.
+
+    Notes
+    -----
+    One filter serves all epochs and all items of a list. MNE fits ``pca_flip``
+    anew for each epoch, which can flip signs between them.
+
+    Loose and free orientations are reduced to the surface normal, as with
+    ``pick_ori="normal"``, and in volumes to the direction of most power, as with
+    ``stc.project("pca", src)``. Their norm would itself make harmonics.
+
+    %(Gramfort_eLORETA)s
+
+    %(examples)s
+    >>> inverse = mh.datasets.template_inverse(raw.info)
+    >>> labels = mh.datasets.template_labels()
+    >>> courses = mh.label_time_courses(raw, labels, inverse, correction="spatial")
+    >>> len(courses.ch_names)
+    100
+    """
+    name = name_of(correction, (None, "spatial", "harmoni"))
+    how = Reduction(
+        labels, inverse, src, inverse_method, lambda2, mode, center, fit_band
+    )
+    if isinstance(correction, HarmonicSources):
+        stages = stages_of(correction)
+        recorded = opened_for(stages, correction.info_, inst, reject_by_annotation)
+    else:
+        channels = partial(_channels, how=how, picks=picks)
+        recorded = Recording.open(inst, channels, reject_by_annotation)
+    if name == "spatial":
+        if not isinstance(correction, HarmonicSources):
+            correction = HarmonicSources().fit(recorded)
+        if fit_band is None:
+            how = replace(how, fit_band=fit_bands_of(correction))
+
+    def signals() -> Recording:
+        if not isinstance(correction, HarmonicSources):
+            return recorded
+        stages = stages_of(correction)
+        rows = rows_by_stage(stages, correction.exclude)
+        return cleaned(recorded, stages, "predicted", rows, correction.info_)
+
+    if recorded.kind == "stc" and inverse is None:
+        courses = courses_of_estimates(recorded, how, signals())
+    else:
+        filters = label_filters(recorded, how, picks)
+        courses = courses_of(replace(filters, recording=signals()))
+    if name == "harmoni":
+        return remove_harmonics(
+            courses, correction=name, reject_by_annotation=reject_by_annotation
+        )
+    return courses
+
+
+def _channels(items: list[Item], how: Reduction, picks: Picks) -> list[str]:
+    if kind_of(items[0]) == "stc" and how.inverse is None:
+        return names_of(items[0])
+    return channels_of(items, how, picks)

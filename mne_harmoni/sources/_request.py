@@ -1,0 +1,184 @@
+"""From the arguments that all measurements share to the nodes that they measure."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import ClassVar
+
+import numpy as np
+
+from .._data.bands import (
+    Bands,
+    Fundamental,
+    fitted_band,
+    given_bands,
+    harmonic_bands,
+    resolve_bands,
+)
+from .._data.objects import names_of, pick_names
+from .._data.recording import Recording
+from .._data.views import holding, in_window
+from .._head.label_filters import LabelFilters, Reduction, channels_of, label_filters
+from .._utils.checks import check_whole, listing
+from .._utils.threads import one_thread
+from .._utils.types import Band, Inst, Picks
+from ._cleaning import opened_for
+from ._estimator import HarmonicSources
+from ._fitted import CorrectionSpec, fit_bands_of, method_for, part_of, stages_of
+from ._nodes import Nodes
+
+
+def harmonic_of(n: int | None, correction: CorrectionSpec) -> int:
+    """Return the argument ``n``; by default the lowest of a model, or else 2."""
+    if n is None and isinstance(correction, HarmonicSources):
+        return min(stage.model.n for stage in stages_of(correction))
+    return 2 if n is None else check_whole("n", n, 2)
+
+
+@dataclass
+class Request:
+    """A measurement's data, bands, correction and head; each step is taken once."""
+
+    inst: Inst
+    fundamental: Fundamental
+    #: The multiples that are measured, with 1 if the fundamental is needed.
+    multiples: Collection[int]
+    given: Bands
+    correction: CorrectionSpec
+    head: Reduction
+    picks: Picks = None
+    reject_by_annotation: bool = True
+    #: Whether only one band is measured, which may then lie anywhere.
+    within_band: bool = False
+    #: Whether to warn if a few samples dominate a band.
+    watch: ClassVar[bool] = True
+
+    @property
+    def _harmonics(self) -> list[int]:
+        return sorted(set(self.multiples) - {1})
+
+    @property
+    def _has_labels(self) -> bool:
+        return self.head.inverse is not None or self.head.labels is not None
+
+    @cached_property
+    def model(self) -> HarmonicSources | None:
+        """The model that was given, of the one rhythm that is measured."""
+        if not isinstance(self.correction, HarmonicSources):
+            return None
+        part_of(self.correction, self.fundamental, self._harmonics)  # it has those
+        return part_of(self.correction, self.fundamental)
+
+    @cached_property
+    def sensors(self) -> Recording:
+        """The channels of the model, or of the operator, or those that were picked."""
+        inst, reject = self.inst, self.reject_by_annotation
+        if self.model:
+            return opened_for(stages_of(self.model), self.model.info_, inst, reject)
+        if self._has_labels:
+            channels = partial(channels_of, how=self.head, picks=self.picks)
+            return Recording.open(inst, channels, reject)
+        return Recording.open(inst, self.picks, reject)
+
+    @property
+    def method(self) -> str | None:
+        """The correction's name."""
+        if isinstance(self.correction, HarmonicSources):
+            return "spatial"
+        return method_for(self.correction, self.sensors)
+
+    @cached_property
+    def rhythm(self) -> Band:
+        """The fundamental's band."""
+        if self.model:
+            return self.model.bands_[1]
+        return resolve_bands(self.sensors, self.fundamental, [], None)[1]
+
+    @cached_property
+    def bands(self) -> dict[int, Band]:
+        """The fundamental, and the bands that are measured."""
+        given = given_bands(self.given, self.multiples)
+        if self.model:
+            given = {k: self.model.bands_[k] for k in self._harmonics} | given
+        if self.within_band:
+            return harmonic_bands(self.rhythm, self.multiples) | given
+        return harmonic_bands(self.rhythm, self.multiples, given)
+
+    @cached_property
+    def fitted_bands(self) -> dict[int, Band]:
+        """The same as they are for the fits of the sources and of the labels."""
+        if self.model:
+            stages = [s for s in stages_of(self.model) if s.model.n in self.multiples]
+            return {1: self.rhythm} | {s.model.n: s.bands[s.model.n] for s in stages}
+        return {k: fitted_band(self.rhythm, k, self.bands[k]) for k in self.bands}
+
+    @cached_property
+    def _usable(self) -> Recording:
+        """The spans that can be filtered; a spatial correction needs their bands."""
+        sensors = self.sensors.for_bands({k: self.bands[k] for k in self.multiples})
+        if self.method == "spatial":
+            sensors = sensors.for_bands(self.fitted_bands)
+            return holding(sensors, self.fitted_bands, self.watch)
+        return sensors
+
+    @cached_property
+    def _filters(self) -> LabelFilters | None:
+        """The filters from the sensors to the nodes, unless those are the same."""
+        if self._has_labels:
+            bands = (
+                fit_bands_of(self.model) if self.model else self.fitted_bands.values()
+            )
+            how = replace(self.head, fit_band=list(bands))
+            return label_filters(self._usable, how, self.picks)
+        if not self.model or self.picks is None:
+            return None
+        names, known = pick_names(self.sensors.items, self.picks), self.sensors.names
+        if others := [name for name in names if name not in known]:
+            raise ValueError(f"picks has {listing(others)}, which the model lacks.")
+        rows = np.eye(len(known))[[known.index(name) for name in names]]
+        return LabelFilters(self.sensors, names, rows)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the nodes."""
+        return self._filters.names if self._filters else self.sensors.names
+
+    @property
+    def indexed_names(self) -> list[str]:
+        """The names that ``indices`` counts: the labels, or all channels."""
+        return self.names if self._has_labels else names_of(self.sensors.items[0])
+
+    def nodes(
+        self, tmin: float | None = None, tmax: float | None = None, once: bool = True
+    ) -> Recording:
+        """Return the nodes, with the sources of a spatial correction beside them.
+
+        The model and the labels are fitted on all times. ``once`` counts the samples
+        that the windows of several epochs share once.
+        """
+        sensors = self._usable
+        if not (self._filters or sensors.held):
+            return in_window(sensors, tmin, tmax, once)
+
+        def make() -> Nodes:
+            window = in_window(sensors, tmin, tmax, once)
+            if not self._harmonics or self.method != "spatial":
+                return Nodes.of(window, self._filters)
+            if not self._has_labels:
+                sensors.warn_flat()  # before the fit does, which says less
+            model = self.model or self.fit()
+            held = holding(window, self.bands, self.watch)
+            with one_thread():
+                return Nodes.of(held, self._filters).corrected_by(model, self.bands)
+
+        if not isinstance(self.inst, Recording):
+            return make()
+        # An analysis asks several times. It keeps its model and its filters alive.
+        key = id(self.model), id(self.head.inverse), *self.bands.items()
+        return sensors.remembered(key, make)
+
+    def fit(self) -> HarmonicSources:
+        """Fit a model on the sensors."""
+        bands = {k: self.fitted_bands[k] for k in self._harmonics}
+        model = HarmonicSources(self.rhythm, self._harmonics, bands=bands)
+        return model.fit(self._usable)

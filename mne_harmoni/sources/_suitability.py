@@ -1,0 +1,53 @@
+"""Whether data hold the sources and the harmonics that a model was fitted to."""
+
+import numpy as np
+
+from .._signal.analytic import divide, inner
+from .._signal.bandpass import FilterBank
+from .._utils.types import Array
+from ._model import SourceModel
+
+_CHANGED = 100.0  # no rhythm changes its power by this factor between recordings
+_SURE = 4.0  # standard errors
+
+UNSUITED = (
+    "The model would add more to the harmonic band than it removes. These data lack "
+    "its harmonics, or differ from the fitted ones in the person, the reference, or "
+    "the place of the head or cap. Fit a model on them."
+)
+
+
+class Suitability:
+    """Running sums over the samples, which are in units of ``scale``."""
+
+    def __init__(self, model: SourceModel, bank: FilterBank, scale: Array) -> None:
+        fields = model.harmonics / scale
+        weighted = divide(fields.conj(), np.diag(model.noise) / scale**2)
+        self.filters = np.nan_to_num(weighted).astype(np.complex64)
+        self.overlap = self.filters @ fields.T.astype(np.complex64)
+        self.half_second = max(1, round(bank.sfreq / bank.step / 2))
+        self.power, self.count = np.zeros(len(model)), 0
+        #: By how much subtracting raises the band's power, in each half second.
+        self.changes: list[float] = []
+
+    def add(self, band: Array, shapes: Array, sources: Array) -> None:
+        """Add the harmonic band, the band-passed shapes and the sources' rhythms."""
+        excess = self.overlap @ shapes - 2 * (self.filters @ band)
+        change = np.sum(shapes.conj() * excess, axis=0).real
+        pieces = np.arange(len(change)) // self.half_second
+        self.changes += np.bincount(pieces, change).tolist()
+        self.power += inner(sources, sources).real
+        self.count += len(change)
+
+    def require_same_units(self) -> None:
+        """Refuse sources whose power is far from the 1 that they were fitted with."""
+        typical = np.median(self.power) / self.count
+        if not 1 / _CHANGED < typical < _CHANGED:
+            raise ValueError(
+                f"The sources have {typical:.2g} times the power that they were fitted "
+                "with. Give data with the same units, reference and projectors."
+            )
+
+    def adds_more(self) -> bool:
+        """Tell whether subtracting the model raises the band's power beyond chance."""
+        return bool(sum(self.changes) > _SURE * np.linalg.norm(self.changes))
