@@ -7,6 +7,7 @@ then estimated from the other channels.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ def transfers_for(model: Setup, recording: Recording) -> list[Transfer | None]:
 
 def _transfer(model: Setup, data: Setup) -> Transfer | None:
     found = compare(model, data, "the fitted data", "fit a model on these data")
+    if data.to_be_averaged and data.reference is None and model.reference is not None:
+        found = replace(found, other_reference=True)  # however little is left to take
     if not (found.other_reference or found.lost.size or found.gained.size):
         return None
     assert model.cov is not None
