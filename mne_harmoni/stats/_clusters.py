@@ -202,6 +202,14 @@ def time_clusters(
             "same people, or pass paired=False."
         )
     courses = Courses.of([*others, *people], edges)
+    for coupling in [*others, *people]:
+        data = coupling.get_data("raveled")
+        if courses.method != "imcoh" and np.isrealobj(data) and (data < 0).any():
+            raise ValueError(
+                f"Some values of {courses.method!r} are negative, and this test would "
+                "drop their sign. Give the results of coupling_over_time unchanged; "
+                "baseline or reference says what to subtract."
+            )
     if np.isnan(courses.chance).all(axis=2).any():
         raise ValueError(
             "Results of releases before 0.5 do not carry their noise floor. Run "

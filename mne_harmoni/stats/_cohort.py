@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -16,12 +15,17 @@ from .._data.graph import Graph, as_graph
 from .._utils.checks import listing
 from .._utils.types import Array, NetworkLike
 from ..connectivity._ghosts import leakage_matrix
+from ._design import ROUNDING
 from ._terms import Clusters
 
 #: One recording's network, or something that holds it by its key.
 Recorded: TypeAlias = "NetworkLike | Mapping[str, NetworkLike] | HasNetworks"
 #: For each person one recording, or a list of them.
 People: TypeAlias = "Sequence[Recorded | Sequence[Recorded]]"
+
+#: mne-connectivity's methods for which a negative value is less than none. Their
+#: mean by chance does not depend on the number of epochs either.
+SIGNED_METHODS = ("envelope correlation", "ppc", "pli2_unbiased", "wpli2_debiased")
 
 _ZEROED, _ALIKE = 1e-4, 0.5
 
@@ -58,6 +62,28 @@ def _graph(given: Any, key: str, name: str, directed: bool | None) -> Graph:
             )
         given = given[key]
     return as_graph(given, name, directed)
+
+
+def _tested_values(graph: Graph, title: str) -> Array:
+    """Return a network's values, without the sign only where that is a phase."""
+    values, method = graph.values, graph.attrs.get("method")
+    if np.iscomplexobj(values):
+        return graph.strength
+    if method in SIGNED_METHODS:
+        return values
+    negative = values < -ROUNDING
+    if method == "imcoh" and graph.directed:
+        return graph.strength  # across bands, the two directions are unrelated
+    if method in ("imcoh", None):
+        negative &= ~np.isclose(values, -values.T, atol=ROUNDING)
+    if negative.any():
+        raise ValueError(
+            f"{title} has negative values, down to {values[negative].min():.2g}, and "
+            "this test would drop their sign. To test changes or other signed values, "
+            "give them to linear_model as one array. If only their size counts, as in "
+            "an imaginary coherency, give the absolute values."
+        )
+    return graph.strength
 
 
 @dataclass(frozen=True)
@@ -110,33 +136,35 @@ class Cohort:
         return np.array(rows) if len(rows) == len(matrices) else None
 
     @cached_property
-    def strengths(self) -> Array:
-        """The absolute values, (recording, edge)."""
-        return np.array([graph.strength[self.edges] for graph in self.graphs])
+    def values(self) -> Array:
+        """What is tested, (recording, edge)."""
+        matrices = map(_tested_values, self.graphs, self.titles)
+        return np.array([matrix[self.edges] for matrix in matrices])
 
-    def fault(self, paired: bool = False) -> str:
-        """Say why the networks cannot be tested together, if there is a reason.
+    def require_comparable(self, paired: bool = False) -> None:
+        """Refuse networks of different kinds, and any that comes twice.
 
-        Pairs may be the same data, before and after a correction.
+        The sides of pairs may be the same data, before and after a correction.
         """
         sides = paired & (self.owners >= self.sizes[0])
         for name in ("method", "correction", "ratio"):
-            for side in set(sides):
-                own = compress(self.graphs, (sides == side) | (name != "correction"))
-                kinds = {
-                    str(np.array(g.attrs[name]).tolist())
-                    for g in own
-                    if name in g.attrs
-                }
+            kinds_by_side = defaultdict(set)
+            for graph, side in zip(self.graphs, sides, strict=True):
+                if name in graph.attrs:
+                    kind = str(np.array(graph.attrs[name]).tolist())
+                    kinds_by_side[side and name == "correction"].add(kind)
+            for kinds in kinds_by_side.values():
                 if len(kinds) > 1:
-                    return (
-                        f"networks must have one {name}; got {listing(sorted(kinds))}."
+                    raise ValueError(
+                        f"networks must have one {name}; got {listing(sorted(kinds))}. "
+                        "Compute them all alike."
                     )
         seen: dict[object, str] = {}
-        for title, side, row in zip(self.titles, sides, self.strengths, strict=True):
-            if (first := seen.setdefault((side, row.tobytes()), title)) != title:
-                return f"{title} repeats {first}. Give each recording once."
-        return ""
+        for title, side, row in zip(self.titles, sides, self.values, strict=True):
+            first = seen.setdefault((side, row.tobytes()), title)
+            # Different people's networks are equal too if they are empty.
+            if first != title and np.nan_to_num(row).any():
+                raise ValueError(f"{title} repeats {first}. Give each recording once.")
 
     def square(self, flat: Array) -> Array:
         """Return the last axis, of edges, as a matrix."""

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pandas import DataFrame
+from pandas import DataFrame, concat
 
 from .._utils.checks import listing
 from .._utils.docs import documented
-from .._utils.messages import warn
 from .._utils.types import Array, NetworkLike, Seed
 from ._cohort import Cohort, People, listed
-from ._design import ROUNDING, Design
-from ._model import of_networks
+from ._design import Design
+from ._model import network_model
 from ._terms import TermTest, Test
 from ._tests import EdgeTest
 
@@ -43,7 +42,8 @@ def compare_networks(
 
     As in the Harmoni paper, absolute values are Fisher-transformed and z-scored
     within each network, and each edge gets a paired t-test over the people who have
-    it. What differs by construction does not count; see :ref:`groups`.
+    it. What differs by construction does not count; see :ref:`groups`. Negative values
+    are treated as in :func:`compare_groups`.
 
     Parameters
     ----------
@@ -74,8 +74,9 @@ def compare_networks(
         )
     both = covariates if isinstance(covariates, tuple) else (covariates, covariates)
     numbers, cohort = _stacked(both, [n, n]), Cohort.of(sides, key, directed)
-    second, people = np.divmod(np.arange(2 * n), n)
-    found = one_term(cohort, second > 0, numbers, people, test, leakage, standardize)
+    side, people = np.divmod(np.arange(2 * n), n)
+    table = numbers.assign(condition=side > 0)
+    found = _last_column(cohort, table, people, test, leakage, standardize)
     return _comparison(cohort, found)
 
 
@@ -101,6 +102,11 @@ def compare_groups(
     minus ``a``. The networks are first matched in noise floor. The groups may
     differ in size, spread and duration; see :ref:`groups`.
 
+    mne-connectivity's containers of envelope correlation, ``"ppc"``,
+    ``"pli2_unbiased"`` and ``"wpli2_debiased"`` keep their sign. Any other negative
+    values are refused, except in an imaginary coherency or an antisymmetric array.
+    Test changes and other signed arrays with :func:`linear_model`.
+
     Parameters
     ----------
     a, b : list | array, shape (n_people, n_nodes, n_nodes)
@@ -125,9 +131,9 @@ def compare_groups(
     if isinstance(covariates, tuple):
         numbers = _stacked(covariates, cohort.sizes)
     else:
-        numbers = as_numbers(covariates, len(people))
-    second = people >= cohort.sizes[0]
-    found = one_term(cohort, second, numbers, people, test, leakage, standardize)
+        numbers = _as_numbers(covariates, len(people))
+    table = numbers.assign(group=people >= cohort.sizes[0])
+    found = _last_column(cohort, table, people, test, leakage, standardize)
     return _comparison(cohort, found)
 
 
@@ -136,42 +142,34 @@ def _comparison(cohort: Cohort, found: TermTest) -> GroupComparison:
     return GroupComparison(cohort.nodes.names, *figures, found.effect_size)
 
 
-def one_term(
+def _last_column(
     cohort: Cohort,
-    effect: Array,
-    covariates: Array,
+    table: DataFrame,
     people: Array,
     test: Test,
     leakage: NetworkLike | None,
     standardize: bool,
 ) -> TermTest:
-    """Test a factor or a score in networks, beside covariates."""
-    paired = len(set(people)) < len(people)
-    if fault := cohort.fault(paired):
-        warn(fault)
-    plain = (graph.values for graph in cohort.graphs if not graph.attrs)
-    if any(np.isrealobj(m) and (m + m.T < -ROUNDING).any() for m in plain):
-        warn("Negative values lose their sign here. Test changes with linear_model.")
-    table = DataFrame(covariates).add_prefix("covariate ")
-    name = "condition" if paired else "group" if effect.dtype == bool else "score"
-    design = Design.beside(table.assign(**{name: effect}), name, people)
-    test = replace(test, clusters=cohort.clusters(leakage))
-    return of_networks(cohort, people, test, standardize)(design.hypotheses()[0])
+    """Test a table's last column in networks, with the others as covariates."""
+    name = table.columns[-1]
+    design = Design.beside(table, name, people)
+    tested = design.hypotheses()[:1]
+    return network_model(cohort, design, tested, test, leakage, standardize)[name]
 
 
-def _stacked(tables: tuple[Any, ...], sizes: list[int]) -> Array:
-    first, second = (as_numbers(*both) for both in zip(tables, sizes, strict=True))
+def _stacked(tables: tuple[Any, ...], sizes: list[int]) -> DataFrame:
+    first, second = (_as_numbers(*both) for both in zip(tables, sizes, strict=True))
     if first.shape[1] != second.shape[1]:
         raise ValueError("The two tables of covariates must have the same columns.")
-    return np.vstack([first, second])
+    return concat([first, second], ignore_index=True)
 
 
-def as_numbers(
+def _as_numbers(
     table: ArrayLike | DataFrame | None, n_people: int, name: str = "covariates"
-) -> Array:
+) -> DataFrame:
     """Return a table with a row of finite numbers for each person."""
     if table is None:
-        return np.empty((n_people, 0))
+        return DataFrame(index=range(n_people))
     try:
         numbers = np.asarray(table, float)
     except (TypeError, ValueError) as error:
@@ -189,7 +187,7 @@ def as_numbers(
             f"{name} must be finite numbers, but are not in the rows {listing(gaps)}. "
             "Leave those people out."
         )
-    return numbers
+    return DataFrame(numbers).add_prefix("covariate ")
 
 
 @dataclass(frozen=True, repr=False)
@@ -244,7 +242,8 @@ def correlate_networks(
 
     Absolute values are Fisher-transformed and matched in noise floor, so a
     score that goes with the recordings' length finds nothing. Each edge is regressed
-    on the score, and its spread may change with the score; see :ref:`groups`.
+    on the score, and its spread may change with the score; see :ref:`groups`. Negative
+    values are treated as in :func:`compare_groups`.
 
     Parameters
     ----------
@@ -267,15 +266,17 @@ def correlate_networks(
     """
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     people = listed(networks, "networks", 4)
-    numbers = as_numbers(scores, len(people), "scores")
+    numbers = _as_numbers(scores, len(people), "scores")
     if numbers.shape[1] != 1:
         raise ValueError(
             f"scores must hold one number for each person; got shape {numbers.shape}. "
             "Pass the others as covariates."
         )
     cohort = Cohort.of({"networks": people}, key, directed)
-    others, rows = as_numbers(covariates, len(people)), np.arange(len(people))
-    found = one_term(cohort, numbers[:, 0], others, rows, test, leakage, standardize)
+    table = _as_numbers(covariates, len(people)).assign(score=numbers.iloc[:, 0])
+    found = _last_column(
+        cohort, table, np.arange(len(people)), test, leakage, standardize
+    )
     figures = found.effect, found.statistic, found.pvalues, found.significant
     return NetworkCorrelation(cohort.nodes.names, found.effect_size, *figures)
 

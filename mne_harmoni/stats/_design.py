@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import combinations, product
+from itertools import chain, combinations, product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -217,6 +217,17 @@ class Design:
             f"The contrast {name!r} must map the factors of one term to the weights of "
             "their levels, as in {'dose': {'low': -1, 'high': 1}}."
         )
+
+    def cells(self, variables: Term) -> Array:
+        """Return each row's cell by some variables; a number is split at its mean."""
+        codes = [
+            variable.values if variable.levels else variable.values > 0
+            for variable in chain(*self.terms)
+            if variable.name.removesuffix(BETWEEN) in variables
+        ]
+        codes.append(np.zeros_like(self.people))  # the mean has no variables
+        cells = np.unique(np.transpose(codes), axis=0, return_inverse=True)[1]
+        return cells.ravel()[self.replicates]
 
     def _crossed(self, parts: Iterable[Array]) -> Array:
         ones = np.ones((1, len(self.people)))

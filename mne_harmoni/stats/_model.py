@@ -20,10 +20,8 @@ from .._utils.messages import warn
 from .._utils.types import Array, Attrs, AxesLike, Figure, NetworkLike, Seed
 from ._cohort import Cohort, People, holds_networks, listed
 from ._design import BETWEEN, Design, Hypothesis, Weights, parse
-from ._noise_floor import matched
+from ._noise_floor import matched, require_equal_epochs
 from ._terms import TermTest, Test, UntestableError
-
-Tester = Callable[[Hypothesis], TermTest]
 
 
 class LinearModel(Result, Mapping[str, TermTest]):
@@ -115,7 +113,8 @@ def linear_model(
     values : array, shape (n_rows, ...) | pandas.DataFrame | list
         One entry for each row of ``table``, in its order. Numbers are tested as they
         are, with their sign. Networks, as in :func:`group_significance`, are tested in
-        their Fisher-transformed absolute values, at one noise floor.
+        their Fisher-transformed values at one noise floor, with signs as in
+        :func:`compare_groups`.
     table : pandas.DataFrame | dict
         A row for each recording. Text is a factor, whose first level in alphabetical
         order or as a ``pandas.Categorical`` is the reference. Rows with gaps are left
@@ -171,17 +170,17 @@ def linear_model(
     people = frame[person].factorize()[0] if person else np.arange(len(frame))
     design = Design.of(frame, terms, people)
     planned = [design.planned(*both) for both in (contrasts or {}).items()]
+    hypotheses = [*design.hypotheses(), *planned]
+    sides = {"values": [given[i] for i in rows]}
 
-    names = list(values.columns) if isinstance(values, pd.DataFrame) else None
-    if networks or adjustment == "nbs":
-        sides = {"values": [given[i] for i in rows]}
-        cohort = Cohort.of(sides, key, None if networks else True)
-        test = replace(test, clusters=cohort.clusters(leakage))
     if networks:
-        if fault := cohort.fault() or (() in terms and "Use group_significance for 1."):
-            raise ValueError(fault)
-        tester, names = of_networks(cohort, people, test), cohort.nodes.names
-    elif adjustment == "nbs":
+        if () in terms:
+            raise ValueError("Use group_significance for 1.")
+        cohort = Cohort.of(sides, key, None)
+        return network_model(cohort, design, hypotheses, test, leakage)
+    if adjustment == "nbs":
+        cohort = Cohort.of(sides, key, True)
+        test = replace(test, clusters=cohort.clusters(leakage))
         signed = np.array([graph.values[cohort.edges] for graph in cohort.graphs])
         tester = partial(test.of, values=signed, shaped=cohort.square)
     else:
@@ -192,7 +191,8 @@ def linear_model(
                 *flat.shape[:-1], *np.shape(given)[1:] or [1]
             ),
         )
-    return LinearModel(each_term([*design.hypotheses(), *planned], tester), names)
+    names = list(values.columns) if isinstance(values, pd.DataFrame) else None
+    return LinearModel(_each_term(hypotheses, tester), names)
 
 
 def _numbers(values: Any) -> Array:
@@ -202,26 +202,40 @@ def _numbers(values: Any) -> Array:
     return np.atleast_1d(given).astype(float)
 
 
-def of_networks(
-    cohort: Cohort, people: Array, test: Test, standardize: bool = False
-) -> Tester:
-    """Return the test of any term in networks.
+def network_model(
+    cohort: Cohort,
+    design: Design,
+    hypotheses: Sequence[Hypothesis],
+    test: Test,
+    leakage: NetworkLike | None = None,
+    standardize: bool = False,
+) -> LinearModel:
+    """Test some terms in networks; the design has a row for each entry of the cohort.
 
-    A term within people needs one noise floor only within each, which costs less.
+    Every comparison and correlation of people's networks is made here.
     """
+    people = design.people[design.replicates]
+    repeated = len(set(people)) < len(people)
+    cohort.require_comparable(paired=repeated and len(cohort.sizes) == 2)
+    test = replace(test, clusters=cohort.clusters(leakage))
 
     @cache
     def tables(between: bool) -> list[Array]:
+        # A term within people needs one noise floor only within each, which costs less.
         return matched(cohort, None if between else people, standardize)
 
     def tester(hypothesis: Hypothesis) -> TermTest:
         values, *doubts = tables(hypothesis.between)
+        cells = design.cells(hypothesis.variables)
+        require_equal_epochs(cohort, cells, hypothesis.name)
         return test.of(hypothesis, values, doubts, cohort.square)
 
-    return tester
+    return LinearModel(_each_term(hypotheses, tester), cohort.nodes.names)
 
 
-def each_term(hypotheses: Sequence[Hypothesis], tester: Tester) -> dict[str, TermTest]:
+def _each_term(
+    hypotheses: Sequence[Hypothesis], tester: Callable[[Hypothesis], TermTest]
+) -> dict[str, TermTest]:
     """Test each. A number's part between people may be too little for that."""
     tests = {}
     for one in hypotheses:

@@ -9,9 +9,9 @@ from scipy import special
 from .._data.graph import Graph
 from .._signal.analytic import divide
 from .._signal.blocks import RADIUS
-from .._utils.messages import warn
+from .._utils.messages import advice
 from .._utils.types import Array
-from ._cohort import Cohort
+from ._cohort import SIGNED_METHODS, Cohort
 from ._design import averaged
 
 # Measured on pink noise: warping by k widens a band as this power of k, and the PLV
@@ -25,6 +25,8 @@ UNCERTAIN, NOMINAL = 0.1, 0.25
 RESIDUAL_BIAS = 0.25
 
 _ROUNDING = 1e-14
+#: How many times as many epochs some recordings may have as others, on average.
+_EPOCHS_RATIO = 1.2
 
 
 def nominal_floor(graph: Graph) -> float:
@@ -83,8 +85,8 @@ def matched(cohort: Cohort, people: Array | None, standardize: bool) -> list[Arr
     Each doubt could be in the values for no reason in the brain. All entries get one
     level or, given each one's person, those of a person do.
     """
-    strengths, graphs, units = cohort.strengths, cohort.graphs, 0 * cohort.owners
-    if (strengths > 1 + 1e-6).any():
+    strengths, graphs, units = cohort.values, cohort.graphs, 0 * cohort.owners
+    if (np.abs(strengths) > 1 + 1e-6).any():
         raise ValueError("Fisher's transform needs values of at most 1.")
     if people is not None:
         units, known = people[cohort.owners], averaged(strengths, cohort.owners)
@@ -94,7 +96,7 @@ def matched(cohort: Cohort, people: Array | None, standardize: bool) -> list[Arr
     measured = cohort.table([graph.floor for graph in graphs])
     # Before and after a correction are the same data, whose chance parts are too.
     alike = len({graph.attrs.get("correction") for graph in graphs}) == 1
-    levels = measured if measured is not None and alike else _nominal(cohort)
+    levels = measured if measured is not None and alike else _nominal(cohort, alike)
     top = _largest(levels, units)
     values = with_noise(plain, np.sqrt(top**2 - levels**2), signed)
     doubts = [(UNCERTAIN if levels is measured else NOMINAL) * (values - plain)]
@@ -133,27 +135,46 @@ def _taken(cohort: Cohort, measured: Array | None, top: Array) -> Array:
     return (1 + NOMINAL) * measured
 
 
-def _nominal(cohort: Cohort) -> Array:
+def _nominal(cohort: Cohort, alike: bool) -> Array:
     """Return the levels that durations and bands give, or 0 if those are unknown."""
-    graphs = cohort.graphs
-    if any(g.attrs.get("correction") == "spatial" and g.floor is None for g in graphs):
-        warn(
-            "Some networks do not carry their noise floor, which the spatial "
-            "correction lowers. A louder rhythm can then look like a difference. "
-            "Compute networks of releases before 0.5 again."
-        )
-    levels = np.array([[nominal_floor(graph)] for graph in graphs])
-    if not np.isnan(levels).any():
+    levels = np.array([[nominal_floor(graph)] for graph in cohort.graphs])
+    known = not np.isnan(levels).any()
+    if known and not alike:  # ``_taken`` allows for the loss of the whole floor
         return levels
+    for title, graph in zip(cohort.titles, cohort.graphs, strict=True):
+        if graph.floor is None and graph.attrs.get("correction") == "spatial":
+            raise ValueError(
+                f"{title} does not carry its noise floor, which the spatial correction "
+                "lowers, so a louder rhythm would look like a difference. Means, "
+                "networks of a few seconds and those of releases before 0.5 have none. "
+                + advice(
+                    "Compute it again, and give a person's recordings as a list.",
+                    "Leave out short recordings; --overwrite renews old results.",
+                )
+            )
+    return levels if known else np.zeros_like(levels)
+
+
+def require_equal_epochs(cohort: Cohort, cells: Array, term: str) -> None:
+    """Refuse a term that goes with the number of epochs, if floors cannot be matched.
+
+    ``cells`` numbers the entries by the term's levels.
+    """
+    graphs = cohort.graphs
+    if not any(np.isnan(nominal_floor(graph)) for graph in graphs):
+        return
+    if all(graph.attrs.get("method") in SIGNED_METHODS for graph in graphs):
+        return
     epochs = np.array([g.attrs.get("n_epochs_used") or np.nan for g in graphs], float)
-    second = cohort.owners >= cohort.sizes[0]
-    counts = [epochs[second == k].mean() for k in np.unique(second)]
-    if max(counts) > 1.2 * min(counts):
-        warn(
-            f"The two sides have {counts[0]:.0f} and {counts[1]:.0f} epochs on "
-            "average, so chance alone makes their networks differ. Equalise them."
+    means = averaged(epochs, cells[cohort.owners])
+    fewest, most = np.fmin.reduce(means), np.fmax.reduce(means)
+    if most > _EPOCHS_RATIO * fewest:
+        raise ValueError(
+            f"The networks have from {fewest:.0f} to {most:.0f} epochs on average, "
+            f"depending on {term}, so chance alone makes them differ. Compute them "
+            "from equally many epochs, or with a method without that bias, such as "
+            "'ppc' or 'wpli2_debiased'."
         )
-    return np.zeros_like(levels)
 
 
 def fisher(values: Array | float) -> Array:

@@ -112,7 +112,7 @@ def group_significance(
     if residual_bias != 0:
         check_probability("residual_bias", residual_bias)
     cohort = Cohort.of({"networks": listed(networks, "networks")}, key, None)
-    levels, values, graphs = _levels(cohort), cohort.strengths, cohort.graphs
+    levels, values, graphs = _levels(cohort), cohort.values, cohort.graphs
     bias = cohort.table([residual_power(graph, residual_bias) for graph in graphs])
     plain, scores = (
         _scores(divide(values**2, power), cohort)
@@ -164,12 +164,11 @@ def _levels(cohort: Cohort) -> Array:
             "means, networks of a few seconds and those of releases before 0.5 have "
             "none; compute it with harmonic_networks or mn_connectivity."
         )
-    if not np.isfinite(cohort.strengths).any():
+    if not np.isfinite(cohort.values).any():
         raise ValueError(
             "There is no edge to test; pick more channels that are not flat."
         )
-    if fault := cohort.fault():
-        raise ValueError(fault)
+    cohort.require_comparable()
     return levels
 
 

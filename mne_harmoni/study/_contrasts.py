@@ -12,7 +12,7 @@ from .._utils.types import Array
 from ..analysis._measures import node_means
 from ..stats._cohort import Cohort
 from ..stats._design import Design, averaged
-from ..stats._model import LinearModel, each_term, of_networks
+from ..stats._model import LinearModel, network_model
 from ..stats._noise_floor import residual_power
 from ..stats._terms import TermTest, Test
 from ._design import Plan
@@ -62,7 +62,7 @@ def _tested(design: Plan, entries: Entries, n_pairs: int) -> list[Contrast]:
         cohort = Cohort.of(
             {key: [one.graphs[key] for one in entries.people]}, key, None
         )
-        networks[key] = each_term(hypotheses, of_networks(cohort, people, test))
+        networks[key] = network_model(cohort, columns, hypotheses, test)
         bias = np.array([node_means(residual_power(one)) for one in cohort.graphs])
         doubts[measure] = [entries.in_regions(averaged(bias, cohort.owners))]
     out, names = [], cohort.nodes.names

@@ -159,7 +159,7 @@ def test_an_interaction_is_not_made_by_main_effects(correction):
         noise = (rng.gamma(2, size=(56, 30)) - 2) * (1 + ill[:, None])
         values = noise + (5 * ill + 4 * shut)[:, None]
         values[:, 0] += 8 * ill * shut
-        options = {"correction": correction, "n_permutations": 59, "random_state": seed}
+        options = {"adjustment": correction, "n_permutations": 59, "random_state": seed}
         both = [values, values[:, 1:]]
         found = [
             linear_model(v, table, "group*eyes", person="id", **options) for v in both
@@ -188,7 +188,7 @@ def test_signed_edges_keep_their_sign_and_make_a_table():
     result = linear_model(frame, table, "score")
     assert result.to_data_frame().nsmallest(1, "pvalue").node.item() == "Oz"
     assert repr(result) == "<LinearModel | significant in score: 1 of 3>"
-    with pytest.warns(RuntimeWarning, match="lose their sign"):
+    with pytest.raises(ValueError, match="drop their sign.*linear_model"):
         mh.stats.compare_groups(changes[:10] / 30, changes[10:] / 30)
 
 
@@ -214,8 +214,12 @@ def test_networks():
     ):
         with pytest.raises(ValueError, match=message):
             linear_model([odd, *people[1:]], table, "group", person="id")
-        with pytest.warns(RuntimeWarning, match=message):
+        with pytest.raises(ValueError, match=message):
             mh.stats.compare_groups([odd, *people[1:8]], people[8:])
+        with pytest.raises(ValueError, match=message):
+            mh.stats.compare_networks([odd, *people[1:8]], people[8:16])
+        with pytest.raises(ValueError, match=message):
+            mh.stats.correlate_networks([odd, *people[1:]], table.age)
 
 
 @pytest.mark.parametrize("levels", ["ab", "abc"])

@@ -160,7 +160,7 @@ def test_covariates_explain_what_they_cause():
     for compare in (mh.stats.compare_groups, mh.stats.compare_networks):
         options = {
             "standardize": False,
-            "correction": "max",
+            "adjustment": "max",
             "n_permutations": 200,
             "random_state": 0,
         }

@@ -1,12 +1,14 @@
 """Tests of cohorts, on known truths and against SciPy."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import mne
 import numpy as np
 import plain
 import pytest
+from mne_connectivity import envelope_correlation, spectral_connectivity_epochs
 from numpy.testing import assert_allclose, assert_array_equal
 from plain import ALPHA, as_raw, matrix
 from scipy import stats
@@ -73,7 +75,7 @@ def test_a_louder_rhythm_makes_no_difference():
             mh.mn_connectivity(as_raw(part, 100.0), ALPHA, correction="spatial")
             for part in parts
         ]
-    options = {"correction": "nbs", "random_state": 0}
+    options = {"adjustment": "nbs", "random_state": 0}
     assert not found(mh.stats.compare_groups(people[:12], people[12:], **options))
     assert not found(mh.stats.group_significance(people))
 
@@ -139,7 +141,7 @@ def test_a_missing_channel_costs_only_its_person(plain_people, coupled):
 def test_enumerated_p_values_are_scipys(seed):
     values = np.random.default_rng(seed).uniform(0.1, 0.5, (2, 6, 1, 1))
     a, b = np.arctanh(values[..., 0, 0])
-    options = {"directed": True, "correction": "max", "standardize": False}
+    options = {"directed": True, "adjustment": "max", "standardize": False}
     for compare, t, kind, n in (
         (
             mh.stats.compare_groups,
@@ -250,3 +252,141 @@ def test_clusters_over_time():
         mh.stats.time_clusters(task, edges=[("$a", "c")])
     with pytest.raises(ValueError, match="baseline"):
         mh.stats.time_clusters(task, baseline=(-5, -4))
+
+
+def theirs(method, seed, n_epochs=8):
+    """Return mne-connectivity's network of noise."""
+    data = np.random.default_rng(seed).standard_normal((n_epochs, 3, 200))
+    if method == "envelope correlation":
+        return envelope_correlation(data, orthogonalize=False).combine()
+    return spectral_connectivity_epochs(
+        data, method=method, sfreq=100, fmin=8, fmax=12, faverage=True
+    )
+
+
+def every_test(people):
+    """Return calls that test twelve networks: the halves, or against their order."""
+    first, second, order = people[:6], people[6:], np.arange(12.0)
+    named = [{"cross_corrected": network} for network in people]
+    return [
+        partial(mh.stats.compare_groups, first, second),
+        partial(mh.stats.compare_networks, first, second, standardize=False),
+        partial(mh.stats.correlate_networks, people, order),
+        partial(mh.stats.linear_model, named, {"late": order > 5}, "late"),
+    ]
+
+
+@pytest.mark.parametrize(
+    "method",
+    ["envelope correlation", "ppc", "pli2_unbiased", "wpli2_debiased", "imcoh"],
+)
+def test_only_an_imaginary_coherency_loses_its_sign(method):
+    people = [theirs(method, seed) for seed in range(12)]
+    edge = np.array([con.get_data("dense")[2, 0, 0] for con in people])
+    assert edge.min() < 0
+    z = np.arctanh(np.abs(edge) if method == "imcoh" else edge)
+    groups, pairs, score, model = (test() for test in every_test(people))
+    welch = stats.ttest_ind(z[6:], z[:6], equal_var=False).statistic
+    assert groups.t[2, 0] == pytest.approx(welch)
+    assert model["late"].statistic[2, 0] == pytest.approx(welch)
+    assert pairs.t[2, 0] == pytest.approx(stats.ttest_rel(z[6:], z[:6]).statistic)
+    assert score.r[2, 0] == pytest.approx(stats.pearsonr(z, range(12)).statistic)
+
+
+def test_arrays_may_be_negative_only_if_they_are_antisymmetric():
+    sizes = np.random.default_rng(0).uniform(0.1, 0.3, (12, 3, 3))
+    imaginary = sizes - sizes.mT
+    test = mh.stats.correlate_networks(imaginary, range(12))
+    z = np.arctanh(np.abs(imaginary[:, 0, 1]))
+    assert test.r[0, 1] == pytest.approx(stats.pearsonr(z, range(12)).statistic)
+    outweighed = sizes.copy()
+    outweighed[3, 0, 1] = -0.05  # its mirror image is larger
+    for values in (-sizes, outweighed, np.tril(imaginary)):
+        for test in every_test(values):
+            with pytest.raises(ValueError, match="drop their sign.*linear_model"):
+                test()
+
+
+def test_changes_in_our_containers_are_refused(plain_people):
+    changes = [networks["cross_corrected"].copy() for networks in plain_people[:12]]
+    courses = [course(seed, 10, 0) for seed in range(2)]
+    for con in [*changes, *courses]:
+        con.xarray.data -= np.nanmean(con.xarray.data)
+    for test in (
+        *every_test(changes),
+        partial(mh.stats.group_significance, changes),
+        partial(mh.stats.time_clusters, courses),
+    ):
+        with pytest.raises(ValueError, match="drop their sign"):
+            test()
+
+
+def test_our_imaginary_coherency_across_bands_counts_by_its_size():
+    data = np.random.default_rng(0).standard_normal((12, 2, 2000))
+    people = [mh.mn_connectivity(as_raw(x, 100.0), ALPHA, method="imcoh") for x in data]
+    assert min(con.get_data().min() for con in people) < 0
+    signed = mh.stats.correlate_networks(people, range(12)).r
+    for con in people:
+        con.xarray.data = np.abs(con.xarray.data)
+    assert_array_equal(signed, mh.stats.correlate_networks(people, range(12)).r)
+
+
+def test_empty_networks_are_no_repeats():
+    values = np.random.default_rng(0).uniform(0.1, 0.3, (12, 3, 3))
+    values[1:3] = 0
+    z = np.arctanh(values[:, 0, 1])
+    test = mh.stats.correlate_networks(values, range(12))
+    assert test.r[0, 1] == pytest.approx(stats.pearsonr(z, range(12)).statistic)
+
+
+def test_unequal_epochs_are_refused_unless_the_method_has_no_bias():
+    counts = [8] * 6 + [24] * 6
+    for test in every_test([theirs("coh", *both) for both in enumerate(counts)]):
+        with pytest.raises(ValueError, match="from 8 to 24 epochs"):
+            test()
+    people = [theirs("ppc", *both) for both in enumerate(counts)]
+    z = np.arctanh([con.get_data("dense")[1, 0, 0] for con in people])
+    test = mh.stats.compare_groups(people[:6], people[6:])
+    assert test.difference[1, 0] == pytest.approx(z[6:].mean() - z[:6].mean())
+
+
+def test_the_spatial_correction_needs_its_noise_floor(plain_people):
+    before, after = (
+        [networks[key].copy() for networks in plain_people[:12]]
+        for key in ("cross", "cross_corrected")
+    )
+    for con in after:  # as releases before 0.5 saved them
+        con.attrs["correction"] = "spatial"
+        del con.attrs["chance"]
+    for test in every_test(after):
+        with pytest.raises(ValueError, match="does not carry its noise floor"):
+            test()
+    # Against the uncorrected data, even the loss of all that chance gave is no change.
+    for con in after:
+        con.xarray.data *= 0.01
+    test = mh.stats.compare_networks(before, after, standardize=False)
+    assert test.t[0, 1] < -4
+    assert not found(test)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_reports")
+def test_a_study_without_noise_floors_loses_only_its_comparison(tmp_path, monkeypatch):
+    def as_before_0_5(con):
+        graph = as_graph(con)
+        if graph.attrs["correction"] != "none":
+            graph = replace(graph, attrs=graph.attrs | {"correction": "spatial"})
+        return replace(graph, floor=None)
+
+    monkeypatch.setattr("mne_harmoni.study._results.as_graph", as_before_0_5)
+    paths = [tmp_path / f"p{k}_raw.fif" for k in range(4)]
+    for seed, path in enumerate(paths):
+        as_raw(plain.shaped(seed, seconds=20)).save(path)
+    design = tmp_path / "people.csv"
+    design.write_text("participant_id,group\np0,a\np1,a\np2,b\np3,b\n")
+    options = {"fundamental": ALPHA, "design": design, "compare": "group", "n_jobs": 1}
+    with pytest.warns(RuntimeWarning, match="No comparison: .* carry its noise floor"):
+        mh.run_cohort(paths, tmp_path / "out", **options)
+    written = {path.name for path in (tmp_path / "out/group").iterdir()}
+    assert {"report.html", "changed_edges.csv", "measures.csv"} <= written
+    assert "compared_edges.csv" not in written
