@@ -22,16 +22,7 @@ from ..viz._maps import on_template
 from ..viz._scene import labels_of
 from ..viz._waveforms import draw_correction
 from ._answer import chance
-from ._page import (
-    BRAINS,
-    CURVES,
-    MATRICES,
-    Section,
-    bullets,
-    collecting_later,
-    paragraphs,
-    table,
-)
+from ._page import Section, bullets, collecting_later, paragraphs, table
 from ._summary import Account, Findings, Summary
 
 
@@ -56,9 +47,7 @@ def draw_recording(
     part.html("What was analysed", paragraphs(*account.notes, describe_bands(cross)))
     if summary.rhythms is not None:
         spectrum = partial(viz.plot_rhythms, summary.rhythms, show=False)
-        part.figure(
-            "All rhythms", CURVES.around(spectrum), "A hatched peak is a harmonic."
-        )
+        part.figure("All rhythms", spectrum, "A hatched peak is a harmonic.")
     part.html("How strong the harmonics are", paragraphs(describe_harmonics(cross)))
     for figure in _harmonic_figures(summary):
         part.figure(*figure)
@@ -66,7 +55,7 @@ def draw_recording(
         name = power.share_low.fillna(-1).idxmax()
         part.figure(
             "How much of the power is harmonic",
-            CURVES.around(partial(viz.plot_harmonic_power, power, name, show=False)),
+            partial(viz.plot_harmonic_power, power, name, show=False),
             "In the signal where that is clearest; power.csv has all of them.",
         )
     if summary.verdicts is not None:
@@ -85,7 +74,7 @@ def _draw_sources(page: Section, findings: Findings) -> None:
         draw = partial(viz.plot_findings, rows, findings.forward, show=False)
         page.figure(
             "Where they lie",
-            BRAINS.around(draw),
+            draw,
             "An arrow is a coupling, and a ring the uncertainty of its end.",
         )
     if findings.profiles:
@@ -136,7 +125,7 @@ def _draw_network(page: Section, summary: Summary, key: str) -> None:
         if test
         else "All edges, untested."
     )
-    page.figure(f"{title.capitalize()} network", MATRICES.around(draw), caption)
+    page.figure(f"{title.capitalize()} network", draw, caption)
     text = paragraphs(_describe_change(key, change, test is not None))
     if key == "cross" and (change.status == "retained").sum() > 1:
         text += paragraphs(
@@ -153,8 +142,7 @@ def _harmonic_figures(
         return []
     maps = []
     if summary.labels and on_template(summary.labels[0].subject):
-        cortex = partial(viz.plot_local_cortex, con, summary.labels, show=False)
-        maps.append(BRAINS.around(cortex))
+        maps.append(partial(viz.plot_local_cortex, con, summary.labels, show=False))
     if info is not None:
         kind = info.get_channel_types([cross.names[np.nanargmax(local)]])[0]
         alive = set(np.array(cross.names)[np.isfinite(local)])
@@ -167,7 +155,7 @@ def _harmonic_figures(
     figures = [("Where they are", figure, caption) for figure in maps]
     if profiles := summary.strongest:
         caption = f"{profiles[0].name}, with and without its harmonic."
-        figure = CURVES.around(partial(draw_correction, profiles, None, False))
+        figure = partial(draw_correction, profiles, None, False)
         figures.append(("The strongest harmonic", figure, caption))
     return figures
 

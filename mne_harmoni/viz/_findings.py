@@ -176,28 +176,11 @@ def draw_sources(
     model: HarmonicSources, profiles: Sequence[Profile], ch_type: str | None = None
 ) -> Figure:
     """Draw the first sources, given their profiles."""
-    import matplotlib.pyplot as plt
-
     table, columns = model.to_data_frame(), min(len(profiles), _COLUMNS)
-    n_rows = -(-len(profiles) // columns)
-    height, several = 1.45 * n_rows + 0.5, "n" in table
-    # A fixed grid, because laying out this many axes would take longer than the fit.
-    grid = {
-        "left": 0.01,
-        "right": 0.99,
-        "bottom": 0.5 / height,
-        "top": 1 - 0.3 / height,
-        "hspace": 0.4,
-        "wspace": 0.15,
-    }
-    figure, axes = plt.subplots(
-        n_rows,
-        3 * columns,
-        figsize=(5.4 * columns, height),
-        squeeze=False,
-        gridspec_kw=grid,
-    )
-    for k, (scalp, wave, spectrum) in enumerate(axes.reshape(-1, 3)):
+    n_rows, several = -(-len(profiles) // columns), "n" in table
+    size = 5.4 * columns, 1.45 * n_rows + 0.5
+    figure, axes = canvas(None, size, (n_rows, 3 * columns))
+    for k, (scalp, wave, spectrum) in enumerate(np.reshape(axes, (-1, 3))):
         if k >= len(profiles):
             for ax in (scalp, wave, spectrum):
                 ax.remove()
