@@ -175,7 +175,10 @@ def linear_model(
 
     if networks:
         if () in terms:
-            raise ValueError("Use group_significance for 1.")
+            raise ValueError(
+                "The formula's 1 tests the mean against 0, which chance alone exceeds "
+                "in networks. Use group_significance for that."
+            )
         cohort = Cohort.of(sides, key, None)
         return network_model(cohort, design, hypotheses, test, leakage)
     if adjustment == "nbs":
