@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from .types import Axes, AxesLike, Figure
+from .checks import check_positive
+from .types import Array, Axes, AxesLike, Figure
 
 if TYPE_CHECKING:
     from matplotlib.backend_bases import RendererBase
@@ -35,7 +37,7 @@ SIGNED = LinearSegmentedColormap.from_list(
 COLORS = ["#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
 DASHES = ["--", "-", "-.", ":"]
 
-_LONGEST_NAME, _SMALLEST_FONT = 38, 4.5
+_LONGEST_NAME, _SMALLEST_FONT, _MOST_TICKS = 38, 4.5, 40
 
 
 def canvas(
@@ -97,6 +99,30 @@ def literal_legend(
     legend = ax.legend(handles, ["x"] * len(names), **({"frameon": False} | kwargs))
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, **literal(9))
+
+
+def color_scale(values: Array, vmax: float | None = None) -> ScalarMappable:
+    """Return colours from 0, or symmetric about it if some value is negative."""
+    finite = values[np.isfinite(values)]
+    top = np.abs(finite).max(initial=0) or 1.0
+    if vmax is not None:
+        top = check_positive("vmax", vmax)
+    if (finite < 0).any():
+        return ScalarMappable(Normalize(-top, top), SIGNED)
+    return ScalarMappable(Normalize(0, top), POSITIVE)
+
+
+def draw_matrix(
+    ax: Axes, values: Array, colors: ScalarMappable, names: Mapping[float, object]
+) -> None:
+    """Draw a matrix, with ``names`` by their place; where two overlap, the first."""
+    ax.imshow(values, cmap=colors.cmap, norm=colors.norm, interpolation="none")
+    places = list(names)[:: -(-len(names) // _MOST_TICKS)]
+    shown = [short(names[place]) for place in places]
+    ax.set_xticks(places, shown, rotation=90, **literal(7))
+    ax.set_yticks(places, shown, **literal(7))
+    ax.tick_params(length=2)
+    Declutter(ax, [*ax.get_yticklabels(), *ax.get_xticklabels()])
 
 
 class Declutter(Artist):

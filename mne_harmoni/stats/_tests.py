@@ -8,7 +8,7 @@ from pandas import DataFrame
 
 from .._data.graph import is_directed
 from .._data.results import Result
-from .._utils.canvas import POSITIVE, SIGNED, canvas, finish, literal, short
+from .._utils.canvas import canvas, color_scale, draw_matrix, finish
 from .._utils.docs import documented
 from .._utils.types import Array, Axes, AxesLike, Figure
 
@@ -83,19 +83,10 @@ def draw_edges(
     ax: Axes, values: Array, significant: Array, nodes: Sequence[object], label: str
 ) -> None:
     """Draw a matrix of nodes, with a dot where it is significant."""
-    top, signed = np.nanmax(np.abs(values), initial=0) or 1, bool((values < 0).any())
-    colors = {
-        "cmap": SIGNED if signed else POSITIVE,
-        "vmin": -top * signed,
-        "vmax": top,
-    }
-    image = ax.imshow(values, interpolation="nearest", **colors)
+    colors = color_scale(values)
+    draw_matrix(ax, values, colors, dict(enumerate(nodes)))
     dots = np.nonzero(significant)[::-1]
     ax.scatter(*dots, min(12, 400 / len(values)), "w", edgecolors="k", linewidths=0.3)
-    ticks = range(0, len(values), -(-len(values) // 20))
-    names = [short(nodes[i]) for i in ticks]
-    ax.set_xticks(ticks, names, rotation=90, **literal(7))
-    ax.set_yticks(ticks, names, **literal(7))
     ends = ("Target", "Seed") if is_directed(np.abs(values)) else ("Node", "Node")
     ax.set(xlabel=ends[0], ylabel=ends[1])
-    ax.figure.colorbar(image, ax=ax, shrink=0.7).set_label(label, parse_math=False)
+    ax.figure.colorbar(colors, ax=ax, shrink=0.7).set_label(label, parse_math=False)

@@ -11,13 +11,12 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.transforms import blended_transform_factory
 from mne import Label
 from mne_connectivity.viz import plot_connectivity_circle
 
-from .._utils.canvas import Declutter, literal, short
+from .._utils.canvas import Declutter, draw_matrix, literal, short
 from .._utils.types import Array
-from ._scene import STYLES, Layout, Scene
+from ._scene import STYLES, Layout, Scene, shown_entries
 
 _RING = 9.0  # where mne-connectivity's nodes begin; they end at 10
 
@@ -27,30 +26,23 @@ VIEWS = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}
 def _draw_rows(ax: Axes, scene: Scene) -> None:
     n, groups = len(scene.graph.names), scene.groups()
     x = scene.slots(gap=max(0.5, n / 100))
-    depth = 0.15
-    for side, (y, outward) in enumerate(((1, 1), (0, -1))):
+    depth, upper = 0.15, ax.secondary_xaxis("top")
+    upper.spines["top"].set_visible(False)
+    for side, (row, bottom) in enumerate(((upper, 1), (ax, -depth))):
         ax.bar(
             x,
-            outward * depth,
+            depth,
             1 if n > 40 else 0.8,
-            y,
+            bottom,
             color=scene.node_colors(),
             edgecolor="0.3",
             linewidth=0.4 * (n <= 40),
         )
-        look = {
-            "rotation": 90 * (n > 3),
-            "ha": "center",
-            "va": ("bottom", "top")[side],
-            **literal(7),
-        }
-        names = [
-            ax.text(
-                x[i], y + outward * (depth + 0.02), short(scene.graph.names[i]), **look
-            )
-            for i in scene.to_name([side], 40)
-        ]
-        Declutter(ax, names)
+        nodes = scene.to_name([side], 40)
+        names = [short(scene.graph.names[i]) for i in nodes]
+        row.set_xticks(x[nodes], names, rotation=90 * (n > 3), **literal(7))
+        row.tick_params(length=0)
+        Declutter(row, row.get_xticklabels())
     box = {"facecolor": "w", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
     named = [group for group in sorted(groups, key=lambda g: -len(g[1])) if group[0]]
     titles = [
@@ -68,20 +60,10 @@ def _draw_rows(ax: Axes, scene: Scene) -> None:
     ]
     Declutter(ax, titles, rooms=[len(nodes) for _, nodes in named for _ in range(2)])
     scene.draw_edges(ax, lambda row, column: np.array([[x[row], x[column]], [1, 0]]))
-    ax.set(
-        xlim=(-0.7, x.max() + 0.7), ylim=(-depth, 1 + depth), xticks=[], frame_on=False
-    )
+    ax.set(xlim=(-0.7, x.max() + 0.7), ylim=(-depth, 1 + depth), frame_on=False)
     ax.set_yticks(
         [1 + depth / 2, -depth / 2], [scene.band(0), scene.band(1)], fontsize=9
     )
-    ax.tick_params(length=0)
-    # The title goes above the longest name.
-    longest = max(
-        (len(short(scene.graph.names[i])) for i in scene.to_name([0], 40)), default=0
-    )
-    if title := ax.get_title("left"):
-        pad = 8 + 4.3 * (longest if n > 3 else 2)
-        ax.set_title(title, loc="left", pad=pad, fontweight="bold", parse_math=False)
 
 
 BIPARTITE = Layout(_draw_rows, (10, 3.6), per_letter=0.11)
@@ -162,73 +144,31 @@ CIRCLE = Layout(_draw_circle, (8.5, 8), polar=True)
 
 
 def _draw_matrix(ax: Axes, scene: Scene) -> None:
-    groups, names = scene.groups(), scene.graph.names
+    graph, groups = scene.graph, scene.groups()
     order = [i for _, nodes in groups for i in nodes]
     n, place = len(order), np.argsort(order)
-    signed = scene.graph.attrs.get("signed")
-    values = (scene.graph.values if signed else scene.graph.strength)[
-        np.ix_(order, order)
-    ]
-    if scene.graph.threshold is not None and not signed:
-        shown = (
-            scene.graph.shown
-            if scene.graph.directed
-            else scene.graph.shown | scene.graph.shown.T
-        )
-        values = values * shown[np.ix_(order, order)]
-    if not scene.graph.directed:
+    values = graph.values if graph.attrs.get("signed") else graph.strength
+    if graph.threshold is not None:
+        values = values * shown_entries(graph)
+    values = values[np.ix_(order, order)]
+    if graph.directed:
+        ax.set_ylabel(scene.band(0).replace("\n", ", "))
+        ax.set_xlabel(scene.band(1).replace("\n", ", "))
+    else:
         np.fill_diagonal(values, np.nan)
-    ax.imshow(
-        values, cmap=scene.colors.cmap, norm=scene.colors.norm, interpolation="none"
-    )
-    ticks = [(place[i], short(names[i])) for i in order[:: 1 if n <= 40 else n // 30]]
+    names = {place[i]: graph.names[i] for i in order}
     if n > 40 and len(groups) > 1:
         by_size = sorted(groups, key=lambda group: -len(group[1]))
-        ticks = [(place[nodes].mean(), title) for title, nodes in by_size]
+        names = {place[nodes].mean(): title for title, nodes in by_size}
+    draw_matrix(ax, values, scene.colors, names)
     for _, nodes in groups[1:]:
         for line in (ax.axhline, ax.axvline):
             line(place[nodes[0]] - 0.5, color="0.4", linewidth=0.4)
-    below = blended_transform_factory(ax.transData, ax.transAxes)
-    beside = blended_transform_factory(ax.transAxes, ax.transData)
-    texts = [
-        ax.text(
-            -0.015, at, text, transform=beside, ha="right", va="center", **literal(7)
-        )
-        for at, text in ticks
-    ]
-    texts += [
-        ax.text(
-            at,
-            -0.015,
-            text,
-            transform=below,
-            rotation=90,
-            ha="center",
-            va="top",
-            **literal(7),
-        )
-        for at, text in ticks
-    ]
-    Declutter(ax, texts)
-    ax.set(xticks=[], yticks=[])
-    if scene.graph.directed:
-        pad = 8 + 4.5 * max(len(text) for _, text in ticks)
-        ax.set_ylabel(scene.band(0).replace("\n", ", "), labelpad=pad)
-        ax.set_xlabel(scene.band(1).replace("\n", ", "), labelpad=pad)
     ring = max(0.4, n / 110) * np.exp(2j * np.pi * np.linspace(0, 1, 24))
     for row, column, _, kind in scene.edges:
-        style = STYLES[kind] | {
-            "linewidth": STYLES[kind]["linewidth"] * 0.7,
-            "color": "k",
-        }
-        ax.add_line(
-            Line2D(
-                place[column] + ring.real,
-                place[row] + ring.imag,
-                gid=f"{kind}:{row}:{column}",
-                **style,
-            )
-        )
+        style = STYLES[kind] | {"linewidth": 0.7 * STYLES[kind]["linewidth"]}
+        x, y = place[column] + ring.real, place[row] + ring.imag
+        ax.add_line(Line2D(x, y, color="k", gid=f"{kind}:{row}:{column}", **style))
 
 
 MATRIX = Layout(_draw_matrix, (7, 6.3), ink="k")

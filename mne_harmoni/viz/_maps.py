@@ -18,8 +18,8 @@ from xarray import DataArray
 
 from .._data.graph import Graph, as_graph
 from .._data.objects import has_position
-from .._utils.canvas import POSITIVE, SIGNED, canvas, finish
-from .._utils.checks import check_positive, listing
+from .._utils.canvas import POSITIVE, SIGNED, canvas, color_scale, finish
+from .._utils.checks import listing
 from .._utils.docs import documented
 from .._utils.types import Array, AxesLike, FilePath, NetworkLike
 from ..datasets._anatomy import SUBJECT, cortex
@@ -76,11 +76,12 @@ def plot_values(
     if series.dtype.kind not in "biuf" or not series.index.is_unique:
         raise ValueError("values must be real numbers, one for each name.")
     numbers = series.to_numpy(float)
-    top = np.abs(numbers[np.isfinite(numbers)]).max(initial=0) or 1.0
-    low, high = vlim or (-top * (numbers < 0).any(), top)
-    colors = ScalarMappable(
-        Normalize(low, high), SIGNED if low < 0 < high else POSITIVE
-    )
+    colors = color_scale(numbers)
+    if vlim:
+        low, high = vlim
+        colors = ScalarMappable(
+            Normalize(*vlim), SIGNED if low < 0 < high else POSITIVE
+        )
     names, title = series.index.tolist(), str(title or series.name or "")
     if on_scalp:
         return draw_scalp(names, numbers, where, ch_type, colors, title, axes, show)
@@ -207,15 +208,11 @@ def _local(
         )
     values = np.diag(graph.strength)
     # A corrected network holds only rounding there, which must not fill the scale.
-    top = (
-        max(np.nan_to_num(values).max(), 0.1)
-        if vmax is None
-        else check_positive("vmax", vmax)
-    )
+    colors = color_scale(np.r_[values, 0.1], vmax)
     title = (
         "local coupling" if ratio is None else f"local {ratio[0]}:{ratio[1]} coupling"
     )
-    return graph, values, ScalarMappable(Normalize(0, top), POSITIVE), title
+    return graph, values, colors, title
 
 
 @documented

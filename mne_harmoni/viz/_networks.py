@@ -6,18 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from mne import Label
 
-from .._utils.canvas import SIGNED
+from .._utils.canvas import color_scale
 from .._utils.checks import check_option
 from .._utils.docs import documented
 from .._utils.types import AxesLike, NetworkLike
 from ..connectivity._ghosts import counterpart, strongest
 from ._layouts import BIPARTITE, BRAIN, CIRCLE, MATRIX, marks_only
-from ._scene import Scene
+from ._scene import Scene, shown_entries
 
 _LAYOUTS = {"matrix": MATRIX, "bipartite": BIPARTITE, "circle": CIRCLE, "brain": BRAIN}
 
@@ -57,16 +55,11 @@ def plot_comparison(
     new = Scene.of(after, labels, leakage, before, n_edges, None)
     old = Scene.of(counterpart(before, new.graph), labels, leakage, None, n_edges, None)
     scenes = [old, new]
-    top = (
-        max(scene.graph.strength[scene.graph.mask].max(initial=0) for scene in scenes)
-        or 1
-    )
-    colors = ScalarMappable(Normalize(0, top), new.colors.cmap)
+    sizes = np.hstack([scene.graph.strength[scene.graph.mask] for scene in scenes])
     if difference:
         values = new.graph.strength - old.graph.strength
         if new.graph.threshold is not None:
-            either = old.graph.shown | new.graph.shown
-            values = values * (either if new.graph.directed else either | either.T)
+            values = values * (shown_entries(old.graph) | shown_entries(new.graph))
         change = replace(
             new.graph,
             values=values,
@@ -76,7 +69,7 @@ def plot_comparison(
         ends = np.divmod(strongest(change, n_edges or len(old.edges) or 1), len(values))
         edges = [(i, j, values[i, j], "edge") for i, j in zip(*ends, strict=True)]
         scenes.append(replace(new, graph=change, edges=edges))
-        colors = ScalarMappable(Normalize(-top, top), SIGNED)
+    colors = color_scale(np.r_[sizes, -sizes] if difference else sizes)
     scenes = [
         replace(marks_only(s) if kind == "matrix" else s, colors=colors) for s in scenes
     ]

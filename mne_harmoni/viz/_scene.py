@@ -12,15 +12,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 from mne import Label
 
 from .._data.graph import Graph, as_graph
-from .._utils.canvas import POSITIVE, canvas, finish, short
-from .._utils.checks import check_positive, listing
+from .._utils.canvas import canvas, color_scale, finish, short
+from .._utils.checks import listing
 from .._utils.types import Array, AxesLike, NetworkLike
 from ..connectivity._ghosts import (
     bundle_table,
@@ -91,12 +90,11 @@ class Scene:
                 )
         edges = list(zip(table.row, table.column, values, kinds.tolist(), strict=True))
         edges.sort(key=lambda edge: -STYLES[edge[3]]["zorder"])
-        top = graph.strength[graph.mask].max(initial=0) or 1.0
-        scale = Normalize(0, top if vmax is None else check_positive("vmax", vmax))
+        colors = color_scale(graph.strength[graph.mask], vmax)
         labels = labels_of(graph, labels)
         if labels and not graph.named:
             graph = replace(graph, names=[label.name for label in labels])
-        return cls(graph, edges, labels, ScalarMappable(scale, POSITIVE))
+        return cls(graph, edges, labels, colors)
 
     @property
     def measure(self) -> str:
@@ -205,6 +203,11 @@ class Scene:
             if any(edge[3] == kind for edge in self.edges):
                 color = "0.45" if kind == "removed" else ink
                 yield Line2D([], [], color=color, label=meaning, **STYLES[kind])
+
+
+def shown_entries(graph: Graph) -> Array:
+    """Return where a matrix shows an edge; within a band, that is in both halves."""
+    return graph.shown if graph.directed else graph.shown | graph.shown.T
 
 
 _SIDES = {"lh": "left", "rh": "right", "both": "both"}

@@ -12,10 +12,9 @@ from .._data.bands import Fundamental
 from .._utils.canvas import (
     COLORS,
     DASHES,
-    POSITIVE,
-    SIGNED,
     Declutter,
     canvas,
+    color_scale,
     finish,
     literal,
     literal_legend,
@@ -247,22 +246,11 @@ def plot_comodulogram(
     if "channel" in data.dims:
         data = data.mean("channel") if picks is None else data.sel(channel=picks)
     values, f1, f2 = data.transpose("f2", "f1").values, data.f1.values, data.f2.values
-    top = (
-        np.nan_to_num(np.abs(values)).max() or 1
-        if vmax is None
-        else check_positive("vmax", vmax)
-    )
-    signed, method = bool((values < 0).any()), str(attrs.get("method", data.name))
+    colors, method = color_scale(values, vmax), str(attrs.get("method", data.name))
 
     figure, (ax,) = canvas(axes, (5, 4.5))
     mesh = ax.pcolormesh(
-        f1,
-        f2,
-        values,
-        cmap=SIGNED if signed else POSITIVE,
-        vmin=-top * signed,
-        vmax=top,
-        rasterized=True,
+        f1, f2, values, cmap=colors.cmap, norm=colors.norm, rasterized=True
     )
     if method == "pac":
         ax.loglog(base=2)
@@ -295,9 +283,8 @@ def plot_comodulogram(
         names[0] if len(names) == 1 else f"mean of {len(names)} channels" * bool(names)
     )
     ax.set_title(title, loc="left", **literal(10))
-    ax.figure.colorbar(
-        mesh, ax=ax, label=method + " (z)" * bool(attrs.get("n_surrogates"))
-    )
+    label = f"{method} (z)" if attrs.get("n_surrogates") else method
+    ax.figure.colorbar(mesh, ax=ax).set_label(label, parse_math=False)
     return finish(figure, show)
 
 

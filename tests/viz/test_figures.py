@@ -88,12 +88,11 @@ def test_no_text_overlaps(plot, n):
     values[1], values[:, 1] = np.nan, np.nan
     figure = plot(network(values, labels), labels=labels, title="Title")
     texts(figure)
-    own = [t for t in texts(figure) if t.axes is figure.axes[0]]
-    boxes = [
-        t.get_window_extent()
-        for t in [*own, figure.axes[0].yaxis.label]
-        if t.get_text()
-    ]
+    ax = figure.axes[0]
+    shown = [*ax.texts, *ax.get_yticklabels(), ax.xaxis.label, ax.yaxis.label]
+    shown += [t for row in (ax, *ax.child_axes) for t in row.get_xticklabels()]
+    shown += [t for t in ax.findobj(Text) if t.get_text() == "Title"]
+    boxes = [t.get_window_extent() for t in shown if t.get_visible() and t.get_text()]
     assert len(boxes) >= min(n, 10)
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
