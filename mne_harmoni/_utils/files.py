@@ -1,6 +1,5 @@
 """Write files and folders so that nobody ever sees half of one."""
 
-import glob
 import hashlib
 import os
 import shutil
@@ -12,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _LITTER = (".ds_store", "thumbs.db", "desktop.ini")
-_ABANDONED = 24 * 3600  # seconds, after which another machine's stage is so
+_ABANDONED = 24 * 3600  # seconds, after which another machine's stage counts as dead
 
 
 def _machine() -> str:
@@ -46,7 +45,7 @@ def staged(
     try:
         yield draft
         if replace_folder and target.is_dir():
-            target.rename(old)
+            target.rename(old)  # os.replace refuses a folder that has files
         try:
             draft.replace(target)
         except OSError as error:
@@ -67,16 +66,13 @@ def clear_stages(target: Path) -> None:
     """Remove what killed processes left on their way to ``target``, and no more."""
     import psutil
 
-    earlier = f".{glob.escape(target.name)}.partial-"  # of releases before 0.8
-    for stage in (
-        s for p in (_prefix(target), earlier) for s in target.parent.glob(f"{p}*")
-    ):
-        machine, *rest = stage.name.rpartition(".partial-")[2].split("-")
+    for stage in target.parent.glob(f"{_prefix(target)}*"):
+        machine, pid, _ = stage.name.removeprefix(_prefix(target)).split("-", 2)
         with suppress(OSError):  # its owner has just finished
             if machine == _machine():
-                dead = not psutil.pid_exists(int(rest[0]))
-            else:  # before 0.6, a stage did not name its owner
-                dead = not rest or time.time() - stage.stat().st_mtime > _ABANDONED
+                dead = not psutil.pid_exists(int(pid))
+            else:
+                dead = time.time() - stage.stat().st_mtime > _ABANDONED
             if dead:
                 _clear(stage, target)
 

@@ -90,9 +90,11 @@ def overheard() -> Iterator[list[str]]:
     said: list[str] = []
 
     def keep(message: object, *details: object) -> None:
-        if "naming conventions" not in (text := " ".join(str(message).split())):
+        text = " ".join(str(message).split())
+        if "naming conventions" not in text:  # MNE's wish for names such as _raw.fif
             said.append(text)
 
+    # catch_warnings does not see what is logged, and a result's record needs that too.
     def divert(record: logging.LogRecord) -> bool:
         if record.levelno >= logging.WARNING:
             keep(record.getMessage())
@@ -125,8 +127,6 @@ def quietly() -> Iterator[None]:
 
 def progress(total: float, title: str) -> tqdm:
     """Return a progress bar that appears once a job has taken two seconds."""
-    from tqdm import tqdm
-
     return tqdm(
         total=total,
         desc=title,

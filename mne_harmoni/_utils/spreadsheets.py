@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from pandas import DataFrame
 
+_FORMULA = re.compile(r"\s*[=+\-@]")
 # What a spreadsheet would run as a formula, or turn into a number, date or truth value.
 _NOT_TEXT = re.compile(
     r"[\s=+\-@'\d.,(#$]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\s\-/.]*\d+$",
@@ -14,31 +16,25 @@ _NOT_TEXT = re.compile(
 )
 
 
+def _escaped(cell: object, unsafe: re.Pattern[str]) -> object:
+    return f"'{cell}" if isinstance(cell, str) and unsafe.match(cell) else cell
+
+
 def write_csv(table: DataFrame, path: Path) -> None:
     """Write a table; an apostrophe goes before text that would not stay text."""
-
-    def as_text(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.match(cell) else cell
-
-    table.map(as_text).to_csv(path, index=False, encoding="utf-8-sig", errors="replace")
+    table = table.map(_escaped, unsafe=_NOT_TEXT)
+    table.to_csv(path, index=False, encoding="utf-8-sig", errors="replace")
 
 
 def write_tidy(table: DataFrame, path: Path) -> None:
     """Write a table for statistics programs; only a formula gets an apostrophe."""
-
-    def as_text(cell: object) -> object:
-        return (
-            f"'{cell}"
-            if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell)
-            else cell
-        )
-
+    escape = partial(_escaped, unsafe=_FORMULA)
     text = {
-        k: own.astype(object).map(as_text)
-        for k, own in table.items()
-        if own.dtype.kind == "O"
+        name: column.astype(object).map(escape)
+        for name, column in table.items()
+        if column.dtype.kind == "O"
     }
-    table = table.assign(**text).rename(columns=as_text)
+    table = table.assign(**text).rename(columns=escape)
     table.to_csv(path, index=False, encoding="utf-8", errors="replace")
 
 
