@@ -12,6 +12,7 @@ from typing import Any
 import mne
 import numpy as np
 from mne.bem import ConductorModel
+from platformdirs.unix import Unix
 
 from .._utils.files import staged
 from .._utils.messages import logger
@@ -90,8 +91,8 @@ def conductor() -> ConductorModel:
 
 def cache_dir() -> Path:
     """Return the folder of the cache; the number changes with the head model."""
-    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    root = os.environ.get("MNE_HARMONI_CACHE") or Path(base) / "mne-harmoni"
+    # Unix's convention on every system, so that it is ~/.cache/mne-harmoni everywhere.
+    root = os.environ.get("MNE_HARMONI_CACHE") or Unix("mne-harmoni").user_cache_dir
     return Path(root).expanduser() / "template-1"
 
 
@@ -106,8 +107,8 @@ def cached(
     path = cache_dir() / name
     if path.exists():
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", RuntimeWarning)  # MNE's "invalid tag"
+            # MNE only warns of an "invalid tag" in a damaged file.
+            with warnings.catch_warnings(action="error", category=RuntimeWarning):
                 return read(path)
         except Exception:  # a reader can fail in any way on a damaged file
             logger.info(f"Making {path.name} again, because it cannot be read")

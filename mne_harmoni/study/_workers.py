@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -122,8 +122,8 @@ def _process(task: Task, said: list[str]) -> Outcome:
         if task.overwrite or is_done(folder, old, origin) is None:
             write_results(results, folder, old, task.report)
     cautions = [f"Warning: {text}" for text in analysis.warnings]
-    own = [note for note in analysis.notes if note not in analysis.answer]
-    return Outcome(task, "done", [*own, *analysis.answer, *cautions], folder)
+    notes = [note for note in analysis.notes if note not in analysis.answer]
+    return Outcome(task, "done", [*notes, *analysis.answer, *cautions], folder)
 
 
 def _place(task: Task, origin: Record) -> tuple[Path, Record | None]:
@@ -202,48 +202,41 @@ def _on_cluster(tasks: Sequence[Task], client: Client) -> Iterator[Outcome]:
 
 
 def _on_cores(tasks: Sequence[Task], n_workers: int) -> Iterator[Outcome]:
-    """Run a local pool, which breaks as a whole if a worker dies.
+    """Run joblib's pool, which breaks as a whole if a worker dies.
 
     Halving what is left finds the file to blame, and lets the others finish.
     """
-    batches = [list(tasks)]
-    while batches:
-        left = {task.folder: task for task in batches.pop()}
-        alone = len(left) == 1
-        try:
-            run = Parallel(n_workers, return_as="generator_unordered", batch_size=1)
-            for outcome in run(
-                delayed(_watched)(process, task) for task in [*left.values()]
-            ):
-                del left[outcome.task.folder]
-                yield outcome
-        except Exception as error:
-            rest = list(left.values())
-            if alone:
-                yield _died(rest[0], error)
-            else:
-                halves = rest[len(rest) // 2 :], rest[: len(rest) // 2]
-                batches += [half for half in halves if half]
+    pool = Parallel(
+        n_workers,
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+    )
+    unfinished = {task.folder: task for task in tasks}
+    try:
+        for outcome in pool(delayed(process)(task, False) for task in tasks):
+            del unfinished[outcome.task.folder]
+            yield outcome
+    except Exception as error:
+        if len(tasks) == 1:
+            yield _died(tasks[0], error)
+            return
+        rest = list(unfinished.values())
+        for half in rest[: len(rest) // 2], rest[len(rest) // 2 :]:
+            if half:
+                yield from _on_cores(half, n_workers)
 
 
-def _watched(work: Callable[[Task, bool], Outcome], task: Task) -> Outcome:
-    if os.getpid() != task.parent:
-        _end_with(task.parent)
-    return work(task, False)
-
-
-@cache
 def _end_with(pid: int) -> None:
-    """Let this worker end when the process above it does, however that is killed."""
+    """Let this worker end with the command; joblib's outlive one that is killed."""
     import psutil
 
-    def watch(parent: psutil.Process) -> None:
+    def watch() -> None:
         with suppress(psutil.NoSuchProcess):
-            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            command = psutil.Process(pid)
+            while command.is_running() and command.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(1)
         os._exit(1)
 
-    # A backend that the user has set may have its workers on other machines.
-    for parent in psutil.Process().parents():
-        if parent.pid == pid:
-            threading.Thread(target=watch, args=[parent], daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

@@ -13,6 +13,7 @@ from plain import ALPHA, as_raw, shaped
 
 import mne_harmoni as mh
 from mne_harmoni._utils import files
+from mne_harmoni.datasets._anatomy import cache_dir
 from mne_harmoni.study._design import make_design
 from mne_harmoni.study._inputs import digest, gather
 
@@ -151,6 +152,16 @@ def test_work_waits_for_a_clusters_only_worker(tmp_path, monkeypatch):
         table = run(write(tmp_path / "a_raw.fif"), tmp_path / "out", client=cluster)
         late.join()
     assert table.status.tolist() == ["done"]
+
+
+def test_the_cache_is_in_the_home_folder_on_every_system(tmp_path, monkeypatch):
+    for name in ("MNE_HARMONI_CACHE", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert cache_dir().parent == tmp_path / ".cache/mne-harmoni"
+    monkeypatch.setenv("MNE_HARMONI_CACHE", "~/heads")
+    assert cache_dir().parent == tmp_path / "heads"
 
 
 def test_a_scan_that_cannot_fit_is_refused(monkeypatch):
