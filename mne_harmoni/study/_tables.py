@@ -1,6 +1,5 @@
 """Read tables and their numbers as spreadsheets and R save them."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,6 +8,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
+
+import pandas as pd
 
 from .._utils.checks import listing
 
@@ -23,15 +24,14 @@ _EITHER = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # thousands or decima
 
 
 def _decoded(path: Path) -> str:
-    raw = path.read_bytes()
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16")
-    if b"\0" in raw[:4]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:  # Windows's code page; "µV" is in many sidecars
-        return raw.decode("cp1252", errors="replace")
+    """Return a file's text. Excel and many sidecars use Windows' code page."""
+    from bs4 import UnicodeDammit
+
+    decoded = UnicodeDammit(path.read_bytes(), user_encodings=["utf-8", "cp1252"])
+    text = decoded.unicode_markup or ""
+    if "\0" in text:
+        raise ValueError(f"{path.name} is in an unknown encoding. Save it as UTF-8.")
+    return text
 
 
 def _in_text(path: Path) -> Iterator[_Reading]:
@@ -64,42 +64,61 @@ def _in_workbook(path: Path) -> Iterator[_Reading]:
 def _as_text(cell: object) -> str:
     """Return a cell's text; a fourth decimal tells its point from a thousands'."""
     text = "" if cell is None else str(cell)
-    return text + "0" * (isinstance(cell, float) and text[-4:-3] == ".")
+    if isinstance(cell, float) and _EITHER.fullmatch(text):
+        return f"{text}0"
+    return text
 
 
 def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
     """Return a table's rows by their header, which holds one of ``columns``."""
     with path.open("rb") as file:
         is_workbook = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-    wanted, seen = set(map(column_key, columns)), ""
-    for lines, fewest in (_in_workbook if is_workbook else _in_text)(path):
-        rows = [row for line in lines if any(row := [_plain(cell) for cell in line])]
-        seen = max(
-            [seen, *(", ".join(row) for row in rows[:1])], key=lambda s: s.count(",")
-        )
+    wanted = set(map(column_key, columns))
+    first_rows = []
+    for lines, fewest in _in_workbook(path) if is_workbook else _in_text(path):
+        rows = [[_plain(cell) for cell in line] for line in lines]
+        rows = [row for row in rows if any(row)]
+        first_rows += rows[:1]
         # A title or comments may stand above the header; "#" alone numbers the rows.
         rows = [row for row in rows if not row[0].startswith("#") or row[0] == "#"]
         for i, row in enumerate(rows[:10]):
             header = [column_key(cell) for cell in row]
             if wanted & set(header) and len(header) >= fewest:
                 return _by_header(path, header, rows[i + 1 :])
+    start = ", ".join(max(first_rows, key=len, default=[]))
     raise ValueError(
-        f"{path.name} has no column {columns[0]!r}; it starts with: {seen[:200]}"
+        f"{path.name} has no column {columns[0]!r}; it starts with: {start[:200]}"
     )
 
 
 def read_tsv(path: Path, *columns: str) -> list[dict[str, str]]:
-    """Return the rows of a BIDS table, in which no quote reaches beyond its cell."""
-    lines = [line for line in re.split("[\r\n]+", _decoded(path)) if line.strip()]
-    cells = [[cell.strip().strip('"') for cell in line.split("\t")] for line in lines]
-    if len(cells) < 2:
+    """Return the rows of a BIDS table, which must have all of ``columns``."""
+    text = re.sub(r"[ \t]+(?=[\r\n]|$)", "", _decoded(path))  # or a tab adds a cell
+    try:
+        # A lone quote in a note would swallow the rows after it. With a header,
+        # pandas would shift the columns of rows that are too long.
+        cells = pd.read_table(
+            io.StringIO(text),
+            header=None,
+            dtype=str,
+            na_filter=False,
+            quoting=csv.QUOTE_NONE,
+        )
+    except pd.errors.EmptyDataError:
         return []
-    header, rows = [column_key(title) for title in cells[0]], cells[1:]
-    if missing := [name for name in columns if name not in header]:
+    except pd.errors.ParserError as error:
+        raise ValueError(
+            f"A row of {path.name} has more cells than its header ({error}). Give "
+            "each column a title, and let the header be the first line."
+        ) from error
+    titles, *rows = cells.map(lambda cell: cell.strip().strip('"')).to_numpy()
+    header = [column_key(title) for title in titles]
+    missing = [name for name in columns if name not in header]
+    if rows and missing:
         raise ValueError(
             f"{path.name} has no column {listing(missing)}, which BIDS requires."
         )
-    return [dict(zip(header, row + [""] * len(header), strict=False)) for row in rows]
+    return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def column_key(title: str) -> str:
@@ -134,9 +153,8 @@ def _by_header(
 
 def is_numeric(values: Sequence[str]) -> bool:
     """Tell whether a column is meant to hold numbers."""
-    return 2 * sum(
-        bool(_NUMBER.fullmatch(v) or _GROUPED.fullmatch(v)) for v in values
-    ) > len(values)
+    numbers = [v for v in values if _NUMBER.fullmatch(v) or _GROUPED.fullmatch(v)]
+    return len(numbers) > len(values) / 2
 
 
 def numbers_in(name: str, values: Sequence[str]) -> list[float]:
