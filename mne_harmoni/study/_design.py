@@ -1,5 +1,6 @@
 """Whose each recording is, and what a study tests."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -17,6 +18,7 @@ from ._tables import coded, column_key, is_numeric, numbers_in
 Regions: TypeAlias = Mapping[str, str | Sequence[str]] | None
 
 _CODES = 5  # values, up to which whole numbers may well stand for groups
+_SCORE_IN_MODEL = re.compile(r"\bscore\((`[^`]*`|[^()]+)\)")
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Member:
     @property
     def level(self) -> str:
         """Its levels as one name; empty if there are only scores."""
-        return ", ".join(one for one in self.values.values() if isinstance(one, str))
+        return ", ".join(v for v in self.values.values() if isinstance(v, str))
 
 
 @dataclass(frozen=True)
@@ -63,62 +65,84 @@ def make_design(
     if column and formula:
         raise ValueError(f"Give {flag('model')} or {flag('compare')}, not both.")
     # One recording's conditions, or a single condition, leave nothing to compare.
-    if len({one.condition for one in inputs}) > 1 < len({one.path for one in inputs}):
+    conditions = [run.condition for run in inputs if run.condition]
+    if len(set(conditions)) > 1 and len({run.path for run in inputs}) > 1:
         column = column or "condition"
-    terms, factors = (
-        parse(formula) if formula else ([(column,)] if column else [], set())
-    )
-    terms = [term for term in terms if term]
-    names = [*dict.fromkeys(name for term in terms for name in term)]
-    covariates = tuple(dict.fromkeys(map(column_key, covariates)))
-    own = [name for name in covariates if name != "snr"]
-    if formula and "snr" in names:  # it is known only from the results
-        names.remove("snr")
-    keys = [*map(column_key, names), *own] if terms else []
-    people, facts = facts_of(
-        inputs, table if terms or not (levels or own) else None, keys
-    )
+    marked = [name for name in (column, *covariates) if name and name != _bare(name)]
+    marked += _SCORE_IN_MODEL.findall(formula or "")
+    scores = {column_key(_bare(name).strip("`")) for name in marked}
+    covariates = tuple(dict.fromkeys(column_key(_bare(name)) for name in covariates))
+    terms: list[Term] = [(_bare(column),)] if column else []
+    factors: set[str] = set()
+    if formula:
+        formula = _SCORE_IN_MODEL.sub(r"\1", formula)
+        terms, factors = parse(formula)
+        terms = [term for term in terms if term]
+    keys = {name: column_key(name) for term in terms for name in term}
+    if formula:  # the SNR is known only from the results
+        keys.pop("snr", None)
+    allowed_for = [name for name in covariates if name != "snr"]
     if not terms:
-        if levels or covariates or formula or (table is not None and not people):
-            raise ValueError(
-                f"Name what to test, with {flag('compare')} or {flag('model')}."
-            )
-        return Plan(people)
+        if not (levels or covariates or formula):
+            people, _ = facts_of(inputs, table, [])
+            if people or table is None:
+                return Plan(people)
+        raise ValueError(
+            f"Name what to test, with {flag('compare')} or {flag('model')}."
+        )
 
-    reasons = {one: "no row in the design table" for one in inputs if one not in facts}
-    facts, spellings = _complete(facts, keys, reasons), {}
-    order = [one.condition for one in inputs if one.condition]
-    for name, key in zip(names, keys, strict=False):
-        values, chosen = [row[key] for row in facts.values()], list(levels)
-        if formula:  # numbers are levels only of a factor
-            known = set() if _is_score(key, values) and name not in factors else values
-            chosen = [one for one in levels if token(one) in map(token, known)]
-        if chosen or name in factors or not _is_score(key, values):
-            chosen = chosen or order * (key == "condition")
+    needed = [*keys.values(), *allowed_for]
+    people, facts = facts_of(inputs, table, needed)
+    reasons = {run: "no row in the design table" for run in inputs if run not in facts}
+    facts = _complete(facts, needed, reasons)
+    spellings = {}
+    for name, key in keys.items():
+        if key in scores:
+            continue
+        values = [row[key] for row in facts.values()]
+        is_factor = name in factors or not _is_score(key, values)
+        chosen = list(levels)
+        if formula:  # the levels may be of any factor, but not of a score
+            known = set(map(token, values)) if is_factor else set()
+            chosen = [level for level in levels if token(level) in known]
+        if key == "condition":
+            chosen = chosen or conditions
+        if chosen or is_factor:
             spellings[name] = _levels(name, facts, people, chosen, bool(formula))
-    if spare := [
-        one for one in levels if all(token(one) not in s for s in spellings.values())
-    ]:
+    known = {key for spelling in spellings.values() for key in spelling}
+    if spare := [level for level in levels if token(level) not in known]:
         raise ValueError(f"No factor of the model has the levels {listing(spare)}.")
     for name, spelling in spellings.items():
-        for one, row in facts.items():
-            if token(value := row[column_key(name)]) not in spelling:
-                reasons[one] = f"the level {value!r} of {name} was not chosen"
-    facts = {one: row for one, row in facts.items() if one not in reasons}
+        for run, row in facts.items():
+            if token(row[keys[name]]) not in spelling:
+                reasons[run] = f"the level {row[keys[name]]!r} of {name} was not chosen"
+    facts = {run: row for run, row in facts.items() if run not in reasons}
 
-    columns: dict[str, Sequence[str | float]] = {}
-    for name, key in zip(names, keys, strict=False):
-        values, spelt = [row[key] for row in facts.values()], spellings.get(name)
-        columns[name] = (
-            [spelt[token(v)] for v in values] if spelt else _scores(name, values)
-        )
-    numbers = {name: coded(name, [row[name] for row in facts.values()]) for name in own}
-    members = {
-        one: Member({n: columns[n][i] for n in names}, {n: numbers[n][i] for n in own})
-        for i, one in enumerate(facts)
-    }
+    members = {run: Member({}, {}) for run in facts}
+    for name, key in keys.items():
+        values = [row[key] for row in facts.values()]
+        cells: Sequence[str | float]
+        if name in spellings:
+            cells = [spellings[name][token(value)] for value in values]
+        else:
+            cells = numbers_in(name, values)
+            if key not in scores:
+                _refuse_codes(name, cells, compared=not formula)
+        for member, cell in zip(members.values(), cells, strict=True):
+            member.values[name] = cell
+    for name in allowed_for:
+        numbers = coded(name, [row[name] for row in facts.values()])
+        if name not in scores:
+            _refuse_codes(name, numbers, compared=False)
+        for member, number in zip(members.values(), numbers, strict=True):
+            member.covariates[name] = number
     found = {name: tuple(spelling.values()) for name, spelling in spellings.items()}
     return Plan(people, tuple(terms), formula, found, covariates, members, reasons)
+
+
+def _bare(column: str) -> str:
+    """Return a column's name without any ``score()`` around it."""
+    return re.sub(r"^score\((.+)\)$", r"\1", column)
 
 
 def check_regions(regions: Regions) -> dict[str, tuple[str, ...]]:
@@ -127,7 +151,9 @@ def check_regions(regions: Regions) -> dict[str, tuple[str, ...]]:
         raise TypeError(
             f"regions must be a dict such as {{'back': ['O1', 'O2']}}; got {regions!r}."
         )
-    out = {str(name): words("A region", own) for name, own in (regions or {}).items()}
+    out = {
+        str(name): words("A region", nodes) for name, nodes in (regions or {}).items()
+    }
     if WHOLE in out or not all([*out, *out.values()]):
         raise ValueError(
             f"Each region needs some nodes, and a name other than {WHOLE!r}."
@@ -145,11 +171,11 @@ def _complete(
                 f"There is no column {name!r}, in a design table or the files' names."
             )
         reasons |= {
-            one: f"no value of {name}" for one in facts if not has(facts[one], name)
+            run: f"no value of {name}" for run in facts if not has(facts[run], name)
         }
-    if lacking := [one.stem for one in facts if one in reasons]:
+    if lacking := [run.stem for run in facts if run in reasons]:
         warn(f"Not compared, for lack of {listing(columns)}: {listing(lacking)}.")
-    return {one: row for one, row in facts.items() if one not in reasons}
+    return {run: row for run, row in facts.items() if run not in reasons}
 
 
 def _is_score(key: str, values: Sequence[str]) -> bool:
@@ -157,15 +183,19 @@ def _is_score(key: str, values: Sequence[str]) -> bool:
     return not counted and len(set(map(token, values))) > 2 and is_numeric(values)
 
 
-def _scores(column: str, values: Sequence[str]) -> list[float]:
-    scores = numbers_in(column, values)
-    kinds = sorted(set(scores))
-    if len(kinds) <= min(_CODES, len(scores) / 2) and all(map(float.is_integer, kinds)):
-        warn(
-            f"{column!r} is taken as a score. If {listing(map(int, kinds))} stand for "
-            f"groups, name them with {flag('levels')}."
+def _refuse_codes(column: str, numbers: Sequence[float], compared: bool) -> None:
+    """Refuse a few whole numbers that recur. Two are alike as groups and as a score."""
+    codes = sorted(set(numbers))
+    few = 2 < len(codes) <= min(_CODES, len(numbers) / 2)
+    if few and all(code.is_integer() for code in codes):
+        as_groups = f"put C({column}) into {flag('model')}"
+        if compared:
+            as_groups = f"name them with {flag('levels')}"
+        raise ValueError(
+            f"{column!r} holds only {listing(map(int, codes))}. If these stand for "
+            f'groups, {as_groups}. If they are a score, write "score({column})" in '
+            "place of its name."
         )
-    return scores
 
 
 def _levels(
@@ -178,9 +208,10 @@ def _levels(
     """Return the levels in their order, each by its token."""
     found: dict[str, str] = {}
     having: dict[str, set[object]] = {}
-    for one, row in facts.items():
-        found.setdefault(key := token(value := row[column_key(column)]), value)
-        having.setdefault(key, set()).add(people.get(one, one.path))
+    for run, row in facts.items():
+        value = row[column_key(column)]
+        found.setdefault(token(value), value)
+        having.setdefault(token(value), set()).add(people.get(run, run.path))
     levels = {token(level): level for level in chosen} or dict(sorted(found.items()))
     if in_model and len(levels) == 1:  # that names only the reference
         levels |= {key: found[key] for key in sorted(found) if key not in levels}

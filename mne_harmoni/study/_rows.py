@@ -3,12 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import TypeAlias
 
 from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import FilePath
+from ..analysis._options import flag
 from ._bids import entities
 from ._inputs import Input
 from ._tables import read_rows, read_tsv
@@ -50,15 +52,17 @@ def token(text: str, prefix: str = "") -> str:
     return str(int(match[1])) if match else text
 
 
-def _named(one: Input, shared: Collection[str]) -> Row:
+def _named(recording: Input, shared: Collection[str]) -> Row:
     """Return what a recording's path says, given the folders above all of them."""
-    own = entities(one.path)
-    row = {name: own[key] for key in ENTITIES if key in own for name in ENTITIES[key]}
-    if subject := one.fields.get("subject"):
-        above = "sub" not in own and any(f"sub-{subject}" in name for name in shared)
+    labels = entities(recording.path)
+    row = {name: labels[key] for key in labels for name in ENTITIES.get(key, ())}
+    if recording.condition:
+        row["condition"] = recording.condition
+    if subject := recording.fields.get("subject"):
+        above = "sub" not in labels and any(f"sub-{subject}" in name for name in shared)
         if not above or re.search(r"\d", subject):  # sub-study is no person
             row[PERSON] = f"sub-{subject}"
-    return row | ({"condition": one.condition} if one.condition else {})
+    return row
 
 
 def facts_of(
@@ -69,43 +73,83 @@ def facts_of(
     Names come first, then the table, and then BIDS's own tables. But a session's
     value comes before that in a ``participants.tsv``.
     """
-    paths = {one.path for one in inputs}
-    shared = (
-        set.intersection(*({*path.parts} for path in paths)) if len(paths) > 1 else ()
-    )
-    facts = by_name = {one: _named(one, shared) for one in inputs}
-    tabled = {one: bids_rows(one) if columns else ({}, {}) for one in inputs}
+    paths = {recording.path for recording in inputs}
+    shared: set[str] = set()
+    if len(paths) > 1:
+        shared = set.intersection(*(set(path.parts) for path in paths))
+    named = {recording: _named(recording, shared) for recording in inputs}
+    in_bids = {r: _bids_rows(r) if columns else ({}, {}) for r in inputs}
+    rows = named
     if table is not None:
-        known = {name for rows in tabled.values() for row in rows for name in row}
-        path, wanted = Path(table).expanduser(), [n for n in columns if n not in known]
-        facts = _joined(by_name, path, wanted)
-    for one, row in facts.items():
-        person, session = tabled[one]
-        if table is not None and path.name == "participants.tsv":
-            row = row | session
-        facts[one] = person | session | row | by_name[one]
-        facts[one] |= {PERSON: row[PERSON]} if PERSON in row else {}
-    people = {one: r[PERSON] for one, r in (by_name | facts).items() if PERSON in r}
-    return people, facts
+        known = {name for pair in in_bids.values() for row in pair for name in row}
+        wanted = [name for name in columns if name not in known]
+        rows = _joined(named, Path(table).expanduser(), wanted)
+    facts = {}
+    for recording, row in rows.items():
+        of_person, of_session = in_bids[recording]
+        if table is not None and Path(table).name == "participants.tsv":
+            row = row | of_session
+        facts[recording] = of_person | of_session | row | named[recording]
+        if PERSON in row:  # the table may know better than the name
+            facts[recording][PERSON] = row[PERSON]
+    owned = {r: row for r, row in (named | rows).items() if PERSON in row}
+    _check_namesakes(owned)
+    return {recording: row[PERSON] for recording, row in owned.items()}, facts
 
 
-def bids_rows(one: Input) -> tuple[Row, Row]:
+def _check_namesakes(rows: dict[Input, Row]) -> None:
+    """Refuse a label that is in several datasets, as sub-01 often is.
+
+    It is one person only if the table says so of each dataset's files apart.
+    """
+    files: dict[str, dict[Path, set[str]]] = {}  # as the table names them
+    for recording, row in rows.items():
+        if dataset := recording.dataset:
+            file = _first(row, _FILES) if _first(row, _PEOPLE) else ""
+            files.setdefault(row[PERSON], {}).setdefault(dataset, set()).add(file)
+    namesakes = [
+        person
+        for person, by_dataset in files.items()
+        for first, second in combinations(by_dataset.values(), 2)
+        if "" in first | second or first & second
+    ]
+    if namesakes:
+        raise ValueError(
+            f"{listing(dict.fromkeys(namesakes))} is in several datasets, and may be "
+            f"one person or several. Give {flag('design')} a table with the columns "
+            "path, from the dataset's folder on, and participant_id, which is the "
+            "same only for the same person."
+        )
+
+
+def _first(row: Row, columns: Sequence[str]) -> str:
+    """Return a row's first value in some columns; empty if it has none."""
+    return next((row[name] for name in columns if has(row, name)), "")
+
+
+def _bids_rows(recording: Input) -> tuple[Row, Row]:
     """Return what ``participants.tsv`` and ``sessions.tsv`` say of a recording."""
-    own, found = entities(one.path), dict[str, Row](participant_id={}, session_id={})
-    wanted = {
-        "participant_id": f"sub-{own.get('sub')}",
-        "session_id": f"ses-{own.get('ses')}",
-    }
-    root, subject = one.dataset, wanted["participant_id"]
-    for name in (
-        ("participants", "sessions", f"{subject}/{subject}_sessions") if root else ()
-    ):
-        key = "participant_id" if name == "participants" else "session_id"
-        if root and (path := root / f"{name}.tsv").is_file():
-            for row in read_tsv(path, key):
-                if all(row.get(k, value) == value for k, value in wanted.items()):
-                    found[key] |= {k: v for k, v in row.items() if has(row, k)}
-    return found["participant_id"], found["session_id"]
+    root, labels = recording.dataset, entities(recording.path)
+    if root is None:
+        return {}, {}
+    subject = f"sub-{labels.get('sub')}"
+    wanted = {"participant_id": subject, "session_id": f"ses-{labels.get('ses')}"}
+
+    def values_in(path: Path, key: str) -> Row:
+        rows = read_tsv(path, key) if path.is_file() else []
+        return {
+            name: value
+            for row in rows
+            if all(row.get(column, label) == label for column, label in wanted.items())
+            for name, value in row.items()
+            if has(row, name)
+        }
+
+    return (
+        values_in(root / "participants.tsv", "participant_id"),
+        values_in(root / "sessions.tsv", "session_id")
+        | values_in(root / subject / f"{subject}_sessions.tsv", "session_id"),
+    )
 
 
 def _joined(
@@ -114,38 +158,39 @@ def _joined(
     """Add each recording's row; the table must have what of ``columns`` names lack."""
     wanted = [name for name in columns if not any(name in f for f in facts.values())]
     rows = read_rows(path, *(wanted[:1] or (*_PEOPLE, *_FILES)))
-    titles, used, out = _titles(rows, columns), set(), {}
+    titles, used, joined = _titles(rows, columns), set(), {}
     spelling: dict[str, str] = {}
-    for one, known in facts.items():
-        found = [i for i, row in enumerate(rows) if _matches(titles[i], row, one)]
-        kept = {
+    for recording, known in facts.items():
+        found = [i for i, row in enumerate(rows) if _matches(titles[i], row, recording)]
+        if not found:
+            continue
+        versions = {
             tuple(token(rows[i].get(n, "")) for n in (*wanted, *_PEOPLE)) for i in found
         }
-        if len(kept) > 1:
+        if len(versions) > 1:
             raise ValueError(
-                f"Several rows of {path.name} match {one.path.name}. Keep one."
+                f"Several rows of {path.name} match {recording.path.name}. Keep one."
             )
-        if found:
-            used.update(found)
-            out[one] = (row := rows[found[0]]) | known
-            if person := next((row[name] for name in _PEOPLE if has(row, name)), ""):
-                if token(person, "sub") == token(known.get(PERSON, ""), "sub"):
-                    person = known[PERSON]
-                out[one][PERSON] = spelling.setdefault(token(person, "sub"), person)
-    if not out:
+        used.update(found)
+        row = joined[recording] = rows[found[0]] | known
+        if person := _first(row, _PEOPLE):
+            if token(person, "sub") == token(known.get(PERSON, ""), "sub"):
+                person = known[PERSON]
+            row[PERSON] = spelling.setdefault(token(person, "sub"), person)
+    if not joined:
         raise ValueError(
             f"No row of {path.name} matches a recording. Give it a column "
             "participant_id with BIDS subjects, or recording with the files' names. "
             "Row numbers are never taken for subjects."
         )
-    if alone := dict.fromkeys(one.path.name for one in facts if one not in out):
+    if alone := dict.fromkeys(r.path.name for r in facts if r not in joined):
         warn(
             f"These files have no row in {path.name}, and are not compared: "
             f"{listing(alone, 50)}."
         )
     if spare := [title for i, title in enumerate(titles) if i not in used and title]:
         warn(f"These rows of {path.name} match no file: {listing(spare, 50)}.")
-    return out
+    return joined
 
 
 def _titles(rows: Sequence[Row], measures: Sequence[str]) -> list[str]:
@@ -158,7 +203,7 @@ def _titles(rows: Sequence[Row], measures: Sequence[str]) -> list[str]:
         if name not in measures and any(row[name] for row in rows)
     )
     columns = columns or [name for name in filled if not _counts_rows(name, rows)][:1]
-    return [next((row[n] for n in columns if has(row, n)), "") for row in rows]
+    return [_first(row, columns) for row in rows]
 
 
 def _counts_rows(name: str, rows: Sequence[Row]) -> bool:
@@ -170,21 +215,21 @@ def _counts_rows(name: str, rows: Sequence[Row]) -> bool:
     )
 
 
-def _matches(title: str, row: Row, one: Input) -> bool:
+def _matches(title: str, row: Row, recording: Input) -> bool:
     """Tell whether a row is of a recording: by its file if it names one."""
-    text, stem = title.replace("\\", "/"), one.fields["name"]
-    names = stem, one.path.name, re.sub(r"[-_](raw|epo|eeg|meg)$", "", stem)
+    text, stem = title.replace("\\", "/"), recording.fields["name"]
+    names = stem, recording.path.name, re.sub(r"[-_](raw|epo|eeg|meg)$", "", stem)
     ending = "/" + _folded(text).lstrip("./")
     is_file = token(text) in map(token, names) or (
-        _folded(f"/{one.path.as_posix()}").endswith(ending)
+        _folded(f"/{recording.path.as_posix()}").endswith(ending)
     )
-    subject = one.fields.get("subject")
+    subject = recording.fields.get("subject")
     if not (is_file or (subject and token(text, "sub") == token(subject))):
         return False
-    own = entities(one.path)
+    labels = entities(recording.path)
     return all(
-        token(row[name], key) == token(own[key])
+        token(row[name], key) == token(labels[key])
         for key, columns in ENTITIES.items()
         for name in columns
-        if key in own and has(row, name)
+        if key in labels and has(row, name)
     )

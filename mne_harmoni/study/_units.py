@@ -36,7 +36,7 @@ class Unit:
     @property
     def band_from(self) -> list[str]:
         """The relatives' paths, as the record has them."""
-        return [str(one.path) for one in self.relatives]
+        return [str(run.path) for run in self.relatives]
 
     @property
     def level(self) -> str | None:
@@ -54,10 +54,9 @@ def units_of(
 ) -> list[Unit]:
     """Return the analyses. With ``own_bands``, a person at two levels gets one band."""
     units = [
-        Unit((one,), one.stem, design.people.get(one), design.members.get(one))
-        for one in inputs
+        Unit((run,), run.stem, design.people.get(run), design.members.get(run))
+        for run in inputs
     ]
-    _warn_of_namesakes(units)
     if pool and not design.people:
         raise ValueError(
             f"{flag('pool')} needs to know whose each file is. Give BIDS names, or a "
@@ -67,15 +66,15 @@ def units_of(
         parts = by(units, lambda u: (u.person or u.source, u.cell, u.runs[0].condition))
         units = [_pooled(part) for part in parts.values()]
     relatives = {}
-    for own in by(units, lambda unit: unit.person).values() if own_bands else ():
-        if own[0].person and len({unit.cell for unit in own} - {None}) > 1:
-            relatives[own[0].person] = _relatives(own)
-    return [_with_relatives(u, relatives.get(u.person or "", ())) for u in units]
+    for person, theirs in by(units, lambda unit: unit.person).items():
+        if own_bands and person and len({unit.cell for unit in theirs} - {None}) > 1:
+            relatives[person] = _relatives(theirs)
+    return [_with_relatives(u, relatives.get(u.person, ())) for u in units]
 
 
 def _with_relatives(unit: Unit, relatives: tuple[Input, ...]) -> Unit:
     """Conditions of the same files have one band as it is."""
-    others = {one.path for one in relatives} - {run.path for run in unit.runs}
+    others = {run.path for run in relatives} - {run.path for run in unit.runs}
     return replace(unit, relatives=relatives) if others else unit
 
 
@@ -102,9 +101,9 @@ def last_stages(units: Iterable[Unit]) -> list[Unit]:
         parts = [family]
         if all(_RUN.search(unit.runs[0].unprocessed) for unit in family):
             parts = list(by(family, lambda unit: unit.runs[0].unprocessed).values())
-        for own in parts:
-            last = max(unit.runs[0].stage for unit in own)
-            kept += [unit for unit in own if unit.runs[0].stage == last]
+        for stages in parts:
+            last = max(unit.runs[0].stage for unit in stages)
+            kept += [unit for unit in stages if unit.runs[0].stage == last]
     return kept
 
 
@@ -117,7 +116,7 @@ def _pooled(given: Sequence[Unit]) -> Unit:
         return first
     if member := first.member:
         members = [unit.member.covariates for unit in units if unit.member]
-        means = {k: fmean(one[k] for one in members) for k in member.covariates}
+        means = {k: fmean(values[k] for values in members) for k in member.covariates}
         member = Member(member.values, means)
     parts = filter(None, (first.person, first.level, runs[0].condition, "pooled"))
     stem = "_".join(map(as_name, dict.fromkeys(parts)))
@@ -127,18 +126,3 @@ def _pooled(given: Sequence[Unit]) -> Unit:
 def _relatives(units: Sequence[Unit]) -> tuple[Input, ...]:
     whole = {replace(run, condition=None) for u in last_stages(units) for run in u.runs}
     return tuple(sorted(whole, key=lambda run: run.path))
-
-
-def _warn_of_namesakes(units: Sequence[Unit]) -> None:
-    """Say so if one subject's label is in several datasets, as sub-01 often is."""
-    namesakes = [
-        person
-        for person, own in by(units, lambda unit: unit.person).items()
-        if person and len({unit.runs[0].dataset for unit in own} - {None}) > 1
-    ]
-    if namesakes:
-        warn(
-            f"Each of {listing(namesakes)} is in several datasets, and is taken for "
-            "one person. If that is wrong, give a table with the columns path and "
-            f"participant_id as {flag('design')}."
-        )

@@ -1,3 +1,5 @@
+from functools import partial
+
 import pandas as pd
 import pytest
 
@@ -114,36 +116,78 @@ def test_a_table_may_only_name_the_people(tmp_path):
         assert [unit.stem for unit in units_of(inputs, found, True, True)] == stems
 
 
-def test_numbers_are_a_score_unless_they_are_named_as_levels(tmp_path):
-    inputs = gather([f"sub-{i}.edf" for i in range(6)])
-    path = tmp_path / "d.csv"
-    path.write_text("id,arm\n" + "".join(f"{i},{i // 2}\n" for i in range(6)))
-    with pytest.warns(RuntimeWarning, match="taken as a score"):
-        found = make_design(inputs, path, "arm", (), ())
-    assert [member.values["arm"] for member in found.members.values()] == [
-        0,
-        0,
-        1,
-        1,
-        2,
-        2,
+@pytest.fixture
+def arms(tmp_path):
+    rows = "".join(f"{i},{i // 2},{'ab'[i % 2]}\n" for i in range(6))
+    (tmp_path / "d.csv").write_text("id,Arm,group\n" + rows)
+    return partial(
+        make_design, gather([f"sub-{i}.edf" for i in range(6)]), tmp_path / "d.csv"
+    )
+
+
+@pytest.mark.parametrize(
+    "question, as_groups",
+    [
+        (("arm", (), ()), "levels"),
+        ((None, (), (), "group + arm"), r"C\(arm\)"),
+        (("group", (), ["arm"]), r"C\(arm\)"),
+    ],
+)
+def test_a_few_whole_numbers_are_refused(arms, question, as_groups):
+    with pytest.raises(ValueError, match=rf"'0', '1', '2'.*{as_groups}.*score\(arm\)"):
+        arms(*question)
+
+
+def test_a_few_whole_numbers_are_what_they_are_said_to_be(arms):
+    numbers = [0, 0, 1, 1, 2, 2]
+    for plan in arms("score(Arm)", (), ()), arms(None, (), (), "group * score(`Arm`)"):
+        assert [member.values["Arm"] for member in plan.members.values()] == numbers
+        assert ("Arm",) in plan.terms
+        assert "Arm" not in plan.levels
+    plan = arms("group", (), ["score(Arm)"])
+    assert plan.covariates == ("arm",)
+    assert [member.covariates["arm"] for member in plan.members.values()] == numbers
+    assert arms("arm", [*"201"], ()).levels == {"arm": ("2", "0", "1")}
+    assert arms(None, (), (), "C(arm)").levels == {"arm": ("0", "1", "2")}
+    with pytest.raises(ValueError, match="must hold numbers"):
+        arms("score(group)", (), ())
+
+
+def test_one_label_in_two_datasets_needs_a_table_of_paths(tmp_path):
+    names = [f"{dataset}/sub-01/sub-01_eeg.edf" for dataset in ("ill", "well")]
+    for dataset in ("ill", "well"):
+        (tmp_path / dataset).mkdir()
+        (tmp_path / dataset / "dataset_description.json").touch()
+    inputs, table = gather([tmp_path / name for name in names]), tmp_path / "d.csv"
+    with pytest.raises(ValueError, match="'sub-01' is in several datasets"):
+        make_design(inputs, None, None, (), ())
+    for unclear in (
+        "participant_id,age\nsub-01,20",
+        "file,participant_id\nsub-01_eeg.edf,sub-01",
+        f"path,age\n{names[0]},20\n{names[1]},30",
+    ):
+        table.write_text(unclear)
+        with pytest.raises(ValueError, match="several datasets.*path.*participant_id"):
+            make_design(inputs, table, None, (), ())
+    for people, n_analyses in (["sub-01", "sub-01"], 1), (["ann", "bo"], 2):
+        rows = map(",".join, zip(names, people, strict=True))
+        table.write_text("\n".join(["path,participant_id", *rows]))
+        plan = make_design(inputs, table, None, (), ())
+        assert list(plan.people.values()) == people
+        assert len(units_of(inputs, plan, True, True)) == n_analyses
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize("level", ["älter", "ø", "contrôle \u2013 œil"])
+def test_accents_in_each_encoding(tmp_path, encoding, level):
+    text = f"id,group,age\n1,{level},20\n2,b,30\n3,b,40\n"
+    assert design(tmp_path, text.encode(encoding)) == [
+        (level, 20),
+        ("b", 30),
+        ("b", 40),
     ]
-    assert make_design(inputs, path, "arm", [*"201"], ()).levels["arm"] == (
-        "2",
-        "0",
-        "1",
-    )
-
-
-def test_one_label_in_two_datasets_is_pointed_out(tmp_path):
-    for name in ("ill", "well"):
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "dataset_description.json").touch()
-    inputs = gather(
-        [tmp_path / name / "sub-01/sub-01_eeg.edf" for name in ("ill", "well")]
-    )
-    with pytest.warns(RuntimeWarning, match="'sub-01' is in several datasets"):
-        units_of(inputs, make_design(inputs, None, None, (), ()), False, True)
+    with pytest.raises(ValueError, match="Save it as UTF-8"):
+        design(tmp_path, text.encode("utf-16-le"))
 
 
 def bids(tmp_path):
