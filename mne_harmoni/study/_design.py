@@ -121,15 +121,15 @@ def make_design(
     members = {run: Member({}, {}) for run in facts}
     for name, key in keys.items():
         values = [row[key] for row in facts.values()]
-        cells: Sequence[str | float]
         if name in spellings:
-            cells = [spellings[name][token(value)] for value in values]
-        else:
-            cells = numbers_in(name, values)
-            if key not in scores:
-                _refuse_codes(name, cells, compared=not formula)
-        for member, cell in zip(members.values(), cells, strict=True):
-            member.values[name] = cell
+            for member, value in zip(members.values(), values, strict=True):
+                member.values[name] = spellings[name][token(value)]
+            continue
+        numbers = numbers_in(name, values)
+        if key not in scores:
+            _refuse_codes(name, numbers, compared=not formula)
+        for member, number in zip(members.values(), numbers, strict=True):
+            member.values[name] = number
     for name in allowed_for:
         numbers = coded(name, [row[name] for row in facts.values()])
         if name not in scores:

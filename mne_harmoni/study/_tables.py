@@ -27,6 +27,8 @@ def _decoded(path: Path) -> str:
     """Return a file's text. Excel and many sidecars use Windows' code page."""
     from bs4 import UnicodeDammit
 
+    if path.stat().st_size == 0:  # it would log that characters were lost
+        return ""
     decoded = UnicodeDammit(path.read_bytes(), user_encodings=["utf-8", "cp1252"])
     text = decoded.unicode_markup or ""
     if "\0" in text:
@@ -74,7 +76,7 @@ def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
     with path.open("rb") as file:
         is_workbook = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
     wanted = set(map(column_key, columns))
-    first_rows = []
+    first_rows: list[list[str]] = [[]]
     for lines, fewest in _in_workbook(path) if is_workbook else _in_text(path):
         rows = [[_plain(cell) for cell in line] for line in lines]
         rows = [row for row in rows if any(row)]
@@ -85,7 +87,8 @@ def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
             header = [column_key(cell) for cell in row]
             if wanted & set(header) and len(header) >= fewest:
                 return _by_header(path, header, rows[i + 1 :])
-    start = ", ".join(max(first_rows, key=len, default=[]))
+    widest = max(first_rows, key=len)
+    start = ", ".join(widest)
     raise ValueError(
         f"{path.name} has no column {columns[0]!r}; it starts with: {start[:200]}"
     )
@@ -108,7 +111,7 @@ def read_tsv(path: Path, *columns: str) -> list[dict[str, str]]:
         return []
     except pd.errors.ParserError as error:
         raise ValueError(
-            f"A row of {path.name} has more cells than its header ({error}). Give "
+            f"A row of {path.name} has more cells than its header. Give "
             "each column a title, and let the header be the first line."
         ) from error
     titles, *rows = cells.map(lambda cell: cell.strip().strip('"')).to_numpy()
