@@ -2,8 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,10 @@ from .._utils.messages import logger, warn
 from .._utils.types import BIDSPath
 
 #: The coordinate systems of a head, and whether their x axis points to the nose.
-HEAD_FRAMES = dict.fromkeys(("CapTrak", "ElektaNeuromag", "ChietiItab"), False)
-
-
-HEAD_FRAMES |= dict.fromkeys(
-    ("EEGLAB", "EEGLAB-HJ", "CTF", "4DBti", "KitYokogawa"), True
-)
+HEAD_FRAMES = {
+    **dict.fromkeys(("CapTrak", "ElektaNeuromag", "ChietiItab"), False),
+    **dict.fromkeys(("EEGLAB", "EEGLAB-HJ", "CTF", "4DBti", "KitYokogawa"), True),
+}
 
 _DATATYPES = ("eeg", "meg", "ieeg")
 _RECORDING = re.compile(r"sub-[^.]+_(eeg|meg|ieeg|epo|raw)(\..*)?", re.IGNORECASE)
@@ -41,21 +38,21 @@ def entities(path: Path) -> dict[str, str]:
 
 def path_of(given: BIDSPath) -> Path:
     """Return the file that ``read_raw_bids`` would open; parts may be left open."""
-    kinds = [given.datatype] if given.datatype else _DATATYPES
+    candidates = [given]
+    if given.subject:
+        candidates = [
+            given.copy().update(datatype=kind, suffix=given.suffix or kind, check=False)
+            for kind in ([given.datatype] if given.datatype else _DATATYPES)
+        ]
     try:
-        found = [
-            given.copy()
-            .update(datatype=kind, suffix=given.suffix or kind, check=False)
-            .fpath
-            for kind in kinds
-            if given.subject
-        ] or [given.fpath]
+        found = [candidate.fpath for candidate in candidates]
     except RuntimeError as error:
         raise ValueError(
             f"The BIDSPath {given.basename} fits several files. Give its extension "
             "too, or pass its match()."
         ) from error
-    if len(present := [path for path in found if path.exists()]) > 1:
+    present = [path for path in found if path.exists()]
+    if len(present) > 1:
         raise ValueError(
             f"The BIDSPath {given.basename} fits "
             f"{listing(path.name for path in present)}. Give its datatype too."
@@ -79,41 +76,40 @@ def address_of(path: Path) -> BIDSPath | None:
 
 
 def recordings_in(folder: Path) -> list[Path]:
-    """Return the recordings of a dataset, subject or session; name what is left."""
+    """Return the recordings of a dataset, subject or session; name what is left.
+
+    mne-bids' ``find_matching_paths`` passes over links to nothing and most recordings
+    that are folders, so people would be missing without a word.
+    """
     entries = sorted(_walk(folder, ()))
-    signals = [
+    signals = {
         path
         for path in entries
         if _RECORDING.fullmatch(path.name) and not _NO_SIGNALS.fullmatch(path.name)
-    ]
+    }
     # One file stands for each recording, even if its header is lost.
-    named = {path.with_suffix("") for path in signals if not _is_part(path)}
-    parts = {path.with_suffix(""): path for path in signals if _is_part(path)}
-    found = [path for path in signals if not _is_part(path)]
-    found += [path for stem, path in parts.items() if stem not in named]
-    if not (kept := sorted(path for path in found if not _is_empty_room(path))):
+    parts = {path for path in signals if path.suffix.lower() in _PARTS}
+    with_header = {path.with_suffix("") for path in signals - parts}
+    by_stem = {path.with_suffix(""): path for path in sorted(parts)}
+    found = signals - parts | {by_stem[stem] for stem in by_stem.keys() - with_header}
+    kept = sorted(path for path in found if not _is_empty_room(path))
+    if not kept:
         return []
 
     def names(paths: list[Path]) -> str:
         return listing((path.relative_to(folder).as_posix() for path in paths), 50)
 
-    aside = [path for path in entries if path.name in _ASIDE]
-    if aside := aside + sorted(set(found) - set(kept)):
+    if aside := [p for p in entries if p.name in _ASIDE] + sorted(found - set(kept)):
         logger.info(f"Analysed only if given by name: {names(aside)}.")
-    known = set(signals)
-    if odd := [
-        p for p in entries if _OTHER_SIGNALS.fullmatch(p.name) and p not in known
-    ]:
+    others = [path for path in entries if path not in signals]
+    if misnamed := [path for path in others if _OTHER_SIGNALS.fullmatch(path.name)]:
         warn(
             "Not analysed, as they have no BIDS name of EEG, MEG or iEEG: "
-            f"{names(odd)}. Give them by name to include them."
+            f"{names(misnamed)}. Give them by name to include them."
         )
     used = {parent for path in found for parent in path.parents}
-    if empty := [
-        path
-        for path in entries
-        if re.fullmatch(r"sub-[^_.]+", path.name) and path not in used
-    ]:
+    subjects = [path for path in others if re.fullmatch(r"sub-[^_.]+", path.name)]
+    if empty := [path for path in subjects if path not in used]:
         warn(f"No EEG, MEG or iEEG was found in {names(empty)}.")
     return kept
 
@@ -134,19 +130,15 @@ def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
             yield from _walk(path, (*above, real))
 
 
-def _is_part(path: Path) -> bool:
-    return path.suffix.lower() in _PARTS
-
-
 def _is_empty_room(path: Path) -> bool:
     """Tell the MEG files that BIDS reserves for what is no person's recording."""
-    own = entities(path)
-    reserved = own.get("task") == "noise" or own.get("acq") in (
-        "calibration",
-        "crosstalk",
-    )
-    is_eeg = path.parent.name in ("eeg", "ieeg") or re.search(r"_i?eeg\.", path.name)
-    return own["sub"] == "emptyroom" or (reserved and not is_eeg)
+    labels = entities(path)
+    if labels["sub"] == "emptyroom":
+        return True
+    if path.parent.name in ("eeg", "ieeg") or re.search(r"_i?eeg\.", path.name):
+        return False
+    is_calibration = labels.get("acq") in ("calibration", "crosstalk")
+    return is_calibration or labels.get("task") == "noise"
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -154,7 +146,9 @@ def read_json(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(path.read_bytes()))
     except (ValueError, TypeError) as error:
-        raise ValueError(f"The sidecar {path.name} is no JSON: {error}.") from error
+        raise ValueError(
+            f"The sidecar {path.name} is no JSON: {error}. Mend or remove it."
+        ) from error
 
 
 def frame_of(coordsystem: Path) -> str | None:
@@ -168,8 +162,6 @@ def sidecars(path: Path) -> dict[str, Path]:
     mne-bids also takes a sidecar with entities that the recording lacks, and finds no
     electrodes if they are given in several spaces.
     """
-    if "sub" not in entities(path):
-        return {}
     found = {
         kind: files[0]
         for kind in ("channels.tsv", "events.tsv")
@@ -188,12 +180,13 @@ def sidecars(path: Path) -> dict[str, Path]:
 
 def is_epoched(path: Path) -> Path | None:
     """Return the sidecar that says that a recording is a row of epochs, if one does."""
-    if "sub" not in entities(path):
+    suffix = path.name.partition(".")[0].rpartition("_")[2]
+    datatype = suffix if suffix in _DATATYPES else path.parent.name
+    if datatype not in _DATATYPES:
         return None
-    for file in _inherited(path, f"{path.parent.name}.json"):
-        with suppress(ValueError):  # mne-bids says so
-            if kind := read_json(file).get("RecordingType"):
-                return file if kind == "epoched" else None
+    for file in _inherited(path, f"{datatype}.json"):
+        if kind := read_json(file).get("RecordingType"):
+            return file if kind == "epoched" else None
     return None
 
 
@@ -203,18 +196,25 @@ def _space(file: Path) -> str | None:
 
 def _inherited(path: Path, kind: str) -> list[Path]:
     """Return the sidecars of a kind that apply, the nearest first."""
-    own, folders = entities(path), list(path.parents[:4])
-    tops = [
-        i
-        for i, folder in enumerate(folders)
-        if (folder / "dataset_description.json").is_file()
-        or (i and folders[i - 1].name == f"sub-{own.get('sub')}")
-    ]
+    labels = entities(path)
+    if "sub" not in labels:
+        return []
     return [
         file
-        for folder in folders[: min(tops, default=0) + 1]
+        for folder in _up_to_root(path, f"sub-{labels['sub']}")
         for file in sorted(folder.iterdir(), key=lambda f: (-len(entities(f)), f))
         if (file.name == kind or file.name.endswith(f"_{kind}"))
         and not file.name.startswith(".")
-        and all(own.get(k) == v for k, v in entities(file).items() if k != "space")
+        and all(labels.get(k) == v for k, v in entities(file).items() if k != "space")
     ]
+
+
+def _up_to_root(path: Path, subject: str) -> Sequence[Path]:
+    """Return the folders up to the dataset's; outside of one, only the file's own."""
+    folders = path.parents[:4]  # of the datatype, session, subject and dataset
+    for i, folder in enumerate(folders):
+        if (folder / "dataset_description.json").is_file():
+            return folders[: i + 1]
+        if i > 0 and folders[i - 1].name == subject:
+            return folders[: i + 1]
+    return folders[:1]

@@ -7,7 +7,7 @@ import hashlib
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
@@ -117,10 +117,13 @@ class Input:
 
     def open(self, notes: list[str]) -> Sensors:
         """Open the recording with its sidecars; a Raw stays unloaded if it can."""
-        inst = read_recording(self.path, notes)
-        if _first_part(self.path):
-            warn("This is a later part of a split file. Give the first part for all.")
-        return inst
+        first = _first_part(self.path)
+        if first is not None:
+            raise ValueError(
+                f"This is a later part of a split file. Give {first.name}, which "
+                "opens all its parts."
+            )
+        return read_recording(self.path, notes)
 
     def fingerprint(self, inst: Sensors) -> str:
         """Return a hash of all the files that the recording is read from."""
@@ -128,7 +131,8 @@ class Input:
             Path(name).absolute() for name in getattr(inst, "filenames", ()) if name
         )
         files = {self.path, *parts, *sidecars(self.path).values()}
-        files |= {file} if (file := is_epoched(self.path)) else set()
+        if sidecar := is_epoched(self.path):
+            files.add(sidecar)
         files |= {self.path.with_suffix(suffix) for suffix in _COMPANIONS}
         return digest(sorted({file.resolve() for file in files}))
 
@@ -142,12 +146,12 @@ def _first_part(path: Path) -> Path | None:
     """Return the first file of the split FIF of which this is a later part."""
     name = re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", path.name)
     name = re.sub(r"(?<=_split-)\d+", lambda number: "1".zfill(len(number[0])), name)
-    if (
-        name == path.name
-        or ".fif" not in name
-        or not (first := path.with_name(name)).is_file()
-    ):
+    if name == path.name or ".fif" not in name:
         return None
+    first = path.with_name(name)
+    if not first.is_file():  # only BIDS's name tells a part without the first
+        number = re.search(r"_split-(\d+)", path.name)
+        return first if number and int(number[1]) > 1 else None
     if re.search(r"[-_]epo\.fif", name):
         return first
     try:
@@ -159,38 +163,36 @@ def _first_part(path: Path) -> Path | None:
     return first if path.resolve() in {Path(part).resolve() for part in parts} else None
 
 
-def _expanded(one: Input) -> list[Input]:
-    """Return what a path with wildcards matches; Windows's shells leave that to us."""
-    if os.path.lexists(one.path):
-        return [one]
-    pattern = str(one.path).replace(
-        "[", "[[]"
-    )  # far more often a name's than a range's
-    return [Input(Path(path)) for path in sorted(glob.glob(pattern))] or [one]
+def _recordings(path: Path) -> Iterator[Path]:
+    """Yield what a path stands for. Windows's shells leave wildcards to us."""
+    matches = []
+    if not os.path.lexists(path):
+        # A bracket is far more often part of a name than a range.
+        matches = sorted(glob.glob(str(path).replace("[", "[[]")))
+    for match in [Path(name) for name in matches] or [path]:
+        if match.is_dir() and match.suffix.lower() not in FOLDERS:
+            yield from recordings_in(match) or [match]
+        else:
+            yield match
 
 
 def gather(paths: FilePath | BIDSPath | Iterable[FilePath | BIDSPath]) -> list[Input]:
     """Return each recording once, with BIDS folders opened and split files joined."""
     single = isinstance(paths, str | os.PathLike) or _is_bids_path(paths)
-    given = []
-    named = map(Input.of, [paths] if single else cast("Iterable[FilePath]", paths))
-    for one in (found for pattern in named for found in _expanded(pattern)):
-        inside = one.path.is_dir() and one.path.suffix.lower() not in FOLDERS
-        given += [
-            Input(path) for path in (inside and recordings_in(one.path)) or ()
-        ] or [one]
-    inputs = {one.path.resolve(): one for one in given}
-    if not inputs:
+    named = [paths] if single else cast("Iterable[FilePath]", paths)
+    given = [path for name in named for path in _recordings(Input.of(name).path)]
+    if not given:
         raise ValueError("paths is empty.")
-    if len(inputs) < len(given):
-        count = Counter(one.path.resolve() for one in given)
-        same = dict.fromkeys(o.path.name for o in given if count[o.path.resolve()] > 1)
+    count = Counter(path.resolve() for path in given)
+    if repeated := dict.fromkeys(p.name for p in given if count[p.resolve()] > 1):
         warn(
             "Some files were given more than once, or are links to one file; each "
-            f"counts once: {listing(same, 50)}."
+            f"counts once: {listing(repeated, 50)}."
         )
-    return [
-        one
-        for one in inputs.values()
-        if not ((first := _first_part(one.path)) and first.resolve() in inputs)
-    ]
+    distinct = {path.resolve(): path for path in given}
+    inputs = []
+    for path in distinct.values():
+        first = _first_part(path)
+        if first is None or first.resolve() not in distinct:
+            inputs.append(Input(path))
+    return inputs

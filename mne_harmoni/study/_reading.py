@@ -11,7 +11,7 @@ import mne
 from mne.io.constants import FIFF
 
 from .._data.objects import as_items, kind_of
-from .._data.readers import marks_of
+from .._data.readers import marks_of, meaning
 from .._utils.checks import listing
 from .._utils.messages import overheard, warn
 from .._utils.types import BIDSPath, Sensors
@@ -29,7 +29,7 @@ from ._sidecars import (
 #: The endings of recordings that are folders.
 FOLDERS = (".ds", ".mff", ".mefd")
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
-_POSITIONS = ("electrodes.tsv", "coordsystem.json")
+_BTI_DATA = ("0", "c,rf*", "hc,rf*", "e,rf*")
 _CUT = "The file is cut short, as by a copy that did not finish. Copy it again."
 # What mne-bids says of things that no result depends on, or that are mended here.
 _HARMLESS = re.compile(
@@ -49,65 +49,86 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
             if path.is_symlink()
             else "The file does not exist."
         )
-    files, plain, failure = sidecars(path), None, None
     try:
-        plain = _through_mne(path)
+        plain = _open(path)
     except Exception as error:  # each reader has its own ways to fail
-        failure = error
-    sidecar, n_times = is_epoched(path), None
-    if plain is not None and kind_of(plain) == "raw":
+        raise ValueError(_advice(path, error)) from error
+    files, epoched, n_times = sidecars(path), is_epoched(path), None
+    if kind_of(plain) == "raw":
         _check_length(path, plain)
-        n_times = sidecar and epoch_samples(plain, sidecar)
+        n_times = epoch_samples(plain, epoched) if epoched else None
     # mne-bids would start an epoch at each event.
-    inst = None if n_times else _through_mne_bids(path, files, plain)
-    if (inst := plain if inst is None else inst) is None:
-        raise ValueError(_advice(path, failure)) from failure
-    if "channels.tsv" in files:  # mne-bids passes over one that does not match exactly
-        set_channels(inst, files["channels.tsv"], plain)
+    inst = plain if n_times else _through_mne_bids(path, files, plain)
+    if "channels.tsv" in files:
+        set_channels(inst, files["channels.tsv"], plain.info)
     if "events.tsv" in files and kind_of(inst) == "raw":
-        set_events(inst, files["events.tsv"], [] if plain is None else marks_of(plain))
+        set_events(inst, files["events.tsv"], marks_of(plain), notes)
     if "electrodes.tsv" in files:
         set_positions(inst, files["electrodes.tsv"], files["coordsystem.json"], notes)
     if files:
         names = listing(file.name for file in files.values())
         notes.append(f"Read the BIDS sidecars {names}.")
-    if plain is not None and (back := set(plain.info["bads"]) - set(inst.info["bads"])):
-        notes.append(
-            f"Bad in the file, but not in its sidecar: {listing(sorted(back))}."
-        )
+    if restored := sorted(set(plain.info["bads"]) - set(inst.info["bads"])):
+        notes.append(f"Bad in the file, but not in its sidecar: {listing(restored)}.")
     inst = as_items(inst)[0]
     if n_times:
         return as_epochs(inst, n_times, notes)
     if kind_of(inst) == "epochs" and "events.tsv" in files:
-        in_a_row = sidecar and plain is not None and kind_of(plain) == "epochs"
-        return without_bad(
-            inst, events_in(files["events.tsv"]) if in_a_row else [], notes
-        )
+        in_a_row = epoched and kind_of(plain) == "epochs"
+        marks = events_in(files["events.tsv"]) if in_a_row else []
+        return without_bad(inst, marks, notes)
+    if epoched and kind_of(inst) == "raw":
+        _check_seams(inst, epoched)
     return inst
 
 
+def _check_seams(raw: Sensors, sidecar: Path) -> None:
+    """Refuse a row of epochs with unknown ends, since filters would run across them."""
+    breaks = [onset for onset, _, text in marks_of(raw) if meaning(text) == "break"]
+    if not any(onset > 0 for onset in breaks):
+        raise ValueError(
+            f"{sidecar.name} says that the recording is epoched, but not where the "
+            "epochs end. Give it an EpochLength that divides the recording, or the "
+            'RecordingType "continuous".'
+        )
+
+
 def _check_length(path: Path, raw: Sensors) -> None:
-    """Notice a file that was cut short, as by a copy that did not finish."""
-    if ".fif" in path.name.lower():
+    """Refuse a file that was cut short, which MNE opens all the same."""
+    is_brainvision = path.suffix.lower() == ".vhdr"
+    if is_brainvision or ".fif" in path.name.lower():
         try:
-            raw.get_data([0], start=raw.n_times - 1, verbose="error")
+            raw.get_data(raw.ch_names[-1:], start=raw.n_times - 1, verbose="error")
         except Exception as error:  # it has many ways to fail
             raise ValueError(_CUT) from error
-    if path.suffix.lower() == ".vhdr" and (file := path.with_suffix(".vmrk")).is_file():
-        last, end = 0.0, raw.n_times / raw.info["sfreq"]
-        with (
-            suppress(Exception),
-            overheard(),
-        ):  # markers that cannot be read say nothing
-            last = mne.read_annotations(file, raw.info["sfreq"]).onset.max(initial=0)
-        if last > end + 1:
-            warn(
-                f"The data end at {end:.0f} s, but their markers go on to {last:.0f} "
-                "s. The .eeg file may be cut short; copy it again."
-            )
+    if not is_brainvision:
+        return
+    # MNE counts the samples by the size of the .eeg file, and drops later markers.
+    stated = re.search(rb"^DataPoints\s*=\s*(\d+)", path.read_bytes(), re.MULTILINE)
+    if stated and int(stated[1]) > raw.n_times:
+        raise ValueError(
+            f"{_CUT} It has {raw.n_times} of the {int(stated[1])} DataPoints that "
+            f"{path.name} states."
+        )
+    markers, sfreq = path.with_suffix(".vmrk"), raw.info["sfreq"]
+    last, end = 0.0, raw.n_times / sfreq
+    with suppress(Exception), overheard():  # markers that cannot be read say nothing
+        last = mne.read_annotations(markers, sfreq).onset.max(initial=0)
+    if last > end + 1:
+        raise ValueError(
+            f"The data end at {end:.0f} s, but their markers go on to {last:.0f} s. "
+            f"{_CUT} If it was shortened on purpose, delete the later markers from "
+            f"{markers.name}."
+        )
 
 
-def _through_mne(path: Path) -> Sensors:
+def _open(path: Path) -> Sensors:
+    """Return a recording as its file has it."""
+    if _is_bti(path):  # read_raw does not look into its folder
+        [data] = [file for name in _BTI_DATA for file in path.glob(name)]
+        return mne.io.read_raw_bti(
+            data, path / "config", head_shape_fname=None, verbose=False
+        )
     name = path.name.lower().removesuffix(".gz")
     if re.search(r"[-_]epo(-\d+)?\.fif$", name):
         return mne.read_epochs(path, proj=False, verbose="error")
@@ -122,30 +143,31 @@ def _through_mne(path: Path) -> Sensors:
         raise
 
 
-def _through_mne_bids(
-    path: Path, files: dict[str, Path], plain: Sensors | None
-) -> Sensors | None:
-    """Return the recording if mne-bids can open it, and takes the right sidecars."""
-    address = address_of(path)
-    has_epochs = plain is not None and kind_of(plain) == "epochs"
+def _is_bti(path: Path) -> bool:
+    return path.is_dir() and path.name.endswith("_meg")
+
+
+def _through_mne_bids(path: Path, files: dict[str, Path], plain: Sensors) -> Sensors:
+    """Return what mne-bids reads; ``plain`` if it fails or takes wrong sidecars."""
+    address, has_epochs = address_of(path), kind_of(plain) == "epochs"
     if address is None or (has_epochs and path.suffix != ".set"):
-        return None
+        return plain
     from mne_bids import read_epochs_bids, read_raw_bids
 
+    read = read_epochs_bids if has_epochs or is_epoched(path) else read_raw_bids
     try:
         with overheard() as said:
             taken = _taken(address)
-            read = read_epochs_bids if has_epochs or is_epoched(path) else read_raw_bids
             inst = read(address, on_ch_mismatch="warn")
     except Exception as error:  # it has many ways to fail
-        if plain is not None and not path.name.endswith((".gz", ".cnt", ".mff")):
+        if not path.name.endswith((".gz", ".cnt", ".mff")):
             warn(
                 f"mne-bids cannot read this recording ({_why(error)}), so MNE did. "
                 "Check the dataset with the BIDS validator."
             )
-        return None
-    if plain is not None and _misled(taken, files):
-        return None
+        return plain
+    if _misled(taken, files):
+        return plain
     for text in dict.fromkeys(said):
         if not _HARMLESS.search(text):
             warn(text)
@@ -154,7 +176,9 @@ def _through_mne_bids(
 
 def _taken(address: BIDSPath) -> dict[str, Path]:
     """Return the sidecars that mne-bids applies; positions matter only for EEG."""
-    kinds = ("channels.tsv", "events.tsv", *_POSITIONS * (address.datatype == "eeg"))
+    kinds = ["channels.tsv", "events.tsv"]
+    if address.datatype == "eeg":
+        kinds += ["electrodes.tsv", "coordsystem.json"]
     found = {
         kind: address.find_matching_sidecar(
             Path(kind).stem, Path(kind).suffix, on_error="ignore"
@@ -177,7 +201,7 @@ def _misled(taken: dict[str, Path], files: dict[str, Path]) -> bool:
     )
 
 
-def _why(error: BaseException | None) -> str:
+def _why(error: Exception) -> str:
     if isinstance(error, KeyError):
         return f"it misses {error}"
     why = re.split(r"(?<=[a-z)])[.:]\s|\n", str(error).strip())[0][:120]
@@ -194,16 +218,21 @@ def _lacks_its_end(path: Path) -> bool:
     return False
 
 
-def _advice(path: Path, error: Exception | None) -> str:
+def _advice(path: Path, error: Exception) -> str:
     suffix = path.suffix.lower()
     if isinstance(error, EOFError) or (suffix == ".fif" and _lacks_its_end(path)):
         return _CUT
     if header := _HEADERS.get(suffix):
         return f"This is only a part of a recording. Give {path.stem}{header}."
-    if path.is_dir() and path.stem.endswith("_meg") and suffix not in FOLDERS:
+    if "allow_maxshield" in str(error):
         return (
-            "mne-bids cannot read this BTi/4D run. Check that it has its data, config "
-            "and hs_file."
+            "The data are distorted by internal active shielding. Run MaxFilter or "
+            "mne.preprocessing.maxwell_filter on them first."
+        )
+    if _is_bti(path):
+        return (
+            "MNE cannot read this BTi/4D run. Check that it has one file of data, and "
+            "its config."
         )
     if path.is_dir() and suffix not in FOLDERS:
         return (

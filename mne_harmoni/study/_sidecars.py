@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from csv import QUOTE_NONE
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,6 +12,7 @@ import mne
 import numpy as np
 from mne import BaseEpochs
 from mne.io import BaseRaw
+from pandas import DataFrame
 
 from .._data.objects import has_position
 from .._data.readers import Mark, marks_of, meaning
@@ -21,73 +23,73 @@ from ._bids import HEAD_FRAMES, read_json
 from ._tables import read_tsv
 
 _TYPES = {kind.upper(): kind for kind in ("eeg", "seeg", "ecog", "dbs", "ecg", "emg")}
-
-
 _TYPES |= {"EOG": "eog", "HEOG": "eog", "VEOG": "eog", "TRIG": "stim"}
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _EVENTS = ("onset", "duration", "trial_type", "stim_type", "value")
 _SAME_TIME = 0.02  # seconds
 
 
-def _events(rows: Sequence[dict[str, str]], name: str) -> list[Mark]:
+def events_in(file: Path) -> list[Mark]:
     """Let mne-bids name the events, in a copy without quotes and stray spaces."""
     from mne_bids import events_file_to_annotation_kwargs
 
-    columns = [key for key in _EVENTS if key in rows[0]]
-    lines = [columns, *([row[key] or "n/a" for key in columns] for row in rows)]
+    table = DataFrame(read_tsv(file, "onset", "duration")).filter(_EVENTS)
+    if table.empty:
+        return []
     with TemporaryDirectory() as folder:
         copy = Path(folder, "events.tsv")
-        copy.write_text("\n".join(map("\t".join, lines)), encoding="utf-8")
+        table.replace("", "n/a").to_csv(
+            copy, sep="\t", index=False, quoting=QUOTE_NONE, quotechar=None
+        )
         try:
-            table = events_file_to_annotation_kwargs(copy, verbose="error")
+            events = events_file_to_annotation_kwargs(copy, verbose="error")
         except (ValueError, IndexError) as error:
-            raise ValueError(f"mne-bids cannot read {name}: {error}") from error
-    onsets, durations = table["onset"], np.nan_to_num(table["duration"], posinf=np.inf)
+            raise ValueError(f"mne-bids cannot read {file.name}: {error}") from error
+    onsets = events["onset"]
+    durations = np.nan_to_num(events["duration"], posinf=np.inf)
     if not np.isfinite([onsets, durations]).all():
-        raise ValueError(f"{name} has an infinite onset or duration.")
-    if len(columns) == 2:
-        warn(f"{name} has no column trial_type or value, so its events have no names.")
-    return list(zip(onsets, durations, map(str, table["description"]), strict=True))
+        raise ValueError(f"{file.name} has an infinite onset or duration.")
+    if len(table.columns) == 2:
+        warn(
+            f"{file.name} has no column trial_type or value, so its events have no "
+            "names."
+        )
+    return list(zip(onsets, durations, map(str, events["description"]), strict=True))
 
 
-def events_in(file: Path) -> list[Mark]:
-    """Return the events of a table."""
-    rows = read_tsv(file, "onset", "duration")
-    return _events(rows, file.name) if rows else []
+def set_events(
+    raw: BaseRaw, file: Path, markers: Sequence[Mark], notes: list[str]
+) -> None:
+    """Put the events in place of the file's ``markers``, but for breaks and bad data.
 
-
-def set_events(raw: BaseRaw, file: Path, markers: Sequence[Mark]) -> None:
-    """Put the events in place of the file's ``markers``, but keep its breaks.
-
-    ``read_raw_bids`` drops those too, and a filter would run across them.
+    ``read_raw_bids`` drops those too, so that they would be filtered and measured.
     """
     marks = list(markers)
     if events := events_in(file):
-        marks = events
-        onsets = np.array([onset for onset, _, _ in marks])
-        breaks = np.array(
-            [onset for onset, _, text in marks if meaning(text) == "break"]
-        )
-        lost = [
-            text
-            for onset, _, text in markers
-            if meaning(text) == "bad"
-            and not (np.abs(onsets - onset) < _SAME_TIME).any()
+        unusable = [event for event in events if meaning(event[2]) != "event"]
+        kept = [
+            marker
+            for marker in markers
+            if meaning(marker[2]) != "event"
+            and not any(_repeats(event, marker) for event in unusable)
         ]
-        if lost:
-            warn(
-                f"{file.name} replaces the file's markers, and lacks {len(lost)} that "
-                f"mark bad data ({listing(dict.fromkeys(lost))}). Add them to it to "
-                "leave that time out."
+        if bad := [text for _, _, text in kept if meaning(text) == "bad"]:
+            notes.append(
+                f"Kept the file's marks of bad data that {file.name} lacks: "
+                f"{listing(dict.fromkeys(bad))}."
             )
-        marks += [
-            (onset, duration, text)
-            for onset, duration, text in markers
-            if meaning(text) == "break"
-            and not (np.abs(breaks - onset) < _SAME_TIME).any()
-        ]
+        marks = events + kept
     columns = zip(*marks, strict=True) if marks else ([], [], [])
     raw.set_annotations(mne.Annotations(*columns), verbose=False)
+
+
+def _repeats(event: Mark, marker: Mark) -> bool:
+    """Tell whether an event says all that a marker does, up to a table's rounding."""
+    return (
+        abs(event[0] - marker[0]) < _SAME_TIME
+        and event[1] > marker[1] - _SAME_TIME
+        and meaning(event[2]) == meaning(marker[2])
+    )
 
 
 def _rows_by_channel(
@@ -95,51 +97,61 @@ def _rows_by_channel(
 ) -> dict[str, dict[str, str]]:
     """Match rows with channels by name, in another letter case if that is clear."""
     count = Counter(name.casefold() for name in inst.ch_names)
-    known = {name.casefold(): name for name in inst.ch_names}
-    known = {key: name for key, name in known.items() if count[key] == 1}
-    exact = {row["name"]: row for row in rows if row["name"] in inst.ch_names}
-    return {
-        known[key]: row for row in rows if (key := row["name"].casefold()) in known
-    } | exact
+    by_case = {name.casefold(): name for name in inst.ch_names}
+    found = {
+        by_case[row["name"].casefold()]: row
+        for row in rows
+        if count[row["name"].casefold()] == 1
+    }
+    return found | {row["name"]: row for row in rows if row["name"] in inst.ch_names}
 
 
-def set_channels(inst: Sensors, file: Path, plain: Sensors | None) -> None:
-    """Set types and bad channels, by name. Without a type, that of ``plain`` holds."""
+def set_channels(inst: Sensors, file: Path, in_file: mne.Info) -> None:
+    """Set types and bad channels by name; where the table is silent, the file holds.
+
+    mne-bids passes over a table whose names or order differ from the file's.
+    """
     if not (rows := read_tsv(file, "name")):
         return
     found = _rows_by_channel(inst, rows)
+    read_as = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     unlisted = [name for name in inst.ch_names if name not in found]
-    names = {row["name"] for row in found.values()}
-    spare = [row for row in rows if row["name"] not in names]
-    if unlisted and spare:
+    matched = {row["name"] for row in found.values()}
+    spare = [row for row in rows if row["name"] not in matched]
+    if unlisted and spare:  # they may be the same channels under other names
         mismatch = (
             f"{file.name} lists {listing(row['name'] for row in spare)}, but the file "
             f"has {listing(unlisted)}."
         )
-        if not found or any(map(_is_bad, spare)):
+        may_be_no_eeg = any(read_as[name] == "eeg" for name in unlisted) and any(
+            _type(row) not in (None, "eeg") for row in spare
+        )
+        if not found or may_be_no_eeg or "bad" in map(_status, spare):
             raise ValueError(f"{mismatch} Make their names agree.")
         warn(f"{mismatch} These keep the file's types.")
-    bads = [name for name, row in found.items() if _is_bad(row)]
-    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
-    read_as = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
-    types = {
-        name: _TYPES.get(row["type"].upper(), "misc")
-        for name, row in found.items()
-        if read_as[name] == "eeg" and row.get("type", "") not in ("n/a", "")
-    }
-    own = (
-        {}
-        if plain is None
-        else dict(zip(plain.ch_names, plain.get_channel_types(), strict=True))
-    )
-    for name in found.keys() & own.keys():
-        if found[name].get("type", "").lower() in ("n/a", ""):
-            types[name] = own[name]
+
+    status = {name: _status(row) for name, row in found.items()}
+    bads = [*inst.info["bads"], *(name for name in status if status[name] == "bad")]
+    bads += [n for n in in_file["bads"] if n in read_as and status.get(n) != "good"]
+    inst.info["bads"] = list(dict.fromkeys(bads))
+
+    file_types = dict(zip(in_file.ch_names, in_file.get_channel_types(), strict=True))
+    types = {}
+    for name, row in found.items():
+        if _type(row) is None:  # mne-bids makes it misc
+            types[name] = file_types[name]
+        elif read_as[name] == "eeg":
+            types[name] = _type(row)
     inst.set_channel_types(types, on_unit_change="ignore", verbose=False)
 
 
-def _is_bad(row: dict[str, str]) -> bool:
-    return row.get("status", "").lower() == "bad"
+def _type(row: dict[str, str]) -> str | None:
+    stated = row.get("type", "").upper()
+    return None if stated in ("N/A", "") else _TYPES.get(stated, "misc")
+
+
+def _status(row: dict[str, str]) -> str:
+    return row.get("status", "").lower()
 
 
 def set_positions(
@@ -157,7 +169,9 @@ def set_positions(
     places, rows = {}, read_tsv(electrodes, "name", *"xyz")
     for name, row in _rows_by_channel(inst, rows).items():
         try:
-            x, y, z = (float(row[axis]) * _METRES[unit] for axis in "xyz")
+            x, y, z = (
+                float(row[axis].replace(",", ".")) * _METRES[unit] for axis in "xyz"
+            )
         except ValueError:  # n/a
             continue
         places[name] = (-y, x, z) if HEAD_FRAMES[frame] else (x, y, z)
@@ -182,7 +196,7 @@ def as_epochs(raw: BaseRaw, n_times: int, notes: list[str]) -> BaseEpochs:
         if meaning(text) == "event":
             names[min(round(onset * sfreq) // n_times, len(names) - 1)][text] = None
     kinds, codes = np.unique(
-        ["/".join(own) or "n/a" for own in names], return_inverse=True
+        ["/".join(texts) or "n/a" for texts in names], return_inverse=True
     )
     starts = raw.first_samp + n_times * np.arange(len(names))
     epochs = mne.Epochs(
@@ -211,8 +225,8 @@ def without_bad(
     for onset, duration, text in marks:
         if meaning(text) == "bad":
             first, last = round(onset * sfreq), round((onset + duration) * sfreq) - 1
-            own = range(max(first, 0) // n_times, max(first, last) // n_times + 1)
-            bad |= {i: text for i in own if i < len(epochs)}
+            touched = range(max(first, 0) // n_times, max(first, last) // n_times + 1)
+            bad |= {i: text for i in touched if i < len(epochs)}
     if len(bad) == len(epochs):
         raise ValueError(f"Every epoch is marked as {listing(set(bad.values()))}.")
     if bad:

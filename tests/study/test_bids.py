@@ -61,6 +61,8 @@ def marks(raw):
         "onset|duration|trial_type\n5|10|rest\n20|5|BAD_move\n",
         '"Onset"|"duration"| Trial type\r\n5|10|"rest"\r\n \r\n20|5|"BAD_move"',
         "onset|duration|value\n5|10|rest\n20|5|BAD_move\n",
+        "onset|duration|trial_type\n5,0|10|rest|\n20|5|BAD_move|\n",
+        "onset|duration|trial_type|note\n5|10|rest\n20|5|BAD_move|x\n",
         'onset|duration|trial_type|note\n5|10|rest|"so\n20|5|BAD_move|n/a\n',
     ],
 )
@@ -72,13 +74,37 @@ def test_events_replace_the_markers(put, table, name):
     assert marks(opened(path)) == [(5, 10, "rest"), (20, 5, "BAD_move")]
 
 
-def test_breaks_stay_and_lost_bad_marks_are_named(put):
+def test_breaks_and_bad_marks_of_the_file_stay(put):
     raw = eeg([12, 15, 25], [0, 1, 2], ["boundary", "BAD_own", "BAD_ACQ_SKIP"]).crop(10)
-    path = put(f"{STEM}_eeg.fif", raw)
+    path, notes = put(f"{STEM}_eeg.fif", raw), []
     put(f"{STEM}_events.tsv", "onset|duration|trial_type\n7|3|rest\n")
-    with pytest.warns(RuntimeWarning, match="lacks 1 that mark bad data .'BAD_own'"):
-        found = marks(opened(path))
-    assert set(found) == {(2, 0, "boundary"), (7, 3, "rest"), (15, 2, "BAD_ACQ_SKIP")}
+    assert set(marks(Input(path).open(notes))) == {
+        (2, 0, "boundary"),
+        (5, 1, "BAD_own"),
+        (7, 3, "rest"),
+        (15, 2, "BAD_ACQ_SKIP"),
+    }
+    assert "_events.tsv lacks: 'BAD_own'." in notes[0]
+
+
+@pytest.mark.parametrize("row", ["2|0|go", "10|0|go", "10|n/a|BAD_move", "10|8|BAD_x"])
+@pytest.mark.parametrize("suffix", [".fif", ".edf", ".vhdr"])
+def test_time_that_only_the_file_marks_as_bad_is_not_measured(put, row, suffix):
+    raw = eeg([10], [8], ["BAD_move"])
+    path = put(f"{STEM}_eeg{suffix}", raw)
+    put(f"{STEM}_events.tsv", f"onset|duration|trial_type\n{row}\n")
+    found, right = (mh.mn_connectivity(inst, ALPHA) for inst in (opened(path), raw))
+    assert found.attrs["duration"] == pytest.approx(22, abs=0.01)
+    assert_allclose(found.get_data(), right.get_data(), atol=1e-3)
+
+
+def test_only_the_status_good_restores_a_channel(put):
+    raw = eeg()
+    raw.info["bads"] = ["O1", "O2"]
+    path = put(f"{STEM}_eeg.fif", raw)
+    rows = "O1|EEG|good\nO2|EEG|n/a\nP3|EEG|bad\nPz|EEG|good\n"
+    put(f"{STEM}_channels.tsv", "name|type|status\n" + rows)
+    assert sorted(opened(path).info["bads"]) == ["O2", "P3"]
 
 
 def test_a_trial_type_with_several_values_is_one_condition(put):
@@ -121,6 +147,9 @@ def test_broken_sidecars_are_named(put):
     path = put(f"{STEM}_eeg.edf", eeg())
     put(f"{STEM}_channels.tsv", "name|type|status\nO1|EEG|good\nPOz|EEG|bad\n")
     with pytest.raises(ValueError, match="lists 'POz', but the file has 'O2'"):
+        opened(path)
+    put(f"{STEM}_channels.tsv", "name|type|status\nO1|EEG|good\nEye|EOG|good\n")
+    with pytest.raises(ValueError, match="lists 'Eye', but the file has 'O2'"):
         opened(path)
     put(f"{STEM}_channels.tsv", "name|status\nO1|bad\n")
     with pytest.warns(RuntimeWarning, match="mne-bids cannot read.*misses 'type'"):
@@ -217,9 +246,10 @@ def test_bids_paths_open_as_in_mne_bids(put, tmp_path):
         gather(vague)
 
 
-def test_a_row_of_epochs_is_read_as_epochs(put):
-    path = put(f"{STEM}_eeg.edf", eeg())
-    put(f"{STEM}_eeg.json", json.dumps({"RecordingType": "epoched", "EpochLength": 2}))
+@pytest.mark.parametrize("stem", [STEM, "flat/sub-01_task-a"])
+def test_a_row_of_epochs_is_read_as_epochs(put, stem):
+    path = put(f"{stem}_eeg.edf", eeg())
+    put(f"{stem}_eeg.json", json.dumps({"RecordingType": "epoched", "EpochLength": 2}))
     assert opened(path).get_data().shape == (15, 4, 512)
 
 
@@ -258,12 +288,82 @@ def test_a_cut_fif_says_so(tmp_path, name, share):
         opened(path)
 
 
-def test_brainvision_data_that_end_before_their_markers(put):
-    path = put("a.vhdr", eeg([5, 25], 0, ["x", "y"]))
+@pytest.mark.parametrize("sign", ["markers", "MULTIPLEXED", "VECTORIZED"])
+@pytest.mark.filterwarnings("ignore:Omitted 1 annotation")
+def test_a_cut_brainvision_file_is_refused(put, sign):
+    raw = eeg([5, 25], 0, ["x", "y"]) if sign == "markers" else eeg()
+    path = put("a.vhdr", raw)
     data = path.with_suffix(".eeg")
+    if sign != "markers":
+        lines = f"DataOrientation={sign}\nDataPoints={raw.n_times}".encode()
+        path.write_bytes(
+            path.read_bytes().replace(b"DataOrientation=MULTIPLEXED", lines)
+        )
+    if sign == "VECTORIZED":
+        np.fromfile(data, "<f4").reshape(-1, 4).T.tofile(data)
+    assert_allclose(opened(path).get_data(), raw.get_data(), atol=1e-10)
     data.write_bytes(data.read_bytes()[: data.stat().st_size // 2])
-    with pytest.warns(RuntimeWarning) as said:
+    with pytest.raises(ValueError, match="cut short.*Copy it again"):
         opened(path)
-    assert any(
-        "end at 15 s, but their markers go on to 25 s" in str(w.message) for w in said
+
+
+@pytest.mark.parametrize("naming", ["neuromag", "bids"])
+def test_a_later_part_of_a_split_file_is_refused(tmp_path, naming):
+    raw = as_raw(1e-5 * shaped(0, seconds=200))
+    first, second, *_ = parts = raw.save(
+        tmp_path / "a_eeg.fif", split_size="1.5MB", split_naming=naming
     )
+    [whole] = gather(parts)
+    assert_allclose(whole.open([]).get_data(), raw.get_data(), atol=1e-10)
+    with pytest.raises(ValueError, match=f"later part.*Give {first.name}"):
+        opened(second)
+    if naming == "bids":
+        first.unlink()
+        with pytest.raises(ValueError, match="later part"):
+            opened(second)
+
+
+@pytest.mark.filterwarnings("ignore:mne-bids cannot read this recording")
+def test_epochs_of_unknown_length_are_not_taken_for_one_piece(put):
+    path = put(f"{STEM}_eeg.edf", eeg())
+    put(f"{STEM}_eeg.json", '{"RecordingType": "epoched"}')
+    with pytest.raises(ValueError, match="Give it an EpochLength"):
+        opened(path)
+    put(f"{STEM}_events.tsv", "onset|duration|trial_type\n15|0|boundary\n")
+    assert marks(opened(path)) == [(15, 0, "boundary")]
+    put(f"{STEM}_eeg.json", '{"RecordingType": "epoched",}')
+    with pytest.raises(ValueError, match="eeg.json is no JSON"):
+        opened(path)
+
+
+@pytest.mark.filterwarnings("ignore:mne-bids cannot read this recording")
+def test_the_cells_of_a_long_row_are_not_shifted(put):
+    path = put(f"{STEM}_eeg.edf", eeg())
+    put(f"{STEM}_events.tsv", "onset|duration|trial_type\n1|20|5|BAD_move\n")
+    with pytest.raises(ValueError, match="more cells than its header"):
+        opened(path)
+
+
+def test_a_bti_folder_is_opened_as_mne_bids_opens_it(put, monkeypatch):
+    calls = []
+
+    def read(pdf_fname, config_fname, head_shape_fname, **options):
+        calls.append((pdf_fname, config_fname, head_shape_fname))
+        return eeg()
+
+    monkeypatch.setattr(mne.io, "read_raw_bti", read)
+    folder = put("sub-01/meg/sub-01_task-a_meg/c,rfDC").parent
+    config = put(folder / "config")
+    put("sub-01/meg/sub-01_task-a_channels.tsv", "name|type|status\nO1|EEG|bad\n")
+    assert opened(folder).info["bads"] == ["O1"]
+    assert calls == [(folder / "c,rfDC", config, None)] * 2
+    put(folder / "e,rfDC")
+    with pytest.raises(ValueError, match="one file of data"):
+        opened(folder)
+
+
+def test_data_with_active_shielding_are_refused(put):
+    raw = eeg()
+    raw.info = mne.Info(raw.info, maxshield=True)
+    with pytest.raises(ValueError, match="maxwell_filter"):
+        opened(put("sub-01/meg/sub-01_task-a_meg.fif", raw))
