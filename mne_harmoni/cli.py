@@ -116,7 +116,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--compare",
         metavar="COLUMN",
-        help="its column of groups or of scores, or task or ses",
+        help="its column of groups or scores, or task or ses; score(COLUMN) if a few "
+        "whole numbers are a score",
     )
     add("--model", metavar="FORMULA", help='or several, as in "group * eyes + age"')
     add(

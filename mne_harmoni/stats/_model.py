@@ -17,7 +17,7 @@ from .._utils.canvas import canvas, finish, literal
 from .._utils.checks import listing
 from .._utils.docs import documented
 from .._utils.messages import warn
-from .._utils.types import Array, Attrs, AxesLike, Figure, NetworkLike, Seed
+from .._utils.types import Array, AxesLike, Figure, NetworkLike, Seed
 from ._cohort import Cohort, People, holds_networks, listed
 from ._design import BETWEEN, Design, Hypothesis, Weights, parse
 from ._noise_floor import matched, require_equal_epochs
@@ -36,9 +36,6 @@ class LinearModel(Result, Mapping[str, TermTest]):
     def __init__(self, tests: Mapping[str, TermTest], names: list[Any] | None) -> None:
         self._tests = {key: replace(one, names=names) for key, one in tests.items()}
         self.names = names
-
-    def __setstate__(self, state: Attrs) -> None:
-        LinearModel.__init__(self, state["_tests"], state["names"])
 
     def __getitem__(self, name: str) -> TermTest:
         for key, test in self._tests.items():

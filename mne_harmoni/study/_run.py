@@ -138,7 +138,9 @@ def run_cohort(
     compare : str | None
         Its column with the groups, the conditions or a score, or ``"task"``,
         ``"ses"``, ``"run"`` or ``"acq"`` from BIDS names. People who have two levels
-        are paired, and get one band for all their recordings.
+        are paired, and get one band for all their recordings. A few whole numbers may
+        be groups or a score, so name them in ``levels`` or write ``"score(dose)"``,
+        here as in ``model`` and ``covariates``.
     model : str | None
         In place of ``compare``, a formula of such columns, as in
         :func:`~mne_harmoni.stats.linear_model`: ``"group * eyes + age"``. A BIDS

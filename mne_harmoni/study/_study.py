@@ -8,7 +8,6 @@ import pandas as pd
 from pandas import DataFrame, concat
 
 from .._utils.checks import listing
-from .._utils.messages import muted
 from ._answer import cautions, describe_contrast, group_answer
 from ._contrasts import contrasts
 from ._design import Plan
@@ -31,8 +30,7 @@ def study_of(
         levels = [
             c for own in product(*design.levels.values()) if (c := ", ".join(own))
         ]
-        with muted():  # a note names older results already
-            group = summarize_group([*people_of(counted).values()])
+        group = summarize_group([*people_of(counted).values()])
         common = in_common(results, [level for level in levels if level in known])
         study = Study(common, group, design.covariates)
         study.entries = entries_of(results, design)

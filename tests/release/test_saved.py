@@ -41,7 +41,9 @@ def test_folders(saved):
         mh.read_networks(saved / name) for name in ("a_raw", "b_raw", "group")
     )
     assert len(a) == len(group) == 5
-    today = mh.harmonic_networks(as_raw(shaped(0, seconds=20)), ALPHA)
+    today = mh.harmonic_networks(
+        as_raw(shaped(0, seconds=20)), ALPHA, correction="harmoni"
+    )
     for key, con in a.items():
         assert_allclose(matrix(con), matrix(today[key]), atol=0.002)
         assert list(con.names) == ["ch0", "ch1", "ch2", "ch3"]
@@ -200,8 +202,9 @@ def test_results_join_a_group_and_from_0_5_on_are_tested_for_shared_edges(saved)
             mh.stats.group_significance(networks)
     else:
         assert common.shared.edges.empty
-    with pytest.warns(RuntimeWarning, match="repeats|cannot be significant"):
-        assert np.isfinite(mh.stats.compare_groups(networks, networks[::-1]).t[0, 1])
+    with pytest.warns(RuntimeWarning, match="cannot be significant"):
+        swapped = mh.stats.compare_networks(networks, networks[::-1])
+    assert swapped.t[0, 1] == pytest.approx(0, abs=1e-6)
 
 
 @releases("a_raw/sources.h5")

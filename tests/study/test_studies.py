@@ -42,7 +42,7 @@ def test_two_groups(tmp_path):
         paths,
         tmp_path / "out",
         fundamental=ALPHA,
-        covariates="age",
+        covariates="score(age)",
         n_jobs=1,
         **options,
     )
