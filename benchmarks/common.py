@@ -43,7 +43,8 @@ def real_eeg(subject: int) -> Any:
 def job(
     raw: Any, labels: list, inverse: Any, fundamental: Any = ALPHA, **options: Any
 ) -> dict:
-    """Run the reference job."""
+    """Run the reference job, which is the paper's."""
+    options = {"correction": "harmoni"} | options
     return mh.harmonic_networks(
         mh.label_time_courses(raw, labels, inverse), fundamental, **options
     )

@@ -72,9 +72,15 @@ def paths() -> Rows:
     courses = mh.label_time_courses(*inputs)
     epochs = mne.make_fixed_length_epochs(courses, 2, preload=True)
     calls: dict[str, Callable] = {
-        "harmonic_networks, epochs": partial(mh.harmonic_networks, epochs, ALPHA),
-        "remove_harmonics, Raw": partial(mh.remove_harmonics, courses, ALPHA),
-        "remove_harmonics, epochs": partial(mh.remove_harmonics, epochs, ALPHA),
+        "harmonic_networks, epochs": partial(
+            mh.harmonic_networks, epochs, ALPHA, correction="harmoni"
+        ),
+        "remove_harmonics, Raw": partial(
+            mh.remove_harmonics, courses, ALPHA, correction="harmoni"
+        ),
+        "remove_harmonics, epochs": partial(
+            mh.remove_harmonics, epochs, ALPHA, correction="harmoni"
+        ),
     }
     yield from _in_floors(inputs[0], calls, 7)
 
@@ -172,7 +178,7 @@ def meg() -> Rows:
             mne.io.RawArray(1e-13 * rng.standard_normal((306, 60_000)), info).save(path)
         raw = mne.concatenate_raws([mne.io.read_raw(path) for path in paths])
         raw.set_annotations(None)  # no boundaries between the minutes
-        seconds = once(partial(mh.harmonic_networks, raw, ALPHA))
+        seconds = once(partial(mh.harmonic_networks, raw, ALPHA, correction="harmoni"))
         yield (
             "networks of the sensors",
             f"{seconds:.0f} s, {resident():.2f} GB resident",
@@ -195,7 +201,7 @@ def wide() -> Rows:
         f"{once(call):.1f} s, {allocated(call) / output:.1f} x output",
     )
     stc = mne.minimum_norm.apply_inverse_raw(raw, inverse, 0.05, "MNE", stop=60 * 256)
-    call = partial(mh.remove_harmonics, stc, ALPHA)
+    call = partial(mh.remove_harmonics, stc, ALPHA, correction="harmoni")
     yield (
         "remove_harmonics on 8,196 sources, 1 min",
         f"{once(call):.1f} s, {allocated(call) / stc.data.nbytes:.1f} x output",

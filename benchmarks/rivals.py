@@ -72,7 +72,7 @@ def today() -> Rows:
     )
     ours, five, one, one_epoched = race(
         partial(job, *inputs),
-        partial(mh.harmonic_networks, courses, ALPHA),
+        partial(mh.harmonic_networks, courses, ALPHA, correction="harmoni"),
         partial(mh.mn_connectivity, courses, ALPHA, (1, 1), method="imcoh"),
         partial(mh.mn_connectivity, epochs, ALPHA, (1, 1), method="imcoh"),
     )

@@ -44,7 +44,8 @@ def test_demo(tmp_path, capsys):
 
 
 def test_the_answer_for_real_alpha(s003_path, tmp_path, capsys):
-    assert run("run", s003_path, "--out", tmp_path, "--spacing", "oct5") == 0
+    flags = "--out", tmp_path, "--spacing", "oct5", "--correction", "harmoni"
+    assert run("run", s003_path, *flags) == 0
     text = capsys.readouterr().out
     left, mixed = re.search(r"(\d+) are beyond chance.*explain (\d+)", text).groups()
     assert int(mixed) >= 0.9 * int(left) > 0
@@ -72,7 +73,8 @@ def test_real_files(data_dir, tmp_path, capsys, name, n_nodes, said):
     nets = results(tmp_path / (data_dir / name).stem)
     assert nets["cross"].n_nodes == n_nodes
     assert np.diag(matrix(nets["cross"])).max() > 0.3
-    assert np.diag(matrix(nets["cross_corrected"])).max() < 1e-4
+    assert nets["cross_corrected"].attrs["correction"] == "spatial"
+    assert np.diag(matrix(nets["cross_corrected"])).max() < 0.1
 
 
 @pytest.mark.slow

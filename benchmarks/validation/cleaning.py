@@ -108,7 +108,7 @@ def _head(seed: int, **options: Any) -> dict:
     model = mh.HarmonicSources(ALPHA).fit(raw)
     before, true = _measures(raw), _measures(pure)
     pairs = {
-        "Harmoni": (mh.remove_harmonics(raw, ALPHA), true),
+        "Harmoni": (mh.remove_harmonics(raw, ALPHA, correction="harmoni"), true),
         "predicted": (model.apply(raw), true),
         "projected": (
             model.apply(raw, extent="projected"),

@@ -37,6 +37,7 @@ def measure(data: Path) -> None:
                 frame = run_simulations(
                     simulate_pair,
                     50,
+                    conditions=list(STYLES),
                     scenario=scenario,
                     random_state=0,
                     n_jobs=2,

@@ -53,7 +53,9 @@ def removed_share(raw: Any, **kwargs: Any) -> np.ndarray:
     """Return the share of the harmonic band's power that Harmoni removes."""
     zero = np.zeros(len(raw.ch_names))
     after, before = (
-        mh.remove_harmonics(raw, ALPHA, output="band", **k).get_data().var(axis=1)
+        mh.remove_harmonics(raw, ALPHA, correction="harmoni", output="band", **k)
+        .get_data()
+        .var(axis=1)
         for k in (kwargs, {"coef": zero})
     )
     return 1 - after / before

@@ -34,18 +34,24 @@ def _person(seed: int, kind: str, data: Path) -> dict:
     if kind in WINDOWS:
         raw = recording(seed + N_POOL * (kind == "short window"), "real", data)
         epochs = mne.make_fixed_length_epochs(raw, 2, preload=True)
-        networks = mh.harmonic_networks(epochs, ALPHA, **WINDOWS[kind])
+        networks = mh.harmonic_networks(
+            epochs, ALPHA, correction="harmoni", **WINDOWS[kind]
+        )
         return {"networks": networks, "induced": networks, "shaped": networks}
     inst, band = recording(seed, "real" if kind == "short" else kind, data), ALPHA
     if kind == "short":
         inst, band = inst.crop(0, 20), (8.5, 11.5)
-    networks = induced = own = mh.harmonic_networks(inst, band)
+    networks = induced = own = mh.harmonic_networks(inst, band, correction="harmoni")
     shaped, epochs = inst, inst
     if kind == "planted":
         shaped = recording(seed, "harmonic", data)
-        own = mh.harmonic_networks(recording(seed, "planted harmonic", data), band)
+        own = mh.harmonic_networks(
+            recording(seed, "planted harmonic", data), band, correction="harmoni"
+        )
     if kind == "evoked":
-        induced = own = mh.harmonic_networks(inst.copy().subtract_evoked(), band)
+        induced = own = mh.harmonic_networks(
+            inst.copy().subtract_evoked(), band, correction="harmoni"
+        )
     if not isinstance(inst, mne.BaseEpochs):
         epochs = mne.make_fixed_length_epochs(inst, 2, preload=True)
     return {
@@ -88,7 +94,7 @@ def _study(seed: int, kind: str, first: Any, second: Any, centre: Any) -> dict:
         ("groups", mh.stats.compare_groups, groups),
     ):
         for name in ("bonferroni", "max", "nbs"):
-            tests[f"{title}, {name}"] = compare(*sides, correction=name, **options)
+            tests[f"{title}, {name}"] = compare(*sides, adjustment=name, **options)
     tests["scores"] = mh.stats.correlate_networks(everyone, scores, **options)
     if kind != "unequal spread":
         tests["shared edges"] = mh.stats.group_significance([*b.induced], **options)

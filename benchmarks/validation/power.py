@@ -10,7 +10,7 @@ import numpy as np
 import mne_harmoni as mh
 from mne_harmoni._data.bands import harmonic_bands
 from mne_harmoni._data.recording import Recording
-from mne_harmoni.sources._fit import fit_silently
+from mne_harmoni.sources._fit import fit_model
 from mne_harmoni.sources._power_split import Split
 
 from ..common import ALPHA, BETA, analytic
@@ -106,7 +106,7 @@ def _real(number: int, data: Path) -> dict:
         band = mh.find_fundamental(raw)
         local = np.diag(matrix(mh.mn_connectivity(raw, band)))
         bands, recording = harmonic_bands(band, [2]), Recording.open(raw, load=True)
-        split = Split.of(recording, bands, fit_silently(recording, bands, 2).model)
+        split = Split.of(recording, bands, fit_model(recording, bands, 2))
     except ValueError:
         return {}
     whole, row = split.shares(), local.argmax()

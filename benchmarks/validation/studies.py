@@ -48,7 +48,7 @@ def _study(number: int) -> dict:
         if (others := first.setdefault(correction, people)) is not people:
             for key in ("max", "nbs"):
                 tests[key] = mh.stats.compare_groups(
-                    others, people, correction=key, n_permutations=199, random_state=0
+                    others, people, adjustment=key, n_permutations=199, random_state=0
                 )
         row |= {f"{name}|{key}": test.significant.sum() for key, test in tests.items()}
     return row

@@ -76,7 +76,8 @@ def measure(data: Path) -> None:
     for name, raw, search in (("S003R02", eeg, (7, 14)), ("Rat CA1", rat, (4, 12))):
         band = mh.find_fundamental(raw, *search)
         before, after = (
-            mh.classify_coupling(r, band) for r in (raw, mh.remove_harmonics(raw, band))
+            mh.classify_coupling(r, band)
+            for r in (raw, mh.remove_harmonics(raw, band, correction="harmoni"))
         )
         rows += [
             [

@@ -76,7 +76,7 @@ def channels_of(items: list[Item], how: Reduction, picks: Picks) -> list[str]:
     """Return the channels that lead to the labels."""
     if kind_of(items[0]) == "stc" or how.inverse is None:
         raise ValueError(
-            "Labels of Raw and Epochs need inverse: an InverseOperator such as that of "
+            "Labels need an operator as inverse: an InverseOperator such as that of "
             "datasets.template_inverse, a beamformer or a matrix. Source estimates "
             "take none, and go through label_time_courses with src."
         )

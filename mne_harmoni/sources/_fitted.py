@@ -12,7 +12,7 @@ import numpy as np
 from mne import Info
 
 from .._data.recording import Recording
-from .._utils.checks import check_band, check_option
+from .._utils.checks import check_band
 from .._utils.types import Band
 from ._cleaning import rows_by_stage
 from ._estimator import HarmonicSources
@@ -28,7 +28,11 @@ def name_of(correction: CorrectionSpec, names: Sequence[str | None]) -> str | No
     """Return the method of a correction, which is a model or one of ``names``."""
     if isinstance(correction, HarmonicSources):
         return "spatial"
-    check_option("correction, unless it is a HarmonicSources,", correction, names)
+    if not isinstance(correction, str | None) or correction not in names:
+        raise ValueError(
+            f"correction must be one of {', '.join(map(repr, names))} or a fitted "
+            f"HarmonicSources; got {correction!r}."
+        )
     return correction
 
 

@@ -111,7 +111,7 @@ def test_clean_recordings_lose_little(eegmat, s003):
 @pytest.mark.parametrize(
     "measure",
     [
-        lambda raw: mh.harmonic_networks(raw, ALPHA),
+        lambda raw: mh.harmonic_networks(raw, ALPHA, correction="harmoni"),
         lambda raw: mh.fit_harmonics(raw, ALPHA),
         lambda raw: mh.comodulogram(raw, f1=(8, 12), f2=(8, 24)),
         lambda raw: mh.waveform_shape(raw, ALPHA),

@@ -18,7 +18,7 @@ def test_what_lies_outside_the_bands(head, labels, inverse, kind):
     )
     extra = 40 * raw.get_data().std() * rng.standard_normal((64, 1)) * wave
     spoilt = mne.io.RawArray(raw.get_data() + extra, raw.info)
-    with pytest.warns(RuntimeWarning, match=f"{kind} holds most.*fit_band"):
+    with pytest.raises(ValueError, match=f"{kind} holds most.*fit_band"):
         mh.label_time_courses(spoilt, labels, inverse)
     right, found = (
         mh.mn_connectivity(

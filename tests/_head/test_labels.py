@@ -255,7 +255,7 @@ def test_errors(raw, labels, inverse):
             mh.label_time_courses(*args)
     raw = raw.copy()
     raw.info["bads"] = ["Cz"]
-    with pytest.warns(RuntimeWarning, match="marked bad: 'Cz'"):
+    with pytest.raises(ValueError, match="marked bad: 'Cz'"):
         mh.label_time_courses(raw, labels, inverse)
 
 

@@ -111,7 +111,7 @@ def test_gcfd_gives_the_same_sources_under_another_reference(eeg):
     own, other = gcfd.fit(raw).get_sources([raw, given.reorder_channels(EEG[::-1])])
     assert_allclose(own.get_data(), gcfd.filters_[:, 0] @ raw.get_data(), atol=1e-6)
     assert_same(other, own)
-    with pytest.warns(RuntimeWarning, match="projectors, in a way that cannot"):
+    with pytest.raises(ValueError, match="in a way that the model cannot"):
         gcfd.transform(with_ssp(raw).apply_proj())
     with pytest.raises(ValueError, match="current source density"):
         gcfd.transform(
@@ -127,25 +127,26 @@ def test_pending_projectors_are_allowed_for(eeg):
 
 
 @pytest.mark.parametrize("change", ["reference", "projectors"])
-def test_what_cannot_be_undone_is_named_and_still_corrected(eeg, change):
+def test_a_field_that_is_lost_is_estimated_and_one_that_is_new_refused(eeg, change):
     raw = eeg[0]
     given = referenced(raw, EEG[:2]) if change == "reference" else with_ssp(raw)
     model, _ = fitted(raw), given.apply_proj(verbose="error")
-    with pytest.warns(RuntimeWarning, match=f"{change}, in a way that cannot"):
-        clean = model.apply(given)
+    clean = model.apply(given)
+    with pytest.raises(ValueError, match=f"{change}, in a way that the model cannot"):
+        fitted(given).apply(raw)
     assert local(clean) < 0.15 < 0.4 < local(given)
     assert np.linalg.matrix_rank(clean.get_data(), rtol=1e-8) < N
-    with pytest.warns(RuntimeWarning, match=f"Runs 0 and 1 differ in.*{change}"):
+    with pytest.raises(ValueError, match=f"Runs 0 and 1 differ in.*{change}"):
         fitted([raw.copy().crop(0, 20), given.crop(20)])
 
 
-def test_a_change_that_no_header_shows_is_noticed(meg, model):
+def test_a_change_that_no_header_shows_is_refused(meg, model):
     flipped = mne.io.RawArray(-meg[0].get_data(), meg[0].info)
-    with pytest.warns(RuntimeWarning, match="adds more to the harmonic band"):
+    with pytest.raises(ValueError, match="add more to the harmonic band"):
         model.apply(flipped)
 
 
-def test_a_moved_head_is_named_by_all(meg, model):
+def test_a_moved_head_is_refused_by_all(meg, model):
     (raw, forward), far = meg, moved(meg[0], 0.008)
     model.apply(moved(raw, 0.003))
     inverse = mne.minimum_norm.make_inverse_operator(
@@ -158,9 +159,9 @@ def test_a_moved_head_is_named_by_all(meg, model):
         lambda: mh.label_time_courses(far, None, inverse),
         lambda: mh.label_leakage(far, ["a", "b"], np.eye(2, N), forward),
     ):
-        with pytest.warns(RuntimeWarning, match="head lies 8 mm"):
+        with pytest.raises(ValueError, match="head lies 8 mm"):
             call()
-    with pytest.warns(RuntimeWarning, match="that the operator does not know"):
+    with pytest.raises(ValueError, match="that the operator does not know"):
         mh.label_time_courses(with_ssp(raw).apply_proj(), None, inverse)
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from plain import ALPHA, as_raw, matrix, mixture
 
 import mne_harmoni as mh
-from mne_harmoni.sources._estimator import model_of
+from mne_harmoni.sources._fitted import model_of
 
 BETA = (18, 22)
 

@@ -178,7 +178,8 @@ def test_the_command_names_its_flags_and_each_lines_recording(tmp_path, capsys):
     ):
         assert main(["run", str(paths[0]), *wrong, *flags]) == 1
         assert flag in capsys.readouterr().err
-    assert main(["run", str(paths[3]), "--fundamental", "8", "12", *flags]) == 0
+    flags += ["--fundamental", "8", "12", "--correction", "harmoni"]
+    assert main(["run", str(paths[3]), *flags]) == 0
     _, head, *block = capsys.readouterr().out.splitlines()
     assert "pure_raw" in head
     assert all(line.startswith("    ") for line in block)

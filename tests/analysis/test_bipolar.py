@@ -84,7 +84,7 @@ def test_unknown_electrodes_stay_on_the_sensors(forward):
     analysis = mh.analyze(raw, ALPHA, screen=False, correction="harmoni")
     assert "Staying on sensors, because some channels are bipolar." in analysis.notes
     raw.rename_channels(dict(zip(names, forward.ch_names, strict=False)))
-    with pytest.warns(RuntimeWarning, match="takes bipolar channels for single"):
+    with pytest.raises(ValueError, match="takes bipolar channels for single"):
         mh.HarmonicSources(ALPHA).fit(raw).to_data_frame(forward)
 
 

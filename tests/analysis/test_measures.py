@@ -30,7 +30,7 @@ def test_a_band_changes_what_is_reported_and_not_the_fit(raw):
         )
     assert list(wide.tests["harmonic"].con.attrs["bands"]) == [13, 30, 13, 30]
     for bands, message in (
-        ({3: (25, 35)}, "only the harmonic 2"),
+        ({3: (25, 35)}, "multiple 3, which is not used"),
         ({2: (13, 60)}, "Nyquist"),
     ):
         with pytest.raises(ValueError, match=message):

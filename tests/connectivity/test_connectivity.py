@@ -48,7 +48,7 @@ def test_wide_and_narrow_bands_on_real_eeg(eegmat, fundamental, ratio):
 
 @pytest.mark.parametrize("n", [2, 3])
 def test_five_networks(data, n):
-    nets = mh.harmonic_networks(as_raw(data), ALPHA, n)
+    nets = mh.harmonic_networks(as_raw(data), ALPHA, n, correction="harmoni")
     expected = {
         "fundamental": plain.network(data, (1, 1), "imcoh"),
         "harmonic": plain.network(data, (n, n), "imcoh"),
@@ -135,8 +135,10 @@ def test_results_survive_saving(tmp_path, kwargs):
 def test_gains_and_channel_order_do_not_matter(seed):
     rng, data = np.random.default_rng(seed), shaped(seed, seconds=15)
     order, gains = rng.permutation(4), 10 ** rng.uniform(-30, 30, (4, 1))
-    first = mh.harmonic_networks(as_raw(data), ALPHA)
-    second = mh.harmonic_networks(as_raw(-gains * data[order]), ALPHA)
+    first = mh.harmonic_networks(as_raw(data), ALPHA, correction="harmoni")
+    second = mh.harmonic_networks(
+        as_raw(-gains * data[order]), ALPHA, correction="harmoni"
+    )
     for key, con in first.items():
         assert_allclose(
             matrix(second[key]), matrix(con)[np.ix_(order, order)], atol=1e-5
@@ -149,7 +151,7 @@ def test_says_when_nothing_but_artefacts_is_left(data):
     pure = np.cos(phases) + 0.3 * np.cos(2 * phases)
     for signals, said in ((pure, True), (data, False)):
         with mne.utils.catch_logging() as log:
-            mh.harmonic_networks(as_raw(signals), ALPHA)
+            mh.harmonic_networks(as_raw(signals), ALPHA, correction="harmoni")
         assert ("nothing but the harmonic" in log.getvalue()) == said
 
 
@@ -158,13 +160,15 @@ def test_real_harmonic_is_gone_from_the_labels(s003, schaefer):
     courses = mh.label_time_courses(
         s003, mh.datasets.template_labels(schaefer), inverse
     )
-    nets = mh.harmonic_networks(courses, ALPHA)
+    nets = mh.harmonic_networks(courses, ALPHA, correction="harmoni")
     before = np.diag(matrix(nets["cross"]))
     assert len(before) == 100
     assert before.max() == pytest.approx(0.6, abs=0.05)
     assert "Vis" in courses.ch_names[before.argmax()]
     assert np.diag(matrix(nets["cross_corrected"])).max() < 1e-4
-    clean = mh.remove_harmonics(courses, ALPHA).get_data()[:, :-128]
+    clean = mh.remove_harmonics(courses, ALPHA, correction="harmoni").get_data()[
+        :, :-128
+    ]
     assert plain.local(clean, sfreq=160).max() < 0.02
 
 
@@ -173,7 +177,7 @@ def test_asymmetry_rises_in_twelve_people(eegmat):
     asymmetry = []
     for raw in eegmat:
         peak = np.mean(mh.find_fundamental(raw))
-        nets = mh.harmonic_networks(raw, (peak - 2, peak + 2))
+        nets = mh.harmonic_networks(raw, (peak - 2, peak + 2), correction="harmoni")
         pair = matrix(nets["cross"]), matrix(nets["cross_corrected"])
         asymmetry.append(
             [np.linalg.norm(a - a.T) / np.linalg.norm(2 * a) for a in pair]

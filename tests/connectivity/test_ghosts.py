@@ -9,7 +9,7 @@ import mne_harmoni as mh
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"method": "dSPM", "mode": "mean_flip", "lambda2": 0.2}]
+    "options", [{}, {"inverse_method": "dSPM", "mode": "mean_flip", "lambda2": 0.2}]
 )
 def test_leakage_comes_from_the_filters_of_the_time_courses(
     head, labels, inverse, forward, options, tmp_path

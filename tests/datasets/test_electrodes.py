@@ -72,19 +72,29 @@ def test_true_positions_stay(name):
     assert_allclose(places(mh.datasets.standardize_eeg(raw)), places(raw))
 
 
+def test_fetching_an_atlas_leaves_mnes_configuration_alone(tmp_path, monkeypatch):
+    def offline(*args, **kwargs):
+        raise OSError("no network")
+
+    monkeypatch.setenv("_MNE_FAKE_HOME_DIR", str(tmp_path))
+    monkeypatch.setenv("MNE_DATA", str(tmp_path))
+    monkeypatch.delenv("SUBJECTS_DIR", raising=False)
+    monkeypatch.setattr("pooch.retrieve", offline)
+    with pytest.raises(FileNotFoundError, match="cannot be downloaded"):
+        mh.datasets.template_labels("aparc")
+    assert mne.get_config("SUBJECTS_DIR") is None
+
+
 def test_an_atlas_by_name_from_the_cache_and_offline(data_dir, tmp_path, monkeypatch):
     def offline(*args, **kwargs):
         raise OSError("no network")
 
     monkeypatch.setenv("SUBJECTS_DIR", str(tmp_path))
     monkeypatch.setattr(mne.datasets, "fetch_fsaverage", offline)
-    with pytest.warns(RuntimeWarning, match="cannot be downloaded.*geometric"):
-        assert len(mh.datasets.template_labels("aparc")) == 100
-    with (
-        pytest.warns(RuntimeWarning, match="cannot be downloaded"),
-        pytest.raises(FileNotFoundError, match="forward model's subject"),
-    ):
-        mh.run_cohort(["a_raw.fif"], tmp_path, forward="a-fwd.fif", labels="aparc")
+    with pytest.raises(FileNotFoundError, match="aparc .* cannot be downloaded"):
+        mh.datasets.template_labels("aparc")
+    with pytest.raises(FileNotFoundError, match="cannot be downloaded"):
+        mh.run_cohort(["a_raw.fif"], tmp_path, labels="aparc")
     (folder := tmp_path / "fsaverage/label").mkdir(parents=True)
     for file in (data_dir / "atlas/fsaverage").iterdir():
         shutil.copyfile(file, folder / file.name)

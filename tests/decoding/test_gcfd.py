@@ -108,7 +108,10 @@ def test_sources_carry_the_locking_into_the_rest(sim, fitted):
     assert_allclose(np.vecdot(fitted.filters_, fitted.patterns_), 1, atol=1e-3)
     plv = matrix(mh.mn_connectivity(sources, (9, 11), (2, 3), method="plv"))
     assert_allclose(np.diag(plv, 3), fitted.plv_, atol=0.02)
-    assert mh.remove_harmonics(sources, (9, 11)).ch_names == sources.ch_names
+    assert (
+        mh.remove_harmonics(sources, (9, 11), correction="harmoni").ch_names
+        == sources.ch_names
+    )
     assert not fitted.is_harmonic_.any()
 
 

@@ -202,8 +202,7 @@ def test_results_join_a_group_and_from_0_5_on_are_tested_for_shared_edges(saved)
             mh.stats.group_significance(networks)
     else:
         assert common.shared.edges.empty
-    with pytest.warns(RuntimeWarning, match="cannot be significant"):
-        swapped = mh.stats.compare_networks(networks, networks[::-1])
+    swapped = mh.stats.compare_networks(networks, networks[::-1], alpha=1)
     assert swapped.t[0, 1] == pytest.approx(0, abs=1e-6)
 
 

@@ -1,6 +1,5 @@
 """Both extents, several rhythms and multiples, and the user's choice of sources."""
 
-import logging
 import pickle
 
 import mne
@@ -191,20 +190,9 @@ def test_figures_of_several_rhythms(several):
         assert after.get_ydata()[at] < before.get_ydata()[at] - 0.5
 
 
-def test_harmoni_names_the_better_call_where_signals_mix(caplog):
-    rng = np.random.default_rng(0)
-    logging.getLogger("mne").addHandler(caplog.handler)
-    try:
-        for data, mixed in ((pink(rng, (12, 6000)), False), (parts()[0], True)):
-            mh.remove_harmonics(as_raw(data, SFREQ), ALPHA, verbose=True)
-            assert ("correction='spatial'" in caplog.text) == mixed
-    finally:
-        logging.getLogger("mne").removeHandler(caplog.handler)
-
-
-def test_a_projection_that_leaves_nothing_says_so(noisy):
+def test_a_projection_that_leaves_nothing_is_refused(noisy):
     raw = as_raw((parts()[0] + noisy[3].sum(axis=0))[:1], SFREQ)
-    with pytest.warns(RuntimeWarning, match="leaves nothing"):
+    with pytest.raises(ValueError, match="leave nothing"):
         mh.remove_harmonics(raw, ALPHA, correction="spatial", extent="projected")
 
 
@@ -224,10 +212,10 @@ def test_errors(noisy):
         with pytest.raises(error, match="exclude"):
             model.apply(raw)
     for options, message in (
-        ({"fundamental": "all"}, "Several rhythms need"),
-        ({"fundamental": ALPHA, "extent": "projected"}, "needs correction='spatial'"),
+        ({"fundamental": "all", "correction": "harmoni"}, "Several rhythms need"),
+        ({"window": 5, "extent": "projected"}, "needs the spatial correction"),
         (
-            {"fundamental": "all", "method": "spatial", "bands": {2: (13, 30)}},
+            {"fundamental": "all", "bands": {2: (13, 30)}},
             "one rhythm",
         ),
     ):

@@ -45,8 +45,12 @@ def test_exact_solution_is_the_minimum_of_the_papers_grid(data):
 def test_analytic_and_band_outputs(data):
     w, y = warp(analytic(data, ALPHA), 2), analytic(data, BETA)
     expected = y - plain.projection(y, w)[:, None] * w
-    out = mh.remove_harmonics(as_raw(data), ALPHA, output="analytic").get_data()
-    band = mh.remove_harmonics(as_raw(data), ALPHA, output="band").get_data()
+    out = mh.remove_harmonics(
+        as_raw(data), ALPHA, output="analytic", correction="harmoni"
+    ).get_data()
+    band = mh.remove_harmonics(
+        as_raw(data), ALPHA, output="band", correction="harmoni"
+    ).get_data()
     assert (rms(out - expected) < 0.002 * rms(expected)).all()
     assert_array_equal(band, out.real)
 
@@ -70,13 +74,13 @@ def test_other_channels_and_bad_spans_are_identical(data):
     raw[:, 2560:3072] = np.nan
     raw.annotations.append(10, 2, "BAD_move")
     before = raw.get_data()
-    after = mh.remove_harmonics(raw, ALPHA).get_data()
+    after = mh.remove_harmonics(raw, ALPHA, correction="harmoni").get_data()
     assert_array_equal(raw.get_data(), before)
     assert_array_equal(after[2:], before[2:])
     assert_array_equal(np.isnan(after), np.isnan(before))
     assert plain.local(after[:2, 3072:]).max() < 0.1
     assert (
-        not mh.remove_harmonics(raw, ALPHA, output="band")
+        not mh.remove_harmonics(raw, ALPHA, output="band", correction="harmoni")
         .get_data()[:2, 2560:3072]
         .any()
     )
@@ -85,7 +89,7 @@ def test_other_channels_and_bad_spans_are_identical(data):
 @pytest.mark.parametrize("output", ["broadband", "band", "analytic"])
 def test_every_kind_of_input_comes_back_as_itself(data, output):
     def run(inst):
-        return mh.remove_harmonics(inst, ALPHA, output=output)
+        return mh.remove_harmonics(inst, ALPHA, output=output, correction="harmoni")
 
     expected = run(as_raw(data)).get_data()
     epochs = mne.EpochsArray(data[None], mne.create_info(4, 256, "eeg"))
@@ -102,12 +106,17 @@ def test_cascade_over_two_fundamentals():
     data = taper(
         (a + b + 0.4 * warp(a, 2) + 0.4j * warp(b, 3)).real + rng.standard_normal(shape)
     )
-    once = mh.remove_harmonics(as_raw(data), (9, 11))
-    twice = mh.remove_harmonics(once, slow, 3).get_data()
+    once = mh.remove_harmonics(as_raw(data), (9, 11), correction="harmoni")
+    twice = mh.remove_harmonics(once, slow, 3, correction="harmoni").get_data()
     assert plain.local(once.get_data(), 3, fundamental=slow).min() > 0.4
     assert plain.local(twice, 3, fundamental=slow).max() < 0.02
     assert plain.local(twice, 2, fundamental=(9, 11)).max() < 0.15
-    again = mh.remove_harmonics(mh.remove_harmonics(as_raw(twice), (9, 11)), slow, 3)
+    again = mh.remove_harmonics(
+        mh.remove_harmonics(as_raw(twice), (9, 11), correction="harmoni"),
+        slow,
+        3,
+        correction="harmoni",
+    )
     assert plain.local(again.get_data(), 2, fundamental=(9, 11)).max() < 0.02
 
 
@@ -119,7 +128,11 @@ def test_coefficients_carry_over_by_name(tmp_path):
     coef = xr.load_dataarray(tmp_path / "c.h5", engine="h5netcdf")
     assert coef.dims == ("channel", "n")
     own = mh.remove_harmonics(first, ALPHA, coef=coef).get_data()
-    assert_allclose(own, mh.remove_harmonics(first, ALPHA).get_data(), atol=1e-3)
+    assert_allclose(
+        own,
+        mh.remove_harmonics(first, ALPHA, correction="harmoni").get_data(),
+        atol=1e-3,
+    )
     second.reorder_channels(second.ch_names[::-1])
     assert (
         plain.local(mh.remove_harmonics(second, ALPHA, coef=coef).get_data()).max()
@@ -130,7 +143,7 @@ def test_coefficients_carry_over_by_name(tmp_path):
     )
     with pytest.raises(ValueError, match="coef lacks channel 'ch3'"):
         mh.remove_harmonics(second, ALPHA, coef=coef[:3])
-    with pytest.warns(RuntimeWarning, match="other bands"):
+    with pytest.raises(ValueError, match="other bands"):
         mh.remove_harmonics(second, ALPHA, coef=coef, bands={2: (16, 24)})
 
 
@@ -143,7 +156,9 @@ def test_window_follows_a_changing_waveform(output):
         (x + 0.5 * turning * warp(x, 2)).real + 0.5 * rng.standard_normal(x.shape)
     )
     for window, low, high in ((None, 0.7, 1), (8, 0, 0.15)):
-        y = mh.remove_harmonics(raw, ALPHA, window=window, output=output).get_data()
+        y = mh.remove_harmonics(
+            raw, ALPHA, correction="harmoni", window=window, output=output
+        ).get_data()
         y = y if output == "analytic" else analytic(y, BETA)
         parts = (
             z.reshape(6, -1) for z in (warp(analytic(raw.get_data(), ALPHA), 2), y)
@@ -155,11 +170,12 @@ def test_short_epochs_gain_no_edge_artefacts():
     drift = 50 + np.linspace(0, 300, 256 * 120)
     raw = as_raw(shaped(seconds=120) + drift)
     epochs = mne.make_fixed_length_epochs(raw, 1, preload=True)
-    clean = mh.remove_harmonics(epochs, ALPHA)
+    clean = mh.remove_harmonics(epochs, ALPHA, correction="harmoni")
     removed = epochs.get_data() - clean.get_data()
-    truth = (raw.get_data() - mh.remove_harmonics(raw, ALPHA).get_data()).reshape(
-        4, 120, 256
-    )
+    truth = (
+        raw.get_data()
+        - mh.remove_harmonics(raw, ALPHA, correction="harmoni").get_data()
+    ).reshape(4, 120, 256)
     by_time = np.sqrt(np.mean((removed - truth.swapaxes(0, 1)) ** 2, axis=(0, 1)))
     assert by_time.max() < 0.7 * rms(truth.ravel())
     assert rms(removed[..., [0, -1]].ravel()) < 1.05 * rms(removed.ravel())
@@ -186,7 +202,9 @@ def test_mne_connectivity_loses_the_false_edge_and_keeps_the_genuine():
             indices=([0, 2], [1, 3]),
         ).get_data()[:, 0]
 
-    before, after = np.abs([edges(raw), edges(mh.remove_harmonics(raw, ALPHA))])
+    before, after = np.abs(
+        [edges(raw), edges(mh.remove_harmonics(raw, ALPHA, correction="harmoni"))]
+    )
     assert before.min() > 0.4
     assert after[0] < 0.3 * before[0]
     assert after[1] >= before[1]

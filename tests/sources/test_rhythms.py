@@ -105,7 +105,7 @@ def test_a_mixed_harmonic_is_judged_on_its_sources(forward, labels, harmonics):
     raw = mh.simulation.simulate_crowded_head(
         forward, labels, harmonics=harmonics, sfreq=100, duration=180, random_state=0
     ).raw
-    rows = mh.bands.find_rhythms(raw)
+    rows = mh.find_rhythms(raw)
     assert rows.frequency.tolist() == pytest.approx([10, 20], abs=0.6)
     assert (rows.multiple[1] == 2) == harmonics
 

@@ -150,16 +150,18 @@ def test_without_a_source_it_is_harmoni_and_says_so():
     with pytest.warns(RuntimeWarning, match="no source.*Harmoni's"):
         model = mh.HarmonicSources(ALPHA).fit(raw)
     assert_array_equal(
-        model.apply(raw).get_data(), mh.remove_harmonics(raw, ALPHA).get_data()
+        model.apply(raw).get_data(),
+        mh.remove_harmonics(raw, ALPHA, correction="harmoni").get_data(),
     )
     assert model.patterns_.shape == (0, 8)
     assert model.to_data_frame().empty
     assert "No source" in model.plot().axes[0].texts[0].get_text()
     with pytest.warns(RuntimeWarning, match="no source"):
         con = mh.mn_connectivity(raw, ALPHA, correction="spatial")
-    assert_array_equal(
-        matrix(con), matrix(mh.mn_connectivity(raw, ALPHA, correction="harmoni"))
-    )
+    harmoni = mh.mn_connectivity(raw, ALPHA, correction="harmoni")
+    assert_allclose(
+        matrix(con), matrix(harmoni), atol=1e-4
+    )  # the ends are continued alike
 
 
 def test_mixed_types_missing_rank_and_flat_channels():
@@ -231,7 +233,7 @@ def test_errors(coupled, forward):
         model.apply(raw.copy().drop_channels("ch0"))
     with pytest.raises(ValueError, match="'ch1', which are flat or bad"):
         model.apply(raw.copy().apply_function(lambda row: 0 * row, "ch1"))
-    with pytest.warns(RuntimeWarning, match="same units"):
+    with pytest.raises(ValueError, match="same units"):
         model.apply(raw.copy().apply_function(lambda row: 1e6 * row))
     with pytest.raises(ValueError, match="fit the model on the sensors"):
         model.to_data_frame(forward)

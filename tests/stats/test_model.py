@@ -197,6 +197,7 @@ def network(seed, coupling, **options):
     x = rhythm(rng, (3, 3000), (9, 11), 100.0)
     data = x.real + rng.standard_normal(x.shape)
     data[2] += coupling * warp(x[0], 2).real
+    options = {"correction": "harmoni"} | options
     return mh.harmonic_networks(as_raw(data, 100.0), ALPHA, **options)
 
 

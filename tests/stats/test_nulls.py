@@ -76,7 +76,9 @@ def test_overlapping_epochs_count_once(length, overlap, change):
     assert mh.mn_connectivity(epochs, ALPHA).attrs["duration"] == pytest.approx(
         40, abs=0.2
     )
-    each = mh.mn_connectivity(mh.remove_harmonics(epochs, ALPHA), ALPHA, average=False)
+    each = mh.mn_connectivity(
+        mh.remove_harmonics(epochs, ALPHA, correction="harmoni"), ALPHA, average=False
+    )
     assert each.get_data("dense")[:, 0, 0, 0].shape == (len(epochs),)
     assert np.median(each.get_data("dense")[:, 0, 0, 0]) < 0.5
 
@@ -109,7 +111,9 @@ def people():
     mixing = np.eye(6) + 0.8 * np.eye(6, k=1)
     return [
         [
-            mh.harmonic_networks(as_raw(mixing @ noise([k, i], 6, s), SFREQ), ALPHA)
+            mh.harmonic_networks(
+                as_raw(mixing @ noise([k, i], 6, s), SFREQ), ALPHA, correction="harmoni"
+            )
             for i in range(24)
         ]
         for k, s in enumerate((90, 20))
@@ -197,7 +201,10 @@ def test_the_network_statistic_joins_weak_edges(with_leakage):
 
 def test_before_against_after_finds_the_false_edge_of_the_toy():
     sims = [mh.simulation.simulate_pair(1, random_state=seed) for seed in range(16)]
-    networks = [mh.harmonic_networks(s.raw, s.fundamental, bands=s.bands) for s in sims]
+    networks = [
+        mh.harmonic_networks(s.raw, s.fundamental, bands=s.bands, correction="harmoni")
+        for s in sims
+    ]
     before, after = ([one[k] for one in networks] for k in ("cross", "cross_corrected"))
     test = mh.stats.compare_networks(before, after, standardize=False)
     assert test.significant[0, 1]

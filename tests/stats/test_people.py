@@ -24,6 +24,7 @@ def network(seed, coupling=0.0, seconds=30, **options):
     x = plain.rhythm(rng, (4, 100 * seconds), (9, 11), 100.0)
     data = x.real + rng.standard_normal(x.shape)
     data[3] += coupling * plain.warp(x[0], 2).real
+    options = {"correction": "harmoni"} | options
     return mh.harmonic_networks(as_raw(data, 100.0), ALPHA, **options)
 
 

@@ -120,6 +120,7 @@ def test_the_probe_of_a_folder_is_tried_once_and_leaves_nothing(tmp_path, monkey
 def test_workers_end_with_a_command_that_is_killed(tmp_path):
     paths = [write(tmp_path / f"{k}_raw.fif", k) for k in range(4)]
     words = ["run", *paths, "--out", tmp_path / "out", "--jobs", "2"]
+    words += ["--fundamental", "8", "12"]
     command = [sys.executable, "-m", "mne_harmoni", *words]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True

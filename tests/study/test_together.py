@@ -32,6 +32,7 @@ def write(path, seed=0):
 
 def run(paths, out, **kwargs):
     options = {"fundamental": ALPHA, "n_jobs": 1, "report": False}
+    options["correction"] = "harmoni"  # as in the saved folders
     return mh.run_cohort(paths, out, **options | kwargs)
 
 

@@ -49,7 +49,8 @@ def test_screening_and_its_flag(run):
     found, said = run(as_raw(data), "b")
     assert "spike: 1" in said
     assert_allclose(matrix(found), matrix(right), atol=0.02)
-    assert "few samples carry" in run(as_raw(data), "c", screen=False)[1]
+    with pytest.raises(RuntimeWarning, match="Spikes hold most.*few samples carry"):
+        run(as_raw(data), "c", screen=False)
 
 
 def test_one_kind_of_channel_unless_picked(run, tmp_path):
@@ -271,7 +272,9 @@ def test_folders_of_the_release_stay_until_overwritten(tmp_path):
         )
     before = {path: path.read_bytes() for path in out.rglob("*.*")}
     with mne.utils.catch_logging(verbose="info") as log:
-        table = mh.run_cohort(paths, out, fundamental=ALPHA, n_jobs=1)
+        table = mh.run_cohort(
+            paths, out, fundamental=ALPHA, correction="harmoni", n_jobs=1
+        )
     assert log.getvalue().count("An older version (0.1.0)") == 3
     assert set(table.status) == {"skipped"}
     assert {path: path.read_bytes() for path in out.rglob("*.*")} == before

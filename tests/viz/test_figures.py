@@ -169,7 +169,7 @@ def test_scores():
         viz.plot_fpr(fpr).axes[0].lines[0].get_data(), [fpr.thresholds, fpr.fpr]
     )
     scores = mh.simulation.run_simulations(
-        mh.simulation.simulate_pair, 3, duration=10, random_state=0
+        mh.simulation.simulate_pair, 3, duration=20, random_state=0
     )
     ax = viz.plot_simulations(scores).axes[0]
     median = scores.query(
@@ -177,6 +177,7 @@ def test_scores():
     ).value.median()
     assert [label.get_text() for label in ax.get_xticklabels()] == [
         "before",
+        "spatial",
         "harmoni",
         "strict",
         "ideal",
