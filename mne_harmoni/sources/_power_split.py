@@ -87,7 +87,7 @@ class Split:
     ) -> Split:
         """Filter the sensors. The ``nodes`` are ``weights`` times them, if given.
 
-        The sensors' samples are ``share_of_fit`` of those that the model was fitted on.
+        The sensors hold ``share_of_fit`` of the samples that the model was fitted on.
         """
         n, (low, high), scale = model.n, bands[1], sensors.scale
         step = sensors.step_for(max(n + 2, 5) * max(high - low, np.ptp(bands[n])))

@@ -18,8 +18,9 @@ from .._head.setups import check_runs
 from .._signal.analytic import mix, warp, whitener_of_any_units
 from .._signal.blocks import tail, variance
 from .._utils.types import Array, Band
-from ._assembly import local_coef, regress
+from ._assembly import Regression, local_coef, regress
 from ._cleaning import ways_to
+from ._explained import RIDGE, mean_product
 from ._model import SourceModel, Stage
 from ._samples import Samples, require_data
 from ._suitability import UNSUITED, Suitability
@@ -33,7 +34,7 @@ class Refit(NamedTuple):
     model: SourceModel
     #: By node: Harmoni's coefficient for what the sources leave.
     coef: Array
-    #: The samples of these data over those of the fit, and at most 1.
+    #: The share of the fit's samples that are among these data.
     share_of_fit: float
 
 
@@ -61,7 +62,7 @@ def refit(
     bands = {k: bands[k] for k in (1, n)}
     samples = sensors.memo.pop(("samples", *bands.items()), None)
     samples = samples or Samples.of(sensors, bands, n)
-    x, rest = samples.x, samples.y
+    x, rest, share_of_fit = samples.x, samples.y, 1.0
     if len(model):
         filters = model.filters * sensors.units
         fit = regress(samples, filters)
@@ -72,27 +73,56 @@ def refit(
         # not give, they are another head's.
         if check.adds_more() and _has_harmonics(samples, rest):
             raise ValueError(UNSUITED)
+        # A field that the fitted data lacked holds no partner.
         seen = way.back @ way.there if way else np.eye(len(x))
-        model = _with_coupling(model, fit.whole * sensors.units, seen)
+        coupling = fit.whole * sensors.units
+        change = (coupling - model.harmonics - model.kept) @ seen.T
+        white = whitener_of_any_units(model.noise)
+        outside = _outside(model, change, white)
+        share_of_fit = _share_of_fit(
+            model, outside @ white.T, samples, fit, white * sensors.units
+        )
+        model = _with_coupling(model, coupling, outside)
     if weights is None:
         coef = local_coef(x, rest, n)
     else:
         parts = np.split(weights, range(_ROWS, len(weights), _ROWS))
         coef = np.hstack([local_coef(mix(w, x), mix(w, rest), n) for w in parts])
-    return Refit(model, coef, min(samples.n_independent / model.n_independent, 1))
+    return Refit(model, coef, share_of_fit)
 
 
-def _with_coupling(model: SourceModel, coupling: Array, seen: Array) -> SourceModel:
-    """Divide the change of the coupling as the fit divided the coupling itself.
+def _outside(model: SourceModel, fields: Array, white: Array) -> Array:
+    """Return the part outside each source's subspace, (shape, source, channel)."""
+    by_source = fields.reshape(2, len(model), -1).swapaxes(0, 1)
+    weights = by_source @ white.T @ np.linalg.pinv(model.spaces @ white.T, 1e-3)
+    return (by_source - weights @ model.spaces).swapaxes(0, 1)
 
-    ``seen`` takes out the fields that the fitted data lacked, which hold no partner.
+
+def _share_of_fit(
+    model: SourceModel,
+    outside: Array,
+    samples: Samples,
+    fit: Regression,
+    white: Array,
+) -> float:
+    """Estimate how many samples these data share with the fit, from the change.
+
+    The whitened change ``outside`` the subspaces is mostly sampling error. If the data
+    have ``f`` times the fit's samples and share ``c`` times as many with it, its
+    variance is ``1 + f - 2 c`` times that of these data alone.
     """
-    shape = 2, len(model), -1
-    change = ((coupling - model.harmonics - model.kept) @ seen.T).reshape(shape)
-    white = whitener_of_any_units(model.noise)
-    weights = np.linalg.pinv(model.spaces @ white.T, 1e-3)
-    inside = change.swapaxes(0, 1) @ white.T @ weights @ model.spaces
-    outside = change - inside.swapaxes(0, 1)
+    ratio = samples.n_independent / model.n_independent
+    gram = mean_product(fit.passed, fit.passed) + RIDGE * np.eye(len(fit.passed))
+    errors = samples.over_time.product_errors(mix(white, fit.rest), fit.passed)
+    chance = variance(errors @ np.linalg.inv(gram)).mean(axis=0).reshape(2, -1)
+    n_outside = np.maximum(len(white) - model.spaces.any(axis=2).sum(axis=1), 1)
+    observed = np.sum(np.abs(outside) ** 2, axis=2) / n_outside
+    shared = (1 + ratio - np.median(observed / chance)) / 2
+    return float(np.clip(shared, 0, min(ratio, 1)))
+
+
+def _with_coupling(model: SourceModel, coupling: Array, outside: Array) -> SourceModel:
+    """Divide the change ``outside`` the subspaces as the fit divided all there."""
     stays = model.kept_shares @ outside
     in_brain = ~(model.heart | model.eyes | model.line)
     kept = model.kept + np.vstack([*stays])

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from plain import ALPHA, BETA, analytic, pink, rhythm, warp
+from plain import ALPHA, BETA, analytic, as_raw, mixture, pink, rhythm, warp
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
@@ -85,3 +85,14 @@ def test_errors():
             HarmonicRemover(INFO).fit(bad)
     with pytest.raises(ValueError, match="extent"):
         HarmonicRemover(INFO, extent="both").fit(data)
+
+
+def test_epochs_of_another_rate_or_order_are_refused():
+    raw = as_raw(mixture(seconds=60)[0], 100.0)
+    epochs = mne.make_fixed_length_epochs(raw, 2, preload=True)
+    step = mh.decoding.HarmonicRemover(epochs.info, ALPHA).fit(epochs)
+    assert_allclose(step.transform(epochs), step.transform(epochs.get_data()))
+    with pytest.raises(ValueError, match="sampled at 80 Hz, and info at 100 Hz"):
+        step.transform(epochs.copy().resample(80))
+    with pytest.raises(ValueError, match="another order"):
+        step.fit(epochs.copy().reorder_channels(epochs.ch_names[::-1]))
