@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from mne import SourceSpaces
@@ -12,12 +11,12 @@ from .._data.bands import Bands, Fundamental
 from .._data.containers import refilled, spectral_container
 from .._data.recording import Recording
 from .._head.label_filters import Reduction
-from .._utils.checks import check_option, check_ratio
+from .._utils.checks import check_option
 from .._utils.messages import Verbose, logged
 from .._utils.types import Indices, Inst, LabelSpec, Operator, Picks
-from ..sources._fitted import CorrectionSpec, name_of
+from ..sources._fitted import CorrectionSpec
 from ..sources._request import Request, harmonic_of
-from ._corrections import CORRECTIONS, fit_correction
+from ._corrections import fit_correction
 from ._measurement import Measurement
 from ._pairs import Wanted
 from ._sums import METHODS, Network
@@ -98,17 +97,10 @@ def mn_connectivity(
     """
     check_option("method", method, METHODS)
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
-    request, network = request_of(
-        inst,
-        fundamental,
-        ratio,
-        method,
-        correction,
-        bands,
-        head,
-        picks,
-        reject_by_annotation,
+    request = Request(
+        inst, fundamental, ratio, bands, correction, head, picks, reject_by_annotation
     )
+    network = Network(request.ratio, method, request.method)
     return measure(request, {"con": network}, indices, average, tmin, tmax)[0]["con"]
 
 
@@ -174,7 +166,6 @@ def harmonic_networks(
     >>> bool(after.mean() < before.mean() / 2)
     True
     """
-    name_of(correction, (None, *CORRECTIONS))
     n = harmonic_of(n, correction)
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
     request = Request(
@@ -182,25 +173,6 @@ def harmonic_networks(
     )
     networks = network_set(n, request.method)
     return measure(request, networks, indices, average, tmin, tmax)[0]
-
-
-def request_of(
-    inst: Inst,
-    fundamental: Fundamental,
-    ratio: tuple[int, int],
-    method: str,
-    correction: CorrectionSpec,
-    bands: Bands,
-    head: Reduction,
-    picks: Picks,
-    reject_by_annotation: bool,
-) -> tuple[Request, Network]:
-    """Return the data of one network, and what is measured in them."""
-    name = name_of(correction, (None, *CORRECTIONS))
-    network = Network(check_ratio(ratio), method, name)
-    data = inst, fundamental, sorted(network.bands), bands, correction, head, picks
-    request = Request(*data, reject_by_annotation, network.ratio[0] == network.ratio[1])
-    return request, replace(network, correction=request.method)
 
 
 def network_set(n: int, correction: str | None) -> dict[str, Network]:

@@ -22,11 +22,11 @@ from .._utils.types import (
     SpectroTemporalConnectivity,
 )
 from ..sources._fitted import CorrectionSpec, name_of
+from ..sources._request import Request
 from ._corrections import fit_correction
 from ._measurement import Measurement
-from ._networks import request_of
 from ._pairs import Pairs, Wanted
-from ._sums import METHODS
+from ._sums import METHODS, Network
 
 _MOST_PAIRS = 64  # that the noise floor is measured on
 
@@ -86,17 +86,10 @@ def coupling_over_time(
     check_option("method", method, METHODS)
     name_of(correction, (None, "spatial", "harmoni"))
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
-    request, network = request_of(
-        inst,
-        fundamental,
-        ratio,
-        method,
-        correction,
-        bands,
-        head,
-        picks,
-        reject_by_annotation,
+    request = Request(
+        inst, fundamental, ratio, bands, correction, head, picks, reject_by_annotation
     )
+    network = Network(request.ratio, method, request.method)
     first, *others = request.sensors.readers
     if not others or any(
         (one.n_times, one.tmin) != (first.n_times, first.tmin) for one in others

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._data.bands import Bands, Fundamental, given_bands, resolve_bands
+from .._data.bands import Bands, Fundamental, resolve_bands
 from .._data.containers import FORMAT_VERSION
-from .._data.objects import is_many, pick_names
 from .._data.outputs import as_given, editable_copy
 from .._data.own_harmonics import fit_coef, subtract_own_harmonics
 from .._data.recording import Recording
@@ -190,7 +189,11 @@ def remove_harmonics(
         multiples = [] if n is None else check_multiples(n)
         model = part_of(correction, fundamental, multiples, one_rhythm=False)
         _check_one_band(output, len(stages_of(model)))
-        _check_own_settings(model, bands, picks, inst := _listed(inst))
+        if bands is not None or picks is not None:
+            raise ValueError(
+                "A model brings its bands and channels. Give bands to HarmonicSources, "
+                "and picks to its fit."
+            )
         clean = model.apply(
             inst, extent=extent, reject_by_annotation=reject_by_annotation
         )
@@ -210,28 +213,12 @@ def remove_harmonics(
     return _by_harmoni(recording, chosen, multiples, output, coef, window)
 
 
-def _listed(inst: Inst) -> Inst:
-    """Return a generator as a list, so that it can be looked at first."""
-    return list(inst) if is_many(inst) else inst
-
-
 def _check_one_band(output: str, n_bands: int) -> None:
     if output != "broadband" and n_bands > 1:
         raise ValueError(
             f"output={output!r} is one band, but several rhythms or harmonics are "
             "removed. Call once for each, or use output='broadband'."
         )
-
-
-def _check_own_settings(
-    model: HarmonicSources, bands: Bands, picks: Picks, inst: Inst
-) -> None:
-    """Refuse other bands or channels than a model's, which would be ignored."""
-    if not given_bands(bands, model.bands_).items() <= model.bands_.items():
-        raise ValueError("The model brings its bands. Give bands to HarmonicSources.")
-    items = inst if isinstance(inst, list) else [inst]
-    if picks is not None and set(pick_names(items, picks)) != set(model.ch_names_):
-        raise ValueError("The model brings its channels. Give picks to its fit.")
 
 
 def _as_output(clean: Recording, model: HarmonicSources, output: str) -> Inst:

@@ -14,7 +14,7 @@ from .._head.labels import courses_of, courses_of_estimates
 from .._head.moments import FitBand
 from .._utils.messages import Verbose, logged
 from .._utils.types import Inst, Item, LabelSpec, Operator, Picks
-from ._cleaning import cleaned, opened_for, rows_by_stage
+from ._cleaning import opened_for
 from ._correction import remove_harmonics
 from ._estimator import HarmonicSources
 from ._fitted import CorrectionSpec, fit_bands_of, name_of, stages_of
@@ -117,30 +117,26 @@ def label_time_courses(
     how = Reduction(
         labels, inverse, src, inverse_method, lambda2, mode, center, fit_band
     )
-    if isinstance(correction, HarmonicSources):
-        stages = stages_of(correction)
-        recorded = opened_for(stages, correction.info_, inst, reject_by_annotation)
+    model = correction if isinstance(correction, HarmonicSources) else None
+    if model:
+        recorded = opened_for(stages_of(model), model.info_, inst, reject_by_annotation)
     else:
         channels = partial(_channels, how=how, picks=picks)
         recorded = Recording.open(inst, channels, reject_by_annotation)
+    signals = recorded
     if name == "spatial":
-        if not isinstance(correction, HarmonicSources):
-            correction = HarmonicSources().fit(recorded)
-        if fit_band is None:
-            how = replace(how, fit_band=fit_bands_of(correction))
-
-    def signals() -> Recording:
-        if not isinstance(correction, HarmonicSources):
-            return recorded
-        stages = stages_of(correction)
-        rows = rows_by_stage(stages, correction.exclude)
-        return cleaned(recorded, stages, "predicted", rows, correction.info_)
-
+        model = model or HarmonicSources().fit(recorded)
+        signals = Recording.open(
+            model.apply(recorded), recorded.names, reject_by_annotation
+        )
+        how = replace(
+            how, fit_band=fit_bands_of(model) if fit_band is None else fit_band
+        )
     if recorded.kind == "stc" and inverse is None:
-        courses = courses_of_estimates(recorded, how, signals())
+        courses = courses_of_estimates(recorded, how, signals)
     else:
         filters = label_filters(recorded, how, picks)
-        courses = courses_of(replace(filters, recording=signals()))
+        courses = courses_of(replace(filters, recording=signals))
     if name == "harmoni":
         return remove_harmonics(
             courses, correction=name, reject_by_annotation=reject_by_annotation

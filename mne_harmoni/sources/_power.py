@@ -171,7 +171,7 @@ class _PowerRequest(Request):
     @cached_property
     def summed_band(self) -> Band | None:
         """The band to add up, if one was given here or to the model."""
-        n = max(self.multiples)
+        n = self.ratio[1]
         given = given_bands(self.given, [n]).get(n)
         if self.model and not given and self.model.bands_[n] != self.bands[n]:
             return self.model.bands_[n]
@@ -182,7 +182,7 @@ class _PowerRequest(Request):
         """The usual bands, unless the data hold only the one that was given."""
         if self.model:
             return self.fitted_bands
-        n, sensors = max(self.multiples), self.sensors
+        n, sensors = self.ratio[1], self.sensors
         usual = harmonic_bands(self.rhythm, [n])
         if usual[n][1] < sensors.sfreq / 2 and sensors.passes(usual[n]):
             return usual

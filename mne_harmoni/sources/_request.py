@@ -1,6 +1,5 @@
 """From the arguments that all measurements share to the nodes that they measure."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import ClassVar
@@ -19,12 +18,19 @@ from .._data.objects import names_of, pick_names
 from .._data.recording import Recording
 from .._data.views import holding, in_window
 from .._head.label_filters import LabelFilters, Reduction, channels_of, label_filters
-from .._utils.checks import check_whole, listing
+from .._utils.checks import check_ratio, check_whole, listing
 from .._utils.threads import one_thread
 from .._utils.types import Band, Inst, Picks
 from ._cleaning import opened_for
 from ._estimator import HarmonicSources
-from ._fitted import CorrectionSpec, fit_bands_of, method_for, part_of, stages_of
+from ._fitted import (
+    CorrectionSpec,
+    fit_bands_of,
+    method_for,
+    name_of,
+    part_of,
+    stages_of,
+)
 from ._nodes import Nodes
 
 
@@ -41,25 +47,20 @@ class Request:
 
     inst: Inst
     fundamental: Fundamental
-    #: The multiples that are measured, with 1 if the fundamental is needed.
-    multiples: Collection[int]
+    ratio: tuple[int, int]
     given: Bands
     correction: CorrectionSpec
     head: Reduction
     picks: Picks = None
     reject_by_annotation: bool = True
-    #: Whether only one band is measured, which may then lie anywhere.
-    within_band: bool = False
     #: Whether to warn if a few samples dominate a band.
     watch: ClassVar[bool] = True
 
-    @property
-    def _harmonics(self) -> list[int]:
-        return sorted(set(self.multiples) - {1})
-
-    @property
-    def _has_labels(self) -> bool:
-        return self.head.inverse is not None or self.head.labels is not None
+    def __post_init__(self) -> None:
+        name_of(self.correction, (None, "spatial", "harmoni", "strict"))
+        self.ratio = check_ratio(self.ratio)
+        self._harmonics = sorted(set(self.ratio) - {1})
+        self._has_labels = not (self.head.inverse is None and self.head.labels is None)
 
     @cached_property
     def model(self) -> HarmonicSources | None:
@@ -97,27 +98,28 @@ class Request:
     @cached_property
     def bands(self) -> dict[int, Band]:
         """The fundamental, and the bands that are measured."""
-        given = given_bands(self.given, self.multiples)
+        given = given_bands(self.given, self.ratio)
         if self.model:
             given = {k: self.model.bands_[k] for k in self._harmonics} | given
-        if self.within_band:
-            return harmonic_bands(self.rhythm, self.multiples) | given
-        return harmonic_bands(self.rhythm, self.multiples, given)
+        if self.ratio[0] == self.ratio[1]:  # one band shares no signal with another
+            return harmonic_bands(self.rhythm, self.ratio) | given
+        return harmonic_bands(self.rhythm, self.ratio, given)
 
     @cached_property
     def fitted_bands(self) -> dict[int, Band]:
         """The same as they are for the fits of the sources and of the labels."""
         if self.model:
-            stages = [s for s in stages_of(self.model) if s.model.n in self.multiples]
+            stages = [s for s in stages_of(self.model) if s.model.n in self.ratio]
             return {1: self.rhythm} | {s.model.n: s.bands[s.model.n] for s in stages}
         return {k: fitted_band(self.rhythm, k, self.bands[k]) for k in self.bands}
 
     @cached_property
     def _usable(self) -> Recording:
         """The spans that can be filtered; a spatial correction needs their bands."""
-        sensors = self.sensors.for_bands({k: self.bands[k] for k in self.multiples})
-        if self.method == "spatial":
+        sensors = self.sensors.for_bands({k: self.bands[k] for k in sorted(self.ratio)})
+        if self.method:  # a correction needs the fundamental too
             sensors = sensors.for_bands(self.fitted_bands)
+        if self.method == "spatial":
             return holding(sensors, self.fitted_bands, self.watch)
         return sensors
 

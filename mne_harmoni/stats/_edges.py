@@ -30,10 +30,12 @@ from .._utils.types import (
 )
 from ..connectivity._corrections import Correction
 from ..connectivity._measurement import Measurement
-from ..connectivity._networks import measure, request_of
+from ..connectivity._networks import measure
 from ..connectivity._noise_floor import Ends
 from ..connectivity._pairs import Pairs
+from ..connectivity._sums import Network
 from ..sources._fitted import CorrectionSpec
+from ..sources._request import Request
 from ._terms import UntestableError
 from ._tests import EdgeTest
 
@@ -169,17 +171,10 @@ def edge_significance(
     if not n_beyond:
         raise ValueError(f"alpha={alpha:g} needs more than {n_surrogates} surrogates.")
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
-    request, network = request_of(
-        inst,
-        fundamental,
-        ratio,
-        method,
-        correction,
-        bands,
-        head,
-        picks,
-        reject_by_annotation,
+    request = Request(
+        inst, fundamental, ratio, bands, correction, head, picks, reject_by_annotation
     )
+    network = Network(request.ratio, method, request.method)
     networks, job = measure(request, {"con": network}, None, True, tmin, tmax)
     rng = as_generator(random_state)
     test = significance_of(networks["con"], job, n_surrogates, alpha, rng)

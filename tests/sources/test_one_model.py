@@ -225,7 +225,7 @@ def test_what_does_not_suit_the_model_is_refused(raw, model, call):
         (raw.copy().drop_channels("ch1"), {}, "lacks the fitted channels 'ch1'"),
         (marked, {}, "'ch1', which are flat or bad"),
         (raw, {"fundamental": (7, 11)}, "fitted to 8-12 Hz, and brings its bands"),
-        (raw, {"bands": {3: (28, 32)}}, "multiple 3, which is not used"),
+        (raw, {"bands": {3: (28, 32)}}, "3, which is not used|brings its bands"),
     ):
         with pytest.raises(ValueError, match=message):
             call(inst, correction=model, **options)
