@@ -54,13 +54,14 @@ analysis.left_out.groupby("reason").duration.agg(["count", "sum"]).round(1)
 # %%
 # Signals for any other analysis
 # ------------------------------
-# :func:`~mne_harmoni.remove_harmonics` returns a recording without the harmonic. The
-# peak at twice the alpha shrinks, and the mean wave comes closer to a sine.
+# :func:`~mne_harmoni.remove_harmonics` returns a recording without the harmonic. It
+# would fit a model of its own, and here takes the analysis's. The peak at twice the
+# alpha shrinks, and the mean wave comes closer to a sine.
 
 runs = [mh.datasets.standardize_eeg(run).load_data() for run in runs]
 raw = mne.concatenate_raws(runs).set_eeg_reference()
+clean = mh.remove_harmonics(raw, correction=analysis.sources)
 fundamental = analysis.sources.bands_[1]
-clean = mh.remove_harmonics(raw, fundamental, correction="spatial")
 mh.viz.plot_correction(raw, clean, fundamental, analysis.findings.channel[0])
 
 # %%

@@ -19,24 +19,8 @@ sim = mh.simulation.simulate_crowded_head(
 print(f"Truth: {sim.sources[sim.driver].node} drives {sim.sources[-1].node}")
 
 # %%
-# What a correction of each signal leaves
-# ---------------------------------------
-# Every label mixes several alpha sources, so its own waveform says little about any
-# one of theirs. Harmoni's network is still full of edges. The spatial correction
-# leaves one cluster: the true edge, and the ghosts that leakage puts around it.
-
-inverse = mh.datasets.template_inverse(sim.raw.info, forward=forward)
-courses = mh.label_time_courses(sim.raw, labels, inverse)
-for correction in ("harmoni", "spatial"):
-    test = mh.stats.edge_significance(
-        courses, (8, 12), correction=correction, n_surrogates=99, random_state=0
-    )
-    print(f"{correction}: {test.significant.sum()} significant edges")
-    mh.viz.plot_matrix(test, labels=labels)
-
-# %%
-# The sources behind it
-# ---------------------
+# One model of the sources
+# ------------------------
 # Fit the model on the sensors, and look at it as you would at an ICA. Each map should
 # look like one patch of cortex. The pair with orange titles is a rhythm and its
 # partner, whose map lies elsewhere. A harmonic would have had its rhythm's map.
@@ -45,6 +29,24 @@ model = mh.HarmonicSources((8, 12)).fit(sim.raw)
 model.plot()
 
 # %%
+# What a correction of each signal leaves
+# ---------------------------------------
+# Every label mixes several alpha sources, so its own waveform says little about any
+# one of theirs. Harmoni's network is still full of edges. The model leaves one cluster:
+# the true edge, and the ghosts that leakage puts around it.
+
+inverse = mh.datasets.template_inverse(sim.raw.info, forward=forward)
+options = {"labels": labels, "inverse": inverse, "random_state": 0}
+for title, correction in (("Harmoni", "harmoni"), ("The model", model)):
+    test = mh.stats.edge_significance(
+        sim.raw, (8, 12), correction=correction, **options
+    )
+    print(f"{title}: {test.significant.sum()} significant edges")
+    mh.viz.plot_matrix(test, labels=labels)
+
+# %%
+# Where the coupling lies
+# -----------------------
 # With a forward model, each finding is one row, with a place at both ends, and one
 # arrow. The dots are sources with nothing but a harmonic.
 
@@ -60,15 +62,13 @@ table[table.coupled][["label", "partner_label", "partner_coherence", "pvalue"]]
 # coupling, so report how large one could be. This is the same head without its partner:
 
 alone = mh.simulation.simulate_crowded_head(forward, labels, sfreq=128, random_state=0)
-courses = mh.label_time_courses(alone.raw, labels, inverse)
-test = mh.stats.edge_significance(
-    courses, (8, 12), correction="spatial", n_surrogates=99, random_state=0
-)
+test = mh.stats.edge_significance(alone.raw, (8, 12), correction="spatial", **options)
 print(
     f"{test.significant.sum()} edges; all are under {np.nanmax(test.upper_bound):.2f}"
 )
 
 # %%
-# ``apply`` returns the recording without the harmonics, for any other analysis.
+# The same model cleans the sensors or the labels, for any other analysis.
 
 clean = model.apply(sim.raw)
+courses = mh.label_time_courses(sim.raw, labels, inverse, correction=model)

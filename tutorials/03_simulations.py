@@ -9,7 +9,7 @@ a non-sinusoidal alpha rhythm and nothing else, so their alpha-beta coupling is 
 import mne_harmoni as mh
 
 sim = mh.simulation.simulate_pair(1, duration=120, random_state=0)
-for correction in (None, "harmoni", "strict"):
+for correction in (None, "harmoni", "strict", "spatial"):
     result = mh.stats.edge_significance(
         sim.raw, sim.fundamental, bands=sim.bands, correction=correction, random_state=0
     )
@@ -18,7 +18,7 @@ for correction in (None, "harmoni", "strict"):
 
 # %%
 # The false edge is significant before the correction: no surrogate can tell a harmonic
-# from genuine coupling. Harmoni shrinks it, and the strict correction does so further.
+# from genuine coupling. Harmoni shrinks it, and the other corrections do so further.
 #
 # Whole-head runs
 # ---------------

@@ -16,14 +16,13 @@ labels = mh.datasets.template_labels(n_labels=68)
 sim = mh.simulation.simulate_head(forward, labels, 2, duration=120, random_state=0)
 inverse = mh.datasets.template_inverse(sim.raw.info, forward=forward)
 
-courses = mh.label_time_courses(sim.raw, labels, inverse)
-networks = mh.harmonic_networks(courses, sim.fundamental, correction="spatial")
-leakage = mh.label_leakage(sim.raw, labels, inverse, forward)
-before = networks["cross"]
-after = mh.stats.edge_significance(
-    courses, sim.fundamental, correction="spatial", n_surrogates=99, random_state=0
-)
+head = {"labels": labels, "inverse": inverse}
+model = mh.HarmonicSources(sim.fundamental).fit(sim.raw)
 
+before = mh.harmonic_networks(sim.raw, correction=model, **head)["cross"]
+after = mh.stats.edge_significance(sim.raw, correction=model, random_state=0, **head)
+bands = list(model.bands_.values())
+leakage = mh.label_leakage(sim.raw, **head, forward=forward, fit_band=bands)
 print("The genuine edge:", sim.sources[2].node, "->", sim.sources[3].node)
 mh.classify_edges(before, after, leakage).head(6)
 
@@ -49,9 +48,8 @@ mh.viz.plot_circle(after, **shown)
 mh.viz.plot_glass_brain(after, **shown)
 
 # %%
-# A model of the sources needs no bundles. It finds the one coupling, as one arrow.
+# The model of the sources needs no bundles. It finds the one coupling, as one arrow.
 
-model = mh.HarmonicSources(sim.fundamental).fit(sim.raw)
 mh.viz.plot_findings(model.to_data_frame(forward, labels), forward)
 
 # %%
@@ -66,12 +64,11 @@ mh.viz.plot_roc(
 )
 
 # %%
-# One call adds all of this to your own report; ``report.save()`` writes it.
+# An analysis with the same model adds all of this to your own report;
+# ``report.save()`` writes it.
 
 report = mne.Report(title="Simulation")
-report = mh.add_to_report(
-    report, networks, inst=courses, labels=labels, leakage=leakage
-)
+report = mh.analyze(sim.raw, correction=model, forward=forward, **head).report(report)
 
 # %%
 # What may be concluded

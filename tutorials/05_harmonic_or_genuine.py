@@ -45,7 +45,7 @@ mh.classify_coupling(raw)[["verdict", "frequency", "bicoherence", "peaks"]]
 # The third harmonic, at (f0, 2 f0), was not asked for and stays.
 
 fig, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-for ax, inst in zip(axes, [raw, mh.remove_harmonics(raw, "auto")], strict=True):
+for ax, inst in zip(axes, [raw, mh.remove_harmonics(raw)], strict=True):
     z = mh.comodulogram(inst, f1=(3, 25), f2=(3, 45), n_surrogates=100, random_state=0)
     mh.viz.plot_comodulogram(z, fundamental=10.5, vmax=6, axes=ax, show=False)
 

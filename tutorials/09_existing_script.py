@@ -25,26 +25,32 @@ raw = sim.raw
 epochs = mne.make_fixed_length_epochs(raw, 2, preload=True)
 noise = mne.make_ad_hoc_cov(epochs.info)
 inverse = mne.minimum_norm.make_inverse_operator(epochs.info, forward, noise)
-stcs = mne.minimum_norm.apply_inverse_epochs(
-    epochs, inverse, 0.05, "dSPM", pick_ori="normal", return_generator=True
-)
-courses = mne.extract_label_time_course(stcs, labels, inverse["src"], "mean_flip")
 
-beta = {"method": "imcoh", "fmin": 18, "fmax": 22, "faverage": True}
-names = [label.name for label in labels]
-before = spectral_connectivity_epochs(courses, names, sfreq=raw.info["sfreq"], **beta)
+
+def beta_network(epochs):
+    stcs = mne.minimum_norm.apply_inverse_epochs(
+        epochs, inverse, 0.05, "dSPM", pick_ori="normal", return_generator=True
+    )
+    courses = mne.extract_label_time_course(stcs, labels, inverse["src"], "mean_flip")
+    names = [label.name for label in labels]
+    beta = {"method": "imcoh", "fmin": 18, "fmax": 22, "faverage": True}
+    return spectral_connectivity_epochs(courses, names, sfreq=raw.info["sfreq"], **beta)
+
+
+before = beta_network(epochs)
 
 # %%
 # The two lines
 # -------------
-# The first gives the same time courses as Epochs, without forming sources by time.
+# One is the import of ``mne_harmoni``, and this is the other. It finds the alpha peak,
+# unmixes its sources, and takes each one's harmonic out of the sensors.
 
-courses = mh.label_time_courses(
-    epochs, labels, inverse, inverse_method="dSPM", mode="mean_flip"
-)
-courses = mh.remove_harmonics(courses, (8, 12))
+epochs = mh.remove_harmonics(epochs)
 
-after = spectral_connectivity_epochs(courses, **beta)
+# %%
+# The rest of the script stays as it is.
+
+after = beta_network(epochs)
 
 # %%
 # The figures and statistics take mne-connectivity's results as they are. Both circles
@@ -64,4 +70,5 @@ for title, con in (("before", before), ("after", after)):
 # ---------------------
 # Beta edges that fade were harmonics of coupled alpha. Those that stay are not proven
 # genuine: a noisy alpha cannot predict all of its harmonic. Be wary of a beta edge that
-# lies on a strong alpha edge. In real EEG and MEG, pass ``correction="spatial"``.
+# lies on a strong alpha edge. To compare a person's conditions, fit one
+# :class:`~mne_harmoni.HarmonicSources` on all of them, and pass it as ``correction``.

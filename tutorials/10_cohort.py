@@ -43,7 +43,7 @@ design.head(4)
 # :func:`~mne_harmoni.run_cohort` is the command ``mne-harmoni run``. It uses all cores,
 # skips what is finished, and writes the group's report into ``group``.
 
-options = {"correction": "spatial", "spacing": "oct5"}
+options = {"spacing": "oct5"}
 table = mh.run_cohort(
     paths, out, design=out / "design.csv", compare="eyes", report=False, **options
 )

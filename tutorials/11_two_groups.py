@@ -19,6 +19,7 @@ sources.append(Source("front", multiple=2, snr=-8))
 
 
 def network(seed, couplings, duration):
+    """These signals do not mix, so Harmoni suits them, and keeps weaker coupling."""
     sim = simulate_pair(
         sources, couplings=couplings, duration=duration, random_state=seed
     )

@@ -57,4 +57,4 @@ mh.waveform_shape(raw, (6, 10))[["delta_ct_denoised", "delta_rd_denoised"]].roun
 # ---------------------
 # Report theta-gamma coupling for HC2 only, and only in the carrier's range. Spikes
 # have harmonics too, so mark them first with :func:`~mne_harmoni.mark_outliers`.
-# A contact that holds one rhythm needs no unmixing: Harmoni, the default, suits it.
+# A contact that holds one rhythm needs no unmixing: ``correction="harmoni"`` suits it.

@@ -36,7 +36,7 @@ design.to_csv(out / "design.csv", index=False)
 # .. code-block:: sh
 #
 #    mne-harmoni run *.edf --design design.csv --model eyes --levels open \
-#        --band 16 24 --regions back=O1,Oz,O2 --sensors --correction spatial
+#        --band 16 24 --regions back=O1,Oz,O2 --sensors
 
 back = ["O1", "Oz", "O2"]
 done = mh.run_cohort(
@@ -48,7 +48,6 @@ done = mh.run_cohort(
     bands={2: (16, 24)},
     regions={"back": back},
     sensors=True,
-    correction="spatial",
     report=False,
 )
 results = [line for line in done.attrs["answer"] if line.startswith("In back")]

@@ -16,6 +16,7 @@ SECTIONS = [
     "meg",
     "breaking",
     "settings",
+    "shared_model",
     "places",
     "real",
     "baselines",
