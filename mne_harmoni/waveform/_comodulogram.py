@@ -22,6 +22,7 @@ from .._utils.messages import Verbose, logged, warn
 from .._utils.types import Array, Attrs, Band, DataArray, Indices, Inst, Picks, Seed
 from ..connectivity._pairs import Pairs, Wanted
 from ._measures import (
+    NO_SHIFT,
     ShortSpectra,
     amplitude_coupling,
     bicoherence,
@@ -144,18 +145,15 @@ def comodulogram(
         "n_surrogates": n_surrogates,
         "harmoni_format": FORMAT_VERSION,
     }
-    coords: dict[str, object] = {"channel": recording.names}
-    pairs = (
-        None
-        if indices is None
-        else Wanted.of(recording.names, names_of(recording.items[0]), indices, 1).pairs
-    )
-    names = np.array(recording.names)
+    names = recording.names
+    coords: dict[str, object] = {"channel": names}
+    pairs = None
+    if indices is not None:
+        pairs = Wanted.of(names, names_of(recording.items[0]), indices, 1).pairs
     if pairs:
-        seeds, targets = names[pairs.seeds].tolist(), names[pairs.targets].tolist()
-        coords = {
-            "channel": [f"{a} -> {b}" for a, b in zip(seeds, targets, strict=True)]
-        }
+        seeds = [names[row] for row in pairs.seeds]
+        targets = [names[row] for row in pairs.targets]
+        coords["channel"] = [f"{a} -> {b}" for a, b in zip(seeds, targets, strict=True)]
         coords |= {"seed": ("channel", seeds), "target": ("channel", targets)}
     if antisymmetrize:
         if pairs is None or not method.startswith("bi"):
@@ -185,10 +183,8 @@ def comodulogram(
         freqs, channels = _from_segments(
             cut, method, ranges, n_surrogates, rng, pairs, antisymmetrize
         )
-        near = (
-            np.abs(freqs[1] - freqs[0][:, None])
-            < _SAME_PEAK / segment - cut.spacing / 20
-        )
+        apart = np.abs(freqs[1] - freqs[0][:, None])
+        near = apart < _SAME_PEAK / segment - cut.spacing / 20
         unusable = near & (method in ("aac", "ppc"))
 
     shape = len(pairs.seeds if pairs else names), *unusable.shape
@@ -199,18 +195,12 @@ def comodulogram(
     )
     out = np.full(shape, np.nan, complex if method == "bispectrum" else float)
     for row, values in channels:
+        if n_surrogates and method == "aac":
+            values = np.arctanh(np.clip(values, -0.999999, 0.999999))
+        observed, null = values[..., 0], values[..., 1:]
         if n_surrogates:
-            values = (
-                np.arctanh(np.clip(values, -0.999999, 0.999999))
-                if method == "aac"
-                else values
-            )
-            null = values[..., 1:]
-            out[row] = divide(
-                values[..., 0] - null.mean(axis=2), null.std(axis=2, ddof=1)
-            )
-        else:
-            out[row] = values[..., 0]
+            observed = divide(observed - null.mean(axis=2), null.std(axis=2, ddof=1))
+        out[row] = observed
     out[:, unusable] = np.nan
     recording.warn_flat()
     coords |= {"f1": freqs[0], "f2": freqs[1]}
@@ -233,11 +223,9 @@ def _paired(
 
 def _shifts(rng: np.random.Generator, length: int, least: float, n: int) -> Array:
     """Return 0, for the data themselves, and then the surrogates' shifts."""
-    return (
-        np.r_[0, circular_shifts(rng, length, int(np.ceil(least)), n)]
-        if n
-        else np.zeros(1, int)
-    )
+    if not n:
+        return NO_SHIFT
+    return np.r_[0, circular_shifts(rng, length, int(np.ceil(least)), n)]
 
 
 def _nothing_left(recording: Recording, ranges: tuple[Band, Band]) -> ValueError:
@@ -271,15 +259,14 @@ def _from_segments(
     shifts = _shifts(rng, cut.count, _LEAST_SHIFT * cut.length / cut.hop, n_surrogates)
 
     options = {"antisymmetric": True} if antisymmetric else {}
-    units = cut.recording.scale * np.sqrt(
-        3 * cut.length / 8
-    )  # of the data and the window
+    # Of the data and the window.
+    units = cut.recording.scale * np.sqrt(3 * cut.length / 8)
 
     def channels() -> Iterator[tuple[int, Array]]:
         for at, (i, seed), (j, spectra) in _paired(
             cut.channels(n_bins, "Comodulogram"), pairs
         ):
-            values = _MEASURES[method](spectra, rows, columns, shifts, seed, **options)
+            values = _MEASURES[method](seed, spectra, rows, columns, shifts, **options)
             if method == "bispectrum":
                 values = values.astype(complex) * units[i] * units[j] ** 2
             yield at, values

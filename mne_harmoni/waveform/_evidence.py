@@ -10,7 +10,6 @@ from .._signal.analytic import divide, warp
 from .._utils.types import Array
 from ._measures import amplitude_coupling, bicoherence, triple_sums
 
-_NO_SHIFT = np.zeros(1, int)
 # Half-overlapping Hann segments correlate by at most 1/6 with each neighbour.
 _OVERLAP = 4 / 3
 _ON_MULTIPLE = 0.25  # of the fundamental
@@ -73,12 +72,10 @@ class Evidence:
         columns = range(first, len(self.spectra) - rows[0])
         if not len(columns):
             return []
-        total = triple_sums(self.spectra, rows, columns, _NO_SHIFT)
+        total = np.abs(triple_sums([self.spectra] * 3, rows, columns)[..., 0])
         power = np.abs(self.spectra).astype(float) ** 2
-        score = divide(
-            np.abs(total).astype(float) ** 2,
-            triple_sums(power, rows, columns, _NO_SHIFT),
-        )[..., 0]
+        by_chance = triple_sums([power] * 3, rows, columns)[..., 0]
+        score = divide(total.astype(float) ** 2, by_chance)
         if sums_on_multiples:
             score[self.misfit(np.add.outer(rows, columns)) > _ON_MULTIPLE / 2] = np.nan
         # Half of alpha goes to the few cells of the second harmonic, the likeliest.
@@ -88,7 +85,7 @@ class Evidence:
         needed = _OVERLAP * np.log(2 * np.maximum(n_cells, 1) / self.alpha)
         score = np.nan_to_num(score)
         # Significance is flat across a strong peak, so the bispectrum places it.
-        height = np.where(score > needed, np.abs(total[..., 0]), 0)
+        height = np.where(score > needed, total, 0)
         profile = np.r_[0, height.max(axis=0), 0]
         found = find_peaks(profile, distance=max(1, 0.6 * self.centre))[0] - 1
         cells = [(int(height[:, j].argmax()), j) for j in found]
@@ -114,17 +111,15 @@ class Evidence:
 
     def bic(self, i: int, j: int) -> float:
         """Return the bicoherence of one cell."""
-        return bicoherence(
-            self.spectra, range(i, i + 1), range(j, j + 1), _NO_SHIFT
-        ).item()
+        cell = range(i, i + 1), range(j, j + 1)
+        return bicoherence(self.spectra, self.spectra, *cell).item()
 
     def aac(self, i: int, j: int) -> float:
         """Return the amplitude correlation of two bins."""
         if j >= len(self.spectra):
             return np.nan
-        return amplitude_coupling(
-            self.spectra[[i, j]], range(1), range(1, 2), _NO_SHIFT
-        ).item()
+        cell = range(i, i + 1), range(j, j + 1)
+        return amplitude_coupling(self.spectra, self.spectra, *cell).item()
 
     def ppc(self, j: int) -> tuple[float, float]:
         """Return the phase coupling of the rhythm with a bin, and its p-value."""
@@ -133,9 +128,8 @@ class Evidence:
         slow = warp(self.spectra[self._bin(1)].astype(complex), round(j / self.centre))
         products = slow * self.spectra[j].conj()
         total, sizes = np.abs(products.sum()), np.abs(products)
-        return float(total / sizes.sum()), float(
-            np.exp(-(total**2) / (sizes**2).sum() / _OVERLAP)
-        )
+        pvalue = np.exp(-(total**2) / (sizes**2).sum() / _OVERLAP)
+        return float(total / sizes.sum()), float(pvalue)
 
     def is_locked(self, i: int, j: int) -> bool:
         """Tell whether a peak's high frequencies may follow the waveform's phase.
@@ -171,12 +165,10 @@ class Evidence:
     def carrier(self, peaks: list[tuple[int, int]]) -> tuple[float, float]:
         """Return the range in Hz around a carrier's peaks, to half their height."""
         (row, _), columns = peaks[0], [j for _, j in peaks]
-        reach = range(
-            max(1, min(columns) - self._bin(1)), max(columns) + self._bin(1) + 1
-        )
-        profile = np.nan_to_num(
-            bicoherence(self.spectra, range(row, row + 1), reach, _NO_SHIFT)[0, :, 0]
-        )
+        one = self._bin(1)
+        reach = range(max(1, min(columns) - one), max(columns) + one + 1)
+        heights = bicoherence(self.spectra, self.spectra, range(row, row + 1), reach)
+        profile = np.nan_to_num(heights[0, :, 0])
         high = np.array(reach)[profile >= profile.max() / 2]
         # A carrier at f has peaks at f2 = f - f0 and f2 = f.
         ends = sorted([high[0] + self.centre * 0.75, high[-1] + self.centre * 0.25])

@@ -2,13 +2,12 @@
 
 ``spectra`` is (n_bins, n_segments), and ``rows`` and ``columns`` are the ranges of
 bins of f1 and f2. Each measure returns (n_rows, n_columns, n_shifts): its value
-with the highest frequency rolled by each of ``shifts`` segments. ``seed`` is another
-channel's spectra, from which f1 is then taken.
+with the highest frequency rolled by each of ``shifts`` segments. f1 is taken from
+``seed``, the spectra of the same channel or of another.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,6 +20,7 @@ from .._utils.checks import check_positive
 from .._utils.messages import progress
 from .._utils.types import Array, Band
 
+NO_SHIFT = np.zeros(1, int)
 _EDGE = 2.5  # standard deviations of a wavelet that must fit inside the span
 
 _FEWEST_SEGMENTS = 8
@@ -33,94 +33,80 @@ def _rings(x: Array) -> Array:
 
 
 def triple_sums(
-    x: Array,
-    rows: range,
-    columns: range,
-    shifts: Array,
-    first: Array | None = None,
-    second: Array | None = None,
+    factors: Sequence[Array], rows: range, columns: range, shifts: Array = NO_SHIFT
 ) -> Array:
-    """Sum ``x(f1) x(f2) conj x(f1 + f2)`` over segments; NaN past the last bin.
+    """Sum ``a(f1) b(f2) conj x(f1 + f2)`` over segments; NaN past the last bin.
 
     Shifts move only the third factor's phase, so shared amplitudes stay shared.
-    ``first`` and ``second`` take the place of ``x`` in those factors.
     """
+    a, b, x = factors
     out = np.full((len(rows), len(columns), len(shifts)), np.nan, x.dtype)
     n_columns, work = len(columns), np.empty((len(rows), x.shape[1]), x.dtype)
     cells = out.reshape(-1, len(shifts))
-    thirds = _rings(x if len(shifts) == 1 and not shifts[0] else unit(x))
-    lower = x if first is None else first
-    falling = (x if second is None else second)[::-1].copy()  # f2 falls as f1 rises
+    shifted = shifts.any()
+    thirds = _rings(unit(x)) if shifted else x
+    falling = b[::-1].copy()  # f2 falls as f1 rises
     # The cells with one f1 + f2 share their third factor, so all its shifts are
     # one matrix product.
     for k in range(rows[0] + columns[0], min(rows[-1] + columns[-1] + 1, len(x))):
         start, stop = max(rows[0], k - columns[-1]), min(rows[-1], k - columns[0]) + 1
         pairs, turn = work[: stop - start], len(x) - 1 - k
-        np.multiply(lower[start:stop], falling[turn + start : turn + stop], out=pairs)
+        np.multiply(a[start:stop], falling[turn + start : turn + stop], out=pairs)
         f1 = np.arange(start, stop)
         at = (f1 - rows[0]) * n_columns + k - f1 - columns[0]
-        if len(shifts) == 1 and not shifts[0]:  # threads would cost more than they gain
-            cells[at, 0] = np.vecdot(thirds[k, 0], pairs)
-        else:
+        if shifted:
             cells[at] = pairs @ (np.abs(x[k]) * thirds[k, shifts].conj()).T
+        else:  # threads would cost more than they gain
+            cells[at, 0] = np.vecdot(x[k], pairs)
     return out
 
 
 def bispectrum(
+    seed: Array,
     spectra: Array,
     rows: range,
     columns: range,
     shifts: Array,
-    seed: Array | None = None,
     antisymmetric: bool = False,
 ) -> Array:
     """Return the mean triple product, less that with the seed at f2 if asked for."""
-    total = triple_sums(spectra, rows, columns, shifts, seed)
+    total = triple_sums((seed, spectra, spectra), rows, columns, shifts)
     if antisymmetric:
-        total -= triple_sums(spectra, rows, columns, shifts, None, seed)
+        total -= triple_sums((spectra, seed, spectra), rows, columns, shifts)
     return total / spectra.shape[1]
 
 
 def bicoherence(
+    seed: Array,
     spectra: Array,
     rows: range,
     columns: range,
-    shifts: Array,
-    seed: Array | None = None,
+    shifts: Array = NO_SHIFT,
     antisymmetric: bool = False,
 ) -> Array:
     """Return the modulus of the mean triple product over the mean of its modulus."""
-    mean = bispectrum(spectra, rows, columns, shifts, seed, antisymmetric)
-    sizes = partial(triple_sums, np.abs(spectra), rows, columns, np.zeros(1, int))
-    size = None if seed is None else np.abs(seed)
-    norm = sizes(size) + (sizes(None, size) if antisymmetric else 0)
+    mean = bispectrum(seed, spectra, rows, columns, shifts, antisymmetric)
+    seed_size, size = np.abs(seed), np.abs(spectra)
+    norm = triple_sums((seed_size, size, size), rows, columns)
+    if antisymmetric:
+        norm += triple_sums((size, seed_size, size), rows, columns)
     return np.minimum(divide(np.abs(mean), norm / spectra.shape[1]), 1)
 
 
 def amplitude_coupling(
-    spectra: Array,
-    rows: range,
-    columns: range,
-    shifts: Array,
-    seed: Array | None = None,
+    seed: Array, spectra: Array, rows: range, columns: range, shifts: Array = NO_SHIFT
 ) -> Array:
     """Return the correlation of the amplitudes."""
-    slow = (spectra if seed is None else seed)[rows]
-    size = np.abs(np.vstack([slow, spectra[columns]])).astype(float)
+    size = np.abs(np.vstack([seed[rows], spectra[columns]])).astype(float)
     size -= size.mean(axis=1, keepdims=True)
     size = divide(size, np.linalg.norm(size, axis=1, keepdims=True))
     low, high = np.split(size, [len(rows)])
-    return np.clip(
-        np.dstack([low @ np.roll(high, -k, axis=1).T for k in shifts]), -1, 1
-    )
+    correlations = np.dstack([low @ np.roll(high, -k, axis=1).T for k in shifts])
+    return np.clip(correlations, -1, 1)
 
 
 def phase_coupling(
-    spectra: Array,
-    rows: range,
-    columns: range,
-    shifts: Array,
-    seed: Array | None = None,
+    seed: Array, spectra: Array, rows: range, columns: range, shifts: Array
 ) -> Array:
     """Return the amplitude-weighted m:n phase locking, with m:n in lowest terms.
 
@@ -130,19 +116,15 @@ def phase_coupling(
     out = np.empty((len(rows), len(columns), len(shifts)), np.float32)
     for i, k in enumerate(rows):
         common = np.gcd(k, columns)[:, None]
-        slow = (spectra if seed is None else seed)[k]
-        low = _polar(
-            np.abs(slow), (np.array(columns)[:, None] // common) * np.angle(slow)
-        )
+        slow_size, slow_phase = np.abs(seed[k]), np.angle(seed[k])
+        low = _polar(slow_size, (np.array(columns)[:, None] // common) * slow_phase)
         high = _polar(size[columns], (k // common) * phase[columns])
         if len(shifts) == 1:
             total = np.vecdot(low, np.roll(high, -shifts[0], axis=1))[:, None]
         else:
             total = fft.ifft(fft.fft(low).conj() * fft.fft(high))[:, shifts]
-        out[i] = divide(
-            np.abs(total),
-            size[columns] @ _rings(np.abs(slow))[-shifts % size.shape[1]].T,
-        )
+        norm = size[columns] @ _rings(slow_size)[-shifts % size.shape[1]].T
+        out[i] = divide(np.abs(total), norm)
     return np.minimum(out, 1)
 
 

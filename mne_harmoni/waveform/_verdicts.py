@@ -167,20 +167,17 @@ def artifact_match(
 
     if method == "bispectrum":
         raise ValueError("method must be real-valued; use 'bicoherence'.")
-    if isinstance(artifacts, mne.preprocessing.ICA):
+    if isinstance(artifacts, ICA):
         inst, artifacts = _split(inst, artifacts)
     clean = comodulogram(inst, method, **kwargs)
     names = clean.channel.values.tolist()
     rejected = comodulogram(artifacts, method, **(kwargs | {"picks": names}))
     cells = ["f1", "f2"]
-    means = clean.mean(cells), rejected.mean(cells)
-    columns = {
-        "r": corr(clean, rejected, cells),
-        "clean": means[0],
-        "artifact": means[1],
-    }
+    means = {"clean": clean.mean(cells), "artifact": rejected.mean(cells)}
+    columns = {"r": corr(clean, rejected, cells), **means}
     table = DataFrame({name: values.to_series() for name, values in columns.items()})
-    table.attrs["spatial_r"] = float(corr(*means)) if len(names) > 2 else np.nan
+    spatial_r = corr(means["clean"], means["artifact"]) if len(names) > 2 else np.nan
+    table.attrs["spatial_r"] = float(spatial_r)
     return table
 
 
@@ -196,12 +193,10 @@ def _split(inst: Sensors, ica: ICA) -> tuple[Sensors, Sensors]:
         kept = clean.get_data(ica.ch_names)
         # Saving rounds cleaned data, so a trace of the components is always back.
         sources = ica.get_sources(whole).get_data()
-        sizes = np.nanstd(
-            np.moveaxis(sources, -2, 0).reshape(ica.n_components_, -1), axis=1
-        )
-        if sizes[ica.exclude].max() < 0.01 * np.delete(sizes, ica.exclude).min(
-            initial=sizes.max()
-        ):
+        by_component = np.moveaxis(sources, -2, 0).reshape(ica.n_components_, -1)
+        sizes = np.nanstd(by_component, axis=1)
+        smallest_kept = np.delete(sizes, ica.exclude).min(initial=sizes.max())
+        if sizes[ica.exclude].max() < 0.01 * smallest_kept:
             raise ValueError(
                 "The rejected components are not in inst. Pass the data from before "
                 "ica.apply."

@@ -52,7 +52,8 @@ def test_equals_the_formula_with_and_without_shifts(method, measure):
         mh.comodulogram(as_raw(1e-13 * data), method, **SMALL),
         spectra_of(data)[:, 1],
     )
-    shifted = measure(spectra.T, range(8, 45), range(16, 91), np.array([0, 7, 40]))
+    shifts = np.array([0, 7, 40])
+    shifted = measure(spectra.T, spectra.T, range(8, 45), range(16, 91), shifts)
     for i, j in [(20, 40), (8, 90), (44, 16), (21, 63)]:
         expected = [by_formula(method, spectra, i, j, k) for k in (0, 7, 40)]
         assert ours.sel(channel="ch1", f1=i / 2, f2=j / 2) == pytest.approx(
