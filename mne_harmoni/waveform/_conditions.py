@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from pandas import DataFrame
+from pandas import DataFrame, concat
 
 from .._data.bands import Fundamental, resolve_bands
 from .._data.outputs import as_given, editable_copy, overwrite
@@ -133,10 +132,8 @@ def harmonic_conditions(
             "Use more data, or name another base if this one is a trend."
         )
     inner = whole.trimmed(round(n_times / cycles))  # a cycle at each end
-    rows = inner.conditions(
-        base, n_segments, check_probability("min_locking", min_locking)
-    )
-    return DataFrame(rows).set_index("mode")
+    min_locking = check_probability("min_locking", min_locking)
+    return inner.conditions(base, n_segments, min_locking).set_index("mode")
 
 
 @dataclass(frozen=True, repr=False)
@@ -228,20 +225,16 @@ def rebuild_waveform(
             np.hstack([m.z for m in parts]), np.hstack([m.slope for m in parts])
         )
         base = int(np.nanargmin(np.abs(joined.frequency() - 1 / cycle)))
-        rows = joined.conditions(base, _N_SEGMENTS, min_locking)
-        kept = [base, *(one["mode"] for one in rows if one["structure"] != "none")]
-        overwrite(
-            recording,
-            [row],
-            [scale * m.z[kept].real.sum(axis=0)[None] for m in whole],
-            True,
-        )
-        tables.append(pd.DataFrame(rows, [name] * len(rows)))
+        table = joined.conditions(base, _N_SEGMENTS, min_locking)
+        kept = [base, *table["mode"][table.structure != "none"]]
+        rebuilt = [scale * m.z[kept].real.sum(axis=0)[None] for m in whole]
+        overwrite(recording, [row], rebuilt, clear=True)
+        tables.append(table.set_axis([name] * len(table)))
         for title, modes in (("base", [base]), ("rebuilt", kept)):
             columns = {"signal": title, "phase": _PHASES, **_profile(parts, modes)}
-            profiles.append(pd.DataFrame(columns, [name] * len(_PHASES)))
+            profiles.append(DataFrame(columns, [name] * len(_PHASES)))
     recording.warn_flat("They are left as they are")
-    frames = (pd.concat(frames).rename_axis("channel") for frames in (tables, profiles))
+    frames = (concat(frames).rename_axis("channel") for frames in (tables, profiles))
     return RebuiltWaveform(as_given(recording, recording.items), *frames)
 
 
@@ -276,11 +269,10 @@ def _sift(span: Array, recording: Recording, fundamental: Band) -> Modes:
     signal = (span[0] - span.mean()) / (span.std() or 1)
     modes = np.zeros((len(masks), len(signal)))
     if signal.any():
-        found = (
-            sifting()
-            .mask_sift(signal, mask_amp=2, mask_freqs=masks, max_imfs=len(masks))
-            .T[: len(masks)]
+        sifted = sifting().mask_sift(
+            signal, mask_amp=2, mask_freqs=masks, max_imfs=len(masks)
         )
+        found = sifted.T[: len(masks)]
         modes[: len(found)] = found * span.std()
     return _analytic(modes, recording.sfreq)
 

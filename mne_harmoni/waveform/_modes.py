@@ -3,10 +3,11 @@
 import logging
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import pairwise
 from types import ModuleType
-from typing import TypedDict
 
 import numpy as np
+from pandas import DataFrame
 
 from .._signal.analytic import divide, warp
 from .._utils.types import Array, Rows
@@ -14,21 +15,6 @@ from .._utils.types import Array, Rows
 _WHOLE = 0.25  # how far a frequency ratio may be from a whole number
 _SLACK = 1.005  # so that rounding does not decide a case on the boundary
 _BEYOND_CHANCE = np.log(100)  # Rayleigh's statistic at p = 0.01
-
-
-class ModeRow(TypedDict):
-    """One mode's line in the table of ``harmonic_conditions``."""
-
-    mode: int
-    base: int
-    frequency: float
-    f: float
-    f_std: float
-    a: float
-    a_std: float
-    phase_locking: float
-    nonnegative: float
-    structure: str
 
 
 @dataclass(frozen=True)
@@ -59,27 +45,22 @@ class Modes:
         z, slope = self.z[:, part], self.slope[:, part]
         return divide(np.vecdot(z, slope).imag, 2 * np.pi * np.vecdot(z, z).real)
 
-    def conditions(
-        self, base: int, n_segments: int, min_locking: float
-    ) -> list[ModeRow]:
-        """Return a row for each mode but the base."""
+    def conditions(self, base: int, n_segments: int, min_locking: float) -> DataFrame:
+        """Return the table of ``harmonic_conditions``, with the mode as a column."""
         ends = np.linspace(0, self.z.shape[1], n_segments + 1).astype(int)
-        frequency = np.transpose(
-            [self.frequency(slice(*ends[i : i + 2])) for i in range(n_segments)]
-        )
+        frequency = np.transpose([self.frequency(slice(*at)) for at in pairwise(ends)])
         size = np.add.reduceat(np.abs(self.z), ends[:-1], axis=1)
         overall = self.frequency()
-        rows: list[ModeRow] = []
+        rows = []
         for mode in (i for i in range(len(self.z)) if i != base):
             f = divide(frequency[mode], frequency[base])
             a = divide(size[mode], size[base])
             k = round(f.mean()) if np.isfinite(f.mean()) else 0
             products = warp(self.z[base], max(k, 1)) * self.z[mode].conj()
             by_segment = np.add.reduceat(products, ends[:-1])
-            locking = float(divide(np.abs(products.sum()), np.abs(products).sum()))
-            rayleigh = divide(
-                np.abs(products.sum()) ** 2, np.sum(np.abs(by_segment) ** 2)
-            )
+            total = np.abs(products.sum())
+            locking = float(divide(total, np.abs(products).sum()))
+            rayleigh = divide(total**2, np.sum(np.abs(by_segment) ** 2))
             is_harmonic = (
                 k >= 2
                 and abs(f.mean() - k) <= _WHOLE
@@ -87,7 +68,7 @@ class Modes:
                 and rayleigh > _BEYOND_CHANCE
                 and a.mean() * k <= _SLACK
             )
-            is_strong = a.mean() * k**2 <= _SLACK
+            strength = "strong" if a.mean() * k**2 <= _SLACK else "weak"
             rows.append(
                 {
                     "mode": mode,
@@ -98,15 +79,11 @@ class Modes:
                     "a": a.mean(),
                     "a_std": a.std(ddof=1),
                     "phase_locking": locking,
-                    "nonnegative": float(
-                        np.mean(self.joint_frequency([base, mode]) >= 0)
-                    ),
-                    "structure": ("strong" if is_strong else "weak")
-                    if is_harmonic
-                    else "none",
+                    "nonnegative": np.mean(self.joint_frequency([base, mode]) >= 0),
+                    "structure": strength if is_harmonic else "none",
                 }
             )
-        return rows
+        return DataFrame(rows)
 
 
 def aligned_cycles(modes: Modes, rows: Rows, phases: Array) -> tuple[Array, Array]:
