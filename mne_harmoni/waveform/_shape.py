@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
-from pandas import DataFrame
+from pandas import DataFrame, Index
 
 from .._data.bands import Bands, Fundamental, resolve_bands
 from .._data.peaks import ALPHA_RANGE, NoPeakError, periodic_power
@@ -17,28 +16,14 @@ from .._utils.types import Array, Band, Inst, Picks
 from ..connectivity._sums import noise_boost
 from ._tracks import EXTREMES, POWERS, Columns, tracks
 
-_COLUMNS = {
-    "recording": ["delta_ct", "n_cycles", *POWERS, "envelope_correlation"],
-    "segment": [
-        "epoch",
-        "onset",
-        "delta_ct",
-        "n_cycles",
-        *POWERS,
-        "envelope_correlation",
-    ],
-    "cycle": [
-        "epoch",
-        "onset",
-        "delta_ct",
-        "crest_time",
-        "trough_time",
-        "amplitude",
-        *POWERS,
-    ],
-}
-
 DENOISED = ["delta_ct_denoised", "delta_ct_low", "delta_ct_high", "delta_rd_denoised"]
+_MEANS = ["delta_ct", "n_cycles", *POWERS, "envelope_correlation"]
+_OF_A_CYCLE = ["delta_ct", "crest_time", "trough_time", "amplitude", *POWERS]
+_COLUMNS = {
+    "recording": [*_MEANS, "reason", *EXTREMES, *DENOISED],
+    "segment": ["epoch", "onset", *_MEANS, "reason", *EXTREMES],
+    "cycle": ["epoch", "onset", *_OF_A_CYCLE, "reason", *EXTREMES],
+}
 _N_PARTS, _T_95 = 20, 2.093
 _UNCERTAIN = 0.1  # of the correction, which takes the rhythm for Gaussian
 _PHASES = np.linspace(0, 2 * np.pi, 256, endpoint=False)
@@ -146,19 +131,10 @@ def waveform_shape(
                 rows[row] = track.table(recording, by, length)
                 rows[row] |= {name: values[row] for name, values in denoised.items()}
             else:
-                reason = f"no rhythm: its SNR is under {needed:.1f} dB"
-                rows[row] = {
-                    **dict(zip(POWERS, track.snr, strict=False)),
-                    "reason": reason,
-                }
+                rows[row] = dict(zip(POWERS, track.snr, strict=False))
+                rows[row]["reason"] = f"no rhythm: its SNR is under {needed:.1f} dB"
         recording.warn_carried(carried)
     recording.warn_flat()
-    columns = [
-        *_COLUMNS[by],
-        "reason",
-        *EXTREMES,
-        *(DENOISED if by == "recording" else ()),
-    ]
     counts = [max(np.size(value) for value in row.values()) for row in rows]
     table = {
         name: np.concatenate(
@@ -167,11 +143,9 @@ def waveform_shape(
                 for row, n in zip(rows, counts, strict=True)
             ]
         )
-        for name in columns
+        for name in _COLUMNS[by]
     }
-    return pd.DataFrame(
-        table, pd.Index(np.repeat(recording.names, counts), name="channel")
-    )
+    return DataFrame(table, Index(np.repeat(recording.names, counts), name="channel"))
 
 
 def _broadband(

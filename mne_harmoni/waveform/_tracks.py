@@ -22,14 +22,14 @@ EXTREMES = ["delta_rd", "crest_amplitude", "trough_amplitude"]
 
 
 class Cycles(NamedTuple):
-    """For each cycle: its start, crest and trough time in samples, and its height."""
+    """For each cycle: its start, crest and trough time in seconds, and its height."""
 
     start: Array
     crest: Array
     trough: Array
     amplitude: Array
     crest_amplitude: Array
-    #: From the crest's top to the trough's bottom, in samples.
+    #: From the crest's top to the trough's bottom, in seconds.
     decay: Array
 
 
@@ -45,7 +45,7 @@ def _crossing(x: Array, i: Array) -> Array:
     return i + np.clip(u, 0, 1).astype(float)
 
 
-def find_cycles(x: Array, margin: int) -> Cycles:
+def find_cycles(x: Array, margin: int, rate: float, begin: float) -> Cycles:
     """Return the cycles from one rising crossing to the next, clear of the ends."""
     above = x > 0
     i = np.flatnonzero(above[:-1] != above[1:])
@@ -55,17 +55,17 @@ def find_cycles(x: Array, margin: int) -> Cycles:
         return Cycles(*np.empty((6, 0)))
     i = i[: len(i) - 1 + len(i) % 2]
     times, heights = _crossing(x, i), np.maximum.reduceat(np.abs(x), i + 1)[:-1]
-    halves = np.diff(times)
+    halves = np.diff(times) / rate
     at_top = np.abs(x[i[0] + 1 : i[-1] + 1]) == np.repeat(heights, np.diff(i))
     tops = np.flatnonzero(at_top)
     tops = tops[np.searchsorted(tops, i[:-1] - i[0])]
     return Cycles(
-        times[:-1:2],
+        begin + times[:-1:2] / rate,
         halves[::2],
         halves[1::2],
         heights[::2] + heights[1::2],
         heights[::2],
-        tops[1::2] - tops[::2],
+        (tops[1::2] - tops[::2]) / rate,
     )
 
 
@@ -94,16 +94,13 @@ class Track:
             return {"reason": "no whole cycle"}
         if by == "recording":
             return self._between(0, np.inf)
-        durations = np.array([len(span) for span in recording.spans]) / recording.sfreq
+        spans = recording.spans
+        durations = np.array([len(span) for span in spans]) / recording.sfreq
         begins = np.cumsum(durations) - durations
         if length:
             counts = (durations + 1 / recording.sfreq) / length + 1e-9
-            onsets = np.hstack(
-                [
-                    t + length * np.arange(int(n))
-                    for t, n in zip(begins, counts, strict=True)
-                ]
-            )
+            within = [length * np.arange(int(count)) for count in counts]
+            onsets = np.repeat(begins, counts.astype(int)) + np.hstack(within)
             parts = [self._between(onset, onset + length) for onset in onsets]
             out: Columns = {name: [part[name] for part in parts] for name in parts[0]}
         else:
@@ -120,13 +117,10 @@ class Track:
                 "delta_rd": 1 - 2 * decay / (crest + trough),
                 "crest_amplitude": top,
                 "trough_amplitude": amplitude - top,
-            }
-            out |= {
                 "delta_ct": (crest - trough) / (crest + trough),
                 **self._powers(np.array(middle)),
             }
         which = np.searchsorted(begins, onsets, side="right") - 1
-        spans = recording.spans
         first = [
             recording.readers[s.reader].tmin + s.start / recording.sfreq for s in spans
         ]
@@ -149,27 +143,18 @@ class Track:
 
     def _between(self, start: float, stop: float) -> Columns:
         own = slice(*np.searchsorted(self.cycles.start, [start, stop]))
-        crest, trough = self.cycles.crest[own], self.cycles.trough[own]
-        envelopes = self.envelopes[
-            :, slice(*np.searchsorted(self.times, [start, stop]))
-        ]
-        top, count = self.cycles.crest_amplitude[own].sum(), np.array(len(crest))
+        _, crest, trough, amplitude, top, decay = (part[own] for part in self.cycles)
+        first, last = np.searchsorted(self.times, [start, stop])
+        envelopes = self.envelopes[:, first:last]
+        energy = np.sum(envelopes**2, axis=1, dtype=float)
+        duration, count = (crest + trough).sum(), np.array(len(crest))
         return {
-            "delta_rd": float(
-                1 - 2 * divide(self.cycles.decay[own].sum(), (crest + trough).sum())
-            ),
-            "crest_amplitude": float(divide(top, count)),
-            "trough_amplitude": float(
-                divide(self.cycles.amplitude[own].sum() - top, count)
-            ),
-            "delta_ct": float(divide((crest - trough).sum(), (crest + trough).sum())),
+            "delta_rd": 1 - 2 * divide(decay.sum(), duration),
+            "crest_amplitude": divide(top.sum(), count),
+            "trough_amplitude": divide(amplitude.sum() - top.sum(), count),
+            "delta_ct": divide((crest - trough).sum(), duration),
             "n_cycles": len(crest),
-            **self._powers(
-                divide(
-                    np.sum(envelopes**2, axis=1, dtype=float),
-                    np.array(envelopes.shape[1]),
-                )
-            ),
+            **self._powers(divide(energy, last - first)),
             "envelope_correlation": spearman(*envelopes),
             "reason": "" if len(crest) else "no cycle reaches the median amplitude",
         }
@@ -181,39 +166,22 @@ def tracks(
     """Yield each channel that is not flat; ``snr`` is by band and channel."""
     sfreq, centre = recording.sfreq, np.mean(bands[1])
     widest = max(high - low for low, high in bands.values())
-    wide = FilterBank(
-        sfreq,
-        {0: broadband},
-        bands[1],
-        max(1, int(sfreq / max(25 * centre, 4 * broadband[1]))),
-    )
+    step = max(1, int(sfreq / max(25 * centre, 4 * broadband[1])))
+    wide = FilterBank(sfreq, {0: broadband}, bands[1], step)
     narrow = FilterBank(sfreq, bands, bands[1], max(1, int(sfreq / (8 * widest))))
-    rate, margin = sfreq / wide.step, int(1.5 * sfreq / wide.step / centre)
+    rate, margin = sfreq / step, int(1.5 * sfreq / step / centre)
     for rows, spans in recording.by_rows("Waveform shape"):
         scale, begin, cycles, times, envelopes = recording.scale[rows], 0.0, [], [], []
         for span in spans:
-            found = [find_cycles(x, margin) for x in wide.analytic(span, scale)[0].real]
-            cycles.append(
-                [
-                    [
-                        begin + c[0] / rate,
-                        c[1] / rate,
-                        c[2] / rate,
-                        c[3],
-                        c[4],
-                        c[5] / rate,
-                    ]
-                    for c in found
-                ]
-            )
-            envelopes.append(np.abs(list(narrow.analytic(span, scale).values())))
+            signals = wide.analytic(span, scale)[0].real
+            cycles.append([find_cycles(x, margin, rate, begin) for x in signals])
             inside = np.arange(0, span.shape[1], narrow.step)
-            envelopes[-1] = envelopes[-1][..., : len(inside)]
+            sizes = np.abs(list(narrow.analytic(span, scale).values()))
+            envelopes.append(sizes[..., : len(inside)])
             times.append(begin + inside / sfreq)
             begin += span.shape[1] / sfreq
-        for i, (row, both) in enumerate(
-            zip(rows, np.dstack(envelopes).swapaxes(0, 1), strict=True)
-        ):
+        by_channel = np.dstack(envelopes).swapaxes(0, 1)
+        for i, (row, both) in enumerate(zip(rows, by_channel, strict=True)):
             own = np.hstack([by_row[i] for by_row in cycles])
             own[3:5] *= scale[i]
             large = own[:, own[3] >= np.median(own[3])] if own.size else own
