@@ -1,7 +1,6 @@
 """The patterns of GCFD's pairs: in the data's units, compared, and drawn."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -13,21 +12,14 @@ from .._utils.canvas import canvas
 from .._utils.types import Array, AxesLike, Figure
 
 
-class Patterns(NamedTuple):
-    """Filters and patterns are (2, pair, channel); the rest is by pair."""
-
-    filters: Array
-    patterns: Array
-    #: 1 - |cosine| of the two patterns.
-    divergence: Array
-    #: The same between the second pattern and the first one's signal subspace.
-    outside: Array
-
-
 def in_units(
     recording: Recording, filters: Array, patterns: Array, own: Sequence[Array]
-) -> Patterns:
-    """Convert from units of the recording's scale, and make each peak positive."""
+) -> tuple[Array, Array, Array, Array]:
+    """Convert from units of the recording's scale, and make each peak positive.
+
+    Return the filters and patterns (2, pair, channel), and each pair's 1 - |cosine|
+    of its second pattern with the first, and with the first one's signal subspace.
+    """
     units = recording.units
     patterns = patterns * units
     # Tesla must count as much as volts in a cosine.
@@ -42,12 +34,9 @@ def in_units(
         np.linalg.norm(second @ np.linalg.qr((space * units / sizes).T).Q)
         for space, second in zip(own, even[1], strict=True)
     ]
-    return Patterns(
-        signs * filters / recording.scale,
-        signs * patterns,
-        np.maximum(1 - np.abs(np.vecdot(*even)), 0),
-        1 - np.array(inside),
-    )
+    divergence = np.maximum(1 - np.abs(np.vecdot(*even)), 0)
+    outside = 1 - np.array(inside)
+    return signs * filters / recording.scale, signs * patterns, divergence, outside
 
 
 def draw_pairs(

@@ -66,9 +66,8 @@ class PhaseFit:
         free, target = np.eye(len(space)) - taken.T @ taken, warp(reference, q)
         if p == 1:  # the best mix of the matches at a lag of 0 and of 90 degrees
             match = np.vecdot(target, space)
-            return np.linalg.svd(
-                free @ np.c_[match.real, match.imag], full_matrices=False
-            )[0][:, 0]
+            matches = free @ np.c_[match.real, match.imag]
+            return np.linalg.svd(matches, full_matrices=False).U[:, 0]
 
         def cost(w: Array) -> tuple[float, Array]:
             # Only the direction matters, and powers of a long w would overflow.
@@ -88,12 +87,9 @@ class PhaseFit:
 
     def _starts(self, space: Array, target: Array, p: int, free: Array) -> Array:
         """Score each dimension and mixes that favour the first, the most rhythmic."""
-        mixes = self.rng.standard_normal(
-            (max(_N_CANDIDATES, self.n_starts), len(space))
-        )
-        filters = (
-            np.vstack([np.eye(len(space)), mixes / np.arange(2, len(space) + 2)]) @ free
-        )
+        n_dims, n_mixes = len(space), max(_N_CANDIDATES, self.n_starts)
+        mixes = self.rng.standard_normal((n_mixes, n_dims)) / np.arange(2, n_dims + 2)
+        filters = np.vstack([np.eye(n_dims), mixes]) @ free
         sizes = np.linalg.norm(filters, axis=1, keepdims=True)
         filters = (filters / np.maximum(sizes, 1e-9))[sizes[:, 0] > 1e-3]
         powers = _power(mix(filters, space), p)
@@ -117,9 +113,8 @@ class PhaseFit:
         for done in range(n):
             rest = (np.eye(len(first)) - us.T @ us)[:n]
             sizes = np.linalg.norm(rest, axis=1, keepdims=True)
-            tried = (rest / np.maximum(sizes, 1e-9))[
-                np.argsort(-sizes[:, 0])[: n - done]
-            ]
+            longest = np.argsort(-sizes[:, 0])[: n - done]
+            tried = (rest / np.maximum(sizes, 1e-9))[longest]
             references = mix(tried, first)
             found = np.array([self.filter(second, r, p, q, vs) for r in references])
             best = locking(references, mix(found, second), p, q).argmax()

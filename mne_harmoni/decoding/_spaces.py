@@ -74,17 +74,12 @@ def analytic_spans(
     recording: Recording, band: Band, rate: float
 ) -> tuple[list[Array], float]:
     """Return each span's analytic band at ``rate`` or above, and the rate it has."""
-    bank = FilterBank(
-        recording.sfreq,
-        {1: band},
-        band,
-        max(1, int(recording.sfreq / rate)),
-        linear=True,
-    )
+    step = max(1, int(recording.sfreq / rate))
+    bank = FilterBank(recording.sfreq, {1: band}, band, step, linear=True)
     whole = recording.bands(bank, watch=True)[1]
     lengths = [bank.n_samples(len(span)) for span in recording.spans]
     spans = np.split(whole, np.cumsum(lengths)[:-1], axis=1)
-    return spans, recording.sfreq / bank.step
+    return spans, recording.sfreq / step
 
 
 def _ssd(recording: Recording, band: Band, white: Array, n: int) -> Array:
@@ -92,14 +87,10 @@ def _ssd(recording: Recording, band: Band, white: Array, n: int) -> Array:
     from scipy.signal.windows import tukey
 
     centre, half = float(np.mean(band)), (band[1] - band[0]) / 2
-    flanks = (
-        max(centre - _FLANK * half, band[0] / 2),
-        min(centre + _FLANK * half, (band[1] + recording.sfreq / 2) / 2),
-    )
-    wide = (
-        flanks[0] / 2,
-        min(flanks[1] + 2 * half, (flanks[1] + recording.sfreq / 2) / 2),
-    )
+    nyquist = recording.sfreq / 2
+    low = max(centre - _FLANK * half, band[0] / 2)
+    high = min(centre + _FLANK * half, (band[1] + nyquist) / 2)
+    wide = low / 2, min(high + 2 * half, (high + nyquist) / 2)
     spans, rate = analytic_spans(recording, wide, 3 * wide[1])
     # SSD sees no annotations, so faded ends and silence keep its filters from
     # reaching across breaks.
@@ -107,15 +98,9 @@ def _ssd(recording: Recording, band: Band, white: Array, n: int) -> Array:
     for span in spans:
         fade = tukey(span.shape[1], min(1, rate / half / 2 / span.shape[1]))
         pieces += [white @ span.real * fade, silence]
-    signal, noise = (
-        {
-            "l_freq": low,
-            "h_freq": high,
-            "method": "iir",
-            "iir_params": {"order": 2, "ftype": "butter"},
-        }
-        for low, high in (band, flanks)
-    )
+    butterworth = {"method": "iir", "iir_params": {"order": 2, "ftype": "butter"}}
+    signal = {"l_freq": band[0], "h_freq": band[1], **butterworth}
+    noise = {"l_freq": low, "h_freq": high, **butterworth}
     with mne.use_log_level("error"):
         info = mne.create_info(len(white), rate, "eeg")
         ssd = mne.decoding.SSD(
@@ -148,13 +133,10 @@ class Space:
             basis = _ssd(recording, band, basis, min(n, len(basis))) @ basis
             # Our band-pass is not quite SSD's, so whiten again, keeping the order.
             parts = basis @ channels
-            basis = np.linalg.solve(
-                np.linalg.cholesky((parts @ parts.conj().T).real / parts.shape[1]),
-                basis,
-            )
-        return cls(
-            channels, basis, np.ascontiguousarray(basis @ channels, np.complex64)
-        )
+            cov = (parts @ parts.conj().T).real / parts.shape[1]
+            basis = np.linalg.solve(np.linalg.cholesky(cov), basis)
+        sources = np.ascontiguousarray(basis @ channels, np.complex64)
+        return cls(channels, basis, sources)
 
     def subspaces(self, sources: Array, per_unit: float) -> list[Array]:
         """Return the patterns at which each source's harmonics can lie.
@@ -171,9 +153,8 @@ class Space:
 
     def patterns(self, sources: Array) -> Array:
         """Return the regression of the channels on each source."""
-        return (sources.conj() @ self.channels.T).real / np.vecdot(
-            sources, sources
-        ).real[:, None]
+        power = np.vecdot(sources, sources).real
+        return (sources.conj() @ self.channels.T).real / power[:, None]
 
 
 def trial_samples(recording: Recording, rate: float) -> list[Array]:
@@ -188,10 +169,10 @@ def trial_samples(recording: Recording, rate: float) -> list[Array]:
     kinds = {i: k for k, trials in enumerate(recording.trials) for i in trials}
     alike: dict[tuple[int, int, int], list[Array]] = {}
     for span in recording.spans:
-        samples = np.arange(start, start := start + bank.n_samples(len(span)))
-        alike.setdefault((kinds[span.reader], span.start, span.stop), []).append(
-            samples
-        )
+        stop = start + bank.n_samples(len(span))
+        key = kinds[span.reader], span.start, span.stop
+        alike.setdefault(key, []).append(np.arange(start, stop))
+        start = stop
     return [np.array(samples) for samples in alike.values()]
 
 
