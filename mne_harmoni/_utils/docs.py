@@ -85,6 +85,13 @@ n_series : int
     The number of independent series.
 times : array, shape (n_times,)
     Evenly spaced times, in seconds.
+[seed_waveforms]
+%(seed)s
+
+Returns
+-------
+array, shape (n_series, n_times)
+    With unit variance.
 [adjustment]
 adjustment : "bonferroni" | "fdr" | "max" | "nbs"
     How the number of edges is allowed for: Bonferroni's correction, Benjamini

@@ -17,7 +17,7 @@ from .._utils.checks import (
 from .._utils.docs import documented
 from .._utils.types import Array, Seed
 from ._head import SimulatedHead
-from ._waveforms import rhythm, sampling, standardize, time_axis
+from ._waveforms import rhythm, standardize, time_axis
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,21 +84,17 @@ def simulate_coupled_sources(
     """
     ratio = check_ratio(ratio)
     band = check_band("The base band", (base_freq - 1, base_freq + 1))
-    times = time_axis(duration, sfreq)
-    shape, _ = sampling(check_whole("n_pairs", n_pairs, 1), times, max(ratio) * band[1])
+    n_times = len(time_axis(duration, sfreq, max(ratio) * band[1]))
+    shape = 2, check_whole("n_pairs", n_pairs, 1), n_times
+    snr = check_positive("snr", snr)
     rng = as_generator(random_state)
     head = SimulatedHead(forward, None, sfreq, rng)
-    bases = rhythm(rng, (2, *shape), band, sfreq)[[0, 0 if coupled else 1]]
+    bases = rhythm(rng, shape, band, sfreq)[[0, 0 if coupled else 1]]
     sources = standardize(
         np.array([warp(x, k) for x, k in zip(bases, ratio, strict=True)])
     ).real
-    noise = head.noise(rng, n_noise, len(times))
+    noise = head.noise(rng, n_noise, n_times)
     rows = rng.choice(len(head.places), 2 * n_pairs, replace=False)
-    patterns = np.array(
-        [
-            head.pattern(row, check_positive("snr", snr), noise.var(axis=1))
-            for row in rows
-        ]
-    )
+    patterns = np.array([head.pattern(row, snr, noise.var(axis=1)) for row in rows])
     raw = head.raw(noise + patterns.T @ sources.reshape(2 * n_pairs, -1))
     return CoupledSources(raw, patterns.reshape(2, n_pairs, -1), sources)

@@ -61,17 +61,13 @@ def sheet_alphas(
     return list(standardize(mixed * np.exp(-1j * lags)[:, None])), couplings
 
 
-def _distances(head: SimulatedHead, rows: Sequence[int] | Array, row: int) -> Array:
-    return np.linalg.norm(head.places[rows] - head.places[row], axis=1)
-
-
-def _filled(
-    head: SimulatedHead, taken: list[int], options: Array, n: int, apart: float
+def spaced_places(
+    head: SimulatedHead, taken: list[int], options: Array, n: int, apart: float = _APART
 ) -> list[int]:
     """Add the first options that keep their distance, until there are ``n``."""
     rows = list(taken)
     for row in options:
-        if len(rows) < n and (_distances(head, rows, row) >= apart).all():
+        if len(rows) < n and (head.distances(rows, row) >= apart).all():
             rows.append(int(row))
         if len(rows) == n:
             return rows
@@ -81,23 +77,12 @@ def _filled(
     )
 
 
-def spread_places(
-    rng: np.random.Generator,
-    head: SimulatedHead,
-    outer: Array,
-    n: int,
-    taken: list[int],
-) -> list[int]:
-    """Return ``taken``, and then places far from all others: ``n`` in all."""
-    return _filled(head, taken, rng.permutation(outer), n, _APART)
-
-
 def sheet_places(
     rng: np.random.Generator, head: SimulatedHead, outer: Array, n: int
 ) -> list[int]:
     """Return places that are packed around a random one, from the inside out."""
-    order = np.argsort(_distances(head, outer, rng.choice(outer)), kind="stable")
-    return _filled(head, [], outer[order], n, _PACKED)
+    order = np.argsort(head.distances(outer, rng.choice(outer)), kind="stable")
+    return spaced_places(head, [], outer[order], n, _PACKED)
 
 
 def partner_place(
@@ -110,7 +95,7 @@ def partner_place(
 ) -> int:
     """Return a place far from the driver, and if ``alone`` from all sources."""
     for row in rng.permutation(options):
-        distances = _distances(head, rows, row)
+        distances = head.distances(rows, row)
         if distances[driver] > _DISTANT and (not alone or distances.min() >= _APART):
             return int(row)
     raise ValueError(

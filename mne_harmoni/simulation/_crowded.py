@@ -5,11 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from mne import Forward, Info, Label
-from scipy import fft
 
 from .._head.regions import as_labels, regions_of
 from .._signal.analytic import unit, warp
-from .._signal.bandpass import gain
 from .._utils.checks import (
     as_generator,
     check_option,
@@ -26,11 +24,11 @@ from ._crowd import (
     patch,
     sheet_alphas,
     sheet_places,
-    spread_places,
+    spaced_places,
 )
 from ._head import SimulatedHead
 from ._sources import Coupling, Simulation, Source, check_design
-from ._waveforms import band_power, power_law, rhythm, standardize
+from ._waveforms import analytic_band, band_power, power_law, rhythm, standardize
 
 _ALPHA = (8.0, 12.0)  # Hz
 _RADIUS = 0.008  # metres
@@ -183,9 +181,8 @@ def simulate_crowded_head(
     outer = outer[np.argsort(head.depth(outer), kind="stable")[: len(outer) // 2 + 1]]
     where = rng if places is None else as_generator(check_whole("places", places, 0))
     rows = sheet_places(where, head, outer, n_alpha) if sheet else []
-    rows = spread_places(
-        where, head, outer, n_alpha + check_whole("n_beta", n_beta, 0), rows
-    )
+    n_sources = n_alpha + check_whole("n_beta", n_beta, 0)
+    rows = spaced_places(head, rows, where.permutation(outer), n_sources)
 
     data = _background(rng, head, check_whole("n_noise", n_noise, 1), n_times, sfreq)
     floors = {k: band_power(data, bands[k], sfreq) for k in (1, n)}
@@ -247,7 +244,9 @@ def simulate_crowded_head(
         add(rows[-1], n, partner_snr, {})
         lag = rng.uniform(-np.pi, np.pi)
         couplings.append(Coupling(driver, len(sources) - 1, lag))
-        x = alphas[driver] if waveforms is None else _alpha_of(waveforms[driver], sfreq)
+        x = alphas[driver]
+        if waveforms is not None:
+            x = analytic_band(waveforms[driver], _ALPHA, sfreq)
         envelope, free = rhythm(rng, (2, n_times), bands[n], sfreq)
         bound = np.abs(envelope) * warp(unit(x), n) * np.exp(-1j * lag)
         signal = locking * bound + np.sqrt(1 - locking**2) * free
@@ -280,11 +279,6 @@ def _checked(waveforms: Array, changed: bool) -> Array:
             "coherent_driver unset."
         )
     return waveforms - waveforms.mean(axis=1, keepdims=True)
-
-
-def _alpha_of(signal: Array, sfreq: float) -> Array:
-    passed = gain(fft.rfftfreq(len(signal), 1 / sfreq), _ALPHA, sfreq)
-    return fft.ifft(fft.rfft(signal) * passed, len(signal))
 
 
 def _along(rng: np.random.Generator, places: Array) -> Array:

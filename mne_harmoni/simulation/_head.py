@@ -115,16 +115,11 @@ def simulate_head(
     for i, band, power, signal in parts:
         pattern = head.pattern(centres[str(sources[i].node)], power, floors[band])
         data += np.outer(pattern, signal)
-    higher = {k: band for k, band in bands.items() if k > 1}
-    design = (
-        list(centres),
-        sources,
-        list(couplings),
-        bands[1],
-        higher,
-        check_ratio(ratio),
+    raw, names, labels = head.raw(data), list(centres), as_labels(labels)
+    fundamental, ratio = bands.pop(1), check_ratio(ratio)
+    return Simulation(
+        raw, names, sources, couplings, fundamental, bands, ratio, forward, labels
     )
-    return Simulation(head.raw(data), *design, forward, as_labels(labels))
 
 
 class SimulatedHead:
@@ -167,6 +162,10 @@ class SimulatedHead:
         places = self.places[rows]
         return int(rows[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()])
 
+    def distances(self, rows: Sequence[int] | Array, row: int) -> Array:
+        """Return the distance of sources to another."""
+        return np.linalg.norm(self.places[rows] - self.places[row], axis=1)
+
     def depth(self, rows: Sequence[int] | Array) -> Array:
         """Return the distance of sources to the nearest sensor."""
         sensors = np.array([ch["loc"][:3] for ch in self.info["chs"]])
@@ -180,9 +179,8 @@ class SimulatedHead:
         """Return pink noise from random sources, at the sensors."""
         n_noise, n_sources = check_whole("n_noise", n_noise, 1), len(self.places)
         rows = rng.choice(n_sources, n_noise, replace=n_noise > n_sources)
-        return (
-            _NOISE_MOMENT * self.gain[:, rows] @ power_law(rng, (n_noise, n_times), 1)
-        )
+        signals = power_law(rng, (n_noise, n_times), 1)
+        return _NOISE_MOMENT * self.gain[:, rows] @ signals
 
     def pattern(self, row: int, power: float, noise: Array) -> Array:
         """Scale a source's pattern to ``power`` times the noise, over sensor types."""
@@ -221,8 +219,7 @@ def _place(
     for _ in range(200):
         taken = list(named)
         for name in (outer[i] for i in rng.permutation(len(outer))):
-            others = head.places[[centres[other] for other in taken]]
-            distances = np.linalg.norm(others - head.places[centres[name]], axis=1)
+            distances = head.distances([centres[n] for n in taken], centres[name])
             if name not in taken and (distances >= min_distance).all():
                 taken.append(name)
         if len(taken) >= len(sources):

@@ -8,7 +8,6 @@ from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 from pandas import DataFrame
 
 from .._data.graph import as_graph
@@ -88,11 +87,8 @@ def run_simulations(
         )
     for condition in conditions:
         check_option("Each of conditions", condition, _CONDITIONS)
-    seeds = (
-        as_generator(random_state)
-        .integers(2**31, size=check_whole("n_runs", n_runs, 1))
-        .tolist()
-    )
+    n_runs = check_whole("n_runs", n_runs, 1)
+    seeds = as_generator(random_state).integers(2**31, size=n_runs).tolist()
     simulate = partial(simulate, **kwargs)
     first = simulate(random_state=seeds[0], harmonics=True)  # fail before the workers
     head = {}
@@ -115,9 +111,8 @@ def run_simulations(
         for run, scores in enumerate(Parallel(n_jobs, return_as="generator")(jobs)):
             rows += [(run, seeds[run], *score) for score in scores]
             bar.update()
-    return pd.DataFrame(
-        rows, columns=["run", "seed", "condition", "network", "score", "value"]
-    )
+    columns = ["run", "seed", "condition", "network", "score", "value"]
+    return DataFrame(rows, columns=columns)
 
 
 def _one_run(
@@ -128,45 +123,38 @@ def _one_run(
 ) -> list[tuple[str, str, str, float]]:
     with mne.use_log_level("warning"):
         sim = simulate(random_state=seed, harmonics=True)
-        raws = {"shaped": sim.raw}
+        shaped = label_time_courses(sim.raw, **head) if head else sim.raw
+        signals = {"spatial": sim.raw}  # that correction is fitted on the sensors
         if "ideal" in conditions:
-            raws["ideal"] = simulate(random_state=seed, harmonics=False).raw
-        signals = {
-            key: label_time_courses(raw, **head) if head else raw
-            for key, raw in raws.items()
-        }
+            ideal = simulate(random_state=seed, harmonics=False).raw
+            signals["ideal"] = label_time_courses(ideal, **head) if head else ideal
         truth, spurious, rows = sim.truth, sim.spurious, []
 
         def network(key: str, condition: str) -> SpectralConnectivity:
-            on_sensors = condition == "spatial"
             return mn_connectivity(
-                sim.raw if on_sensors else signals.get(condition, signals["shaped"]),
+                signals.get(condition, shaped),
                 sim.fundamental,
                 truth[key].attrs["ratio"],
                 method="imcoh" if head and key != "cross" else "coh",
                 correction=condition if condition in CORRECTIONS else None,
                 bands=sim.bands,
-                **(head if on_sensors else {}),
+                **(head if condition == "spatial" else {}),
             )
 
         for condition in conditions:
             if condition != "triangle":
                 found = {key: network(key, condition) for key in ("harmonic", "cross")}
             elif sim.ratio[0] == 1:
-                plain = (
-                    network(key, "before")
-                    for key in ("cross", "fundamental", "harmonic")
-                )
+                keys = "cross", "fundamental", "harmonic"
+                plain = [network(key, "before") for key in keys]
                 found = {"cross": drop_triangle_motifs(*plain)}
             else:
                 raise ValueError(
                     f"The triangle rule is for 1:n; the ratio is {sim.ratio}."
                 )
             for key, con in found.items():
-                rows += [
-                    (condition, key, *s)
-                    for s in _scores(con, truth[key], spurious[key])
-                ]
+                for score, value in _scores(con, truth[key], spurious[key]):
+                    rows.append((condition, key, score, value))
     return rows
 
 
@@ -182,9 +170,6 @@ def _scores(
         if genuine[graph.mask].any():
             yield "roc_auc", roc_curve(con, truth).auc
     between = graph.mask & ~np.eye(len(genuine), dtype=bool)
-    for name, edges in (
-        ("genuine_edge", genuine & between),
-        ("false_edge", false & between),
-    ):
-        if edges.any():
-            yield name, float(graph.strength[edges].mean())
+    for name, edges in (("genuine_edge", genuine), ("false_edge", false)):
+        if edges[between].any():
+            yield name, float(graph.strength[edges & between].mean())

@@ -9,7 +9,7 @@ from .._signal.analytic import unit, warp
 from .._utils.checks import as_generator, check_option, check_positive, check_whole
 from .._utils.docs import documented
 from .._utils.types import Seed
-from ._waveforms import band_power, power_law, rhythm, sampling, standardize, time_axis
+from ._waveforms import band_power, power_law, rhythm, standardize, time_axis
 
 _HARMONICS = {2: 0.25j, 3: 0.06 * np.exp(0.25j * np.pi), 4: -0.025j, 5: 0.05}
 #: The carrier's multiple, relative amplitude and width in Hz.
@@ -52,8 +52,8 @@ def simulate_pac(
     check_option("kind", kind, ("harmonic", *_CARRIERS))
     if check_positive("freq", freq) < 2:
         raise ValueError(f"freq must be at least 2 Hz; got {freq!r}.")
-    times = time_axis(duration, sfreq)
-    shape, _ = sampling(1, times, (3 if kind == "double" else 5) * (freq + 0.75))
+    highest = (3 if kind == "double" else 5) * (freq + 0.75)
+    shape = 1, len(time_axis(duration, sfreq, highest))
     rng, band = as_generator(random_state), (freq - 0.75, freq + 0.75)
     x = rhythm(rng, shape, band, sfreq)
     if kind == "harmonic":
@@ -119,12 +119,8 @@ def simulate_mixture(
             f"spread and modulation must be 0 or more; got {spread!r} and "
             f"{modulation!r}."
         )
-    times = time_axis(duration, sfreq)
-    shape, _ = sampling(
-        check_whole("n_sources", n_sources, 1),
-        times,
-        2.2 * check_positive("freq", freq),
-    )
+    times = time_axis(duration, sfreq, 2.2 * check_positive("freq", freq))
+    shape = check_whole("n_sources", n_sources, 1), len(times)
     slow = fft.rfftfreq(len(times), 1 / sfreq) <= max(freq / 5, 1.5 / duration)
     rng, turn = as_generator(random_state), np.exp(2j * np.pi * freq * times)
     data = np.empty((check_whole("n_mixtures", n_mixtures, 1), len(times)))

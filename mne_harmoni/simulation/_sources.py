@@ -161,9 +161,8 @@ class Simulation:
         for group, row, m, seed_is_harmonic in parts:
             for other, column, n, target_is_harmonic in parts:
                 if group == other and (m, n) == ratio and (m != n or row != column):
-                    edges[int(seed_is_harmonic or target_is_harmonic), row, column] = (
-                        True
-                    )
+                    by_harmonic = seed_is_harmonic or target_is_harmonic
+                    edges[int(by_harmonic), row, column] = True
         values = (edges[1] & ~edges[0] if spurious else edges[0]).ravel().astype(float)
         bands = harmonic_bands(self.fundamental, ratio, self.bands)
         return spectral_container(values, self.names, Measure(ratio, "truth"), bands)

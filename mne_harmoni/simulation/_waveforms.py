@@ -21,12 +21,12 @@ from .._utils.docs import documented
 from .._utils.types import Array, Band, Seed
 
 
-def time_axis(duration: float, sfreq: float) -> Array:
-    """Return the times of ``duration`` seconds of samples."""
-    n_times = round(
-        check_positive("duration", duration) * check_positive("sfreq", sfreq)
-    )
-    return np.arange(n_times) / sfreq
+def time_axis(duration: float, sfreq: float, highest: float) -> Array:
+    """Return the times of ``duration`` seconds that must hold ``highest`` Hz."""
+    n_times = check_positive("duration", duration) * check_positive("sfreq", sfreq)
+    times = np.arange(round(n_times)) / sfreq
+    sampling(1, times, highest)
+    return times
 
 
 def sampling(
@@ -58,12 +58,7 @@ def pink_noise(
     %(series)s
     exponent : float
         0 is white noise, 1 pink and 2 brown.
-    %(seed)s
-
-    Returns
-    -------
-    array, shape (n_series, n_times)
-        With unit variance.
+    %(seed_waveforms)s
     """
     return power_law(as_generator(random_state), sampling(n_series, times)[0], exponent)
 
@@ -84,12 +79,7 @@ def narrowband(
     %(series)s
     fmin, fmax : float
         The band, in Hz.
-    %(seed)s
-
-    Returns
-    -------
-    array, shape (n_series, n_times)
-        With unit variance.
+    %(seed_waveforms)s
     """
     return nonsinusoidal(
         n_series, times, fmin=fmin, fmax=fmax, harmonics={}, random_state=random_state
@@ -116,12 +106,7 @@ def nonsinusoidal(
     harmonics : dict | None
         The complex coefficient :math:`c_k` of each harmonic: its relative
         amplitude and its phase. None is ``{2: 0.3}``.
-    %(seed)s
-
-    Returns
-    -------
-    array, shape (n_series, n_times)
-        With unit variance.
+    %(seed_waveforms)s
     """
     harmonics = {2: 0.3} if harmonics is None else harmonics
     band = check_band("(fmin, fmax)", (fmin, fmax))
@@ -139,18 +124,10 @@ def sawtooth(
 
     Parameters
     ----------
-    n_series : int
-        The number of series.
-    times : array, shape (n_times,)
-        Evenly spaced times, in seconds.
+    %(series)s
     freq : float
         The fundamental, in Hz. All harmonics below Nyquist are included.
-    %(seed)s
-
-    Returns
-    -------
-    array, shape (n_series, n_times)
-        With unit variance.
+    %(seed_waveforms)s
     """
     _, sfreq = sampling(n_series, times, check_positive("freq", freq))
     start = as_generator(random_state).uniform(size=(n_series, 1))
@@ -199,12 +176,9 @@ def locked_partner(
     (m, n), band = check_ratio(ratio), check_band("(fmin, fmax)", (fmin, fmax))
     check_option("envelope", envelope, ("own", "shared"))
     _below_nyquist(fmax * max(1, n / m), check_positive("sfreq", sfreq))
-    x = hilbert(waveform)
-    source = (
-        x
-        if envelope == "shared"
-        else rhythm(as_generator(random_state), x.shape, band, sfreq)
-    )
+    x = source = hilbert(waveform)
+    if envelope == "own":
+        source = rhythm(as_generator(random_state), x.shape, band, sfreq)
     return standardize(locked(x, n / m, lag, np.abs(source))).real
 
 
@@ -223,14 +197,20 @@ def power_law(
     return standardize(fft.irfft(spectrum, shape[-1]))
 
 
+def _band_spectrum(data: Array, band: Band, sfreq: float) -> Array:
+    return fft.rfft(data) * gain(fft.rfftfreq(data.shape[-1], 1 / sfreq), band, sfreq)
+
+
+def analytic_band(data: Array, band: Band, sfreq: float) -> Array:
+    """Return half of the analytic signal of each row after the band-pass."""
+    return fft.ifft(_band_spectrum(data, band, sfreq), data.shape[-1])
+
+
 def rhythm(
     rng: np.random.Generator, shape: tuple[int, ...], band: Band, sfreq: float
 ) -> Array:
     """Return the analytic signal of band-passed white noise."""
-    passed = gain(fft.rfftfreq(shape[-1], 1 / sfreq), band, sfreq)
-    return standardize(
-        fft.ifft(fft.rfft(rng.standard_normal(shape)) * passed, shape[-1])
-    )
+    return standardize(analytic_band(rng.standard_normal(shape), band, sfreq))
 
 
 def locked(x: Array, factor: float, lag: Array | float, envelope: Array) -> Array:
@@ -241,6 +221,5 @@ def locked(x: Array, factor: float, lag: Array | float, envelope: Array) -> Arra
 
 def band_power(data: Array, band: Band, sfreq: float) -> Array:
     """Return the mean square of each row after the band-pass."""
-    n_times = data.shape[-1]
-    passed = fft.rfft(data) * gain(fft.rfftfreq(n_times, 1 / sfreq), band, sfreq)
-    return 2 * np.sum(np.abs(passed) ** 2, axis=-1) / n_times**2
+    passed = _band_spectrum(data, band, sfreq)
+    return 2 * np.sum(np.abs(passed) ** 2, axis=-1) / data.shape[-1] ** 2
