@@ -16,7 +16,7 @@ from platformdirs.unix import Unix
 
 from .._utils.files import staged
 from .._utils.messages import logger
-from .._utils.types import Array
+from .._utils.types import Array, Attrs
 
 SUBJECT = "fsaverage5"
 HEMIS = {"lh": "left", "rh": "right"}
@@ -36,6 +36,10 @@ def shipped(name: str) -> Path:
     return Path(mne.__file__).parent / "data" / "fsaverage" / f"fsaverage-{name}.fif"
 
 
+def _surface(name: str) -> Attrs:
+    return mne.read_bem_surfaces(shipped(name), verbose=False)[0]
+
+
 @cache
 def cortex(hemi: str, surface: str) -> tuple[Array, Array]:
     """Return the vertices (mm) and triangles of an fsaverage5 surface."""
@@ -47,7 +51,7 @@ def cortex(hemi: str, surface: str) -> tuple[Array, Array]:
 
 def scalp_along(directions: Array, origin: Array) -> Array:
     """Return how far the scalp is from ``origin`` along each unit direction."""
-    scalp = mne.read_bem_surfaces(shipped("head"), verbose=False)[0]
+    scalp = _surface("head")
     corners = scalp["rr"][scalp["tris"]] - origin
     # A ray meets a triangle if it is a positive mix of the three corners.
     mix = np.tensordot(np.linalg.inv(corners), directions, (1, 1)).swapaxes(0, 1)
@@ -55,29 +59,24 @@ def scalp_along(directions: Array, origin: Array) -> Array:
     return 1 / inverse.max(axis=0)
 
 
-def _inner_skull() -> Array:
-    return mne.read_bem_surfaces(shipped("inner_skull-bem"), verbose=False)[0]["rr"]
-
-
 def onto_scalp(points: Array) -> Array:
     """Move points (MRI coordinates) onto the scalp, along rays from the centre."""
-    centre = _inner_skull().mean(axis=0)
+    centre = _surface("inner_skull-bem")["rr"].mean(axis=0)
     rays = (points - centre) / np.linalg.norm(points - centre, axis=1, keepdims=True)
     return centre + rays * scalp_along(rays, centre)[:, None]
 
 
 def conductor() -> ConductorModel:
     """Solve a three-layer boundary-element model with 1,280 triangles a layer."""
-    skull = mne.read_bem_surfaces(shipped("inner_skull-bem"), verbose=False)[0]
+    skull = _surface("inner_skull-bem")
     inner = skull["rr"]
-    outward = (
-        np.vstack([onto_scalp(part) for part in np.array_split(inner, 20)]) - inner
-    )
+    scalp = np.vstack([onto_scalp(part) for part in np.array_split(inner, 20)])
+    outward = scalp - inner
     gap = np.linalg.norm(outward, axis=1, keepdims=True)
+    share = np.minimum(_SKULL_SHARE, _THICKEST_SKULL / gap)
     layers = {
         "inner_skull": inner,
-        "outer_skull": inner
-        + outward * np.minimum(_SKULL_SHARE, _THICKEST_SKULL / gap),
+        "outer_skull": inner + outward * share,
         "outer_skin": inner + outward,
     }
     with TemporaryDirectory() as folder:

@@ -11,7 +11,7 @@ from .._utils.checks import listing
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import Sensors
 from ._names import contacts, electrode, is_bipolar, other_type, standard_montage
-from ._positions import contradiction
+from ._positions import contradiction, eeg_channels
 
 
 @logged
@@ -40,7 +40,7 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     if kind_of(inst) == "stc":
         raise TypeError("inst must be a Raw or Epochs; got a source estimate.")
     inst, montage = inst.copy(), standard_montage()
-    eeg = [inst.ch_names[i] for i in mne.pick_types(inst.info, eeg=True, exclude=())]
+    eeg = [channel["ch_name"] for channel in eeg_channels(inst.info)]
     spelling = {name.lower(): name for name in montage.ch_names}
     numbered = contacts([name for name in eeg if not _is_aux(name)], spelling)
     types = {n: kind for n in eeg if n not in numbered and (kind := other_type(n))}
@@ -72,14 +72,11 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     for proj in inst.info["projs"]:  # MNE's copy shares these names with the input
         proj["data"] = {**proj["data"], "col_names": list(proj["data"]["col_names"])}
     inst.rename_channels(found, verbose=False)
-    channels = [
-        inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True, exclude=())
-    ]
     if wrong := contradiction(inst.info):
         instead = "standard ones are used" if found else "they are dropped"
         warn(f"The EEG's positions {wrong}, so {instead}.")
         inst.set_montage(None)
-    if found and (wrong or not any(map(has_position, channels))):
+    if found and (wrong or not any(map(has_position, eeg_channels(inst.info)))):
         places = montage.get_positions()
         places["ch_pos"] = {name: places["ch_pos"][name] for name in found.values()}
         own = mne.channels.make_dig_montage(**places)

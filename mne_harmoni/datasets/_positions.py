@@ -9,7 +9,7 @@ from mne import Info
 from scipy.linalg import orthogonal_procrustes
 
 from .._data.objects import has_position
-from .._utils.types import Array
+from .._utils.types import Array, Attrs
 from ._anatomy import onto_scalp, shipped
 from ._names import standard_montage
 
@@ -22,37 +22,34 @@ _FITS = 0.015
 _ON_SCALP, _FARTHEST = 1e-4, 0.04  # metres between the typical electrode and the scalp
 
 
+def eeg_channels(info: Info) -> list[Attrs]:
+    """Return the entries of ``info["chs"]`` that are EEG, bad ones included."""
+    return [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
+
+
 def contradiction(info: Info) -> str | None:
     """Say what is wrong with the EEG's positions, if anything is."""
-    eeg = [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
-    own = {ch["ch_name"]: ch["loc"][:3] for ch in eeg if has_position(ch)}
+    own = {c["ch_name"]: c["loc"][:3] for c in eeg_channels(info) if has_position(c)}
     standard = standard_montage().get_positions()["ch_pos"]
     known = [name for name in own if name in standard]
     if len(known) < max(FEWEST_NAMED, len(own) / 2):
-        return (
-            "lie in one plane"
-            if len(own) >= 16 and _depth(list(own.values())) < _FLAT
-            else None
-        )
-    given, usual = (
-        np.array([table[name] for name in known]) for table in (own, standard)
-    )
+        is_flat = len(own) >= 16 and _depth(list(own.values())) < _FLAT
+        return "lie in one plane" if is_flat else None
+    given = np.array([own[name] for name in known])
+    usual = np.array([standard[name] for name in known])
     if not is_spread(usual):
         return None
     if _depth(given) < _FLAT:
         return "lie in one plane"
     given, usual = (points - points.mean(axis=0) for points in (given, usual))
     size = np.linalg.norm(given) / np.linalg.norm(usual)
-    left, match, right = np.linalg.svd(
-        given.T @ usual / np.linalg.norm(usual) ** 2 / size
-    )
-    if np.linalg.det(left @ right) < 0:
+    rotation, match = orthogonal_procrustes(given / size, usual)
+    if np.linalg.det(rotation) < 0:
         return "are mirrored against their names"
-    if (
-        turn := np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1))
-    ) > _LARGEST_TURN:
+    turn = np.arccos(np.clip((np.trace(rotation) - 1) / 2, -1, 1))
+    if turn > _LARGEST_TURN:
         return f"are turned by {np.degrees(turn):.0f} degrees against their names"
-    if 1 - match.sum() ** 2 > _LARGEST_MISFIT**2:
+    if 1 - (match / np.sum(usual**2)) ** 2 > _LARGEST_MISFIT**2:
         return "do not match their names"
     return None if 0.5 < size < 2 else "are not in metres"
 
@@ -64,9 +61,7 @@ def is_spread(points: Array) -> bool:
 
 def _depth(points: Array | list[Array]) -> float:
     """Return the extent along the shortest axis over that along the longest."""
-    extents = np.linalg.svd(
-        np.array(points) - np.mean(points, axis=0), compute_uv=False
-    )
+    extents = np.linalg.svdvals(np.array(points) - np.mean(points, axis=0))
     return float(extents[-1] / (extents[0] or 1))
 
 
@@ -106,9 +101,8 @@ def _by_names(points: Array, own: Array, usual: Array) -> Array:
     """Move, turn and scale points so that ``own`` come closest to ``usual``."""
     a, b = own - own.mean(axis=0), usual - usual.mean(axis=0)
     turn, match = orthogonal_procrustes(a, b)
-    return (points - own.mean(axis=0)) @ turn * match / np.sum(a**2) + usual.mean(
-        axis=0
-    )
+    turned = (points - own.mean(axis=0)) @ turn
+    return turned * match / np.sum(a**2) + usual.mean(axis=0)
 
 
 def _sphere(points: Array) -> tuple[Array, float]:

@@ -26,7 +26,7 @@ from ._anatomy import (
     shipped,
 )
 from ._names import standard_montage
-from ._positions import Registered, contradiction, registered
+from ._positions import Registered, contradiction, eeg_channels, registered
 
 SPACINGS = ("oct6", "ico4", "oct5", "ico3")
 
@@ -143,17 +143,15 @@ def electrodes_of(info: Info | DigMontage | str, register: bool = True) -> Regis
             f"info must be an Info, a montage or its name; got {type(info).__name__}."
         )
     info = behind_pairs(info) or info
-    eeg = [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
-    lost = [ch["ch_name"] for ch in eeg if not has_position(ch)]
-    if (unknown := [name for name in lost if name not in info["bads"]]) or lost == [
-        ch["ch_name"] for ch in eeg
-    ]:
+    lost = [ch["ch_name"] for ch in eeg_channels(info) if not has_position(ch)]
+    unknown = [name for name in lost if name not in info["bads"]]
+    eeg = [ch for ch in eeg_channels(info) if has_position(ch)]
+    if unknown or not eeg:
         raise ValueError(
             "The template head needs EEG channels with positions; without one: "
             f"{listing(unknown) or 'all'}. Use set_montage or "
             "mne_harmoni.datasets.standardize_eeg, or mark them as bad."
         )
-    eeg = [ch for ch in eeg if has_position(ch)]
     points = np.array([ch["loc"][:3] for ch in eeg])
     found = registered([ch["ch_name"] for ch in eeg], points, register)
     if wrong := contradiction(info):
