@@ -17,7 +17,7 @@ import pytest
 import xarray as xr
 from mne_connectivity import read_connectivity
 from numpy.testing import assert_allclose
-from plain import ALPHA, as_raw, matrix, shaped
+from plain import ALPHA, as_raw, matrix, mixture, shaped
 
 import mne_harmoni as mh
 from mne_harmoni.analysis._saving import add_report
@@ -135,8 +135,24 @@ def test_a_model_with_a_partner_applies_as_it_did(saved):
             "harmonic",
         ]
         assert "sources: 3, with a partner: 1>" in repr(model)
-    assert old["significance"].upper_bound is None
+    assert (old["significance"].upper_bound is None) == (saved.name == "0.2.0")
     assert old["significance"].significant.any()
+
+
+@releases("partner-sources.h5")
+def test_an_old_model_measures_as_a_new_one_does_or_refuses(saved):
+    model = mh.read_harmonic_sources(saved / "partner-sources.h5")
+    raw = as_raw(mixture(partner=0.5)[0], 100.0)
+    if saved.name < "0.7":
+        with pytest.raises(ValueError, match="fit it again"):
+            mh.mn_connectivity(raw, correction=model)
+        return
+    then, now = (
+        matrix(mh.mn_connectivity(raw, ALPHA, correction=one))
+        for one in (model, "spatial")
+    )
+    assert now.max() > 0.3
+    assert_allclose(then, now, atol=0.03)  # about the noise floor
 
 
 @releases("partner-sources.h5")
