@@ -50,10 +50,13 @@ def _transfer(model: Setup, data: Setup) -> Transfer | None:
     if not repeatable or beyond(found.gained, to_come).size:
         unseen.append("projectors")
     if unseen:
+        remedy = "Process them as the fitted data were"
+        averaged = model.reference is not None and model.reference[model.eeg].all()
+        if averaged and unseen == ["EEG reference"]:  # as every model of analyze is
+            remedy = "Give them the average reference with set_eeg_reference()"
         raise ValueError(
             f"The data differ from the fitted ones in their {' and '.join(unseen)}, "
-            "in a way that the model cannot follow. Process them as the fitted data "
-            "were, or fit a model on them."
+            f"in a way that the model cannot follow. {remedy}, or fit a model on them."
         )
     logger.info("Adapting the model to the data's reference and projectors.")
     unknown = [found.lost]

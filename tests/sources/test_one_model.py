@@ -245,3 +245,10 @@ def test_scikit_learn_clones_the_settings_and_not_the_fit(model):
     twin = clone(model).set_params(min_share=0.1)
     assert twin.get_params() == model.get_params() | {"min_share": 0.1}
     assert "not fitted" in repr(twin)
+
+
+def test_data_without_the_models_average_reference_are_told_to_get_it(raw):
+    averaged = raw.copy().set_eeg_reference()
+    model = mh.HarmonicSources(ALPHA).fit(averaged)
+    with pytest.raises(ValueError, match=r"with set_eeg_reference\(\)"):
+        mh.harmonic_networks(raw, correction=model)
