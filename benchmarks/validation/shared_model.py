@@ -62,6 +62,8 @@ def _real(data: Path) -> list[tuple[Any, Any, Any, float]]:
     people = []
     for person in PEOPLE:
         runs = [mh.mark_outliers(eegbci(data, person, [run])) for run in (3, 7, 11)]
+        for run in runs:  # other channels would give another head's model away
+            run.info["bads"] = []
         try:
             band = mh.find_fundamental(runs)
         except ValueError:
