@@ -17,6 +17,8 @@ from .._data.recording import Recording
 from .._head.setups import check_runs
 from .._signal.analytic import mix, warp, whitener_of_any_units
 from .._signal.blocks import tail, variance
+from .._utils.checks import listing
+from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._assembly import Regression, local_coef, regress
 from ._cleaning import ways_to
@@ -62,6 +64,13 @@ def refit(
     bands = {k: bands[k] for k in (1, n)}
     samples = sensors.memo.pop(("samples", *bands.items()), None)
     samples = samples or Samples.of(sensors, bands, n)
+    # The fit leaves spikes out, so their harmonics would pass for genuine coupling.
+    if (spoilt := samples.by_spikes > 0.5).any():
+        raise ValueError(
+            "Spikes hold most of the bands' power in "
+            f"{listing(np.array(sensors.names)[spoilt])}. Mark them as bad"
+            + advice(", for instance with mark_outliers.", ".")
+        )
     x, rest, share_of_fit = samples.x, samples.y, 1.0
     if len(model):
         filters = model.filters * sensors.units

@@ -8,7 +8,14 @@ from scipy import ndimage
 
 from .._data.recording import Recording
 from .._data.views import holding
-from .._signal.analytic import covariance, mix, whitener, whitener_of_any_units
+from .._signal.analytic import (
+    covariance,
+    divide,
+    inner,
+    mix,
+    whitener,
+    whitener_of_any_units,
+)
 from .._signal.bandpass import Block, FilterBank
 from .._signal.blocks import Blocks
 from .._utils.checks import check_memory
@@ -49,6 +56,8 @@ class Samples:
     #: The blocks of time that give sampling errors.
     over_time: Blocks
     n_independent: float
+    #: By channel: the coherence of the two bands that the spikes alone could give.
+    by_spikes: Array
 
     @classmethod
     def of(cls, recording: Recording, bands: Mapping[int, Band], n: int) -> "Samples":
@@ -78,6 +87,7 @@ class Samples:
         blocks = [replace(block, signals={1: block.signals[1]}) for block in blocks]
         basis = _basis(x, y, max(2, int(n_independent / PER_DIMENSION)))
         kept = ~spikes(mix(basis, y), round(rate / width))
+        by_spikes = np.sqrt(_share_in(x, ~kept) * _share_in(y, ~kept))
         kept &= np.hstack([block.weights > 0 for block in blocks])
         if not kept.all():
             x, y = (np.compress(kept, band, axis=1) for band in (x, y))
@@ -93,6 +103,7 @@ class Samples:
             basis,
             Blocks.over(x.shape[1], rate / width),
             kept.sum() / rate * width,
+            by_spikes,
         )
 
 
@@ -116,6 +127,12 @@ class Frame:
         # As in SSD, rhythms come first: their band stands highest over the other one.
         to_x = np.linalg.svd(to_y @ cov_x @ to_x.T)[2] @ to_x
         return cls(to_x, to_y, cov_x @ to_x.T, cov_y @ to_y.T)
+
+
+def _share_in(band: Array, chosen: Array) -> Array:
+    """Return the share of each channel's power that some samples hold."""
+    part = band[:, chosen]
+    return divide(inner(part, part).real, inner(band, band).real)
 
 
 def _basis(x: Array, y: Array, most: int) -> Array:

@@ -252,3 +252,15 @@ def test_data_without_the_models_average_reference_are_told_to_get_it(raw):
     model = mh.HarmonicSources(ALPHA).fit(averaged)
     with pytest.raises(ValueError, match=r"with set_eeg_reference\(\)"):
         mh.harmonic_networks(raw, correction=model)
+
+
+@pytest.mark.filterwarnings("ignore:A few samples")
+def test_a_spike_that_would_pass_for_coupling_is_refused_until_it_is_marked(raw, model):
+    data = raw.get_data()
+    data[:, 5000] += 1e-2 * FIELDS[3]
+    spoilt = as_raw(data, SFREQ)
+    with pytest.raises(ValueError, match=r"Spikes hold most.*mark_outliers"):
+        mh.harmonic_networks(spoilt, ALPHA)
+    marked = mh.mark_outliers(spoilt, ALPHA)
+    got, right = (mh.mn_connectivity(one, correction=model) for one in (marked, raw))
+    assert_allclose(matrix(got), matrix(right), atol=0.02)
