@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.backends import BackendFilter, backend_registry
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
@@ -53,13 +54,9 @@ def canvas(
         axes = plt.subplots(
             *shape, figsize=size, layout="constrained", subplot_kw=subplot
         )[1]
-    flat = list(np.ravel(axes))
-    if len(flat) != shape[0] * shape[1] or not all(
-        isinstance(ax, plt.Axes) for ax in flat
-    ):
-        raise ValueError(
-            f"axes must be {shape[0] * shape[1]} matplotlib Axes; got {axes!r}."
-        )
+    flat, count = list(np.ravel(axes)), shape[0] * shape[1]
+    if len(flat) != count or not all(isinstance(ax, plt.Axes) for ax in flat):
+        raise ValueError(f"axes must be {count} matplotlib Axes; got {axes!r}.")
     return flat[0].figure.figure, flat
 
 
@@ -67,14 +64,8 @@ def finish(figure: Figure, show: bool) -> Figure:
     """Show the figure where there is a screen, and return it."""
     import matplotlib.pyplot as plt
 
-    if show and plt.get_backend().lower() not in (
-        "agg",
-        "pdf",
-        "ps",
-        "svg",
-        "cairo",
-        "pgf",
-    ):
+    screenless = backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE)
+    if show and plt.get_backend().lower() not in screenless:
         plt.show()
     return figure
 
@@ -148,13 +139,10 @@ class Declutter(Artist):
         ax.add_artist(self)
 
     def _fitted(self, text: Text, renderer: RendererBase) -> bool:
-        room = np.ptp(
-            text.get_transform().transform([(0, 0), (self.rooms[text], 0)])[:, 0]
-        )
+        ends = text.get_transform().transform([(0, 0), (self.rooms[text], 0)])
         text.set_fontsize(self.sizes[text])
-        size = self.sizes[text] * min(
-            1, 0.9 * room / text.get_window_extent(renderer).width
-        )
+        room, width = np.ptp(ends[:, 0]), text.get_window_extent(renderer).width
+        size = self.sizes[text] * min(1, 0.9 * room / width)
         text.set_fontsize(max(size, _SMALLEST_FONT))
         return bool(size >= _SMALLEST_FONT)
 
