@@ -1,9 +1,9 @@
 """Four ways to draw a network: in two rows, on a circle, as a matrix, in the brain."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,16 +11,22 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
+from matplotlib.text import Text
 from mne import Label
-from mne_connectivity.viz import plot_connectivity_circle
 
 from .._utils.canvas import Declutter, draw_matrix, literal, short
 from .._utils.types import Array
 from ._scene import STYLES, Layout, Scene, shown_entries
 
-_RING = 9.0  # where mne-connectivity's nodes begin; they end at 10
+_RING = 9.0  # where the circle's nodes begin; they end at 10
 
 VIEWS = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}
+
+
+def _draw_nodes(ax: Axes, scene: Scene, x: Array, width: float, **place: float) -> None:
+    """Draw each node as a box, with a rim unless there are many."""
+    rim = {"edgecolor": "0.3", "linewidth": 0.4 if len(x) <= 40 else 0}
+    ax.bar(x, width=width, color=scene.node_colors(), **place, **rim)
 
 
 def _draw_rows(ax: Axes, scene: Scene) -> None:
@@ -29,41 +35,25 @@ def _draw_rows(ax: Axes, scene: Scene) -> None:
     depth, upper = 0.15, ax.secondary_xaxis("top")
     upper.spines["top"].set_visible(False)
     for side, (row, bottom) in enumerate(((upper, 1), (ax, -depth))):
-        ax.bar(
-            x,
-            depth,
-            1 if n > 40 else 0.8,
-            bottom,
-            color=scene.node_colors(),
-            edgecolor="0.3",
-            linewidth=0.4 * (n <= 40),
-        )
+        _draw_nodes(ax, scene, x, 1 if n > 40 else 0.8, height=depth, bottom=bottom)
         nodes = scene.to_name([side], 40)
         names = [short(scene.graph.names[i]) for i in nodes]
         row.set_xticks(x[nodes], names, rotation=90 * (n > 3), **literal(7))
         row.tick_params(length=0)
         Declutter(row, row.get_xticklabels())
     box = {"facecolor": "w", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
-    named = [group for group in sorted(groups, key=lambda g: -len(g[1])) if group[0]]
-    titles = [
-        ax.text(
-            x[nodes].mean(),
-            y,
-            title,
-            ha="center",
-            va="center",
-            bbox=box,
-            **literal(6.5),
-        )
-        for title, nodes in named
-        for y in (1 + 0.65 * depth, -0.65 * depth)
-    ]
-    Declutter(ax, titles, rooms=[len(nodes) for _, nodes in named for _ in range(2)])
+    look = {"ha": "center", "va": "center", "bbox": box, **literal(6.5)}
+    titles, rooms = [], []
+    for title, nodes in sorted(groups, key=lambda group: -len(group[1])):
+        if title:
+            for y in (1 + 0.65 * depth, -0.65 * depth):
+                titles.append(ax.text(x[nodes].mean(), y, title, **look))
+                rooms.append(len(nodes))
+    Declutter(ax, titles, rooms=rooms)
     scene.draw_edges(ax, lambda row, column: np.array([[x[row], x[column]], [1, 0]]))
     ax.set(xlim=(-0.7, x.max() + 0.7), ylim=(-depth, 1 + depth), frame_on=False)
-    ax.set_yticks(
-        [1 + depth / 2, -depth / 2], [scene.band(0), scene.band(1)], fontsize=9
-    )
+    bands = scene.band(0), scene.band(1)
+    ax.set_yticks([1 + depth / 2, -depth / 2], bands, fontsize=9)
 
 
 BIPARTITE = Layout(_draw_rows, (10, 3.6), per_letter=0.11)
@@ -74,70 +64,39 @@ def _draw_circle(ax: Axes, scene: Scene) -> None:
     gap = max(0.4, n / 120) * (len(groups) > 1)
     width = 360 / (n + gap * len(groups))
     degrees = (90 + width * (scene.slots(gap) + 0.5 + gap / 2)) % 360
-    # It draws the ring. Its own edges and names cannot take our styles, so they go.
-    old = {*ax.patches, *ax.texts}
-    plot_connectivity_circle(
-        np.ones(1),
-        [""] * n,
-        (np.zeros(1, int), np.zeros(1, int)),
-        node_angles=degrees,
-        node_width=width,
-        node_colors=scene.node_colors(),
-        facecolor="white",
-        vmin=0,
-        vmax=1,
-        node_edgecolor="0.3",
-        node_linewidth=0.4 * (n <= 40),
-        colorbar=False,
-        interactive=False,
-        ax=ax,
-        show=False,
-    )
-    for artist in {*ax.patches, *ax.texts} - old - {*ax.containers[-1]}:
-        artist.remove()
-    places, t = np.exp(1j * np.radians(degrees)), np.linspace(0, 1, 60)
+    angles = np.radians(degrees)
+    _draw_nodes(ax, scene, angles, np.radians(width), height=1, bottom=_RING)
+    ax.set(xticks=[], yticks=[], facecolor="white")
+    ax.spines["polar"].set_visible(False)
+    places, t = np.exp(1j * angles), np.linspace(0, 1, 60)
 
     def path(row: int, column: int) -> Array:
         if row == column:  # local coupling is a loop
             points = places[row] * (_RING - 0.55 + 0.5 * np.exp(2j * np.pi * t))
         else:  # the two directions bend differently, so neither hides the other
             a, b = _RING * places[row], _RING * places[column]
-            points = (
-                (1 - t) ** 2 * a
-                + t * (1 - t) * (0.35 * (a + b) + 0.1j * (b - a))
-                + t**2 * b
-            )
+            bend = 0.35 * (a + b) + 0.1j * (b - a)
+            points = (1 - t) ** 2 * a + t * (1 - t) * bend + t**2 * b
         return np.array([np.angle(points), np.abs(points)])
 
-    def name(angle: float, text: str, **look: Any) -> Any:
-        left = 90 < angle % 360 < 270
-        return ax.text(
-            np.radians(angle),
-            10.3,
-            text,
-            rotation=angle + 180 * left,
-            va="center",
-            ha="right" if left else "left",
-            rotation_mode="anchor",
-            **literal(7),
-            **look,
-        )
+    def name(node: int, text: str, **look: str) -> Text:
+        left = 90 < degrees[node] < 270
+        look |= {"ha": "right" if left else "left", "va": "center"}
+        turn = {"rotation": degrees[node] + 180 * left, "rotation_mode": "anchor"}
+        return ax.text(angles[node], 10.3, text, **turn, **look, **literal(7))
 
     scene.draw_edges(ax, path, arrows=True)
-    texts = [
-        name(degrees[i], short(scene.graph.names[i])) for i in scene.to_name([0, 1], 70)
-    ]
+    texts = [name(i, short(scene.graph.names[i])) for i in scene.to_name([0, 1], 70)]
     if n > 70:
         texts[:0] = [
-            name(degrees[nodes[len(nodes) // 2]], title, fontweight="bold")
+            name(nodes[len(nodes) // 2], title, fontweight="bold")
             for title, nodes in groups
             if title
         ]
     Declutter(ax, texts, radial=True)
     # Room for the names inside the axes keeps them clear of the title and colour bar.
-    ax.set_ylim(
-        0, 10.5 + 0.24 * max((len(text.get_text()) for text in texts), default=0)
-    )
+    letters = max((len(text.get_text()) for text in texts), default=0)
+    ax.set_ylim(0, 10.5 + 0.24 * letters)
 
 
 CIRCLE = Layout(_draw_circle, (8.5, 8), polar=True)
@@ -193,18 +152,13 @@ def _outlines() -> dict[str, list[tuple[Path, float]]]:
     from nilearn.plotting import plot_glass_brain as glass
 
     views = glass(None, display_mode="ortho", figure=Figure(), annotate=False).axes
-    return {
-        view: [
-            (
-                patch.get_path().transformed(
-                    patch.get_transform() - views[view].ax.transData
-                ),
-                patch.get_linewidth() / 2,
-            )
-            for patch in views[view].ax.patches
-        ]
-        for view in VIEWS
-    }
+    outlines = defaultdict(list)
+    for view in VIEWS:
+        for patch in views[view].ax.patches:
+            to_mm = patch.get_transform() - views[view].ax.transData
+            path = patch.get_path().transformed(to_mm)
+            outlines[view].append((path, patch.get_linewidth() / 2))
+    return outlines
 
 
 def draw_outline(ax: Axes, view: str) -> None:
@@ -214,18 +168,12 @@ def draw_outline(ax: Axes, view: str) -> None:
         paths, facecolors="none", edgecolors="0.75", linewidths=widths
     )
     ax.add_collection(outline, autolim=False)
-    ax.set(
-        aspect="equal",
-        xlim=(-112, 78) if view == "x" else (-95, 95),
-        ylim=(-112, 78) if view == "z" else (-90, 100),
-    )
-    for x, side, text in zip(
-        (0.04, 0.96),
-        ("left", "right"),
-        ("back", "front") if view == "x" else "LR",
-        strict=True,
-    ):
-        ax.text(x, 0.02, text, transform=ax.transAxes, ha=side, fontsize=8)
+    ax.set_aspect("equal")
+    ax.set_xlim((-112, 78) if view == "x" else (-95, 95))
+    ax.set_ylim((-112, 78) if view == "z" else (-90, 100))
+    left, right = ("back", "front") if view == "x" else ("L", "R")
+    ax.text(0.04, 0.02, left, transform=ax.transAxes, ha="left", fontsize=8)
+    ax.text(0.96, 0.02, right, transform=ax.transAxes, ha="right", fontsize=8)
     ax.set_axis_off()
 
 
@@ -240,16 +188,12 @@ def label_places(labels: Sequence[Label]) -> Array:
 
 def _draw_brain(ax: Axes, scene: Scene) -> None:
     places = label_places(scene.labels or [])
+    size = np.clip(1500 / len(places), 5, 40)
+    look = {"edgecolors": "0.3", "linewidths": 0.3, "zorder": 4.5}
     for i, (view, plane) in enumerate(VIEWS.items()):
-        draw_outline(inset := ax.inset_axes((i / 3, 0, 1 / 3, 1)), view)
-        inset.scatter(
-            *places[:, plane].T,
-            np.clip(1500 / len(places), 5, 40),
-            scene.node_colors(),
-            edgecolors="0.3",
-            linewidths=0.3,
-            zorder=4.5,
-        )
+        inset = ax.inset_axes((i / 3, 0, 1 / 3, 1))
+        draw_outline(inset, view)
+        inset.scatter(*places[:, plane].T, size, scene.node_colors(), **look)
         scene.draw_edges(inset, partial(_path, places[:, plane]), arrows=True)
     ax.set_axis_off()
 

@@ -60,19 +60,15 @@ def plot_comparison(
         values = new.graph.strength - old.graph.strength
         if new.graph.threshold is not None:
             values = values * (shown_entries(old.graph) | shown_entries(new.graph))
-        change = replace(
-            new.graph,
-            values=values,
-            attrs=new.graph.attrs | {"signed": True},
-            threshold=None,
-        )
+        attrs = new.graph.attrs | {"signed": True}
+        change = replace(new.graph, values=values, attrs=attrs, threshold=None)
         ends = np.divmod(strongest(change, n_edges or len(old.edges) or 1), len(values))
         edges = [(i, j, values[i, j], "edge") for i, j in zip(*ends, strict=True)]
         scenes.append(replace(new, graph=change, edges=edges))
     colors = color_scale(np.r_[sizes, -sizes] if difference else sizes)
-    scenes = [
-        replace(marks_only(s) if kind == "matrix" else s, colors=colors) for s in scenes
-    ]
+    scenes = [replace(scene, colors=colors) for scene in scenes]
+    if kind == "matrix":
+        scenes = [marks_only(scene) for scene in scenes]
     titles = ["Before", "After", "After minus before"][: len(scenes)]
     return _LAYOUTS[kind].plot(scenes, titles, axes, show)
 
@@ -152,8 +148,8 @@ def plot_matrix(
     %(con)s
     %(scene)s
     """
-    scene = marks_only(Scene.of(con, labels, leakage, before, n_edges, vmax))
-    return MATRIX.plot([scene], [title], axes, show)
+    scene = Scene.of(con, labels, leakage, before, n_edges, vmax)
+    return MATRIX.plot([marks_only(scene)], [title], axes, show)
 
 
 @documented

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,8 @@ STYLES: dict[str, dict[str, Any]] = {
     "edge": {"linewidth": 1.5, "linestyle": "-", "alpha": 0.9, "zorder": 4},
     "peak": {"linewidth": 2.6, "linestyle": "-", "alpha": 1.0, "zorder": 5},
 }
+_GREY = "0.45"  # of removed edges
+_ARROW = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "mutation_scale": 14}
 _MOST_IN_STYLE = 40  # of the significant edges; the others are drawn faintly
 _MEANINGS = {
     "peak": "bundle peak",
@@ -41,6 +43,7 @@ _MEANINGS = {
     "ghost": "probable ghost",
     "removed": "removed as harmonic",
 }
+_SIDES = {"lh": "left", "rh": "right", "both": "both"}
 _MEASURES = {
     "coh": "coherence",
     "cohy": "coherence",
@@ -71,9 +74,9 @@ class Scene:
         vmax: float | None,
     ) -> Scene:
         """Choose the edges and their styles."""
-        graph = (
-            as_graph(con) if before is None else with_threshold(as_graph(con), before)
-        )
+        graph = as_graph(con)
+        if before is not None:
+            graph = with_threshold(graph, before)
         if n_edges is None:
             n_edges = readable_count(graph)
         strong = "edge" if leakage is None else "peak"
@@ -82,12 +85,10 @@ class Scene:
             kinds, values = np.where(table.is_peak, strong, "ghost"), table.value
         else:
             table = change_table(before, graph, leakage, n_edges)
+            if graph.threshold is not None:  # show evidence, not its absence
+                table = table[table.status != "removed"]
             kinds = np.where(table.status == "retained", strong, table.status)
             values = table.after
-            if graph.threshold is not None:  # show evidence, not its absence
-                table, kinds, values = (
-                    one[kinds != "removed"] for one in (table, kinds, values)
-                )
         edges = list(zip(table.row, table.column, values, kinds.tolist(), strict=True))
         edges.sort(key=lambda edge: -STYLES[edge[3]]["zorder"])
         colors = color_scale(graph.strength[graph.mask], vmax)
@@ -102,11 +103,9 @@ class Scene:
         method = self.graph.attrs.get("method")
         name = _MEASURES.get(str(method), str(method or "value"))
         ratio = self.graph.attrs.get("ratio")
-        return (
-            f"{ratio[0]}:{ratio[1]} {name}"
-            if ratio is not None and self.graph.directed
-            else name
-        )
+        if ratio is None or not self.graph.directed:
+            return name
+        return f"{ratio[0]}:{ratio[1]} {name}"
 
     def band(self, side: int) -> str:
         """Name the seeds (0) or the targets (1), with their band if it is known."""
@@ -118,22 +117,16 @@ class Scene:
     def groups(self) -> list[tuple[str, list[int]]]:
         """Return the nodes by hemisphere and network, each group with its title."""
         keys = [_group_of(name) for name in self.graph.names]
-        if self.labels:
-            keys = [
-                (label.hemi, key[1])
-                for label, key in zip(self.labels, keys, strict=True)
-            ]
+        for i, label in enumerate(self.labels or []):
+            keys[i] = label.hemi, keys[i][1]
         if len(set(keys)) > len(keys) / 2 or not all(hemi for hemi, _ in keys):
             keys = [(hemi, "") for hemi, _ in keys]
-        first = {key: i for i, key in reversed(list(enumerate(keys)))}
-        order = sorted(range(len(keys)), key=lambda i: (keys[i][0], first[keys[i]]))
-        return [
-            (
-                f"{hemi[:1].upper()} {network}" if network else _SIDES.get(hemi, ""),
-                list(nodes),
-            )
-            for (hemi, network), nodes in groupby(order, keys.__getitem__)
-        ]
+        groups = []
+        for hemi, network in sorted(dict.fromkeys(keys), key=lambda key: key[0]):
+            title = f"{hemi[:1].upper()} {network}" if network else _SIDES.get(hemi, "")
+            nodes = [i for i, key in enumerate(keys) if key == (hemi, network)]
+            groups.append((title, nodes))
+        return groups
 
     def slots(self, gap: float) -> Array:
         """Return each node's place along a line, with ``gap`` between the groups."""
@@ -159,58 +152,30 @@ class Scene:
         ends = [edge[:2][side] for edge in telling for side in sides]
         return list(dict.fromkeys([*ends, *range(n if n <= room else 0)]))[:room]
 
-    @property
-    def _most_in_style(self) -> int:
-        return len(self.edges) if self.graph.threshold is None else _MOST_IN_STYLE
-
     def draw_edges(
         self, ax: Axes, path: Callable[[int, int], Array], arrows: bool = False
     ) -> None:
         """Draw each edge along ``path(row, column)``, an array (2, n_points)."""
-        if len(self.edges) > (many := self._most_in_style):  # one artist is far faster
+        many = len(self.edges) if self.graph.threshold is None else _MOST_IN_STYLE
+        if len(self.edges) > many:  # one artist is far faster
             faint = [edge for edge in self.edges[many:] if edge[3] != "removed"][::-1]
             lines = [path(row, column).T for row, column, *_ in faint]
             colors = self.colors.to_rgba(np.array([edge[2] for edge in faint]))
-            ax.add_collection(
-                LineCollection(lines, colors=colors, **STYLES["ghost"]), autolim=False
-            )
+            collection = LineCollection(lines, colors=colors, **STYLES["ghost"])
+            ax.add_collection(collection, autolim=False)
+        arrows = arrows and self.graph.directed
         for row, column, value, kind in reversed(self.edges[:many]):
-            points, style = path(row, column), STYLES[kind]
-            color = (
-                "0.45" if kind == "removed" else self.colors.to_rgba(np.array(value))
-            )
-            ax.add_line(
-                Line2D(*points, color=color, gid=f"{kind}:{row}:{column}", **style)
-            )
-            if (
-                arrows
-                and self.graph.directed
-                and row != column
-                and kind in ("peak", "edge")
-            ):
-                head = {
-                    "arrowstyle": "-|>",
-                    "color": color,
-                    "shrinkA": 0,
-                    "shrinkB": 0,
-                    "mutation_scale": 14,
-                }
+            points, gid = path(row, column), f"{kind}:{row}:{column}"
+            color = _GREY if kind == "removed" else self.colors.to_rgba(np.array(value))
+            ax.add_line(Line2D(*points, color=color, gid=gid, **STYLES[kind]))
+            if arrows and row != column and kind in ("peak", "edge"):
+                head = _ARROW | {"color": color}
                 ax.annotate("", points[:, -1], points[:, -2], arrowprops=head, zorder=6)
-
-    def handles(self, ink: str) -> Iterator[Line2D]:
-        """Yield a legend entry for each style in use."""
-        for kind, meaning in _MEANINGS.items():
-            if any(edge[3] == kind for edge in self.edges):
-                color = "0.45" if kind == "removed" else ink
-                yield Line2D([], [], color=color, label=meaning, **STYLES[kind])
 
 
 def shown_entries(graph: Graph) -> Array:
     """Return where a matrix shows an edge; within a band, that is in both halves."""
     return graph.shown if graph.directed else graph.shown | graph.shown.T
-
-
-_SIDES = {"lh": "left", "rh": "right", "both": "both"}
 
 
 def _group_of(name: str) -> tuple[str, str]:
@@ -261,45 +226,40 @@ class Layout:
         size = (self.size[0] * shape[1] ** 0.85, height * shape[0] ** 0.95)
         figure, flat = canvas(axes, size, shape, polar=self.polar)
         if any((ax.name == "polar") != self.polar for ax in flat):
-            raise ValueError(
-                f"axes must {'' if self.polar else 'not '}be polar for this plot."
-            )
+            need = "must" if self.polar else "must not"
+            raise ValueError(f"axes {need} be polar for this plot.")
         for ax, scene, title in zip(flat, scenes, titles, strict=True):
             if title:
                 ax.set_title(title, loc="left", fontweight="bold", parse_math=False)
             self.draw(ax, scene)
             if scene.graph.threshold is not None and not scene.graph.shown.any():
                 box = {"facecolor": "w", "edgecolor": "0.6", "pad": 5}
-                ax.text(
-                    0.5,
-                    0.5,
-                    "No edge is beyond chance",
-                    transform=ax.transAxes,
-                    ha="center",
-                    va="center",
-                    bbox=box,
-                    zorder=9,
-                )
+                place = {"transform": ax.transAxes, "ha": "center", "va": "center"}
+                note = "No edge is beyond chance"
+                ax.text(0.5, 0.5, note, bbox=box, zorder=9, **place)
         bar = flat[0].figure.colorbar(
             scenes[0].colors, ax=flat, shrink=0.6, fraction=0.04, pad=0.02
         )
         bar.set_label(scenes[0].measure, parse_math=False)
-        handles = {
-            h.get_label(): h for scene in scenes for h in scene.handles(self.ink)
-        }
+        handles = self._legend_entries(scenes)
         empty = not any(
             scene.edges or scene.graph.strength[scene.graph.mask].any()
             for scene in scenes
         )
         if handles or empty:
-            options = {
-                "handles": list(handles.values()),
-                "frameon": False,
-                "fontsize": 9,
-            }
+            options = {"handles": handles, "frameon": False, "fontsize": 9}
             options["title"] = "no edges" if empty else None
             if axes is None:
                 figure.legend(loc="outside lower center", ncols=4, **options)
             else:  # the figure is the caller's, so stay with the colour bar
                 bar.ax.legend(loc="upper left", bbox_to_anchor=(0, -0.04), **options)
         return finish(figure, show)
+
+    def _legend_entries(self, scenes: Sequence[Scene]) -> list[Line2D]:
+        """Return one for each style in use."""
+        lines = {}
+        for scene, (kind, meaning) in product(scenes, _MEANINGS.items()):
+            if any(edge[3] == kind for edge in scene.edges):
+                color = _GREY if kind == "removed" else self.ink
+                lines[kind] = Line2D([], [], color=color, label=meaning, **STYLES[kind])
+        return list(lines.values())
