@@ -29,6 +29,7 @@ from .._utils.types import (
 
 _MOST_TESTED = 1500  # significant edges in a figure, which is then full
 _ROUNDING = 1e-6  # what a correction leaves of local coupling is no edge
+_POSITIONS = ["row", "column"]  # of an edge's nodes, which only the figures need
 
 
 @logged
@@ -134,7 +135,8 @@ def bundle_edges(
     """
     if leakage is None:
         raise TypeError("leakage must be the result of label_leakage; got None.")
-    return public(bundle_table(as_graph(con), leakage, n_edges, threshold))
+    table = bundle_table(as_graph(con), leakage, n_edges, threshold)
+    return table.drop(columns=_POSITIONS)
 
 
 def classify_edges(
@@ -179,7 +181,7 @@ def classify_edges(
     table = change_table(
         before, as_graph(after, "after"), leakage, n_edges, threshold, removed_below
     )
-    return public(table)
+    return table.drop(columns=_POSITIONS)
 
 
 def strongest(graph: Graph, n_edges: int | None) -> Array:
@@ -203,15 +205,21 @@ def leakage_matrix(leakage: NetworkLike, graph: Graph) -> Array:
     """Return the checked leakage between the nodes of a graph."""
     mixing = as_graph(leakage, "leakage", directed=False)
     leak = np.nan_to_num(mixing.aligned(graph, "leakage").strength)
-    if (
-        mixing.attrs.get("method", "leakage") not in ("leakage", None)
-        or leak.max() > 1.001
-    ):
+    method = mixing.attrs.get("method")
+    if method not in ("leakage", None) or leak.max() > 1.001:
         raise ValueError(
             "leakage must come from label_leakage, or lie between 0 and 1."
         )
     np.fill_diagonal(leak, 1)
     return leak
+
+
+def squared_likeness(leak: Array, edges: Array, others: Array, directed: bool) -> Array:
+    """Compare each edge with each of some others; both are flat indices."""
+    i, j = np.divmod(edges[:, None], len(leak))
+    k, m = np.divmod(others, len(leak))
+    alike = leak[i, k] * leak[j, m]
+    return alike if directed else np.maximum(alike, leak[i, m] * leak[j, k])
 
 
 def _bundles(
@@ -222,14 +230,9 @@ def _bundles(
     if leakage is None:
         return np.arange(len(edges)), np.arange(len(edges))
     leak = leakage_matrix(leakage, graph)
-    rows, columns = np.divmod(edges, len(leak))
     bundle, peaks = np.empty(len(edges), int), np.empty(0, int)
-    for i, (row, column) in enumerate(zip(rows, columns, strict=True)):
-        alike = leak[row, rows[peaks]] * leak[column, columns[peaks]]
-        if not graph.directed:
-            alike = np.maximum(
-                alike, leak[row, columns[peaks]] * leak[column, rows[peaks]]
-            )
+    for i in range(len(edges)):
+        (alike,) = squared_likeness(leak, edges[[i]], edges[peaks], graph.directed)
         if len(peaks) and np.sqrt(alike.max()) >= threshold:
             bundle[i] = alike.argmax()
         else:
@@ -240,20 +243,8 @@ def _bundles(
 def _table(graph: Graph, edges: Array, **columns: Any) -> DataFrame:
     rows, cols = np.divmod(edges, len(graph.names))
     names = np.array(graph.names, dtype=object)
-    return DataFrame(
-        {
-            "seed": names[rows],
-            "target": names[cols],
-            **columns,
-            "row": rows,
-            "column": cols,
-        }
-    )
-
-
-def public(table: DataFrame) -> DataFrame:
-    """Drop the node positions, which only the figures need."""
-    return table.drop(columns=["row", "column"])
+    table = DataFrame({"seed": names[rows], "target": names[cols], **columns})
+    return table.assign(row=rows, column=cols)
 
 
 def bundle_table(
@@ -263,13 +254,8 @@ def bundle_table(
     edges = strongest(graph, n_edges)
     bundle, peaks = _bundles(graph, edges, leakage, threshold)
     is_peak = np.isin(np.arange(len(edges)), peaks)
-    return _table(
-        graph,
-        edges,
-        value=graph.strength.ravel()[edges],
-        bundle=bundle,
-        is_peak=is_peak,
-    )
+    values = graph.strength.ravel()[edges]
+    return _table(graph, edges, value=values, bundle=bundle, is_peak=is_peak)
 
 
 def counterpart(before: NetworkLike, after: Graph) -> Graph:
@@ -293,9 +279,8 @@ def with_threshold(after: Graph, before: NetworkLike) -> Graph:
     """Give a corrected network the threshold of the uncorrected, if it has none."""
     if after.threshold is not None:
         return after
-    return replace(
-        after, threshold=as_graph(before, "before", after.directed).threshold
-    )
+    threshold = as_graph(before, "before", after.directed).threshold
+    return replace(after, threshold=threshold)
 
 
 def change_table(
@@ -314,9 +299,9 @@ def change_table(
     edges = edges[np.isfinite(old[edges] + new[edges])]
     edges = edges[np.argsort(-new[edges], kind="stable")]
     stays = new[edges] >= check_probability("removed_below", removed_below) * old[edges]
-    kept = np.flatnonzero(
-        stays if after.threshold is None else after.shown.ravel()[edges]
-    )
+    if after.threshold is not None:
+        stays = after.shown.ravel()[edges]
+    kept = np.flatnonzero(stays)
     bundle, peak = np.full(len(edges), -1), np.arange(len(edges))
     bundle[kept], peaks = _bundles(after, edges[kept], leakage, threshold)
     peak[kept] = kept[peaks][bundle[kept]]

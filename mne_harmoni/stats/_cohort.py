@@ -14,7 +14,7 @@ from scipy.sparse import coo_array, csgraph
 from .._data.graph import Graph, as_graph
 from .._utils.checks import listing
 from .._utils.types import Array, NetworkLike
-from ..connectivity._ghosts import leakage_matrix
+from ..connectivity._ghosts import leakage_matrix, squared_likeness
 from ._design import ROUNDING
 from ._terms import Clusters
 
@@ -187,10 +187,8 @@ class Cohort:
         leak = leakage_matrix(leakage, self.nodes)
 
         def by_leakage(members: Array) -> Array:
-            i, j = rows[members], columns[members]
-            alike = leak[np.ix_(i, i)] * leak[np.ix_(j, j)]
-            if not self.nodes.directed:
-                alike = np.maximum(alike, leak[np.ix_(i, j)] * leak[np.ix_(j, i)])
+            edges = n * rows[members] + columns[members]
+            alike = squared_likeness(leak, edges, edges, self.nodes.directed)
             return csgraph.connected_components(alike >= _ALIKE**2, directed=False)[1]
 
         return by_leakage
