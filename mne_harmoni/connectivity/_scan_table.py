@@ -25,14 +25,8 @@ class CouplingScan(Table):
         return DataFrame(self.attrs["findings"])
 
     def _found(self) -> str:
-        scanned, harmonic, coupled = (
-            int(marks.sum())
-            for marks in (
-                self.before.notna(),
-                self.n_harmonics > 0,
-                self.n_partners > 0,
-            )
-        )
+        scanned = self.before.count()
+        harmonic, coupled = (self.n_harmonics > 0).sum(), (self.n_partners > 0).sum()
         return (
             f"Of {scanned} frequencies and ratios, {harmonic} have a source of "
             f"harmonics and {coupled} a genuine partner."

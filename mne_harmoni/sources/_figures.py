@@ -40,6 +40,8 @@ _NAMES = {
     "projected": "its sources cancelled (projected)",
 }
 _UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), ("µV", 1e6))
+_UNITS |= {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
+_CYCLES = 8  # in the excerpt
 
 
 def source_title(number: int, kind: str) -> str:
@@ -77,21 +79,18 @@ def plot_models(
     for row, (stage, k) in enumerate(rows):
         model, centre = stage.model, np.mean(stage.bands[1])
         what = f"{model.n} x {centre:.3g} Hz:" if stages[1:] else "harmonic"
-        title = (
-            f"{source_title(row, model.kinds[k])}\n{what} {abs(model.own_coef[k]):.2f}"
-        )
+        size = abs(model.own_coef[k])
+        title = f"{source_title(row, model.kinds[k])}\n{what} {size:.2f}"
         panels.append((model.patterns[k], title, _PARTNER if model.coupled[k] else "k"))
         if model.coupled[k]:
             p = model.pvalues[k]
-            title = f"Partner of {row}\n" + (
-                "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
-            )
+            chance = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+            title = f"Partner of {row}\n{chance}"
             panels.append((model.real_partners[k], title, _PARTNER))
     columns = int(np.clip(len(panels), 1, _COLUMNS))
     n_rows = max(1, -(-len(panels) // columns))
-    figure, axes = canvas(
-        None, (max(3.5, 1.6 * columns), 2.15 * n_rows), (n_rows, columns)
-    )
+    inches = max(3.5, 1.6 * columns), 2.15 * n_rows
+    figure, axes = canvas(None, inches, (n_rows, columns))
     for ax, (pattern, title, color) in zip(axes, panels, strict=False):
         draw_pattern(ax, pattern, info, ch_type)
         ax.set_title(title, fontsize=9, color=color)
@@ -100,10 +99,6 @@ def plot_models(
     if not panels:
         axes[0].text(0.5, 0.5, "No source is beyond chance", ha="center")
     return finish(figure, show)
-
-
-_UNITS |= {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
-_CYCLES = 8  # in the excerpt
 
 
 def _most_changed(before: Recording, after: Recording, stages: Sequence[Stage]) -> int:

@@ -28,6 +28,7 @@ from ..waveform._profile import Profile, profiles_of
 from ._layouts import VIEWS, draw_outline, label_places
 
 _SOURCE, _PARTNER = COLORS[1:3]
+_EDGE = "#b5311f"
 _COLUMNS = 2  # sources side by side
 
 
@@ -36,7 +37,7 @@ def _in_mri(points: ArrayLike, forward: Forward) -> Array:
     return 1000 * in_mri(np.asarray(points, float).reshape(-1, 3), forward)
 
 
-def _draw_places(
+def _draw_view(
     ax: Axes, view: str, sources: Array, partners: Array, alpha: float = 1.0
 ) -> None:
     """Draw a view of the brain, its sources, and an arrow to each partner."""
@@ -96,26 +97,20 @@ def plot_findings(
     sources, partners = ends_in_mri(table, forward)
     coupled = table.coupled.to_numpy(bool)
     figure, flat = canvas(axes, (10, 4), (1, 3))
-    radii = (
-        1000 * table[["uncertainty", "partner_uncertainty"]].to_numpy(float)[coupled]
-    )
+    radii = 1000 * table[["uncertainty", "partner_uncertainty"]].to_numpy(float)
+    ends = (sources, radii[:, 0], _SOURCE), (partners, radii[:, 1], _PARTNER)
     for ax, (view, plane) in zip(flat, VIEWS.items(), strict=True):
-        _draw_places(ax, view, sources, partners)
-        for number, place in zip(table.source, sources, strict=True):
-            ax.annotate(
-                number, place[plane], (4, 3), textcoords="offset points", fontsize=8
-            )
-        for points, own, color in zip(
-            (sources, partners), radii.T, (_SOURCE, _PARTNER), strict=True
-        ):
-            for point, radius in zip(points[coupled], own, strict=True):
-                ax.add_patch(
-                    Circle(point[plane], radius, color=color, alpha=0.15, linewidth=0)
-                )
+        _draw_view(ax, view, sources, partners)
+        for number, place in zip(table.source, sources[:, plane], strict=True):
+            ax.annotate(number, place, (4, 3), textcoords="offset points", fontsize=8)
+        for points, sizes, color in ends:
+            for point, radius in zip(points[coupled], sizes[coupled], strict=True):
+                ring = Circle(point[plane], radius, color=color, alpha=0.15, lw=0)
+                ax.add_patch(ring)
     if not coupled.any():
         flat[1].set_title("No source has a partner", fontsize=11, y=0.98)
     if axes is None:
-        _legend(figure, "rhythm", bool(coupled.any()))
+        _legend(figure, "rhythm", "genuine coupling" if coupled.any() else None)
     return finish(figure, show)
 
 
@@ -123,21 +118,15 @@ def draw_places(sources: Array, partners: Array) -> Figure:
     """Draw many people's sources, and an arrow to each partner that is not NaN."""
     figure, flat = canvas(None, (10, 4), (1, 3))
     for ax, view in zip(flat, VIEWS, strict=True):
-        _draw_places(ax, view, sources, partners, alpha=0.45)
-    _legend(figure, "rhythm", bool(np.isfinite(partners).any()), "its partner")
+        _draw_view(ax, view, sources, partners, alpha=0.45)
+    _legend(figure, "rhythm", "its partner" if np.isfinite(partners).any() else None)
     return figure
 
 
-def _legend(
-    figure: Figure,
-    rhythm: str,
-    partner: bool,
-    name: str = "genuine coupling",
-    *first: Line2D,
-) -> None:
+def _legend(figure: Figure, rhythm: str, partner: str | None, *first: Line2D) -> None:
     dot = Line2D([], [], c=_SOURCE, marker="o", ls="", label=f"source of the {rhythm}")
-    arrow = Line2D([], [], c=_PARTNER, marker="s", linewidth=2.5, label=name)
-    handles = [*first, dot, *[arrow] * partner]
+    arrow = Line2D([], [], c=_PARTNER, marker="s", linewidth=2.5, label=partner)
+    handles = [*first, dot, arrow] if partner else [*first, dot]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
 
 
@@ -180,30 +169,21 @@ def draw_sources(
     n_rows, several = -(-len(profiles) // columns), "n" in table
     size = 5.4 * columns, 1.45 * n_rows + 0.5
     figure, axes = canvas(None, size, (n_rows, 3 * columns))
-    for k, (scalp, wave, spectrum) in enumerate(np.reshape(axes, (-1, 3))):
-        if k >= len(profiles):
-            for ax in (scalp, wave, spectrum):
-                ax.remove()
-            continue
-        one, row = profiles[k], table.iloc[k]
+    for ax in axes[3 * len(profiles) :]:
+        ax.remove()
+    for k, profile in enumerate(profiles):
+        scalp, wave, spectrum = axes[3 * k : 3 * k + 3]
+        row, bands = table.iloc[k], bands_by_row(model)[k]
         draw_pattern(scalp, model.patterns_[k], model.info_, ch_type)
-        scalp.set_title(
-            source_title(k, row.kind),
-            fontsize=9,
-            color=_PARTNER if row.coupled else "k",
-        )
-        size = 2 * np.mean(one.cycle[:-1] * np.cos(one.phases[:-1]))
-        wave.plot(
-            np.degrees(one.phases),
-            size * np.cos(one.phases),
-            "--",
-            color="0.6",
-            linewidth=1,
-        )
-        wave.plot(np.degrees(one.phases), one.cycle, color=_SOURCE)
+        color = _PARTNER if row.coupled else "k"
+        scalp.set_title(source_title(k, row.kind), fontsize=9, color=color)
+        degrees, sine = np.degrees(profile.phases), np.cos(profile.phases)
+        amplitude = 2 * np.mean(profile.cycle[:-1] * sine[:-1])
+        wave.plot(degrees, amplitude * sine, "--", color="0.6", linewidth=1)
+        wave.plot(degrees, profile.cycle, color=_SOURCE)
         wave.set_title(f"harmonic {row.harmonic_size:.2f}", fontsize=9)
-        spectrum.plot(one.freqs, 10 * np.log10(one.power), color=_SOURCE, linewidth=1)
-        for band in (bands := bands_by_row(model)[k]):
+        spectrum.plot(profile.freqs, 10 * np.log10(profile.power), color=_SOURCE, lw=1)
+        for band in bands:
             spectrum.axvspan(*band, color="0.92", zorder=0)
         last = k >= len(profiles) - columns
         wave.set(xticks=[-180, 0, 180] * last, xlabel="Phase (°)" * last)
@@ -221,18 +201,14 @@ def draw_story(
     tests: Mapping[str, EdgeSignificance], table: DataFrame, sim: CrowdedHead
 ) -> Figure:
     """Draw the significant edges of some tests, the findings and the truth."""
-    figure, (*networks, found, true) = canvas(
-        None, (2.3 * (len(tests) + 2), 3.4), (1, len(tests) + 2)
-    )
+    count = len(tests) + 2
+    figure, (*networks, found, true) = canvas(None, (2.3 * count, 3.4), (1, count))
     places = label_places(sim.labels or [])[:, VIEWS["z"]]
     for ax, (title, test) in zip(networks, tests.items(), strict=True):
         ends = np.argwhere(test.significant & ~np.eye(len(places), dtype=bool))
         draw_outline(ax, "z")
-        ax.add_collection(
-            LineCollection(
-                list(places[ends]), colors="#b5311f", linewidths=0.5, alpha=0.2
-            )
-        )
+        lines = LineCollection(list(places[ends]), colors=_EDGE, lw=0.5, alpha=0.2)
+        ax.add_collection(lines)
         ax.set_title(f"{title}\n{len(ends):,} pairs seem coupled", fontsize=11)
     truth = _in_mri(sim.positions, sim.forward)
     driven = np.full(truth.shape, np.nan)
@@ -242,11 +218,10 @@ def draw_story(
         (found, "Found", ends_in_mri(_in_the_brain(table), sim.forward)),
         (true, "Truth", (truth[rhythms], driven[rhythms])),
     ):
-        _draw_places(ax, "z", sources, partners)
+        _draw_view(ax, "z", sources, partners)
         n = np.isfinite(partners).all(axis=1).sum()
-        ax.set_title(
-            f"{title}\n{n} coupling{'s' * int(n != 1)}", size=11, weight="bold"
-        )
-    edge = Line2D([], [], c="#b5311f", lw=0.8, label="two regions that seem coupled")
-    _legend(figure, "alpha rhythm", True, "genuine coupling", edge)
+        noun = "coupling" if n == 1 else "couplings"
+        ax.set_title(f"{title}\n{n} {noun}", size=11, weight="bold")
+    edge = Line2D([], [], c=_EDGE, lw=0.8, label="two regions that seem coupled")
+    _legend(figure, "alpha rhythm", "genuine coupling", edge)
     return figure

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import cast
 
 import mne
 import numpy as np
@@ -24,6 +23,14 @@ from .._utils.docs import documented
 from .._utils.types import Array, AxesLike, FilePath, NetworkLike
 from ..datasets._anatomy import SUBJECT, cortex
 from ._scene import labels_of
+
+#: Each view's hemisphere, and the sign of x at the eye.
+_VIEWS = {
+    "left lateral": ("lh", -1),
+    "left medial": ("lh", 1),
+    "right medial": ("rh", -1),
+    "right lateral": ("rh", 1),
+}
 
 
 @documented
@@ -59,10 +66,7 @@ def plot_values(
         One for a topomap, and four for the cortex.
     %(show_figure)s
     """
-    on_scalp = isinstance(where, mne.Info)
-    known = (
-        cast("Info", where).ch_names if on_scalp else [label.name for label in where]
-    )
+    known = where.ch_names if isinstance(where, Info) else [one.name for one in where]
     if not isinstance(values, Mapping) and np.ndim(values) != 1:
         raise ValueError(
             f"values must hold one number a node; got shape {np.shape(values)}."
@@ -79,11 +83,10 @@ def plot_values(
     colors = color_scale(numbers)
     if vlim:
         low, high = vlim
-        colors = ScalarMappable(
-            Normalize(*vlim), SIGNED if low < 0 < high else POSITIVE
-        )
+        cmap = SIGNED if low < 0 < high else POSITIVE
+        colors = ScalarMappable(Normalize(low, high), cmap)
     names, title = series.index.tolist(), str(title or series.name or "")
-    if on_scalp:
+    if isinstance(where, Info):
         return draw_scalp(names, numbers, where, ch_type, colors, title, axes, show)
     if missing := [name for name in names if name not in known]:
         raise ValueError(f"where lacks the labels {listing(missing)}.")
@@ -136,13 +139,10 @@ def draw_cortex(
     show: bool,
 ) -> Figure:
     """Draw both hemispheres from both sides."""
-    surfaces = {
-        hemi: _inflated(labels[0].subject, hemi, subjects_dir) for hemi in ("lh", "rh")
-    }
+    subject = labels[0].subject
+    surfaces = {hemi: _inflated(subject, hemi, subjects_dir) for hemi in ("lh", "rh")}
     figure, flat = canvas(axes, (10, 2.3), (1, 4))
-    for ax, hemi, eye in zip(
-        flat, ("lh", "lh", "rh", "rh"), (-1, 1, -1, 1), strict=True
-    ):
+    for ax, (view, (hemi, eye)) in zip(flat, _VIEWS.items(), strict=True):
         points, triangles = surfaces[hemi]
         by_vertex = np.full(len(points), np.nan)
         for label, value in zip(labels, values, strict=True):
@@ -151,13 +151,11 @@ def draw_cortex(
                 by_vertex[half.vertices[half.vertices < len(points)]] = value
         corners = points[triangles]
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        facing = (
-            eye * normals[:, 0] / np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
-        )
+        lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
+        facing = eye * normals[:, 0] / lengths
         seen = np.flatnonzero(facing > 0)
-        seen = seen[
-            np.argsort(eye * corners[seen, :, 0].mean(axis=1))
-        ]  # far ones first
+        nearness = eye * corners[seen, :, 0].mean(axis=1)
+        seen = seen[np.argsort(nearness)]  # far ones first
         shade = colors.to_rgba(np.sort(by_vertex[triangles[seen]], axis=1)[:, 1])
         shade[:, :3] *= 0.7 + 0.3 * facing[seen, None] ** 0.5
         # Each triangle gets corners of its own, and so one colour. A mesh draws many
@@ -168,13 +166,11 @@ def draw_cortex(
         ax.add_collection(own, autolim=False)
         ax.update_datalim([(x.min(), y.min()), (x.max(), y.max())])
         ax.autoscale_view()
-        side = "lateral" if (hemi == "lh") == (eye < 0) else "medial"
-        ax.set_title(f"{'left' if hemi == 'lh' else 'right'} {side}", fontsize=9)
+        ax.set_title(view, fontsize=9)
         ax.set_aspect("equal")
         ax.set_axis_off()
-    flat[0].figure.colorbar(colors, ax=flat, shrink=0.8).set_label(
-        title, parse_math=False
-    )
+    bar = flat[0].figure.colorbar(colors, ax=flat, shrink=0.8)
+    bar.set_label(title, parse_math=False)
     return finish(figure, show)
 
 
@@ -209,10 +205,8 @@ def _local(
     values = np.diag(graph.strength)
     # A corrected network holds only rounding there, which must not fill the scale.
     colors = color_scale(np.r_[values, 0.1], vmax)
-    title = (
-        "local coupling" if ratio is None else f"local {ratio[0]}:{ratio[1]} coupling"
-    )
-    return graph, values, colors, title
+    kind = "local" if ratio is None else f"local {ratio[0]}:{ratio[1]}"
+    return graph, values, colors, f"{kind} coupling"
 
 
 @documented
@@ -241,9 +235,8 @@ def plot_local_topomap(
     %(show_figure)s
     """
     graph, values, colors, title = _local(con, vmax)
-    names = (
-        graph.names if graph.named or len(values) != info["nchan"] else info.ch_names
-    )
+    by_position = not graph.named and len(values) == info["nchan"]
+    names = info.ch_names if by_position else graph.names
     return draw_scalp(names, values, info, ch_type, colors, title, axes, show)
 
 

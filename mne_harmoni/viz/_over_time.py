@@ -118,9 +118,8 @@ def _telling(courses: Courses, test: Dataset | None) -> list[Edge]:
 
 
 def _tested(test: Dataset) -> list[Edge]:
-    return list(
-        zip(test.seed.values.tolist(), test.target.values.tolist(), strict=True)
-    )
+    seeds, targets = test.seed.values.tolist(), test.target.values.tolist()
+    return list(zip(seeds, targets, strict=True))
 
 
 def _draw_side(

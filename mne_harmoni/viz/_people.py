@@ -23,24 +23,21 @@ def draw_people(
     numbers = columns.select_dtypes("number")
     groups = factors.groupby(list(factors), observed=True) if factors.shape[1] else None
     cells = groups.ngroup().to_numpy() if groups else np.zeros(len(columns), int)
-    names = [
-        "\n".join(map(short, factors[cells == k].iloc[0]))
-        for k in range(cells.max() + 1)
-    ]
+    levels = [factors[cells == k].iloc[0] for k in range(cells.max() + 1)]
+    names = ["\n".join(map(short, cell)) for cell in levels]
     whose = people.factorize()[0]
     x = cells + 0.24 * (whose / max(whose.max(), 1) - 0.5)
-    x = numbers.iloc[:, 0].to_numpy() if (trend := bool(numbers.shape[1])) else x
+    trend = numbers.shape[1] > 0
+    x = numbers.iloc[:, 0].to_numpy() if trend else x
     width = 3.2 if trend else 1.5 + 0.75 * len(names)
     figure, axes = canvas(None, (width * len(panels) + 0.3, 3.5), (1, len(panels)))
     for ax, (title, (y, unit)) in zip(axes, panels.items(), strict=True):
         for own in (np.flatnonzero(whose == k) for k in range(whose.max() + 1)):
             ax.plot(*np.array([x, y])[:, own[np.argsort(x[own])]], c="0.8", lw=0.7)
-        for k, name in enumerate(names):
+        for k in range(len(names)):
             own = (cells == k) & np.isfinite(y)
             color = COLORS[1 + k % (len(COLORS) - 1)]
-            ax.scatter(
-                x[own], y[own], 16, color, zorder=3, label=name.replace("\n", ", ")
-            )
+            ax.scatter(x[own], y[own], 16, color, zorder=3)
             if not trend and own.any():
                 ax.hlines(y[own].mean(), k - 0.25, k + 0.25, "k", zorder=4)
             elif len(set(x[own])) > 1 and len(set(whose[own])) == own.sum():
@@ -56,9 +53,8 @@ def draw_people(
         ax.set_title(title, **literal(9))
         ax.spines[["top", "right"]].set_visible(False)
     if trend and len(names) > 1:
-        literal_legend(
-            axes[-1], axes[-1].collections, [n.replace("\n", ", ") for n in names]
-        )
+        entries = [name.replace("\n", ", ") for name in names]
+        literal_legend(axes[-1], axes[-1].collections, entries)
     return figure
 
 
@@ -73,9 +69,8 @@ def draw_intervals(
     units = {
         k: unit for k, unit in units.items() if effects.measure.str.startswith(k).any()
     }
-    figure, axes = canvas(
-        None, (1 + 3 * len(units), 1.9 + 0.6 * len(names)), (1, len(units))
-    )
+    inches = 1 + 3 * len(units), 1.9 + 0.6 * len(names)
+    figure, axes = canvas(None, inches, (1, len(units)))
     for ax, (quantity, unit) in zip(axes, units.items(), strict=True):
         ax.axvline(0, color="0.7", linewidth=0.8)
         for k, version in enumerate(versions):
@@ -85,11 +80,8 @@ def draw_intervals(
             ax.errorbar(
                 size, y, xerr=reach, fmt="osD"[k], ms=4, c=COLORS[k], label=version
             )
-        ax.set_yticks(
-            range(len(names)),
-            names if ax is axes[0] else [""] * len(names),
-            **literal(9),
-        )
+        shown = names if ax is axes[0] else [""] * len(names)
+        ax.set_yticks(range(len(names)), shown, **literal(9))
         ax.set_ylim(len(names) - 0.5, -0.5)
         ax.set_xlabel(unit, fontsize=9)
         ax.locator_params(axis="x", nbins=4)
@@ -113,9 +105,8 @@ def draw_counts(findings: DataFrame, most: int = 30) -> Figure:
     for k, (name, own) in enumerate(counts.items()):
         if len(own):
             x = np.arange(len(names)) + (0.4 * k - 0.2) * bool(len(counts["partner"]))
-            ax.bar(
-                x, own.reindex(names).fillna(0), 0.4, color=COLORS[k + 1], label=name
-            )
+            heights = own.reindex(names).fillna(0)
+            ax.bar(x, heights, 0.4, color=COLORS[k + 1], label=name)
     ax.set_xticks(range(len(names)), map(short, names), rotation=90, **literal())
     ax.set(xlabel="Channel", ylabel="People")
     ax.locator_params(axis="y", integer=True)
@@ -128,15 +119,9 @@ def draw_regions(table: DataFrame, label: str, most: int = 20) -> Figure:
     """Draw the columns with the largest means, with a point for each row."""
     means = table.mean().dropna().nlargest(most)[::-1]
     figure, (ax,) = canvas(None, (6.5, 1 + 0.24 * len(means)))
+    jitter = np.linspace(-0.2, 0.2, len(table))
     for y, name in enumerate(means.index):
-        ax.scatter(
-            table[name],
-            y + np.linspace(-0.2, 0.2, len(table)),
-            9,
-            COLORS[1],
-            alpha=0.7,
-            linewidths=0,
-        )
+        ax.scatter(table[name], y + jitter, 9, COLORS[1], alpha=0.7, linewidths=0)
     ax.scatter(means, range(len(means)), 90, "k", marker="|")
     ax.set_yticks(range(len(means)), map(short, means.index), **literal())
     ax.set(xlabel=label, ylabel="Region", xlim=(0, None))

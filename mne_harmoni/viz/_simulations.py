@@ -5,13 +5,7 @@ from itertools import cycle
 from matplotlib.figure import Figure
 from pandas import DataFrame
 
-from .._utils.canvas import (
-    COLORS,
-    canvas,
-    finish,
-    literal,
-    short,
-)
+from .._utils.canvas import COLORS, canvas, finish, literal, short
 from .._utils.docs import documented
 from .._utils.types import AxesLike
 
@@ -37,11 +31,8 @@ def plot_simulations(
         One for each panel.
     %(show_figure)s
     """
-    if (
-        not {"network", "score", "condition", "value"}
-        <= set(getattr(scores, "columns", ()))
-        or scores.empty
-    ):
+    needed = {"network", "score", "condition", "value"}
+    if not needed <= set(getattr(scores, "columns", ())) or scores.empty:
         raise ValueError("scores must hold rows of the result of run_simulations.")
     panels = list(scores.groupby(["network", "score"]))
     n_rows = 2 if len(panels) > 4 and len(panels) % 2 == 0 else 1
@@ -49,12 +40,9 @@ def plot_simulations(
     figure, flat = canvas(axes, (2.6 * shape[1], 3 * n_rows), shape)
     colors = dict(zip(scores.condition.unique(), cycle(COLORS)))
     for ax, ((network, score), rows) in zip(flat, panels, strict=True):
-        groups = {
-            name: part.value.dropna()
-            for name, part in rows.groupby("condition", sort=False)
-        }
+        groups = dict(list(rows.groupby("condition", sort=False).value))
         boxes = ax.boxplot(
-            list(groups.values()),
+            [values.dropna() for values in groups.values()],
             patch_artist=True,
             widths=0.6,
             medianprops={"color": "k"},
@@ -62,8 +50,7 @@ def plot_simulations(
         )["boxes"]
         for box, name in zip(boxes, groups, strict=True):
             box.set_facecolor((colors[name], 0.55))
-        ax.set_xticks(
-            range(1, len(groups) + 1), map(short, groups), rotation=90, **literal(9)
-        )
+        places = range(1, len(groups) + 1)
+        ax.set_xticks(places, map(short, groups), rotation=90, **literal(9))
         ax.set_title(f"{network}: {_SCORES.get(score, score)}", **literal(10))
     return finish(figure, show)

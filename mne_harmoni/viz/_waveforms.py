@@ -26,6 +26,11 @@ from .._utils.types import AxesLike, Inst
 from ..waveform._profile import Profile, before_and_after
 
 _MOST_CHANNELS = len(COLORS)
+_STRUCTURES = {
+    "strong": ("o", COLORS[1]),
+    "weak": ("s", COLORS[2]),
+    "none": ("x", COLORS[0]),
+}
 
 
 def _require(table: DataFrame, column: str, source: str) -> None:
@@ -62,50 +67,41 @@ def plot_waveform_shape(
         )
     figure, (ax,) = canvas(axes, (5, 4.2))
     if "onset" not in table:
-        ax.plot(table.snr_harmonic, table.delta_ct, "o", color=COLORS[1], markersize=4)
-        ranked = table.loc[table.delta_ct.abs().sort_values(ascending=False).index[:20]]
-        Declutter(
-            ax,
-            [
-                ax.text(row.snr_harmonic, row.delta_ct, f" {short(name)}", **literal(7))
-                for name, row in ranked.iterrows()
-            ],
-        )
-        ax.axhline(0, color="0.6", linewidth=0.8)
-        ax.set(xlabel="SNR of the harmonic (dB)", ylabel="ΔCT", xmargin=0.15)
+        _draw_by_recording(ax, table)
         return finish(figure, show)
+    by_cycle = "crest_time" in table
+    one_epoch = not by_cycle and table.epoch.nunique() == 1
     lines, groups = [], dict(list(table.groupby(level=0, sort=False)))
-    for rows, color, marker in zip(
-        groups.values(), np.roll(COLORS, -1), cycle("os^Dv")
-    ):
-        if "crest_time" in table:
+    colors = np.roll(COLORS, -1)
+    for rows, color, marker in zip(groups.values(), colors, cycle("os^Dv")):
+        if by_cycle:
             points = 1000 * rows.trough_time, 1000 * rows.crest_time
             lines += ax.plot(*points, marker, color=color, markersize=3, alpha=0.4)
         else:
-            when = rows.onset if table.epoch.nunique() == 1 else np.arange(len(rows))
-            lines += ax.plot(
-                when, rows.delta_ct, marker + "-", color=color, markersize=4
-            )
-    if "crest_time" in table:
-        ax.axline(
-            (middle := 1000 * np.nan_to_num(table.crest_time.median()), middle),
-            slope=1,
-            color="0.4",
-            linewidth=0.8,
-        )
-        ax.set(
-            xlabel="Trough time (ms)",
-            ylabel="Crest time (ms)",
-            aspect="equal",
-            adjustable="datalim",
-        )
+            points = rows.onset if one_epoch else np.arange(len(rows)), rows.delta_ct
+            lines += ax.plot(*points, marker + "-", color=color, markersize=4)
+    if by_cycle:
+        middle = 1000 * np.nan_to_num(table.crest_time.median())
+        ax.axline((middle, middle), slope=1, color="0.4", linewidth=0.8)
+        ax.set(xlabel="Trough time (ms)", ylabel="Crest time (ms)")
+        ax.set_aspect("equal", adjustable="datalim")
     else:
         ax.axhline(0, color="0.6", linewidth=0.8)
-        ax.set(
-            xlabel="Time (s)" if table.epoch.nunique() == 1 else "Reader", ylabel="ΔCT"
-        )
+        ax.set(xlabel="Time (s)" if one_epoch else "Reader", ylabel="ΔCT")
     literal_legend(ax, lines, [short(name) for name in groups])
     return finish(figure, show)
+
+
+def _draw_by_recording(ax: Axes, table: DataFrame) -> None:
+    ax.plot(table.snr_harmonic, table.delta_ct, "o", color=COLORS[1], markersize=4)
+    ranked = table.loc[table.delta_ct.abs().sort_values(ascending=False).index[:20]]
+    names = [
+        ax.text(row.snr_harmonic, row.delta_ct, f" {short(name)}", **literal(7))
+        for name, row in ranked.iterrows()
+    ]
+    Declutter(ax, names)
+    ax.axhline(0, color="0.6", linewidth=0.8)
+    ax.set(xlabel="SNR of the harmonic (dB)", ylabel="ΔCT", xmargin=0.15)
 
 
 @documented
@@ -143,22 +139,11 @@ def _draw_limits(ax: Axes, top: float, color: str) -> None:
 
 
 def _draw_modes(ax: Axes, table: DataFrame) -> None:
-    for name, look in {
-        "strong": ("o", COLORS[1]),
-        "weak": ("s", COLORS[2]),
-        "none": ("x", COLORS[0]),
-    }.items():
-        if len(rows := table[table.structure == name]):
-            ax.errorbar(
-                rows.f,
-                rows.a,
-                rows.a_std,
-                rows.f_std,
-                look[0],
-                color=look[1],
-                elinewidth=0.7,
-                label=name,
-            )
+    for name, (marker, color) in _STRUCTURES.items():
+        rows = table[table.structure == name]
+        if len(rows):
+            look = {"fmt": marker, "color": color, "elinewidth": 0.7, "label": name}
+            ax.errorbar(rows.f, rows.a, rows.a_std, rows.f_std, **look)
 
 
 @documented
@@ -192,9 +177,7 @@ def plot_two_tones(
     split = tones.name == "separation"
     top = 1.0 if split else tones.max().item() or 1.0
     greys = {"cmap": "Greys", "vmin": 0, "vmax": 2.6 * top}  # lines must show on it
-    mesh = ax.pcolormesh(
-        f, a, tones.values, shading="gouraud", rasterized=True, **greys
-    )
+    mesh = ax.pcolormesh(f, a, tones, shading="gouraud", rasterized=True, **greys)
     title = "Separation by EMD" if split else "Share of time with a negative frequency"
     ax.figure.colorbar(mesh, ax=ax, label=title).ax.set_ylim(0, top)
     whole = np.arange(2, np.floor(f[-1]) + 1)
@@ -264,24 +247,13 @@ def plot_comodulogram(
     for k in multiples:
         ax.plot(f1, k * f1, ":", color="0.25", linewidth=0.7, gid=f"multiple:{k}")
     if fundamental is not None:
-        f0 = (
-            np.mean(check_band("fundamental", fundamental))
-            if np.ndim(fundamental)
-            else check_positive("fundamental", fundamental)
-        )
-        ax.plot(
-            [f0] * len(multiples),
-            f0 * multiples,
-            "o",
-            mfc="none",
-            mec="#0072B2",
-            ms=15,
-            gid="harmonics",
-        )
+        check = check_band if np.ndim(fundamental) else check_positive
+        f0 = np.mean(check("fundamental", fundamental))
+        rings = {"mfc": "none", "mec": COLORS[1], "ms": 15, "gid": "harmonics"}
+        ax.plot([f0] * len(multiples), f0 * multiples, "o", **rings)
     ax.set(xlabel="f1 (Hz)", ylabel="f2 (Hz)")
-    title = picks or (
-        names[0] if len(names) == 1 else f"mean of {len(names)} channels" * bool(names)
-    )
+    title = f"mean of {len(names)} channels" if names else ""
+    title = picks or (names[0] if len(names) == 1 else title)
     ax.set_title(title, loc="left", **literal(10))
     label = f"{method} (z)" if attrs.get("n_surrogates") else method
     ax.figure.colorbar(mesh, ax=ax).set_label(label, parse_math=False)
@@ -317,9 +289,8 @@ def plot_correction(
     matplotlib.figure.Figure
         The figure. Values are relative to the uncorrected rhythm.
     """
-    return draw_correction(
-        before_and_after(before, after, fundamental, picks), axes, show
-    )
+    profiles = before_and_after(before, after, fundamental, picks)
+    return draw_correction(profiles, axes, show)
 
 
 def draw_correction(
@@ -331,21 +302,13 @@ def draw_correction(
     peak = first.power[(first.freqs >= low) & (first.freqs <= high)].max()
     figure, (left, right) = canvas(axes, (9, 3.3), (1, 2))
     for i, (name, one) in enumerate(zip(("before", "after"), profiles, strict=True)):
-        look = {
-            "color": COLORS[i],
-            "linestyle": DASHES[i],
-            "label": name,
-            "zorder": 3 - i,
-        }
+        look = {"color": COLORS[i], "ls": DASHES[i], "label": name, "zorder": 3 - i}
         left.plot(one.freqs, 10 * np.log10(one.power / peak), **look)
         right.plot(np.degrees(one.phases), one.cycle / np.ptp(first.cycle) * 2, **look)
     left.axvspan(low, high, color="0.92", zorder=0)
     left.set(xlabel="Frequency (Hz)", ylabel="Power (dB from the peak)")
-    right.set(
-        xlabel="Phase of the fundamental (°)",
-        ylabel="Mean cycle (relative)",
-        xticks=range(-180, 181, 90),
-    )
+    right.set(xlabel="Phase of the fundamental (°)", ylabel="Mean cycle (relative)")
+    right.set_xticks(range(-180, 181, 90))
     left.set_title(first.name, loc="left", **literal(10))
     left.legend(frameon=False)
     return finish(figure, show)
