@@ -11,6 +11,7 @@ from html import escape
 from pathlib import Path
 
 import mne
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from mne import Report
 from pandas import DataFrame
@@ -103,22 +104,14 @@ class Section:
 
     def _add_figure(self, title: str, figure: Figure, caption: str) -> None:
         if self.folder:
-            import matplotlib
-
-            name = "-".join(
-                re.findall(r"\w+", f"{self.title} {title}".replace("'", "").lower())
-            )
-            with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
-                figure.savefig(
-                    self.folder / f"{name}.svg", dpi=300, metadata={"Date": None}
-                )
+            words = f"{self.title} {title}".replace("'", "").lower()
+            name = "-".join(re.findall(r"\w+", words))
+            path = self.folder / f"{name}.svg"
+            with rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
+                figure.savefig(path, dpi=300, metadata={"Date": None})
             figure.set_layout_engine("none")  # it is laid out now
         self.report.add_figure(
-            figure,
-            title,
-            caption=caption,
-            section=self.title,
-            tags=("harmoni",),
+            figure, title, caption=caption, section=self.title, tags=("harmoni",)
         )
 
     def save(self, folder: Path) -> None:

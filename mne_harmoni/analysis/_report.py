@@ -25,6 +25,9 @@ from ._answer import chance
 from ._page import Section, bullets, collecting_later, paragraphs, table
 from ._summary import Account, Findings, Summary
 
+_MOST_ROWS = 10
+_TITLES = {"cross": "cross-frequency", "harmonic": "harmonic-band"}
+
 
 @collecting_later()
 def draw_recording(
@@ -49,8 +52,7 @@ def draw_recording(
         spectrum = partial(viz.plot_rhythms, summary.rhythms, show=False)
         part.figure("All rhythms", spectrum, "A hatched peak is a harmonic.")
     part.html("How strong the harmonics are", paragraphs(describe_harmonics(cross)))
-    for figure in _harmonic_figures(summary):
-        part.figure(*figure)
+    _draw_harmonics(part, summary)
     if (power := summary.power) is not None and power.share.notna().any():
         name = power.share_low.fillna(-1).idxmax()
         part.figure(
@@ -72,22 +74,15 @@ def _draw_sources(page: Section, findings: Findings) -> None:
     rows = findings.table
     if findings.forward is not None:
         draw = partial(viz.plot_findings, rows, findings.forward, show=False)
-        page.figure(
-            "Where they lie",
-            draw,
-            "An arrow is a coupling, and a ring the uncertainty of its end.",
-        )
+        caption = "An arrow is a coupling, and a ring the uncertainty of its end."
+        page.figure("Where they lie", draw, caption)
     if findings.profiles:
         caption = (
             f"{len(findings.profiles)} of {len(rows)}: the map, the mean wave beside "
-            "a sine, and the spectrum. "
-            "A source without a peak may be an artefact."
+            "a sine, and the spectrum. A source without a peak may be an artefact."
         )
-        page.figure(
-            "Their waveforms",
-            partial(draw_sources, findings.model, findings.profiles),
-            caption,
-        )
+        draw = partial(draw_sources, findings.model, findings.profiles)
+        page.figure("Their waveforms", draw, caption)
     page.html("All sources", sources_table(findings))
 
 
@@ -134,30 +129,26 @@ def _draw_network(page: Section, summary: Summary, key: str) -> None:
     page.html(f"{title.capitalize()} edges", text + _remaining(change, test))
 
 
-def _harmonic_figures(
-    summary: Summary,
-) -> Sequence[tuple[str, Callable[[], Figure], str]]:
+def _draw_harmonics(page: Section, summary: Summary) -> None:
     con, cross, info = summary.networks["cross"], summary.cross, summary.info
-    if np.isnan(local := np.diag(cross.strength)).all():
-        return []
-    maps = []
+    local = np.diag(cross.strength)
+    if np.isnan(local).all():
+        return
+    caption = "Coupling of each signal's rhythm with its own harmonic band."
     if summary.labels and on_template(summary.labels[0].subject):
-        maps.append(partial(viz.plot_local_cortex, con, summary.labels, show=False))
+        draw = partial(viz.plot_local_cortex, con, summary.labels, show=False)
+        page.figure("Where they are", draw, caption)
     if info is not None:
         kind = info.get_channel_types([cross.names[np.nanargmax(local)]])[0]
         alive = set(np.array(cross.names)[np.isfinite(local)])
         placed = sum(has_position(ch) and ch["ch_name"] in alive for ch in info["chs"])
         if kind in ("eeg", "mag", "csd") and placed >= 8:
-            maps.append(
-                partial(viz.plot_local_topomap, con, info, ch_type=kind, show=False)
-            )
-    caption = "Coupling of each signal's rhythm with its own harmonic band."
-    figures = [("Where they are", figure, caption) for figure in maps]
-    if profiles := summary.strongest:
-        caption = f"{profiles[0].name}, with and without its harmonic."
-        figure = partial(draw_correction, profiles, None, False)
-        figures.append(("The strongest harmonic", figure, caption))
-    return figures
+            draw = partial(viz.plot_local_topomap, con, info, ch_type=kind, show=False)
+            page.figure("Where they are", draw, caption)
+    if summary.strongest:
+        caption = f"{summary.strongest[0].name}, with and without its harmonic."
+        draw = partial(draw_correction, summary.strongest, None, False)
+        page.figure("The strongest harmonic", draw, caption)
 
 
 def _verdicts(rows: DataFrame | str) -> str:
@@ -172,9 +163,6 @@ def _verdicts(rows: DataFrame | str) -> str:
     top = rows.reset_index()[["channel", "verdict", "bicoherence", "reason"]].head(5)
     top["channel"] = top.channel.map(short)
     return paragraphs(lead) + table(top) * bool(len(top))
-
-
-_MOST_ROWS = 10
 
 
 def describe_bands(cross: Graph) -> str:
@@ -198,9 +186,6 @@ def describe_harmonics(cross: Graph) -> str:
         f"Local 1:{cross.attrs['ratio'][1]} coherence has a median of "
         f"{np.nanmedian(local):.2f} and is strongest in {places}."
     )
-
-
-_TITLES = {"cross": "cross-frequency", "harmonic": "harmonic-band"}
 
 
 def _describe_change(key: str, change: DataFrame, tested: bool) -> str:
@@ -236,10 +221,8 @@ def _remaining(change: DataFrame, test: EdgeSignificance | None) -> str:
 def _cautions(summary: Summary) -> list[str]:
     cross, lines = summary.cross, []
     if cross.dead.any():
-        lines.append(
-            "These signals have no values: "
-            f"{listing(np.array(cross.names)[cross.dead])}."
-        )
+        dead = np.array(cross.names)[cross.dead]
+        lines.append(f"These signals have no values: {listing(dead)}.")
     if "cross" not in summary.tests:
         lines.append(
             "No edge here was tested. By chance alone, the strongest cross-frequency "
@@ -262,21 +245,20 @@ def _cautions(summary: Summary) -> list[str]:
 def _methods(summary: Summary, opening: str) -> str:
     attrs, leakage = summary.networks["cross_corrected"].attrs, summary.leakage
     n = attrs["ratio"][1]
+    low, high, first, last = attrs["bands"]
     text = (
-        "{} Signals were band-passed at {:.4g}-{:.4g} Hz and {:.4g}-{:.4g} Hz ".format(
-            opening, *attrs["bands"]
-        )
-        + "(fourth-order Butterworth, forwards and backwards), each clean span on "
-        "its own. Coupling was the absolute imaginary coherence within a band and "
+        f"{opening} Signals were band-passed at {low:.4g}-{high:.4g} Hz and "
+        f"{first:.4g}-{last:.4g} Hz (fourth-order Butterworth, forwards and "
+        "backwards), each clean span on its own. "
+        "Coupling was the absolute imaginary coherence within a band and "
         f"the 1:{n} coherence across bands. From each signal's higher band, its "
         "projection on the signal's phase-warped fundamental was removed (Harmoni; "
         "Idaji et al. 2022). "
     )
-    if (band := list(summary.networks["harmonic"].attrs["bands"][:2])) != list(
-        attrs["bands"][2:]
-    ):
-        text += "The harmonic-band networks and the power are of {:g}-{:g} Hz. ".format(
-            *band
+    fmin, fmax = summary.networks["harmonic"].attrs["bands"][:2]
+    if (fmin, fmax) != (first, last):
+        text += (
+            f"The harmonic-band networks and the power are of {fmin:g}-{fmax:g} Hz. "
         )
     sources = [HARMONI]
     text += CORRECTIONS[attrs["correction"]].description
