@@ -235,9 +235,8 @@ def time_clusters(
 
     table = pd.DataFrame({"condition": rows >= len(others)})
     terms = [("condition",) if others else ()]
-    (term,) = Design.of(
-        table, terms, rows % len(people) if paired else rows
-    ).hypotheses()
+    owners = rows % len(people) if paired else rows
+    (term,) = Design.of(table, terms, owners).hypotheses()
     # One time is skewed, and the mean over a baseline is not.
     test = Test("nbs", 1, threshold, n_permutations, random_state, clusters, not others)
     found = test.of(term, values, [doubt])
@@ -258,9 +257,8 @@ def _less_baseline(
 ) -> Array:
     if not isinstance(baseline, tuple | list) or len(baseline) != 2:
         raise TypeError(f"baseline must be (tmin, tmax) in seconds; got {baseline!r}.")
-    low, high = np.where(
-        np.isnan(ends := np.array(baseline, float)), times[[0, -1]], ends
-    )
+    ends = np.array(baseline, float)
+    low, high = np.where(np.isnan(ends), times[[0, -1]], ends)
     inside = (times >= low - 1e-9) & (times <= high + 1e-9)
     if inside.sum() < 2 or inside.all():
         raise ValueError(

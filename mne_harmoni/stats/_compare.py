@@ -265,18 +265,17 @@ def correlate_networks(
         With ``r``, ``slope``, ``t``, ``pvalues`` and ``significant``.
     """
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)
-    people = listed(networks, "networks", 4)
+    entries = listed(networks, "networks", 4)
+    people = np.arange(len(entries))
     numbers = _as_numbers(scores, len(people), "scores")
     if numbers.shape[1] != 1:
         raise ValueError(
             f"scores must hold one number for each person; got shape {numbers.shape}. "
             "Pass the others as covariates."
         )
-    cohort = Cohort.of({"networks": people}, key, directed)
+    cohort = Cohort.of({"networks": entries}, key, directed)
     table = _as_numbers(covariates, len(people)).assign(score=numbers.iloc[:, 0])
-    found = _last_column(
-        cohort, table, np.arange(len(people)), test, leakage, standardize
-    )
+    found = _last_column(cohort, table, people, test, leakage, standardize)
     figures = found.effect, found.statistic, found.pvalues, found.significant
     return NetworkCorrelation(cohort.nodes.names, found.effect_size, *figures)
 

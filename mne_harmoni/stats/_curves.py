@@ -210,24 +210,21 @@ def _curves(
     if not named or not all(isinstance(curve, kind) for curve in named.values()):
         raise TypeError(f"curves must be a {kind.__name__} or a dict of them.")
     figure, (ax,) = canvas(axes, (4.5, 4.2))
-    lines = []
-    for curve, color, dash in zip(named.values(), cycle(COLORS), cycle(DASHES)):
+    lines, names = [], []
+    for (name, curve), color, dash in zip(named.items(), cycle(COLORS), cycle(DASHES)):
         if isinstance(curve, RocCurve):
             lines += ax.plot(curve.fpr, curve.tpr, dash, color=color)
         else:
-            lines += ax.plot(
-                curve.thresholds, curve.fpr, dash, color=color, drawstyle="steps-pre"
-            )
-    names = [
-        f"{short(name)} (area {curve.auc:.3f})".strip() for name, curve in named.items()
-    ]
-    literal_legend(
-        ax, lines, names, loc="lower right" if kind is RocCurve else "upper right"
-    )
-    words = ["Threshold", "False positive ratio", "True positive ratio"][
-        kind is RocCurve :
-    ]
-    ax.set(xlabel=words[0], ylabel=words[1], xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+            points = curve.thresholds, curve.fpr
+            lines += ax.plot(*points, dash, color=color, drawstyle="steps-pre")
+        names.append(f"{short(name)} (area {curve.auc:.3f})".strip())
+    if kind is RocCurve:
+        literal_legend(ax, lines, names, loc="lower right")
+        ax.set(xlabel="False positive ratio", ylabel="True positive ratio")
+    else:
+        literal_legend(ax, lines, names, loc="upper right")
+        ax.set(xlabel="Threshold", ylabel="False positive ratio")
+    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     return finish(figure, show)
 
 

@@ -64,6 +64,11 @@ def averaged(values: Array, groups: Array, power: float = 1.0) -> Array:
     return own @ np.nan_to_num(values) / np.where(counts, counts, np.nan) ** power
 
 
+def numbered(rows: Array) -> Array:
+    """Give equal rows one number, from 0 up."""
+    return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+
+
 def varies(values: Array, groups: Array) -> bool:
     """Tell whether numbers differ within some group, beyond rounding."""
     rest = values - averaged(values, groups)[groups]
@@ -189,9 +194,8 @@ class Design:
     @classmethod
     def beside(cls, table: DataFrame, effect: str, people: Array) -> Design:
         """Take the other columns for covariates; constant ones bear on changes too."""
-        plain = cls.of(
-            table, [(effect,), *((n,) for n in table if n != effect)], people
-        )
+        covariates = [(name,) for name in table if name != effect]
+        plain = cls.of(table, [(effect,), *covariates], people)
         (first,), *others = plain.terms
         both = [(first, own) for (own,) in others if first.within and not own.within]
         both = [term for term in both if BETWEEN not in term[1].name]
@@ -199,10 +203,7 @@ class Design:
 
     def hypotheses(self) -> list[Hypothesis]:
         """Return that of each term."""
-        names = (":".join(v.name for v in term) or "1" for term in self.terms)
-        return [
-            self._of(n, t, self.terms) for n, t in zip(names, self.terms, strict=True)
-        ]
+        return [self._of(term, self.terms) for term in self.terms]
 
     def planned(self, name: str, weights: Weights) -> Hypothesis:
         """Return that of a weighted sum of levels, or of a product of such sums."""
@@ -212,7 +213,7 @@ class Design:
         ]
         for term in terms:
             if {v.name for v in term} == set(weights):
-                return replace(self._of(name, term, terms), labels=[name])
+                return replace(self._of(term, terms), name=name, labels=[name])
         raise ValueError(
             f"The contrast {name!r} must map the factors of one term to the weights of "
             "their levels, as in {'dose': {'low': -1, 'high': 1}}."
@@ -226,14 +227,13 @@ class Design:
             if variable.name.removesuffix(BETWEEN) in variables
         ]
         codes.append(np.zeros_like(self.people))  # the mean has no variables
-        cells = np.unique(np.transpose(codes), axis=0, return_inverse=True)[1]
-        return cells.ravel()[self.replicates]
+        return numbered(np.transpose(codes))[self.replicates]
 
     def _crossed(self, parts: Iterable[Array]) -> Array:
         ones = np.ones((1, len(self.people)))
         return reduce(linalg.khatri_rao, (part.T for part in parts), ones).T
 
-    def _of(self, name: str, term: _Parts, terms: list[_Parts]) -> Hypothesis:
+    def _of(self, term: _Parts, terms: list[_Parts]) -> Hypothesis:
         form = "({})" if len(term) > 1 else "{}"
         labels = [
             " x ".join(map(form.format, own))
@@ -258,13 +258,11 @@ class Design:
         weights = weights[people := np.flatnonzero(weights.any(axis=(1, 2)))]
 
         between = [v for v in term if not v.within]
-        codes = np.transpose(
-            [0 * self.people, *(v.values for v in between if v.levels)]
-        )
-        codes = codes[rows.argmax(axis=1)[people]]
+        codes = [0 * self.people, *(v.values for v in between if v.levels)]
+        cells = numbered(np.transpose(codes)[rows.argmax(axis=1)[people]])
         plain = len(labels) == 1 and all(v.levels for v in term)
         return Hypothesis(
-            name,
+            ":".join(v.name for v in term) or "1",
             tuple(v.name.removesuffix(BETWEEN) for v in term),
             [label or "mean" for label in labels],
             self.replicates,
@@ -272,7 +270,7 @@ class Design:
             weights @ tested,
             weights @ others,
             people,
-            np.unique(codes, axis=0, return_inverse=True)[1].ravel(),
+            cells,
             bool(between),
             any(not v.levels for v in between),
             float(np.median(np.abs(weights @ x))) if plain else None,

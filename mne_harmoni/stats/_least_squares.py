@@ -46,14 +46,9 @@ class Part:
         for measures in np.split(np.argsort(which), np.cumsum(np.bincount(which))[:-1]):
             if (people := present[:, measures[0]]).sum() < 2:
                 continue
-            tested, others, y = (
-                one[people].reshape(people.sum() * one.shape[1], -1)
-                for one in (
-                    hypothesis.tested,
-                    hypothesis.others,
-                    observed[..., measures],
-                )
-            )
+            tables = hypothesis.tested, hypothesis.others, observed[..., measures]
+            n_rows = people.sum() * observed.shape[1]
+            tested, others, y = (table[people].reshape(n_rows, -1) for table in tables)
             others, sizes, _ = np.linalg.svd(others, full_matrices=False)
             others = others[:, sizes > ROUNDING]
             x = tested - others @ (others.T @ tested)
@@ -106,13 +101,8 @@ class Part:
         squares, inverse = self.residuals**2, np.linalg.pinv(self.x)
         noise, dof = self._error(self._by_person(self.weights[:, None] * squares))
         scaled = inverse / np.sqrt(self.freedom)
-        errors, dofs = np.stack(
-            [
-                self._error(self._by_person(a[:, None] * self.residuals) ** 2)
-                for a in scaled
-            ],
-            axis=1,
-        )
+        variances = (self._by_person(a[:, None] * self.residuals) ** 2 for a in scaled)
+        errors, dofs = np.stack([self._error(each) for each in variances], axis=1)
         length = self._length(self.basis.T @ self.y)
         return {
             "length": length,
@@ -134,12 +124,9 @@ class Part:
         if draws.kind == "drawn":
             draw, place = np.indices(places.shape).reshape(2, -1)
             whose = draw * n + places.ravel() * n // len(self.people)
-            picks = sparse.csr_array(
-                (np.ones(len(draw)), (whose, place)), (len(draw), n)
-            )
-            own = np.reshape(
-                [picks @ one for one in own], (len(own), *places.shape, -1)
-            )
+            ones, shape = np.ones(len(draw)), (len(own), *places.shape, -1)
+            picks = sparse.csr_array((ones, (whose, place)), (len(draw), n))
+            own = np.reshape([picks @ column for column in own], shape)
         else:
             own = own[:, places if self.people.all() else places.argsort().argsort()]
         own = own * signs[..., None] if signed else own

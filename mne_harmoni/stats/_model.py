@@ -148,9 +148,8 @@ def linear_model(
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     terms, factors = parse(formula)
     frame = pd.DataFrame(table).reset_index(drop=True)
-    used = [
-        *dict.fromkeys([*(n for term in terms for n in term), *[person] * bool(person)])
-    ]
+    used = [name for term in terms for name in term]
+    used = list(dict.fromkeys([*used, person] if person else used))
     if missing := [name for name in used if name not in frame]:
         raise ValueError(f"table lacks {listing(missing)}; it has {listing(frame)}.")
     for name in () if person else {"participant_id", "subject", "person"} & set(frame):
@@ -181,15 +180,12 @@ def linear_model(
     if adjustment == "nbs":
         cohort = Cohort.of(sides, key, True)
         test = replace(test, clusters=cohort.clusters(leakage))
-        signed = np.array([graph.values[cohort.edges] for graph in cohort.graphs])
-        tester = partial(test.of, values=signed, shaped=cohort.square)
+        flat = np.array([graph.values[cohort.edges] for graph in cohort.graphs])
+        tester = partial(test.of, values=flat, shaped=cohort.square)
     else:
+        flat, shape = given[rows].reshape(len(rows), -1), np.shape(given)[1:] or (1,)
         tester = partial(
-            test.of,
-            values=given[rows].reshape(len(rows), -1),
-            shaped=lambda flat: flat.reshape(
-                *flat.shape[:-1], *np.shape(given)[1:] or [1]
-            ),
+            test.of, values=flat, shaped=lambda x: x.reshape(*x.shape[:-1], *shape)
         )
     names = list(values.columns) if isinstance(values, pd.DataFrame) else None
     return LinearModel(_each_term(hypotheses, tester), names)

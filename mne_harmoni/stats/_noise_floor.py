@@ -40,9 +40,8 @@ def nominal_floor(graph: Graph) -> float:
     m, n = map(int, attrs["ratio"])
     widths = np.diff(np.reshape(attrs["bands"], (2, 2)))[:, 0]
     widths = widths * (np.array([n, m]) / gcd(m, n)) ** _WIDENING
-    share = (
-        0.5 if "imcoh" in attrs["method"] else _PLV if attrs["method"] == "plv" else 1
-    )
+    method = attrs["method"]
+    share = 0.5 if "imcoh" in method else _PLV if method == "plv" else 1
     # Each epoch holds at least one independent sample, however short its window is.
     count = attrs.get("n_epochs_used")
     count = count if isinstance(count, Integral) else 1
@@ -127,10 +126,8 @@ def _largest(table: Array, units: Array) -> Array:
 def _taken(cohort: Cohort, measured: Array | None, top: Array) -> Array:
     """Return a table whose sides differ by what a correction takes from chance."""
     kinds = {g.attrs.get(k) for g in cohort.graphs for k in ("method", "correction")}
-    if measured is None or kinds & {
-        "strict",
-        "plv",
-    }:  # these lose more than is measured
+    # "strict" and "plv" lose more than is measured.
+    if measured is None or kinds & {"strict", "plv"}:
         return top * (cohort.owners >= cohort.sizes[0])[:, None]
     return (1 + NOMINAL) * measured
 

@@ -158,9 +158,8 @@ def drop_triangle_motifs(
     )
     local = np.diag(_present(graph, threshold))
     drop = (local[:, None] & high) | (local & low) | np.eye(len(local), dtype=bool)
-    return like(
-        cross, np.where(drop, 0 * graph.values, graph.values), correction="triangle"
-    )
+    values = np.where(drop, 0 * graph.values, graph.values)
+    return like(cross, values, correction="triangle")
 
 
 def _present(graph: Graph, threshold: float | None) -> Array:
@@ -172,7 +171,6 @@ def _present(graph: Graph, threshold: float | None) -> Array:
         )
     # By chance, coherency is complex Gaussian with variance 1 / (duration bandwidth).
     width = np.diff(np.reshape(graph.attrs["bands"], (2, 2))).max()
-    factor = (
-        2.576 / np.sqrt(2) if "imcoh" in graph.attrs["method"] else np.sqrt(np.log(100))
-    )
+    signed = "imcoh" in graph.attrs["method"]
+    factor = 2.576 / np.sqrt(2) if signed else np.sqrt(np.log(100))
     return graph.strength >= factor / np.sqrt(graph.attrs["duration"] * width)

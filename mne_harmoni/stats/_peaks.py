@@ -74,9 +74,8 @@ def peak_regression(
         has = (own := numbers == n).any(axis=2)
         if has[0].sum() < _FEWEST:
             continue
-        values = np.ma.masked_array(
-            found[np.arange(len(base)), own.argmax(axis=2)], ~has
-        )
+        first = found[np.arange(len(base)), own.argmax(axis=2)]
+        values = np.ma.masked_array(first, ~has)
         misfit = ((values - n * bases + shift) ** 2).mean(axis=1)
         r2 = (1 - misfit / values.var(axis=1)).filled(np.nan)
         beats = (r2 >= r2[0] - 1e-12) & (has.sum(axis=1) >= _FEWEST)

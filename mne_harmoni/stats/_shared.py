@@ -118,20 +118,16 @@ def group_significance(
         _scores(divide(values**2, power), cohort)
         for power in (levels**2, levels**2 + bias)
     )
-    draws = sign_flips(
-        len(scores),
-        check_whole("n_permutations", n_permutations, 1),
-        as_generator(random_state),
-    )
+    most = check_whole("n_permutations", n_permutations, 1)
+    draws = sign_flips(len(scores), most, as_generator(random_state))
     if alpha * (len(draws.signs) + (not draws.exact)) < 1:
         few = f"{len(scores)} people" if draws.exact else f"{n_permutations} sign flips"
         warn(f"With {few}, no edge can be significant at {alpha:g}.")
     (t,) = _t(np.ones((1, len(scores))), scores)
-    size = max(1, _AT_ONCE // len(t))
-    batches = np.split(draws.signs, range(size, len(draws.signs), size))
+    batches = draws.batches(max(1, _AT_ONCE // len(t)))
     # Only against chance alone do scores lie evenly about 0.
-    largest = np.hstack([np.fmax.reduce(_t(one, plain), axis=1) for one in batches])
-    p = cohort.square(draws.share(reaching(t, largest)))
+    largest = [np.fmax.reduce(_t(batch.signs, plain), axis=1) for batch in batches]
+    p = cohort.square(draws.share(reaching(t, np.hstack(largest))))
 
     if (p <= alpha).any() and any("evoked" in graph.attrs for graph in graphs):
         warn(
@@ -141,10 +137,7 @@ def group_significance(
 
     sizes, bound = _excess(values, levels, cohort)
     conservative = cohort.table(
-        [
-            g.conservative if g.conservative is not None else g.uncorrected
-            for g in graphs
-        ]
+        [g.uncorrected if g.conservative is None else g.conservative for g in graphs]
     )
     if conservative is not None:
         bound = np.maximum(bound, _excess(conservative, levels, cohort)[1])

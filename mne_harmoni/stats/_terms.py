@@ -15,7 +15,7 @@ from .._utils.checks import as_generator, check_option, check_probability, check
 from .._utils.docs import documented
 from .._utils.messages import warn
 from .._utils.types import Array, AxesLike, Figure, Seed
-from ._design import ROUNDING, Hypothesis
+from ._design import ROUNDING, Hypothesis, numbered
 from ._least_squares import (
     Draws,
     Part,
@@ -127,9 +127,8 @@ class TermTest(Result):
             draw_edges(ax, self.effect_size, self.significant, nodes, "Effect size")
         else:
             rows = self.to_data_frame().nsmallest(_MOST_SHOWN, "pvalue").sort_index()
-            places = rows.loc[:, "label":"effect"].iloc[
-                :, int(len(self.labels) == 1) : -1
-            ]
+            first = 1 if len(self.labels) == 1 else 0  # a lone label is in the title
+            places = rows.iloc[:, first : rows.columns.get_loc("effect")]
             y, faces = range(len(rows)), np.where(rows.significant, COLORS[1], "w")
             ax.axvline(0, color="0.7", linewidth=0.8)
             ax.hlines(y, rows.low, rows.high, COLORS[1])
@@ -247,9 +246,8 @@ class Test:
         (observed,) = scores(np.nan_to_num(t)[None])
         for draws in () if each and pairs else self._nulls(hypothesis, parts):
             reached = np.zeros(len(t))
-            for some in draws.batches(
-                1 + _AT_ONCE // (len(t) * parts[0].basis.shape[1])
-            ):
+            size = 1 + _AT_ONCE // (len(t) * parts[0].basis.shape[1])
+            for some in draws.batches(size):
                 null = np.zeros((len(some.signs), len(t)))
                 for part in parts:
                     null[:, part.measures] = part.redrawn(some)
@@ -279,9 +277,8 @@ class Test:
         if hypothesis.between:
             rows = np.dstack([hypothesis.tested, hypothesis.others]).reshape(n, -1)
             rows = np.round(rows / np.abs(rows).max(axis=0).clip(ROUNDING), 6) + 0.0
-            kinds = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
             whole = all(part.people.all() for part in parts)
-            draws = permutations(kinds if whole else np.arange(n), most, rng)
+            draws = permutations(numbered(rows) if whole else np.arange(n), most, rng)
             equal = np.ptp(np.bincount(hypothesis.cells)) <= 1
             if draws.exact and equal:  # so few people tell no spreads apart
                 yield draws

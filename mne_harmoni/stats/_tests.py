@@ -40,9 +40,8 @@ class EdgeTest(Result):
         known = {key: own for key, own in figures.items() if own is not None}
         size = np.abs(next(iter(known.values())))
         tested = np.isfinite(self.pvalues)
-        table = edge_rows(
-            names, tested if is_directed(size) else np.triu(tested), known
-        )
+        chosen = tested if is_directed(size) else np.triu(tested)
+        table = edge_rows(names, chosen, known)
         order = np.lexsort((-table.iloc[:, 2].abs(), table.pvalue))
         return table.iloc[order].reset_index(drop=True)
 
