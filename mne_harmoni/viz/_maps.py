@@ -75,7 +75,7 @@ def plot_values(
     if not isinstance(series, Series | Mapping):
         if len(series) != len(known):
             raise ValueError(f"There are {len(series)} values for {len(known)} nodes.")
-        series = dict(zip(known, series, strict=True))
+        series = Series(series, known)
     series = Series(series)
     if series.dtype.kind not in "biuf" or not series.index.is_unique:
         raise ValueError("values must be real numbers, one for each name.")

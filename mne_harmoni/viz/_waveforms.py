@@ -87,7 +87,7 @@ def plot_waveform_shape(
         ax.set_aspect("equal", adjustable="datalim")
     else:
         ax.axhline(0, color="0.6", linewidth=0.8)
-        ax.set(xlabel="Time (s)" if one_epoch else "Reader", ylabel="ΔCT")
+        ax.set(xlabel="Time (s)" if one_epoch else "Segment", ylabel="ΔCT")
     literal_legend(ax, lines, [short(name) for name in groups])
     return finish(figure, show)
 

@@ -183,3 +183,9 @@ def test_scores():
         "ideal",
     ]
     assert any(np.array_equal(line.get_ydata(), [median] * 2) for line in ax.lines)
+
+
+def test_values_of_labels_with_one_name_are_refused():
+    labels = [mne.Label([k], hemi="lh") for k in range(3)]
+    with pytest.raises(ValueError, match="one for each name"):
+        mh.viz.plot_values(np.arange(3), labels)
