@@ -1,6 +1,6 @@
 """What a cohort and the tests of its terms show, in sentences that a paper can take."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,60 +8,61 @@ import numpy as np
 from .._utils.canvas import short
 from .._utils.types import Array
 from ..analysis._answer import chance, count, explain, share
-from ._summary import (
-    MEASURES,
-    NETWORKS,
-    QUANTITIES,
-    VERSIONS,
-    WHOLE,
-    Common,
-    Contrast,
-    Shared,
-)
+from ._contrasts import MEASURES, NETWORKS, Contrast
+from ._design import WHOLE, Plan
+from ._entries import QUANTITIES, VERSIONS
+from ._shared import Shared, Study
 
 _LEVEL = 0.05  # of one recording's search for partners
 
 _THE_NETWORKS = {key: f"The {title.lower()}" for key, title in NETWORKS.items()}
 
 
-def group_answer(common: Common) -> list[str]:
-    """Return the sentences on what the people have in common."""
-    return [
-        _who(common),
-        *_sources(common),
-        *_explained(common),
-        *_remaining(common),
-        *(_at_level(level, one, common) for level, one in common.by_level.items()),
-    ]
+def group_answer(study: Study, design: Plan) -> Iterator[str]:
+    """Yield the sentences with which the group's report opens."""
+    fitted = {r.person for r in study.recordings if r.findings is not None}
+    yield _who(study)
+    if fitted:
+        yield _sources(study, len(fitted))
+    yield from _explained(study)
+    yield from _remaining(study, len(fitted))
+    for level, shared in study.by_level.items():
+        yield _at_level(level, shared, study)
+    for found in study.contrasts:
+        yield from describe_contrast(found)
+    if (n := len(study.contrasts)) > 1 and design.levels and not design.formula:
+        yield f"The p-values allow for there being {n} comparisons."
+    elif n > 1:
+        yield f"The p-values do not allow for there being {n} terms."
+    has_snr = study.entries and "snr" in study.entries.table
+    if any(len(found.edges) for found in study.contrasts) and not has_snr:
+        yield "A change of SNR alone can move a corrected edge; try --covariates snr."
 
 
 def _people(n: int) -> str:
     return "1 person" if n == 1 else f"{n:,} people"
 
 
-def _who(common: Common) -> str:
+def _who(study: Study) -> str:
     text = (
-        f"The group has {count(common.n_recordings, 'recording')} of "
-        f"{_people(common.n_people)}, and each person counts once."
+        f"The group has {count(len(study.recordings), 'recording')} of "
+        f"{_people(len(study.people))}, and each person counts once."
     )
-    if n := common.n_unknown:
+    if n := len({r.person for r in study.recordings if r.unit.person is None}):
         which = "Who the people are is not known, so each file"
-        if n < common.n_people:
+        if n < len(study.people):
             which = f"Whose {n} of the files are is not known, so each of those"
         text += f" {which} was taken for one person. BIDS names or a design table say."
     return text
 
 
-def _sources(common: Common) -> Iterator[str]:
-    if not (n := common.n_fitted):
-        return
-    table, whole = common.findings, _people(n)
-    if n < common.n_people:
+def _sources(study: Study, n_fitted: int) -> str:
+    table, whole = study.findings, _people(n_fitted)
+    if n_fitted < len(study.people):
         whole = f"the {whole} whose sources could be separated"
     own = table[table.kind.isin(["harmonic", "displaced"])]
     if own.empty:
-        yield f"A source of harmonics was found in none of {whole}."
-        return
+        return f"A source of harmonics was found in none of {whole}."
     text = f"Sources of harmonics were found in {own.person.nunique()} of {whole}"
     most = own.groupby("recording").size().max()
     text += f", up to {most} in a recording." if most > 1 else "."
@@ -75,19 +76,27 @@ def _sources(common: Common) -> Iterator[str]:
                 f" They lie most often {word} {', '.join(names)} "
                 f"({_people(places.max())}{each})."
             )
-    yield text
+    return text
 
 
-def _explained(common: Common) -> Iterator[str]:
-    cause = explain({"harmonic", *common.findings.kind}, "harmonics")
-    if common.correction != "spatial":
+def _explained(study: Study) -> Iterator[str]:
+    cause = explain({"harmonic", *study.findings.kind}, "harmonics")
+    if study.correction != "spatial":
         cause = "correcting each signal on its own removes"
-    if n := common.n_apparent:
+    n = n_gone = 0
+    for result in study.recordings:
+        before, after = result.graphs["cross"], result.graphs["cross_corrected"]
+        if after.threshold is not None:
+            seeming = after.mask & (before.strength > after.threshold)
+            np.fill_diagonal(seeming, False)
+            n += int(seeming.sum())
+            n_gone += int(np.sum(seeming & ~after.shown))
+    if n:
         yield (
             f"Uncorrected, {count(n, 'pair')} of signals seem{'s' * (n == 1)} coupled "
-            f"in single recordings, and {cause} {share(common.n_gone, n)} of that."
+            f"in single recordings, and {cause} {share(n_gone, n)} of that."
         )
-    if isinstance(shared := common.shared, Shared) and (n := shared.n_apparent):
+    if isinstance(shared := study.shared, Shared) and (n := shared.n_apparent):
         yield (
             f"Uncorrected, the people seem to share {count(n, 'coupled pair')}, and "
             f"{cause} {share(shared.n_gone, n)} of that."
@@ -106,23 +115,25 @@ def _strongest(shared: Shared) -> str:
     )
 
 
-def _doubt(common: Common) -> str:
+def _doubt(study: Study) -> str:
     """Say why shared edges need not be a coupling, if there is a reason."""
-    if common.correction != "spatial":
+    if study.correction != "spatial":
         return (
-            f"The {common.correction!r} correction leaves the harmonics of mixed "
+            f"The {study.correction!r} correction leaves the harmonics of mixed "
             "sources in; use --correction spatial."
         )
-    return common.evoked * (
-        "The epochs have an evoked response, which couples whatever it reaches; "
-        "subtract it first."
-    )
+    if any("evoked" in result.graphs["cross"].attrs for result in study.recordings):
+        return (
+            "The epochs have an evoked response, which couples whatever it reaches; "
+            "subtract it first."
+        )
+    return ""
 
 
-def _remaining(common: Common) -> Iterator[str]:
-    if isinstance(shared := common.shared, str):
+def _remaining(study: Study, n_fitted: int) -> Iterator[str]:
+    if isinstance(shared := study.shared, str):
         yield f"Shared coupling was not tested, because {shared}."
-    elif (n := len(shared.edges)) and (doubt := _doubt(common)):
+    elif (n := len(shared.edges)) and (doubt := _doubt(study)):
         yield (
             f"The people share {count(n, 'pair')} of signals, {_strongest(shared)}, "
             f"but that is no evidence of a coupling. {doubt}"
@@ -149,29 +160,29 @@ def _remaining(common: Common) -> Iterator[str]:
             "does not cover coupling within one place, or between places whose rhythms "
             "are coherent."
         )
-    partners = common.findings[common.findings.kind == "partner"]
+    partners = study.findings[study.findings.kind == "partner"]
     if n := partners.person.nunique():
         yield (
-            f"In {n} of {_people(common.n_fitted)}, a source has a partner of its own; "
+            f"In {n} of {_people(n_fitted)}, a source has a partner of its own; "
             f"see findings.csv. Chance alone can give one in up to {_LEVEL:.0%} of "
             "recordings."
         )
 
 
-def _at_level(level: str, shared: Shared | str, common: Common) -> str:
+def _at_level(level: str, shared: Shared | str, study: Study) -> str:
     if isinstance(shared, str):
         return f"{level}: not tested on its own."
     text = f"{level}, on its own ({_people(shared.n_people)}): "
     if n := len(shared.edges):
-        doubt = ", which may be no coupling" * bool(_doubt(common))
+        doubt = ", which may be no coupling" * bool(_doubt(study))
         return f"{text}{count(n, 'shared pair')}{doubt}, {_strongest(shared)}."
     found = "no shared coupling" if shared.is_testable else "too few to test"
     return f"{text}{found}, with a bound of {_bound(shared)}."
 
 
-def describe_contrast(found: Contrast, covariates: Sequence[str]) -> list[str]:
+def describe_contrast(found: Contrast) -> list[str]:
     """Say what was tested, where it shows, and its size before and after."""
-    beside = f", allowing for {', '.join(covariates)}" if covariates else ""
+    beside = f", allowing for {', '.join(found.covariates)}" if found.covariates else ""
     verb = "goes with it" if found.has_number else "differs"
     regions = found.regions[found.regions.pvalue <= 0.05]
     results = [
@@ -187,31 +198,27 @@ def describe_contrast(found: Contrast, covariates: Sequence[str]) -> list[str]:
         f"No single node or edge {verb} beyond chance, which is no proof that none "
         "does."
     )
-    if (least := found.smallest_pvalue) > 0.05:
+    if (least := found.networks["cross_corrected"].smallest_pvalue) > 0.05:
         nothing = (
             "These are too few people for anything to be significant: the smallest "
             f"possible p-value is {min(least, 1):.2g}."
         )
-    head = " ".join([f"{found.name}: {_what(found)}{beside}.", *(results or [nothing])])
-    return [head, *_effects(found)]
+    head = f"{found.term.name}: {_what(found)}{beside}."
+    return [" ".join([head, *(results or [nothing])]), *_effects(found)]
 
 
 def _what(found: Contrast) -> str:
-    names = found.entries.names
+    names, term, levels = found.entries.names, found.term, found.levels
     who = f"{names.nunique()} people"
-    if len(levels := found.levels) != 2:
-        what = " and ".join(found.labels)
-        if not levels and len(found.variables) == 1:
-            what = "a score, " + ("within" if found.within else "between") + " people"
+    if len(levels) != 2:
+        what = " and ".join(term.labels)
+        if not levels and len(term.variables) == 1:
+            what = f"a score, {'between' if term.between else 'within'} people"
         return f"{what}, in {who}"
-    sizes = names.groupby(
-        found.entries.table[found.variables[0]], observed=False
-    ).nunique()
-    who = (
-        f"{who}, paired"
-        if found.within
-        else f"{sizes.iloc[1]} and {sizes.iloc[0]} people"
-    )
+    who += ", paired"
+    if term.between:
+        sizes = names.groupby(found.variables.iloc[:, 0], observed=False).nunique()
+        who = f"{sizes.iloc[1]} and {sizes.iloc[0]} people"
     return f"{levels[1]} against {levels[0]}, in {who}"
 
 
@@ -238,7 +245,7 @@ def _size(row: Any, unit: str, omnibus: bool) -> str:
 
 
 def _effects(found: Contrast) -> Iterator[str]:
-    omnibus, per = len(found.labels) > 1, " per unit" * found.has_number
+    omnibus, per = len(found.term.labels) > 1, " per unit" * found.has_number
     for (region, label), rows in found.effects.groupby(["region", "label"], sort=False):
         by_name = {row.measure: row for row in rows.itertuples()}
         where = "Over all nodes" if region == WHOLE else f"In {region}"
@@ -253,13 +260,3 @@ def _effects(found: Contrast) -> Iterator[str]:
                 f"{sizes[0]}. Without the harmonic it changes by {sizes[1]}. The "
                 f"difference is {sizes[2]}."
             )
-
-
-def cautions(contrasts: Sequence[Contrast], pairs: bool, snr: bool) -> Iterator[str]:
-    """Say what holds for all tests; ``pairs`` if they are of pairs of levels."""
-    if len(contrasts) > 1 and pairs:
-        yield f"The p-values allow for there being {len(contrasts)} comparisons."
-    elif len(contrasts) > 1:
-        yield f"The p-values do not allow for there being {len(contrasts)} terms."
-    if any(len(one.edges) for one in contrasts) and not snr:
-        yield "A change of SNR alone can move a corrected edge; try --covariates snr."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import fmean
 from typing import TypeAlias
 
 from .._utils.checks import listing
@@ -12,11 +13,12 @@ from ..analysis._options import flag, words
 from ..stats._design import Term, parse
 from ._inputs import Input
 from ._rows import ENTITIES, Row, facts_of, has, token
-from ._summary import WHOLE
 from ._tables import coded, column_key, is_numeric, numbers_in
 
 Regions: TypeAlias = Mapping[str, str | Sequence[str]] | None
 
+#: The region of all nodes.
+WHOLE = "all"
 _CODES = 5  # values, up to which whole numbers may well stand for groups
 _SCORE_IN_MODEL = re.compile(r"\bscore\((`[^`]*`|[^()]+)\)")
 
@@ -32,6 +34,14 @@ class Member:
     def level(self) -> str:
         """Its levels as one name; empty if there are only scores."""
         return ", ".join(v for v in self.values.values() if isinstance(v, str))
+
+
+def mean_member(members: Sequence[Member | None]) -> Member | None:
+    """Return recordings that agree in all that is tested as one, if they are tested."""
+    if (first := members[0]) is None:
+        return None
+    means = {k: fmean(m.covariates[k] for m in members if m) for k in first.covariates}
+    return Member(first.values, means)
 
 
 @dataclass(frozen=True)

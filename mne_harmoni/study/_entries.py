@@ -1,19 +1,42 @@
 """Each person at each level: the rows of a study's tests and of its tables."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from statistics import fmean
+from typing import Self
 
 import numpy as np
-import pandas as pd
-from pandas import DataFrame
+from pandas import Categorical, DataFrame, Series
 
 from .._utils.checks import listing
-from ._design import Plan
-from ._results import Saved, counted_once, person_of
-from ._summary import COLUMNS, WHOLE, Entries
+from .._utils.types import Array
+from ._design import WHOLE, Plan, mean_member
+from ._results import Person, Saved, counted_once, mean_of
 from ._units import by
 
+#: What is compared before and after the correction, with its title and unit.
+QUANTITIES = {
+    "power": ("The band's power", "dB"),
+    "connectivity": ("The band's connectivity", "squared imaginary coherence"),
+    "coupling": ("Cross-frequency coupling", "squared coherence"),
+}
+VERSIONS = {
+    "uncorrected": "as recorded",
+    "corrected": "without the harmonic",
+    "difference": "as recorded less without the harmonic",
+}
+#: The columns of the tidy table, each with what it is and its unit.
+COMPARED = {
+    f"{quantity}_{version}": (f"{title}, {text}", unit)
+    for quantity, (title, unit) in QUANTITIES.items()
+    for version, text in VERSIONS.items()
+}
+COLUMNS = COMPARED | {
+    "harmonic_size": ("The harmonic's size", "share of the rhythm's amplitude"),
+    "crest_sharpness": ("Its real part", "share of the rhythm's amplitude"),
+    "rise_steepness": ("Its imaginary part", "share of the rhythm's amplitude"),
+    "snr": ("The rhythm's band over its 1/f background", "dB"),
+}
 _KEYS = {
     "person": "The person, or the file that was taken for one",
     "condition": (
@@ -22,6 +45,57 @@ _KEYS = {
     "region": "A node, a region of interest or all nodes; the last two are means",
     "kind": "Which of these the region is: node, region or all",
 }
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Each person at each level, with a row of the model's variables."""
+
+    table: DataFrame
+    people: list[Person]
+    #: The nodes of each, beginning with all.
+    regions: dict[str, list[str]]
+
+    @property
+    def nodes(self) -> list[str]:
+        """The names of all nodes."""
+        return self.regions[WHOLE]
+
+    @property
+    def names(self) -> Series:
+        """Each entry's person."""
+        return Series([one.name for one in self.people])
+
+    @property
+    def cells(self) -> Series:
+        """Each entry's levels, as one name."""
+        factors = self.table.select_dtypes("category").to_numpy()
+        return Series([", ".join(row) for row in factors])
+
+    def some(self, table: DataFrame) -> Self:
+        """Return the entries of some of the table's rows."""
+        people = [self.people[k] for k in table.index]
+        return replace(self, table=table.reset_index(drop=True), people=people)
+
+    def means(self, key: str) -> Array:
+        """Return each entry's network."""
+        return np.array([one.mean(key) for one in self.people])
+
+    def by_node(self, measure: str, half: int = 0) -> Array:
+        """Return (entry, node), of all data or of half 1 or 2."""
+        name = "power_corrected" if measure == "power_left" else measure
+        tables = (one.measures[half] for one in self.people)
+        gap = np.full(len(self.nodes), np.nan)
+        return np.array([gap if own is None else own[name] for own in tables])
+
+    def by_region(self, measure: str, half: int = 0) -> Array:
+        """Return (entry, region): the mean over the nodes that each has."""
+        return self.in_regions(self.by_node(measure, half))
+
+    def in_regions(self, values: Array) -> Array:
+        """Return (entry, node) as (entry, region)."""
+        rows = (np.isin(self.nodes, own) for own in self.regions.values())
+        return np.transpose([mean_of(values.T[own]) for own in rows])
 
 
 def entries_of(results: Sequence[Saved], design: Plan) -> Entries:
@@ -39,24 +113,18 @@ def entries_of(results: Sequence[Saved], design: Plan) -> Entries:
     )
     if not cells:
         raise ValueError("no finished recording has a row in the design.")
-    people, rows = [person_of(own) for own in cells.values()], []
-    for person, own in zip(people, cells.values(), strict=True):
-        members = [r.unit.member for r in own if r.unit.member]
-        row: dict[str, object] = {}
-        for one in members[:1]:
-            row |= one.values
-            row |= {k: fmean(m.covariates[k] for m in members) for k in one.covariates}
-        if "snr" in {*design.covariates, *(n for term in design.terms for n in term)}:
-            row.setdefault("snr", person.measures.snr.median())
-        rows.append(row)
-    table = pd.DataFrame(rows, range(len(rows)))
+    people = [Person(own) for own in cells.values()]
+    members = [mean_member([r.unit.member for r in own]) for own in cells.values()]
+    rows = [member.values | member.covariates if member else {} for member in members]
+    table = DataFrame(rows, range(len(rows)))
     for name, levels in design.levels.items():
-        table[name] = pd.Categorical(table[name], levels)
+        table[name] = Categorical(table[name], levels)
     nodes = results[0].graphs["cross"].names
-    members_of = {
-        name: _matching(name, own, nodes) for name, own in design.regions.items()
-    }
-    return Entries(table, people, {WHOLE: nodes, **members_of})
+    regions = {name: _matching(name, p, nodes) for name, p in design.regions.items()}
+    entries = Entries(table, people, {WHOLE: nodes, **regions})
+    if "snr" not in table and "snr" in set(design.covariates).union(*design.terms):
+        table["snr"] = DataFrame(entries.by_node("snr")).median(axis=1)
+    return entries
 
 
 def _matching(region: str, patterns: Sequence[str], nodes: list[str]) -> list[str]:
@@ -82,8 +150,8 @@ def tidy_table(entries: Entries) -> DataFrame:
     """Return a row for each person, condition and region, and a column by measure."""
     kinds = ["all" if name == WHOLE else "region" for name in entries.regions]
     kinds += ["node"] * len(entries.nodes)
-    places = pd.DataFrame({"region": [*entries.regions, *entries.nodes], "kind": kinds})
-    who = pd.DataFrame({"person": entries.names, "condition": entries.cells})
+    places = DataFrame({"region": [*entries.regions, *entries.nodes], "kind": kinds})
+    who = DataFrame({"person": entries.names, "condition": entries.cells})
     table = who.join(_variables(entries)).merge(places, how="cross")
     for name in COLUMNS:
         table[name] = np.c_[entries.by_region(name), entries.by_node(name)].ravel()
@@ -111,22 +179,15 @@ def split_half(entries: Entries) -> DataFrame:
     rows = []
     for name in COLUMNS:
         halves = np.array([entries.by_region(name, half) for half in (1, 2)])
-        for cell in dict.fromkeys(entries.cells):
+        for cell, names in entries.names.groupby(entries.cells, sort=False):
             for k, region in enumerate(entries.regions):
-                both = pd.DataFrame(halves[..., k].T, entries.names)
-                both = (
-                    both[entries.cells.to_numpy() == cell]
-                    .dropna()
-                    .groupby(level=0)
-                    .mean()
-                )
+                both = DataFrame(halves[:, names.index, k].T, names)
+                both = both.dropna().groupby(level=0).mean()
                 if (n := len(both)) < 4 or not both.std().all():
                     continue
                 r = np.clip(both[0].corr(both[1]), -1 + 1e-9, 1 - 1e-9)
-                ends = np.tanh(
-                    np.arctanh(r) + np.array([0, -1.96, 1.96]) / (n - 3) ** 0.5
-                )
-                ends = np.maximum(ends, 0)
+                reach = np.array([0, -1.96, 1.96]) / (n - 3) ** 0.5
+                ends = np.maximum(np.tanh(np.arctanh(r) + reach), 0)
                 rows.append([name, cell, region, n, r, *(2 * ends / (1 + ends))])
     columns = ["measure", "condition", "region", "n_people", "r"]
-    return pd.DataFrame(rows, columns=[*columns, "reliability", "low", "high"])
+    return DataFrame(rows, columns=[*columns, "reliability", "low", "high"])

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 from pandas import DataFrame
@@ -14,7 +13,6 @@ from .._utils.spreadsheets import write_csv, write_tidy
 from ..analysis._folders import (
     Described,
     Record,
-    TakenError,
     has_settings,
     is_older,
     is_whole,
@@ -23,91 +21,62 @@ from ..analysis._folders import (
     tag,
     writing,
 )
-from ..analysis._page import MOST_ROWS, Section, bullets, paragraphs, table
+from ._answer import group_answer
 from ._design import Plan
 from ._entries import sidecar
-from ._report import draw_group
-from ._study import answer_of, study_of
-from ._summary import Study
+from ._report import write_report
+from ._shared import Study
+from ._study import study_of
 from ._units import Unit
 
 
 def write_group(
     out: Path,
     summary: DataFrame,
-    units: Mapping[str, Unit],
+    units: Mapping[Path, Unit],
     design: Plan,
     settings: Described,
     overwrite: bool,
 ) -> tuple[Path, Record]:
-    """Write the group's folder, given each unit by its folder's name."""
-    done = summary.recording[summary.status != "failed"]
-    units = {name: units[name] for name in sorted(done)}
-    records = {name: read_record(out / name) or {} for name in units}
-    question = (
-        design.terms,
-        design.formula,
-        design.levels,
-        design.covariates,
-        design.regions,
-    )
+    """Write the group's folder, given each finished unit by its own."""
+    units = dict(sorted(units.items(), key=lambda item: item[0].name))
+    records = {folder.name: read_record(folder) or {} for folder in units}
+    failed = summary.status == "failed"
     record: Record = {
         "members": {name: own.get("input") for name, own in records.items()},
-        "people": {name: unit.person for name, unit in units.items()},
-        "failed": sorted(summary[summary.status == "failed"].path),
+        "people": {folder.name: unit.person for folder, unit in units.items()},
+        "failed": sorted(summary.path[failed]),
         "settings": settings,
-        "comparison": tag(repr([question, [u.member for u in units.values()]]))
-        if design.terms or design.regions
-        else "",
+        "comparison": "",
     }
-    try:
-        return _write(out, record, summary, units, records, design, overwrite)
-    except TakenError:  # by another command's group, which must stay
-        return _write(out, record, summary, units, records, design, False)
-
-
-def _write(
-    out: Path,
-    record: Record,
-    summary: DataFrame,
-    units: Mapping[str, Unit],
-    records: Mapping[str, Record],
-    design: Plan,
-    overwrite: bool,
-) -> tuple[Path, Record]:
+    if design.terms or design.regions:
+        model = design.terms, design.formula, design.levels, design.covariates
+        members = [unit.member for unit in units.values()]
+        record["comparison"] = tag(repr([(*model, design.regions), members]))
     folder, old = _folder(out, record, overwrite)
-    record = record.copy()
-    if old and is_older(old) and not overwrite:
-        logger.info(f"{folder}: {older_note(old)}")
-        return folder, old
-    if (
-        old
-        and not overwrite
-        and all(old.get(key) == value for key, value in record.items())
-        and is_whole(folder, old)
-    ):
-        _say(old)
-        return folder, old
+    if old and not overwrite:
+        if is_older(old):
+            logger.info(f"{folder}: {older_note(old)}")
+            return folder, old
+        if record.items() <= old.items() and is_whole(folder, old):
+            _say(old)
+            return folder, old
 
     notes: list[str] = []
     if older := [name for name, own in records.items() if is_older(own)]:
         notes.append(
             f"An older version made {listing(older)}; --overwrite renews them."
         )
-    study, refusal = study_of(
-        {out / name: units[name] for name in units}, design, summary, notes
-    )
-    record["answer"] = answer_of(study, design) if study else []
+    study, refusal = study_of(units, design, summary, notes)
+    record["answer"] = list(group_answer(study, design)) if study else []
     record["refusal"], record["notes"] = refusal, list(dict.fromkeys(notes))
     _say(record)
-    summary = summary.assign(
-        status=summary.status.where(summary.status == "failed", "done")
-    )
-    with writing(folder, study.group.means if study else {}, record, old) as draft:
+    summary = summary.assign(status=summary.status.where(failed, "done"))
+    with writing(folder, study.means if study else {}, record, old) as draft:
         write_csv(summary, draft / "summary.csv")
         if study:
             _write_study(study, draft)
-        _page(record, study, summary, draft).save(draft)
+        write_report(record, study, summary, draft)
     return folder, record
 
 
@@ -119,24 +88,6 @@ def _write_study(study: Study, folder: Path) -> None:
         texts["measures.json"] = json.dumps(sidecar(study.entries), indent=2)
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", errors="replace")
-
-
-def _page(
-    record: Record, study: Study | None, summary: DataFrame, folder: Path
-) -> Section:
-    page = replace(Section.new("mne-harmoni: group"), folder=folder)
-    sentences = filter(None, [*record["answer"], record["refusal"]])
-    page.html("The answer", paragraphs(*sentences))
-    if record["notes"]:
-        page.html("Warnings", bullets(record["notes"]))
-    if study:
-        draw_group(page, study)
-        if len(rows := study.tables["left_out"]):
-            lead = paragraphs(f"left_out.csv has all {len(rows)} rows.")
-            page.html("What was left out", table(rows.head(MOST_ROWS)) + lead)
-    shown = summary.drop(columns=["path", "asymmetry_before", "asymmetry_after"])
-    page.html("Recordings", table(shown.astype({"n_nodes": float})))
-    return page
 
 
 def _say(record: Record) -> None:

@@ -1,30 +1,16 @@
 """The methods of a study, from what its recordings say that was done to them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.graph import Graph
 from .._utils.docs import cited_in
 from .._utils.version import __version__
 from ..connectivity._corrections import CORRECTIONS
-from ._summary import WHOLE, Common, Shared, Study
-
-
-class Origin(NamedTuple):
-    """How one recording's results came about."""
-
-    settings: Mapping[str, Any]
-    versions: Mapping[str, str]
-    #: Its way from the sensors to the nodes; older releases say less or nothing.
-    route: str
-    cross: Graph
-    #: Whether its band was found in all of its person's recordings.
-    shared_band: bool
-    has_power: bool
+from ._design import WHOLE, Plan
+from ._shared import N_FLIPS, Shared, Study
 
 
 def _counted(texts: Iterable[str]) -> Iterator[str]:
@@ -42,25 +28,28 @@ def _span(values: Sequence[float], unit: str) -> str:
     return f"{middle} {unit}" + f" (median; range {low}-{high})" * (low != high)
 
 
-def _recordings(origins: Sequence[Origin], common: Common) -> Iterator[str]:
-    settings, attrs = origins[0].settings, [one.cross.attrs for one in origins]
+def _recordings(study: Study) -> Iterator[str]:
+    results = study.recordings
+    settings = results[0].record["settings"]
+    attrs = [result.graphs["cross"].attrs for result in results]
     n, bands = settings["n"], np.array([own["bands"] for own in attrs])
-    yield f"We analysed {common.n_recordings} recordings of {common.n_people} people."
+    yield f"We analysed {len(results)} recordings of {len(study.people)} people."
     yield from _counted(
         "Outlying channels and stretches of time were left out automatically."
-        if one.settings.get("screen")
+        if result.record["settings"].get("screen")
         else "No outliers were screened for."
-        for one in origins
+        for result in results
     )
     yield (
         f"That left {_span([own['duration'] for own in attrs], 's')} of clean data in "
         "each."
     )
-    yield from _counted(one.route for one in origins)
+    # Older releases say less or nothing of the way from the sensors to the nodes.
+    yield from _counted(result.account.methods for result in results)
     if settings["fundamental"] == "auto":
         whose = "recording's own"
-        if some := sum(one.shared_band for one in origins):
-            whose = "person's" if some == len(origins) else "person's or recording's"
+        if some := sum("band_from" in result.record for result in results):
+            whose = "person's" if some == len(results) else "person's or recording's"
         yield (
             f"The fundamental was each {whose} alpha peak, centred at "
             f"{_span(bands[:, :2].mean(axis=1).tolist(), 'Hz')} and "
@@ -81,26 +70,26 @@ def _recordings(origins: Sequence[Origin], common: Common) -> Iterator[str]:
         "on the signal's phase-warped fundamental was removed (Harmoni; Idaji et al. "
         "2022)."
     )
-    yield CORRECTIONS[common.correction].description.strip()
-    if count := sum(one.has_power for one in origins):
+    yield CORRECTIONS[study.correction].description.strip()
+    if count := sum(result.has_power for result in results):
         yield (
             "The harmonic's power was what the unmixed sources of each recording "
             "predict, corrected for attenuation by noise (mne-harmoni's "
             "harmonic_power)"
-            + f"; {len(origins) - count} recordings had no such model"
-            * (count < len(origins))
+            + f"; {len(results) - count} recordings had no such model"
+            * (count < len(results))
             + "."
         )
 
 
-def _tests(study: Study, model: str) -> Iterator[str]:
-    common, entries, contrasts = study.common, study.entries, study.contrasts
+def _tests(study: Study, design: Plan) -> Iterator[str]:
+    entries, contrasts = study.entries, study.contrasts
     yield "Nodes were matched by name, and each person counted once."
-    if isinstance(common.shared, Shared):
+    if isinstance(study.shared, Shared):
         yield (
             "For shared coupling, each corrected edge got a normal score against its "
             "noise floor and the correction's residual bias. The mean score was tested "
-            f"by sign-flip permutation of the largest t ({common.n_flips:,} flips at "
+            f"by sign-flip permutation of the largest t ({N_FLIPS:,} flips at "
             "most), one-sided at 0.05."
         )
     if not contrasts or entries is None:
@@ -115,21 +104,25 @@ def _tests(study: Study, model: str) -> Iterator[str]:
         + f", and over {', '.join(regions)}" * bool(regions)
         + ". Edges were Fisher-transformed and brought to one noise floor."
     )
+    formula = " + ".join([design.formula or design.terms[0][0], *design.covariates])
+    yield f"Each measure got the linear model {formula!r}."
+    if not design.formula and any(len(own) > 2 for own in design.levels.values()):
+        yield "Levels were compared in pairs, with Bonferroni's correction."
     yield (
-        f"{model} A term within people was tested on each person's contrast, and one "
+        "A term within people was tested on each person's contrast, and one "
         "between them on each person's mean, with heteroscedasticity-consistent "
         "errors (HC2), which also gave the 95% intervals."
     )
-    kinds = {
-        "permuting the people's residuals, or drawing them with replacement for "
-        "groups of unequal size": any(one.between for one in contrasts),
-        "flipping the signs of the people's residuals": any(
-            one.flipped for one in contrasts
-        ),
-    }
+    draws = []
+    if any(found.term.between for found in contrasts):
+        draws.append(
+            "permuting the people's residuals, or drawing them with replacement for "
+            "groups of unequal size"
+        )
+    if any(found.term.graded or not found.term.between for found in contrasts):
+        draws.append("flipping the signs of the people's residuals")
     yield (
-        "Two-sided p-values came from "
-        f"{' and from '.join(k for k in kinds if kinds[k])} "
+        f"Two-sided p-values came from {' and from '.join(draws)} "
         f"({contrasts[0].n_permutations:,} times at most; Winkler et al. 2014). They "
         "allow for the number of regions, nodes or edges by the largest statistic, "
         "but not for the number of measures. A corrected network's effect counted "
@@ -137,18 +130,17 @@ def _tests(study: Study, model: str) -> Iterator[str]:
     )
 
 
-def methods_of(
-    origins: Sequence[Origin], study: Study, model: str
-) -> tuple[list[str], list[str]]:
-    """Return the paragraphs and the references; ``model`` is a sentence on that."""
+def methods_of(study: Study, design: Plan) -> tuple[list[str], list[str]]:
+    """Return the paragraphs and the references."""
+    versions = [result.record["versions"] for result in study.recordings]
     own, theirs = (
-        " and ".join(sorted({now, *(one.versions[name] for one in origins)}))
+        " and ".join(sorted({now, *(then[name] for then in versions)}))
         for name, now in (("mne-harmoni", __version__), ("mne", version("mne")))
     )
     software = (
         f"The software was mne-harmoni {own} with MNE-Python {theirs} (Gramfort et al. "
         "2013)."
     )
-    parts = _recordings(origins, study.common), [*_tests(study, model), software]
+    parts = _recordings(study), [*_tests(study, design), software]
     texts = [" ".join(filter(None, sentences)) for sentences in parts]
     return texts, cited_in(" ".join(texts))

@@ -1,7 +1,9 @@
 """The report of a group."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from pandas import DataFrame
@@ -9,6 +11,7 @@ from pandas import DataFrame
 from .. import viz
 from .._utils.canvas import short
 from .._utils.types import Array
+from ..analysis._folders import Record
 from ..analysis._page import MOST_ROWS, Section, bullets, paragraphs, table
 from ..sources._model import ARTIFACTS
 from ..viz._findings import draw_places
@@ -20,32 +23,38 @@ from ..viz._people import (
     draw_regions,
 )
 from ._answer import describe_contrast
-from ._summary import (
-    COLUMNS,
-    MEASURES,
-    NETWORKS,
-    QUANTITIES,
-    VERSIONS,
-    WHOLE,
-    Common,
-    Contrast,
-    GroupSummary,
-    Shared,
-    Study,
-    mean_of,
-)
+from ._contrasts import MEASURES, NETWORKS, Contrast
+from ._design import WHOLE
+from ._entries import COLUMNS, QUANTITIES, VERSIONS
+from ._results import mean_of
+from ._shared import Shared, Study
 
 
-def draw_group(page: Section, study: Study) -> None:
+def write_report(
+    record: Record, study: Study | None, summary: DataFrame, folder: Path
+) -> None:
+    """Write a group's report and its figures into a folder."""
+    page = replace(Section.new("mne-harmoni: group"), folder=folder)
+    sentences = filter(None, [*record["answer"], record["refusal"]])
+    page.html("The answer", paragraphs(*sentences))
+    if record["notes"]:
+        page.html("Warnings", bullets(record["notes"]))
+    if study:
+        _draw_study(page, study)
+    shown = summary.drop(columns=["path", "asymmetry_before", "asymmetry_after"])
+    page.html("Recordings", table(shown.astype({"n_nodes": float})))
+    page.save(folder)
+
+
+def _draw_study(page: Section, study: Study) -> None:
     """Add the evidence for a group's answer, top-down."""
-    common, group, contrasts = study.common, study.group, study.contrasts
-    _draw_sources(page.part("Sources"), common, group)
-    if isinstance(common.shared, Shared) and len(common.shared.edges):
-        _draw_shared(page.part("Shared coupling"), common.shared, common)
-    for number, found in enumerate(contrasts, 1):
-        title = f"Comparison {number}" if len(contrasts) > 1 else "Comparison"
-        draw_contrast(page.part(title), found, study.covariates)
-    _draw_means(page.part("Mean networks"), group)
+    _draw_sources(page.part("Sources"), study)
+    if isinstance(study.shared, Shared) and len(study.shared.edges):
+        _draw_shared(page.part("Shared coupling"), study.shared, study)
+    for number, found in enumerate(study.contrasts, 1):
+        title = f"Comparison {number}" if len(study.contrasts) > 1 else "Comparison"
+        _draw_contrast(page.part(title), found)
+    _draw_means(page.part("Mean networks"), study)
     if (rows := study.tables.get("reliability")) is not None and len(rows):
         rows = rows[rows.region == WHOLE]
         lead = paragraphs(
@@ -56,45 +65,54 @@ def draw_group(page: Section, study: Study) -> None:
         page.html("Split-half reliability", lead + table(rows.drop(columns="region")))
     texts, papers = study.methods
     page.html("Methods", paragraphs(*texts) + bullets(papers))
+    if len(rows := study.tables["left_out"]):
+        lead = paragraphs(f"left_out.csv has all {len(rows)} rows.")
+        page.html("What was left out", table(rows.head(MOST_ROWS)) + lead)
 
 
-def _draw_sources(page: Section, common: Common, group: GroupSummary) -> None:
-    brain = ~common.findings.kind.isin(list(ARTIFACTS)).to_numpy()
-    if brain.any() and common.places is not None:
+def _draw_sources(page: Section, study: Study) -> None:
+    brain = ~study.findings.kind.isin(list(ARTIFACTS)).to_numpy()
+    places = [r.places for r in study.recordings if r.findings is not None]
+    known = [own for own in places if own is not None]
+    if brain.any() and len(known) == len(places):
         page.figure(
             "Where sources and partners lie",
-            partial(draw_places, *common.places[:, brain]),
+            partial(draw_places, *np.hstack(known)[:, brain]),
             "Every source of every recording; see findings.csv. Half of the places are "
-            f"known to within {1000 * common.findings.uncertainty[brain].median():.0f} "
+            f"known to within {1000 * study.findings.uncertainty[brain].median():.0f} "
             "mm. Where a head's MNI coordinates are not known, those of its MRI stand "
             "in, which is rough.",
         )
     elif brain.any():
         page.figure(
             "Where sources and partners lie",
-            partial(draw_counts, common.findings[brain]),
+            partial(draw_counts, study.findings[brain]),
             "By the channel at which each is largest; see findings.csv.",
         )
-    if group.sizes is not None:
-        label = "Harmonic over fundamental, in amplitude"
-        page.figure(
-            "Harmonic size by region",
-            partial(draw_regions, group.sizes, label),
-            "The regions with the largest mean. Each point is a person.",
-        )
-    if group.shares is not None:
+    signals = [one.signals for one in study.people if one.signals is not None]
+    if len(signals) < len(study.people):
+        return
+    sizes = DataFrame([own.harmonic_size for own in signals])
+    page.figure(
+        "Harmonic size by region",
+        partial(draw_regions, sizes, "Harmonic over fundamental, in amplitude"),
+        "The regions with the largest mean. Each point is a person.",
+    )
+    if all("harmonic_share" in own for own in signals):
+        shares = DataFrame([own.harmonic_share for own in signals])
         page.figure(
             "The harmonic's share of the power",
-            partial(draw_regions, group.shares, "Share of the harmonic band's power"),
+            partial(draw_regions, shares, "Share of the harmonic band's power"),
             "The regions with the largest mean. Over all regions, the median person "
-            f"has {group.shares.mean(axis=1).median():.0%}.",
+            f"has {shares.mean(axis=1).median():.0%}.",
         )
 
 
-def _draw_shared(page: Section, shared: Shared, common: Common) -> None:
+def _draw_shared(page: Section, shared: Shared, study: Study) -> None:
     draw = partial(viz.plot_matrix, shared.test, show=False)
-    if common.labels and [one.name for one in common.labels] == shared.test.names:
-        draw = partial(viz.plot_glass_brain, shared.test, common.labels, show=False)
+    labels = study.recordings[0].labels
+    if labels and [one.name for one in labels] == shared.test.names:
+        draw = partial(viz.plot_glass_brain, shared.test, labels, show=False)
     page.figure(
         "The shared pairs",
         draw,
@@ -105,8 +123,8 @@ def _draw_shared(page: Section, shared: Shared, common: Common) -> None:
     page.html("The surest pairs", table(rows) + lead)
 
 
-def _draw_means(page: Section, group: GroupSummary) -> None:
-    means, changed = group.means, group.changed
+def _draw_means(page: Section, study: Study) -> None:
+    means, changed = study.means, study.changed
     for key, title in (
         ("cross", "Mean cross-frequency network"),
         ("harmonic", "Mean harmonic-band network"),
@@ -131,13 +149,17 @@ def _draw_means(page: Section, group: GroupSummary) -> None:
     )
 
 
-def draw_contrast(page: Section, found: Contrast, covariates: Sequence[str]) -> None:
+def _draw_contrast(page: Section, found: Contrast) -> None:
     """Fill a section, top-down."""
-    page.html("The result", paragraphs(*describe_contrast(found, covariates)))
-    entries, is_d = found.entries, len(found.labels) == 1 and not found.has_number
+    page.html("The result", paragraphs(*describe_contrast(found)))
+    entries, term, columns = found.entries, found.term, found.variables
+    is_d = len(term.labels) == 1 and not found.has_number
     letter, size = ("d", "Cohen's d") if is_d else ("r", "Partial correlation")
     shown = dict(zip(("first", "second"), found.levels, strict=False))
-    what = found.labels[0] if len(found.labels) == 1 else found.name
+    what = term.labels[0] if len(term.labels) == 1 else term.name
+
+    def caption(effect_size: float | Array, pvalue: float | Array) -> str:
+        return f"{letter} = {effect_size:.2f}, p = {pvalue:.2g}"
 
     def rows(title: str, frame: DataFrame) -> None:
         if len(frame):
@@ -147,7 +169,6 @@ def draw_contrast(page: Section, found: Contrast, covariates: Sequence[str]) -> 
 
     def figure(title: str, panels: Mapping[str, tuple[Array, str]]) -> None:
         # Each person is averaged over the variables that the term lacks.
-        columns = entries.table[list(found.variables)]
         keys = [entries.names, *(own for _, own in columns.items())]
         cells = entries.names.groupby(keys, observed=True).ngroup().to_numpy()
         first = np.unique(cells, return_index=True)[1]
@@ -176,7 +197,7 @@ def draw_contrast(page: Section, found: Contrast, covariates: Sequence[str]) -> 
     for measure, title in MEASURES.items():
         if len(own := found.regions[found.regions.measure == measure]):
             best = own.iloc[0]
-            figures = f"{letter} = {best.effect_size:.2f}, p = {best.pvalue:.2g}"
+            figures = caption(best.effect_size, best.pvalue)
             values = entries.by_node(measure)[:, entries.nodes.index(best.node)]
             unit = "dB" if measure == "power_left" else COLUMNS[measure][1]
             panels[f"{title}\n{short(best.node)}\n{figures}"] = values, unit
@@ -192,14 +213,10 @@ def draw_contrast(page: Section, found: Contrast, covariates: Sequence[str]) -> 
     panels = {}
     for key, test in found.networks.items():
         if np.isfinite(test.statistic).any():
-            best = np.lexsort((-np.abs(test.statistic).ravel(), test.pvalues.ravel()))[
-                0
-            ]
-            at = np.unravel_index(best, test.pvalues.shape)
+            order = np.lexsort((-np.abs(test.statistic).ravel(), test.pvalues.ravel()))
+            at = np.unravel_index(order[0], test.pvalues.shape)
             ends = " - ".join(short(entries.nodes[i]) for i in at)
-            figures = (
-                f"{letter} = {test.effect_size[at]:.2f}, p = {test.pvalues[at]:.2g}"
-            )
+            figures = caption(test.effect_size[at], test.pvalues[at])
             unit = "Coherence" if "cross" in key else "Absolute imaginary coherence"
             title = f"{NETWORKS[key].split()[1]}\n{ends}\n{figures}"
             panels[title] = entries.means(key)[:, at[0], at[1]], unit

@@ -9,16 +9,16 @@ from mne import Label
 from pandas import DataFrame, concat
 
 from .._data.graph import Graph, as_graph
+from .._signal.analytic import divide
 from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import Array
+from ..analysis._folders import Record
 from ..analysis._measures import measures_of
 from ..analysis._saving import read_results
-from ..analysis._summary import Findings
+from ..analysis._summary import Account, Findings
 from ..stats._cohort import common_nodes
 from ..viz._findings import ends_in_mri
-from ._methods import Origin
-from ._summary import Person
 from ._units import Unit, by, last_stages
 
 
@@ -28,8 +28,10 @@ class Saved:
 
     name: str
     unit: Unit
-    #: A hash of the recording's contents.
-    contents: str
+    record: Record
+    account: Account
+    #: Its own, which need not be the group's.
+    nodes: list[str]
     graphs: dict[str, Graph]
     signals: DataFrame | None
     findings: DataFrame | None
@@ -38,8 +40,7 @@ class Saved:
     labels: Sequence[Label] | None
     #: By node: of all data, and of each half if those were measured.
     measures: dict[int, DataFrame]
-    notes: list[str]
-    origin: Origin
+    has_power: bool
 
     @property
     def person(self) -> str:
@@ -52,7 +53,7 @@ def read_group(units: Mapping[Path, Unit], notes: list[str]) -> list[Saved]:
     if len(units) < 2:
         raise ValueError("they need two or more finished recordings.")
     results = [_read(folder, unit) for folder, unit in units.items()]
-    names = {result.name: result.graphs["cross"].names for result in results}
+    names = {result.name: result.nodes for result in results}
     if len(kept := common_nodes(names)) < 2:
         raise ValueError("they need two or more channels or labels.")
     if rare := {name for own in names.values() for name in own} - set(kept):
@@ -75,9 +76,9 @@ def _read(folder: Path, unit: Unit) -> Saved:
     graphs = {key: as_graph(con) for key, con in summary.networks.items()}
     if test := summary.tests.get("cross"):
         graphs["cross_corrected"] = as_graph(test)
-    signals, table, places = summary.signals, None, None
+    nodes, signals, table, places = graphs["cross"].names, summary.signals, None, None
     if signals is not None:
-        signals = signals.drop(columns="node").set_axis(graphs["cross"].names)
+        signals = signals.drop(columns="node").set_axis(nodes)
     if isinstance(found := summary.findings, Findings):
         table = found.table.assign(kind=found.kinds)
         places = found.forward and np.array(ends_in_mri(table, found.forward))
@@ -86,26 +87,19 @@ def _read(folder: Path, unit: Unit) -> Saved:
         measures |= {
             k: own.drop(columns="half") for k, own in summary.halves.groupby("half")
         }
-    origin = Origin(
-        record["settings"],
-        record["versions"],
-        account.methods,
-        graphs["cross"],
-        "band_from" in record,
-        summary.power is not None,
-    )
     return Saved(
         folder.name,
         unit,
-        record["input"],
+        record,
+        account,
+        nodes,
         graphs,
         signals,
         table,
         places,
         summary.labels,
         measures,
-        account.notes,
-        origin,
+        has_power=summary.power is not None,
     )
 
 
@@ -115,7 +109,7 @@ def counted_once(
     """Return the results without copies and without other stages of a recording."""
     stages = last_stages(result.unit for result in results)
     staged = sorted((r for r in results if r.unit in stages), key=lambda r: r.name)
-    copies = by(staged, lambda result: (result.contents, result.unit.runs[0].condition))
+    copies = by(staged, lambda r: (r.record["input"], r.unit.runs[0].condition))
     if notes is not None:
         if others := [r.name for r in results if r.unit not in stages]:
             notes.append(
@@ -128,24 +122,40 @@ def counted_once(
     return [own[0] for own in copies.values()]
 
 
-def person_of(own: Sequence[Saved]) -> Person:
-    """Return some recordings of one person as their mean."""
-
-    def mean(tables: Sequence[DataFrame | None]) -> DataFrame | None:
-        if any(table is None for table in tables):
-            return None
-        return (
-            concat(tables).groupby(level=0, sort=False).mean() if own[1:] else tables[0]
-        )
-
-    whole, *halves = (mean([one.measures.get(k) for one in own]) for k in range(3))
-    graphs = {key: [one.graphs[key] for one in own] for key in own[0].graphs}
-    return Person(
-        own[0].person, graphs, mean([one.signals for one in own]), whole, halves
-    )
+def mean_of(arrays: Sequence[Array] | Array) -> Array:
+    """Return each entry's mean over the arrays that have it."""
+    known = np.isfinite(arrays)
+    return divide(np.sum(np.where(known, arrays, 0), axis=0), np.sum(known, axis=0))
 
 
-def people_of(results: Sequence[Saved]) -> dict[str, Person]:
+def _mean_table(tables: Sequence[DataFrame | None]) -> DataFrame | None:
+    if any(table is None for table in tables):
+        return None
+    if len(tables) == 1:
+        return tables[0]
+    return concat(tables).groupby(level=0, sort=False).mean()
+
+
+class Person:
+    """One person's recordings as their mean: of all, or of those at one level."""
+
+    def __init__(self, results: Sequence[Saved]) -> None:
+        self.name = results[0].person
+        self.graphs = {k: [r.graphs[k] for r in results] for k in results[0].graphs}
+        #: By node. Release 0.1 saved no signals.
+        self.signals = _mean_table([result.signals for result in results])
+        #: Of all data, and of each half.
+        self.measures = [
+            _mean_table([result.measures.get(k) for result in results])
+            for k in range(3)
+        ]
+
+    def mean(self, key: str) -> Array:
+        """Return the mean of a network."""
+        return mean_of([graph.values for graph in self.graphs[key]])
+
+
+def people_of(results: Sequence[Saved]) -> list[Person]:
     """Return each person's recordings as one, in the order of their names."""
     people = by(sorted(results, key=lambda r: r.person), lambda r: r.person)
-    return {str(name): person_of(own) for name, own in people.items()}
+    return [Person(theirs) for theirs in people.values()]

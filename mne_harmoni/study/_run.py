@@ -19,7 +19,7 @@ from .._utils.checks import check_option
 from .._utils.files import check_writable, clear_stages
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import BIDSPath, FilePath, Picks
-from ..analysis._folders import read_network, read_record
+from ..analysis._folders import TakenError, read_network, read_record
 from ..analysis._options import band_in, flag, words
 from ..analysis._saving import recorded
 from ..connectivity._corrections import CORRECTIONS
@@ -247,8 +247,13 @@ def run_cohort(
             logger.info("\n    ".join([head, *outcome.lines]))
     table = summary([outcomes[task.folder] for task in tasks])
     if len(tasks) > 1 and (table.status != "failed").any():
-        by_name = {one.folder.name: one.task.unit for one in outcomes.values()}
-        folder, record = write_group(out, table, by_name, plan, described, overwrite)
+        done = {
+            o.folder: o.task.unit for o in outcomes.values() if o.status != "failed"
+        }
+        try:
+            folder, record = write_group(out, table, done, plan, described, overwrite)
+        except TakenError:  # by another command's group, which must stay
+            folder, record = write_group(out, table, done, plan, described, False)
         table.attrs |= {
             "group": str(folder),
             "answer": record.get("answer", []),

@@ -1,74 +1,92 @@
 """What the people have in common: mean networks, sources and shared coupling."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-import pandas as pd
-from pandas import DataFrame, concat
+from mne_connectivity import SpectralConnectivity
+from pandas import DataFrame
 
 from .._data.containers import mean_container
 from .._utils.messages import muted
 from .._utils.types import Array
-from ..stats import compare_networks, group_significance
-from ..stats._tests import edge_rows
-from ._results import Saved, counted_once, people_of
-from ._summary import Common, GroupSummary, Person, Shared, mean_of
+from ..stats import GroupSignificance, compare_networks, group_significance
+from ._contrasts import Contrast, by_pvalue, edge_table
+from ._entries import Entries
+from ._results import Person, Saved, counted_once, mean_of, people_of
+from ._units import by
 
-_N_FLIPS = 2000
-
-_CHANGED = [
-    "network",
-    "seed",
-    "target",
-    "before",
-    "after",
-    "t",
-    "pvalue",
-    "effect_size",
-]
+N_FLIPS = 2000
 
 
-def in_common(results: Sequence[Saved], levels: Sequence[str]) -> Common:
-    """Gather the findings, and test the networks of everyone and of each level."""
-    counted = counted_once(results)
+@dataclass(frozen=True)
+class Shared:
+    """The test of some people's corrected cross networks."""
+
+    test: GroupSignificance
+    edges: DataFrame
+    n_people: int
+    #: Whether they are enough for any edge to be significant.
+    is_testable: bool
+    #: The edges that they share uncorrected, and those of them that go.
+    n_apparent: int
+    n_gone: int
+    #: The edges beyond chance that the correction's residual bias could explain.
+    n_faint: int
+
+
+@dataclass
+class Study:
+    """All that is computed of a group."""
+
+    #: Those that count.
+    recordings: list[Saved]
+    people: list[Person]
+    means: dict[str, SpectralConnectivity]
+    #: The edges that the correction changed.
+    changed: DataFrame
+    findings: DataFrame
+    #: Each is a test, or why there is none.
+    shared: Shared | str
+    by_level: dict[str, Shared | str]
+    entries: Entries | None = None
+    contrasts: list[Contrast] = field(default_factory=list)
+    #: By the name of each one's file.
+    tables: dict[str, DataFrame] = field(default_factory=dict)
+    #: The paragraphs and their references.
+    methods: tuple[list[str], list[str]] = ([], [])
+
+    @property
+    def correction(self) -> str:
+        """The name of the networks' correction."""
+        return self.recordings[0].graphs["cross_corrected"].attrs["correction"]
+
+
+def in_common(
+    results: Sequence[Saved], levels: Sequence[str], notes: list[str] | None = None
+) -> Study:
+    """Begin a study with what needs no model: of everyone, and of each level."""
+    counted = counted_once(results, notes)
     people = people_of(counted)
-    sides = {
-        level: people_of(counted_once([r for r in results if r.unit.level == level]))
+    means, networks = {}, {}
+    for key in people[0].graphs:
+        means[key] = mean_of([person.mean(key) for person in people])
+        graphs = [graph for person in people for graph in person.graphs[key]]
+        networks[key] = mean_container(means[key], graphs)
+    changed, shared = _changed(people, means), _shared(people, 0.05)
+    at_level = by(results, lambda result: result.unit.level)
+    levels = [level for level in levels if level in at_level]
+    by_level = {
+        level: _shared(people_of(counted_once(at_level[level])), 0.05 / len(levels))
         for level in levels
     }
-    places = [r.places for r in counted if r.places is not None]
-    fitted = [result for result in counted if result.findings is not None]
-    apparent = gone = 0
-    for result in counted:
-        before, after = result.graphs["cross"], result.graphs["cross_corrected"]
-        if after.threshold is not None:
-            seeming = after.mask & (before.strength > after.threshold)
-            np.fill_diagonal(seeming, False)
-            apparent += int(seeming.sum())
-            gone += int(np.sum(seeming & ~after.shown))
-    return Common(
-        n_recordings=len(counted),
-        n_people=len(people),
-        n_unknown=len({r.person for r in counted if r.unit.person is None}),
-        n_fitted=len({result.person for result in fitted}),
-        correction=counted[0].graphs["cross_corrected"].attrs["correction"],
-        evoked=any("evoked" in result.graphs["cross"].attrs for result in counted),
-        findings=findings_of(counted),
-        places=np.hstack(places) if places and len(places) == len(fitted) else None,
-        labels=counted[0].labels,
-        n_apparent=apparent,
-        n_gone=gone,
-        n_flips=_N_FLIPS,
-        shared=_shared([*people.values()], 0.05),
-        by_level={
-            level: _shared([*own.values()], 0.05 / len(levels))
-            for level, own in sides.items()
-        },
+    return Study(
+        counted, people, networks, changed, _findings(counted), shared, by_level
     )
 
 
-def findings_of(results: Sequence[Saved]) -> DataFrame:
+def _findings(results: Sequence[Saved]) -> DataFrame:
     """Return every recording's findings in one table."""
     front = ["recording", "person", "level"]
     tables = [
@@ -78,14 +96,13 @@ def findings_of(results: Sequence[Saved]) -> DataFrame:
     ]
     rows = [row for table in tables for row in table.to_dict("records")]
     columns = dict.fromkeys([*front, *(name for t in tables for name in t), "kind"])
-    return pd.DataFrame(rows, columns=list(columns))
+    return DataFrame(rows, columns=list(columns))
 
 
 def _shared(people: Sequence[Person], alpha: float) -> Shared | str:
     """Return the tests of the cross networks, or why there are none."""
-    before, after = (
-        [p.graphs[k] for p in people] for k in ("cross", "cross_corrected")
-    )
+    before = [person.graphs["cross"] for person in people]
+    after = [person.graphs["cross_corrected"] for person in people]
     if len(people) < 2:
         return "that takes several people"
     if any(graph.floor is None for own in after for graph in own):
@@ -94,7 +111,7 @@ def _shared(people: Sequence[Person], alpha: float) -> Shared | str:
             "an older version, which --overwrite renews"
         )
     with muted():  # the answer says when people are too few
-        run = partial(group_significance, alpha=alpha, n_permutations=_N_FLIPS)
+        run = partial(group_significance, alpha=alpha, n_permutations=N_FLIPS)
         plain, test, loose = run(before), run(after), run(after, residual_bias=0)
     columns = {
         "size": np.abs(test.con.get_data("dense")[..., 0]),
@@ -103,11 +120,10 @@ def _shared(people: Sequence[Person], alpha: float) -> Shared | str:
         "upper_bound": test.upper_bound,
     }
     apparent = plain.significant & np.isfinite(test.pvalues)
+    edges = edge_table("cross_corrected", test.names, test.significant, columns)
     return Shared(
         test,
-        by_pvalue(
-            [edge_table("cross_corrected", test.names, test.significant, columns)]
-        ),
+        by_pvalue([edges]),
         n_people=len(people),
         is_testable=0.5 ** len(people) <= alpha,
         n_apparent=int(apparent.sum()),
@@ -116,13 +132,13 @@ def _shared(people: Sequence[Person], alpha: float) -> Shared | str:
     )
 
 
-def summarize_group(people: Sequence[Person]) -> GroupSummary:
-    """Average the networks, and compare them before and after correction."""
-    means = {
-        key: mean_of([one.mean(key) for one in people]) for key in people[0].graphs
-    }
+def _changed(people: Sequence[Person], means: dict[str, Array]) -> DataFrame:
+    """Compare the networks before and after correction."""
+    if len(people) < 2:
+        titles = ["before", "after", "t", "pvalue", "effect_size"]
+        return DataFrame(columns=["network", "seed", "target", *titles])
     changed = []
-    for key in ("harmonic", "cross") if len(people) > 1 else ():
+    for key in ("harmonic", "cross"):
         keys = {"before": key, "after": f"{key}_corrected"}
         sides = ([one.graphs[k] for one in people] for k in keys.values())
         test = compare_networks(*sides, standardize=False)
@@ -130,33 +146,4 @@ def summarize_group(people: Sequence[Person]) -> GroupSummary:
         columns |= {"t": test.t, "pvalue": test.pvalues}
         columns["effect_size"] = np.asarray(test.effect_size)
         changed.append(edge_table(key, test.names, test.significant, columns))
-
-    def by_person(column: str) -> DataFrame | None:
-        tables = [one.signals for one in people]
-        own = [t[column] for t in tables if t is not None and column in t]
-        return pd.DataFrame(own) if len(own) == len(people) else None
-
-    return GroupSummary(
-        {
-            key: mean_container(mean, [g for one in people for g in one.graphs[key]])
-            for key, mean in means.items()
-        },
-        by_pvalue(changed) if changed else pd.DataFrame(columns=_CHANGED),
-        by_person("harmonic_size"),
-        by_person("harmonic_share"),
-    )
-
-
-def by_pvalue(tables: Sequence[DataFrame]) -> DataFrame:
-    """Join tables, with the smallest p-values and then the largest t first."""
-    table = concat(tables, ignore_index=True)
-    return table.iloc[np.lexsort((-table.t.abs(), table.pvalue))]
-
-
-def edge_table(
-    key: str, names: Sequence[str], chosen: Array, columns: Mapping[str, Array]
-) -> DataFrame:
-    """Return a row for each chosen edge of a network, with some matrices' values."""
-    rows = edge_rows(names, chosen if "cross" in key else np.triu(chosen), columns)
-    rows.insert(0, "network", key)
-    return rows
+    return by_pvalue(changed)

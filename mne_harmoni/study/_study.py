@@ -4,18 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 
-import pandas as pd
 from pandas import DataFrame, concat
 
 from .._utils.checks import listing
-from ._answer import cautions, describe_contrast, group_answer
-from ._contrasts import contrasts
+from ._contrasts import by_pvalue, contrasts
 from ._design import Plan
 from ._entries import entries_of, split_half, tidy_table
 from ._methods import methods_of
-from ._results import Saved, counted_once, people_of, read_group
-from ._shared import by_pvalue, in_common, summarize_group
-from ._summary import Shared, Study
+from ._results import Saved, read_group
+from ._shared import Shared, Study, in_common
 from ._units import Unit
 
 
@@ -26,91 +23,61 @@ def study_of(
     study, refusal = None, ""
     try:
         results = read_group(units, notes)
-        counted, known = counted_once(results, notes), {r.unit.level for r in results}
-        levels = [
-            c for own in product(*design.levels.values()) if (c := ", ".join(own))
-        ]
-        group = summarize_group([*people_of(counted).values()])
-        common = in_common(results, [level for level in levels if level in known])
-        study = Study(common, group, design.covariates)
+        levels = [", ".join(cell) for cell in product(*design.levels.values()) if cell]
+        study = in_common(results, levels, notes)
         study.entries = entries_of(results, design)
         study.contrasts = list(contrasts(design, study.entries)) if design.terms else []
     except ValueError as error:
         refusal = f"No {'comparison' if study else 'group statistics'}: {error}"
     if study:
-        notes += _gaps(study, counted)
+        notes += _gaps(study)
         rows = _left_out(study, results, design, summary)
-        columns = ["recording", "person", "what", "reason"]
-        study.tables = _tables(study) | {
-            "left_out": pd.DataFrame(rows, columns=columns)
-        }
-        study.methods = methods_of(
-            [one.origin for one in counted], study, _model(design)
-        )
+        left_out = DataFrame(rows, columns=["recording", "person", "what", "reason"])
+        study.tables = _tables(study) | {"left_out": left_out}
+        study.methods = methods_of(study, design)
     return study, refusal
 
 
-def answer_of(study: Study, design: Plan) -> list[str]:
-    """Return the sentences with which the group's report opens."""
-    found, snr = study.contrasts, study.entries and "snr" in study.entries.table
-    return [
-        *group_answer(study.common),
-        *(line for one in found for line in describe_contrast(one, design.covariates)),
-        *cautions(found, bool(design.levels and not design.formula), bool(snr)),
-    ]
-
-
-def _model(design: Plan) -> str:
-    if not design.terms:
-        return ""
-    formula = " + ".join([design.formula or design.terms[0][0], *design.covariates])
-    text = f"Each measure got the linear model {formula!r}."
-    if not design.formula and any(len(own) > 2 for own in design.levels.values()):
-        text += " Levels were compared in pairs, with Bonferroni's correction."
-    return text
-
-
-def _gaps(study: Study, results: Sequence[Saved]) -> Iterator[str]:
-    for one in study.contrasts:
-        if one.without:
+def _gaps(study: Study) -> Iterator[str]:
+    if not study.contrasts:
+        return
+    for found in study.contrasts:
+        if found.without:
             yield (
-                f"Not in the test of {one.name}, for lack of a session: "
-                f"{listing(one.without)}."
+                f"Not in the test of {found.term.name}, for lack of a session: "
+                f"{listing(found.without)}."
             )
-    if study.contrasts and (own := [r.name for r in results if not r.origin.has_power]):
+    if names := [result.name for result in study.recordings if not result.has_power]:
         yield (
             "The power is not known, for want of a source model or from an older "
-            f"version, of {listing(own)}. It is compared in the others."
+            f"version, of {listing(names)}. It is compared in the others."
         )
-    if study.contrasts and (own := [r.name for r in results if len(r.measures) < 3]):
+    if names := [r.name for r in study.recordings if len(r.measures) < 3]:
         yield (
-            f"The reliability is without {listing(own)}, which are too short or were "
+            f"The reliability is without {listing(names)}, which are too short or were "
             "not analysed as part of a study; --overwrite mends the latter."
         )
 
 
 def _tables(study: Study) -> dict[str, DataFrame]:
-    tables = {"findings": study.common.findings, "changed_edges": study.group.changed}
-    if isinstance(study.common.shared, Shared):
-        tables["shared_edges"] = study.common.shared.edges
+    tables = {"findings": study.findings, "changed_edges": study.changed}
+    if isinstance(study.shared, Shared):
+        tables["shared_edges"] = study.shared.edges
     if study.entries:
         tables["measures"] = tidy_table(study.entries)
         tables["reliability"] = split_half(study.entries)
-    if found := study.contrasts:
-        marks = [
-            dict(zip(("first_level", "second_level"), one.levels, strict=False))
-            if len(one.levels) == 2
-            else {}
-            for one in found
-        ]
-        for name in ("edges", "regions"):
-            parts = (
-                getattr(one, name).assign(**mark, term=one.name)
-                for one, mark in zip(found, marks, strict=True)
-            )
-            tables[f"compared_{name}"] = by_pvalue(list(parts))
-        effects = concat([one.effects.assign(term=one.name) for one in found])
-        tables["effects"] = effects.set_index("term").reset_index()
+    edges, regions, effects = [], [], []
+    for found in study.contrasts:
+        marks, term = {}, found.term.name
+        if len(found.levels) == 2:
+            marks["first_level"], marks["second_level"] = found.levels
+        edges.append(found.edges.assign(**marks, term=term))
+        regions.append(found.regions.assign(**marks, term=term))
+        effects.append(found.effects.assign(term=term))
+    if study.contrasts:
+        tables["compared_edges"] = by_pvalue(edges)
+        tables["compared_regions"] = by_pvalue(regions)
+        tables["effects"] = concat(effects).set_index("term").reset_index()
     return tables
 
 
@@ -119,35 +86,21 @@ def _left_out(
 ) -> Iterator[tuple[str, str, str, str]]:
     for row in summary[summary.status == "failed"].itertuples():
         yield row.recording, row.person, "the recording", row.message
-    counted = {result.name for result in counted_once(results)}
-    for one in results:
-        if one.name not in counted:
-            yield (
-                one.name,
-                one.person,
-                "the recording",
-                "a copy or another stage of one that counts",
-            )
-        elif reason := design.reasons.get(one.unit.runs[0]):
-            yield one.name, one.person, "the recording, from the tests", reason
+    counted = {result.name for result in study.recordings}
+    for result in results:
+        if result.name not in counted:
+            why = "a copy or another stage of one that counts"
+            yield result.name, result.person, "the recording", why
+        elif reason := design.reasons.get(result.unit.runs[0]):
+            yield result.name, result.person, "the recording, from the tests", reason
     for found in study.contrasts:
+        what = f"the person, from the test of {found.term.name}"
         for person in found.without:
-            yield (
-                "",
-                person,
-                f"the person, from the test of {found.name}",
-                "lacks a session",
-            )
-    for one in results:
-        for note in one.notes if one.name in counted else ():
+            yield "", person, what, "lacks a session"
+    for result in results:
+        for note in result.account.notes if result.name in counted else ():
             if note.startswith(("Left out", "Set aside")):
-                yield one.name, one.person, "a part", note
-        if rare := [
-            n for n in one.origin.cross.names if n not in one.graphs["cross"].names
-        ]:
-            yield (
-                one.name,
-                one.person,
-                f"the nodes {listing(rare, 500)}",
-                "at most half have them",
-            )
+                yield result.name, result.person, "a part", note
+        if rare := [n for n in result.nodes if n not in result.graphs["cross"].names]:
+            what = f"the nodes {listing(rare, 500)}"
+            yield result.name, result.person, what, "at most half have them"

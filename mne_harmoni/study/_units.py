@@ -3,13 +3,12 @@
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from statistics import fmean
 from typing import TypeVar
 
 from .._utils.checks import listing
 from .._utils.messages import warn
 from ..analysis._options import flag
-from ._design import Member, Plan
+from ._design import Member, Plan, mean_member
 from ._inputs import Input, as_name
 
 _Thing = TypeVar("_Thing")
@@ -114,10 +113,7 @@ def _pooled(given: Sequence[Unit]) -> Unit:
         warn(f"Not pooled, as other stages of the same recording: {listing(others)}.")
     if not rest:
         return first
-    if member := first.member:
-        members = [unit.member.covariates for unit in units if unit.member]
-        means = {k: fmean(values[k] for values in members) for k in member.covariates}
-        member = Member(member.values, means)
+    member = mean_member([unit.member for unit in units])
     parts = filter(None, (first.person, first.level, runs[0].condition, "pooled"))
     stem = "_".join(map(as_name, dict.fromkeys(parts)))
     return Unit(runs, stem, first.person, member)

@@ -80,7 +80,7 @@ def test_other_settings_at_once_replace_nothing(tmp_path, monkeypatch):
 def test_two_groups_at_once_keep_both(tmp_path, monkeypatch):
     paths = [write(tmp_path / f"{i}_raw.fif", i) for i in range(3)]
     out = tmp_path / "out"
-    meanwhile(monkeypatch, group, "_page", lambda: run(paths[1:], out))
+    meanwhile(monkeypatch, group, "write_report", lambda: run(paths[1:], out))
     folders = Path(run(paths[:2], out).attrs["group"]), out / "group"
     members = [json.loads((f / "result.json").read_text())["members"] for f in folders]
     assert list(map(list, members)) == [["0_raw", "1_raw"], ["1_raw", "2_raw"]]
