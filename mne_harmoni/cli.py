@@ -53,19 +53,14 @@ def _parser() -> argparse.ArgumentParser:
             help="gets a folder for each recording (default: %(default)s)",
         )
     add = run.add_argument
+    band: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("FMIN", "FMAX")}
     add(
-        "--fundamental",
-        nargs=2,
-        type=float,
-        metavar=("FMIN", "FMAX"),
-        help="in Hz (default: each recording's own alpha peak)",
+        "--fundamental", **band, help="in Hz (default: each recording's own alpha peak)"
     )
     add("-n", type=int, default=2, help="the harmonic (default: 2)")
     add(
         "--band",
-        nargs=2,
-        type=float,
-        metavar=("FMIN", "FMAX"),
+        **band,
         help="the band whose power and connectivity are reported, such as 13 30 "
         "(default: around the harmonic)",
     )

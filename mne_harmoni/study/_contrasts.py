@@ -111,10 +111,12 @@ def _tested(design: Plan, entries: Entries, n_pairs: int) -> Iterator[Contrast]:
 
     def tests_of(term: Hypothesis, values: Mapping[str, Array]) -> dict[str, TermTest]:
         """Test the measures that enough people have; a note tells of the others."""
-        tests = {k: test.of(term, values[k], doubts.get(k, ())) for k in values}
-        return {
-            k: adjusted(t) for k, t in tests.items() if np.isfinite(t.pvalues).any()
-        }
+        tests = {}
+        for measure, rows in values.items():
+            found = test.of(term, rows, doubts.get(measure, ()))
+            if np.isfinite(found.pvalues).any():
+                tests[measure] = adjusted(found)
+        return tests
 
     by_node = {measure: entries.by_node(measure) for measure in MEASURES}
     by_region = {measure: entries.by_region(measure) for measure in COMPARED}
@@ -124,11 +126,9 @@ def _tested(design: Plan, entries: Entries, n_pairs: int) -> Iterator[Contrast]:
         for measure, found in tests_of(term, by_node).items():
             figures = _columns(found, some, term.variables, some.by_node(measure))
             nodes.append(DataFrame({"measure": measure, "node": some.nodes} | figures))
-        tests = {
-            network: adjusted(networks[network][term.name]) for network in NETWORKS
-        }
-        edges, names = [], cohort.nodes.names
-        for network, found in tests.items():
+        tests, edges, names = {}, [], cohort.nodes.names
+        for network, model in networks.items():
+            found = tests[network] = adjusted(model[term.name])
             figures = _columns(found, some, term.variables, some.means(network))
             edges.append(edge_table(network, names, found.significant, figures))
         regions = LinearModel(tests_of(term, by_region), list(entries.regions))

@@ -79,6 +79,11 @@ class Input:
         return f"{self._name}_cond-{as_name(self.condition)}"
 
     @property
+    def aliases(self) -> tuple[str, str]:
+        """The name, and the same without the kind of data at its end."""
+        return self._name, re.sub(r"[-_](raw|epo|eeg|meg)$", "", self._name)
+
+    @property
     def unprocessed(self) -> str:
         """The name without what tells of its processing."""
         return _STAGE.sub("", self._name)
@@ -110,10 +115,10 @@ class Input:
         return min(roots, default=None)
 
     @property
-    def fields(self) -> dict[str, str]:
-        """What ``{name}`` and ``{subject}`` stand for in a pattern."""
+    def subject(self) -> str | None:
+        """The label of the last ``sub-LABEL`` in the path."""
         found = re.search(r"(?:^|[_/\\])sub-([^_./\\]+)(?!.*[/\\]sub-)", str(self.path))
-        return {"name": self._name} | ({"subject": found[1]} if found else {})
+        return found[1] if found else None
 
     def open(self, notes: list[str]) -> Sensors:
         """Open the recording with its sidecars; a Raw stays unloaded if it can."""

@@ -76,7 +76,8 @@ def _read(folder: Path, unit: Unit) -> Saved:
     graphs = {key: as_graph(con) for key, con in summary.networks.items()}
     if test := summary.tests.get("cross"):
         graphs["cross_corrected"] = as_graph(test)
-    nodes, signals, table, places = graphs["cross"].names, summary.signals, None, None
+    nodes = graphs["cross"].names
+    signals, table, places = summary.signals, None, None
     if signals is not None:
         signals = signals.drop(columns="node").set_axis(nodes)
     if isinstance(found := summary.findings, Findings):

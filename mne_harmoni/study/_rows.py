@@ -58,7 +58,7 @@ def _named(recording: Input, shared: Collection[str]) -> Row:
     row = {name: labels[key] for key in labels for name in ENTITIES.get(key, ())}
     if recording.condition:
         row["condition"] = recording.condition
-    if subject := recording.fields.get("subject"):
+    if subject := recording.subject:
         above = "sub" not in labels and any(f"sub-{subject}" in name for name in shared)
         if not above or re.search(r"\d", subject):  # sub-study is no person
             row[PERSON] = f"sub-{subject}"
@@ -217,13 +217,13 @@ def _counts_rows(name: str, rows: Sequence[Row]) -> bool:
 
 def _matches(title: str, row: Row, recording: Input) -> bool:
     """Tell whether a row is of a recording: by its file if it names one."""
-    text, stem = title.replace("\\", "/"), recording.fields["name"]
-    names = stem, recording.path.name, re.sub(r"[-_](raw|epo|eeg|meg)$", "", stem)
+    text = title.replace("\\", "/")
+    names = recording.path.name, *recording.aliases
     ending = "/" + _folded(text).lstrip("./")
     is_file = token(text) in map(token, names) or (
         _folded(f"/{recording.path.as_posix()}").endswith(ending)
     )
-    subject = recording.fields.get("subject")
+    subject = recording.subject
     if not (is_file or (subject and token(text, "sub") == token(subject))):
         return False
     labels = entities(recording.path)

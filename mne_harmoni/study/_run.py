@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _EXPLAINED = ["explained", "explained_low", "explained_high"]
+_FLOATS = dict.fromkeys(["pvalue", *_EXPLAINED, "upper_bound"], "float64")
 _COLUMNS = [
     "recording",
     "status",
@@ -53,9 +54,7 @@ _COLUMNS = [
     "person",
     "level",
     "outcome",
-    "pvalue",
-    *_EXPLAINED,
-    "upper_bound",
+    *_FLOATS,
 ]
 
 
@@ -213,14 +212,8 @@ def run_cohort(
     described = settings.described()
     parts = dict.fromkeys(words("conditions", conditions)) or [None]
     inputs = [replace(one, condition=part) for one in gather(paths) for part in parts]
-    plan = make_design(
-        inputs,
-        design,
-        compare,
-        words("levels", levels),
-        words("covariates", covariates),
-        model,
-    )
+    levels, covariates = words("levels", levels), words("covariates", covariates)
+    plan = make_design(inputs, design, compare, levels, covariates, model)
     plan = replace(plan, regions=check_regions(regions))
     out = Path(out).expanduser().absolute()
     if out.exists() and not out.is_dir():
@@ -245,23 +238,20 @@ def run_cohort(
         else:
             head = f"[{len(outcomes)}/{len(tasks)}] {outcome.status}: {folder}"
             logger.info("\n    ".join([head, *outcome.lines]))
-    table = summary([outcomes[task.folder] for task in tasks])
-    if len(tasks) > 1 and (table.status != "failed").any():
-        done = {
-            o.folder: o.task.unit for o in outcomes.values() if o.status != "failed"
-        }
+    rows = [_row(outcomes[task.folder]) for task in tasks]
+    table = DataFrame(rows, columns=_COLUMNS).astype({"n_nodes": "Int64"} | _FLOATS)
+    done = {o.folder: o.task.unit for o in outcomes.values() if o.status != "failed"}
+    if len(tasks) > 1 and done:
         try:
             folder, record = write_group(out, table, done, plan, described, overwrite)
         except TakenError:  # by another command's group, which must stay
             folder, record = write_group(out, table, done, plan, described, False)
-        table.attrs |= {
-            "group": str(folder),
-            "answer": record.get("answer", []),
-            "group_error": (refusal := record["refusal"]),
-        }
+        table.attrs["group"] = str(folder)
+        table.attrs["answer"] = record.get("answer", [])
+        table.attrs["group_error"] = record["refusal"]
         logger.info(f"Group: {folder / 'report.html'}")
-        if refusal:
-            warn(refusal)
+        if record["refusal"]:
+            warn(record["refusal"])
     return table
 
 
@@ -286,41 +276,34 @@ def read_networks(folder: str | PathLike[str]) -> dict[str, SpectralConnectivity
     return {key: read_network(folder, key) for key in recorded(folder)["networks"]}
 
 
-def summary(outcomes: Sequence[Outcome]) -> DataFrame:
-    """Return a row for each recording, from its saved results."""
-    rows = []
-    for outcome in outcomes:
-        folder = outcome.folder
-        row: dict[str, object] = {
-            "recording": folder.name,
-            "status": outcome.status,
-            "message": "",
-            "path": outcome.task.unit.source,
-            "person": outcome.task.unit.person or "",
-            "level": outcome.task.unit.level or "",
-        }
-        if outcome.status == "failed":
-            row["message"] = outcome.lines[0]
-            row["outcome"] = "no rhythm" if outcome.lacks_peak else ""
-        else:
-            record = read_record(folder) or {}
-            row |= dict(zip(_EXPLAINED, record.get("explained", ()), strict=False))
-            row |= {key: record.get(key) for key in ("pvalue", "upper_bound")}
-            row["outcome"] = record.get("outcome", "")
-            before, after = (
-                as_graph(read_network(folder, key))
-                for key in ("cross", "cross_corrected")
-            )
-            local = np.diag(before.strength)
-            row |= dict(zip(("fmin", "fmax"), before.attrs["fundamental"], strict=True))
-            row |= {
-                "n_nodes": len(before.names),
-                "duration": before.attrs["duration"],
-                "local_coherence": np.nanmax(local),
-                "strongest": before.names[np.nanargmax(local)],
-                "asymmetry_before": asymmetry_index(before, diagonal=False),
-                "asymmetry_after": asymmetry_index(after, diagonal=False),
-            }
-        rows.append(row)
-    numbers = dict.fromkeys(["pvalue", *_EXPLAINED, "upper_bound"], "float64")
-    return DataFrame(rows, columns=_COLUMNS).astype({"n_nodes": "Int64"} | numbers)
+def _row(outcome: Outcome) -> dict[str, object]:
+    """Return a recording's row of the summary, from its saved results."""
+    folder, unit = outcome.folder, outcome.task.unit
+    row: dict[str, object] = {
+        "recording": folder.name,
+        "status": outcome.status,
+        "message": "",
+        "path": unit.source,
+        "person": unit.person or "",
+        "level": unit.level or "",
+    }
+    if outcome.status == "failed":
+        row["outcome"] = "no rhythm" if outcome.lacks_peak else ""
+        return row | {"message": outcome.lines[0]}
+    record = read_record(folder) or {}
+    before = as_graph(read_network(folder, "cross"))
+    after = as_graph(read_network(folder, "cross_corrected"))
+    local = np.diag(before.strength)
+    row["fmin"], row["fmax"] = before.attrs["fundamental"]
+    row |= zip(_EXPLAINED, record.get("explained", ()), strict=False)
+    return row | {
+        "outcome": record.get("outcome", ""),
+        "pvalue": record.get("pvalue"),
+        "upper_bound": record.get("upper_bound"),
+        "n_nodes": len(before.names),
+        "duration": before.attrs["duration"],
+        "local_coherence": np.nanmax(local),
+        "strongest": before.names[np.nanargmax(local)],
+        "asymmetry_before": asymmetry_index(before, diagonal=False),
+        "asymmetry_after": asymmetry_index(after, diagonal=False),
+    }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -27,13 +27,13 @@ _KNOWN: dict[tuple[str, Settings], tuple[Band, list[int]]] = {}
 class Settings(Options):
     """The options of ``analyze``, with paths for its head; see ``run --help``."""
 
-    def of(self, names: Mapping[str, str]) -> Settings:
+    def of(self, run: Input) -> Settings:
         """Return the settings of one recording, with its own files for patterns."""
         return replace(
             self,
-            inverse=_filled(self.inverse, names),
-            forward=_filled(self.forward, names),
-            labels=_filled(self.labels, names),
+            inverse=_filled(self.inverse, run),
+            forward=_filled(self.forward, run),
+            labels=_filled(self.labels, run),
         )
 
     def described(self) -> Described:
@@ -72,23 +72,18 @@ def _is_pattern(path: str | None) -> bool:
     )
 
 
-def _filled(pattern: str | None, fields: Mapping[str, str]) -> str | None:
+def _filled(pattern: str | None, run: Input) -> str | None:
     """Fill in a recording's name, or its subject with or without ``sub-``."""
     if pattern is None or not _is_pattern(pattern):
         return pattern
-    if "{subject}" in pattern and "subject" not in fields:
+    if "{subject}" in pattern and run.subject is None:
         raise ValueError(
             f"{Path(pattern).name} needs a subject, but the recording's path has no "
             "sub-LABEL. Use {name}."
         )
-    names = dict.fromkeys(
-        [fields["name"], re.sub(r"[-_](raw|epo|eeg|meg)$", "", fields["name"])]
-    )
     options = [
-        pattern.replace("{name}", name).replace(
-            "{subject}", prefix + fields.get("subject", "")
-        )
-        for name in names
+        pattern.replace("{name}", name).replace("{subject}", f"{prefix}{run.subject}")
+        for name in run.aliases
         for prefix in ("", "sub-")
     ]
     return next((option for option in options if Path(option).exists()), options[0])

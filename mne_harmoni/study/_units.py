@@ -64,17 +64,19 @@ def units_of(
     if pool:
         parts = by(units, lambda u: (u.person or u.source, u.cell, u.runs[0].condition))
         units = [_pooled(part) for part in parts.values()]
-    relatives = {}
-    for person, theirs in by(units, lambda unit: unit.person).items():
-        if own_bands and person and len({unit.cell for unit in theirs} - {None}) > 1:
-            relatives[person] = _relatives(theirs)
-    return [_with_relatives(u, relatives.get(u.person, ())) for u in units]
+    people = by(units, lambda unit: unit.person)
+    return [_with_relatives(u, people[u.person]) if own_bands else u for u in units]
 
 
-def _with_relatives(unit: Unit, relatives: tuple[Input, ...]) -> Unit:
-    """Conditions of the same files have one band as it is."""
-    others = {run.path for run in relatives} - {run.path for run in unit.runs}
-    return replace(unit, relatives=relatives) if others else unit
+def _with_relatives(unit: Unit, theirs: Sequence[Unit]) -> Unit:
+    """Give a unit all of its person's recordings, if those are at several levels."""
+    if not unit.person or len({other.cell for other in theirs} - {None}) < 2:
+        return unit
+    paths = {run.path for other in last_stages(theirs) for run in other.runs}
+    # Conditions of the same files have one band as it is.
+    if paths <= {run.path for run in unit.runs}:
+        return unit
+    return replace(unit, relatives=tuple(map(Input, sorted(paths))))
 
 
 def by(
@@ -117,8 +119,3 @@ def _pooled(given: Sequence[Unit]) -> Unit:
     parts = filter(None, (first.person, first.level, runs[0].condition, "pooled"))
     stem = "_".join(map(as_name, dict.fromkeys(parts)))
     return Unit(runs, stem, first.person, member)
-
-
-def _relatives(units: Sequence[Unit]) -> tuple[Input, ...]:
-    whole = {replace(run, condition=None) for u in last_stages(units) for run in u.runs}
-    return tuple(sorted(whole, key=lambda run: run.path))

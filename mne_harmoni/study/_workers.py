@@ -6,7 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -42,8 +42,8 @@ class Task:
     folder: Path
     settings: Settings
     overwrite: bool
-    report: bool = True
-    halves: bool = False
+    report: bool
+    halves: bool
     parent: int = field(default_factory=os.getpid)
 
 
@@ -91,7 +91,7 @@ def process(task: Task, bars: bool) -> Outcome:
 def _process(task: Task, said: list[str]) -> Outcome:
     notes: list[str] = []
     runs, unit = [run.open(notes) for run in task.unit.runs], task.unit
-    settings, *others = {task.settings.of(run.fields) for run in unit.runs}
+    settings, *others = {task.settings.of(run) for run in unit.runs}
     if others:
         raise ValueError("Pooled runs need one head model. Use {subject}, not {name}.")
     family = Family.open(unit.relatives)
@@ -147,30 +147,25 @@ def _catch_up(task: Task, folder: Path) -> list[str]:
     return ["Added the report."]
 
 
-def _connection(client: Client | str | None) -> AbstractContextManager[Client | None]:
-    """Connect to a scheduler's address or a cluster; pass a client through."""
-    if client is None or hasattr(client, "submit"):
-        return nullcontext(cast("Client | None", client))
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise ImportError(
-            'A cluster needs the dask extra: pip install "dask[distributed]".'
-        ) from error
-    return Client(client, timeout=15, set_as_default=False)
-
-
 def dispatch(
     tasks: Sequence[Task], n_jobs: int | None, client: Client | str | None, bars: bool
 ) -> Iterator[Outcome]:
     """Yield each task's outcome as it ends, even if a worker dies on the way."""
-    with _connection(client) as connected:
-        if connected:
+    if hasattr(client, "submit"):
+        yield from _on_cluster(tasks, cast("Client", client))
+    elif client is not None:  # a scheduler's address or a cluster
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise ImportError(
+                'A cluster needs the dask extra: pip install "dask[distributed]".'
+            ) from error
+        with Client(client, timeout=15, set_as_default=False) as connected:
             yield from _on_cluster(tasks, connected)
-        elif (n_workers := min(effective_n_jobs(n_jobs), len(tasks))) == 1:
-            yield from (process(task, bars) for task in tasks)
-        else:
-            yield from _on_cores(tasks, n_workers)
+    elif (n_workers := min(effective_n_jobs(n_jobs), len(tasks))) == 1:
+        yield from (process(task, bars) for task in tasks)
+    else:
+        yield from _on_cores(tasks, n_workers)
 
 
 def _died(task: Task, error: BaseException) -> Outcome:
