@@ -18,7 +18,7 @@ from ..sources._fitted import CorrectionSpec
 from ..sources._request import Request, harmonic_of
 from ._corrections import fit_correction
 from ._measurement import Measurement
-from ._pairs import Wanted
+from ._pairs import wanted_pairs
 from ._sums import METHODS, Network
 
 if TYPE_CHECKING:
@@ -198,9 +198,7 @@ def measure(
 ) -> tuple[dict[str, SpectralConnectivity], Measurement]:
     """Filter and sum; return each network in its container, and the measurement."""
     n_results = len(networks) * (1 if average else len(request.sensors.readers))
-    wanted = Wanted.of(
-        request.names, request.indexed_names, indices, n_results, average
-    )
+    wanted = wanted_pairs(request.names, request.indexed_names, indices, n_results)
     nodes, bands = request.nodes(tmin, tmax, once=average), request.bands
     correction = fit_correction(request.method, nodes, bands)
     job = Measurement.of(nodes, bands, [*networks.values()], correction, average)

@@ -128,9 +128,8 @@ class Excerpts:
             {k: signal.take(block.core.start + at, 1) for k, signal in some.items()}
             for some in (block.signals, block.sources)
         )
-        self._parts.append(
-            Block(signals, slice(0, len(at)), block.weights[at], sources)
-        )
+        whole = slice(0, len(at))
+        self._parts.append(Block(signals, whole, block.weights[at], sources))
         self._places.append(places[at])
         self.kept.append(wanted)
 
@@ -183,8 +182,7 @@ class Excerpts:
                 # sources are loud (HC2).
                 taken = leverage * len(leverage) / self.n_independent
                 seeds /= np.sqrt(np.maximum(1 - taken, 0.5), dtype=np.float32)
-        real = network.method.endswith("imcoh")
-        return Ends(seeds, targets, pairs, self.blocks, real, own)
+        return Ends(seeds, targets, pairs, self.blocks, network.is_imaginary, own)
 
     def _fitted(self, n: int) -> Array:
         """Mark the samples that a fit of sources uses; noise stays in the others."""

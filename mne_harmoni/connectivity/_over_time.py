@@ -25,7 +25,7 @@ from ..sources._fitted import CorrectionSpec, name_of
 from ..sources._request import Request
 from ._corrections import fit_correction
 from ._measurement import Measurement
-from ._pairs import Pairs, Wanted
+from ._pairs import Pairs, wanted_pairs
 from ._sums import METHODS, Network
 
 _MOST_PAIRS = 64  # that the noise floor is measured on
@@ -101,36 +101,26 @@ def coupling_over_time(
         fitted = fitted.with_coef(recording, request.bands)
     job = Measurement.of(recording.every_epoch(), request.bands, [network], fitted)
     times = first.tmin + np.arange(0, first.n_times, job.bank.step) / recording.sfreq
-    nodes = Wanted.of(request.names, request.indexed_names, indices, len(times))
+    nodes = wanted_pairs(request.names, request.indexed_names, indices, len(times))
     seeds, targets = (end[..., : len(times)] for end in job.by_trial())
-    if nodes.pairs.n_full:
-        products = (
-            (seeds.transpose(2, 0, 1) @ targets.conj().transpose(2, 1, 0))
-            .reshape(len(times), -1)
-            .T
-        )
+    pairs, rate = nodes.pairs, recording.sfreq / job.bank.step
+    if pairs.n_full:
+        by_time = seeds.transpose(2, 0, 1) @ targets.conj().transpose(2, 1, 0)
+        products = by_time.reshape(len(times), -1).T
     else:
-        ends = zip(nodes.pairs.seeds, nodes.pairs.targets, strict=True)
-        products = np.array(
-            [(seeds[i] * targets[j].conj()).sum(axis=0) for i, j in ends]
-        )
-    half = (
-        int(check_positive("smooth", smooth) * recording.sfreq / job.bank.step / 2)
-        if smooth
-        else 0
-    )
+        ends = zip(pairs.seeds, pairs.targets, strict=True)
+        products = np.array([np.vecdot(targets[j].T, seeds[i].T) for i, j in ends])
+    half = int(check_positive("smooth", smooth) * rate / 2) if smooth else 0
     sums = (products, *((np.abs(end) ** 2).sum(axis=1) for end in (seeds, targets)))
     products, left, right = (_smoothed(one, half) for one in sums)
     with np.errstate(invalid="ignore", divide="ignore"):
-        cohy = (
-            products
-            / np.sqrt(left)[nodes.pairs.seeds]
-            / np.sqrt(right)[nodes.pairs.targets]
-        )
+        cohy = products / np.sqrt(left)[pairs.seeds] / np.sqrt(right)[pairs.targets]
     cohy[:, np.count_nonzero(seeds.any(axis=0), axis=0) < 2] = complex(np.nan, np.nan)
     recording.warn_flat()
-    values = {"cohy": cohy, "imcoh": cohy.imag}.get(method, np.minimum(np.abs(cohy), 1))
-    chance = _chance(seeds, targets, nodes.pairs, half, method == "imcoh")
+    values = cohy.imag if network.is_imaginary else cohy
+    if not network.is_signed:
+        values = np.minimum(np.abs(values), 1)
+    chance = _chance(seeds, targets, pairs, half, network.is_imaginary)
     return SpectroTemporalConnectivity(
         data=values[:, None],
         times=times,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,9 +32,8 @@ class Pairs:
 
     @cached_property
     def _distinct(self) -> tuple:
-        return tuple(
-            np.unique(ends, return_inverse=True) for ends in (self.seeds, self.targets)
-        )
+        both = self.seeds, self.targets
+        return tuple(np.unique(ends, return_inverse=True) for ends in both)
 
     def products(self, a: Array, b: Array, imag: bool = False) -> Array:
         """Return the sum over time of ``a[seed] conj(b[target])``.
@@ -85,35 +85,22 @@ class Pairs:
         return values.reshape(self.n_full, -1).conj().T.ravel()
 
 
-@dataclass(frozen=True)
-class Wanted:
+class Wanted(NamedTuple):
     """The pairs to measure, and how their containers are laid out."""
 
     pairs: Pairs
     names: list[str]
     indices: str | tuple[list[int], ...]
-    average: bool
-
-    @classmethod
-    def of(
-        cls,
-        nodes: list[str],
-        names: list[str],
-        indices: Indices,
-        n_results: int,
-        average: bool = True,
-    ) -> "Wanted":
-        """Check ``indices``, which count ``names``, and that the results will fit."""
-        return cls(*_resolve(nodes, names, indices, n_results), average)
 
 
-def _resolve(
+def wanted_pairs(
     nodes: list[str], names: list[str], indices: Indices, n_results: int
-) -> tuple[Pairs, list[str], str | tuple[list[int], ...]]:
+) -> Wanted:
+    """Check ``indices``, which count ``names``, and that the results will fit."""
     n = len(nodes)
     if indices is None:
         _check_size(n * n, n_results)
-        return Pairs.full(n), nodes, "all"
+        return Wanted(Pairs.full(n), nodes, "all")
     if not isinstance(indices, tuple | list | np.ndarray) or len(indices) != 2:
         raise TypeError(f"indices must be (seeds, targets); got {indices!r}.")
     seeds, targets = (np.atleast_1d(ends) for ends in indices)
@@ -132,7 +119,7 @@ def _resolve(
             f"{listing(sorted(absent))}. Indices count all channels of inst."
         )
     seeds, targets = (np.array([rows[names[i]] for i in ends]) for ends in chosen)
-    return Pairs(seeds, targets), names, chosen
+    return Wanted(Pairs(seeds, targets), names, chosen)
 
 
 def _positions(ends: Array, names: list[str]) -> list[int]:

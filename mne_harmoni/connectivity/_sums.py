@@ -54,6 +54,16 @@ class Network(Measure):
         return replace(self, correction=None)
 
     @property
+    def is_imaginary(self) -> bool:
+        """Whether the measure takes only the imaginary part of coherency."""
+        return self.method.endswith("imcoh")
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether it keeps the phase or the sign."""
+        return self.method in ("cohy", "imcoh")
+
+    @property
     def corrected_bands(self) -> set[int]:
         """The multiples from which a harmonic is removed."""
         return set(self.ratio) - {1} if self.correction else set()
@@ -99,9 +109,8 @@ class Network(Measure):
     @property
     def needs_coef(self) -> bool:
         """Whether the coefficients must be fitted in a pass of their own."""
-        return any(
-            part.sweep is not None for end in self.ends() for part in _parts(end)
-        )
+        parts = (part for end in self.ends() for part in _parts(end))
+        return any(part.sweep is not None for part in parts)
 
 
 def _parts(term: Signal) -> tuple[Signal, ...]:
@@ -134,9 +143,8 @@ class Signals(dict[Signal, Array]):
         signal = self[Signal(term.band, 1)]
         if term.sweep is not None:
             assert self.coef is not None
-            coef = np.nan_to_num(_swept(self.coef, self.boost, term)).astype(
-                np.complex64
-            )
+            swept = _swept(self.coef, self.boost, term)
+            coef = np.nan_to_num(swept).astype(np.complex64)
             signal = signal - coef[:, None] * self[Signal(1, term.band)]
         if term.phase_only:
             signal = unit(signal) * self.root
@@ -171,7 +179,7 @@ class Sums:
                 for k, (a, b) in enumerate(product(*map(self._parts, ends))):
                     if not (pairs.n_full and (b, a) in self.cross):
                         self.cross[a, b] = np.zeros(len(pairs.seeds), complex)
-                    if k or not network.method.endswith("imcoh"):
+                    if k or not network.is_imaginary:
                         self.whole.add((a, b))
 
     def _parts(self, term: Signal) -> tuple[Signal, ...]:
@@ -190,9 +198,8 @@ class Sums:
             local = inner(signals[Signal(k, 1)], signals[Signal(1, k)])
             self.local[k] = self.local[k] + local
         for (a, b), total in self.cross.items():
-            total += self.pairs.products(
-                signals[a], signals[b], (a, b) not in self.whole
-            )
+            imag = (a, b) not in self.whole
+            total += self.pairs.products(signals[a], signals[b], imag)
 
     @property
     def coef(self) -> ByBand:
@@ -211,22 +218,20 @@ class Sums:
 
     def measure(self, network: Network) -> Array:
         """Return the network's value for each pair; NaN where an end has no power."""
-        seed, target = network.ends()
-        norm = (
-            self._norm(seed)[self.pairs.seeds] * self._norm(target)[self.pairs.targets]
-        )
+        (seed, target), pairs = network.ends(), self.pairs
+        norm = self._norm(seed)[pairs.seeds] * self._norm(target)[pairs.targets]
         scale = divide(np.ones(1), norm)
-        own = np.flatnonzero((self.pairs.seeds == self.pairs.targets) & (norm > 0))
+        own = np.flatnonzero((pairs.seeds == pairs.targets) & (norm > 0))
 
         def at(s: float) -> Array:
             cohy = self._product(*network.ends(s)) * scale
             if seed == target:
                 cohy[own] = 1
-            return cohy.imag if network.method.endswith("imcoh") else cohy
+            return cohy.imag if network.is_imaginary else cohy
 
         values = nearest_to_zero(map(at, network.sweep))
         values = values * (1 / np.maximum(np.abs(values), 1))  # rounding may exceed 1
-        return values if network.method in ("cohy", "imcoh") else np.abs(values)
+        return values if network.is_signed else np.abs(values)
 
     def _norm(self, term: Signal) -> Array:
         power = self.power[term.band]
@@ -250,12 +255,8 @@ class Sums:
                 if i:
                     part = -part * _swept(self.coef, self.boost, seed)[self.pairs.seeds]
                 if j:
-                    part = (
-                        -part
-                        * _swept(self.coef, self.boost, target)[
-                            self.pairs.targets
-                        ].conj()
-                    )
+                    coef = _swept(self.coef, self.boost, target)
+                    part = -part * coef[self.pairs.targets].conj()
                 total += part
         return total
 

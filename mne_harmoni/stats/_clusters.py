@@ -223,7 +223,7 @@ def time_clusters(
     else:
         top = np.fmax.reduce(levels)
     plain = fisher(courses.values)
-    values = with_noise(plain, np.sqrt(top**2 - levels**2), courses.method == "imcoh")
+    values = with_noise(plain, np.sqrt(top**2 - levels**2), "imcoh" in courses.method)
     tables = [values, UNCERTAIN * (values - plain)]
     if not others:
         tables = [_less_baseline(one, courses.times, baseline) for one in tables]

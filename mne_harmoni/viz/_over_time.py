@@ -26,7 +26,8 @@ _Couplings: TypeAlias = (
 )
 
 _MOST_EDGES = 3
-_METHODS = {"plv": "Phase-locking value", "imcoh": "Absolute imaginary coherence"}
+_METHODS = dict.fromkeys(("imcoh", "abs_imcoh"), "Absolute imaginary coherence")
+_METHODS |= {"plv": "Phase-locking value"}
 
 
 @documented
@@ -134,7 +135,7 @@ def _draw_side(
             courses.times, mean - error, mean + error, color=color, alpha=0.25, lw=0
         )
     # From a root mean square to a mean, of real or of complex noise.
-    factor = np.sqrt(2 / np.pi if courses.method == "imcoh" else np.pi / 4)
+    factor = np.sqrt(2 / np.pi if "imcoh" in courses.method else np.pi / 4)
     ax.plot(courses.times, factor * chance.mean(axis=0), ":", color=color, linewidth=1)
 
 

@@ -20,7 +20,7 @@ from .._utils.checks import (
 )
 from .._utils.messages import Verbose, logged, warn
 from .._utils.types import Array, Attrs, Band, DataArray, Indices, Inst, Picks, Seed
-from ..connectivity._pairs import Pairs, Wanted
+from ..connectivity._pairs import Pairs, wanted_pairs
 from ._measures import (
     NO_SHIFT,
     ShortSpectra,
@@ -149,7 +149,7 @@ def comodulogram(
     coords: dict[str, object] = {"channel": names}
     pairs = None
     if indices is not None:
-        pairs = Wanted.of(names, names_of(recording.items[0]), indices, 1).pairs
+        pairs = wanted_pairs(names, names_of(recording.items[0]), indices, 1).pairs
     if pairs:
         seeds = [names[row] for row in pairs.seeds]
         targets = [names[row] for row in pairs.targets]

@@ -57,6 +57,17 @@ def test_coupling_over_time(trials, indices, tmp_path):
     con.save(tmp_path / "a.h5")
 
 
+@pytest.mark.parametrize("method", ["cohy", "imcoh", "abs_imcoh"])
+def test_each_measure_over_time(trials, method):
+    epochs, w, y = trials
+    con = mh.coupling_over_time(epochs, ALPHA, method=method)
+    inside = np.abs(con.times) < 1
+    at = np.round((np.array(con.times)[inside] + 2) * 256).astype(int)
+    cohy = np.diag(plain.coherency(w[:, 0, at].T, y[:, 1, at].T))
+    expected = {"cohy": cohy, "imcoh": cohy.imag, "abs_imcoh": np.abs(cohy.imag)}
+    assert_allclose(con.get_data("dense")[0, 1, 0, inside], expected[method], atol=0.01)
+
+
 def test_epochs_that_start_between_two_samples_keep_their_length():
     data = np.random.default_rng(0).standard_normal((20, 3, 250))
     odd, even = (
