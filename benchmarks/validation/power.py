@@ -106,7 +106,8 @@ def _real(number: int, data: Path) -> dict:
         band = mh.find_fundamental(raw)
         local = np.diag(matrix(mh.mn_connectivity(raw, band)))
         bands, recording = harmonic_bands(band, [2]), Recording.open(raw, load=True)
-        split = Split.of(recording, bands, fit_model(recording, bands, 2))
+        model = fit_model(recording, bands, 2)
+        split = Split.of(recording, bands, model, recording, None, None, 1.0)
     except ValueError:
         return {}
     whole, row = split.shares(), local.argmax()

@@ -13,7 +13,7 @@ import mne_harmoni as mh
 from .common import eegbci, titled
 
 ALPHA, BETA = (8, 12), (18, 22)
-PEOPLE = 4, 5, 6, 9, 12, 13, 17, 19, 23  # nothing was chosen on these
+PEOPLE = 2, 4, 5, 6, 7, 9, 12, 13, 15, 17, 18, 19, 21, 23
 N_HEADS = 10
 
 
@@ -25,12 +25,16 @@ def _coupling(con: Any) -> float:
 def _trial(data: Any, model: Any, true_power: float) -> dict[str, float] | None:
     """Return what a model leaves of the coupling, and its power; None if refused."""
     try:
-        left = _coupling(mh.mn_connectivity(data, correction=model))
+        test = mh.stats.edge_significance(data, correction=model, random_state=0)
         power = mh.harmonic_power(data, correction=model).harmonic.sum()
     except ValueError:
         return None
     before = _coupling(mh.mn_connectivity(data, model.bands_[1]))
-    return {"left": left / before, "power": power / true_power}
+    return {
+        "significant": test.significant.any(),
+        "left": _coupling(test.con) / before,
+        "power": power / true_power,
+    }
 
 
 def _simulated() -> list[tuple[Any, Any, Any, float]]:
@@ -110,6 +114,7 @@ def _row(results: list[dict[str, float] | None]) -> dict[str, str]:
 
     return {
         "Refused": f"{len(results) - len(done)} of {len(results)}",
+        "With a significant edge": f"{sum(one['significant'] for one in done)}",
         "Share of the coupling left": spread("left"),
         "Power over the true one": spread("power"),
     }
