@@ -99,6 +99,11 @@ class Setup:
         """The weights of the channels that make it up, if the data show them."""
         return None if self.cov is None else reference_of(self.cov, self.eeg)
 
+    @property
+    def is_averaged(self) -> bool:
+        """Whether that is the average of all EEG channels."""
+        return self.reference is not None and bool(self.reference[self.eeg].all())
+
     def lacks(self, fields: Array) -> bool:
         """Tell whether the data hold nothing along some fields (channel, vector)."""
         cov = self.cov

@@ -98,14 +98,10 @@ def add_to_report(
     else:
         items = as_items(inst)
         nodes = Recording.open(items, cross.names).for_bands(bands_of(cross))
-        summary = replace(
-            with_waveforms(
-                summarize(networks, _tests(nodes, networks, model), labels, leakage),
-                nodes,
-            ),
-            info=None if kind_of(items[0]) == "stc" else items[0].info,
-            rhythms=all_rhythms(nodes),
-        )
+        summary = summarize(networks, _tests(nodes, networks, model), labels, leakage)
+        summary = with_waveforms(summary, nodes)
+        info = None if kind_of(items[0]) == "stc" else items[0].info
+        summary = replace(summary, info=info, rhythms=all_rhythms(nodes))
         if model is not None and set(model.ch_names_) <= set(names_of(items[0])):
             sensors = Recording.open(items, model.ch_names_)
     if model is not None:

@@ -17,13 +17,7 @@ from .._data.recording import Recording
 from .._data.views import holding, mixed
 from .._utils.messages import Verbose, logged, muted, noting, quietly
 from .._utils.threads import one_thread
-from .._utils.types import (
-    Band,
-    FilePath,
-    LabelSpec,
-    Picks,
-    Sensors,
-)
+from .._utils.types import Band, FilePath, LabelSpec, Picks, Sensors
 from ..connectivity import label_leakage
 from ..connectivity._corrections import CORRECTIONS
 from ..sources import HarmonicSources
@@ -174,9 +168,8 @@ def band_of(inst: Iterable[Sensors], options: Options) -> Band:
     """Return the band that ``analyze`` would take for some runs, silently."""
     with muted(), quietly(), one_thread():
         route = _prepared(inst, options, Account())
-        return _fundamental(
-            Recording.open(route.runs, route.channels, load=True), route
-        )
+        sensors = Recording.open(route.runs, route.channels, load=True)
+        return _fundamental(sensors, route)
 
 
 def _prepared(
@@ -222,13 +215,8 @@ def _summary(
     if isinstance(found.model, str):
         findings = found.model
     else:
-        findings = describe_model(
-            found.model,
-            sensors,
-            route.forward,
-            route.naming_labels,
-            options.subjects_dir,
-        )
+        places = route.forward, route.naming_labels, options.subjects_dir
+        findings = describe_model(found.model, sensors, *places)
     labels = route.drawn_labels(found.nodes.names)
     summary = summarize(found.networks, found.tests, labels, leakage)
     return replace(

@@ -92,12 +92,10 @@ def choose_channels(
         out = [run for run, _ in tidied]
         renamed = on_channels(model, info_of(out[0].info, tidied[0][1]))
         options = replace(options, model=renamed)
-    elif options.inverse is None:
-        out = [_chosen(run, options, known, said) for run in runs]
+    elif options.inverse is not None and known:
+        out = [_for_operator(run, known, said) for run in runs]
     else:
-        out = [
-            _for_operator(run, operator_channels(options.inverse), said) for run in runs
-        ]
+        out = [_chosen(run, options, known, said) for run in runs]
     notes += dict.fromkeys(said)
     count = Counter(name for run in out for name in run.ch_names)
     if lacking := [name for name, n in count.items() if n < len(out)]:
@@ -138,10 +136,8 @@ def _spelt(words: Sequence[str | int], inst: Sensors) -> list[str]:
 
 def _named(words: Sequence[str], given: Sensors, tidy: Sensors) -> list[str]:
     """Return the channels that names, old or new, and types stand for."""
-    rows = list(
-        zip(given.ch_names, tidy.ch_names, tidy.get_channel_types(), strict=True)
-    )
-    chosen = set()
+    types, chosen = tidy.get_channel_types(), set()
+    rows = list(zip(given.ch_names, tidy.ch_names, types, strict=True))
     for word in words:
         kinds = _KINDS["MEG"] if word.lower() == "meg" else (word.lower(),)
         found = [new for old, new, _ in rows if word in (old, new)]
@@ -150,7 +146,7 @@ def _named(words: Sequence[str], given: Sensors, tidy: Sensors) -> list[str]:
         if not (found := found or [new for _, new, kind in rows if kind in kinds]):
             raise ValueError(
                 f"There is no channel or type {word!r}. The types are "
-                f"{listing(dict.fromkeys(row[2] for row in rows))}."
+                f"{listing(dict.fromkeys(types))}."
             )
         chosen.update(found)
     return [name for name in tidy.ch_names if name in chosen]
@@ -250,15 +246,7 @@ def in_condition(
     ends: Counter[str] = Counter()
     kept = [one for run in runs if (one := _part(run, condition, ends)) is not None]
     if not kept:
-        known = {
-            name
-            for run in runs
-            for name in (
-                run.event_id
-                if kind_of(run) == "epochs"
-                else run.annotations.description
-            )
-        }
+        known = {name for run in runs for name in _conditions(run)}
         raise ValueError(
             f"There is no condition {condition!r}; the recording has "
             f"{listing(sorted(known)) or 'none'}."
@@ -271,6 +259,10 @@ def in_condition(
             f"taken to last until: {which}."
         )
     return kept
+
+
+def _conditions(run: Sensors) -> Iterable[str]:
+    return run.event_id if kind_of(run) == "epochs" else run.annotations.description
 
 
 def _part(inst: Sensors, condition: str, ends: Counter[str]) -> Sensors | None:
@@ -291,11 +283,8 @@ def _part(inst: Sensors, condition: str, ends: Counter[str]) -> Sensors | None:
     if not own.any():
         return None
     kinds = {"", *map(type_of, marks.description[own])}
-    events = marks[
-        np.array(
-            [meaning(t) == "event" and type_of(t) in kinds for t in marks.description]
-        )
-    ]
+    alike = [meaning(t) == "event" and type_of(t) in kinds for t in marks.description]
+    events = marks[np.array(alike)]
     free, gaps = inst.first_time, []
     for onset, duration in zip(marks.onset[own], marks.duration[own], strict=True):
         gaps += [(free, onset)] * bool(onset > free + 0.5 / inst.info["sfreq"])
@@ -303,9 +292,8 @@ def _part(inst: Sensors, condition: str, ends: Counter[str]) -> Sensors | None:
         if duration <= 1.5 / inst.info["sfreq"]:
             k = int(np.searchsorted(events.onset, onset, "right"))
             stop = events.onset[k] if k < len(events) else end
-            ends[
-                repr(str(events.description[k])) if k < len(events) else "the end"
-            ] += 1
+            until = repr(str(events.description[k])) if k < len(events) else "the end"
+            ends[until] += 1
         free = max(free, stop)
     for start, stop in [*gaps, (free, end)]:
         if stop > start:

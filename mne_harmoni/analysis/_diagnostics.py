@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import mne
 import numpy as np
 from mne import Forward, Label
 from mne_connectivity import SpectralConnectivity
@@ -116,12 +115,10 @@ def describe_model(
     profiles, filters = [], model.filters_[:_MOST_SHOWN]
     if len(filters) and sensors is not None:
         names = [f"source {k}" for k in range(len(filters))]
-        profiles = profiles_of(
-            mixed(_longest(sensors), filters, names), model.bands_[1]
-        )
+        sources = mixed(_longest(sensors), filters, names)
+        profiles = profiles_of(sources, model.bands_[1])
     if forward is None:
-        table = model.to_data_frame()
-    else:
-        table = model.to_data_frame(forward, labels, subjects_dir=subjects_dir)
-        forward = mne.Forward({k: forward[k] for k in ("coord_frame", "mri_head_t")})
-    return Findings(model, table, forward, profiles)
+        return Findings(model, model.to_data_frame(), None, profiles)
+    table = model.to_data_frame(forward, labels, subjects_dir=subjects_dir)
+    frames = Forward({key: forward[key] for key in ("coord_frame", "mri_head_t")})
+    return Findings(model, table, frames, profiles)

@@ -55,11 +55,8 @@ def _on_cortex(src: SourceSpaces) -> bool:
 def with_labels(options: Options) -> Options:
     """Read an annotation or atlas, and note the FreeSurfer folder that it lies in."""
     labels, src = options.labels, source_space(options)
-    if (
-        isinstance(labels, str | PathLike)
-        and options.forward
-        and not options.subjects_dir
-    ):
+    is_named = isinstance(labels, str | PathLike)
+    if is_named and options.forward and not options.subjects_dir:
         with suppress(ValueError, IndexError):
             folder = Path(labels).expanduser().absolute().parents[2]
             mri_to_mni(options.forward["src"], folder)

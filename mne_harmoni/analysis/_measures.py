@@ -45,9 +45,8 @@ def measures_of(
 ) -> DataFrame:
     """Return a row for each node; what is not known is NaN."""
     names = as_graph(networks["cross"]).names
-    pairs = {
-        "power": np.full((2, len(names)), np.nan) if power is None else decibels(power)
-    }
+    unknown = np.full((2, len(names)), np.nan)
+    pairs = {"power": unknown if power is None else decibels(power)}
     for name, key in (("connectivity", "harmonic"), ("coupling", "cross")):
         graphs = (as_graph(networks[own]) for own in (key, f"{key}_corrected"))
         pairs[name] = np.array([*map(_by_node, graphs)])
@@ -60,9 +59,7 @@ def measures_of(
 
 
 def describe_signals(
-    recording: Recording,
-    cross: Graph,
-    split: DataFrame | None,
+    recording: Recording, cross: Graph, split: DataFrame | None
 ) -> DataFrame:
     """Return a row for each node of a cross network.
 
@@ -74,23 +71,14 @@ def describe_signals(
     share = np.clip(1 - divide(floor, power), 0, 1)
     coef = fit_coef(recording, bands)[n] * noise_boost(share, n)
     local = np.diag(cross.strength)
-    beyond = np.sqrt(
-        np.clip(1 - divide(np.array(nominal_floor(cross)), local) ** 2, 0, 1)
-    )
+    by_chance = divide(np.array(nominal_floor(cross)), local)
+    table = DataFrame({"node": cross.names})
     with np.errstate(divide="ignore"):
-        snr = 10 * np.log10(divide(power, floor))
-        shares = {}
+        table["snr"] = 10 * np.log10(divide(power, floor))
+        table["local_coherence"] = local
+        table["harmonic_size"] = np.abs(coef) * np.sqrt(np.clip(1 - by_chance**2, 0, 1))
+        table["crest_sharpness"], table["rise_steepness"] = coef.real, coef.imag
         if split is not None:
-            shares["harmonic_share"] = split.share.to_numpy()
-            shares["power_left"] = decibels(split)[1]
-    return DataFrame(
-        {
-            "node": cross.names,
-            "snr": snr,
-            "local_coherence": local,
-            "harmonic_size": np.abs(coef) * beyond,
-            "crest_sharpness": coef.real,
-            "rise_steepness": coef.imag,
-            **shares,
-        }
-    )
+            table["harmonic_share"] = split.share.to_numpy()
+            table["power_left"] = decibels(split)[1]
+    return table

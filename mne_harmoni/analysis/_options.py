@@ -55,10 +55,8 @@ class Options:
                 f"{flag('sensors')} excludes {flag('inverse')} and {flag('labels')}; "
                 "give one or the other."
             )
-        picks, exclude = (
-            _channels("picks", self.picks),
-            _channels("exclude", self.exclude),
-        )
+        picks = _channels("picks", self.picks)
+        exclude = _channels("exclude", self.exclude)
         if (picks or exclude) and (self.model or self.inverse is not None):
             raise ValueError(
                 f"{'A model' if self.model else 'An inverse operator'} chooses its "

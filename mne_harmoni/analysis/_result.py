@@ -140,10 +140,9 @@ class HarmonicAnalysis(Result):
     @property
     def halves(self) -> DataFrame | None:
         """The ``measures`` of each ``half``, if they were asked for and can be had."""
-        halves = self._results.summary.halves
-        return (
-            None if halves is None else halves.reset_index().set_index(["half", "node"])
-        )
+        if (halves := self._results.summary.halves) is None:
+            return None
+        return halves.reset_index().set_index(["half", "node"])
 
     @property
     def labels(self) -> list[Label] | None:

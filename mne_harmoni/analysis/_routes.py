@@ -23,11 +23,7 @@ from .._data.bipolar import (
 )
 from .._data.objects import has_position, pick_names
 from .._data.recording import Recording
-from .._head.label_filters import (
-    Reduction,
-    label_filters,
-    operator_filters,
-)
+from .._head.label_filters import Reduction, label_filters, operator_filters
 from .._head.operators import operator_channels
 from .._head.setups import Setup, check_model
 from .._utils.checks import listing
@@ -137,9 +133,8 @@ def take_route(runs: list[Sensors], options: Options, account: Account) -> Route
                 run.apply_proj()
     if options.inverse is None:
         _check_channels(runs, options.forward)
-        unpaired = (
-            Unpaired.of(Recording.open(runs), options.forward) if paired else None
-        )
+        if paired:
+            unpaired = Unpaired.of(Recording.open(runs), options.forward)
         info = (unpaired or runs[0]).info
         inverse = datasets.template_inverse(info, forward=options.forward)
         options = replace(options, inverse=inverse)
@@ -197,8 +192,7 @@ def _processing(options: Options) -> tuple[bool, bool]:
         return True, True
     model = options.model
     setup = Setup.of(model.info_, model.ch_names_, stages_of(model)[0].model.noise)
-    averaged = setup.reference is not None and setup.reference[setup.eeg].all()
-    return bool(setup.projected.size), bool(averaged)
+    return bool(setup.projected.size), setup.is_averaged
 
 
 def _on_sensors(runs: list[Sensors], options: Options) -> str:

@@ -75,9 +75,8 @@ def write_results(
 
 def lacks_report(record: Record) -> bool:
     """Tell whether a folder has no report, but all that one needs."""
-    return _REPORT not in record["files"] and any(
-        n in record["files"] for n in _ARCHIVES
-    )
+    files = record["files"]
+    return _REPORT not in files and any(name in files for name in _ARCHIVES)
 
 
 def add_report(folder: Path) -> None:
@@ -113,17 +112,15 @@ def read_results(folder: Path, whole: bool = True) -> Results:
     files = record["files"]
     files = {name: n for name, n in files.items() if whole or (folder / name).is_file()}
     for name, size in files.items():
-        if name.endswith((".h5", ".npz")):  # tables and the report may have been edited
-            if not (folder / name).is_file():
-                raise FileNotFoundError(f"{folder} has lost its file {name}.")
-            if (folder / name).stat().st_size < size:
-                raise ValueError(
-                    f"{folder / name} is cut short. Copy or make it again."
-                )
+        if not name.endswith((".h5", ".npz")):  # tables and pages may have been edited
+            continue
+        if not (folder / name).is_file():
+            raise FileNotFoundError(f"{folder} has lost its file {name}.")
+        if (folder / name).stat().st_size < size:
+            raise ValueError(f"{folder / name} is cut short. Copy or make it again.")
     networks = {key: read_network(folder, key) for key in record["networks"]}
-    model = (
-        read_harmonic_sources(folder / "sources.h5") if "sources.h5" in files else None
-    )
+    file = folder / "sources.h5"
+    model = read_harmonic_sources(file) if file.name in files else None
     if kept := [name for name in _ARCHIVES if name in files]:
         beside = networks | {"sources": model}
         summary, account = read_archive(folder / kept[0], beside)

@@ -103,12 +103,9 @@ def _note_marked(runs: Sequence[Sensors], notes: list[str]) -> None:
 
 def _drop_broken_ecg(run: Sensors, notes: list[str]) -> None:
     """Drop an ECG with missing values, which projectors would spread to the rest."""
-    names = [
-        run.ch_names[row] for row in mne.pick_types(run.info, ecg=True, ref_meg=False)
-    ]
-    if broken := [
-        name for name in names if not np.isfinite(run.get_data([name])).all()
-    ]:
+    rows = mne.pick_types(run.info, ecg=True, ref_meg=False)
+    broken = [run.ch_names[k] for k in rows if not np.isfinite(run.get_data([k])).all()]
+    if broken:
         notes.append(f"The ECG {listing(broken)} has missing values, and is not used.")
         run.drop_channels(broken)
 
@@ -165,9 +162,8 @@ def _leave_out_time(
 def _mark(run: Sensors, marks: list[list[Mark]]) -> None:
     """Add marks to a Raw, or to each epoch, timed from the first sample."""
     if kind_of(run) == "epochs":
-        table = (
-            DataFrame(index=range(len(run))) if run.metadata is None else run.metadata
-        )
+        blank = DataFrame(index=range(len(run)))
+        table = blank if run.metadata is None else run.metadata
         run.metadata = table.assign(**{OWN_MARKS: marks})
     elif marks[0]:
         onsets, durations, texts = zip(*marks[0], strict=True)

@@ -129,11 +129,10 @@ class Decision(NamedTuple):
 def decision_of(summary: Summary) -> Decision:
     """Read it off the source model; what an earlier release did not keep is NaN."""
     outcome = "none" if summary.has_rhythm else "no rhythm"
-    pvalue = None
-    bound = np.nan
+    pvalue, bound = np.nan, np.nan
     if isinstance(summary.findings, Findings):
         model = model_of(summary.findings.model)
-        pvalue = model.pvalue
+        pvalue = np.nan if model.pvalue is None else model.pvalue
         if model.coupled.any():
             outcome, pvalue = "coupling", model.pvalues[model.coupled].min()
         elif model.n_rhythms:
@@ -141,6 +140,4 @@ def decision_of(summary: Summary) -> Decision:
     if (test := summary.tests.get("cross")) and test.upper_bound is not None:
         bound = np.nanmax(test.upper_bound)
     explained = summary.explained or (np.nan, np.nan, np.nan)
-    return Decision(
-        outcome, np.nan if pvalue is None else float(pvalue), explained, float(bound)
-    )
+    return Decision(outcome, float(pvalue), explained, float(bound))

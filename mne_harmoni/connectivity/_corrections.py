@@ -44,14 +44,12 @@ class Correction:
         cls, models: Mapping[int, SourceModel], coef: ByBand | None, scale: Array
     ) -> "Correction":
         """Return the correction by source models whose fields are at the nodes."""
-        return cls(
-            coef=coef,
-            sources={n: model for n, model in models.items() if len(model)},
-            limits={
-                n: Limits(cast(float, model.pvalue), model.hidden / scale)
-                for n, model in models.items()
-            },
-        )
+        sources = {n: model for n, model in models.items() if len(model)}
+        limits = {
+            n: Limits(cast(float, model.pvalue), model.hidden / scale)
+            for n, model in models.items()
+        }
+        return cls(coef=coef, sources=sources, limits=limits)
 
     def clean(self, block: Block, bank: FilterBank, scale: Array) -> Block:
         """Return a block without the harmonics of the sources."""
@@ -63,9 +61,8 @@ class Correction:
 
     def conservative(self) -> "Correction":
         """Return the correction without all that could have taken genuine coupling."""
-        return replace(
-            self, sources={n: m.conservative() for n, m in self.sources.items()}
-        )
+        sources = {n: model.conservative() for n, model in self.sources.items()}
+        return replace(self, sources=sources)
 
     def with_coef(
         self, recording: Recording, bands: Mapping[int, Band]

@@ -19,6 +19,7 @@ from .._utils.checks import check_probability, check_whole
 from .._utils.messages import Verbose, logged
 from .._utils.types import (
     Array,
+    Attrs,
     Connectivity,
     Inst,
     LabelSpec,
@@ -87,13 +88,8 @@ def label_leakage(
     seen = fields_through(filters.weights, filters.recording, forward)
     seen = divide(seen, np.linalg.norm(seen, axis=1, keepdims=True))
     values = np.minimum(np.abs(seen @ seen.T), 1).ravel()
-    return Connectivity(
-        values,
-        len(seen),
-        filters.names,
-        method="leakage",
-        harmoni_format=FORMAT_VERSION,
-    )
+    attrs: Attrs = {"method": "leakage", "harmoni_format": FORMAT_VERSION}
+    return Connectivity(values, len(seen), filters.names, **attrs)
 
 
 def bundle_edges(
@@ -178,9 +174,8 @@ def classify_edges(
     Without :func:`~mne_harmoni.stats.edge_significance`, the status only describes,
     and a retained edge may be chance. It is a best guess at where the coupling is.
     """
-    table = change_table(
-        before, as_graph(after, "after"), leakage, n_edges, threshold, removed_below
-    )
+    graph = as_graph(after, "after")
+    table = change_table(before, graph, leakage, n_edges, threshold, removed_below)
     return table.drop(columns=_POSITIONS)
 
 
@@ -308,14 +303,9 @@ def change_table(
     is_ghost, link = peak != np.arange(len(edges)), " -> " if after.directed else " - "
     ends = np.divmod(edges[peak], len(after.names))
     named = [after.names[i] + link + after.names[j] for i, j in zip(*ends, strict=True)]
+    ghost_of = [name if is_ghost[k] else None for k, name in enumerate(named)]
+    status = np.select([bundle < 0, is_ghost], ["removed", "ghost"], "retained")
+    sizes = {"before": old[edges], "after": new[edges]}
     return _table(
-        after,
-        edges,
-        before=old[edges],
-        after=new[edges],
-        status=np.select([bundle < 0, is_ghost], ["removed", "ghost"], "retained"),
-        bundle=bundle,
-        ghost_of=[
-            name if ghost else None for name, ghost in zip(named, is_ghost, strict=True)
-        ],
+        after, edges, **sizes, status=status, bundle=bundle, ghost_of=ghost_of
     )

@@ -199,13 +199,9 @@ class Measurement:
         starts = np.array([span.start for span in spans])
         first = np.round(starts / bank.step).astype(int)
         turns = np.exp(2j * np.pi * carrier * (first * bank.step - starts))
-        return (
-            np.repeat([span.reader for span in spans], counts),
-            np.hstack(
-                [np.arange(a, a + n) for a, n in zip(first, counts, strict=True)]
-            ),
-            np.repeat(turns.astype(np.complex64), counts),
-        )
+        readers = np.repeat([span.reader for span in spans], counts)
+        times = np.hstack([*map(np.arange, first, first + counts)])
+        return readers, times, np.repeat(turns.astype(np.complex64), counts)
 
     def by_trial(self) -> Array:
         """Return both ends as (2, channel, epoch, time), and 0 where there is none."""

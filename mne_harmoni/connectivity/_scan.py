@@ -150,9 +150,8 @@ def scan_coupling(
             null = np.maximum(null, largest)
             bar.update()
     threshold = np.sort(null)[-int(alpha * (n_draws + 1))]
-    edges = np.outer(~recording.flat, ~recording.flat) & ~np.eye(
-        len(recording.names), dtype=bool
-    )
+    edges = np.outer(~recording.flat, ~recording.flat)
+    np.fill_diagonal(edges, False)
     rows: dict[Key, dict[str, Any]] = {
         (f, n): {"frequency": f, "ratio": n, "fmin": limits[f][0], "fmax": limits[f][1]}
         for f in centres
@@ -273,19 +272,16 @@ def _corrected(
         own = holding(recording.for_bands(bands), bands)
         model = fit_model(own, bands, n, alpha, n_fits=n_cells)
         correction = Correction.of({n: model}, {n: model.coef}, own.scale)
-        job = Measurement.of(
-            own, bands, [Network((1, n), "coh", "spatial")], correction
-        )
+        network = Network((1, n), "coh", "spatial")
+        job = Measurement.of(own, bands, [network], correction)
         scores, _ = edge_scores(*job.ends(), own.duration * width, 1, rng)
     return scores, source_table(model, own.info, None, None, None)
 
 
 def _summary(table: DataFrame) -> dict[str, Any]:
     partners = table[table.coupled].sort_values("pvalue")
-    out = {
-        "n_harmonics": table.kind.isin(["harmonic", "displaced"]).sum(),
-        "n_partners": len(partners),
-    }
+    n_harmonics = table.kind.isin(["harmonic", "displaced"]).sum()
+    out = {"n_harmonics": n_harmonics, "n_partners": len(partners)}
     for row in partners.head(1).itertuples():
         out |= {"channel": row.channel, "partner_channel": row.partner_channel}
         out |= {"partner_pvalue": row.pvalue}

@@ -195,13 +195,11 @@ def _recurs(
     That is a partner's part outside the subspace, and else the part that was searched.
     """
     b, halves = couplings.b, []
-    for part, warps in zip(
-        *(np.array_split(a, 2, axis=1) for a in (rest, w)), strict=True
-    ):
+    parts = (np.array_split(one, 2, axis=1) for one in (rest, w))
+    for part, warps in zip(*parts, strict=True):
         active = np.mean(np.abs(warps) ** 2, axis=1, keepdims=True)
-        whole = active * b + np.linalg.solve(
-            couplings.gram.T, mean_product(part, warps).T
-        )
+        cross = mean_product(part, warps).T
+        whole = active * b + np.linalg.solve(couplings.gram.T, cross)
         own = couplings.inside(whole)
         found = np.where(free[:, None], whole, own)
         halves.append(np.where(coupled[:, None], mixes.T @ (whole - own), found))

@@ -9,12 +9,7 @@ from .._data.containers import FORMAT_VERSION
 from .._data.outputs import as_given, editable_copy
 from .._data.own_harmonics import fit_coef, subtract_own_harmonics
 from .._data.recording import Recording
-from .._utils.checks import (
-    check_multiples,
-    check_option,
-    check_positive,
-    listing,
-)
+from .._utils.checks import check_multiples, check_option, check_positive, listing
 from .._utils.messages import Verbose, logged
 from .._utils.types import Array, Band, DataArray, Inst, Picks
 from ._cleaning import EXTENTS, cleaned
@@ -225,10 +220,8 @@ def _as_output(clean: Recording, model: HarmonicSources, output: str) -> Inst:
     """Return a cleaned copy, or its harmonic band."""
     if output != "broadband":
         bands = model.bands_
-        clean = editable_copy(
-            clean.for_bands(bands, fitting=False),
-            complex if output == "analytic" else float,
-        )
+        kind = complex if output == "analytic" else float
+        clean = editable_copy(clean.for_bands(bands, fitting=False), kind)
         nothing = {max(bands): np.zeros(len(clean.names))}
         subtract_own_harmonics(clean, bands, output, nothing)
     return as_given(clean, clean.items)

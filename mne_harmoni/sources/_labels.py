@@ -126,12 +126,10 @@ def label_time_courses(
     signals = recorded
     if name == "spatial":
         model = model or HarmonicSources().fit(recorded)
-        signals = Recording.open(
-            model.apply(recorded), recorded.names, reject_by_annotation
-        )
-        how = replace(
-            how, fit_band=fit_bands_of(model) if fit_band is None else fit_band
-        )
+        clean = model.apply(recorded)
+        signals = Recording.open(clean, recorded.names, reject_by_annotation)
+        if fit_band is None:
+            how = replace(how, fit_band=fit_bands_of(model))
     if recorded.kind == "stc" and inverse is None:
         courses = courses_of_estimates(recorded, how, signals)
     else:

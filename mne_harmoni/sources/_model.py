@@ -12,6 +12,8 @@ from .._utils.types import Array, Band
 
 #: The kinds of source that are not brain, and what they are called in a sentence.
 ARTIFACTS = {"line": "a steady line", "heart": "the heartbeat", "eyes": "the eyes"}
+#: A model's arrays whose last axis is a field over the channels.
+_FIELDS = "patterns", "harmonics", "partners", "spaces", "doubtful", "kept", "hidden"
 
 
 def shapes(s: Array, n: int) -> Array:
@@ -180,16 +182,7 @@ class SourceModel(Upgraded):
 
     def transferred(self, there: Array, back: Array) -> "SourceModel":
         """Return the model of data that ``there`` takes to its terms, and ``back``."""
-        names = [
-            "patterns",
-            "harmonics",
-            "partners",
-            "spaces",
-            "doubtful",
-            "kept",
-            "hidden",
-        ]
-        fields = {name: getattr(self, name) @ back.T for name in names}
+        fields = {name: getattr(self, name) @ back.T for name in _FIELDS}
         noise = back @ self.noise @ back.T
         return replace(self, filters=self.filters @ there, noise=noise, **fields)
 

@@ -292,10 +292,9 @@ def by_parts(
             background = share * split.total(among)
             if not isinstance(baseline, str | None):
                 references[name] = _during(split, among, baseline)
-            parts = [(0.0, split.part(among))]
-            for time, part in (
-                _windows(split, among, window) if "time" in keys else parts
-            ):
+            whole = [(0.0, split.part(among))]
+            parts = _windows(split, among, window) if "time" in keys else whole
+            for time, part in parts:
                 tables[name, time] = power_table(split, part, background)
                 samples[name, time] = np.asarray(part.at)
             bar.update()
@@ -348,11 +347,9 @@ def changes(
             error = np.sqrt((count - 1) * np.var(others, axis=0))
             reach = special.stdtrit(count - 1, 0.975) * error
             reach = np.hypot(reach, 1.96 * ROUGH * change[2])
-            yield (
-                key,
-                {
-                    f"{name}_change{end}": change[k] + side * reach[k]
-                    for k, name in enumerate(("harmonic", "rest"))
-                    for end, side in (("", 0), ("_low", -1), ("_high", 1))
-                },
-            )
+            columns = {
+                f"{name}_change{end}": change[k] + side * reach[k]
+                for k, name in enumerate(("harmonic", "rest"))
+                for end, side in (("", 0), ("_low", -1), ("_high", 1))
+            }
+            yield key, columns

@@ -80,10 +80,10 @@ class Split:
         sensors: Recording,
         bands: Mapping[int, Band],
         model: SourceModel,
-        nodes: Recording | None = None,
-        weights: Array | None = None,
-        band: Band | None = None,
-        share_of_fit: float = 1.0,
+        nodes: Recording,
+        weights: Array | None,
+        band: Band | None,
+        share_of_fit: float,
     ) -> Split:
         """Filter the sensors. The ``nodes`` are ``weights`` times them, if given.
 
@@ -92,7 +92,6 @@ class Split:
         n, (low, high), scale = model.n, bands[1], sensors.scale
         step = sensors.step_for(max(n + 2, 5) * max(high - low, np.ptp(bands[n])))
         bank = FilterBank(sensors.sfreq, dict(bands), bands[1], step, linear=True)
-        nodes = sensors if nodes is None else nodes
         unresolved = _unresolved(Stage(dict(bands), model, bands[n]), weights)
         if weights is not None:
             weights = weights * sensors.units / nodes.scale[:, None]
@@ -137,17 +136,9 @@ class Split:
         if not len(rows := np.flatnonzero(~(model.heart | model.eyes))):
             return out
         spectra = Rhythms.of_sources(sensors, bands, model.filters[rows])
+        blocks = out.whole.blocks
         sources = sources_of(
-            model,
-            rows,
-            scale,
-            white,
-            y,
-            shapes,
-            s,
-            spectra,
-            out.whole.blocks,
-            share_of_fit,
+            model, rows, scale, white, y, shapes, s, spectra, blocks, share_of_fit
         )
         if weights is not None:
             sources = replace(sources, fields=sources.fields @ weights.T)
@@ -162,9 +153,8 @@ class Split:
     def part(self, at: Array | slice, n_trials: int = 1) -> Selection:
         """Lay blocks over some samples; they need not outlast two trials."""
         count = len(self.readers[at])
-        return Selection(
-            at, Blocks.over(count, min(self.per_unit, count / n_trials / 4))
-        )
+        per_unit = min(self.per_unit, count / n_trials / 4)
+        return Selection(at, Blocks.over(count, per_unit))
 
     @property
     def whole(self) -> Selection:
@@ -205,9 +195,8 @@ class Split:
             return replace(self, band=None, power=None)._attenuated  # noqa: SLF001
         whole = self._of_all
         unseen = np.maximum(whole.harmonic - whole.predicted, 1e-300)
-        return (
-            np.clip(whole.total - self.background - whole.predicted, 0, unseen) / unseen
-        )
+        above = whole.total - self.background - whole.predicted
+        return np.clip(above, 0, unseen) / unseen
 
     def shares(self, part: Selection | None = None) -> Shares:
         """Split a part, or all."""
@@ -332,9 +321,8 @@ class Sources:
         level = self.rhythm[:, part.at].mean(axis=1) / self.rhythm.mean(axis=1)
         whole, predicted = self.real / self.spectra.at(level).seen(), self.real
         if passed is not None:
-            whole, predicted = np.array([whole, predicted]) * self.spectra.carried(
-                passed
-            )
+            carried = self.spectra.carried(passed)
+            whole, predicted = np.array([whole, predicted]) * carried
 
         def at_nodes(shares: Array) -> Array:
             a = self.fields * np.sqrt(shares)[:, None]
@@ -359,9 +347,8 @@ def sources_of(
     own, both = (one.harmonics / scale for one in (model.conservative(), model))
     courses, inside, outside = [], [], []
     for pair in np.transpose([rows, rows + len(model)]):
-        root = np.linalg.cholesky(
-            mean_product(*[shapes[pair]] * 2) + _RIDGE * np.eye(2)
-        )
+        gram = mean_product(shapes[pair], shapes[pair])
+        root = np.linalg.cholesky(gram + _RIDGE * np.eye(2))
         # These shapes are orthonormal, and the first singular vector is the best mix.
         best = np.linalg.svd(root.T @ own[pair] @ white.T, full_matrices=False).U[:, 0]
         courses.append(best @ np.linalg.solve(root, shapes[pair]))

@@ -57,9 +57,7 @@ def power_table(
     found, nodes = split.shares(part), split.nodes
     total = np.where(nodes.flat, np.nan, found.total)
     background = split.background if background is None else background
-    harmonic, predicted = (
-        np.clip(p, 0, total) for p in (found.harmonic, found.predicted)
-    )
+    harmonic, predicted = np.clip([found.harmonic, found.predicted], 0, total)
     share = divide(harmonic, total)
     error = np.sqrt(found.variance + (ROUGH * (harmonic - predicted)) ** 2)
     reach = 1.96 * divide(error, total)
@@ -88,19 +86,15 @@ def spectra_of(split: Split, table: DataFrame) -> DataFrame:
     low, high = min((n - 0.6) * centre, first), max((n + 0.6) * centre, last)
     shown = np.flatnonzero((spectrum.freqs >= low) & (spectrum.freqs <= high))
     shown = shown[:: -(-len(shown) // _N_SHOWN)]
-    found = (
-        replace(split, band=None, power=None).shares() if split.band else split.shares()
-    )
+    found = (replace(split, band=None, power=None) if split.band else split).shares()
     shape = np.maximum(np.nan_to_num(found.own), 0)[:, None] * split.spectra.harmonic()
     if sources := split.sources:
         sizes = np.abs(sources.fields.T) ** 2 * np.maximum(found.of_sources, 0)
         shape = shape + sizes @ sources.spectra.harmonic()
     order = np.argsort(offsets := split.spectra.offsets)
+    at = n * centre + offsets[order]
     harmonic = np.array(
-        [
-            np.interp(spectrum.freqs, n * centre + offsets[order], row[order], 0, 0)
-            for row in shape
-        ]
+        [np.interp(spectrum.freqs, at, y, 0, 0) for y in shape[:, order]]
     )
     passed = split.passed(spectrum.freqs)
 

@@ -26,12 +26,9 @@ def subtract_predicted(
     """
     model, bands = stage.model, stage.bands
     if rows is not None:
-        harmonics = (
-            model.harmonics * np.tile(np.isin(range(len(model)), rows), 2)[:, None]
-        )
-        stage = replace(
-            stage, model=replace(model, harmonics=harmonics, coef=0 * model.coef)
-        )
+        chosen = np.tile(np.isin(range(len(model)), rows), 2)[:, None]
+        some = replace(model, harmonics=model.harmonics * chosen, coef=0 * model.coef)
+        stage = replace(stage, model=some)
     if stage.model.harmonics.any():
         subtract_sources(recording, stage, foreign)
     if rows is None and model.retained is None:

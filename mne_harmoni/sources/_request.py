@@ -127,10 +127,9 @@ class Request:
     def _filters(self) -> LabelFilters | None:
         """The filters from the sensors to the nodes, unless those are the same."""
         if self._has_labels:
-            bands = (
-                fit_bands_of(self.model) if self.model else self.fitted_bands.values()
-            )
-            how = replace(self.head, fit_band=list(bands))
+            own = list(self.fitted_bands.values())
+            bands = fit_bands_of(self.model) if self.model else own
+            how = replace(self.head, fit_band=bands)
             return label_filters(self._usable, how, self.picks)
         if not self.model or self.picks is None:
             return None

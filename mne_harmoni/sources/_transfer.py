@@ -51,8 +51,7 @@ def _transfer(model: Setup, data: Setup) -> Transfer | None:
         unseen.append("projectors")
     if unseen:
         remedy = "Process them as the fitted data were"
-        averaged = model.reference is not None and model.reference[model.eeg].all()
-        if averaged and unseen == ["EEG reference"]:  # as every model of analyze is
+        if model.is_averaged and unseen == ["EEG reference"]:  # as those of analyze are
             remedy = "Give them the average reference with set_eeg_reference()"
         raise ValueError(
             f"The data differ from the fitted ones in their {' and '.join(unseen)}, "
