@@ -109,13 +109,8 @@ def _parts(value: Any) -> tuple[str, Iterable[Any]] | None:
     if isinstance(value, mne.io.BaseRaw | mne.BaseEpochs):
         return "signals", signals_as_array(value)
     if kind in _ESTIMATES:
-        return kind, [
-            value.data,
-            value.vertices,
-            value.tmin,
-            value.tstep,
-            value.subject,
-        ]
+        parts = value.data, value.vertices, value.tmin, value.tstep, value.subject
+        return kind, parts
     if hasattr(value, "n_nodes"):
         return "network", [np.frombuffer(network_bytes(value), np.uint8)]
     if isinstance(value, Mapping):

@@ -47,11 +47,8 @@ def spectral_container(
     from mne_connectivity import EpochSpectralConnectivity, SpectralConnectivity
 
     container = SpectralConnectivity if values.ndim == 1 else EpochSpectralConnectivity
-    return container(
-        data=values[..., None],
-        **container_fields(names, measure, bands, indices),
-        **attrs,
-    )
+    fields = container_fields(names, measure, bands, indices)
+    return container(data=values[..., None], **fields, **attrs)
 
 
 def refilled(
@@ -138,9 +135,8 @@ class Courses:
             )
         own = [np.atleast_1d(one.times).astype(float) for one in couplings]
         first, last = max(t[0] for t in own), min(t[-1] for t in own)
-        finest = max(
-            (t[(t >= first - 1e-9) & (t <= last + 1e-9)] for t in own), key=len
-        )
+        shared = [t[(t >= first - 1e-9) & (t <= last + 1e-9)] for t in own]
+        finest = max(shared, key=len)
         if len(finest) < 2:
             raise ValueError("The results share no times. Cut everyone's epochs alike.")
         rows = [_rows(one) for one in couplings]
@@ -153,9 +149,8 @@ class Courses:
             level = np.array(one.attrs.get("chance_by_time", data[-1]), float)
             values.append(_at(data[[row.get(e, -1) for e in edges]], times, finest))
             chance.append(_at(level[None], times, finest))
-        return cls(
-            np.array(values), np.array(chance), edges, finest, couplings[0].method
-        )
+        method = couplings[0].method
+        return cls(np.array(values), np.array(chance), edges, finest, method)
 
 
 def _rows(con: SpectroTemporalConnectivity) -> dict[Edge, int]:
@@ -164,9 +159,8 @@ def _rows(con: SpectroTemporalConnectivity) -> dict[Edge, int]:
     ends = con.indices
     if not isinstance(ends, tuple):
         ends = np.indices((len(names), len(names))).reshape(2, -1)
-    rows = {
-        (names[i], names[j]): row for row, (i, j) in enumerate(zip(*ends, strict=True))
-    }
+    edges = [(names[i], names[j]) for i, j in zip(*ends, strict=True)]
+    rows = {edge: row for row, edge in enumerate(edges)}
     m, n = con.attrs["ratio"]
     if m != n:
         return rows

@@ -167,32 +167,32 @@ def _by_pair(con: SpectralConnectivity, flat: list[float] | None) -> Array | Non
     """Return an attribute as a matrix, if it is there and still fits the data."""
     if flat is None or (values := np.array(flat, float)).size != con.xarray.size:
         return None
-    matrix = np.full((con.n_nodes, con.n_nodes), np.nan)
-    if isinstance(con.indices, tuple):
-        matrix[tuple(np.asarray(ends, int) for ends in con.indices)] = values
-        return matrix
-    return values.reshape(matrix.shape)
+    return _as_matrix(con, values)
 
 
 def _dense(con: SpectralConnectivity, name: str) -> Array:
-    if isinstance(con.indices, tuple):  # read from a file, these are masked arrays
-        flat = con.get_data("raveled")
-        if con.is_epoched or flat.size != len(flat) or np.ndim(con.indices[0]) != 1:
-            raise _not_one(name, flat.shape)
-        values = np.full((con.n_nodes, con.n_nodes), np.nan, flat.dtype)
-        values[tuple(np.asarray(ends, int) for ends in con.indices)] = flat.ravel()
-        return values
-    values = con.get_data("dense")
-    if con.is_epoched or values.size != con.n_nodes**2:
-        raise _not_one(name, values.shape)
-    return values.reshape(con.n_nodes, con.n_nodes)
+    if isinstance(con.indices, tuple):
+        values = con.get_data("raveled")
+        is_one = values.size == len(values) and np.ndim(con.indices[0]) == 1
+    else:
+        values = con.get_data("dense")
+        is_one = values.size == con.n_nodes**2
+    if con.is_epoched or not is_one:
+        raise ValueError(
+            f"{name} holds several networks (shape {values.shape}). Average over "
+            "frequencies (faverage=True) and epochs (combine()), or pass one matrix."
+        )
+    return _as_matrix(con, values)
 
 
-def _not_one(name: str, shape: tuple[int, ...]) -> ValueError:
-    return ValueError(
-        f"{name} holds several networks (shape {shape}). Average over frequencies "
-        "(faverage=True) and epochs (combine()), or pass one matrix."
-    )
+def _as_matrix(con: SpectralConnectivity, values: Array) -> Array:
+    """Arrange a value for each of a container's pairs by seed and target."""
+    if not isinstance(con.indices, tuple):
+        return values.reshape(con.n_nodes, con.n_nodes)
+    matrix = np.full((con.n_nodes, con.n_nodes), np.nan, values.dtype)
+    # Read from a file, the indices are masked arrays.
+    matrix[tuple(np.asarray(ends, int) for ends in con.indices)] = values.ravel()
+    return matrix
 
 
 def _mirrored(values: Array, attrs: Attrs, known: bool) -> Array:
