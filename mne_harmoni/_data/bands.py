@@ -68,9 +68,8 @@ def find_fundamental(
     recording = Recording.open(inst, picks, reject_by_annotation)
     peak, parent = strongest_rhythm(recording, search)
     if parent:
-        raise ValueError(
-            f"{describe_parent(peak, parent)} Give that as the fundamental."
-        )
+        finding = describe_parent(peak, parent)
+        raise ValueError(f"{finding} Give that as the fundamental.")
     recording.warn_flat("They are left out")
     return peak.band
 
@@ -185,10 +184,9 @@ def locking_of(
     bank = FilterBank(recording.sfreq, bands, bands[1], step)
     # Scraps between outliers are slow to filter, and too short to hold a phase.
     shortest = min(memory(recording.sfreq, bands[1]), recording.typical_span)
-    spans = [
-        recording.read(s, rows=rows) for s in recording.spans if len(s) >= shortest
-    ]
-    parts = bank.each(spans, recording.scale[rows])
+    spans = [span for span in recording.spans if len(span) >= shortest]
+    data = [recording.read(span, rows=rows) for span in spans]
+    parts = bank.each(data, recording.scale[rows])
     x, y = (np.hstack([part[j] for part in parts]) for j in (1, k))
     products = y * warp(x, k).conj()
     per_unit = recording.sfreq / bank.step / (bands[k][1] - bands[k][0])
@@ -234,8 +232,7 @@ def describe_parent(peak: Peak, parent: Parent) -> str:
     low, high = parent.peak.band
     return (
         f"The peak at {peak.centre:.3g} Hz is harmonic {parent.multiple} of a rhythm "
-        "at "
-        f"{parent.peak.centre:.3g} Hz ({low:g}-{high:g} Hz), with a coherence of "
+        f"at {parent.peak.centre:.3g} Hz ({low:g}-{high:g} Hz), with a coherence of "
         f"{parent.locking:.2f}."
     )
 
@@ -244,9 +241,8 @@ def auto_band(recording: Recording) -> Band:
     """Return the band of the alpha peak, or of the rhythm whose harmonic that is."""
     peak, parent = strongest_rhythm(recording, ALPHA_RANGE)
     if parent:
-        warn(
-            f"{describe_parent(peak, parent)} That rhythm is taken as the fundamental."
-        )
+        finding = describe_parent(peak, parent)
+        warn(f"{finding} That rhythm is taken as the fundamental.")
         peak = parent.peak
     logger.info(f"Fundamental: peak at {peak.centre:.3g} Hz, band {peak.band} Hz")
     return peak.band

@@ -82,15 +82,10 @@ def annotate_outliers(
     sfreq, date = raw.info["sfreq"], raw.info["meas_date"]
     first, last = np.reshape([one[1:3] for one in found.periods], (-1, 2)).T / sfreq
     # As in MNE, onsets without a date count from the first sample.
-    annotations = mne.Annotations(
-        first + (0 if date is None else raw.first_time),
-        last - first,
-        [f"BAD_{one[3]}" for one in found.periods],
-        date,
-    )
-    logger.info(
-        f"Outliers: {len(annotations)} stretches, {len(found.channels)} channels"
-    )
+    onsets = first + (0 if date is None else raw.first_time)
+    descriptions = [f"BAD_{one[3]}" for one in found.periods]
+    annotations = mne.Annotations(onsets, last - first, descriptions, date)
+    logger.info(f"Outliers: {len(onsets)} stretches, {len(found.channels)} channels")
     return annotations, list(found.channels)
 
 
@@ -143,9 +138,8 @@ def outliers_of(
     except NoPeakError:
         band = (8.0, 12.0)
     found = find_outliers(recording, band)
-    return Outliers(
-        sorted(missing.periods + found.periods), missing.channels | found.channels
-    )
+    periods = sorted(missing.periods + found.periods)
+    return Outliers(periods, missing.channels | found.channels)
 
 
 def _without_nan(raw: BaseRaw, names: list[str]) -> tuple[BaseRaw, Outliers]:
@@ -157,9 +151,8 @@ def _without_nan(raw: BaseRaw, names: list[str]) -> tuple[BaseRaw, Outliers]:
     if own.all():
         own[:] = False
     for first, last in (edges := runs_of(missing[~own].any(axis=0))):
-        raw.annotations.append(
-            raw.first_time + first / sfreq, (last - first) / sfreq, "BAD_NAN"
-        )
+        onset, duration = raw.first_time + first / sfreq, (last - first) / sfreq
+        raw.annotations.append(onset, duration, "BAD_NAN")
     periods = [(0, int(a), int(b), "NAN") for a, b in edges]
     return raw, Outliers(periods, dict.fromkeys(np.array(names)[own].tolist(), "NaN"))
 
@@ -194,14 +187,15 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
     }
     slow /= _usual(slow)
     starts = np.cumsum([0, *(bank.n_samples(len(span)) for span in recording.spans)])
-    for span, start in zip(recording.spans, starts, strict=False):
+    places = list(zip(recording.spans, starts, starts[1:], strict=False))
+    ends = round(_SLOW_ENDS * rate)
+    for span, start, stop in places:
         # Slow waves cannot be judged where the filter runs off the data.
-        stop, ends = start + bank.n_samples(len(span)), round(_SLOW_ENDS * rate)
         slow[:, start : start + ends] = slow[:, max(start, stop - ends) : stop] = 0
         for kind, rows, samples in _stuck(recording, span):
             marks[kind][rows, start + (samples + bank.step // 2) // bank.step] = True
-    reach = max(1, round(2.5 * rate / centre))
-    marks = {k: ndimage.maximum_filter1d(m, 2 * reach + 1) for k, m in marks.items()}
+    width = 2 * max(1, round(2.5 * rate / centre)) + 1
+    marks = {k: ndimage.maximum_filter1d(m, width) for k, m in marks.items()}
 
     spoilt = np.any(list(marks.values()), axis=0)
     levels = np.sqrt(_usual(first) * _usual(second))[:, 0] * recording.units
@@ -209,19 +203,16 @@ def find_outliers(recording: Recording, fundamental: Band) -> Outliers:
     usual, alike = _usual(envelope), are_referential(recording.info["chs"])
     reasons = _bad_channels(levels, rhythm / usual if alike else None, spoilt, types)
     # A blink's power falls with frequency: most leave the rhythm's band as it was.
-    matters = envelope > _SPIKE * usual
-    marks["blink"] = ndimage.maximum_filter1d(
-        (slow > _BLINK) & matters & np.isin(types, _SCALP)[:, None], 2 * reach + 1
-    ) & ~spoilt[reasons == ""].any(axis=0)
+    matters, good = envelope > _SPIKE * usual, reasons == ""
+    blinks = (slow > _BLINK) & matters & np.isin(types, _SCALP)[:, None]
+    marks["blink"] = ndimage.maximum_filter1d(blinks, width) & ~spoilt[good].any(axis=0)
     periods = []
     for kind, marked in marks.items():
-        when = marked[reasons == ""].any(axis=0)
-        for span, start, stop in zip(recording.spans, starts, starts[1:], strict=False):
+        when = marked[good].any(axis=0)
+        for span, start, stop in places:
             for a, b in np.clip((runs_of(when[start:stop]) - 0.5) * bank.step, 0, None):
-                end = len(span) if b > len(span) - bank.step else int(b)
-                periods.append(
-                    (span.reader, span.start + int(a), span.start + end, kind)
-                )
+                end = span.stop if b > len(span) - bank.step else span.start + int(b)
+                periods.append((span.reader, span.start + int(a), end, kind))
     named = zip(recording.names, reasons.tolist(), strict=True)
     return Outliers(sorted(periods), {name: why for name, why in named if why})
 
@@ -232,19 +223,13 @@ def _bank(recording: Recording, fundamental: Band) -> FilterBank:
     def band(ratios: Band, unit: float = centre) -> Band:
         return ratios[0] * unit, ratios[1] * unit
 
-    upper = band(_GAPS[1])
+    lower, upper = map(band, _GAPS)
     if upper[1] >= 0.45 * sfreq or not recording.passes(upper):
         upper = band(_GAP_BELOW)
-    bands = {
-        1: fundamental,
-        2: band(_GAPS[0]),
-        3: upper,
-        4: band(_SLOW, min(centre, 10)),
-    }
-    if bands[2][1] >= sfreq / 2:
+    if lower[1] >= sfreq / 2:
         raise ValueError(f"The fundamental is too close to Nyquist, {sfreq / 2:g} Hz.")
-    step = step_for(sfreq, 1.6 * centre)
-    return FilterBank(sfreq, bands, fundamental, step)
+    bands = {1: fundamental, 2: lower, 3: upper, 4: band(_SLOW, min(centre, 10))}
+    return FilterBank(sfreq, bands, fundamental, step_for(sfreq, 1.6 * centre))
 
 
 def _usual(envelopes: Array) -> Array:
@@ -273,9 +258,8 @@ def _stuck(recording: Recording, span: Span) -> Iterator[tuple[str, Array, Array
             ("clipping", railed, _CLIPPED_SAMPLES - 1),
         ):
             if held.sum(axis=1).max() >= least:
-                which, at = np.nonzero(
-                    ndimage.minimum_filter1d(held, least, mode="constant")
-                )
+                lasting = ndimage.minimum_filter1d(held, least, mode="constant")
+                which, at = np.nonzero(lasting)
                 yield kind, rows[which], start + at
 
 
@@ -310,10 +294,8 @@ def _bad_channels(
         if kind == "eeg" and rhythm is not None and len(rows) >= _FEWEST_TO_CORRELATE:
             cov = covariance(unit(rhythm[rows]))
             best = (np.abs(cov) - np.diag(np.diag(cov))).max(axis=1)
-            alone = (
-                (best < 0.3) & (np.quantile(best, 0.75) > 0.6) & (reasons[rows] == "")
-            )
-            reasons[rows[alone]] = "unlike all others"
+            alone = (best < 0.3) & (np.quantile(best, 0.75) > 0.6)
+            reasons[rows[alone & (reasons[rows] == "")]] = "unlike all others"
     # The worst first: once it is out, the moments that it shared are another's alone.
     while (good := reasons == "").sum() >= _FEWEST_TO_COMPARE:
         rare = spoilt[good].sum(axis=0) <= max(1, good.sum() // 16)

@@ -11,6 +11,8 @@ from .._utils.types import Array, Band
 from .outputs import overwrite
 from .recording import Recording
 
+_N_ORDERS = 5  # of the mean cycle's Fourier series
+
 
 def fit_coef(
     recording: Recording,
@@ -53,15 +55,13 @@ def subtract_own_harmonics(
         overwrite(recording, np.flatnonzero(recording.flat), [], clear=True)
 
 
-def mean_cycles(
-    recording: Recording, fundamental: Band, n_orders: int = 5
-) -> tuple[Array, Array]:
+def mean_cycles(recording: Recording, fundamental: Band) -> tuple[Array, Array]:
     """Return phases, and each channel's mean value at each phase of its rhythm.
 
     The mean is a Fourier series in the phase, weighted by the rhythm's amplitude.
     """
     bank = FilterBank(recording.sfreq, {1: fundamental}, fundamental)
-    n_orders = min(n_orders, int(recording.sfreq / 2 / np.mean(fundamental)))
+    n_orders = min(_N_ORDERS, int(recording.sfreq / 2 / np.mean(fundamental)))
     series = np.zeros((len(recording.names), n_orders), complex)
     weight = np.zeros((len(series), 1))
     for span in recording.spans:

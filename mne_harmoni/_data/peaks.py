@@ -48,9 +48,8 @@ class Peak:
         """The band around it, rounded."""
         half = np.clip(self.width, _NARROWEST * self.centre, _WIDEST * self.centre) / 2
         digits = max(2, 2 - int(np.floor(np.log10(self.centre))))
-        return round(float(self.centre - half), digits), round(
-            float(self.centre + half), digits
-        )
+        low, high = float(self.centre - half), float(self.centre + half)
+        return round(low, digits), round(high, digits)
 
 
 def find_peaks_in(
@@ -118,10 +117,9 @@ def believable(
     needed = np.maximum(_LEAST, _ERRORS / np.sqrt(n_smoothed(spectrum, sigma)))
     tops, shape = find_peaks(curve, prominence=needed, wlen=round(2 * _VALLEY / _STEP))
     bases = shape["prominences"], shape["left_bases"], shape["right_bases"]
+    _, levels, lefts, rights = peak_widths(curve, tops, 0.5, bases)
     peaks = []
-    for level, left, right in zip(
-        *peak_widths(curve, tops, 0.5, bases)[1:], strict=True
-    ):
+    for level, left, right in zip(levels, lefts, rights, strict=True):
         upper = slice(int(np.ceil(left)), int(right) + 1)
         centre = float(np.average(freqs[upper], weights=curve[upper] - level + 1e-9))
         near = [one for one in found if abs(one.centre / centre - 1) < _NEAR]
@@ -158,27 +156,23 @@ def with_background(
     recording: Recording, bands: Mapping[int, Band]
 ) -> tuple[Spectrum, Array]:
     """Return a spectrum that resolves the bands, and each channel's 1/f background."""
-    key = "background", *bands.items()
-    return recording.remembered(key, lambda: _with_background(recording, bands))
 
+    def fit() -> tuple[Spectrum, Array]:
+        low, high = bands[1]
+        spectrum = recording.spectrum(max(8 / (high - low), 16 / low))
+        # A harmonic is broader than its fundamental, and the fundamental has skirts.
+        skip = [(low / 1.2, high * 1.2), (2 * low, 2 * high), *bands.values()]
+        floor = fit_background(recording, spectrum, spectrum.power, bands[1], skip)
+        return spectrum, floor
 
-def _with_background(
-    recording: Recording, bands: Mapping[int, Band]
-) -> tuple[Spectrum, Array]:
-    low, high = bands[1]
-    spectrum = recording.spectrum(max(8 / (high - low), 16 / low))
-    # A harmonic is broader than its fundamental, and the fundamental has skirts.
-    skip = [(low / 1.2, high * 1.2), (2 * low, 2 * high), *bands.values()]
-    return spectrum, fit_background(recording, spectrum, spectrum.power, bands[1], skip)
+    return recording.remembered(("background", *bands.items()), fit)
 
 
 def periodic_power(
-    recording: Recording,
-    bands: Mapping[int, Band],
+    recording: Recording, bands: Mapping[int, Band]
 ) -> dict[int, tuple[Array, Array]]:
     """Return each band's power and that of the 1/f background in it, by channel."""
     spectrum, floor = with_background(recording, bands)
-    responses = {
-        k: gain(spectrum.freqs, b, recording.sfreq) ** 2 for k, b in bands.items()
-    }
+    freqs, sfreq = spectrum.freqs, recording.sfreq
+    responses = {k: gain(freqs, band, sfreq) ** 2 for k, band in bands.items()}
     return {k: (spectrum.power @ one, floor @ one) for k, one in responses.items()}
