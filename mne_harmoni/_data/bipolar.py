@@ -21,9 +21,8 @@ def bare(name: str) -> str:
 
 def named_reference(name: str) -> str | None:
     """Return what follows the dash in ``"C3-P3"``, ``"LA1-2"`` or ``"Fp1-A1"``."""
-    match = re.fullmatch(
-        r"([a-z][a-z' ]*?(?:\d+h?|z))\s*-\s*(?:eeg\s*)?(.+)", bare(name)
-    )
+    pattern = r"([a-z][a-z' ]*?(?:\d+h?|z))\s*-\s*(?:eeg\s*)?(.+)"
+    match = re.fullmatch(pattern, bare(name))
     return match and match[2]
 
 

@@ -21,9 +21,8 @@ def kind_of(item: Item) -> str:
         return "raw"
     if isinstance(item, mne.BaseEpochs):
         return "epochs"
-    if isinstance(
-        item, mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
-    ):
+    scalar = mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+    if isinstance(item, scalar):
         return "stc"
     name, advice = type(item).__name__, ""
     if isinstance(item, np.ndarray):
@@ -54,12 +53,8 @@ def as_items(inst: Inst) -> list[Item]:
         # Loading drops bad epochs, which must not happen to the caller's object.
         items = [item if item.preload else item.copy().load_data() for item in items]
         if not all(map(len, items)):
-            raise ValueError(
-                advice(
-                    "inst has no epochs left; see epochs.drop_log.",
-                    "No epochs are left.",
-                )
-            )
+            in_script = "inst has no epochs left; see epochs.drop_log."
+            raise ValueError(advice(in_script, "No epochs are left."))
     if kinds == {"raw"}:
         items = [
             i.copy().load_data(verbose=False) if _has_mixed_rates(i) else i
@@ -120,9 +115,8 @@ def pick_names(items: Sequence[Item], picks: Picks) -> list[str]:
         info = mne.create_info(names, 1.0, verbose=False)
     else:
         info = first.info
-    bads = {
-        bad for item in items if kind_of(item) != "stc" for bad in item.info["bads"]
-    }
+    sensors = [item for item in items if kind_of(item) != "stc"]
+    bads = {bad for item in sensors for bad in item.info["bads"]}
     if picks is None:
         types = info.get_channel_types()
         # Label time courses are misc channels; next to brain data, misc is not data.

@@ -90,18 +90,18 @@ class Recording:
         sfreq = sfreq_of(items[0])
         readers = readers_of(items, names)
         n_values = len(names) * sum(reader.n_times for reader in readers)
-        if load and kind_of(items[0]) == "raw" and n_values <= MOST_LOADED:
+        is_raw = kind_of(items[0]) == "raw"
+        if load and is_raw and n_values <= MOST_LOADED:
             readers = [reader.loaded() for reader in readers]
-        continuous = kind_of(items[0]) == "raw" or len(readers) == 1
+        continuous = is_raw or len(readers) == 1
         if continuous and not repeats:
             readers = [replace(one, trace=np.zeros(one.n_times)) for one in readers]
         spans: list[Span] = []
         with progress(sum(s.n_times for s in readers), "Checking") as bar:
             for i, reader in enumerate(readers):
                 scan = partial(scan_range, reader, sfreq, names, bar)
-                spans += clean_spans(
-                    i, unmarked(reader, sfreq, reject_by_annotation), sfreq, scan
-                )
+                ranges = unmarked(reader, sfreq, reject_by_annotation)
+                spans += clean_spans(i, ranges, sfreq, scan)
         if not spans:
             raise ValueError(
                 "There is no clean data: bad annotations cover all of "
@@ -117,9 +117,8 @@ class Recording:
             warn(f"{shared:.1f} s of the data repeat earlier samples, and count once.")
         elif shared:
             logger.info("The epochs overlap; each sample counts once.")
-        recording = cls(
-            items, is_many(inst), names, readers, once, spans if shared else None
-        )
+        overlapping = spans if shared else None
+        recording = cls(items, is_many(inst), names, readers, once, overlapping)
         signed = recording.flat.all() or min(span.low.min() for span in spans) < 0
         if recording.kind == "stc" and not signed:
             raise ValueError(
@@ -182,10 +181,8 @@ class Recording:
         low, high = self._header_filter
         if (low < 1 and high >= 0.45 * self.sfreq) or self.flat.all():
             return low, high
-        spectrum = self.spectrum(
-            float(np.clip(12 / (low if low >= 1 else high), 1, 12))
-        )
-        return confirmed_filter(spectrum, (low, high))
+        seconds = float(np.clip(12 / (low if low >= 1 else high), 1, 12))
+        return confirmed_filter(self.spectrum(seconds), (low, high))
 
     def passes(self, band: Band) -> bool:
         """Tell whether a band lies within the data's own filter."""
@@ -292,10 +289,11 @@ class Recording:
     def evoked(self) -> list[tuple[Array, Array]]:
         """The kinds of trial that have an evoked response, each with that."""
         spans = self.overlapping or self.spans
-        means = (
-            (one, evoked_response(self.readers, spans, one)) for one in self.trials
-        )
-        return [(trials, mean) for trials, mean in means if mean is not None]
+        return [
+            (trials, mean)
+            for trials in self.trials
+            if (mean := evoked_response(self.readers, spans, trials)) is not None
+        ]
 
     def induced(self) -> Recording:
         """Return the recording without any evoked response."""
@@ -313,30 +311,21 @@ class Recording:
         """Return other objects' named channels over exactly these clean spans."""
         items, names = other
         readers = readers_of(items, names)
-        lengths = [
-            [reader.n_times for reader in one] for one in (self.readers, readers)
-        ]
-        if lengths[0] != lengths[1] or not np.isclose(sfreq_of(items[0]), self.sfreq):
+        as_long = [r.n_times for r in readers] == [r.n_times for r in self.readers]
+        if not (as_long and np.isclose(sfreq_of(items[0]), self.sfreq)):
             raise ValueError(
                 "references must have the data's sampling rate, epochs and length."
             )
         spans = []
         with progress(sum(map(len, self.spans)), "Checking") as bar:
             for span in self.spans:
-                low, high, _ = scan_range(
-                    readers[span.reader],
-                    self.sfreq,
-                    names,
-                    bar,
-                    span.start,
-                    span.stop,
-                )
+                scan = partial(scan_range, readers[span.reader], self.sfreq, names, bar)
+                low, high, _ = scan(span.start, span.stop)
                 spans.append(replace(span, low=low, high=high))
         out = Recording(items, self.many, names, readers, spans)
         if out.flat.any():
-            raise ValueError(
-                f"These references are flat: {listing(np.array(names)[out.flat])}."
-            )
+            flat = listing(np.array(names)[out.flat])
+            raise ValueError(f"These references are flat: {flat}.")
         return out
 
     def for_bands(self, bands: Mapping[int, Band], fitting: bool = True) -> Recording:

@@ -80,9 +80,8 @@ def _matches(
     table[last_bits[probes]] = True
     places = np.flatnonzero(table[last_bits])
     places = places[np.argsort(keys[places], kind="stable")]
-    first, last = (
-        np.searchsorted(keys[places], keys[probes], s) for s in ("left", "right")
-    )
+    first = np.searchsorted(keys[places], keys[probes], "left")
+    last = np.searchsorted(keys[places], keys[probes], "right")
     for k in np.flatnonzero((last - first > 1) & (last - first <= most)):
         yield probes[k], places[first[k] : last[k]]
 
@@ -95,9 +94,8 @@ def links_in(readers: Sequence[Reader]) -> Iterator[Link]:
     starts, groups = np.cumsum(lengths) - lengths, np.arange(len(readers))
     # Further in too, since filtering each epoch changes its ends.
     offsets = np.r_[0, width * 2 ** np.arange(16)]
-    if not len(
-        probes := (starts[:, None] + offsets)[offsets + width <= lengths[:, None]]
-    ):
+    probes = (starts[:, None] + offsets)[offsets + width <= lengths[:, None]]
+    if not len(probes):
         return
     windows = np.lib.stride_tricks.sliding_window_view(bends, width, axis=1)
     # A repeat is in each reader once at most, beside a few places that tie by chance.

@@ -104,12 +104,7 @@ def clean_spans(
 
 
 def scan_range(
-    reader: Reader,
-    sfreq: float,
-    names: Sequence[str],
-    bar: tqdm,
-    start: int,
-    stop: int,
+    reader: Reader, sfreq: float, names: Sequence[str], bar: tqdm, start: int, stop: int
 ) -> tuple[Array, Array, Array]:
     """Return each channel's extremes and where none moves; refuse NaN."""
     lows, highs, still = [], [], []

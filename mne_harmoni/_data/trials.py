@@ -37,9 +37,8 @@ def _mismatch(first: Array, second: Array, lag: float) -> float:
     first = (1 - part) * first[:, whole:-1] + part * first[:, whole + 1 :]
     a, b = np.diff(first), np.diff(second[:, : first.shape[1]])  # without baselines
     sizes = np.sum(a**2 + b**2, axis=1)
-    return float(
-        np.median(np.nan_to_num(divide(np.sum((a - b) ** 2, axis=1), sizes), nan=1))
-    )
+    misfits = divide(np.sum((a - b) ** 2, axis=1), sizes)
+    return float(np.median(np.nan_to_num(misfits, nan=1)))
 
 
 def overlapping_onsets(epochs: BaseEpochs, readers: Sequence[Reader]) -> Array | None:
@@ -56,9 +55,8 @@ def overlapping_onsets(epochs: BaseEpochs, readers: Sequence[Reader]) -> Array |
     near = [i for i in np.argsort(lags, kind="stable")[:5] if lags[i] < n_times - 8]
     rows = np.arange(len(readers[0].rows))[:: max(1, len(readers[0].rows) // 8)]
     for i in near:
-        first, second = (
-            readers[j].read(0, n_times, rows).real for j in order[i : i + 2]
-        )
+        first = readers[order[i]].read(0, n_times, rows).real
+        second = readers[order[i + 1]].read(0, n_times, rows).real
         with np.errstate(invalid="ignore", over="ignore"):  # bad spans hold anything
             moved = _mismatch(first, second, lags[i])
             unmoved = _mismatch(first, second, 0)
@@ -142,9 +140,8 @@ def evoked_response(
     if not (enough := count >= _FEWEST_TRIALS).any():
         return None
     n = count[enough]
-    score = np.nan_to_num(
-        divide(total[:, enough] ** 2, squares[:, enough])
-    )  # 1 by chance
+    # The score is 1 by chance.
+    score = np.nan_to_num(divide(total[:, enough] ** 2, squares[:, enough]))
     brief = stats.beta.isf(_CHANCE / score.size, 0.5, (n - 1) / 2) * n
     dof = max(2, len(n) * 4 / min(len(n), 256))
     lasting = stats.chi2.isf(_CHANCE / len(score), dof) / dof

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -30,27 +29,19 @@ def mixed(recording: Recording, weights: Array, names: Sequence[str]) -> Recordi
         half = np.abs(weights) @ span.extent / 2
         return replace(span, low=middle - half, high=middle + half)
 
-    return Recording(
-        recording.items,
-        recording.many,
-        list(names),
-        readers,
-        [*map(mixed_span, recording.spans)],
-        recording.overlapping and [*map(mixed_span, recording.overlapping)],
-        recording.said,
-    )
+    spans = [*map(mixed_span, recording.spans)]
+    overlapping = recording.overlapping and [*map(mixed_span, recording.overlapping)]
+    items, many, said = recording.items, recording.many, recording.said
+    return Recording(items, many, list(names), readers, spans, overlapping, said)
 
 
 def picked(recording: Recording, rows: Sequence[int] | Array) -> Recording:
     """Return some of the channels."""
-    return Recording(
-        recording.items,
-        recording.many,
-        [recording.names[row] for row in rows],
-        [replace(reader, rows=reader.rows[rows]) for reader in recording.readers],
-        [replace(s, low=s.low[rows], high=s.high[rows]) for s in recording.spans],
-        said=recording.said,
-    )
+    names = [recording.names[row] for row in rows]
+    readers = [replace(reader, rows=reader.rows[rows]) for reader in recording.readers]
+    spans = [replace(s, low=s.low[rows], high=s.high[rows]) for s in recording.spans]
+    items, many, said = recording.items, recording.many, recording.said
+    return Recording(items, many, names, readers, spans, said=said)
 
 
 def halved(recording: Recording) -> list[Recording]:
@@ -107,26 +98,16 @@ def in_window(
     if tmin is None and tmax is None:
         return recording
     low, high = -np.inf if tmin is None else tmin, np.inf if tmax is None else tmax
+    times = np.array([low, high], float)
     recording, cropped = recording.every_epoch(), []
     for span in recording.spans:
-        times = (
-            np.array([low, high], float) - recording.readers[span.reader].tmin
-        ) * recording.sfreq
-        start, stop = np.clip(
-            [np.ceil(times[0] - 1e-6), np.floor(times[1] + 1e-6) + 1],
-            span.start,
-            span.stop,
-        )
+        first, last = (times - recording.readers[span.reader].tmin) * recording.sfreq
+        wanted = np.ceil(first - 1e-6), np.floor(last + 1e-6) + 1
+        start, stop = np.clip(wanted, span.start, span.stop)
         if stop > start:
             # The whole span waits in ``window``, until overlap has been cut away.
-            cropped.append(
-                replace(
-                    span,
-                    start=int(start),
-                    stop=int(stop),
-                    window=(span.start, span.stop),
-                )
-            )
+            part = replace(span, start=int(start), stop=int(stop))
+            cropped.append(replace(part, window=(span.start, span.stop)))
     if not cropped:
         raise ValueError(f"There is no clean data from tmin={tmin} to tmax={tmax} s.")
     if once:
@@ -151,9 +132,8 @@ def thinned(
     starts = np.cumsum([0, *(len(block.weights) for block in blocks)])
     # The last sample may lie in the margin, as it is the nearest to the span's end.
     edges = np.minimum([*-(-starts[:-1] // every), len(weights)], len(weights))
-    for block, start, (first, last) in zip(
-        blocks, starts, pairwise(edges), strict=False
-    ):
+    for i, block in enumerate(blocks):
+        start, first, last = starts[i], edges[i], edges[i + 1]
         if last > first:
             margin, skip = divmod(block.core.start + first * every - start, every)
             signals = {
