@@ -124,9 +124,8 @@ class FilterBank:
             return self._cores(data, scale)
         # On so many short rows, as of epochs, the whole filter is one matrix product.
         steps, ahead = _steps(data, scale), (self.sfreq, self.fundamental)
-        matrices = _matrices(
-            *ahead, tuple(self.bands.items()), self.step, data.shape[1]
-        )
+        bands = tuple(self.bands.items())
+        matrices = _matrices(*ahead, bands, self.step, data.shape[1])
         out = {k: (steps @ one).view(np.complex64) for k, one in matrices.items()}
         if self.linear:
             return out
@@ -200,23 +199,20 @@ class FilterBank:
         """Write the spectra of the thinned bands, given continued differences."""
         spectrum, n_fft = fft.rfft(steps), steps.shape[-1]
         for k, band in self.bands.items():
-            for source, target, factor in _bins(
-                band, self.sfreq, n_fft, n_fft // self.step
-            ):
+            runs = _bins(band, self.sfreq, n_fft, n_fft // self.step)
+            for source, target, factor in runs:
                 np.multiply(spectrum[..., source], factor, out=out[k][..., target])
 
     def each(self, spans: Sequence[Array], scale: Array) -> list[dict[int, Array]]:
         """Filter many spans of a few rows. Short ones share their transforms."""
         reach = memory(self.sfreq, self.fundamental)
-        margin = self.margin
-        step = self.step
+        step, margin = self.step, self.margin
         out, alike = {}, defaultdict(list)
         for i, span in enumerate(spans):
             if reach <= span.shape[1] <= _LONGEST_SHARED:
                 need = self.n_samples(span.shape[1]) + 2 * margin
-                alike[
-                    min(size << (need // size).bit_length() for size in (2, 3))
-                ].append(i)
+                n_out = min(size << (need // size).bit_length() for size in (2, 3))
+                alike[n_out].append(i)
             else:
                 out[i] = self.analytic(span, scale)
         side = margin * step
@@ -231,9 +227,8 @@ class FilterBank:
             steps = np.zeros((len(own), len(scale), n_out * step), np.float32)
             for rows, *parts in zip(steps, before[..., ::-1], own, after, strict=True):
                 rows[:, 1 : 1 + 2 * side + parts[1].shape[1]] = np.hstack(parts)
-            folded = {
-                k: np.zeros((*steps.shape[:2], n_out), np.complex64) for k in self.bands
-            }
+            shape = len(own), len(scale), n_out
+            folded = {k: np.zeros(shape, np.complex64) for k in self.bands}
             self._fold(steps, folded)
             bands = {k: fft.ifft(one, overwrite_x=True) for k, one in folded.items()}
             for j, i in enumerate(which):
@@ -271,9 +266,8 @@ def _matrices(
 def _folded_gain(band: Band, sfreq: float, step: int, n_fft: int) -> Array:
     """Return a band's gain at the bins of its thinned analytic signal."""
     rate, centre = sfreq / step, np.mean(band)
-    freqs = (
-        centre + (fft.fftfreq(n_fft, 1 / rate) - centre + rate / 2) % rate - rate / 2
-    )
+    aliases = fft.fftfreq(n_fft, 1 / rate)
+    freqs = centre + (aliases - centre + rate / 2) % rate - rate / 2
     return gain(np.clip(freqs, 0, sfreq / 2), band, sfreq).astype(np.float32)
 
 

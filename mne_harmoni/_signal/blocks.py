@@ -58,9 +58,7 @@ class Blocks:
     def _tapers(self) -> tuple[Array, Array]:
         """The samples of each block, and a sine over them, (block, sample)."""
         places = np.r_[self.places, self.places + self.total]
-        first, last = np.searchsorted(
-            places, np.add.outer([0, self.length], self.starts)
-        )
+        first, last = np.searchsorted(places, [self.starts, self.starts + self.length])
         at = first[:, None] + np.arange((last - first).max())
         inside, at = at < last[:, None], np.minimum(at, len(places) - 1)
         angles = np.pi * (places[at] - self.starts[:, None]) / self.length
@@ -170,9 +168,8 @@ def circular_shifts(rng: np.random.Generator, length: int, least: int, n: int) -
 def p_values(observed: Array, null: Array) -> Array:
     """Return the share of surrogates, and the data itself, that reach each value."""
     below = np.searchsorted(np.sort(null), observed, side="left")
-    return np.where(
-        np.isnan(observed), np.nan, (1 + len(null) - below) / (1 + len(null))
-    )
+    shares = (1 + len(null) - below) / (1 + len(null))
+    return np.where(np.isnan(observed), np.nan, shares)
 
 
 def shuffled_segments(rng: np.random.Generator, length: int, n_segments: int) -> Array:

@@ -42,9 +42,8 @@ def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
     # Cut off, strong mains would splash into every band.
     lines = [f for f in (50, 60) if 3 * centre + width < f < 0.48 * sfreq]
     mains = np.sqrt(_MAINS) * np.exp(2j * np.pi * lags * lines / sfreq)
-    basis = np.hstack(
-        [fade * waves.real, fade * waves.imag, trend, mains.real, mains.imag]
-    )
+    waves *= fade
+    basis = np.hstack([waves.real, waves.imag, trend, mains.real, mains.imag])
     past = basis[:n_past]
     noise = _WHITE * sfreq / 2 * np.eye(min(past.shape))
     if n_past < basis.shape[1]:  # the same map, from the smaller system

@@ -23,6 +23,5 @@ def filtered(signals: Array, gain: Array) -> Array:
 
 def soft_band(freqs: Array, band: Band, blur: float) -> Array:
     """Return a squared gain with Gaussian edges, so that neighbours add up to 1."""
-    return special.ndtr((freqs - band[0]) / blur) - special.ndtr(
-        (freqs - band[1]) / blur
-    )
+    low, high = band
+    return special.ndtr((freqs - low) / blur) - special.ndtr((freqs - high) / blur)

@@ -82,9 +82,8 @@ def _refined(x: Array, y: Array, offset: Array, slope: Array) -> tuple[Array, Ar
 
 def _misfit(error: Array) -> Array:
     """Sum errors in units of the noise. A peak costs little, however high."""
-    return np.where(error > 0, error**2 / (1 + error**2), np.log1p(error**2)).sum(
-        axis=-1
-    )
+    square = error**2
+    return np.where(error > 0, square / (1 + square), np.log1p(square)).sum(axis=-1)
 
 
 def _with_knee(
@@ -95,9 +94,8 @@ def _with_knee(
     The fits are logarithmic, and only those of shares under ``bend`` are made.
     For each place and sharpness of the knee, ``-log(1 + (f / knee)^q)`` is one basis.
     """
-    knees = np.repeat(np.linspace(x[0], x[-1] - 0.3, _N_KNEES), len(_SHARPNESS))[
-        :, None
-    ]
+    places = np.linspace(x[0], x[-1] - 0.3, _N_KNEES)
+    knees = np.repeat(places, len(_SHARPNESS))[:, None]
     sharpness = np.tile(_SHARPNESS, _N_KNEES)[:, None]
     bases = np.logaddexp(0, sharpness * (x - knees))
     noise = 0.08 + np.median(np.abs(np.diff(y, 2)), axis=1)[:, None, None]
@@ -147,9 +145,8 @@ def tops_of(
         level = levels[row]
         tops = find_peaks(level, height=needed, prominence=0.75 * needed)[0]
         valleys = [a + level[a:b].argmin() for a, b in pairwise(tops)]
-        for top, ends in zip(
-            tops, pairwise([0, *valleys, len(level) - 1]), strict=False
-        ):
+        bounds = pairwise([0, *valleys, len(level) - 1])
+        for top, ends in zip(tops, bounds, strict=False):
             if search[0] <= freqs[top] <= search[1]:
                 found.append((level[top], *_extent(freqs, smooth[row], top, ends)))
     return [(centre, width) for _, centre, width in sorted(found, reverse=True)]
@@ -167,9 +164,8 @@ def _extent(
     # The top of a broad peak is noisy; the centroid of its upper half is not.
     inside = slice(int(np.ceil(left[0])), int(right[0]) + 1)
     excess = np.maximum(ratio[inside] - (1 + ratio[top]) / 2, 0)
-    return float(np.average(freqs[inside], weights=excess)), float(
-        width[0] * (freqs[1] - freqs[0])
-    )
+    centre = np.average(freqs[inside], weights=excess)
+    return float(centre), float(width[0] * (freqs[1] - freqs[0]))
 
 
 def n_smoothed(spectrum: Spectrum, sigma: Array | float) -> Array:

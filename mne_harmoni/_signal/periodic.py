@@ -53,11 +53,9 @@ class Timeline(NamedTuple):
         """Mark the real rows that recur after one beat, and are low in between."""
         centred = rows - rows.mean(axis=1, keepdims=True)
         lags, sums, met = self._lagged(centred, _BEATS[-1])
-        heights = [
-            np.minimum(
-                np.interp(_BEATS, lags, row), -2 * np.interp(_BEATS / 2, lags, row)
-            )
-            for row in sums.real / np.maximum(met, 0.5)
-        ]
+        heights = []
+        for row in sums.real / np.maximum(met, 0.5):
+            on_beat, between = np.interp([_BEATS, _BEATS / 2], lags, row)
+            heights.append(np.minimum(on_beat, -2 * between))
         n_independent = self.kept.sum() / self.rate * self.width
         return np.max(heights, axis=1) > max(_PULSED, _CHANCE / n_independent**0.5)
