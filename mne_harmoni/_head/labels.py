@@ -14,12 +14,7 @@ from .._data.recording import Recording
 from .._utils.checks import check_memory
 from .._utils.messages import progress
 from .._utils.types import Array, Inst
-from .label_filters import (
-    LabelFilters,
-    Reduction,
-    atlas_means,
-    source_filters,
-)
+from .label_filters import LabelFilters, Reduction, atlas_means, source_filters
 from .regions import atlas_of, check_src
 
 _LARGEST_LOADED = 2**30  # bytes; beyond this, an unloaded Raw gives an unloaded Raw
@@ -83,7 +78,4 @@ def _apply_all(filters: LabelFilters, readers: list[Reader], bar: tqdm) -> list[
         f"{n_labels} time courses of {n_times} samples",
         "Use fewer labels, crop or resample the data, or pass an unloaded Raw.",
     )
-    return [
-        Mixture(reader, filters.weights).read(0, reader.n_times, bar)
-        for reader in readers
-    ]
+    return [Mixture(one, filters.weights).read(0, one.n_times, bar) for one in readers]

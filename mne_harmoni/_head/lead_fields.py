@@ -94,9 +94,8 @@ def fields_through(weights: Array, recording: Recording, forward: Forward) -> Ar
 
 
 def _are_blind(filters: Array, fields: Array) -> bool:
-    return bool(
-        (np.abs(filters @ fields) <= 1e-5 * (np.abs(filters) @ np.abs(fields))).all()
-    )
+    seen, most = np.abs(filters @ fields), np.abs(filters) @ np.abs(fields)
+    return bool((seen <= 1e-5 * most).all())
 
 
 def _good_channels(recording: Recording, known: Sequence[str]) -> Setup:

@@ -54,9 +54,8 @@ def second_moments(
 def _offsets_overwhelm(moments: list[Array], means: list[Array]) -> bool:
     variance = np.concatenate([moment.diagonal() for moment in moments])
     offset = np.concatenate([(mean**2).sum(axis=1) for mean in means])
-    ratio = (
-        np.mean(offset[variance > 0] / variance[variance > 0]) if variance.any() else 0
-    )
+    alive = variance > 0
+    ratio = np.mean(offset[alive] / variance[alive]) if variance.any() else 0
     if ratio > 1:
         logger.info(
             "DC offsets are larger than the signal, so the label filters are fitted "

@@ -10,6 +10,7 @@ import mne
 import numpy as np
 from mne import Info, SourceSpaces
 from mne.beamformer import Beamformer
+from mne.io.constants import FIFF
 from mne.minimum_norm import InverseOperator
 from pandas import DataFrame
 
@@ -24,9 +25,7 @@ _LAST_PREPARED: dict[bytes, InverseOperator] = {}
 
 def is_source_operator(operator: Operator) -> bool:
     """Tell an inverse operator or beamformer from a matrix."""
-    return isinstance(
-        operator, mne.minimum_norm.InverseOperator | mne.beamformer.Beamformer
-    )
+    return isinstance(operator, InverseOperator | Beamformer)
 
 
 def require_channels(items: Sequence[Item], names: Sequence[str]) -> None:
@@ -53,7 +52,7 @@ def check_channels(items: Sequence[Item], names: Sequence[str]) -> list[str]:
 
 def operator_channels(operator: Operator) -> list[str]:
     """Return the channels of an inverse operator or beamformer, in its order."""
-    if isinstance(operator, mne.minimum_norm.InverseOperator):
+    if isinstance(operator, InverseOperator):
         return list(operator["noise_cov"].ch_names)
     return list(_as_lcmv(operator)["ch_names"])
 
@@ -77,7 +76,7 @@ def _as_lcmv(operator: Beamformer) -> Beamformer:
             "them with real_filter=True."
         )
     real = {key: part.real for key, part in parts.items()}
-    return mne.beamformer.Beamformer({**operator, **real})
+    return Beamformer({**operator, **real})
 
 
 def check_operator(
@@ -85,7 +84,7 @@ def check_operator(
 ) -> None:
     """Compare the data with an inverse operator; other operators keep no header."""
     setups = [Setup.of(item.info, names) for item in items]
-    if not isinstance(operator, mne.minimum_norm.InverseOperator):
+    if not isinstance(operator, InverseOperator):
         for setup in setups[1:]:
             compare(setups[0], setup, "the first item", "pass them one at a time")
         return
@@ -104,19 +103,18 @@ def _prepared(
     """Prepare an operator, or reuse the last one if all its contents are the same."""
     contents = {key: value for key, value in operator.items() if key != "src"}
     digest = hashlib.sha256()
-    pickle.Pickler(SimpleNamespace(write=digest.update), 5).dump(
-        (contents, method, lambda2)
-    )
+    sink = SimpleNamespace(write=digest.update)
+    pickle.dump((contents, method, lambda2), sink, protocol=5)
     if (prepared := _LAST_PREPARED.get(digest.digest())) is None:
         # A shallow copy, because "non-src" detaches the source space for a moment.
-        shallow = mne.minimum_norm.InverseOperator(operator)
+        shallow = InverseOperator(operator)
         prepared = mne.minimum_norm.prepare_inverse_operator(
             shallow, 1, lambda2, method, copy="non-src", verbose=False
         )
         prepared["src"] = None
         _LAST_PREPARED.clear()
         _LAST_PREPARED[digest.digest()] = prepared
-    return mne.minimum_norm.InverseOperator({**prepared, "src": operator["src"]})
+    return InverseOperator({**prepared, "src": operator["src"]})
 
 
 def source_kernel(
@@ -129,11 +127,11 @@ def source_kernel(
     info = info_of(info, operator_channels(operator))
     identity = mne.io.RawArray(np.eye(info["nchan"]), info, verbose=False)
     try:
-        if isinstance(operator, mne.beamformer.Beamformer):
+        if isinstance(operator, Beamformer):
             if (operator := _as_lcmv(operator))["is_free_ori"]:
-                operator = mne.beamformer.Beamformer({**operator, "pick_ori": "vector"})
+                operator = Beamformer({**operator, "pick_ori": "vector"})
             return mne.beamformer.apply_lcmv_raw(identity, operator, verbose=False)
-        fixed = operator["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI
+        fixed = operator["source_ori"] == FIFF.FIFFV_MNE_FIXED_ORI
         free = "normal" if operator["src"].kind == "surface" else "vector"
         return mne.minimum_norm.apply_inverse_raw(
             identity,
@@ -182,11 +180,8 @@ def orient(kernel: Estimate, src: SourceSpaces, root: Array) -> Estimate:
     """
     if kernel.data.ndim == 2:
         return kernel
-    frame = src[0]["coord_frame"]
-    if (
-        src.kind in ("surface", "mixed")
-        and frame != mne.io.constants.FIFF.FIFFV_COORD_HEAD
-    ):
+    has_cortex = src.kind in ("surface", "mixed")
+    if has_cortex and src[0]["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
         raise ValueError(
             "src is in MRI coordinates, but the operator's directions are in head "
             "coordinates, so its normals would be wrong. Pass src=forward['src']."
@@ -194,7 +189,7 @@ def orient(kernel: Estimate, src: SourceSpaces, root: Array) -> Estimate:
     activity = kernel.copy()
     activity.data = kernel.data @ root
     directions = activity.project("pca", src)[1] if src.kind != "surface" else None
-    if src.kind in ("surface", "mixed"):
+    if has_cortex:
         # MNE gives normals for purely cortical estimates only.
         cortex = mne.SourceSpaces(src[:2])
         n = sum(map(len, kernel.vertices[:2]))
@@ -220,12 +215,9 @@ def named_matrix(
         candidates = [list(cast("DataFrame", operator).columns)]
     else:
         good = pick_names(items, picks)
-        with_bads = [
-            n for n in items[0].ch_names if n in {*good, *items[0].info["bads"]}
-        ]
-        candidates = (
-            [good] if picks is not None else [good, with_bads, items[0].ch_names]
-        )
+        every, wanted = items[0].ch_names, {*good, *items[0].info["bads"]}
+        with_bads = [name for name in every if name in wanted]
+        candidates = [good] if picks is not None else [good, with_bads, every]
     for names in candidates:
         if len(names) == matrix.shape[1]:
             used = np.flatnonzero(matrix.any(axis=0))

@@ -110,10 +110,8 @@ def regions_of(labels: LabelSpec, src: SourceSpaces, stc: Estimate) -> list[Regi
         rows, normals = [], []
         for half in [label.lh, label.rh] if label.hemi == "both" else [label]:
             side = ("lh", "rh").index(half.hemi)
-            inside = np.flatnonzero(
-                np.isin(stc.vertices[side], half.vertices, kind="table")
-            )
-            rows.append(starts[side] + inside)
+            inside = np.isin(stc.vertices[side], half.vertices, kind="table")
+            rows.append(starts[side] + np.flatnonzero(inside))
             normals.append(src[side]["nn"][stc.vertices[side][inside]])
         flip = _flips(np.concatenate(normals))
         regions.append(Region(label.name, np.concatenate(rows), flip))
@@ -140,25 +138,19 @@ def _atlas_regions(
         )
     known = Atlas(atlas, src)
     # The grid keeps its place in the MRI, whatever the frame of its sources.
-    places = np.vstack(
-        [
-            mne.transforms.apply_trans(
-                part["src_mri_t"],
-                np.transpose(np.unravel_index(vertices, part["shape"], order="F")),
-            )
-            for part, vertices in zip(src, stc.vertices, strict=True)
-        ]
-    )
-    volume, voxels, ids = known.volume, known.voxels(places), known.ids
+    places = []
+    for part, vertices in zip(src, stc.vertices, strict=True):
+        on_grid = np.unravel_index(vertices, part["shape"], order="F")
+        places.append(apply_trans(part["src_mri_t"], np.transpose(on_grid)))
+    volume, voxels = known.volume, known.voxels(np.vstack(places))
     nearest = np.clip(np.round(voxels).astype(int), 0, np.array(volume.shape) - 1)
     inside, regions = volume[tuple(nearest.T)], []
-    for name in ids:
-        if not len(rows := np.flatnonzero(inside == ids[name])):
-            if not len(own := np.argwhere(volume == ids[name])):
+    for name, number in known.ids.items():
+        if not len(rows := np.flatnonzero(inside == number)):
+            if not len(own := np.argwhere(volume == number)):
                 raise ValueError(f"The atlas has no region {name!r}.")
-            rows = np.linalg.norm(voxels - own.mean(axis=0), axis=1).argmin(
-                keepdims=True
-            )
+            distances = np.linalg.norm(voxels - own.mean(axis=0), axis=1)
+            rows = distances.argmin(keepdims=True)
         regions.append(Region(name, rows, None))
     return regions
 
@@ -198,9 +190,9 @@ class Atlas:
         import nibabel
 
         image, chosen = nibabel.load(atlas[0]), atlas[1]
-        ids: Any = (
-            chosen if isinstance(chosen, Mapping) else mne.read_freesurfer_lut()[0]
-        )
+        ids: Any = chosen
+        if not isinstance(chosen, Mapping):
+            ids = mne.read_freesurfer_lut()[0]
         if unknown := [name for name in chosen if name not in ids]:
             raise ValueError(f"FreeSurfer's table has no regions {listing(unknown)}.")
         self.ids = {name: ids[name] for name in chosen}
