@@ -90,7 +90,7 @@ def _source_model(state: State) -> State:
 
 
 def _harmonic_sources(state: State) -> State:
-    state = {"exclude": [], "_stages": []} | state
+    state = {"exclude": [], "_stages": [], "_bads": []} | state
     state.pop("random_state", None)
     if (model := state.pop("_fitted", None)) is not None:
         bands = state["bands_"]

@@ -14,7 +14,8 @@ import numpy as np
 from mne import Annotations
 from mne.io import BaseRaw
 
-from .._utils.checks import check_memory
+from .._utils.checks import check_memory, listing
+from .._utils.messages import logger
 from .._utils.types import Array, Inst, Item, Sensors
 from .objects import kind_of, names_of
 from .readers import readers_of
@@ -44,7 +45,34 @@ def editable_copy(recording: Recording, dtype: type) -> Recording:
                 if dtype is complex:
                     copy.apply_function(lambda row: row, picks=[0], dtype=complex)
         items.append(copy)
-    return replace(recording, items=items, readers=readers_of(items, recording.names))
+    out = replace(recording, items=items, readers=readers_of(items, recording.names))
+    mark_uncorrected(out, bad_in_any(recording))
+    return out
+
+
+def bad_in_any(recording: Recording) -> list[str]:
+    """Return the channels of the picked types that are left out as bad in any item."""
+    types, picked = set(recording.types), set(recording.names)
+    bads = {
+        name: item.get_channel_types([name])[0]
+        for item in recording.items
+        for name in (item.info["bads"] if recording.kind != "stc" else ())
+    }
+    return [name for name, kind in bads.items() if kind in types and name not in picked]
+
+
+def mark_uncorrected(copy: Recording, bads: Sequence[str]) -> None:
+    """Mark channels as bad in all of a corrected copy, since they were left out."""
+    marked: dict[str, None] = {}
+    for item in copy.items if copy.kind != "stc" else ():
+        good = [n for n in bads if n in item.ch_names and n not in item.info["bads"]]
+        item.info["bads"] += good
+        marked |= dict.fromkeys(good)
+    if marked:
+        logger.warning(
+            f"{listing(marked)}: bad in another recording, so not corrected, and now "
+            "marked bad in this one too. Interpolate bad channels first to keep them."
+        )
 
 
 def overwrite(

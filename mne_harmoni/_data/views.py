@@ -1,7 +1,8 @@
 """Other views of an open recording, which need no MNE object and no new check."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -57,6 +58,22 @@ def halved(recording: Recording) -> list[Recording]:
         replace(recording, spans=own, overlapping=None, held=None, said=set())
         for own in (first, second)
     ]
+
+
+def readers_by_recording(recording: Recording) -> list[range]:
+    """Return the readers of each Raw or Epochs; source estimates are one recording."""
+    if recording.kind == "stc":
+        return [range(len(recording.readers))]
+    counts = [len(i) if recording.kind == "epochs" else 1 for i in recording.items]
+    return [*starmap(range, pairwise(np.cumsum([0, *counts])))]
+
+
+def of_readers(recording: Recording, readers: Container[int]) -> Recording:
+    """Return the clean spans of some readers."""
+    spans = [span for span in recording.spans if span.reader in readers]
+    if len(spans) == len(recording.spans):
+        return recording
+    return replace(recording, spans=spans, overlapping=None, held=None)
 
 
 def loaded(recording: Recording) -> Recording:

@@ -229,6 +229,7 @@ def _summary(
         n_unmixed=found.n_unmixed,
         at_peak=model is None and options.fundamental == "auto",
         explained=found.explained,
+        of_other_data=model is not None and found.model is not model,
         halves=of_halves(sensors, bands, head, options) if halves else None,
     )
 

@@ -88,6 +88,11 @@ def _sources(summary: Summary) -> Iterator[str]:
     kinds, upper = _kinds(summary), np.mean(summary.cross.attrs["bands"][2:])
     tied = f"tied to activity at {upper:.0f} Hz"
     others = _artifacts(kinds)
+    if summary.of_other_data:
+        yield (
+            "The sources are those of the model that was given. Their harmonics and "
+            "partners are those of these data."
+        )
     if not (n := sum(kind not in ARTIFACTS for kind in kinds)):
         yield (
             f"Only {_joined(others)} {'are' if _is_plural(others) else 'is'} {tied} "

@@ -62,6 +62,12 @@ class Options:
                 f"{'A model' if self.model else 'An inverse operator'} chooses its "
                 f"channels; give no {flag('picks')} or {flag('exclude')}."
             )
+        model = self.model and part_of(self.model, band)
+        if model and len(set(model.exclude)) < model.n_sources_:
+            raise ValueError(
+                "An analysis accounts for all sources, but the model's exclude leaves "
+                "some out. Put them back, or use harmonic_networks."
+            )
         return replace(
             self,
             fundamental=band,
@@ -71,7 +77,7 @@ class Options:
             picks=picks,
             exclude=exclude,
             screen=bool(self.screen),
-            model=self.model and part_of(self.model, band),
+            model=model,
         )
 
 

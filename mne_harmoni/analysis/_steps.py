@@ -7,7 +7,7 @@ bands. The numbers are the same.
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from pandas import DataFrame, concat
@@ -20,7 +20,8 @@ from .._utils.messages import muted
 from .._utils.types import Band, SpectralConnectivity
 from ..connectivity import harmonic_networks, mn_connectivity
 from ..sources import HarmonicSources, harmonic_power
-from ..sources._fitted import method_for, model_of
+from ..sources._fitted import as_measured, method_for, model_of
+from ..sources._nodes import Nodes
 from ..sources._request import Request
 from ..stats import EdgeSignificance, edge_significance
 from ..stats._terms import UntestableError
@@ -34,7 +35,7 @@ _N_SURROGATES = {"cross": 99, "harmonic": 39}
 class Measured(NamedTuple):
     """What the steps give."""
 
-    #: The model, or why there is none.
+    #: The model as these data show it, or why there is none.
     model: HarmonicSources | str
     networks: dict[str, SpectralConnectivity]
     tests: dict[str, EdgeSignificance]
@@ -87,6 +88,8 @@ def measure(
         )
         explained, n_unmixed = spatial.explained, _n_unmixed(test, spatial, model)
     nodes = _nodes(sensors, bands, head, model)
+    if model and (here := cast(Nodes, nodes).fits[n].model) is not model_of(model):
+        model = as_measured(model, here, sensors.info)
     signals = describe_signals(nodes, as_graph(networks["cross"]), power)
     sensors.memo.clear()  # it refers back to the recording, which would never be freed
     return Measured(

@@ -94,6 +94,8 @@ class Summary(Upgraded):
     explained: tuple[float, float, float] | None = None
     #: The nodes' measures in each half of the data, if they were asked for.
     halves: DataFrame | None = None
+    #: Whether the sources were found in other data, or in more.
+    of_other_data: bool = False
 
     @property
     def has_rhythm(self) -> bool:

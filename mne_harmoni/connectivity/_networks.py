@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
 from mne import SourceSpaces
 
 from .._data.bands import Bands, Fundamental
@@ -16,6 +17,7 @@ from .._utils.messages import Verbose, logged
 from .._utils.types import Indices, Inst, LabelSpec, Operator, Picks
 from ..sources._fitted import CorrectionSpec
 from ..sources._request import Request, harmonic_of
+from ..sources._samples import seconds_needed
 from ._corrections import fit_correction
 from ._measurement import Measurement
 from ._pairs import wanted_pairs
@@ -83,8 +85,8 @@ def mn_connectivity(
         ``(seeds, targets)``, as names or as positions among the labels, or among all
         channels of ``inst``. None gives all pairs.
     average : bool
-        False gives a network for each epoch or item of a list. The correction is
-        still fitted on all of them together.
+        False gives a network for each epoch or item of a list. They share one
+        correction, but a Raw that is long enough is measured as it would be alone.
     %(window)s
     %(picks_reject_verbose)s
 
@@ -199,14 +201,23 @@ def measure(
     """Filter and sum; return each network in its container, and the measurement."""
     n_results = len(networks) * (1 if average else len(request.sensors.readers))
     wanted = wanted_pairs(request.names, request.indexed_names, indices, n_results)
-    nodes, bands = request.nodes(tmin, tmax, once=average), request.bands
-    correction = fit_correction(request.method, nodes, bands)
-    job = Measurement.of(nodes, bands, [*networks.values()], correction, average)
+    bands, runs = request.bands, range(len(request.sensors.readers))
+
+    def job_of(run: int | None, pooled: bool) -> Measurement:
+        nodes = request.nodes(tmin, tmax, pooled, run)
+        correction = fit_correction(request.method, nodes, bands)
+        return Measurement.of(nodes, bands, [*networks.values()], correction, pooled)
+
+    job = job_of(None, average)
     if average:
         results = job.pooled(wanted.pairs)
+    elif _has_long_runs(job):  # each has harmonics of its own size
+        by_run = [job_of(run, True).pooled(wanted.pairs) for run in runs]
+        tables = np.array([[values for values, _ in one] for one in by_run])
+        results = [(table, {}) for table in tables.swapaxes(0, 1)]
     else:
         results = [(table, {}) for table in job.by_epoch(wanted.pairs)]
-    attrs, first = _attributes(nodes, average), job.networks[0]
+    attrs, first = _attributes(job.recording, average), job.networks[0]
     blank = spectral_container(
         results[0][0], wanted.names, first, bands, wanted.indices, **attrs
     )
@@ -215,6 +226,18 @@ def measure(
         for key, (table, floors) in zip(networks, results, strict=True)
     }
     return containers, job
+
+
+def _has_long_runs(job: Measurement) -> bool:
+    """Tell whether each Raw is enough for the sources of the correction."""
+    recording, sources = job.recording, job.correction.sources.values()
+    if recording.kind != "raw" or not sources:
+        return False
+    least = seconds_needed(job.bank.fundamental, max(map(len, sources)))
+    lengths = np.zeros(len(recording.readers))
+    for span in recording.spans:
+        lengths[span.reader] += len(span.measured)
+    return bool(lengths.min() >= least * recording.sfreq)
 
 
 def _attributes(recording: Recording, average: bool) -> dict[str, object]:

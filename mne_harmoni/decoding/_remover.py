@@ -18,6 +18,7 @@ from .._utils.messages import Verbose
 from .._utils.types import Array, Picks
 from ..sources import HarmonicSources
 from ..sources._cleaning import EXTENTS
+from ..sources._fitted import applied_as_fitted
 from ..sources._stages import Fundamentals
 
 if TYPE_CHECKING:
@@ -148,6 +149,7 @@ class HarmonicRemover(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self, "sources_")
         epochs = self._as_epochs(X, fitting=False)
-        model, extent = self.sources_, self.extent
-        clean: BaseEpochs = model.apply(epochs, extent=extent, verbose=self.verbose)
+        clean: BaseEpochs = applied_as_fitted(
+            self.sources_, epochs, self.extent, verbose=self.verbose
+        )
         return clean.get_data(copy=False)

@@ -55,13 +55,16 @@ def assemble(
     alpha: float,
     least_share: float,
     n_fits: int = 1,
+    known: SourceModel | None = None,
 ) -> SourceModel:
     """Fit the sources' harmonics at the channels, and keep partners out of them.
 
-    Unlisted sources may be noise, so they have no say in what the others are.
+    The filters are on the channels. Unlisted sources may be noise, so they have no say
+    in what the others are. Sources that are ``known`` from other data keep their order,
+    stay artefacts, and lose nothing of a partner that these data are too few to show.
     """
     weak, found = found[found.pvalues > alpha], found[found.pvalues <= alpha]
-    n, x, count, filters = samples.n, samples.x, len(found), found.filters @ frame.to_x
+    n, x, count, filters = samples.n, samples.x, len(found), found.filters
     fit, s = regress(samples, filters), mix(filters, x)
     noise = covariance(fit.rest)
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
@@ -77,6 +80,8 @@ def assemble(
     patterns = spaces.unmixed()
     tied = (b.conj() @ to_y).astype(np.complex64) @ samples.y
     marks = artifacts_of(recording, samples, s, tied, patterns @ frame.from_x.T)
+    if known:
+        marks = {k: mark | getattr(known, k)[:count] for k, mark in marks.items()}
     brain = ~np.any(list(marks.values()), axis=0)
     # A partner is no surer than its source.
     pvalues = np.maximum(np.exp(-np.maximum(partner, 0)), found.pvalues)
@@ -85,6 +90,8 @@ def assemble(
 
     # Of the power outside, the share that stays is the chance that it is a partner's.
     keep = np.sqrt(special.expit(partner) * np.minimum(shares / least_share, 1)) * brain
+    if known:
+        keep = np.maximum(keep, known.coupled[:count])
     whole, own = fit.whole.reshape(2, count, -1), couplings.inside(b)
     outside = whole - couplings.inside(whole @ to_y.T) @ from_y.T
     kept_shares = np.linalg.solve(mixes.T, (mixes * keep).T)
@@ -94,7 +101,8 @@ def assemble(
     # A partner's weight is that of the unfiltered warp, and so overstates its power.
     power = np.sum(np.abs(to_y @ regression(samples.y, fit.w)) ** 2, axis=0)
     beyond = np.vecdot(partners, partners).real * power / np.vecdot(b, b).real
-    seen, order = patterns @ carry.T, np.lexsort((-power, ~coupled, ~brain))
+    order = np.arange(count) if known else np.lexsort((-power, ~coupled, ~brain))
+    seen = patterns @ carry.T
     by_source = {
         "filters": filters,
         "patterns": patterns @ frame.from_x.T,
@@ -145,8 +153,9 @@ def _with_unlisted(
         name: np.concatenate([own, np.zeros((len(filters), *own.shape[1:]), own.dtype)])
         for name, own in by_source.items()
     }
-    out["filters"][count:], out["pvalues"][count:] = filters @ frame.to_x, 1
-    out["patterns"][count:] = out["spaces"][count:, 0] = filters @ frame.from_x.T
+    out["filters"][count:], out["pvalues"][count:] = filters, 1
+    patterns = filters @ frame.from_x @ frame.from_x.T
+    out["patterns"][count:] = out["spaces"][count:, 0] = patterns
     return out
 
 

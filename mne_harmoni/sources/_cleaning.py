@@ -1,7 +1,8 @@
 """Check that data suit a fitted model, and clean a copy of them."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,13 +12,18 @@ from .._data.objects import kind_of, names_of
 from .._data.outputs import editable_copy
 from .._data.readers import chunks, readers_of
 from .._data.recording import Recording
+from .._data.views import mixed, of_readers, readers_by_recording
 from .._head.setups import Setup
+from .._signal.analytic import whitener_of_any_units
 from .._utils.checks import check_option, listing
-from .._utils.messages import muted
+from .._utils.messages import muted, quietly
+from .._utils.threads import one_thread
 from .._utils.types import Array, Inst, Item
-from ._model import Stage
+from ._model import SourceModel, Stage
 from ._projection import project, without_chance
+from ._refit import InData, Levels
 from ._removal import subtract_predicted
+from ._samples import Samples, require_data
 from ._transfer import Transfer, in_models_terms, transfers_for
 
 EXTENTS = "predicted", "projected"
@@ -84,10 +90,14 @@ def cleaned(
     recording: Recording,
     stages: Sequence[Stage],
     extent: str,
+    levels: Levels | None,
     rows: Sequence[Array | None] | None = None,
     fitted_on: Info | None = None,
 ) -> Recording:
-    """Return a cleaned copy; give ``fitted_on`` unless the fit was to these data."""
+    """Return a cleaned copy; give ``fitted_on`` unless the fit was to these data.
+
+    With ``levels``, each recording gets the harmonics that it has itself.
+    """
     check_option("extent", extent, EXTENTS)
     rows, foreign = rows or [None] * len(stages), fitted_on is not None
     with nullcontext() if foreign else muted():  # the fit has said what is left out
@@ -96,13 +106,49 @@ def cleaned(
     ways: list[Transfer | None] = [None] * len(copy.items)
     if foreign:
         ways = ways_to(stages, fitted_on, recording)
+    groups = readers_by_recording(recording)
+    levels = levels if foreign or len(groups) > 1 else None
     with in_models_terms(copy, recording, ways):
         for stage, own in zip(stages, rows, strict=True):
-            used = without_chance(stage) if extent == "projected" else stage
-            subtract_predicted(copy, used, own, foreign)
+            whole = replace(copy, spans=recording.spans, held=None)  # each sample once
+            if stage is not stages[0]:
+                whole = _with_rank_of(stage.model, whole)
+            for readers, model in _models(whole, groups, stage, levels):
+                used = replace(stage, model=model or stage.model)
+                used = without_chance(used) if extent == "projected" else used
+                if (part := of_readers(copy, readers)).spans:
+                    subtract_predicted(part, used, own, foreign and model is None)
         if extent == "projected":
             project(copy, stages, rows)
     return copy
+
+
+def _with_rank_of(model: SourceModel, recording: Recording) -> Recording:
+    """Leave out the dimensions that removing each channel's own harmonic has added."""
+    white = whitener_of_any_units(model.noise)
+    return mixed(recording, model.noise @ white.T @ white, recording.names)
+
+
+def _models(
+    whole: Recording, groups: list[range], stage: Stage, levels: Levels | None
+) -> Iterator[tuple[Container[int], SourceModel | None]]:
+    """Yield each long recording's readers and model, and then all other readers."""
+    model, rest = stage.model, set(range(len(whole.readers)))
+    for readers in groups:
+        if levels is None or not len(model) or model.retained is None:
+            break
+        with muted(), quietly(), one_thread():
+            try:
+                part = of_readers(whole, readers).for_bands(stage.bands)
+                require_data(part, stage.bands[1], len(model))
+            except ValueError:
+                continue
+            here = InData.of(model, part, Samples.of(part, stage.bands, model.n))
+            own = here.for_cleaning(levels)
+        del here  # its bands are large
+        rest -= set(readers)
+        yield readers, own
+    yield rest, None
 
 
 def turn_into_difference(copy: Recording, original: Recording) -> None:

@@ -15,6 +15,7 @@ from .._utils.types import Array, Band, DataArray, Inst, Picks
 from ._cleaning import EXTENTS, cleaned
 from ._estimator import HarmonicSources
 from ._fitted import method_for, name_of, part_of, stages_of
+from ._refit import Levels
 from ._stages import Fundamentals, is_several
 
 _SHORTEST_WINDOW = 4.0  # over the bandwidth; a shorter one fits whatever is there
@@ -202,7 +203,9 @@ def remove_harmonics(
     recording.warn_flat("They have no harmonic to remove")
     if needs_sources or method_for(name, recording) == "spatial":
         model = HarmonicSources(fundamental, multiples, bands=bands).fit(recording)
-        return _as_output(cleaned(recording, stages_of(model), extent), model, output)
+        levels = Levels(model.alpha, model.min_share)
+        clean = cleaned(recording, stages_of(model), extent, levels)
+        return _as_output(clean, model, output)
     chosen = resolve_bands(recording, fundamental, multiples, bands)  # type: ignore[arg-type]
     recording = recording.for_bands(chosen)
     return _by_harmoni(recording, chosen, multiples, output, coef, window)

@@ -13,7 +13,7 @@ from mne import Forward, Info
 from pandas import DataFrame
 
 from .._data.bands import Bands
-from .._data.outputs import as_given, from_estimates
+from .._data.outputs import as_given, bad_in_any, from_estimates, mark_uncorrected
 from .._data.recording import Recording
 from .._data.results import Result
 from .._head.labels import mixtures_of
@@ -25,6 +25,7 @@ from ._cleaning import cleaned, opened_for, rows_by_stage, turn_into_difference,
 from ._figures import plot_models, plot_overlay
 from ._model import ARTIFACTS, Stage
 from ._projection import bracket_of, describe
+from ._refit import Levels
 from ._settings import LEAST_SHARE
 from ._stages import Fundamentals, fit_stages, is_several
 from ._storage import write_model
@@ -125,6 +126,7 @@ class HarmonicSources(Result):
         self.min_share = min_share
         self.exclude: list[int] = []
         self._stages: list[Stage] = []
+        self._bads: list[str] = []  # the channels that the fit left out for that reason
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the settings, so that scikit-learn can clone the model.
@@ -233,6 +235,7 @@ class HarmonicSources(Result):
         recording.warn_flat("They get no weight")
         for stage in stages:
             logger.info(describe(bracket_of(stage)))
+        self._bads = bad_in_any(recording)
         return self._keep(stages, recording.info)
 
     def _keep(self, stages: list[Stage], info: Info) -> HarmonicSources:
@@ -252,7 +255,10 @@ class HarmonicSources(Result):
 
     def _cleaned(self, recording: Recording, extent: str) -> Recording:
         rows = rows_by_stage(self._stages, self.exclude)
-        return cleaned(recording, self._stages, extent, rows, self.info_)
+        levels = Levels(self.alpha, self.min_share)
+        copy = cleaned(recording, self._stages, extent, levels, rows, self.info_)
+        mark_uncorrected(copy, self._bads)
+        return copy
 
     @logged
     def apply(
@@ -477,6 +483,7 @@ class HarmonicSources(Result):
             "several": is_several(self.fundamental),
             "exclude": sorted(map(int, self.exclude)),
             "names": self.ch_names_,
+            "bads": self._bads,
             "alpha": float(self.alpha),
             "min_share": float(self.min_share),
         }

@@ -43,6 +43,7 @@ def fit_model(
                 samples, frame, alpha, lambda: bar.update((1 - bar.n) / 4)
             )
         if len(found):
+            found = replace(found, filters=found.filters @ frame.to_x)
             model = assemble(
                 recording, samples, frame, found, alpha, least_share, n_fits
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from copy import copy
+from dataclasses import replace
 from itertools import compress
 from os import PathLike
 from pathlib import Path
@@ -11,10 +12,12 @@ import mne
 import numpy as np
 from mne import Info
 
+from .._data.outputs import as_given
 from .._data.recording import Recording
 from .._utils.checks import check_band
-from .._utils.types import Band
-from ._cleaning import rows_by_stage
+from .._utils.messages import Verbose, logged
+from .._utils.types import Band, Inst
+from ._cleaning import cleaned, opened_for, rows_by_stage
 from ._estimator import HarmonicSources
 from ._model import SourceModel, Stage
 from ._stages import Fundamentals, is_several
@@ -123,6 +126,27 @@ def _with_own_settings(sources: HarmonicSources, several: bool) -> HarmonicSourc
     return sources
 
 
+@logged
+def applied_as_fitted(
+    sources: HarmonicSources, inst: Inst, extent: str, verbose: Verbose = None
+) -> Inst:
+    """Clean as ``apply`` does, but so that no epoch's result depends on the others."""
+    stages, info = stages_of(sources), sources.info_
+    rows = rows_by_stage(stages, sources.exclude)
+    clean = cleaned(
+        opened_for(stages, info, inst, True), stages, extent, None, rows, info
+    )
+    return as_given(clean, clean.items)
+
+
+def as_measured(
+    sources: HarmonicSources, model: SourceModel, info: Info
+) -> HarmonicSources:
+    """Return a copy of a model of one rhythm and multiple, with other arrays."""
+    (stage,) = stages_of(sources)
+    return copy(sources)._keep([replace(stage, model=model)], info)  # noqa: SLF001
+
+
 def bands_by_row(sources: HarmonicSources) -> list[tuple[Band, Band]]:
     """Return each source's fundamental and harmonic band."""
     stages = stages_of(sources)
@@ -146,4 +170,5 @@ def read_harmonic_sources(fname: str | PathLike[str]) -> HarmonicSources:
     out = HarmonicSources(alpha=settings["alpha"], min_share=settings["min_share"])
     out._keep(stages, info)  # noqa: SLF001
     out.exclude = settings.get("exclude", out.exclude)
+    out._bads = settings.get("bads", [])  # noqa: SLF001
     return _with_own_settings(out, settings.get("several", False))

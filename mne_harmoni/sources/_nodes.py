@@ -16,11 +16,11 @@ from .._head.label_filters import LabelFilters
 from .._signal.analytic import mix
 from .._signal.bandpass import Block, FilterBank, one_of
 from .._utils.types import Array, Band
-from ._cleaning import rows_by_stage
+from ._cleaning import rows_by_stage, ways_to
 from ._estimator import HarmonicSources
 from ._fitted import stages_of
 from ._model import SourceModel
-from ._refit import Refit, refit
+from ._refit import Levels, Refit, refit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,12 +55,15 @@ class Nodes(Recording):
     def corrected_by(self, model: HarmonicSources, bands: Mapping[int, Band]) -> Nodes:
         """Return the nodes with a model's sources in every band above the rhythm."""
         stages, fits, sources, coef = stages_of(model), {}, {}, {}
+        levels = Levels(model.alpha, model.min_share)
         for stage, rows in zip(
             stages, rows_by_stage(stages, model.exclude), strict=True
         ):
             if (n := stage.model.n) not in bands:
                 continue
-            fit = refit(self.sensors, bands, stage, model.info_, self._scaled_weights)
+            way = next(filter(None, ways_to([stage], model.info_, self.sensors)), None)
+            own = stage.model.transferred(*way) if way else stage.model
+            fit = refit(self.sensors, bands, own, levels, self._scaled_weights)
             chosen = fit.model if rows is None else fit.model.of_rows(rows)
             fits[n] = fit
             sources[n] = chosen if self.weights is None else chosen.at(self.weights)

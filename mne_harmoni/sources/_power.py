@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import TypeAlias, TypeVar
@@ -17,7 +16,7 @@ from scipy import special
 from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands
 from .._data.peaks import with_background
 from .._data.recording import Recording
-from .._data.views import mixed
+from .._data.views import mixed, of_readers
 from .._head.label_filters import Reduction
 from .._utils.checks import check_option, check_positive
 from .._utils.messages import Verbose, logged, muted, progress, quietly
@@ -286,8 +285,7 @@ def by_parts(
                     f"{whose} has {count} clean epochs, and needs {least}. Drop it, or "
                     "merge it with mne.epochs.combine_event_ids."
                 )
-            members = set(readers)
-            own = replace(nodes, spans=[s for s in nodes.spans if s.reader in members])
+            own = of_readers(nodes, set(readers))
             share = split.background_share(*with_background(own, bands))
             background = share * split.total(among)
             if not isinstance(baseline, str | None):

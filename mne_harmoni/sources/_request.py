@@ -16,7 +16,7 @@ from .._data.bands import (
 )
 from .._data.objects import names_of, pick_names
 from .._data.recording import Recording
-from .._data.views import holding, in_window
+from .._data.views import holding, in_window, of_readers
 from .._head.label_filters import LabelFilters, Reduction, channels_of, label_filters
 from .._utils.checks import check_ratio, check_whole, listing
 from .._utils.threads import one_thread
@@ -131,9 +131,16 @@ class Request:
             bands = fit_bands_of(self.model) if self.model else own
             how = replace(self.head, fit_band=bands)
             return label_filters(self._usable, how, self.picks)
-        if not self.model or self.picks is None:
+        if not self.model:
             return None
-        names, known = pick_names(self.sensors.items, self.picks), self.sensors.names
+        items, known = self.sensors.items, self.sensors.names
+        if self.picks is None:  # the nodes are in the data's order, not the model's
+            fitted = set(known)
+            names = [name for name in names_of(items[0]) if name in fitted]
+        else:
+            names = pick_names(items, self.picks)
+        if names == known:
+            return None
         if others := [name for name in names if name not in known]:
             raise ValueError(f"picks has {listing(others)}, which the model lacks.")
         rows = np.eye(len(known))[[known.index(name) for name in names]]
@@ -150,12 +157,16 @@ class Request:
         return self.names if self._has_labels else names_of(self.sensors.items[0])
 
     def nodes(
-        self, tmin: float | None = None, tmax: float | None = None, once: bool = True
+        self,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        once: bool = True,
+        run: int | None = None,
     ) -> Recording:
         """Return the nodes, with the sources of a spatial correction beside them.
 
-        The model and the labels are fitted on all times. ``once`` counts the samples
-        that the windows of several epochs share once.
+        The model and the labels are fitted on all times, and on every ``run``. ``once``
+        counts the samples that the windows of several epochs share once.
         """
         sensors = self._usable
         if not (self._filters or sensors.held):
@@ -163,11 +174,12 @@ class Request:
 
         def make() -> Nodes:
             window = in_window(sensors, tmin, tmax, once)
+            window = window if run is None else of_readers(window, [run])
             if not self._harmonics or self.method != "spatial":
                 return Nodes.of(window, self._filters)
             if not self._has_labels:
                 sensors.warn_flat()  # before the fit does, which says less
-            model = self.model or self.fit()
+            model = self.model or self._own_model
             held = holding(window, self.bands, self.watch)
             with one_thread():
                 return Nodes.of(held, self._filters).corrected_by(model, self.bands)
@@ -177,6 +189,10 @@ class Request:
         # An analysis asks several times. It keeps its model and its filters alive.
         key = id(self.model), id(self.head.inverse), *self.bands.items()
         return sensors.remembered(key, make)
+
+    @cached_property
+    def _own_model(self) -> HarmonicSources:
+        return self.fit()
 
     def fit(self) -> HarmonicSources:
         """Fit a model on the sensors."""

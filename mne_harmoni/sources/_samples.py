@@ -24,14 +24,20 @@ from .._utils.types import Array, Band
 from ._settings import LEAST_DATA, PER_DIMENSION, SPIKE, SPIKE_BY_RANK
 
 
-def require_data(recording: Recording, fundamental: Band, n_sources: int = 0) -> None:
-    """Refuse a recording that is too short for a fit, or for a model's sources."""
-    width = fundamental[1] - fundamental[0]
+def seconds_needed(fundamental: Band, n_sources: int = 0) -> float:
+    """Return the least clean data for a fit, or for a model's sources."""
     least = max(LEAST_DATA, PER_DIMENSION * 2 * n_sources)  # each has two shapes
-    if recording.duration * width + 1 < least:
+    return least / (fundamental[1] - fundamental[0])
+
+
+def require_data(recording: Recording, fundamental: Band, n_sources: int = 0) -> None:
+    """Refuse a recording that is shorter than that."""
+    width = fundamental[1] - fundamental[0]
+    least = seconds_needed(fundamental, n_sources)
+    if recording.duration + 1 / width < least:
         raise ValueError(
             f"Too little clean data for the spatial correction: a {width:.3g} Hz "
-            f"band needs {least / width:.3g} s, but there are "
+            f"band needs {least:.3g} s, but there are "
             f"{recording.duration:.3g} s. Use more data, or the weaker "
             + advice("correction='harmoni'.", "--correction harmoni.")
         )

@@ -41,7 +41,7 @@ class Found:
 
     filters: Array
     pvalues: Array
-    #: False for sources that were fitted to their own pattern alone.
+    #: False for sources that were fitted to their own pattern alone, or to other data.
     free: Array
 
     def __len__(self) -> int:

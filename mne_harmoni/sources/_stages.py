@@ -116,8 +116,9 @@ def fit_stages(
             _say_found(model, bands[1])
             left = share_left(own, fitted, model)
             stages.append(Stage(fitted, model, bands[n], left))
+        # The channels' own harmonics stay: taking them would break the data's rank.
         for stage in stages[first:] if bands is not rhythms[-1] else ():
-            subtract_predicted(own, stage)
+            subtract_predicted(own, stage, np.arange(len(stage.model)))
     if not any(len(stage.model) for stage in stages):
         warn(
             f"Found no source of a harmonic beyond chance in {recording.duration:.3g} "

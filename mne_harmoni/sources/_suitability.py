@@ -12,8 +12,8 @@ _SURE = 4.0  # standard errors
 
 UNSUITED = (
     "The model would add more to the harmonic band than it removes. These data lack "
-    "its harmonics, or differ from the fitted ones in the person, the reference, or "
-    "the place of the head or cap. Fit a model on them."
+    "its harmonics, hold rhythms that it never saw, or differ from the fitted ones in "
+    "the person, the reference, or the place of the head or cap. Fit a model on them."
 )
 
 

@@ -140,10 +140,11 @@ def test_a_field_that_is_lost_is_estimated_and_one_that_is_new_refused(eeg, chan
         fitted([raw.copy().crop(0, 20), given.crop(20)])
 
 
-def test_a_change_that_no_header_shows_is_refused(meg, model):
+def test_a_change_that_no_header_shows_is_followed_or_refused(meg, model):
     flipped = mne.io.RawArray(-meg[0].get_data(), meg[0].info)
+    assert local(model.apply(flipped)) < 0.2 < 0.4 < local(flipped)
     with pytest.raises(ValueError, match="add more to the harmonic band"):
-        model.apply(flipped)
+        model.apply(flipped.crop(0, 14))  # too short to be followed
 
 
 def test_a_moved_head_is_refused_by_all(meg, model):

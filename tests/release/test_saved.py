@@ -140,13 +140,9 @@ def test_a_model_with_a_partner_applies_as_it_did(saved):
 
 
 @releases("partner-sources.h5")
-def test_an_old_model_measures_as_a_new_one_does_or_refuses(saved):
+def test_an_old_model_measures_as_a_new_one_does(saved):
     model = mh.read_harmonic_sources(saved / "partner-sources.h5")
     raw = as_raw(mixture(partner=0.5)[0], 100.0)
-    if saved.name < "0.7":
-        with pytest.raises(ValueError, match="fit it again"):
-            mh.mn_connectivity(raw, correction=model)
-        return
     then, now = (
         matrix(mh.mn_connectivity(raw, ALPHA, correction=one))
         for one in (model, "spatial")

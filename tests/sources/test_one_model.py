@@ -264,3 +264,93 @@ def test_a_spike_that_would_pass_for_coupling_is_refused_until_it_is_marked(raw,
     marked = mh.mark_outliers(spoilt, ALPHA)
     got, right = (mh.mn_connectivity(one, correction=model) for one in (marked, raw))
     assert_allclose(matrix(got), matrix(right), atol=0.02)
+
+
+def beta_power(inst):
+    return plain.analytic(inst.get_data(), BETA, SFREQ).real.var(axis=1).sum()
+
+
+@pytest.mark.parametrize("other", [{"size": 0}, {"size": 0.8}, {"partner": 0.8}])
+def test_each_recording_loses_its_own_harmonics_and_no_more(raw, other):
+    runs = [raw, condition(2, **other)]
+    ideal = condition(1, size=0), condition(2, **other | {"size": 0})
+    model = mh.HarmonicSources(ALPHA).fit(runs)
+    for clean, one, right in zip(
+        mh.remove_harmonics(runs, ALPHA), runs, ideal, strict=True
+    ):
+        assert_allclose(clean.get_data(), model.apply(one).get_data(), atol=1e-9)
+        own = mh.remove_harmonics(one, ALPHA, verbose="error") if one is raw else right
+        harmonic = abs(beta_power(one) - beta_power(right))
+        error = abs(beta_power(clean) - beta_power(own))
+        assert error < 0.15 * harmonic + 0.03 * beta_power(right)
+
+
+def test_a_short_recording_loses_no_more_than_a_long_one():
+    fields = np.random.default_rng(1).standard_normal((4, 40))
+    runs, ideal = (
+        [condition(s, size, seconds=t, fields=fields) for s, t in ((1, 30), (2, 150))]
+        for size in (0.05, 0)
+    )
+    clean = mh.remove_harmonics(runs, ALPHA)
+    short, long = np.divide([*map(beta_power, clean)], [*map(beta_power, ideal)])
+    alone = beta_power(mh.remove_harmonics(runs[0], ALPHA)) / beta_power(ideal[0])
+    assert abs(short - long) < 0.02 < 0.06 < long - alone
+
+
+def test_an_analysis_speaks_of_its_own_data_whatever_the_fit_saw(raw):
+    task = condition(2, partner=0.8)
+    for fitted in (raw, task, [raw, task]):
+        model = mh.HarmonicSources(ALPHA).fit(fitted)
+        rest, coupled = (mh.analyze(one, correction=model) for one in (raw, task))
+        assert (rest.outcome, coupled.outcome) == ("none", "coupling")
+        assert not rest.tests["cross"].significant.any()
+        assert coupled.tests["cross"].significant.any()
+        again = mh.harmonic_networks(task, correction=coupled.sources)[
+            "cross_corrected"
+        ]
+        assert_allclose(matrix(again), matrix(coupled.tests["cross"].con), atol=0.01)
+
+
+def test_an_analysis_needs_all_sources(raw, model):
+    model = pickle.loads(pickle.dumps(model))
+    model.exclude = [0]
+    with pytest.raises(ValueError, match="exclude leaves some out"):
+        mh.analyze(raw, correction=model)
+
+
+def test_the_networks_of_runs_are_those_of_each_alone(raw):
+    runs = [raw, condition(2, size=0.1)]
+    model = mh.HarmonicSources(ALPHA).fit(runs)
+    each = mh.mn_connectivity(runs, ALPHA, correction="spatial", average=False)
+    for values, one in zip(each.get_data(), runs, strict=True):
+        alone = mh.mn_connectivity(one, correction=model)
+        assert_allclose(values, alone.get_data(), atol=0.003)
+        assert over_floor(alone) < 2
+
+
+def test_nodes_keep_the_order_of_the_data(raw, model):
+    turned = raw.copy().reorder_channels(raw.ch_names[::-1])
+    ours, right = (mh.mn_connectivity(one, correction=model) for one in (turned, raw))
+    assert ours.names == turned.ch_names
+    assert_allclose(matrix(ours), matrix(right)[::-1, ::-1], atol=1e-4)
+
+
+def test_a_channel_that_another_run_kept_from_the_fit_is_marked(raw, tmp_path):
+    other = condition(2)
+    other.info["bads"] = ["ch3"]
+    mh.HarmonicSources(ALPHA).fit([raw, other]).save(tmp_path / "a.h5")
+    for clean in (
+        mh.remove_harmonics([raw, other], ALPHA)[0],
+        mh.remove_harmonics([raw, other], ALPHA, correction="harmoni")[0],
+        mh.read_harmonic_sources(tmp_path / "a.h5").apply(raw),
+    ):
+        assert clean.info["bads"] == ["ch3"]
+    assert not raw.info["bads"]
+
+
+def test_a_slower_rhythm_does_not_spoil_the_fit_of_the_next(raw):
+    """Each channel's own correction would add a dimension to the average reference."""
+    averaged = raw.copy().set_eeg_reference()
+    both = mh.HarmonicSources([(4, 7), ALPHA]).fit(averaged)
+    alone = mh.HarmonicSources(ALPHA).fit(averaged)
+    assert_allclose(both.patterns_, alone.patterns_, atol=1e-3 * alone.patterns_.max())

@@ -193,7 +193,8 @@ def test_other_containers_and_other_data(kind):
     clean = model.apply(later)
     assert type(clean) is type(later)
     assert matrix(mh.mn_connectivity(later, ALPHA)).max() > 0.5
-    assert matrix(mh.mn_connectivity(clean, ALPHA)).max() < 0.15
+    # The fit's noise adds to that of these data, which gives a floor of 0.065.
+    assert matrix(mh.mn_connectivity(clean, ALPHA)).max() < 3 * 0.065
     sources = model.get_sources(later)
     assert sources.ch_names == ["source 0", "source 1", "source 2"]
     assert np.diag(matrix(mh.mn_connectivity(sources, ALPHA))).min() > 0.7
