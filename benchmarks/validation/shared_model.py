@@ -1,9 +1,10 @@
 """One model on the data that it was fitted on, on others, and on another person's."""
 
 import warnings
-from itertools import permutations
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -12,109 +13,109 @@ import mne_harmoni as mh
 
 from .common import eegbci, titled
 
-ALPHA, BETA = (8, 12), (18, 22)
+ALPHA = 8, 12
 PEOPLE = 2, 4, 5, 6, 7, 9, 12, 13, 15, 17, 18, 19, 21, 23
-N_HEADS = 10
+N_HEADS = 12
 
 
-def _coupling(con: Any) -> float:
-    """Return the edges' mean power beyond their noise floors."""
-    return np.mean(con.get_data().ravel() ** 2 - np.array(con.attrs["chance"]) ** 2)
+class Case(NamedTuple):
+    """Data to measure, more of their head, and if known the first without harmonics."""
+
+    these: Any
+    others: Any
+    band: tuple[float, float]
+    ideal: Any = None
 
 
-def _trial(data: Any, model: Any, true_power: float) -> dict[str, float] | None:
-    """Return what a model leaves of the coupling, and its power; None if refused."""
+def _power(data: np.ndarray, model: Any) -> float:
+    butterworth = {"method": "iir", "iir_params": {"order": 2, "ftype": "butter"}}
+    sfreq, band = model.info_["sfreq"], model.bands_[2]
+    return mne.filter.filter_data(data, sfreq, *band, **butterworth).var(axis=1).sum()
+
+
+def _trial(case: Case, fitted: Any) -> dict[str, float] | None:
+    """Measure and clean with a model of ``fitted``; None if that is refused."""
+    model, data = mh.HarmonicSources(case.band).fit(fitted), case.these.get_data()
     try:
-        test = mh.stats.edge_significance(data, correction=model, random_state=0)
-        power = mh.harmonic_power(data, correction=model).harmonic.sum()
+        test = mh.stats.edge_significance(case.these, correction=model, random_state=0)
+        power = mh.harmonic_power(case.these, correction=model).harmonic.sum()
+        clean = _power(model.apply(case.these).get_data(), model)
     except ValueError:
         return None
-    before = _coupling(mh.mn_connectivity(data, model.bands_[1]))
-    return {
-        "significant": test.significant.any(),
-        "left": _coupling(test.con) / before,
-        "power": power / true_power,
+    out = {"significant": test.significant.any()}
+    if case.ideal is None:
+        return out | {"clean": clean / _power(data, model)}
+    ideal = case.ideal.get_data()
+    return out | {
+        "clean": clean / _power(ideal, model),
+        "power": power / _power(data - ideal, model),
     }
 
 
-def _simulated() -> list[tuple[Any, Any, Any, float]]:
-    """Return for each head two minutes, two others, the band and the true power."""
+def _simulated(here: str | None, elsewhere: str | None) -> Iterator[Case]:
+    """Yield two minutes of crowded heads and two others, each with that partner."""
     forward = mh.datasets.template_forward("biosemi64", spacing="oct5", register=False)
-    labels, heads = mh.datasets.template_labels(n_labels=68), []
+    labels = mh.datasets.template_labels(n_labels=68)
     for seed in range(100, 100 + N_HEADS):
-        raw, ideal = (
-            mh.simulation.simulate_crowded_head(
-                forward,
-                labels,
-                duration=240,
-                sfreq=128,
-                harmonics=on,
-                random_state=seed,
-            ).raw
-            for on in (True, False)
-        )
-        butterworth = {"method": "iir", "iir_params": {"order": 2, "ftype": "butter"}}
-        harmonic = raw.get_data(tmin=120) - ideal.get_data(tmin=120)
-        power = mne.filter.filter_data(harmonic, 128, *BETA, **butterworth).var(axis=1)
-        other = raw.copy().crop(0, 120, include_tmax=False)
-        heads.append((raw.crop(120), other, ALPHA, power.sum()))
-    return heads
+        head = partial(mh.simulation.simulate_crowded_head, forward, labels)
+        head = partial(head, duration=240, sfreq=128, random_state=seed)
+        these, ideal = (head(partner=here, harmonics=on).raw for on in (True, False))
+        others = head(partner=elsewhere).raw.crop(0, 120, include_tmax=False)
+        yield Case(these.crop(120), others, ALPHA, ideal.crop(120))
 
 
-def _real(data: Path) -> list[tuple[Any, Any, Any, float]]:
-    """Return the same for each person whose harmonics couple their channels."""
-    people = []
-    for person in PEOPLE:
-        runs = [mh.mark_outliers(eegbci(data, person, [run])) for run in (3, 7, 11)]
-        for run in runs:  # other channels would give another head's model away
-            run.info["bads"] = []
+def _real(data: Path, people: Any, runs: tuple[int, ...]) -> Iterator[Case]:
+    """Yield the first run of each person with an alpha peak, and the other runs."""
+    for person in people:
+        raws = [mh.mark_outliers(eegbci(data, person, [run])) for run in runs]
+        for raw in raws:  # other channels would give another head's model away
+            raw.info["bads"] = []
         try:
-            band = mh.find_fundamental(runs)
+            band = mh.find_fundamental(raws)
         except ValueError:
             continue
-        if mh.stats.edge_significance(runs[0], band, random_state=0).significant.any():
-            people.append((runs[0], mne.concatenate_raws(runs[1:]), band, np.nan))
-    return people
+        if band[1] - band[0] > 1.5:  # or else a minute is too short
+            yield Case(raws[0], mne.concatenate_raws(raws[1:]), band)
 
 
 def measure(data: Path) -> None:
     """Write the table."""
+    kinds = {
+        "No partner": _simulated(None, None),
+        "A partner in these": _simulated("distant", None),
+        "A partner in the others": _simulated(None, "distant"),
+        "Eyes open": _real(data, range(30, 60), (1, 2)),
+        "A motor run": _real(data, PEOPLE, (3, 7, 11)),
+    }
     rows = {}
     with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
-        for kind, cases in (("simulated", _simulated()), ("real", _real(data))):
-            trials: dict[str, list] = {}
-            for measured, other, band, power in cases:
-                fits = {"these": measured, "these and others": [measured, other]}
-                for title, fitted in (fits | {"others": other}).items():
-                    model = mh.HarmonicSources(band).fit(fitted)
-                    trials.setdefault(title, []).append(_trial(measured, model, power))
-            pairs = list(permutations(range(len(cases)), 2))[:: len(cases) // 3]
-            trials["another head"] = [
-                _trial(
-                    cases[i][0],
-                    mh.HarmonicSources(cases[i][2]).fit(cases[j][1]),
-                    cases[i][3],
-                )
-                for i, j in pairs
-            ]
-            for title, results in trials.items():
-                rows[f"{kind}: {title}"] = _row(results)
-    titled("shared_model", "Fitted on", rows)
+        for kind, generator in kinds.items():
+            cases = list(generator)
+            fits = {
+                "these": [case.these for case in cases],
+                "both": [[case.these, case.others] for case in cases],
+                "the others": [case.others for case in cases],
+                "another head": [case.others for case in (*cases[1:], cases[0])],
+            }
+            if kind not in ("No partner", "A motor run"):
+                del fits["another head"]
+            for title, fitted in fits.items():
+                rows[f"{kind}; {title}"] = _row([*map(_trial, cases, fitted)])
+    titled("shared_model", "Data; fitted on", rows)
 
 
 def _row(results: list[dict[str, float] | None]) -> dict[str, str]:
     done = [result for result in results if result]
 
     def spread(key: str) -> str:
-        values = [result[key] for result in done if np.isfinite(result[key])]
-        if not values:
+        if not (values := [result[key] for result in done if key in result]):
             return ""
         low, middle, high = np.percentile(values, [0, 50, 100])
-        return f"{middle:.2f} ({low:.2f} to {high:.2f})"
+        return f"{middle:.2f} ({low:.2f}-{high:.2f})"
 
     return {
         "Refused": f"{len(results) - len(done)} of {len(results)}",
         "With a significant edge": f"{sum(one['significant'] for one in done)}",
-        "Share of the coupling left": spread("left"),
-        "Power over the true one": spread("power"),
+        "The band's power, cleaned": spread("clean"),
+        "The harmonic's power": spread("power"),
     }
