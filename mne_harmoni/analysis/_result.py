@@ -109,7 +109,8 @@ class HarmonicAnalysis(Result):
         """The model of the sensors; None if the data allow none.
 
         Its channels are those after screening, with standard names, and for EEG mostly
-        on the average reference; see :ref:`mismatch`.
+        on the average reference; see :ref:`mismatch`. Of a model that was given, it has
+        the sources, with their harmonics and partners in these data.
         """
         return self._findings.model if self._findings else None
 

@@ -271,7 +271,8 @@ class HarmonicSources(Result):
     ) -> Inst:
         """Remove the harmonics of the sources in ``exclude``.
 
-        An effect that survives both extents is no harmonic of these sources; see
+        They are those of the fit, changed where a recording differs beyond chance. An
+        effect that survives both extents is no harmonic of these sources; see
         :ref:`bracket`.
 
         Parameters
