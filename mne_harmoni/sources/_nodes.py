@@ -62,8 +62,8 @@ class Nodes(Recording):
             if (n := stage.model.n) not in bands:
                 continue
             way = next(filter(None, ways_to([stage], model.info_, self.sensors)), None)
-            own = stage.model.transferred(*way) if way else stage.model
-            fit = refit(self.sensors, bands, own, levels, self._scaled_weights)
+            weights = self._scaled_weights
+            fit = refit(self.sensors, bands, stage.model, way, levels, weights)
             chosen = fit.model if rows is None else fit.model.of_rows(rows)
             fits[n] = fit
             sources[n] = chosen if self.weights is None else chosen.at(self.weights)

@@ -28,6 +28,7 @@ from ._model import SourceModel
 from ._samples import Frame, Samples, require_data
 from ._search import Found
 from ._suitability import UNSUITED, Suitability
+from ._transfer import Transfer
 
 _ROWS = 64  # nodes that are mixed at once
 _ROUNDING = 1e-4  # of the regression's weights
@@ -55,6 +56,7 @@ def refit(
     sensors: Recording,
     bands: Mapping[int, Band],
     model: SourceModel,
+    way: Transfer | None,
     levels: Levels,
     weights: Array | None,
 ) -> Refit:
@@ -62,7 +64,7 @@ def refit(
 
     The nodes are ``weights`` times the sensors, both in units of their scale.
     """
-    n = model.n
+    n, model = model.n, model.transferred(*way) if way else model
     require_data(sensors, bands[1], len(model))
     check_runs(sensors)
     bands = {k: bands[k] for k in (1, n)}
@@ -79,9 +81,13 @@ def refit(
     if len(model):
         here = InData.of(model, sensors, samples)
         rest = here.fit.rest
-        if not here.is_of_fit:
+        if not here.is_of_fit(way):
             model, share_of_fit = here.judged(levels), here.share_of_fit
             rest = regress(samples, model.filters * sensors.units).rest
+        elif way:  # a field that the fitted data lacked has harmonics too
+            model = replace(
+                model, harmonics=here.fit.whole * sensors.units - model.kept
+            )
     if weights is None:
         coef = local_coef(x, rest, n)
     else:
@@ -133,12 +139,11 @@ class InData:
     def _noise(self) -> Array:
         return covariance(self.fit.rest)
 
-    @property
-    def is_of_fit(self) -> bool:
+    def is_of_fit(self, way: Transfer | None) -> bool:
         """Whether these are the data of the fit, and the model holds all about them."""
-        change, whole = self._change / self.sensors.scale, self.fit.whole
-        is_same = np.linalg.norm(change) < _ROUNDING * np.linalg.norm(whole)
-        return bool(is_same) and self.model.pvalue is not None
+        change = self._change @ (way.back @ way.there).T if way else self._change
+        error, size = map(np.linalg.norm, (change / self.sensors.scale, self.fit.whole))
+        return bool(error < _ROUNDING * size) and self.model.pvalue is not None
 
     @cached_property
     def _white(self) -> Array:
