@@ -11,13 +11,13 @@ import numpy as np
 from pandas import DataFrame
 
 from .._data.graph import as_graph
+from .._head.label_filters import Reduction, sensor_filters
 from .._utils.checks import as_generator, check_option, check_whole
 from .._utils.messages import Verbose, logged, progress
-from .._utils.types import NetworkLike, Operator, Seed, SpectralConnectivity
+from .._utils.types import NetworkLike, Operator, Seed, Sensors, SpectralConnectivity
 from ..connectivity import mn_connectivity
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets import template_inverse
-from ..sources import label_time_courses
 from ..stats import drop_triangle_motifs, fpr_curve, roc_curve
 from ._sources import Simulation
 
@@ -41,10 +41,10 @@ def run_simulations(
 ) -> DataFrame:
     """Simulate many recordings and score their networks against the truth.
 
-    Head simulations go through :func:`~mne_harmoni.label_time_courses`, but the spatial
-    correction is fitted on their sensors. Within a band they are measured by the
-    absolute imaginary coherence, and signals without mixing by the coherence, as in the
-    Harmoni paper.
+    Heads are scored on the labels of :func:`~mne_harmoni.label_time_courses`, and the
+    spatial correction is fitted on their sensors. Within a band they are measured by
+    the absolute imaginary coherence, and signals without mixing by the coherence, as in
+    the Harmoni paper.
 
     Parameters
     ----------
@@ -91,20 +91,13 @@ def run_simulations(
     seeds = as_generator(random_state).integers(2**31, size=n_runs).tolist()
     simulate = partial(simulate, **kwargs)
     first = simulate(random_state=seeds[0], harmonics=True)  # fail before the workers
-    head = {}
+    head = None
     if first.forward is not None:
         if inverse is None:
-            inverse = template_inverse(
-                first.raw.info, forward=first.forward, verbose=False
-            )
-        head = {
-            "labels": first.labels,
-            "inverse": inverse,
-            "inverse_method": inverse_method,
-            "lambda2": lambda2,
-            "mode": mode,
-            "src": first.forward["src"],
-        }
+            info, forward = first.raw.info, first.forward
+            inverse = template_inverse(info, forward=forward, verbose=False)
+        src = first.forward["src"]
+        head = Reduction(first.labels, inverse, src, inverse_method, lambda2, mode)
     jobs = (delayed(_one_run)(simulate, seed, conditions, head) for seed in seeds)
     rows = []
     with progress(n_runs, "Simulations") as bar:
@@ -119,26 +112,35 @@ def _one_run(
     simulate: Callable[..., Simulation],
     seed: int,
     conditions: Sequence[str],
-    head: dict[str, Any],
+    head: Reduction | None,
 ) -> list[tuple[str, str, str, float]]:
+    def with_nodes(raw: Sensors) -> tuple[Sensors, dict[str, Any]]:
+        """Fix the labels' components, so that no correction gets better ones."""
+        if head is None:
+            return raw, {}
+        filters = sensor_filters(raw, head, None, True)
+        matrix = DataFrame(filters.weights, columns=filters.recording.names)
+        return raw, {"labels": filters.names, "inverse": matrix}
+
     with mne.use_log_level("warning"):
         sim = simulate(random_state=seed, harmonics=True)
-        shaped = label_time_courses(sim.raw, **head) if head else sim.raw
-        signals = {"spatial": sim.raw}  # that correction is fitted on the sensors
+        inputs = dict.fromkeys(_CONDITIONS, with_nodes(sim.raw))
         if "ideal" in conditions:
-            ideal = simulate(random_state=seed, harmonics=False).raw
-            signals["ideal"] = label_time_courses(ideal, **head) if head else ideal
+            inputs["ideal"] = with_nodes(
+                simulate(random_state=seed, harmonics=False).raw
+            )
         truth, spurious, rows = sim.truth, sim.spurious, []
 
         def network(key: str, condition: str) -> SpectralConnectivity:
+            raw, nodes = inputs[condition]
             return mn_connectivity(
-                signals.get(condition, shaped),
+                raw,
                 sim.fundamental,
                 truth[key].attrs["ratio"],
                 method="imcoh" if head and key != "cross" else "coh",
                 correction=condition if condition in CORRECTIONS else None,
                 bands=sim.bands,
-                **(head if condition == "spatial" else {}),
+                **nodes,
             )
 
         for condition in conditions:

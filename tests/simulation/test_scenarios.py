@@ -145,6 +145,8 @@ def test_head_targets(forward, labels, scenario, roc, fpr):
     assert scores[roc, "roc_auc", "harmoni"] > scores[roc, "roc_auc", "before"]
     assert scores[fpr, "fpr_auc", "harmoni"] < scores[fpr, "fpr_auc", "before"]
     assert scores["cross", "false_edge", "strict"] < 0.07
+    ideal = scores[roc, "genuine_edge", "ideal"]  # other label components would beat it
+    assert scores[roc, "genuine_edge", "spatial"] == pytest.approx(ideal, rel=0.15)
     assert (
         scores[roc, "genuine_edge", "strict"]
         > 0.9 * scores[roc, "genuine_edge", "harmoni"]
