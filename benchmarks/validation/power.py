@@ -107,7 +107,7 @@ def _real(number: int, data: Path) -> dict:
         local = np.diag(matrix(mh.mn_connectivity(raw, band)))
         bands, recording = harmonic_bands(band, [2]), Recording.open(raw, load=True)
         model = fit_model(recording, bands, 2)
-        split = Split.of(recording, bands, model, recording, None, None, 1.0)
+        split = Split.of(recording, bands, model, recording, None, None, 1.0, 1.0)
     except ValueError:
         return {}
     whole, row = split.shares(), local.argmax()

@@ -60,7 +60,7 @@ def halved(recording: Recording) -> list[Recording]:
     ]
 
 
-def readers_by_recording(recording: Recording) -> list[range]:
+def readers_by_item(recording: Recording) -> list[range]:
     """Return the readers of each Raw or Epochs; source estimates are one recording."""
     if recording.kind == "stc":
         return [range(len(recording.readers))]

@@ -17,9 +17,9 @@ import numpy as np
 from mne import Info, Projection
 
 from .._data.bipolar import differences, has_bipolar_coil
-from .._data.readers import Reader
 from .._data.recording import Recording
 from .._data.spans import Span
+from .._data.views import readers_by_item
 from .._utils.checks import listing
 from .._utils.types import Array
 
@@ -29,15 +29,13 @@ _MOVED = 0.005
 _BRAIN = np.array([0, 0.01, 0.04]) + 0.07 * np.vstack([np.eye(3), -np.eye(3)[:2]])
 _MEG = ("mag", "grad")
 _MEASURES = {"csd": "current source density", "mag": "a magnetic field"}
+_MEASURES |= {"grad": "a field's gradient"}
+_MEASURES |= dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "a potential")
 
 # Shares of the power that independent channels would leave in a sum. Rounding to
 # 16 bits leaves less than the first, and no two references come within the second.
 _ZERO, _NEAR_ZERO = 1e-4, 1e-2
 _SAMPLES, _LAG = 2**13, 0.025  # the lag is in seconds
-
-
-_MEASURES |= {"grad": "a field's gradient"}
-_MEASURES |= dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "a potential")
 _INDEPENDENT = 1e-2  # as in MNE, a projector's vector with less of its own is dropped
 
 
@@ -190,21 +188,13 @@ def _differ_in_reference(one: Setup, other: Setup) -> bool:
     return not all(side.lacks(np.transpose(found)) for side in (one, other))
 
 
-def readers_by_item(recording: Recording) -> list[list[Reader]]:
-    """Return the readers of each Raw, or of each Epochs' trials."""
-    readers = iter(recording.readers)
-    counts = (len(i) if recording.kind == "epochs" else 1 for i in recording.items)
-    return [[next(readers) for _ in range(count)] for count in counts]
-
-
 def setups_of(recording: Recording) -> list[Setup | None]:
     """Return each item's setup; None for one without sensors or clean data."""
     if recording.kind == "stc":
         return [None] * len(recording.items)
     setups: list[Setup | None] = []
     for item, readers in zip(recording.items, readers_by_item(recording), strict=True):
-        own = set(map(id, readers))
-        spans = [s for s in recording.spans if id(recording.readers[s.reader]) in own]
+        spans = [span for span in recording.spans if span.reader in readers]
         setup = Setup.of(item.info, recording.names)
         if spans and (setup.eeg.any() or item.info["projs"]):
             setup = replace(setup, cov=covariance_of(recording, spans))

@@ -13,7 +13,7 @@ from .._utils.types import Band, FilePath
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets._template import SPACINGS
 from ..sources import HarmonicSources
-from ..sources._fitted import name_of, part_of
+from ..sources._fitted import name_of, part_of, require_all_sources
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,7 @@ class Options:
                 f"channels; give no {flag('picks')} or {flag('exclude')}."
             )
         model = self.model and part_of(self.model, band)
-        if model and len(set(model.exclude)) < model.n_sources_:
-            raise ValueError(
-                "An analysis accounts for all sources, but the model's exclude leaves "
-                "some out. Put them back, or use harmonic_networks."
-            )
+        require_all_sources(model, "An analysis")
         return replace(
             self,
             fundamental=band,

@@ -67,6 +67,11 @@ class Measurement:
             correction = correction.with_coef(recording, bands)
         return cls(recording, swept, bank, correction)
 
+    def with_coef(self) -> "Measurement":
+        """Return the job with the coefficients of its correction known in advance."""
+        fitted = self.correction.with_coef(self.recording, self.bank.bands)
+        return replace(self, correction=fitted)
+
     def conservative(self) -> "Measurement":
         """Return the job with all put back that the correction might wrongly take.
 

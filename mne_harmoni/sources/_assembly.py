@@ -11,7 +11,7 @@ from .._utils.types import Array
 from ._artifacts import artifacts_of
 from ._couplings import Couplings, Subspaces
 from ._explained import RIDGE, mean_product, regression
-from ._model import SourceModel, shapes
+from ._model import ARTIFACTS, SourceModel, shapes
 from ._partners import Surroundings, judge, view_of
 from ._samples import Frame, Samples
 from ._search import Found
@@ -61,7 +61,7 @@ def assemble(
 
     The filters are on the channels. Unlisted sources may be noise, so they have no say
     in what the others are. Sources that are ``known`` from other data keep their order,
-    stay artefacts, and lose nothing of a partner that these data are too few to show.
+    are artefacts as there, and lose nothing of a partner that these data cannot show.
     """
     weak, found = found[found.pvalues > alpha], found[found.pvalues <= alpha]
     n, x, count, filters = samples.n, samples.x, len(found), found.filters
@@ -78,10 +78,11 @@ def assemble(
     mixes, partner, displaced, shares = judge(couplings, around)
 
     patterns = spaces.unmixed()
-    tied = (b.conj() @ to_y).astype(np.complex64) @ samples.y
-    marks = artifacts_of(recording, samples, s, tied, patterns @ frame.from_x.T)
     if known:
-        marks = {k: mark | getattr(known, k)[:count] for k, mark in marks.items()}
+        marks = {kind: getattr(known, kind)[:count] for kind in ARTIFACTS}
+    else:
+        tied = (b.conj() @ to_y).astype(np.complex64) @ samples.y
+        marks = artifacts_of(recording, samples, s, tied, patterns @ frame.from_x.T)
     brain = ~np.any(list(marks.values()), axis=0)
     # A partner is no surer than its source.
     pvalues = np.maximum(np.exp(-np.maximum(partner, 0)), found.pvalues)

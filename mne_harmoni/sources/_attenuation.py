@@ -39,6 +39,8 @@ class Rhythms:
     #: The gains of the fundamental's and the harmonic's band-pass.
     low: Array
     high: Array
+    #: The share of each trial's power that is its own, once the trials' mean is gone.
+    own: float = 1.0
 
     @classmethod
     def of(
@@ -69,9 +71,7 @@ class Rhythms:
         cls, recording: Recording, bands: Mapping[int, Band], filters: Array
     ) -> Rhythms:
         """Return the spectra of some spatial filters' outputs."""
-        sources = mixed(
-            recording, filters, [f"source {k}" for k in range(len(filters))]
-        )
+        sources = mixed(recording, filters, [""] * len(filters))
         return cls.of(*with_background(sources, bands), bands, recording.sfreq)
 
     def at(self, level: Array) -> Rhythms:
@@ -108,7 +108,9 @@ class Rhythms:
     def seen(self) -> Array:
         """Return the share of each harmonic's band that the fundamental predicts."""
         true, both, predicted = self._spectra @ self.high**2
-        return np.clip(np.nan_to_num(divide(both**2, true * predicted)), LEAST_SEEN, 1)
+        seen = np.nan_to_num(divide(both**2, true * predicted))
+        seen *= self.own * reliability(np.array(self.own), self.n) ** 2
+        return np.clip(seen, LEAST_SEEN, 1)
 
     def carried(self, passed: Array) -> tuple[Array, Array]:
         """Return what another band holds of a harmonic, and of its predicted part.

@@ -12,7 +12,7 @@ from .._data.objects import kind_of, names_of
 from .._data.outputs import editable_copy
 from .._data.readers import chunks, readers_of
 from .._data.recording import Recording
-from .._data.views import mixed, of_readers, readers_by_recording
+from .._data.views import mixed, of_readers, readers_by_item
 from .._head.setups import Setup
 from .._signal.analytic import whitener_of_any_units
 from .._utils.checks import check_option, listing
@@ -106,7 +106,7 @@ def cleaned(
     ways: list[Transfer | None] = [None] * len(copy.items)
     if foreign:
         ways = ways_to(stages, fitted_on, recording)
-    groups = readers_by_recording(recording)
+    groups = readers_by_item(recording)
     levels = levels if foreign or len(groups) > 1 else None
     with in_models_terms(copy, recording, ways):
         for stage, own in zip(stages, rows, strict=True):

@@ -104,9 +104,8 @@ def plot_models(
 def _most_changed(before: Recording, after: Recording, stages: Sequence[Stage]) -> int:
     """Return the channel that loses the largest share of a harmonic's band."""
     old, new = (one.spectrum(1.0) for one in (before, after))
-    passed = np.array(
-        [gain(old.freqs, s.bands[s.model.n], before.sfreq) for s in stages]
-    )
+    bands = [stage.bands[stage.model.n] for stage in stages]
+    passed = np.array([gain(old.freqs, band, before.sfreq) for band in bands])
     kept = divide(new.power @ passed.T**2, old.power @ passed.T**2)
     return int(np.nan_to_num(kept, nan=np.inf).min(axis=1).argmin())
 

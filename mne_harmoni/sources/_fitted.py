@@ -102,6 +102,15 @@ def part_of(
     return _with_own_settings(part, len(wanted) > 1)
 
 
+def require_all_sources(sources: HarmonicSources | None, what: str) -> None:
+    """Refuse a model that leaves harmonics in, which would count as not significant."""
+    if sources and len(set(sources.exclude)) < sources.n_sources_:
+        raise ValueError(
+            f"{what} accounts for all sources, but the model's exclude leaves some "
+            "out. Put them back, or measure the cleaned data as they are."
+        )
+
+
 def on_channels(sources: HarmonicSources, info: Info) -> HarmonicSources:
     """Return a copy whose channels have the names and places of those in ``info``."""
     out = copy(sources)

@@ -145,14 +145,18 @@ def harmonic_power(
     nodes = request.nodes()
     assert isinstance(nodes, Nodes)
     nodes.warn_flat()
+    # The mean of k trials takes 1 / k of each, and leaves as much of the others there.
+    n_trials = len({span.reader for span in nodes.spans})
+    own_share = 1 - len(nodes.sensors.evoked) / n_trials
     sensors = nodes.sensors.induced()
     sensors = sensors.every_epoch() if keys else sensors
     fit, weights = nodes.fits[n], nodes.weights
     if sensors is not nodes.sensors:
         nodes = sensors if weights is None else mixed(sensors, weights, nodes.names)
     with one_thread():
+        shares = fit.share_of_fit, own_share
         split = Split.of(
-            sensors, request.bands, fit.model, nodes, weights, band, fit.share_of_fit
+            sensors, request.bands, fit.model, nodes, weights, band, *shares
         )
         return by_parts(split, keys, window, baseline) if keys else whole_table(split)
 

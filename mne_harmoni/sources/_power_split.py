@@ -84,10 +84,12 @@ class Split:
         weights: Array | None,
         band: Band | None,
         share_of_fit: float,
+        own_share: float,
     ) -> Split:
         """Filter the sensors. The ``nodes`` are ``weights`` times them, if given.
 
         The sensors hold ``share_of_fit`` of the samples that the model was fitted on.
+        ``own_share`` of a trial's power is its own, if the trials' mean is gone.
         """
         n, (low, high), scale = model.n, bands[1], sensors.scale
         step = sensors.step_for(max(n + 2, 5) * max(high - low, np.ptp(bands[n])))
@@ -122,7 +124,7 @@ class Split:
             y if weights is None else mix(weights, y),
             warps,
             rhythm,
-            Rhythms.of(spectrum, floor, bands, sensors.sfreq),
+            replace(Rhythms.of(spectrum, floor, bands, sensors.sfreq), own=own_share),
             spectrum,
             floor,
             shapes,
@@ -136,7 +138,7 @@ class Split:
         if not len(rows := np.flatnonzero(~(model.heart | model.eyes))):
             return out
         spectra = Rhythms.of_sources(sensors, bands, model.filters[rows])
-        blocks = out.whole.blocks
+        spectra, blocks = replace(spectra, own=own_share), out.whole.blocks
         sources = sources_of(
             model, rows, scale, white, y, shapes, s, spectra, blocks, share_of_fit
         )

@@ -26,9 +26,7 @@ def subtract_predicted(
     """
     model, bands = stage.model, stage.bands
     if rows is not None:
-        chosen = np.tile(np.isin(range(len(model)), rows), 2)[:, None]
-        some = replace(model, harmonics=model.harmonics * chosen, coef=0 * model.coef)
-        stage = replace(stage, model=some)
+        stage = replace(stage, model=replace(model.of_rows(rows), coef=0 * model.coef))
     if stage.model.harmonics.any():
         subtract_sources(recording, stage, foreign)
     if rows is None and model.retained is None:

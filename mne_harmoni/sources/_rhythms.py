@@ -141,16 +141,10 @@ def rhythms_of(
     rows = []
     for peak, parent in families(recording, peaks, found, known):
         order = np.argsort(-peak.ratios)[:3]
-        names = [
-            recording.names[j]
-            for j in order
-            if peak.ratios[j] ** 2 >= peak.ratios.max()
-        ]
-        descent = (
-            (parent.peak.centre, parent.multiple, parent.locking)
-            if parent
-            else (np.nan,) * 3
-        )
+        high = order[peak.ratios[order] ** 2 >= peak.ratios.max()]
+        names, descent = [recording.names[j] for j in high], (np.nan, np.nan, np.nan)
+        if parent:
+            descent = parent.peak.centre, parent.multiple, parent.locking
         # The higher teeth of a comb are faint, and are what their first one is.
         artifact = artifact_of(recording, parent.peak if parent else peak)
         height = 10 * np.log10(peak.ratios.max())
@@ -243,18 +237,14 @@ def artifact_of(recording: Recording, peak: Peak) -> str | None:
     """Return what a peak is in its strongest channel, unless it is a rhythm."""
     low = max(peak.centre - _WIDTH / 2, peak.centre / 2)
     band, rows = (low, 2 * peak.centre - low), np.array([peak.ratios.argmax()])
-    bank = FilterBank(
-        recording.sfreq, {1: band}, band, step_for(recording.sfreq, 4 * _WIDTH)
-    )
+    step = step_for(recording.sfreq, 4 * _WIDTH)
+    bank = FilterBank(recording.sfreq, {1: band}, band, step)
     spans = [s for s in recording.spans if len(s) >= recording.typical_span]
-    parts = bank.each(
-        [recording.read(span, rows=rows) for span in spans], recording.scale[rows]
-    )
-    signals = [part[1] for part in parts]
+    data = [recording.read(span, rows=rows) for span in spans]
+    signals = [part[1] for part in bank.each(data, recording.scale[rows])]
     x, lengths = np.hstack(signals), [one.shape[1] for one in signals]
-    times = Timeline(
-        bank.sfreq / bank.step, band[1] - band[0], lengths, np.ones(x.shape[1], bool)
-    )
+    everything = np.ones(x.shape[1], bool)
+    times = Timeline(bank.sfreq / step, band[1] - band[0], lengths, everything)
     if times.pulses(np.abs(x)).item():
         return "heart"
     return "line" if times.is_steady(x).item() else None

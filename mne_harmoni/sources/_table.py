@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from mne import Forward, Info
 from mne.transforms import apply_trans
-from pandas import DataFrame, concat
+from pandas import DataFrame, Series, concat
 
 from .._head.lead_fields import check_forward, gain_of
 from .._head.regions import Atlas, atlas_of, in_mri, mri_to_mni, regions_of
@@ -45,22 +45,19 @@ def source_table(
             "too."
         )
     coupled = model.coupled[:count]
-    table = DataFrame(
-        {
-            "source": np.arange(count),
-            "channel": _peaks(model, info, model.patterns[:count]),
-            "harmonic_size": np.abs(model.own_coef[:count]),
-            "harmonic_phase": np.angle(model.own_coef[:count]),
-            "coherence": model.coherence[:count],
-            "coupled": coupled,
-            "pvalue": model.pvalues[:count],
-            "partner_share": model.shares[:count],
-            "partner_channel": _peaks(model, info, model.real_partners[:count]),
-            "partner_coherence": np.where(
-                coupled, model.partner_coherence[:count], np.nan
-            ),
-        }
-    )
+    columns = {
+        "source": np.arange(count),
+        "channel": _peaks(model, info, model.patterns[:count]),
+        "harmonic_size": np.abs(model.own_coef[:count]),
+        "harmonic_phase": np.angle(model.own_coef[:count]),
+        "coherence": model.coherence[:count],
+        "coupled": coupled,
+        "pvalue": model.pvalues[:count],
+        "partner_share": model.shares[:count],
+        "partner_channel": _peaks(model, info, model.real_partners[:count]),
+        "partner_coherence": np.where(coupled, model.partner_coherence[:count], np.nan),
+    }
+    table = DataFrame(columns)
     last = {"kind": model.kinds.astype(str)}
     if model.recurs is not None:
         last["in_both_halves"] = model.recurs[:count]
@@ -112,11 +109,14 @@ def _places(
     return table.assign(partner_distance=np.linalg.norm(steps, axis=0))
 
 
+def _sizes_by_type(noise: Array, types: Sequence[str]) -> Array:
+    means = Series(np.diag(noise)).groupby(np.array(types)).transform("mean")
+    return np.sqrt(means.replace(0, 1).to_numpy())
+
+
 def _peaks(model: SourceModel, info: Info, patterns: Array) -> Array:
     """Name each pattern's largest channel; tesla must count as much as volts."""
-    types = np.array(info.get_channel_types())
-    noise = np.diag(model.noise)
-    sizes = np.sqrt([noise[types == kind].mean() or 1.0 for kind in types])
+    sizes = _sizes_by_type(model.noise, info.get_channel_types())
     names = np.array(info.ch_names, object)[np.abs(patterns / sizes).argmax(axis=1)]
     return np.where(patterns.any(axis=1), names, np.array(None))
 
@@ -139,11 +139,8 @@ class Scan:
         self.used = np.diag(model.noise) > 0
         names = np.array(info.ch_names)[self.used].tolist()
         check_model(forward["info"], info, names, "forward")
-        types = np.array(info.get_channel_types(names))
         noise = model.noise[np.ix_(self.used, self.used)]
-        sizes = (
-            np.array([np.diag(noise)[types == kind].mean() for kind in types]) ** 0.5
-        )
+        sizes = _sizes_by_type(noise, info.get_channel_types(names))
         white = whitener(noise / np.outer(sizes, sizes))
         variances = 1 / np.vecdot(white, white)
         floor = _REGULARIZATION * variances.mean()

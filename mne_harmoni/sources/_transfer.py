@@ -14,7 +14,8 @@ import numpy as np
 
 from .._data.readers import chunks
 from .._data.recording import Recording
-from .._head.setups import Setup, beyond, compare, readers_by_item, setups_of
+from .._data.views import readers_by_item
+from .._head.setups import Setup, beyond, compare, setups_of
 from .._utils.messages import logger
 from .._utils.types import Array
 
@@ -93,11 +94,8 @@ def in_models_terms(
     copy: Recording, original: Recording, transfers: list[Transfer | None]
 ) -> Iterator[None]:
     """Transform a loaded copy's clean spans, and take what changes in them back."""
-    by_reader = [
-        transfer
-        for transfer, readers in zip(transfers, readers_by_item(copy), strict=True)
-        for _ in readers
-    ]
+    both = zip(transfers, readers_by_item(copy), strict=False)
+    by_reader = [transfer for transfer, readers in both for _ in readers]
     pieces = [
         (transfer, original.readers[span.reader], copy.readers[span.reader], *ends)
         for span in copy.spans

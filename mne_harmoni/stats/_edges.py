@@ -12,12 +12,7 @@ from .._data.bands import Bands, Fundamental
 from .._data.graph import as_graph
 from .._head.label_filters import Reduction
 from .._signal.blocks import RADIUS, p_values, variance
-from .._utils.checks import (
-    as_generator,
-    check_option,
-    check_probability,
-    check_whole,
-)
+from .._utils.checks import as_generator, check_option, check_probability, check_whole
 from .._utils.messages import Verbose, logged, progress
 from .._utils.types import (
     Array,
@@ -34,7 +29,7 @@ from ..connectivity._networks import measure
 from ..connectivity._noise_floor import Ends
 from ..connectivity._pairs import Pairs
 from ..connectivity._sums import Network
-from ..sources._fitted import CorrectionSpec
+from ..sources._fitted import CorrectionSpec, require_all_sources
 from ..sources._request import Request
 from ._terms import UntestableError
 from ._tests import EdgeTest
@@ -164,17 +159,16 @@ def edge_significance(
     significant. Cut Epochs at the stimulus to test what lies beyond that.
     """
     check_option("method", method, ("coh", "imcoh", "abs_imcoh", "plv"))
-    n_beyond = int(
-        check_probability("alpha", alpha)
-        * (check_whole("n_surrogates", n_surrogates, 1) + 1)
-    )
-    if not n_beyond:
+    check_whole("n_surrogates", n_surrogates, 1)
+    if check_probability("alpha", alpha) * (n_surrogates + 1) < 1:
         raise ValueError(f"alpha={alpha:g} needs more than {n_surrogates} surrogates.")
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
     request = Request(
         inst, fundamental, ratio, bands, correction, head, picks, reject_by_annotation
     )
     network = Network(request.ratio, method, request.method)
+    if network.is_regressed:
+        require_all_sources(request.model, "This test")
     networks, job = measure(request, {"con": network}, None, True, tmin, tmax)
     rng = as_generator(random_state)
     test = significance_of(networks["con"], job, n_surrogates, alpha, rng)
@@ -200,9 +194,7 @@ def significance_of(
             "There is no edge to test; pick more channels that are not flat."
         )
     if network.corrected_bands:
-        job = replace(
-            job, correction=job.correction.with_coef(job.recording, job.bank.bands)
-        )
+        job = job.with_coef()
     excerpts, coef = job.excerpts(), job.correction.coef
     if excerpts.n_independent < _LEAST_DATA:
         raise UntestableError(
@@ -227,18 +219,11 @@ def significance_of(
     if network.corrected_bands:
         conservative = np.abs(job.conservative().again(pairs)).reshape(observed.shape)
     # What is put back has the noise that the correction took.
-    floor = (
-        excerpts.ends(network, pairs, coef, fitted=False).floor().reshape(misfit.shape)
-    )
-    bound = np.maximum(observed, conservative) + radius * np.hypot(floor, misfit)
+    floor = excerpts.ends(network, pairs, coef, fitted=False).floor()
+    error = np.hypot(floor.reshape(misfit.shape), misfit)
+    bound = np.minimum(np.maximum(observed, conservative) + radius * error, 1)
     return EdgeSignificance(
-        con,
-        pvalues,
-        pvalues <= alpha,
-        float(threshold),
-        null,
-        np.minimum(bound, 1),
-        conservative,
+        con, pvalues, pvalues <= alpha, float(threshold), null, bound, conservative
     )
 
 
@@ -271,19 +256,14 @@ def without_evoked(job: Measurement, ends: Ends, kept: Array) -> tuple[Ends, Arr
     kinds = np.zeros(len(job.recording.readers), int)
     for k, own in enumerate(trials):
         kinds[own] = k
-    _, cells, counts = np.unique(
-        kinds[readers] * (times.max() + 1) + times,
-        return_inverse=True,
-        return_counts=True,
-    )
+    _, _, cells, counts = np.unique_all(kinds[readers] * (times.max() + 1) + times)
     weights = (1 / counts[cells]).astype(np.float32)
     averaging = sparse.csr_array((weights, (cells, np.arange(len(cells)))))
     both = [end * turns for end in (ends.seeds, ends.targets)]
     a, b = (np.ascontiguousarray((averaging @ end.T).T) for end in both)
     sums = ends.sums([a], [b], (counts / len(cells)).astype(np.float32)[None])
-    rest = replace(
-        ends, seeds=both[0] - a.take(cells, 1), targets=both[1] - b.take(cells, 1)
-    )
+    seeds, targets = both[0] - a.take(cells, 1), both[1] - b.take(cells, 1)
+    rest = replace(ends, seeds=seeds, targets=targets)
     return rest, np.hstack([part[0] for _, part in sums])
 
 
@@ -295,8 +275,7 @@ def explained_share(after: Measurement) -> tuple[float, float, float]:
     """
     plain = [network.plain for network in after.networks]
     before = replace(after, networks=plain, correction=Correction())
-    fitted = after.correction.with_coef(after.recording, after.bank.bands)
-    after = replace(after, correction=fitted)
+    after = after.with_coef()
     (whole, errors, count), (left, others, _) = _excess(before), _excess(after)
     if not whole > 0:
         return np.nan, 0.0, 1.0

@@ -311,11 +311,12 @@ def test_an_analysis_speaks_of_its_own_data_whatever_the_fit_saw(raw):
         assert_allclose(matrix(again), matrix(coupled.tests["cross"].con), atol=0.01)
 
 
-def test_an_analysis_needs_all_sources(raw, model):
+@pytest.mark.parametrize("call", [mh.analyze, edge_significance])
+def test_an_analysis_and_a_test_need_all_sources(raw, model, call):
     model = pickle.loads(pickle.dumps(model))
     model.exclude = [0]
     with pytest.raises(ValueError, match="exclude leaves some out"):
-        mh.analyze(raw, correction=model)
+        call(raw, correction=model)
 
 
 def test_the_networks_of_runs_are_those_of_each_alone(raw):
@@ -354,3 +355,17 @@ def test_a_slower_rhythm_does_not_spoil_the_fit_of_the_next(raw):
     both = mh.HarmonicSources([(4, 7), ALPHA]).fit(averaged)
     alone = mh.HarmonicSources(ALPHA).fit(averaged)
     assert_allclose(both.patterns_, alone.patterns_, atol=1e-3 * alone.patterns_.max())
+
+
+def test_an_evoked_response_leaves_the_share_as_it_is(raw):
+    data = condition(2, size=0.8, seconds=60).get_data()
+    trials = data.reshape(12, 20, 300).swapaxes(0, 1)
+    response = 3e-4 * np.outer(FIELDS[3], np.exp(-(((np.arange(300) - 80) / 2) ** 2)))
+    induced, evoked = (
+        mne.EpochsArray(one, raw.info) for one in (trials, trials + response)
+    )
+    model = mh.HarmonicSources(ALPHA).fit(raw)
+    right, found = (
+        mh.harmonic_power(one, correction=model) for one in (induced, evoked)
+    )
+    assert found.share.mean() == pytest.approx(right.share.mean(), abs=0.03)
