@@ -1,7 +1,5 @@
 """One time course for each label, without forming sources by time."""
 
-from __future__ import annotations
-
 from itertools import islice, pairwise
 
 import numpy as np

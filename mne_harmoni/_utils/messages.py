@@ -1,7 +1,5 @@
 """Logging, warnings and progress, following MNE's log level."""
 
-from __future__ import annotations
-
 import inspect
 import logging
 import warnings

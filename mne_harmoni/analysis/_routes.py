@@ -1,7 +1,5 @@
 """The ways from sensors to the signals whose networks are measured."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -240,10 +238,7 @@ def _check_channels(
 
 
 def _describe(
-    route: Route,
-    given: LabelSpec,
-    electrodes: Registered | None,
-    account: Account,
+    route: Route, given: LabelSpec, electrodes: Registered | None, account: Account
 ) -> None:
     """Note the way to the labels, and write its part of the methods."""
     on_template = electrodes is not None

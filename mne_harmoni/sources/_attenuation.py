@@ -44,11 +44,7 @@ class Rhythms:
 
     @classmethod
     def of(
-        cls,
-        spectrum: Spectrum,
-        floor: Array,
-        bands: Mapping[int, Band],
-        sfreq: float,
+        cls, spectrum: Spectrum, floor: Array, bands: Mapping[int, Band], sfreq: float
     ) -> Rhythms:
         """Take what stands above each signal's background for its rhythm."""
         n, (fmin, fmax) = max(bands), bands[1]

@@ -1,7 +1,5 @@
 """Open a file: through mne-bids where it can, and else through MNE."""
 
-from __future__ import annotations
-
 import os
 import re
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """What mne-bids leaves undone of a recording's sidecars."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from csv import QUOTE_NONE

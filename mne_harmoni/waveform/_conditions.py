@@ -12,12 +12,7 @@ from .._data.recording import Recording
 from .._data.results import Result
 from .._signal.bandpass import FilterBank
 from .._utils.canvas import COLORS, DASHES, canvas, finish, literal
-from .._utils.checks import (
-    check_option,
-    check_positive,
-    check_probability,
-    check_whole,
-)
+from .._utils.checks import check_option, check_positive, check_probability, check_whole
 from .._utils.docs import documented
 from .._utils.messages import Verbose, logged
 from .._utils.types import Array, AxesLike, Band, Figure, Inst, Item, Picks
