@@ -122,7 +122,7 @@ def _one_run(
         matrix = DataFrame(filters.weights, columns=filters.recording.names)
         return raw, {"labels": filters.names, "inverse": matrix}
 
-    with mne.use_log_level("warning"):
+    with mne.use_log_level("error"):  # each run would log the same
         sim = simulate(random_state=seed, harmonics=True)
         inputs = dict.fromkeys(_CONDITIONS, with_nodes(sim.raw))
         if "ideal" in conditions:
