@@ -130,7 +130,7 @@ def _draw_matrix(ax: Axes, scene: Scene) -> None:
         ax.add_line(Line2D(x, y, color="k", gid=f"{kind}:{row}:{column}", **style))
 
 
-MATRIX = Layout(_draw_matrix, (7, 6.3), ink="k")
+MATRIX = Layout(_draw_matrix, (7.4, 6.2), ink="k")
 
 
 def marks_only(scene: Scene) -> Scene:
