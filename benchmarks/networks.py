@@ -95,10 +95,8 @@ def command() -> Rows:
             name = f"S{subject:03}, {sfreq} Hz:"
             calls = {
                 f"{name} analyze": partial(mh.analyze, raw),
-                f"{name} the command": partial(run, correction="spatial"),
+                f"{name} the command": run,
             }
-            if (subject, sfreq) == (2, 256):
-                calls[f"{name} with its default correction"] = run
             yield from _in_floors(raw, calls, 5 if sfreq == 256 else 2)
 
 
