@@ -141,8 +141,8 @@ def rhythms_of(
     rows = []
     for peak, parent in families(recording, peaks, found, known):
         order = np.argsort(-peak.ratios)[:3]
-        high = order[peak.ratios[order] ** 2 >= peak.ratios.max()]
-        names, descent = [recording.names[j] for j in high], (np.nan, np.nan, np.nan)
+        strong = order[peak.ratios[order] ** 2 >= peak.ratios.max()]
+        names, descent = [recording.names[j] for j in strong], (np.nan,) * 3
         if parent:
             descent = parent.peak.centre, parent.multiple, parent.locking
         # The higher teeth of a comb are faint, and are what their first one is.
