@@ -112,6 +112,7 @@ class Part:
             "spread": np.sqrt(squares.sum(axis=0) / self.freedom.sum()),
             "r": divide(length, np.linalg.norm(self.unexplained, axis=0)),
             "effect": inverse @ self.y,
+            "gram": (self.x.T @ self.x)[..., None],
             "error": errors,
             "error_dof": dofs * len(self.cells) / len(self.y),
         }

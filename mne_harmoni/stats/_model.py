@@ -205,10 +205,12 @@ def network_model(
     test: Test,
     leakage: NetworkLike | None = None,
     standardize: bool = False,
+    bias: Callable[[Hypothesis, Array], Array] | None = None,
 ) -> LinearModel:
     """Test some terms in networks; the design has a row for each entry of the cohort.
 
-    Every comparison and correlation of people's networks is made here.
+    Every comparison and correlation of people's networks is made here. ``bias`` takes
+    a term and the tested (entry, edge) values to the bounds that ``Test.of`` takes.
     """
     people = design.people[design.replicates]
     repeated = len(set(people)) < len(people)
@@ -224,7 +226,8 @@ def network_model(
         values, *doubts = tables(hypothesis.between)
         cells = design.cells(hypothesis.variables)
         require_equal_epochs(cohort, cells, hypothesis.name)
-        return test.of(hypothesis, values, doubts, cohort.square)
+        limits = bias(hypothesis, values) if bias else None
+        return test.of(hypothesis, values, doubts, cohort.square, limits)
 
     return LinearModel(_each_term(hypotheses, tester), cohort.nodes.names)
 

@@ -1,7 +1,6 @@
 """The permutation test of one term in many measures (Winkler et al. 2014)."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -16,6 +15,7 @@ from .._utils.docs import documented
 from .._utils.messages import warn
 from .._utils.types import Array, AxesLike, Figure, Seed
 from ._design import ROUNDING, Hypothesis, numbered
+from ._estimates import Estimate, bounds, fits, least_length
 from ._least_squares import (
     Draws,
     Part,
@@ -53,7 +53,8 @@ class TermTest(Result):
         The difference, or the slope for one unit of a number. It is averaged over the
         levels of other factors, and taken at the mean of other numbers.
     interval : array, shape (2, ...)
-        Its 95% limits, each on its own.
+        Its 95% limits, each on its own. In networks, they also allow for what noise
+        floors and a correction's residual bias could explain.
     statistic : array
         t, or F for an omnibus. Each person keeps their own variance.
     dof : array
@@ -141,25 +142,6 @@ class TermTest(Result):
         return finish(figure, show)
 
 
-def _fits(
-    hypothesis: Hypothesis, parts: Iterable[Part], count: int
-) -> dict[str, Array]:
-    """Return the parts' fits for all measures."""
-    out: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
-    for key in ("effect", "error", "error_dof"):
-        out[key] = np.full((len(hypothesis.labels), count), np.nan)
-    for part in parts:
-        for key, own in part.fit().items():
-            out[key][..., part.measures] = own
-    return out
-
-
-def _systematic(hypothesis: Hypothesis, table: Array) -> Array:
-    """Return a term's length in another table, less what the test allows for anyway."""
-    fit = _fits(hypothesis, Part.all_of(hypothesis, table), table.shape[1])
-    return np.fmax(np.abs(fit["length"]) - np.nan_to_num(fit["noise"]), 0)
-
-
 @dataclass(frozen=True)
 class Test:
     """How to test; the arguments are those of ``linear_model``."""
@@ -185,8 +167,13 @@ class Test:
         values: Array,
         doubts: Sequence[Array] = (),
         shaped: Callable[[Array], Array] = np.asarray,
+        bias: Array | None = None,
     ) -> TermTest:
-        """Test (row, measure), beyond what the term has in tables of ``doubts``."""
+        """Test (row, measure), beyond what does not average out over people.
+
+        The true effect may lie from ``effect + bias[0]`` to ``effect + bias[1]``, each
+        (label, measure), and further out by what the term has in tables of ``doubts``.
+        """
         if not any(Part.all_of(hypothesis, np.zeros((len(values), 1)))):
             raise UntestableError(
                 f"The effect of {hypothesis.name} cannot be told from the other terms, "
@@ -194,11 +181,11 @@ class Test:
                 "two. Leave out terms that follow from the others."
             )
         parts = list(Part.all_of(hypothesis, values)) if values.size else []
-        fit = _fits(hypothesis, parts, values.shape[1])
+        fit = fits(hypothesis, parts, values.shape[1])
         single = len(hypothesis.labels) == 1
-        slack = sum(_systematic(hypothesis, table) for table in doubts if parts)
-        t, beyond = fit["length"] / fit["noise"], np.abs(fit["length"]) - slack
-        beyond = np.sign(t) * np.maximum(beyond, 0) / fit["noise"]
+        limits = bounds(hypothesis, values.shape[1], doubts, bias)
+        t = fit["length"] / fit["noise"]
+        beyond = least_length(fit, limits) / fit["noise"]
         p, least = self._pvalues(hypothesis, parts, beyond, fit["dof"])
         if least > self.alpha:
             warn(
@@ -206,15 +193,16 @@ class Test:
                 f"permutations at most, {hypothesis.name} cannot be significant: its "
                 f"smallest possible p-value is {least:.2g}."
             )
-        effect, size = fit["effect"], fit["r"]
-        reach = stats.t.isf(0.025, fit["error_dof"]) * fit["error"]
+        (effect, _, reach), size = Estimate.of(fit), fit["r"]
+        interval = np.array([effect - reach, effect + reach]) + limits
         if hypothesis.unit is not None:
             size = effect[0] * hypothesis.unit / (fit["spread"] + 0 * t)
-        effect, reach = (effect[0], reach[0]) if single else (effect, reach)
+        if single:
+            effect, interval = effect[0], interval[:, 0]
         return TermTest(
             labels=hypothesis.labels,
             effect=shaped(effect),
-            interval=shaped(np.array([effect - reach, effect + reach])),
+            interval=shaped(interval),
             statistic=shaped(t if single else t**2),
             dof=shaped(fit["dof"]),
             n_people=shaped(fit["n"]),
