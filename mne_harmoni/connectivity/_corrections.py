@@ -38,6 +38,8 @@ class Correction:
     sources: Mapping[int, SourceModel] = field(default_factory=dict)
     #: What their fit says of the corrected edges.
     limits: Mapping[int, Limits] = field(default_factory=dict)
+    #: The same sources at any other multiples that a band holds.
+    beside: Mapping[int, list[SourceModel]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -56,13 +58,20 @@ class Correction:
         for model in self.sources.values():
             block = model.seen_in(block, bank, scale)
         cleaned = {n: one.subtracted(block, scale) for n, one in self.sources.items()}
+        for n in cleaned:
+            for other in self.beside.get(n, ()):
+                cleaned[n] -= other.predicted(block, scale)
         sources = {n: block.sources[n] for n in cleaned}
         return Block(block.signals | cleaned, block.core, block.weights, sources)
 
     def conservative(self) -> "Correction":
         """Return the correction without all that could have taken genuine coupling."""
         sources = {n: model.conservative() for n, model in self.sources.items()}
-        return replace(self, sources=sources)
+        beside = {
+            n: [model.conservative() for model in models]
+            for n, models in self.beside.items()
+        }
+        return replace(self, sources=sources, beside=beside)
 
     def with_coef(
         self, recording: Recording, bands: Mapping[int, Band]
@@ -85,7 +94,8 @@ def _strict(recording: Recording, bands: Mapping[int, Band]) -> Correction:
 
 def _spatial(recording: Recording, bands: Mapping[int, Band]) -> Correction:
     assert isinstance(recording, Nodes)
-    return Correction.of(recording.sources, recording.coef, recording.scale)
+    correction = Correction.of(recording.sources, recording.coef, recording.scale)
+    return replace(correction, beside=recording.beside)
 
 
 class Method(NamedTuple):

@@ -156,18 +156,26 @@ class SourceModel(Upgraded):
         """Return the sources' fundamentals; ``x`` is in units of ``scale``."""
         return mix(self.filters * np.where(np.isfinite(scale), scale, 0), x)
 
-    def seen_in(self, block: Block, bank: FilterBank, scale: Array) -> Block:
-        """Return a block with the sources and their shapes, unless it has them."""
+    def seen_in(
+        self, block: Block, bank: FilterBank, scale: Array, band: int | None = None
+    ) -> Block:
+        """Return a block with the sources and their shapes, unless it has them.
+
+        The shapes pass the band of their own multiple, or that of ``band``.
+        """
         if (n := self.n) in block.sources:
             return block
         s = self.signals(block.signals[1], scale)
-        passed = block.shapes | {n: bank.passed(shapes(s, n), n)}
+        passed = block.shapes | {n: bank.passed(shapes(s, n), band or n)}
         return replace(block, sources=block.sources | {n: s}, shapes=passed)
+
+    def predicted(self, block: Block, scale: Array) -> Array:
+        """Return the sources' harmonics in such a block."""
+        return (self.harmonics / scale).T.astype(np.complex64) @ block.shapes[self.n]
 
     def subtracted(self, block: Block, scale: Array) -> Array:
         """Return the harmonic band of such a block without the sources' harmonics."""
-        fields = (self.harmonics / scale).T.astype(np.complex64)
-        return block.signals[self.n] - fields @ block.shapes[self.n]
+        return block.signals[self.n] - self.predicted(block, scale)
 
     def of_rows(self, rows: Array) -> "SourceModel":
         """Return a model that subtracts the harmonics of some sources alone."""

@@ -20,6 +20,7 @@ from ._cleaning import rows_by_stage, ways_to
 from ._estimator import HarmonicSources
 from ._fitted import stages_of
 from ._model import SourceModel
+from ._multiples import fits_beside
 from ._refit import Levels, Refit, refit
 
 
@@ -36,6 +37,8 @@ class Nodes(Recording):
     sources: Mapping[int, SourceModel] = field(default_factory=dict)
     #: By multiple: each node's own harmonic, which goes last. None is Harmoni's.
     coef: Mapping[int, Array] | None = None
+    #: By multiple: the same sources at any other multiples that its band holds.
+    beside: Mapping[int, list[SourceModel]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, sensors: Recording, filters: LabelFilters | None) -> Nodes:
@@ -55,7 +58,7 @@ class Nodes(Recording):
     def corrected_by(self, model: HarmonicSources, bands: Mapping[int, Band]) -> Nodes:
         """Return the nodes with a model's sources in every band above the rhythm."""
         stages, fits, sources, coef = stages_of(model), {}, {}, {}
-        levels = Levels(model.alpha, model.min_share)
+        levels, beside = Levels(model.alpha, model.min_share), {}
         for stage, rows in zip(
             stages, rows_by_stage(stages, model.exclude), strict=True
         ):
@@ -64,14 +67,20 @@ class Nodes(Recording):
             way = next(filter(None, ways_to([stage], model.info_, self.sensors)), None)
             weights = self._scaled_weights
             fit = refit(self.sensors, bands, stage.model, way, levels, weights)
-            chosen = fit.model if rows is None else fit.model.of_rows(rows)
-            fits[n] = fit
-            sources[n] = chosen if self.weights is None else chosen.at(self.weights)
+            fits[n], sources[n] = fit, self._at_nodes(fit.model, rows)
             coef[n] = fit.coef if rows is None else 0 * fit.coef
+            beside[n] = [
+                self._at_nodes(other.model, other.rows)
+                for other in fits_beside(self.sensors, model, fit.model, bands[n])
+                if len(other.model) and other.model.n not in bands
+            ]
         has_sources = any(len(fit.model) for fit in fits.values())
-        return replace(
-            self, fits=fits, sources=sources, coef=coef if has_sources else None
-        )
+        own = coef if has_sources else None
+        return replace(self, fits=fits, sources=sources, coef=own, beside=beside)
+
+    def _at_nodes(self, model: SourceModel, rows: Array | None) -> SourceModel:
+        chosen = model if rows is None else model.of_rows(rows)
+        return chosen if self.weights is None else chosen.at(self.weights)
 
     def every_epoch(self) -> Nodes:
         """Return the nodes with overlapping epochs whole."""
@@ -107,7 +116,8 @@ class Nodes(Recording):
         ]
         for block in self.sensors.blocks(bank, spans, watch, margins or bool(models)):
             for model in models:
-                block = model.seen_in(block, bank, self.sensors.scale)
+                for one in (model, *self.beside[model.n]):
+                    block = one.seen_in(block, bank, self.sensors.scale, model.n)
             if weights is not None:
                 block = one_of([block])  # short spans are mostly margins
                 bands = {k: mix(weights, band) for k, band in block.signals.items()}

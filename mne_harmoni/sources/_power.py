@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from numbers import Real
 from typing import TypeAlias, TypeVar
 
@@ -24,6 +25,7 @@ from .._utils.threads import one_thread
 from .._utils.types import Array, Band, Inst, LabelSpec, Operator, Picks
 from ._estimator import HarmonicSources
 from ._fitted import name_of
+from ._multiples import fits_beside
 from ._nodes import Nodes
 from ._power_split import Selection, Split
 from ._power_table import HarmonicPower, band_attrs, power_table, whole_table
@@ -83,8 +85,9 @@ def harmonic_power(
         ``by``, or from the condition of this name, which needs ``"condition"``.
     bands : dict | None
         The band to add up, such as ``{2: (13, 30)}``. It does not bear on the fit, and
-        has sharp edges, so that the powers of neighbouring bands add. By default it is
-        that of the model: as wide as the fundamental, with a band-pass's soft edges.
+        has sharp edges, so that the powers of neighbouring bands add. Every multiple
+        that it holds counts as harmonic. By default it is that of the model: as wide as
+        the fundamental, with a band-pass's soft edges.
     %(head)s
     %(picks_reject_verbose)s
 
@@ -154,10 +157,24 @@ def harmonic_power(
     if sensors is not nodes.sensors:
         nodes = sensors if weights is None else mixed(sensors, weights, nodes.names)
     with one_thread():
-        shares = fit.share_of_fit, own_share
-        split = Split.of(
-            sensors, request.bands, fit.model, nodes, weights, band, *shares
+        others = fits_beside(sensors, request.fitted, fit.model, band) if band else []
+        split_of = partial(
+            Split.of,
+            sensors,
+            nodes=nodes,
+            weights=weights,
+            band=band,
+            own_share=own_share,
+            highest=max([n, *(other.model.n for other in others)]),
         )
+        split = split_of(request.bands, fit.model, share_of_fit=fit.share_of_fit)
+        beside = [
+            split_of(
+                one.bands, one.model, share_of_fit=one.share_of_fit, kept=split.kept
+            )
+            for one in others
+        ]
+        split = replace(split, beside=tuple(beside))
         return by_parts(split, keys, window, baseline) if keys else whole_table(split)
 
 

@@ -73,6 +73,10 @@ class Split:
     #: A band to add up in place of that of the fit, and its power at each sample.
     band: Band | None = None
     power: Array | None = None
+    #: Which of the thinned samples are columns.
+    kept: Array | None = None
+    #: The splits of any other multiples that this band holds, with the same columns.
+    beside: tuple[Split, ...] = ()
 
     @classmethod
     def of(
@@ -85,14 +89,18 @@ class Split:
         band: Band | None,
         share_of_fit: float,
         own_share: float,
+        highest: int = 2,
+        kept: Array | None = None,
     ) -> Split:
         """Filter the sensors. The ``nodes`` are ``weights`` times them, if given.
 
         The sensors hold ``share_of_fit`` of the samples that the model was fitted on.
-        ``own_share`` of a trial's power is its own, if the trials' mean is gone.
+        ``own_share`` of a trial's power is its own, if the trials' mean is gone. Splits
+        that are to be added need the same ``highest`` multiple and ``kept`` samples.
         """
         n, (low, high), scale = model.n, bands[1], sensors.scale
-        step = sensors.step_for(max(n + 2, 5) * max(high - low, np.ptp(bands[n])))
+        width = max(high - low, np.ptp(bands[n]))
+        step = sensors.step_for(max(n + 2, highest + 2, 5) * width)
         bank = FilterBank(sensors.sfreq, dict(bands), bands[1], step, linear=True)
         unresolved = _unresolved(Stage(dict(bands), model, bands[n]), weights)
         if weights is not None:
@@ -107,7 +115,9 @@ class Split:
         y, rest, x, warps, shapes, s = map(np.hstack, zip(*parts, strict=True))
         del parts
         white = whitener_of_any_units(model.noise / np.outer(scale, scale))
-        kept = _without_spikes(y, rest, white, round(bank.sfreq / step / (high - low)))
+        if kept is None:
+            reach = round(bank.sfreq / step / (high - low))
+            kept = _without_spikes(y, rest, white, reach)
         rhythm = (np.abs(x) ** 2).compress(kept, 1)
         del rest, x
         y = y.compress(kept, 1)
@@ -134,6 +144,7 @@ class Split:
             unresolved,
             band,
             None if band is None else _power_in(nodes, band, bank)[:, kept],
+            kept,
         )
         if not len(rows := np.flatnonzero(~(model.heart | model.eyes))):
             return out
@@ -182,6 +193,11 @@ class Split:
         return divide(floor @ passed, spectrum.power @ passed)
 
     @cached_property
+    def in_own_band(self) -> Split:
+        """The split of this multiple alone, in the band of its fit."""
+        return replace(self, band=None, power=None, beside=()) if self.band else self
+
+    @cached_property
     def _of_all(self) -> Shares:
         return self._shares(self.whole)
 
@@ -194,7 +210,7 @@ class Split:
     def _attenuated(self) -> Array:
         """How much of what is not predicted still stands in the peak of the fit."""
         if self.band is not None:
-            return replace(self, band=None, power=None)._attenuated  # noqa: SLF001
+            return self.in_own_band._attenuated  # noqa: SLF001
         whole = self._of_all
         unseen = np.maximum(whole.harmonic - whole.predicted, 1e-300)
         above = whole.total - self.background - whole.predicted
@@ -204,7 +220,14 @@ class Split:
         """Split a part, or all."""
         found = self._of_all if part is None else self._shares(part)
         unseen = self._attenuated * (found.harmonic - found.predicted)
-        return found._replace(harmonic=found.predicted + unseen)
+        found = found._replace(harmonic=found.predicted + unseen)
+        for other in (split.shares(part) for split in self.beside):
+            found = found._replace(
+                harmonic=found.harmonic + other.harmonic,
+                predicted=found.predicted + other.predicted,
+                variance=found.variance + other.variance,
+            )
+        return found
 
     def _shares(self, part: Selection) -> Shares:
         """Add up the sources' harmonics, and each node's own in what they leave."""

@@ -1,13 +1,12 @@
 """A band's power as background, harmonic and other rhythm: a table and its figures."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from pandas import DataFrame, Index, Series
+from pandas import DataFrame, Index
 
 from .._data.results import Table
 from .._signal.analytic import divide
@@ -78,6 +77,21 @@ def power_table(
     return DataFrame(columns, Index(nodes.names, name="channel"))
 
 
+def _density(split: Split) -> Array:
+    """Return the density of one multiple's harmonic, at the spectrum's frequencies."""
+    found, freqs, rhythms = split.shares(), split.spectrum.freqs, split.spectra
+    shape = np.maximum(np.nan_to_num(found.own), 0)[:, None] * rhythms.harmonic()
+    if sources := split.sources:
+        sizes = np.abs(sources.fields.T) ** 2 * np.maximum(found.of_sources, 0)
+        shape = shape + sizes @ sources.spectra.harmonic()
+    order = np.argsort(rhythms.offsets)
+    at = rhythms.n * np.mean(split.bank.fundamental) + rhythms.offsets[order]
+    shape = np.array([np.interp(freqs, at, row, 0, 0) for row in shape[:, order]])
+    power = np.clip(found.harmonic, 0, found.total) * split.nodes.units**2 / 2
+    factor = divide(power, shape @ split.passed(freqs) * freqs[1])
+    return np.nan_to_num(shape * factor[:, None])
+
+
 def spectra_of(split: Split, table: DataFrame) -> DataFrame:
     """Return each node's densities around the band, which integrate to its powers."""
     spectrum, bands = split.spectrum, split.bank.bands
@@ -86,26 +100,14 @@ def spectra_of(split: Split, table: DataFrame) -> DataFrame:
     low, high = min((n - 0.6) * centre, first), max((n + 0.6) * centre, last)
     shown = np.flatnonzero((spectrum.freqs >= low) & (spectrum.freqs <= high))
     shown = shown[:: -(-len(shown) // _N_SHOWN)]
-    found = (replace(split, band=None, power=None) if split.band else split).shares()
-    shape = np.maximum(np.nan_to_num(found.own), 0)[:, None] * split.spectra.harmonic()
-    if sources := split.sources:
-        sizes = np.abs(sources.fields.T) ** 2 * np.maximum(found.of_sources, 0)
-        shape = shape + sizes @ sources.spectra.harmonic()
-    order = np.argsort(offsets := split.spectra.offsets)
-    at = n * centre + offsets[order]
-    harmonic = np.array(
-        [np.interp(spectrum.freqs, at, y, 0, 0) for y in shape[:, order]]
-    )
+    harmonic = sum(_density(one.in_own_band) for one in (split, *split.beside))
     passed = split.passed(spectrum.freqs)
 
-    def scaled(rows: Array, like: Array, power: Series) -> Array:
-        factor = divide(power.to_numpy(), like @ passed * spectrum.freqs[1])
-        return np.nan_to_num(rows[:, shown] * factor[:, None])
-
+    factor = divide(table.total.to_numpy(), spectrum.power @ passed * spectrum.freqs[1])
     parts = {
-        "total": scaled(spectrum.power, spectrum.power, table.total),
-        "background": scaled(split.floor, spectrum.power, table.total),
-        "harmonic": scaled(harmonic, harmonic, table.harmonic),
+        "total": np.nan_to_num(spectrum.power[:, shown] * factor[:, None]),
+        "background": np.nan_to_num(split.floor[:, shown] * factor[:, None]),
+        "harmonic": harmonic[:, shown],
     }
     levels = split.nodes.names, spectrum.freqs[shown]
     index = pd.MultiIndex.from_product(levels, names=["channel", "frequency"])

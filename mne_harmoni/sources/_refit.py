@@ -200,15 +200,8 @@ class InData:
 
     def judged(self, levels: Levels) -> SourceModel:
         """Return the model of these data that has the same sources, in their order."""
-        model, samples = self.model, self.samples
-        filters = model.filters * self.sensors.units
-        filters /= np.sqrt(np.mean(np.abs(mix(filters, samples.x)) ** 2, 1))[:, None]
-        unlisted = np.arange(len(model)) >= model.n_certain
-        # The filters have followed this noise as far as the fit has seen it.
-        found = Found(filters, 1.0 * unlisted, np.full(len(model), self.share_of_fit))
-        frame = Frame.of(samples)
-        anew = assemble(self.sensors, samples, frame, found, *levels, known=model)
-        return anew.in_units(self.sensors.scale)
+        parts = self.sensors, self.samples, self.model
+        return judged_in(*parts, self.share_of_fit, levels)
 
     def for_cleaning(self, levels: Levels) -> SourceModel:
         """Return the model, changed where these data differ from it beyond chance."""
@@ -258,6 +251,23 @@ class InData:
         factors = np.vecdot(anew.filters, filters) / np.vecdot(filters, filters)
         turns = np.abs(factors) * np.sign(factors) ** anew.n
         return turns[:, None] * anew.kept_shares / turns
+
+
+def judged_in(
+    sensors: Recording,
+    samples: Samples,
+    model: SourceModel,
+    share_of_fit: float,
+    levels: Levels,
+) -> SourceModel:
+    """Return a model's sources with the harmonics and partners of some samples."""
+    filters = model.filters * sensors.units
+    filters /= np.sqrt(np.mean(np.abs(mix(filters, samples.x)) ** 2, 1))[:, None]
+    unlisted = np.arange(len(model)) >= model.n_certain
+    # The filters have followed this noise as far as the fit has seen it.
+    found = Found(filters, 1.0 * unlisted, np.full(len(model), share_of_fit))
+    anew = assemble(sensors, samples, Frame.of(samples), found, *levels, known=model)
+    return anew.in_units(sensors.scale)
 
 
 def _beyond_chance(scores: Array, n_terms: Array | int) -> Array:

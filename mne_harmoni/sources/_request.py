@@ -179,7 +179,7 @@ class Request:
                 return Nodes.of(window, self._filters)
             if not self._has_labels:
                 sensors.warn_flat()  # before the fit does, which says less
-            model = self.model or self._own_model
+            model = self.fitted
             held = holding(window, self.bands, self.watch)
             with one_thread():
                 return Nodes.of(held, self._filters).corrected_by(model, self.bands)
@@ -191,8 +191,9 @@ class Request:
         return sensors.remembered(key, make)
 
     @cached_property
-    def _own_model(self) -> HarmonicSources:
-        return self.fit()
+    def fitted(self) -> HarmonicSources:
+        """The model that was given, or else one of these data."""
+        return self.model or self.fit()
 
     def fit(self) -> HarmonicSources:
         """Fit a model on the sensors."""

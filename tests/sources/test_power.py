@@ -240,3 +240,41 @@ def test_a_change_has_an_interval_that_holds_the_truth(by, baseline):
     ):
         with pytest.raises(ValueError, match=error):
             mh.harmonic_power(epochs, ALPHA, **options)
+
+
+@pytest.fixture(scope="module")
+def three_multiples():
+    """Return lagged 9 Hz rhythms, their second and third harmonics, and noise."""
+    rng = np.random.default_rng(5)
+    x = rhythm(rng, N, (8, 10), SFREQ) * np.array([[1], [1j]])
+    x = x + 0.5 * rhythm(rng, (2, N), (8, 10), SFREQ)
+    fields = rng.standard_normal((10, 2))
+    own = [fields @ wave.real for wave in (x, 0.3j * warp(x, 2), 0.3 * warp(x, 3))]
+    return 1e-5 * np.array([*own, 0.7 * pink(rng, (10, N))])
+
+
+@pytest.mark.parametrize(
+    "band, fitted", [((13, 30), 2), ((13, 30), [2, 3]), ((24, 32), 2)]
+)
+def test_every_multiple_in_the_band_is_harmonic(three_multiples, band, fitted):
+    raw = as_raw(three_multiples.sum(axis=0), SFREQ)
+    model = mh.HarmonicSources((8, 10), fitted).fit(raw)
+    rows = mh.harmonic_power(raw, correction=model, bands={2: band})
+    freqs = np.fft.rfftfreq(N, 1 / SFREQ)
+    spectrum = 2 * np.abs(np.fft.rfft(three_multiples[1:3].sum(axis=0)) / N) ** 2
+    true = spectrum[:, (freqs >= band[0]) & (freqs <= band[1])].sum()
+    assert rows.harmonic.sum() == pytest.approx(true, rel=0.12)
+    density = rows.spectra.harmonic.groupby("frequency").sum().loc[band[0] : band[1]]
+    assert np.trapezoid(density, density.index) == pytest.approx(true, rel=0.15)
+
+
+def test_every_multiple_in_the_band_leaves_its_network(three_multiples):
+    def strongest(own, **options):
+        raw, wide = as_raw(own.sum(axis=0), SFREQ), {2: (13, 30)}
+        con = mh.mn_connectivity(
+            raw, (8, 10), (2, 2), method="imcoh", bands=wide, **options
+        )
+        return np.nanmax(np.abs(con.get_data()))
+
+    third_alone = strongest(three_multiples[[0, 2, 3]])
+    assert strongest(three_multiples, correction="spatial") < third_alone / 3
