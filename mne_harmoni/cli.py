@@ -54,15 +54,13 @@ def _parser() -> argparse.ArgumentParser:
         )
     add = run.add_argument
     band: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("FMIN", "FMAX")}
-    add(
-        "--fundamental", **band, help="in Hz (default: each recording's own alpha peak)"
-    )
+    add("--fundamental", **band, help="in Hz (default: each person's own alpha peak)")
     add("-n", type=int, default=2, help="the harmonic (default: 2)")
     add(
         "--band",
         **band,
         help="the band whose power and connectivity are reported, such as 13 30 "
-        "(default: around the harmonic)",
+        "(default: around the harmonic; people's own peaks are compared at 16 26)",
     )
     add(
         "--correction",

@@ -3,38 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import cast
 
 from mne import Forward
 from mne.beamformer import Beamformer
 from mne.minimum_norm import InverseOperator
 
-from .._data.bands import Bands, Fundamental, auto_band, harmonic_bands
+from .._data.bands import Bands, Fundamental, harmonic_bands
 from .._data.objects import as_items, names_of
-from .._data.peaks import ALPHA_RANGE, NoPeakError
 from .._data.recording import Recording
-from .._data.views import holding, mixed
-from .._utils.messages import Verbose, logged, muted, noting, quietly
+from .._utils.messages import Verbose, logged, noting, quietly
 from .._utils.threads import one_thread
-from .._utils.types import Band, FilePath, LabelSpec, Picks, Sensors
-from ..connectivity import label_leakage
+from .._utils.types import FilePath, LabelSpec, Picks, Sensors
 from ..connectivity._corrections import CORRECTIONS
 from ..sources import HarmonicSources
 from ..sources._fitted import fit_bands_of, name_of, part_of, stages_of
 from ..sources._request import harmonic_of
-from ._answer import answer
-from ._channels import as_runs, choose_channels, in_condition, needed_channels
-from ._diagnostics import all_rhythms, describe_model, summarize, with_waveforms
-from ._folders import record_of
 from ._head import check_head
 from ._options import Options, band_in
 from ._result import HarmonicAnalysis
-from ._routes import Route, take_route
-from ._saving import Results
-from ._screening import screen_runs
-from ._steps import measure, of_halves
-from ._summary import Account, Findings, Summary, decision_of
+from ._routes import Route
+from ._stages import Fitted, concluded, fundamental_of, routed, screened, summary_of
+from ._summary import Account
 
 
 @logged
@@ -157,92 +147,20 @@ def analyze(
     check_head(options)
     account = Account()
     with noting(account.warnings), quietly(), one_thread():
-        route = _prepared(inst, options, account)
-        summary = _summary(route, condition, halves, account.notes)
-    account.warnings = list(dict.fromkeys(account.warnings))
-    record = record_of(options, answer(summary, account), decision_of(summary))
-    return HarmonicAnalysis(Results(summary, account, record))
+        route = routed(*screened(inst, options, account), account)
+        whole = Recording.open(route.runs, route.channels, load=True)
+        fitted = _fitted(whole, route)
+        summary = summary_of(route, whole, fitted, condition, halves, account.notes)
+    return HarmonicAnalysis(concluded(summary, account, options))
 
 
-def band_of(inst: Iterable[Sensors], options: Options) -> Band:
-    """Return the band that ``analyze`` would take for some runs, silently."""
-    with muted(), quietly(), one_thread():
-        route = _prepared(inst, options, Account())
-        sensors = Recording.open(route.runs, route.channels, load=True)
-        return _fundamental(sensors, route)
-
-
-def _prepared(
-    inst: Sensors | Iterable[Sensors], options: Options, account: Account
-) -> Route:
-    runs, options = choose_channels(as_runs(inst), options, account.notes)
-    needed = needed_channels(options)
-    account.left_out = screen_runs(runs, options, needed, account.notes)
-    return take_route(runs, options, account)
-
-
-def _summary(
-    route: Route, condition: str | None, halves: bool, notes: list[str]
-) -> Summary:
+def _fitted(whole: Recording, route: Route) -> Fitted:
+    """Return the bands of the model that was given, or else of these data."""
     options, n = route.options, route.options.n
-    sensors = whole = Recording.open(route.runs, route.channels, load=True)
-    if model := options.model and part_of(options.model, "auto", [n]):
-        (stage,) = stages_of(model)
-        bands, label_bands = stage.bands, fit_bands_of(options.model)
-        if options.band is None and stage.given != bands[n]:
-            options = replace(options, band=stage.given)
-    else:
-        bands = harmonic_bands(_fundamental(whole, route), [n])
-        label_bands = list(bands.values())
-    if condition is not None:
-        runs = in_condition(route.runs, condition, notes)
-        sensors = Recording.open(runs, whole.names, load=True)
-    if options.band:
-        sensors.for_bands({1: bands[1], n: options.band})  # before any slow work
-        low, high = options.band
-        notes.append(
-            f"The power and the harmonic-band networks are of {low:g}-{high:g} Hz."
-        )
-    sensors = holding(sensors.for_bands(bands), bands)
-    head = route.head(sensors if condition is None else whole, label_bands)
-
-    found = measure(sensors, bands, head, options, model)
-
-    leakage = None
-    if head and route.forward:
-        leakage = label_leakage(sensors, **head, forward=route.forward)
-    findings: Findings | str
-    if isinstance(found.model, str):
-        findings = found.model
-    else:
-        places = route.forward, route.naming_labels, options.subjects_dir
-        findings = describe_model(found.model, sensors, *places)
-    labels = route.drawn_labels(found.nodes.names)
-    summary = summarize(found.networks, found.tests, labels, leakage)
-    return replace(
-        with_waveforms(summary, found.nodes),
-        info=None if head else route.runs[0].info,
-        signals=found.signals,
-        power=found.power,
-        rhythms=all_rhythms(sensors, found.model),
-        findings=findings,
-        n_unmixed=found.n_unmixed,
-        at_peak=model is None and options.fundamental == "auto",
-        explained=found.explained,
-        of_other_data=model is not None and found.model is not model,
-        halves=of_halves(sensors, bands, head, options) if halves else None,
-    )
-
-
-def _fundamental(sensors: Recording, route: Route) -> Band:
-    """Return the band that was given, or that of the alpha peak."""
-    options = route.options
-    if not isinstance(options.fundamental, str):
-        return options.fundamental
-    try:
-        return auto_band(sensors)
-    except NoPeakError:  # a label may still show a peak that no sensor does
-        bands = harmonic_bands(ALPHA_RANGE, [options.n])
-        if not (head := route.head(sensors, list(bands.values()))):
-            raise
-    return auto_band(mixed(sensors, head["inverse"].to_numpy(), head["labels"]))
+    if options.model is None:
+        bands = harmonic_bands(fundamental_of(whole, route), [n])
+        return Fitted(bands, at_peak=options.fundamental == "auto")
+    model = part_of(options.model, "auto", [n])
+    (stage,) = stages_of(model)
+    given = stage.given if stage.given != stage.bands[n] else None
+    return Fitted(stage.bands, model, fit_bands_of(options.model), given)

@@ -90,8 +90,8 @@ def _sources(summary: Summary) -> Iterator[str]:
     others = _artifacts(kinds)
     if summary.of_other_data:
         yield (
-            "The sources are those of the model that was given. Their harmonics and "
-            "partners are those of these data."
+            "The sources are those of a model of other or more data. Their harmonics "
+            "and partners are those of these data."
         )
     if not (n := sum(kind not in ARTIFACTS for kind in kinds)):
         yield (

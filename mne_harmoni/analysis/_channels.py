@@ -48,14 +48,23 @@ def as_runs(inst: Sensors | Iterable[Sensors]) -> list[Sensors]:
         )
     phases = [_phases(run) for run in runs] if len(runs) > 1 else []
     for (i, one), (j, other) in combinations(enumerate(phases), 2):
-        both = [(one[name], other[name]) for name in one if name in other]
-        agreement = [np.mean(a * b.conj()).real for a, b in both if a.shape == b.shape]
-        if agreement and np.median(agreement) > _SAME:
+        if _agree(one, other):
             raise ValueError(
                 f"Items {i} and {j} of inst hold the same data, or two stages of them, "
                 "which would make chance look like coupling. Give each run once."
             )
     return runs
+
+
+def hold_same_data(first: Sensors, second: Sensors) -> bool:
+    """Tell whether two runs are copies, or stages of one recording."""
+    return _agree(_phases(first), _phases(second))
+
+
+def _agree(one: dict[str, Array], other: dict[str, Array]) -> bool:
+    both = [(one[name], other[name]) for name in one if name in other]
+    agreement = [np.mean(a * b.conj()).real for a, b in both if a.shape == b.shape]
+    return bool(agreement and np.median(agreement) > _SAME)
 
 
 def _phases(run: Sensors) -> dict[str, Array]:
@@ -295,7 +304,8 @@ def _part(inst: Sensors, condition: str, ends: Counter[str]) -> Sensors | None:
             until = repr(str(events.description[k])) if k < len(events) else "the end"
             ends[until] += 1
         free = max(free, stop)
+    inst = inst.copy()  # its other conditions may be measured too
     for start, stop in [*gaps, (free, end)]:
         if stop > start:
-            marks.append(start, stop - start, "BAD_other_condition")
+            inst.annotations.append(start, stop - start, "BAD_other_condition")
     return inst

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, cast
 
@@ -17,6 +18,7 @@ from .._data.archive import network_bytes
 from .._data.containers import FORMAT_VERSION
 from .._upgrade import upgraded_record
 from .._utils.files import is_litter, staged, writing_to
+from .._utils.messages import warn
 from .._utils.version import __version__
 from ._options import Options
 from ._summary import Decision
@@ -56,12 +58,17 @@ class Record(TypedDict, total=False):
     versions: dict[str, str]
     networks: list[str]
     files: dict[str, int]
+    #: Of the files that a user may edit.
+    hashes: dict[str, str]
     # Of a recording:
     source: str
     input: str
-    #: The files from which a person's band was chosen, and a hash of them.
+    #: The files on which a person's band and model were fitted, and a hash of them.
     band_from: list[str]
     band_input: str
+    #: What screening left of it, and where a study treated it otherwise than alone.
+    survey: Any
+    protocol: dict[str, Any]
     warnings: list[str]
     outcome: str
     pvalue: float | None
@@ -75,7 +82,10 @@ class Record(TypedDict, total=False):
     members: dict[str, str | None]
     failed: list[str]
     refusal: str
+    #: Marks of the model with its rows, of the model, and of each member's row.
     comparison: str
+    question: str
+    rows: dict[str, str]
 
 
 def described(options: Options, mark: Callable[[str, Any], FileMark]) -> Described:
@@ -171,9 +181,40 @@ def older_note(record: Record) -> str:
 
 
 def is_whole(folder: Path, record: Record) -> bool:
-    """Tell whether every file that was written is still there, at its size."""
+    """Tell whether every file that was written is still there, if perhaps edited."""
     files = ((folder / name, size) for name, size in record["files"].items())
-    return all(path.is_file() and path.stat().st_size == size for path, size in files)
+    return all(
+        path.is_file()
+        and path.stat().st_size >= (1 if is_editable(path.name) else size)
+        for path, size in files
+    )
+
+
+def is_editable(name: str) -> bool:
+    """Tell a table, text, page or figure from a file that only this package writes."""
+    return not name.endswith((".h5", ".npz"))
+
+
+def file_hash(path: Path) -> str:
+    """Return a short mark of a file's contents."""
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+
+def _keep_edited(folder: Path, old: Record, draft: Path) -> None:
+    """Copy each file that was changed since it was written, under another name."""
+    for name, size in old["files"].items():
+        if not (is_editable(name) and (path := folder / name).is_file()):
+            continue
+        # Earlier releases kept only the size.
+        if name in old.get("hashes", {}):
+            is_edited = file_hash(path) != old["hashes"][name]
+        else:
+            is_edited = path.stat().st_size != size
+        if is_edited and path.stat().st_size:
+            stems = (f"{path.stem}-edited{f'-{k}' * (k > 1)}" for k in count(1))
+            copies = (draft / path.with_stem(stem).name for stem in stems)
+            shutil.copy2(path, copy := next(c for c in copies if not c.exists()))
+            warn(f"{path} was edited, and is made anew. Your version is {copy.name}.")
 
 
 def tag(text: str) -> str:
@@ -216,7 +257,7 @@ def writing(
     """Write results, and yield a place for more; they appear whole or not at all.
 
     They replace the ``old`` ones, which the caller has seen and decided on; any other
-    raise TakenError. Files that the user put there stay.
+    raise TakenError. Files that the user put there stay, and so do their edits of ours.
     """
     _check_unchanged(folder, old)
     if old is None and folder.exists() and not _is_empty(folder):
@@ -238,6 +279,11 @@ def writing(
             "files": {
                 path.name: path.stat().st_size for path in sorted(draft.iterdir())
             },
+            "hashes": {
+                path.name: file_hash(path)
+                for path in sorted(draft.iterdir())
+                if is_editable(path.name)
+            },
         }
         write_record(draft, whole)
         if old:
@@ -249,3 +295,4 @@ def writing(
                 dirs_exist_ok=True,
                 ignore=lambda place, names: ours if Path(place) == folder else (),
             )
+            _keep_edited(folder, old, draft)

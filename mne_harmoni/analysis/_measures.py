@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from mne_connectivity import SpectralConnectivity
 from pandas import DataFrame, Index
 
 from .._data.graph import Graph, as_graph
@@ -11,20 +10,14 @@ from .._data.own_harmonics import fit_coef
 from .._data.peaks import periodic_power
 from .._data.recording import Recording
 from .._signal.analytic import divide
-from .._utils.types import Array
+from .._utils.types import Array, NetworkLike
 from ..connectivity._sums import noise_boost
 from ..stats._noise_floor import nominal_floor
+from ._density import Decibels, decibels
 from ._diagnostics import bands_of
+from ._summary import Compared, Summary
 
-_LEAST_LEFT = 1e-3  # of the band; a signal without noise must not give minus infinity
 _SHAPE = ["harmonic_size", "crest_sharpness", "rise_steepness", "snr"]
-
-
-def decibels(power: DataFrame) -> tuple[Array, Array]:
-    """Return the band's power with and without the harmonic."""
-    total, harmonic = power.total.to_numpy(), power.harmonic.to_numpy()
-    left = np.maximum(total - harmonic, _LEAST_LEFT * total)
-    return 10 * np.log10(total), 10 * np.log10(left)
 
 
 def node_means(edges: Array) -> Array:
@@ -39,14 +32,19 @@ def _by_node(graph: Graph) -> Array:
 
 
 def measures_of(
-    networks: Mapping[str, SpectralConnectivity],
+    networks: Mapping[str, NetworkLike],
     power: DataFrame | None,
     signals: DataFrame | None,
+    unit: str,
+    compared: Compared | None,
 ) -> DataFrame:
-    """Return a row for each node; what is not known is NaN."""
+    """Return a row for each node, of any ``compared`` band; the unknown is NaN."""
+    if compared:
+        networks, power = {**networks, **compared.networks}, compared.power
     names = as_graph(networks["cross"]).names
-    unknown = np.full((2, len(names)), np.nan)
-    pairs = {"power": unknown if power is None else decibels(power)}
+    unknown = Decibels(*np.full((3, len(names)), np.nan))
+    levels = unknown if power is None else decibels(power, unit)
+    pairs = {"power": np.array(levels[:2])}
     for name, key in (("connectivity", "harmonic"), ("coupling", "cross")):
         graphs = (as_graph(networks[own]) for own in (key, f"{key}_corrected"))
         pairs[name] = np.array([*map(_by_node, graphs)])
@@ -54,12 +52,19 @@ def measures_of(
     for name, (before, after) in pairs.items():
         table[f"{name}_uncorrected"], table[f"{name}_corrected"] = before, after
         table[f"{name}_difference"] = before - after
+    table["power_background"] = levels.background
     table[_SHAPE] = np.nan if signals is None else signals[_SHAPE].to_numpy()
     return table
 
 
+def saved_measures(summary: Summary) -> DataFrame:
+    """Return those of a recording's results."""
+    parts = summary.networks, summary.power, summary.signals
+    return measures_of(*parts, summary.unit, summary.compared)
+
+
 def describe_signals(
-    recording: Recording, cross: Graph, split: DataFrame | None
+    recording: Recording, cross: Graph, split: DataFrame | None, unit: str
 ) -> DataFrame:
     """Return a row for each node of a cross network.
 
@@ -80,5 +85,5 @@ def describe_signals(
         table["crest_sharpness"], table["rise_steepness"] = coef.real, coef.imag
         if split is not None:
             table["harmonic_share"] = split.share.to_numpy()
-            table["power_left"] = decibels(split)[1]
+            table["power_left"] = decibels(split, unit).without_harmonic
     return table

@@ -17,6 +17,19 @@ from ..sources._fitted import name_of, part_of, require_all_sources
 
 
 @dataclass(frozen=True)
+class Protocol:
+    """What a study settles for its recordings. None leaves a choice to the data."""
+
+    #: The band that people are compared in, if each has their own to report.
+    band: Band | None = None
+    #: The channels that too many of the people lack.
+    left_out: tuple[str, ...] = ()
+    #: Whether EEG goes to the template's labels, and else to its average reference.
+    on_template: bool | None = None
+    averaged: bool | None = None
+
+
+@dataclass(frozen=True)
 class Options:
     """The arguments of ``analyze``, but for the data and the part of them."""
 
@@ -41,6 +54,7 @@ class Options:
     subjects_dir: FilePath | None = None
     #: The sources of the fundamental, if they are fitted already.
     model: HarmonicSources | None = None
+    protocol: Protocol = Protocol()
 
     def checked(self) -> Self:
         """Return the options in their plain form, or name the one that is wrong."""

@@ -15,8 +15,9 @@ from .._utils.types import AxesLike, FilePath
 from ..sources import HarmonicSources
 from ..sources._fitted import read_harmonic_sources
 from ..stats import EdgeSignificance
+from ._density import density_name
 from ._folders import read_record
-from ._measures import measures_of
+from ._measures import saved_measures
 from ._page import Section, paragraphs
 from ._report import sources_table
 from ._saving import Results, read_results, write_results
@@ -134,9 +135,15 @@ class HarmonicAnalysis(Result):
         """What a study compares, by node; :ref:`measures` has the columns.
 
         The band's ``power``, its ``connectivity`` and the cross-frequency ``coupling``
-        each come ``_uncorrected``, ``_corrected`` and as their ``_difference``.
+        each come ``_uncorrected``, ``_corrected`` and as their ``_difference``. Results
+        of the command hold them for the band that its studies compare.
         """
-        return measures_of(self.networks, self.power, self.signals)
+        return saved_measures(self._results.summary)
+
+    @property
+    def power_unit(self) -> str:
+        """The density that is 0 dB in ``measures``, such as ``"µV²/Hz"``."""
+        return density_name(self._results.summary.unit)
 
     @property
     def halves(self) -> DataFrame | None:

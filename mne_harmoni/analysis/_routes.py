@@ -35,7 +35,7 @@ from ._options import Options, flag
 from ._summary import Account
 from ._unpaired import Unpaired
 
-_FEWEST_FOR_SOURCES, _FEWEST_FOR_AVERAGE = 16, 8  # EEG channels
+_FEWEST_FOR_SOURCES, FEWEST_FOR_AVERAGE = 16, 8  # EEG channels
 
 
 @dataclass(frozen=True)
@@ -154,25 +154,56 @@ def _good_eeg(inst: Sensors) -> list[Attrs]:
     return [inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True)]
 
 
-def _why_not_template(inst: Sensors, options: Options) -> str | None:
+def placed_channels(inst: Sensors) -> list[str]:
+    """Return the good channels that the template head could take."""
     eeg = _good_eeg(inst)
-    n_placed = sum(map(has_position, eeg))
+    if behind_pairs(inst.info):
+        return [channel["ch_name"] for channel in eeg]
+    if not are_referential(eeg):
+        return []
+    return [channel["ch_name"] for channel in eeg if has_position(channel)]
+
+
+def suits_template(n_placed: int, n_channels: int) -> bool:
+    """Tell whether enough of some EEG channels have a position."""
+    return n_placed >= max(_FEWEST_FOR_SOURCES, n_channels / 2)
+
+
+def _why_not_template(inst: Sensors, options: Options) -> str | None:
+    eeg, settled = _good_eeg(inst), options.protocol.on_template
+    n_placed = len(placed_channels(inst))
     if options.sensors:
         return "as requested"
     if not eeg:
         return "because the template head is for scalp EEG and no inverse was given"
     if electrodes := behind_pairs(inst.info):
-        enough = min(len(eeg), electrodes["nchan"]) >= _FEWEST_FOR_SOURCES
-        return None if enough else f"because only {len(eeg)} bipolar channels are good"
-    if any(map(has_bipolar_coil, eeg)):
+        n_placed = min(n_placed, electrodes["nchan"])
+    elif any(map(has_bipolar_coil, eeg)):
         return "because some channels are bipolar"
-    if not have_one_reference([channel["ch_name"] for channel in eeg]):
+    elif not have_one_reference([channel["ch_name"] for channel in eeg]):
         return "because the channels' names show different references"
     if not n_placed:
         return "because the channels have no positions and no standard names"
-    if n_placed < max(_FEWEST_FOR_SOURCES, len(eeg) / 2):
+    if settled:
+        return None
+    if not suits_template(n_placed, len(eeg)):
+        if electrodes:
+            return f"because only {len(eeg)} bipolar channels are good"
         return f"because only {n_placed} of the EEG channels have positions"
+    if settled is False:
+        return "because the study's recordings share too few channels with positions"
     return None
+
+
+def would_stay_on_sensors(inst: Sensors, options: Options) -> bool:
+    """Tell whether the nodes are going to be the channels."""
+    return options.inverse is None and _why_on_sensors(inst, options) is not None
+
+
+def has_one_eeg_reference(inst: Sensors) -> bool:
+    """Tell whether there is EEG that could get the average reference."""
+    eeg = _good_eeg(inst)
+    return bool(eeg) and are_referential(eeg)
 
 
 def _why_on_sensors(inst: Sensors, options: Options) -> str | None:
@@ -195,9 +226,10 @@ def _processing(options: Options) -> tuple[bool, bool]:
 
 def _on_sensors(runs: list[Sensors], options: Options) -> str:
     """Project and reference the runs, and say so if they get the average reference."""
-    eeg = _good_eeg(runs[0])
     projects, average = _processing(options)
-    average &= len(eeg) >= _FEWEST_FOR_AVERAGE and are_referential(eeg)
+    if (wanted := options.protocol.averaged) is None:
+        wanted = len(_good_eeg(runs[0])) >= FEWEST_FOR_AVERAGE
+    average &= wanted and has_one_eeg_reference(runs[0])
     with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
         for run in runs:
             if projects and run.info["projs"]:

@@ -18,6 +18,8 @@ from ._diagnostics import summarize
 from ._folders import (
     Record,
     check_format,
+    file_hash,
+    is_editable,
     read_network,
     read_record,
     write_record,
@@ -85,7 +87,8 @@ def add_report(folder: Path) -> None:
     with staged(file := folder / _REPORT) as draft:
         _page(results, folder.name, None).save(draft.parent)
     files = results.record["files"] | {_REPORT: file.stat().st_size}
-    write_record(folder, results.record | {"files": files})
+    hashes = results.record.get("hashes", {}) | {_REPORT: file_hash(file)}
+    write_record(folder, results.record | {"files": files, "hashes": hashes})
 
 
 def _page(results: Results, name: str, story: Callable[[], Figure] | None) -> Section:
@@ -112,7 +115,7 @@ def read_results(folder: Path, whole: bool = True) -> Results:
     files = record["files"]
     files = {name: n for name, n in files.items() if whole or (folder / name).is_file()}
     for name, size in files.items():
-        if not name.endswith((".h5", ".npz")):  # tables and pages may have been edited
+        if is_editable(name):
             continue
         if not (folder / name).is_file():
             raise FileNotFoundError(f"{folder} has lost its file {name}.")

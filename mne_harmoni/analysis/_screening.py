@@ -18,6 +18,7 @@ from .._data.spans import unmarked
 from .._utils.checks import listing
 from .._utils.messages import advice, warn
 from .._utils.types import Sensors
+from ._channels import needed_channels
 from ._options import Options
 
 _MUCH = 0.25  # of the data
@@ -35,12 +36,12 @@ class _Row(NamedTuple):
 
 
 def screen_runs(
-    runs: Sequence[Sensors], options: Options, needed: Sequence[str], notes: list[str]
+    runs: Sequence[Sensors], options: Options, notes: list[str]
 ) -> DataFrame:
     """Mark outliers in place, and list them.
 
     A channel that is bad in one run is so in all, since they share one reference and
-    model. Those that the user's operator or model has ``needed`` are rebuilt instead.
+    model.
     """
     rows: list[_Row] = []
     marked = list(dict.fromkeys(name for run in runs for name in run.info["bads"]))
@@ -64,16 +65,20 @@ def screen_runs(
     for why in dict.fromkeys(bad.values()):
         notes.append(f"Left out as {why}: {listing(n for n in bad if bad[n] == why)}.")
     _leave_out_time(runs, [row for row in rows if not row.channel], notes)
-    rebuilt = [name for name in (*marked, *bad) if name in needed]
     for run in runs:
         run.info["bads"] += list(bad)
-        if rebuilt:
-            _interpolate(run, rebuilt)
-    if rebuilt:
-        user = "model" if options.model else "operator"
-        notes.append(f"Interpolated for the {user}: {listing(rebuilt)}.")
     kinds = {"run": int, "epoch": "Int64", "onset": float, "duration": float}
     return DataFrame(rows, columns=list(_Row._fields)).astype(kinds)
+
+
+def rebuild_needed(runs: Sequence[Sensors], options: Options, notes: list[str]) -> None:
+    """Interpolate the bad channels that the user's operator or model needs."""
+    needed = needed_channels(options)
+    if rebuilt := [name for name in runs[0].info["bads"] if name in needed]:
+        for run in runs:
+            _interpolate(run, rebuilt)
+        user = "model" if options.model else "operator"
+        notes.append(f"Interpolated for the {user}: {listing(rebuilt)}.")
 
 
 def _rhythm(options: Options) -> Fundamental:

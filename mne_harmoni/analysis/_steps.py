@@ -25,8 +25,10 @@ from ..sources._nodes import Nodes
 from ..sources._request import Request
 from ..stats import EdgeSignificance, edge_significance
 from ..stats._terms import UntestableError
+from ._density import unit_of
 from ._measures import describe_signals, measures_of
 from ._options import Options
+from ._summary import Compared
 
 #: The draws for each corrected network; enough for a threshold at 0.05.
 _N_SURROGATES = {"cross": 99, "harmonic": 39}
@@ -45,6 +47,8 @@ class Measured(NamedTuple):
     explained: tuple[float, float, float] | None
     #: How many significant edges would stay if the sources' harmonics went too.
     n_unmixed: int | None
+    unit: str
+    compared: Compared | None
 
 
 def measure(
@@ -57,7 +61,9 @@ def measure(
 ) -> Measured:
     """Fit a model unless one is given, and measure the nodes with it."""
     n, why_not = options.n, ""
-    method = "spatial" if model else method_for(options.correction, sensors)
+    method = method_for(options.correction, sensors)
+    if options.model:
+        method = "spatial"
     try:
         with muted():  # the answer says if the data are few, or have no source
             model = model or HarmonicSources(bands[1], n).fit(sensors, verbose="error")
@@ -69,14 +75,26 @@ def measure(
     reported = {1: bands[1], n: options.band or bands[n]}
 
     networks = harmonic_networks(sensors, bands[1], n, bands={n: bands[n]}, **shared)
-    if options.band:
+
+    def networks_in(band: Band) -> dict[str, SpectralConnectivity]:
         within = partial(mn_connectivity, sensors, bands[1], (n, n), method="abs_imcoh")
-        networks["harmonic"] = within(bands={n: options.band}, **head)
-        networks["harmonic_corrected"] = within(bands={n: options.band}, **shared)
-    power = None
-    if model:
-        summed = options.band and {n: options.band}
-        power = harmonic_power(sensors, n=n, correction=model, bands=summed, **head)
+        return {
+            "harmonic": within(bands={n: band}, **head),
+            "harmonic_corrected": within(bands={n: band}, **shared),
+        }
+
+    def power_in(band: Band | None) -> DataFrame | None:
+        if not model:
+            return None
+        summed = band and {n: band}
+        return harmonic_power(sensors, n=n, correction=model, bands=summed, **head)
+
+    if options.band:
+        networks |= networks_in(options.band)
+    power, compared = power_in(options.band), None
+    if band := options.protocol.band:
+        graphs = {key: as_graph(con) for key, con in networks_in(band).items()}
+        compared = Compared(graphs, power_in(band))
     tests = tests_of(sensors, bands, reported, shared) if tested else {}
 
     explained, n_unmixed = None, None
@@ -90,11 +108,11 @@ def measure(
     nodes = _nodes(sensors, bands, head, model)
     if model and (here := cast(Nodes, nodes).fits[n].model) is not model_of(model):
         model = as_measured(model, here, sensors.info)
-    signals = describe_signals(nodes, as_graph(networks["cross"]), power)
+    unit = unit_of(sensors, options)
+    signals = describe_signals(nodes, as_graph(networks["cross"]), power, unit)
     sensors.memo.clear()  # it refers back to the recording, which would never be freed
-    return Measured(
-        model or why_not, networks, tests, power, signals, nodes, explained, n_unmixed
-    )
+    numbers = networks, tests, power, signals, nodes, explained, n_unmixed
+    return Measured(model or why_not, *numbers, unit, compared)
 
 
 def tests_of(
@@ -162,6 +180,7 @@ def of_halves(
                 found = measure(held, bands, head, options, tested=False)
         except ValueError:
             return None
-        table = measures_of(found.networks, found.power, found.signals)
+        parts = found.networks, found.power, found.signals, found.unit, found.compared
+        table = measures_of(*parts)
         tables.append(table.assign(half=number))
     return concat(tables)

@@ -24,6 +24,7 @@ from ..sources._fitted import model_of
 from ..stats import EdgeSignificance
 from ..stats._noise_floor import nominal_floor
 from ..waveform._profile import Profile
+from ._density import ARBITRARY
 
 
 @archived
@@ -62,6 +63,16 @@ class Findings:
 
 @archived
 @dataclass(frozen=True)
+class Compared:
+    """The power and the networks of the band that a study compares its people in."""
+
+    #: ``"harmonic"`` and ``"harmonic_corrected"``.
+    networks: Mapping[str, Graph]
+    power: DataFrame | None
+
+
+@archived
+@dataclass(frozen=True)
 class Summary(Upgraded):
     """A recording's networks, and what follows from them and from its signals."""
 
@@ -96,6 +107,12 @@ class Summary(Upgraded):
     halves: DataFrame | None = None
     #: Whether the sources were found in other data, or in more.
     of_other_data: bool = False
+    #: The unit of the nodes' amplitudes.
+    unit: str = ARBITRARY
+    #: Set if a study's band is not the one that is reported.
+    compared: Compared | None = None
+    #: By node and frequency: the density, and the harmonic's part of it.
+    densities: DataFrame | None = None
 
     @property
     def has_rhythm(self) -> bool:

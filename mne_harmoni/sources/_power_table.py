@@ -100,7 +100,7 @@ def spectra_of(split: Split, table: DataFrame) -> DataFrame:
     low, high = min((n - 0.6) * centre, first), max((n + 0.6) * centre, last)
     shown = np.flatnonzero((spectrum.freqs >= low) & (spectrum.freqs <= high))
     shown = shown[:: -(-len(shown) // _N_SHOWN)]
-    harmonic = sum(_density(one.in_own_band) for one in (split, *split.beside))
+    harmonic = np.sum([_density(one.in_own_band) for one in (split, *split.beside)], 0)
     passed = split.passed(spectrum.freqs)
 
     factor = divide(table.total.to_numpy(), spectrum.power @ passed * spectrum.freqs[1])

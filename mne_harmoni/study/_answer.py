@@ -1,33 +1,20 @@
-"""What a cohort and the tests of its terms show, in sentences that a paper can take."""
+"""What a cohort shows, in sentences that begin with the effects that were asked for."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from .._utils.canvas import short
-from .._utils.types import Array
 from ..analysis._answer import chance, count, explain, share
-from ._contrasts import MEASURES, NETWORKS, Contrast
-from ._design import WHOLE, Plan
-from ._entries import QUANTITIES, VERSIONS
+from ._design import Plan
+from ._effects import describe_contrast
 from ._shared import Shared, Study
 
 _LEVEL = 0.05  # of one recording's search for partners
 
-_THE_NETWORKS = {key: f"The {title.lower()}" for key, title in NETWORKS.items()}
-
 
 def group_answer(study: Study, design: Plan) -> Iterator[str]:
     """Yield the sentences with which the group's report opens."""
-    fitted = {r.person for r in study.recordings if r.findings is not None}
-    yield _who(study)
-    if fitted:
-        yield _sources(study, len(fitted))
-    yield from _explained(study)
-    yield from _remaining(study, len(fitted))
-    for level, shared in study.by_level.items():
-        yield _at_level(level, shared, study)
     for found in study.contrasts:
         yield from describe_contrast(found)
     if (n := len(study.contrasts)) > 1 and design.levels and not design.formula:
@@ -37,6 +24,14 @@ def group_answer(study: Study, design: Plan) -> Iterator[str]:
     has_snr = study.entries and "snr" in study.entries.table
     if any(len(found.edges) for found in study.contrasts) and not has_snr:
         yield "A change of SNR alone can move a corrected edge; try --covariates snr."
+    fitted = {r.person for r in study.recordings if r.findings is not None}
+    yield _who(study)
+    if fitted:
+        yield _sources(study, len(fitted))
+    yield from _explained(study)
+    yield from _remaining(study, len(fitted))
+    for level, shared in study.by_level.items():
+        yield _at_level(level, shared, study)
 
 
 def _people(n: int) -> str:
@@ -178,85 +173,3 @@ def _at_level(level: str, shared: Shared | str, study: Study) -> str:
         return f"{text}{count(n, 'shared pair')}{doubt}, {_strongest(shared)}."
     found = "no shared coupling" if shared.is_testable else "too few to test"
     return f"{text}{found}, with a bound of {_bound(shared)}."
-
-
-def describe_contrast(found: Contrast) -> list[str]:
-    """Say what was tested, where it shows, and its size before and after."""
-    beside = f", allowing for {', '.join(found.covariates)}" if found.covariates else ""
-    verb = "goes with it" if found.has_number else "differs"
-    regions = found.regions[found.regions.pvalue <= 0.05]
-    results = [
-        f"{title} {verb} in {count(len(t), noun)}{_way(t.to_numpy(), found)}."
-        for table, column, titles, noun in (
-            (regions, "measure", MEASURES, "region"),
-            (found.edges, "network", _THE_NETWORKS, "edge"),
-        )
-        for key, title in titles.items()
-        if len(t := table.t[table[column] == key])
-    ]
-    nothing = (
-        f"No single node or edge {verb} beyond chance, which is no proof that none "
-        "does."
-    )
-    if (least := found.networks["cross_corrected"].smallest_pvalue) > 0.05:
-        nothing = (
-            "These are too few people for anything to be significant: the smallest "
-            f"possible p-value is {min(least, 1):.2g}."
-        )
-    head = f"{found.term.name}: {_what(found)}{beside}."
-    return [" ".join([head, *(results or [nothing])]), *_effects(found)]
-
-
-def _what(found: Contrast) -> str:
-    names, term, levels = found.entries.names, found.term, found.levels
-    who = f"{names.nunique()} people"
-    if len(levels) != 2:
-        what = " and ".join(term.labels)
-        if not levels and len(term.variables) == 1:
-            what = f"a score, {'between' if term.between else 'within'} people"
-        return f"{what}, in {who}"
-    who += ", paired"
-    if term.between:
-        sizes = names.groupby(found.variables.iloc[:, 0], observed=False).nunique()
-        who = f"{sizes.iloc[1]} and {sizes.iloc[0]} people"
-    return f"{levels[1]} against {levels[0]}, in {who}"
-
-
-def _way(t: Array, found: Contrast) -> str:
-    if np.isnan(t).all():
-        return ""
-    up, down = ("higher", "lower") if found.levels else ("positive", "negative")
-    if (t > 0).all() or (t < 0).all():
-        return f" ({up if t[0] > 0 else down})"
-    return f" ({np.sum(t > 0)} {up}, {np.sum(t < 0)} {down})"
-
-
-def _size(row: Any, unit: str, omnibus: bool) -> str:
-    """Write an effect to the second digit of its interval's width."""
-    digits = int(np.clip(1 - np.floor(np.log10(row.high - row.low)), 0, 8))
-    low, high = (f"{end:.{digits}f}" for end in (row.low, row.high))
-    text = f"{row.effect:+.{digits}f}{unit} (95% CI {low} to {high}"
-    if omnibus:
-        return f"{text})"
-    biased = row.measure in ("connectivity_corrected", "coupling_corrected")
-    beyond = " beyond the correction's residual bias" * biased
-    test = f"t({row.dof:.3g}) = {row.statistic:.1f}, {chance(row.pvalue)}{beyond}"
-    return f"{text}; {test})"
-
-
-def _effects(found: Contrast) -> Iterator[str]:
-    omnibus, per = len(found.term.labels) > 1, " per unit" * found.has_number
-    for (region, label), rows in found.effects.groupby(["region", "label"], sort=False):
-        by_name = {row.measure: row for row in rows.itertuples()}
-        where = "Over all nodes" if region == WHOLE else f"In {region}"
-        for quantity, (title, unit) in QUANTITIES.items():
-            own = [by_name.get(f"{quantity}_{version}") for version in VERSIONS]
-            if own[0] is None or own[1] is None:
-                continue
-            unit = f" {unit}" * (unit == "dB") + per
-            sizes = [_size(row, unit, omnibus) if row else "0" for row in own]
-            yield (
-                f"{where}{f' ({label})' * omnibus}, {title.lower()} changes by "
-                f"{sizes[0]}. Without the harmonic it changes by {sizes[1]}. The "
-                f"difference is {sizes[2]}."
-            )

@@ -1,7 +1,8 @@
 """A study's terms, tested in networks, nodes and regions."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -12,13 +13,15 @@ from .._utils.types import Array
 from ..analysis._measures import node_means
 from ..stats._cohort import Cohort
 from ..stats._design import Design, Hypothesis, averaged
-from ..stats._model import LinearModel, network_model
-from ..stats._noise_floor import residual_power
+from ..stats._estimates import estimate
+from ..stats._model import network_model
+from ..stats._noise_floor import fisher, matched, residual_power
 from ..stats._terms import TermTest, Test
 from ..stats._tests import edge_rows
 from ._design import Plan
-from ._entries import COMPARED, Entries
+from ._entries import COLUMNS, COMPARED, Entries
 from ._results import mean_of
+from ._uncertainty import correction_bias
 
 #: The networks and measures that a group compares, and what a reader calls them.
 NETWORKS = {
@@ -26,10 +29,11 @@ NETWORKS = {
     "harmonic_corrected": "Corrected harmonic-band network",
 }
 MEASURES = {
-    "harmonic_size": "Harmonic size",
-    "crest_sharpness": "Crest sharpness",
-    "rise_steepness": "Rise steepness",
-    "power_left": "Power beside the harmonic",
+    "power_corrected": "The power without the harmonic",
+    **{
+        name: COLUMNS[name][0]
+        for name in ("harmonic_size", "crest_sharpness", "rise_steepness")
+    },
 }
 _N_PERMUTATIONS = 2000
 
@@ -43,6 +47,8 @@ class Contrast:
     #: Those that count.
     entries: Entries
     networks: dict[str, TermTest]
+    #: By network, (entry, node, node): the values that were tested, at one noise floor.
+    tested: dict[str, Array]
     #: The significant edges, every node's test of each measure, and the effects
     #: before and after the correction in each region.
     edges: DataFrame
@@ -70,7 +76,9 @@ class Contrast:
         return list(self.variables.iloc[:, 0].sort_values().unique())
 
 
-def contrasts(design: Plan, entries: Entries) -> Iterator[Contrast]:
+def contrasts(
+    design: Plan, entries: Entries, n_permutations: int = _N_PERMUTATIONS
+) -> Iterator[Contrast]:
     """Test each term, or each pair of a column's levels, allowing for all pairs."""
     name, table = design.terms[0][0], entries.table
     tables = [table]
@@ -80,12 +88,15 @@ def contrasts(design: Plan, entries: Entries) -> Iterator[Contrast]:
             for pair in combinations(design.levels[name], 2)
         ]
         tables = [pair.dropna(subset=name) for pair in tables]
+    test = Test(n_permutations=n_permutations * min(len(tables), 5))
     for table in tables:
         with muted():  # the answer says what cannot be significant
-            yield from _tested(design, entries.some(table), len(tables))
+            yield from _tested(design, entries.some(table), test, len(tables))
 
 
-def _tested(design: Plan, entries: Entries, n_pairs: int) -> Iterator[Contrast]:
+def _tested(
+    design: Plan, entries: Entries, test: Test, n_pairs: int
+) -> Iterator[Contrast]:
     table, people = entries.table, entries.names.factorize()[0]
     if design.formula:
         terms = [*design.terms, *((name,) for name in design.covariates)]
@@ -93,57 +104,108 @@ def _tested(design: Plan, entries: Entries, n_pairs: int) -> Iterator[Contrast]:
     else:
         columns = Design.beside(table, design.terms[0][0], people)
     hypotheses = [h for h in columns.hypotheses() if h.variables in design.terms]
-    test = Test(n_permutations=_N_PERMUTATIONS * min(n_pairs, 5))
 
     def adjusted(found: TermTest) -> TermTest:
         p = np.minimum(n_pairs * found.pvalues, 1)
         least = n_pairs * found.smallest_pvalue
         return replace(found, pvalues=p, significant=p <= 0.05, smallest_pvalue=least)
 
-    networks, doubts = {}, {}
-    biased = "coupling_corrected", "connectivity_corrected"
-    for key, measure in zip(NETWORKS, biased, strict=True):
+    networks, cohorts = {}, {}
+    for key in NETWORKS:
         graphs = [person.graphs[key] for person in entries.people]
-        cohort = Cohort.of({key: graphs}, key, None)
-        networks[key] = network_model(cohort, columns, hypotheses, test)
-        bias = np.array([node_means(residual_power(one)) for one in cohort.graphs])
-        doubts[measure] = [entries.in_regions(averaged(bias, cohort.owners))]
+        cohort = cohorts[key] = Cohort.of({key: graphs}, key, None)
+        bias = partial(_edge_bias, cohort) if key == "harmonic_corrected" else None
+        networks[key] = network_model(cohort, columns, hypotheses, test, bias=bias)
+    cross = cohorts["cross_corrected"]
+    residual = np.array([node_means(residual_power(one)) for one in cross.graphs])
+    doubt = entries.in_regions(averaged(residual, cross.owners))
+    by_node, by_region = cache(entries.by_node), cache(entries.by_region)
 
-    def tests_of(term: Hypothesis, values: Mapping[str, Array]) -> dict[str, TermTest]:
+    def tests_of(
+        term: Hypothesis, measures: Iterable[str], values: Callable[[str], Array]
+    ) -> dict[str, TermTest]:
         """Test the measures that enough people have; a note tells of the others."""
         tests = {}
-        for measure, rows in values.items():
-            found = test.of(term, rows, doubts.get(measure, ()))
+        for measure in measures:
+            doubts = [doubt] * (
+                measure in ("coupling_corrected", "coupling_difference")
+            )
+            bias = _bias(term, measure, values)
+            found = test.of(term, values(measure), doubts, bias=bias)
             if np.isfinite(found.pvalues).any():
                 tests[measure] = adjusted(found)
         return tests
 
-    by_node = {measure: entries.by_node(measure) for measure in MEASURES}
-    by_region = {measure: entries.by_region(measure) for measure in COMPARED}
     for term in (one for one in hypotheses if one.name in networks[key]):
-        some = entries.some(table[np.isin(people, term.people)])
-        nodes = []
-        for measure, found in tests_of(term, by_node).items():
-            figures = _columns(found, some, term.variables, some.by_node(measure))
+        counts = np.isin(people, term.people)
+        some, nodes = entries.some(table[counts]), []
+        for measure, found in tests_of(term, MEASURES, by_node).items():
+            figures = _columns(found, some, term.variables, by_node(measure)[counts])
             nodes.append(DataFrame({"measure": measure, "node": some.nodes} | figures))
-        tests, edges, names = {}, [], cohort.nodes.names
-        for network, model in networks.items():
-            found = tests[network] = adjusted(model[term.name])
-            figures = _columns(found, some, term.variables, some.means(network))
-            edges.append(edge_table(network, names, found.significant, figures))
-        regions = LinearModel(tests_of(term, by_region), list(entries.regions))
-        effects = regions.to_data_frame().drop(columns="significant")
+        tests, tested, edges = {}, {}, []
+        for key, cohort in cohorts.items():
+            found = tests[key] = adjusted(networks[key][term.name])
+            values = matched(cohort, None if term.between else people, False)[0]
+            tested[key] = np.tanh(cohort.square(values[counts]))
+            figures = _columns(found, some, term.variables, tested[key])
+            edges.append(
+                edge_table(key, cohort.nodes.names, found.significant, figures)
+            )
+        regions = tests_of(term, COMPARED, by_region)
         yield Contrast(
             term,
             design.covariates,
             some,
             tests,
+            tested,
             by_pvalue(edges),
             by_pvalue(nodes),
-            effects.rename(columns={"term": "measure", "node": "region"}),
+            _effects(term, regions, by_region, list(entries.regions)),
             sorted(set(entries.names) - set(some.names)),
             test.n_permutations,
         )
+
+
+def _bias(
+    term: Hypothesis, measure: str, values: Callable[[str], Array]
+) -> Array | None:
+    """Return how far the correction may have moved an effect."""
+    quantity, _, version = measure.partition("_")
+    if quantity not in ("power", "connectivity") or version == "uncorrected":
+        return None
+    parts = values(f"{quantity}_corrected"), values(f"{quantity}_difference")
+    background = values("power_background") if quantity == "power" else 0.0
+    bias = correction_bias(term, *parts, background)
+    return bias.corrected if version == "corrected" else bias.difference
+
+
+def _edge_bias(cohort: Cohort, term: Hypothesis, values: Array) -> Array:
+    """Return the same for each edge of the corrected harmonic-band network."""
+    before = cohort.table([graph.uncorrected for graph in cohort.graphs])
+    removed = (
+        0 * cohort.values if before is None else fisher(before) - fisher(cohort.values)
+    )
+    return correction_bias(term, values, averaged(removed, cohort.owners)).corrected
+
+
+def _effects(
+    term: Hypothesis,
+    tests: Mapping[str, TermTest],
+    values: Callable[[str], Array],
+    regions: list[str],
+) -> DataFrame:
+    """Return a row for each measure, label and region."""
+    tables = []
+    for measure, found in tests.items():
+        table = (
+            replace(found, names=regions).to_data_frame().drop(columns="significant")
+        )
+        reach = estimate(term, values(measure)).reach[:, np.isfinite(found.pvalues)]
+        table["sampling_low"] = table.effect - reach.ravel()
+        table["sampling_high"] = table.effect + reach.ravel()
+        table.insert(0, "measure", measure)
+        tables.append(table.assign(unit=COMPARED[measure][1]))
+    return concat(tables, ignore_index=True).rename(columns={"node": "region"})
 
 
 def _columns(

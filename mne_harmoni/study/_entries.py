@@ -10,6 +10,7 @@ from pandas import Categorical, DataFrame, Series
 
 from .._utils.checks import listing
 from .._utils.types import Array
+from ..analysis._density import density_name
 from ._design import WHOLE, Plan, mean_member
 from ._results import Person, Saved, counted_once, mean_of
 from ._units import by
@@ -31,12 +32,14 @@ COMPARED = {
     for quantity, (title, unit) in QUANTITIES.items()
     for version, text in VERSIONS.items()
 }
+COMPARED["harmonic_size"] = "The harmonic's size", "share of the rhythm's amplitude"
 COLUMNS = COMPARED | {
-    "harmonic_size": ("The harmonic's size", "share of the rhythm's amplitude"),
-    "crest_sharpness": ("Its real part", "share of the rhythm's amplitude"),
-    "rise_steepness": ("Its imaginary part", "share of the rhythm's amplitude"),
+    "crest_sharpness": ("Crest sharpness", "share of the rhythm's amplitude"),
+    "rise_steepness": ("Rise steepness", "share of the rhythm's amplitude"),
+    "power_background": ("The band's power under the 1/f background", "dB"),
     "snr": ("The rhythm's band over its 1/f background", "dB"),
 }
+_MOST_SWEEPS = 200
 _KEYS = {
     "person": "The person, or the file that was taken for one",
     "condition": (
@@ -72,30 +75,49 @@ class Entries:
         factors = self.table.select_dtypes("category").to_numpy()
         return Series([", ".join(row) for row in factors])
 
+    @property
+    def power_unit(self) -> str:
+        """The density that is 0 dB."""
+        results = [result for one in self.people for result in one.results]
+        known = next((result for result in results if result.has_power), results[0])
+        return density_name(known.amplitude_unit)
+
     def some(self, table: DataFrame) -> Self:
         """Return the entries of some of the table's rows."""
         people = [self.people[k] for k in table.index]
         return replace(self, table=table.reset_index(drop=True), people=people)
 
-    def means(self, key: str) -> Array:
-        """Return each entry's network."""
-        return np.array([one.mean(key) for one in self.people])
-
     def by_node(self, measure: str, half: int = 0) -> Array:
         """Return (entry, node), of all data or of half 1 or 2."""
-        name = "power_corrected" if measure == "power_left" else measure
         tables = (one.measures[half] for one in self.people)
         gap = np.full(len(self.nodes), np.nan)
-        return np.array([gap if own is None else own[name] for own in tables])
+        return np.array(
+            [gap if own is None else own.get(measure, gap) for own in tables]
+        )
 
     def by_region(self, measure: str, half: int = 0) -> Array:
-        """Return (entry, region): the mean over the nodes that each has."""
+        """Return (entry, region): the mean over its nodes."""
         return self.in_regions(self.by_node(measure, half))
 
     def in_regions(self, values: Array) -> Array:
         """Return (entry, node) as (entry, region)."""
         rows = (np.isin(self.nodes, own) for own in self.regions.values())
-        return np.transpose([mean_of(values.T[own]) for own in rows])
+        return np.transpose([_mean_over_nodes(values[:, own]) for own in rows])
+
+
+def _mean_over_nodes(values: Array) -> Array:
+    """Return each entry's mean, as if it lacked no node.
+
+    Nodes differ in level, so a plain mean would move with the nodes that are left. This
+    is the least-squares fit of an entry's level plus a node's offset.
+    """
+    level = mean_of(values.T)
+    for _ in range(_MOST_SWEEPS if np.isnan(values[np.isfinite(level)]).any() else 0):
+        offsets = mean_of(values - level[:, None])
+        before, level = level, mean_of((values - offsets + mean_of(offsets)).T)
+        if np.allclose(level, before, 1e-9, 0, equal_nan=True):
+            break
+    return level
 
 
 def entries_of(results: Sequence[Saved], design: Plan) -> Entries:
@@ -170,7 +192,9 @@ def sidecar(entries: Entries) -> dict[str, dict[str, object]]:
         if name == "snr_model":
             out[name] = {"Description": "The median of the nodes' snr", "Units": "dB"}
     for name, (text, unit) in COLUMNS.items():
-        out[name] = {"Description": text, "Units": unit}
+        is_level = name.startswith("power_") and name != "power_difference"
+        over = f" re 1 {entries.power_unit}" * is_level
+        out[name] = {"Description": text, "Units": unit + over}
     return out
 
 

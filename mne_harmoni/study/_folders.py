@@ -1,13 +1,13 @@
 """Which folder a recording's results go to, and whether they are there already."""
 
+import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from .._utils.messages import overheard
-from .._utils.types import Sensors
 from ..analysis._folders import (
     Record,
     check_format,
@@ -18,28 +18,40 @@ from ..analysis._folders import (
     read_record,
     tag,
 )
-from ._inputs import joint_digest
-from ._settings import Family
+from ._inputs import Input, joint_digest
 from ._units import Unit, by
 
 _RESERVED = ("group", "demo")
 
 
-def origin_of(unit: Unit, runs: Sequence[Sensors], family: Family | None) -> Record:
-    """Return the paths and the hashes of all that a unit's results are made from."""
-    marks = (run.fingerprint(inst) for run, inst in zip(unit.runs, runs, strict=True))
-    origin: Record = {"source": unit.source, "input": joint_digest(marks)}
-    if family:
-        origin["band_from"], origin["band_input"] = unit.band_from, family.mark
+def origin_of(unit: Unit, marks: Mapping[Input, str]) -> Record:
+    """Return all that a unit's results are made from, given the files' hashes."""
+    origin: Record = {
+        "source": unit.source,
+        "input": joint_digest(marks[file] for file in unit.files),
+    }
+    if unit.relatives:
+        known = [marks[file] for file in unit.relatives if file in marks]
+        origin["band_from"], origin["band_input"] = unit.band_from, joint_digest(known)
+    if unit.departures:
+        origin["protocol"] = json.loads(unit.departures)
     return origin
 
 
+def _treatment(record: Record) -> str:
+    return json.dumps(record["protocol"]) if "protocol" in record else ""
+
+
 def _paths(record: Record) -> tuple[object, ...]:
-    return record.get("source"), *record.get("band_from", [])
+    return record.get("source"), *record.get("band_from", []), _treatment(record)
+
+
+def _paths_of(unit: Unit) -> tuple[str, ...]:
+    return unit.source, *unit.band_from, unit.departures
 
 
 def _contents(record: Record) -> tuple[object, ...]:
-    return record.get("input"), record.get("band_input")
+    return record.get("input"), record.get("band_input"), _treatment(record)
 
 
 def is_of(old: Record, origin: Record) -> bool:
@@ -49,23 +61,32 @@ def is_of(old: Record, origin: Record) -> bool:
 
 def marked_folder(unit: Unit, out: Path) -> Path:
     """Return the folder that no other recording can claim."""
-    return out / f"{unit.stem}-{tag(''.join([unit.source, *unit.band_from]))}"
+    return out / f"{unit.stem}-{tag(''.join(_paths_of(unit)))}"
+
+
+def earlier_results(units: Sequence[Unit], out: Path) -> dict[str, dict[Path, Record]]:
+    """Return, by each unit's stem, the folders of that name and their records."""
+    names = sorted(path.name for path in out.iterdir()) if out.is_dir() else []
+    marked = by(names, lambda name: re.sub(r"-[0-9a-f]{8}$", "", name))
+    found = {}
+    for stem in {unit.stem for unit in units}:
+        places = (out / name for name in (stem, *marked.get(stem, ())))
+        found[stem] = {p: old for p in places if (old := read_record(p))}
+    return found
 
 
 def folders_for(units: Sequence[Unit], out: Path) -> list[Path]:
     """Return the folder that holds each unit's results, or else a free one.
 
-    It is named after the file, with a mark of its path where names clash. Results at
-    a band from other files are other results, and get another folder.
+    It is named after the file, with a mark of its path where names clash. Results that
+    were fitted with other files, or under another protocol, get another folder.
     """
-    names = sorted(path.name for path in out.iterdir()) if out.is_dir() else []
-    marked = by(names, lambda name: re.sub(r"-[0-9a-f]{8}$", "", name))
+    earlier = earlier_results(units, out)
     count = Counter(one.stem.casefold() for one in units)
-    given, folders = {(one.source, *one.band_from) for one in units}, []
+    given, folders = set(map(_paths_of, units)), list[Path]()
     for one in units:
-        places = (out / name for name in (one.stem, *marked.get(one.stem, ())))
-        held = {p: old for p in places if p not in folders and (old := read_record(p))}
-        own = [p for p in held if _paths(held[p]) == (one.source, *one.band_from)]
+        held = {p: old for p, old in earlier[one.stem].items() if p not in folders}
+        own = [p for p in held if _paths(held[p]) == _paths_of(one)]
         others = {p: old for p, old in held.items() if _paths(old) not in given}
         plain, spare = out / one.stem, marked_folder(one, out)
         clash = count[one.stem.casefold()] > 1 or one.stem.casefold() in _RESERVED
@@ -78,8 +99,9 @@ def _before_moving(unit: Unit, held: dict[Path, Record]) -> list[Path]:
     """Return the folders that hold results of the same contents at another path."""
     with suppress(Exception), overheard():  # it fails in its own turn
         if held:
-            runs = [run.open([]) for run in unit.runs]
-            now = _contents(origin_of(unit, runs, Family.open(unit.relatives)))
+            files = dict.fromkeys([*unit.files, *unit.relatives])
+            marks = {file: file.fingerprint(file.open([])) for file in files}
+            now = _contents(origin_of(unit, marks))
             return [folder for folder, old in held.items() if _contents(old) == now]
     return []
 
@@ -95,7 +117,7 @@ def is_done(folder: Path, old: Record | None, record: Record) -> list[str] | Non
     if not same or _contents(old) != _contents(record):
         what = "an earlier version of this file" if same else "other settings"
         if same and old["input"] == record["input"]:
-            what = "a band from an earlier version of this person's other files"
+            what = "a fit with an earlier version of this person's other files"
         raise FileExistsError(
             f"{folder} holds results of {what}. Use another --out, or --overwrite."
         )

@@ -52,7 +52,9 @@ def write_group(
     if design.terms or design.regions:
         model = design.terms, design.formula, design.levels, design.covariates
         members = [unit.member for unit in units.values()]
+        record["question"] = tag(repr((*model, design.regions)))
         record["comparison"] = tag(repr([(*model, design.regions), members]))
+        record["rows"] = {f.name: tag(repr(unit.member)) for f, unit in units.items()}
     folder, old = _folder(out, record, overwrite)
     if old and not overwrite:
         if is_older(old):
@@ -103,10 +105,12 @@ def _folder(out: Path, record: Record, overwrite: bool) -> tuple[Path, Record | 
         return plain, None
     if old and "members" in old:
         grown = old["members"].items() <= record["members"].items()
+        grown &= old.get("people", {}).items() <= record["people"].items()
         if is_older(old):
             grown = old["members"] == record["members"] and not record["comparison"]
-        elif old["comparison"] and old["members"] == record["members"]:
-            grown = old["comparison"] == record["comparison"]  # another question
+        elif old["comparison"]:  # it must be the same question, of the same rows
+            grown &= old["question"] == record.get("question")
+            grown &= old["rows"].items() <= record.get("rows", {}).items()
         if overwrite or (grown and has_settings(old, record)):
             return plain, old
     question = [record["members"], record["settings"], record["comparison"]]

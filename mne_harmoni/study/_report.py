@@ -22,7 +22,6 @@ from ..viz._people import (
     draw_people,
     draw_regions,
 )
-from ._answer import describe_contrast
 from ._contrasts import MEASURES, NETWORKS, Contrast
 from ._design import WHOLE
 from ._entries import COLUMNS, QUANTITIES, VERSIONS
@@ -151,7 +150,6 @@ def _draw_means(page: Section, study: Study) -> None:
 
 def _draw_contrast(page: Section, found: Contrast) -> None:
     """Fill a section, top-down."""
-    page.html("The result", paragraphs(*describe_contrast(found)))
     entries, term, columns = found.entries, found.term, found.variables
     is_d = len(term.labels) == 1 and not found.has_number
     letter, size = ("d", "Cohen's d") if is_d else ("r", "Partial correlation")
@@ -199,7 +197,7 @@ def _draw_contrast(page: Section, found: Contrast) -> None:
             best = own.iloc[0]
             figures = caption(best.effect_size, best.pvalue)
             values = entries.by_node(measure)[:, entries.nodes.index(best.node)]
-            unit = "dB" if measure == "power_left" else COLUMNS[measure][1]
+            unit = COLUMNS[measure][1]
             panels[f"{title}\n{short(best.node)}\n{figures}"] = values, unit
     figure("The harmonic's size and shape, and the power beside it", panels)
     rows("Significant regions", found.regions[found.regions.pvalue <= 0.05])
@@ -219,6 +217,6 @@ def _draw_contrast(page: Section, found: Contrast) -> None:
             figures = caption(test.effect_size[at], test.pvalues[at])
             unit = "Coherence" if "cross" in key else "Absolute imaginary coherence"
             title = f"{NETWORKS[key].split()[1]}\n{ends}\n{figures}"
-            panels[title] = entries.means(key)[:, at[0], at[1]], unit
+            panels[title] = found.tested[key][:, at[0], at[1]], unit
     figure("The clearest edges", panels)
     rows("Significant edges", found.edges)

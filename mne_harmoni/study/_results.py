@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from mne import Label
+from mne import Info, Label
 from pandas import DataFrame, concat
 
 from .._data.graph import Graph, as_graph
 from .._signal.analytic import divide
 from .._utils.checks import listing
 from .._utils.messages import warn
-from .._utils.types import Array
+from .._utils.types import Array, Band
 from ..analysis._folders import Record
-from ..analysis._measures import measures_of
-from ..analysis._saving import read_results
+from ..analysis._measures import saved_measures
+from ..analysis._saving import Results, read_results
 from ..analysis._summary import Account, Findings
 from ..stats._cohort import common_nodes
 from ..viz._findings import ends_in_mri
@@ -41,6 +41,23 @@ class Saved:
     #: By node: of all data, and of each half if those were measured.
     measures: dict[int, DataFrame]
     has_power: bool
+    amplitude_unit: str
+    #: By node and frequency: the ``total`` density, and the ``harmonic`` in it.
+    densities: DataFrame | None
+    #: Of the nodes, if they are channels.
+    info: Info | None
+
+    @property
+    def band(self) -> Band:
+        """The band whose power and connectivity are compared."""
+        low, high = self.graphs["harmonic"].attrs["bands"][2:]
+        return float(low), float(high)
+
+    @property
+    def fundamental(self) -> Band:
+        """The rhythm's band."""
+        low, high = self.graphs["cross"].attrs["fundamental"]
+        return float(low), float(high)
 
     @property
     def person(self) -> str:
@@ -52,7 +69,15 @@ def read_group(units: Mapping[Path, Unit], notes: list[str]) -> list[Saved]:
     """Read the folders, with the nodes that most of them have."""
     if len(units) < 2:
         raise ValueError("they need two or more finished recordings.")
-    results = [_read(folder, unit) for folder, unit in units.items()]
+    results = [
+        saved_of(read_results(folder, whole=False), folder.name, unit)
+        for folder, unit in units.items()
+    ]
+    return on_common_nodes(results, notes)
+
+
+def on_common_nodes(results: Sequence[Saved], notes: list[str]) -> list[Saved]:
+    """Return the results with the nodes that most of them have."""
     names = {result.name: result.nodes for result in results}
     if len(kept := common_nodes(names)) < 2:
         raise ValueError("they need two or more channels or labels.")
@@ -71,9 +96,12 @@ def read_group(units: Mapping[Path, Unit], notes: list[str]) -> list[Saved]:
     ]
 
 
-def _read(folder: Path, unit: Unit) -> Saved:
-    summary, account, record = read_results(folder, whole=False)
+def saved_of(results: Results, name: str, unit: Unit) -> Saved:
+    """Return what the group needs of a recording's results."""
+    summary, account, record = results
     graphs = {key: as_graph(con) for key, con in summary.networks.items()}
+    if summary.compared:
+        graphs |= summary.compared.networks
     if test := summary.tests.get("cross"):
         graphs["cross_corrected"] = as_graph(test)
     nodes = graphs["cross"].names
@@ -83,13 +111,13 @@ def _read(folder: Path, unit: Unit) -> Saved:
     if isinstance(found := summary.findings, Findings):
         table = found.table.assign(kind=found.kinds)
         places = found.forward and np.array(ends_in_mri(table, found.forward))
-    measures = {0: measures_of(summary.networks, summary.power, summary.signals)}
+    measures = {0: saved_measures(summary)}
     if summary.halves is not None:
         measures |= {
             k: own.drop(columns="half") for k, own in summary.halves.groupby("half")
         }
     return Saved(
-        folder.name,
+        name,
         unit,
         record,
         account,
@@ -101,6 +129,9 @@ def _read(folder: Path, unit: Unit) -> Saved:
         summary.labels,
         measures,
         has_power=summary.power is not None,
+        amplitude_unit=summary.unit,
+        densities=summary.densities,
+        info=summary.info,
     )
 
 
@@ -141,7 +172,7 @@ class Person:
     """One person's recordings as their mean: of all, or of those at one level."""
 
     def __init__(self, results: Sequence[Saved]) -> None:
-        self.name = results[0].person
+        self.name, self.results = results[0].person, results
         self.graphs = {k: [r.graphs[k] for r in results] for k in results[0].graphs}
         #: By node. Release 0.1 saved no signals.
         self.signals = _mean_table([result.signals for result in results])

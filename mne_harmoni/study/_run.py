@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -26,12 +25,14 @@ from ..connectivity._corrections import CORRECTIONS
 from ..datasets._parcels import atlas_file, is_atlas
 from ..stats import asymmetry_index
 from ._design import Regions, check_regions, make_design
-from ._folders import folders_for
+from ._dispatch import workers
+from ._folders import earlier_results
 from ._group import write_group
 from ._inputs import gather
 from ._settings import Settings
+from ._tasks import carry_out, tasks_of
 from ._units import units_of
-from ._workers import Outcome, Task, dispatch
+from ._workers import Outcome
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -77,7 +78,7 @@ def run_cohort(
     picks: Picks = (),
     exclude: Picks = (),
     screen: bool = True,
-    design: FilePath | None = None,
+    design: FilePath | DataFrame | None = None,
     compare: str | None = None,
     model: str | None = None,
     regions: Regions = None,
@@ -93,8 +94,9 @@ def run_cohort(
 ) -> DataFrame:
     """Analyse many recordings, each into a folder, and then the group.
 
-    This is ``mne-harmoni run``, which calls :func:`analyze` on each; see
-    :doc:`/command`.
+    This is ``mne-harmoni run``; see :doc:`/command`. Each recording gets the steps of
+    :func:`analyze`. The channels, the reference, the nodes and the band that is
+    compared are settled for all first, and a person's recordings share one model.
 
     Parameters
     ----------
@@ -104,14 +106,14 @@ def run_cohort(
     out : path-like
         The folder for the results.
     fundamental : tuple of float | "auto"
-        The fundamental, or each recording's own alpha peak.
+        The fundamental, or each person's own alpha peak.
     n : int
         The harmonic.
     bands : dict | None
-        The band to report, as in :func:`analyze`.
+        The band to report and to compare, as in :func:`analyze`. With ``"auto"``, the
+        people are by default compared at ``n`` times 8-13 Hz.
     correction : "spatial" | "harmoni" | "strict"
-        The correction, as in :func:`mn_connectivity`. Each recording gets its own
-        model of the sources.
+        The correction, as in :func:`mn_connectivity`.
     inverse, forward : path-like | None
         Your inverse operator and forward model, as in :func:`analyze`. ``{name}`` or
         ``{subject}`` in a path stands for each recording's own. With neither, the
@@ -131,15 +133,14 @@ def run_cohort(
         kind is used: EEG if it has 16 channels, and else the most numerous.
     screen : bool
         Whether to leave out what :func:`annotate_outliers` finds.
-    design : path-like | None
-        A CSV, TSV or .xlsx table with a row for each person or recording, such as
+    design : path-like | pandas.DataFrame | None
+        A table with a row for each person or recording: CSV, TSV or .xlsx, such as
         BIDS's ``participants.tsv``. It also says whose each file is, if names do not.
     compare : str | None
         Its column with the groups, the conditions or a score, or ``"task"``,
         ``"ses"``, ``"run"`` or ``"acq"`` from BIDS names. People who have two levels
-        are paired, and get one band for all their recordings. A few whole numbers may
-        be groups or a score, so name them in ``levels`` or write ``"score(dose)"``,
-        here as in ``model`` and ``covariates``.
+        are paired. A few whole numbers may be groups or a score, so name them in
+        ``levels`` or write ``"score(dose)"``, here as in ``model`` and ``covariates``.
     model : str | None
         In place of ``compare``, a formula of such columns, as in
         :func:`~mne_harmoni.stats.linear_model`: ``"group * eyes + age"``. A BIDS
@@ -220,24 +221,22 @@ def run_cohort(
         raise NotADirectoryError(
             f"{flag('out')} must be a folder, but {out} is a file."
         )
-    units = units_of(inputs, plan, bool(pool), settings.fundamental == "auto")
-    tasks = [
-        Task(one, folder, settings, overwrite, bool(report), len(units) > 1)
-        for one, folder in zip(units, folders_for(units, out), strict=True)
-    ]
-    if overwrite or not all(task.folder.exists() for task in tasks):
+    units = units_of(inputs, plan, bool(pool))
+    if overwrite or not all(earlier_results(units, out).values()):
         check_writable(out)
 
-    logger.info(f"Analysing {len(tasks)} recording{'s' * (len(tasks) > 1)} into {out}")
+    logger.info(f"Analysing {len(units)} recording{'s' * (len(units) > 1)} into {out}")
     outcomes = {}
-    for outcome in dispatch(tasks, n_jobs, client, logger.isEnabledFor(logging.INFO)):
-        outcomes[outcome.task.folder], folder = outcome, outcome.folder
-        clear_stages(folder)
-        if outcome.status == "failed":
-            warn(f"{outcome.task.unit.source}: {outcome.lines[0]}")
-        else:
-            head = f"[{len(outcomes)}/{len(tasks)}] {outcome.status}: {folder}"
-            logger.info("\n    ".join([head, *outcome.lines]))
+    with workers(n_jobs, client) as available:
+        tasks = tasks_of(units, settings, out, overwrite, available)
+        for outcome in carry_out(tasks, settings, overwrite, bool(report), available):
+            outcomes[outcome.task.folder], folder = outcome, outcome.folder
+            clear_stages(folder)
+            if outcome.status == "failed":
+                warn(f"{outcome.task.unit.source}: {outcome.lines[0]}")
+            else:
+                head = f"[{len(outcomes)}/{len(tasks)}] {outcome.status}: {folder}"
+                logger.info("\n    ".join([head, *outcome.lines]))
     rows = [_row(outcomes[task.folder]) for task in tasks]
     table = DataFrame(rows, columns=_COLUMNS).astype({"n_nodes": "Int64"} | _FLOATS)
     done = {o.folder: o.task.unit for o in outcomes.values() if o.status != "failed"}

@@ -54,6 +54,8 @@ class Study:
     contrasts: list[Contrast] = field(default_factory=list)
     #: By the name of each one's file.
     tables: dict[str, DataFrame] = field(default_factory=dict)
+    #: Why the power is not compared, if that is for its units.
+    other_units: str = ""
     #: The paragraphs and their references.
     methods: tuple[list[str], list[str]] = ([], [])
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from pandas import DataFrame, concat
 
 from .._utils.checks import listing
+from ._comparable import in_one_unit, require_one_band
 from ._contrasts import by_pvalue, contrasts
 from ._design import Plan
 from ._entries import entries_of, split_half, tidy_table
@@ -22,14 +23,17 @@ def study_of(
     """Compute as much as can be, and say why the rest cannot."""
     study, refusal = None, ""
     try:
-        results = read_group(units, notes)
+        results, other_units = in_one_unit(read_group(units, notes))
         levels = [", ".join(cell) for cell in product(*design.levels.values()) if cell]
         study = in_common(results, levels, notes)
-        study.entries = entries_of(results, design)
+        study.entries, study.other_units = entries_of(results, design), other_units
+        if design.terms:
+            require_one_band([r for one in study.entries.people for r in one.results])
         study.contrasts = list(contrasts(design, study.entries)) if design.terms else []
     except ValueError as error:
         refusal = f"No {'comparison' if study else 'group statistics'}: {error}"
     if study:
+        refusal = refusal or study.other_units
         notes += _gaps(study)
         rows = _left_out(study, results, design, summary)
         left_out = DataFrame(rows, columns=["recording", "person", "what", "reason"])

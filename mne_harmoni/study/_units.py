@@ -24,8 +24,15 @@ class Unit:
     #: None if it is not known.
     person: str | None
     member: Member | None
-    #: All of the person's recordings, if one band is to serve them.
+    #: All of the person's recordings, if there are more that it is fitted with.
     relatives: tuple[Input, ...] = ()
+    #: Where the study treats it otherwise than it would be alone, as JSON.
+    departures: str = ""
+
+    @property
+    def files(self) -> tuple[Input, ...]:
+        """Its runs, whole."""
+        return tuple(Input(run.path) for run in self.runs)
 
     @property
     def source(self) -> str:
@@ -48,10 +55,8 @@ class Unit:
         return tuple(self.member.values.values()) if self.member else None
 
 
-def units_of(
-    inputs: Sequence[Input], design: Plan, pool: bool, own_bands: bool
-) -> list[Unit]:
-    """Return the analyses. With ``own_bands``, a person at two levels gets one band."""
+def units_of(inputs: Sequence[Input], design: Plan, pool: bool) -> list[Unit]:
+    """Return the analyses, each with the recordings that it shares a model with."""
     units = [
         Unit((run,), run.stem, design.people.get(run), design.members.get(run))
         for run in inputs
@@ -64,19 +69,15 @@ def units_of(
     if pool:
         parts = by(units, lambda u: (u.person or u.source, u.cell, u.runs[0].condition))
         units = [_pooled(part) for part in parts.values()]
-    people = by(units, lambda unit: unit.person)
-    return [_with_relatives(u, people[u.person]) if own_bands else u for u in units]
-
-
-def _with_relatives(unit: Unit, theirs: Sequence[Unit]) -> Unit:
-    """Give a unit all of its person's recordings, if those are at several levels."""
-    if not unit.person or len({other.cell for other in theirs} - {None}) < 2:
-        return unit
-    paths = {run.path for other in last_stages(theirs) for run in other.runs}
-    # Conditions of the same files have one band as it is.
-    if paths <= {run.path for run in unit.runs}:
-        return unit
-    return replace(unit, relatives=tuple(map(Input, sorted(paths))))
+    related: dict[tuple[Input, ...], tuple[Input, ...]] = {}
+    for theirs in by((u for u in units if u.person), lambda u: u.person).values():
+        # Two stages of a recording both count if they are what is compared.
+        levels = by(theirs, lambda unit: unit.level).values()
+        counted = [unit for level in levels for unit in last_stages(level)]
+        if len({unit.files for unit in counted}) > 1:
+            paths = sorted({run.path for unit in counted for run in unit.runs})
+            related |= {unit.runs: tuple(map(Input, paths)) for unit in counted}
+    return [replace(unit, relatives=related.get(unit.runs, ())) for unit in units]
 
 
 def by(

@@ -1,37 +1,46 @@
-"""What a worker does with one analysis, on local cores or a Dask cluster."""
+"""What a worker does: survey a recording, or analyse and save a person's."""
 
 from __future__ import annotations
 
 import os
 import threading
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
-
-from joblib import Parallel, delayed, effective_n_jobs
+from typing import cast
 
 from .._data.peaks import NoPeakError
 from .._utils.checks import listing
 from .._utils.files import check_writable
-from .._utils.messages import logger, overheard, with_bars, with_flags
+from .._utils.messages import overheard, with_bars, with_flags
 from .._utils.threads import one_thread
-from ..analysis import analyze
-from ..analysis._folders import Record, TakenError, read_record
-from ..analysis._result import results_of
+from .._utils.types import Sensors
+from ..analysis._folders import Record, TakenError, has_settings, read_record
+from ..analysis._options import Protocol
 from ..analysis._saving import add_report, lacks_report, write_results
+from ..analysis._summary import Account
+from ._dispatch import one_line
 from ._folders import is_done, is_of, marked_folder, origin_of
-from ._settings import Family, Settings
+from ._inputs import Input, joint_digest
+from ._person import Given, Person
+from ._protocol import Survey, survey_of
+from ._settings import Settings
 from ._units import Unit
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 # Log levels, warning filters and pyplot are global, so threads must take turns.
 _TURN = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Visit:
+    """A recording to survey, and the records of earlier results that may be of it."""
+
+    files: tuple[Input, ...]
+    settings: Settings
+    earlier: Sequence[Record]
+    parent: int = field(default_factory=os.getpid)
 
 
 @dataclass(frozen=True)
@@ -40,10 +49,20 @@ class Task:
 
     unit: Unit
     folder: Path
+    #: Or why it cannot take part.
+    protocol: Protocol | str
+    survey: Survey | None
+
+
+@dataclass(frozen=True)
+class Job:
+    """The analyses that share a model."""
+
+    tasks: Sequence[Task]
     settings: Settings
     overwrite: bool
     report: bool
-    halves: bool
+    in_study: bool
     parent: int = field(default_factory=os.getpid)
 
 
@@ -65,65 +84,142 @@ class Outcome:
         return self.elsewhere or self.task.folder
 
 
-def one_line(error: BaseException) -> str:
-    """Return an error's message without line breaks."""
-    known = isinstance(error, OSError | ValueError | TypeError | MemoryError)
-    text = " ".join("".join(c if c.isprintable() else " " for c in str(error)).split())
-    return text if known and text else f"{type(error).__name__}: {text}"
-
-
-def process(task: Task, bars: bool) -> Outcome:
-    """Analyse a recording unless that is done already. It never raises."""
-    if os.getpid() != task.parent:
+@contextmanager
+def _turn(parent: int, bars: bool) -> Iterator[None]:
+    if os.getpid() != parent:
         import matplotlib
 
         matplotlib.use("agg")
     # With one thread each, workers do not crowd the cores and all sum in one order.
-    with _TURN, one_thread(), with_bars(bars), with_flags(), overheard() as said:
-        try:
-            return _process(task, said)
-        except Exception as error:  # one broken file must not stop the others
-            before = [f"Warning before that: {text}" for text in dict.fromkeys(said)]
-            line = " ".join([one_line(error), *before])
-            return Outcome(task, "failed", [line], None, isinstance(error, NoPeakError))
+    with _TURN, one_thread(), with_bars(bars), with_flags():
+        yield
 
 
-def _process(task: Task, said: list[str]) -> Outcome:
-    notes: list[str] = []
-    runs, unit = [run.open(notes) for run in task.unit.runs], task.unit
-    settings, *others = {task.settings.of(run) for run in unit.runs}
+def _own_settings(settings: Settings, files: Sequence[Input]) -> Settings:
+    own, *others = {settings.of(file) for file in files}
     if others:
         raise ValueError("Pooled runs need one head model. Use {subject}, not {name}.")
-    family = Family.open(unit.relatives)
-    origin = origin_of(unit, runs, family) | {"settings": settings.described()}
+    return own
+
+
+def survey(visit: Visit, bars: bool) -> Survey | None:
+    """Return a recording's survey, or None if it is going to fail in its own turn."""
+    with _turn(visit.parent, bars), overheard():
+        try:
+            settings = _own_settings(visit.settings, visit.files)
+            runs = [file.open([]) for file in visit.files]
+            if known := [old for old in visit.earlier if old.get("survey")]:
+                marks = map(Input.fingerprint, visit.files, runs)
+                now: Record = {
+                    "input": joint_digest(marks),
+                    "settings": settings.described(),
+                }
+                for old in known:
+                    if old["input"] == now["input"] and has_settings(old, now):
+                        return cast(Survey, old["survey"])
+            return survey_of(runs, settings.with_head())
+        except Exception:  # one broken file must not stop the others
+            return None
+
+
+class _Files:
+    """A job's files, each opened once, and the person that they are of."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.runs: dict[Input, Sensors] = {}
+        self.marks: dict[Input, str] = {}
+        self.errors: dict[Input, Exception] = {}
+        self.accounts = {f: Account() for task in job.tasks for f in task.unit.files}
+        for file, account in self.accounts.items():
+            with overheard() as account.warnings:
+                try:
+                    run = file.open(account.notes)
+                    self.runs[file], self.marks[file] = run, file.fingerprint(run)
+                except Exception as error:  # raised again in this file's own turn
+                    self.errors[file] = error
+
+    @cached_property
+    def person(self) -> Person:
+        """All recordings that open, fitted together."""
+        recordings, with_head = {}, cache(Settings.with_head)
+        for task in self.job.tasks:
+            files = task.unit.files
+            if isinstance(task.protocol, str) or self.errors.keys() & set(files):
+                continue
+            runs = [self.runs[file] for file in files]
+            name = task.unit.stem if files[1:] else files[0].path.name
+            given = recordings[files] = Given(name, runs, self.job.settings)
+            with given.stage():
+                options = with_head(_own_settings(self.job.settings, files))
+                given.options = replace(options, protocol=task.protocol)
+        in_parts = any(task.unit.runs[0].condition for task in self.job.tasks)
+        return Person(recordings, self.job.in_study, in_parts)
+
+
+def process(job: Job, bars: bool) -> list[Outcome]:
+    """Analyse a person's recordings unless that is done already. It never raises."""
+    outcomes = []
+    with _turn(job.parent, bars):
+        files = _Files(job)
+        for task in job.tasks:
+            with overheard() as said:
+                try:
+                    outcomes.append(_process(task, files, said))
+                except Exception as error:  # one broken file must not stop the others
+                    before = [
+                        f"Warning before that: {one}" for one in dict.fromkeys(said)
+                    ]
+                    line = " ".join([one_line(error), *before])
+                    lacks_peak = isinstance(error, NoPeakError)
+                    outcomes.append(Outcome(task, "failed", [line], None, lacks_peak))
+    return outcomes
+
+
+def _process(task: Task, files: _Files, said: list[str]) -> Outcome:
+    unit, job = task.unit, files.job
+    for file in unit.files:
+        said += files.accounts[file].warnings
+        if error := files.errors.get(file):
+            raise error
+    if isinstance(task.protocol, str):
+        raise ValueError(task.protocol)
+    settings = _own_settings(job.settings, unit.files)
+    origin = origin_of(unit, files.marks) | {"settings": settings.described()}
     folder, old = _place(task, origin)
-    if not task.overwrite and (lines := is_done(folder, old, origin)) is not None:
-        return Outcome(task, "skipped", lines + _catch_up(task, folder), folder)
+    if not job.overwrite and (lines := is_done(folder, old, origin)) is not None:
+        return Outcome(task, "skipped", lines + _catch_up(job, folder), folder)
     check_writable(folder.parent)
-    if len(runs) > 1:
+    results = files.person.results(unit.files, unit.runs[0].condition, said)
+    _, account, record = results
+    record.update(origin)
+    record["survey"] = task.survey
+    account.notes[:0] = _notes(unit, files.accounts, settings)
+    account.warnings = list(dict.fromkeys(said))
+    try:
+        write_results(results, folder, old, job.report)
+    except TakenError:  # another command was faster
+        folder, old = _place(task, origin)
+        if job.overwrite or is_done(folder, old, origin) is None:
+            write_results(results, folder, old, job.report)
+    cautions = [f"Warning: {text}" for text in account.warnings]
+    notes = [note for note in account.notes if note not in record["answer"]]
+    return Outcome(task, "done", [*notes, *record["answer"], *cautions], folder)
+
+
+def _notes(
+    unit: Unit, accounts: Mapping[Input, Account], settings: Settings
+) -> list[str]:
+    """Say how the files and the head were read."""
+    notes = list(dict.fromkeys(n for file in unit.files for n in accounts[file].notes))
+    if len(unit.runs) > 1:
         names = listing(run.path.name for run in unit.runs)
-        notes[:] = [f"Pooled {len(runs)} runs: {names}.", *dict.fromkeys(notes)]
+        notes.insert(0, f"Pooled {len(unit.runs)} runs: {names}.")
     if settings.inverse:
         notes.append(f"The inverse operator is {Path(settings.inverse).name}.")
     elif settings.forward:
         notes.append(f"The forward model is {Path(settings.forward).name}.")
-    arguments = settings.arguments()
-    if family:
-        arguments["fundamental"] = family.band(settings, notes)
-    condition = unit.runs[0].condition
-    analysis = analyze(runs, **arguments, condition=condition, halves=task.halves)
-    _, account, record = results = results_of(analysis)
-    record.update(origin)
-    account.notes[:0], account.warnings = notes, list(dict.fromkeys(said))
-    try:
-        write_results(results, folder, old, task.report)
-    except TakenError:  # another command was faster
-        folder, old = _place(task, origin)
-        if task.overwrite or is_done(folder, old, origin) is None:
-            write_results(results, folder, old, task.report)
-    cautions = [f"Warning: {text}" for text in analysis.warnings]
-    notes = [note for note in analysis.notes if note not in analysis.answer]
-    return Outcome(task, "done", [*notes, *analysis.answer, *cautions], folder)
+    return notes
 
 
 def _place(task: Task, origin: Record) -> tuple[Path, Record | None]:
@@ -135,103 +231,13 @@ def _place(task: Task, origin: Record) -> tuple[Path, Record | None]:
     return spare, read_record(spare)
 
 
-def _catch_up(task: Task, folder: Path) -> list[str]:
+def _catch_up(job: Job, folder: Path) -> list[str]:
     """Draw the report that an earlier run left out, if one is wanted now."""
     old = read_record(folder)
-    if not (task.report and old and lacks_report(old)):
+    if not (job.report and old and lacks_report(old)):
         return []
     try:
         add_report(folder)
     except Exception as error:  # the results still stand
         return [f"Cannot add the report ({one_line(error)}). --overwrite makes it."]
     return ["Added the report."]
-
-
-def dispatch(
-    tasks: Sequence[Task], n_jobs: int | None, client: Client | str | None, bars: bool
-) -> Iterator[Outcome]:
-    """Yield each task's outcome as it ends, even if a worker dies on the way."""
-    if hasattr(client, "submit"):
-        yield from _on_cluster(tasks, cast("Client", client))
-    elif client is not None:  # a scheduler's address or a cluster
-        try:
-            from distributed import Client
-        except ImportError as error:
-            raise ImportError(
-                'A cluster needs the dask extra: pip install "dask[distributed]".'
-            ) from error
-        with Client(client, timeout=15, set_as_default=False) as connected:
-            yield from _on_cluster(tasks, connected)
-    elif (n_workers := min(effective_n_jobs(n_jobs), len(tasks))) == 1:
-        yield from (process(task, bars) for task in tasks)
-    else:
-        yield from _on_cores(tasks, n_workers)
-
-
-def _died(task: Task, error: BaseException) -> Outcome:
-    line = f"Its worker died, perhaps out of memory. {one_line(error)[:120]}"
-    return Outcome(task, "failed", [line])
-
-
-def _on_cluster(tasks: Sequence[Task], client: Client) -> Iterator[Outcome]:
-    """Wait for workers, however long they queue. Dask moves a dead one's tasks."""
-    from distributed import KilledWorker, as_completed
-
-    if not client.nthreads():
-        logger.info("Waiting for the cluster's workers")
-    # In a partial, since Dask would take a task's fields apart and search them.
-    futures = {
-        client.submit(partial(process, task, False), pure=False): task for task in tasks
-    }
-    try:
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                yield future.result()
-            except KilledWorker as error:
-                yield _died(futures[future], error)
-            except Exception as error:  # as where a worker lacks this package
-                line = f"The cluster could not run it. {one_line(error)[:200]}"
-                yield Outcome(futures[future], "failed", [line])
-    finally:
-        client.cancel(list(futures))
-
-
-def _on_cores(tasks: Sequence[Task], n_workers: int) -> Iterator[Outcome]:
-    """Run joblib's pool, which breaks as a whole if a worker dies.
-
-    Halving what is left finds the file to blame, and lets the others finish.
-    """
-    pool = Parallel(
-        n_workers,
-        return_as="generator_unordered",
-        batch_size=1,
-        initializer=_end_with,
-        initargs=(os.getpid(),),
-    )
-    unfinished = {task.folder: task for task in tasks}
-    try:
-        for outcome in pool(delayed(process)(task, False) for task in tasks):
-            del unfinished[outcome.task.folder]
-            yield outcome
-    except Exception as error:
-        if len(tasks) == 1:
-            yield _died(tasks[0], error)
-            return
-        rest = list(unfinished.values())
-        for half in rest[: len(rest) // 2], rest[len(rest) // 2 :]:
-            if half:
-                yield from _on_cores(half, n_workers)
-
-
-def _end_with(pid: int) -> None:
-    """Let this worker end with the command; joblib's outlive one that is killed."""
-    import psutil
-
-    def watch() -> None:
-        with suppress(psutil.NoSuchProcess):
-            command = psutil.Process(pid)
-            while command.is_running() and command.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

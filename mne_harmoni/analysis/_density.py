@@ -1,0 +1,86 @@
+"""Power as a density, in a unit that has a name."""
+
+from typing import NamedTuple
+
+import numpy as np
+from mne.beamformer import Beamformer
+from pandas import DataFrame, MultiIndex
+
+from .._data.bands import harmonic_bands
+from .._data.peaks import with_background
+from .._data.recording import Recording
+from .._signal.bandpass import gain
+from .._utils.types import Array
+from ._options import Options
+
+#: The name that stands for whatever the data were in.
+ARBITRARY = "a.u."
+#: How many of each unit make one of MNE's.
+_PER_SI = {"µV": 1e6, "fT": 1e15, "fT/cm": 1e13, "mV/m²": 1e3, "nAm": 1e9, ARBITRARY: 1}
+_OF_TYPE = {"mag": "fT", "grad": "fT/cm", "csd": "mV/m²"}
+_OF_TYPE |= dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "µV")
+#: The spectra that are kept reach this many fundamentals beyond the multiple.
+_REACH = 1.6
+
+
+class Decibels(NamedTuple):
+    """A band's mean density by node, in dB over the unit squared per Hz."""
+
+    total: Array
+    without_harmonic: Array
+    background: Array
+
+
+def unit_of(sensors: Recording, options: Options) -> str:
+    """Return the unit of the nodes' amplitudes."""
+    if options.inverse is None:
+        units = {_OF_TYPE.get(kind, ARBITRARY) for kind in sensors.types}
+        return units.pop() if len(units) == 1 else ARBITRARY
+    is_current = options.inverse_method in ("eLORETA", "MNE")
+    has_unit = is_current and not isinstance(options.inverse, Beamformer)
+    return "nAm" if has_unit else ARBITRARY
+
+
+def density_name(unit: str) -> str:
+    """Return the unit of a power density, given that of the amplitude."""
+    if unit == ARBITRARY:
+        return f"{unit}/Hz"
+    return f"({unit})²/Hz" if "/" in unit else f"{unit}²/Hz"
+
+
+def decibels(power: DataFrame, unit: str) -> Decibels:
+    """Return a table of ``harmonic_power`` as densities."""
+    total, harmonic, background = (
+        power[["total", "harmonic", "background"]].to_numpy().T
+    )
+    # A signal without noise must not give minus infinity.
+    parts = np.maximum([total, total - harmonic, background], 1e-3 * total)
+    return Decibels(*10 * np.log10(parts * _PER_SI[unit] ** 2 / _width(power)))
+
+
+def _width(power: DataFrame) -> float:
+    """Return the width in Hz of a flat band that passes as much white noise."""
+    (low, high), n = power.attrs["band"], power.attrs["n"]
+    if (low, high) != harmonic_bands(tuple(power.attrs["fundamental"]), [n])[n]:
+        return float(high - low)
+    # The harmonic's own band has a band-pass's soft edges.
+    freqs = np.linspace(0, 4 * high, 2000)
+    return float(np.trapezoid(gain(freqs, (low, high), 100 * high) ** 2, freqs))
+
+
+def densities_of(nodes: Recording, power: DataFrame, unit: str) -> DataFrame:
+    """Return each node's spectrum and the harmonic's part in it, by frequency."""
+    rhythm, n = tuple(power.attrs["fundamental"]), power.attrs["n"]
+    spectrum = with_background(nodes, harmonic_bands(rhythm, [n]))[0]
+    top = max((n + _REACH) * np.mean(rhythm), 1.2 * power.attrs["band"][1])
+    low, high = nodes.passband
+    freqs = spectrum.freqs
+    shown = (freqs >= max(low, rhythm[0] / 4)) & (freqs <= min(top, high))
+    total = spectrum.power[:, shown] * (2 * nodes.units[:, None] ** 2 / nodes.sfreq)
+    near = power.spectra.harmonic.unstack("frequency").loc[nodes.names]
+    harmonic = [np.interp(freqs[shown], near.columns, row, 0, 0) for row in near.values]
+    index = MultiIndex.from_product(
+        [nodes.names, freqs[shown]], names=["node", "frequency"]
+    )
+    parts = {"total": np.ravel(total), "harmonic": np.ravel(harmonic)}
+    return (DataFrame(parts, index) * _PER_SI[unit] ** 2).astype(np.float32)

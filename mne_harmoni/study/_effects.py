@@ -1,0 +1,104 @@
+"""The tests of one term, in sentences that a paper can take."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._utils.types import Array
+from ..analysis._answer import chance, count
+from ._contrasts import MEASURES, NETWORKS, Contrast
+from ._design import WHOLE
+from ._entries import QUANTITIES, VERSIONS
+
+_THE_NETWORKS = {key: f"The {title.lower()}" for key, title in NETWORKS.items()}
+
+
+def describe_contrast(found: Contrast) -> list[str]:
+    """Say what was tested, its size before and after, and where it shows."""
+    beside = f", allowing for {', '.join(found.covariates)}" if found.covariates else ""
+    verb = "goes with it" if found.has_number else "differs"
+    regions = found.regions[found.regions.pvalue <= 0.05]
+    results = [
+        f"{title} {verb} in {count(len(t), noun)}{_way(t.to_numpy(), found)}."
+        for table, column, titles, noun in (
+            (regions, "measure", MEASURES, "node"),
+            (found.edges, "network", _THE_NETWORKS, "edge"),
+        )
+        for key, title in titles.items()
+        if len(t := table.t[table[column] == key])
+    ]
+    nothing = (
+        f"No single node or edge {verb} beyond chance, which is no proof that none "
+        "does."
+    )
+    if (least := found.networks["cross_corrected"].smallest_pvalue) > 0.05:
+        nothing = (
+            "These are too few people for anything to be significant: the smallest "
+            f"possible p-value is {min(least, 1):.2g}."
+        )
+    low, high = found.entries.people[0].results[0].band
+    head = f"{found.term.name}: {_what(found)}{beside}, at {low:.4g}-{high:.4g} Hz."
+    return [head, *_effects(found), " ".join(results or [nothing])]
+
+
+def _what(found: Contrast) -> str:
+    names, term, levels = found.entries.names, found.term, found.levels
+    who = f"{names.nunique()} people"
+    if len(levels) != 2:
+        what = " and ".join(term.labels)
+        if not levels and len(term.variables) == 1:
+            what = f"a score, {'between' if term.between else 'within'} people"
+        return f"{what}, in {who}"
+    who += ", paired"
+    if term.between:
+        sizes = names.groupby(found.variables.iloc[:, 0], observed=False).nunique()
+        who = f"{sizes.iloc[1]} and {sizes.iloc[0]} people"
+    return f"{levels[1]} against {levels[0]}, in {who}"
+
+
+def _way(t: Array, found: Contrast) -> str:
+    if np.isnan(t).all():
+        return ""
+    up, down = ("higher", "lower") if found.levels else ("positive", "negative")
+    if (t > 0).all() or (t < 0).all():
+        return f" ({up if t[0] > 0 else down})"
+    return f" ({np.sum(t > 0)} {up}, {np.sum(t < 0)} {down})"
+
+
+def _size(row: Any, unit: str, omnibus: bool) -> str:
+    """Write an effect to the second digit of its interval's width."""
+    digits = int(np.clip(1 - np.floor(np.log10(row.high - row.low)), 0, 8))
+    low, high = (f"{end:.{digits}f}" for end in (row.low, row.high))
+    text = f"{row.effect:+.{digits}f}{unit} (95% CI {low} to {high}"
+    if omnibus:
+        return f"{text})"
+    # Where the correction's uncertainty counts, t is not what the p-value is of.
+    is_plain = np.isclose(
+        row.high - row.low, row.sampling_high - row.sampling_low, 1e-3, 0
+    )
+    t = f"t({row.dof:.3g}) = {row.statistic:.1f}, " * bool(is_plain)
+    return f"{text}; {t}{chance(row.pvalue)})"
+
+
+def _effects(found: Contrast) -> Iterator[str]:
+    omnibus, per = len(found.term.labels) > 1, " per unit" * found.has_number
+    for (region, label), rows in found.effects.groupby(["region", "label"], sort=False):
+        by_name = {row.measure: row for row in rows.itertuples()}
+        where = "Over all nodes" if region == WHOLE else f"In {region}"
+        for quantity, (title, unit) in QUANTITIES.items():
+            own = [by_name.get(f"{quantity}_{version}") for version in VERSIONS]
+            if own[0] is None or own[1] is None:
+                continue
+            unit = f" {unit}" * (unit == "dB") + per
+            sizes = [_size(row, unit, omnibus) if row else "0" for row in own]
+            yield (
+                f"{where}{f' ({label})' * omnibus}, {title.lower()} changes by "
+                f"{sizes[0]}. Without the harmonic it changes by {sizes[1]}. The "
+                f"difference is {sizes[2]}."
+            )
+        if shape := by_name.get("harmonic_size"):
+            yield (
+                f"{where}{f' ({label})' * omnibus}, the harmonic's size changes by "
+                f"{_size(shape, per, omnibus)}, as a share of the rhythm's amplitude."
+            )
