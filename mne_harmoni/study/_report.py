@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
+from mne_connectivity import SpectralConnectivity
 from pandas import DataFrame
 
 from .. import viz
@@ -24,9 +26,12 @@ from ..viz._people import (
 )
 from ._contrasts import MEASURES, NETWORKS, Contrast
 from ._design import WHOLE
-from ._entries import COLUMNS, QUANTITIES, VERSIONS
+from ._entries import COLUMNS, QUANTITIES, VERSIONS, Entries
+from ._figures import add_node_effects, add_spectra
 from ._results import mean_of
 from ._shared import Shared, Study
+
+_SIZE, _SIZE_UNIT = COLUMNS["harmonic_size"]
 
 
 def write_report(
@@ -34,10 +39,10 @@ def write_report(
 ) -> None:
     """Write a group's report and its figures into a folder."""
     page = replace(Section.new("mne-harmoni: group"), folder=folder)
-    sentences = filter(None, [*record["answer"], record["refusal"]])
+    sentences = dict.fromkeys(filter(None, [*record["answer"], record["refusal"]]))
     page.html("The answer", paragraphs(*sentences))
-    if record["notes"]:
-        page.html("Warnings", bullets(record["notes"]))
+    if notes := [note for note in record["notes"] if note not in sentences]:
+        page.html("Warnings", bullets(notes))
     if study:
         _draw_study(page, study)
     shown = summary.drop(columns=["path", "asymmetry_before", "asymmetry_after"])
@@ -47,12 +52,16 @@ def write_report(
 
 def _draw_study(page: Section, study: Study) -> None:
     """Add the evidence for a group's answer, top-down."""
+    if entries := study.entries:
+        for number, found in enumerate(study.contrasts, 1):
+            title = f"Comparison {number}" if len(study.contrasts) > 1 else "Comparison"
+            _draw_effect(part := page.part(title), found, entries)
+            _draw_contrast(part, found)
+        if not study.contrasts:
+            add_spectra(page.part("Spectra"), entries, entries.table[[]])
     _draw_sources(page.part("Sources"), study)
     if isinstance(study.shared, Shared) and len(study.shared.edges):
         _draw_shared(page.part("Shared coupling"), study.shared, study)
-    for number, found in enumerate(study.contrasts, 1):
-        title = f"Comparison {number}" if len(study.contrasts) > 1 else "Comparison"
-        _draw_contrast(page.part(title), found)
     _draw_means(page.part("Mean networks"), study)
     if (rows := study.tables.get("reliability")) is not None and len(rows):
         rows = rows[rows.region == WHOLE]
@@ -93,16 +102,16 @@ def _draw_sources(page: Section, study: Study) -> None:
         return
     sizes = DataFrame([own.harmonic_size for own in signals])
     page.figure(
-        "Harmonic size by region",
-        partial(draw_regions, sizes, "Harmonic over fundamental, in amplitude"),
-        "The regions with the largest mean. Each point is a person.",
+        f"{_SIZE} by node",
+        partial(draw_regions, sizes, f"{_SIZE} ({_SIZE_UNIT})"),
+        "The nodes with the largest mean. Each point is a person.",
     )
     if all("harmonic_share" in own for own in signals):
         shares = DataFrame([own.harmonic_share for own in signals])
         page.figure(
             "The harmonic's share of the power",
             partial(draw_regions, shares, "Share of the harmonic band's power"),
-            "The regions with the largest mean. Over all regions, the median person "
+            "The nodes with the largest mean. Over all nodes, the median person "
             f"has {shares.mean(axis=1).median():.0%}.",
         )
 
@@ -122,18 +131,26 @@ def _draw_shared(page: Section, shared: Shared, study: Study) -> None:
     page.html("The surest pairs", table(rows) + lead)
 
 
+def _before_and_after(
+    before: SpectralConnectivity, after: SpectralConnectivity
+) -> Figure:
+    figure = viz.plot_comparison(before, after, show=False)
+    # A legend below square panels would push their titles over the top.
+    figure.set_figheight(figure.get_figheight() + 0.4)
+    return figure
+
+
 def _draw_means(page: Section, study: Study) -> None:
     means, changed = study.means, study.changed
-    for key, title in (
-        ("cross", "Mean cross-frequency network"),
-        ("harmonic", "Mean harmonic-band network"),
+    own = "Bands are each person's own; the axes give their mean."
+    bands = {result.band for result in study.recordings}
+    one = "Everyone is measured at {:.4g}-{:.4g} Hz.".format(*min(bands))
+    for key, title, caption in (
+        ("cross", "Mean cross-frequency network", own),
+        ("harmonic", "Mean harmonic-band network", one if len(bands) == 1 else own),
     ):
-        figure = partial(
-            viz.plot_comparison, means[key], means[f"{key}_corrected"], show=False
-        )
-        page.figure(
-            title, figure, "Bands are each person's own; the axes give their mean."
-        )
+        figure = partial(_before_and_after, means[key], means[f"{key}_corrected"])
+        page.figure(title, figure, caption)
     fell = int((changed.t < 0).sum())
     lead = f"{fell} edges fell and {len(changed) - fell} rose; see changed_edges.csv."
     lead += (
@@ -148,13 +165,31 @@ def _draw_means(page: Section, study: Study) -> None:
     )
 
 
+def _name(found: Contrast) -> str:
+    return found.term.labels[0] if len(found.term.labels) == 1 else found.term.name
+
+
+def _draw_effect(page: Section, found: Contrast, everyone: Entries) -> None:
+    """Begin a comparison with what a paper shows of it."""
+    per = ", per unit" * found.has_number
+    quantities = QUANTITIES | {"harmonic_size": (_SIZE, _SIZE_UNIT)}
+    units = {key: (title, unit + per) for key, (title, unit) in quantities.items()}
+    page.figure(
+        "The effect before and after",
+        partial(draw_intervals, found.effects, units, VERSIONS, _name(found)),
+        "With 95% intervals. Those of a corrected effect include the correction's own "
+        "uncertainty, and so need not be symmetric. See effects.csv.",
+    )
+    add_spectra(page, found.entries, found.variables)
+    add_node_effects(page, found, everyone)
+
+
 def _draw_contrast(page: Section, found: Contrast) -> None:
-    """Fill a section, top-down."""
+    """Add a comparison's people, nodes and edges."""
     entries, term, columns = found.entries, found.term, found.variables
     is_d = len(term.labels) == 1 and not found.has_number
     letter, size = ("d", "Cohen's d") if is_d else ("r", "Partial correlation")
     shown = dict(zip(("first", "second"), found.levels, strict=False))
-    what = term.labels[0] if len(term.labels) == 1 else term.name
 
     def caption(effect_size: float | Array, pvalue: float | Array) -> str:
         return f"{letter} = {effect_size:.2f}, p = {pvalue:.2g}"
@@ -165,7 +200,11 @@ def _draw_contrast(page: Section, found: Contrast) -> None:
             frame = frame.head(MOST_ROWS).dropna(axis=1, how="all")
             page.html(title, table(frame.rename(columns=names)))
 
-    def figure(title: str, panels: Mapping[str, tuple[Array, str]]) -> None:
+    def figure(
+        title: str, panels: Mapping[str, tuple[Array, str]], remark: str = ""
+    ) -> None:
+        if not panels:
+            return
         # Each person is averaged over the variables that the term lacks.
         keys = [entries.names, *(own for _, own in columns.items())]
         cells = entries.names.groupby(keys, observed=True).ngroup().to_numpy()
@@ -180,17 +219,10 @@ def _draw_contrast(page: Section, found: Contrast) -> None:
                 draw_people, panels, columns.iloc[first], entries.names.iloc[first]
             ),
             f"Where each effect is clearest, which overstates {letter}; p allows for "
-            "that choice. Each point is a person, before any covariate is allowed for.",
+            "that choice. Each point is a person, before any covariate is allowed for."
+            + remark,
         )
 
-    per = " per unit" * found.has_number
-    labels = {k: f"{title}\n({unit}{per})" for k, (title, unit) in QUANTITIES.items()}
-    page.figure(
-        "The effect before and after",
-        partial(draw_intervals, found.effects, labels, VERSIONS, what),
-        "With 95% intervals; the difference is what the harmonic adds. See "
-        "effects.csv.",
-    )
     panels: dict[str, tuple[Array, str]] = {}
     for measure, title in MEASURES.items():
         if len(own := found.regions[found.regions.measure == measure]):
@@ -198,15 +230,17 @@ def _draw_contrast(page: Section, found: Contrast) -> None:
             figures = caption(best.effect_size, best.pvalue)
             values = entries.by_node(measure)[:, entries.nodes.index(best.node)]
             unit = COLUMNS[measure][1]
+            unit += f" re 1 {entries.power_unit}" * (unit == "dB")
             panels[f"{title}\n{short(best.node)}\n{figures}"] = values, unit
     figure("The harmonic's size and shape, and the power beside it", panels)
-    rows("Significant regions", found.regions[found.regions.pvalue <= 0.05])
+    nodes = found.regions[found.regions.pvalue <= 0.05]
+    rows("Significant nodes", nodes.assign(measure=nodes.measure.map(MEASURES)))
 
     tests = {NETWORKS[key]: test for key, test in found.networks.items()}
     page.figure(
         "The corrected networks",
         partial(draw_effects, tests, entries.nodes, size),
-        f"{what}. Dots mark significant edges.",
+        f"{_name(found)}. Dots mark significant edges.",
     )
     panels = {}
     for key, test in found.networks.items():
@@ -217,6 +251,12 @@ def _draw_contrast(page: Section, found: Contrast) -> None:
             figures = caption(test.effect_size[at], test.pvalues[at])
             unit = "Coherence" if "cross" in key else "Absolute imaginary coherence"
             title = f"{NETWORKS[key].split()[1]}\n{ends}\n{figures}"
-            panels[title] = found.tested[key][:, at[0], at[1]], unit
-    figure("The clearest edges", panels)
+            values = found.tested[key][:, at[0], at[1]]
+            panels[title] = values, f"{unit},\nat one noise floor"
+    figure(
+        "The clearest edges",
+        panels,
+        " The values are those that were tested: brought to one noise floor, since "
+        "chance adds more to a shorter recording.",
+    )
     rows("Significant edges", found.edges)

@@ -1,9 +1,11 @@
 """Each person as a point."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from textwrap import fill
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from pandas import DataFrame, Series
 
 from .._utils.canvas import COLORS, canvas, literal, literal_legend, short
@@ -29,7 +31,7 @@ def draw_people(
     x = cells + 0.24 * (whose / max(whose.max(), 1) - 0.5)
     trend = numbers.shape[1] > 0
     x = numbers.iloc[:, 0].to_numpy() if trend else x
-    width = 3.2 if trend else 1.5 + 0.75 * len(names)
+    width = 3.2 if trend else 1.4 + 0.75 * max(len(names), 2)
     figure, axes = canvas(None, (width * len(panels) + 0.3, 3.5), (1, len(panels)))
     for ax, (title, (y, unit)) in zip(axes, panels.items(), strict=True):
         for own in (np.flatnonzero(whose == k) for k in range(whose.max() + 1)):
@@ -50,7 +52,9 @@ def draw_people(
             ax.set_xlim(-0.5, len(names) - 0.5)
             ax.set_xlabel(", ".join(map(short, factors)), **literal(9))
         ax.set_ylabel(unit, fontsize=9)
-        ax.set_title(title, **literal(9))
+        # A title that is wider than its panel would run into the next one.
+        lines = [fill(line, int(11 * width)) for line in title.split("\n")]
+        ax.set_title("\n".join(lines), **literal(9))
         ax.spines[["top", "right"]].set_visible(False)
     if trend and len(names) > 1:
         entries = [name.replace("\n", ", ") for name in names]
@@ -59,37 +63,52 @@ def draw_people(
 
 
 def draw_intervals(
-    effects: DataFrame, units: Mapping[str, str], versions: Iterable[str], title: str
+    effects: DataFrame,
+    units: Mapping[str, tuple[str, str]],
+    versions: Mapping[str, str],
+    title: str,
 ) -> Figure:
-    """Draw each quantity's effect and its interval, by region and version."""
-    rows = effects.region.map(short)
-    if effects.label.nunique() > 1:
-        rows = rows + "\n" + effects.label.map(short)
-    places, names = rows.factorize()
+    """Draw each quantity's effect and its interval, by region and version.
+
+    ``units`` has each quantity's name and unit. One without versions is drawn once.
+    """
+    keys = effects[["region", "label"]].drop_duplicates()
+    places = effects.groupby(["region", "label"], sort=False).ngroup().to_numpy()
+    names = keys.region.map(short)
+    if keys.label.nunique() > 1:
+        names = names + "\n" + keys.label.map(short)
     units = {
         k: unit for k, unit in units.items() if effects.measure.str.startswith(k).any()
     }
-    inches = 1 + 3 * len(units), 1.9 + 0.6 * len(names)
+    inches = max(1 + 2.6 * len(units), 7), 2.1 + 0.6 * len(names)
     figure, axes = canvas(None, inches, (1, len(units)))
-    for ax, (quantity, unit) in zip(axes, units.items(), strict=True):
+    marks = [
+        {"marker": "osD"[k], "color": COLORS[k], "ms": 4} for k in range(len(versions))
+    ]
+    for ax, (quantity, (name, unit)) in zip(axes, units.items(), strict=True):
         ax.axvline(0, color="0.7", linewidth=0.8)
+        looks = {quantity: (0.0, {"marker": "o", "color": "k", "ms": 4})}
         for k, version in enumerate(versions):
-            own = (effects.measure == f"{quantity}_{version}").to_numpy()
-            size, low, high = effects[own][["effect", "low", "high"]].to_numpy().T
-            y, reach = places[own] + 0.22 * (k - 1), [size - low, high - size]
-            ax.errorbar(
-                size, y, xerr=reach, fmt="osD"[k], ms=4, c=COLORS[k], label=version
-            )
+            looks[f"{quantity}_{version}"] = 0.22 * (k - 1), marks[k]
+        for measure, (shift, look) in looks.items():
+            if (own := (effects.measure == measure).to_numpy()).any():
+                size, low, high = effects[own][["effect", "low", "high"]].to_numpy().T
+                ax.hlines(places[own] + shift, low, high, look["color"])
+                ax.plot(size, places[own] + shift, linestyle="", **look)
         shown = names if ax is axes[0] else [""] * len(names)
         ax.set_yticks(range(len(names)), shown, **literal(9))
         ax.set_ylim(len(names) - 0.5, -0.5)
-        ax.set_xlabel(unit, fontsize=9)
+        ax.set_title(name, fontsize=9)
+        ax.set_xlabel(fill(f"Effect ({unit})", 30), fontsize=9, labelpad=12)
         ax.locator_params(axis="x", nbins=4)
+        ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=False)
+        ax.tick_params(axis="x", labelsize=9)
         ax.spines[["top", "right"]].set_visible(False)
     axes[0].set_ylabel("Region", fontsize=9)
     figure.suptitle(title, **literal(10))
-    handles = axes[-1].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
+    handles = [Line2D([], [], **mark) for mark in marks]
+    below = {"loc": "outside lower center", "ncols": 3, "frameon": False, "fontsize": 9}
+    figure.legend(handles, list(versions.values()), **below)
     return figure
 
 
@@ -124,7 +143,7 @@ def draw_regions(table: DataFrame, label: str, most: int = 20) -> Figure:
         ax.scatter(table[name], y + jitter, 9, COLORS[1], alpha=0.7, linewidths=0)
     ax.scatter(means, range(len(means)), 90, "k", marker="|")
     ax.set_yticks(range(len(means)), map(short, means.index), **literal())
-    ax.set(xlabel=label, ylabel="Region", xlim=(0, None))
+    ax.set(xlabel=label, ylabel="Node", xlim=(0, None))
     ax.spines[["top", "right"]].set_visible(False)
     return figure
 
