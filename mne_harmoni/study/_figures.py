@@ -57,7 +57,7 @@ def add_spectra(page: Section, entries: Entries, variables: DataFrame) -> None:
         "The mean over people and its standard error, of each person's mean in dB over "
         f"the nodes, smoothed over {spectra.width:g} Hz. No covariate is allowed for. "
         "The harmonic is estimated only around its multiple and in the measured band, "
-        "and no node is taken below its lowest recorded density nearby."
+        "and its shape is approximate: no node goes below its lowest density nearby."
     )
     if entries.names.duplicated().any() and len(levels) > 1:
         caption += " The errors are between people, and so overstate those of a change."
@@ -190,7 +190,7 @@ def _map_of(
                 return partial(draw_on_cortex, effects, own), "Outlines", remark
             break
     known = np.isfinite(effects.values).all(axis=(0, 1))
-    names = [name for name, has in zip(effects.nodes, known, strict=True) if has]
+    names = [effects.nodes[k] for k in np.flatnonzero(known)]
     maps = [(r.info, scalp_places(r.info, names)) for r in results if r.info]
     placed = [
         {name for places in types.values() for place in places for name in place}

@@ -145,14 +145,25 @@ def _decibels(result: Saved, nodes: Sequence[str], freqs: Array, width: float) -
     removed = result.measures[0].power_difference.reindex(nodes).to_numpy()
     parts[1] = _as_tested(known, parts, result.band, 1 - 10 ** (-removed / 10))
     total, harmonic = _means(known, parts, freqs, width)
-    # The harmonic's shape is an estimate, so a noisy bin may hold less than it. That
-    # would be minus infinity in dB, and the spectrum beside it says what is plausible.
     reach = round(_REACH * np.mean(result.fundamental) / (freqs[1] - freqs[0]))
     floor = minimum_filter1d(total, 2 * reach + 1, mode="nearest")
-    both = np.array([total, np.maximum(total - harmonic, floor)])
+    both = np.array([total, _without(total, harmonic, floor)])
     # A node that is flat, or in no test for another cause, is in no figure either.
     is_tested = np.isfinite(removed)[:, None]
     return 10 * np.log10(np.where(is_tested & (floor > 0), both, np.nan))
+
+
+def _without(total: Array, harmonic: Array, floor: Array) -> Array:
+    """Subtract the harmonic's whole power, but nowhere to below a floor.
+
+    Its shape is an estimate, so a bin may hold less than it, which would be minus
+    infinity in dB. What such bins cannot give comes from the harmonic's other bins;
+    or else a stronger harmonic would seem to leave more behind.
+    """
+    rest = np.maximum(total - harmonic, floor)
+    owed = np.sum(rest - (total - harmonic), axis=1, keepdims=True)
+    spare = (rest - floor) * np.nan_to_num(divide(harmonic, total)).clip(0, 1)
+    return rest - spare * np.fmin(divide(owed, spare.sum(axis=1, keepdims=True)), 1)
 
 
 def _as_tested(known: Array, parts: Array, band: Band, share: Array) -> Array:

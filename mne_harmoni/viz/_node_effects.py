@@ -174,7 +174,7 @@ def draw_in_rows(effects: NodeEffects) -> Figure:
         ax.plot(at, np.full(len(at), _TESTED), markersize=5, **_DOT)
         step = -(-count // 80)
         ax.set_xticks(range(0, count, step), names[::step], rotation=90, **literal())
-        ax.set_yticks(range(3), _VERSIONS, fontsize=9)
+        ax.set_yticks(range(3), _VERSIONS, fontsize=8)
         ax.set_title(label, **literal(10))
         Declutter(ax, ax.get_xticklabels())
     axes[-1].set_xlabel("Node", fontsize=9)

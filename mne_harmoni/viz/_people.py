@@ -101,7 +101,7 @@ def draw_intervals(
         ax.set_title(name, fontsize=9)
         ax.set_xlabel(fill(f"Effect ({unit})", 30), fontsize=9, labelpad=12)
         ax.locator_params(axis="x", nbins=4)
-        ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=False)
+        ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
         ax.tick_params(axis="x", labelsize=9)
         ax.spines[["top", "right"]].set_visible(False)
     axes[0].set_ylabel("Region", fontsize=9)
