@@ -21,6 +21,7 @@ CASES = {
     "gcfd": "decoding",
     "cohort": "networks",
     "study": "networks",
+    "people": "people",
     "today": "rivals",
 }
 

@@ -27,6 +27,7 @@ from .._utils.types import (
 from ..connectivity._ghosts import leakage_matrix
 from ._cohort import listed
 from ._design import Design
+from ._draws import check_draws
 from ._noise_floor import UNCERTAIN, fisher, with_noise
 from ._terms import Test
 
@@ -108,11 +109,13 @@ def comodulogram_clusters(
     neighbours = neighbours[cells][:, cells]
     cutoff = stats.t.isf(check_probability("threshold", threshold), len(z) - 1)
     t, p = mne.stats.ttest_1samp_no_p(z), np.ones(len(cells))
+    most = check_whole("n_permutations", n_permutations, 1)
+    check_draws(min(most, 2 ** len(z)), len(z))
     if (t > cutoff).any():
         _, clusters, pvalues, _ = mne.stats.permutation_cluster_1samp_test(
             z,
             cutoff,
-            check_whole("n_permutations", n_permutations, 1),
+            most,
             1,
             adjacency=neighbours,
             n_jobs=n_jobs,

@@ -9,13 +9,15 @@ from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from pandas import DataFrame, RangeIndex, Series
 from scipy.sparse import coo_array, csgraph
 
 from .._data.graph import Graph, as_graph
-from .._utils.checks import listing
+from .._utils.checks import check_memory, listing
 from .._utils.types import Array, NetworkLike
 from ..connectivity._ghosts import leakage_matrix, squared_likeness
 from ._design import ROUNDING
+from ._labelled import plain_numbers
 from ._terms import Clusters
 
 #: One recording's network, or something that holds it by its key.
@@ -28,6 +30,8 @@ People: TypeAlias = "Sequence[Recorded | Sequence[Recorded]]"
 SIGNED_METHODS = ("envelope correlation", "ppc", "pli2_unbiased", "wpli2_debiased")
 
 _ZEROED, _ALIKE = 1e-4, 0.5
+#: The copies of all networks that a test holds at once.
+_COPIES = 10
 
 
 def _is_one(given: object) -> bool:
@@ -39,8 +43,8 @@ def _is_one(given: object) -> bool:
 
 def holds_networks(given: Any) -> bool:
     """Tell a list of networks from numbers."""
-    while isinstance(given, list | tuple) and given:
-        given = given[0]
+    while isinstance(given, list | tuple | Series) and len(given):
+        given = next(iter(given))
     return _is_one(given) and not hasattr(given, "columns")
 
 
@@ -51,7 +55,9 @@ def listed(people: People, name: str, fewest: int = 2) -> list[Any]:
     return entries
 
 
-def _graph(given: Any, key: str, name: str, directed: bool | None) -> Graph:
+def _graph(
+    given: Any, key: str, name: str, directed: bool | None, n_people: int
+) -> Graph:
     if hasattr(given, "networks"):
         tests = {f"{short}_corrected": test for short, test in given.tests.items()}
         given = given.networks | tests
@@ -61,7 +67,22 @@ def _graph(given: Any, key: str, name: str, directed: bool | None) -> Graph:
                 f"{name} has no network {key!r}; choose key from {listing(given)}."
             )
         given = given[key]
-    return as_graph(given, name, directed)
+    n = getattr(given, "n_nodes", None) or max(getattr(given, "shape", ()), default=0)
+    what = f"Testing {n_people:,} networks of {n:,} nodes"
+    check_memory(8 * _COPIES * n_people * int(n) ** 2, what, "Use fewer nodes.")
+    if isinstance(given, np.ma.MaskedArray):
+        given = np.where(np.ma.getmaskarray(given), np.nan, given.data)
+    if not isinstance(given, DataFrame):
+        return as_graph(given, name, directed)
+    if not (given.index.is_unique and set(given.index) == set(given.columns)):
+        if not given.index.equals(RangeIndex(len(given.columns))):
+            raise ValueError(f"{name} must have the same nodes as rows and as columns.")
+        given = given.set_axis(given.columns)
+    if set(given.index) == set(range(len(given))):
+        given = given.sort_index()
+    matrix = given[given.index]
+    matrix = matrix if np.iscomplexobj(matrix) else plain_numbers(matrix)
+    return replace(as_graph(matrix, name, directed), names=list(map(str, given.index)))
 
 
 def _tested_values(graph: Graph, title: str) -> Array:
@@ -108,7 +129,7 @@ class Cohort:
             several = isinstance(one, list | tuple) and one and all(map(_is_one, one))
             runs = {f"{name}[{i}]": one[i] for i in range(len(one))} if several else {}
             for title, run in (runs or {name: one}).items():
-                graphs[title] = _graph(run, key, title, directed)
+                graphs[title] = _graph(run, key, title, directed, len(people))
                 directed = graphs[title].directed
                 owners.append(owner)
         sizes = [len(side) for side in sides.values()]
@@ -187,6 +208,10 @@ class Cohort:
         leak = leakage_matrix(leakage, self.nodes)
 
         def by_leakage(members: Array) -> Array:
+            what = f"Joining {len(members):,} edges by their leakage"
+            check_memory(
+                24 * len(members) ** 2, what, "Lower threshold, or use fewer nodes."
+            )
             edges = n * rows[members] + columns[members]
             alike = squared_likeness(leak, edges, edges, self.nodes.directed)
             return csgraph.connected_components(alike >= _ALIKE**2, directed=False)[1]

@@ -7,13 +7,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pandas import DataFrame, concat
+from pandas import DataFrame, Series, concat
 
 from .._utils.checks import listing
 from .._utils.docs import documented
 from .._utils.types import Array, NetworkLike, Seed
 from ._cohort import Cohort, People, listed
 from ._design import Design
+from ._labelled import on_same_nodes, plain_numbers, require_one_order
 from ._model import network_model
 from ._terms import TermTest, Test
 from ._tests import EdgeTest
@@ -42,8 +43,8 @@ def compare_networks(
 
     As in the Harmoni paper, absolute values are Fisher-transformed and z-scored
     within each network, and each edge gets a paired t-test over the people who have
-    it. What differs by construction does not count; see :ref:`groups`. Negative values
-    are treated as in :func:`compare_groups`.
+    it. What differs by construction does not count, and skewed changes are allowed for;
+    see :ref:`groups`. Negative values are treated as in :func:`compare_groups`.
 
     Parameters
     ----------
@@ -58,7 +59,8 @@ def compare_networks(
         Numbers for each person, such as age. Or a tuple of two such tables for what
         changes between the conditions, such as the rhythm's SNR; the test is then
         of the difference where they do not change. A column that is the same in both
-        tables counts as one for each person.
+        tables counts as one for each person. DataFrames are matched by their columns,
+        and must have one index, in the order of the networks.
     %(permutations)s
 
     Returns
@@ -73,6 +75,8 @@ def compare_networks(
             "before and after must list the networks of the same 2+ people."
         )
     both = covariates if isinstance(covariates, tuple) else (covariates, covariates)
+    tables = {f"covariates[{k}]": table for k, table in enumerate(both)}
+    require_one_order({"before": before, "after": after} | tables)
     numbers, cohort = _stacked(both, [n, n]), Cohort.of(sides, key, directed)
     side, people = np.divmod(np.arange(2 * n), n)
     table = numbers.assign(condition=side > 0)
@@ -129,8 +133,14 @@ def compare_groups(
     cohort = Cohort.of({"a": listed(a, "a"), "b": listed(b, "b")}, key, directed)
     people = np.arange(sum(cohort.sizes))
     if isinstance(covariates, tuple):
+        for name, side, own in zip("ab", (a, b), covariates, strict=False):
+            require_one_order({name: side, "its covariates": own})
         numbers = _stacked(covariates, cohort.sizes)
     else:
+        if isinstance(a, Series) and isinstance(b, Series):
+            everyone = concat([a, b])
+            if everyone.index.is_unique:
+                require_one_order({"a with b": everyone, "covariates": covariates})
         numbers = _as_numbers(covariates, len(people))
     table = numbers.assign(group=people >= cohort.sizes[0])
     found = _last_column(cohort, table, people, test, leakage, standardize)
@@ -158,9 +168,15 @@ def _last_column(
 
 
 def _stacked(tables: tuple[Any, ...], sizes: list[int]) -> DataFrame:
+    if len(tables) != 2:
+        raise ValueError(
+            "A tuple of covariates must hold two tables, one for each side."
+        )
     first, second = (_as_numbers(*both) for both in zip(tables, sizes, strict=True))
-    if first.shape[1] != second.shape[1]:
+    named = all(isinstance(table, DataFrame) for table in tables)
+    if first.shape[1] != second.shape[1] or (named and set(first) != set(second)):
         raise ValueError("The two tables of covariates must have the same columns.")
+    second = second if named else second.set_axis(first.columns, axis=1)
     return concat([first, second], ignore_index=True)
 
 
@@ -170,8 +186,10 @@ def _as_numbers(
     """Return a table with a row of finite numbers for each person."""
     if table is None:
         return DataFrame(index=range(n_people))
+    if isinstance(table, list) and table and isinstance(table[0], Series):
+        table = DataFrame(on_same_nodes(table, name))
     try:
-        numbers = np.asarray(table, float)
+        numbers = plain_numbers(table)
     except (TypeError, ValueError) as error:
         raise TypeError(
             f"{name} must be numbers; code categories as 0 and 1."
@@ -187,7 +205,10 @@ def _as_numbers(
             f"{name} must be finite numbers, but are not in the rows {listing(gaps)}. "
             "Leave those people out."
         )
-    return DataFrame(numbers).add_prefix("covariate ")
+    titles = DataFrame(table).columns if isinstance(table, DataFrame | Series) else None
+    if titles is not None and not titles.is_unique:
+        raise ValueError(f"The columns of {name} must have different names.")
+    return DataFrame(numbers, columns=titles).rename(columns="covariate {}".format)
 
 
 @dataclass(frozen=True, repr=False)
@@ -255,7 +276,8 @@ def correlate_networks(
     key, standardize, adjustment, alpha, directed : various
         As in :func:`compare_groups`.
     covariates : array, shape (n_people, n_covariates) | None
-        Further numbers to allow for. Include the rhythm's SNR.
+        Further numbers to allow for. Include the rhythm's SNR. An index must be that
+        of ``scores``.
     leakage, threshold, n_permutations, random_state : various
         As in :func:`compare_groups`.
 
@@ -267,6 +289,9 @@ def correlate_networks(
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     entries = listed(networks, "networks", 4)
     people = np.arange(len(entries))
+    require_one_order(
+        {"networks": networks, "scores": scores, "covariates": covariates}
+    )
     numbers = _as_numbers(scores, len(people), "scores")
     if numbers.shape[1] != 1:
         raise ValueError(

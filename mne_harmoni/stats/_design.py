@@ -15,10 +15,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from pandas import DataFrame, Series
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._utils.checks import listing
 from .._utils.types import Array
+from ._columns import as_factor, column_key
 
 #: The variables that interact; none for the mean.
 Term: TypeAlias = tuple[str, ...]
@@ -27,6 +28,7 @@ Weights: TypeAlias = Mapping[str, Mapping[Any, float]]
 
 ROUNDING = 1e-6  # of a column's size, which also covers single precision
 BETWEEN = " (between)"
+_CODES = 5  # values, up to which whole numbers may well be steps of a design
 
 
 def parse(formula: str) -> tuple[list[Term], set[str]]:
@@ -44,11 +46,11 @@ def parse(formula: str) -> tuple[list[Term], set[str]]:
     terms, factors = [()] * bool(re.match(r"[ ~]*(1\b|$)", formula)), set()
     names: dict[str, str] = {}
     for factor in (factor for term in parsed if term != "1" for factor in term.factors):
-        if match := re.fullmatch(r"C\(`?([^`(),]+)`?\)", factor.expr):
-            factors.add(match[1])
+        if match := re.fullmatch(r"C\((`[^`]+`|[^`(),]+)\)", factor.expr):
+            factors.add(match[1].strip("`"))
         elif factor.eval_method.value != "lookup":
             raise ValueError(f"Put {factor.expr} into a column of its own. {form}")
-        names[factor.expr] = match[1] if match else factor.expr
+        names[factor.expr] = match[1].strip("`") if match else factor.expr
     own = [tuple(names[f.expr] for f in term.factors) for term in parsed if term != "1"]
     for term in own:
         for part in combinations(term, len(term) - 1):
@@ -59,7 +61,8 @@ def parse(formula: str) -> tuple[list[Term], set[str]]:
 
 def averaged(values: Array, groups: Array, power: float = 1.0) -> Array:
     """Return each group's sum over its number of known values to a power."""
-    own = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
+    rows = np.arange(len(groups))
+    own = sparse.csr_array((np.ones(len(rows)), (groups, rows)))
     counts = own @ np.isfinite(values)
     return own @ np.nan_to_num(values) / np.where(counts, counts, np.nan) ** power
 
@@ -117,11 +120,32 @@ class _Variable:
 _Parts: TypeAlias = tuple[_Variable, ...]
 
 
+def _only_drifts(column: Series, people: Array, conditions: Array) -> bool:
+    """Tell whether a number changes within people only as a birthday changes an age.
+
+    That has no slope worth a test, and it would take the effect of a factor whose
+    levels come in one order. ``conditions`` numbers the rows by person and factors.
+    """
+    values = column.to_numpy(float)
+    if not np.isfinite(values).all():
+        return False
+    own = Series(values).groupby(people)
+    steps = (own.max() - own.min())[own.size() > 1]
+    changed = steps > ROUNDING * np.abs(values).max()
+    if changed.sum() < 2:  # one person's change has no test
+        return bool(changed.any())
+    counted = (values % 1 == 0).all() and len(np.unique(values)) > _CODES
+    is_age = "age" in re.split(r"[\W_]", column_key(str(column.name)))
+    if steps.max() > 1 + ROUNDING or not (counted or is_age):
+        return False
+    return bool(changed.mean() < 0.5) or not varies(values, conditions)
+
+
 def _variables(column: Series, people: Array) -> list[_Variable]:
     """Return a factor, or a number's parts within and between people."""
     name, everyone = str(column.name), np.zeros_like(people)
     if column.dtype.kind not in "iuf":
-        factor = column.astype("category").cat.remove_unused_categories().cat
+        factor = as_factor(column).cat
         values, levels = factor.codes.to_numpy(), tuple(factor.categories)
     elif not np.isfinite(values := column.to_numpy(float)).all():
         raise ValueError(f"{name!r} must hold finite numbers.")
@@ -146,9 +170,9 @@ class Hypothesis:
     variables: Term
     #: What each coefficient is.
     labels: list[str]
-    #: Each row's distinct row, and each person's weights on those.
+    #: Each row's distinct row, and the weights on those of each (person, contrast).
     replicates: Array
-    weights: Array
+    weights: sparse.csr_array
     tested: Array
     others: Array
     #: Each person's number, and their group by the term's factors.
@@ -160,15 +184,31 @@ class Hypothesis:
     #: For one difference of levels: what it is in the units of the observations.
     unit: float | None
 
+    @property
+    def n_rows(self) -> int:
+        """The number of contrasts of all people."""
+        return int(self.weights.shape[0])
+
     def observed(self, values: Array) -> Array:
         """Return (person, contrast, measure); NaN where a row that counts has it."""
-        values = averaged(values, self.replicates)
-        weights = self.weights.reshape(-1, len(values))
-        gaps = (np.abs(weights) > ROUNDING) @ np.isnan(values).astype(float) > 0
-        own = weights @ (values := np.nan_to_num(values))
-        own[np.abs(own) < 1e-12 * np.abs(weights) @ np.abs(values)] = 0  # equal rows
+        values, sizes = averaged(values, self.replicates), abs(self.weights)
+        gaps = (sizes > ROUNDING) @ np.isnan(values)
+        own = self.weights @ (values := np.nan_to_num(values, copy=False))
+        own[np.abs(own) < 1e-12 * sizes @ np.abs(values)] = 0  # equal rows
         own[gaps] = np.nan
-        return own.reshape(*self.weights.shape[:2], -1)
+        return own.reshape(*self.tested.shape[:2], -1)
+
+
+def _contrasts(x: Array, people: Array) -> Array:
+    """Return the orthonormal contrasts that are nearest to each person's columns."""
+    own, counts = x - averaged(x, people)[people], np.bincount(people)
+    least = ROUNDING * np.sqrt(np.bincount(people, np.sum(own**2, axis=1)).max())
+    order = np.argsort(people, kind="stable")
+    for count in np.unique(counts[people]):
+        rows = order[counts[people[order]] == count].reshape(-1, count)
+        left, sizes, right = np.linalg.svd(own[rows], full_matrices=False)
+        own[rows] = left * (sizes > least)[:, None] @ right
+    return own
 
 
 @dataclass(frozen=True)
@@ -183,6 +223,13 @@ class Design:
     def of(cls, table: DataFrame, terms: Sequence[Term], people: Array) -> Design:
         """``people`` numbers the rows' people from 0; the table has no gaps."""
         names = list(dict.fromkeys(name for term in terms for name in term))
+        numbers = [name for name in names if table[name].dtype.kind in "iuf"]
+        levels = [table[name].factorize()[0] for name in names if name not in numbers]
+        conditions = numbered(np.transpose([people, *levels]))
+        for name in numbers:
+            if _only_drifts(table[name], people, conditions):
+                table = table.copy()
+                table[name] = averaged(table[name].to_numpy(float), people)[people]
         codes = [people, *(table[name].factorize()[0] for name in names)]
         _, first, rows = np.unique(
             np.transpose(codes), axis=0, return_index=True, return_inverse=True
@@ -247,19 +294,21 @@ class Design:
         others = others / np.sqrt(np.mean(others**2, axis=0)).clip(1e-300)
 
         inner = [v.columns[:, : len(v.labels)] for v in term if v.within]
-        rows = self.people == np.arange(self.people.max() + 1)[:, None]
-        weights = (rows / rows.sum(axis=1, keepdims=True))[:, None]
         x = self._crossed(inner)
-        if inner:  # the orthonormal contrasts that are nearest to each person's columns
-            own = (x - weights @ x) * rows[..., None]
-            left, sizes, right = np.linalg.svd(own, full_matrices=False)
-            left = left * (sizes > ROUNDING * sizes.max())[:, None]
-            weights = (left @ right).swapaxes(1, 2)
-        weights = weights[people := np.flatnonzero(weights.any(axis=(1, 2)))]
+        shares = 1 / np.bincount(self.people)[self.people, None]
+        shares = _contrasts(x, self.people) if inner else shares
+        rows, contrasts = np.nonzero(shares)
+        people, places = np.unique(self.people[rows], return_inverse=True)
+        shape = len(people), shares.shape[1]
+        weights = sparse.csr_array(
+            (shares[rows, contrasts], (places * shape[1] + contrasts, rows)),
+            (shape[0] * shape[1], len(shares)),
+        )
 
         between = [v for v in term if not v.within]
         codes = [0 * self.people, *(v.values for v in between if v.levels)]
-        cells = numbered(np.transpose(codes)[rows.argmax(axis=1)[people]])
+        first = np.unique(self.people, return_index=True)[1]
+        cells = numbered(np.transpose(codes)[first[people]])
         plain = len(labels) == 1 and all(v.levels for v in term)
         return Hypothesis(
             ":".join(v.name for v in term) or "1",
@@ -267,8 +316,8 @@ class Design:
             [label or "mean" for label in labels],
             self.replicates,
             weights,
-            weights @ tested,
-            weights @ others,
+            (weights @ tested).reshape(*shape, tested.shape[1]),
+            (weights @ others).reshape(*shape, others.shape[1]),
             people,
             cells,
             bool(between),

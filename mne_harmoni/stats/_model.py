@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,13 @@ from .._utils.docs import documented
 from .._utils.messages import warn
 from .._utils.types import Array, AxesLike, Figure, NetworkLike, Seed
 from ._cohort import Cohort, People, holds_networks, listed
+from ._columns import PERSON_COLUMNS, as_factor, column_key
 from ._design import BETWEEN, Design, Hypothesis, Weights, parse
+from ._labelled import in_order_of, on_same_nodes, plain_numbers, require_one_order
 from ._noise_floor import matched, require_equal_epochs
 from ._terms import TermTest, Test, UntestableError
+
+_NO_NUMBERS = "values must be networks, or real numbers of one shape with NaN for gaps."
 
 
 class LinearModel(Result, Mapping[str, TermTest]):
@@ -108,21 +112,26 @@ def linear_model(
     Parameters
     ----------
     values : array, shape (n_rows, ...) | pandas.DataFrame | list
-        One entry for each row of ``table``, in its order. Numbers are tested as they
-        are, with their sign. Networks, as in :func:`group_significance`, are tested in
-        their Fisher-transformed values at one noise floor, with signs as in
-        :func:`compare_groups`.
+        One entry for each row of ``table``. Numbers are tested as they are, with their
+        sign; NaN, ``pandas.NA`` and masked values are gaps. Networks, as in
+        :func:`group_significance`, are tested in their Fisher-transformed values at
+        one noise floor, with signs as in :func:`compare_groups`. An index is matched
+        with the table's, or with its columns of that name, and the Series of a list by
+        their nodes. Anything else must be in the table's order.
     table : pandas.DataFrame | dict
-        A row for each recording. Text is a factor, whose first level in alphabetical
-        order or as a ``pandas.Categorical`` is the reference. Rows with gaps are left
-        out, and a person's rows that agree in all terms are averaged.
+        A row for each recording. Text is a factor, whose first level is the reference:
+        numbers go by size, text by the alphabet whatever its case, and a
+        ``pandas.Categorical`` by its own order. Rows with gaps are left out, and a
+        person's rows that agree in all terms are averaged.
     formula : str
         Columns joined by ``+`` and ``*``, such as ``"group * eyes + age"``. ``C(dose)``
         makes numbers a factor, and a leading ``1`` also tests the mean against 0. A
-        number that varies within people gives that part as ``"age"``, and the rest as
-        ``"age (between)"``.
+        number that varies within people gives that part as ``"dose"``, and the rest as
+        ``"dose (between)"``. An age with birthdays between sessions counts as each
+        person's mean.
     person : str | None
-        The column that says whose each row is. None takes each row for one person.
+        The column that says whose each row is. None takes each row for one person, and
+        refuses repeats in a column such as ``participant_id``, ``subject`` or ``id``.
     contrasts : dict | None
         Planned contrasts by name, each with the weights of one term's levels, as in
         ``{"trend": {"dose": {"low": -1, "high": 1}}}``.
@@ -147,22 +156,26 @@ def linear_model(
     """
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     terms, factors = parse(formula)
-    frame = pd.DataFrame(table).reset_index(drop=True)
+    if isinstance(table, Mapping) and not isinstance(values, DataFrame | pd.Series):
+        require_one_order(table)
+    frame = _as_table(table)
     used = [name for term in terms for name in term]
     used = list(dict.fromkeys([*used, person] if person else used))
     if missing := [name for name in used if name not in frame]:
         raise ValueError(f"table lacks {listing(missing)}; it has {listing(frame)}.")
-    for name in () if person else {"participant_id", "subject", "person"} & set(frame):
-        if frame[name].duplicated().any():
-            raise ValueError(f"Some rows are of one person. Pass person={name!r}.")
-    networks, given = holds_networks(values), cast(Any, values)
-    given = listed(given, "values") if networks else _numbers(given)
-    if len(given) != len(frame):
-        raise ValueError(f"values has {len(given)} rows, and table {len(frame)}.")
-    if (gaps := frame[used].isna().any(axis=1)).any():
+    if not person:
+        _refuse_repeats(frame)
+    networks = holds_networks(values)
+    given, names = _entries(values, frame, networks)
+    if (gaps := frame[used].isna().any(axis=1).to_numpy()).any():
         warn(f"Left out, for gaps in table: the rows {listing(np.flatnonzero(gaps))}.")
-    frame = frame[~gaps].astype(dict.fromkeys(factors, "category"))
-    rows = np.flatnonzero(~gaps)
+    # A level without any value would leave no mean over the levels to test.
+    if not networks and (known := np.isfinite(given).reshape(len(given), -1)).any():
+        gaps = gaps | ~known.any(axis=1)
+    if not len(rows := np.flatnonzero(~gaps)):
+        raise ValueError("Every row has a gap, in table or in all of its values.")
+    frame = frame.iloc[rows].reset_index(drop=True)
+    frame = frame.assign(**{name: as_factor(frame[name]) for name in factors})
     people = frame[person].factorize()[0] if person else np.arange(len(frame))
     design = Design.of(frame, terms, people)
     planned = [design.planned(*both) for both in (contrasts or {}).items()]
@@ -187,15 +200,62 @@ def linear_model(
         tester = partial(
             test.of, values=flat, shaped=lambda x: x.reshape(*x.shape[:-1], *shape)
         )
-    names = list(values.columns) if isinstance(values, pd.DataFrame) else None
-    return LinearModel(_each_term(hypotheses, tester), names)
+    tests = _each_term(hypotheses, tester)
+    held = np.isfinite(flat).any(axis=0)
+    for name, found in tests.items() if adjustment != "nbs" else ():
+        if lost := np.sum(held & np.isnan(found.n_people).ravel()):
+            warn(
+                f"{name} has no test in {lost} of the values, which too few people of "
+                "some level have."
+            )
+    return LinearModel(tests, names)
 
 
-def _numbers(values: Any) -> Array:
-    given = np.asarray(values)
-    if given.dtype.kind not in "biuf" or not given.size or np.isinf(given).any():
-        raise ValueError("values must be networks, or real numbers with NaN for gaps.")
-    return np.atleast_1d(given).astype(float)
+def _as_table(table: Any) -> DataFrame:
+    """Return a table in which a named index is a column too."""
+    frame = pd.DataFrame(table)
+    named = [n for n in frame.index.names if isinstance(n, str) and n not in frame]
+    return frame.assign(**{n: frame.index.get_level_values(n) for n in named})
+
+
+def _refuse_repeats(frame: DataFrame) -> None:
+    for name, column in frame.items():
+        if column_key(str(name)) in PERSON_COLUMNS and not column.dropna().is_unique:
+            raise ValueError(
+                f"Some rows are of one person. Pass person={name!r}, or drop that "
+                "column if it does not name people."
+            )
+
+
+def _entries(
+    values: Any, frame: DataFrame, networks: bool
+) -> tuple[Any, list[Any] | None]:
+    """Return an entry for each row of the table, and the names of numbers' nodes."""
+    count = len(listed(values, "values")) if networks else _length(values)
+    if count != len(frame):
+        raise ValueError(f"values has {count} rows, and table {len(frame)}.")
+    values = in_order_of(values, frame)
+    if networks:
+        return list(values), None
+    names = list(values.columns) if isinstance(values, DataFrame) else None
+    if isinstance(values, list | tuple):
+        values = on_same_nodes(values, "values")
+        axes = getattr(values[0], "axes", [])
+        if axes and axes[0].equals(axes[-1]):
+            names = list(axes[0])
+    try:
+        numbers = plain_numbers(values)
+    except (TypeError, ValueError) as error:
+        raise ValueError(_NO_NUMBERS) from error
+    if not numbers.size or np.isinf(numbers).any():
+        raise ValueError(_NO_NUMBERS)
+    return numbers, names
+
+
+def _length(values: Any) -> int:
+    if not isinstance(values, Sized) or getattr(values, "ndim", 1) == 0:
+        raise ValueError(_NO_NUMBERS)
+    return len(values)
 
 
 def network_model(

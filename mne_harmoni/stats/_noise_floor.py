@@ -119,8 +119,10 @@ def _row_mean(table: Array) -> Array:
 
 def _largest(table: Array, units: Array) -> Array:
     """Return for each row the largest values of its unit."""
-    tops = [np.fmax.reduce(table[units == k]) for k in range(units.max() + 1)]
-    return np.array(tops)[units]
+    tops = np.full((units.max() + 1, table.shape[1]), np.nan)
+    for unit, row in zip(units, table, strict=True):
+        np.fmax(tops[unit], row, out=tops[unit])
+    return tops[units]
 
 
 def _taken(cohort: Cohort, measured: Array | None, top: Array) -> Array:

@@ -15,7 +15,7 @@ from .._utils.messages import warn
 from .._utils.types import Array, Seed, SpectralConnectivity
 from ._cohort import Cohort, People, listed
 from ._design import averaged
-from ._least_squares import reaching, sign_flips
+from ._draws import reaching, sign_flips
 from ._noise_floor import RESIDUAL_BIAS, residual_power
 from ._tests import EdgeTest
 

@@ -15,22 +15,17 @@ from .._utils.docs import documented
 from .._utils.messages import warn
 from .._utils.types import Array, AxesLike, Figure, Seed
 from ._design import ROUNDING, Hypothesis, numbered
+from ._draws import Draws, all_splits, reaching, shuffles, sign_flips, with_replacement
 from ._estimates import Estimate, bounds, fits, least_length
-from ._least_squares import (
-    Draws,
-    Part,
-    permutations,
-    reaching,
-    sign_flips,
-    with_replacement,
-)
+from ._least_squares import Part
+from ._redrawn import null_statistics, repeats
+from ._skew import unskewed
 from ._tests import draw_edges, summed_up
 
 #: Takes the measures beyond a threshold to a label for each one's cluster.
 Clusters: TypeAlias = Callable[[Array], Array]
 
 _EACH = "bonferroni", "fdr"
-_AT_ONCE = 2**18  # sums
 _MOST_SHOWN = 25  # intervals
 
 
@@ -227,57 +222,53 @@ class Test:
                 return np.abs(rows)
             return np.array([_masses(row, cutoff, self.clusters) for row in rows])
 
+        seed = self.random_state
+        # Bonferroni's and FDR's p-values never depend on an unset seed.
+        rng = as_generator(0 if seed is None and each else seed)
+        plain = not (hypothesis.between or any(p.basis.shape[1] > 1 for p in parts))
+        nulls = [] if each and plain else list(self._nulls(hypothesis, parts, rng))
+        if not (hypothesis.between or self.skewed):
+            t = unskewed(t, parts, rng)
         # Bonferroni's p is the number of values that chance alone takes as far.
-        pairs = q == 1 and not (hypothesis.between or parts[0].basis[:, 1:].any())
-        if each and pairs:  # the paired t-test of the Harmoni paper
+        if not nulls:  # the paired t-test of the Harmoni paper
             p = count * 2 * stats.t.sf(np.abs(t), dof)
         (observed,) = scores(np.nan_to_num(t)[None])
-        for draws in () if each and pairs else self._nulls(hypothesis, parts):
+        for draws in nulls:
             reached = np.zeros(len(t))
-            size = 1 + _AT_ONCE // (len(t) * parts[0].basis.shape[1])
-            for some in draws.batches(size):
-                null = np.zeros((len(some.signs), len(t)))
-                for part in parts:
-                    null[:, part.measures] = part.redrawn(some)
-                null = scores(np.where(tested, null, 0))
+            for null in map(scores, null_statistics(parts, draws, tested)):
                 pooled = null[:, tested].ravel() if each else null.max(axis=1)
                 reached += reaching(observed, pooled)
             p = np.fmax(p, np.where(tested, draws.share(reached), np.nan))
-            most = max(parts, key=lambda part: len(part.y))
-            repeats = 0 if draws.kind == "drawn" else most.repeats(draws).sum()
-            least = max(least, float(draws.share(np.array(repeats))))
+            least = max(least, float(draws.share(np.array(repeats(parts, draws)))))
         if self.adjustment == "fdr":
             p[tested] = stats.false_discovery_control(np.minimum(p[tested] / count, 1))
         return np.minimum(p, 1), least
 
-    def _nulls(self, hypothesis: Hypothesis, parts: list[Part]) -> Iterator[Draws]:
+    def _nulls(
+        self, hypothesis: Hypothesis, parts: list[Part], rng: np.random.Generator
+    ) -> Iterator[Draws]:
         """Yield the draws that a term must beat.
 
         Permuting people leaves a term within them as it is, and mixes spreads that
         change with a number. Sign flips do neither, but lose the skew.
         """
-        seed, most = self.random_state, int(self.n_permutations)
-        # Bonferroni's and FDR's p-values never depend on an unset seed.
-        rng = as_generator(0 if seed is None and self.adjustment in _EACH else seed)
-        n = len(hypothesis.people)
+        n, most = len(hypothesis.people), int(self.n_permutations)
         if hypothesis.graded or not hypothesis.between:
             yield sign_flips(n, most, rng)
-        if hypothesis.between:
-            rows = np.dstack([hypothesis.tested, hypothesis.others]).reshape(n, -1)
-            rows = np.round(rows / np.abs(rows).max(axis=0).clip(ROUNDING), 6) + 0.0
-            whole = all(part.people.all() for part in parts)
-            draws = permutations(numbered(rows) if whole else np.arange(n), most, rng)
-            equal = np.ptp(np.bincount(hypothesis.cells)) <= 1
-            if draws.exact and equal:  # so few people tell no spreads apart
-                yield draws
-            elif (self.adjustment == "nbs" or not equal) and not hypothesis.graded:
-                # Rescaled permutations are a little narrow. That shows in a small
-                # group with the larger spread, and clusters add it up.
+        if not hypothesis.between:
+            if self.skewed:
                 yield with_replacement(n, most, rng)
-            else:
-                yield draws._replace(kind="rescaled")
-        elif self.skewed:
-            yield with_replacement(n, most, rng)
+            return
+        rows = np.dstack([hypothesis.tested, hypothesis.others]).reshape(n, -1)
+        rows = np.round(rows / np.abs(rows).max(axis=0).clip(ROUNDING), 6) + 0.0
+        whole = all(part.present.all() for part in parts)
+        listed = all_splits(numbered(rows) if whole else np.arange(n), most)
+        if len(sizes := np.bincount(hypothesis.cells)) == 1:
+            yield listed or shuffles(n, most, rng)
+            return
+        yield shuffles(n, most, rng)._replace(kind="rescaled")
+        if listed and np.ptp(sizes) <= 1:  # so few people tell their spreads poorly
+            yield listed
 
 
 def _masses(t: Array, cutoff: float, clusters: Clusters | None) -> Array:

@@ -265,13 +265,11 @@ def test_numbers_as_levels_odd_names_and_gaps():
         ("site", {}, "same for everyone"),
         ("eyes", {"contrasts": {"x": {"eyes": {"a": 1}}}}, "add up to 0"),
         ("eyes", {"contrasts": {"x": {"group": {"g0": 1, "g1": -1}}}}, "one term"),
-        ("eyes", {"person": None}, "person='subject'"),
+        ("eyes", {"person": None}, "person='id'"),
     ],
 )
 def test_errors(formula, options, message):
-    table = study(0).assign(
-        months=lambda t: 12 * t.age, site="x", subject=lambda t: t.id
-    )
+    table = study(0).assign(months=lambda t: 12 * t.age, site="x")
     with pytest.raises(ValueError, match=message):
         linear_model(table.y, table, formula, **{"person": "id"} | options)
     with pytest.raises(ValueError, match="37 rows"):

@@ -135,7 +135,7 @@ def test_nothing_differs_by_construction(people, standardize):
     assert mh.stats.compare_groups(*arrays, random_state=0).significant.sum() > 10
 
 
-def test_groups_equal_welch_and_an_exact_permutation():
+def test_groups_equal_welch_and_beat_an_exact_permutation():
     rng = np.random.default_rng(0)
     a, b = rng.uniform(0.1, 0.3, (5, 3, 3)), rng.uniform(0.1, 0.4, (4, 3, 3))
     b[:, 0, 1] += 0.4
@@ -150,8 +150,9 @@ def test_groups_equal_welch_and_an_exact_permutation():
         counts += np.sum(
             np.abs(null.statistic) >= np.abs(t)[..., None, None] - 1e-9, (2, 3)
         )
-    assert_allclose(test.pvalues, np.minimum(counts / 126, 1))
-    assert mh.stats.compare_groups(a, b).pvalues[0, 1] == pytest.approx(1 / 126)
+    assert (test.pvalues >= np.minimum(counts / 126, 1) - 1e-9).all()
+    welch = stats.ttest_ind(np.arctanh(b), np.arctanh(a), equal_var=False).pvalue
+    assert 0.5 < test.pvalues[0, 1] / (9 * welch[0, 1]) < 2
 
 
 def test_covariates_explain_what_they_cause():
