@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import TypeAlias
 
+from pandas import DataFrame
+
 from .._utils.checks import listing
 from .._utils.messages import warn
-from .._utils.types import FilePath
 from ..analysis._options import flag, words
+from ..stats._columns import column_key, level_order
 from ..stats._design import Term, parse
 from ._inputs import Input
-from ._rows import ENTITIES, Row, facts_of, has, token
-from ._tables import coded, column_key, is_numeric, numbers_in
+from ._rows import ENTITIES, Row, Table, facts_of, has, token
+from ._tables import categories_of, coded, is_numeric, numbers_in
 
 Regions: TypeAlias = Mapping[str, str | Sequence[str]] | None
 
@@ -65,7 +67,7 @@ class Plan:
 
 def make_design(
     inputs: Sequence[Input],
-    table: FilePath | None,
+    table: Table,
     column: str | None,
     levels: Sequence[str],
     covariates: Sequence[str],
@@ -105,20 +107,21 @@ def make_design(
     people, facts = facts_of(inputs, table, needed)
     reasons = {run: "no row in the design table" for run in inputs if run not in facts}
     facts = _complete(facts, needed, reasons)
-    spellings = {}
+    spellings, orders = {}, categories_of(table) if isinstance(table, DataFrame) else {}
     for name, key in keys.items():
         if key in scores:
             continue
         values = [row[key] for row in facts.values()]
-        is_factor = name in factors or not _is_score(key, values)
+        is_factor = name in factors or key in orders or not _is_score(key, values)
         chosen = list(levels)
         if formula:  # the levels may be of any factor, but not of a score
             known = set(map(token, values)) if is_factor else set()
             chosen = [level for level in levels if token(level) in known]
         if key == "condition":
-            chosen = chosen or conditions
+            chosen = chosen or ([] if key in orders else conditions)
         if chosen or is_factor:
-            spellings[name] = _levels(name, facts, people, chosen, bool(formula))
+            order = orders.get(key, [])
+            spellings[name] = _levels(name, facts, people, chosen, bool(formula), order)
     known = {key for spelling in spellings.values() for key in spelling}
     if spare := [level for level in levels if token(level) not in known]:
         raise ValueError(f"No factor of the model has the levels {listing(spare)}.")
@@ -214,20 +217,23 @@ def _levels(
     people: dict[Input, str],
     chosen: Sequence[str],
     in_model: bool,
+    order: Sequence[str],
 ) -> dict[str, str]:
-    """Return the levels in their order, each by its token."""
+    """Return the levels in their order, each by its token; ``order`` is the table's."""
     found: dict[str, str] = {}
     having: dict[str, set[object]] = {}
     for run, row in facts.items():
         value = row[column_key(column)]
         found.setdefault(token(value), value)
         having.setdefault(token(value), set()).add(people.get(run, run.path))
-    levels = {token(level): level for level in chosen} or dict(sorted(found.items()))
+    keys = [*map(token, order), *sorted(found, key=level_order)]
+    found = {key: found[key] for key in keys if key in found}
+    levels = {token(level): level for level in chosen} or found
     if in_model and len(levels) == 1:  # that names only the reference
-        levels |= {key: found[key] for key in sorted(found) if key not in levels}
+        levels |= {key: found[key] for key in found if key not in levels}
     thin = len(levels) > 2 and any(len(having.get(key, ())) < 2 for key in levels)
     if len(levels) < 2 or thin or not set(levels) <= set(found):
-        counts = [f"{found[key]} ({len(having[key])})" for key in sorted(found)]
+        counts = [f"{found[key]} ({len(having[key])})" for key in found]
         raise ValueError(
             f"A comparison needs two levels of {column!r} or more, each with two "
             f"people. It has {listing(counts)}. Choose them with {flag('levels')}."

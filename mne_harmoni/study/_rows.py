@@ -2,20 +2,26 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from functools import cache
 from itertools import combinations
 from pathlib import Path
 from typing import TypeAlias
+
+from pandas import DataFrame
 
 from .._utils.checks import listing
 from .._utils.messages import warn
 from .._utils.types import FilePath
 from ..analysis._options import flag
+from ..stats._columns import PERSON_COLUMNS
 from ._bids import entities
 from ._inputs import Input
-from ._tables import read_rows, read_tsv
+from ._tables import frame_rows, read_rows, read_tsv
 
 Row: TypeAlias = dict[str, str]
+Table: TypeAlias = FilePath | DataFrame | None
 
 #: The key under which a recording's person stands, if that is known.
 PERSON = "<person>"
@@ -25,11 +31,6 @@ ENTITIES = {
     "run": ("run",),
     "acq": ("acq",),
 }
-_PEOPLE = [
-    f"{noun}{end}"
-    for noun in ("participant", "subject", "subj", "sub", "person")
-    for end in ("_id", "id", "")
-] + ["patient_id", "id"]
 _FILES = ("recording", "file", "filename", "file_name", "path")
 _UNTITLED = re.compile(r" *|#|x|1|unnamed:_0")  # row numbers, as R and pandas name them
 _MISSING = ("", "n/a", "na", "nan", "#n/a", "null", "-", ".")
@@ -47,7 +48,7 @@ def _folded(text: str) -> str:
 
 def token(text: str, prefix: str = "") -> str:
     """Return what stays of a label whatever a spreadsheet does to it."""
-    text = _folded(text).removeprefix(f"{prefix}-")
+    text = _folded(text).removeprefix(prefix and f"{prefix}-")
     match = re.fullmatch(r"(\d+)(?:[.,]0{1,2})?", text)
     return str(int(match[1])) if match else text
 
@@ -66,7 +67,7 @@ def _named(recording: Input, shared: Collection[str]) -> Row:
 
 
 def facts_of(
-    inputs: Sequence[Input], table: FilePath | None, columns: Sequence[str]
+    inputs: Sequence[Input], table: Table, columns: Sequence[str]
 ) -> tuple[dict[Input, str], dict[Input, Row]]:
     """Return whose the recordings are, and the rows of those that have one.
 
@@ -78,16 +79,17 @@ def facts_of(
     if len(paths) > 1:
         shared = set.intersection(*(set(path.parts) for path in paths))
     named = {recording: _named(recording, shared) for recording in inputs}
-    in_bids = {r: _bids_rows(r) if columns else ({}, {}) for r in inputs}
+    read = cache(_by_subject)
+    in_bids = {r: _bids_rows(r, read) if columns else ({}, {}) for r in inputs}
     rows = named
     if table is not None:
         known = {name for pair in in_bids.values() for row in pair for name in row}
         wanted = [name for name in columns if name not in known]
-        rows = _joined(named, Path(table).expanduser(), wanted)
+        rows = _joined(named, table, wanted)
     facts = {}
     for recording, row in rows.items():
         of_person, of_session = in_bids[recording]
-        if table is not None and Path(table).name == "participants.tsv":
+        if _title(table) == "participants.tsv":
             row = row | of_session
         facts[recording] = of_person | of_session | row | named[recording]
         if PERSON in row:  # the table may know better than the name
@@ -95,6 +97,12 @@ def facts_of(
     owned = {r: row for r, row in (named | rows).items() if PERSON in row}
     _check_namesakes(owned)
     return {recording: row[PERSON] for recording, row in owned.items()}, facts
+
+
+def _title(table: Table) -> str:
+    if table is None or isinstance(table, DataFrame):
+        return "the design table"
+    return Path(table).name
 
 
 def _check_namesakes(rows: dict[Input, Row]) -> None:
@@ -105,7 +113,7 @@ def _check_namesakes(rows: dict[Input, Row]) -> None:
     files: dict[str, dict[Path, set[str]]] = {}  # as the table names them
     for recording, row in rows.items():
         if dataset := recording.dataset:
-            file = _first(row, _FILES) if _first(row, _PEOPLE) else ""
+            file = _first(row, _FILES) if _first(row, PERSON_COLUMNS) else ""
             files.setdefault(row[PERSON], {}).setdefault(dataset, set()).add(file)
     namesakes = [
         person
@@ -127,20 +135,30 @@ def _first(row: Row, columns: Sequence[str]) -> str:
     return next((row[name] for name in columns if has(row, name)), "")
 
 
-def _bids_rows(recording: Input) -> tuple[Row, Row]:
+def _by_subject(path: Path, key: str) -> dict[str | None, list[Row]]:
+    """Return a BIDS table's rows by their person; None if it has no such column."""
+    rows: dict[str | None, list[Row]] = defaultdict(list)
+    for row in read_tsv(path, key) if path.is_file() else []:
+        rows[row.get("participant_id")].append(row)
+    return rows
+
+
+def _bids_rows(
+    recording: Input, read: Callable[[Path, str], dict[str | None, list[Row]]]
+) -> tuple[Row, Row]:
     """Return what ``participants.tsv`` and ``sessions.tsv`` say of a recording."""
     root, labels = recording.dataset, entities(recording.path)
     if root is None:
         return {}, {}
     subject = f"sub-{labels.get('sub')}"
-    wanted = {"participant_id": subject, "session_id": f"ses-{labels.get('ses')}"}
+    session = f"ses-{labels.get('ses')}"
 
     def values_in(path: Path, key: str) -> Row:
-        rows = read_tsv(path, key) if path.is_file() else []
+        rows = read(path, key)
         return {
             name: value
-            for row in rows
-            if all(row.get(column, label) == label for column, label in wanted.items())
+            for row in rows[subject] + rows[None]
+            if row.get("session_id", session) == session
             for name, value in row.items()
             if has(row, name)
         }
@@ -153,55 +171,131 @@ def _bids_rows(recording: Input) -> tuple[Row, Row]:
 
 
 def _joined(
-    facts: dict[Input, Row], path: Path, columns: Sequence[str]
+    facts: dict[Input, Row], table: FilePath | DataFrame, columns: Sequence[str]
 ) -> dict[Input, Row]:
     """Add each recording's row; the table must have what of ``columns`` names lack."""
     wanted = [name for name in columns if not any(name in f for f in facts.values())]
-    rows = read_rows(path, *(wanted[:1] or (*_PEOPLE, *_FILES)))
-    titles, used, joined = _titles(rows, columns), set(), {}
-    spelling: dict[str, str] = {}
+    needed, title = wanted[:1] or (*PERSON_COLUMNS, *_FILES), _title(table)
+    if isinstance(table, DataFrame):
+        rows = frame_rows(table, *needed)
+    else:
+        rows = read_rows(Path(table).expanduser(), *needed)
+    titles, used, joined = _titles(rows, columns, facts), set(), {}
+    places = defaultdict(set)
+    for i, text in enumerate(titles):
+        for mark in _marks_in(text):
+            places[mark].add(i)
     for recording, known in facts.items():
-        found = [i for i, row in enumerate(rows) if _matches(titles[i], row, recording)]
-        if not found:
+        found = sorted({i for mark in _marks_of(recording) for i in places[mark]})
+        if not (found := [i for i in found if _same_entities(rows[i], recording)]):
             continue
         versions = {
-            tuple(token(rows[i].get(n, "")) for n in (*wanted, *_PEOPLE)) for i in found
+            tuple(token(rows[i].get(n, "")) for n in (*wanted, *PERSON_COLUMNS))
+            for i in found
         }
         if len(versions) > 1:
             raise ValueError(
-                f"Several rows of {path.name} match {recording.path.name}. Keep one."
+                f"Several rows of {title} match {recording.path.name}. Keep one."
             )
         used.update(found)
-        row = joined[recording] = rows[found[0]] | known
-        if person := _first(row, _PEOPLE):
-            if token(person, "sub") == token(known.get(PERSON, ""), "sub"):
-                person = known[PERSON]
-            row[PERSON] = spelling.setdefault(token(person, "sub"), person)
+        joined[recording] = rows[found[0]] | known
     if not joined:
         raise ValueError(
-            f"No row of {path.name} matches a recording. Give it a column "
+            f"No row of {title} matches a recording. Give it a column "
             "participant_id with BIDS subjects, or recording with the files' names. "
             "Row numbers are never taken for subjects."
         )
+    _name_people(joined, title)
     if alone := dict.fromkeys(r.path.name for r in facts if r not in joined):
         warn(
-            f"These files have no row in {path.name}, and are not compared: "
+            f"These files have no row in {title}, and are not compared: "
             f"{listing(alone, 50)}."
         )
-    if spare := [title for i, title in enumerate(titles) if i not in used and title]:
-        warn(f"These rows of {path.name} match no file: {listing(spare, 50)}.")
+    if spare := [text for i, text in enumerate(titles) if i not in used and text]:
+        warn(f"These rows of {title} match no file: {listing(spare, 50)}.")
     return joined
 
 
-def _titles(rows: Sequence[Row], measures: Sequence[str]) -> list[str]:
+def _name_people(rows: dict[Input, Row], title: str) -> None:
+    """Let the table say whose each recording is, unless the names contradict it."""
+    columns = [n for n in PERSON_COLUMNS if any(has(row, n) for row in rows.values())]
+    if columns == ["id"] and _numbers_recordings(rows):
+        return
+    if columns and (disputed := _disputed(rows, columns[0])):
+        raise ValueError(
+            f"The column {columns[0]!r} of {title} and the files' names disagree on "
+            f"whether {listing(disputed)} are of one person. If the column is right, "
+            "call it participant_id. If the names are, rename or remove it."
+        )
+    spelling: dict[str, str] = {}
+    for row in rows.values():
+        if person := _first(row, columns):
+            if token(person, "sub") == token(row.get(PERSON, ""), "sub"):
+                person = row[PERSON]
+            row[PERSON] = spelling.setdefault(token(person, "sub"), person)
+
+
+def _home(recording: Input) -> Path:
+    """Return the folder above the first name with the label of a recording's person."""
+    parts, label = recording.path.parts, f"sub-{recording.subject}"
+    return Path(*parts[: [label in part for part in parts].index(True)])
+
+
+def _numbers_recordings(rows: dict[Input, Row]) -> bool:
+    """Tell whether each file has an ``id`` of its own, and a person by its name.
+
+    A label in several folders may be of several people, which the id may be telling.
+    """
+    ids = {recording.path: token(row["id"]) for recording, row in rows.items()}
+    if len(set(ids.values())) < len(ids) or any(PERSON not in r for r in rows.values()):
+        return False
+    homes = {(row[PERSON], _home(recording)) for recording, row in rows.items()}
+    return len(homes) == len(dict(homes))
+
+
+def _disputed(rows: dict[Input, Row], column: str) -> list[str]:
+    """Return two files that a column takes for one person and the names for two.
+
+    Or the reverse. ``participant_id`` may do both on purpose. ``subject`` may join
+    labels, and tell a label in one folder from the same in another.
+    """
+    if column == "participant_id":
+        return []
+    by_name: dict[object, tuple[str, Input]] = {}
+    by_table: dict[str, tuple[str, Input]] = {}
+    for recording, row in rows.items():
+        if PERSON not in row or not has(row, column):
+            continue
+        name, own = token(row[PERSON], "sub"), token(row[column], "sub")
+        home = _home(recording) if column == "subject" else recording.dataset
+        said, other = by_name.setdefault((home, name), (own, recording))
+        if said != own:
+            return [other.path.name, recording.path.name]
+        said, other = by_table.setdefault(own, (name, recording))
+        if said != name and column != "subject":
+            return [other.path.name, recording.path.name]
+    return []
+
+
+def _titles(
+    rows: Sequence[Row], measures: Sequence[str], recordings: Collection[Input]
+) -> list[str]:
     """Return what each row is of. Without a known column, the first says so."""
     header = [name for row in rows[:1] for name in row]
-    columns = [name for name in (*_FILES, *_PEOPLE) if name in header]
-    filled = (
+    columns = [name for name in (*_FILES, *PERSON_COLUMNS) if name in header]
+    filled = [
         name
         for name in header
         if name not in measures and any(row[name] for row in rows)
-    )
+    ]
+    if columns == ["id"]:  # which may number the rows, beside names under any title
+        marks = {mark for recording in recordings for mark in _marks_of(recording)}
+        for name in filled:
+            texts = (row[name] for row in rows if not token(row[name]).isdigit())
+            if name != "id" and 2 * sum(
+                bool(_marks_in(t) & marks) for t in texts
+            ) > len(rows):
+                return [row[name] for row in rows]
     columns = columns or [name for name in filled if not _counts_rows(name, rows)][:1]
     return [_first(row, columns) for row in rows]
 
@@ -215,17 +309,27 @@ def _counts_rows(name: str, rows: Sequence[Row]) -> bool:
     )
 
 
-def _matches(title: str, row: Row, recording: Input) -> bool:
-    """Tell whether a row is of a recording: by its file if it names one."""
+def _marks_in(title: str) -> set[tuple[str, str]]:
+    """Return what a row's title may be: a file's name, its path's end, or a person."""
     text = title.replace("\\", "/")
-    names = recording.path.name, *recording.aliases
-    ending = "/" + _folded(text).lstrip("./")
-    is_file = token(text) in map(token, names) or (
-        _folded(f"/{recording.path.as_posix()}").endswith(ending)
-    )
-    subject = recording.subject
-    if not (is_file or (subject and token(text, "sub") == token(subject))):
-        return False
+    ending = _folded(text).lstrip("./")
+    return {("name", token(text)), ("path", ending), ("sub", token(text, "sub"))}
+
+
+def _marks_of(recording: Input) -> set[tuple[str, str]]:
+    """Return the same of a recording, so that rows are looked up and not searched."""
+    marks = {
+        ("name", token(name)) for name in (recording.path.name, *recording.aliases)
+    }
+    parts = _folded(recording.path.as_posix()).split("/")
+    marks |= {("path", "/".join(parts[k:])) for k in range(len(parts))}
+    if subject := recording.subject:
+        marks.add(("sub", token(subject)))
+    return marks
+
+
+def _same_entities(row: Row, recording: Input) -> bool:
+    """Tell whether a row's session, task and so on are those of a recording."""
     labels = entities(recording.path)
     return all(
         token(row[name], key) == token(labels[key])

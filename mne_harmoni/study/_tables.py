@@ -9,9 +9,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from .._utils.checks import listing
+from ..stats._columns import column_key
 
 #: One way to read a file, and the fewest columns that make it likely to be right.
 _Reading: TypeAlias = tuple[list[list[str]], int]
@@ -66,7 +68,7 @@ def _in_workbook(path: Path) -> Iterator[_Reading]:
 def _as_text(cell: object) -> str:
     """Return a cell's text; a fourth decimal tells its point from a thousands'."""
     text = "" if cell is None else str(cell)
-    if isinstance(cell, float) and _EITHER.fullmatch(text):
+    if isinstance(cell, float | np.floating) and _EITHER.fullmatch(text):
         return f"{text}0"
     return text
 
@@ -86,12 +88,57 @@ def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
         for i, row in enumerate(rows[:10]):
             header = [column_key(cell) for cell in row]
             if wanted & set(header) and len(header) >= fewest:
-                return _by_header(path, header, rows[i + 1 :])
+                return _by_header(path.name, header, rows[i + 1 :])
     widest = max(first_rows, key=len)
     start = ", ".join(widest)
     raise ValueError(
         f"{path.name} has no column {columns[0]!r}; it starts with: {start[:200]}"
     )
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a DataFrame whose index is in its columns, if it has a name or text."""
+    if frame.columns.nlevels > 1:
+        raise ValueError("The design table must have one row of titles.")
+    index, titles = frame.index, {column_key(str(title)) for title in frame}
+    for k, name in reversed(list(enumerate(index.names))):
+        level = index.get_level_values(k)
+        if name is None and not pd.api.types.is_numeric_dtype(level):
+            name = " " * (k + 1)  # as in a file, which has it without a title
+        if name is not None and column_key(str(name)) not in titles:
+            frame = frame.copy()
+            frame.insert(0, name, level)
+    return frame
+
+
+def frame_rows(frame: pd.DataFrame, *columns: str) -> list[dict[str, str]]:
+    """Return the rows of a DataFrame as ``read_rows`` does those of a file."""
+    frame = _flat(frame)
+    header = [column_key(_plain(str(title))) for title in frame]
+    if not set(map(column_key, columns)) & set(header):
+        raise ValueError(
+            f"The design table has no column {columns[0]!r}; it has {listing(frame)}."
+        )
+    cells = (
+        [
+            "" if gap else _plain(_as_text(cell))
+            for cell, gap in zip(own.array, own.isna(), strict=True)
+        ]
+        for _, own in frame.items()
+    )
+    rows = [list(row) for row in zip(*cells, strict=True) if any(row)]
+    return _by_header("The design table", header, rows)
+
+
+def categories_of(frame: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the levels of each ``Categorical`` column in their order, as text."""
+    return {
+        column_key(str(title)): [
+            _plain(_as_text(level)) for level in own.cat.categories
+        ]
+        for title, own in _flat(frame).items()
+        if isinstance(own.dtype, pd.CategoricalDtype)
+    }
 
 
 def read_tsv(path: Path, *columns: str) -> list[dict[str, str]]:
@@ -124,29 +171,22 @@ def read_tsv(path: Path, *columns: str) -> list[dict[str, str]]:
     return [dict(zip(header, row, strict=True)) for row in rows]
 
 
-def column_key(title: str) -> str:
-    """Return a column's title as the rows have it; R writes points for spaces."""
-    return re.sub(r"[\s._]+", "_", title.casefold()).strip("_")
-
-
 def _plain(cell: str) -> str:
     cell = unicodedata.normalize("NFC", cell).strip(" \t\xa0\u200b\ufeff\x1a")
     return re.sub(r'^="(.*)"$|^\'(.*)$', lambda found: found[1] or found[2] or "", cell)
 
 
 def _by_header(
-    path: Path, header: list[str], rows: list[list[str]]
+    title: str, header: list[str], rows: list[list[str]]
 ) -> list[dict[str, str]]:
     if repeated := {name for name in header if name and header.count(name) > 1}:
-        raise ValueError(
-            f"{path.name} has several columns {listing(sorted(repeated))}."
-        )
+        raise ValueError(f"{title} has several columns {listing(sorted(repeated))}.")
     if rows and all(len(row) == len(header) + 1 and row[-1] for row in rows):
         header = ["", *header]  # R's row names have no title
     for row in rows:
         if any(row[len(header) :]):
             raise ValueError(
-                f"In {path.name}, the row of {row[0]!r} has more cells than the "
+                f"In {title}, the row of {row[0]!r} has more cells than the "
                 "header. "
                 "Put quotes around cells that hold the delimiter."
             )

@@ -1,8 +1,10 @@
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from mne_harmoni.stats import linear_model
 from mne_harmoni.study._design import make_design
 from mne_harmoni.study._inputs import gather
 from mne_harmoni.study._tables import numbers_in
@@ -113,7 +115,7 @@ def test_a_table_may_only_name_the_people(tmp_path):
     ):
         found = make_design(inputs, tmp_path / "d.csv", column, (), ())
         assert list(found.people.values()) == [*"XXYY"]
-        assert [unit.stem for unit in units_of(inputs, found, True, True)] == stems
+        assert [unit.stem for unit in units_of(inputs, found, True)] == stems
 
 
 @pytest.fixture
@@ -174,7 +176,7 @@ def test_one_label_in_two_datasets_needs_a_table_of_paths(tmp_path):
         table.write_text("\n".join(["path,participant_id", *rows]))
         plan = make_design(inputs, table, None, (), ())
         assert list(plan.people.values()) == people
-        assert len(units_of(inputs, plan, True, True)) == n_analyses
+        assert len(units_of(inputs, plan, True)) == n_analyses
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
@@ -231,5 +233,84 @@ def test_a_model_takes_its_columns_from_the_datasets_tables(tmp_path):
 
 def test_pooling_keeps_a_persons_doses_apart(tmp_path):
     inputs = bids(tmp_path)
-    units = units_of(inputs, make_design(inputs, None, "age", (), ()), True, True)
+    units = units_of(inputs, make_design(inputs, None, "age", (), ()), True)
     assert [len(unit.runs) for unit in units] == [1] * 8
+
+
+TASKS = [f"sub-{i}_task-{task}.edf" for i in range(1, 5) for task in "ab"]
+
+
+def people_by(**columns):
+    table = pd.DataFrame({"file": TASKS, "eyes": ["open", "shut"] * 4} | columns)
+    return list(make_design(gather(TASKS), table, "eyes", (), ()).people.values())
+
+
+def test_a_column_that_disagrees_with_the_names():
+    assert people_by(ID=range(8)) == [name[:5] for name in TASKS]
+    assert people_by(id=[*"wwxxyyzz"]) == [*"wwxxyyzz"]
+    for columns in (
+        {"id": [*"xxyyxxyy"]},
+        {"id": [*"xyxyxyxy"]},
+        {"subject": range(8)},
+        {"Person ID": range(8)},
+    ):
+        with pytest.raises(ValueError, match="disagree.*call it participant_id"):
+            people_by(**columns)
+    for people in "stuvwxyz", "xxxxyyzz":
+        assert people_by(participant_id=[*people], id=range(8)) == [*people]
+    assert people_by(subject=[*"xxxxyyzz"]) == [*"xxxxyyzz"]
+
+
+def test_an_id_cannot_number_one_label_in_two_folders():
+    paths = [f"{folder}/sub-{i}.edf" for folder in "ab" for i in (1, 2)]
+    table = pd.DataFrame({"path": paths, "id": range(4), "x": [*"aabb"]})
+    with pytest.raises(ValueError, match="disagree"):
+        make_design(gather(paths), table, "x", (), ())
+    plan = make_design(gather(paths), table.assign(subject=[*"wxyz"]), "x", (), ())
+    assert list(plan.people.values()) == [*"wxyz"]
+
+
+def test_an_id_that_numbers_rows_gives_way_to_names(tmp_path):
+    content = b"id,name,group,age\n1,sub-03,c,3\n2,sub-01,a,1\n3,sub-02,a,2\n"
+    (tmp_path / "d.csv").write_bytes(content)
+    plan = make_design(gather(FILES), tmp_path / "d.csv", "group", (), ())
+    assert [member.level for member in plan.members.values()] == [*"aac"]
+    assert list(plan.people.values()) == ["sub-01", "sub-02", "sub-03"]
+
+
+@pytest.mark.parametrize(
+    "levels", [("5", "10"), ("-1", "1"), ("2.5", "10"), ("well", "Worse")]
+)
+def test_levels_come_in_the_order_of_linear_model(levels):
+    table = pd.DataFrame({"file": TASKS, "dose": levels[::-1] * 4})
+    plan = make_design(gather(TASKS), table, None, (), (), "C(dose)")
+    assert plan.levels == {"dose": levels}
+    found = linear_model(np.arange(8) ** 2, table, "C(dose)")["dose"]
+    assert found.labels == [" - ".join(levels[::-1])]
+
+
+@pytest.mark.parametrize("index", ["Participant ID", None])
+def test_a_data_frame_is_read_as_its_file_is(tmp_path, index):
+    inputs = gather([f"sub-{i}.edf" for i in range(6)])
+    table = pd.DataFrame(
+        {"Group": [*"ababa", None], "age": [30, 41.5, 28, 1.25, np.nan, 7]},
+        pd.Index([f"sub-{i}" for i in (5, 3, 1, 0, 2, 4)], name=index),
+    )
+    table.to_csv(tmp_path / "d.csv")
+    with pytest.warns(RuntimeWarning, match="for lack of"):
+        plans = [
+            make_design(inputs, own, None, (), (), "Group + age")
+            for own in (tmp_path / "d.csv", table, table.convert_dtypes())
+        ]
+    assert plans[0] == plans[1] == plans[2]
+    assert [m.values["age"] for m in plans[1].members.values()] == [1.25, 28, 41.5, 30]
+
+
+def test_a_data_frame_keeps_its_categories_and_its_floats():
+    doses = pd.Categorical([20, 5, 10, 5, 10, 20, 5, 10], [20, 10, 5, 1])
+    table = pd.DataFrame({"file": TASKS, "dose": doses, "x": [1.125, 980] * 4})
+    plan = make_design(gather(TASKS), table.astype({"x": "f4"}), "dose", (), ["x"])
+    assert plan.levels == {"dose": ("20", "10", "5")}
+    assert [m.covariates["x"] for m in plan.members.values()] == [1.125, 980] * 4
+    with pytest.raises(ValueError, match="no column 'sex'"):
+        make_design(gather(TASKS), table, "sex", (), ())
