@@ -21,7 +21,7 @@ from .._signal.analytic import divide, reliability, unit
 from .._signal.bandpass import gain
 from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
-from ._settings import LEAST_SEEN, SKIRTS
+from ._settings import LEAST_INSIDE, LEAST_SEEN, SKIRTS
 
 _N_BINS, _REACH = 256, 4.0  # the grid's size, and its extent in bandwidths a multiple
 _SIZES = np.linspace(0, 1, 201)
@@ -87,7 +87,15 @@ class Rhythms:
         """Return each harmonic's spectrum, with a power of 1 in its band."""
         rhythm = np.maximum(self.rhythm, 0) + 1e-9 * self.noise * self.low**2
         spectrum = np.maximum(self._warped(rhythm, rhythm.sum(axis=1)), 0)
-        return np.nan_to_num(divide(spectrum, (spectrum @ self.high**2)[:, None]))
+        return np.nan_to_num(divide(spectrum, self._inside(spectrum)[:, None]))
+
+    def _inside(self, spectra: Array) -> Array:
+        """Return the power in the harmonic's own band, from which the rest is inferred.
+
+        A rhythm that is only chance may lie at the edge. Its harmonic would then be
+        outside that band, and whatever chance gives inside would be blown up.
+        """
+        return np.maximum(spectra @ self.high**2, LEAST_INSIDE * spectra.sum(axis=1))
 
     @cached_property
     def _spectra(self) -> Array:
@@ -118,7 +126,7 @@ class Rhythms:
         removed = np.maximum(2 * both - weight[:, None] * warp, 0)
         flat = passed @ self.high**2 / np.sum(self.high**2)  # without a rhythm
         whole, part = (
-            np.nan_to_num(divide(one @ passed, one @ self.high**2), nan=flat)
+            np.nan_to_num(divide(one @ passed, self._inside(one)), nan=flat)
             for one in (true, removed)
         )
         return whole, part

@@ -80,16 +80,17 @@ def power_table(
 def _density(split: Split) -> Array:
     """Return the density of one multiple's harmonic, at the spectrum's frequencies."""
     found, freqs, rhythms = split.shares(), split.spectrum.freqs, split.spectra
-    shape = np.maximum(np.nan_to_num(found.own), 0)[:, None] * rhythms.harmonic()
+    sizes = np.maximum(np.nan_to_num(found.own), 0)
+    shape = sizes[:, None] * rhythms.harmonic()
     if sources := split.sources:
-        sizes = np.abs(sources.fields.T) ** 2 * np.maximum(found.of_sources, 0)
-        shape = shape + sizes @ sources.spectra.harmonic()
+        by_source = np.abs(sources.fields.T) ** 2 * np.maximum(found.of_sources, 0)
+        shape = shape + by_source @ sources.spectra.harmonic()
+        sizes = sizes + by_source.sum(axis=1)
     order = np.argsort(rhythms.offsets)
     at = rhythms.n * np.mean(split.bank.fundamental) + rhythms.offsets[order]
     shape = np.array([np.interp(freqs, at, row, 0, 0) for row in shape[:, order]])
     power = np.clip(found.harmonic, 0, found.total) * split.nodes.units**2 / 2
-    factor = divide(power, shape @ split.passed(freqs) * freqs[1])
-    return np.nan_to_num(shape * factor[:, None])
+    return np.nan_to_num(shape * divide(power, sizes * rhythms.offsets[1])[:, None])
 
 
 def spectra_of(split: Split, table: DataFrame) -> DataFrame:

@@ -40,6 +40,8 @@ TERRITORY, NEGLECTED = 0.4, 0.01
 
 #: The least share of a harmonic that its fundamental is taken to predict.
 LEAST_SEEN = 0.4
+#: The least share of a harmonic that is taken to lie in its own band.
+LEAST_INSIDE = 0.2
 #: A rhythm is taken to end in a band this many times as wide as its own.
 SKIRTS = 2.0
 #: The standard deviation of the correction for attenuation, as a share of it.

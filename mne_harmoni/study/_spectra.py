@@ -11,7 +11,7 @@ from scipy.ndimage import minimum_filter1d
 from scipy.signal import find_peaks
 
 from .._signal.analytic import divide
-from .._utils.types import Array, Band
+from .._utils.types import Array
 from ._entries import Entries
 from ._person import NO_PEAK
 from ._results import Saved, mean_of
@@ -22,7 +22,6 @@ from ._units import by
 WIDTH, _REACH, FOOT = 0.1, 0.6, 0.4
 _STEPS = 4  # points to a width
 _LEAST_PEAK = 1.0  # dB of prominence
-_SLACK = 0.03  # of a band's power, for its edges and the spectrum's coarse steps
 
 
 class Spectra(NamedTuple):
@@ -143,7 +142,6 @@ def _decibels(result: Saved, nodes: Sequence[str], freqs: Array, width: float) -
     known = table["total"].columns.to_numpy()
     parts = np.array([table["total"], table["harmonic"]], float)
     removed = result.measures[0].power_difference.reindex(nodes).to_numpy()
-    parts[1] = _as_tested(known, parts, result.band, 1 - 10 ** (-removed / 10))
     total, harmonic = _means(known, parts, freqs, width)
     reach = round(_REACH * np.mean(result.fundamental) / (freqs[1] - freqs[0]))
     floor = minimum_filter1d(total, 2 * reach + 1, mode="nearest")
@@ -164,22 +162,6 @@ def _without(total: Array, harmonic: Array, floor: Array) -> Array:
     owed = np.sum(rest - (total - harmonic), axis=1, keepdims=True)
     spare = (rest - floor) * np.nan_to_num(divide(harmonic, total)).clip(0, 1)
     return rest - spare * np.fmin(divide(owed, spare.sum(axis=1, keepdims=True)), 1)
-
-
-def _as_tested(known: Array, parts: Array, band: Band, share: Array) -> Array:
-    """Return the harmonic's density, with no more of the band than its tested share.
-
-    A weak rhythm gives the harmonic a poor shape, which can hold many times its power.
-    """
-
-    def in_band(densities: Array) -> Array:
-        return _means(known, densities, np.mean([band], axis=1), band[1] - band[0])
-
-    total, harmonic = parts
-    tested = share[:, None] * in_band(total)
-    is_beyond = in_band(harmonic) > tested + _SLACK * in_band(total)
-    cut = np.minimum(harmonic, total)
-    return np.where(is_beyond, cut * np.fmin(divide(tested, in_band(cut)), 1), harmonic)
 
 
 def _means(known: Array, densities: Array, freqs: Array, width: float) -> Array:
