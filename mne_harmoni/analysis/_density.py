@@ -1,5 +1,6 @@
 """Power as a density, in a unit that has a name."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from .._data.bands import harmonic_bands
 from .._data.peaks import with_background
 from .._data.recording import Recording
 from .._signal.bandpass import gain
-from .._utils.types import Array
+from .._signal.spectra import Spectrum
+from .._utils.types import Array, Band
 from ._options import Options
 
 #: The name that stands for whatever the data were in.
@@ -21,6 +23,7 @@ _OF_TYPE = {"mag": "fT", "grad": "fT/cm", "csd": "mV/m²"}
 _OF_TYPE |= dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "µV")
 #: The spectra that are kept reach this many fundamentals beyond the multiple.
 _REACH = 1.6
+_AROUND = 0.4  # of the fundamental's frequency
 
 
 class Decibels(NamedTuple):
@@ -68,6 +71,18 @@ def _width(power: DataFrame) -> float:
     return float(np.trapezoid(gain(freqs, (low, high), 100 * high) ** 2, freqs))
 
 
+def density_around(nodes: Recording, bands: Mapping[int, Band], unit: str) -> Array:
+    """Return the mean density in dB of all that may reach the fundamental's band."""
+    spectrum = with_background(nodes, bands)[0]
+    near = np.abs(spectrum.freqs / np.mean(bands[1]) - 1) < _AROUND
+    return 10 * np.log10(_density(nodes, spectrum, unit)[:, near].mean(axis=1))
+
+
+def _density(nodes: Recording, spectrum: Spectrum, unit: str) -> Array:
+    factors = 2 * (nodes.units * _PER_SI[unit]) ** 2 / nodes.sfreq
+    return spectrum.power * factors[:, None]
+
+
 def densities_of(nodes: Recording, power: DataFrame, unit: str) -> DataFrame:
     """Return each node's spectrum and the harmonic's part in it, by frequency."""
     rhythm, n = tuple(power.attrs["fundamental"]), power.attrs["n"]
@@ -76,11 +91,14 @@ def densities_of(nodes: Recording, power: DataFrame, unit: str) -> DataFrame:
     low, high = nodes.passband
     freqs = spectrum.freqs
     shown = (freqs >= max(low, rhythm[0] / 4)) & (freqs <= min(top, high))
-    total = spectrum.power[:, shown] * (2 * nodes.units[:, None] ** 2 / nodes.sfreq)
+    total = _density(nodes, spectrum, unit)[:, shown]
     near = power.spectra.harmonic.unstack("frequency").loc[nodes.names]
     harmonic = [np.interp(freqs[shown], near.columns, row, 0, 0) for row in near.values]
     index = MultiIndex.from_product(
         [nodes.names, freqs[shown]], names=["node", "frequency"]
     )
-    parts = {"total": np.ravel(total), "harmonic": np.ravel(harmonic)}
-    return (DataFrame(parts, index) * _PER_SI[unit] ** 2).astype(np.float32)
+    parts = {
+        "total": np.ravel(total),
+        "harmonic": np.ravel(harmonic) * _PER_SI[unit] ** 2,
+    }
+    return DataFrame(parts, index).astype(np.float32)

@@ -13,7 +13,7 @@ from .._signal.analytic import divide
 from .._utils.types import Array, NetworkLike
 from ..connectivity._sums import noise_boost
 from ..stats._noise_floor import nominal_floor
-from ._density import Decibels, decibels
+from ._density import Decibels, decibels, density_around
 from ._diagnostics import bands_of
 from ._summary import Compared, Summary
 
@@ -74,7 +74,8 @@ def describe_signals(
     n = max(bands := bands_of(cross))
     power, floor = periodic_power(recording, bands)[1]
     share = np.clip(1 - divide(floor, power), 0, 1)
-    coef = fit_coef(recording, bands)[n] * noise_boost(share, n)
+    boost = noise_boost(share, n)
+    coef = fit_coef(recording, bands)[n] * boost
     local = np.diag(cross.strength)
     by_chance = divide(np.array(nominal_floor(cross)), local)
     table = DataFrame({"node": cross.names})
@@ -83,6 +84,8 @@ def describe_signals(
         table["local_coherence"] = local
         table["harmonic_size"] = np.abs(coef) * np.sqrt(np.clip(1 - by_chance**2, 0, 1))
         table["crest_sharpness"], table["rise_steepness"] = coef.real, coef.imag
+        table["noise_factor"], table["chance_size"] = boost, np.abs(coef) * by_chance
+        table["power_around_rhythm"] = density_around(recording, bands, unit)
         if split is not None:
             table["harmonic_share"] = split.share.to_numpy()
             table["power_left"] = decibels(split, unit).without_harmonic

@@ -71,7 +71,9 @@ def measure(
         if method == "spatial":
             raise
         why_not = str(error)
-    shared = {"correction": model if method == "spatial" else method, **head}
+    # A model that was given may know other multiples, which a wide band holds too.
+    given = model and (options.model or model)
+    shared = {"correction": given if method == "spatial" else method, **head}
     reported = {1: bands[1], n: options.band or bands[n]}
 
     networks = harmonic_networks(sensors, bands[1], n, bands={n: bands[n]}, **shared)
@@ -84,10 +86,10 @@ def measure(
         }
 
     def power_in(band: Band | None) -> DataFrame | None:
-        if not model:
+        if not given:
             return None
         summed = band and {n: band}
-        return harmonic_power(sensors, n=n, correction=model, bands=summed, **head)
+        return harmonic_power(sensors, n=n, correction=given, bands=summed, **head)
 
     if options.band:
         networks |= networks_in(options.band)
@@ -105,7 +107,7 @@ def measure(
             sensors, ratio=(1, n), correction=model, n_surrogates=19, **head
         )
         explained, n_unmixed = spatial.explained, _n_unmixed(test, spatial, model)
-    nodes = _nodes(sensors, bands, head, model)
+    nodes = _nodes(sensors, bands, head, given)
     if model and (here := cast(Nodes, nodes).fits[n].model) is not model_of(model):
         model = as_measured(model, here, sensors.info)
     unit = unit_of(sensors, options)

@@ -38,6 +38,10 @@ class Account:
     #: What screening left out, if that is known.
     left_out: DataFrame | None = None
 
+    def has_note(self, beginning: str) -> bool:
+        """Tell whether a note begins with some words."""
+        return any(note.startswith(beginning) for note in self.notes)
+
 
 @archived
 @dataclass(frozen=True)

@@ -62,4 +62,7 @@ def _without_power(result: Saved) -> Saved:
         half: table.assign(**dict.fromkeys(table.filter(like="power_"), np.nan))
         for half, table in result.measures.items()
     }
-    return replace(result, measures=measures, densities=None)
+    signals = result.signals
+    if signals is not None:
+        signals = signals.assign(power_around_rhythm=np.nan)
+    return replace(result, measures=measures, signals=signals, densities=None)

@@ -21,19 +21,17 @@ from ..stats._tests import edge_rows
 from ._design import Plan
 from ._entries import COLUMNS, COMPARED, Entries
 from ._results import mean_of
-from ._uncertainty import correction_bias
+from ._uncertainty import correction_bias, shape_bias
 
 #: The networks and measures that a group compares, and what a reader calls them.
 NETWORKS = {
     "cross_corrected": "Corrected cross-frequency network",
     "harmonic_corrected": "Corrected harmonic-band network",
 }
+SHAPE = "harmonic_size", "crest_sharpness", "rise_steepness"
 MEASURES = {
     "power_corrected": "The power without the harmonic",
-    **{
-        name: COLUMNS[name][0]
-        for name in ("harmonic_size", "crest_sharpness", "rise_steepness")
-    },
+    **{name: COLUMNS[name][0] for name in SHAPE},
 }
 _N_PERMUTATIONS = 2000
 
@@ -170,12 +168,16 @@ def _bias(
     term: Hypothesis, measure: str, values: Callable[[str], Array]
 ) -> Array | None:
     """Return how far the correction may have moved an effect."""
+    if measure in SHAPE:
+        by_chance = values("chance_size") * (measure == "harmonic_size")
+        around = values("noise_factor"), by_chance, values("power_around_rhythm")
+        return shape_bias(term, values(measure), *around)
     quantity, _, version = measure.partition("_")
     if quantity not in ("power", "connectivity") or version == "uncorrected":
         return None
     parts = values(f"{quantity}_corrected"), values(f"{quantity}_difference")
     background = values("power_background") if quantity == "power" else 0.0
-    bias = correction_bias(term, *parts, background)
+    bias = correction_bias(term, *parts, background, values("power_around_rhythm"))
     return bias.corrected if version == "corrected" else bias.difference
 
 

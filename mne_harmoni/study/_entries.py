@@ -89,7 +89,10 @@ class Entries:
 
     def by_node(self, measure: str, half: int = 0) -> Array:
         """Return (entry, node), of all data or of half 1 or 2."""
-        tables = (one.measures[half] for one in self.people)
+        tables = (
+            one.measures[half] if measure in COLUMNS else one.signals
+            for one in self.people
+        )
         gap = np.full(len(self.nodes), np.nan)
         return np.array(
             [gap if own is None else own.get(measure, gap) for own in tables]

@@ -1,15 +1,21 @@
 """The methods of a study, from what its recordings say that was done to them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 
 from .._utils.docs import cited_in
 from .._utils.version import __version__
+from ..analysis._answer import count
+from ..analysis._density import density_name
 from ..connectivity._corrections import CORRECTIONS
 from ._design import WHOLE, Plan
+from ._person import NO_PEAK, OWN_MODEL, SHARED, WITHOUT_PEAK
+from ._results import Saved
 from ._shared import N_FLIPS, Shared, Study
 
 
@@ -32,8 +38,9 @@ def _recordings(study: Study) -> Iterator[str]:
     results = study.recordings
     settings = results[0].record["settings"]
     attrs = [result.graphs["cross"].attrs for result in results]
-    n, bands = settings["n"], np.array([own["bands"] for own in attrs])
+    n = settings["n"]
     yield f"We analysed {len(results)} recordings of {len(study.people)} people."
+    yield from _left_out(study)
     yield from _counted(
         "Outlying channels and stretches of time were left out automatically."
         if result.record["settings"].get("screen")
@@ -47,14 +54,7 @@ def _recordings(study: Study) -> Iterator[str]:
     # Older releases say less or nothing of the way from the sensors to the nodes.
     yield from _counted(result.account.methods for result in results)
     if settings["fundamental"] == "auto":
-        whose = "recording's own"
-        if some := sum("band_from" in result.record for result in results):
-            whose = "person's" if some == len(results) else "person's or recording's"
-        yield (
-            f"The fundamental was each {whose} alpha peak, centred at "
-            f"{_span(bands[:, :2].mean(axis=1).tolist(), 'Hz')} and "
-            f"{_span(np.diff(bands[:, :2]).ravel().tolist(), 'Hz')} wide."
-        )
+        yield from _peaks(results)
     else:
         yield "The fundamental was {:g}-{:g} Hz.".format(*settings["fundamental"])
     yield (
@@ -62,8 +62,18 @@ def _recordings(study: Study) -> Iterator[str]:
         "were fourth-order Butterworth filters, run forwards and backwards over each "
         "clean span."
     )
-    if band := settings.get("band"):
-        yield "Power and connectivity are those of {:g}-{:g} Hz instead.".format(*band)
+    if len(measured := {result.band for result in results}) == 1:
+        yield "Power and connectivity were those of {:g}-{:g} Hz in everyone.".format(
+            *measured.pop()
+        )
+    if any(result.account.has_note(SHARED) for result in results):
+        alone = sum(result.account.has_note(OWN_MODEL) for result in results)
+        yield (
+            "Each person's recordings shared their channels, bands, label filters and "
+            "source model, whose gains were estimated in each recording"
+            + f"; in {count(alone, 'recording')} the model was its own" * bool(alone)
+            + "."
+        )
     yield (
         "Connectivity was the absolute imaginary coherence (Nolte et al. 2004), and "
         f"coupling the 1:{n} coherence. From each signal's higher band, its projection "
@@ -71,14 +81,56 @@ def _recordings(study: Study) -> Iterator[str]:
         "2022)."
     )
     yield CORRECTIONS[study.correction].description.strip()
-    if count := sum(result.has_power for result in results):
+    if known := [result for result in results if result.has_power]:
+        lacking = len(results) - len(known)
         yield (
-            "The harmonic's power was what the unmixed sources of each recording "
-            "predict, corrected for attenuation by noise (mne-harmoni's "
-            "harmonic_power)"
-            + f"; {len(results) - count} recordings had no such model"
-            * (count < len(results))
+            "Power was the band's mean density, in dB re 1 "
+            f"{density_name(known[0].amplitude_unit)}. The harmonic's power was what "
+            "the unmixed sources predict at every multiple in the band, corrected for "
+            "attenuation by noise (mne-harmoni's harmonic_power)"
+            + f"; {count(lacking, 'recording')} had no such model" * bool(lacking)
             + "."
+        )
+    yield study.other_units and "Power was not compared, as the files' units differed."
+
+
+def _peaks(results: Sequence[Saved]) -> Iterator[str]:
+    without = {r.person for r in results if NO_PEAK in r.account.notes}
+    own = {(r.person, r.fundamental) for r in results if NO_PEAK not in r.account.notes}
+    if len(bands := np.array([band for _, band in own])):
+        yield (
+            "The fundamental was each person's alpha peak, centred at "
+            f"{_span(bands.mean(axis=1).tolist(), 'Hz')} and "
+            f"{_span(np.diff(bands).ravel().tolist(), 'Hz')} wide."
+        )
+    if without:
+        yield (
+            "Those without an alpha peak ({}) stayed in the study, with {:g}-{:g} Hz."
+        ).format(_names(without), *WITHOUT_PEAK)
+
+
+def _names(names: Iterable[str]) -> str:
+    return ", ".join(sorted(Path(name).name for name in set(names)))
+
+
+def _left_out(study: Study) -> Iterator[str]:
+    """Say who and which channels do not count, and why; parts of time are elsewhere."""
+    rows = study.tables["left_out"]
+    whole = rows[rows.what.str.startswith(("the recording", "the person"))]
+    for (what, reason), own in whole.groupby(["what", "reason"], sort=False):
+        noun, _, where = what.removeprefix("the ").partition(",")
+        names = own.recording if noun == "recording" else own.person
+        amount = count(names.nunique(), noun).replace("persons", "people")
+        # An error's first sentence is its cause, and the rest is advice.
+        cause = re.split(r"(?<=[a-z)'])\. ", reason)[0].rstrip(".")
+        yield f"We left out {amount}{where} ({_names(names)}): {cause}."
+    if whole.empty:
+        yield "No recording or person was left out."
+    protocols = (result.record.get("protocol", {}) for result in study.recordings)
+    if channels := {name for one in protocols for name in one.get("left_out", ())}:
+        yield (
+            "These channels were left out for everyone, as they were bad or missing in "
+            f"over a third of the people at some level: {', '.join(sorted(channels))}."
         )
 
 
@@ -125,8 +177,11 @@ def _tests(study: Study, design: Plan) -> Iterator[str]:
         f"Two-sided p-values came from {' and from '.join(draws)} "
         f"({contrasts[0].n_permutations:,} times at most; Winkler et al. 2014). They "
         "allow for the number of regions, nodes or edges by the largest statistic, "
-        "but not for the number of measures. A corrected network's effect counted "
-        "only beyond that of the correction's residual bias."
+        "but not for the number of measures. The intervals and p-values of corrected "
+        "effects also allow for the correction's own error. For power and "
+        "connectivity, that was taken to be up to the size of the harmonic's part of "
+        "the effect; for coupling, it was the correction's residual bias; and for the "
+        "harmonic's size, what other activity in the fundamental's band could explain."
     )
 
 

@@ -39,6 +39,9 @@ _Thing = TypeVar("_Thing")
 #: The fundamental of a person without a peak, whose other measures count all the same.
 WITHOUT_PEAK = 8.0, 12.0
 NO_PEAK = "There is no alpha peak, so {:g}-{:g} Hz stands in.".format(*WITHOUT_PEAK)
+#: How the notes begin that say what a recording has in common with others.
+SHARED = "It shares its band, channels and model"
+OWN_MODEL = "It has its own model"
 #: In dB. Recordings whose levels lie farther apart are not in one unit.
 OTHER_UNIT = 30.0
 #: What makes a person's recordings unfit to be joined, and not the data themselves.
@@ -116,7 +119,7 @@ class Person:
         try:
             return measured(one.fitted, list(account.notes))
         except ValueError as error:  # as where a condition is too short for all sources
-            note = f"It has a model of its own, since the person's was refused: {error}"
+            note = f"{OWN_MODEL}, since the person's was refused: {error}"
             return measured(replace(one.fitted, model=None), [*account.notes, note])
 
     def _fit(self, recordings: Sequence[Given], in_parts: bool) -> None:
@@ -287,15 +290,16 @@ def _shared_note(
     """Say with which recordings one shares what."""
     notes = []
     if others := [other.name for other in alike if other is not one]:
-        what = "band and channels" if why_not else "band, channels and model"
-        notes.append(f"It shares its {what} with {listing(others)}.")
-        if why_not:
-            notes.append(f"It has a model of its own: {why_not}")
+        notes.append(
+            f"{OWN_MODEL}, since there is none with {listing(others)}: {why_not}"
+            if why_not
+            else f"{SHARED} with {listing(others)}."
+        )
     if apart := [
         other.name for other in everyone if not any(other is a for a in alike)
     ]:
         notes.append(
-            f"It shares only its band and channels with {listing(apart)}, whose data "
-            "are of another kind or unit."
+            f"{OWN_MODEL} and labels beside {listing(apart)}, whose data are of "
+            "another kind or unit."
         )
     return notes

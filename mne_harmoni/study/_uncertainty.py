@@ -13,7 +13,11 @@ import numpy as np
 
 from .._utils.types import Array
 from ..stats._design import Hypothesis
-from ..stats._estimates import estimate
+from ..stats._estimates import Estimate, estimate
+from ._results import mean_of
+
+#: The mean size that is left of no harmonic at all, over the size that chance gives.
+_LEFT_BY_CHANCE = np.pi**0.5 / 2 / np.e
 
 
 class Bias(NamedTuple):
@@ -24,16 +28,20 @@ class Bias(NamedTuple):
 
 
 def correction_bias(
-    term: Hypothesis, corrected: Array, removed: Array, background: Array | float = 0.0
+    term: Hypothesis,
+    corrected: Array,
+    removed: Array,
+    background: Array | float = 0.0,
+    around: Array | None = None,
 ) -> Bias:
     """Return the bounds of a term, given the values of each (entry, measure).
 
-    ``background`` is what would be left if all that could be harmonic were.
+    ``background`` is what would be left if all that could be harmonic were, and
+    ``around`` the power around the fundamental in dB.
     """
     left, part = estimate(term, corrected), estimate(term, removed)
     excess = estimate(term, corrected + removed - background)
-    # The test allows for chance in the harmonic's part anyway.
-    most = np.fmax(np.abs(part.effect) - part.error, 0)
+    most = np.abs(_beyond_chance(part))
 
     def towards(*shifts: Array) -> Array:
         known = np.nan_to_num([0 * most, *shifts])
@@ -41,8 +49,48 @@ def correction_bias(
 
     hidden = excess.effect - part.effect
     unsure = np.fmax(excess.reach - part.reach, 0)
+    # The background is fitted roughly, so any corrected effect may be such a shift.
+    surely_left = np.sign(left.effect) * np.fmax(np.abs(left.effect) - left.reach, 0)
+    diluted = 0 * most if around is None else _diluted(term, removed, around, 2)
     return Bias(
-        # The background is fitted roughly, so the corrected effect may always be less.
-        corrected=towards(-hidden, -left.effect),
-        difference=towards(hidden - unsure, hidden + unsure),
+        corrected=towards(-hidden, -left.effect, -diluted),
+        difference=towards(hidden - unsure, hidden + unsure, surely_left, diluted),
     )
+
+
+def _diluted(term: Hypothesis, values: Array, around: Array, exponent: float) -> Array:
+    """Return how much of an effect other activity in the fundamental's band may make.
+
+    Any rise of that band's power may be such activity, which lowers the values as this
+    power of the rhythm's share.
+    """
+    effect, rise = estimate(term, values).effect, _beyond_chance(estimate(term, around))
+    lost = exponent * mean_of(values) * rise * np.log(10) / 10
+    return np.clip(lost, np.fmin(-effect, 0), np.fmax(-effect, 0))
+
+
+def _beyond_chance(found: Estimate) -> Array:
+    """Return effects without what chance adds to their squares."""
+    effect, error, _ = np.nan_to_num(found)
+    return np.sign(effect) * np.sqrt(np.maximum(effect**2 - error**2, 0))
+
+
+def shape_bias(
+    term: Hypothesis,
+    values: Array,
+    noise_factor: Array,
+    by_chance: Array,
+    around: Array,
+) -> Array:
+    """Return the bounds for the harmonic's size, or for a part of it.
+
+    The size is relative to the fundamental, so all else in that band lowers it. The
+    1/f noise and chance are allowed for, but only roughly, and other activity is not.
+    """
+    noise, chance = (
+        np.abs(_beyond_chance(estimate(term, table)))
+        for table in (np.log(noise_factor), by_chance)
+    )
+    rough = np.abs(mean_of(values)) * noise + _LEFT_BY_CHANCE * chance
+    diluted = _diluted(term, values, around, 1.5)
+    return np.array([np.minimum(diluted, 0) - rough, np.maximum(diluted, 0) + rough])

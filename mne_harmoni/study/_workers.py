@@ -193,7 +193,8 @@ def _process(task: Task, files: _Files, said: list[str]) -> Outcome:
     results = files.person.results(unit.files, unit.runs[0].condition, said)
     _, account, record = results
     record.update(origin)
-    record["survey"] = task.survey
+    if task.survey:
+        record["survey"] = task.survey
     account.notes[:0] = _notes(unit, files.accounts, settings)
     account.warnings = list(dict.fromkeys(said))
     try:

@@ -25,7 +25,7 @@ from ..datasets._anatomy import SUBJECT, cortex
 from ._scene import labels_of
 
 #: Each view's hemisphere, and the sign of x at the eye.
-_VIEWS = {
+VIEWS = {
     "left lateral": ("lh", -1),
     "left medial": ("lh", 1),
     "right medial": ("rh", -1),
@@ -140,9 +140,11 @@ def draw_cortex(
 ) -> Figure:
     """Draw both hemispheres from both sides."""
     subject = labels[0].subject
-    surfaces = {hemi: _inflated(subject, hemi, subjects_dir) for hemi in ("lh", "rh")}
+    surfaces = {
+        hemi: inflated_surface(subject, hemi, subjects_dir) for hemi in ("lh", "rh")
+    }
     figure, flat = canvas(axes, (10, 2.3), (1, 4))
-    for ax, (view, (hemi, eye)) in zip(flat, _VIEWS.items(), strict=True):
+    for ax, (view, (hemi, eye)) in zip(flat, VIEWS.items(), strict=True):
         points, triangles = surfaces[hemi]
         by_vertex = np.full(len(points), np.nan)
         for label, value in zip(labels, values, strict=True):
@@ -179,7 +181,7 @@ def on_template(subject: str | None) -> bool:
     return subject in (SUBJECT, "fsaverage", "fsaverage6")
 
 
-def _inflated(
+def inflated_surface(
     subject: str | None, hemi: str, subjects_dir: FilePath | None
 ) -> tuple[Array, Array]:
     if subjects_dir is None and on_template(subject):

@@ -14,7 +14,7 @@ from mne import Info, Label
 from .._data.objects import has_position
 from .._utils.canvas import SIGNED, Declutter, canvas, literal, short
 from .._utils.types import Array, Axes
-from ._maps import _VIEWS, _inflated, draw_cortex
+from ._maps import VIEWS, draw_cortex, inflated_surface
 
 _VERSIONS = "As recorded", "Without the harmonic", "Difference"
 #: The version that was tested node by node.
@@ -110,7 +110,7 @@ def has_cortex(labels: Sequence[Label]) -> bool:
     """Tell whether the labels are on the template, or on a subject of SUBJECTS_DIR."""
     try:
         for hemi in ("lh", "rh"):
-            _inflated(labels[0].subject, hemi, None)
+            inflated_surface(labels[0].subject, hemi, None)
     except (ValueError, OSError):
         return False
     return True
@@ -121,7 +121,7 @@ def draw_on_cortex(effects: NodeEffects, labels: Sequence[Label]) -> Figure:
     count, colors = 3 * len(effects.labels), _colors(effects)
     figure, axes = canvas(None, (9.5, 0.3 + 1.55 * count), (count, 4))
     marked = [one for one, hit in zip(labels, effects.significant, strict=True) if hit]
-    outlines = [_outlines(marked, hemi, eye) for hemi, eye in _VIEWS.values()]
+    outlines = [_outlines(marked, hemi, eye) for hemi, eye in VIEWS.values()]
     for row, values in enumerate(effects.values.reshape(count, -1)):
         views, (k, version) = axes[4 * row : 4 * row + 4], divmod(row, 3)
         draw_cortex(labels, values, None, colors, "", views, False)
@@ -148,7 +148,7 @@ def _outlines(labels: Sequence[Label], hemi: str, eye: int) -> list[Array]:
     halves = [getattr(one, hemi) if one.hemi == "both" else one for one in labels]
     if not (halves := [half for half in halves if half.hemi == hemi]):
         return []
-    points, triangles = _inflated(labels[0].subject, hemi, None)
+    points, triangles = inflated_surface(labels[0].subject, hemi, None)
     corners = points[triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     seen, lines = triangles[eye * normals[:, 0] > 0], []

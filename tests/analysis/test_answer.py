@@ -165,7 +165,8 @@ def test_the_command_names_its_flags_and_each_lines_recording(tmp_path, capsys):
         "--out",
         str(tmp_path / "out"),
     ]
-    assert main(["run", *map(str, paths[:3]), "--correction", "spatial", *flags]) == 1
+    for path in paths[:3]:
+        assert main(["run", str(path), "--correction", "spatial", *flags]) == 1
     errors = capsys.readouterr().err.splitlines()
     for line, flag in zip(
         errors, ("--fundamental", "--correction", "--exclude"), strict=True

@@ -56,10 +56,8 @@ def test_each_half_is_analysed_on_its_own(raw, tmp_path):
     halves = mh.read_analysis(tmp_path).halves
     for half, start in ((1, 0), (2, 60)):
         part = as_raw(raw.get_data()[:, 100 * start : 100 * (start + 60)], 100.0)
-        assert_allclose(
-            halves.loc[half],
-            mh.analyze(part, ALPHA, screen=False).measures,
-            rtol=0.01,
-            atol=1e-4,
-        )
+        alone = mh.analyze(part, ALPHA, screen=False).measures
+        for name, column in halves.loc[half].items():
+            atol = 0.02 if name.startswith("power") else 1e-4  # the first is in dB
+            assert_allclose(column, alone[name], rtol=0.01, atol=atol)
     assert mh.analyze(raw.copy().crop(0, 20), ALPHA, halves=True).halves is None

@@ -85,7 +85,7 @@ def test_each_recording_and_the_group(serial):
     record = json.loads((out / "c_raw/result.json").read_text())
     assert (record["format_version"], record["settings"]["fundamental"]) == (1, [8, 12])
     assert record["versions"]["mne"] == mne.__version__
-    assert "Harmonic size by region" in (out / "group/report.html").read_text()
+    assert "size by node" in (out / "group/report.html").read_text()
     assert pd.read_csv(out / "group/summary.csv").recording[2] == "'=1+1_raw"
 
 
@@ -181,12 +181,13 @@ def test_the_command_on_local_cores_with_a_broken_file(serial, tmp_path):
 
 @pytest.mark.slow
 def test_a_local_worker_that_dies_fails_only_its_file(serial, tmp_path, monkeypatch):
-    def fatal(task, bars):
+    def fatal(job, bars):
+        (task,) = job.tasks
         if task.folder.name == "c_raw":
             psutil.Process().kill()
-        return worker.Outcome(task, "failed", ["reached"])
+        return [worker.Outcome(task, "failed", ["reached"])]
 
-    monkeypatch.setattr(worker, "process", fatal)
+    monkeypatch.setattr("mne_harmoni.study._tasks.process", fatal)
     with pytest.warns(RuntimeWarning):
         table = run(serial[0], tmp_path, n_jobs=2)
     assert list(table.message.str[:15]) == ["reached"] * 3 + ["Its worker died"]
@@ -296,9 +297,9 @@ def test_workers_use_one_thread_and_give_the_others_back(tmp_path, monkeypatch):
     def threads():
         return {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"}
 
-    seen, analyse = [], worker.analyze
+    seen, analyse = [], worker.Person
     monkeypatch.setattr(
-        worker, "analyze", lambda *a, **k: seen.append(threads()) or analyse(*a, **k)
+        worker, "Person", lambda *a, **k: seen.append(threads()) or analyse(*a, **k)
     )
     with threadpool_limits(2, "blas"):
         before = threads()

@@ -141,7 +141,7 @@ def test_workers_end_with_a_command_that_is_killed(tmp_path):
 def test_work_waits_for_a_clusters_only_worker(tmp_path, monkeypatch):
     from distributed import LocalCluster
 
-    monkeypatch.delattr("mne_harmoni.study._workers.analyze")  # so it cannot run here
+    monkeypatch.delattr("mne_harmoni.study._workers.Person")  # so it cannot run here
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(
         n_workers=0,

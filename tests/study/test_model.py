@@ -113,7 +113,7 @@ def test_the_tidy_table_gives_the_same_effects_and_has_units(study):
     table = pd.read_csv(group / "measures.csv")
     units = json.loads((group / "measures.json").read_text())
     assert set(units) == set(table)
-    assert units["power_corrected"]["Units"] == "dB"
+    assert units["power_corrected"]["Units"] == "dB re 1 µV²/Hz"
     assert not table.duplicated(["person", "condition", "region"]).any()
     assert set(table.group) == {"'=ill", "well"}
     wide = table[table.region == "all"].pivot(
@@ -125,7 +125,8 @@ def test_the_tidy_table_gives_the_same_effects_and_has_units(study):
         "term == 'group:drug' and region == 'all' and measure == 'coupling_difference'"
     )
     assert_allclose(
-        ours[["low", "high", "dof"]].iloc[0], [*theirs.confidence_interval(), theirs.df]
+        ours[["sampling_low", "sampling_high", "dof"]].iloc[0],
+        [*theirs.confidence_interval(), theirs.df],
     )
 
 
@@ -167,7 +168,9 @@ def test_figures_have_editable_text(study):
     _, group, _ = study
     assert "cannot be drawn" not in (group / "report.html").read_text()
     tree = ElementTree.parse(group / "comparison-1-the-effect-before-and-after.svg")
-    assert {"=ill - well", "(dB)", "corrected"} <= {one.text for one in tree.iter()}
+    assert {"=ill - well", "Effect (dB)", "without the harmonic"} <= {
+        one.text for one in tree.iter()
+    }
 
 
 @pytest.mark.usefixtures("quick_reports")

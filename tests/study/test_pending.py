@@ -30,7 +30,7 @@ def test_a_later_report_is_the_same_and_computes_nothing(
     assert main([*command, str(at_once)]) == 0
     assert main([*command, str(later), "--no-report"]) == 0
     folder = later / "a_raw"
-    monkeypatch.delattr(worker, "analyze")
+    monkeypatch.delattr(worker, "Person")
     assert main([*command, str(later), "--no-report"]) == 0
     assert not (folder / "report.html").exists()
     stamps = {file: file.stat().st_mtime_ns for file in folder.glob("*.h5")}

@@ -48,7 +48,7 @@ def test_two_groups(tmp_path):
     )
     assert differing(tmp_path / "out") == [["ch0", 0.2, 0.5]]
     regions = pd.read_csv(tmp_path / "out/group/compared_regions.csv")
-    left = regions.query("measure == 'power_left' and node == 'ch0'").iloc[0]
+    left = regions.query("measure == 'power_corrected' and node == 'ch0'").iloc[0]
     totals = [
         mh.read_analysis(tmp_path / "out" / p.stem).power.total.iloc[0] for p in paths
     ]
@@ -59,7 +59,7 @@ def test_two_groups(tmp_path):
     assert "<b>ill" not in page
     assert "cannot be drawn" not in page
     assert "each file was taken for one person" in page
-    titles = "The_answer", "Sources", "Comparison", "Recordings"
+    titles = "The_answer", "Comparison", "Sources", "Recordings"
     places = [page.index(f'href="#{title}"') for title in titles]
     assert places == sorted(places)
 

@@ -54,7 +54,7 @@ def meanwhile(monkeypatch, module, name, other):
 
 
 @pytest.mark.parametrize(
-    "when, overwrite", [("_process", True), ("analyze", False), ("analyze", True)]
+    "when, overwrite", [("_process", True), ("Person", False), ("Person", True)]
 )
 @pytest.mark.slow
 def test_namesakes_at_once_keep_both_results(tmp_path, monkeypatch, when, overwrite):
@@ -71,7 +71,7 @@ def test_namesakes_at_once_keep_both_results(tmp_path, monkeypatch, when, overwr
 
 def test_other_settings_at_once_replace_nothing(tmp_path, monkeypatch):
     path, out = write(tmp_path / "a_raw.fif"), tmp_path / "out"
-    meanwhile(monkeypatch, worker, "analyze", lambda: run(path, out, n=3))
+    meanwhile(monkeypatch, worker, "Person", lambda: run(path, out, n=3))
     with pytest.warns(RuntimeWarning, match="other settings"):
         assert run(path, out).status.item() == "failed"
     assert list(mh.read_networks(out / "a_raw")["cross"].attrs["ratio"]) == [1, 3]
@@ -126,7 +126,7 @@ def test_moved_folders_of_each_release_stay(tmp_path, release):
 
 def test_a_folder_that_cannot_be_written_is_noticed_first(tmp_path, monkeypatch):
     path = write(tmp_path / "a_raw.fif")
-    monkeypatch.delattr(worker, "analyze")
+    monkeypatch.delattr(worker, "Person")
     with pytest.raises(OSError, match="Cannot write to .*out: Not a directory"):
         run(path, path / "out")
 

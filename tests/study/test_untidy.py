@@ -278,5 +278,6 @@ def test_folders_of_the_release_stay_until_overwritten(tmp_path):
     assert log.getvalue().count("An older version (0.1.0)") == 3
     assert set(table.status) == {"skipped"}
     assert {path: path.read_bytes() for path in out.rglob("*.*")} == before
-    table = mh.run_cohort(paths, out, fundamental=ALPHA, n_jobs=1, overwrite=True)
+    with pytest.warns(RuntimeWarning, match="summary-edited"):  # it lost its paths
+        table = mh.run_cohort(paths, out, fundamental=ALPHA, n_jobs=1, overwrite=True)
     assert set(table.status) == {"done"}
