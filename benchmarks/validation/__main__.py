@@ -24,6 +24,7 @@ SECTIONS = [
     "floor",
     "calibration",
     "model",
+    "null_studies",
     "studies",
     "cohort",
     "power",

@@ -81,6 +81,27 @@ def studies(pool: list, rng: np.random.Generator) -> Iterator[tuple[Any, ...]]:
     dose = two.assign(dose=rng.normal(size=60))
     yield "A dose within people", pool, dose, "eyes + dose", "dose", None
 
+    small = pd.DataFrame({"id": range(12)})
+    for count in (6, 4):
+        loud = np.arange(12) < count
+        values = y[:12] * (1 + 3 * loud.reshape(shape))
+        title = f"{count} with four times the spread against {12 - count}"
+        yield title, values, small.assign(group=loud), "group", "group", None
+    # The squares are skewed, and keep the likeness of neighbours.
+    skewed = z**2 - np.mean(z**2, axis=0)
+    pairs = two[:40]
+    drawn = skewed[rng.integers(60, size=40)] * (
+        1 + pairs.eyes.to_numpy().reshape(shape)
+    )
+    yield (
+        "20 skewed pairs, one side twice the spread",
+        drawn,
+        pairs,
+        "eyes",
+        "eyes",
+        None,
+    )
+
     planted = np.zeros(z.shape[1:])
     at = rng.choice(np.flatnonzero(np.isfinite(z[0])), N_PLANTED, replace=False)
     planted.flat[at] = rng.choice([-1, 1])
