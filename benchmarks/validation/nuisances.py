@@ -28,6 +28,8 @@ class State:
     """How a recording comes about."""
 
     seconds: float = SECONDS
+    #: The part of them that is kept, in seconds.
+    kept: tuple[float, float] | None = None
     #: Of the alpha: its width and its frequency in Hz, if not the person's own, and
     #: the factor of its amplitude.
     width: float | None = None
@@ -213,6 +215,8 @@ def recording(
         signals = signals + added * np.sqrt(10 ** (state.rise / 10) - 1)
     raw = mne.io.RawArray(signals * state.unit, _info()).pick(list(state.channels))
     raw.info["bads"] = list(state.bads)
+    if state.kept:
+        raw.crop(*state.kept, include_tmax=False)
     if state.sfreq != SFREQ:
         raw.resample(state.sfreq)
     return mne.make_fixed_length_epochs(raw, 2, preload=True) if state.epoched else raw

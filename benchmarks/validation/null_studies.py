@@ -36,7 +36,7 @@ from mne_harmoni.study._units import Unit
 from .common import table
 from .nuisances import EIGHT, FIVE, State, real, recording, simulated
 
-N_NULL, N_TRUE = 200, 30
+N_NULL, N_TRUE = 400, 50
 #: In dB. Real people differ by several, so that groups of eight cannot show one.
 RISE_BETWEEN = {simulated: 1.0, real: 6.0}
 N_PEOPLE, N_PERMUTATIONS = 16, 199
@@ -154,13 +154,19 @@ def person_of(
         run = recording(source, person, 0, state, data)
         return analysed([run], [options[side]])[0]
 
+    others = [second]
+    if spare := first.seconds - second.seconds:  # one part would differ by chance
+        starts = np.linspace(0, spare - 0.01, 3)
+        parts = [(start, start + second.seconds) for start in starts]
+        others = [replace(second, seconds=first.seconds, kept=one) for one in parts]
+
     with silently():
         plain = alone(0, first)
-        risen = replace(second, rise=RISE_BETWEEN[source])
+        risen = replace(others[person % len(others)], rise=RISE_BETWEEN[source])
         return {
             ("within", True): [together(0, 0), together(1, 0)],
             ("within", False): [together(person % 2, 1)],
-            ("between", True): [[plain, alone(1, second)]],
+            ("between", True): [[plain, alone(1, one)] for one in others],
             ("between", False): [[plain, alone(1, risen)]],
         }
 

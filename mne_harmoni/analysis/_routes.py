@@ -236,7 +236,9 @@ def _on_sensors(runs: list[Sensors], options: Options) -> str:
                 run.load_data().apply_proj()
             if average:
                 run.load_data().set_eeg_reference(ch_type="eeg")
-    return " EEG is referenced to its average." * average
+    if average:
+        return " EEG is referenced to its average."
+    return " EEG keeps the reference that it came with." * bool(_good_eeg(runs[0]))
 
 
 def _only_placed(runs: list[Sensors], paired: bool, notes: list[str]) -> None:

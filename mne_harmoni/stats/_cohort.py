@@ -162,10 +162,13 @@ class Cohort:
         matrices = map(_tested_values, self.graphs, self.titles)
         return np.array([matrix[self.edges] for matrix in matrices])
 
-    def require_comparable(self, paired: bool = False) -> None:
+    def require_comparable(
+        self, paired: bool = False, people: Array | None = None
+    ) -> None:
         """Refuse networks of different kinds, and any that comes twice.
 
-        The sides of pairs may be the same data, before and after a correction.
+        The sides of pairs may be the same data, before and after a correction. So may
+        the entries of one person, if ``people`` says whose each is.
         """
         sides = paired & (self.owners >= self.sizes[0])
         for name in ("method", "correction", "ratio"):
@@ -180,12 +183,16 @@ class Cohort:
                         f"networks must have one {name}; got {listing(sorted(kinds))}. "
                         "Compute them all alike."
                     )
-        seen: dict[object, str] = {}
-        for title, side, row in zip(self.titles, sides, self.values, strict=True):
-            first = seen.setdefault((side, row.tobytes()), title)
+        whose = np.arange(len(sides)) if people is None else people[self.owners]
+        seen: dict[object, int] = {}
+        for k, row in enumerate(self.values):
+            first = seen.setdefault((sides[k], row.tobytes()), k)
             # Different people's networks are equal too if they are empty.
-            if first != title and np.nan_to_num(row).any():
-                raise ValueError(f"{title} repeats {first}. Give each recording once.")
+            if whose[first] != whose[k] and np.nan_to_num(row).any():
+                raise ValueError(
+                    f"{self.titles[k]} repeats {self.titles[first]}. Give each "
+                    "recording once."
+                )
 
     def square(self, flat: Array) -> Array:
         """Return the last axis, of edges, as a matrix."""

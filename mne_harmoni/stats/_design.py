@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import chain, combinations, product
 from typing import Any, TypeAlias
 
@@ -62,6 +62,8 @@ def parse(formula: str) -> tuple[list[Term], set[str]]:
 def averaged(values: Array, groups: Array, power: float = 1.0) -> Array:
     """Return each group's sum over its number of known values to a power."""
     rows = np.arange(len(groups))
+    if np.array_equal(groups, rows):
+        return np.where(np.isfinite(values), values, np.nan)
     own = sparse.csr_array((np.ones(len(rows)), (groups, rows)))
     counts = own @ np.isfinite(values)
     return own @ np.nan_to_num(values) / np.where(counts, counts, np.nan) ** power
@@ -189,12 +191,17 @@ class Hypothesis:
         """The number of contrasts of all people."""
         return int(self.weights.shape[0])
 
+    @cached_property
+    def _sizes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The weights without their signs, and which of them count."""
+        return abs(self.weights), abs(self.weights) > ROUNDING
+
     def observed(self, values: Array) -> Array:
         """Return (person, contrast, measure); NaN where a row that counts has it."""
-        values, sizes = averaged(values, self.replicates), abs(self.weights)
-        gaps = (sizes > ROUNDING) @ np.isnan(values)
+        values, (sizes, counts) = averaged(values, self.replicates), self._sizes
+        gaps = counts @ np.isnan(values)
         own = self.weights @ (values := np.nan_to_num(values, copy=False))
-        own[np.abs(own) < 1e-12 * sizes @ np.abs(values)] = 0  # equal rows
+        own[np.abs(own) < 1e-12 * (sizes @ np.abs(values))] = 0  # equal rows
         own[gaps] = np.nan
         return own.reshape(*self.tested.shape[:2], -1)
 

@@ -266,15 +266,18 @@ def network_model(
     leakage: NetworkLike | None = None,
     standardize: bool = False,
     bias: Callable[[Hypothesis, Array], Array] | None = None,
+    may_repeat: bool = False,
 ) -> LinearModel:
     """Test some terms in networks; the design has a row for each entry of the cohort.
 
     Every comparison and correlation of people's networks is made here. ``bias`` takes
     a term and the tested (entry, edge) values to the bounds that ``Test.of`` takes.
+    With ``may_repeat``, a person may have the same network at several levels.
     """
     people = design.people[design.replicates]
     repeated = len(set(people)) < len(people)
-    cohort.require_comparable(paired=repeated and len(cohort.sizes) == 2)
+    paired = repeated and len(cohort.sizes) == 2
+    cohort.require_comparable(paired, people if may_repeat else None)
     test = replace(test, clusters=cohort.clusters(leakage))
 
     @cache

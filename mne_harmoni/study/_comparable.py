@@ -8,7 +8,7 @@ import numpy as np
 from .._utils.checks import listing
 from ..analysis._density import ARBITRARY, density_name
 from ._person import OTHER_UNIT
-from ._results import Saved
+from ._results import Person, Saved
 from ._units import by
 
 
@@ -22,6 +22,15 @@ def require_one_band(results: Sequence[Saved]) -> None:
             f"{names} were measured in another band than the others, as by an older "
             "version. Pass --overwrite."
         )
+
+
+def same_at_several_levels(people: Sequence[Person]) -> list[str]:
+    """Name those who have the same signals twice, as after a step that changed nothing.
+
+    A file that was copied by mistake looks the same, and would weaken any effect.
+    """
+    alike = by(people, lambda one: (one.name, one.results[0].fingerprint))
+    return list(dict.fromkeys(name for (name, _), own in alike.items() if own[1:]))
 
 
 def in_one_unit(results: Sequence[Saved]) -> tuple[list[Saved], str]:

@@ -113,7 +113,9 @@ def _tested(
         graphs = [person.graphs[key] for person in entries.people]
         cohort = cohorts[key] = Cohort.of({key: graphs}, key, None)
         bias = partial(_edge_bias, cohort) if key == "harmonic_corrected" else None
-        networks[key] = network_model(cohort, columns, hypotheses, test, bias=bias)
+        networks[key] = network_model(
+            cohort, columns, hypotheses, test, bias=bias, may_repeat=True
+        )
     cross = cohorts["cross_corrected"]
     residual = np.array([node_means(residual_power(one)) for one in cross.graphs])
     doubt = entries.in_regions(averaged(residual, cross.owners))
@@ -129,7 +131,7 @@ def _tested(
                 measure in ("coupling_corrected", "coupling_difference")
             )
             bias = _bias(term, measure, values)
-            found = test.of(term, values(measure), doubts, bias=bias)
+            found = _with_zeros(test.of(term, values(measure), doubts, bias=bias))
             if np.isfinite(found.pvalues).any():
                 tests[measure] = adjusted(found)
         return tests
@@ -162,6 +164,17 @@ def _tested(
             sorted(set(entries.names) - set(some.names)),
             test.n_permutations,
         )
+
+
+def _with_zeros(found: TermTest) -> TermTest:
+    """Report a measure that changes in nobody as no effect, though it has no spread."""
+    effects = found.effect.reshape(len(found.labels), -1)
+    is_zero = (effects == 0).all(axis=0) & np.isnan(found.pvalues)
+    return replace(
+        found,
+        interval=np.where(is_zero, 0, found.interval),
+        pvalues=np.where(is_zero, 1, found.pvalues),
+    )
 
 
 def _bias(
@@ -203,6 +216,7 @@ def _effects(
             replace(found, names=regions).to_data_frame().drop(columns="significant")
         )
         reach = estimate(term, values(measure)).reach[:, np.isfinite(found.pvalues)]
+        reach = np.nan_to_num(reach)
         table["sampling_low"] = table.effect - reach.ravel()
         table["sampling_high"] = table.effect + reach.ravel()
         table.insert(0, "measure", measure)

@@ -68,6 +68,8 @@ def _way(t: Array, found: Contrast) -> str:
 
 def _size(row: Any, unit: str, omnibus: bool) -> str:
     """Write an effect to the second digit of its interval's width."""
+    if row.low == row.high:
+        return f"0{unit}"
     digits = int(np.clip(1 - np.floor(np.log10(row.high - row.low)), 0, 8))
     low, high = (f"{end:.{digits}f}" for end in (row.low, row.high))
     text = f"{row.effect:+.{digits}f}{unit} (95% CI {low} to {high}"

@@ -245,7 +245,7 @@ def _joined(recordings: Sequence[Given]) -> Recording:
 def _resampled(run: Sensors, rate: float) -> Sensors:
     copy = run.copy().load_data()
     if kind_of(copy) == "raw":  # gaps are marked as bad, and must not spread
-        copy.apply_function(np.nan_to_num, picks="all")
+        copy.apply_function(lambda row: np.nan_to_num(row), picks="all")
     return copy.resample(rate, method="polyphase")
 
 

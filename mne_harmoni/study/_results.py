@@ -60,6 +60,11 @@ class Saved:
         return float(low), float(high)
 
     @property
+    def fingerprint(self) -> bytes:
+        """What is the same for the same signals, whatever their files or units."""
+        return self.graphs["cross"].strength.round(9).tobytes()
+
+    @property
     def person(self) -> str:
         """The person, or else the file that is taken for one."""
         return self.unit.person or self.unit.source
@@ -141,7 +146,8 @@ def counted_once(
     """Return the results without copies and without other stages of a recording."""
     stages = last_stages(result.unit for result in results)
     staged = sorted((r for r in results if r.unit in stages), key=lambda r: r.name)
-    copies = by(staged, lambda r: (r.record["input"], r.unit.runs[0].condition))
+    files = by(staged, lambda r: (r.record["input"], r.unit.runs[0].condition))
+    copies = by((own[0] for own in files.values()), lambda r: (r.person, r.fingerprint))
     if notes is not None:
         if others := [r.name for r in results if r.unit not in stages]:
             notes.append(
@@ -149,8 +155,9 @@ def counted_once(
                 f"{listing(others)}. To choose, give only that stage's files."
             )
             warn(notes[-1])
-        if same := [result.name for own in copies.values() for result in own[1:]]:
-            notes.append(f"Not counted, as identical to another: {listing(same)}.")
+        alike = [*files.values(), *copies.values()]
+        if same := [result.name for own in alike for result in own[1:]]:
+            notes.append(f"Not counted twice, as identical to another: {listing(same)}.")
     return [own[0] for own in copies.values()]
 
 

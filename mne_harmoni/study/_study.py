@@ -7,7 +7,8 @@ from pathlib import Path
 from pandas import DataFrame, concat
 
 from .._utils.checks import listing
-from ._comparable import in_one_unit, require_one_band
+from .._utils.messages import warn
+from ._comparable import in_one_unit, require_one_band, same_at_several_levels
 from ._contrasts import by_pvalue, contrasts
 from ._design import Plan
 from ._entries import entries_of, split_half, tidy_table
@@ -43,8 +44,15 @@ def study_of(
 
 
 def _gaps(study: Study) -> Iterator[str]:
-    if not study.contrasts:
+    if not (study.contrasts and study.entries):
         return
+    if names := same_at_several_levels(study.entries.people):
+        note = (
+            f"{listing(names)} have the same signals at several levels. Check "
+            "that no file was copied by mistake."
+        )
+        warn(note)
+        yield note
     for found in study.contrasts:
         if found.without:
             yield (
@@ -90,7 +98,8 @@ def _left_out(
 ) -> Iterator[tuple[str, str, str, str]]:
     for row in summary[summary.status == "failed"].itertuples():
         yield row.recording, row.person, "the recording", row.message
-    counted = {result.name for result in study.recordings}
+    compared = study.entries.people if study.entries and study.contrasts else []
+    counted = {r.name for one in (*study.people, *compared) for r in one.results}
     for result in results:
         if result.name not in counted:
             why = "a copy or another stage of one that counts"

@@ -128,7 +128,8 @@ def test_the_same_data_in_two_conditions_have_no_effect(tmp_path):
     raws = {(k, task): person(k) for k in range(4) for task in "ab"}
     for k in range(4):
         raws[k, "b"].info["bads"] = [f"ch{k}"]
-    found = effects(run(tmp_path, raws, fundamental=ALPHA))
+    with pytest.warns(RuntimeWarning, match="sub-3.* have the same signals"):
+        found = effects(run(tmp_path, raws, fundamental=ALPHA))
     assert_allclose(found.effect, 0, atol=1e-9)
     assert (found.pvalue == 1).all()
 
