@@ -111,7 +111,8 @@ def test_the_analysis_gives_and_saves_the_same(mixed, tmp_path):
     right = mh.harmonic_power(raw, ALPHA)
     assert_allclose(analysis.power.share, right.share, atol=0.01)
     assert f"the harmonic is {analysis.power.share.mean():.0%}" in str(analysis)
-    left = 10 * np.log10(right.total - right.harmonic)
+    # The band is 4 Hz wide, of which the filter passes 3.3 Hz.
+    left = 10 * np.log10(1e12 * (right.total - right.harmonic) / 3.3)
     assert_allclose(analysis.signals.power_left, left, atol=0.2)
     analysis.save(tmp_path / "a", report=False)
     again = mh.read_analysis(tmp_path / "a").power

@@ -114,7 +114,9 @@ def test_bids_inheritance_derivatives_and_siblings(tmp_path):
     second.with_name("sub-01_task-other_channels.tsv").write_text(
         "name\ttype\tstatus\nch0\tEEG\tgood\n"
     )
-    assert run(root).status.tolist() == ["done", "skipped"]
+    alone = mh.run_cohort(first, tmp_path / "out-study", fundamental=ALPHA)
+    assert alone.status.tolist() == ["skipped"]
+    assert run(root).status.tolist() == ["done", "done"]  # they now share a model
 
 
 @pytest.mark.parametrize(
