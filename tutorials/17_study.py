@@ -26,12 +26,12 @@ paths = mne.datasets.eegbci.load_data(list(range(30, 60)), [1, 2], update_path=F
 design = pd.DataFrame({"recording": [Path(path).stem for path in paths]})
 design["participant_id"] = design.recording.str[:4]
 design["eyes"] = pd.Categorical(["open", "closed"] * 30, ["open", "closed"])
-design.to_csv(out / "design.csv", index=False)
 
 # %%
 # Run the study
 # -------------
-# Choose the band and the regions before you look. In a shell, this is:
+# Choose the band and the regions before you look. In a shell, with the table saved,
+# this is:
 #
 # .. code-block:: sh
 #
@@ -42,9 +42,8 @@ back = ["O1", "Oz", "O2"]
 done = mh.run_cohort(
     paths,
     out,
-    design=out / "design.csv",
+    design=design,
     model="eyes",
-    levels=["open"],
     bands={2: (16, 24)},
     regions={"back": back},
     sensors=True,
@@ -73,9 +72,15 @@ power = values[["power_uncorrected", "power_corrected", "power_difference"]]
 eyes = mh.stats.linear_model(power, design, "eyes", person="participant_id")["eyes"]
 
 effects = pd.read_csv(out / "group/effects.csv").query("region == 'back'")
-effects = effects.set_index("measure").loc[power.columns, ["effect", "low", "high"]]
-np.testing.assert_allclose(effects.T, [eyes.effect, *eyes.interval])
-effects.round(2)
+effects = effects.set_index("measure").loc[power.columns]
+sampled = effects[["effect", "sampling_low", "sampling_high"]]
+np.testing.assert_allclose(sampled.T, [eyes.effect, *eyes.interval])
+
+# %%
+# The study's own intervals, from ``low`` to ``high``, are wider. They also allow for the
+# correction's uncertainty, which does not average out over people. Report those.
+
+effects[["effect", "low", "high", "sampling_low", "sampling_high"]].round(2)
 
 # %%
 # A figure
@@ -86,7 +91,7 @@ changes = power[1::2].to_numpy() - power[::2].to_numpy()
 figure, ax = plt.subplots(figsize=(5, 3.4), layout="constrained")
 ax.axhline(0, color="0.8", linewidth=0.8)
 ax.plot(np.linspace(-0.25, -0.05, 30)[:, None] + range(3), changes, ".", color="0.6")
-reach = eyes.interval[1] - eyes.effect
+reach = [effects.effect - effects.low, effects.high - effects.effect]
 ax.errorbar(np.arange(3) + 0.1, eyes.effect, reach, fmt="o", color="k")
 ax.set_xticks(range(3), ["As recorded", "Without the\nharmonic", "Difference"])
 ax.set_ylabel("Closed less open, 16-24 Hz (dB)")
