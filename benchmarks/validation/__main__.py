@@ -25,6 +25,7 @@ SECTIONS = [
     "calibration",
     "model",
     "null_studies",
+    "sessions",
     "studies",
     "cohort",
     "power",

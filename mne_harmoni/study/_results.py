@@ -157,7 +157,9 @@ def counted_once(
             warn(notes[-1])
         alike = [*files.values(), *copies.values()]
         if same := [result.name for own in alike for result in own[1:]]:
-            notes.append(f"Not counted twice, as identical to another: {listing(same)}.")
+            notes.append(
+                f"Not counted twice, as identical to another: {listing(same)}."
+            )
     return [own[0] for own in copies.values()]
 
 
