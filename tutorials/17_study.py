@@ -77,8 +77,8 @@ sampled = effects[["effect", "sampling_low", "sampling_high"]]
 np.testing.assert_allclose(sampled.T, [eyes.effect, *eyes.interval])
 
 # %%
-# The study's own intervals, from ``low`` to ``high``, are wider. They also allow for the
-# correction's uncertainty, which does not average out over people. Report those.
+# The study's own intervals, from ``low`` to ``high``, are wider. They also allow for
+# the correction's uncertainty, which does not average out over people. Report those.
 
 effects[["effect", "low", "high", "sampling_low", "sampling_high"]].round(2)
 

@@ -67,19 +67,19 @@ def _way(t: Array, found: Contrast) -> str:
 
 
 def _size(row: Any, unit: str, omnibus: bool) -> str:
-    """Write an effect to the second digit of its interval's width."""
+    """Write an effect to the second digit of half its interval's width."""
     if row.low == row.high:
         return f"0{unit}"
-    digits = int(np.clip(1 - np.floor(np.log10(row.high - row.low)), 0, 8))
-    low, high = (f"{end:.{digits}f}" for end in (row.low, row.high))
-    text = f"{row.effect:+.{digits}f}{unit} (95% CI {low} to {high}"
+    digits = int(np.clip(1 - np.floor(np.log10((row.high - row.low) / 2)), 0, 8))
+    low, high = (f"{end:z.{digits}f}" for end in (row.low, row.high))
+    text = f"{row.effect:+z.{digits}f}{unit} (95% CI {low} to {high}"
     if omnibus:
         return f"{text})"
     # Where the correction's uncertainty counts, t is not what the p-value is of.
     is_plain = np.isclose(
         row.high - row.low, row.sampling_high - row.sampling_low, 1e-3, 0
     )
-    t = f"t({row.dof:.3g}) = {row.statistic:.1f}, " * bool(is_plain)
+    t = f"t({row.dof:.3g}) = {row.statistic:z.1f}, " * bool(is_plain)
     return f"{text}; {t}{chance(row.pvalue)})"
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +21,12 @@ from ._shared import N_FLIPS, Shared, Study
 
 
 def _counted(texts: Iterable[str]) -> Iterator[str]:
-    """Yield a text that all have, or else each with its number."""
-    counts = Counter(texts)
-    for text, n in counts.most_common():
-        if text:
-            yield text if len(counts) == 1 else f"In {n} of the recordings: {text}"
+    """Yield each sentence once, and its number if not all texts have it."""
+    sentences = [re.split(r"(?<=\.) (?=[A-Z])", text) for text in texts]
+    # By their place in the text, so that the versions of one sentence stand together.
+    by_place = filter(None, chain.from_iterable(zip_longest(*sentences)))
+    for text, n in Counter(by_place).items():
+        yield text if n >= len(sentences) else f"In {n} of the recordings: {text}"
 
 
 def _span(values: Sequence[float], unit: str) -> str:
@@ -167,12 +169,9 @@ def _tests(study: Study, design: Plan) -> Iterator[str]:
     )
     draws = []
     if any(found.term.between for found in contrasts):
-        draws.append(
-            "permuting the people's residuals, or drawing them with replacement for "
-            "groups of unequal size"
-        )
+        draws.append("permuting the people's residuals, at each group's own spread")
     if any(found.term.graded or not found.term.between for found in contrasts):
-        draws.append("flipping the signs of the people's residuals")
+        draws.append("flipping the residuals' signs, with an allowance for any skew")
     yield (
         f"Two-sided p-values came from {' and from '.join(draws)} "
         f"({contrasts[0].n_permutations:,} times at most; Winkler et al. 2014). They "
