@@ -56,6 +56,16 @@ class Timeline(NamedTuple):
         heights = []
         for row in sums.real / np.maximum(met, 0.5):
             on_beat, between = np.interp([_BEATS, _BEATS / 2], lags, row)
-            heights.append(np.minimum(on_beat, -2 * between))
+            heights.append(np.minimum(on_beat, -2 * between).max())
+        if met[-1] < 0.5:  # the next beat may lie beyond the span
+            heights = np.maximum(heights, self._pauses(rows))
         n_independent = self.kept.sum() / self.rate * self.width
-        return np.max(heights, axis=1) > max(_PULSED, _CHANCE / n_independent**0.5)
+        return np.array(heights) > max(_PULSED, _CHANCE / n_independent**0.5)
+
+    def _pauses(self, rows: Array) -> Array:
+        """Return how low the rows are after a peak, beyond what all spans share."""
+        places = np.hstack([*map(np.arange, self.lengths)])[self.kept]
+        counts = np.bincount(places).clip(1)
+        own = [row - (np.bincount(places, row) / counts)[places] for row in rows]
+        _, sums, met = self._lagged(np.array(own), _BEATS[-1] / 2)
+        return -np.min(sums.real[:, met > 0.5] / met[met > 0.5], axis=1)

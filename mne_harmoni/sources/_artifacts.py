@@ -15,8 +15,8 @@ from ._explained import normalized
 from ._samples import Samples
 
 # The eyes' field peaks in this front share of the sensors, and its amplitude correlates
-# by this much with that of its slow waves.
-_FRONT, _IN_STEP, _SLOW = 1 / 3, 0.2, (0.7, 3.0)
+# by this much with that of its slow waves, within stretches of so many seconds.
+_FRONT, _IN_STEP, _SLOW, _STRETCH = 1 / 3, 0.2, (0.7, 3.0), 10.0
 
 
 def artifacts_of(
@@ -73,11 +73,18 @@ def _blinks(recording: Recording, samples: Samples, s: Array, fields: Array) -> 
     peaks = forward[np.abs(fields * units).argmax(axis=1)]
     if not (frontal := peaks > forward.max() - _FRONT * np.ptp(forward)).any():
         return none
-    bank = FilterBank(recording.sfreq, {1: _SLOW}, _SLOW, samples.bank.step)
+    bands = {1: _SLOW, 2: samples.bank.fundamental}
+    bank = FilterBank(recording.sfreq, bands, _SLOW, samples.bank.step)
     waves = mixed(recording, fields * units**2 / recording.scale, [""] * len(fields))
-    slow = waves.bands(bank)[1]
-    a, b = (
-        normalized(size - size.mean(axis=1, keepdims=True))
-        for size in (np.abs(s), np.abs(slow[:, samples.kept]))
-    )
-    return frontal & (np.vecdot(a, b) > _IN_STEP)
+    slow, fast = (band[:, samples.kept] for band in waves.bands(bank).values())
+    n_parts = max(1, int(recording.duration / _STRETCH))
+    source, slow, fast = (_swings(band, n_parts) for band in (s, slow, fast))
+    in_step = np.vecdot(normalized(source), normalized(slow)) > _IN_STEP
+    # At the ends of epochs a rhythm leaks into the slow band, but never all of it.
+    return frontal & in_step & (np.vecdot(source, slow) > np.vecdot(source, fast))
+
+
+def _swings(band: Array, n_parts: int) -> Array:
+    """Return amplitudes about their mean in each stretch, since gains may change."""
+    parts = np.array_split(np.abs(band), n_parts, axis=1)
+    return np.hstack([part - part.mean(axis=1, keepdims=True) for part in parts])

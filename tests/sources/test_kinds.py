@@ -112,6 +112,31 @@ def test_a_rhythm_that_fades_in_every_epoch_is_no_heart():
     assert kinds(epochs) == ["harmonic"] * 3
 
 
+def test_a_slow_heart_in_epochs_that_are_shorter_than_its_beat():
+    raw = with_heart(3, period=1.1).pick("eeg")
+    epochs = mne.make_fixed_length_epochs(raw, 1, preload=True)
+    assert kinds(epochs[::-1]) == ["harmonic"] * 3 + ["heart"]
+
+
+def frontal_alpha(seed):
+    """Return a strong rhythm with a harmonic, whose field peaks at the front."""
+    rng = np.random.default_rng(seed)
+    names = ["Fz", "F3", "F4", "C3", "Cz", "C4", "P3", "P4", "O1", "O2"]
+    x = plain.analytic(rng.standard_normal((1, 12000)), (9, 11), SFREQ)
+    wave = (x + 0.3 * plain.warp(x, 2)).real[0]
+    field = [-1.2, -1, -1, -0.2, -0.3, -0.2, 0.6, 0.6, 1, 1]
+    data = np.outer(field, 4 * wave / wave.std()) + rng.standard_normal((10, 12000))
+    info = mne.create_info(names, SFREQ, "eeg")
+    return mh.datasets.standardize_eeg(mne.io.RawArray(1e-6 * data, info))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_frontal_rhythm_is_no_blink_in_short_epochs_or_at_two_gains(seed):
+    raw, louder = frontal_alpha(seed), frontal_alpha(seed + 10)
+    assert kinds(mne.make_fixed_length_epochs(raw, 1, preload=True)) == ["harmonic"]
+    assert kinds([raw, louder.apply_function(lambda x: 3 * x)]) == ["harmonic"]
+
+
 def test_the_real_heart(data_dir):
     raw = mne.io.read_raw(data_dir / "eegmat/Subject05_1.edf", preload=True)
     raw = mh.datasets.standardize_eeg(raw).crop(0, 170)
