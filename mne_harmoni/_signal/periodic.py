@@ -58,7 +58,7 @@ class Timeline(NamedTuple):
             on_beat, between = np.interp([_BEATS, _BEATS / 2], lags, row)
             heights.append(np.minimum(on_beat, -2 * between).max())
         if met[-1] < 0.5:  # the next beat may lie beyond the span
-            heights = np.maximum(heights, self._pauses(rows))
+            heights = list(np.maximum(heights, self._pauses(rows)))
         n_independent = self.kept.sum() / self.rate * self.width
         return np.array(heights) > max(_PULSED, _CHANCE / n_independent**0.5)
 

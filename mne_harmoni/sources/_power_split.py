@@ -180,10 +180,16 @@ class Split:
             return gain(freqs, self.bank.bands[self.spectra.n], self.bank.sfreq) ** 2
         return soft_band(freqs, self.band, _BLUR * np.ptp(self.bank.fundamental))
 
+    @cached_property
+    def _weights(self) -> Array:
+        """How many samples each column's ``power`` is of; at a span's ends, fewer."""
+        cells = [_cells(len(span), self.bank)[1] for span in self.nodes.spans]
+        return np.concatenate(cells, dtype=float)[self.kept]
+
     def total(self, at: Array | slice) -> Array:
         """Return the band's power in some samples."""
         if self.power is not None:
-            return self.power[:, at].mean(axis=1, dtype=float)
+            return np.average(self.power[:, at], axis=1, weights=self._weights[at])
         y = self.y[:, at]
         return inner(y, y).real / y.shape[1]
 
@@ -276,8 +282,16 @@ def _without_spikes(y: Array, rest: Array, white: Array, reach: int) -> Array:
                 "Spikes hold most of the harmonic band's power. They would distort "
                 "the 1/f background. Mark them as bad"
                 + advice(", for instance with mark_outliers.", ".")
+                + " If recordings were joined, check that they are in one unit."
             )
     return kept
+
+
+def _cells(n_times: int, bank: FilterBank) -> tuple[Array, Array]:
+    """Return the first sample and the number of those around each thinned one."""
+    starts = np.arange(bank.n_samples(n_times)) * bank.step - bank.step // 2
+    starts = starts.clip(0, n_times - 1)
+    return starts, np.diff(starts, append=n_times).clip(1)
 
 
 def _power_in(nodes: Recording, band: Band, bank: FilterBank) -> Array:
@@ -285,14 +299,13 @@ def _power_in(nodes: Recording, band: Band, bank: FilterBank) -> Array:
     blur, parts = _BLUR * np.ptp(bank.fundamental), []
     for span in nodes.spans:
         passed = np.sqrt(soft_band(freqs_of(len(span), nodes.sfreq), band, blur))
-        starts = np.arange(bank.n_samples(len(span))) * bank.step - bank.step // 2
-        starts = starts.clip(0, len(span) - 1)
+        starts, sizes = _cells(len(span), bank)
         parts.append(out := np.empty((len(nodes.names), len(starts)), np.float32))
         size = max(1, 2**20 // len(span))
         for rows in (slice(top, top + size) for top in range(0, len(out), size)):
             data = nodes.read(span, rows=rows) / nodes.scale[rows, None]
             sums = np.add.reduceat(filtered(data, passed) ** 2, starts, axis=1)
-            out[rows] = 2 * sums / np.diff(starts, append=len(span)).clip(1)
+            out[rows] = 2 * sums / sizes
     return np.hstack(parts)
 
 

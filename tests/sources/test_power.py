@@ -193,6 +193,15 @@ def test_bands_add_up_where_a_rhythm_has_no_peak():
     assert_allclose(lower + upper, whole, rtol=0.03)
 
 
+def test_a_band_has_the_same_power_in_short_epochs():
+    raw = as_raw(pink(np.random.default_rng(0), (3, 12000)), SFREQ)
+    whole, cut = (
+        mh.harmonic_power(one, ALPHA, bands={2: (16, 26)}).total
+        for one in (raw, mne.make_fixed_length_epochs(raw, 1, preload=True))
+    )
+    assert_allclose(cut, whole, rtol=0.03)
+
+
 def test_a_band_beyond_the_harmonic_holds_none():
     raw = as_raw(parts().sum(axis=0), SFREQ)
     assert mh.harmonic_power(raw, ALPHA, bands={2: (35, 45)}).share.max() < 0.01
