@@ -6,6 +6,8 @@ import unicodedata
 import numpy as np
 from pandas import CategoricalDtype, Series
 
+from .._utils.checks import listing
+
 #: The titles of a column that says whose a row is, the surest first.
 PERSON_COLUMNS = (
     *(
@@ -17,6 +19,9 @@ PERSON_COLUMNS = (
     "patientid",
     "id",
 )
+#: What BIDS, R and spreadsheets write for a gap.
+_GAPS = "", "n/a", "N/A", "#N/A", "nan", "NaN"
+_MOST_CODES = 5
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 
 
@@ -30,6 +35,33 @@ def level_order(level: object) -> tuple[float, str]:
     text = unicodedata.normalize("NFD", str(level)).casefold()
     number = text.replace(",", ".").replace("\u2212", "-")
     return float(number) if _NUMBER.fullmatch(number) else np.inf, text
+
+
+def tidied(column: Series) -> Series:
+    """Return text without spaces around it, and what stands for a gap as one."""
+    if column.dtype.kind != "O" or isinstance(column.dtype, CategoricalDtype):
+        return column
+    own = column.map(lambda one: one.strip() if isinstance(one, str) else one)
+    own = own.mask(own.isin(_GAPS)).infer_objects()
+    levels = Series(own.dropna().unique()).astype(str)
+    if len(alike := levels[levels.str.casefold().duplicated(keep=False)]):
+        raise ValueError(
+            f"{column.name!r} has {listing(alike)}, which differ only in their letter "
+            "case. Write each in one way, or make it a pandas.Categorical."
+        )
+    return own
+
+
+def refuse_numbers_as_text(column: Series) -> None:
+    """Refuse a score that was read as text, and would be taken for many levels."""
+    if column.dtype.kind != "O" or isinstance(column.dtype, CategoricalDtype):
+        return
+    levels = column.dropna().unique()
+    if sum(np.isfinite(level_order(one)[0]) for one in levels) > _MOST_CODES:
+        raise ValueError(
+            f"{column.name!r} holds numbers as text, such as {levels[0]!r}. Convert it "
+            f"with pandas.to_numeric, or write C({column.name}) for a factor."
+        )
 
 
 def as_factor(column: Series) -> Series:

@@ -87,6 +87,36 @@ def _by_position(first: Index, second: Index) -> bool:
     )
 
 
+def with_index(values: Any, table: DataFrame) -> Any:
+    """Return values with what says whose they are as an index, in place of data.
+
+    That is a DataFrame's columns that the table has too, if one names people, or the
+    first coordinate of an ``xarray.DataArray``.
+    """
+    if isinstance(values, DataFrame):
+        if not any(column_key(str(name)) in PERSON_COLUMNS for name in values):
+            return values
+        keys = [name for name in values if name in table and _tells_rows(name, table)]
+        if not any(column_key(str(name)) in PERSON_COLUMNS for name in keys):
+            raise ValueError(
+                "values has a column that names people, and table has none of that "
+                "name. Give both that column, or make it the index of values."
+            )
+        return values.set_index(keys)
+    if hasattr(values, "coords") and values.ndim and values.dims[0] in values.coords:
+        return values.to_pandas() if values.ndim < 3 else _in_order(values, table)
+    return values
+
+
+def _tells_rows(name: Any, table: DataFrame) -> bool:
+    return column_key(str(name)) in PERSON_COLUMNS or table[name].dtype.kind != "f"
+
+
+def _in_order(array: Any, table: DataFrame) -> Array:
+    places = Series(range(len(array)), array.indexes[array.dims[0]])
+    return array.to_numpy()[in_order_of(places, table).to_numpy()]
+
+
 def in_order_of(values: Any, table: DataFrame) -> Any:
     """Return values with an index in the order of a table that is as long."""
     if not isinstance(values, _Pandas):

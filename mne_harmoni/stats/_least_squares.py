@@ -133,6 +133,12 @@ class Part:
         """Each group's degrees of freedom; (measure, group)."""
         return self.split(self.freedom).sum(axis=1) * self.present @ self.groups
 
+    @property
+    def has_pair(self) -> Array:
+        """Where one of two groups is of two people, whose spread tells too little."""
+        counts = self.present @ self.groups
+        return (counts.min(axis=1) == 2) & (counts.shape[1] == 2)
+
     def _error(self, variances: Array) -> tuple[Array, Array]:
         """Return the root of people's variances, and Satterthwaite's freedom."""
         parts = variances @ self.groups
@@ -140,7 +146,7 @@ class Part:
         # Values that are all the same leave only rounding.
         whole[np.sum(self.residuals**2, 1) <= 1e-24 * np.sum(self.y**2, 1)] = np.nan
         unsure = np.nansum(divide(parts**2, self.group_freedom), axis=1)
-        return np.sqrt(whole), divide(whole**2, unsure)
+        return np.sqrt(whole), np.where(self.has_pair, 1, divide(whole**2, unsure))
 
     def fit(self) -> dict[str, Array]:
         """Return the term's test and sizes, and each coefficient with its error.

@@ -19,9 +19,21 @@ from .._utils.docs import documented
 from .._utils.messages import warn
 from .._utils.types import Array, AxesLike, Figure, NetworkLike, Seed
 from ._cohort import Cohort, People, holds_networks, listed
-from ._columns import PERSON_COLUMNS, as_factor, column_key
+from ._columns import (
+    PERSON_COLUMNS,
+    as_factor,
+    column_key,
+    refuse_numbers_as_text,
+    tidied,
+)
 from ._design import BETWEEN, Design, Hypothesis, Weights, parse
-from ._labelled import in_order_of, on_same_nodes, plain_numbers, require_one_order
+from ._labelled import (
+    in_order_of,
+    on_same_nodes,
+    plain_numbers,
+    require_one_order,
+    with_index,
+)
 from ._noise_floor import matched, require_equal_epochs
 from ._terms import TermTest, Test, UntestableError
 
@@ -115,14 +127,16 @@ def linear_model(
         One entry for each row of ``table``. Numbers are tested as they are, with their
         sign; NaN, ``pandas.NA`` and masked values are gaps. Networks, as in
         :func:`group_significance`, are tested in their Fisher-transformed values at
-        one noise floor, with signs as in :func:`compare_groups`. An index is matched
-        with the table's, or with its columns of that name, and the Series of a list by
-        their nodes. Anything else must be in the table's order.
+        one noise floor, with signs as in :func:`compare_groups`. An index, a column
+        such as ``subject`` or xarray's first coordinate is matched with the table's
+        index or its columns of that name, and the Series of a list by their nodes.
+        Anything else must be in the table's order.
     table : pandas.DataFrame | dict
         A row for each recording. Text is a factor, whose first level is the reference:
         numbers go by size, text by the alphabet whatever its case, and a
-        ``pandas.Categorical`` by its own order. Rows with gaps are left out, and a
-        person's rows that agree in all terms are averaged.
+        ``pandas.Categorical`` by its own order. Rows with gaps, which include ``"n/a"``
+        and empty text, are left out, and a person's rows that agree in all terms are
+        averaged.
     formula : str
         Columns joined by ``+`` and ``*``, such as ``"group * eyes + age"``. ``C(dose)``
         makes numbers a factor, and a leading ``1`` also tests the mean against 0. A
@@ -167,6 +181,9 @@ def linear_model(
         _refuse_repeats(frame)
     networks = holds_networks(values)
     given, names = _entries(values, frame, networks)
+    frame = frame.assign(**{name: tidied(frame[name]) for name in used})
+    for name in set(used) - {person, *factors}:
+        refuse_numbers_as_text(frame[name])
     if (gaps := frame[used].isna().any(axis=1).to_numpy()).any():
         warn(f"Left out, for gaps in table: the rows {listing(np.flatnonzero(gaps))}.")
     # A level without any value would leave no mean over the levels to test.
@@ -234,7 +251,7 @@ def _entries(
     count = len(listed(values, "values")) if networks else _length(values)
     if count != len(frame):
         raise ValueError(f"values has {count} rows, and table {len(frame)}.")
-    values = in_order_of(values, frame)
+    values = in_order_of(with_index(values, frame), frame)
     if networks:
         return list(values), None
     names = list(values.columns) if isinstance(values, DataFrame) else None

@@ -240,6 +240,11 @@ class Test:
                 reached += reaching(observed, pooled)
             p = np.fmax(p, np.where(tested, draws.share(reached), np.nan))
             least = max(least, float(draws.share(np.array(repeats(parts, draws)))))
+        for part in parts if q == 1 else ():
+            at = part.measures[np.broadcast_to(part.has_pair, len(part.measures))]
+            p[at] = np.fmax(
+                p[at], (count if each else 1) * 2 * stats.t.sf(abs(t[at]), 1)
+            )
         if self.adjustment == "fdr":
             p[tested] = stats.false_discovery_control(np.minimum(p[tested] / count, 1))
         return np.minimum(p, 1), least

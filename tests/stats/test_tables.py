@@ -1,8 +1,11 @@
 """Tests of people read labels, gaps and levels as pandas and R do."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -168,3 +171,50 @@ def test_a_year_between_visits_is_still_a_slope_within_people():
     table["age"] += table.eyes == "b"
     found = linear_model(values, table, "age", person="id")
     assert_allclose(found["age"].effect, np.mean(values[1::2] - values[::2], axis=0))
+
+
+def two_groups():
+    table = pd.DataFrame({"subject": [f"s{k}" for k in range(12)]})
+    table["group"] = ["a"] * 6 + ["b"] * 6
+    return table, np.random.default_rng(0).normal(size=12) + 5 * (table.group == "b")
+
+
+def test_values_that_name_their_people_are_matched_by_them():
+    table, y = two_groups()
+    true = y[6:].mean() - y[:6].mean()
+    mixed = table[["subject"]].assign(Cz=y).sample(frac=1, random_state=0)
+    cube = xr.DataArray(
+        mixed.Cz.to_numpy()[:, None, None],
+        {"subject": mixed.subject.tolist()},
+        ("subject", "a", "b"),
+    )
+    for values in (mixed.reset_index(drop=True), cube, cube[..., 0], cube[:, 0, 0]):
+        assert_allclose(linear_model(values, table, "group")["group"].effect, true)
+    with pytest.raises(ValueError, match="column that names people"):
+        linear_model(mixed.rename(columns={"subject": "id"}), table, "group")
+
+
+def test_text_as_people_type_it():
+    table, y = two_groups()
+    table.loc[[0, 7, 11], "group"] = "a ", " b", "n/a"
+    with pytest.warns(RuntimeWarning, match="the rows '11'"):
+        found = linear_model(y, table, "group")["group"]
+    assert_allclose(found.effect, y[6:11].mean() - y[:6].mean())
+    table.loc[11, "group"] = "B"
+    with pytest.raises(ValueError, match="differ only in their letter case"):
+        linear_model(y, table, "group")
+    with pytest.raises(ValueError, match="'age' holds numbers as text"):
+        linear_model(y, table.assign(age=[f"{k},5" for k in range(20, 32)]), "age")
+
+
+@pytest.mark.parametrize("adjustment", ["max", "bonferroni"])
+def test_two_people_with_a_wide_spread_against_ten(adjustment):
+    table, rng = {"group": ["a"] * 2 + ["b"] * 10}, np.random.default_rng(0)
+    values = rng.normal(size=(300, 12)) * np.r_[4, 4, np.ones(10)]
+    test = partial(linear_model, adjustment=adjustment, n_permutations=200)
+    found = [test(y, table, "group")["group"] for y in values]
+    assert np.mean([one.significant for one in found]) < 0.07
+    assert np.mean([one.interval.prod() > 0 for one in found]) < 0.07
+    assert test(values[0] + 200 * (np.arange(12) < 2), table, "group")[
+        "group"
+    ].significant
