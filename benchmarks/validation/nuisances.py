@@ -42,7 +42,9 @@ class State:
     bads: tuple[str, ...] = ()
     unit: float = 1.0
     sfreq: float = SFREQ
-    epoched: bool = False
+    #: The length of epochs in seconds, and an IIR low-pass in Hz.
+    epochs: float | None = None
+    lowpass: float | None = None
     #: The true rise of the beta band, in dB.
     rise: float = 0.0
 
@@ -219,4 +221,8 @@ def recording(
         raw.crop(*state.kept, include_tmax=False)
     if state.sfreq != SFREQ:
         raw.resample(state.sfreq)
-    return mne.make_fixed_length_epochs(raw, 2, preload=True) if state.epoched else raw
+    if state.lowpass:
+        raw.filter(None, state.lowpass, method="iir")
+    if state.epochs:
+        return mne.make_fixed_length_epochs(raw, state.epochs, preload=True)
+    return raw

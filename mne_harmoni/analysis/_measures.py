@@ -86,6 +86,9 @@ def describe_signals(
         table["crest_sharpness"], table["rise_steepness"] = coef.real, coef.imag
         table["noise_factor"], table["chance_size"] = boost, np.abs(coef) * by_chance
         table["power_around_rhythm"] = density_around(recording, bands, unit)
+        lowpass = recording.passband[1]  # near Nyquist's, it only prevents aliasing
+        table["lowpass"] = lowpass if lowpass < 0.45 * recording.sfreq else np.nan
+        table["span_duration"] = recording.duration / len(recording.spans)
         if split is not None:
             table["harmonic_share"] = split.share.to_numpy()
             table["power_left"] = decibels(split, unit).without_harmonic

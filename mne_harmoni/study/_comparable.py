@@ -30,7 +30,7 @@ def same_at_several_levels(people: Sequence[Person]) -> list[str]:
     A file that was copied by mistake looks the same, and would weaken any effect.
     """
     alike = by(people, lambda one: (one.name, one.results[0].fingerprint))
-    return list(dict.fromkeys(name for (name, _), own in alike.items() if own[1:]))
+    return list(dict.fromkeys(own[0].name for own in alike.values() if own[1:]))
 
 
 def in_one_unit(results: Sequence[Saved]) -> tuple[list[Saved], str]:

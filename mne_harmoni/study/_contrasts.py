@@ -20,6 +20,7 @@ from ..stats._terms import TermTest, Test
 from ..stats._tests import edge_rows
 from ._design import Plan
 from ._entries import COLUMNS, COMPARED, Entries
+from ._losses import loss_bias, unequal_losses
 from ._results import mean_of
 from ._uncertainty import correction_bias, shape_bias
 
@@ -125,12 +126,13 @@ def _tested(
         term: Hypothesis, measures: Iterable[str], values: Callable[[str], Array]
     ) -> dict[str, TermTest]:
         """Test the measures that enough people have; a note tells of the others."""
-        tests = {}
+        tests, losses = {}, unequal_losses(term, entries.people)
         for measure in measures:
             doubts = [doubt] * (
                 measure in ("coupling_corrected", "coupling_difference")
             )
-            bias = _bias(term, measure, values)
+            bias = loss_bias(measure, values(measure), losses)
+            bias = bias + np.nan_to_num(_bias(term, measure, values))
             found = _with_zeros(test.of(term, values(measure), doubts, bias=bias))
             if np.isfinite(found.pvalues).any():
                 tests[measure] = adjusted(found)
@@ -177,9 +179,7 @@ def _with_zeros(found: TermTest) -> TermTest:
     )
 
 
-def _bias(
-    term: Hypothesis, measure: str, values: Callable[[str], Array]
-) -> Array | None:
+def _bias(term: Hypothesis, measure: str, values: Callable[[str], Array]) -> Array:
     """Return how far the correction may have moved an effect."""
     if measure in SHAPE:
         by_chance = values("chance_size") * (measure == "harmonic_size")
@@ -187,7 +187,7 @@ def _bias(
         return shape_bias(term, values(measure), *around)
     quantity, _, version = measure.partition("_")
     if quantity not in ("power", "connectivity") or version == "uncorrected":
-        return None
+        return np.zeros(())
     parts = values(f"{quantity}_corrected"), values(f"{quantity}_difference")
     background = values("power_background") if quantity == "power" else 0.0
     bias = correction_bias(term, *parts, background, values("power_around_rhythm"))

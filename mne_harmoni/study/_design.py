@@ -186,8 +186,8 @@ def _complete(
         reasons |= {
             run: f"no value of {name}" for run in facts if not has(facts[run], name)
         }
-    if lacking := [run.stem for run in facts if run in reasons]:
-        warn(f"Not compared, for lack of {listing(columns)}: {listing(lacking)}.")
+        if lacking := [run.stem for run in facts if not has(facts[run], name)]:
+            warn(f"Not compared, for lack of {name!r}: {listing(lacking)}.")
     return {run: row for run, row in facts.items() if run not in reasons}
 
 

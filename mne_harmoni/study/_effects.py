@@ -77,7 +77,7 @@ def _size(row: Any, unit: str, omnibus: bool) -> str:
         return f"{text})"
     # Where the correction's uncertainty counts, t is not what the p-value is of.
     is_plain = np.isclose(
-        row.high - row.low, row.sampling_high - row.sampling_low, 1e-3, 0
+        row.high - row.low, row.sampling_high - row.sampling_low, 0.02, 0
     )
     t = f"t({row.dof:.3g}) = {row.statistic:z.1f}, " * bool(is_plain)
     return f"{text}; {t}{chance(row.pvalue)})"

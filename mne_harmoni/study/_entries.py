@@ -159,7 +159,8 @@ def _matching(region: str, patterns: Sequence[str], nodes: list[str]) -> list[st
         own = [one] if one in nodes else [n for n in nodes if fnmatchcase(n, one)]
         if not own:
             raise ValueError(
-                f"{one!r} of the region {region!r} matches none of {listing(nodes)}."
+                f"{one!r} of the region {region!r} matches none of the study's nodes, "
+                f"{listing(nodes)}. Channels that many people lack are not among them."
             )
         chosen.update(own)
     return [node for node in nodes if node in chosen]

@@ -53,6 +53,13 @@ def _recordings(study: Study) -> Iterator[str]:
         f"That left {_span([own['duration'] for own in attrs], 's')} of clean data in "
         "each."
     )
+    spans = [
+        one.signals.span_duration.max()
+        for one in results
+        if one.signals is not None and "span_duration" in one.signals
+    ]
+    if spans:
+        yield f"Their epochs or clean spans lasted {_span(spans, 's')} on average."
     # Older releases say less or nothing of the way from the sensors to the nodes.
     yield from _counted(result.account.methods for result in results)
     if settings["fundamental"] == "auto":
@@ -180,7 +187,9 @@ def _tests(study: Study, design: Plan) -> Iterator[str]:
         "effects also allow for the correction's own error. For power and "
         "connectivity, that was taken to be up to the size of the harmonic's part of "
         "the effect; for coupling, it was the correction's residual bias; and for the "
-        "harmonic's size, what other activity in the fundamental's band could explain."
+        "harmonic's size, what other activity in the fundamental's band could explain. "
+        "All effects allow for what unequal low-pass filters and unequal lengths of "
+        "epochs or clean spans could explain."
     )
 
 

@@ -9,7 +9,7 @@ from pandas import DataFrame, concat
 from .._utils.checks import listing
 from .._utils.messages import warn
 from ._comparable import in_one_unit, require_one_band, same_at_several_levels
-from ._contrasts import by_pvalue, contrasts
+from ._contrasts import Contrast, by_pvalue, contrasts
 from ._design import Plan
 from ._entries import entries_of, split_half, tidy_table
 from ._methods import methods_of
@@ -43,6 +43,12 @@ def study_of(
     return study, refusal
 
 
+def _tested(found: Contrast) -> str:
+    """Name a term, and its levels if they are two, as of several pairs."""
+    pair = " against ".join(found.levels[::-1])
+    return found.term.name + f" ({pair})" * (len(found.levels) == 2)
+
+
 def _gaps(study: Study) -> Iterator[str]:
     if not (study.contrasts and study.entries):
         return
@@ -56,7 +62,7 @@ def _gaps(study: Study) -> Iterator[str]:
     for found in study.contrasts:
         if found.without:
             yield (
-                f"Not in the test of {found.term.name}, for lack of a session: "
+                f"Not in the test of {_tested(found)}, for lack of a level: "
                 f"{listing(found.without)}."
             )
     if names := [result.name for result in study.recordings if not result.has_power]:
@@ -107,9 +113,9 @@ def _left_out(
         elif reason := design.reasons.get(result.unit.runs[0]):
             yield result.name, result.person, "the recording, from the tests", reason
     for found in study.contrasts:
-        what = f"the person, from the test of {found.term.name}"
+        what = f"the person, from the test of {_tested(found)}"
         for person in found.without:
-            yield "", person, what, "lacks a session"
+            yield "", person, what, "no recording at one of its levels"
     for result in results:
         for note in result.account.notes if result.name in counted else ():
             if note.startswith(("Left out", "Set aside")):

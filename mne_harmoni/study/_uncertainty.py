@@ -41,7 +41,7 @@ def correction_bias(
     """
     left, part = estimate(term, corrected), estimate(term, removed)
     excess = estimate(term, corrected + removed - background)
-    most = np.abs(_beyond_chance(part))
+    most = np.abs(beyond_chance(part))
 
     def towards(*shifts: Array) -> Array:
         known = np.nan_to_num([0 * most, *shifts])
@@ -64,12 +64,12 @@ def _diluted(term: Hypothesis, values: Array, around: Array, exponent: float) ->
     Any rise of that band's power may be such activity, which lowers the values as this
     power of the rhythm's share.
     """
-    effect, rise = estimate(term, values).effect, _beyond_chance(estimate(term, around))
+    effect, rise = estimate(term, values).effect, beyond_chance(estimate(term, around))
     lost = exponent * mean_of(values) * rise * np.log(10) / 10
     return np.clip(lost, np.fmin(-effect, 0), np.fmax(-effect, 0))
 
 
-def _beyond_chance(found: Estimate) -> Array:
+def beyond_chance(found: Estimate) -> Array:
     """Return effects without what chance adds to their squares."""
     effect, error, _ = np.nan_to_num(found)
     return np.sign(effect) * np.sqrt(np.maximum(effect**2 - error**2, 0))
@@ -88,7 +88,7 @@ def shape_bias(
     1/f noise and chance are allowed for, but only roughly, and other activity is not.
     """
     noise, chance = (
-        np.abs(_beyond_chance(estimate(term, table)))
+        np.abs(beyond_chance(estimate(term, table)))
         for table in (np.log(noise_factor), by_chance)
     )
     rough = np.abs(mean_of(values)) * noise + _LEFT_BY_CHANCE * chance

@@ -239,3 +239,23 @@ def test_edits_and_other_models_results_stay(tmp_path):
         other = Path(run(tmp_path, raws, **options).attrs["group"])
         assert len(json.loads((other / "result.json").read_text())["members"]) == 6
         assert methods.with_name("effects.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("nuisance", ["filter", "epochs"])
+def test_another_filter_or_length_of_epochs_makes_no_effect(tmp_path, nuisance):
+    raws = {}
+    for k in range(7):
+        raws[k, "a"], other = person(k), person(k)
+        if nuisance == "filter":
+            raws[k, "b"] = other.filter(None, 26, method="iir")
+        else:
+            raws[k, "b"] = mne.make_fixed_length_epochs(other, 1, preload=True)
+    done = run(tmp_path, raws, screen=False)
+    found = effects(done)
+    assert (found.pvalue > 0.05).all()
+    power = found.loc["power_uncorrected"]
+    if nuisance == "filter":
+        assert power.sampling_high < -0.5
+    else:
+        assert abs(power.effect) < 0.1
+        assert "spans lasted 20.5 s" in group(done, "methods.txt").read_text()

@@ -161,7 +161,7 @@ def test_the_methods_and_what_was_left_out(study):
     assert "eLORETA" not in methods
     rows = pd.read_csv(group / "left_out.csv").set_index("reason")
     assert rows.recording["no row in the design table"] == "sub-11_ses-1_raw"
-    assert set(rows.person["lacks a session"]) == {"sub-11"}
+    assert set(rows.person["no recording at one of its levels"]) == {"sub-11"}
 
 
 def test_figures_have_editable_text(study):

@@ -1,0 +1,52 @@
+"""What a recording's low-pass and the ends of its spans may have taken from it.
+
+Neither is known exactly, so neither is undone. Where they differ with a term, the
+term's intervals widen by as much.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._utils.types import Array
+from ..stats._design import Hypothesis
+from ..stats._estimates import estimate
+from ._results import Person, Saved, mean_of
+from ._uncertainty import beyond_chance
+
+#: Of the Butterworth low-pass that is assumed, as MNE's IIR filter has it.
+_ORDER = 4
+_DECIBELS = 10 / np.log(10)
+
+
+def _of(result: Saved) -> Array:
+    """Return nepers of power: by the filter and by the ends, in each of two bands."""
+    if result.signals is None or "span_duration" not in result.signals:
+        return np.zeros(4)
+    lowpass, seconds = result.signals[["lowpass", "span_duration"]].max()
+    n = result.graphs["cross"].attrs["ratio"][1]
+    freqs = np.r_[np.linspace(*result.band, 21), n * np.mean(result.fundamental)]
+    lost = np.nan_to_num(2 * np.log1p((freqs / lowpass) ** (2 * _ORDER)))
+    widths = np.ptp([result.band, result.fundamental], axis=1)
+    return np.r_[lost[:-1].mean(), lost[-1], 1 / (seconds * widths)]
+
+
+def unequal_losses(term: Hypothesis, people: Sequence[Person]) -> Array:
+    """Return the size of a term's effect in each loss; (loss, label, 1)."""
+    table = np.array([np.mean([*map(_of, one.results)], axis=0) for one in people])
+    return np.abs(beyond_chance(estimate(term, table))).T[..., None]
+
+
+def loss_bias(measure: str, values: Array, losses: Array) -> Array:
+    """Return how far those may have moved an effect; (2, label, measure)."""
+    band, harmonic = losses[:2] + losses[2:]
+    mean, quantity = np.abs(np.nan_to_num(mean_of(values))), measure.partition("_")[0]
+    if measure in ("power_uncorrected", "power_corrected"):
+        most = _DECIBELS * band + 0 * mean
+    elif quantity == "power":  # the harmonic over the band
+        most = mean * np.maximum(band, harmonic)
+    elif quantity == "connectivity":
+        most = mean * band
+    else:  # coupling is a square, and the shape an amplitude
+        most = mean * harmonic / (1 if quantity == "coupling" else 2)
+    return np.array([-most, most])
