@@ -76,6 +76,7 @@ def refit(
             "Spikes hold most of the bands' power in "
             f"{listing(np.array(sensors.names)[spoilt])}. Mark them as bad"
             + advice(", for instance with mark_outliers.", ".")
+            + " If recordings were joined, check that they are in one unit."
         )
     x, rest, share_of_fit = samples.x, samples.y, 1.0
     if len(model):

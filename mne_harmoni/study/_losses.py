@@ -23,7 +23,8 @@ def _of(result: Saved) -> Array:
     """Return nepers of power: by the filter and by the ends, in each of two bands."""
     if result.signals is None or "span_duration" not in result.signals:
         return np.zeros(4)
-    lowpass, seconds = result.signals[["lowpass", "span_duration"]].max()
+    columns = result.signals["lowpass"], result.signals["span_duration"]
+    lowpass, seconds = (np.fmax.reduce(one.to_numpy()) for one in columns)
     n = result.graphs["cross"].attrs["ratio"][1]
     freqs = np.r_[np.linspace(*result.band, 21), n * np.mean(result.fundamental)]
     lost = np.nan_to_num(2 * np.log1p((freqs / lowpass) ** (2 * _ORDER)))
@@ -32,18 +33,19 @@ def _of(result: Saved) -> Array:
 
 
 def unequal_losses(term: Hypothesis, people: Sequence[Person]) -> Array:
-    """Return the size of a term's effect in each loss; (loss, label, 1)."""
+    """Return a term's effect in each loss; (loss, label, 1)."""
     table = np.array([np.mean([*map(_of, one.results)], axis=0) for one in people])
-    return np.abs(beyond_chance(estimate(term, table))).T[..., None]
+    return beyond_chance(estimate(term, table)).T[..., None]
 
 
 def loss_bias(measure: str, values: Array, losses: Array) -> Array:
     """Return how far those may have moved an effect; (2, label, measure)."""
-    band, harmonic = losses[:2] + losses[2:]
     mean, quantity = np.abs(np.nan_to_num(mean_of(values))), measure.partition("_")[0]
     if measure in ("power_uncorrected", "power_corrected"):
-        most = _DECIBELS * band + 0 * mean
-    elif quantity == "power":  # the harmonic over the band
+        lost = _DECIBELS * losses[::2] + 0 * mean  # so the truth lies to one side
+        return np.array([np.minimum(lost, 0), np.maximum(lost, 0)]).sum(axis=1)
+    band, harmonic = np.abs(losses[:2]) + np.abs(losses[2:])
+    if quantity == "power":  # the harmonic over the band
         most = mean * np.maximum(band, harmonic)
     elif quantity == "connectivity":
         most = mean * band
