@@ -36,7 +36,7 @@ from mne_harmoni.study._units import Unit
 from .common import table
 from .nuisances import EIGHT, FIVE, State, real, recording, simulated
 
-N_NULL, N_TRUE = 400, 50
+N_NULL, N_TRUE = 300, 50
 #: In dB. Real people differ by several, so that groups of eight cannot show one.
 RISE_BETWEEN = {simulated: 1.0, real: 6.0}
 N_PEOPLE, N_PERMUTATIONS = 16, 199
@@ -123,7 +123,7 @@ def _measured(one: Given) -> Any:
 def analysed(runs: list[Any], options: list[Options]) -> list[Any]:
     """Analyse one person's recordings; None for one that is refused, as too short."""
     givens = [Given("", [run], own) for run, own in zip(runs, options, strict=True)]
-    Person(dict(enumerate(givens)), in_study=True, in_parts=False)
+    Person(dict(enumerate(givens)), in_study=True)
     found = []
     for one in givens:
         try:

@@ -10,7 +10,7 @@ from .._data.own_harmonics import fit_coef
 from .._data.peaks import periodic_power
 from .._data.recording import Recording
 from .._signal.analytic import divide
-from .._utils.types import Array, NetworkLike
+from .._utils.types import Array, Band, NetworkLike
 from ..connectivity._sums import noise_boost
 from ..stats._noise_floor import nominal_floor
 from ._density import Decibels, decibels, density_around
@@ -63,6 +63,16 @@ def saved_measures(summary: Summary) -> DataFrame:
     return measures_of(*parts, summary.unit, summary.compared)
 
 
+def _stretched(bands: Mapping[int, Band], sfreq: float) -> dict[int, Band]:
+    """Return bands that weaken a harmonic just as much as its rhythm.
+
+    In a band that is only as wide as the rhythm's, a harmonic would shrink as soon as
+    the rhythm lies off the centre, as it does if it moves between two conditions.
+    """
+    n, (low, high) = max(bands), bands[1]
+    return {1: bands[1], n: (n * low, min(n * high, max(0.49 * sfreq, bands[n][1])))}
+
+
 def describe_signals(
     recording: Recording, cross: Graph, split: DataFrame | None, unit: str
 ) -> DataFrame:
@@ -75,7 +85,7 @@ def describe_signals(
     power, floor = periodic_power(recording, bands)[1]
     share = np.clip(1 - divide(floor, power), 0, 1)
     boost = noise_boost(share, n)
-    coef = fit_coef(recording, bands)[n] * boost
+    coef = fit_coef(recording, _stretched(bands, recording.sfreq))[n] * boost
     local = np.diag(cross.strength)
     by_chance = divide(np.array(nominal_floor(cross)), local)
     table = DataFrame({"node": cross.names})

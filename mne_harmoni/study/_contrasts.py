@@ -186,7 +186,7 @@ def _bias(term: Hypothesis, measure: str, values: Callable[[str], Array]) -> Arr
         around = values("noise_factor"), by_chance, values("power_around_rhythm")
         return shape_bias(term, values(measure), *around)
     quantity, _, version = measure.partition("_")
-    if quantity not in ("power", "connectivity") or version == "uncorrected":
+    if version == "uncorrected":
         return np.zeros(())
     parts = values(f"{quantity}_corrected"), values(f"{quantity}_difference")
     background = values("power_background") if quantity == "power" else 0.0

@@ -17,7 +17,7 @@ from .._data.recording import Recording
 from .._utils.checks import listing
 from .._utils.messages import muted, overheard
 from .._utils.types import Band, Sensors
-from ..analysis._channels import hold_same_data
+from ..analysis._channels import hold_same_data, in_condition
 from ..analysis._head import check_head
 from ..analysis._options import Options
 from ..analysis._routes import Route
@@ -33,6 +33,7 @@ from ..analysis._stages import (
 from ..analysis._summary import Account
 from ..sources import HarmonicSources
 from ._protocol import share_channels
+from ._rhythm import covering
 
 _Thing = TypeVar("_Thing")
 
@@ -55,6 +56,8 @@ class Given:
     name: str
     runs: list[Sensors]
     options: Options
+    #: Those that will be measured, if it is not measured whole.
+    conditions: Sequence[str] = ()
     account: Account = field(default_factory=Account)
     #: Why it has no results.
     error: Exception | None = None
@@ -76,10 +79,7 @@ class Given:
 class Person:
     """Prepares all recordings at once, and then measures each when it is asked for."""
 
-    def __init__(
-        self, recordings: Mapping[Any, Given], in_study: bool, in_parts: bool
-    ) -> None:
-        """``in_parts`` says that the recordings will be measured by condition."""
+    def __init__(self, recordings: Mapping[Any, Given], in_study: bool) -> None:
         self._recordings, self._in_study = recordings, in_study
         for one in _usable(recordings.values()):
             with one.stage():
@@ -94,7 +94,7 @@ class Person:
                         one.runs, one.route.channels, load=True
                     )
             if usable := _usable(montage):
-                self._fit(usable, in_parts)
+                self._fit(usable)
 
     def results(self, key: Hashable, condition: str | None, said: list[str]) -> Results:
         """Measure a recording or its condition, and add its warnings to ``said``."""
@@ -122,7 +122,7 @@ class Person:
             note = f"{OWN_MODEL}, since the person's was refused: {error}"
             return measured(replace(one.fitted, model=None), [*account.notes, note])
 
-    def _fit(self, recordings: Sequence[Given], in_parts: bool) -> None:
+    def _fit(self, recordings: Sequence[Given]) -> None:
         """Give the recordings of one montage their band, labels and model."""
         sets = sorted(_groups(recordings, _can_be_joined), key=_duration, reverse=True)
         joined = [_joined(alike) for alike in sets]
@@ -138,12 +138,14 @@ class Person:
                 one.error = error
             return
         is_auto, is_alone = first.options.fundamental == "auto", len(recordings) == 1
+        if is_peak and (not is_alone or first.conditions[1:]):
+            bands = _widened(bands, recordings)
         for one in recordings:
             one.account.warnings += said
             one.fitted = Fitted(bands, at_peak=is_peak and is_alone)
             if is_auto and not is_peak:
                 one.account.notes.append(NO_PEAK)
-        if is_alone and not in_parts:
+        if is_alone and not first.conditions:
             return
         for alike, whole in zip(sets, joined, strict=True):
             with muted():
@@ -167,6 +169,26 @@ class Person:
         if self._in_study and any(isinstance(error, NoPeakError) for error in errors):
             return WITHOUT_PEAK, False
         raise errors[0]
+
+
+def _widened(bands: dict[int, Band], recordings: Sequence[Given]) -> dict[int, Band]:
+    """Return bands for the peaks of all recordings, if their filters allow."""
+    n = max(bands)
+    with muted():
+        wider = harmonic_bands(covering(bands[1], _parts(recordings), n), [n])
+    fits = all(_holds(one.sensors, b) for one in recordings for b in wider.values())
+    return wider if fits else bands
+
+
+def _parts(recordings: Sequence[Given]) -> Iterator[Recording]:
+    """Yield what will be measured of each recording."""
+    for one in recordings:
+        if not one.conditions:
+            yield one.sensors
+        for condition in one.conditions:
+            with suppress(ValueError):  # it fails in its own turn
+                runs = in_condition(one.route.runs, condition, [])
+                yield Recording.open(runs, one.sensors.names)
 
 
 def _usable(recordings: Iterable[Given]) -> list[Given]:

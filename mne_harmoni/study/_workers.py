@@ -149,12 +149,13 @@ class _Files:
                 continue
             runs = [self.runs[file] for file in files]
             name = task.unit.stem if files[1:] else files[0].path.name
-            given = recordings[files] = Given(name, runs, self.job.settings)
+            parts = (t.unit.runs[0] for t in self.job.tasks if t.unit.files == files)
+            conditions = [part.condition for part in parts if part.condition]
+            given = recordings[files] = Given(name, runs, self.job.settings, conditions)
             with given.stage():
                 options = with_head(_own_settings(self.job.settings, files))
                 given.options = replace(options, protocol=task.protocol)
-        in_parts = any(task.unit.runs[0].condition for task in self.job.tasks)
-        return Person(recordings, self.job.in_study, in_parts)
+        return Person(recordings, self.job.in_study)
 
 
 def process(job: Job, bars: bool) -> list[Outcome]:

@@ -259,3 +259,22 @@ def test_another_filter_or_length_of_epochs_makes_no_effect(tmp_path, nuisance):
     else:
         assert abs(power.effect) < 0.1
         assert "spans lasted 20.5 s" in group(done, "methods.txt").read_text()
+
+
+@pytest.mark.parametrize("in_one_file", [False, True])
+def test_a_rhythm_that_moves_loses_its_harmonic_at_both_places(tmp_path, in_one_file):
+    slow, fast = person(0, 0, 60, (8, 10)), person(0, 1, 60, (10, 12))
+    raws, options = {(0, "a"): slow, (0, "b"): fast}, {"model": None}
+    if in_one_file:
+        marks = mne.Annotations([0, 60], 60, ["slow", "fast"])
+        both = mne.concatenate_raws([slow.copy(), fast]).set_annotations(marks)
+        raws = {(0, "a"): both}
+        options["conditions"] = ["slow", "fast"]
+    found = analyses(tmp_path, run(tmp_path, raws, screen=False, **options))
+    for one in found:
+        low, high = one.sources.bands_[2]
+        assert low < 17.5
+        assert high > 22.5
+    first, second = (one.measures.mean() for one in found)
+    for measure in ("power_difference", "harmonic_size"):
+        assert first[measure] == pytest.approx(second[measure], rel=0.2)
