@@ -168,7 +168,8 @@ def real(person: int, take: int, state: State, data: Path) -> np.ndarray:
     )
     if state.cap_moved:
         moved = _info(_turn(np.random.default_rng([person, 0]))).get_montage()
-        whole = raw.copy().set_montage("standard_1020").interpolate_to(moved).get_data()
+        placed = raw.copy().set_montage("standard_1020")
+        whole = placed.interpolate_to(moved, method="spline").get_data()
     else:
         whole = raw.get_data(NAMES)
     signals = whole[:, -n_times:] if take else whole[:, :n_times]
