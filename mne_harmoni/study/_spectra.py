@@ -142,6 +142,11 @@ def _decibels(result: Saved, nodes: Sequence[str], freqs: Array, width: float) -
     known = table["total"].columns.to_numpy()
     parts = np.array([table["total"], table["harmonic"]], float)
     removed = result.measures[0].power_difference.reindex(nodes).to_numpy()
+    # The harmonic's shape is an estimate; its power in the band is what was tested.
+    inside = (known >= result.band[0]) & (known <= result.band[1])
+    recorded, drawn = np.nansum(parts[..., inside], axis=-1)
+    ratio = divide(recorded * (1 - 10 ** (-removed / 10)), drawn)
+    parts[1][:, inside] *= np.nan_to_num(ratio)[:, None]
     total, harmonic = _means(known, parts, freqs, width)
     reach = round(_REACH * np.mean(result.fundamental) / (freqs[1] - freqs[0]))
     floor = minimum_filter1d(total, 2 * reach + 1, mode="nearest")

@@ -82,7 +82,7 @@ def test_unknown_electrodes_stay_on_the_sensors(forward):
     names = [f"pair {k}" for k in range(18)]
     raw = mne.set_bipolar_reference(raw, *map(list, zip(*BANANA, strict=True)), names)
     analysis = mh.analyze(raw, ALPHA, screen=False, correction="harmoni")
-    assert "Staying on sensors, because some channels are bipolar." in analysis.notes
+    assert "sensors, because some channels are bipolar." in analysis.notes[0]
     raw.rename_channels(dict(zip(names, forward.ch_names, strict=False)))
     with pytest.raises(ValueError, match="takes bipolar channels for single"):
         mh.HarmonicSources(ALPHA).fit(raw).to_data_frame(forward)

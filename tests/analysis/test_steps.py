@@ -94,7 +94,8 @@ def test_the_steps_give_every_number(recording, request):
     signals = analysis.signals
     shape = mh.waveform_shape(nodes, bands[0], min_snr=None)
     assert_allclose(signals.snr, shape.snr_fundamental, atol=0.01)
-    turn = mh.fit_harmonics(nodes, bands[0]).values[:, 0].conj()
+    stretched = {2: tuple(2 * np.array(bands[0]))}
+    turn = mh.fit_harmonics(nodes, bands[0], bands=stretched).values[:, 0].conj()
     turn *= signals.crest_sharpness + 1j * signals.rise_steepness
     assert np.median(np.abs(np.angle(turn))) < 0.01
     assert_allclose(signals.harmonic_share, power.share, atol=1e-5)
