@@ -110,7 +110,8 @@ def _peaks(results: Sequence[Saved]) -> Iterator[str]:
         yield (
             "The fundamental was each person's alpha peak, centred at "
             f"{_span(bands.mean(axis=1).tolist(), 'Hz')} and "
-            f"{_span(np.diff(bands).ravel().tolist(), 'Hz')} wide."
+            f"{_span(np.diff(bands).ravel().tolist(), 'Hz')} wide. Where the peak "
+            "moved between a person's recordings, their band was widened to cover it."
         )
     if without:
         yield (
