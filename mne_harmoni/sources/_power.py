@@ -169,9 +169,7 @@ def harmonic_power(
         )
         split = split_of(request.bands, fit.model, share_of_fit=fit.share_of_fit)
         beside = [
-            split_of(
-                one.bands, one.model, share_of_fit=one.share_of_fit, kept=split.kept
-            )
+            split_of(one.bands, one.model, share_of_fit=one.share_of_fit, like=split)
             for one in others
         ]
         split = replace(split, beside=tuple(beside))

@@ -90,17 +90,20 @@ class Split:
         share_of_fit: float,
         own_share: float,
         highest: int = 2,
-        kept: Array | None = None,
+        like: Split | None = None,
     ) -> Split:
         """Filter the sensors. The ``nodes`` are ``weights`` times them, if given.
 
         The sensors hold ``share_of_fit`` of the samples that the model was fitted on.
-        ``own_share`` of a trial's power is its own, if the trials' mean is gone. Splits
-        that are to be added need the same ``highest`` multiple and ``kept`` samples.
+        ``own_share`` of a trial's power is its own, if the trials' mean is gone. A split
+        that is to be added to another has its samples ``like`` that one, whose rate
+        must serve the ``highest`` multiple.
         """
         n, (low, high), scale = model.n, bands[1], sensors.scale
         width = max(high - low, np.ptp(bands[n]))
-        step = sensors.step_for(max(n + 2, highest + 2, 5) * width)
+        step, kept = sensors.step_for(max(n + 2, highest + 2, 5) * width), None
+        if like:
+            step, kept = like.bank.step, like.kept
         bank = FilterBank(sensors.sfreq, dict(bands), bands[1], step, linear=True)
         unresolved = _unresolved(Stage(dict(bands), model, bands[n]), weights)
         if weights is not None:

@@ -278,6 +278,14 @@ def test_every_multiple_in_the_band_is_harmonic(three_multiples, band, fitted):
     assert np.trapezoid(density, density.index) == pytest.approx(true, rel=0.15)
 
 
+def test_multiples_add_up_whose_bands_differ_in_width(three_multiples):
+    raw = as_raw(three_multiples.sum(axis=0), SFREQ)
+    model = mh.HarmonicSources((8, 10), bands={2: (17.2, 20.5)}).fit(raw)
+    rows = mh.harmonic_power(raw, correction=model, bands={2: (13, 32)})
+    true = three_multiples[1:3].sum(axis=0).var(axis=1).sum()
+    assert rows.harmonic.sum() == pytest.approx(true, rel=0.15)
+
+
 def test_every_multiple_in_the_band_leaves_its_network(three_multiples):
     def strongest(own, **options):
         raw, wide = as_raw(own.sum(axis=0), SFREQ), {2: (13, 30)}
