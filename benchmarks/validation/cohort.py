@@ -20,22 +20,13 @@ def _row(title: str, done: pd.DataFrame) -> list:
     answer, folder = " ".join(done.attrs["answer"]), Path(done.attrs["group"])
     findings = pd.read_csv(folder / "findings.csv")
     own = findings.kind.isin(["harmonic", "displaced"])
-    apparent, faint, bound = (
-        match[1] if (match := re.search(pattern, answer)) else ""
-        for pattern in (
-            r"seem to share ([\d,]+)",
-            r"(\d+) pairs? of signals exceed",
-            r"under (0\.\d+)",
-        )
-    )
+    apparent = re.findall(r"seem to share ([\d,]+)", answer)[0]
     return [
         title,
         findings[own].person.nunique(),
         findings[findings.kind == "partner"].person.nunique(),
         apparent,
         len(pd.read_csv(folder / "shared_edges.csv")),
-        faint,
-        bound,
     ]
 
 
@@ -68,7 +59,5 @@ def measure(data: Path) -> None:
         "People with a partner",
         "Shared edges, uncorrected",
         "Shared edges, corrected",
-        "Beyond chance, within the residual bias",
-        "Upper bound",
     ]
     table("cohort", header, rows)
