@@ -27,10 +27,11 @@ from ._estimator import HarmonicSources
 from ._fitted import name_of
 from ._multiples import fits_beside
 from ._nodes import Nodes
-from ._power_split import Selection, Split
+from ._power_split import Split
 from ._power_table import HarmonicPower, band_attrs, power_table, whole_table
 from ._request import Request, harmonic_of
 from ._settings import ROUGH
+from ._source_gains import Selection
 
 _FEWEST_EPOCHS = 6
 Baseline: TypeAlias = tuple[float | None, float | None] | str | None
@@ -136,7 +137,7 @@ def harmonic_power(
     name_of(correction, ["spatial"])
     n, window = harmonic_of(n, correction), check_positive("window", window)
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
-    request = _PowerRequest(
+    request = PowerRequest(
         inst, fundamental, (1, n), bands, correction, head, picks, reject_by_annotation
     )
     if keys:
@@ -176,7 +177,7 @@ def harmonic_power(
         return by_parts(split, keys, window, baseline) if keys else whole_table(split)
 
 
-class _PowerRequest(Request):
+class PowerRequest(Request):
     """The harmonic is measured where it is fitted, whatever band is added up."""
 
     watch = False  # spikes are left out of the power

@@ -28,11 +28,11 @@ from ._explained import mean_product
 from ._model import SourceModel, Stage
 from ._projection import Projector, main_fields
 from ._samples import around_spikes
-from ._settings import LEAST_SEEN, SEARCHED
+from ._settings import LEAST_SEEN
+from ._source_gains import Selection, Sources, solve, sources_of
+from ._stretches import stretches_of
 
 _BLUR = 1 / 8  # of the fundamental's width; sharper edges of a band would ring
-
-_RIDGE = 1e-6
 
 
 class Shares(NamedTuple):
@@ -95,8 +95,8 @@ class Split:
         """Filter the sensors. The ``nodes`` are ``weights`` times them, if given.
 
         The sensors hold ``share_of_fit`` of the samples that the model was fitted on.
-        ``own_share`` of a trial's power is its own, if the trials' mean is gone. A split
-        that is to be added to another has its samples ``like`` that one, whose rate
+        ``own_share`` of a trial's power is its own, if the trials' mean is gone. A
+        split that is added to another has its samples ``like`` that one, whose rate
         must serve the ``highest`` multiple.
         """
         n, (low, high), scale = model.n, bands[1], sensors.scale
@@ -149,7 +149,7 @@ class Split:
             None if band is None else _power_in(nodes, band, bank)[:, kept],
             kept,
         )
-        if not len(rows := np.flatnonzero(~(model.heart | model.eyes))):
+        if not len(rows := _rhythms_in(model)):
             return out
         spectra = Rhythms.of_sources(sensors, bands, model.filters[rows])
         spectra, blocks = replace(spectra, own=own_share), out.whole.blocks
@@ -158,7 +158,11 @@ class Split:
         )
         if weights is not None:
             sources = replace(sources, fields=sources.fields @ weights.T)
-        return replace(out, sources=sources)
+        out = replace(out, sources=sources)
+        if out.stretches.any():
+            stretches = out.in_stretches(out.whole)
+            out = replace(out, sources=sources.changing(out.whole, stretches))
+        return out
 
     @property
     def per_unit(self) -> float:
@@ -238,9 +242,54 @@ class Split:
             )
         return found
 
+    @cached_property
+    def _own_products(self) -> Array:
+        """What all shapes leave of each node's band, times its own warp."""
+        return _left_by(self.shapes, self.y) * self.warps.conj()
+
+    @cached_property
+    def stretches(self) -> Array:
+        """Each column's stretch of time: one for all, unless the waveform changes."""
+        power = np.abs(self.warps) ** 2
+        gains = np.nan_to_num(divide(self._own_products.mean(1), power.mean(1)))
+        products = [self._own_products - gains[:, None].astype(np.complex64) * power]
+        if self.sources:
+            products.append(self.sources.products(self.whole))
+        return stretches_of(np.vstack(products), self.per_unit)
+
+    def in_stretches(self, part: Selection) -> list[Selection]:
+        """Divide a part where the waveform changes, if enough of it lies in each."""
+        at, stretches = np.arange(len(self.readers))[part.at], self.stretches[part.at]
+        parts = [at[stretches == k] for k in np.unique(stretches)]
+        parts = [own for own in parts if len(own) >= len(at) / len(parts) / 2]
+        if len(parts) < 2:
+            return [part]
+        return [self.part(own, len(set(self.readers[own]))) for own in parts]
+
+    def own_gains(self, part: Selection) -> tuple[Array, Array, Array]:
+        """Return the gain of each node's own warp, its variance, and its power."""
+        w = self.warps[:, part.at]
+        power = inner(w, w).real / w.shape[1]
+        if isinstance(part.at, slice):
+            products = self._own_products[:, part.at]
+        else:
+            products = _left_by(self.shapes[:, part.at], self.y[:, part.at]) * w.conj()
+        chance = divide(variance(part.blocks.errors(products)), power**2)
+        return divide(products.mean(axis=1), power), chance, power
+
     def _shares(self, part: Selection) -> Shares:
+        """Return the mean over the stretches of a part."""
+        parts = self.in_stretches(part)
+        if len(parts) == 1:
+            return self._steady_shares(part)
+        sizes = np.array([len(np.asarray(own.at)) for own in parts])
+        each = zip(*map(self._steady_shares, parts), strict=True)
+        mean = Shares(*(np.average(values, 0, sizes) for values in each))
+        total = self.total(part.at)
+        return mean._replace(total=total, variance=mean.variance / len(parts))
+
+    def _steady_shares(self, part: Selection) -> Shares:
         """Add up the sources' harmonics, and each node's own in what they leave."""
-        y, w, u = (one[:, part.at] for one in (self.y, self.warps, self.shapes))
         centre = self.spectra.n * np.mean(self.bank.fundamental)
         passed = self.band and self.passed(centre + self.spectra.offsets)
         harmonic, predicted, by_source = (
@@ -248,13 +297,8 @@ class Split:
             if self.sources
             else (0.0, 0.0, np.empty(0))
         )
-        if len(u):
-            weights = solve(mean_product(u, u).T, mean_product(y, u).T).T
-            y = y - weights.astype(y.dtype) @ u
-        products, size = w.conj(), inner(w, w).real / y.shape[1]
-        products *= y
-        chance = divide(variance(part.blocks.errors(products)), size)
-        own = divide(np.abs(products.mean(axis=1)) ** 2, size) - chance
+        gains, chance, power = self.own_gains(part)
+        own, chance = (np.abs(gains) ** 2 - chance) * power, chance * power
         level = divide(self.rhythm[:, part.at].mean(axis=1), self.rhythm.mean(axis=1))
         seen = self.spectra.at(np.nan_to_num(level)).seen()
         whole, some = (1, 1) if passed is None else self.spectra.carried(passed)
@@ -264,6 +308,24 @@ class Split:
         spread = 2 * np.abs(predicted) * chance * allowed**2 + (chance / seen) ** 2
         total = self.total(part.at)
         return Shares(total, harmonic, predicted, spread, by_source, whole * own / seen)
+
+
+def _left_by(shapes: Array, y: Array) -> Array:
+    """Return what a regression on some shapes leaves."""
+    if not len(shapes):
+        return y
+    weights = solve(mean_product(shapes, shapes).T, mean_product(y, shapes).T).T
+    return y - weights.astype(y.dtype) @ shapes
+
+
+def _rhythms_in(model: SourceModel) -> Array:
+    """Return the sources whose harmonics are the rhythm's.
+
+    A steady line is the rhythm only if there is no other, and then its harmonic must
+    have its own field: any two lines at 1:n look locked.
+    """
+    is_rhythm = (model.n_rhythms == 0) & (model.shares < 0.5)
+    return np.flatnonzero(~(model.heart | model.eyes | (model.line & ~is_rhythm)))
 
 
 def _unresolved(stage: Stage, weights: Array | None) -> Array:
@@ -310,101 +372,3 @@ def _power_in(nodes: Recording, band: Band, bank: FilterBank) -> Array:
             sums = np.add.reduceat(filtered(data, passed) ** 2, starts, axis=1)
             out[rows] = 2 * sums / sizes
     return np.hstack(parts)
-
-
-class Selection(NamedTuple):
-    """Some samples, and blocks over them."""
-
-    at: Array | slice
-    blocks: Blocks
-
-
-def solve(matrix: Array, right: Array) -> Array:
-    ridge = _RIDGE * np.diag(matrix).real + 1e-300
-    return np.linalg.solve(matrix + np.diag(ridge), right)
-
-
-@dataclass(frozen=True)
-class Sources:
-    """The harmonics of a model's sources, each as one field and one time course."""
-
-    #: (source, node), and (source, sample).
-    fields: Array
-    courses: Array
-    #: The band as each source's best filter sees it, and what they see of each field.
-    seen: Array
-    overlap: Array
-    #: The fundamental's power, and the sources' spectra.
-    rhythm: Array
-    spectra: Rhythms
-    #: The share of each harmonic's power that is not the search's own doing.
-    real: Array
-
-    def gains(self, part: Selection) -> tuple[Array, Array, Array]:
-        """Return the gains, their covariance, and the courses' products."""
-        u, z = self.courses[:, part.at], self.seen[:, part.at]
-        gram = mean_product(u, u)
-        normal = self.overlap * gram.conj()
-        g = solve(normal, inner(z, u) / u.shape[1])
-        rest = z - (self.overlap * g).astype(np.complex64) @ u
-        errors = solve(normal, part.blocks.errors(rest * u.conj()).T)
-        return g, errors @ errors.conj().T, gram
-
-    def power(
-        self, part: Selection, passed: Array | None
-    ) -> tuple[Array, Array, Array]:
-        """Return the power by node, the predicted part of that, and by source.
-
-        They are in the band of the fit, or in one with the squared gain ``passed``.
-        """
-        g, cov, gram = self.gains(part)
-        products = (np.outer(g, g.conj()) - cov) * gram
-        level = self.rhythm[:, part.at].mean(axis=1) / self.rhythm.mean(axis=1)
-        whole, predicted = self.real / self.spectra.at(level).seen(), self.real
-        if passed is not None:
-            carried = self.spectra.carried(passed)
-            whole, predicted = np.array([whole, predicted]) * carried
-
-        def at_nodes(shares: Array) -> Array:
-            a = self.fields * np.sqrt(shares)[:, None]
-            return np.sum(a * (products @ a.conj()), axis=0).real
-
-        return at_nodes(whole), at_nodes(predicted), whole * np.diag(products).real
-
-
-def sources_of(
-    model: SourceModel,
-    rows: Array,
-    scale: Array,
-    white: Array,
-    y: Array,
-    shapes: Array,
-    s: Array,
-    spectra: Rhythms,
-    blocks: Blocks,
-    share_of_fit: float,
-) -> Sources:
-    """Reduce each source's shapes to one, and its field to what is beyond chance."""
-    own, both = (one.harmonics / scale for one in (model.conservative(), model))
-    courses, inside, outside = [], [], []
-    for pair in np.transpose([rows, rows + len(model)]):
-        gram = mean_product(shapes[pair], shapes[pair])
-        root = np.linalg.cholesky(gram + _RIDGE * np.eye(2))
-        # These shapes are orthonormal, and the first singular vector is the best mix.
-        best = np.linalg.svd(root.T @ own[pair] @ white.T, full_matrices=False).U[:, 0]
-        courses.append(best @ np.linalg.solve(root, shapes[pair]))
-        inside.append(best.conj() @ root.T @ own[pair])
-        outside.append(best.conj() @ root.T @ (both - own)[pair])
-    u, rhythm = np.array(courses, np.complex64), np.abs(s[rows]) ** 2
-
-    # In the whitened band, chance adds this much to each dimension of a field.
-    chance = variance(blocks.residual_errors(mix(white, y), u)).mean(axis=0)
-    beyond = np.sum(np.abs(outside @ white.T) ** 2, axis=1)
-    kept = np.maximum(1 - len(white) * chance / (beyond + 1e-300), 0)
-    fields = inside + kept[:, None] * np.array(outside)
-    a = fields @ white.T
-    filters, overlap = (a.conj() @ white).astype(np.complex64), a.conj() @ a.T
-    # A filter that was fitted to this band predicts its noise in each dimension too.
-    overfit = min(len(white) - 1, SEARCHED) * chance * share_of_fit
-    real = np.maximum(1 - overfit / (np.diag(overlap).real + 1e-300), 0)
-    return Sources(fields, u, filters @ y, overlap, rhythm, spectra, real)

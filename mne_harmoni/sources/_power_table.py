@@ -15,8 +15,9 @@ from .._utils.canvas import COLORS, canvas, finish, literal, short
 from .._utils.checks import listing
 from .._utils.docs import documented
 from .._utils.types import Array, Attrs, Axes, AxesLike, Figure
-from ._power_split import Selection, Split
+from ._power_split import Split
 from ._settings import ROUGH
+from ._source_gains import Selection
 
 _N_SHOWN = 48  # frequencies
 

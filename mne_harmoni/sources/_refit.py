@@ -27,12 +27,12 @@ from ._explained import RIDGE, mean_product
 from ._model import SourceModel
 from ._samples import Frame, Samples, require_data
 from ._search import Found
+from ._settings import BY_CHANCE
 from ._suitability import UNSUITED, Suitability
 from ._transfer import Transfer
 
 _ROWS = 64  # nodes that are mixed at once
 _ROUNDING = 1e-4  # of the regression's weights
-_BY_CHANCE = 1e-3  # how often cleaning leaves a harmonic of the model without cause
 
 
 class Levels(NamedTuple):
@@ -209,7 +209,7 @@ class InData:
         model, outside = self.model, self._outside(self._change)
         inside, harmonics = self._change - outside, self._by_shape(model.harmonics)
         inner, outer = (
-            _beyond_chance(self._scores(part).sum(axis=0), 2 * rank)[:, None]
+            beyond_chance(self._scores(part).sum(axis=0), 2 * rank)[:, None]
             for part, rank in zip((inside, outside), self._ranks, strict=True)
         )
         unheeded = (1 - inner) * inside + (1 - outer) * outside
@@ -224,7 +224,7 @@ class InData:
         products, noise = self._local
         power = np.mean(np.abs(self.samples.x) ** 2, axis=1)
         change = np.nan_to_num(divide(products, power) - model.coef)
-        change *= _beyond_chance(np.abs(change * power) ** 2 / noise, 1)
+        change *= beyond_chance(np.abs(change * power) ** 2 / noise, 1)
         return replace(
             model,
             harmonics=np.concatenate(gains * harmonics),
@@ -271,7 +271,7 @@ def judged_in(
     return anew.in_units(sensors.scale)
 
 
-def _beyond_chance(scores: Array, n_terms: Array | int) -> Array:
+def beyond_chance(scores: Array, n_terms: Array | int) -> Array:
     """Return the share of each sum of squares that chance could not have given."""
-    most = special.gammainccinv(n_terms, _BY_CHANCE)
+    most = special.gammainccinv(n_terms, BY_CHANCE)
     return 1 - most / np.maximum(scores, most)

@@ -60,7 +60,7 @@ class Request:
         name_of(self.correction, (None, "spatial", "harmoni", "strict"))
         self.ratio = check_ratio(self.ratio)
         self._harmonics = sorted(set(self.ratio) - {1})
-        self._has_labels = not (self.head.inverse is None and self.head.labels is None)
+        self.has_labels = not (self.head.inverse is None and self.head.labels is None)
 
     @cached_property
     def model(self) -> HarmonicSources | None:
@@ -76,7 +76,7 @@ class Request:
         inst, reject = self.inst, self.reject_by_annotation
         if self.model:
             return opened_for(stages_of(self.model), self.model.info_, inst, reject)
-        if self._has_labels:
+        if self.has_labels:
             channels = partial(channels_of, how=self.head, picks=self.picks)
             return Recording.open(inst, channels, reject)
         return Recording.open(inst, self.picks, reject)
@@ -124,9 +124,9 @@ class Request:
         return sensors
 
     @cached_property
-    def _filters(self) -> LabelFilters | None:
+    def filters(self) -> LabelFilters | None:
         """The filters from the sensors to the nodes, unless those are the same."""
-        if self._has_labels:
+        if self.has_labels:
             own = list(self.fitted_bands.values())
             bands = fit_bands_of(self.model) if self.model else own
             how = replace(self.head, fit_band=bands)
@@ -149,12 +149,12 @@ class Request:
     @property
     def names(self) -> list[str]:
         """The names of the nodes."""
-        return self._filters.names if self._filters else self.sensors.names
+        return self.filters.names if self.filters else self.sensors.names
 
     @property
     def indexed_names(self) -> list[str]:
         """The names that ``indices`` counts: the labels, or all channels."""
-        return self.names if self._has_labels else names_of(self.sensors.items[0])
+        return self.names if self.has_labels else names_of(self.sensors.items[0])
 
     def nodes(
         self,
@@ -169,20 +169,20 @@ class Request:
         counts the samples that the windows of several epochs share once.
         """
         sensors = self._usable
-        if not (self._filters or sensors.held):
+        if not (self.filters or sensors.held):
             return in_window(sensors, tmin, tmax, once)
 
         def make() -> Nodes:
             window = in_window(sensors, tmin, tmax, once)
             window = window if run is None else of_readers(window, [run])
             if not self._harmonics or self.method != "spatial":
-                return Nodes.of(window, self._filters)
-            if not self._has_labels:
+                return Nodes.of(window, self.filters)
+            if not self.has_labels:
                 sensors.warn_flat()  # before the fit does, which says less
             model = self.fitted
             held = holding(window, self.bands, self.watch)
             with one_thread():
-                return Nodes.of(held, self._filters).corrected_by(model, self.bands)
+                return Nodes.of(held, self.filters).corrected_by(model, self.bands)
 
         if not isinstance(self.inst, Recording):
             return make()

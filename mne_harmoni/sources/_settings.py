@@ -44,5 +44,9 @@ LEAST_SEEN = 0.4
 LEAST_INSIDE = 0.2
 #: A rhythm is taken to end in a band this many times as wide as its own.
 SKIRTS = 2.0
+#: How often chance passes for a change of the harmonic, or for a channel's own one.
+BY_CHANCE = 1e-3
+#: A waveform that changes is fitted in up to this many stretches.
+MOST_STRETCHES = 8
 #: The standard deviation of the correction for attenuation, as a share of it.
 ROUGH = 0.5
