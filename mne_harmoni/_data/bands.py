@@ -1,6 +1,6 @@
 """A person's own fundamental, and the checked bands that arguments describe."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,13 +12,15 @@ from .._signal.analytic import inner, warp
 from .._signal.bandpass import FilterBank, spread_of, step_for
 from .._signal.blocks import Blocks, tail, variance
 from .._signal.continuation import memory
-from .._utils.checks import check_band, check_whole
+from .._utils.checks import check_band, check_whole, listing
 from .._utils.messages import Verbose, advice, logged, logger, warn
 from .._utils.types import Array, Band, Inst, Picks
 from .peaks import ALPHA_RANGE, NoPeakError, Peak, find_peaks_in
 from .recording import Recording
+from .views import picked
 
-Fundamental: TypeAlias = Band | str
+#: A band, "auto", or the channels whose peak it is.
+Fundamental: TypeAlias = Band | str | Sequence[str]
 Bands: TypeAlias = Mapping[int, Band] | None
 
 _HIGHEST_MULTIPLE, _N_CHANNELS = 6, 4
@@ -123,6 +125,12 @@ def harmonic_bands(
     return out
 
 
+def channels_in(fundamental: object) -> list[str]:
+    """Return the channels by which the argument names its rhythm, if it does."""
+    given = list(fundamental) if isinstance(fundamental, list | tuple) else []
+    return given if all(isinstance(name, str) for name in given) else []
+
+
 def resolve_bands(
     recording: Recording,
     fundamental: Fundamental,
@@ -133,9 +141,17 @@ def resolve_bands(
     if isinstance(fundamental, str):
         if fundamental != "auto":
             raise ValueError(
-                f"fundamental must be 'auto' or (fmin, fmax); got {fundamental!r}."
+                "fundamental must be 'auto', (fmin, fmax) or a list of channels; got "
+                f"{fundamental!r}."
             )
         fundamental = auto_band(recording)
+    elif names := channels_in(fundamental):
+        if unknown := [name for name in names if name not in recording.names]:
+            raise ValueError(
+                f"fundamental names {listing(unknown)}, which are not among the good "
+                "channels that are used."
+            )
+        fundamental = auto_band(picked(recording, [*map(recording.names.index, names)]))
     return harmonic_bands(check_band("fundamental", fundamental), multiples, bands)
 
 

@@ -12,9 +12,10 @@ inst : Raw | Epochs | SourceEstimate | list
 fundamental : tuple of float | "auto"
     ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`~mne_harmoni.find_fundamental`.
 [model_fundamental]
-fundamental : tuple of float | "auto"
+fundamental : tuple of float | "auto" | list of str
     ``(fmin, fmax)`` in Hz. ``"auto"`` takes the band of the model in ``correction``,
-    or else that of :func:`~mne_harmoni.find_fundamental`.
+    or else that of :func:`~mne_harmoni.find_fundamental`. A list of channels, such as
+    ``["C3", "C4"]`` for mu, takes the peak of those, and the fit still uses all.
 [picks]
 picks : str | array-like | slice | None
     The channels by name, type or position; by default the good data channels.

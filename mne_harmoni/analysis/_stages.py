@@ -10,6 +10,7 @@ from .._data.bands import auto_band, harmonic_bands
 from .._data.peaks import ALPHA_RANGE, NoPeakError
 from .._data.recording import Recording
 from .._data.views import holding, mixed
+from .._utils.checks import check_band
 from .._utils.types import Band, Sensors
 from ..connectivity import label_leakage
 from ..sources import HarmonicSources
@@ -61,7 +62,7 @@ def fundamental_of(sensors: Recording, route: Route) -> Band:
     """Return the band that was given, or that of the alpha peak."""
     options = route.options
     if not isinstance(options.fundamental, str):
-        return options.fundamental
+        return check_band("fundamental", options.fundamental)
     try:
         return auto_band(sensors)
     except NoPeakError:  # a label may still show a peak that no sensor does

@@ -49,10 +49,11 @@ class HarmonicSources(Result):
 
     Parameters
     ----------
-    fundamental : tuple of float | "auto" | "all" | list of tuple
+    fundamental : tuple of float | "auto" | "all" | list of tuple | list of str
         ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`. ``"all"``
         takes each peak of :func:`find_rhythms` that is no harmonic or artefact. Of
-        several rhythms, each is fitted to what the slower ones leave.
+        several rhythms, each is fitted to what the slower ones leave. A list of
+        channels, such as ``["C3", "C4"]`` for mu, takes the peak of those.
     n : int | sequence of int
         The harmonics, each 2 or more.
     bands : dict | None

@@ -12,6 +12,7 @@ import mne
 import numpy as np
 from mne import Info
 
+from .._data.bands import channels_in
 from .._data.outputs import as_given
 from .._data.recording import Recording
 from .._utils.checks import check_band
@@ -49,6 +50,11 @@ def stages_of(sources: HarmonicSources) -> list[Stage]:
     return sources._fitted_stages  # noqa: SLF001
 
 
+def bads_of(sources: HarmonicSources) -> list[str]:
+    """Return the channels that the fit left out as bad."""
+    return sources._bads  # noqa: SLF001
+
+
 def model_of(sources: HarmonicSources) -> SourceModel:
     """Return the arrays behind an object that was fitted to one rhythm and multiple."""
     (stage,) = stages_of(sources)
@@ -71,6 +77,11 @@ def part_of(
     stages = stages_of(sources)
     rhythms = wanted = list(dict.fromkeys(stage.bands[1] for stage in stages))
     held = " and ".join(f"{low:g}-{high:g} Hz" for low, high in rhythms)
+    if channels_in(fundamental):
+        raise ValueError(
+            f"The model was fitted to {held}, and brings its bands. Give the channels "
+            "as the fundamental of HarmonicSources."
+        )
     if not (isinstance(fundamental, str) and fundamental in ("auto", "all")):
         given = fundamental if is_several(fundamental) else [fundamental]
         wanted = [check_band("fundamental", band) for band in given]
