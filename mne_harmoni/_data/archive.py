@@ -29,6 +29,7 @@ _Class = TypeVar("_Class", bound=type)
 #: The classes that an archive may name.
 _CLASSES: dict[str, Any] = {}
 _ESTIMATES = ("SourceEstimate", "VolSourceEstimate", "MixedSourceEstimate")
+_SPECTRAL = ("Spectrum", "EpochsSpectrum", "RawTFR", "EpochsTFR", "AverageTFR")
 
 
 def archived(kind: _Class) -> _Class:
@@ -94,9 +95,20 @@ def _parts(value: Any) -> tuple[str, Iterable[Any]] | None:
         index, name = value.index.to_numpy(), value.index.name
         if value.index.nlevels > 1:
             name = list(value.index.names)
-            index = [_column(value.index.get_level_values(one)) for one in name]
+            index = [_column(value.index.get_level_values(k)) for k in range(len(name))]
         counts = [name for name, kind in value.dtypes.items() if kind == "Int64"]
         return "table", [columns, index, name, value.attrs, *counts]
+    if isinstance(value, Series):
+        return "series", [value.to_frame("values"), value.name]
+    if kind == "DataArray":
+        coords = {k: (v.dims, v.to_numpy()) for k, v in value.coords.items()}
+        return kind, [value.to_numpy(), coords, value.dims, value.name]
+    if kind.removesuffix("Array") in _SPECTRAL:  # the state is what MNE itself saves
+        return "spectral", [kind.removesuffix("Array"), value.__getstate__()]
+    if isinstance(value, mne.Evoked):
+        return "evoked", [value.data, value.info, value.tmin, value.comment, value.nave]
+    if isinstance(value, slice):
+        return "slice", [value.start, value.stop, value.step]
     if isinstance(value, mne.Info):
         return "info", [info_as_array(value)]
     if isinstance(value, mne.Forward):  # only its frames are drawn
@@ -151,6 +163,16 @@ def _unpacked(
         frame = DataFrame(columns, index).astype(dict.fromkeys(counts, "Int64"))
         frame.attrs = attrs
         return frame
+    if kind == "series":
+        return parts[0]["values"].rename(parts[1])
+    if kind == "DataArray":
+        from xarray import DataArray
+
+        return DataArray(*parts)
+    if kind == "spectral" and parts[0] in _SPECTRAL:
+        out = object.__new__(getattr(mne.time_frequency, parts[0]))
+        out.__setstate__(parts[1])
+        return out
     if kind == "forward":
         to_head = mne.Transform("mri", "head", parts[1])
         return mne.Forward(coord_frame=parts[0], mri_head_t=to_head)
@@ -163,7 +185,7 @@ def _unpacked(
         return read_connectivity(io.BytesIO(parts[0].tobytes()))
     makers: dict[str, Any] = {name: getattr(mne, name) for name in _ESTIMATES}
     makers |= {"labels": mne.BiHemiLabel, "info": info_from_array}
-    makers |= {"signals": signals_from_array}
+    makers |= {"signals": signals_from_array, "evoked": mne.EvokedArray, "slice": slice}
     if kind in makers:
         return makers[kind](*parts)
     return {"dict": dict, "tuple": tuple, "list": list}[kind](parts)

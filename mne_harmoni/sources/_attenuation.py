@@ -116,6 +116,18 @@ class Rhythms:
         seen *= self.own * reliability(np.array(self.own), self.n) ** 2
         return np.clip(seen, LEAST_SEEN, 1)
 
+    def by_frequency(self) -> tuple[Array, Array]:
+        """Return the filter of a warp that predicts most, and the power that it lacks.
+
+        The first is relative to the one weight of the harmonic's own band, and the
+        second to the power that is then predicted.
+        """
+        true, both, warp = np.maximum(self._spectra, 0)
+        weight = divide(both @ self.high**2, warp @ self.high**2)[:, None]
+        best = np.nan_to_num(divide(both, weight * warp), nan=1).clip(0, 2)
+        whole = np.nan_to_num(divide(true * warp, both**2), nan=1)
+        return best, whole.clip(1, 1 / LEAST_SEEN) - 1
+
     def carried(self, passed: Array) -> tuple[Array, Array]:
         """Return what another band holds of a harmonic, and of its predicted part.
 

@@ -1,0 +1,269 @@
+"""``harmonic_effect``: any measure as recorded, and without the harmonic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+from mne import SourceSpaces
+
+from .._data.bands import Fundamental
+from .._data.objects import as_items, is_many, pick_names
+from .._data.outputs import as_given, editable_copy, mark_uncorrected
+from .._data.readers import chunks
+from .._head.label_filters import LabelFilters, Reduction
+from .._head.labels import courses_of
+from .._utils.checks import check_memory, check_multiples, listing
+from .._utils.messages import Verbose, logged, muted, quietly, warn
+from .._utils.types import Array, Inst, Item, LabelSpec, Operator
+from ._effect_result import HarmonicEffect
+from ._estimator import HarmonicSources
+from ._fitted import bads_of, name_of
+from ._harmonic_signals import HarmonicSignals
+from ._power import PowerRequest
+from ._request import harmonic_of
+from ._settings import ROUGH
+from ._values import check_alike, numbers_of, shaped_as
+
+Measure = Callable[[Any], Any]
+_LEAST_REST = 0.01  # of the predicted power
+
+
+@logged
+def harmonic_effect(
+    inst: Inst,
+    measure: Measure,
+    other: Inst | None = None,
+    *,
+    fundamental: Fundamental = "auto",
+    n: int | Sequence[int] | None = None,
+    correction: HarmonicSources | str = "spatial",
+    labels: LabelSpec = None,
+    inverse: Operator | None = None,
+    src: SourceSpaces | None = None,
+    inverse_method: str = "eLORETA",
+    lambda2: float = 0.05,
+    mode: str = "pca_flip",
+    reject_by_annotation: bool = True,
+    verbose: Verbose = None,
+) -> HarmonicEffect:
+    """Return any measure as recorded, and as it would be without the harmonic.
+
+    The measure is taken of the data as they are, and less the harmonic that the rhythms
+    predict. Two more calls show how it answers to the part that noise hides. See
+    :ref:`effect` for the method.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list
+        The data; not modified. Do not band-pass them first: the rhythm is needed too.
+    measure : callable
+        It gets a copy of ``inst``, which it may change, or the labels' time courses. It
+        returns a number, an array, a pandas or xarray object, a Spectrum, TFR, Evoked,
+        source estimate or connectivity, or a dict or list of those. It is called four
+        times for each condition, so seed it if it draws random numbers.
+    other : Raw | Epochs | SourceEstimate | list | None
+        A second condition. The result is then ``measure(inst) - measure(other)``.
+    %(model_fundamental)s
+    n : int | sequence of int | None
+        The multiples that count as harmonic. By default they are those of the model, or
+        else the second, and also the third if the data hold it.
+    correction : HarmonicSources | "spatial"
+        A fitted model, or ``"spatial"`` to fit one on both conditions together. Sources
+        that you took out of its ``exclude`` stay in.
+    %(head)s
+    reject_by_annotation : bool
+        Whether spans annotated as bad are left out of the fit. They then keep their
+        harmonics, so let ``measure`` leave them out too.
+    %(verbose)s
+
+    Returns
+    -------
+    HarmonicEffect
+        With ``recorded``, ``corrected`` and ``interval``, each shaped as the measure.
+
+    Raises
+    ------
+    ValueError
+        If a condition is too short: duration times bandwidth must be 60, and 6 for each
+        source.
+
+    See Also
+    --------
+    harmonic_power, find_bursts
+
+    Notes
+    -----
+    **The interval is that of the correction, and holds no sampling error.** It says
+    what these very data would have given without the harmonic, and not whether an
+    effect would recur. To test one, take ``corrected`` from each person to
+    :func:`~mne_harmoni.stats.linear_model`.
+
+    ``corrected`` is an estimate and is not clipped. Where nearly all is harmonic, it
+    can lie a little outside the measure's range.
+
+    %(Idaji_Schaworonkow)s
+
+    %(examples)s
+    >>> def beta(raw):
+    ...     return raw.compute_psd(fmin=13, fmax=30).get_data().mean()
+    >>> effect = mh.harmonic_effect(raw, beta)
+    >>> effect.interval[1] < effect.recorded  # some of the beta is surely harmonic
+    True
+    """
+    if not callable(measure):
+        raise TypeError(
+            "measure must be a function of the data, and comes before any second "
+            f"condition; got {type(measure).__name__}."
+        )
+    name_of(correction, ["spatial"])
+    given = [inst] if other is None else [inst, other]
+    conditions = [as_items(one) if is_many(one) else as_items(one)[0] for one in given]
+    head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
+    wanted = None if n is None else sorted(check_multiples(n))
+    ratio = 1, wanted[0] if wanted else harmonic_of(None, correction)
+    items = [item for condition in conditions for item in as_items(condition)]
+    both = PowerRequest(
+        items, fundamental, ratio, None, correction, head, None, reject_by_annotation
+    )
+    model = both.fitted
+    filters = both.filters if both.has_labels else None
+    if not filters:
+        _require_all_channels(items, model)
+    numbers = wanted or sorted({3, *model.bands_} - {1})
+    found = []
+    for condition in conditions:
+        request = replace(
+            both,
+            inst=condition,
+            fundamental="auto",
+            correction=model,
+            head=Reduction(None, None),
+        )
+        signals = HarmonicSignals.of(request, numbers)
+        if lacking := set(wanted or ()) - set(signals.numbers):
+            raise ValueError(
+                f"Harmonic {min(lacking)} lies outside the data's filter or sampling "
+                "rate. Leave it out of n."
+            )
+        found.append(_measured(signals, measure, filters, bads_of(model)))
+    return _result(found, model)
+
+
+def _require_all_channels(items: list[Item], model: HarmonicSources) -> None:
+    known = {*model.ch_names_, *bads_of(model)}
+    for item in items:
+        if others := [name for name in pick_names([item], None) if name not in known]:
+            raise ValueError(
+                f"The model was not fitted on {listing(others)}, so their harmonics "
+                "would stay. Drop those channels, or fit a model that has them."
+            )
+
+
+class _Measured(NamedTuple):
+    """One condition's measure, and what the two parts of the harmonic add to it."""
+
+    value: Any
+    recorded: Array
+    by_predicted: Array
+    by_hidden: Array
+    #: What the hidden part would add if the measure were linear in the power, and the
+    #: standard error that chance in the fit gives.
+    in_proportion: Array
+    error: Array
+    numbers: list[int]
+    has_harmonic: bool
+
+
+def _measured(
+    signals: HarmonicSignals,
+    measure: Measure,
+    filters: LabelFilters | None,
+    bads: Sequence[str],
+) -> _Measured:
+    sensors, doubts = signals.sensors, signals.doubts
+    check_memory(
+        16 * len(sensors.names) * sum(map(len, sensors.spans)),
+        "The harmonics and a copy of inst",
+        "Crop or resample it.",
+    )
+    spans = [(s, signals.in_span(s)) for s in sensors.spans if signals.multiples]
+
+    def measure_of(*weights: float) -> Any:
+        """Measure the data plus so much of the prediction, and of its excess."""
+        with quietly():
+            copy = editable_copy(sensors, float)
+            mark_uncorrected(copy, bads)
+            for span, parts in spans if any(weights) else ():
+                for start, stop in chunks(0, len(span), len(sensors.names)):
+                    change = np.tensordot(weights, parts[..., start:stop], 1)
+                    data = (
+                        copy.read(span, start, stop) + change * sensors.units[:, None]
+                    )
+                    copy.readers[span.reader].write(
+                        span.start + start, slice(None), data
+                    )
+            if filters:
+                inst = courses_of(replace(filters, recording=copy))
+            else:
+                inst = as_given(copy, copy.items)
+            del copy
+            return measure(inst)
+
+    value = deepcopy(measure_of(0, 0))  # a measure may return one buffer each time
+    recorded = numbers_of(value)
+    if not recorded.size:
+        raise ValueError("measure returned no numbers.")
+
+    def numbers_at(*weights: float) -> Array:
+        if not spans:
+            return recorded
+        with muted(), mne.use_log_level("error"):
+            changed = measure_of(*weights)
+        check_alike(value, changed, "once the harmonic was taken out")
+        return numbers_of(changed)
+
+    # With a of the prediction left in, two steps of 1 / 4a times the excess differ by
+    # just the hidden power. A smaller a stays nearer to the cleaned data.
+    left_in = np.sqrt(np.clip(doubts.least_rest, _LEAST_REST, 1)) / 2
+    cleaned = numbers_at(-1, 0)
+    more, less = (numbers_at(left_in - 1, way / 4 / left_in) for way in (1, -1))
+    if spans and all(np.array_equal(recorded, x, True) for x in (cleaned, more, less)):
+        warn(
+            "measure gave exactly the same with and without the harmonic. Check that "
+            "it measures its argument, and no other variable."
+        )
+    with np.errstate(invalid="ignore"):  # a measure may be infinite
+        by_predicted, by_hidden = recorded - cleaned, more - less
+        doubtful = doubts.hidden * by_predicted, doubts.error * by_predicted
+    parts = recorded, by_predicted, by_hidden, *doubtful
+    return _Measured(value, *parts, signals.numbers, bool(spans))
+
+
+def _result(found: list[_Measured], model: HarmonicSources) -> HarmonicEffect:
+    first, *others = found
+    for second in others:
+        check_alike(first.value, second.value, "for the other condition")
+    with np.errstate(invalid="ignore"):
+        recorded, by_predicted, by_hidden, in_proportion = np.subtract.reduce(
+            [np.array(one[1:5]) for one in found]
+        )
+        corrected = recorded - by_predicted - by_hidden
+    # How much is hidden is doubtful in both conditions alike, but chance is their own.
+    doubtful = ROUGH * np.maximum(np.abs(by_hidden), np.abs(in_proportion))
+    reach = 1.96 * np.linalg.norm([doubtful, *(one.error for one in found)], axis=0)
+    values = recorded, corrected, corrected - reach, corrected + reach
+    recorded, corrected, low, high = (shaped_as(first.value, one) for one in values)
+    return HarmonicEffect(
+        recorded,
+        corrected,
+        (low, high),
+        model.bands_[1],
+        sorted({k for one in found for k in one.numbers}),
+        is_difference=bool(others),
+        has_harmonic=any(one.has_harmonic for one in found),
+    )
