@@ -18,9 +18,12 @@ from .connectivity import (
     scan_coupling,
 )
 from .sources import (
+    HarmonicEffect,
     HarmonicSources,
+    find_bursts,
     find_rhythms,
     fit_harmonics,
+    harmonic_effect,
     harmonic_power,
     label_time_courses,
     read_harmonic_sources,
@@ -42,6 +45,7 @@ from .waveform import (
 __version__: str
 __all__ = [
     "HarmonicAnalysis",
+    "HarmonicEffect",
     "HarmonicSources",
     "RebuiltWaveform",
     "add_to_report",
@@ -55,10 +59,12 @@ __all__ = [
     "coupling_over_time",
     "datasets",
     "decoding",
+    "find_bursts",
     "find_fundamental",
     "find_rhythms",
     "fit_harmonics",
     "harmonic_conditions",
+    "harmonic_effect",
     "harmonic_networks",
     "harmonic_power",
     "joint_frequency",

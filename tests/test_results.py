@@ -20,7 +20,7 @@ NAMES = ["<b>$a", "=b", "ç", "d"]
 KINDS = [
     *("edges", "shared", "compared", "correlated", "model", "term", "numbers"),
     *("baseline", "roc", "fpr", "rebuilt", "power", "conditions", "times"),
-    *("rhythms", "scan", "sources", "analysis"),
+    *("rhythms", "scan", "sources", "analysis", "effect", "bursts"),
 ]
 
 
@@ -59,6 +59,10 @@ def results():
         "rhythms": mh.find_rhythms(raw),
         "scan": mh.scan_coupling(raw, [7, 10], [2]),
         "sources": mh.HarmonicSources(ALPHA).fit(raw),
+        "effect": mh.harmonic_effect(
+            raw, lambda r: r.to_data_frame().iloc[:, 1:].std()
+        ),
+        "bursts": mh.find_bursts({"$x": epochs["x"], "y": epochs["y"]}),
         "analysis": mh.analyze(raw, ALPHA),
     }
 

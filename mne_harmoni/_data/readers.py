@@ -132,7 +132,7 @@ def readers_of(items: Sequence[Item], names: Sequence[str]) -> list[Reader]:
             continue
         data = item.get_data(copy=False, verbose=False)
         n_times = data.shape[-1]  # a tmin between two samples can leave one time more
-        first, annotated = _as_recorded(item)
+        first, annotated = as_recorded(item)
         added = [] if item.metadata is None else list(item.metadata.get(OWN_MARKS, []))
         for i, own in enumerate(annotated.get_annotations_per_epoch()):
             marks = [(onset - first, length, text) for onset, length, text in own]
@@ -142,7 +142,7 @@ def readers_of(items: Sequence[Item], names: Sequence[str]) -> list[Reader]:
     return readers
 
 
-def _as_recorded(epochs: BaseEpochs) -> tuple[float, BaseEpochs]:
+def as_recorded(epochs: BaseEpochs) -> tuple[float, BaseEpochs]:
     """Return the first sample's true time from its event, and epochs timed so.
 
     ``shift_time`` moves the times but not the annotations. Decimating undoes it.

@@ -26,6 +26,7 @@ from .trials import conditions_of, evoked_response, without_overlap
 # In units of one over the bandwidth, which is how long a band keeps its phase.
 _SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
 _GROUP_SAMPLES, MOST_LOADED = 2**20, 2**25
+_BAND_NAMES = {0: "The band", 1: "The fundamental"}  # 0 is no multiple of a rhythm
 _Value = TypeVar("_Value")
 
 
@@ -331,7 +332,7 @@ class Recording:
     def for_bands(self, bands: Mapping[int, Band], fitting: bool = True) -> Recording:
         """Check that the data hold the bands; keep the spans that can be filtered."""
         for k, (low, high) in bands.items():
-            name = "The fundamental" if k == 1 else f"The band of multiple {k}"
+            name = _BAND_NAMES.get(k, f"The band of multiple {k}")
             name += f", {low:g}-{high:g} Hz,"
             if high >= self.sfreq / 2:
                 raise ValueError(

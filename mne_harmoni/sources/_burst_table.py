@@ -1,0 +1,155 @@
+"""The table of bursts, its annotations and its figure."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import mne
+import numpy as np
+from mne import Annotations
+from pandas import DataFrame, Series
+
+from .._data.archive import archived
+from .._data.objects import kind_of
+from .._data.readers import as_recorded
+from .._data.results import Table
+from .._utils.canvas import COLORS, canvas, finish, literal, short
+from .._utils.checks import listing
+from .._utils.types import Array, AxesLike, Figure, Item
+
+_SHAPE = 2, 3  # of the figure's axes
+
+
+@archived
+@dataclass(frozen=True)
+class Clock:
+    """Where the time 0 of a Raw, or of each epoch, lies for its annotations."""
+
+    zeros: Array
+    #: The measurement's date as text, if it has one.
+    date: str | None
+
+    @classmethod
+    def of(cls, item: Item) -> "Clock":
+        """Read it from a recording."""
+        if kind_of(item) == "stc":
+            return cls(np.zeros(1), None)
+        date = item.info["meas_date"]
+        text = date and date.strftime("%Y-%m-%d %H:%M:%S.%f")
+        if kind_of(item) == "raw":  # without a date, MNE adds the first time itself
+            return cls(np.array([item.first_time if date else 0.0]), text)
+        # Events count in the rate before any decimation, which only MNE knows.
+        with mne.use_log_level("error"):
+            probe = item.copy().pick([0])
+            probe.set_annotations(Annotations(-1e3, 1e8, "all", date))
+        first, probe = as_recorded(probe)
+        onsets = np.array([marks[0][0] for marks in probe.get_annotations_per_epoch()])
+        return cls(first - item.times[0] - onsets - 1e3, text)
+
+
+class Bursts(Table):
+    """The table of ``find_bursts``."""
+
+    extras: ClassVar[list[str]] = ["thresholds", "rates", "examples", "sfreq", "clocks"]
+    _needs = "channel", "onset", "duration"
+    thresholds: Series
+    rates: DataFrame
+    #: Some rows, and their (burst, as recorded or the band or its harmonic, sample).
+    examples: tuple[DataFrame, Array]
+    sfreq: float
+    clocks: dict[Hashable, Clock]
+
+    def _found(self) -> str:
+        rate = self.rates.n_bursts.sum() / self.rates.seconds.sum()
+        found = "{:,} bursts at {:g}-{:g} Hz".format(len(self), *self.attrs["band"])
+        found += f", {rate:.2g} a second in a channel."
+        if self.empty or "harmonic_share" not in self:
+            return found
+        means = self.groupby("channel").harmonic_share.mean()
+        return (
+            f"{found} The harmonic is {self.harmonic_share.mean():.0%} of a burst's "
+            f"power on average, and most in {means.idxmax()} ({means.max():.0%}). It "
+            f"is over half in {(self.harmonic_share > 0.5).mean():.0%} of the bursts."
+        )
+
+    def _of_channels(self, rows: DataFrame, picks: str | Sequence[str]) -> DataFrame:
+        names = [picks] if isinstance(picks, str) else list(picks)
+        if unknown := [name for name in names if name not in self.thresholds.index]:
+            raise ValueError(
+                f"picks must name searched channels; got {listing(unknown)}."
+            )
+        return rows[rows.channel.isin(names)]
+
+    def to_annotations(
+        self, picks: str | Sequence[str] | None = None, recording: Hashable = None
+    ) -> Annotations:
+        """Return the bursts of one recording, and of the named channels or of all.
+
+        Each is tied to its channel, and is called ``"burst/harmonic"`` if the harmonic
+        is over half of it, or else ``"burst/other"``; without a model, ``"burst"``.
+        """
+        if recording is None and len(self.clocks) == 1:
+            (recording,) = self.clocks
+        if recording not in self.clocks:
+            raise ValueError(
+                f"recording must be one of {list(self.clocks)}; got {recording!r}."
+            )
+        rows = self[self.recording == recording] if "recording" in self else self
+        rows = rows if picks is None else self._of_channels(rows, picks)
+        clock, texts = self.clocks[recording], np.full(len(rows), "burst")
+        if "harmonic_share" in rows:
+            texts = np.where(rows.harmonic_share > 0.5, "burst/harmonic", "burst/other")
+        onsets = rows.onset.to_numpy() + clock.zeros[rows.get("epoch", 0)]
+        channels = [[name] for name in rows.channel]
+        return Annotations(
+            onsets, rows.duration.to_numpy(), texts, clock.date, channels
+        )
+
+    def _draw(self, **options: Any) -> Figure:
+        return self._draw_examples(**options)
+
+    def _draw_examples(
+        self, picks: str | None = None, axes: AxesLike = None, show: bool = True
+    ) -> Figure:
+        rows, traces = self.examples
+        if rows.empty:
+            raise ValueError("There are no bursts to draw.")
+        if picks is None:
+            by = "harmonic_share" if "harmonic_share" in self.rates else "n_bursts"
+            picks = self.rates.groupby("channel")[by].mean().idxmax()
+        rows = self._of_channels(rows.reset_index(drop=True), picks)
+        if rows.channel.nunique() != 1:
+            raise ValueError(
+                f"picks must be one channel that has bursts; got {picks!r}."
+            )
+        figure, panels = canvas(axes, (9, 5), _SHAPE)
+        name, traces = rows.channel.iloc[0], traces[rows.index].astype(float)
+        traces[:, 0] -= np.nanmean(traces[:, 0], axis=1, keepdims=True)
+        traces /= self.thresholds[name]
+        top, below = np.nanmax(np.abs(traces[:, 0])), np.nanmax(np.abs(traces[:, 1:]))
+        traces[:, 0] += (above := top + below)
+        times = (np.arange(traces.shape[2]) - traces.shape[2] // 2) / self.sfreq
+        band = "{:g}-{:g} Hz".format(*self.attrs["band"])
+        looks = ("0.1", "As recorded"), (COLORS[1], band), (COLORS[2], "Its harmonic")
+        for ax, burst, own in zip(panels, rows.itertuples(), traces, strict=False):
+            ax.axvspan(-burst.duration / 2, burst.duration / 2, color="0.92", lw=0)
+            for trace, (color, label) in zip(own, looks, strict=False):
+                ax.plot(times, trace, color=color, lw=1, label=label)
+            ax.hlines([-1, 1], times[0], times[-1], "0.5", ":", lw=0.7)
+            title = f"{short(name)} at {burst.onset:.2f} s"
+            if "epoch" in rows:
+                title += f" of epoch {burst.epoch}"
+            if "harmonic_share" in rows:
+                title += f": {burst.harmonic_share:.0%} harmonic"
+            ax.set_title(title, loc="left", **literal(9))
+            ax.set(xlim=times[[0, -1]], ylim=(-1.1 * below, above + 1.05 * top))
+            ax.set_yticks([-1, 1], ["", "threshold"], fontsize=8)
+            ax.spines[["top", "right", "left"]].set_visible(False)
+        for ax in panels[len(rows) :]:
+            ax.set_axis_off()
+        for ax in panels[_SHAPE[1] :]:
+            ax.set_xlabel("From the burst's middle (s)")
+        if axes is None:
+            legend = panels[0].get_legend_handles_labels()
+            figure.legend(*legend, loc="outside upper center", ncols=3, frameon=False)
+        return finish(figure, show)
