@@ -31,6 +31,7 @@ SECTIONS = [
     "power",
     "cleaning",
     "planted",
+    "effect",
     "scan",
     "rhythms",
     "peaks",

@@ -52,8 +52,12 @@ def twins(seed: int, n_channels: int = 64, **options: Any) -> tuple[Any, Any]:
     )
 
 
-def _measures(raw: Any) -> dict[str, np.ndarray]:
-    """Measure a recording as MNE and mne-connectivity do; of MEG, the magnetometers."""
+def measures_of(raw: Any, shift: float = 0) -> dict[str, np.ndarray]:
+    """Measure a recording as MNE and mne-connectivity do; of MEG, the magnetometers.
+
+    The rhythm lies ``shift`` Hz above 10 Hz.
+    """
+    rhythm, (fmin, fmax) = np.add(ALPHA, shift), np.add(BAND, 2 * shift)
     raw = raw.copy().pick("mag" if "mag" in raw else "eeg")
     epochs = mne.make_fixed_length_epochs(raw, EPOCH, preload=True, proj=False)
     alpha, beta = (
@@ -61,11 +65,11 @@ def _measures(raw: Any) -> dict[str, np.ndarray]:
         .filter(*band, l_trans_bandwidth=2, h_trans_bandwidth=2)
         .apply_hilbert()
         .get_data()
-        for band in (ALPHA, BAND)
+        for band in (rhythm, (fmin, fmax))
     )
     count, sizes = len(beta), np.abs(beta)
     tfr = epochs.compute_tfr(
-        "morlet", np.arange(16, 25, 2), n_cycles=7, decim=4, average=True
+        "morlet", np.linspace(fmin, fmax, 5), n_cycles=7, decim=4, average=True
     )
     early, late = (
         tfr.get_data(tmin=t, tmax=t + 1).mean(axis=(1, 2)) for t in (0.5, 2.5)
@@ -76,14 +80,14 @@ def _measures(raw: Any) -> dict[str, np.ndarray]:
         method=["imcoh", "wpli"],
         mode="multitaper",
         mt_bandwidth=2,
-        fmin=BAND[0],
-        fmax=BAND[1],
+        fmin=fmin,
+        fmax=fmax,
         faverage=True,
     )
     envelopes = envelope_correlation(
         [np.vstack([alpha, beta])], orthogonalize=False
     ).get_data("dense")[0, ..., 0]
-    psd = epochs.compute_psd("welch", fmin=BAND[0], fmax=BAND[1], n_fft=100)
+    psd = epochs.compute_psd("welch", fmin=fmin, fmax=fmax, n_fft=100)
     values = [
         psd.get_data().mean(axis=(0, 2)),
         late / early,
@@ -106,18 +110,18 @@ def projected_like(model: Any, raw: Any) -> Any:
 def _head(seed: int, **options: Any) -> dict:
     raw, pure = twins(seed, **options)
     model = mh.HarmonicSources(ALPHA).fit(raw)
-    before, true = _measures(raw), _measures(pure)
+    before, true = measures_of(raw), measures_of(pure)
     pairs = {
         "Harmoni": (mh.remove_harmonics(raw, ALPHA, correction="harmoni"), true),
         "predicted": (model.apply(raw), true),
         "projected": (
             model.apply(raw, extent="projected"),
-            lower := _measures(projected_like(model, pure)),
+            lower := measures_of(projected_like(model, pure)),
         ),
     }
     row = {}
     for extent, (clean, right) in pairs.items():
-        for key, values in _measures(clean).items():
+        for key, values in measures_of(clean).items():
             effect = before[key] - true[key]
             row[f"{extent} {key}"] = (values - right[key]) @ effect / (effect @ effect)
     bracket = model.bracket_.iloc[0]

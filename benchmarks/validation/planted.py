@@ -20,7 +20,8 @@ OTHERS = [(1, 4), (4, 7), (8, 12), (35, 45)]
 EXTENTS = "predicted", "projected"
 
 
-def _with_data(raw: Any, data: np.ndarray) -> Any:
+def with_data(raw: Any, data: np.ndarray) -> Any:
+    """Return a copy of a recording with other samples."""
     return raw.copy().apply_function(lambda _: data, channel_wise=False)
 
 
@@ -29,7 +30,8 @@ def _screened(raw: Any) -> Any:
     return raw.drop_channels(raw.info["bads"])
 
 
-def _recording(number: int, data: Path) -> Any:
+def recording(number: int, data: Path) -> Any:
+    """Return a screened real recording."""
     raw = _read(number, data)[1].pick("eeg")
     return _screened(raw if number < len(LONG) else raw.resample(125))
 
@@ -47,14 +49,14 @@ def _in_band(raw: Any, band: tuple, sharp: bool = True) -> np.ndarray:
     return np.mean(data[:, clean] ** 2, axis=1)
 
 
-def _plant(raw: Any, band: tuple, rng: np.random.Generator) -> tuple[Any, ...]:
+def plant(raw: Any, band: tuple, rng: np.random.Generator) -> tuple[Any, ...]:
     """Return the recording, its only harmonic, and each beta's field and course."""
     data, sfreq, centre = raw.get_data(), raw.info["sfreq"], np.mean(band)
     # Shifting all above the rhythm by a third keeps it real, but unlocks its harmonics.
     high = expit(4 * (np.fft.rfftfreq(raw.n_times, 1 / sfreq) - 1.5 * centre))
     upper = np.fft.irfft(np.fft.rfft(data) * high, raw.n_times)
     data = data - upper + np.roll(upper, raw.n_times // 3, axis=1)
-    raw = _screened(_with_data(raw, data).set_annotations(None))
+    raw = _screened(with_data(raw, data).set_annotations(None))
     data = raw.get_data()
 
     forward = mh.datasets.template_forward(raw.info, spacing="oct5")
@@ -81,15 +83,15 @@ def _plant(raw: Any, band: tuple, rng: np.random.Generator) -> tuple[Any, ...]:
     courses *= np.where(raw.times % 8 < 4, 1, 0.5)  # a desynchronisation by 75%
     courses *= np.sqrt(0.1 * _in_band(raw, WIDE).mean()) / courses.std()
     data += betas.T @ courses
-    return _with_data(raw, data), _with_data(raw, harmonic), betas, courses
+    return with_data(raw, data), with_data(raw, harmonic), betas, courses
 
 
 def _known(number: int, data: Path, short: bool = False) -> dict:
-    raw = _recording(number // N_PLACES, data)
+    raw = recording(number // N_PLACES, data)
     band = mh.find_fundamental(raw)
     if short:
         raw.crop(start := 120 * (number % N_PLACES), start + 60).set_annotations(None)
-    raw, harmonic, betas, courses = _plant(raw, band, np.random.default_rng(number))
+    raw, harmonic, betas, courses = plant(raw, band, np.random.default_rng(number))
     row: dict[str, Any] = {"long": number // N_PLACES < len(LONG)}
     for name, bands in (("default", None), ("wide", {2: WIDE})):
         found = mh.harmonic_power(raw, band, bands=bands)
@@ -121,7 +123,7 @@ def _known(number: int, data: Path, short: bool = False) -> dict:
 
 def _as_it_is(number: int, data: Path) -> dict:
     if number < len(LONG) + N_EEGMAT:
-        raw = _recording(number, data)
+        raw = recording(number, data)
     else:
         person, run = divmod(number - len(LONG) - N_EEGMAT, 2)
         raw = _screened(eegbci(data, 30 + person, [1 + run]))
