@@ -15,7 +15,7 @@ from zipfile import BadZipFile
 
 import mne
 import numpy as np
-from pandas import DataFrame, Index, MultiIndex, Series, isna
+from pandas import DataFrame, Index, Interval, MultiIndex, Series, isna
 
 from .._utils.fif import (
     info_as_array,
@@ -107,6 +107,8 @@ def _parts(value: Any) -> tuple[str, Iterable[Any]] | None:
         return "spectral", [kind.removesuffix("Array"), value.__getstate__()]
     if isinstance(value, mne.Evoked):
         return "evoked", [value.data, value.info, value.tmin, value.comment, value.nave]
+    if isinstance(value, Interval):
+        return "interval", [value.left, value.right, value.closed]
     if isinstance(value, slice):
         return "slice", [value.start, value.stop, value.step]
     if isinstance(value, mne.Info):
@@ -186,6 +188,7 @@ def _unpacked(
     makers: dict[str, Any] = {name: getattr(mne, name) for name in _ESTIMATES}
     makers |= {"labels": mne.BiHemiLabel, "info": info_from_array}
     makers |= {"signals": signals_from_array, "evoked": mne.EvokedArray, "slice": slice}
+    makers |= {"interval": Interval}
     if kind in makers:
         return makers[kind](*parts)
     return {"dict": dict, "tuple": tuple, "list": list}[kind](parts)

@@ -143,7 +143,7 @@ def variance(errors: Array) -> Array:
     return np.sum([np.einsum("b...,b...->...", part, part) for part in parts], axis=0)
 
 
-def tail(ratio: Array, n_independent: Array | float, parts: int = 2) -> Array:
+def tail(ratio: Array, n_independent: Array | float, parts: Array | int = 2) -> Array:
     """Return how often chance gives a squared mean ``ratio`` times its variance.
 
     A complex mean has two ``parts``, and a real one has one.

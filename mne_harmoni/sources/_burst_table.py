@@ -50,17 +50,34 @@ class Clock:
 class Bursts(Table):
     """The table of ``find_bursts``."""
 
-    extras: ClassVar[list[str]] = ["thresholds", "rates", "examples", "sfreq", "clocks"]
+    extras: ClassVar[list[str]] = [
+        "thresholds",
+        "seconds",
+        "examples",
+        "sfreq",
+        "clocks",
+    ]
     _needs = "channel", "onset", "duration"
     thresholds: Series
-    rates: DataFrame
+    #: The clean time of each recording, condition and channel.
+    seconds: Series
     #: Some rows, and their (burst, as recorded or the band or its harmonic, sample).
     examples: tuple[DataFrame, Array]
     sfreq: float
     clocks: dict[Hashable, Clock]
 
+    @property
+    def rates(self) -> DataFrame:
+        """The bursts' number, rate and means in each condition and channel."""
+        rates = self.seconds.to_frame()
+        groups = self.groupby(list(rates.index.names), sort=False)
+        rates["n_bursts"] = groups.size().reindex(rates.index, fill_value=0)
+        rates["rate"] = rates.n_bursts / rates.seconds
+        means = [name for name in ("duration", "harmonic_share") if name in self]
+        return rates.join(groups[means].mean())
+
     def _found(self) -> str:
-        rate = self.rates.n_bursts.sum() / self.rates.seconds.sum()
+        rate = len(self) / self.seconds.sum()
         found = "{:,} bursts at {:g}-{:g} Hz".format(len(self), *self.attrs["band"])
         found += f", {rate:.2g} a second in a channel."
         if self.empty or "harmonic_share" not in self:
@@ -122,7 +139,7 @@ class Bursts(Table):
             raise ValueError(
                 f"picks must be one channel that has bursts; got {picks!r}."
             )
-        figure, panels = canvas(axes, (9, 5), _SHAPE)
+        figure, panels = canvas(axes, (9, 5.5), _SHAPE)
         name, traces = rows.channel.iloc[0], traces[rows.index].astype(float)
         traces[:, 0] -= np.nanmean(traces[:, 0], axis=1, keepdims=True)
         traces /= self.thresholds[name]
@@ -140,7 +157,7 @@ class Bursts(Table):
             if "epoch" in rows:
                 title += f" of epoch {burst.epoch}"
             if "harmonic_share" in rows:
-                title += f": {burst.harmonic_share:.0%} harmonic"
+                title += f"\n{burst.harmonic_share:.0%} harmonic"
             ax.set_title(title, loc="left", **literal(9))
             ax.set(xlim=times[[0, -1]], ylim=(-1.1 * below, above + 1.05 * top))
             ax.set_yticks([-1, 1], ["", "threshold"], fontsize=8)

@@ -200,7 +200,7 @@ def _table(
         thresholds=Series(
             [c.threshold for c in found], pd.Index(names, name="channel")
         ),
-        rates=_rates(table, seconds, names),
+        seconds=_seconds(seconds, names),
         examples=(
             table.iloc[np.concatenate(shown)],
             np.vstack([c.examples for c in found]),
@@ -214,12 +214,7 @@ def _begin(nodes: Recording, span: Span) -> float:
     return nodes.readers[span.reader].tmin + span.start / nodes.sfreq
 
 
-def _rates(table: DataFrame, seconds: DataFrame, names: Array) -> DataFrame:
-    keys = [key for key in ("recording", "condition", "channel") if key in table]
-    each = seconds.merge(DataFrame({"channel": names}), how="cross")
-    rates = each.groupby(keys, sort=False)[["seconds"]].sum()
-    groups = table.groupby(keys, sort=False)
-    rates["n_bursts"] = groups.size().reindex(rates.index, fill_value=0)
-    rates["rate"] = rates.n_bursts / rates.seconds
-    means = [name for name in ("duration", "harmonic_share") if name in table]
-    return rates.join(groups[means].mean())
+def _seconds(spans: DataFrame, names: Array) -> Series:
+    each = spans.merge(DataFrame({"channel": names}), how="cross")
+    keys = [key for key in ("recording", "condition", "channel") if key in each]
+    return each.groupby(keys, sort=False).seconds.sum()

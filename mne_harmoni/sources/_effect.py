@@ -12,7 +12,7 @@ import numpy as np
 from mne import SourceSpaces
 
 from .._data.bands import Fundamental
-from .._data.objects import as_items, is_many, pick_names
+from .._data.objects import as_items, is_many, kind_of, names_of, pick_names
 from .._data.outputs import as_given, editable_copy, mark_uncorrected
 from .._data.readers import chunks
 from .._head.label_filters import LabelFilters, Reduction
@@ -62,12 +62,14 @@ def harmonic_effect(
     inst : Raw | Epochs | SourceEstimate | list
         The data; not modified. Do not band-pass them first: the rhythm is needed too.
     measure : callable
-        It gets a copy of ``inst``, which it may change, or the labels' time courses. It
-        returns a number, an array, a pandas or xarray object, a Spectrum, TFR, Evoked,
+        It gets a copy of ``inst``, which it may change, or the labels' time courses as
+        ``misc`` channels, for which MNE's methods need ``picks="all"``. It returns
+        a number, an array, a pandas or xarray object, a Spectrum, TFR, Evoked,
         source estimate or connectivity, or a dict or list of those. It is called four
         times for each condition, so seed it if it draws random numbers.
     other : Raw | Epochs | SourceEstimate | list | None
-        A second condition. The result is then ``measure(inst) - measure(other)``.
+        A second condition. The result is then ``measure(inst) - measure(other)``. A
+        channel that is bad in one condition is marked bad in both.
     %(model_fundamental)s
     n : int | sequence of int | None
         The multiples that count as harmonic. By default they are those of the model, or
@@ -123,6 +125,7 @@ def harmonic_effect(
     name_of(correction, ["spatial"])
     given = [inst] if other is None else [inst, other]
     conditions = [as_items(one) if is_many(one) else as_items(one)[0] for one in given]
+    conditions[1:] = [_ordered_as(conditions[0], one) for one in conditions[1:]]
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
     wanted = None if n is None else sorted(check_multiples(n))
     ratio = 1, wanted[0] if wanted else harmonic_of(None, correction)
@@ -152,6 +155,19 @@ def harmonic_effect(
             )
         found.append(_measured(signals, measure, filters, bads_of(model)))
     return _result(found, model)
+
+
+def _ordered_as(first: Inst, second: Inst) -> Inst:
+    """Give one condition the other's order of channels, which arrays do not tell."""
+    places = {name: k for k, name in enumerate(names_of(as_items(first)[0]))}
+    items = []
+    for item in as_items(second):
+        order = sorted(
+            names := names_of(item), key=lambda x: places.get(x, len(places))
+        )
+        in_order = order == names or kind_of(item) == "stc"
+        items.append(item if in_order else item.copy().reorder_channels(order))
+    return items if is_many(second) else items[0]
 
 
 def _require_all_channels(items: list[Item], model: HarmonicSources) -> None:

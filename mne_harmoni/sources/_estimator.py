@@ -272,9 +272,9 @@ class HarmonicSources(Result):
     ) -> Inst:
         """Remove the harmonics of the sources in ``exclude``.
 
-        They are those of the fit, changed where a recording differs beyond chance. An
-        effect that survives both extents is no harmonic of these sources; see
-        :ref:`bracket`.
+        They are those of the fit, changed where a recording differs beyond chance; see
+        :ref:`bracket`. To learn how much of an effect is harmonic, use
+        :func:`harmonic_effect`.
 
         Parameters
         ----------

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -13,95 +14,25 @@ from scipy.interpolate import make_interp_spline
 
 from .._data.recording import Recording
 from .._data.spans import Span
+from .._data.views import halved, of_readers
 from .._signal.analytic import divide, mix
 from .._signal.bandpass import FilterBank
 from .._signal.regression import near_band, step_for_warps
+from .._utils.messages import muted, quietly
 from .._utils.threads import one_thread
 from .._utils.types import Array
 from ._cleaning import rows_by_stage
+from ._estimator import HarmonicSources
+from ._fit import fit_model
 from ._fitted import stages_of
-from ._model import SourceModel, shapes
+from ._model import shapes
 from ._multiples import Beside, fits_beside
 from ._nodes import Nodes
 from ._power import PowerRequest
 from ._power_split import Split
-from ._refit import beyond_chance
-from ._settings import LEAST_SEEN, ROUGH
-
-
-class Terms(NamedTuple):
-    """Harmonics that each have one field and one course: a source's or a channel's.
-
-    Filters and fields are (term, channel), in units of the recording's scale.
-    """
-
-    filters: Array
-    #: The weights of the two ``shapes`` in each course.
-    mixes: Array
-    fields: Array
-    #: (term, stretch), and the variance of one gain.
-    gains: Array
-    chance: Array
-    #: The course's power in the band, and the share of the term that is not chance.
-    power: Array
-    real: Array
-    #: Whether it is a mix of several rhythms.
-    displaced: Array
-    #: The spectra of the fundamental and of its noise.
-    rhythm: Array
-    noise: Array
-
-
-def _of_sources(split: Split, model: SourceModel, rows: Array | None) -> Terms | None:
-    """Return the terms of some of a model's sources, or of all."""
-    if not (sources := split.sources):
-        return None
-    fits = [sources.gains(part) for part in split.in_stretches(split.whole)]
-    gains = np.transpose([gain for gain, _, _ in fits])
-    chance = np.mean([np.diag(cov).real for _, cov, _ in fits], axis=0)
-    # The field was fitted to these data too, in each dimension of its subspace.
-    n_fitted = model.spaces[sources.rows].any(axis=2).sum(axis=1) / len(fits) + 1
-    real = 1 - n_fitted * divide(chance, np.mean(np.abs(gains) ** 2, axis=1))
-    terms = Terms(
-        model.filters[sources.rows] * split.nodes.units,
-        sources.mixes,
-        sources.fields,
-        gains,
-        chance,
-        np.mean(np.abs(sources.courses) ** 2, axis=1),
-        np.nan_to_num(real).clip(0, sources.real),
-        model.displaced[sources.rows],
-        sources.spectra.rhythm,
-        sources.spectra.noise,
-    )
-    return terms if rows is None else _chosen(terms, np.isin(sources.rows, rows))
-
-
-def _of_channels(split: Split) -> Terms:
-    """Return the channels' own harmonics, where they are beyond chance."""
-    fits = [split.own_gains(part) for part in split.in_stretches(split.whole)]
-    gains = np.transpose([gain for gain, _, _ in fits])
-    chance, power = np.mean([fit[1:] for fit in fits], axis=0)
-    score = np.nan_to_num(divide(np.mean(np.abs(gains) ** 2, axis=1), chance))
-    each = np.eye(count := len(gains))
-    real = 1 - 1 / np.maximum(score, 1)
-    terms = Terms(
-        each,
-        np.tile([1, 0], (count, 1)),
-        each,
-        gains,
-        chance,
-        power,
-        real,
-        np.zeros(count, bool),
-        split.spectra.rhythm,
-        split.spectra.noise,
-    )
-    return _chosen(terms, beyond_chance(len(fits) * score, len(fits)) > 0)
-
-
-def _chosen(terms: Terms, marks: Array) -> Terms:
-    return Terms(*(values[marks] for values in terms))
+from ._settings import LEAST_SEEN, ROUGH, UNEXPLAINED
+from ._stretches import events_of
+from ._terms import Terms, terms_of_channels, terms_of_sources
 
 
 class Doubts(NamedTuple):
@@ -124,10 +55,13 @@ class Multiple:
     offsets: Array
     best: Array
     whole: Array
-    #: The reader and the sample at which each stretch but the first begins.
-    starts: list[tuple[int, int]]
-    #: The predicted power, weighted by the channels' own, and what is doubtful of it.
+    #: The reader, the sample and the stretch of each sample that was fitted.
+    fitted: Array
+    #: The predicted power over the channels' own. Beyond chance, it is that of the
+    #: sources and that which single channels predict of the rest.
     power: float
+    by_sources: float
+    by_channels: float
     doubts: Doubts
 
     @classmethod
@@ -137,14 +71,13 @@ class Multiple:
         split = Split.of(
             sensors, bands, model, sensors, None, None, fit.share_of_fit, 1
         )
-        parts = [_of_sources(split, model, fit.rows)]
-        parts += [_of_channels(split)] if fit.rows is None else []
+        parts = [terms_of_sources(split, model, fit.rows)]
+        parts += [terms_of_channels(split)] if fit.rows is None else []
         if not (found := [part for part in parts if part and part.real.any()]):
             return None
         terms = Terms(*map(np.concatenate, zip(*found, strict=True)))
         spectra = replace(split.spectra, rhythm=terms.rhythm, noise=terms.noise)
-        size = np.mean(np.abs(terms.gains) ** 2, axis=1)
-        total = split.total(slice(None))
+        size, total = terms.size, split.total(slice(None))
         at_channels = np.abs(terms.fields) ** 2 * (size * terms.power)[:, None]
         shares = np.nan_to_num(divide(at_channels, total))
         weights, predicted = shares.sum(axis=1), terms.real @ at_channels
@@ -172,27 +105,27 @@ class Multiple:
             float(1 / max(np.nanmax(divide(predicted, total)), 1e-9) - 1),
         )
         bank = FilterBank(sensors.sfreq, bands, bands[1], linear=True)
-        firsts = np.flatnonzero(np.diff(split.stretches)) + 1
+        n_own = len(parts[-1].real) if fit.rows is None and parts[-1] else 0
         return cls(
             replace(bank, step=step_for_warps(bank)),
             terms,
             fft.fftshift(spectra.offsets),
             fft.fftshift(best, 1),
             fft.fftshift(terms.real[:, None] * whole, 1),
-            list(zip(split.readers[firsts], split.samples[firsts], strict=True)),
+            np.array([split.readers, split.samples, split.stretches]),
             weights.sum(),
+            float((weights * terms.real)[: len(weights) - n_own].sum()),
+            float((weights * terms.real)[len(weights) - n_own :].sum()),
             doubts,
         )
 
     def _gains_at(self, span: Span, samples: Array) -> Array:
         """Return each term's gain at some samples of a span."""
-        stretch = np.zeros(len(samples), int)
-        for reader, first in self.starts:
-            if reader == span.reader:
-                stretch += span.start + samples >= first
-            else:
-                stretch += reader < span.reader
-        return self.terms.gains[:, stretch]
+        readers, places, stretches = self.fitted
+        first, stop = np.searchsorted(readers, [span.reader, span.reader + 1])
+        nearest = np.searchsorted(places[first:stop], span.start + samples)
+        at = np.minimum(first + nearest, max(stop, first + 1) - 1)
+        return self.terms.gains[:, stretches.take(at, mode="clip")]
 
     def _filters(self, n_samples: int) -> Array:
         """Return the gains of the prediction and of its excess at an FFT's bins."""
@@ -222,6 +155,39 @@ class Multiple:
             start = stop
 
 
+def _parts(sensors: Recording, fit: Beside, multiple: Multiple) -> list[Recording]:
+    """Return the parts of a recording in which a waveform may be steady."""
+    readers, _, stretches = multiple.fitted
+    if not stretches.any():
+        return [] if len(fit.model) and fit.share_of_fit == 1 else [sensors]
+    events = events_of(sensors)[readers]
+    if np.ptp(stretches[events == events[0]]):  # they follow one another in time
+        return halved(sensors)
+    kinds = (set(readers[stretches == k]) for k in np.unique(stretches))
+    return [of_readers(sensors, own) for own in kinds]
+
+
+def _with_missed_sources(
+    sensors: Recording, fit: Beside, model: HarmonicSources
+) -> tuple[Beside, Multiple | None]:
+    """Return a fit and its terms, or those of a part of the data if they predict more.
+
+    A fit misses sources whose harmonic is only in a part of its data. Single channels
+    then show some of what it left.
+    """
+    found = Multiple.of(sensors, fit)
+    if not found or found.by_channels <= UNEXPLAINED * found.by_sources:
+        return fit, found
+    most, levels = found.by_sources + found.by_channels, (model.alpha, model.min_share)
+    for part in _parts(sensors, fit, found):
+        with suppress(ValueError), muted(), quietly():  # it may be too short
+            sources = fit_model(part, fit.bands, fit.model.n, *levels)
+            anew = fit._replace(model=sources, share_of_fit=1.0)
+            if (tried := Multiple.of(sensors, anew)) and tried.by_sources > most:
+                fit, found, most = anew, tried, tried.by_sources
+    return fit, found
+
+
 @dataclass(frozen=True)
 class HarmonicSignals:
     """The harmonics of one recording, at all of its multiples that count."""
@@ -236,21 +202,23 @@ class HarmonicSignals:
         """Fit the request's multiple, and those of ``numbers`` that the data hold."""
         nodes, model = request.nodes(), request.fitted
         assert isinstance(nodes, Nodes)
-        sensors, (low, high) = nodes.sensors.induced(), request.rhythm
-        first, stages = nodes.fits[n := request.ratio[1]], stages_of(model)
+        sensors, stages = nodes.sensors.induced(), stages_of(model)
+        refitted = nodes.fits[n := request.ratio[1]]
         place = [stage.model.n for stage in stages].index(n)
         rows = rows_by_stage(stages, model.exclude)[place]
-        fits = [Beside(request.bands, first.model, rows, first.share_of_fit)]
+        fit = Beside(request.bands, refitted.model, rows, refitted.share_of_fit)
         with one_thread():
+            fit, first = _with_missed_sources(sensors, fit, model)
+            others = []
             for k in sorted(set(numbers) - {n}):
-                centre = k * (low + high) / 2
-                near = fits_beside(sensors, model, first.model, (centre, centre))
-                fits += [fit for fit in near if fit.model.n == k]
-            multiples = [Multiple.of(sensors, fit) for fit in fits]
+                centre = k * float(np.mean(request.rhythm))
+                near = fits_beside(sensors, model, fit.model, (centre, centre))
+                others += [other for other in near if other.model.n == k]
+            multiples = [first, *(Multiple.of(sensors, other) for other in others)]
         return cls(
             nodes.sensors.every_epoch(),
             list(filter(None, multiples)),
-            sorted(fit.model.n for fit in fits),
+            sorted([n, *(other.model.n for other in others)]),
         )
 
     @property

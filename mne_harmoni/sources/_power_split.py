@@ -28,9 +28,9 @@ from ._explained import mean_product
 from ._model import SourceModel, Stage
 from ._projection import Projector, main_fields
 from ._samples import around_spikes
-from ._settings import LEAST_SEEN
+from ._settings import LEAST_DATA, LEAST_SEEN
 from ._source_gains import Selection, Sources, solve, sources_of
-from ._stretches import stretches_of
+from ._stretches import events_of, stretches_of
 
 _BLUR = 1 / 8  # of the fundamental's width; sharper edges of a band would ring
 
@@ -249,19 +249,21 @@ class Split:
 
     @cached_property
     def stretches(self) -> Array:
-        """Each column's stretch of time: one for all, unless the waveform changes."""
+        """Each column's stretch: one for all, unless the waveform changes."""
         power = np.abs(self.warps) ** 2
         gains = np.nan_to_num(divide(self._own_products.mean(1), power.mean(1)))
         products = [self._own_products - gains[:, None].astype(np.complex64) * power]
         if self.sources:
             products.append(self.sources.products(self.whole))
-        return stretches_of(np.vstack(products), self.per_unit)
+        events = events_of(self.nodes)[self.readers]
+        return stretches_of(np.vstack(products), self.per_unit, events)
 
     def in_stretches(self, part: Selection) -> list[Selection]:
         """Divide a part where the waveform changes, if enough of it lies in each."""
         at, stretches = np.arange(len(self.readers))[part.at], self.stretches[part.at]
         parts = [at[stretches == k] for k in np.unique(stretches)]
-        parts = [own for own in parts if len(own) >= len(at) / len(parts) / 2]
+        least = min(len(at) / len(parts), self.per_unit * LEAST_DATA) / 2
+        parts = [own for own in parts if len(own) >= least]
         if len(parts) < 2:
             return [part]
         return [self.part(own, len(set(self.readers[own]))) for own in parts]
@@ -338,7 +340,9 @@ def _unresolved(stage: Stage, weights: Array | None) -> Array:
 
 def _without_spikes(y: Array, rest: Array, white: Array, reach: int) -> Array:
     """Mark the samples that a fit would keep; refuse if the others weigh on spectra."""
-    power = np.sum(np.abs(mix(white, rest)) ** 2, axis=0)
+    powers = [np.sum(np.abs(mix(white, band)) ** 2, axis=0) for band in (rest, y)]
+    # Where the waveform is another, only the rest is large. A spike shows in both.
+    power = np.min([one / (np.median(one) + 1e-30) for one in powers], axis=0)
     kept = ~around_spikes(power, len(white), reach)
     if not kept.all():
         sizes = np.abs(y) ** 2

@@ -46,6 +46,8 @@ LEAST_INSIDE = 0.2
 SKIRTS = 2.0
 #: How often chance passes for a change of the harmonic, or for a channel's own one.
 BY_CHANCE = 1e-3
+#: If single channels predict this share of the sources' power, some may be missing.
+UNEXPLAINED = 0.02
 #: A waveform that changes is fitted in up to this many stretches.
 MOST_STRETCHES = 8
 #: The standard deviation of the correction for attenuation, as a share of it.

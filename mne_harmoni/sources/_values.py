@@ -27,7 +27,7 @@ def _is_labelled_array(value: Any) -> bool:
 
 def _members(value: Any) -> dict[Any, Any] | None:
     """Return the parts of a dict, or of a list that is no plain array."""
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and not isinstance(value, mne.Covariance):
         return dict(value)
     if isinstance(value, list | tuple):
         shapes = {np.shape(v) if isinstance(v, _PLAIN) else None for v in value}

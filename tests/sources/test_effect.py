@@ -55,7 +55,9 @@ def assert_near(effect, true, share=0.15):
 
 
 @pytest.mark.parametrize("measure", [lambda r: power(r).sum(), decibels, envelopes])
-@pytest.mark.parametrize("options", [{}, {"noise": 4}, {"turn": np.pi / 2}])
+@pytest.mark.parametrize(
+    "options", [{}, {"noise": 4}, {"turn": np.pi / 2}, {"turn": np.pi}]
+)
 def test_the_measure_is_that_without_the_harmonic(measure, options):
     raw, pure = twins(1, **options)
     effect = mh.harmonic_effect(raw, measure)
@@ -107,6 +109,38 @@ def test_a_harmonic_difference_goes_and_a_genuine_one_stays():
     effect = mh.harmonic_effect(task, lambda r: power(r).sum(), rest)
     true = np.sum(power(plain_task) - power(plain_rest))
     assert effect.corrected == pytest.approx(true, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_harmonic_of_the_shorter_condition_alone_is_found(seed):
+    (task, plain), rest = twins(seed, seconds=40), twins(seed + 10, seconds=200)[1]
+    effect = mh.harmonic_effect(task, decibels, rest)
+    assert_near(effect, decibels(plain) - decibels(rest), 0.25)
+
+
+@pytest.mark.parametrize("every", [2, 5])
+def test_each_kind_of_event_has_its_own_harmonic(every):
+    shaped, plain = (epochs_of(raw).get_data() for raw in twins(7, seconds=240))
+    has = np.arange(len(plain)) % every == 0
+    events = np.c_[200 * np.arange(len(has)), 0 * has, 2 - has]
+    info = as_raw(plain[0], SFREQ).info
+    epochs = mne.EpochsArray(np.where(has[:, None, None], shaped, plain), info, events)
+
+    def by_event(epochs):
+        return np.array([power(epochs[name]).mean() for name in "12"])
+
+    effect = mh.harmonic_effect(epochs, by_event)
+    true = by_event(mne.EpochsArray(plain, info, events))
+    assert_allclose(effect.corrected, true, atol=0.2 * (effect.recorded - true)[0])
+    shares = mh.find_bursts(epochs).groupby("condition").harmonic_share.mean()
+    assert shares["1"] > 10 * shares["2"]
+
+
+def test_conditions_are_matched_by_the_names_of_channels(fitted):
+    raw, _, model = fitted
+    turned = raw.copy().reorder_channels(raw.ch_names[::-1])
+    effect = mh.harmonic_effect(raw, power, turned, correction=model)
+    assert_allclose([effect.recorded, effect.corrected], 0, atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -171,6 +205,10 @@ def _by_channel(epochs):
 SHAPES = {
     "array": (_by_channel, np.asarray),
     "series": (lambda e: pd.Series(_by_channel(e), e.ch_names), pd.Series.to_numpy),
+    "bins": (
+        lambda e: pd.Series(_by_channel(e)).groupby(pd.cut(range(8), 2)).mean(),
+        pd.Series.to_numpy,
+    ),
     "table": (
         lambda e: pd.DataFrame({"p": _by_channel(e)}, e.ch_names),
         pd.DataFrame.to_numpy,
@@ -202,7 +240,10 @@ def test_a_measure_gets_its_shape_and_labels_back(fitted, kind, tmp_path):
             assert isinstance(value, type(usual))
             assert_allclose(numbers(value), same, rtol=1e-6)
         assert_allclose(result.to_data_frame().corrected, plain.corrected.ravel(), 1e-6)
-    assert kind in ("array", "dict") or "ch" in str(effect).split("that of")[1][:20]
+    assert (
+        kind in ("array", "dict", "bins")
+        or "ch" in str(effect).split("that of")[1][:20]
+    )
     assert effect.plot(show=False).axes[0].lines
 
 
