@@ -1,4 +1,4 @@
-"""The ten names that open the API page have references, and examples that run."""
+"""The twelve names that open the API page have references, and examples that run."""
 
 import doctest
 import operator
@@ -10,12 +10,12 @@ import pytest
 import mne_harmoni as mh
 
 PAGE = (Path(__file__).parents[1] / "doc/api.rst").read_text()
-TEN = re.search(r":toctree: generated\n\n(.*?)\n\n", PAGE, re.S)[1].split()
+FIRST = re.search(r":toctree: generated\n\n(.*?)\n\n", PAGE, re.S)[1].split()
 
 
-def test_there_are_ten_and_each_cites_a_paper():
-    assert len(TEN) == 10
-    for name in TEN:
+def test_there_are_twelve_and_each_cites_a_paper():
+    assert len(FIRST) == 12
+    for name in FIRST:
         references = operator.attrgetter(name)(mh).__doc__.partition("References\n")[2]
         assert re.search("doi:|arXiv:", references), name
 
@@ -34,7 +34,7 @@ def test_no_docstring_lacks_a_shared_entry():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", TEN)
+@pytest.mark.parametrize("name", FIRST)
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = operator.attrgetter(name)(mh).__doc__

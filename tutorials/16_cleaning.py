@@ -2,10 +2,9 @@
 Does my beta effect survive cleaning?
 =====================================
 
-Keep your own analysis, and run it three times: on the recording as it is, and on both
-extents of the cleaning. An effect that survives both is no harmonic of the sources that
-were found. Here the effects are the fall of beta power during a movement, and what CSP
-decodes from beta. The data are one person's six runs of real and imagined hand
+A cleaned recording goes into any analysis. This shows what the two extents of the
+cleaning do to the fall of beta power during a movement, and to what CSP decodes from
+beta. The data are one person's six runs of real and imagined hand
 movements, from PhysioNet's EEG Motor Movement/Imagery set (Schalk et al. 2004).
 """
 
@@ -92,6 +91,5 @@ for extent in (None, "predicted", "projected"):
 # The fall shrinks from about 30% to 25% and then to 15%, and decoding from over 95% to
 # about 65%, where chance is 50%. So neither effect is only the harmonic of these
 # sources. How much of them is, the two extents can only bracket, since genuine beta
-# from the mu rhythm's own place goes with the projection too. Report both, and test
-# them across people. For the best estimate of the power, see
-# :func:`~mne_harmoni.harmonic_power`.
+# from the mu rhythm's own place goes with the projection too. For a number to publish,
+# use :func:`~mne_harmoni.harmonic_effect`.
