@@ -21,7 +21,8 @@ PERSON_COLUMNS = (
 )
 #: What BIDS, R and spreadsheets write for a gap.
 _GAPS = "", "n/a", "N/A", "#N/A", "nan", "NaN"
-_MOST_CODES = 5
+#: Up to so many different numbers may well stand for groups, or for a design's steps.
+MOST_CODES = 5
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 
 
@@ -57,7 +58,7 @@ def refuse_numbers_as_text(column: Series) -> None:
     if column.dtype.kind != "O" or isinstance(column.dtype, CategoricalDtype):
         return
     levels = column.dropna().unique()
-    if sum(np.isfinite(level_order(one)[0]) for one in levels) > _MOST_CODES:
+    if sum(np.isfinite(level_order(one)[0]) for one in levels) > MOST_CODES:
         raise ValueError(
             f"{column.name!r} holds numbers as text, such as {levels[0]!r}. Convert it "
             f"with pandas.to_numeric, or write C({column.name}) for a factor."

@@ -19,7 +19,7 @@ from scipy import linalg, sparse
 
 from .._utils.checks import listing
 from .._utils.types import Array
-from ._columns import as_factor, column_key
+from ._columns import MOST_CODES, as_factor, column_key
 
 #: The variables that interact; none for the mean.
 Term: TypeAlias = tuple[str, ...]
@@ -28,7 +28,6 @@ Weights: TypeAlias = Mapping[str, Mapping[Any, float]]
 
 ROUNDING = 1e-6  # of a column's size, which also covers single precision
 BETWEEN = " (between)"
-_CODES = 5  # values, up to which whole numbers may well be steps of a design
 
 
 def parse(formula: str) -> tuple[list[Term], set[str]]:
@@ -136,7 +135,7 @@ def _only_drifts(column: Series, people: Array, conditions: Array) -> bool:
     changed = steps > ROUNDING * np.abs(values).max()
     if changed.sum() < 2:  # one person's change has no test
         return bool(changed.any())
-    counted = (values % 1 == 0).all() and len(np.unique(values)) > _CODES
+    counted = (values % 1 == 0).all() and len(np.unique(values)) > MOST_CODES
     is_age = "age" in re.split(r"[\W_]", column_key(str(column.name)))
     if steps.max() > 1 + ROUNDING or not (counted or is_age):
         return False

@@ -11,7 +11,7 @@ from pandas import DataFrame
 from .._utils.checks import listing
 from .._utils.messages import warn
 from ..analysis._options import flag, words
-from ..stats._columns import column_key, level_order
+from ..stats._columns import MOST_CODES, column_key, level_order
 from ..stats._design import Term, parse
 from ._inputs import Input
 from ._rows import ENTITIES, Row, Table, facts_of, has, token
@@ -21,7 +21,6 @@ Regions: TypeAlias = Mapping[str, str | Sequence[str]] | None
 
 #: The region of all nodes.
 WHOLE = "all"
-_CODES = 5  # values, up to which whole numbers may well stand for groups
 _SCORE_IN_MODEL = re.compile(r"\bscore\((`[^`]*`|[^()]+)\)")
 
 
@@ -199,7 +198,7 @@ def _is_score(key: str, values: Sequence[str]) -> bool:
 def _refuse_codes(column: str, numbers: Sequence[float], compared: bool) -> None:
     """Refuse a few whole numbers that recur. Two are alike as groups and as a score."""
     codes = sorted(set(numbers))
-    few = 2 < len(codes) <= min(_CODES, len(numbers) / 2)
+    few = 2 < len(codes) <= min(MOST_CODES, len(numbers) / 2)
     if few and all(code.is_integer() for code in codes):
         as_groups = f"put C({column}) into {flag('model')}"
         if compared:
