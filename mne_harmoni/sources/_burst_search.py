@@ -17,6 +17,7 @@ from .._utils.checks import check_memory
 from .._utils.messages import progress
 from .._utils.types import Array, Band
 from ._harmonic_signals import HarmonicSignals
+from ._multiples import multiples_in
 from ._power import PowerRequest
 from ._request import Request
 
@@ -58,8 +59,7 @@ def _harmonics(request: PowerRequest, sensors: Recording, band: Band) -> list[Ar
     """Return the harmonics in each span, with each recording's own gains."""
     n_values = len(sensors.names) * sum(map(len, sensors.spans))
     check_memory(8 * n_values, "The harmonics of inst", "Crop or resample it.")
-    low, high = request.rhythm
-    numbers = range(max(2, int(band[0] / high) + 1), int(np.ceil(band[1] / low)))
+    numbers = multiples_in(band, request.rhythm)
     groups, out = readers_by_item(sensors), []
     parts = [sensors.items] if sensors.kind == "stc" else sensors.items
     for item, readers in zip(parts, groups, strict=True):

@@ -36,6 +36,12 @@ class Beside(NamedTuple):
     share_of_fit: float
 
 
+def multiples_in(band: Band, fundamental: Band) -> range:
+    """Return the multiples of a rhythm that reach into a band."""
+    low, high = fundamental
+    return range(max(2, floor(band[0] / high) + 1), ceil(band[1] / low))
+
+
 def _other_multiples(
     sensors: Recording, fundamental: Band, n: int, band: Band
 ) -> dict[int, Band]:
@@ -44,7 +50,7 @@ def _other_multiples(
         return {}
     (low, high), found = fundamental, {}
     top = min(sensors.passband[1], _USABLE * sensors.sfreq / 2)
-    for k in range(max(2, floor(band[0] / high) + 1), ceil(band[1] / low)):
+    for k in multiples_in(band, fundamental):
         first, last = harmonic_bands(fundamental, [k])[k]
         # A band that the data's own filter cuts into moves down.
         excess = max(last - top, 0)
