@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 
 from .._data.recording import Recording
 from .._data.spans import Span
@@ -127,15 +127,18 @@ class Multiple:
         at = np.minimum(first + nearest, max(stop, first + 1) - 1)
         return self.terms.gains[:, stretches.take(at, mode="clip")]
 
+    @cached_property
+    def _by_offset(self) -> BSpline:
+        both = np.array([self.best, self.best * (self.whole - 1)])
+        return make_interp_spline(self.offsets, both, k=1, axis=-1)
+
     def _filters(self, n_samples: int) -> Array:
         """Return the gains of the prediction and of its excess at an FFT's bins."""
         bank = self.bank
         rate, centre = bank.sfreq / bank.step, max(bank.bands) * np.mean(bank.bands[1])
         aliases = fft.fftfreq(n_samples, 1 / rate)
         offsets = (aliases - centre + rate / 2) % rate - rate / 2
-        both = np.array([self.best, self.best * (self.whole - 1)])
-        between = make_interp_spline(self.offsets, both, k=1, axis=-1)
-        return between(offsets.clip(*self.offsets[[0, -1]])).astype(np.float32)
+        return self._by_offset(offsets.clip(*self.offsets[[0, -1]])).astype(np.float32)
 
     def add_to(self, out: Array, sensors: Recording, span: Span) -> None:
         """Add a span's prediction and its excess to (2, channel, sample)."""
