@@ -132,13 +132,15 @@ class Rhythms:
         """Return what another band holds of a harmonic, and of its predicted part.
 
         Both are relative to the harmonic's own band; ``passed`` is the squared gain.
+        Where little of it is predicted, no more is inferred than in that band.
         """
         true, both, warp = np.maximum(self._spectra, 0)
         weight = np.nan_to_num(divide(both @ self.high**2, warp @ self.high**2))
         removed = np.maximum(2 * both - weight[:, None] * warp, 0)
         flat = passed @ self.high**2 / np.sum(self.high**2)  # without a rhythm
+        inferred = np.fmin(true, divide(both**2, warp) / LEAST_SEEN)
         whole, part = (
-            np.nan_to_num(divide(one @ passed, self._inside(one)), nan=flat)
-            for one in (true, removed)
+            np.nan_to_num(divide(there @ passed, self._inside(own)), nan=flat)
+            for there, own in ((inferred, true), (removed, removed))
         )
         return whole, part
