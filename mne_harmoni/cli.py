@@ -54,7 +54,12 @@ def _parser() -> argparse.ArgumentParser:
         )
     add = run.add_argument
     band: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("FMIN", "FMAX")}
-    add("--fundamental", **band, help="in Hz (default: each person's own alpha peak)")
+    words: dict[str, Any] = {"nargs": "+", "default": (), "metavar": "NAME"}
+    rhythm = run.add_mutually_exclusive_group().add_argument
+    rhythm(
+        "--fundamental", **band, help="in Hz (default: each person's own alpha peak)"
+    )
+    rhythm("--peak-in", **words, help="the channels whose peak that is, such as C3 C4")
     add("-n", type=int, default=2, help="the harmonic (default: 2)")
     add(
         "--band",
@@ -86,7 +91,6 @@ def _parser() -> argparse.ArgumentParser:
         help="lh.NAME.annot, a volume such as aseg.mgz, or an atlas such as aparc "
         "(default: 100 geometric labels)",
     )
-    words: dict[str, Any] = {"nargs": "+", "default": (), "metavar": "NAME"}
     add("--picks", **words, help="channels or types to use, such as meg")
     add("--exclude", **words, help="channels to leave out")
     add("--no-screen", dest="screen", action="store_false", help="keep outliers in")
@@ -173,7 +177,7 @@ def _run(args: argparse.Namespace) -> int:
 
     options = vars(args)
     del options["command"]
-    options["fundamental"] = options["fundamental"] or "auto"
+    options["fundamental"] = options.pop("peak_in") or options["fundamental"] or "auto"
     regions, options["regions"] = options["regions"], {}
     for name, nodes in regions:
         options["regions"].setdefault(name, []).extend(nodes)

@@ -61,8 +61,9 @@ def analyze(
     inst : Raw | Epochs | list
         The recording, or the runs of one person, which are fitted together. Runs must
         have the same sensors in the same places. Nothing is modified.
-    fundamental : tuple of float | "auto"
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for a model's band or the alpha peak.
+    fundamental : tuple of float | "auto" | list of str
+        ``(fmin, fmax)`` in Hz, or ``"auto"`` for a model's band or the alpha peak. A
+        list of channels, such as ``["C3", "C4"]`` for mu, takes the peak of those.
     %(harmonic)s
     bands : dict | None
         The band whose power and connectivity are reported, such as ``{2: (13, 30)}``.
@@ -159,7 +160,7 @@ def _fitted(whole: Recording, route: Route) -> Fitted:
     options, n = route.options, route.options.n
     if options.model is None:
         bands = harmonic_bands(fundamental_of(whole, route), [n])
-        return Fitted(bands, at_peak=options.fundamental == "auto")
+        return Fitted(bands, at_peak=options.seeks_peak)
     model = part_of(options.model, "auto", [n])
     (stage,) = stages_of(model)
     given = stage.given if stage.given != stage.bands[n] else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Self
 
-from .._data.bands import Bands, Fundamental, given_bands, harmonic_bands
+from .._data.bands import Bands, Fundamental, channels_in, given_bands, harmonic_bands
 from .._head.operators import INVERSE_METHODS
 from .._utils.checks import check_band, check_option, check_positive, check_whole
 from .._utils.messages import advice
@@ -56,13 +56,20 @@ class Options:
     model: HarmonicSources | None = None
     protocol: Protocol = Protocol()
 
+    @property
+    def seeks_peak(self) -> bool:
+        """Whether the fundamental is a peak of the data, and no band that was given."""
+        return self.fundamental == "auto" or bool(channels_in(self.fundamental))
+
     def checked(self) -> Self:
         """Return the options in their plain form, or name the one that is wrong."""
         n, band = check_whole(advice("n", "-n"), self.n, 2), self.fundamental
         name_of(self.correction, list(CORRECTIONS))
         check_option("inverse_method", self.inverse_method, INVERSE_METHODS)
         check_option("spacing", self.spacing, SPACINGS)
-        if not (isinstance(band, str) and band == "auto"):
+        if names := channels_in(band):
+            band = tuple(map(str, names))
+        elif not (isinstance(band, str) and band == "auto"):
             band = harmonic_bands(check_band(flag("fundamental"), band), [n])[1]
         if self.sensors and (self.inverse is not None or self.labels is not None):
             raise ValueError(

@@ -84,7 +84,7 @@ def rebuild_needed(runs: Sequence[Sensors], options: Options, notes: list[str]) 
 def _rhythm(options: Options) -> Fundamental:
     """Return the band to screen for; that of a model if "auto" would not find it."""
     if options.model is None:
-        return options.fundamental
+        return "auto" if options.seeks_peak else options.fundamental
     band = options.model.bands_[1]
     is_alpha = ALPHA_RANGE[0] <= np.mean(band) <= ALPHA_RANGE[1]
     return options.fundamental if is_alpha else band

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._data.bands import auto_band, harmonic_bands
+from .._data.bands import auto_band, channels_in, harmonic_bands
 from .._data.peaks import ALPHA_RANGE, NoPeakError
 from .._data.recording import Recording
-from .._data.views import holding, mixed
-from .._utils.checks import check_band
+from .._data.views import holding, mixed, picked
+from .._utils.checks import check_band, listing
 from .._utils.types import Band, Sensors
 from ..connectivity import label_leakage
+from ..datasets._names import electrode
 from ..sources import HarmonicSources
 from ._answer import answer
 from ._channels import as_runs, choose_channels, in_condition
@@ -61,6 +62,8 @@ def routed(runs: list[Sensors], options: Options, account: Account) -> Route:
 def fundamental_of(sensors: Recording, route: Route) -> Band:
     """Return the band that was given, or that of the alpha peak."""
     options = route.options
+    if channels_in(options.fundamental):
+        return peak_of(sensors, route)
     if not isinstance(options.fundamental, str):
         return check_band("fundamental", options.fundamental)
     try:
@@ -70,6 +73,26 @@ def fundamental_of(sensors: Recording, route: Route) -> Band:
         if not (head := route.head(sensors, list(bands.values()))):
             raise
     return auto_band(mixed(sensors, head["inverse"].to_numpy(), head["labels"]))
+
+
+def peak_of(sensors: Recording, route: Route) -> Band:
+    """Return the band of the peak in all sensors, or in the good ones that were named.
+
+    Those may have got standard names since.
+    """
+    if not (names := channels_in(route.options.fundamental)):
+        return auto_band(sensors)
+    run = route.runs[0]
+    by_site = {electrode(name): name for name in run.ch_names}
+    here = {n: n if n in run.ch_names else by_site.get(electrode(n)) for n in names}
+    if unknown := [name for name, found in here.items() if found is None]:
+        raise ValueError(
+            f"The peak is sought in {listing(unknown)}, but the analysed channels are "
+            f"{listing(run.ch_names)}."
+        )
+    if not (rows := [k for k, n in enumerate(sensors.names) if n in here.values()]):
+        raise ValueError(f"The peak is sought in {listing(names)}, which are all bad.")
+    return auto_band(picked(sensors, rows))
 
 
 def summary_of(

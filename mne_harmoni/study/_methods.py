@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._data.bands import channels_in
 from .._utils.docs import cited_in
 from .._utils.version import __version__
 from ..analysis._answer import count
@@ -63,7 +64,9 @@ def _recordings(study: Study) -> Iterator[str]:
     # Older releases say less or nothing of the way from the sensors to the nodes.
     yield from _counted(result.account.methods for result in results)
     if settings["fundamental"] == "auto":
-        yield from _peaks(results)
+        yield from _peaks(results, "")
+    elif names := channels_in(settings["fundamental"]):
+        yield from _peaks(results, f" in {', '.join(names)}")
     else:
         yield "The fundamental was {:g}-{:g} Hz.".format(*settings["fundamental"])
     yield (
@@ -103,12 +106,12 @@ def _recordings(study: Study) -> Iterator[str]:
     yield study.other_units and "Power was not compared, as the files' units differed."
 
 
-def _peaks(results: Sequence[Saved]) -> Iterator[str]:
+def _peaks(results: Sequence[Saved], where: str) -> Iterator[str]:
     without = {r.person for r in results if NO_PEAK in r.account.notes}
     own = {(r.person, r.fundamental) for r in results if NO_PEAK not in r.account.notes}
     if len(bands := np.array([band for _, band in own])):
         yield (
-            "The fundamental was each person's alpha peak, centred at "
+            f"The fundamental was each person's alpha peak{where}, centred at "
             f"{_span(bands.mean(axis=1).tolist(), 'Hz')} and "
             f"{_span(np.diff(bands).ravel().tolist(), 'Hz')} wide. Where the peak "
             "moved between a person's recordings, their band was widened to cover it."

@@ -26,6 +26,7 @@ from ..analysis._stages import (
     Fitted,
     concluded,
     fundamental_of,
+    peak_of,
     routed,
     screened,
     summary_of,
@@ -64,6 +65,13 @@ class Given:
     route: Route = field(init=False)
     sensors: Recording = field(init=False)
     fitted: Fitted = field(init=False)
+
+    def part(self, condition: str | None) -> Recording:
+        """Return the sensors in a condition, or whole."""
+        if condition is None:
+            return self.sensors
+        runs = in_condition(self.route.runs, condition, [])
+        return Recording.open(runs, self.sensors.names)
 
     @contextmanager
     def stage(self) -> Iterator[None]:
@@ -137,7 +145,7 @@ class Person:
             for one in recordings:
                 one.error = error
             return
-        is_auto, is_alone = first.options.fundamental == "auto", len(recordings) == 1
+        is_auto, is_alone = first.options.seeks_peak, len(recordings) == 1
         if is_peak and (not is_alone or first.conditions[1:]):
             bands = _widened(bands, recordings)
         for one in recordings:
@@ -163,7 +171,7 @@ class Person:
         for recording in {id(each): each for each in candidates}.values():
             try:
                 band = fundamental_of(recording, one.route)
-                return band, one.options.fundamental == "auto"
+                return band, one.options.seeks_peak
             except ValueError as error:
                 errors.append(error)
         if self._in_study and any(isinstance(error, NoPeakError) for error in errors):
@@ -175,20 +183,17 @@ def _widened(bands: dict[int, Band], recordings: Sequence[Given]) -> dict[int, B
     """Return bands for the peaks of all recordings, if their filters allow."""
     n = max(bands)
     with muted():
-        wider = harmonic_bands(covering(bands[1], _parts(recordings), n), [n])
+        wider = harmonic_bands(covering(bands[1], _peaks(recordings), n), [n])
     fits = all(_holds(one.sensors, b) for one in recordings for b in wider.values())
     return wider if fits else bands
 
 
-def _parts(recordings: Sequence[Given]) -> Iterator[Recording]:
-    """Yield what will be measured of each recording."""
+def _peaks(recordings: Sequence[Given]) -> Iterator[Band]:
+    """Yield the peak's band in each recording or condition that has one."""
     for one in recordings:
-        if not one.conditions:
-            yield one.sensors
-        for condition in one.conditions:
-            with suppress(ValueError):  # it fails in its own turn
-                runs = in_condition(one.route.runs, condition, [])
-                yield Recording.open(runs, one.sensors.names)
+        for condition in one.conditions or [None]:
+            with suppress(ValueError):
+                yield peak_of(one.part(condition), one.route)
 
 
 def _usable(recordings: Iterable[Given]) -> list[Given]:

@@ -71,7 +71,7 @@ def survey_of(runs: Sequence[Sensors], options: Options) -> Survey:
 
 def default_band(options: Options) -> Band | None:
     """Return the band to compare people in, unless they all report one anyway."""
-    if options.band or options.fundamental != "auto":
+    if options.band or not options.seeks_peak:
         return None
     return options.n * ALPHA[0], options.n * ALPHA[1]
 

@@ -1,12 +1,9 @@
 """One fundamental for a person whose rhythm moves between recordings or conditions."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 
 import numpy as np
 
-from .._data.bands import auto_band
-from .._data.recording import Recording
 from .._utils.types import Band
 
 #: Shares of the frequency: how far a peak may lie from the common one and still be the
@@ -14,16 +11,12 @@ from .._utils.types import Band
 _REACH, _WIDEST = 0.25, 0.65
 
 
-def covering(common: Band, parts: Iterable[Recording], n: int) -> Band:
-    """Widen a band so that the harmonic's band holds the harmonic of each part's peak.
+def covering(common: Band, bands: Iterable[Band], n: int) -> Band:
+    """Widen a band so that the harmonic's band holds the harmonic of each other band.
 
     A harmonic moves ``n`` times as far as its rhythm, and its band is only as wide as
     the rhythm's. At that band's edge, half of it would stay.
     """
-    bands = []
-    for part in parts:
-        with suppress(ValueError):  # without a peak, it has no harmonic to hold
-            bands.append(auto_band(part))
     near = [b for b in bands if abs(np.mean(b) / np.mean(common) - 1) <= _REACH]
     if len(near) < 2:
         return common

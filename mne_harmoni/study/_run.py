@@ -105,12 +105,13 @@ def run_cohort(
         BIDS data are read through mne-bids; see :ref:`bids`.
     out : path-like
         The folder for the results.
-    fundamental : tuple of float | "auto"
-        The fundamental, or each person's own alpha peak.
+    fundamental : tuple of float | "auto" | list of str
+        The fundamental, or each person's own alpha peak: in all channels, or in those
+        of a list such as ``["C3", "C4"]``.
     n : int
         The harmonic.
     bands : dict | None
-        The band to report and to compare, as in :func:`analyze`. With ``"auto"``, the
+        The band to report and to compare, as in :func:`analyze`. With their own peaks,
         people are by default compared at ``n`` times 8-13 Hz.
     correction : "spatial" | "harmoni" | "strict"
         The correction, as in :func:`mn_connectivity`.

@@ -10,6 +10,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.ndimage import minimum_filter1d
 from scipy.signal import find_peaks
 
+from .._data.bands import channels_in
 from .._signal.analytic import divide
 from .._utils.types import Array
 from ._entries import Entries
@@ -91,7 +92,8 @@ def _peak(results: Sequence[Saved], nodes: Sequence[str]) -> float | None:
     """Return the frequency of a person's rhythm, if it has a peak."""
     if any(NO_PEAK in result.account.notes for result in results):
         return None
-    if results[0].record["settings"].get("fundamental") == "auto":
+    given = results[0].record["settings"].get("fundamental")
+    if given == "auto" or channels_in(given):
         return float(np.mean([result.fundamental for result in results]))
     # A band that was given is everyone's, and the peak may lie anywhere in it.
     (low, high), (first, last) = results[0].fundamental, _common_range(results)
