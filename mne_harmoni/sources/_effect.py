@@ -8,29 +8,25 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import mne
-import numpy as np
 from mne import SourceSpaces
 
 from .._data.bands import Fundamental
 from .._data.objects import as_items, is_many, kind_of, names_of, pick_names
-from .._data.outputs import as_given, editable_copy, mark_uncorrected
-from .._data.readers import chunks
-from .._head.label_filters import LabelFilters, Reduction
-from .._head.labels import courses_of
-from .._utils.checks import check_memory, check_multiples, listing
-from .._utils.messages import Verbose, logged, muted, quietly, warn
-from .._utils.types import Array, Inst, Item, LabelSpec, Operator
+from .._data.outputs import as_given
+from .._head.label_filters import Reduction
+from .._utils.checks import check_multiples, listing
+from .._utils.messages import Verbose, logged, muted, quietly
+from .._utils.types import Inst, Item, LabelSpec, Operator
 from ._effect_result import HarmonicEffect
 from ._estimator import HarmonicSources
 from ._fitted import bads_of, name_of
 from ._harmonic_signals import HarmonicSignals
 from ._power import PowerRequest
 from ._request import harmonic_of
-from ._settings import ROUGH
 from ._values import check_alike, numbers_of, shaped_as
+from ._versions import Contributions, Versions, with_and_without
 
 Measure = Callable[[Any], Any]
-_LEAST_REST = 0.01  # of the predicted power
 
 
 @logged
@@ -153,7 +149,7 @@ def harmonic_effect(
                 f"Harmonic {min(lacking)} lies outside the data's filter or sampling "
                 "rate. Leave it out of n."
             )
-        found.append(_measured(signals, measure, filters, bads_of(model)))
+        found.append(_measured(Versions(signals, filters, bads_of(model)), measure))
     return _result(found, model)
 
 
@@ -181,98 +177,38 @@ def _require_all_channels(items: list[Item], model: HarmonicSources) -> None:
 
 
 class _Measured(NamedTuple):
-    """One condition's measure, and what the two parts of the harmonic add to it."""
+    """One condition's measure as recorded, and what the harmonic adds to it."""
 
     value: Any
-    recorded: Array
-    by_predicted: Array
-    by_hidden: Array
-    #: What the hidden part would add if the measure were linear in the power, and the
-    #: standard error that chance in the fit gives.
-    in_proportion: Array
-    error: Array
+    contributions: Contributions
     numbers: list[int]
     has_harmonic: bool
 
 
-def _measured(
-    signals: HarmonicSignals,
-    measure: Measure,
-    filters: LabelFilters | None,
-    bads: Sequence[str],
-) -> _Measured:
-    sensors, doubts = signals.sensors, signals.doubts
-    check_memory(
-        16 * len(sensors.names) * sum(map(len, sensors.spans)),
-        "The harmonics and a copy of inst",
-        "Crop or resample it.",
-    )
-    spans = [(s, signals.in_span(s)) for s in sensors.spans if signals.multiples]
-
-    def measure_of(*weights: float) -> Any:
-        """Measure the data plus so much of the prediction, and of its excess."""
+def _measured(versions: Versions, measure: Measure) -> _Measured:
+    def value_of(number: int) -> Any:
         with quietly():
-            copy = editable_copy(sensors, float)
-            mark_uncorrected(copy, bads)
-            for span, parts in spans if any(weights) else ():
-                for start, stop in chunks(0, len(span), len(sensors.names)):
-                    change = np.tensordot(weights, parts[..., start:stop], 1)
-                    data = (
-                        copy.read(span, start, stop) + change * sensors.units[:, None]
-                    )
-                    copy.readers[span.reader].write(
-                        span.start + start, slice(None), data
-                    )
-            if filters:
-                inst = courses_of(replace(filters, recording=copy))
-            else:
-                inst = as_given(copy, copy.items)
-            del copy
-            return measure(inst)
+            nodes = versions.nodes(number)
+            return measure(as_given(nodes, nodes.items))
 
-    value = deepcopy(measure_of(0, 0))  # a measure may return one buffer each time
-    recorded = numbers_of(value)
-    if not recorded.size:
+    value = deepcopy(value_of(0))  # a measure may return one buffer each time
+    values = [numbers_of(value)]
+    if not values[0].size:
         raise ValueError("measure returned no numbers.")
-
-    def numbers_at(*weights: float) -> Array:
-        if not spans:
-            return recorded
+    for number in range(1, len(versions)):
         with muted(), mne.use_log_level("error"):
-            changed = measure_of(*weights)
+            changed = value_of(number)
         check_alike(value, changed, "once the harmonic was taken out")
-        return numbers_of(changed)
-
-    # With a of the prediction left in, two steps of 1 / 4a times the excess differ by
-    # just the hidden power. A smaller a stays nearer to the cleaned data.
-    left_in = np.sqrt(np.clip(doubts.least_rest, _LEAST_REST, 1)) / 2
-    cleaned = numbers_at(-1, 0)
-    more, less = (numbers_at(left_in - 1, way / 4 / left_in) for way in (1, -1))
-    if spans and all(np.array_equal(recorded, x, True) for x in (cleaned, more, less)):
-        warn(
-            "measure gave exactly the same with and without the harmonic. Check that "
-            "it measures its argument, and no other variable."
-        )
-    with np.errstate(invalid="ignore"):  # a measure may be infinite
-        by_predicted, by_hidden = recorded - cleaned, more - less
-        doubtful = doubts.hidden * by_predicted, doubts.error * by_predicted
-    parts = recorded, by_predicted, by_hidden, *doubtful
-    return _Measured(value, *parts, signals.numbers, bool(spans))
+        values.append(numbers_of(changed))
+    contributions = versions.contributions(values)
+    return _Measured(value, contributions, versions.signals.numbers, len(values) > 1)
 
 
 def _result(found: list[_Measured], model: HarmonicSources) -> HarmonicEffect:
     first, *others = found
     for second in others:
         check_alike(first.value, second.value, "for the other condition")
-    with np.errstate(invalid="ignore"):
-        recorded, by_predicted, by_hidden, in_proportion = np.subtract.reduce(
-            [np.array(one[1:5]) for one in found]
-        )
-        corrected = recorded - by_predicted - by_hidden
-    # How much is hidden is doubtful in both conditions alike, but chance is their own.
-    doubtful = ROUGH * np.maximum(np.abs(by_hidden), np.abs(in_proportion))
-    reach = 1.96 * np.linalg.norm([doubtful, *(one.error for one in found)], axis=0)
-    values = recorded, corrected, corrected - reach, corrected + reach
+    values = with_and_without([one.contributions for one in found])
     recorded, corrected, low, high = (shaped_as(first.value, one) for one in values)
     return HarmonicEffect(
         recorded,

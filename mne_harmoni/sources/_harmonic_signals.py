@@ -219,7 +219,7 @@ class HarmonicSignals:
                 others += [other for other in near if other.model.n == k]
             multiples = [first, *(Multiple.of(sensors, other) for other in others)]
         return cls(
-            nodes.sensors.every_epoch(),
+            nodes.sensors,
             list(filter(None, multiples)),
             sorted([n, *(other.model.n for other in others)]),
         )

@@ -299,3 +299,16 @@ def test_steady_lines_are_not_the_rhythms_harmonic(fitted):
     tagged = as_raw(raw.get_data() + lines, SFREQ)
     before, after = (mh.harmonic_power(one, (8, 11)).harmonic for one in (raw, tagged))
     assert after.sum() == pytest.approx(before.sum(), rel=0.2)
+
+
+def test_the_interval_holds_where_the_harmonic_saturates_a_measure():
+    def saturating(raw):
+        return np.tanh(power(raw) / floor / 2)
+
+    held = []
+    for seed in range(3):
+        raw, pure = twins(seed, beta=0, noise=0.3, seconds=60)
+        floor = power(pure)
+        low, high = mh.harmonic_effect(raw, saturating).interval
+        held += [*((low <= np.tanh(0.5)) & (np.tanh(0.5) <= high))]
+    assert np.mean(held) >= 0.9
