@@ -29,6 +29,15 @@ def _region(text: str) -> tuple[str, list[str]]:
     return name, (nodes if sign else name).split(",")
 
 
+def _window(text: str) -> tuple[str, tuple[float, float]]:
+    name, _, times = text.rpartition("=")
+    try:
+        tmin, tmax = map(float, times.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like fall=0.5,3.5") from None
+    return name or f"{tmin:g}_to_{tmax:g}", (tmin, tmax)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mne-harmoni", description="Harmonic-corrected networks from recordings."
@@ -129,6 +138,34 @@ def _parser() -> argparse.ArgumentParser:
     add("--covariates", **words, help="columns to allow for, and snr")
     add("--conditions", **words, help="annotations by which to split each recording")
     add(
+        "--measures",
+        **words,
+        help="more to compare: wpli, envelope_correlation, bursts, power_change",
+    )
+    add(
+        "--windows",
+        nargs="+",
+        type=_window,
+        default=(),
+        metavar="NAME=TMIN,TMAX",
+        help="for power_change, in seconds from each event, such as fall=0.5,3.5",
+    )
+    add(
+        "--baseline",
+        nargs=2,
+        type=float,
+        metavar=("TMIN", "TMAX"),
+        help="the times against which those are measured",
+    )
+    add("--events", **words, help="those events (default: the conditions, or epochs)")
+    add(
+        "--cleaned",
+        nargs="+",
+        default=(),
+        metavar="FORM",
+        help="also write the cleaned recordings and their models: fif, bids or both",
+    )
+    add(
         "--pool",
         action="store_true",
         help="analyse each person's recordings at one level together",
@@ -181,12 +218,15 @@ def _run(args: argparse.Namespace) -> int:
     regions, options["regions"] = options["regions"], {}
     for name, nodes in regions:
         options["regions"].setdefault(name, []).extend(nodes)
+    windows, options["windows"] = options["windows"], dict(options["windows"])
+    if len(options["windows"]) < len(windows):
+        raise ValueError("Two of the --windows have one name.")
     options["bands"] = (band := options.pop("band")) and {options["n"]: band}
     with with_flags(), warnings.catch_warnings():
         warnings.simplefilter("always", RuntimeWarning)
         warnings.showwarning = _complain  # type: ignore[assignment]
         table = run_cohort(**options, verbose="info")
-    return int((table.status == "failed").any() or bool(table.attrs.get("group_error")))
+    return int(table.message.any() or bool(table.attrs.get("group_error")))
 
 
 @contextmanager

@@ -24,9 +24,9 @@ from mne_harmoni.analysis._saving import Results
 from mne_harmoni.analysis._steps import measure as measure_nodes
 from mne_harmoni.analysis._summary import Account, Summary
 from mne_harmoni.study._comparable import in_one_unit
-from mne_harmoni.study._contrasts import SHAPE, contrasts
+from mne_harmoni.study._contrasts import contrasts
 from mne_harmoni.study._design import Member, Plan
-from mne_harmoni.study._entries import entries_of
+from mne_harmoni.study._entries import SHAPE, entries_of
 from mne_harmoni.study._inputs import Input
 from mne_harmoni.study._person import Given, Person
 from mne_harmoni.study._protocol import Surveyed, settle, survey_of

@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+from mne import Annotations
 
 from .. import datasets
 from .._data.objects import as_items, info_of, kind_of, pick_names, sfreq_of
@@ -209,7 +210,7 @@ def _chosen(
             )
     if options.picks and tidy.info["projs"]:  # a projector needs all of its channels
         tidy.load_data().apply_proj()
-    return keep_channels(tidy, names)
+    return keep_channels(tidy, names, ref_meg=bool(tidy.info["comps"]))
 
 
 def _for_operator(inst: Sensors, names: list[str], notes: list[str]) -> Sensors:
@@ -274,6 +275,14 @@ def _conditions(run: Sensors) -> Iterable[str]:
     return run.event_id if kind_of(run) == "epochs" else run.annotations.description
 
 
+def marks_called(marks: Annotations, name: str) -> Array:
+    """Mark a name's annotations. mne-bids calls a type with several values type/1."""
+    own = marks.description == name
+    if own.any():
+        return np.asarray(own)
+    return np.array([text.startswith(f"{name}/") for text in marks.description], bool)
+
+
 def _part(inst: Sensors, condition: str, ends: Counter[str]) -> Sensors | None:
     """Return the epochs of an event, or the Raw with all other time marked as bad.
 
@@ -286,9 +295,7 @@ def _part(inst: Sensors, condition: str, ends: Counter[str]) -> Sensors | None:
         except KeyError:
             return None
     marks, end = inst.annotations, inst.first_time + inst.n_times / inst.info["sfreq"]
-    own = marks.description == condition
-    if not own.any():  # mne-bids names a trial type with several values "type/value"
-        own = np.array([t.startswith(f"{condition}/") for t in marks.description], bool)
+    own = marks_called(marks, condition)
     if not own.any():
         return None
     kinds = {"", *map(type_of, marks.description[own])}

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
@@ -86,6 +86,8 @@ class Record(TypedDict, total=False):
     comparison: str
     question: str
     rows: dict[str, str]
+    #: Marks of the further measures' values, by each member and measure.
+    measures: dict[str, str]
 
 
 def described(options: Options, mark: Callable[[str, Any], FileMark]) -> Described:
@@ -217,6 +219,30 @@ def _keep_edited(folder: Path, old: Record, draft: Path) -> None:
             warn(f"{path} was edited, and is made anew. Your version is {copy.name}.")
 
 
+@contextmanager
+def adding_to(folder: Path) -> Iterator[Path]:
+    """Yield a place for files that join finished results, or replace some of theirs."""
+    with writing_to(folder), staged(folder / RECORD) as draft:
+        yield draft.parent
+        record, new = read_record(folder) or {}, sorted(draft.parent.iterdir())
+        replaced = {
+            k: n for k, n in record["files"].items() if draft.with_name(k) in new
+        }
+        _keep_edited(folder, record | {"files": replaced}, folder)
+        sizes, hashes = _listed(new)
+        for file in new:
+            file.replace(folder / file.name)
+        record["files"] |= sizes
+        record["hashes"] = record.get("hashes", {}) | hashes
+        write_record(draft.parent, record)
+
+
+def _listed(files: Sequence[Path]) -> tuple[dict[str, int], dict[str, str]]:
+    """Return the files' sizes, and the hashes of those that a user may edit."""
+    sizes = {path.name: path.stat().st_size for path in files}
+    return sizes, {p.name: file_hash(p) for p in files if is_editable(p.name)}
+
+
 def tag(text: str) -> str:
     """Return a short mark that tells two long texts apart."""
     return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:8]
@@ -271,19 +297,14 @@ def writing(
         for key, network in networks.items():
             (draft / f"{key}.h5").write_bytes(network_bytes(network))
         yield draft
+        sizes, hashes = _listed(sorted(draft.iterdir()))
         whole: Record = {
             "format_version": FORMAT_VERSION,
             **_made_now(),
             **record,
             "networks": list(networks),
-            "files": {
-                path.name: path.stat().st_size for path in sorted(draft.iterdir())
-            },
-            "hashes": {
-                path.name: file_hash(path)
-                for path in sorted(draft.iterdir())
-                if is_editable(path.name)
-            },
+            "files": sizes,
+            "hashes": hashes,
         }
         write_record(draft, whole)
         if old:

@@ -10,19 +10,17 @@ from pandas import DataFrame
 
 from .._data.archive import read_archive, write_archive
 from .._data.graph import as_graph
-from .._utils.files import staged
 from .._utils.spreadsheets import read_csv, write_csv
 from ..sources import read_harmonic_sources
 from ._answer import answer
 from ._diagnostics import summarize
 from ._folders import (
     Record,
+    adding_to,
     check_format,
-    file_hash,
     is_editable,
     read_network,
     read_record,
-    write_record,
     writing,
 )
 from ._page import Section, paragraphs
@@ -84,11 +82,8 @@ def lacks_report(record: Record) -> bool:
 def add_report(folder: Path) -> None:
     """Give finished results their report, and leave them as they are."""
     results = read_results(folder)
-    with staged(file := folder / _REPORT) as draft:
-        _page(results, folder.name, None).save(draft.parent)
-    files = results.record["files"] | {_REPORT: file.stat().st_size}
-    hashes = results.record.get("hashes", {}) | {_REPORT: file_hash(file)}
-    write_record(folder, results.record | {"files": files, "hashes": hashes})
+    with adding_to(folder) as draft:
+        _page(results, folder.name, None).save(draft)
 
 
 def _page(results: Results, name: str, story: Callable[[], Figure] | None) -> Section:

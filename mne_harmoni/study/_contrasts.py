@@ -19,7 +19,7 @@ from ..stats._noise_floor import fisher, matched, residual_power
 from ..stats._terms import TermTest, Test
 from ..stats._tests import edge_rows
 from ._design import Plan
-from ._entries import COLUMNS, COMPARED, Entries
+from ._entries import DESCRIBED, SHAPE, SIZE, Entries
 from ._losses import loss_bias, unequal_losses
 from ._results import mean_of
 from ._uncertainty import correction_bias, shape_bias
@@ -29,12 +29,19 @@ NETWORKS = {
     "cross_corrected": "Corrected cross-frequency network",
     "harmonic_corrected": "Corrected harmonic-band network",
 }
-SHAPE = "harmonic_size", "crest_sharpness", "rise_steepness"
 MEASURES = {
     "power_corrected": "The power without the harmonic",
-    **{name: COLUMNS[name][0] for name in SHAPE},
+    **{name: (SIZE | DESCRIBED)[name][0] for name in SHAPE},
 }
 _N_PERMUTATIONS = 2000
+
+
+def tested_by_node(entries: Entries) -> dict[str, str]:
+    """Return what is tested in each node, and what a reader calls it."""
+    return MEASURES | {
+        f"{name}_corrected": f"{title} without the harmonic"
+        for name, (title, _) in entries.further.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -127,7 +134,7 @@ def _tested(
     ) -> dict[str, TermTest]:
         """Test the measures that enough people have; a note tells of the others."""
         tests, losses = {}, unequal_losses(term, entries.people)
-        for measure in measures:
+        for measure in (one for one in measures if np.isfinite(values(one)).any()):
             doubts = [doubt] * (
                 measure in ("coupling_corrected", "coupling_difference")
             )
@@ -141,7 +148,7 @@ def _tested(
     for term in (one for one in hypotheses if one.name in networks[key]):
         counts = np.isin(people, term.people)
         some, nodes = entries.some(table[counts]), []
-        for measure, found in tests_of(term, MEASURES, by_node).items():
+        for measure, found in tests_of(term, tested_by_node(entries), by_node).items():
             figures = _columns(found, some, term.variables, by_node(measure)[counts])
             nodes.append(DataFrame({"measure": measure, "node": some.nodes} | figures))
         tests, tested, edges = {}, {}, []
@@ -153,7 +160,7 @@ def _tested(
             edges.append(
                 edge_table(key, cohort.nodes.names, found.significant, figures)
             )
-        regions = tests_of(term, COMPARED, by_region)
+        regions = tests_of(term, entries.compared, by_region)
         yield Contrast(
             term,
             design.covariates,
@@ -162,7 +169,7 @@ def _tested(
             tested,
             by_pvalue(edges),
             by_pvalue(nodes),
-            _effects(term, regions, by_region, list(entries.regions)),
+            _effects(term, regions, by_region, entries),
             sorted(set(entries.names) - set(some.names)),
             test.n_permutations,
         )
@@ -185,12 +192,13 @@ def _bias(term: Hypothesis, measure: str, values: Callable[[str], Array]) -> Arr
         by_chance = values("chance_size") * (measure == "harmonic_size")
         around = values("noise_factor"), by_chance, values("power_around_rhythm")
         return shape_bias(term, values(measure), *around)
-    quantity, _, version = measure.partition("_")
+    quantity, _, version = measure.rpartition("_")
     if version == "uncorrected":
         return np.zeros(())
     parts = values(f"{quantity}_corrected"), values(f"{quantity}_difference")
     background = values("power_background") if quantity == "power" else 0.0
-    bias = correction_bias(term, *parts, background, values("power_around_rhythm"))
+    around, doubt = values("power_around_rhythm"), values(f"{quantity}_doubt")
+    bias = correction_bias(term, *parts, background, around, doubt)
     return bias.corrected if version == "corrected" else bias.difference
 
 
@@ -207,10 +215,10 @@ def _effects(
     term: Hypothesis,
     tests: Mapping[str, TermTest],
     values: Callable[[str], Array],
-    regions: list[str],
+    entries: Entries,
 ) -> DataFrame:
     """Return a row for each measure, label and region."""
-    tables = []
+    tables, regions = [], list(entries.regions)
     for measure, found in tests.items():
         table = (
             replace(found, names=regions).to_data_frame().drop(columns="significant")
@@ -220,7 +228,7 @@ def _effects(
         table["sampling_low"] = table.effect - reach.ravel()
         table["sampling_high"] = table.effect + reach.ravel()
         table.insert(0, "measure", measure)
-        tables.append(table.assign(unit=COMPARED[measure][1]))
+        tables.append(table.assign(unit=entries.compared[measure][1]))
     return concat(tables, ignore_index=True).rename(columns={"node": "region"})
 
 

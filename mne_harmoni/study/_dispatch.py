@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from pickle import PicklingError
 from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -69,6 +70,11 @@ def one_line(error: BaseException) -> str:
 
 
 def _died(error: BaseException) -> Lost:
+    if isinstance(error, PicklingError):
+        return Lost(
+            "A measure cannot be sent to a worker, as it refers to an open file, a "
+            "lock or the like. Make that inside the function, or use n_jobs=1."
+        )
     return Lost(f"Its worker died, perhaps out of memory. {one_line(error)[:120]}")
 
 

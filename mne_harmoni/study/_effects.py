@@ -7,9 +7,9 @@ import numpy as np
 
 from .._utils.types import Array
 from ..analysis._answer import chance, count
-from ._contrasts import MEASURES, NETWORKS, Contrast
+from ._contrasts import NETWORKS, Contrast, tested_by_node
 from ._design import WHOLE
-from ._entries import QUANTITIES, VERSIONS
+from ._entries import VERSIONS
 
 _THE_NETWORKS = {key: f"The {title.lower()}" for key, title in NETWORKS.items()}
 
@@ -22,7 +22,7 @@ def describe_contrast(found: Contrast) -> list[str]:
     results = [
         f"{title} {verb} in {count(len(t), noun)}{_way(t.to_numpy(), found)}."
         for table, column, titles, noun in (
-            (regions, "measure", MEASURES, "node"),
+            (regions, "measure", tested_by_node(found.entries), "node"),
             (found.edges, "network", _THE_NETWORKS, "edge"),
         )
         for key, title in titles.items()
@@ -70,9 +70,9 @@ def _size(row: Any, unit: str, omnibus: bool) -> str:
     """Write an effect to the second digit of half its interval's width."""
     if row.low == row.high:
         return f"0{unit}"
-    digits = int(np.clip(1 - np.floor(np.log10((row.high - row.low) / 2)), 0, 8))
-    low, high = (f"{end:z.{digits}f}" for end in (row.low, row.high))
-    text = f"{row.effect:+z.{digits}f}{unit} (95% CI {low} to {high}"
+    digits = int(1 - np.floor(np.log10((row.high - row.low) / 2)))
+    form = f"z.{max(digits, 0)}f" if digits <= 8 else "z.2e"  # as in V² or T²
+    text = f"{row.effect:+{form}}{unit} (95% CI {row.low:{form}} to {row.high:{form}}"
     if omnibus:
         return f"{text})"
     # Where the correction's uncertainty counts, t is not what the p-value is of.
@@ -88,14 +88,15 @@ def _effects(found: Contrast) -> Iterator[str]:
     for (region, label), rows in found.effects.groupby(["region", "label"], sort=False):
         by_name = {row.measure: row for row in rows.itertuples()}
         where = "Over all nodes" if region == WHOLE else f"In {region}"
-        for quantity, (title, unit) in QUANTITIES.items():
+        for quantity, (title, unit) in found.entries.quantities.items():
             own = [by_name.get(f"{quantity}_{version}") for version in VERSIONS]
             if own[0] is None or own[1] is None:
                 continue
-            unit = f" {unit}" * (unit == "dB") + per
+            unit = f" {unit}" * (unit in ("dB", "s", "per second")) + per
             sizes = [_size(row, unit, omnibus) if row else "0" for row in own]
+            place = "Overall" if found.entries.has_no_nodes(quantity) else where
             yield (
-                f"{where}{f' ({label})' * omnibus}, {title.lower()} changes by "
+                f"{place}{f' ({label})' * omnibus}, t{title[1:]} changes by "
                 f"{sizes[0]}. Without the harmonic it changes by {sizes[1]}. The "
                 f"difference is {sizes[2]}."
             )

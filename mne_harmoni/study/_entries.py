@@ -1,8 +1,9 @@
 """Each person at each level: the rows of a study's tests and of its tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._utils.checks import listing
 from .._utils.types import Array
 from ..analysis._density import density_name
 from ._design import WHOLE, Plan, mean_member
+from ._functions import NO_NODE
 from ._results import Person, Saved, counted_once, mean_of
 from ._units import by
 
@@ -26,19 +28,16 @@ VERSIONS = {
     "corrected": "without the harmonic",
     "difference": "as recorded less without the harmonic",
 }
-#: The columns of the tidy table, each with what it is and its unit.
-COMPARED = {
-    f"{quantity}_{version}": (f"{title}, {text}", unit)
-    for quantity, (title, unit) in QUANTITIES.items()
-    for version, text in VERSIONS.items()
-}
-COMPARED["harmonic_size"] = "The harmonic's size", "share of the rhythm's amplitude"
-COLUMNS = COMPARED | {
-    "crest_sharpness": ("Crest sharpness", "share of the rhythm's amplitude"),
-    "rise_steepness": ("Rise steepness", "share of the rhythm's amplitude"),
+_SIZE = "share of the rhythm's amplitude"
+SIZE = {"harmonic_size": ("The harmonic's size", _SIZE)}
+#: The columns of the tidy table that are tested in no region.
+DESCRIBED = {
+    "crest_sharpness": ("Crest sharpness", _SIZE),
+    "rise_steepness": ("Rise steepness", _SIZE),
     "power_background": ("The band's power under the 1/f background", "dB"),
     "snr": ("The rhythm's band over its 1/f background", "dB"),
 }
+SHAPE = "harmonic_size", "crest_sharpness", "rise_steepness"
 _MOST_SWEEPS = 200
 _KEYS = {
     "person": "The person, or the file that was taken for one",
@@ -50,6 +49,12 @@ _KEYS = {
 }
 
 
+def quantity_of(measure: str) -> str:
+    """Return what a column is a version of; empty if it is none."""
+    quantity, _, version = measure.rpartition("_")
+    return quantity if version in (*VERSIONS, "doubt") else ""
+
+
 @dataclass(frozen=True)
 class Entries:
     """Each person at each level, with a row of the model's variables."""
@@ -58,6 +63,27 @@ class Entries:
     people: list[Person]
     #: The nodes of each, beginning with all.
     regions: dict[str, list[str]]
+    #: The further quantities, each with its title and unit.
+    further: Mapping[str, tuple[str, str]]
+
+    @property
+    def quantities(self) -> dict[str, tuple[str, str]]:
+        """All that is compared before and after the correction."""
+        return {**QUANTITIES, **self.further}
+
+    @cached_property
+    def compared(self) -> dict[str, tuple[str, str]]:
+        """What is tested in each region."""
+        return {
+            f"{quantity}_{version}": (f"{title}, {text}", unit)
+            for quantity, (title, unit) in self.quantities.items()
+            for version, text in VERSIONS.items()
+        } | SIZE
+
+    @cached_property
+    def columns(self) -> dict[str, tuple[str, str]]:
+        """Those of the tidy table."""
+        return self.compared | DESCRIBED
 
     @property
     def nodes(self) -> list[str]:
@@ -89,8 +115,10 @@ class Entries:
 
     def by_node(self, measure: str, half: int = 0) -> Array:
         """Return (entry, node), of all data or of half 1 or 2."""
+        if quantity_of(measure) in self.further:
+            return self._further(measure, self.nodes, half)
         tables = (
-            one.measures[half] if measure in COLUMNS else one.signals
+            one.measures[half] if measure in self.columns else one.signals
             for one in self.people
         )
         gap = np.full(len(self.nodes), np.nan)
@@ -100,7 +128,24 @@ class Entries:
 
     def by_region(self, measure: str, half: int = 0) -> Array:
         """Return (entry, region): the mean over its nodes."""
-        return self.in_regions(self.by_node(measure, half))
+        values = self.in_regions(self.by_node(measure, half))
+        if self.has_no_nodes(quantity_of(measure)):
+            values[:, :1] = self._further(measure, [NO_NODE], half)
+        return values
+
+    def has_no_nodes(self, quantity: str) -> bool:
+        """Tell whether a quantity is one number for a whole recording."""
+        if quantity not in self.further:
+            return False
+        values = self._further(f"{quantity}_corrected", [NO_NODE], 0)
+        return bool(np.isfinite(values).any())
+
+    def _further(self, measure: str, nodes: list[str], half: int) -> Array:
+        values = np.full((len(self.people), len(nodes)), np.nan)
+        for row, one in zip(values, self.people, strict=True):
+            if measure in one.further and not half:
+                row[:] = one.further[measure].reindex(nodes)
+        return values
 
     def in_regions(self, values: Array) -> Array:
         """Return (entry, node) as (entry, region)."""
@@ -146,7 +191,13 @@ def entries_of(results: Sequence[Saved], design: Plan) -> Entries:
         table[name] = Categorical(table[name], levels)
     nodes = results[0].graphs["cross"].names
     regions = {name: _matching(name, p, nodes) for name, p in design.regions.items()}
-    entries = Entries(table, people, {WHOLE: nodes, **regions})
+    further = {
+        row.measure: (row.title, row.unit)
+        for result in counted
+        if result.further is not None
+        for row in result.further.drop_duplicates("measure").itertuples()
+    }
+    entries = Entries(table, people, {WHOLE: nodes, **regions}, further)
     if "snr" not in table and "snr" in set(design.covariates).union(*design.terms):
         table["snr"] = DataFrame(entries.by_node("snr")).median(axis=1)
     return entries
@@ -168,7 +219,7 @@ def _matching(region: str, patterns: Sequence[str], nodes: list[str]) -> list[st
 
 def _variables(entries: Entries) -> DataFrame:
     """Return the model's columns, under names that the tidy table lacks."""
-    taken = {*_KEYS, *COLUMNS}
+    taken = {*_KEYS, *entries.columns}
     return entries.table.rename(columns=lambda n: f"{n}_model" if n in taken else n)
 
 
@@ -179,9 +230,11 @@ def tidy_table(entries: Entries) -> DataFrame:
     places = DataFrame({"region": [*entries.regions, *entries.nodes], "kind": kinds})
     who = DataFrame({"person": entries.names, "condition": entries.cells})
     table = who.join(_variables(entries)).merge(places, how="cross")
-    for name in COLUMNS:
-        table[name] = np.c_[entries.by_region(name), entries.by_node(name)].ravel()
-    return table
+    values = {
+        name: np.c_[entries.by_region(name), entries.by_node(name)].ravel()
+        for name in entries.columns
+    }
+    return table.join(DataFrame(values))
 
 
 def sidecar(entries: Entries) -> dict[str, dict[str, object]]:
@@ -195,8 +248,8 @@ def sidecar(entries: Entries) -> dict[str, dict[str, object]]:
         out[name] = {"Description": "A variable of the model", "Units": unit}
         if name == "snr_model":
             out[name] = {"Description": "The median of the nodes' snr", "Units": "dB"}
-    for name, (text, unit) in COLUMNS.items():
-        is_level = name.startswith("power_") and name != "power_difference"
+    for name, (text, unit) in entries.columns.items():
+        is_level = name in ("power_uncorrected", "power_corrected", "power_background")
         over = f" re 1 {entries.power_unit}" * is_level
         out[name] = {"Description": text, "Units": unit + over}
     return out
@@ -205,7 +258,7 @@ def sidecar(entries: Entries) -> dict[str, dict[str, object]]:
 def split_half(entries: Entries) -> DataFrame:
     """Correlate the halves across people, in each condition and region."""
     rows = []
-    for name in COLUMNS:
+    for name in entries.columns:
         halves = np.array([entries.by_region(name, half) for half in (1, 2)])
         for cell, names in entries.names.groupby(entries.cells, sort=False):
             for k, region in enumerate(entries.regions):

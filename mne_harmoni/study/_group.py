@@ -21,6 +21,7 @@ from ..analysis._folders import (
     tag,
     writing,
 )
+from ._additions import Taken
 from ._answer import group_answer
 from ._design import Plan
 from ._entries import sidecar
@@ -35,6 +36,7 @@ def write_group(
     summary: DataFrame,
     units: Mapping[Path, Unit],
     design: Plan,
+    taken: Taken,
     settings: Described,
     overwrite: bool,
 ) -> tuple[Path, Record]:
@@ -48,6 +50,7 @@ def write_group(
         "failed": sorted(summary.path[failed]),
         "settings": settings,
         "comparison": "",
+        "measures": taken.marks,
     }
     if design.terms or design.regions:
         model = design.terms, design.formula, design.levels, design.covariates
@@ -69,7 +72,7 @@ def write_group(
         notes.append(
             f"An older version made {listing(older)}; --overwrite renews them."
         )
-    study, refusal = study_of(units, design, summary, notes)
+    study, refusal = study_of(units, design, taken, summary, notes)
     record["answer"] = list(group_answer(study, design)) if study else []
     record["refusal"], record["notes"] = refusal, list(dict.fromkeys(notes))
     _say(record)
@@ -106,6 +109,7 @@ def _folder(out: Path, record: Record, overwrite: bool) -> tuple[Path, Record | 
     if old and "members" in old:
         grown = old["members"].items() <= record["members"].items()
         grown &= old.get("people", {}).items() <= record["people"].items()
+        grown &= old.get("measures", {}).items() <= record["measures"].items()
         if is_older(old):
             grown = old["members"] == record["members"] and not record["comparison"]
         elif old["comparison"]:  # it must be the same question, of the same rows
@@ -114,6 +118,7 @@ def _folder(out: Path, record: Record, overwrite: bool) -> tuple[Path, Record | 
         if overwrite or (grown and has_settings(old, record)):
             return plain, old
     question = [record["members"], record["settings"], record["comparison"]]
+    question += [dict(sorted(record["measures"].items()))] if record["measures"] else []
     marked = out / f"group-{tag(repr(question))}"
     clear_stages(marked)
     return marked, read_record(marked)

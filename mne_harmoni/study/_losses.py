@@ -11,12 +11,15 @@ import numpy as np
 from .._utils.types import Array
 from ..stats._design import Hypothesis
 from ..stats._estimates import estimate
+from ._entries import SHAPE, quantity_of
 from ._results import Person, Saved, mean_of
 from ._uncertainty import beyond_chance
 
 #: Of the Butterworth low-pass that is assumed, as MNE's IIR filter has it.
 _ORDER = 4
 _DECIBELS = 10 / np.log(10)
+#: Bursts of Gaussian noise at a fixed threshold grow as about this power of its power.
+_RATE_BY_POWER = 2.0
 
 
 def _of(result: Saved) -> Array:
@@ -40,15 +43,21 @@ def unequal_losses(term: Hypothesis, people: Sequence[Person]) -> Array:
 
 def loss_bias(measure: str, values: Array, losses: Array) -> Array:
     """Return how far those may have moved an effect; (2, label, measure)."""
-    mean, quantity = np.abs(np.nan_to_num(mean_of(values))), measure.partition("_")[0]
+    mean, quantity = np.abs(np.nan_to_num(mean_of(values))), quantity_of(measure)
     if measure in ("power_uncorrected", "power_corrected"):
         lost = _DECIBELS * losses[::2] + 0 * mean  # so the truth lies to one side
         return np.array([np.minimum(lost, 0), np.maximum(lost, 0)]).sum(axis=1)
     band, harmonic = np.abs(losses[:2]) + np.abs(losses[2:])
     if quantity == "power":  # the harmonic over the band
         most = mean * np.maximum(band, harmonic)
-    elif quantity == "connectivity":
+    elif quantity in ("connectivity", "wpli", "envelope_correlation", "burst_duration"):
         most = mean * band
-    else:  # coupling is a square, and the shape an amplitude
-        most = mean * harmonic / (1 if quantity == "coupling" else 2)
+    elif quantity == "burst_rate":
+        most = mean * band * _RATE_BY_POWER
+    elif quantity == "coupling":
+        most = mean * harmonic
+    elif measure in SHAPE:  # an amplitude, where coupling is a square
+        most = mean * harmonic / 2
+    else:  # a ratio within one recording, or a function of which nothing is known
+        most = 0 * mean * band
     return np.array([-most, most])

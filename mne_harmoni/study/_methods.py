@@ -16,6 +16,7 @@ from ..analysis._answer import count
 from ..analysis._density import density_name
 from ..connectivity._corrections import CORRECTIONS
 from ._design import WHOLE, Plan
+from ._measures import Measure
 from ._person import NO_PEAK, OWN_MODEL, SHARED, WITHOUT_PEAK
 from ._results import Saved
 from ._shared import N_FLIPS, Shared, Study
@@ -106,6 +107,16 @@ def _recordings(study: Study) -> Iterator[str]:
     yield study.other_units and "Power was not compared, as the files' units differed."
 
 
+def _further(measures: Sequence[Measure]) -> Iterator[str]:
+    yield from (one.methods for one in measures)
+    if measures:
+        yield (
+            "Each of these was taken of the clean data as recorded, and less the "
+            "harmonics that the source model predicts. The part that noise hides was "
+            "extrapolated (mne-harmoni's harmonic_effect)."
+        )
+
+
 def _peaks(results: Sequence[Saved], where: str) -> Iterator[str]:
     without = {r.person for r in results if NO_PEAK in r.account.notes}
     own = {(r.person, r.fundamental) for r in results if NO_PEAK not in r.account.notes}
@@ -192,12 +203,14 @@ def _tests(study: Study, design: Plan) -> Iterator[str]:
         "the size of the harmonic's part of the effect, and for coupling also the "
         "correction's residual bias. For the harmonic's size, it was "
         "what other activity in the fundamental's band could explain. "
-        "All effects allow for what unequal low-pass filters and unequal lengths of "
-        "epochs or clean spans could explain."
+        "The effects in mne-harmoni's measures allow for what unequal low-pass filters "
+        "and unequal lengths of epochs or clean spans could explain."
     )
 
 
-def methods_of(study: Study, design: Plan) -> tuple[list[str], list[str]]:
+def methods_of(
+    study: Study, design: Plan, measures: Sequence[Measure]
+) -> tuple[list[str], list[str]]:
     """Return the paragraphs and the references."""
     versions = [result.record["versions"] for result in study.recordings]
     own, theirs = (
@@ -208,6 +221,7 @@ def methods_of(study: Study, design: Plan) -> tuple[list[str], list[str]]:
         f"The software was mne-harmoni {own} with MNE-Python {theirs} (Gramfort et al. "
         "2013)."
     )
-    parts = _recordings(study), [*_tests(study, design), software]
+    parts = _recordings(study), _further(measures), [*_tests(study, design), software]
     texts = [" ".join(filter(None, sentences)) for sentences in parts]
+    texts = list(filter(None, texts))
     return texts, cited_in(" ".join(texts))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._data.bands import harmonic_bands
 from .._data.objects import kind_of, pick_names
 from .._data.peaks import NoPeakError
 from .._data.recording import Recording
+from .._data.views import holding
 from .._utils.checks import listing
 from .._utils.messages import muted, overheard
 from .._utils.types import Band, Sensors
@@ -66,6 +68,32 @@ class Given:
     sensors: Recording = field(init=False)
     fitted: Fitted = field(init=False)
 
+    @property
+    def band(self) -> Band:
+        """The band in which it is compared."""
+        options = self.route.options
+        return options.band or options.protocol.band or self.fitted.bands[options.n]
+
+    @cached_property
+    def model(self) -> HarmonicSources:
+        """The person's model, or else its own."""
+        return self.fitted.model or self.model_of(self.sensors)
+
+    def model_of(self, sensors: Recording) -> HarmonicSources:
+        """Fit a model in the person's bands, as an analysis does."""
+        bands = self.fitted.bands
+        with muted():
+            sensors = holding(sensors.for_bands(bands), bands)
+            return HarmonicSources(bands[1], max(bands)).fit(sensors, verbose="error")
+
+    @cached_property
+    def head(self) -> Mapping[str, Any]:
+        """The person's label filters, or else its own; none if it stays on sensors."""
+        if self.fitted.head is not None:
+            return self.fitted.head
+        bands = self.fitted.bands
+        return self.route.head(self.sensors.for_bands(bands), list(bands.values()))
+
     def part(self, condition: str | None) -> Recording:
         """Return the sensors in a condition, or whole."""
         if condition is None:
@@ -88,12 +116,12 @@ class Person:
     """Prepares all recordings at once, and then measures each when it is asked for."""
 
     def __init__(self, recordings: Mapping[Any, Given], in_study: bool) -> None:
-        self._recordings, self._in_study = recordings, in_study
+        self.recordings, self._in_study = recordings, in_study
         for one in _usable(recordings.values()):
             with one.stage():
                 check_head(one.options)
                 one.runs, one.options = screened(one.runs, one.options, one.account)
-        for montage in _groups(_usable(recordings.values()), _share_channels):
+        for montage in groups_of(_usable(recordings.values()), _share_channels):
             _leave_out_channels(montage)
             for one in montage:
                 with one.stage():
@@ -101,20 +129,18 @@ class Person:
                     one.sensors = Recording.open(
                         one.runs, one.route.channels, load=True
                     )
+                    if not in_study:
+                        one.route = _without_unheld_band(one.route, one.sensors)
             if usable := _usable(montage):
                 self._fit(usable)
 
     def results(self, key: Hashable, condition: str | None, said: list[str]) -> Results:
         """Measure a recording or its condition, and add its warnings to ``said``."""
-        one = self._recordings[key]
+        one = self.recordings[key]
         said += one.account.warnings
         if one.error:
             raise one.error
         route, account = one.route, deepcopy(one.account)
-        band = route.options.protocol.band
-        if band and not (self._in_study or _holds(one.sensors, band)):
-            protocol = replace(route.options.protocol, band=None)
-            route = replace(route, options=replace(route.options, protocol=protocol))
 
         def measured(fitted: Fitted, notes: list[str]) -> Results:
             summary = summary_of(
@@ -132,7 +158,9 @@ class Person:
 
     def _fit(self, recordings: Sequence[Given]) -> None:
         """Give the recordings of one montage their band, labels and model."""
-        sets = sorted(_groups(recordings, _can_be_joined), key=_duration, reverse=True)
+        sets = sorted(
+            groups_of(recordings, _can_be_joined), key=_duration, reverse=True
+        )
         joined = [_joined(alike) for alike in sets]
         first = recordings[0]
         try:
@@ -179,6 +207,15 @@ class Person:
         raise errors[0]
 
 
+def _without_unheld_band(route: Route, sensors: Recording) -> Route:
+    """Spare a single recording the band of studies, if its filter leaves that out."""
+    band = route.options.protocol.band
+    if band is None or _holds(sensors, band):
+        return route
+    protocol = replace(route.options.protocol, band=None)
+    return replace(route, options=replace(route.options, protocol=protocol))
+
+
 def _widened(bands: dict[int, Band], recordings: Sequence[Given]) -> dict[int, Band]:
     """Return bands for the peaks of all recordings, if their filters allow."""
     n = max(bands)
@@ -191,7 +228,8 @@ def _widened(bands: dict[int, Band], recordings: Sequence[Given]) -> dict[int, B
 def _peaks(recordings: Sequence[Given]) -> Iterator[Band]:
     """Yield the peak's band in each recording or condition that has one."""
     for one in recordings:
-        for condition in one.conditions or [None]:
+        conditions: Sequence[str | None] = one.conditions
+        for condition in conditions or [None]:
             with suppress(ValueError):
                 yield peak_of(one.part(condition), one.route)
 
@@ -200,7 +238,7 @@ def _usable(recordings: Iterable[Given]) -> list[Given]:
     return [one for one in recordings if one.error is None]
 
 
-def _groups(
+def groups_of(
     things: Sequence[_Thing], belong: Callable[[_Thing, _Thing], bool]
 ) -> list[list[_Thing]]:
     """Put each thing into the first group with whose first member it belongs."""
@@ -252,8 +290,13 @@ def _level(recording: Recording) -> float:
 
 
 def _can_be_joined(first: Given, second: Given) -> bool:
+    return first.sensors.kind == second.sensors.kind and in_one_scale(first, second)
+
+
+def in_one_scale(first: Given, second: Given) -> bool:
+    """Tell whether two recordings have the same channels, in the same unit."""
     one, other = first.sensors, second.sensors
-    same = one.kind == other.kind and set(one.names) == set(other.names)
+    same = set(one.names) == set(other.names)
     return same and abs(_level(one) - _level(other)) < OTHER_UNIT
 
 
@@ -264,7 +307,7 @@ def _joined(recordings: Sequence[Given]) -> Recording:
     runs = [run for one in recordings for run in one.runs]
     rate = min(run.info["sfreq"] for run in runs)
     runs = [run if run.info["sfreq"] == rate else _resampled(run, rate) for run in runs]
-    distinct = [copies[0] for copies in _groups(runs, hold_same_data)]
+    distinct = [copies[0] for copies in groups_of(runs, hold_same_data)]
     with muted():
         return Recording.open(distinct, recordings[0].sensors.names, load=True)
 
@@ -290,7 +333,7 @@ def _have_one_head(first: Given, second: Given) -> bool:
 
 def _share_labels(recordings: Sequence[Given], whole: Recording) -> None:
     """Fit the labels' components on all data, since each condition would turn them."""
-    for alike in _groups(recordings, _have_one_head):
+    for alike in groups_of(recordings, _have_one_head):
         with suppress(*_UNFIT):  # each then fits its own, or fails with the cause
             bands = alike[0].fitted.bands
             head = alike[0].route.head(whole.for_bands(bands), list(bands.values()))

@@ -24,14 +24,15 @@ from ..viz._people import (
     draw_people,
     draw_regions,
 )
-from ._contrasts import MEASURES, NETWORKS, Contrast
+from ._contrasts import MEASURES, NETWORKS, Contrast, tested_by_node
 from ._design import WHOLE
-from ._entries import COLUMNS, QUANTITIES, VERSIONS, Entries
+from ._entries import QUANTITIES, SIZE, VERSIONS, Entries
 from ._figures import add_node_effects, add_spectra
 from ._results import mean_of
 from ._shared import Shared, Study
 
-_SIZE, _SIZE_UNIT = COLUMNS["harmonic_size"]
+_SIZE, _SIZE_UNIT = SIZE["harmonic_size"]
+_MOST_PANELS = 4
 
 
 def write_report(
@@ -172,14 +173,21 @@ def _name(found: Contrast) -> str:
 def _draw_effect(page: Section, found: Contrast, everyone: Entries) -> None:
     """Begin a comparison with what a paper shows of it."""
     per = ", per unit" * found.has_number
-    quantities = QUANTITIES | {"harmonic_size": (_SIZE, _SIZE_UNIT)}
-    units = {key: (title, unit + per) for key, (title, unit) in quantities.items()}
-    page.figure(
-        "The effect before and after",
-        partial(draw_intervals, found.effects, units, VERSIONS, _name(found)),
-        "With 95% intervals. Those of a corrected effect include the correction's own "
-        "uncertainty, and so need not be symmetric. See effects.csv.",
-    )
+    tested = set(found.effects.measure)
+    further = [q for q in found.entries.further if f"{q}_corrected" in tested]
+    figures = {"The effect before and after": QUANTITIES | SIZE}
+    for number, first in enumerate(range(0, len(further), _MOST_PANELS), 1):
+        some = further[first : first + _MOST_PANELS]
+        title = "The further measures" + f", part {number}" * (some != further)
+        figures[title] = {name: found.entries.further[name] for name in some}
+    for title, quantities in figures.items():
+        units = {key: (text, unit + per) for key, (text, unit) in quantities.items()}
+        page.figure(
+            title,
+            partial(draw_intervals, found.effects, units, VERSIONS, _name(found)),
+            "With 95% intervals. Those of a corrected effect include the correction's "
+            "own uncertainty, and so need not be symmetric. See effects.csv.",
+        )
     add_spectra(page, found.entries, found.variables)
     add_node_effects(page, found, everyone)
 
@@ -229,12 +237,15 @@ def _draw_contrast(page: Section, found: Contrast) -> None:
             best = own.iloc[0]
             figures = caption(best.effect_size, best.pvalue)
             values = entries.by_node(measure)[:, entries.nodes.index(best.node)]
-            unit = COLUMNS[measure][1]
+            unit = entries.columns[measure][1]
             unit += f" re 1 {entries.power_unit}" * (unit == "dB")
             panels[f"{title}\n{short(best.node)}\n{figures}"] = values, unit
     figure("The harmonic's size and shape, and the power beside it", panels)
     nodes = found.regions[found.regions.pvalue <= 0.05]
-    rows("Significant nodes", nodes.assign(measure=nodes.measure.map(MEASURES)))
+    rows(
+        "Significant nodes",
+        nodes.assign(measure=nodes.measure.map(tested_by_node(entries))),
+    )
 
     tests = {NETWORKS[key]: test for key, test in found.networks.items()}
     page.figure(

@@ -46,6 +46,8 @@ class Saved:
     densities: DataFrame | None
     #: Of the nodes, if they are channels.
     info: Info | None
+    #: The further measures: a row for each quantity and node.
+    further: DataFrame | None = None
 
     @property
     def band(self) -> Band:
@@ -177,6 +179,16 @@ def _mean_table(tables: Sequence[DataFrame | None]) -> DataFrame | None:
     return concat(tables).groupby(level=0, sort=False).mean()
 
 
+def _by_node(tables: Sequence[DataFrame]) -> DataFrame:
+    if not tables:
+        return DataFrame()
+    rows = concat(tables).rename(columns={"recorded": "uncorrected"})
+    rows["difference"] = rows.uncorrected - rows.corrected
+    versions = ["uncorrected", "corrected", "difference", "doubt"]
+    means = rows.groupby(["node", "measure"])[versions].mean().unstack()
+    return means.set_axis([f"{name}_{version}" for version, name in means], axis=1)
+
+
 class Person:
     """One person's recordings as their mean: of all, or of those at one level."""
 
@@ -190,6 +202,8 @@ class Person:
             _mean_table([result.measures.get(k) for result in results])
             for k in range(3)
         ]
+        #: By node, with a column for each version of each further quantity.
+        self.further = _by_node([r.further for r in results if r.further is not None])
 
     def mean(self, key: str) -> Array:
         """Return the mean of a network."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,18 +18,21 @@ from .._data.graph import as_graph
 from .._utils.checks import check_option
 from .._utils.files import check_writable, clear_stages
 from .._utils.messages import Verbose, logged, logger, warn
-from .._utils.types import BIDSPath, FilePath, Picks
+from .._utils.types import Band, BIDSPath, FilePath, Picks
 from ..analysis._folders import TakenError, read_network, read_record
 from ..analysis._options import band_in, flag, words
 from ..analysis._saving import recorded
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets._parcels import atlas_file, is_atlas
 from ..stats import asymmetry_index
+from ._additions import Taken, Wanted
+from ._cleaned import describe_derivative, targets_of
 from ._design import Regions, check_regions, make_design
 from ._dispatch import workers
 from ._folders import earlier_results
 from ._group import write_group
 from ._inputs import gather
+from ._measures import MeasureSpec, measures_of
 from ._settings import Settings
 from ._tasks import carry_out, tasks_of
 from ._units import units_of
@@ -85,6 +89,11 @@ def run_cohort(
     levels: Sequence[str] = (),
     covariates: str | Sequence[str] = (),
     conditions: Sequence[str] = (),
+    measures: MeasureSpec = None,
+    windows: Mapping[str, Band] | None = None,
+    baseline: Band | None = None,
+    events: str | Sequence[str] = (),
+    cleaned: str | Sequence[str] = (),
     pool: bool = False,
     report: bool = True,
     overwrite: bool = False,
@@ -157,6 +166,24 @@ def run_cohort(
         Further columns to allow for, and ``"snr"`` for the rhythm's own.
     conditions : list of str
         Annotations or events by which each recording is split, and compared.
+    measures : str | callable | list | dict | None
+        Further measures to compare with and without the harmonic, as
+        :func:`harmonic_effect` gives them; see :ref:`further`. The built-in ones are
+        ``"wpli"``, ``"envelope_correlation"``, ``"bursts"`` and ``"power_change"``. A
+        function gets the clean data of one recording or condition, with a channel for
+        each node. It returns a number or a value for each node, or a dict of those.
+        Give functions in a dict to name them.
+    windows : dict | None
+        For ``"power_change"``, which they ask for: ``(tmin, tmax)`` in seconds by name,
+        such as ``{"fall": (0.5, 3.5), "rebound": (5, 6)}``.
+    baseline : tuple of float | None
+        The times against which those are measured.
+    events : str | list of str
+        The annotations or event names to which they are locked. By default these are
+        the ``conditions``, or all epochs.
+    cleaned : "fif" | "bids" | list of str
+        Also write each recording without its harmonics, and its model; see
+        :ref:`cleaned_files`.
     pool : bool
         Whether to analyse each person's recordings at one level together. Their
         sensors must have stayed in place.
@@ -179,8 +206,9 @@ def run_cohort(
         A row for each recording: the name of its folder, its ``status`` (``"done"``,
         ``"skipped"`` or ``"failed"``, with a ``message``), the ``outcome``, ``pvalue``,
         ``explained`` and ``upper_bound`` of its analysis, and its main figures. A
-        failure gives a warning and stops no other recording. With several paths,
-        ``attrs["group"]`` is the group's folder, ``attrs["answer"]`` holds the
+        failure gives a warning and stops no other recording. A measure or a cleaned
+        file that fails gets a ``message`` too, and changes no status. With several
+        paths, ``attrs["group"]`` is the group's folder, ``attrs["answer"]`` holds the
         cohort's answer as sentences, and ``attrs["group_error"]`` says which
         statistics could not be made, if any.
 
@@ -212,6 +240,12 @@ def run_cohort(
         band=band_in(bands, n),
     ).checked()
     described = settings.described()
+    further = measures_of(measures, windows, baseline, events)
+    if cleaned and correction != "spatial":
+        raise ValueError(
+            f"{flag('cleaned')} writes what the spatial correction leaves, so give no "
+            f"other {flag('correction')}."
+        )
     parts = dict.fromkeys(words("conditions", conditions)) or [None]
     inputs = [replace(one, condition=part) for one in gather(paths) for part in parts]
     levels, covariates = words("levels", levels), words("covariates", covariates)
@@ -223,6 +257,7 @@ def run_cohort(
             f"{flag('out')} must be a folder, but {out} is a file."
         )
     units = units_of(inputs, plan, bool(pool))
+    wanted = Wanted(further, targets_of(cleaned, units, out))
     if overwrite or not all(earlier_results(units, out).values()):
         check_writable(out)
 
@@ -230,22 +265,32 @@ def run_cohort(
     outcomes = {}
     with workers(n_jobs, client) as available:
         tasks = tasks_of(units, settings, out, overwrite, available)
-        for outcome in carry_out(tasks, settings, overwrite, bool(report), available):
+        how = settings, overwrite, bool(report), wanted, available
+        for outcome in carry_out(tasks, *how):
             outcomes[outcome.task.folder], folder = outcome, outcome.folder
             clear_stages(folder)
             if outcome.status == "failed":
                 warn(f"{outcome.task.unit.source}: {outcome.lines[0]}")
             else:
                 head = f"[{len(outcomes)}/{len(tasks)}] {outcome.status}: {folder}"
-                logger.info("\n    ".join([head, *outcome.lines]))
+                logger.info("\n    ".join([head, *outcome.lines, *outcome.added.lines]))
+            for line in outcome.added.complaints:
+                warn(f"{folder.name}: {line}")
+    if any(one.form == "bids" for own in wanted.cleaned.values() for one in own):
+        describe_derivative(out)
     rows = [_row(outcomes[task.folder]) for task in tasks]
     table = DataFrame(rows, columns=_COLUMNS).astype({"n_nodes": "Int64"} | _FLOATS)
-    done = {o.folder: o.task.unit for o in outcomes.values() if o.status != "failed"}
-    if len(tasks) > 1 and done:
+    finished = [one for one in outcomes.values() if one.status != "failed"]
+    if len(tasks) > 1 and finished:
+        units_by_folder = {one.folder: one.task.unit for one in finished}
+        taken = Taken(further, {one.folder.name: one.added for one in finished})
+        group = partial(
+            write_group, out, table, units_by_folder, plan, taken, described
+        )
         try:
-            folder, record = write_group(out, table, done, plan, described, overwrite)
+            folder, record = group(overwrite)
         except TakenError:  # by another command's group, which must stay
-            folder, record = write_group(out, table, done, plan, described, False)
+            folder, record = group(False)
         table.attrs["group"] = str(folder)
         table.attrs["answer"] = record.get("answer", [])
         table.attrs["group_error"] = record["refusal"]
@@ -297,6 +342,7 @@ def _row(outcome: Outcome) -> dict[str, object]:
     row["fmin"], row["fmax"] = before.attrs["fundamental"]
     row |= zip(_EXPLAINED, record.get("explained", ()), strict=False)
     return row | {
+        "message": " ".join(outcome.added.complaints),
         "outcome": record.get("outcome", ""),
         "pvalue": record.get("pvalue"),
         "upper_bound": record.get("upper_bound"),

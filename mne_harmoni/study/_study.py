@@ -1,6 +1,7 @@
 """The group analysis of a cohort's saved results."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from pandas import DataFrame, concat
 
 from .._utils.checks import listing
 from .._utils.messages import warn
+from ._additions import Taken
 from ._comparable import in_one_unit, require_one_band, same_at_several_levels
 from ._contrasts import Contrast, by_pvalue, contrasts
 from ._design import Plan
@@ -15,16 +17,24 @@ from ._entries import entries_of, split_half, tidy_table
 from ._methods import methods_of
 from ._results import Saved, read_group
 from ._shared import Shared, Study, in_common
-from ._units import Unit
+from ._units import Unit, by
 
 
 def study_of(
-    units: Mapping[Path, Unit], design: Plan, summary: DataFrame, notes: list[str]
+    units: Mapping[Path, Unit],
+    design: Plan,
+    taken: Taken,
+    summary: DataFrame,
+    notes: list[str],
 ) -> tuple[Study | None, str]:
     """Compute as much as can be, and say why the rest cannot."""
     study, refusal = None, ""
     try:
-        results, other_units = in_one_unit(read_group(units, notes))
+        results = [
+            replace(one, further=taken.rows_of(one.name))
+            for one in read_group(units, notes)
+        ]
+        results, other_units = in_one_unit(results)
         levels = [", ".join(cell) for cell in product(*design.levels.values()) if cell]
         study = in_common(results, levels, notes)
         study.entries, study.other_units = entries_of(results, design), other_units
@@ -35,11 +45,16 @@ def study_of(
         refusal = f"No {'comparison' if study else 'group statistics'}: {error}"
     if study:
         refusal = refusal or study.other_units
-        notes += _gaps(study)
-        rows = _left_out(study, results, design, summary)
+        notes += [*_gaps(study), *_lacking(taken)]
+        people = {result.name: result.person for result in results}
+        rows = [*_left_out(study, results, design, summary)]
+        rows += [
+            (folder, people[folder], f"the recording, from the measure {name!r}", why)
+            for folder, name, why in taken.failures()
+        ]
         left_out = DataFrame(rows, columns=["recording", "person", "what", "reason"])
         study.tables = _tables(study) | {"left_out": left_out}
-        study.methods = methods_of(study, design)
+        study.methods = methods_of(study, design, taken.measures)
     return study, refusal
 
 
@@ -75,6 +90,13 @@ def _gaps(study: Study) -> Iterator[str]:
             f"The reliability is without {listing(names)}, which are too short or were "
             "not analysed as part of a study; --overwrite mends the latter."
         )
+
+
+def _lacking(taken: Taken) -> Iterator[str]:
+    for name, rows in by(taken.failures(), lambda row: row[1]).items():
+        folders = [folder for folder, _, _ in rows]
+        who = "every recording" if len(rows) == len(taken.added) else listing(folders)
+        yield f"The measure {name!r} failed in {who}, as for {folders[0]}: {rows[0][2]}"
 
 
 def _tables(study: Study) -> dict[str, DataFrame]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .._utils.messages import logger
 from ..analysis._options import Protocol
+from ._additions import Wanted
 from ._dispatch import Lost, Workers
 from ._folders import earlier_results, folders_for
 from ._inputs import Input
@@ -73,11 +74,17 @@ def carry_out(
     settings: Settings,
     overwrite: bool,
     report: bool,
+    wanted: Wanted,
     workers: Workers,
 ) -> Iterator[Outcome]:
     """Yield the tasks' outcomes as each person's are done."""
     people = by(tasks, lambda task: task.unit.relatives or task.unit.files).values()
-    jobs = [Job(own, settings, overwrite, report, len(tasks) > 1) for own in people]
+    jobs = []
+    for own in people:
+        files = {file for task in own for file in task.unit.files}
+        cleaned = {f: wanted.cleaned[f] for f in files if f in wanted.cleaned}
+        theirs = Wanted(wanted.measures, cleaned)
+        jobs.append(Job(own, settings, overwrite, report, len(tasks) > 1, theirs))
     for job, outcomes in workers.each(process, jobs, _shows_bars()):
         if isinstance(outcomes, Lost):
             yield from (

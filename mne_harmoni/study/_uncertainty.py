@@ -33,15 +33,19 @@ def correction_bias(
     removed: Array,
     background: Array | float = 0.0,
     around: Array | None = None,
+    doubt: Array | None = None,
 ) -> Bias:
     """Return the bounds of a term, given the values of each (entry, measure).
 
     ``background`` is what would be left if all that could be harmonic were, and
-    ``around`` the power around the fundamental in dB.
+    ``around`` the power around the fundamental in dB. ``doubt`` is the reach of each
+    value's own interval, which exceeds the harmonic's part if a measure saturates.
     """
     left, part = estimate(term, corrected), estimate(term, removed)
     excess = estimate(term, corrected + removed - background)
     most = np.abs(beyond_chance(part))
+    if doubt is not None and np.isfinite(doubt).any():
+        most = np.fmax(most, np.abs(beyond_chance(estimate(term, doubt))))
 
     def towards(*shifts: Array) -> Array:
         known = np.nan_to_num([0 * most, *shifts])

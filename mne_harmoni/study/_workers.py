@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import cast
 
@@ -21,6 +21,7 @@ from ..analysis._folders import Record, TakenError, has_settings, read_record
 from ..analysis._options import Protocol
 from ..analysis._saving import add_report, lacks_report, write_results
 from ..analysis._summary import Account
+from ._additions import Added, Finished, Wanted, add_wanted
 from ._dispatch import one_line
 from ._folders import is_done, is_of, marked_folder, origin_of
 from ._inputs import Input, joint_digest
@@ -63,6 +64,7 @@ class Job:
     overwrite: bool
     report: bool
     in_study: bool
+    wanted: Wanted
     parent: int = field(default_factory=os.getpid)
 
 
@@ -77,6 +79,7 @@ class Outcome:
     elsewhere: Path | None = None
     #: Whether it failed because the spectrum has no peak to analyse.
     lacks_peak: bool = False
+    added: Added = field(default_factory=Added)
 
     @property
     def folder(self) -> Path:
@@ -157,6 +160,18 @@ class _Files:
                 given.options = replace(options, protocol=task.protocol)
         return Person(recordings, self.job.in_study)
 
+    def finished(self, outcome: Outcome) -> Finished:
+        """Return what measures and cleaned files are made from."""
+        unit = outcome.task.unit
+        originals = [self.runs[file] for file in unit.files]
+        given = partial(self._given, unit.files)
+        return Finished(unit, outcome.folder, given, originals, outcome.added)
+
+    def _given(self, files: tuple[Input, ...]) -> Given:
+        if (given := self.person.recordings[files]).error:
+            raise given.error
+        return given
+
 
 def process(job: Job, bars: bool) -> list[Outcome]:
     """Analyse a person's recordings unless that is done already. It never raises."""
@@ -174,6 +189,9 @@ def process(job: Job, bars: bool) -> list[Outcome]:
                     line = " ".join([one_line(error), *before])
                     lacks_peak = isinstance(error, NoPeakError)
                     outcomes.append(Outcome(task, "failed", [line], None, lacks_peak))
+        if any(job.wanted):
+            done = [files.finished(one) for one in outcomes if one.status != "failed"]
+            add_wanted(done, job.wanted, job.overwrite)
     return outcomes
 
 

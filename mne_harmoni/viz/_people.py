@@ -77,9 +77,8 @@ def draw_intervals(
     names = keys.region.map(short)
     if keys.label.nunique() > 1:
         names = names + "\n" + keys.label.map(short)
-    units = {
-        k: unit for k, unit in units.items() if effects.measure.str.startswith(k).any()
-    }
+    drawn = {*effects.measure, *(name.rpartition("_")[0] for name in effects.measure)}
+    units = {quantity: unit for quantity, unit in units.items() if quantity in drawn}
     inches = max(1 + 2.6 * len(units), 7), 2.1 + 0.6 * len(names)
     figure, axes = canvas(None, inches, (1, len(units)))
     marks = [
@@ -98,7 +97,7 @@ def draw_intervals(
         shown = names if ax is axes[0] else [""] * len(names)
         ax.set_yticks(range(len(names)), shown, **literal(9))
         ax.set_ylim(len(names) - 0.5, -0.5)
-        ax.set_title(name, fontsize=9)
+        ax.set_title(fill(name, 32, max_lines=3), **literal(9))
         ax.set_xlabel(fill(f"Effect ({unit})", 30), fontsize=9, labelpad=12)
         ax.locator_params(axis="x", nbins=4)
         ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)

@@ -1,0 +1,29 @@
+"""The further measures in a recording's folder, which a later run can add to."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from pandas import DataFrame, concat
+
+from .._data.archive import read_archive, write_archive
+from .._utils.spreadsheets import write_csv
+from ..analysis._folders import adding_to
+
+_ARCHIVE = "measures.npz"
+
+#: By each measure's name: what it was made from, and its table.
+Kept = dict[str, tuple[str, DataFrame]]
+
+
+def read_measures(folder: Path) -> Kept:
+    """Return those that a folder holds."""
+    return read_archive(file, {}) if (file := folder / _ARCHIVE).is_file() else {}
+
+
+def add_measures(folder: Path, new: Mapping[str, tuple[str, DataFrame]]) -> None:
+    """Save measures in place of any of the same name, and keep the others."""
+    kept = read_measures(folder) | dict(new)
+    with adding_to(folder) as draft:
+        write_archive(kept, draft / _ARCHIVE, {})
+        rows = concat([table for _, table in kept.values()])
+        write_csv(rows.drop(columns=["title", "doubt"]), draft / "measures.csv")
