@@ -19,6 +19,8 @@ NAMES, SFREQ, SECONDS = TEN_TWENTY.split(), 100.0, 60
 EIGHT = ["Fz", "C3", "Cz", "C4", "Pz", "P7", "O1", "P8"]
 FIVE = ["O1", "O2", "Cz", "F3", "F4"]
 N_ALPHA, N_BETA, N_NOISE = 6, 4, 150
+#: The period of any fall, of which every third begins with an event, and its parts.
+INTERVAL, BASELINE, WINDOW = 1.0, (0.05, 0.4), (0.55, 0.9)
 #: People of the motor imagery set with at least six minutes.
 LONG = 2, 7, 15, 18, 21, 4, 5, 6, 9, 12, 13, 17, 19, 23
 
@@ -36,6 +38,8 @@ class State:
     frequency: float | None = None
     strength: float = 1.0
     has_harmonics: bool = True
+    #: Whether the rhythm, and its harmonic with it, halves after each event.
+    falls: bool = False
     has_noise: bool = False
     cap_moved: bool = False
     channels: tuple[str, ...] = tuple(NAMES)
@@ -47,6 +51,8 @@ class State:
     lowpass: float | None = None
     #: The true rise of the beta band, in dB.
     rise: float = 0.0
+    #: Whether that is instead a lagged pair of sources, which fall after each event.
+    of_pair: bool = False
 
 
 def _shaped(rng: Any, shape: tuple[int, int], gain: Callable) -> np.ndarray:
@@ -78,6 +84,11 @@ def _waves(
     x = _lagged(_shaped(rng, (len(centres), n_times), _peak(centres, width)))
     warps = [np.abs(x) * np.exp(1j * k * np.angle(x)) for k in (2, 3)]
     return (x + np.einsum("ks,kst->st", coefs, warps)).real
+
+
+def _gate(n_times: int) -> np.ndarray:
+    """Return an amplitude that goes from 1 to a half and back, once for each event."""
+    return 0.75 + 0.25 * np.sin(2 * np.pi * np.arange(n_times) / SFREQ / INTERVAL)
 
 
 def _turn(rng: Any) -> Any:
@@ -125,6 +136,7 @@ def simulated(person: int, take: int, state: State, data: Path) -> np.ndarray:
     centres = (state.frequency or centre) + own.uniform(-0.3, 0.3, N_ALPHA)
     coefs, sizes = _coefs(own, N_ALPHA, state), own.uniform(1, 2.5, (N_ALPHA, 1))
     alpha = _waves(rng, n_times, centres, state.width or 2.0, coefs)
+    alpha = alpha * _gate(n_times) if state.falls else alpha
     beta = _shaped(rng, (N_BETA, n_times), _peak(own.uniform(17, 25, N_BETA), 5))
     noise = _shaped(rng, (N_NOISE, n_times), lambda f: f**-0.5)
     courses = np.vstack(
@@ -181,6 +193,7 @@ def real(person: int, take: int, state: State, data: Path) -> np.ndarray:
     if state.frequency:  # a real rhythm cannot be moved, so two stronger ones are added
         coefs, fields = _coefs(own, 2, state), _head(person, False)[:, :2]
         waves = fields @ _waves(rng, n_times, [state.frequency] * 2, 2.0, coefs)
+        waves = waves * _gate(n_times) if state.falls else waves
         alpha = _band(raw.get_data(NAMES), 8, 13).std()
         signals = signals + waves * 1.5 * alpha / np.sqrt(np.mean(fields**2) * 2)
     return signals
@@ -215,9 +228,16 @@ def recording(
         spectrum = np.fft.rfft(_band(plain, 14, 30))
         spectrum *= np.exp(2j * np.pi * rng.random(spectrum.shape[1]))
         added = np.fft.irfft(spectrum, signals.shape[1])
+        if state.of_pair:
+            pair = _lagged(_shaped(rng, (2, len(added.T)), _peak([21, 21], 8))).real
+            pair = _head(person, False)[:, -2:] @ pair * _gate(len(added.T))
+            added = pair * added.std() / pair.std()
         signals = signals + added * np.sqrt(10 ** (state.rise / 10) - 1)
     raw = mne.io.RawArray(signals * state.unit, _info()).pick(list(state.channels))
     raw.info["bads"] = list(state.bads)
+    raw.set_annotations(
+        mne.Annotations(np.arange(1, raw.times[-1], 3 * INTERVAL), 0, "1")
+    )
     if state.kept:
         raw.crop(*state.kept, include_tmax=False)
     if state.sfreq != SFREQ:

@@ -23,18 +23,21 @@ from mne_harmoni.analysis._options import Options
 from mne_harmoni.analysis._saving import Results
 from mne_harmoni.analysis._steps import measure as measure_nodes
 from mne_harmoni.analysis._summary import Account, Summary
+from mne_harmoni.study._additions import Added, Taken
 from mne_harmoni.study._comparable import in_one_unit
 from mne_harmoni.study._contrasts import contrasts
 from mne_harmoni.study._design import Member, Plan
 from mne_harmoni.study._entries import SHAPE, entries_of
 from mne_harmoni.study._inputs import Input
+from mne_harmoni.study._measures import NAMES, measures_of
+from mne_harmoni.study._measuring import Part, take_measures
 from mne_harmoni.study._person import Given, Person
 from mne_harmoni.study._protocol import Surveyed, settle, survey_of
 from mne_harmoni.study._results import on_common_nodes, saved_of
 from mne_harmoni.study._units import Unit
 
 from .common import table
-from .nuisances import EIGHT, FIVE, State, real, recording, simulated
+from .nuisances import BASELINE, EIGHT, FIVE, WINDOW, State, real, recording, simulated
 
 N_NULL, N_TRUE = 300, 50
 #: In dB. Real people differ by several, so that groups of eight cannot show one.
@@ -45,10 +48,13 @@ DEFAULTS = Options(
     "auto", 2, "spatial", True, "eLORETA", 0.05, "oct5", (), (), True, None
 )
 COUPLING = "coupling_uncorrected", "coupling_difference"
+MEASURES = measures_of(NAMES, {"fall": WINDOW}, BASELINE, "1")
+FURTHER = "wpli", "envelope_correlation", "burst_rate", "burst_duration"
+FURTHER += ("power_change_fall",)
 HARMONIC = (
     *(
         f"{one}_{how}"
-        for one in ("power", "connectivity")
+        for one in ("power", "connectivity", *FURTHER)
         for how in ("uncorrected", "difference")
     ),
     *COUPLING,
@@ -79,6 +85,9 @@ NUISANCES = {
     "Harmonics of 9 Hz, in 13-30 Hz": _sides(
         (*HARMONIC, *SHAPE), frequency=(9, 9), has_harmonics=(False, True)
     )._replace(options=replace(DEFAULTS, band=(13.0, 30.0))),
+    "The alpha falls after events": _sides(
+        HARMONIC, frequency=(10, 10), falls=(False, True)
+    ),
     "Noise at 6-14 Hz": _sides(COUPLING, has_noise=(False, True)),
     "Duration, 100 and 35 s": _sides(seconds=(100, 35)),
     "Epochs of 2 s, 50 and 20": _sides(seconds=(100, 40), epochs=(2, 2)),
@@ -124,10 +133,12 @@ def analysed(runs: list[Any], options: list[Options]) -> list[Any]:
     """Analyse one person's recordings; None for one that is refused, as too short."""
     givens = [Given("", [run], own) for run, own in zip(runs, options, strict=True)]
     Person(dict(enumerate(givens)), in_study=True)
-    found = []
-    for one in givens:
+    found, parts = [], [Part(one, None) for one in givens]
+    take_measures([part for part in parts if not part.given.error], MEASURES)
+    for one, part in zip(givens, parts, strict=True):
+        further = Taken(MEASURES, {"": Added(part.tables)}).rows_of("")
         try:
-            found.append(_measured(one))
+            found.append(replace(_measured(one), further=further))
         except ValueError:
             found.append(None)
     return found

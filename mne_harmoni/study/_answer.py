@@ -7,7 +7,7 @@ import numpy as np
 from .._utils.canvas import short
 from ..analysis._answer import chance, count, explain, share
 from ._design import Plan
-from ._effects import describe_contrast
+from ._effects import describe_contrast, describe_from_baseline
 from ._shared import Shared, Study
 
 _LEVEL = 0.05  # of one recording's search for partners
@@ -21,6 +21,8 @@ def group_answer(study: Study, design: Plan) -> Iterator[str]:
         yield f"The p-values allow for there being {n} comparisons."
     elif n > 1:
         yield f"The p-values do not allow for there being {n} terms."
+    if study.entries and study.from_baseline is not None:
+        yield from describe_from_baseline(study.from_baseline, study.entries)
     has_snr = study.entries and "snr" in study.entries.table
     if any(len(found.edges) for found in study.contrasts) and not has_snr:
         yield "A change of SNR alone can move a corrected edge; try --covariates snr."

@@ -18,6 +18,8 @@ from ..analysis._measures import node_means
 SEGMENT = 1.0
 #: As the defaults of ``find_bursts``.
 BURST_PERCENTILE, SHORTEST_BURST = 75, 0.1
+#: What stands before a window's name.
+EVENT_RELATED = "power_change_"
 _FEWEST_EPOCHS = 6
 
 
@@ -160,5 +162,5 @@ def power_change(
         power = np.hstack(spans, dtype=float) ** 2
         before, *after = (power[marks].mean() for marks in inside)
         rows[name] = 10 * np.log10(divide(np.array(after), before))
-    columns = [f"power_change_{name}" for name in windows]
+    columns = [EVENT_RELATED + name for name in windows]
     return DataFrame.from_dict(rows, "index", columns=columns)

@@ -33,7 +33,7 @@ MEASURES = {
     "power_corrected": "The power without the harmonic",
     **{name: (SIZE | DESCRIBED)[name][0] for name in SHAPE},
 }
-_N_PERMUTATIONS = 2000
+N_PERMUTATIONS = 2000
 
 
 def tested_by_node(entries: Entries) -> dict[str, str]:
@@ -83,7 +83,7 @@ class Contrast:
 
 
 def contrasts(
-    design: Plan, entries: Entries, n_permutations: int = _N_PERMUTATIONS
+    design: Plan, entries: Entries, n_permutations: int = N_PERMUTATIONS
 ) -> Iterator[Contrast]:
     """Test each term, or each pair of a column's levels, allowing for all pairs."""
     name, table = design.terms[0][0], entries.table
@@ -140,7 +140,7 @@ def _tested(
             )
             bias = loss_bias(measure, values(measure), losses)
             bias = bias + np.nan_to_num(_bias(term, measure, values))
-            found = _with_zeros(test.of(term, values(measure), doubts, bias=bias))
+            found = with_zeros(test.of(term, values(measure), doubts, bias=bias))
             if np.isfinite(found.pvalues).any():
                 tests[measure] = adjusted(found)
         return tests
@@ -169,13 +169,13 @@ def _tested(
             tested,
             by_pvalue(edges),
             by_pvalue(nodes),
-            _effects(term, regions, by_region, entries),
+            effects_table(term, regions, by_region, entries),
             sorted(set(entries.names) - set(some.names)),
             test.n_permutations,
         )
 
 
-def _with_zeros(found: TermTest) -> TermTest:
+def with_zeros(found: TermTest) -> TermTest:
     """Report a measure that changes in nobody as no effect, though it has no spread."""
     effects = found.effect.reshape(len(found.labels), -1)
     is_zero = (effects == 0).all(axis=0) & np.isnan(found.pvalues)
@@ -190,8 +190,8 @@ def _bias(term: Hypothesis, measure: str, values: Callable[[str], Array]) -> Arr
     """Return how far the correction may have moved an effect."""
     if measure in SHAPE:
         by_chance = values("chance_size") * (measure == "harmonic_size")
-        around = values("noise_factor"), by_chance, values("power_around_rhythm")
-        return shape_bias(term, values(measure), *around)
+        causes = values("noise_factor"), by_chance, values("power_around_rhythm")
+        return shape_bias(term, values(measure), *causes)
     quantity, _, version = measure.rpartition("_")
     if version == "uncorrected":
         return np.zeros(())
@@ -211,7 +211,7 @@ def _edge_bias(cohort: Cohort, term: Hypothesis, values: Array) -> Array:
     return correction_bias(term, values, averaged(removed, cohort.owners)).corrected
 
 
-def _effects(
+def effects_table(
     term: Hypothesis,
     tests: Mapping[str, TermTest],
     values: Callable[[str], Array],
@@ -229,7 +229,8 @@ def _effects(
         table["sampling_high"] = table.effect + reach.ravel()
         table.insert(0, "measure", measure)
         tables.append(table.assign(unit=entries.compared[measure][1]))
-    return concat(tables, ignore_index=True).rename(columns={"node": "region"})
+    table = concat(tables, ignore_index=True) if tables else DataFrame()
+    return table.rename(columns={"node": "region"})
 
 
 def _columns(

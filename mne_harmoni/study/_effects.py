@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
 from .._utils.types import Array
 from ..analysis._answer import chance, count
 from ._contrasts import NETWORKS, Contrast, tested_by_node
 from ._design import WHOLE
-from ._entries import VERSIONS
+from ._entries import VERSIONS, Entries
 
 _THE_NETWORKS = {key: f"The {title.lower()}" for key, title in NETWORKS.items()}
 
@@ -39,7 +40,9 @@ def describe_contrast(found: Contrast) -> list[str]:
         )
     low, high = found.entries.people[0].results[0].band
     head = f"{found.term.name}: {_what(found)}{beside}, at {low:.4g}-{high:.4g} Hz."
-    return [head, *_effects(found), " ".join(results or [nothing])]
+    omnibus, per = len(found.term.labels) > 1, " per unit" * found.has_number
+    sizes = _effects(found.effects, found.entries, omnibus, per)
+    return [head, *sizes, " ".join(results or [nothing])]
 
 
 def _what(found: Contrast) -> str:
@@ -83,25 +86,35 @@ def _size(row: Any, unit: str, omnibus: bool) -> str:
     return f"{text}; {t}{chance(row.pvalue)})"
 
 
-def _effects(found: Contrast) -> Iterator[str]:
-    omnibus, per = len(found.term.labels) > 1, " per unit" * found.has_number
-    for (region, label), rows in found.effects.groupby(["region", "label"], sort=False):
+def describe_from_baseline(effects: DataFrame, entries: Entries) -> Iterator[str]:
+    """Say how large the event-related changes are in each condition."""
+    yield "From the baseline, in the mean over people:"
+    for label, rows in effects.groupby("label", sort=False):
+        for sentence in _effects(rows, entries):
+            yield sentence if label == "mean" else f"{label}: {sentence}"
+
+
+def _effects(
+    effects: DataFrame, entries: Entries, omnibus: bool = False, per: str = ""
+) -> Iterator[str]:
+    for (region, label), rows in effects.groupby(["region", "label"], sort=False):
         by_name = {row.measure: row for row in rows.itertuples()}
         where = "Over all nodes" if region == WHOLE else f"In {region}"
-        for quantity, (title, unit) in found.entries.quantities.items():
+        which = f" ({label})" if omnibus else ""
+        for quantity, (title, unit) in entries.quantities.items():
             own = [by_name.get(f"{quantity}_{version}") for version in VERSIONS]
             if own[0] is None or own[1] is None:
                 continue
             unit = f" {unit}" * (unit in ("dB", "s", "per second")) + per
             sizes = [_size(row, unit, omnibus) if row else "0" for row in own]
-            place = "Overall" if found.entries.has_no_nodes(quantity) else where
+            place = "Overall" if entries.has_no_nodes(quantity) else where
             yield (
-                f"{place}{f' ({label})' * omnibus}, t{title[1:]} changes by "
-                f"{sizes[0]}. Without the harmonic it changes by {sizes[1]}. The "
-                f"difference is {sizes[2]}."
+                f"{place}{which}, {title[0].lower()}{title[1:]} changes by {sizes[0]}. "
+                f"Without the harmonic it changes by {sizes[1]}. The difference is "
+                f"{sizes[2]}."
             )
         if shape := by_name.get("harmonic_size"):
             yield (
-                f"{where}{f' ({label})' * omnibus}, the harmonic's size changes by "
+                f"{where}{which}, the harmonic's size changes by "
                 f"{_size(shape, per, omnibus)}, as a share of the rhythm's amplitude."
             )

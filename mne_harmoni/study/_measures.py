@@ -19,6 +19,7 @@ from .._utils.types import Band
 from ..analysis._options import flag, words
 from ._built_in import (
     BURST_PERCENTILE,
+    EVENT_RELATED,
     SEGMENT,
     SHORTEST_BURST,
     Envelopes,
@@ -67,7 +68,7 @@ class Measure:
         """Say what one of its columns is."""
         if not self.is_built_in:
             return f"The measure {quantity!r}", "its own unit"
-        window = quantity.removeprefix("power_change_")
+        window = quantity.removeprefix(EVENT_RELATED)
         return _TITLES.get(quantity, (f"The event-related power in {window!r}", "dB"))
 
 
@@ -133,9 +134,9 @@ def measures_of(
         found.append(_power_change(windows, baseline, words("events", events)))
     taken = {*QUANTITIES, *SIZE, *(one.name for one in found)}
     for one in functions:
-        if one.name in taken:
+        if one.name in taken or f"{one.name}_".startswith(EVENT_RELATED):
             raise ValueError(
-                f"The study has a measure called {one.name!r} already. Name your "
+                f"The study keeps the name {one.name!r} for another measure. Name your "
                 f"functions in a dict, such as {{'my_{one.name}': function}}."
             )
         taken.add(one.name)

@@ -168,6 +168,12 @@ def _tests(study: Study, design: Plan) -> Iterator[str]:
             f"by sign-flip permutation of the largest t ({N_FLIPS:,} flips at "
             "most), one-sided at 0.05."
         )
+    if study.from_baseline is not None:
+        yield (
+            "In each condition, the event-related power was tested against 0 by "
+            "flipping the people's signs, allowing for the number of regions and for "
+            "the correction's own error."
+        )
     if not contrasts or entries is None:
         return
     regions = [

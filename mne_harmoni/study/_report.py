@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ from ..viz._people import (
 )
 from ._contrasts import MEASURES, NETWORKS, Contrast, tested_by_node
 from ._design import WHOLE
-from ._entries import QUANTITIES, SIZE, VERSIONS, Entries
+from ._entries import QUANTITIES, SIZE, VERSIONS, Entries, quantity_of
 from ._figures import add_node_effects, add_spectra
 from ._results import mean_of
 from ._shared import Shared, Study
@@ -58,6 +59,9 @@ def _draw_study(page: Section, study: Study) -> None:
             title = f"Comparison {number}" if len(study.contrasts) > 1 else "Comparison"
             _draw_effect(part := page.part(title), found, entries)
             _draw_contrast(part, found)
+        if (changes := study.from_baseline) is not None:
+            part, title = page.part("From the baseline"), "The event-related power"
+            _add_intervals(part, title, entries.further, changes, "From the baseline")
         if not study.contrasts:
             add_spectra(page.part("Spectra"), entries, entries.table[[]])
     _draw_sources(page.part("Sources"), study)
@@ -170,24 +174,35 @@ def _name(found: Contrast) -> str:
     return found.term.labels[0] if len(found.term.labels) == 1 else found.term.name
 
 
-def _draw_effect(page: Section, found: Contrast, everyone: Entries) -> None:
-    """Begin a comparison with what a paper shows of it."""
-    per = ", per unit" * found.has_number
-    tested = set(found.effects.measure)
-    further = [q for q in found.entries.further if f"{q}_corrected" in tested]
-    figures = {"The effect before and after": QUANTITIES | SIZE}
-    for number, first in enumerate(range(0, len(further), _MOST_PANELS), 1):
-        some = further[first : first + _MOST_PANELS]
-        title = "The further measures" + f", part {number}" * (some != further)
-        figures[title] = {name: found.entries.further[name] for name in some}
-    for title, quantities in figures.items():
-        units = {key: (text, unit + per) for key, (text, unit) in quantities.items()}
+def _add_intervals(
+    page: Section,
+    title: str,
+    quantities: Mapping[str, tuple[str, str]],
+    effects: DataFrame,
+    name: str,
+    per: str = "",
+) -> None:
+    """Add the effects in some quantities, a few to each figure."""
+    tested = {*effects.measure, *map(quantity_of, effects.measure)}
+    shown = [
+        (k, (text, unit + per)) for k, (text, unit) in quantities.items() if k in tested
+    ]
+    n_figures = ceil(len(shown) / _MOST_PANELS)
+    for k in range(n_figures):
+        some = shown[k * len(shown) // n_figures : (k + 1) * len(shown) // n_figures]
         page.figure(
-            title,
-            partial(draw_intervals, found.effects, units, VERSIONS, _name(found)),
+            title + f", part {k + 1}" * (n_figures > 1),
+            partial(draw_intervals, effects, dict(some), VERSIONS, name),
             "With 95% intervals. Those of a corrected effect include the correction's "
             "own uncertainty, and so need not be symmetric. See effects.csv.",
         )
+
+
+def _draw_effect(page: Section, found: Contrast, everyone: Entries) -> None:
+    """Begin a comparison with what a paper shows of it."""
+    how = found.effects, _name(found), ", per unit" * found.has_number
+    _add_intervals(page, "The effect before and after", QUANTITIES | SIZE, *how)
+    _add_intervals(page, "The further measures", found.entries.further, *how)
     add_spectra(page, found.entries, found.variables)
     add_node_effects(page, found, everyone)
 

@@ -52,6 +52,8 @@ class Study:
     by_level: dict[str, Shared | str]
     entries: Entries | None = None
     contrasts: list[Contrast] = field(default_factory=list)
+    #: The mean event-related changes, if any were measured.
+    from_baseline: DataFrame | None = None
     #: By the name of each one's file.
     tables: dict[str, DataFrame] = field(default_factory=dict)
     #: Why the power is not compared, if that is for its units.

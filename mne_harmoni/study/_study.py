@@ -14,6 +14,7 @@ from ._comparable import in_one_unit, require_one_band, same_at_several_levels
 from ._contrasts import Contrast, by_pvalue, contrasts
 from ._design import Plan
 from ._entries import entries_of, split_half, tidy_table
+from ._from_baseline import from_baseline
 from ._methods import methods_of
 from ._results import Saved, read_group
 from ._shared import Shared, Study, in_common
@@ -40,6 +41,7 @@ def study_of(
         study.entries, study.other_units = entries_of(results, design), other_units
         if design.terms:
             require_one_band([r for one in study.entries.people for r in one.results])
+        study.from_baseline = from_baseline(study.entries)
         study.contrasts = list(contrasts(design, study.entries)) if design.terms else []
     except ValueError as error:
         refusal = f"No {'comparison' if study else 'group statistics'}: {error}"
@@ -117,6 +119,9 @@ def _tables(study: Study) -> dict[str, DataFrame]:
     if study.contrasts:
         tables["compared_edges"] = by_pvalue(edges)
         tables["compared_regions"] = by_pvalue(regions)
+    if study.from_baseline is not None:
+        effects.append(study.from_baseline)
+    if effects:
         tables["effects"] = concat(effects).set_index("term").reset_index()
     return tables
 

@@ -77,8 +77,6 @@ def draw_intervals(
     names = keys.region.map(short)
     if keys.label.nunique() > 1:
         names = names + "\n" + keys.label.map(short)
-    drawn = {*effects.measure, *(name.rpartition("_")[0] for name in effects.measure)}
-    units = {quantity: unit for quantity, unit in units.items() if quantity in drawn}
     inches = max(1 + 2.6 * len(units), 7), 2.1 + 0.6 * len(names)
     figure, axes = canvas(None, inches, (1, len(units)))
     marks = [

@@ -175,7 +175,10 @@ def test_a_study_tells_the_harmonics_effect_from_a_genuine_one(tmp_path, differs
     options["regions"] = {"front": ["ch0", "ch1"]}
     own = {"tiny": lambda raw: 1e-16 * beta_power(raw).mean()}
     done = run(tmp_path, raws, measures={n: n for n in BUILT_IN} | own, **options)
-    effects = group(done, "effects.csv").query("region == 'all'").set_index("measure")
+    rows = (
+        group(done, "effects.csv").set_index(["term", "region", "measure"]).sort_index()
+    )
+    effects = rows.loc["task", "all"]
     names = ["burst_rate", "tiny"]
     names += ["wpli", "envelope_correlation", "power_change_fall"] * (differs != "beta")
     for name in names:
@@ -187,10 +190,18 @@ def test_a_study_tells_the_harmonics_effect_from_a_genuine_one(tmp_path, differs
             assert abs(sizes.iloc[0] / sizes.iloc[1]) < 0.3, name
     tidy = group(done, "measures.csv").set_index(["kind", "region", "person", "task"])
     change = tidy.wpli_corrected["region"]["front"].unstack().diff(axis=1).b
-    row = group(done, "effects.csv").query("region == 'front'").set_index("measure")
-    assert row.effect.wpli_corrected == pytest.approx(change.mean())
+    assert rows.effect["task", "front", "wpli_corrected"] == pytest.approx(
+        change.mean()
+    )
+    falls = tidy.power_change_fall_uncorrected["all"]["all"].unstack().b
+    mean = rows.loc["from baseline", "all", "power_change_fall_uncorrected"]
+    mean = mean.set_index("label").loc["b", ["low", "high"]]
+    assert_allclose(
+        mean.astype(float), stats.ttest_1samp(falls, 0).confidence_interval()
+    )
     assert tidy.tiny_corrected["node"].isna().all()
     answer = " ".join(done.attrs["answer"])
+    assert "b: In front, the event-related power in 'fall' changes by -" in answer
     assert "In front, the wPLI changes by" in answer
     assert f"'tiny' changes by {effects.effect.tiny_uncorrected:+.2e}" in answer
     assert "debiased" in Path(done.attrs["group"], "methods.txt").read_text()
@@ -282,8 +293,8 @@ def test_a_function_that_cannot_travel_is_named_as_the_cause(tmp_path):
     "options, cause",
     [
         ({"measures": "pli"}, "the names wpli, envelope_correlation"),
-        ({"measures": {"power": beta_power}}, "called 'power' already"),
-        ({"measures": [lambda x: 1, lambda x: 2]}, "called 'lambda' already"),
+        ({"measures": {"power": beta_power}}, "name 'power' for another"),
+        ({"measures": [lambda x: 1, lambda x: 2]}, "name 'lambda' for another"),
         ({"measures": "power_change"}, "needs named windows and a baseline"),
         ({"windows": {"a": (1, 0)}, "baseline": (-1, 0)}, "window 'a' must be"),
         ({"cleaned": "edf"}, "cleaned must be one of"),
