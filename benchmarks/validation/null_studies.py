@@ -39,7 +39,7 @@ from mne_harmoni.study._units import Unit
 from .common import table
 from .nuisances import BASELINE, EIGHT, FIVE, WINDOW, State, real, recording, simulated
 
-N_NULL, N_TRUE = 300, 50
+N_NULL, N_TRUE = 200, 50
 #: In dB. Real people differ by several, so that groups of eight cannot show one.
 RISE_BETWEEN = {simulated: 1.0, real: 6.0}
 N_PEOPLE, N_PERMUTATIONS = 16, 199
@@ -129,14 +129,16 @@ def _measured(one: Given) -> Any:
     return saved_of(Results(summary, Account(), {}), "", None)
 
 
-def analysed(runs: list[Any], options: list[Options]) -> list[Any]:
+def analysed(
+    runs: list[Any], options: list[Options], measures: tuple = ()
+) -> list[Any]:
     """Analyse one person's recordings; None for one that is refused, as too short."""
     givens = [Given("", [run], own) for run, own in zip(runs, options, strict=True)]
     Person(dict(enumerate(givens)), in_study=True)
     found, parts = [], [Part(one, None) for one in givens]
-    take_measures([part for part in parts if not part.given.error], MEASURES)
+    take_measures([part for part in parts if not part.given.error], measures)
     for one, part in zip(givens, parts, strict=True):
-        further = Taken(MEASURES, {"": Added(part.tables)}).rows_of("")
+        further = Taken(MEASURES, {"": Added(part.tables)}).quantities_of("")
         try:
             found.append(replace(_measured(one), further=further))
         except ValueError:
@@ -152,20 +154,29 @@ def silently() -> Iterator[None]:
 
 
 def person_of(
-    source: Callable, person: int, nuisance: Nuisance, protocols: list, data: Path
+    source: Callable,
+    person: int,
+    nuisance: Nuisance,
+    protocols: list,
+    data: Path,
+    kinds: tuple[bool, ...] = (True, False),
 ) -> dict[tuple[str, bool], list]:
     """Return the pairs of sides to draw from, by design and by being a null."""
     options = [replace(nuisance.options, protocol=one) for one in protocols]
     first, second = nuisance[:2]
 
+    def measures(rise: float) -> tuple:
+        """A steady rise is no test of the further measures."""
+        return () if rise and not second.of_pair else MEASURES
+
     def together(take: int, rise: float) -> list:
         states = {take: first, 1 - take: replace(second, rise=rise)}
         runs = [recording(source, person, *one, data) for one in states.items()]
-        return analysed(runs, options)
+        return analysed(runs, options, measures(rise))
 
     def alone(side: int, state: State) -> Any:
         run = recording(source, person, 0, state, data)
-        return analysed([run], [options[side]])[0]
+        return analysed([run], [options[side]], measures(state.rise))[0]
 
     others = [second]
     if spare := first.seconds - second.seconds:  # one part would differ by chance
@@ -176,12 +187,13 @@ def person_of(
     with silently():
         plain = alone(0, first)
         risen = replace(others[person % len(others)], rise=RISE_BETWEEN[source])
-        return {
-            ("within", True): [together(0, 0), together(1, 0)],
-            ("within", False): [together(person % 2, 1)],
-            ("between", True): [[plain, alone(1, one)] for one in others],
-            ("between", False): [[plain, alone(1, risen)]],
+        pairs = {
+            ("within", True): lambda: [together(0, 0), together(1, 0)],
+            ("within", False): lambda: [together(person % 2, 1)],
+            ("between", True): lambda: [[plain, alone(1, one)] for one in others],
+            ("between", False): lambda: [[plain, alone(1, risen)]],
         }
+        return {key: make() for key, make in pairs.items() if key[1] in kinds}
 
 
 def drawn(people: list[list], design: str, rng: np.random.Generator) -> Any:
@@ -253,6 +265,33 @@ def measure(data: Path) -> None:
         for source, name in jobs
     )
     write(dict(zip(jobs, found, strict=True)))
+    write_found(Parallel(2)(delayed(found_of)(*one, data) for one in people.items()))
+
+
+def found_of(source: Callable, people: range, data: Path) -> dict[str, pd.Series]:
+    """Return how often each test finds a pair of beta sources that one side has."""
+    nuisance = Nuisance(State(), State(of_pair=True))
+    with silently():
+        protocols = protocols_for(source, nuisance, data)
+    pool = [person_of(source, k, nuisance, protocols, data, (False,)) for k in people]
+    name = source.__name__.capitalize()
+    return {f"{name}, {key[0]}": rates(pool, *key, N_TRUE) for key in pool[0]}
+
+
+def write_found(found: list[dict[str, pd.Series]]) -> None:
+    """Write how often the further measures find a true effect."""
+    columns = {title: rates for own in found for title, rates in own.items()}
+    rows = [
+        [name]
+        + [
+            " / ".join(
+                f"{own[f'{name}_{how}']:.0%}" for how in ("uncorrected", "corrected")
+            )
+            for own in columns.values()
+        ]
+        for name in ("power", *FURTHER)
+    ]
+    table("null_found", ["Measure", *columns], rows)
 
 
 def write(found: dict[tuple[Callable, str], dict]) -> None:

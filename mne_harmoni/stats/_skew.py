@@ -19,6 +19,7 @@ _N_FLIPS, _N_DRAWS, _MOST_MEASURES = 64, 500, 500
 #: The share of sign flips that the residuals must exceed in skew.
 _EVIDENT = 0.9
 _TAIL = 0.975
+_VALUES = 2**16  # at a time, which stay in the cache
 
 
 def unskewed(t: Array, parts: Sequence[Part], rng: np.random.Generator) -> Array:
@@ -48,16 +49,18 @@ def _real_share(residuals: Array, rng: np.random.Generator) -> float:
     present = rows != 0
     counts = present.sum(axis=1, keepdims=True).clip(1)
 
-    def squared_skews(signs: Array | float) -> tuple[float, float]:
-        """Return the mean square, and the square of the mean."""
-        own = rows * signs
-        own -= present * own.sum(axis=1, keepdims=True) / counts
+    def squared_skews(signs: Array) -> Array:
+        """Return for each row of signs the mean square, and the square of the mean."""
+        sums = signs @ rows.T
+        own = rows * signs[:, None] - present * sums[..., None] / counts
         # Squares with their sign are much steadier than cubes.
-        skew = np.nan_to_num(divide(np.sum(own * np.abs(own), 1), np.sum(own**2, 1)))
-        return np.mean(skew**2), np.mean(skew) ** 2
+        skew = np.nan_to_num(divide(np.vecdot(own, np.abs(own)), np.vecdot(own, own)))
+        return np.c_[np.mean(skew**2, axis=1), np.mean(skew, axis=1) ** 2]
 
     flips = sign_flips(rows.shape[1], _N_FLIPS, rng).signs
-    found, chance = squared_skews(1.0), np.array([*map(squared_skews, flips)])
+    batches = np.array_split(flips, 1 + len(flips) * rows.size // _VALUES)
+    (found,) = squared_skews(np.ones((1, rows.shape[1])))
+    chance = np.vstack([squared_skews(some) for some in batches if len(some)])
     if not (found > np.quantile(chance, _EVIDENT, axis=0) + 1e-12).any():
         return 0.0
     return float(np.sqrt(max(1 - chance[:, 0].mean() / found[0], 0)))

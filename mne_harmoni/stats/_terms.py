@@ -105,8 +105,8 @@ class TermTest(Result):
             row |= zip(("effect", "low", "high"), sizes[:, k][:, at], strict=True)
             row |= {key: getattr(self, key)[at] for key in keys}
             row |= {"pvalue": p[at], "significant": self.significant[at]}
-            tables.append(DataFrame(row))
-        return concat(tables, ignore_index=True).astype({"n_people": int})
+            tables.append(DataFrame(row | {"n_people": self.n_people[at].astype(int)}))
+        return concat(tables, ignore_index=True)
 
     @documented
     def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:

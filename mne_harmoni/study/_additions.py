@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from pandas import DataFrame, concat
+from pandas import DataFrame
 
-from .._utils.checks import listing
 from .._utils.messages import overheard
 from .._utils.types import Sensors
 from ..analysis._folders import ANALYSIS_VERSION, is_older, read_record, tag
@@ -22,6 +20,7 @@ from ._measure_files import add_measures, read_measures
 from ._measures import Measure
 from ._measuring import Part, take_measures
 from ._person import Given
+from ._results import Further
 from ._units import Unit
 
 #: Among an analysis's errors, in place of a measure's name.
@@ -75,18 +74,15 @@ class Taken(NamedTuple):
             for name, table in added.tables.items()
         }
 
-    def rows_of(self, folder: str) -> DataFrame | None:
-        """Return a folder's values of all measures, in their order."""
-        own = self.added[folder].tables
-        tables = [
-            own[one.name].assign(is_built_in=one.is_built_in)
-            for one in self.measures
-            if one.name in own
-        ]
-        names = Counter(name for table in tables for name in set(table.measure))
-        if twice := [name for name, count in names.items() if count > 1]:
-            raise ValueError(f"two measures give {listing(twice)}. Rename one.")
-        return concat(tables, ignore_index=True) if tables else None
+    def quantities_of(self, folder: str) -> dict[str, Further]:
+        """Return what all measures gave for a folder, in their order."""
+        tables, found = self.added[folder].tables, {}
+        for one in (one for one in self.measures if one.name in tables):
+            for name, rows in tables[one.name].groupby("measure", sort=False):
+                if name in found:
+                    raise ValueError(f"two measures give {name!r}. Rename one.")
+                found[name] = Further.of(rows, one.is_built_in)
+        return found
 
     def failures(self) -> Iterator[tuple[str, str, str]]:
         """Yield each folder and measure that has no values, and why."""

@@ -46,9 +46,8 @@ def in_one_unit(results: Sequence[Saved]) -> tuple[list[Saved], str]:
         cause = f"the recordings are in different units: {' and '.join(counts)}"
     elif not (cause := _scales(known)):
         return list(results), ""
-    tables = (result.further for result in results if result.further is not None)
     what = "The power is"
-    if not all(table.is_built_in.all() for table in tables):
+    if not all(one.is_built_in for r in results for one in r.further.values()):
         what = "The power and your own measures are"
     return [*map(_without_power, results)], f"{what} not compared, since {cause}."
 
@@ -78,9 +77,8 @@ def _without_power(result: Saved) -> Saved:
     signals = result.signals
     if signals is not None:
         signals = signals.assign(power_around_rhythm=np.nan)
-    further = result.further  # a user's function may depend on the unit
-    if further is not None:
-        further = further[further.is_built_in]
+    # A user's function may depend on the unit.
+    further = {name: one for name, one in result.further.items() if one.is_built_in}
     return replace(
         result, measures=measures, signals=signals, densities=None, further=further
     )

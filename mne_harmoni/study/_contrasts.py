@@ -22,7 +22,7 @@ from ._design import Plan
 from ._entries import DESCRIBED, SHAPE, SIZE, Entries
 from ._losses import loss_bias, unequal_losses
 from ._results import mean_of
-from ._uncertainty import correction_bias, shape_bias
+from ._uncertainty import Bias, correction_bias, shape_bias
 
 #: The networks and measures that a group compares, and what a reader calls them.
 NETWORKS = {
@@ -134,12 +134,13 @@ def _tested(
     ) -> dict[str, TermTest]:
         """Test the measures that enough people have; a note tells of the others."""
         tests, losses = {}, unequal_losses(term, entries.people)
+        of_correction = cache(partial(_correction_bias, term, values))
         for measure in (one for one in measures if np.isfinite(values(one)).any()):
             doubts = [doubt] * (
                 measure in ("coupling_corrected", "coupling_difference")
             )
             bias = loss_bias(measure, values(measure), losses)
-            bias = bias + np.nan_to_num(_bias(term, measure, values))
+            bias = bias + np.nan_to_num(_bias(term, measure, values, of_correction))
             found = with_zeros(test.of(term, values(measure), doubts, bias=bias))
             if np.isfinite(found.pvalues).any():
                 tests[measure] = adjusted(found)
@@ -186,7 +187,12 @@ def with_zeros(found: TermTest) -> TermTest:
     )
 
 
-def _bias(term: Hypothesis, measure: str, values: Callable[[str], Array]) -> Array:
+def _bias(
+    term: Hypothesis,
+    measure: str,
+    values: Callable[[str], Array],
+    of_correction: Callable[[str], Bias],
+) -> Array:
     """Return how far the correction may have moved an effect."""
     if measure in SHAPE:
         by_chance = values("chance_size") * (measure == "harmonic_size")
@@ -195,11 +201,16 @@ def _bias(term: Hypothesis, measure: str, values: Callable[[str], Array]) -> Arr
     quantity, _, version = measure.rpartition("_")
     if version == "uncorrected":
         return np.zeros(())
+    return getattr(of_correction(quantity), version)
+
+
+def _correction_bias(
+    term: Hypothesis, values: Callable[[str], Array], quantity: str
+) -> Bias:
     parts = values(f"{quantity}_corrected"), values(f"{quantity}_difference")
     background = values("power_background") if quantity == "power" else 0.0
     around, doubt = values("power_around_rhythm"), values(f"{quantity}_doubt")
-    bias = correction_bias(term, *parts, background, around, doubt)
-    return bias.corrected if version == "corrected" else bias.difference
+    return correction_bias(term, *parts, background, around, doubt)
 
 
 def _edge_bias(cohort: Cohort, term: Hypothesis, values: Array) -> Array:

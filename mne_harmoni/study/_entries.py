@@ -14,7 +14,7 @@ from .._utils.types import Array
 from ..analysis._density import density_name
 from ._design import WHOLE, Plan, mean_member
 from ._functions import NO_NODE
-from ._results import Person, Saved, counted_once, mean_of
+from ._results import FURTHER_PARTS, Person, Saved, counted_once, mean_of
 from ._units import by
 
 #: What is compared before and after the correction, with its title and unit.
@@ -52,7 +52,7 @@ _KEYS = {
 def quantity_of(measure: str) -> str:
     """Return what a column is a version of; empty if it is none."""
     quantity, _, version = measure.rpartition("_")
-    return quantity if version in (*VERSIONS, "doubt") else ""
+    return quantity if version in FURTHER_PARTS else ""
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Entries:
     def by_node(self, measure: str, half: int = 0) -> Array:
         """Return (entry, node), of all data or of half 1 or 2."""
         if quantity_of(measure) in self.further:
-            return self._further(measure, self.nodes, half)
+            return self._further(measure, half)[:, :-1]
         tables = (
             one.measures[half] if measure in self.columns else one.signals
             for one in self.people
@@ -130,22 +130,27 @@ class Entries:
         """Return (entry, region): the mean over its nodes."""
         values = self.in_regions(self.by_node(measure, half))
         if self.has_no_nodes(quantity_of(measure)):
-            values[:, :1] = self._further(measure, [NO_NODE], half)
+            values[:, 0] = self._further(measure, half)[:, -1]
         return values
 
     def has_no_nodes(self, quantity: str) -> bool:
         """Tell whether a quantity is one number for a whole recording."""
-        if quantity not in self.further:
-            return False
-        values = self._further(f"{quantity}_corrected", [NO_NODE], 0)
-        return bool(np.isfinite(values).any())
+        values = self._further_values.get(quantity)
+        return values is not None and bool(np.isfinite(values[:, -1]).any())
 
-    def _further(self, measure: str, nodes: list[str], half: int) -> Array:
-        values = np.full((len(self.people), len(nodes)), np.nan)
-        for row, one in zip(values, self.people, strict=True):
-            if measure in one.further and not half:
-                row[:] = one.further[measure].reindex(nodes)
-        return values
+    @cached_property
+    def _further_values(self) -> dict[str, Array]:
+        """By quantity: (entry, each node and then the whole recording, part)."""
+        places = [*self.nodes, NO_NODE]
+        return {
+            name: np.array([one.further(name, places) for one in self.people])
+            for name in self.further
+        }
+
+    def _further(self, measure: str, half: int) -> Array:
+        quantity, _, part = measure.rpartition("_")
+        values = self._further_values[quantity][..., FURTHER_PARTS.index(part)]
+        return np.nan * values if half else values  # the halves have none
 
     def in_regions(self, values: Array) -> Array:
         """Return (entry, node) as (entry, region)."""
@@ -192,10 +197,7 @@ def entries_of(results: Sequence[Saved], design: Plan) -> Entries:
     nodes = results[0].graphs["cross"].names
     regions = {name: _matching(name, p, nodes) for name, p in design.regions.items()}
     further = {
-        row.measure: (row.title, row.unit)
-        for result in counted
-        if result.further is not None
-        for row in result.further.drop_duplicates("measure").itertuples()
+        name: (one.title, one.unit) for r in counted for name, one in r.further.items()
     }
     entries = Entries(table, people, {WHOLE: nodes, **regions}, further)
     if "snr" not in table and "snr" in set(design.covariates).union(*design.terms):

@@ -1,8 +1,9 @@
 """The recordings' saved results, on the nodes that the group shares, by person."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from mne import Info, Label
@@ -20,6 +21,31 @@ from ..analysis._summary import Account, Findings
 from ..stats._cohort import common_nodes
 from ..viz._findings import ends_in_mri
 from ._units import Unit, by, last_stages
+
+#: What is kept of a further quantity. The last is the reach of its interval.
+FURTHER_PARTS = "uncorrected", "corrected", "difference", "doubt"
+
+
+class Further(NamedTuple):
+    """One quantity of a further measure, in one recording."""
+
+    title: str
+    unit: str
+    is_built_in: bool
+    #: The ``FURTHER_PARTS`` in each node.
+    by_node: dict[str, Array]
+
+    @classmethod
+    def of(cls, rows: DataFrame, is_built_in: bool) -> "Further":
+        """Read its rows of a measure's table."""
+        parts = (
+            rows.recorded,
+            rows.corrected,
+            rows.recorded - rows.corrected,
+            rows.doubt,
+        )
+        by_node = dict(zip(rows.node, np.transpose(parts), strict=True))
+        return cls(rows.title.iloc[0], rows.unit.iloc[0], is_built_in, by_node)
 
 
 @dataclass(frozen=True)
@@ -46,8 +72,7 @@ class Saved:
     densities: DataFrame | None
     #: Of the nodes, if they are channels.
     info: Info | None
-    #: The further measures: a row for each quantity and node.
-    further: DataFrame | None = None
+    further: Mapping[str, Further] = field(default_factory=dict)
 
     @property
     def band(self) -> Band:
@@ -179,16 +204,6 @@ def _mean_table(tables: Sequence[DataFrame | None]) -> DataFrame | None:
     return concat(tables).groupby(level=0, sort=False).mean()
 
 
-def _by_node(tables: Sequence[DataFrame]) -> DataFrame:
-    if not tables:
-        return DataFrame()
-    rows = concat(tables).rename(columns={"recorded": "uncorrected"})
-    rows["difference"] = rows.uncorrected - rows.corrected
-    versions = ["uncorrected", "corrected", "difference", "doubt"]
-    means = rows.groupby(["node", "measure"])[versions].mean().unstack()
-    return means.set_axis([f"{name}_{version}" for version, name in means], axis=1)
-
-
 class Person:
     """One person's recordings as their mean: of all, or of those at one level."""
 
@@ -202,8 +217,16 @@ class Person:
             _mean_table([result.measures.get(k) for result in results])
             for k in range(3)
         ]
-        #: By node, with a column for each version of each further quantity.
-        self.further = _by_node([r.further for r in results if r.further is not None])
+
+    def further(self, quantity: str, nodes: Sequence[str]) -> Array:
+        """Return a further quantity as (node, part); NaN where it is not known."""
+        gap = np.full(len(FURTHER_PARTS), np.nan)
+        known = [
+            r.further[quantity].by_node for r in self.results if quantity in r.further
+        ]
+        return mean_of(
+            np.array([[own.get(n, gap) for n in nodes] for own in known or [{}]])
+        )
 
     def mean(self, key: str) -> Array:
         """Return the mean of a network."""

@@ -32,7 +32,7 @@ def study_of(
     study, refusal = None, ""
     try:
         results = [
-            replace(one, further=taken.rows_of(one.name))
+            replace(one, further=taken.quantities_of(one.name))
             for one in read_group(units, notes)
         ]
         results, other_units = in_one_unit(results)
