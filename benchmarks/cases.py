@@ -8,6 +8,7 @@ CASES = {
     "command": "networks",
     "spatial": "networks",
     "cleaning": "networks",
+    "effect": "networks",
     "spatial_meg": "networks",
     "scaling": "networks",
     "meg": "networks",

@@ -136,6 +136,27 @@ def cleaning() -> Rows:
     yield from _in_floors(raw, calls, 5)
 
 
+def effect() -> Rows:
+    """A spectrum with and without the harmonic, against a fit and a cleaning."""
+
+    def beta(raw: Any) -> Any:
+        return raw.compute_psd(fmin=13, fmax=30)
+
+    for subject in (2, 7):
+        raw = mh.datasets.standardize_eeg(real_eeg(subject)).set_eeg_reference()
+        whole, cleaning, one = race(
+            partial(mh.harmonic_effect, raw, beta),
+            partial(mh.remove_harmonics, raw),
+            partial(beta, raw),
+            rounds=3,
+        )
+        parts = cleaning + 4 * one
+        yield (
+            f"S{subject:03}",
+            f"{whole:.1f} s, {whole / parts:.1f} x those and 4 calls",
+        )
+
+
 def scaling() -> Rows:
     """Ten times the duration."""
     inputs = [participant(minutes) for minutes in (8, 80)]
