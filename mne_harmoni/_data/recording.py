@@ -13,7 +13,14 @@ import numpy as np
 from mne import Info
 from scipy.fft import next_fast_len
 
-from .._signal.bandpass import Block, FilterBank, choose_step, one_of, step_for
+from .._signal.bandpass import (
+    Block,
+    FilterBank,
+    choose_step,
+    one_of,
+    settling,
+    step_for,
+)
 from .._signal.spectra import Spectrum, confirmed_filter, segment_spectra
 from .._utils.checks import check_memory, listing
 from .._utils.messages import advice, logger, progress, warn
@@ -350,6 +357,11 @@ class Recording:
         shortest = max(_SHORTEST_SPAN / width, 2 * cycle)
         total = _LEAST_DATA / width if fitting else shortest
         return self.at_least(shortest, total, f"a {width:.3g} Hz band")
+
+    def for_envelope(self, band: Band) -> Recording:
+        """Keep the spans in which a band's envelope settles."""
+        shortest = 3 * settling(band, self.sfreq) / self.sfreq
+        return self.for_bands({0: band}).at_least(shortest, shortest, "an envelope")
 
     def by_rows(
         self, title: str, most: int | None = None

@@ -39,6 +39,21 @@ def ring_samples(band: Band, sfreq: float) -> int:
     return int(np.ceil(np.log(_RING_FLOOR) / np.log(radius)))
 
 
+def settling(band: Band, sfreq: float) -> int:
+    """Return the samples in which the impulse response falls to a tenth.
+
+    That near a span's end, a band's power is partly a guess, and can be 10 dB off.
+    """
+    return round(ring_samples(band, sfreq) * np.log(0.1) / np.log(_RING_FLOOR))
+
+
+def envelope_of(signals: Array, band: Band, sfreq: float) -> Array:
+    """Return the amplitude of a span's analytic band; NaN where it has not settled."""
+    envelope, n_unsettled = np.abs(signals), settling(band, sfreq)
+    envelope[..., :n_unsettled] = envelope[..., -n_unsettled:] = np.nan
+    return envelope
+
+
 def spread_of(bands: Mapping[int, Band]) -> float:
     """Return the width of the widest band once it is warped."""
     return max(2, *bands) * max(high - low for low, high in bands.values())

@@ -12,7 +12,7 @@ from .._data.recording import Recording
 from .._data.views import mixed, of_readers, readers_by_item
 from .._head.label_filters import Reduction
 from .._signal.analytic import runs_of
-from .._signal.bandpass import FilterBank
+from .._signal.bandpass import FilterBank, envelope_of
 from .._utils.checks import check_memory
 from .._utils.messages import progress
 from .._utils.types import Array, Band
@@ -37,7 +37,7 @@ class Signals:
 
     @classmethod
     def of(cls, request: Request, band: Band) -> Signals:
-        sensors = request.sensors.for_bands({0: band}).every_epoch()
+        sensors = request.sensors.for_envelope(band).every_epoch()
         filters, harmonics = request.filters, None
         if isinstance(request, PowerRequest):
             sensors = sensors.for_bands(request.bands)
@@ -105,10 +105,13 @@ def search(
             data = [signals.read(k, rows) for k in range(len(lengths))]
             scale = np.resize(nodes.scale[rows], len(data[0]))
             bands = [part[1] for part in bank.each(data, scale)]
-            waves, passed = (_in_a_row(parts, len(rows)) for parts in (data, bands))
-            for row, wave, parts in zip(rows, waves, passed, strict=True):
+            settled = [
+                envelope_of(one[: len(rows)], band, nodes.sfreq) for one in bands
+            ]
+            joined = (_in_a_row(parts, len(rows)) for parts in (data, bands, settled))
+            for row, wave, parts, (envelope,) in zip(rows, *joined, strict=True):
                 parts = parts.astype(complex) * nodes.scale[row]
-                envelope = np.abs(parts[0])
+                envelope = envelope.astype(float) * nodes.scale[row]
                 if thresholds is None:
                     level = float(np.nanpercentile(envelope, percentile))
                 else:
@@ -116,6 +119,7 @@ def search(
                 ends = runs_of(envelope > level)
                 ends = ends[np.diff(ends)[:, 0] >= min_duration * nodes.sfreq - 1e-9]
                 bursts = _described(parts, ends, starts)
+                bursts["at_edge"] = np.isnan(envelope[ends - [1, 0]]).any(axis=1)
                 traces = np.vstack([wave[0], parts[:2].real])
                 yield Channel(
                     row, level, bursts, *_examples(traces, ends, bursts, reach)
@@ -144,7 +148,6 @@ def _described(parts: Array, ends: Array, starts: Array) -> dict[str, Array]:
     if len(parts) > 1:
         harmonic = (parts[1].conj() * (parts[1] + parts[2])).real
         out["harmonic_share"] = np.clip(within(harmonic) / within(power), 0, 1)
-    out["at_edge"] = (first == starts[span]) | (stop == starts[span + 1] - 1)
     return out
 
 

@@ -15,6 +15,7 @@ from .._data.objects import as_items, is_many
 from .._data.recording import Recording
 from .._data.spans import Span
 from .._head.label_filters import Reduction
+from .._signal.bandpass import settling
 from .._utils.checks import check_band, check_positive, listing
 from .._utils.messages import Verbose, logged
 from .._utils.types import Array, Band, Inst, Item, LabelSpec, Operator, Picks
@@ -58,7 +59,8 @@ def find_bursts(
         ``{"rest": rest, "task": task}``, so that they share each channel's threshold.
         With a threshold for each, a difference in power poses as one in the bursts.
     band : tuple of float
-        ``(fmin, fmax)`` in Hz.
+        ``(fmin, fmax)`` in Hz. The time in which its filter settles is not searched,
+        at the ends of epochs and of clean spans: 0.08 s for 13-30 Hz.
     threshold : float | Series | None
         The envelope's threshold in the data's units, such as the ``thresholds`` of an
         earlier result. By default it follows from ``percentile``.
@@ -84,7 +86,7 @@ def find_bursts(
         ``thresholds``
             A Series with each channel's threshold.
         ``rates``
-            For each recording, condition and channel: the clean ``seconds``,
+            For each recording, condition and channel: the ``seconds`` searched,
             ``n_bursts``, the ``rate`` a second, and the mean ``duration`` and
             ``harmonic_share``.
         ``to_annotations(picks=None, recording=None)``
@@ -138,7 +140,7 @@ def find_bursts(
     given = _thresholds(threshold, signals.nodes.names)
     found = list(search(signals, band, given, percentile, min_duration))
     several = isinstance(inst, Mapping) or is_many(inst)
-    table = _table(signals.nodes, found, keys if several else None)
+    table = _table(signals.nodes, band, found, keys if several else None)
     table.attrs = {"band": list(band), "min_duration": float(min_duration)}
     return table
 
@@ -168,7 +170,7 @@ def _places(nodes: Recording, keys: list[Hashable] | None) -> DataFrame:
 
 
 def _table(
-    nodes: Recording, found: list[Channel], keys: list[Hashable] | None
+    nodes: Recording, band: Band, found: list[Channel], keys: list[Hashable] | None
 ) -> Bursts:
     spans = nodes.spans
     if not found:
@@ -193,7 +195,8 @@ def _table(
     shown = [
         first + channel.shown for first, channel in zip(firsts, found, strict=True)
     ]
-    seconds = places.assign(seconds=[len(one) / nodes.sfreq for one in spans])
+    searched = np.array([len(one) for one in spans]) - 2 * settling(band, nodes.sfreq)
+    seconds = places.assign(seconds=searched / nodes.sfreq)
     return Bursts.of(
         table,
         {},

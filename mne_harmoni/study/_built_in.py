@@ -10,7 +10,7 @@ from pandas import DataFrame
 from .._data.recording import Recording
 from .._data.views import picked
 from .._signal.analytic import divide, runs_of
-from .._signal.bandpass import FilterBank, step_for
+from .._signal.bandpass import FilterBank, envelope_of, settling, step_for
 from .._utils.types import Array, Band
 from ..analysis._measures import node_means
 
@@ -24,7 +24,7 @@ _FEWEST_EPOCHS = 6
 
 
 def _usable(nodes: Recording, band: Band) -> Recording:
-    return picked(nodes.for_bands({0: band}), np.flatnonzero(~nodes.flat))
+    return picked(nodes.for_envelope(band), np.flatnonzero(~nodes.flat))
 
 
 def wpli(nodes: Recording, band: Band) -> DataFrame:
@@ -58,24 +58,26 @@ def envelopes_correlated(nodes: Recording, band: Band) -> DataFrame:
     nodes = _usable(nodes, band)
     step = step_for(nodes.sfreq, 2 * (band[1] - band[0]))
     bank = FilterBank(nodes.sfreq, {1: band}, band, step, linear=True)
-    network = envelope_correlation(
-        [nodes.bands(bank)[1]], absolute=False, verbose="error"
-    )
+    skip = round(settling(band, nodes.sfreq) / step)
+    spans = (bank.analytic(nodes.read(span), nodes.scale)[1] for span in nodes.spans)
+    settled = np.hstack([span[:, skip : span.shape[1] - skip] for span in spans])
+    network = envelope_correlation([settled], absolute=False, verbose="error")
     matrix = network.get_data("dense")[0, ..., 0]
     return DataFrame({"envelope_correlation": node_means(matrix)}, nodes.names)
 
 
 def _envelopes(nodes: Recording, band: Band) -> Iterator[tuple[str, list[Array]]]:
-    """Yield each node's envelope in each span, in the data's units."""
+    """Yield each node's envelope in each span, in the data's units; NaN at its ends."""
     bank = FilterBank(nodes.sfreq, {1: band}, band, linear=True)
     for rows, spans in nodes.by_rows("Filtering"):
-        parts = [np.abs(part[1]) for part in bank.each(spans, nodes.scale[rows])]
+        bands = bank.each(spans, nodes.scale[rows])
+        parts = [envelope_of(part[1], band, nodes.sfreq) for part in bands]
         for k, row in enumerate(rows):
             yield nodes.names[row], [part[k] * nodes.scale[row] for part in parts]
 
 
 class Envelopes(NamedTuple):
-    """Of one recording or condition: by node, with a NaN after each span."""
+    """Of one recording or condition: by node, with NaN at each span's ends."""
 
     by_node: dict[str, Array]
     sfreq: float
@@ -84,7 +86,7 @@ class Envelopes(NamedTuple):
     def of(cls, nodes: Recording, band: Band) -> "Envelopes":
         """Filter a band."""
         by_node = {
-            name: np.hstack([np.r_[span, np.nan] for span in spans], dtype=np.float32)
+            name: np.hstack(spans, dtype=np.float32)
             for name, spans in _envelopes(_usable(nodes, band), band)
         }
         return cls(by_node, nodes.sfreq)
@@ -142,6 +144,10 @@ def power_change(
         ]
     )
     epochs = np.repeat([s.reader for s in nodes.spans], [*map(len, nodes.spans)])
+    skip = settling(band, sfreq)
+    settled = np.hstack(
+        [np.pad(np.ones(len(s) - 2 * skip, bool), skip) for s in nodes.spans]
+    )
     first = max(reader.tmin for reader in readers) - 1 / sfreq
     last = min(reader.tmin + reader.n_times / sfreq for reader in readers)
     inside = []
@@ -151,11 +157,12 @@ def power_change(
                 f"{tmin:g} to {tmax:g} s lies outside the epochs, which run from "
                 f"{first + 1 / sfreq:.4g} to {last:.4g} s."
             )
-        inside.append((times >= tmin - 1e-9) & (times <= tmax + 1e-9))
+        inside.append(settled & (times >= tmin - 1e-9) & (times <= tmax + 1e-9))
         if (count := len(np.unique(epochs[inside[-1]]))) < _FEWEST_EPOCHS:
             raise ValueError(
                 f"{count} epochs have clean data from {tmin:g} to {tmax:g} s, and "
-                f"{_FEWEST_EPOCHS} are needed."
+                f"{_FEWEST_EPOCHS} are needed. The {skip / sfreq:.2g} s at the ends of "
+                "epochs and of clean spans do not count, as the filter settles there."
             )
     rows = {}
     for name, spans in _envelopes(nodes, band):

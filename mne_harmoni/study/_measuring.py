@@ -14,7 +14,7 @@ from pandas import DataFrame
 from .._data.objects import kind_of
 from .._head.label_filters import Reduction
 from .._utils.checks import listing
-from .._utils.messages import muted, overheard
+from .._utils.messages import muted, overheard, warn
 from .._utils.types import Sensors
 from ..analysis._channels import in_condition, marks_called
 from ..analysis._options import flag
@@ -100,9 +100,16 @@ def _table(measure: Measure, versions: Versions, values: list[DataFrame]) -> Dat
     table = DataFrame(rows, columns=["recorded", "corrected", "low", "high", "doubt"])
     table.insert(0, "measure", np.repeat(first.columns, len(first)))
     table.insert(1, "node", np.tile(first.index, first.shape[1]))
-    table = table[np.isfinite(rows).all(axis=1)]
-    if table.empty:
+    is_finite = np.isfinite(rows).all(axis=1)
+    if not is_finite.any():
         raise ValueError("It gave no finite number.")
+    if (
+        not is_finite.all()
+        and len(nodes := table.node[~is_finite].unique())
+        and not measure.is_built_in
+    ):
+        warn(f"{measure.name!r} has no finite number in {listing(nodes)}.")
+    table = table[is_finite]
     titles, units = zip(*map(measure.title_and_unit, table.measure), strict=True)
     return table.assign(unit=units, title=titles)
 

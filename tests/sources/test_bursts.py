@@ -45,7 +45,7 @@ def test_bursts_are_where_the_envelope_is_high(parts):
     assert bursts.thresholds["ch1"] == pytest.approx(level, rel=0.002)
     assert len(found) == pytest.approx(len(onsets), abs=3)
     assert np.isin(np.round(onsets, 2), found.onset.round(2)).mean() > 0.95
-    assert bursts.rates.rate["ch1"] == pytest.approx(len(found) / 180)
+    assert bursts.rates.rate["ch1"] == pytest.approx(len(found) / 180, rel=0.002)
     assert "harmonic_share" not in bursts
 
 
@@ -108,13 +108,24 @@ def test_bad_spans_hold_no_bursts_and_no_time():
     bursts = mh.find_bursts(raw, threshold=0.5, correction=None, picks=[0])
     assert_allclose(bursts.onset[:3], [1.5, 5.5, 17.5], atol=0.03)
     assert bursts.at_edge[:3].tolist() == [False, True, False]
-    assert bursts.rates.seconds["ch0"] == pytest.approx(30, abs=0.05)
+    assert bursts.rates.seconds["ch0"] == pytest.approx(30 - 4 * 0.08, abs=0.05)
+
+
+def test_the_ends_of_epochs_make_no_bursts_of_a_strong_alpha():
+    rng = np.random.default_rng(0)
+    data = 10 * rhythm(rng, (2, 40000), (9, 11), SFREQ).real + pink(rng, (2, 40000))
+    raw, band = as_raw(data, SFREQ), (18, 24)
+    whole = mh.find_bursts(raw, band, correction=None)
+    epochs = mne.make_fixed_length_epochs(raw, 2, preload=True)
+    cut = mh.find_bursts(epochs, band, threshold=whole.thresholds, correction=None)
+    busy = [one.duration.sum() / one.rates.seconds.sum() for one in (whole, cut)]
+    assert busy[1] == pytest.approx(busy[0], rel=0.1)
 
 
 def test_a_channel_without_bursts_has_a_rate_of_zero():
     levels = pd.Series({"ch0": 0.5, "ch1": 9})
     bursts = mh.find_bursts(planted(), threshold=levels, correction=None)
-    assert bursts.rates.rate.tolist() == [0.25, 0]
+    assert_allclose(bursts.rates.rate, [0.25, 0], rtol=0.01)
     assert mh.find_bursts(planted(), threshold=9, correction=None).empty
 
 

@@ -125,6 +125,17 @@ def test_a_function_gets_the_numbers_of_harmonic_effect(one):
     assert_allclose(rows[["recorded", "corrected", "low", "high"]].T, expected, 0.01)
 
 
+def test_a_baseline_at_the_start_of_epochs_makes_no_effect(tmp_path):
+    rng = np.random.default_rng(0)
+    alpha = plain.rhythm(rng, (4, 40000), (9, 11), SFREQ).real
+    raw = as_raw(1e-5 * (10 * alpha + plain.pink(rng, (4, 40000))), SFREQ)
+    epochs = mne.Epochs(raw, mne.make_fixed_length_events(raw, duration=1.3), tmax=1)
+    times = {"windows": {"late": (0.3, 0.6)}, "baseline": (-0.2, 0)}
+    run(tmp_path, {(0, "a"): epochs.load_data()}, **times)
+    change = saved(tmp_path, "sub-0_task-a_epo").loc["power_change_late"]
+    assert change[["recorded", "corrected"]].mean().abs().max() < 0.3
+
+
 def test_bursts_do_not_depend_on_epochs_or_the_sampling_rate():
     envelope = np.abs(plain.rhythm(np.random.default_rng(0), 10**6, BAND, 500.0))
 
@@ -235,7 +246,7 @@ def lagging(raw):
 
 
 @pytest.mark.slow
-def test_what_a_function_returns_is_read_by_node_or_refused(tmp_path):
+def test_what_a_function_returns_is_read_by_node_or_refused(tmp_path, capsys):
     raw = person(0, seconds=40)
     raw.info["bads"] = ["ch2"]
     good = [name for name in raw.ch_names if name != "ch2"]
@@ -253,11 +264,13 @@ def test_what_a_function_returns_is_read_by_node_or_refused(tmp_path):
         "signed": lagging,
         "samples": lambda raw: raw.get_data(),
         "broken": lambda raw: 1 / 0,
+        "gap": lambda raw: beta_power(raw) * [1, 1, np.nan, 1, 1],
     }
     with pytest.warns(RuntimeWarning) as caught:
-        done = run(tmp_path, {(0, "a"): raw}, measures=measures)
+        done = run(tmp_path, {(0, "a"): raw}, measures=measures, verbose=True)
     assert done.status.item() == "done"
     assert len(caught) == 3
+    assert "no finite number in 'ch3'" in capsys.readouterr().out
     for cause in ("have a direction", "shape (5, 4000)", "ZeroDivisionError"):
         assert cause in done.message.item()
     rows = saved(tmp_path, "sub-0_task-a_raw").recorded
