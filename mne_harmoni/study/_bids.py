@@ -33,7 +33,12 @@ _ASIDE = ("derivatives", "sourcedata")
 
 def entities(path: Path) -> dict[str, str]:
     """Return the key-value pairs of a file's name, such as ``{"sub": "01"}``."""
-    return dict(re.findall(r"(?:^|_)([a-z]+)-([^_.]+)", path.name))
+    return dict(re.findall(r"(?:^|_)([a-z]+)-([^_.]+)", without_kind(path.name)))
+
+
+def without_kind(name: str) -> str:
+    """Drop the ``-epo`` or ``-raw`` of MNE's file names, which ends no label."""
+    return re.sub(r"-(raw|epo)(?=\.fif(\.gz)?$)", "", name)
 
 
 def path_of(given: BIDSPath) -> Path:

@@ -18,7 +18,7 @@ from .._utils.checks import listing
 from .._utils.files import is_litter
 from .._utils.messages import warn
 from .._utils.types import BIDSPath, FilePath, Sensors
-from ._bids import is_epoched, path_of, recordings_in, sidecars
+from ._bids import is_epoched, path_of, recordings_in, sidecars, without_kind
 from ._reading import FOLDERS, read_recording
 
 # Files next to a recording that hold part of it, such as BrainVision's markers.
@@ -117,7 +117,8 @@ class Input:
     @property
     def subject(self) -> str | None:
         """The label of the last ``sub-LABEL`` in the path."""
-        found = re.search(r"(?:^|[_/\\])sub-([^_./\\]+)(?!.*[/\\]sub-)", str(self.path))
+        path = without_kind(str(self.path))
+        found = re.search(r"(?:^|[_/\\])sub-([^_./\\]+)(?!.*[/\\]sub-)", path)
         return found[1] if found else None
 
     def open(self, notes: list[str]) -> Sensors:

@@ -96,6 +96,7 @@ def facts_of(
             facts[recording][PERSON] = row[PERSON]
     owned = {r: row for r, row in (named | rows).items() if PERSON in row}
     _check_namesakes(owned)
+    _check_hyphens(owned)
     return {recording: row[PERSON] for recording, row in owned.items()}, facts
 
 
@@ -128,6 +129,21 @@ def _check_namesakes(rows: dict[Input, Row]) -> None:
             "path, from the dataset's folder on, and participant_id, which is the "
             "same only for the same person."
         )
+
+
+def _check_hyphens(rows: dict[Input, Row]) -> None:
+    """Refuse labels such as sub-01-rest and sub-01-move, unless a table decides."""
+    labels: dict[str, str] = {}
+    for row in rows.values():
+        if not _first(row, PERSON_COLUMNS):
+            start = re.sub(r"(?<=\d)-[^\W\d].*", "", row[PERSON])
+            if labels.setdefault(start, row[PERSON]) != row[PERSON]:
+                raise ValueError(
+                    f"{labels[start]} and {row[PERSON]} may be one person or two. End "
+                    f"the person's label with an underscore, as in {start}_task-rest, "
+                    f"or give {flag('design')} a table with the columns recording and "
+                    "participant_id."
+                )
 
 
 def _first(row: Row, columns: Sequence[str]) -> str:

@@ -314,3 +314,21 @@ def test_a_data_frame_keeps_its_categories_and_its_floats():
     assert [m.covariates["x"] for m in plan.members.values()] == [1.125, 980] * 4
     with pytest.raises(ValueError, match="no column 'sex'"):
         make_design(gather(TASKS), table, "sex", (), ())
+
+
+def test_mnes_endings_are_no_part_of_a_label():
+    inputs = gather(["sub-01-epo.fif", "sub-02_task-a-raw.fif", "sub-HC-3-epo.fif"])
+    people = make_design(inputs, None, None, [], []).people
+    assert list(people.values()) == ["sub-01", "sub-02", "sub-HC-3"]
+    inputs = gather([f"sub-{k}_task-{t}-epo.fif" for k in "12" for t in "ab"])
+    assert make_design(inputs, None, "task", [], []).levels == {"task": ("a", "b")}
+
+
+def test_labels_that_run_into_a_task_need_a_table():
+    names = [f"sub-0{k}-{task}-epo.fif" for k in "12" for task in ("rest", "move")]
+    with pytest.raises(ValueError, match="may be one person or two"):
+        make_design(gather(names), None, None, [], [])
+    table = pd.DataFrame({"recording": names, "participant_id": list("aabb")})
+    assert set(make_design(gather(names), table, None, [], []).people.values()) == {
+        *"ab"
+    }
