@@ -127,8 +127,19 @@ def harmonic_bands(
 
 def channels_in(fundamental: object) -> list[str]:
     """Return the channels by which the argument names its rhythm, if it does."""
-    given = list(fundamental) if isinstance(fundamental, list | tuple) else []
+    given = (
+        list(fundamental) if isinstance(fundamental, list | tuple | np.ndarray) else []
+    )
     return given if all(isinstance(name, str) for name in given) else []
+
+
+def check_named(fundamental: str) -> None:
+    """Refuse any text but "auto"."""
+    if fundamental != "auto":
+        raise ValueError(
+            "fundamental must be 'auto', (fmin, fmax) or a list of channels; got "
+            f"{fundamental!r}."
+        )
 
 
 def resolve_bands(
@@ -139,11 +150,7 @@ def resolve_bands(
 ) -> dict[int, Band]:
     """Return the bands that the arguments of a public function describe."""
     if isinstance(fundamental, str):
-        if fundamental != "auto":
-            raise ValueError(
-                "fundamental must be 'auto', (fmin, fmax) or a list of channels; got "
-                f"{fundamental!r}."
-            )
+        check_named(fundamental)
         fundamental = auto_band(recording)
     elif names := channels_in(fundamental):
         if unknown := [name for name in names if name not in recording.names]:

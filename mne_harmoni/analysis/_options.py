@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Self
 
-from .._data.bands import Bands, Fundamental, channels_in, given_bands, harmonic_bands
+from .._data.bands import (
+    Bands,
+    Fundamental,
+    channels_in,
+    check_named,
+    given_bands,
+    harmonic_bands,
+)
 from .._head.operators import INVERSE_METHODS
 from .._utils.checks import check_band, check_option, check_positive, check_whole
 from .._utils.messages import advice
@@ -69,7 +76,9 @@ class Options:
         check_option("spacing", self.spacing, SPACINGS)
         if names := channels_in(band):
             band = tuple(map(str, names))
-        elif not (isinstance(band, str) and band == "auto"):
+        elif isinstance(band, str):
+            check_named(band)
+        else:
             band = harmonic_bands(check_band(flag("fundamental"), band), [n])[1]
         if self.sensors and (self.inverse is not None or self.labels is not None):
             raise ValueError(

@@ -91,7 +91,9 @@ def peak_of(sensors: Recording, route: Route) -> Band:
             f"{listing(run.ch_names)}."
         )
     if not (rows := [k for k, n in enumerate(sensors.names) if n in here.values()]):
-        raise ValueError(f"The peak is sought in {listing(names)}, which are all bad.")
+        raise ValueError(
+            f"The peak is sought in {listing(names)}, which are all bad or excluded."
+        )
     return auto_band(picked(sensors, rows))
 
 

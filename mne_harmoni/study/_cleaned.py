@@ -10,14 +10,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import mne
+import numpy as np
 
 from .. import datasets
 from .._data.objects import kind_of
 from .._utils.checks import check_option, listing
 from .._utils.files import staged, writing_to
-from .._utils.types import BIDSPath, Sensors
+from .._utils.types import Array, BIDSPath, Sensors
 from .._utils.version import __version__
 from ..analysis._folders import tag
 from ..analysis._options import flag, words
@@ -51,7 +53,8 @@ def targets_of(
     """Name the cleaned copy of each file, in the forms that were asked for."""
     people = {file: unit.person for unit in units for file in unit.files}
     targets: dict[Input, list[Target]] = {}
-    for form in dict.fromkeys(one.lower() for one in words("cleaned", cleaned)):
+    # BIDS first, since it also holds the names that FIF refuses.
+    for form in sorted({one.lower() for one in words("cleaned", cleaned)}):
         check_option(flag("cleaned"), form, _ROOTS)
         stems = {
             file: _bids_stem(file, person) if form == "bids" else _fif_stem(file)
@@ -82,7 +85,10 @@ def _bids_stem(file: Input, person: str | None) -> str:
     if "sub" not in labels:
         labels = {"sub": (person or _fif_stem(file)).removeprefix("sub-")}
     labels.setdefault("task", _fif_stem(file))
-    plain = {key: re.sub("[^A-Za-z0-9]", "", text) for key, text in labels.items()}
+    plain = {
+        key: re.sub("[^A-Za-z0-9]", "", normalize("NFKD", text))
+        for key, text in labels.items()
+    }
     return "_".join(
         f"{key}-{plain[key] or tag(labels[key])}" for key in _ENTITIES if key in labels
     )
@@ -94,12 +100,13 @@ def is_written(target: Target, origin: Mapping[str, Any], overwrite: bool) -> bo
     if overwrite or (file := next(records, None)) is None:
         return False
     record = json.loads(file.read_bytes())
-    if record["origin"] != origin:
+    present = [name for name in record["files"] if (file.parent / name).is_file()]
+    if record["origin"] != origin and any("_sources." not in name for name in present):
         raise FileExistsError(
             f"{file.parent} holds a {target.stem} of other data or settings. Use "
             "another --out, or --overwrite."
         )
-    return all((file.parent / name).is_file() for name in record["files"])
+    return present == record["files"]
 
 
 def _folder(target: Target) -> Path:
@@ -137,7 +144,14 @@ def cleaned_copy(
     if others := [name for name in tidy.ch_names if name not in known]:
         clean.add_channels([tidy.pick(others).load_data()], force_update_info=True)
     kept = set(clean.ch_names)
+    if not np.array_equal(_places(tidy), _places(original), equal_nan=True):
+        # Standard positions would pass for measured ones.
+        clean.set_montage(original.get_montage(), on_missing="ignore", verbose="error")
     return clean.reorder_channels([n for n in original.ch_names if n in kept]), model
+
+
+def _places(inst: Sensors) -> Array:
+    return np.array([channel["loc"][:3] for channel in inst.info["chs"]])
 
 
 def write_cleaned(
@@ -148,8 +162,14 @@ def write_cleaned(
     datatype = _DATATYPES.get(model.info_.get_channel_types()[0], "eeg")
     folder = folder / datatype if target.form == "bids" else folder
     record = f"{target.stem}_sources.json"
+    by_mne_bids = target.form == "bids" and kind_of(clean) == "raw"
+    foreign = [name for name in clean.ch_names if not name.isascii()]
+    if foreign and (datatype == "meg" or not by_mne_bids):
+        raise ValueError(
+            f"FIF holds only ASCII names, and not {listing(foreign)}. Rename them."
+        )
     with _moved_to(folder, record) as draft:
-        if target.form == "bids" and kind_of(clean) == "raw":
+        if by_mne_bids:
             file = _write_bids(clean, target.stem, datatype, draft)
         else:
             file = draft / f"{target.stem}_{kind_of(clean)[:3]}.fif"
@@ -175,6 +195,8 @@ def _write_bids(raw: Sensors, stem: str, datatype: str, folder: Path) -> Path:
     """Let mne-bids write a dataset of its own, since workers would share its tables."""
     from mne_bids import get_bids_path_from_fname, write_raw_bids
 
+    if datatype == "ieeg":  # BIDS has no head coordinates for contacts
+        raw = raw.copy().set_montage(None)
     with TemporaryDirectory(dir=folder) as root:
         address: BIDSPath = get_bids_path_from_fname(f"{stem}_{datatype}", check=False)
         address.update(root=root, datatype=datatype)

@@ -43,12 +43,16 @@ def beta(data):
 @pytest.mark.parametrize("kind", ["eeg", "mag", "seeg"])
 def test_both_forms_hold_the_recording_without_its_harmonic(tmp_path, kind):
     raw, pure = recording(0, kind=kind), recording(0, 0, kind)
+    if kind == "seeg":
+        places = {name: (0.01 * k, 0.02, 0.03) for k, name in enumerate(NAMES)}
+        raw.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
     raw.save(file := tmp_path / "sub-01_ses-2_task-rest_raw.fif")
     done = run([file], tmp_path, conditions=["rest", "task"])
     assert not done.message.any(), done.message.tolist()
     stem = tmp_path / "cleaned/sub-01_ses-2_task-rest_desc-harmoni"
     clean = mne.io.read_raw(f"{stem}_raw.fif", preload=True)
     assert clean.ch_names == raw.ch_names
+    assert (clean.get_montage() is None) == (kind != "seeg")
     assert_array_equal(mne.find_events(clean), mne.find_events(raw))
     assert_allclose(clean.get_data("eog"), raw.get_data("eog"), 1e-6)
     if kind == "eeg":
@@ -95,6 +99,17 @@ def test_copies_are_added_later_kept_and_never_replaced_unasked(tmp_path):
     run(paths[:1], out, fundamental=(8, 12), overwrite=True)
     model = mh.read_harmonic_sources(str(file).replace("raw.fif", "sources.h5"))
     assert model.bands_[1] == (8, 12)
+
+
+def test_names_that_fif_cannot_hold_are_named_and_reach_bids(tmp_path):
+    raw = (
+        recording(0, seconds=56).rename_channels({"EOG": "EOG ö"}).drop_channels("STI")
+    )
+    raw.export(file := tmp_path / "Jürgen.vhdr", verbose="error")
+    with pytest.warns(RuntimeWarning, match="only ASCII names, and not 'EOG ö'"):
+        run([file], tmp_path)
+    (written,) = tmp_path.glob("derivatives/*/sub-Jurgen/eeg/*.vhdr")
+    assert mne.io.read_raw(written).ch_names == raw.ch_names
 
 
 def test_two_files_of_one_bids_name_are_refused(tmp_path):
