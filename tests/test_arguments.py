@@ -61,6 +61,6 @@ def test_numbers_are_positions_even_where_channels_are_numbered(raw):
 def test_flags_have_the_arguments_names():
     flags = vars(_parser().parse_args(["run", "a"]))
     arguments = inspect.signature(mh.run_cohort).parameters
-    assert set(flags) - set(arguments) == {"command", "band"}
+    assert set(flags) - set(arguments) == {"command", "band", "peak_in"}
     for name in ("n", "correction", "inverse_method", "lambda2", "spacing", "screen"):
         assert flags[name] == arguments[name].default

@@ -175,7 +175,13 @@ def test_a_band_only_says_what_to_add_up(seed):
     for name in ("total", "harmonic", "predicted"):
         assert_allclose(lower[name] + upper[name], whole[name], rtol=0.02)
     assert_allclose(whole.total, between(raw.get_data(), 13, 30), rtol=0.03)
-    assert whole.harmonic.sum() == pytest.approx(between(own[1], 13, 30).sum(), rel=0.1)
+    # The fit errs by chance, and the wider band must add nothing to that error.
+    usual = mh.harmonic_power(raw, (8, 13.5))
+    true = analytic(own[1], usual.attrs["band"], SFREQ).real.var(axis=1)
+    found = usual.harmonic.sum() / true.sum()
+    assert found == pytest.approx(1, abs=0.15)
+    wide = whole.harmonic.sum() / between(own[1], 13, 30).sum()
+    assert wide == pytest.approx(found, abs=0.04)
     assert whole.attrs["band"] == [13, 30]
     assert mh.viz.plot_harmonic_power(whole).axes[0].get_xlim()[1] > 29
 
