@@ -1,5 +1,6 @@
 from . import datasets, decoding, simulation, stats, viz
 from ._data.bands import find_fundamental
+from ._data.edf import mark_pauses
 from ._data.outliers import annotate_outliers, mark_outliers
 from .analysis import (
     HarmonicAnalysis,
@@ -71,6 +72,7 @@ __all__ = [
     "label_leakage",
     "label_time_courses",
     "mark_outliers",
+    "mark_pauses",
     "mn_connectivity",
     "read_analysis",
     "read_harmonic_sources",

@@ -1,16 +1,15 @@
 """What an MNE object is, and which of its channels count."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 
 import mne
 import numpy as np
 from mne import Info
-from mne.io import BaseRaw
 
 from .._utils.checks import listing
 from .._utils.messages import advice
 from .._utils.types import Attrs, Inst, Item, Picks
+from .edf import check_pauses, has_mixed_rates
 
 _DATA_TYPES = {"mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs", "hbo", "hbr"}
 
@@ -56,31 +55,13 @@ def as_items(inst: Inst) -> list[Item]:
             in_script = "inst has no epochs left; see epochs.drop_log."
             raise ValueError(advice(in_script, "No epochs are left."))
     if kinds == {"raw"}:
+        for raw in items:
+            check_pauses(raw)
         items = [
-            i.copy().load_data(verbose=False) if _has_mixed_rates(i) else i
+            i.copy().load_data(verbose=False) if has_mixed_rates(i) else i
             for i in items
         ]
     return items
-
-
-def _has_mixed_rates(raw: BaseRaw) -> bool:
-    """Tell an unloaded EDF or BDF whose channels differ in their sampling rates.
-
-    MNE resamples each piece that is read on its own, which puts edges into the data.
-    """
-    for name in () if raw.preload else raw.filenames:
-        if name and Path(name).suffix.lower() in (".edf", ".bdf"):
-            with open(name, "rb") as file:
-                count = int(file.read(256)[252:].strip(b" \0"))
-                header = file.read(224 * count)
-            rates = {
-                header[216 * count + 8 * i :][:8].strip(b" \0")
-                for i in range(count)
-                if b"Annotations" not in header[16 * i :][:16]
-            }
-            if len(rates) > 1:
-                return True
-    return False
 
 
 def sfreq_of(item: Item) -> float:

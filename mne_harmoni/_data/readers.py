@@ -14,10 +14,9 @@ from scipy import sparse
 from tqdm import tqdm
 
 from .._utils.checks import listing
-from .._utils.types import Array, Item, Rows
+from .._utils.types import Array, Item, Mark, Rows
 from .objects import kind_of, names_of, sfreq_of
 
-Mark = tuple[float, float, str]
 #: A column of metadata with each epoch's own marks, timed from its first sample.
 #: Annotations cannot hold them where events are no true times, as in an EpochsArray.
 OWN_MARKS = "mne-harmoni marks"
@@ -39,8 +38,8 @@ class Reader:
     marks: Sequence[Mark]
     #: Where this is, for messages.
     place: str
-    #: Of continuous data, a mixture of all channels by which repeats are found. The
-    #: check of the samples fills it.
+    #: A mixture of all channels by which repeats are found. The check of the samples
+    #: fills it.
     trace: Array | None = None
 
     def read(self, start: int, stop: int, rows: Rows = slice(None)) -> Array:

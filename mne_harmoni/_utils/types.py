@@ -55,3 +55,5 @@ LabelSpec: TypeAlias = (
 )
 NetworkLike: TypeAlias = "SpectralConnectivity | Connectivity | Array"
 AxesLike: TypeAlias = "Axes | Sequence[Axes] | Array | None"
+#: An annotation's onset, duration and description.
+Mark: TypeAlias = tuple[float, float, str]

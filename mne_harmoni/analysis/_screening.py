@@ -12,12 +12,12 @@ from .._data.bands import Fundamental
 from .._data.objects import kind_of, pick_names
 from .._data.outliers import Outliers, outliers_of
 from .._data.peaks import ALPHA_RANGE
-from .._data.readers import OWN_MARKS, Mark, meaning, readers_of
+from .._data.readers import OWN_MARKS, meaning, readers_of
 from .._data.recording import MOST_LOADED, Recording
 from .._data.spans import unmarked
 from .._utils.checks import listing
 from .._utils.messages import advice, warn
-from .._utils.types import Sensors
+from .._utils.types import Mark, Sensors
 from ._channels import needed_channels
 from ._options import Options
 

@@ -10,11 +10,11 @@ from mne_connectivity import Connectivity
 from pandas import DataFrame, Series
 
 from .._data.graph import as_graph
-from .._data.readers import OWN_MARKS, Mark, meaning
+from .._data.readers import OWN_MARKS, meaning
 from .._data.recording import Recording
 from .._data.views import readers_by_item
 from .._utils.checks import listing
-from .._utils.types import Array, Band, Sensors
+from .._utils.types import Array, Band, Mark, Sensors
 from ..analysis._measures import node_means
 from ..sources._values import labels_of, numbers_of
 
