@@ -12,10 +12,18 @@ from .._signal.analytic import inner, warp
 from .._signal.bandpass import FilterBank, spread_of, step_for
 from .._signal.blocks import Blocks, tail, variance
 from .._signal.continuation import memory
+from .._signal.spectra import Spectrum
 from .._utils.checks import check_band, check_whole, listing
 from .._utils.messages import Verbose, advice, logged, logger, warn
 from .._utils.types import Array, Band, Inst, Picks
-from .peaks import ALPHA_RANGE, NoPeakError, Peak, find_peaks_in
+from .peaks import (
+    ALPHA_RANGE,
+    RHYTHM_RANGE,
+    NoPeakError,
+    Peak,
+    find_peaks_in,
+    is_among,
+)
 from .recording import Recording
 from .views import picked
 
@@ -25,13 +33,14 @@ Bands: TypeAlias = Mapping[int, Band] | None
 
 _HIGHEST_MULTIPLE, _N_CHANNELS = 6, 4
 _CHANCE = 1e-3
+_CLEAR = 1.5  # times the background in the channels' mean, of a slow peak on its own
 _LEAST_SHARE = 0.25  # of a peak's power above the background, that its parent explains
 
 
 @logged
 def find_fundamental(
     inst: Inst,
-    fmin: float = 7.0,
+    fmin: float = 4.0,
     fmax: float = 14.0,
     *,
     picks: Picks = None,
@@ -64,7 +73,8 @@ def find_fundamental(
     -----
     The spectra of the channels are each scaled to their median and then averaged,
     so units do not matter. If the average has no peak, single channels are searched,
-    against a stricter threshold.
+    against a stricter threshold. In the default range, a peak under 7 Hz is taken if it
+    stands higher than the alpha peak, or about as high with that at a multiple of it.
     """
     search = check_band("(fmin, fmax)", (fmin, fmax))
     recording = Recording.open(inst, picks, reject_by_annotation)
@@ -221,8 +231,8 @@ def locking_of(
 
 def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent | None]:
     """Return the strongest peak within ``search``, and its parent if it has one."""
-    low, high = search
-    if not recording.passes(search):
+    low, high = ALPHA_RANGE if search == RHYTHM_RANGE else search
+    if not recording.passes((low, high)):
         low, high = max(low, recording.passband[0]), min(high, recording.passband[1])
     if low >= high or search[1] >= recording.sfreq / 2:
         raise ValueError(
@@ -233,7 +243,12 @@ def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent |
     cycle = 1 / np.sqrt(low * high)
     recording = recording.at_least(5 * cycle, 40 * cycle, "finding a peak")
     spectrum = recording.spectrum(40 * cycle)
-    if not (peaks := find_peaks_in(recording, spectrum, (low, high), every=False)):
+    peaks = find_peaks_in(recording, spectrum, (low, high), every=False)
+    if search == RHYTHM_RANGE:
+        slowest = max(search[0], recording.passband[0], 3 * spectrum.resolution)
+        if slowest < low:
+            peaks, low = _slower(recording, spectrum, slowest, peaks) or peaks, slowest
+    if not peaks:
         raise NoPeakError(
             f"Found no peak above the 1/f background between {low:g} and {high:g} Hz. "
             + advice(
@@ -250,6 +265,29 @@ def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent |
     return peak, parent_of(recording, peak, lower)
 
 
+def _slower(
+    recording: Recording, spectrum: Spectrum, fmin: float, alpha: list[Peak]
+) -> list[Peak]:
+    """Return the peak under the alpha range, if that is the dominant rhythm.
+
+    That octave gets a background of its own, and overlaps the next so that no peak is
+    lost between them. A faint harmonic can be too weakly locked to show its parent, so
+    of two like peaks at 1:n the lower is taken.
+    """
+    try:
+        search = fmin, 1.1 * ALPHA_RANGE[0]
+        found = find_peaks_in(recording, spectrum, search, every=False)
+    except ValueError:  # short epochs resolve no background there
+        return []
+    if not found or is_among(slow := found[0], alpha[:1]):
+        return []
+    if not alpha:
+        return [slow] if slow.ratios.mean() > _CLEAR else []
+    if multiple_of(alpha[0], slow):
+        return [slow] if slow.rivals(alpha[0]) else []
+    return [slow] if slow.height > alpha[0].height else []
+
+
 def describe_parent(peak: Peak, parent: Parent) -> str:
     """Say what a peak is the harmonic of."""
     low, high = parent.peak.band
@@ -261,11 +299,16 @@ def describe_parent(peak: Peak, parent: Parent) -> str:
 
 
 def auto_band(recording: Recording) -> Band:
-    """Return the band of the alpha peak, or of the rhythm whose harmonic that is."""
-    peak, parent = strongest_rhythm(recording, ALPHA_RANGE)
+    """Return the band of the dominant peak, or of the rhythm whose harmonic that is."""
+    peak, parent = strongest_rhythm(recording, RHYTHM_RANGE)
     if parent:
         finding = describe_parent(peak, parent)
         warn(f"{finding} That rhythm is taken as the fundamental.")
         peak = parent.peak
+    elif peak.centre < ALPHA_RANGE[0]:
+        warn(
+            f"The strongest rhythm lies under the alpha range, at {peak.centre:.3g} "
+            "Hz, and is taken as the fundamental."
+        )
     logger.info(f"Fundamental: peak at {peak.centre:.3g} Hz, band {peak.band} Hz")
     return peak.band

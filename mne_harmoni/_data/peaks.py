@@ -17,6 +17,9 @@ from .._utils.types import Array, Band
 from .recording import Recording
 
 ALPHA_RANGE = (7.0, 14.0)
+#: Where the dominant rhythm is sought. It is slower in infants and in some diseases.
+#: Further down, most peaks are of blinks.
+RHYTHM_RANGE = (4.0, ALPHA_RANGE[1])
 # Limits of a found band's width, as shares of its centre. A narrower band would
 # miss the harmonic, which is twice as broad; a wider one would leak into it.
 _NARROWEST, _WIDEST = 0.2, 0.5
@@ -42,6 +45,15 @@ class Peak:
     centre: float
     width: float
     ratios: Array
+
+    @property
+    def height(self) -> float:
+        """The logarithm of the channels' pooled ratio."""
+        return float(np.log(np.mean(self.ratios**_POOLING)) / _POOLING)
+
+    def rivals(self, other: "Peak") -> bool:
+        """Tell whether it is not clearly lower than another."""
+        return self.height > other.height - _LEAST
 
     @property
     def band(self) -> Band:

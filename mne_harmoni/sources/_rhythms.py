@@ -16,7 +16,7 @@ from .._data.bands import (
     strongest_rhythm,
 )
 from .._data.peaks import (
-    ALPHA_RANGE,
+    RHYTHM_RANGE,
     Peak,
     believable,
     candidates,
@@ -135,7 +135,7 @@ def rhythms_of(
     floor = _floor(recording, spectrum, power, (low, high))
     peaks = believable(found, spectrum, power / floor, (low, high))
     with suppress(ValueError):  # "auto" analyses it, however faint it is
-        alpha = strongest_rhythm(recording, ALPHA_RANGE)[0]
+        alpha = strongest_rhythm(recording, RHYTHM_RANGE)[0]
         if low <= alpha.centre <= high and not is_among(alpha, peaks):
             peaks = sorted([*peaks, alpha], key=lambda peak: peak.centre)
     rows = []

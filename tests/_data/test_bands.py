@@ -45,9 +45,11 @@ def test_a_filter_edge_or_a_neighbour_is_no_peak():
     rng = np.random.default_rng(0)
     noise = pink(rng, (4, 256 * 120))
     theta = as_raw(noise + rhythm(rng, noise.shape, (4.5, 6.5)).real)
-    for raw in (as_raw(noise).filter(7, 30), as_raw(noise).filter(None, 12), theta):
+    for raw in (as_raw(noise).filter(7, 30), as_raw(noise).filter(None, 12)):
         with pytest.raises(ValueError, match="no peak"):
             mh.find_fundamental(raw)
+    with pytest.raises(ValueError, match="no peak"):
+        mh.find_fundamental(theta, 7, 14)
 
 
 def test_real_alpha(s003):

@@ -59,7 +59,7 @@ def test_a_slow_rhythm_is_not_taken_for_its_harmonic(freq):
     with pytest.raises(
         ValueError, match=f"harmonic 2 of a rhythm at {int(freq - 0.1)}"
     ):
-        mh.find_fundamental(raw)
+        mh.find_fundamental(raw, 7, 14)
     with pytest.warns(RuntimeWarning, match="taken as the fundamental"):
         con = mh.mn_connectivity(raw, "auto")
     assert np.mean(con.attrs["fundamental"]) == pytest.approx(freq, abs=0.15)
