@@ -102,7 +102,7 @@ class Recording:
         if load and is_raw and n_values <= MOST_LOADED:
             readers = [reader.loaded() for reader in readers]
         continuous = is_raw or len(readers) == 1
-        if continuous and not repeats:
+        if not repeats:
             readers = [replace(one, trace=np.zeros(one.n_times)) for one in readers]
         spans: list[Span] = []
         with progress(sum(s.n_times for s in readers), "Checking") as bar:
@@ -110,6 +110,14 @@ class Recording:
                 scan = partial(scan_range, reader, sfreq, names, bar)
                 ranges = unmarked(reader, sfreq, reject_by_annotation)
                 spans += clean_spans(i, ranges, sfreq, scan)
+        if not spans and any(
+            any(unmarked(reader, sfreq, reject_by_annotation)) for reader in readers
+        ):
+            raise ValueError(
+                "There is no clean data: all channels stand still for 0.1 s or more at "
+                "a time, as in a dropout. If each sample was held to raise the "
+                "sampling rate, start from the data at their own rate."
+            )
         if not spans:
             raise ValueError(
                 "There is no clean data: bad annotations cover all of "
@@ -272,7 +280,8 @@ class Recording:
                 f"Too little clean data for {purpose}: it needs {total:.3g} s in spans "
                 f"of at least {shortest:.3g} s, but there are {kept.duration:.3g} s "
                 f"({self.duration:.3g} s in spans of any length). Use more data, "
-                "longer epochs or fewer bad annotations."
+                "longer epochs or fewer bad annotations. Time in which all channels "
+                "stand still does not count, nor does a repeat."
             )
         if (lost := self.duration - kept.duration) > 0:
             (warn if lost > 0.1 * self.duration else logger.info)(

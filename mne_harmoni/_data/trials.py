@@ -10,9 +10,10 @@ from mne import BaseEpochs
 
 from .._signal.analytic import divide
 from .._utils.types import Array, Item
-from .objects import kind_of
+from .objects import kind_of, sfreq_of
+from .overlaps import Link, links_in, onsets_of
 from .readers import Reader
-from .repeats import Link, links_in, onsets_of, without_repeats
+from .repeats import without_repeats
 from .spans import Span
 
 _FEWEST_TRIALS = 6  # with fewer, there are too few ways to pair them
@@ -69,8 +70,14 @@ def without_overlap(
     items: Sequence[Item], readers: Sequence[Reader], spans: list[Span]
 ) -> list[Span]:
     """Return as few and as long spans as hold each clean sample once."""
-    if readers[0].trace is not None:
-        return without_repeats(readers, spans)
+    if kind_of(items[0]) != "raw" and len(readers) > 1:
+        spans = _of_epochs(items, readers, spans)
+    return without_repeats(readers, spans, sfreq_of(items[0]))
+
+
+def _of_epochs(
+    items: Sequence[Item], readers: Sequence[Reader], spans: list[Span]
+) -> list[Span]:
     links, first, kind = [], 0, kind_of(items[0])
     # Events still tell where resampling has changed the samples.
     for epochs in items if kind == "epochs" else ():

@@ -78,7 +78,9 @@ def test_however_continuous_data_are_cut_and_joined(seed):
     raws = [plain.as_raw(piece, SFREQ) for piece in pieces]
     unmarked = plain.as_raw(np.hstack(pieces), SFREQ)
     for inst in (raws, mne.concatenate_raws([r.copy() for r in raws]), unmarked):
-        assert covered - 0.2 < Recording.open(inst).duration <= covered
+        # A copy's end is known to half a wave.
+        found = Recording.open(inst).duration
+        assert found == pytest.approx(covered, abs=0.05 * len(pieces))
 
 
 @pytest.mark.filterwarnings("ignore:.*repeat earlier samples")
@@ -105,3 +107,45 @@ def test_signals_without_noise_are_no_repeats(frequency):
     for wave in (np.sin(phase) + 0.3 * np.cos(2 * phase), sawtooth(phase)):
         raw = plain.as_raw(wave[None]).set_annotations(mne.Annotations(25, 1, "BAD"))
         assert Recording.open(raw).duration == 59
+
+
+def eeg(seed, sfreq=160.0, seconds=40):
+    rng, n = np.random.default_rng(seed), round(sfreq * seconds)
+    alpha = plain.rhythm(rng, (4, n), (9, 11), sfreq).real
+    return plain.as_raw(1e-5 * (alpha + plain.pink(rng, (4, n))), sfreq)
+
+
+@pytest.mark.parametrize("method", ["fft", "polyphase"])
+@pytest.mark.parametrize("sfreq", [64, 100, 128, 500])
+def test_a_run_that_was_joined_and_then_resampled(sfreq, method):
+    raw = eeg(sfreq).crop(0, 39.37)
+    twice = plain.as_raw(np.tile(raw.get_data(), 2), 160.0)
+    with pytest.warns(RuntimeWarning, match="repeat earlier samples"):
+        found = Recording.open(twice.resample(sfreq, method=method))
+    assert found.duration == pytest.approx(39.37, abs=0.5)
+    other = plain.as_raw(np.hstack([raw.get_data(), eeg(0).get_data()]), 160.0)
+    other.resample(sfreq, method=method)
+    assert Recording.open(other).duration == other.n_times / sfreq
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_copies_that_were_filtered_cropped_and_scaled_apart(seed):
+    raw = eeg(seed)
+    other = raw.copy().filter(0.5, 40).crop(7.013).apply_function(lambda x: 1e3 * x)
+    with pytest.warns(RuntimeWarning, match="repeat earlier samples"):
+        found = Recording.open([one.resample(128) for one in (raw, other)])
+    assert found.duration == pytest.approx(40, abs=1)
+
+
+def test_resampled_epochs_whose_events_are_lost():
+    cut = mne.make_fixed_length_epochs(eeg(0), 4, overlap=2, preload=True)
+    epochs = mne.EpochsArray(cut.resample(101.3).get_data(), cut.info)
+    assert 40 <= Recording.open(epochs).duration < 46  # of 76 s
+
+
+def test_held_samples_are_not_blamed_on_annotations():
+    held = np.repeat(np.random.default_rng(0).normal(size=(4, 400)), 32, axis=1)
+    with pytest.raises(ValueError, match="stand still.*sample was held"):
+        Recording.open(plain.as_raw(held))
+    with pytest.raises(ValueError, match="bad annotations cover"):
+        Recording.open(eeg(0).set_annotations(mne.Annotations(0, 40, "BAD")))
