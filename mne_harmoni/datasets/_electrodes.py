@@ -10,19 +10,27 @@ from .._data.objects import has_position, kind_of
 from .._utils.checks import listing
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import Sensors
-from ._names import contacts, electrode, is_bipolar, other_type, standard_montage
-from ._positions import contradiction, eeg_channels
+from ._names import (
+    contacts,
+    electrode,
+    is_bipolar,
+    other_type,
+    standard_montage,
+    without_prefixes,
+)
+from ._positions import contradiction, eeg_channels, on_its_net
 
 
 @logged
 def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     """Return a copy with standard EEG names, types and positions.
 
-    Names such as ``Cp4.``, ``EEG Fp1``, ``T3`` and ``FP1-REF`` become those of the
-    10-05 system. ECG, EOG, EMG and reference channels that were read as EEG get
+    Names such as ``Cp4.``, ``EEG Fp1``, ``T3``, ``FP1-REF`` and ``POL Fp1`` become
+    10-05 names. ECG, EOG, EMG and reference channels that were read as EEG get
     another type. Where most channels are known to be EEG, by name or position, the
     rest become ``misc``. Standard positions are set if the data have none, and with
-    a warning if theirs are flat, mirrored or turned against the names.
+    a warning if theirs are flat, mirrored or turned against the names. A numbered
+    net whose layout MNE knows is turned back.
 
     Parameters
     ----------
@@ -42,17 +50,22 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     inst, montage = inst.copy(), standard_montage()
     eeg = [channel["ch_name"] for channel in eeg_channels(inst.info)]
     spelling = {name.lower(): name for name in montage.ch_names}
-    numbered = contacts([name for name in eeg if not _is_aux(name)], spelling)
-    types = {n: kind for n in eeg if n not in numbered and (kind := other_type(n))}
+    short = without_prefixes(eeg, spelling)
+    on_shafts = contacts([n for n in short.values() if not _is_aux(n)], spelling)
+    numbered = {name for name in eeg if short[name] in on_shafts}
+    types = {
+        name: kind
+        for name in eeg
+        if name not in numbered and (kind := other_type(short[name]))
+    }
     eeg = [name for name in eeg if name not in types]
-    sites = [n for n in eeg if n not in numbered and electrode(n) in spelling]
+    sites = [n for n in eeg if n not in numbered and electrode(short[n]) in spelling]
+    pairs = [name for name in eeg if is_bipolar(short[name], spelling)]
     known = [
         name
         for name in eeg
-        if name in sites
-        or name in numbered
-        or is_bipolar(name, spelling)
-        or bare(name).isdigit()
+        if name in (*sites, *numbered, *pairs)
+        or bare(short[name]).isdigit()
         or has_position(inst.info["chs"][inst.ch_names.index(name)])
     ]
     if len(known) >= max(4, len(eeg) / 2):
@@ -61,18 +74,25 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
         inst.set_channel_types(types, on_unit_change="ignore", verbose=False)
         logger.info(f"Set aside as not EEG: {listing(types, len(types))}")
 
-    shared = have_one_reference(eeg)
-    found = {
-        name: spelling[electrode(name)]
+    shared = have_one_reference([short[name] for name in eeg])
+    placed = {
+        name: spelling[electrode(short[name])]
         for name in sites
-        if shared or named_reference(name) is None
+        if shared or named_reference(short[name]) is None
     }
-    count = Counter([*found.values(), *(n for n in inst.ch_names if n not in found)])
-    found = {name: new for name, new in found.items() if count[new] == 1}
+    with_reference = [n for n in (*sites, *pairs) if named_reference(short[n])]
+    renamed = {name: short[name] for name in with_reference} | placed
+    count = Counter(renamed.get(name, name) for name in inst.ch_names)
+    renamed = {name: new for name, new in renamed.items() if count[new] == 1}
+    found = {name: new for name, new in placed.items() if name in renamed}
     for proj in inst.info["projs"]:  # MNE's copy shares these names with the input
         proj["data"] = {**proj["data"], "col_names": list(proj["data"]["col_names"])}
-    inst.rename_channels(found, verbose=False)
-    if wrong := contradiction(inst.info):
+    inst.rename_channels(renamed, verbose=False)
+    if (wrong := contradiction(inst.info)) and (back := on_its_net(inst.info)):
+        warn(f"The EEG's positions {wrong}, so they are put back on the net's layout.")
+        inst.set_montage(back, on_missing="ignore", verbose=False)
+        return inst
+    if wrong:
         instead = "standard ones are used" if found else "they are dropped"
         warn(f"The EEG's positions {wrong}, so {instead}.")
         inst.set_montage(None)

@@ -8,6 +8,7 @@ import mne
 from mne.channels import DigMontage
 
 from .._data.bipolar import OLD_NAMES, REFERENCE, bare, named_reference
+from .._utils.types import Array
 
 _OTHER_TYPES = {
     "ecg": r"e[ck]g",
@@ -26,11 +27,56 @@ def electrode(name: str) -> str:
 
 
 @cache
+def places_of(montage: str) -> dict[str, Array]:
+    """Return the head coordinates of one of MNE's montages."""
+    made = mne.channels.make_standard_montage(montage)
+    info = mne.create_info(made.ch_names, 1000.0, "eeg").set_montage(made)
+    return {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+
+
+@cache
 def standard_montage() -> DigMontage:
-    """Return the 10-05 montage, under this MNE's name for it; callers only read it."""
-    known = mne.channels.get_builtin_montages()
-    name = "colin27_1005" if "colin27_1005" in known else "standard_1005"
-    return mne.channels.make_standard_montage(name)
+    """Return the 10-05 electrodes on the template's head; callers only read it.
+
+    MNE has them from 1.13 on, but without the ears and the old names.
+    """
+    if "fsaverage_1005" not in mne.channels.get_builtin_montages():
+        return mne.channels.make_standard_montage("standard_1005")
+    places = places_of("colin27_1005") | places_of("fsaverage_1005")
+    places |= {old.upper(): places[new.upper()] for old, new in OLD_NAMES.items()}
+    usual = mne.channels.make_standard_montage("fsaverage_1005")
+    frame = mne.channels.transform_to_head(usual).get_positions()
+    return mne.channels.make_dig_montage(**frame | {"ch_pos": places})
+
+
+def without_prefixes(names: Sequence[str], sites: Collection[str]) -> dict[str, str]:
+    """Return the names without a shared prefix, such as ``"POL "`` or ``"1-"``.
+
+    Contacts such as ``LF3`` and ``LF4`` only look so. They have none on the midline,
+    and no separator.
+    """
+
+    def is_known(name: str) -> bool:
+        return electrode(name) in sites or electrode(name.partition("-")[0]) in sites
+
+    after: dict[str, list[str]] = {}
+    for name in (name for name in names if not (is_known(name) or other_type(name))):
+        for k in (k for k in range(1, len(name)) if is_known(name[k:])):
+            after.setdefault(name[:k], []).append(electrode(name[k:]))
+    taken = {electrode(name) for name in names}
+    shared = [
+        prefix
+        for prefix, own in after.items()
+        if len(own) > 1
+        and not taken & set(own)
+        and (not prefix[-1].isalnum() or any(re.search(r"z\b", one) for one in own))
+    ]
+    # "1-F" also stands before C1 and Cz.
+    shared.sort(key=lambda prefix: -len(after[prefix]))
+    return {
+        name: next((name[len(p) :] for p in shared if name.startswith(p)), name)
+        for name in names
+    }
 
 
 def other_type(name: str) -> str | None:

@@ -1,23 +1,26 @@
 """Check electrodes' positions against their names, and put them on the template."""
 
+import re
 from functools import cache, partial
 from typing import NamedTuple
 
 import mne
 import numpy as np
 from mne import Info
+from mne.channels import DigMontage
 from scipy.linalg import orthogonal_procrustes
 
+from .._data.bipolar import bare
 from .._data.objects import has_position
 from .._utils.types import Array, Attrs
 from ._anatomy import onto_scalp, shipped
-from ._names import standard_montage
+from ._names import places_of, standard_montage
 
 _LARGEST_TURN, _LARGEST_MISFIT, _FLAT = np.radians(35), 0.35, 0.05
 FEWEST_NAMED = 6
+_NETS, _FEWEST_OF_NET = re.compile(r"GSN|EGI|biosemi\d{3}|easycap-M\d\d"), 16
 
-#: Metres. Digitised heads and the template's own 10-05 system come this close to the
-#: standard positions, and MNE's idealised spheres do not.
+#: Metres. Digitised heads come this close to the standard positions.
 _FITS = 0.015
 _ON_SCALP, _FARTHEST = 1e-4, 0.04  # metres between the typical electrode and the scalp
 
@@ -27,16 +30,58 @@ def eeg_channels(info: Info) -> list[Attrs]:
     return [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
 
 
+def _places(info: Info) -> dict[str, Array]:
+    return {c["ch_name"]: c["loc"][:3] for c in eeg_channels(info) if has_position(c)}
+
+
+def _numbered(places: dict[str, Array]) -> dict[str, Array]:
+    """Spell ``E7``, ``EEG 007`` and ``7`` alike."""
+    return {re.sub(r"^e?0*(?=\d)", "", bare(name)): at for name, at in places.items()}
+
+
+def _net(own: dict[str, Array]) -> tuple[Array, Array] | None:
+    """Return some electrodes and their namesakes in a numbered net of MNE's.
+
+    Any electrodes may be called E1, E2 and so on, so the shape must fit too.
+    """
+    own, fits = _numbered(own), []
+    if sum(bool(re.fullmatch(r"[a-h]?\d+", name)) for name in own) < _FEWEST_OF_NET:
+        return None
+    for name in filter(_NETS.match, mne.channels.get_builtin_montages()):
+        layout = _numbered(places_of(name))
+        known = [name for name in own if name in layout]
+        if len(known) >= max(_FEWEST_OF_NET, len(own) / 2):
+            given, usual = (np.array([one[n] for n in known]) for one in (own, layout))
+            if is_spread(usual) and _depth(given) >= _FLAT:
+                misfit = np.linalg.norm(_by_names(given, given, usual) - usual)
+                size = np.linalg.norm(usual - usual.mean(axis=0))
+                fits.append((misfit / size, given, usual))
+    if not fits:
+        return None
+    misfit, given, usual = min(fits, key=lambda fit: fit[0])
+    return (given, usual) if misfit < _LARGEST_MISFIT else None
+
+
+def on_its_net(info: Info) -> DigMontage | None:
+    """Return the positions, turned as one onto their net's layout, if they have one."""
+    if (net := _net(own := _places(info))) is None:
+        return None
+    points = _by_names(np.array(list(own.values())), *net)
+    places = dict(zip(own, points, strict=True))
+    return mne.channels.make_dig_montage(places, coord_frame="head")
+
+
 def contradiction(info: Info) -> str | None:
     """Say what is wrong with the EEG's positions, if anything is."""
-    own = {c["ch_name"]: c["loc"][:3] for c in eeg_channels(info) if has_position(c)}
-    standard = standard_montage().get_positions()["ch_pos"]
+    own, standard = _places(info), standard_montage().get_positions()["ch_pos"]
     known = [name for name in own if name in standard]
-    if len(known) < max(FEWEST_NAMED, len(own) / 2):
+    if len(known) >= max(FEWEST_NAMED, len(own) / 2):
+        given, usual = (np.array([one[n] for n in known]) for one in (own, standard))
+    elif net := _net(own):
+        given, usual = net
+    else:
         is_flat = len(own) >= 16 and _depth(list(own.values())) < _FLAT
         return "lie in one plane" if is_flat else None
-    given = np.array([own[name] for name in known])
-    usual = np.array([standard[name] for name in known])
     if not is_spread(usual):
         return None
     if _depth(given) < _FLAT:
@@ -123,7 +168,7 @@ def _fixes_a_cap(points: Array) -> bool:
 
 
 def registered(names: list[str], given: Array, move: bool = True) -> Registered:
-    """Place electrodes as they are if that fits, else by names, else by shape."""
+    """Place electrodes by their names, or else by their shape."""
     points = mne.transforms.apply_trans(_to_mri(), given)
     # MNE would take the nearest point of the scalp, which from inside the head can
     # be on the far side of a fold or bunch electrodes together.
@@ -142,9 +187,9 @@ def registered(names: list[str], given: Array, move: bool = True) -> Registered:
     if named.sum() >= min(len(names) / 2, FEWEST_NAMED):
         usual = np.array([_standard()[n.lower()] for n in np.array(names)[named]])
         target, at, by, how = onto_scalp(usual), placed, "", "lie"
-        if (misfit := _apart(at[named], target)) < _ON_SCALP:
+        if _apart(at[named], target) < _ON_SCALP:
             return Registered(names, back(placed))
-        if misfit > _FITS and _fixes_a_cap(usual):
+        if _fixes_a_cap(usual):
             at, by = onto_scalp(_by_names(points, points[named], usual)), "names"
             how = f"were moved by {1000 * _apart(at, placed):.0f} mm, and now lie"
         if (misfit := _apart(at[named], target)) <= _FITS:

@@ -164,7 +164,7 @@ def test_real_harmonic_is_gone_from_the_labels(s003, schaefer):
     before = np.diag(matrix(nets["cross"]))
     assert len(before) == 100
     assert before.max() == pytest.approx(0.6, abs=0.05)
-    assert "Vis" in courses.ch_names[before.argmax()]
+    assert any(part in courses.ch_names[before.argmax()] for part in ("Vis", "_Post"))
     assert np.diag(matrix(nets["cross_corrected"])).max() < 1e-4
     clean = mh.remove_harmonics(courses, ALPHA, correction="harmoni").get_data()[
         :, :-128

@@ -101,3 +101,49 @@ def test_an_atlas_by_name_from_the_cache_and_offline(data_dir, tmp_path, monkeyp
     assert "precuneus-lh" in [
         label.name for label in mh.datasets.template_labels("aparc")
     ]
+
+
+@pytest.mark.parametrize("prefix", ["1-", "POL ", "S1_", "EEG 2-", "h1:", "Amp"])
+def test_a_shared_prefix_is_dropped(prefix):
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    raw = tidy([prefix + name for name in [*names, "ECG"]])
+    assert raw.ch_names == [*names, f"{prefix}ECG"]
+    assert raw.get_channel_types() == ["eeg"] * 64 + ["ecg"]
+    assert_allclose(places(raw)[:64], places(tidy(names)))
+
+
+def test_what_only_looks_like_a_prefix():
+    contacts = [f"{shaft}{i}" for shaft in ("LF", "LP") for i in range(3, 7)]
+    two_heads = [f"{head}-{site}" for head in (1, 2) for site in SITES]
+    for names in (contacts, two_heads, [f"POL F{i}" for i in range(1, 9)]):
+        assert tidy(names).ch_names == names
+        assert set(tidy(names).get_channel_types()) == {"eeg"}
+    pairs = ["Fp1-F7", "F7-T7", "T7-P7", "P7-O1", "Fz-Cz"]
+    assert tidy([f"1-{pair}" for pair in pairs]).ch_names == pairs
+
+
+@pytest.mark.parametrize("net", ["GSN-HydroCel-32", "GSN-HydroCel-129", "biosemi128"])
+@pytest.mark.parametrize(
+    "change, said",
+    [([[0, -1, 0], [1, 0, 0], [0, 0, 1]], "turned"), (np.diag([-1, 1, 1]), "mirrored")],
+)
+def test_a_numbered_net_is_turned_back(net, change, said):
+    names = mne.channels.make_standard_montage(net).ch_names
+    right = mne.io.RawArray(np.zeros((len(names), 2)), mne.create_info(names, 1, "eeg"))
+    wrong = right.set_montage(net).copy()
+    for channel in wrong.info["chs"]:
+        channel["loc"][:3] = channel["loc"][:3] @ change
+    assert_allclose(places(mh.datasets.standardize_eeg(right)), places(right))
+    with pytest.raises(ValueError, match=said):
+        mh.datasets.template_forward(wrong.info)
+    with pytest.warns(RuntimeWarning, match=f"{said}.*net's layout"):
+        mended = mh.datasets.standardize_eeg(wrong)
+    assert_allclose(places(mended), places(right), atol=1e-6)
+
+
+@pytest.mark.skipif(
+    "fsaverage_1005" not in mne.channels.get_builtin_montages(), reason="an older MNE"
+)
+def test_standard_electrodes_are_those_of_the_template():
+    mnes = tidy(SITES).set_montage("fsaverage_1005")
+    assert_allclose(places(tidy(SITES)), places(mnes), atol=1e-6)
