@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ _OTHER_SIGNALS = re.compile(
     re.IGNORECASE,
 )
 _ASIDE = ("derivatives", "sourcedata")
+_DESCRIPTION = "dataset_description.json"
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -65,19 +66,33 @@ def path_of(given: BIDSPath) -> Path:
     return (present or found)[0]
 
 
-def address_of(path: Path) -> BIDSPath | None:
-    """Return a file as mne-bids names it; None if that would lead elsewhere."""
-    if "sub" not in entities(path):
-        return None
-    from mne_bids import get_bids_path_from_fname
+def roots_of(path: Path, subject: str) -> list[Path]:
+    """Return a file's dataset, and then each that this is derived from.
 
-    try:
-        address = get_bids_path_from_fname(path, check=False, verbose="error")
-        if path.is_dir() and not path.suffix:  # a BTi/4D run
-            address.update(extension=".pdf")
-        return address if address.fpath == path else None
-    except (KeyError, ValueError, RuntimeError):  # a name that BIDS does not allow
-        return None
+    A folder of subjects inside a dataset is one too, even without a description.
+    """
+    described = [f for f in path.parents if (f / _DESCRIPTION).is_file()]
+    holders = [f.parent for f in path.parents if f.name == subject and described]
+    roots = [f for f in holders[:1] if described[0] in f.parents]
+    for root in described:
+        if roots and roots[-1] in described:
+            inside = roots[-1].relative_to(root).parts[0]
+            if inside != "derivatives" or _is_raw(roots[-1]):
+                break
+        roots.append(root)
+    return roots
+
+
+def _is_raw(root: Path) -> bool:
+    file = root / _DESCRIPTION
+    return bool(file.stat().st_size) and read_json(file).get("DatasetType") == "raw"
+
+
+def dataset_of(path: Path, subject: str) -> Path | None:
+    """Return the furthest of those datasets that has the subject."""
+    roots = roots_of(path, subject)
+    having = [root for root in roots if (root / subject).exists()]
+    return (roots[:1] + having)[-1] if roots else None
 
 
 def recordings_in(folder: Path) -> list[Path]:
@@ -183,16 +198,34 @@ def sidecars(path: Path) -> dict[str, Path]:
     return found | next(iter(of_head or pairs), {})
 
 
-def is_epoched(path: Path) -> Path | None:
-    """Return the sidecar that says that a recording is a row of epochs, if one does."""
+def strays(path: Path, used: Collection[str]) -> list[str]:
+    """Return sidecars beside a recording that may be meant for it, but fit none."""
+    own = entities(path).items()
+    names = [file.name for file in path.parent.glob("sub-*") if "sub" in dict(own)]
+    others = [entities(Path(n)).items() for n in names if _RECORDING.fullmatch(n)]
+    kinds = {"channels.tsv", "events.tsv", "electrodes.tsv"}.difference(used)
+
+    def is_stray(name: str) -> bool:
+        labels = {one for one in entities(Path(name)).items() if one[0] != "space"}
+        return labels <= own or (labels > own and not any(labels <= o for o in others))
+
+    return sorted(n for n in names if n.rpartition("_")[2] in kinds and is_stray(n))
+
+
+def stated(path: Path, field: str) -> tuple[Any, Path | None]:
+    """Return a field of a recording's JSON sidecars, and the nearest that has it."""
     suffix = path.name.partition(".")[0].rpartition("_")[2]
     datatype = suffix if suffix in _DATATYPES else path.parent.name
-    if datatype not in _DATATYPES:
-        return None
-    for file in _inherited(path, f"{datatype}.json"):
-        if kind := read_json(file).get("RecordingType"):
-            return file if kind == "epoched" else None
-    return None
+    for file in _inherited(path, f"{datatype}.json") if datatype in _DATATYPES else ():
+        if value := read_json(file).get(field):
+            return value, file
+    return None, None
+
+
+def is_epoched(path: Path) -> Path | None:
+    """Return the sidecar that says that a recording is a row of epochs, if one does."""
+    kind, file = stated(path, "RecordingType")
+    return file if kind == "epoched" else None
 
 
 def _space(file: Path) -> str | None:
@@ -218,7 +251,7 @@ def _up_to_root(path: Path, subject: str) -> Sequence[Path]:
     """Return the folders up to the dataset's; outside of one, only the file's own."""
     folders = path.parents[:4]  # of the datatype, session, subject and dataset
     for i, folder in enumerate(folders):
-        if (folder / "dataset_description.json").is_file():
+        if (folder / _DESCRIPTION).is_file():
             return folders[: i + 1]
         if i > 0 and folders[i - 1].name == subject:
             return folders[: i + 1]

@@ -97,7 +97,7 @@ def folders_for(units: Sequence[Unit], out: Path) -> list[Path]:
 
 def _before_moving(unit: Unit, held: dict[Path, Record]) -> list[Path]:
     """Return the folders that hold results of the same contents at another path."""
-    with suppress(Exception), overheard():  # it fails in its own turn
+    with suppress(OSError, ValueError), overheard():  # it fails in its own turn
         if held:
             files = dict.fromkeys([*unit.files, *unit.relatives])
             marks = {file: file.fingerprint(file.open([])) for file in files}

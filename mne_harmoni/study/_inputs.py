@@ -18,7 +18,14 @@ from .._utils.checks import listing
 from .._utils.files import is_litter
 from .._utils.messages import warn
 from .._utils.types import BIDSPath, FilePath, Sensors
-from ._bids import is_epoched, path_of, recordings_in, sidecars, without_kind
+from ._bids import (
+    dataset_of,
+    is_epoched,
+    path_of,
+    recordings_in,
+    sidecars,
+    without_kind,
+)
 from ._reading import FOLDERS, read_recording
 
 # Files next to a recording that hold part of it, such as BrainVision's markers.
@@ -108,11 +115,8 @@ class Input:
 
     @property
     def dataset(self) -> Path | None:
-        """The BIDS dataset that holds it; a derivative belongs to the one above."""
-        roots = (
-            f for f in self.path.parents if (f / "dataset_description.json").is_file()
-        )
-        return min(roots, default=None)
+        """The BIDS dataset whose person it is of."""
+        return dataset_of(self.path, f"sub-{self.subject}")
 
     @property
     def subject(self) -> str | None:

@@ -1,4 +1,7 @@
-"""Open a file: through mne-bids where it can, and else through MNE."""
+"""Open a file with MNE, and apply its BIDS sidecars.
+
+``read_raw_bids`` cannot do both: it drops the file's breaks and marks of bad data.
+"""
 
 import os
 import re
@@ -8,12 +11,13 @@ from pathlib import Path
 import mne
 from mne.io.constants import FIFF
 
+from .._data.edf import mend_pauses
 from .._data.objects import as_items, kind_of
 from .._data.readers import marks_of, meaning
 from .._utils.checks import listing
 from .._utils.messages import overheard, warn
-from .._utils.types import BIDSPath, Sensors
-from ._bids import HEAD_FRAMES, address_of, frame_of, is_epoched, sidecars
+from .._utils.types import Sensors
+from ._bids import is_epoched, sidecars, stated, strays
 from ._sidecars import (
     as_epochs,
     epoch_samples,
@@ -29,14 +33,6 @@ FOLDERS = (".ds", ".mff", ".mefd")
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _BTI_DATA = ("0", "c,rf*", "hc,rf*", "e,rf*")
 _CUT = "The file is cut short, as by a copy that did not finish. Copy it again."
-# What mne-bids says of things that no result depends on, or that are mended here.
-_HARMLESS = re.compile(
-    r"Did not find any|participants.tsv|scans.tsv|Unable to map|no task entity|HED"
-    r"| lock |Synthesizing|TSV file is empty|lowercase spelling|stim_type"
-    r"|Line frequency|Channel mismatch|number of channels in the channels.tsv"
-    r"|missing in the raw|no 'name' column|Duplicate channel names"
-    r'|without locations|annotation\(s\)|channel type "n/a"'
-)
 
 
 def read_recording(path: Path, notes: list[str]) -> Sensors:
@@ -48,34 +44,37 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
             else "The file does not exist."
         )
     try:
-        plain = _open(path)
+        inst = _open(path)
     except Exception as error:  # each reader has its own ways to fail
         raise ValueError(_advice(path, error)) from error
-    files, epoched, n_times = sidecars(path), is_epoched(path), None
-    if kind_of(plain) == "raw":
-        _check_length(path, plain)
-        n_times = epoch_samples(plain, epoched) if epoched else None
-    # mne-bids would start an epoch at each event.
-    inst = plain if n_times else _through_mne_bids(path, files, plain)
+    files, epoched, clock = sidecars(path), is_epoched(path), None
+    if is_raw := kind_of(inst) == "raw":
+        _check_length(path, inst)
+        if clock := mend_pauses(inst):
+            notes.append(f"The file's pauses ({len(clock.pauses)}) are breaks.")
+    if unused := strays(path, files):
+        warn(
+            f"Not used, as their entities do not fit this recording or each other: "
+            f"{listing(unused)}."
+        )
     if "channels.tsv" in files:
-        set_channels(inst, files["channels.tsv"], plain.info)
-    if "events.tsv" in files and kind_of(inst) == "raw":
-        set_events(inst, files["events.tsv"], marks_of(plain), notes)
+        set_channels(inst, files["channels.tsv"], notes)
+    if "events.tsv" in files and is_raw:
+        set_events(inst, files["events.tsv"], clock, notes)
     if "electrodes.tsv" in files:
         set_positions(inst, files["electrodes.tsv"], files["coordsystem.json"], notes)
+    if isinstance(mains := stated(path, "PowerLineFrequency")[0], int | float):
+        inst.info["line_freq"] = mains
     if files:
         names = listing(file.name for file in files.values())
         notes.append(f"Read the BIDS sidecars {names}.")
-    if restored := sorted(set(plain.info["bads"]) - set(inst.info["bads"])):
-        notes.append(f"Bad in the file, but not in its sidecar: {listing(restored)}.")
     inst = as_items(inst)[0]
-    if n_times:
-        return as_epochs(inst, n_times, notes)
-    if kind_of(inst) == "epochs" and "events.tsv" in files:
-        in_a_row = epoched and kind_of(plain) == "epochs"
-        marks = events_in(files["events.tsv"]) if in_a_row else []
+    if "events.tsv" in files and not is_raw:
+        marks = events_in(files["events.tsv"]) if epoched else []
         return without_bad(inst, marks, notes)
-    if epoched and kind_of(inst) == "raw":
+    if epoched and is_raw:
+        if n_times := epoch_samples(inst, epoched):
+            return as_epochs(inst, n_times, notes)
         _check_seams(inst, epoched)
     return inst
 
@@ -97,20 +96,20 @@ def _check_length(path: Path, raw: Sensors) -> None:
     if is_brainvision or ".fif" in path.name.lower():
         try:
             raw.get_data(raw.ch_names[-1:], start=raw.n_times - 1, verbose="error")
-        except Exception as error:  # it has many ways to fail
+        except (ValueError, RuntimeError, EOFError, AssertionError) as error:
             raise ValueError(_CUT) from error
     if not is_brainvision:
         return
     # MNE counts the samples by the size of the .eeg file, and drops later markers.
-    stated = re.search(rb"^DataPoints\s*=\s*(\d+)", path.read_bytes(), re.MULTILINE)
-    if stated and int(stated[1]) > raw.n_times:
+    points = re.search(rb"^DataPoints\s*=\s*(\d+)", path.read_bytes(), re.MULTILINE)
+    if points and int(points[1]) > raw.n_times:
         raise ValueError(
-            f"{_CUT} It has {raw.n_times} of the {int(stated[1])} DataPoints that "
+            f"{_CUT} It has {raw.n_times} of the {int(points[1])} DataPoints that "
             f"{path.name} states."
         )
     markers, sfreq = path.with_suffix(".vmrk"), raw.info["sfreq"]
     last, end = 0.0, raw.n_times / sfreq
-    with suppress(Exception), overheard():  # markers that cannot be read say nothing
+    with suppress(OSError), overheard():  # the header may name another file, or none
         last = mne.read_annotations(markers, sfreq).onset.max(initial=0)
     if last > end + 1:
         raise ValueError(
@@ -133,7 +132,7 @@ def _open(path: Path) -> Sensors:
     try:
         return mne.io.read_raw(path, verbose=False)
     except (ValueError, TypeError):  # it may hold epochs, whatever its name
-        with suppress(Exception):
+        with suppress(ValueError):
             if name.endswith(".fif"):
                 return mne.read_epochs(path, proj=False, verbose="error")
             if name.endswith(".set"):
@@ -143,60 +142,6 @@ def _open(path: Path) -> Sensors:
 
 def _is_bti(path: Path) -> bool:
     return path.is_dir() and path.name.endswith("_meg")
-
-
-def _through_mne_bids(path: Path, files: dict[str, Path], plain: Sensors) -> Sensors:
-    """Return what mne-bids reads; ``plain`` if it fails or takes wrong sidecars."""
-    address, has_epochs = address_of(path), kind_of(plain) == "epochs"
-    if address is None or (has_epochs and path.suffix != ".set"):
-        return plain
-    from mne_bids import read_epochs_bids, read_raw_bids
-
-    read = read_epochs_bids if has_epochs or is_epoched(path) else read_raw_bids
-    try:
-        with overheard() as said:
-            taken = _taken(address)
-            inst = read(address, on_ch_mismatch="warn")
-    except Exception as error:  # it has many ways to fail
-        if not path.name.endswith((".gz", ".cnt", ".mff")):
-            warn(
-                f"mne-bids cannot read this recording ({_why(error)}), so MNE did. "
-                "Check the dataset with the BIDS validator."
-            )
-        return plain
-    if _misled(taken, files):
-        return plain
-    for text in dict.fromkeys(said):
-        if not _HARMLESS.search(text):
-            warn(text)
-    return inst
-
-
-def _taken(address: BIDSPath) -> dict[str, Path]:
-    """Return the sidecars that mne-bids applies; positions matter only for EEG."""
-    kinds = ["channels.tsv", "events.tsv"]
-    if address.datatype == "eeg":
-        kinds += ["electrodes.tsv", "coordsystem.json"]
-    found = {
-        kind: address.find_matching_sidecar(
-            Path(kind).stem, Path(kind).suffix, on_error="ignore"
-        )
-        for kind in kinds
-    }
-    return {kind: Path(file) for kind, file in found.items() if file}
-
-
-def _misled(taken: dict[str, Path], files: dict[str, Path]) -> bool:
-    """Tell whether mne-bids took another's sidecar, or positions in no head's frame."""
-    if foreign := [file.name for kind, file in taken.items() if kind not in files]:
-        warn(
-            f"Not used, as their entities do not fit this recording or each other: "
-            f"{listing(foreign)}."
-        )
-    system = taken.get("coordsystem.json")
-    return not taken.items() <= files.items() or bool(
-        system and frame_of(system) not in HEAD_FRAMES
-    )
 
 
 def _why(error: Exception) -> str:

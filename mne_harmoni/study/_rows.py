@@ -16,7 +16,7 @@ from .._utils.messages import warn
 from .._utils.types import FilePath
 from ..analysis._options import flag
 from ..stats._columns import PERSON_COLUMNS
-from ._bids import entities
+from ._bids import entities, roots_of
 from ._inputs import Input
 from ._tables import frame_rows, read_rows, read_tsv
 
@@ -163,9 +163,7 @@ def _bids_rows(
     recording: Input, read: Callable[[Path, str], dict[str | None, list[Row]]]
 ) -> tuple[Row, Row]:
     """Return what ``participants.tsv`` and ``sessions.tsv`` say of a recording."""
-    root, labels = recording.dataset, entities(recording.path)
-    if root is None:
-        return {}, {}
+    labels = entities(recording.path)
     subject = f"sub-{labels.get('sub')}"
     session = f"ses-{labels.get('ses')}"
 
@@ -179,11 +177,13 @@ def _bids_rows(
             if has(row, name)
         }
 
-    return (
-        values_in(root / "participants.tsv", "participant_id"),
-        values_in(root / "sessions.tsv", "session_id")
-        | values_in(root / subject / f"{subject}_sessions.tsv", "session_id"),
-    )
+    of_person: Row = {}
+    of_session: Row = {}
+    for root in reversed(roots_of(recording.path, subject)):  # the nearest counts
+        of_person |= values_in(root / "participants.tsv", "participant_id")
+        for file in ("sessions.tsv", f"{subject}/{subject}_sessions.tsv"):
+            of_session |= values_in(root / file, "session_id")
+    return of_person, of_session
 
 
 def _joined(

@@ -39,7 +39,7 @@ class Settings(Options):
         ):
             try:
                 head[key] = (path := getattr(self, key)) and read(path, verbose="error")
-            except Exception as error:  # each reader has its own ways to fail
+            except (OSError, ValueError, EOFError) as error:
                 raise ValueError(f"Cannot read {flag(key)}: {error}") from error
         return Options(**vars(self) | head)
 

@@ -1,4 +1,4 @@
-"""What mne-bids leaves undone of a recording's sidecars."""
+"""Apply a recording's BIDS sidecars: its events, channels, positions and epochs."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,11 +12,12 @@ from mne import BaseEpochs
 from mne.io import BaseRaw
 from pandas import DataFrame
 
+from .._data.edf import Clock
 from .._data.objects import has_position
-from .._data.readers import Mark, marks_of, meaning
+from .._data.readers import marks_of, meaning
 from .._utils.checks import listing
 from .._utils.messages import warn
-from .._utils.types import Sensors
+from .._utils.types import Mark, Sensors
 from ._bids import HEAD_FRAMES, read_json
 from ._tables import read_tsv
 
@@ -55,15 +56,28 @@ def events_in(file: Path) -> list[Mark]:
     return list(zip(onsets, durations, map(str, events["description"]), strict=True))
 
 
-def set_events(
-    raw: BaseRaw, file: Path, markers: Sequence[Mark], notes: list[str]
-) -> None:
-    """Put the events in place of the file's ``markers``, but for breaks and bad data.
+def _at_samples(events: list[Mark], clock: Clock, file: Path) -> list[Mark]:
+    """Place the events of a file with pauses, whose own marks tell how they count."""
+    first = clock.pauses[0]
+    late = [(onset, length) for onset, length, _ in events if onset + length > first]
+    for own, placed in (
+        (clock.placed(clock.marks), events),
+        (clock.marks, clock.placed(events)),
+    ):
+        times = np.reshape([mark[:2] for mark in own], (-1, 2))
+        if all((np.abs(times - one) < _SAME_TIME).all(axis=1).any() for one in late):
+            return placed
+    raise ValueError(
+        f"The recording has pauses (EDF+D), and {file.name} may count its times with "
+        "or without them. Save each part as a run, or the whole as a continuous file."
+    )
 
-    ``read_raw_bids`` drops those too, so that they would be filtered and measured.
-    """
-    marks = list(markers)
+
+def set_events(raw: BaseRaw, file: Path, clock: Clock | None, notes: list[str]) -> None:
+    """Put the events in place of the file's markers, but for breaks and bad data."""
+    marks = markers = marks_of(raw)
     if events := events_in(file):
+        events = _at_samples(events, clock, file) if clock else events
         unusable = [event for event in events if meaning(event[2]) != "event"]
         kept = [
             marker
@@ -104,11 +118,8 @@ def _rows_by_channel(
     return found | {row["name"]: row for row in rows if row["name"] in inst.ch_names}
 
 
-def set_channels(inst: Sensors, file: Path, in_file: mne.Info) -> None:
-    """Set types and bad channels by name; where the table is silent, the file holds.
-
-    mne-bids passes over a table whose names or order differ from the file's.
-    """
+def set_channels(inst: Sensors, file: Path, notes: list[str]) -> None:
+    """Set types and bad channels by name; where the table is silent, the file holds."""
     if not (rows := read_tsv(file, "name")):
         return
     found = _rows_by_channel(inst, rows)
@@ -129,17 +140,15 @@ def set_channels(inst: Sensors, file: Path, in_file: mne.Info) -> None:
         warn(f"{mismatch} These keep the file's types.")
 
     status = {name: _status(row) for name, row in found.items()}
+    if restored := [name for name in inst.info["bads"] if status.get(name) == "good"]:
+        notes.append(f"Bad in the file, but not in its sidecar: {listing(restored)}.")
     bads = [*inst.info["bads"], *(name for name in status if status[name] == "bad")]
-    bads += [n for n in in_file["bads"] if n in read_as and status.get(n) != "good"]
-    inst.info["bads"] = list(dict.fromkeys(bads))
-
-    file_types = dict(zip(in_file.ch_names, in_file.get_channel_types(), strict=True))
-    types = {}
-    for name, row in found.items():
-        if _type(row) is None:  # mne-bids makes it misc
-            types[name] = file_types[name]
-        elif read_as[name] == "eeg":
-            types[name] = _type(row)
+    inst.info["bads"] = [name for name in dict.fromkeys(bads) if name not in restored]
+    types = {
+        name: kind
+        for name, row in found.items()
+        if (kind := _type(row)) and read_as[name] in (*_TYPES.values(), "misc")
+    }
     inst.set_channel_types(types, on_unit_change="ignore", verbose=False)
 
 
@@ -155,9 +164,10 @@ def _status(row: dict[str, str]) -> str:
 def set_positions(
     inst: Sensors, electrodes: Path, coordsystem: Path, notes: list[str]
 ) -> None:
-    """Give EEG that has no positions those of a pair of sidecars."""
+    """Give the EEG the positions of a pair of sidecars."""
     eeg = [inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True, exclude=())]
-    if not eeg or any(map(has_position, eeg)):
+    # Beside MEG, the file's own positions come with its head shape, which must stay.
+    if not eeg or ("meg" in inst and any(map(has_position, eeg))):
         return
     system = read_json(coordsystem)
     frame, unit = (system.get(f"EEGCoordinate{key}") for key in ("System", "Units"))
@@ -173,8 +183,9 @@ def set_positions(
         except ValueError:  # n/a
             continue
         places[name] = (-y, x, z) if HEAD_FRAMES[frame] else (x, y, z)
-    montage = mne.channels.make_dig_montage(places, coord_frame="head")
-    inst.set_montage(montage, on_missing="ignore", verbose="error")
+    if places:
+        montage = mne.channels.make_dig_montage(places, coord_frame="head")
+        inst.set_montage(montage, on_missing="ignore", verbose="error")
 
 
 def epoch_samples(raw: BaseRaw, sidecar: Path) -> int | None:

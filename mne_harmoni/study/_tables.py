@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
+from xml.etree.ElementTree import ParseError
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -25,28 +27,25 @@ _GROUPED = re.compile(
 _EITHER = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # thousands or decimals
 
 
-def _decoded(path: Path) -> str:
-    """Return a file's text. Excel and many sidecars use Windows' code page."""
+def _cells(path: Path, delimiter: str, quotes: bool = True) -> list[list[str]]:
+    """Split a file of text. Excel and many sidecars use Windows' code page."""
     from bs4 import UnicodeDammit
 
-    if path.stat().st_size == 0:  # it would log that characters were lost
-        return ""
-    decoded = UnicodeDammit(path.read_bytes(), user_encodings=["utf-8", "cp1252"])
-    text = decoded.unicode_markup or ""
-    if "\0" in text:
-        raise ValueError(f"{path.name} is in an unknown encoding. Save it as UTF-8.")
-    return text
+    text = UnicodeDammit(path.read_bytes(), user_encodings=["utf-8", "cp1252"])
+    lines = csv.reader(
+        io.StringIO(text.unicode_markup, newline=None),
+        delimiter=delimiter,
+        skipinitialspace=True,
+        quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE,
+    )
+    try:
+        return list(lines)
+    except csv.Error as error:
+        raise ValueError(f"{path.name} is no table of text: {error}.") from error
 
 
 def _in_text(path: Path) -> Iterator[_Reading]:
-    text = _decoded(path)
-    for delimiter in ("\t", ";", ",", "|", " "):
-        stream = io.StringIO(text, newline=None)
-        try:
-            lines = list(csv.reader(stream, delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise ValueError(f"{path.name} is no table of text: {error}.") from error
-        yield lines, 1 if delimiter == " " else 2
+    return ((_cells(path, mark), 1 if mark == " " else 2) for mark in "\t;,| ")
 
 
 def _in_workbook(path: Path) -> Iterator[_Reading]:
@@ -55,7 +54,7 @@ def _in_workbook(path: Path) -> Iterator[_Reading]:
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles that it cannot keep
             book = load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
-    except Exception as error:  # zip and XML each have their own ways to fail
+    except (BadZipFile, KeyError, OSError, ParseError) as error:
         raise ValueError(
             f"{path.name} is no workbook that can be read. Save it as .xlsx without a "
             "password, or as CSV."
@@ -88,11 +87,16 @@ def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
         for i, row in enumerate(rows[:10]):
             header = [column_key(cell) for cell in row]
             if wanted & set(header) and len(header) >= fewest:
-                return _by_header(path.name, header, rows[i + 1 :])
+                body = rows[i + 1 :]
+                if body and all(len(one) == len(row) + 1 and one[-1] for one in body):
+                    header = ["", *header]  # R's row names have no title
+                return _by_header(path.name, header, body)
     widest = max(first_rows, key=len)
-    start = ", ".join(widest)
+    start = ", ".join(widest)[:200]
+    if not start.isprintable():
+        start = f"{start!r}. Save it as UTF-8."
     raise ValueError(
-        f"{path.name} has no column {columns[0]!r}; it starts with: {start[:200]}"
+        f"{path.name} has no column {columns[0]!r}; it starts with: {start}"
     )
 
 
@@ -143,32 +147,17 @@ def categories_of(frame: pd.DataFrame) -> dict[str, list[str]]:
 
 def read_tsv(path: Path, *columns: str) -> list[dict[str, str]]:
     """Return the rows of a BIDS table, which must have all of ``columns``."""
-    text = re.sub(r"[ \t]+(?=[\r\n]|$)", "", _decoded(path))  # or a tab adds a cell
-    try:
-        # A lone quote in a note would swallow the rows after it. With a header,
-        # pandas would shift the columns of rows that are too long.
-        cells = pd.read_table(
-            io.StringIO(text),
-            header=None,
-            dtype=str,
-            na_filter=False,
-            quoting=csv.QUOTE_NONE,
-        )
-    except pd.errors.EmptyDataError:
-        return []
-    except pd.errors.ParserError as error:
-        raise ValueError(
-            f"A row of {path.name} has more cells than its header. Give "
-            "each column a title, and let the header be the first line."
-        ) from error
-    titles, *rows = cells.map(lambda cell: cell.strip().strip('"')).to_numpy()
+    # A lone quote in a note would swallow the rows after it.
+    lines = _cells(path, "\t", quotes=False) if path.stat().st_size else []
+    cells = ([_plain(cell).strip('"') for cell in line] for line in lines)
+    titles, *rows = [row for row in cells if any(row)] or [[]]
     header = [column_key(title) for title in titles]
-    missing = [name for name in columns if name not in header]
-    if rows and missing:
+    if rows and (missing := [name for name in columns if name not in header]):
         raise ValueError(
-            f"{path.name} has no column {listing(missing)}, which BIDS requires."
+            f"{path.name} has no column {listing(missing)}, which BIDS requires in its "
+            "first line, between tabs."
         )
-    return [dict(zip(header, row, strict=True)) for row in rows]
+    return _by_header(path.name, header, rows)
 
 
 def _plain(cell: str) -> str:
@@ -181,14 +170,11 @@ def _by_header(
 ) -> list[dict[str, str]]:
     if repeated := {name for name in header if name and header.count(name) > 1}:
         raise ValueError(f"{title} has several columns {listing(sorted(repeated))}.")
-    if rows and all(len(row) == len(header) + 1 and row[-1] for row in rows):
-        header = ["", *header]  # R's row names have no title
     for row in rows:
         if any(row[len(header) :]):
             raise ValueError(
-                f"In {title}, the row of {row[0]!r} has more cells than the "
-                "header. "
-                "Put quotes around cells that hold the delimiter."
+                f"In {title}, the row of {row[0]!r} has more cells than its "
+                "header. Put quotes around cells that hold the delimiter."
             )
     header = [name or " " * i for i, name in enumerate(header)]  # each stays a column
     return [dict(zip(header, row + [""] * len(header), strict=False)) for row in rows]

@@ -66,7 +66,6 @@ def marks(raw):
         'onset|duration|trial_type|note\n5|10|rest|"so\n20|5|BAD_move|n/a\n',
     ],
 )
-@pytest.mark.filterwarnings("ignore:mne-bids cannot read this recording")
 @pytest.mark.parametrize("name", [f"{STEM}_eeg.edf", "flat/sub-01_task-a_eeg.edf"])
 def test_events_replace_the_markers(put, table, name):
     path = put(name, eeg([5, 20], 0, ["rset", "BAD_move"]))
@@ -152,10 +151,9 @@ def test_broken_sidecars_are_named(put):
     with pytest.raises(ValueError, match="lists 'Eye', but the file has 'O2'"):
         opened(path)
     put(f"{STEM}_channels.tsv", "name|status\nO1|bad\n")
-    with pytest.warns(RuntimeWarning, match="mne-bids cannot read.*misses 'type'"):
-        assert opened(path).info["bads"] == ["O1"]
+    assert opened(path).info["bads"] == ["O1"]
     put(f"{STEM}_events.tsv", "onset|trial_type\n5|BAD_move\n")
-    with pytest.warns(RuntimeWarning), pytest.raises(ValueError, match="'duration'"):
+    with pytest.raises(ValueError, match="'duration'"):
         opened(path)
 
 
@@ -323,7 +321,6 @@ def test_a_later_part_of_a_split_file_is_refused(tmp_path, naming):
             opened(second)
 
 
-@pytest.mark.filterwarnings("ignore:mne-bids cannot read this recording")
 def test_epochs_of_unknown_length_are_not_taken_for_one_piece(put):
     path = put(f"{STEM}_eeg.edf", eeg())
     put(f"{STEM}_eeg.json", '{"RecordingType": "epoched"}')
@@ -336,7 +333,6 @@ def test_epochs_of_unknown_length_are_not_taken_for_one_piece(put):
         opened(path)
 
 
-@pytest.mark.filterwarnings("ignore:mne-bids cannot read this recording")
 def test_the_cells_of_a_long_row_are_not_shifted(put):
     path = put(f"{STEM}_eeg.edf", eeg())
     put(f"{STEM}_events.tsv", "onset|duration|trial_type\n1|20|5|BAD_move\n")
@@ -356,7 +352,7 @@ def test_a_bti_folder_is_opened_as_mne_bids_opens_it(put, monkeypatch):
     config = put(folder / "config")
     put("sub-01/meg/sub-01_task-a_channels.tsv", "name|type|status\nO1|EEG|bad\n")
     assert opened(folder).info["bads"] == ["O1"]
-    assert calls == [(folder / "c,rfDC", config, None)] * 2
+    assert calls == [(folder / "c,rfDC", config, None)]
     put(folder / "e,rfDC")
     with pytest.raises(ValueError, match="one file of data"):
         opened(folder)

@@ -332,3 +332,34 @@ def test_labels_that_run_into_a_task_need_a_table():
     assert set(make_design(gather(names), table, None, [], []).people.values()) == {
         *"ab"
     }
+
+
+def nested(tmp_path, folder, described=True, outer_has=False):
+    """Two datasets inside another, each with two people and a table of its own."""
+    (tmp_path / "dataset_description.json").write_text("{}")
+    files = []
+    for site in "ab":
+        (root := tmp_path / folder / site).mkdir(parents=True)
+        if described:
+            (root / "dataset_description.json").write_text("{}")
+        rows = f"participant_id\tgroup\nsub-1\t{site}x\nsub-2\t{site}y\n"
+        (root / "participants.tsv").write_text(rows)
+        files += [root / f"sub-{k}/eeg/sub-{k}_task-a_eeg.edf" for k in (1, 2)]
+    for k in (1, 2) * outer_has:
+        (tmp_path / f"sub-{k}").mkdir()
+    return gather(files)
+
+
+@pytest.mark.parametrize("described", [True, False])
+@pytest.mark.parametrize("folder", ["sourcedata", "derivatives"])
+def test_datasets_inside_another(tmp_path, folder, described):
+    inputs = nested(tmp_path, folder, described)
+    with pytest.raises(ValueError, match="in several datasets"):
+        make_design(inputs, None, None, (), ())
+    plan = make_design(inputs[2:], None, "group", (), ())
+    assert [member.level for member in plan.members.values()] == ["bx", "by"]
+
+
+def test_derivatives_are_of_the_people_above(tmp_path):
+    inputs = nested(tmp_path, "derivatives", outer_has=True)
+    assert len(set(make_design(inputs, None, None, (), ()).people.values())) == 2
