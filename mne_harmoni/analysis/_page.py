@@ -96,7 +96,7 @@ class Section:
         try:
             with plt.style.context("default"):  # a user's style may not fit the page
                 self._add_figure(title, draw(), caption)
-        except Exception as error:  # one figure must not cost the others
+        except ValueError as error:  # as where sensors share a place
             self.html(title, paragraphs(f"This figure cannot be drawn: {error}"))
         finally:
             for number in set(plt.get_fignums()) - before:

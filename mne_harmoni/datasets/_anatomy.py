@@ -109,7 +109,7 @@ def cached(
             # MNE only warns of an "invalid tag" in a damaged file.
             with warnings.catch_warnings(action="error", category=RuntimeWarning):
                 return read(path)
-        except Exception:  # a reader can fail in any way on a damaged file
+        except (OSError, ValueError, IndexError, RuntimeWarning):
             logger.info(f"Making {path.name} again, because it cannot be read")
     try:
         with suppress(FileExistsError), staged(path) as draft:

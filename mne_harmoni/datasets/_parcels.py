@@ -113,7 +113,7 @@ def _read(
             raise FileNotFoundError(f"The annotation file {path} does not exist.")
         try:
             parcel_of, colors, names = read_annot(path)
-        except Exception as error:  # nibabel fails in many ways on other files
+        except (ValueError, IndexError, MemoryError) as error:  # its sizes are junk
             raise ValueError(f"{path} is not a FreeSurfer annotation.") from error
         sizes = len(positions), len(parcel_of)
         if sizes[0] > sizes[1] or (
