@@ -109,33 +109,41 @@ def _key(onset: float, text: str) -> tuple[float, str]:
 
 
 def check_pauses(raw: BaseRaw) -> None:
-    """Refuse a Raw that runs across a file's pause, or has its shifted annotations."""
-    marks = raw.annotations
-    for path in () if PAUSE in marks.description else _files(raw):
-        if (clock := Clock.of(path)) is None:
-            continue
-        shifted = {_key(t, text) for t, _, text in clock.marks}
-        shifted -= {_key(t, text) for t, _, text in clock.placed(clock.marks)}
-        times = clock.pauses - raw.first_time
-        if (
-            len(raw.filenames) > 1
-            or ((times > 0) & (times < raw.times[-1])).any()
-            or shifted & set(map(_key, marks.onset, marks.description))
-        ):
+    """Refuse a Raw that reaches past a pause of its file, unless that is mended."""
+    for path in () if PAUSE in raw.annotations.description else _files(raw):
+        clock, end = Clock.of(path), raw.first_time + raw.times[-1]
+        if clock and (len(raw.filenames) > 1 or clock.pauses[0] <= end):
             raise ValueError(
                 f"{path.name} has pauses (EDF+D). MNE reads it as continuous, and "
                 "shifts its annotations. Call mark_pauses right after reading it."
             )
 
 
+def _is_as_read(raw: BaseRaw, clock: Clock) -> bool:
+    """Tell whether a Raw has all of the file's annotations that MNE gives it."""
+    own, end = raw.annotations, raw.n_times / raw.info["sfreq"]
+    lengths: dict[tuple[float, str], list[float]] = {}
+    for one in own:
+        key = _key(one["onset"], one["description"])
+        lengths.setdefault(key, []).append(one["duration"])
+    return all(
+        any(abs(one - min(length, end - t)) < 0.05 for one in lengths.get(key, ()))
+        for t, length, text in clock.marks
+        if 0 <= t < raw.times[-1] and (key := _key(t, text))
+    )
+
+
 def mend_pauses(raw: BaseRaw) -> Clock | None:
     """Mark the pauses and move the annotations in place; None if there are none."""
     clocks = [clock for path in _files(raw) if (clock := Clock.of(path))]
-    if not clocks or PAUSE in (own := raw.annotations).description:
+    if not clocks:
         return None
-    if len(raw.filenames) > 1 or raw.first_samp:
-        raise ValueError("Call mark_pauses before you crop or join the recording.")
-    (clock,) = clocks
+    clock, own = clocks[0], raw.annotations
+    if len(raw.filenames) > 1 or raw.first_samp or not _is_as_read(raw, clock):
+        raise ValueError(
+            "Call mark_pauses before you crop or join the recording, or change the "
+            "annotations that it came with."
+        )
     known = {_key(t, text) for t, _, text in clock.marks}
     keys = map(_key, own.onset, own.description)
     marks: mne.Annotations = own[[k for k, key in enumerate(keys) if key not in known]]
@@ -167,11 +175,13 @@ def mark_pauses(raw: BaseRaw, *, verbose: Verbose = None) -> BaseRaw:
     Returns
     -------
     Raw
-        The copy, with ``EDGE pause`` and ``BAD boundary`` at each pause. Annotations
-        that you added stay where they are. Nothing changes if the file has no pause.
+        A loaded copy, with ``EDGE pause`` and ``BAD boundary`` at each pause.
+        Annotations that you added stay where they are. Nothing changes if the file has
+        no pause.
     """
     if not isinstance(raw, BaseRaw):
         raise TypeError(f"raw must be a Raw; got {type(raw).__name__}.")
     raw = raw.copy()
-    mend_pauses(raw)
+    if mend_pauses(raw):
+        raw.load_data().filenames = [None]  # it is no longer what that file holds
     return raw

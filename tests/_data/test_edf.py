@@ -66,11 +66,15 @@ def test_annotations_go_to_their_own_samples(tmp_path, name):
 
 def test_a_raw_with_unmarked_pauses_is_refused(tmp_path):
     raw = mne.io.read_raw(write(tmp_path / "a.edf"), preload=True)
-    for one in (raw, raw.copy().resample(80), raw.copy().crop(5, 20)):
+    for one in (raw, raw.copy().resample(80), raw.copy().crop(13, 20)):
         with pytest.raises(ValueError, match="has pauses.*mark_pauses"):
             mh.harmonic_power(one, ALPHA)
-    with pytest.raises(ValueError, match="before you crop"):
-        mh.mark_pauses(raw.copy().crop(5))
+    renamed, shortened = raw.copy(), raw.copy()
+    renamed.annotations.rename({"early": "other"})
+    shortened.annotations.set_durations({"across": 1})
+    for one in (raw.copy().crop(5), renamed, shortened):
+        with pytest.raises(ValueError, match="before you crop"):
+            mh.mark_pauses(one)
     assert Recording.open(mh.mark_pauses(raw).crop(26)).duration == 14
 
 
