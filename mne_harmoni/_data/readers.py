@@ -38,9 +38,10 @@ class Reader:
     marks: Sequence[Mark]
     #: Where this is, for messages.
     place: str
-    #: A mixture of all channels by which repeats are found. The check of the samples
-    #: fills it.
+    #: A mixture of all channels by which repeats are found, and its weights. The check
+    #: of the samples fills it.
     trace: Array | None = None
+    mixture: Array | None = None
 
     def read(self, start: int, stop: int, rows: Rows = slice(None)) -> Array:
         """Return some samples; if they are no copy, they cannot be written to."""

@@ -27,6 +27,7 @@ from .._utils.messages import advice, logger, progress, warn
 from .._utils.types import Array, Band, Inst, Item, Picks, Rows
 from .objects import as_items, info_of, is_many, kind_of, pick_names, sfreq_of
 from .readers import Reader, readers_of
+from .repeats import with_traces
 from .spans import Concentration, Span, clean_spans, is_carried, scan_range, unmarked
 from .trials import conditions_of, evoked_response, without_overlap
 
@@ -103,7 +104,7 @@ class Recording:
             readers = [reader.loaded() for reader in readers]
         continuous = is_raw or len(readers) == 1
         if not repeats:
-            readers = [replace(one, trace=np.zeros(one.n_times)) for one in readers]
+            readers = with_traces(readers)
         spans: list[Span] = []
         with progress(sum(s.n_times for s in readers), "Checking") as bar:
             for i, reader in enumerate(readers):

@@ -36,7 +36,8 @@ def _seen_before(heights: Array) -> Array:
     """Return the runs of heights that are earlier ones again; NaN parts them."""
     if len(heights) <= _N_WAVES:
         return np.empty(0, int)
-    runs = sliding_window_view(heights, _N_WAVES)
+    # Or else a huge artefact that recurs would be all that counts in its runs.
+    runs = sliding_window_view(np.cbrt(heights), _N_WAVES)
     sizes = np.sqrt(np.vecdot(runs, runs))
     whole = np.flatnonzero(sizes > 0)
     if len(whole) <= 2 * _N_WAVES:
@@ -61,13 +62,12 @@ def _seen_before(heights: Array) -> Array:
 
 
 def _bends(trace: Array) -> tuple[Array, Array]:
-    """Return where the second difference is largest among five, and its values."""
-    bends = np.diff(trace, 2)
-    sizes = np.abs(bends)
+    """Return where the second difference is largest among five, and its sizes."""
+    sizes = np.abs(np.diff(trace, 2))
     beside = np.fmax(np.fmax(sizes[:-4], sizes[1:-3]), np.fmax(sizes[3:-1], sizes[4:]))
     # Rounding must not decide the many ties that an amplifier's steps give.
     tops = np.flatnonzero(~(sizes[2:-2] <= 0.999 * beside)) + 2
-    return tops + 1, bends[tops]
+    return tops + 1, sizes[tops]  # under strong mains, their signs repeat by chance
 
 
 def _waves(trace: Array, sfreq: float) -> tuple[Array, Array]:
@@ -108,6 +108,23 @@ def _repeated(trace: Array, sfreq: float) -> Array:
             np.add.at(edges, ends.clip(0, len(trace)).astype(int), step)
     repeated = np.cumsum(edges[:-1]) > 0
     return repeated & (repeated.mean() > _HARMLESS and not _is_formula(trace, *exact))
+
+
+def with_traces(readers: Sequence[Reader]) -> list[Reader]:
+    """Give readers room for a mixture in which no channel outweighs the others."""
+    reader = readers[len(readers) // 2]
+    start = max(0, reader.n_times // 2 - _MOST // 8)
+    some = reader.read(start, min(start + _MOST // 4, reader.n_times))
+    with np.errstate(invalid="ignore", over="ignore"):  # bad spans may hold anything
+        bends = np.nan_to_num(np.abs(np.diff(some, 2)), posinf=0)
+    usual = np.median(bends, axis=1) if bends.size else np.zeros(len(some))
+    usual[usual < _ROUNDING * np.nan_to_num(np.abs(some)).max(axis=1)] = 0
+    # No reference or symmetry cancels these weights.
+    weights = np.cos(np.arange(len(usual)) ** 2.0)
+    weights /= np.where(usual, usual, np.inf if usual.any() else 1)
+    return [
+        replace(one, trace=np.zeros(one.n_times), mixture=weights) for one in readers
+    ]
 
 
 def without_repeats(

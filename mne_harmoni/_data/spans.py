@@ -130,9 +130,8 @@ def scan_range(
                     "is given. --exclude leaves out a channel.",
                 )
             )
-        if reader.trace is not None:  # no reference or symmetry cancels these weights
-            mixture = np.cos(np.arange(len(data)) ** 2.0) @ data
-            reader.trace[first : first + len(mixture)] = mixture
+        if reader.trace is not None:
+            reader.trace[first : first + data.shape[1]] = reader.mixture @ data
         # One lively channel rules out nearly every step; check the rest in full.
         tolerance = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
         row = np.argmax(high - low)

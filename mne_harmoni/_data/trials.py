@@ -17,6 +17,7 @@ from .repeats import without_repeats
 from .spans import Span
 
 _FEWEST_TRIALS = 6  # with fewer, there are too few ways to pair them
+_PLACEHOLDERS = 0.05  # seconds; events that are closer only number the epochs
 _CHANCE = 1e-4  # of finding an evoked response where there is none
 
 
@@ -53,17 +54,19 @@ def overlapping_onsets(epochs: BaseEpochs, readers: Sequence[Reader]) -> Array |
     onsets = (events - events.min()) * epochs.info["sfreq"] / _event_rate(epochs)
     order = np.argsort(onsets, kind="stable")
     lags = np.diff(onsets[order])
+    if ((lags > 0) & (lags < _PLACEHOLDERS * epochs.info["sfreq"])).any():
+        return None  # mains alone would make trials fit each other at such lags
     near = [i for i in np.argsort(lags, kind="stable")[:5] if lags[i] < n_times - 8]
     rows = np.arange(len(readers[0].rows))[:: max(1, len(readers[0].rows) // 8)]
+    fits = []
     for i in near:
         first = readers[order[i]].read(0, n_times, rows).real
         second = readers[order[i + 1]].read(0, n_times, rows).real
         with np.errstate(invalid="ignore", over="ignore"):  # bad spans hold anything
             moved = _mismatch(first, second, lags[i])
             unmoved = _mismatch(first, second, 0)
-        if moved < 0.4 * min(unmoved, 1) or (moved == 0 and lags[i] < 0.5):
-            return np.round(onsets).astype(int)
-    return None
+        fits.append(moved < 0.4 * min(unmoved, 1) or (moved == 0 and lags[i] < 0.5))
+    return np.round(onsets).astype(int) if 2 * sum(fits) > len(fits) else None
 
 
 def without_overlap(

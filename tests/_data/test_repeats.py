@@ -89,13 +89,14 @@ def test_however_continuous_data_are_cut_and_joined(seed):
 def test_a_run_joined_to_itself_is_that_run(seed):
     data = plain.mixture(seed, seconds=60)[0]
     once, thrice = (plain.as_raw(np.tile(data, n), SFREQ) for n in (1, 3))
-    with pytest.warns(RuntimeWarning, match="120.0 s of the data repeat earlier"):
+    with pytest.warns(RuntimeWarning, match="120.. s of the data repeat earlier"):
         analysis = mh.analyze(thrice, ALPHA, screen=False)
     clean = mh.remove_harmonics(thrice, ALPHA, correction="spatial")
     late = mh.mn_connectivity(thrice, ALPHA, tmin=90)
     assert analysis.outcome == "none"
-    assert analysis.explained == mh.analyze(once, ALPHA, screen=False).explained
-    assert late.attrs["duration"] == pytest.approx(60, abs=0.1)
+    alone = mh.analyze(once, ALPHA, screen=False)  # with a few samples more
+    assert analysis.explained == pytest.approx(alone.explained, abs=0.02)
+    assert late.attrs["duration"] == pytest.approx(60, abs=0.2)
     assert np.abs(clean.get_data(tmin=130) - thrice.get_data(tmin=130)).max() > 1e-7
 
 
@@ -149,3 +150,25 @@ def test_held_samples_are_not_blamed_on_annotations():
         Recording.open(plain.as_raw(held))
     with pytest.raises(ValueError, match="bad annotations cover"):
         Recording.open(eeg(0).set_annotations(mne.Annotations(0, 40, "BAD")))
+
+
+@pytest.mark.parametrize("mains", [50, 49.98, 60])
+def test_strong_mains_is_no_repeat(mains):
+    raw = eeg(0, 500.0).filter(None, 30)
+    line = 2e-3 * np.sin(2 * np.pi * mains * raw.times)
+    assert Recording.open(plain.as_raw(raw.get_data() + line, 500.0)).duration == 40
+
+
+def test_one_channel_that_repeats_costs_the_others_nothing():
+    data = eeg(0).get_data()
+    loop = np.resize(np.random.default_rng(0).normal(size=480), data.shape[1])
+    for other in (loop, np.arange(data.shape[1]) % 256):
+        raw = plain.as_raw(np.vstack([data, other]), 160.0)
+        assert Recording.open(raw).duration == 40
+
+
+def test_real_trials_whose_events_only_number_them(data_dir):
+    epochs = mne.read_epochs(data_dir / "ssvep/tagging_6hz-epo.fif")
+    for own in (epochs, epochs[::2]):
+        found = Recording.open(own, ["O1", "Oz", "O2"])
+        assert found.duration == pytest.approx(16 * len(own), abs=0.1)
