@@ -199,6 +199,8 @@ def registered(names: list[str], given: Array, move: bool = True) -> Registered:
             )
         why = "do not fit their names"
     at, by, how = placed, "", "taken as given"
+    if net := _net(dict(zip(names, given, strict=True))):  # that undoes any tilt
+        points = mne.transforms.apply_trans(_to_mri(), _by_names(given, *net))
     if _fixes_a_cap(points):
         at, by = onto_scalp(_by_shape(points)), "shape"
         how = f"moved by {1000 * _apart(at, placed):.0f} mm to fit the template's shape"

@@ -82,3 +82,11 @@ def test_a_real_file_with_the_origin_of_a_sphere(data_dir):
     assert misfit(electrodes_of(epochs.info)) < 5
     analysis = mh.analyze(epochs, (8, 12), spacing="ico3", correction="harmoni")
     assert any("were moved by 47 mm" in note for note in analysis.notes)
+
+
+@pytest.mark.filterwarnings("ignore:The electrodes have no standard names")
+def test_a_net_that_is_turned_a_little_gets_its_places():
+    info = info_of(mne.channels.make_standard_montage("GSN-HydroCel-128"))
+    turned = positions(info) @ mne.transforms.rotation(z=0.5)[:3, :3]
+    found = electrodes_of(in_head(info.ch_names, turned))
+    np.testing.assert_allclose(found.places, electrodes_of(info).places, atol=1e-6)
