@@ -180,7 +180,7 @@ def _advice(path: Path, error: Exception) -> str:
     if path.is_dir() and suffix not in FOLDERS:
         return (
             "This is a folder without BIDS recordings. Give its files, as in "
-            f"{path.name}/*.edf."
+            f"{path.name}/*.edf, or any dataset in its sourcedata or derivatives."
         )
     return (
         f"MNE cannot read the file ({_why(error)}). Check that it is a whole recording "

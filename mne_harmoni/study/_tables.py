@@ -17,8 +17,8 @@ import pandas as pd
 from .._utils.checks import listing
 from ..stats._columns import column_key
 
-#: One way to read a file, and the fewest columns that make it likely to be right.
-_Reading: TypeAlias = tuple[list[list[str]], int]
+#: One way to read a file, and its delimiter.
+_Reading: TypeAlias = tuple[list[list[str]], str]
 
 _NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(
@@ -45,7 +45,7 @@ def _cells(path: Path, delimiter: str, quotes: bool = True) -> list[list[str]]:
 
 
 def _in_text(path: Path) -> Iterator[_Reading]:
-    return ((_cells(path, mark), 1 if mark == " " else 2) for mark in "\t;,| ")
+    return ((_cells(path, mark), mark) for mark in "\t;,| ")
 
 
 def _in_workbook(path: Path) -> Iterator[_Reading]:
@@ -61,7 +61,7 @@ def _in_workbook(path: Path) -> Iterator[_Reading]:
         ) from error
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
-            yield [[_as_text(cell) for cell in row] for row in sheet.values], 1
+            yield [[_as_text(cell) for cell in row] for row in sheet.values], " "
 
 
 def _as_text(cell: object) -> str:
@@ -78,7 +78,7 @@ def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
         is_workbook = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
     wanted = set(map(column_key, columns))
     first_rows: list[list[str]] = [[]]
-    for lines, fewest in _in_workbook(path) if is_workbook else _in_text(path):
+    for lines, mark in _in_workbook(path) if is_workbook else _in_text(path):
         rows = [[_plain(cell) for cell in line] for line in lines]
         rows = [row for row in rows if any(row)]
         first_rows += rows[:1]
@@ -86,9 +86,10 @@ def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
         rows = [row for row in rows if not row[0].startswith("#") or row[0] == "#"]
         for i, row in enumerate(rows[:10]):
             header = [column_key(cell) for cell in row]
-            if wanted & set(header) and len(header) >= fewest:
+            if wanted & set(header) and (header[1:] or mark == " "):
                 body = rows[i + 1 :]
-                if body and all(len(one) == len(row) + 1 and one[-1] for one in body):
+                longer = [len(one) == len(row) + 1 and one[-1] for one in body]
+                if body and all(longer) and mark != ",":  # or it is a decimal comma
                     header = ["", *header]  # R's row names have no title
                 return _by_header(path.name, header, body)
     widest = max(first_rows, key=len)

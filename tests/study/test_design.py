@@ -363,3 +363,8 @@ def test_datasets_inside_another(tmp_path, folder, described):
 def test_derivatives_are_of_the_people_above(tmp_path):
     inputs = nested(tmp_path, "derivatives", outer_has=True)
     assert len(set(make_design(inputs, None, None, (), ()).people.values())) == 2
+
+
+def test_decimal_commas_between_commas_are_not_taken_for_row_names(tmp_path):
+    with pytest.raises(ValueError, match="more cells than its header"):
+        design(tmp_path, b"id,group,age\n1,a,20,5\n2,b,30,5\n3,b,40,5\n")
