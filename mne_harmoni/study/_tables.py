@@ -162,7 +162,7 @@ def read_tsv(path: Path, *columns: str) -> list[dict[str, str]]:
 
 
 def _plain(cell: str) -> str:
-    cell = unicodedata.normalize("NFC", cell).strip(" \t\xa0\u200b\ufeff\x1a")
+    cell = unicodedata.normalize("NFC", cell).strip(" \t\xa0\u200b\ufeff\x1a\0")
     return re.sub(r'^="(.*)"$|^\'(.*)$', lambda found: found[1] or found[2] or "", cell)
 
 

@@ -368,3 +368,8 @@ def test_derivatives_are_of_the_people_above(tmp_path):
 def test_decimal_commas_between_commas_are_not_taken_for_row_names(tmp_path):
     with pytest.raises(ValueError, match="more cells than its header"):
         design(tmp_path, b"id,group,age\n1,a,20,5\n2,b,30,5\n3,b,40,5\n")
+
+
+def test_the_padding_of_a_fixed_width_export_makes_no_level(tmp_path):
+    found = design(tmp_path, b"id,group,age\n1,a,20\n2,b\0,30\n3,b,40\n")
+    assert found == [("a", 20), ("b", 30), ("b", 40)]
