@@ -270,8 +270,11 @@ def _is_cut_off(signal: Array, held: Array) -> bool:
     step. As a parabola it falls by nine steps at one more width to each side.
     """
     first, last = runs_of(held).T
-    first, last = (ends[last - first >= _CLIPPED_SAMPLES - 1] for ends in (first, last))
     steps = np.abs(np.diff(signal))
+    # A file may hold each sample several times, to raise the rate.
+    hold = waits.min() if len(waits := np.diff(np.flatnonzero(steps))) > 1 else 1
+    is_long = last - first >= _CLIPPED_SAMPLES * hold - 1
+    first, last = first[is_long], last[is_long]
     sides = np.clip([2 * first - last, 2 * last - first], 0, len(signal) - 1)
     falls = np.abs(signal[sides] - signal[first]).mean(axis=0)
     return bool((falls > _STEEP * steps[steps > 0].min(initial=np.inf)).any())

@@ -141,3 +141,12 @@ def test_a_blink_that_leaves_the_bands_alone_stays():
         matrix(mh.mn_connectivity(as_raw(d), ALPHA)) for d in (clean(), data)
     )
     assert np.abs(after - before).max() < 0.01
+
+
+def test_samples_that_are_held_are_not_clipped():
+    data = clean()[:3]
+    held = np.repeat(data[:, ::4], 4, axis=1)
+    limit = 0.6 * np.abs(held).max()
+    for one, is_clipped in ((held, False), (held.clip(-limit / 2, limit / 2), True)):
+        found, _ = mh.annotate_outliers(as_raw(one), ALPHA)
+        assert ("BAD_clipping" in found.description) == is_clipped
