@@ -74,7 +74,11 @@ class Clock:
             )
         onsets, duration = np.array([float(e[0][0]) for e in entries]), header[244:252]
         marks = [
-            (float(onset) - onsets[0], float(length or 0), text.decode())
+            (
+                float(onset) - onsets[0],
+                float(length or 0),
+                text.decode(errors="replace"),
+            )
             for own in entries
             for onset, length, several in own
             for text in several.split(b"\x14")

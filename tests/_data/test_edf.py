@@ -96,3 +96,9 @@ def test_a_table_of_events_may_count_either_way(tmp_path, onset, is_clear):
     else:
         with pytest.raises(ValueError, match="with or without them"):
             file.open([])
+
+
+def test_a_file_without_a_pause_may_have_another_encoding(tmp_path):
+    path = write(tmp_path / "a.edf", range(RECORDS))
+    path.write_bytes(path.read_bytes().replace("läte".encode(), b"l\xe4tes"))
+    assert Recording.open(mne.io.read_raw(path, encoding="latin1")).duration == 38
