@@ -89,7 +89,7 @@ def _waves(trace: Array, sfreq: float) -> tuple[Array, Array]:
 def _is_formula(trace: Array, places: Array, heights: Array) -> bool:
     """Tell a signal without noise, which repeats by itself and fills few dimensions."""
     bends = np.pad(np.diff(trace, 2), _N_WAVES, constant_values=np.nan)
-    sizes = np.nan_to_num(np.abs(heights))
+    sizes = np.nan_to_num(heights)
     largest = sliding_window_view(np.pad(sizes, 3), 7).max(axis=1)
     peaks = places[(sizes == largest) & (sizes > 1e-3 * np.quantile(sizes, 0.99))] - 1
     some = sliding_window_view(bends, 2 * _N_WAVES + 1)[peaks[:: 1 + len(peaks) // 500]]

@@ -27,25 +27,24 @@ _GROUPED = re.compile(
 _EITHER = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # thousands or decimals
 
 
-def _cells(path: Path, delimiter: str, quotes: bool = True) -> list[list[str]]:
-    """Split a file of text. Excel and many sidecars use Windows' code page."""
+def _in_text(
+    path: Path, delimiters: str = "\t;,| ", quotes: bool = True
+) -> Iterator[_Reading]:
+    """Split a file by each delimiter. Excel and many sidecars use Windows-1252."""
     from bs4 import UnicodeDammit
 
     text = UnicodeDammit(path.read_bytes(), user_encodings=["utf-8", "cp1252"])
-    lines = csv.reader(
-        io.StringIO(text.unicode_markup, newline=None),
-        delimiter=delimiter,
-        skipinitialspace=True,
-        quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE,
-    )
-    try:
-        return list(lines)
-    except csv.Error as error:
-        raise ValueError(f"{path.name} is no table of text: {error}.") from error
-
-
-def _in_text(path: Path) -> Iterator[_Reading]:
-    return ((_cells(path, mark), mark) for mark in "\t;,| ")
+    for delimiter in delimiters:
+        lines = csv.reader(
+            io.StringIO(text.unicode_markup, newline=None),
+            delimiter=delimiter,
+            skipinitialspace=True,
+            quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE,
+        )
+        try:
+            yield list(lines), delimiter
+        except csv.Error as error:
+            raise ValueError(f"{path.name} is no table of text: {error}.") from error
 
 
 def _in_workbook(path: Path) -> Iterator[_Reading]:
@@ -148,8 +147,10 @@ def categories_of(frame: pd.DataFrame) -> dict[str, list[str]]:
 
 def read_tsv(path: Path, *columns: str) -> list[dict[str, str]]:
     """Return the rows of a BIDS table, which must have all of ``columns``."""
+    if not path.stat().st_size:
+        return []
     # A lone quote in a note would swallow the rows after it.
-    lines = _cells(path, "\t", quotes=False) if path.stat().st_size else []
+    [(lines, _)] = _in_text(path, "\t", quotes=False)
     cells = ([_plain(cell).strip('"') for cell in line] for line in lines)
     titles, *rows = [row for row in cells if any(row)] or [[]]
     header = [column_key(title) for title in titles]
