@@ -8,7 +8,7 @@ from mne import Info
 
 from .._utils.checks import listing
 from .._utils.messages import advice
-from .._utils.types import Attrs, Inst, Item, Picks
+from .._utils.types import Attrs, Inst, Item, Picks, Sensors
 from .edf import check_pauses, has_mixed_rates
 
 _DATA_TYPES = {"mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs", "hbo", "hbr"}
@@ -62,6 +62,13 @@ def as_items(inst: Inst) -> list[Item]:
             for i in items
         ]
     return items
+
+
+def rename_copy(inst: Sensors, names: dict[str, str]) -> None:
+    """Rename a copy's channels. Its projectors share their names with the original."""
+    for proj in inst.info["projs"]:
+        proj["data"] = {**proj["data"], "col_names": list(proj["data"]["col_names"])}
+    inst.rename_channels(names, verbose=False)
 
 
 def sfreq_of(item: Item) -> float:

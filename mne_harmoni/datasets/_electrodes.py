@@ -6,7 +6,7 @@ from collections import Counter
 import mne
 
 from .._data.bipolar import bare, have_one_reference, named_reference
-from .._data.objects import has_position, kind_of
+from .._data.objects import has_position, kind_of, rename_copy
 from .._utils.checks import listing
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import Sensors
@@ -85,9 +85,7 @@ def standardize_eeg(inst: Sensors, *, verbose: Verbose = None) -> Sensors:
     count = Counter(renamed.get(name, name) for name in inst.ch_names)
     renamed = {name: new for name, new in renamed.items() if count[new] == 1}
     found = {name: new for name, new in placed.items() if name in renamed}
-    for proj in inst.info["projs"]:  # MNE's copy shares these names with the input
-        proj["data"] = {**proj["data"], "col_names": list(proj["data"]["col_names"])}
-    inst.rename_channels(renamed, verbose=False)
+    rename_copy(inst, renamed)
     if (wrong := contradiction(inst.info)) and (back := on_its_net(inst.info)):
         warn(f"The EEG's positions {wrong}, so they are put back on the net's layout.")
         inst.set_montage(back, on_missing="ignore", verbose=False)

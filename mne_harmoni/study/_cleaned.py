@@ -16,7 +16,7 @@ import mne
 import numpy as np
 
 from .. import datasets
-from .._data.objects import kind_of
+from .._data.objects import kind_of, rename_copy
 from .._utils.checks import check_option, listing
 from .._utils.files import staged, writing_to
 from .._utils.types import Array, BIDSPath, Sensors
@@ -130,9 +130,7 @@ def cleaned_copy(
     old_names = dict(zip(tidy.ch_names, original.ch_names, strict=True))
     tidy.rename_channels(old_names)
     if not is_as_named:
-        for proj in clean.info["projs"]:  # a copy shares these names with its original
-            proj["data"] = {**proj["data"], "col_names": [*proj["data"]["col_names"]]}
-        clean.rename_channels({name: old_names[name] for name in clean.ch_names})
+        rename_copy(clean, {name: old_names[name] for name in clean.ch_names})
         names = [old_names[name] for name in model.ch_names_]
         rows = [clean.ch_names.index(name) for name in names]
         model = on_channels(model, mne.pick_info(clean.info, rows))
