@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ._utils.errors import InputError
 from ._utils.version import __version__
 
 __all__ = ["main"]
@@ -66,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     words: dict[str, Any] = {"nargs": "+", "default": (), "metavar": "NAME"}
     rhythm = run.add_mutually_exclusive_group().add_argument
     rhythm(
-        "--fundamental", **band, help="in Hz (default: each person's own alpha peak)"
+        "--fundamental", **band, help="in Hz (default: each person's own dominant peak)"
     )
     rhythm("--peak-in", **words, help="the channels whose peak that is, such as C3 C4")
     add("-n", type=int, default=2, help="the harmonic (default: 2)")
@@ -220,7 +221,7 @@ def _run(args: argparse.Namespace) -> int:
         options["regions"].setdefault(name, []).extend(nodes)
     windows, options["windows"] = options["windows"], dict(options["windows"])
     if len(options["windows"]) < len(windows):
-        raise ValueError("Two of the --windows have one name.")
+        raise InputError("Two of the --windows have one name.")
     options["bands"] = (band := options.pop("band")) and {options["n"]: band}
     with with_flags(), warnings.catch_warnings():
         warnings.simplefilter("always", RuntimeWarning)

@@ -17,6 +17,7 @@ import mne
 import numpy as np
 from pandas import DataFrame, Index, Interval, MultiIndex, Series, isna
 
+from .._utils.errors import InputError
 from .._utils.fif import (
     info_as_array,
     info_from_array,
@@ -53,7 +54,7 @@ def read_archive(path: Path, beside: Mapping[str, object]) -> Any:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             return _unpacked(json.loads(arrays["contents"].item()), beside, arrays)
     except (BadZipFile, EOFError, KeyError, TypeError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"{path} is damaged, is no result of mne-harmoni, or is of a later release."
         ) from error
 

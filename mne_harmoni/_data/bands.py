@@ -14,6 +14,7 @@ from .._signal.blocks import Blocks, tail, variance
 from .._signal.continuation import memory
 from .._signal.spectra import Spectrum
 from .._utils.checks import check_band, check_whole, listing
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, advice, logged, logger, warn
 from .._utils.types import Array, Band, Inst, Picks
 from .peaks import (
@@ -81,7 +82,7 @@ def find_fundamental(
     peak, parent = strongest_rhythm(recording, search)
     if parent:
         finding = describe_parent(peak, parent)
-        raise ValueError(f"{finding} Give that as the fundamental.")
+        raise InputError(f"{finding} Give that as the fundamental.")
     recording.warn_flat("They are left out")
     return peak.band
 
@@ -100,7 +101,7 @@ def given_bands(bands: Bands, multiples: Collection[int]) -> dict[int, Band]:
     }
     unused, lacking = set(given) - set(multiples), set(multiples) - {1, *given}
     if unused and lacking:
-        raise ValueError(
+        raise InputError(
             f"bands gives a band for the multiple {min(unused)}, which is not used, "
             f"and none for {min(lacking)}, which is. Give it under that, or change "
             "the multiple."
@@ -120,7 +121,7 @@ def harmonic_bands(
         out[k] = given.get(k, (low + shift, high + shift))
     for (j, lower), (k, upper) in pairwise(out.items()):
         if upper[0] < lower[1]:
-            raise ValueError(
+            raise InputError(
                 f"The bands of multiples {j} ({lower[0]:g}-{lower[1]:g} Hz) and {k} "
                 f"({upper[0]:g}-{upper[1]:g} Hz) overlap or are out of order, so they "
                 "would share signal. Narrow "
@@ -128,7 +129,7 @@ def harmonic_bands(
             )
     for k, (first, last) in out.items():
         if last <= k * low or first >= k * high:
-            raise ValueError(
+            raise InputError(
                 f"bands[{k}] is {first:g}-{last:g} Hz, but {k} times the fundamental "
                 f"lies at {k * low:g}-{k * high:g} Hz. Change the band or the multiple."
             )
@@ -146,7 +147,7 @@ def channels_in(fundamental: object) -> list[str]:
 def check_named(fundamental: str) -> None:
     """Refuse any text but "auto"."""
     if fundamental != "auto":
-        raise ValueError(
+        raise InputError(
             "fundamental must be 'auto', (fmin, fmax) or a list of channels; got "
             f"{fundamental!r}."
         )
@@ -164,7 +165,7 @@ def resolve_bands(
         fundamental = auto_band(recording)
     elif names := channels_in(fundamental):
         if unknown := [name for name in names if name not in recording.names]:
-            raise ValueError(
+            raise InputError(
                 f"fundamental names {listing(unknown)}, which are not among the good "
                 "channels that are used."
             )
@@ -235,7 +236,7 @@ def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent |
     if not recording.passes((low, high)):
         low, high = max(low, recording.passband[0]), min(high, recording.passband[1])
     if low >= high or search[1] >= recording.sfreq / 2:
-        raise ValueError(
+        raise InputError(
             f"Cannot search {search[0]:g}-{search[1]:g} Hz: the data's own filter and "
             f"Nyquist frequency leave {recording.passband[0]:g}-"
             f"{recording.passband[1]:g} Hz."
@@ -260,7 +261,7 @@ def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent |
     peak, lower = peaks[0], []
     below = max(peak.centre / 4.4, 3 * spectrum.resolution), peak.centre / 1.7
     if below[0] < below[1]:
-        with suppress(ValueError):  # short epochs resolve no background there
+        with suppress(InputError):  # short epochs resolve no background there
             lower = find_peaks_in(recording, spectrum, below)
     return peak, parent_of(recording, peak, lower)
 
@@ -277,7 +278,7 @@ def _slower(
     try:
         search = fmin, 1.1 * ALPHA_RANGE[0]
         found = find_peaks_in(recording, spectrum, search, every=False)
-    except ValueError:  # short epochs resolve no background there
+    except InputError:  # short epochs resolve no background there
         return []
     if not found or is_among(slow := found[0], alpha[:1]):
         return []

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import (
     Array,
     Band,
@@ -130,7 +131,7 @@ class Courses:
                 )
         kinds = {"{} at {}:{}".format(c.method, *c.attrs["ratio"]) for c in couplings}
         if len(kinds) > 1:
-            raise ValueError(
+            raise InputError(
                 f"Give one method and ratio; got {listing(sorted(kinds))}."
             )
         own = [np.atleast_1d(one.times).astype(float) for one in couplings]
@@ -138,7 +139,7 @@ class Courses:
         shared = [t[(t >= first - 1e-9) & (t <= last + 1e-9)] for t in own]
         finest = max(shared, key=len)
         if len(finest) < 2:
-            raise ValueError("The results share no times. Cut everyone's epochs alike.")
+            raise InputError("The results share no times. Cut everyone's epochs alike.")
         rows = [_rows(one) for one in couplings]
         m, n = couplings[0].attrs["ratio"]
         edges = _chosen(rows, edges, directed=m != n)
@@ -177,7 +178,7 @@ def _chosen(
         raise TypeError(f"edges must be a list of (seed, target) names; got {edges!r}.")
     chosen = [(a, b) if directed else (min(a, b), max(a, b)) for a, b in edges]
     if unknown := [f"{a} - {b}" for a, b in chosen if (a, b) not in known]:
-        raise ValueError(f"There is no edge {listing(unknown)}.")
+        raise InputError(f"There is no edge {listing(unknown)}.")
     return chosen
 
 

@@ -11,6 +11,7 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, logger
 from .._utils.types import Array, Mark
 
@@ -68,7 +69,7 @@ class Clock:
         texts = records[:, np.repeat(is_text, sizes)]
         entries = [_ENTRY.findall(text.tobytes()) for text in texts]
         if not all(entries):
-            raise ValueError(
+            raise InputError(
                 f"{path.name} may have pauses (EDF+D), but not every record has its "
                 "time. Export it again."
             )
@@ -92,7 +93,7 @@ class Clock:
         """Where they lie among the samples."""
         gaps = np.diff(self.onsets) - self.duration
         if (gaps < -_JITTER).any():
-            raise ValueError(
+            raise InputError(
                 "The clock of this EDF+D file runs backwards, so its annotations "
                 "cannot be placed. Export each part as a file of its own."
             )
@@ -117,7 +118,7 @@ def check_pauses(raw: BaseRaw) -> None:
     for path in () if PAUSE in raw.annotations.description else _files(raw):
         clock, end = Clock.of(path), raw.first_time + raw.times[-1]
         if clock and (len(raw.filenames) > 1 or clock.pauses[0] <= end):
-            raise ValueError(
+            raise InputError(
                 f"{path.name} has pauses (EDF+D). MNE reads it as continuous, and "
                 "shifts its annotations. Call mark_pauses right after reading it."
             )
@@ -143,8 +144,13 @@ def mend_pauses(raw: BaseRaw) -> Clock | None:
     if not clocks:
         return None
     clock, own = clocks[0], raw.annotations
+    if any("\N{REPLACEMENT CHARACTER}" in text for _, _, text in clock.marks):
+        raise InputError(
+            "The file has pauses, and annotations that are not in UTF-8, which EDF+ "
+            "requires. Export it again in UTF-8."
+        )
     if len(raw.filenames) > 1 or raw.first_samp or not _is_as_read(raw, clock):
-        raise ValueError(
+        raise InputError(
             "Call mark_pauses before you crop or join the recording, or change the "
             "annotations that it came with."
         )

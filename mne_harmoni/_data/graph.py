@@ -9,6 +9,7 @@ import numpy as np
 
 from .._upgrade import Upgraded
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array, Attrs, NetworkLike, SpectralConnectivity
 from .archive import archived
 
@@ -96,10 +97,10 @@ class Graph(Upgraded):
         if (shuffled or (self.named and other.named)) and self.names != other.names:
             known = set(self.names)
             if missing := [name for name in other.names if name not in known]:
-                raise ValueError(f"{what} lacks the nodes {listing(missing)}.")
+                raise InputError(f"{what} lacks the nodes {listing(missing)}.")
             return self.on(other.names)
         if len(self.names) != len(other.names):
-            raise ValueError(
+            raise InputError(
                 f"{what} has {len(self.names)} nodes, not {len(other.names)}."
             )
         return self
@@ -148,13 +149,13 @@ def as_graph(
             )
         values = values[..., 0] if values.shape[2:] == (1,) else values
         if values.ndim != 2 or len(values) != values.shape[1]:
-            raise ValueError(
+            raise InputError(
                 f"{name} must be a square matrix; got shape {values.shape}."
             )
         names = [str(i) for i in range(len(values))]
     values = values.astype(complex if np.iscomplexobj(values) else float)
     if np.isinf(values).any():
-        raise ValueError(f"{name} holds infinite values.")
+        raise InputError(f"{name} holds infinite values.")
     if not directed:
         values = _mirrored(values, attrs, known=directed is False)
         by_pair = {k: np.fmax(m, m.T) for k, m in by_pair.items() if m is not None}
@@ -178,7 +179,7 @@ def _dense(con: SpectralConnectivity, name: str) -> Array:
         values = con.get_data("dense")
         is_one = values.size == con.n_nodes**2
     if con.is_epoched or not is_one:
-        raise ValueError(
+        raise InputError(
             f"{name} holds several networks (shape {values.shape}). Average over "
             "frequencies (faverage=True) and epochs (combine()), or pass one matrix."
         )

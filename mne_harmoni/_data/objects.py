@@ -7,6 +7,7 @@ import numpy as np
 from mne import Info
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Attrs, Inst, Item, Picks, Sensors
 from .edf import check_pauses, has_mixed_rates
@@ -44,7 +45,7 @@ def as_items(inst: Inst) -> list[Item]:
     """Return the objects in ``inst``, all of one kind, with Epochs loaded."""
     items: list[Item] = list(inst) if is_many(inst) else [inst]
     if not items:
-        raise ValueError("inst is empty. A generator can be used only once.")
+        raise InputError("inst is empty. A generator can be used only once.")
     kinds = {kind_of(item) for item in items}
     if len(kinds) > 1:
         raise TypeError(f"inst mixes {listing(sorted(kinds))}; pass one kind only.")
@@ -53,7 +54,7 @@ def as_items(inst: Inst) -> list[Item]:
         items = [item if item.preload else item.copy().load_data() for item in items]
         if not all(map(len, items)):
             in_script = "inst has no epochs left; see epochs.drop_log."
-            raise ValueError(advice(in_script, "No epochs are left."))
+            raise InputError(advice(in_script, "No epochs are left."))
     if kinds == {"raw"}:
         for raw in items:
             check_pauses(raw)
@@ -112,7 +113,7 @@ def pick_names(items: Sequence[Item], picks: Picks) -> list[str]:
         chosen = [n for n, kind in zip(names, types, strict=True) if kind in wanted]
         chosen = [name for name in chosen if name not in bads]
         if not chosen:
-            raise ValueError(
+            raise InputError(
                 advice(
                     "inst has no good data channels. Check info['bads'], or name "
                     "channels of other types with picks.",

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from .._signal.analytic import covariance, runs_of, unit
 from .._signal.bandpass import FilterBank, step_for
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, logger
 from .._utils.types import Array, Band, Picks, Sensors
 from .bands import Fundamental, resolve_bands
@@ -227,7 +228,7 @@ def _bank(recording: Recording, fundamental: Band) -> FilterBank:
     if upper[1] >= 0.45 * sfreq or not recording.passes(upper):
         upper = band(_GAP_BELOW)
     if lower[1] >= sfreq / 2:
-        raise ValueError(f"The fundamental is too close to Nyquist, {sfreq / 2:g} Hz.")
+        raise InputError(f"The fundamental is too close to Nyquist, {sfreq / 2:g} Hz.")
     bands = {1: fundamental, 2: lower, 3: upper, 4: band(_SLOW, min(centre, 10))}
     return FilterBank(sfreq, bands, fundamental, step_for(sfreq, 1.6 * centre))
 

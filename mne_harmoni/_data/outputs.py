@@ -15,6 +15,7 @@ from mne import Annotations
 from mne.io import BaseRaw
 
 from .._utils.checks import check_memory, listing
+from .._utils.errors import InputError
 from .._utils.messages import logger
 from .._utils.types import Array, Inst, Item, Sensors
 from .objects import kind_of, names_of
@@ -172,7 +173,7 @@ def from_estimates(
         first = round(tmin * recording.sfreq)
         return mne.io.RawArray(data[0], info, first_samp=first, verbose=False)
     if len({part.shape for part in data}) > 1:
-        raise ValueError(
+        raise InputError(
             "The source estimates differ in length, so they cannot form Epochs. "
             "Crop them to one length."
         )

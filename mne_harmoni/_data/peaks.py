@@ -13,6 +13,7 @@ import numpy as np
 from .._signal.bandpass import gain
 from .._signal.peaks import PLAIN, PLAUSIBLE, Bend, background, n_smoothed, tops_of
 from .._signal.spectra import Spectrum, unfiltered_range
+from .._utils.errors import InputError
 from .._utils.types import Array, Band
 from .recording import Recording
 
@@ -34,7 +35,7 @@ _STEP, _VALLEY = 0.01, 0.6  # the curve's grid, and how far a valley may be, in 
 _NEAR = 0.1  # of the frequency
 
 
-class NoPeakError(ValueError):
+class NoPeakError(InputError):
     """The spectrum has no peak where one was looked for."""
 
 
@@ -160,7 +161,7 @@ def fit_background(
     try:
         limits = unfiltered_range(spectrum, (low, high), around)
         return background(spectrum.freqs, power, limits, skip, bend)
-    except ValueError:  # a signal without noise is all cliffs
+    except InputError:  # a signal without noise is all cliffs
         return background(spectrum.freqs, power, (low, high), skip, bend)
 
 

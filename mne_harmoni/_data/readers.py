@@ -14,6 +14,7 @@ from scipy import sparse
 from tqdm import tqdm
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array, Item, Mark, Rows
 from .objects import kind_of, names_of, sfreq_of
 
@@ -111,13 +112,13 @@ def readers_of(items: Sequence[Item], names: Sequence[str]) -> list[Reader]:
     for number, item in enumerate(items):
         place = f" of item {number}" if len(items) > 1 else ""
         if not np.isclose(sfreq_of(item), sfreq_of(items[0]), rtol=1e-6, atol=0):
-            raise ValueError(
+            raise InputError(
                 f"Item {number} of inst is sampled at {sfreq_of(item):g} Hz and the "
                 f"first at {sfreq_of(items[0]):g} Hz. Resample them to one rate."
             )
         index = {name: row for row, name in enumerate(names_of(item))}
         if missing := [name for name in names if name not in index]:
-            raise ValueError(
+            raise InputError(
                 f"Item {number} of inst lacks the channels {listing(missing)}. "
                 "Choose channels that all items have with picks."
             )

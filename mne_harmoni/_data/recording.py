@@ -23,6 +23,7 @@ from .._signal.bandpass import (
 )
 from .._signal.spectra import Spectrum, confirmed_filter, segment_spectra
 from .._utils.checks import check_memory, listing
+from .._utils.errors import InputError
 from .._utils.messages import advice, logger, progress, warn
 from .._utils.types import Array, Band, Inst, Item, Picks, Rows
 from .objects import as_items, info_of, is_many, kind_of, pick_names, sfreq_of
@@ -114,13 +115,13 @@ class Recording:
         if not spans and any(
             any(unmarked(reader, sfreq, reject_by_annotation)) for reader in readers
         ):
-            raise ValueError(
+            raise InputError(
                 "There is no clean data: all channels stand still for 0.1 s or more at "
                 "a time, as in a dropout. If each sample was held to raise the "
                 "sampling rate, start from the data at their own rate."
             )
         if not spans:
-            raise ValueError(
+            raise InputError(
                 "There is no clean data: bad annotations cover all of "
                 + advice(
                     "inst. Remove some, or pass reject_by_annotation=False.",
@@ -138,7 +139,7 @@ class Recording:
         recording = cls(items, is_many(inst), names, readers, once, overlapping)
         signed = recording.flat.all() or min(span.low.min() for span in spans) < 0
         if recording.kind == "stc" and not signed:
-            raise ValueError(
+            raise InputError(
                 "The source estimate is never negative, so it holds magnitudes. "
                 "Rectifying destroys phase and itself makes harmonics. Compute it "
                 "with pick_ori='normal' (or 'max-power' for LCMV), or give the sensor "
@@ -277,7 +278,7 @@ class Recording:
             whole = [s for s in self.overlapping if len(s) + 1 >= shortest * self.sfreq]
             kept = replace(kept, overlapping=whole)
         if not spans or kept.duration + 1 / self.sfreq < total:
-            raise ValueError(
+            raise InputError(
                 f"Too little clean data for {purpose}: it needs {total:.3g} s in spans "
                 f"of at least {shortest:.3g} s, but there are {kept.duration:.3g} s "
                 f"({self.duration:.3g} s in spans of any length). Use more data, "
@@ -331,7 +332,7 @@ class Recording:
         readers = readers_of(items, names)
         as_long = [r.n_times for r in readers] == [r.n_times for r in self.readers]
         if not (as_long and np.isclose(sfreq_of(items[0]), self.sfreq)):
-            raise ValueError(
+            raise InputError(
                 "references must have the data's sampling rate, epochs and length."
             )
         spans = []
@@ -343,7 +344,7 @@ class Recording:
         out = Recording(items, self.many, names, readers, spans)
         if out.flat.any():
             flat = listing(np.array(names)[out.flat])
-            raise ValueError(f"These references are flat: {flat}.")
+            raise InputError(f"These references are flat: {flat}.")
         return out
 
     def for_bands(self, bands: Mapping[int, Band], fitting: bool = True) -> Recording:
@@ -352,12 +353,12 @@ class Recording:
             name = _BAND_NAMES.get(k, f"The band of multiple {k}")
             name += f", {low:g}-{high:g} Hz,"
             if high >= self.sfreq / 2:
-                raise ValueError(
+                raise InputError(
                     f"{name} reaches the Nyquist frequency of {self.sfreq / 2:g} Hz. "
                     "Choose a lower band, or data with a higher sampling rate."
                 )
             if not self.passes((low, high)):
-                raise ValueError(
+                raise InputError(
                     f"{name} lies outside the data's own filter (highpass "
                     f"{self.passband[0]:g} Hz, lowpass {self.passband[1]:g} Hz). "
                     "Start from data that are filtered more widely."

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from .._signal.analytic import runs_of
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Array
 from .readers import Reader, chunks, meaning
@@ -22,7 +23,7 @@ _LARGE_EFFECT, _LEAST_EFFECT = 0.05, 0.005
 _EMPTY = 1e-4  # of the strongest band; less is the filters' own ringing
 
 
-class NotFiniteError(ValueError):
+class NotFiniteError(InputError):
     """Clean data hold NaN or infinity."""
 
 

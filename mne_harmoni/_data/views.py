@@ -7,6 +7,7 @@ from itertools import pairwise, starmap
 import numpy as np
 
 from .._signal.bandpass import Block, FilterBank, one_of
+from .._utils.errors import InputError
 from .._utils.types import Array, Band
 from .readers import Mixture
 from .recording import Held, Recording
@@ -126,7 +127,7 @@ def in_window(
             part = replace(span, start=int(start), stop=int(stop))
             cropped.append(replace(part, window=(span.start, span.stop)))
     if not cropped:
-        raise ValueError(f"There is no clean data from tmin={tmin} to tmax={tmax} s.")
+        raise InputError(f"There is no clean data from tmin={tmin} to tmax={tmax} s.")
     if once:
         cropped = without_overlap(recording.items, recording.readers, cropped)
     spans = [

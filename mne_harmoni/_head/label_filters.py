@@ -17,6 +17,7 @@ from .._data.objects import kind_of, names_of
 from .._data.recording import Recording
 from .._data.views import picked
 from .._utils.checks import check_option, check_positive, listing
+from .._utils.errors import InputError
 from .._utils.threads import one_thread
 from .._utils.types import (
     Array,
@@ -75,7 +76,7 @@ class Reduction:
 def channels_of(items: list[Item], how: Reduction, picks: Picks) -> list[str]:
     """Return the channels that lead to the labels."""
     if kind_of(items[0]) == "stc" or how.inverse is None:
-        raise ValueError(
+        raise InputError(
             "Labels need an operator as inverse: an InverseOperator such as that of "
             "datasets.template_inverse, a beamformer or a matrix. Source estimates "
             "take none, and go through label_time_courses with src."
@@ -83,7 +84,7 @@ def channels_of(items: list[Item], how: Reduction, picks: Picks) -> list[str]:
     if not is_source_operator(how.inverse):
         return check_channels(items, named_matrix(items, how.inverse, picks)[1])
     if picks is not None:
-        raise ValueError("picks is for a matrix; this operator names its channels.")
+        raise InputError("picks is for a matrix; this operator names its channels.")
     return check_channels(items, operator_channels(how.inverse))
 
 
@@ -91,7 +92,7 @@ def label_filters(sensors: Recording, how: Reduction, picks: Picks) -> LabelFilt
     """Return the filters from a recording's channels to labels."""
     channels = channels_of(sensors.items, how, picks)
     if others := [name for name in channels if name not in sensors.names]:
-        raise ValueError(
+        raise InputError(
             f"inverse uses {listing(others)}, which the model was not fitted on, so "
             "their harmonics would stay. Make both for the same channels."
         )
@@ -104,7 +105,7 @@ def label_filters(sensors: Recording, how: Reduction, picks: Picks) -> LabelFilt
         matrix = named_matrix(sensors.items, how.inverse, picks)[0]
         names = check_names([getattr(x, "name", x) for x in as_labels(how.labels)])
         if len(names) != len(matrix):
-            raise ValueError(
+            raise InputError(
                 f"The operator has {len(matrix)} rows, but there are {len(names)} "
                 "labels. It must be labels by channels."
             )

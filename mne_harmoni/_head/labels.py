@@ -10,6 +10,7 @@ from .._data.outputs import as_given, from_estimates, raw_on_disk, with_channels
 from .._data.readers import Mixture, Reader
 from .._data.recording import Recording
 from .._utils.checks import check_memory
+from .._utils.errors import InputError
 from .._utils.messages import progress
 from .._utils.types import Array, Inst
 from .label_filters import LabelFilters, Reduction, atlas_means, source_filters
@@ -59,7 +60,7 @@ def courses_of_estimates(
     """Return the labels of ``signals``, with the filters that ``recording`` gives."""
     check_src(how.src, recording.items[0])
     if any(names_of(stc) != recording.names for stc in recording.items):
-        raise ValueError("The source estimates must all have the same vertices.")
+        raise InputError("The source estimates must all have the same vertices.")
     if (atlas := atlas_of(how.labels, how.src)) and how.mode != "pca_flip":
         means = list(atlas_means(signals.items, atlas[0], how.src))
         return from_estimates(recording, atlas[1], means)

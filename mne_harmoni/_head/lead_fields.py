@@ -9,6 +9,7 @@ from mne import Forward, Projection, SourceEstimate
 from .._data.bipolar import differences
 from .._data.recording import Recording
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array
 from .setups import Setup, check_model, covariance_of, fields_of, is_average
 
@@ -55,7 +56,7 @@ def fixed_lead_field(forward: Forward) -> SourceEstimate:
     """Return each source's field along its normal, as an estimate over channels."""
     check_forward(forward)
     if forward["src"].kind != "surface":
-        raise ValueError(
+        raise InputError(
             "forward must have a cortical surface as its source space, because the "
             f"sources lie along its normals; got a {forward['src'].kind} one."
         )
@@ -116,7 +117,7 @@ def _through_ssp(
         used = {name for proj in projs for name in proj["data"]["col_names"]}
         names = [name for name in known if name not in bads]
         if absent := sorted(used - {*known, *bads}):
-            raise ValueError(
+            raise InputError(
                 f"The data's projectors were applied with {listing(absent)}, which "
                 "forward lacks, so the leakage is unknown. Make it for all channels."
             )
@@ -136,7 +137,7 @@ def _reference(recording: Recording, known: list[str]) -> Array:
     if weights is not None:
         out[[known.index(name) for name in present.names]] = weights
     elif present.referenced:
-        raise ValueError(
+        raise InputError(
             "The EEG's reference is not among its channels, and the operator is not "
             "blind to it, so the leakage is unknown. Use the average reference."
         )

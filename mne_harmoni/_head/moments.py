@@ -12,6 +12,7 @@ from .._data.recording import Recording
 from .._signal.analytic import covariance, divide
 from .._signal.bandpass import FilterBank
 from .._utils.checks import check_band
+from .._utils.errors import InputError
 from .._utils.messages import logger, progress
 from .._utils.types import Array, Band, Rows
 
@@ -82,7 +83,7 @@ def fitted_moments(
     given = list(fit_band) if several else [fit_band]
     bands = {k: check_band("fit_band", band) for k, band in enumerate(given, start=1)}
     if (top := max(high for _, high in bands.values())) >= recording.sfreq / 2:
-        raise ValueError(f"fit_band reaches the Nyquist frequency: {top:g} Hz.")
+        raise InputError(f"fit_band reaches the Nyquist frequency: {top:g} Hz.")
     step = recording.step_for(3 * max(b - a for a, b in bands.values()))
     bank = FilterBank(recording.sfreq, bands, bands[1], step, linear=True)
     units = recording.units
@@ -124,7 +125,7 @@ def check_decided_by_rhythms(
     shares = np.nan_to_num(divide(power @ mains, power.sum(axis=1, keepdims=True)))
     hum = np.median(shares * fast[:, None], axis=0).max()
     if (drift := 1 - np.median(fast)) > _MOSTLY_DRIFT or hum > _MOSTLY_MAINS:
-        raise ValueError(
+        raise InputError(
             f"{'Drift' if drift > _MOSTLY_DRIFT else 'Mains'} holds most of the "
             "labels' power, and would decide their components, as it does in MNE. Pass "
             "the bands that you study as fit_band, or filter the data."

@@ -16,6 +16,7 @@ from pandas import DataFrame
 
 from .._data.objects import info_of, pick_names
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array, Estimate, Item, Operator, Picks
 from .setups import Setup, compare
 
@@ -32,7 +33,7 @@ def require_channels(items: Sequence[Item], names: Sequence[str]) -> None:
     """Require the operator's channels in the data."""
     for item in items:
         if missing := [name for name in names if name not in item.ch_names]:
-            raise ValueError(
+            raise InputError(
                 f"The operator does not fit the data, which lack its channels "
                 f"{listing(missing)}. Make the operator from this recording's info."
             )
@@ -43,7 +44,7 @@ def check_channels(items: Sequence[Item], names: Sequence[str]) -> list[str]:
     require_channels(items, names)
     bads = {bad for item in items for bad in item.info["bads"]}
     if used := [name for name in names if name in bads]:
-        raise ValueError(
+        raise InputError(
             f"The operator uses channels that are marked bad: {listing(used)}. "
             "Make it again without them, or interpolate them."
         )
@@ -91,7 +92,7 @@ def check_operator(
     own = Setup.of(operator["info"], names, applies=operator["projs"])
     way_out = "make it from this recording's info"
     if any(compare(own, one, "the operator", way_out).lost.size for one in setups):
-        raise ValueError(
+        raise InputError(
             "Projectors were applied to the data that the operator does not know, so "
             "it would misplace their sources. Make it from this recording's info."
         )
@@ -143,7 +144,7 @@ def source_kernel(
             verbose=False,
         )
     except (ValueError, RuntimeError) as error:
-        raise ValueError(f"The operator does not fit the data: {error}") from error
+        raise InputError(f"The operator does not fit the data: {error}") from error
 
 
 def common_kernel(
@@ -163,10 +164,10 @@ def common_kernel(
             continue
         try:
             own = source_kernel(item.info, operator, method, lambda2).data
-        except ValueError as error:
-            raise ValueError(f"Item {number} of inst: {error}") from error
+        except InputError as error:
+            raise InputError(f"Item {number} of inst: {error}") from error
         if np.abs(own - kernel.data).max() > 1e-6 * np.abs(kernel.data).max():
-            raise ValueError(
+            raise InputError(
                 f"Item {number} of inst has other projectors than the first, so one "
                 "filter cannot serve both. Pass them one at a time."
             )
@@ -182,7 +183,7 @@ def orient(kernel: Estimate, src: SourceSpaces, root: Array) -> Estimate:
         return kernel
     has_cortex = src.kind in ("surface", "mixed")
     if has_cortex and src[0]["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
-        raise ValueError(
+        raise InputError(
             "src is in MRI coordinates, but the operator's directions are in head "
             "coordinates, so its normals would be wrong. Pass src=forward['src']."
         )
@@ -210,7 +211,7 @@ def named_matrix(
             f"labels-by-channels matrix; got {type(operator).__name__}."
         )
     if not np.isfinite(matrix).all() or not matrix.any():
-        raise ValueError("The operator matrix must be finite and not all zero.")
+        raise InputError("The operator matrix must be finite and not all zero.")
     if all(isinstance(name, str) for name in getattr(operator, "columns", [0])):
         candidates = [list(cast("DataFrame", operator).columns)]
     else:
@@ -222,7 +223,7 @@ def named_matrix(
         if len(names) == matrix.shape[1]:
             used = np.flatnonzero(matrix.any(axis=0))
             return matrix[:, used].astype(float), [names[i] for i in used]
-    raise ValueError(
+    raise InputError(
         f"The operator does not fit the data: it has {matrix.shape[1]} columns, but "
         f"there are {len(candidates[0])} good data channels and "
         f"{len(items[0].ch_names)} channels in all. Name its channels with picks."

@@ -13,6 +13,7 @@ from mne import Forward, Label, SourceSpaces
 from mne.transforms import apply_trans
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array, Estimate, FilePath, LabelSpec
 
 _TEMPLATES = ("fsaverage", *(f"fsaverage{level}" for level in range(3, 7)))
@@ -40,11 +41,11 @@ def as_labels(labels: LabelSpec) -> list[Label]:
 def check_names(names: Sequence[object]) -> list[str]:
     """Require names that can tell channels apart."""
     if not names:
-        raise ValueError("labels is empty.")
+        raise InputError("labels is empty.")
     if not all(isinstance(name, str) and name for name in names):
-        raise ValueError("Every label needs a name; set label.name.")
+        raise InputError("Every label needs a name; set label.name.")
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"Label names must differ; repeated: {listing(repeated)}.")
+        raise InputError(f"Label names must differ; repeated: {listing(repeated)}.")
     return [str(name) for name in names]
 
 
@@ -59,7 +60,7 @@ def check_src(src: SourceSpaces, stc: Estimate) -> None:
         np.isin(vertices, part["vertno"]).all()
         for part, vertices in zip(src, stc.vertices, strict=True)
     ):
-        raise ValueError(
+        raise InputError(
             "src does not hold the sources of the estimate or operator. Pass the "
             "source space of the forward model that made it."
         )
@@ -103,7 +104,7 @@ def regions_of(labels: LabelSpec, src: SourceSpaces, stc: Estimate) -> list[Regi
         if not isinstance(label, mne.Label | mne.BiHemiLabel):
             raise TypeError(f"labels must hold mne.Label objects; got {label!r}.")
         if subject and label.subject and label.subject != subject:
-            raise ValueError(
+            raise InputError(
                 f"Label {label.name!r} belongs to subject {label.subject!r}, but the "
                 f"sources to {subject!r}. Morph the labels with mne.morph_labels."
             )
@@ -120,7 +121,7 @@ def regions_of(labels: LabelSpec, src: SourceSpaces, stc: Estimate) -> list[Regi
         regions.append(Region(name, np.arange(starts[i], starts[i + 1]), None))
     check_names([region.name for region in regions])
     if empty := [region.name for region in regions if not len(region.rows)]:
-        raise ValueError(
+        raise InputError(
             f"These labels are empty, with no source in them: "
             f"{listing(empty, len(empty))}. Drop them, or use a denser source space."
         )
@@ -132,7 +133,7 @@ def _atlas_regions(
 ) -> list[Region]:
     """Return the sources within each region, or the nearest one if it has none."""
     if any("src_mri_t" not in part for part in src):
-        raise ValueError(
+        raise InputError(
             "An atlas needs sources on a grid in the MRI, and these are loose points. "
             "Make them with mne.setup_volume_source_space(mri=...)."
         )
@@ -148,7 +149,7 @@ def _atlas_regions(
     for name, number in known.ids.items():
         if not len(rows := np.flatnonzero(inside == number)):
             if not len(own := np.argwhere(volume == number)):
-                raise ValueError(f"The atlas has no region {name!r}.")
+                raise InputError(f"The atlas has no region {name!r}.")
             distances = np.linalg.norm(voxels - own.mean(axis=0), axis=1)
             rows = distances.argmin(keepdims=True)
         regions.append(Region(name, rows, None))
@@ -169,13 +170,13 @@ def mri_to_mni(src: SourceSpaces, subjects_dir: FilePath | None) -> Array | None
     try:
         folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
         if not (folder and subject):
-            raise ValueError("the source space names no subject")
+            raise InputError("the source space names no subject")
         folder = Path(folder).expanduser()
         return mne.read_talxfm(subject, folder, verbose="error")["trans"]
     except (OSError, ValueError) as error:
         if subjects_dir is None:
             return None
-        raise ValueError(
+        raise InputError(
             f"There are no MNI coordinates ({error}). They need the subject's "
             "mri/transforms/talairach.xfm and mri/T1.mgz in subjects_dir."
         ) from error
@@ -194,7 +195,7 @@ class Atlas:
         if not isinstance(chosen, Mapping):
             ids = mne.read_freesurfer_lut()[0]
         if unknown := [name for name in chosen if name not in ids]:
-            raise ValueError(f"FreeSurfer's table has no regions {listing(unknown)}.")
+            raise InputError(f"FreeSurfer's table has no regions {listing(unknown)}.")
         self.ids = {name: ids[name] for name in chosen}
         self.volume = np.asarray(image.dataobj)
         #: From voxels to the MRI's frame, in millimetres.
@@ -216,7 +217,7 @@ class Atlas:
         names = {number: name for name, number in self.ids.items() if number}
         voxels = np.argwhere(np.isin(self.volume, list(names)))
         if not len(voxels):
-            raise ValueError(f"The atlas has none of {listing(self.ids)}.")
+            raise InputError(f"The atlas has none of {listing(self.ids)}.")
         centres = apply_trans(self.to_mri, voxels) / 1000
         best = (np.vecdot(centres - p, centres - p).argmin() for p in places)
         return [names[self.volume[tuple(voxels[row])]] for row in best]

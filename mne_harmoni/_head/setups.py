@@ -21,6 +21,7 @@ from .._data.recording import Recording
 from .._data.spans import Span
 from .._data.views import readers_by_item
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array
 
 #: Metres. Up to here a model of the sources loses under a fifth of its effect, and at
@@ -152,14 +153,14 @@ def compare(model: Setup, data: Setup, what: str, way_out: str) -> Mismatch:
     for name, one, other in zip(data.names, model.types, data.types, strict=True):
         own, given = _MEASURES.get(one), _MEASURES.get(other)
         if own and given and own != given:
-            raise ValueError(
+            raise InputError(
                 f"Channel {name!r} holds {given} ({other}) in the data, but {own} "
                 f"({one}) in {what}. Give the data as they were before that changed."
             )
     both = np.isin([model.types, data.types], _MEG).all(axis=0)
     if (differ := both & (model.grades != data.grades)).any():
         own_grade, grade = model.grades[differ][0], data.grades[differ][0]
-        raise ValueError(
+        raise InputError(
             f"The data have compensation grade {grade}, and {what} {own_grade}. Call "
             f"raw.apply_gradient_compensation({own_grade}) first."
         )
@@ -167,7 +168,7 @@ def compare(model: Setup, data: Setup, what: str, way_out: str) -> Mismatch:
         shift = data.to_head @ np.linalg.inv(model.to_head)
         steps = mne.transforms.apply_trans(shift, _BRAIN) - _BRAIN
         if (moved := np.sqrt(np.vecdot(steps, steps).mean())) > _MOVED:
-            raise ValueError(
+            raise InputError(
                 f"The head lies {1000 * moved:.0f} mm from its position in {what} "
                 "(dev_head_t), so each source has another field. Align the runs with "
                 f"mne.preprocessing.maxwell_filter(destination=...), or {way_out}."
@@ -213,7 +214,7 @@ def check_runs(recording: Recording) -> None:
         causes = ["EEG reference"] * found.other_reference
         causes += ["applied projectors"] * bool(found.lost.size or found.gained.size)
         if causes:
-            raise ValueError(
+            raise InputError(
                 f"Runs {setups[0][0]} and {number} differ in their "
                 f"{' and '.join(causes)}, which can split a source in two. Give all "
                 "runs the same, or fit each on its own."
@@ -226,12 +227,12 @@ def check_model(model: Info, info: Info, names: Sequence[str], what: str) -> Non
     if missing := [name for name in names if name not in known]:
         if differences(names, model["ch_names"]) is not None:
             return
-        raise ValueError(
+        raise InputError(
             f"{what} lacks the channels {listing(missing)}. Make it from this "
             "recording's sensors, and fit the model on the sensors, not on labels."
         )
     if any(has_bipolar_coil(ch) and ch["ch_name"] in names for ch in info["chs"]):
-        raise ValueError(
+        raise InputError(
             f"{what} takes bipolar channels for single electrodes, which would "
             "misplace their sources. Make it for the electrodes, and name channels as "
             "'C3-P3'."

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from .._utils.errors import InputError
 from .._utils.types import Array
 
 # In units of one over the bandwidth, which is about how long a band keeps its phase.
@@ -158,7 +159,7 @@ def circular_shifts(rng: np.random.Generator, length: int, least: int, n: int) -
     """
     allowed = np.arange(least, length - least + 1)
     if len(allowed) < 2 * least:
-        raise ValueError(
+        raise InputError(
             "Too little clean data for surrogates: they need about "
             f"{4 * least / length:.1f} times as much."
         )

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._utils.errors import InputError
 from .._utils.types import Array, Band
 from .analytic import divide
 from .spectra import Spectrum
@@ -32,7 +33,7 @@ def background(
     for low, high in skip:
         use &= (freqs < low) | (freqs > high)
     if use.sum() < 4:
-        raise ValueError(
+        raise InputError(
             f"Too little of the spectrum lies between {limits[0]:.3g} and "
             f"{limits[1]:.3g} Hz and away from the peaks to fit its 1/f background. "
             "Use longer epochs or less narrowly filtered data."

@@ -13,6 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from .checks import check_positive
+from .errors import InputError
 from .types import Array, Axes, AxesLike, Figure
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def canvas(
         )[1]
     flat, count = list(np.ravel(axes)), shape[0] * shape[1]
     if len(flat) != count or not all(isinstance(ax, plt.Axes) for ax in flat):
-        raise ValueError(f"axes must be {count} matplotlib Axes; got {axes!r}.")
+        raise InputError(f"axes must be {count} matplotlib Axes; got {axes!r}.")
     return flat[0].figure.figure, flat
 
 

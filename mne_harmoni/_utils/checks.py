@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .errors import InputError
 from .types import Band, Seed
 
 
@@ -20,7 +21,7 @@ def check_option(name: str, value: object, options: Collection[object]) -> None:
     """Require one of ``options``."""
     if not (value is None or isinstance(value, str)) or value not in options:
         allowed = ", ".join(map(repr, options))
-        raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
+        raise InputError(f"{name} must be one of {allowed}; got {value!r}.")
 
 
 def check_whole(name: str, value: object, least: int) -> int:
@@ -28,7 +29,7 @@ def check_whole(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number; got {value!r}.")
     if int(value) < least:
-        raise ValueError(f"{name} must be at least {least}; got {value!r}.")
+        raise InputError(f"{name} must be at least {least}; got {value!r}.")
     return int(value)
 
 
@@ -37,7 +38,7 @@ def check_multiples(n: object) -> list[int]:
     given = list(n) if isinstance(n, list | tuple | range | np.ndarray) else [n]
     multiples = [check_whole("n", k, 2) for k in given]
     if not multiples or len(set(multiples)) < len(multiples):
-        raise ValueError(f"n must name each harmonic once; got {n!r}.")
+        raise InputError(f"n must name each harmonic once; got {n!r}.")
     return multiples
 
 
@@ -46,7 +47,7 @@ def check_positive(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}.")
     if not 0 < float(value) < np.inf:
-        raise ValueError(f"{name} must be finite and above 0; got {value!r}.")
+        raise InputError(f"{name} must be finite and above 0; got {value!r}.")
     return float(value)
 
 
@@ -61,7 +62,7 @@ def check_band(name: str, value: object) -> Band:
     ends = _two(name, value, "(fmin, fmax) in Hz, such as (8, 12)")
     low, high = (check_positive(f"Each limit of {name}", end) for end in ends)
     if low >= high:
-        raise ValueError(f"{name} must have fmin below fmax; got ({low:g}, {high:g}).")
+        raise InputError(f"{name} must have fmin below fmax; got ({low:g}, {high:g}).")
     return low, high
 
 
@@ -103,5 +104,5 @@ def as_generator(random_state: Seed) -> np.random.Generator:
 def check_probability(name: str, value: object) -> float:
     """Require a number above 0 and at most 1."""
     if (number := check_positive(name, value)) > 1:
-        raise ValueError(f"{name} must be at most 1; got {value!r}.")
+        raise InputError(f"{name} must be at most 1; got {value!r}.")
     return number

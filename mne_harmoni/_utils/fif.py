@@ -9,6 +9,7 @@ import mne
 import numpy as np
 from mne import Info
 
+from .errors import InputError
 from .messages import logger
 from .types import Array, Sensors
 
@@ -76,7 +77,7 @@ def signals_as_array(inst: Sensors) -> tuple[Array, str]:
         copy = inst.copy().rename_channels(storable, verbose="error")
         copy.save(fif := Path(folder, name), fmt="double", verbose="error")
         if len(list(fif.parent.iterdir())) > 1:
-            raise ValueError("The signals exceed 2 GB. Save them with their own save.")
+            raise InputError("The signals exceed 2 GB. Save them with their own save.")
         return np.frombuffer(fif.read_bytes(), np.uint8), name
 
 

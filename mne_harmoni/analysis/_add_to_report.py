@@ -12,6 +12,7 @@ from mne_connectivity import SpectralConnectivity
 from .._data.graph import as_graph
 from .._data.objects import as_items, kind_of, names_of
 from .._data.recording import Recording
+from .._utils.errors import InputError
 from .._utils.messages import muted
 from .._utils.types import Inst, NetworkLike
 from ..sources import HarmonicSources
@@ -89,7 +90,7 @@ def add_to_report(
     )
     account = Account(list(notes), list(warnings), methods)
     if not isinstance(networks, Mapping) or _KEYS - set(networks):
-        raise ValueError(
+        raise InputError(
             "networks must be the result of harmonic_networks, with a correction."
         )
     cross, sensors = as_graph(networks["cross"], "networks['cross']"), None

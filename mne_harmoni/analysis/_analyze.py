@@ -62,7 +62,7 @@ def analyze(
         The recording, or the runs of one person, which are fitted together. Runs must
         have the same sensors in the same places. Nothing is modified.
     fundamental : tuple of float | "auto" | list of str
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for a model's band or the alpha peak. A
+        ``(fmin, fmax)`` in Hz, or ``"auto"`` for a model's band or the main peak. A
         list of channels, such as ``["C3", "C4"]`` for mu, takes the peak of those.
     %(harmonic)s
     bands : dict | None

@@ -16,6 +16,7 @@ from .._data.readers import meaning, type_of
 from .._head.operators import operator_channels, require_channels
 from .._signal.analytic import unit
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from .._utils.types import Array, Sensors
 from ..sources import HarmonicSources
@@ -43,14 +44,14 @@ def as_runs(inst: Sensors | Iterable[Sensors]) -> list[Sensors]:
             "sensors and their inverse operator."
         )
     if not np.allclose(rates := [sfreq_of(run) for run in runs], rates[0], 1e-6, 0):
-        raise ValueError(
+        raise InputError(
             f"The runs are sampled at {listing(f'{rate:g}' for rate in rates)} Hz. "
             "Resample them to one rate."
         )
     phases = [_phases(run) for run in runs] if len(runs) > 1 else []
     for (i, one), (j, other) in combinations(enumerate(phases), 2):
         if _agree(one, other):
-            raise ValueError(
+            raise InputError(
                 f"Items {i} and {j} of inst hold the same data, or two stages of them, "
                 "which would make chance look like coupling. Give each run once."
             )
@@ -110,7 +111,7 @@ def choose_channels(
     count = Counter(name for run in out for name in run.ch_names)
     if lacking := [name for name, n in count.items() if n < len(out)]:
         if 2 * len(lacking) > len(count):
-            raise ValueError(
+            raise InputError(
                 f"The runs share only {len(count) - len(lacking)} of {len(count)} "
                 "channels by name. Give the runs of one person and montage."
             )
@@ -140,7 +141,7 @@ def _spelt(words: Sequence[str | int], inst: Sensors) -> list[str]:
     """Return names and types, with each position's name in its place."""
     names, numbers = inst.ch_names, [one for one in words if isinstance(one, int)]
     if wrong := [one for one in numbers if not -len(names) <= one < len(names)]:
-        raise ValueError(f"There are {len(names)} channels, and none at {wrong[0]}.")
+        raise InputError(f"There are {len(names)} channels, and none at {wrong[0]}.")
     return [names[one] if isinstance(one, int) else one for one in words]
 
 
@@ -154,7 +155,7 @@ def _named(words: Sequence[str], given: Sensors, tidy: Sensors) -> list[str]:
         if not found and word in ("all", "data"):
             found = pick_names([tidy], word)
         if not (found := found or [new for _, new, kind in rows if kind in kinds]):
-            raise ValueError(
+            raise InputError(
                 f"There is no channel or type {word!r}. The types are "
                 f"{listing(dict.fromkeys(types))}."
             )
@@ -231,14 +232,14 @@ def _for_model(
     new_name = dict(zip(inst.ch_names, tidy.ch_names, strict=True))
     names = [new_name.get(name, name) for name in model.ch_names_]
     if missing := [name for name in names if name not in tidy.ch_names]:
-        raise ValueError(
+        raise InputError(
             f"inst lacks the fitted channels {listing(missing)}. Fit a model on the "
             "channels that it has."
         )
     types = model.info_.get_channel_types()
     retyped = zip(names, types, tidy.get_channel_types(names), strict=True)
     if others := [name for name, was, now in retyped if was == "eeg" != now]:
-        raise ValueError(
+        raise InputError(
             f"The model took {listing(others)} for EEG, which they are not. Fit it on "
             "the result of datasets.standardize_eeg."
         )
@@ -257,7 +258,7 @@ def in_condition(
     kept = [one for run in runs if (one := _part(run, condition, ends)) is not None]
     if not kept:
         known = {name for run in runs for name in _conditions(run)}
-        raise ValueError(
+        raise InputError(
             f"There is no condition {condition!r}; the recording has "
             f"{listing(sorted(known)) or 'none'}."
         )

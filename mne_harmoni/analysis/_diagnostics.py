@@ -18,6 +18,7 @@ from .._data.graph import Graph, as_graph
 from .._data.own_harmonics import fit_coef, subtract_own_harmonics
 from .._data.recording import Recording
 from .._data.views import loaded, mixed, picked
+from .._utils.errors import InputError
 from .._utils.messages import muted
 from .._utils.types import Band, FilePath, LabelSpec, NetworkLike
 from ..connectivity._ghosts import classify_edges, readable_count
@@ -70,7 +71,7 @@ def with_waveforms(summary: Summary, nodes: Recording) -> Summary:
     verdicts: DataFrame | str
     try:
         verdicts = verdicts_of(few, harmonic_bands(bands[1], [2]))
-    except ValueError as error:  # networks need less data than a verdict does
+    except InputError as error:  # networks need less data than a verdict does
         verdicts = str(error)
     strongest = _without_harmonic(_longest(picked(few, [0])), bands)
     return replace(summary, verdicts=verdicts, strongest=strongest)
@@ -100,7 +101,7 @@ def all_rhythms(
     fitted = isinstance(model, HarmonicSources) and (model_of(model), model.bands_)
     try:
         return rhythms_of(recording, known=fitted or None)
-    except ValueError:
+    except InputError:
         return None
 
 

@@ -17,6 +17,7 @@ from mne_connectivity import SpectralConnectivity, read_connectivity
 from .._data.archive import network_bytes
 from .._data.containers import FORMAT_VERSION
 from .._upgrade import upgraded_record
+from .._utils.errors import InputError
 from .._utils.files import is_litter, staged, writing_to
 from .._utils.messages import warn
 from .._utils.version import __version__
@@ -158,7 +159,7 @@ def read_network(folder: Path, key: str) -> SpectralConnectivity:
 def check_format(folder: Path, record: Record) -> None:
     """Refuse what a later release wrote in a format that this one does not know."""
     if record["format_version"] > FORMAT_VERSION:
-        raise ValueError(
+        raise InputError(
             f"{folder} has format version {record['format_version']}, and this release "
             f"knows up to {FORMAT_VERSION}. Update mne-harmoni."
         )

@@ -12,6 +12,7 @@ from .. import datasets
 from .._head.lead_fields import check_forward
 from .._head.operators import is_source_operator
 from .._head.regions import mri_to_mni
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from ..datasets._parcels import atlas_file, is_atlas
 from ._options import Options
@@ -31,12 +32,12 @@ def check_head(options: Options) -> None:
             f"{type(inverse).__name__}."
         )
     if "src" not in inverse and options.forward is None:
-        raise ValueError("A beamformer needs its forward model; give forward too.")
+        raise InputError("A beamformer needs its forward model; give forward too.")
     src = source_space(options)
     # The template's cortex, and a volume of several parts, have labels of their own.
     on_template = src[0].get("subject_his_id") == "fsaverage5"
     if options.labels is None and not (on_template if _on_cortex(src) else src[1:]):
-        raise ValueError(
+        raise InputError(
             "An inverse operator needs its subject's "
             f"{advice('labels', 'annotation (--labels)')}."
         )

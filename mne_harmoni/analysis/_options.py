@@ -15,6 +15,7 @@ from .._data.bands import (
 )
 from .._head.operators import INVERSE_METHODS
 from .._utils.checks import check_band, check_option, check_positive, check_whole
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Band, FilePath
 from ..connectivity._corrections import CORRECTIONS
@@ -81,14 +82,14 @@ class Options:
         else:
             band = harmonic_bands(check_band(flag("fundamental"), band), [n])[1]
         if self.sensors and (self.inverse is not None or self.labels is not None):
-            raise ValueError(
+            raise InputError(
                 f"{flag('sensors')} excludes {flag('inverse')} and {flag('labels')}; "
                 "give one or the other."
             )
         picks = _channels("picks", self.picks)
         exclude = _channels("exclude", self.exclude)
         if (picks or exclude) and (self.model or self.inverse is not None):
-            raise ValueError(
+            raise InputError(
                 f"{'A model' if self.model else 'An inverse operator'} chooses its "
                 f"channels; give no {flag('picks')} or {flag('exclude')}."
             )

@@ -11,6 +11,7 @@ from .. import viz
 from .._data.archive import read_archive
 from .._data.results import Result
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import AxesLike, FilePath
 from ..sources import HarmonicSources
 from ..sources._fitted import read_harmonic_sources
@@ -208,7 +209,7 @@ class HarmonicAnalysis(Result):
         %(show_figure)s
         """
         if not (findings := self._findings) or findings.forward is None:
-            raise ValueError(
+            raise InputError(
                 "This analysis has no head model to draw sources in. Pass forward to "
                 "analyze, or draw their patterns with analysis.sources.plot()."
             )
@@ -298,5 +299,5 @@ def read_result(fname: FilePath) -> Result:
     if is_model:
         return read_harmonic_sources(path)
     if path.suffix.lower() == ".csv":
-        raise ValueError(f"{path} holds only a table. Read it with pandas.read_csv.")
+        raise InputError(f"{path} holds only a table. Read it with pandas.read_csv.")
     return read_archive(path, {})

@@ -25,6 +25,7 @@ from .._head.label_filters import Reduction, label_filters, operator_filters
 from .._head.operators import operator_channels
 from .._head.setups import Setup, check_model
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Attrs, Band, LabelSpec, Sensors
 from ..datasets._positions import Registered
@@ -103,7 +104,7 @@ def take_route(runs: list[Sensors], options: Options, account: Account) -> Route
     """Prepare the runs in place, for labels if that is possible."""
     if options.inverse is None and (reason := _why_on_sensors(runs[0], options)):
         if options.labels is not None:
-            raise ValueError(
+            raise InputError(
                 f"{advice('labels were', '--labels was')} given, but the analysis must "
                 f"stay on sensors, {reason}."
             )

@@ -10,6 +10,7 @@ from pandas import DataFrame
 
 from .._data.archive import read_archive, write_archive
 from .._data.graph import as_graph
+from .._utils.errors import InputError
 from .._utils.spreadsheets import read_csv, write_csv
 from ..sources import read_harmonic_sources
 from ._answer import answer
@@ -104,7 +105,7 @@ def read_results(folder: Path, whole: bool = True) -> Results:
     """
     record = recorded(folder)
     if "members" in record:
-        raise ValueError(
+        raise InputError(
             f"{folder} is a group's folder. Give a recording's, or use read_networks."
         )
     files = record["files"]
@@ -115,7 +116,7 @@ def read_results(folder: Path, whole: bool = True) -> Results:
         if not (folder / name).is_file():
             raise FileNotFoundError(f"{folder} has lost its file {name}.")
         if (folder / name).stat().st_size < size:
-            raise ValueError(f"{folder / name} is cut short. Copy or make it again.")
+            raise InputError(f"{folder / name} is cut short. Copy or make it again.")
     networks = {key: read_network(folder, key) for key in record["networks"]}
     file = folder / "sources.h5"
     model = read_harmonic_sources(file) if file.name in files else None

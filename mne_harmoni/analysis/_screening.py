@@ -11,11 +11,11 @@ from pandas import DataFrame
 from .._data.bands import Fundamental
 from .._data.objects import kind_of, pick_names
 from .._data.outliers import Outliers, outliers_of
-from .._data.peaks import ALPHA_RANGE
 from .._data.readers import OWN_MARKS, meaning, readers_of
 from .._data.recording import MOST_LOADED, Recording
 from .._data.spans import unmarked
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import advice, warn
 from .._utils.types import Mark, Sensors
 from ._channels import needed_channels
@@ -58,7 +58,7 @@ def screen_runs(
         if set(found.channels) >= set(pick_names([run], None)):
             where = f" of run {number}" * (len(runs) > 1)
             reasons = " or ".join(dict.fromkeys(found.channels.values()))
-            raise ValueError(f"All channels{where} are {reasons}.")
+            raise InputError(f"All channels{where} are {reasons}.")
         rows += [_Row(number, why, name) for name, why in found.channels.items()]
         rows += _periods(run, number, found)
     bad = {row.channel: row.reason for row in rows if row.channel}
@@ -82,12 +82,8 @@ def rebuild_needed(runs: Sequence[Sensors], options: Options, notes: list[str]) 
 
 
 def _rhythm(options: Options) -> Fundamental:
-    """Return the band to screen for; that of a model if "auto" would not find it."""
-    if options.model is None:
-        return "auto" if options.seeks_peak else options.fundamental
-    band = options.model.bands_[1]
-    is_alpha = ALPHA_RANGE[0] <= np.mean(band) <= ALPHA_RANGE[1]
-    return options.fundamental if is_alpha else band
+    """Return the rhythm that will be analysed, whose bursts are no outliers."""
+    return options.model.bands_[1] if options.model else options.fundamental
 
 
 def _note_marked(runs: Sequence[Sensors], notes: list[str]) -> None:
@@ -183,7 +179,7 @@ def _interpolate(inst: Sensors, names: list[str]) -> None:
             reset_bads=False, exclude=marked, verbose="error"
         )
     except (ValueError, RuntimeError) as error:
-        raise ValueError(
+        raise InputError(
             f"The operator or model uses the bad channels {listing(names)}, which "
             f"cannot be interpolated ({error}). Make it again without them."
         ) from error

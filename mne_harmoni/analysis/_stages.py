@@ -11,6 +11,7 @@ from .._data.peaks import ALPHA_RANGE, NoPeakError
 from .._data.recording import Recording
 from .._data.views import holding, mixed, picked
 from .._utils.checks import check_band, listing
+from .._utils.errors import InputError
 from .._utils.types import Band, Sensors
 from ..connectivity import label_leakage
 from ..datasets._names import electrode
@@ -60,7 +61,7 @@ def routed(runs: list[Sensors], options: Options, account: Account) -> Route:
 
 
 def fundamental_of(sensors: Recording, route: Route) -> Band:
-    """Return the band that was given, or that of the alpha peak."""
+    """Return the band that was given, or that of the dominant peak."""
     options = route.options
     if channels_in(options.fundamental):
         return peak_of(sensors, route)
@@ -86,12 +87,12 @@ def peak_of(sensors: Recording, route: Route) -> Band:
     by_site = {electrode(name): name for name in run.ch_names}
     here = {n: n if n in run.ch_names else by_site.get(electrode(n)) for n in names}
     if unknown := [name for name, found in here.items() if found is None]:
-        raise ValueError(
+        raise InputError(
             f"The peak is sought in {listing(unknown)}, but the analysed channels are "
             f"{listing(run.ch_names)}."
         )
     if not (rows := [k for k, n in enumerate(sensors.names) if n in here.values()]):
-        raise ValueError(
+        raise InputError(
             f"The peak is sought in {listing(names)}, which are all bad or excluded."
         )
     return auto_band(picked(sensors, rows))

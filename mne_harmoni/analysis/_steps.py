@@ -16,6 +16,7 @@ from .._data.graph import as_graph
 from .._data.recording import Recording
 from .._data.views import halved, holding
 from .._head.label_filters import Reduction
+from .._utils.errors import InputError
 from .._utils.messages import muted
 from .._utils.types import Band, SpectralConnectivity
 from ..connectivity import harmonic_networks, mn_connectivity
@@ -67,7 +68,7 @@ def measure(
     try:
         with muted():  # the answer says if the data are few, or have no source
             model = model or HarmonicSources(bands[1], n).fit(sensors, verbose="error")
-    except (ValueError, MemoryError) as error:
+    except (InputError, MemoryError) as error:
         if method == "spatial":
             raise
         why_not = str(error)
@@ -180,7 +181,7 @@ def of_halves(
             with muted():
                 held = holding(half.for_bands(bands), bands)
                 found = measure(held, bands, head, options, tested=False)
-        except ValueError:
+        except InputError:
             return None
         parts = found.networks, found.power, found.signals, found.unit, found.compared
         table = measures_of(*parts)

@@ -16,6 +16,7 @@ from .._head.lead_fields import check_forward, fields_through
 from .._head.moments import FitBand
 from .._signal.analytic import divide
 from .._utils.checks import check_probability, check_whole
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged
 from .._utils.types import (
     Array,
@@ -202,7 +203,7 @@ def leakage_matrix(leakage: NetworkLike, graph: Graph) -> Array:
     leak = np.nan_to_num(mixing.aligned(graph, "leakage").strength)
     method = mixing.attrs.get("method")
     if method not in ("leakage", None) or leak.max() > 1.001:
-        raise ValueError(
+        raise InputError(
             "leakage must come from label_leakage, or lie between 0 and 1."
         )
     np.fill_diagonal(leak, 1)
@@ -259,12 +260,12 @@ def counterpart(before: NetworkLike, after: Graph) -> Graph:
     for key in ("ratio", "method"):
         one, other = graph.attrs.get(key), after.attrs.get(key)
         if one is not None and other is not None and not np.array_equal(one, other):
-            raise ValueError(
+            raise InputError(
                 "before and after must be one network without and with correction, "
                 f"but their {key} differs: {one} and {other}."
             )
     if after.attrs.get("correction") == "none" != graph.attrs.get("correction", "none"):
-        raise ValueError("before is corrected and after is not. Are they swapped?")
+        raise InputError("before is corrected and after is not. Are they swapped?")
     if after.threshold is None:
         return graph
     return replace(graph, threshold=after.threshold, passed=None)

@@ -11,6 +11,7 @@ from .._data.containers import container_fields
 from .._head.label_filters import Reduction
 from .._signal.analytic import divide
 from .._utils.checks import check_option, check_positive
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged
 from .._utils.types import (
     Array,
@@ -94,7 +95,7 @@ def coupling_over_time(
     if not others or any(
         (one.n_times, one.tmin) != (first.n_times, first.tmin) for one in others
     ):
-        raise ValueError("inst must hold two or more epochs with the same times.")
+        raise InputError("inst must hold two or more epochs with the same times.")
     recording = request.nodes()
     fitted = fit_correction(request.method, recording, request.bands)
     if network.corrected_bands:

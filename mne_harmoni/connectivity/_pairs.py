@@ -10,6 +10,7 @@ import numpy as np
 from .._data.containers import BYTES_PER_PAIR
 from .._signal.analytic import inner
 from .._utils.checks import check_memory, listing
+from .._utils.errors import InputError
 from .._utils.types import Array, Indices
 
 _MATMUL_ADVANTAGE = 30  # a matrix product is about this much faster for each pair
@@ -105,7 +106,7 @@ def wanted_pairs(
         raise TypeError(f"indices must be (seeds, targets); got {indices!r}.")
     seeds, targets = (np.atleast_1d(ends) for ends in indices)
     if seeds.ndim != 1 or seeds.shape != targets.shape or not seeds.size:
-        raise ValueError(
+        raise InputError(
             "indices must be two flat lists of one length, not empty; got shapes "
             f"{seeds.shape} and {targets.shape}. See "
             "mne_connectivity.seed_target_indices."
@@ -114,7 +115,7 @@ def wanted_pairs(
     chosen = tuple(_positions(ends, names) for ends in (seeds, targets))
     rows = {name: row for row, name in enumerate(nodes)}
     if absent := {names[i] for ends in chosen for i in ends} - set(rows):
-        raise ValueError(
+        raise InputError(
             f"indices points to channels that are bad or not picked: "
             f"{listing(sorted(absent))}. Indices count all channels of inst."
         )
@@ -126,12 +127,12 @@ def _positions(ends: Array, names: list[str]) -> list[int]:
     if ends.dtype.kind in "UO":
         index = {name: i for i, name in enumerate(names)}
         if unknown := [name for name in ends if name not in index]:
-            raise ValueError(f"indices names unknown channels: {listing(unknown)}.")
+            raise InputError(f"indices names unknown channels: {listing(unknown)}.")
         return [index[name] for name in ends]
     if ends.dtype.kind not in "iu":
         raise TypeError(f"indices must hold whole numbers or names; got {ends.dtype}.")
     if ends.min() < 0 or ends.max() >= len(names):
-        raise ValueError(
+        raise InputError(
             f"indices must lie between 0 and {len(names) - 1}; got {ends.min()} to "
             f"{ends.max()}."
         )

@@ -25,6 +25,7 @@ from .._utils.checks import (
     check_whole,
     listing,
 )
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, logger, muted, progress, quietly, warn
 from .._utils.types import Array, Band, Inst, Picks, Seed
 from ..sources._fit import fit_model
@@ -122,7 +123,7 @@ def scan_coupling(
     """
     alpha, width = check_probability("alpha", alpha), check_positive("width", width)
     if width > 0.6:
-        raise ValueError(
+        raise InputError(
             f"width is a share of the frequency, up to 0.6; got {width:g}."
         )
     n_draws = max(_N_DRAWS, int(np.ceil(10 / alpha)) - 1)
@@ -130,7 +131,7 @@ def scan_coupling(
     rng = as_generator(random_state)
     recording = Recording.open(inst, picks, reject_by_annotation, load=True)
     if (~recording.flat).sum() < 2:
-        raise ValueError("A scan needs two or more channels that are not flat.")
+        raise InputError("A scan needs two or more channels that are not flat.")
     recording.warn_flat("They are left out")
     check_runs(recording)
     recording = recording.induced()
@@ -199,11 +200,11 @@ def _grid(
     for ratio in range(2, 8) if ratios is None else ratios:
         m, n = check_ratio(ratio) if np.ndim(ratio) else (1, ratio)
         if m != 1:
-            raise ValueError(f"ratios must all be 1:n; got {m}:{n}.")
+            raise InputError(f"ratios must all be 1:n; got {m}:{n}.")
         multiples.add(check_whole("Each n of ratios, as in [2, 3] or [(1, 2)],", n, 2))
     centres = {check_positive("Each of freqs", freq) for freq in freqs}
     if not (centres and multiples):
-        raise ValueError("freqs and ratios must not be empty.")
+        raise InputError("freqs and ratios must not be empty.")
     return sorted(centres), sorted(multiples)
 
 
@@ -222,15 +223,15 @@ def _possible(
                 with muted(), quietly():
                     duration = recording.for_bands(bands).duration
                 if duration * (high - low) < LEAST_DATA:
-                    raise ValueError(
+                    raise InputError(
                         f"{freq:g} Hz needs {LEAST_DATA / (high - low):.3g} s of clean "
                         f"data, and there are {duration:.3g} s."
                     )
                 cells[freq, n] = bands
-            except ValueError as error:
+            except InputError as error:
                 reasons.append(str(error))
     if not cells:
-        raise ValueError(f"Nothing can be scanned. {reasons[0]}")
+        raise InputError(f"Nothing can be scanned. {reasons[0]}")
     if reasons:
         (warn if asked else logger.info)(
             f"{len(reasons)} of {len(reasons) + len(cells)} frequencies and ratios "

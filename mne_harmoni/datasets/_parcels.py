@@ -14,6 +14,7 @@ import numpy as np
 from mne import Label, SourceSpaces
 
 from .._utils.checks import check_whole
+from .._utils.errors import InputError
 from .._utils.types import Array, FilePath
 from ._anatomy import HEMIS, SUBJECT, cortex
 
@@ -71,7 +72,7 @@ def template_labels(
             annot, SUBJECT, [cortex(hemi, "white")[0] / 1000 for hemi in HEMIS]
         )
     if check_whole("n_labels", n_labels, 2) % 2 or n_labels > 2000:
-        raise ValueError(f"n_labels must be even and at most 2000; got {n_labels}.")
+        raise InputError(f"n_labels must be even and at most 2000; got {n_labels}.")
     return [label for hemi in HEMIS for label in _even_parcels(hemi, n_labels // 2)]
 
 
@@ -103,7 +104,7 @@ def _read(
 
     given = Path(annot)
     if not given.name.startswith(("lh.", "rh.")):
-        raise ValueError(
+        raise InputError(
             f"annot must be named lh.NAME.annot or rh.NAME.annot; got {given}."
         )
     labels = []
@@ -114,12 +115,12 @@ def _read(
         try:
             parcel_of, colors, names = read_annot(path)
         except (ValueError, IndexError, MemoryError) as error:  # its sizes are junk
-            raise ValueError(f"{path} is not a FreeSurfer annotation.") from error
+            raise InputError(f"{path} is not a FreeSurfer annotation.") from error
         sizes = len(positions), len(parcel_of)
         if sizes[0] > sizes[1] or (
             sizes[0] < sizes[1] and set(sizes) - {*_FSAVERAGE_SIZES}
         ):
-            raise ValueError(
+            raise InputError(
                 f"{path.name} is for a surface of {sizes[1]} vertices, but this one "
                 f"has {sizes[0]}. Use the annotation of the same subject."
             )

@@ -12,6 +12,7 @@ from scipy.linalg import orthogonal_procrustes
 
 from .._data.bipolar import bare
 from .._data.objects import has_position
+from .._utils.errors import InputError
 from .._utils.types import Array, Attrs
 from ._anatomy import onto_scalp, shipped
 from ._names import places_of, standard_montage
@@ -174,7 +175,7 @@ def registered(names: list[str], given: Array, move: bool = True) -> Registered:
     # be on the far side of a fold or bunch electrodes together.
     placed = onto_scalp(points)
     if (distance := _apart(placed, points)) > _FARTHEST:
-        raise ValueError(
+        raise InputError(
             f"The electrodes lie about {distance:.2g} m from the template's scalp. "
             "Positions must be in metres and in head coordinates."
         )

@@ -13,6 +13,7 @@ from mne.minimum_norm import InverseOperator
 from .._data.bipolar import differences, has_bipolar_coil
 from .._data.objects import has_position
 from .._utils.checks import check_option, listing
+from .._utils.errors import InputError
 from .._utils.fif import restored, storable
 from .._utils.messages import Verbose, logged, logger, warn
 from ._anatomy import (
@@ -147,7 +148,7 @@ def electrodes_of(info: Info | DigMontage | str, register: bool = True) -> Regis
     unknown = [name for name in lost if name not in info["bads"]]
     eeg = [ch for ch in eeg_channels(info) if has_position(ch)]
     if unknown or not eeg:
-        raise ValueError(
+        raise InputError(
             "The template head needs EEG channels with positions; without one: "
             f"{listing(unknown) or 'all'}. Use set_montage or "
             "mne_harmoni.datasets.standardize_eeg, or mark them as bad."
@@ -155,7 +156,7 @@ def electrodes_of(info: Info | DigMontage | str, register: bool = True) -> Regis
     points = np.array([ch["loc"][:3] for ch in eeg])
     found = registered([ch["ch_name"] for ch in eeg], points, register)
     if wrong := contradiction(info):
-        raise ValueError(
+        raise InputError(
             f"The EEG's positions {wrong}. Mend them, or let "
             "mne_harmoni.datasets.standardize_eeg replace them."
         )
@@ -200,7 +201,7 @@ def template_inverse(
         raise TypeError(f"info must be an Info; got {type(info).__name__}.")
     forward = template_forward(info, spacing=spacing) if forward is None else forward
     if behind_pairs(info) and not set(forward.ch_names) & set(info.ch_names):
-        raise ValueError(
+        raise InputError(
             "MNE's inverse operators cannot take bipolar channels. analyze takes them "
             "to labels, and template_forward places their sources."
         )
@@ -208,7 +209,7 @@ def template_inverse(
     info = mne.pick_info(info, mne.pick_channels(info.ch_names, good), verbose=False)
     average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
     if "eeg" in info and not any(proj["kind"] == average for proj in info["projs"]):
-        raise ValueError(
+        raise InputError(
             "The data need an average-reference projector: call "
             "set_eeg_reference(projection=True) first."
         )

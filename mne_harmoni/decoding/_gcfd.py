@@ -26,6 +26,7 @@ from .._utils.checks import (
     check_whole,
 )
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, progress
 from .._utils.threads import one_thread
 from .._utils.types import (
@@ -172,7 +173,7 @@ class GCFD(TransformerMixin, BaseEstimator):
             for f in np.ravel(np.array(self.base_freq, object))
         ]
         if not bases:
-            raise ValueError("base_freq is empty.")
+            raise InputError("base_freq is empty.")
         bands = [self._bands(base) for base in bases]
         n, n_ssd = check_whole("n_components", self.n_components, 1), self.n_ssd
         n_ssd = None if n_ssd is None else max(n, check_whole("n_ssd", n_ssd, 1))
@@ -183,7 +184,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         for pair in bands:
             recording = recording.for_bands(pair)
         if recording.flat.all():
-            raise ValueError("All channels are flat.")
+            raise InputError("All channels are flat.")
         check_runs(recording)
         recording.check_room(1, 200 * max(self.ratio) * sum(bases) / recording.sfreq)
         # Powers and warps widen the bands, and the products must still be resolved.
@@ -230,7 +231,7 @@ class GCFD(TransformerMixin, BaseEstimator):
         half = check_positive("half_width", self.half_width)
         p, q = check_ratio(self.ratio)
         if abs(p - q) * base < 2 * half or min(p, q) * base <= half:
-            raise ValueError(
+            raise InputError(
                 f"The bands at {p * base:g} and {q * base:g} Hz overlap or reach 0 Hz "
                 f"with half_width={half:g}. Lower it, or change ratio or base_freq."
             )

@@ -9,6 +9,7 @@ from mne import Info
 from .._data.objects import has_position
 from .._data.recording import Recording
 from .._utils.canvas import canvas
+from .._utils.errors import InputError
 from .._utils.types import Array, AxesLike, Figure
 
 
@@ -51,7 +52,7 @@ def draw_pairs(
     types = np.array(info.get_channel_types())
     rows = np.flatnonzero(types == (ch_type or types[0]))
     if len(rows) < 2 or not all(has_position(info["chs"][row]) for row in rows):
-        raise ValueError(
+        raise InputError(
             "A scalp map needs two or more channels, all with positions in info."
         )
     info, n = mne.pick_info(info, rows, verbose=False), len(titles)

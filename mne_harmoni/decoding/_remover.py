@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.bands import Bands
 from .._utils.checks import check_option
+from .._utils.errors import InputError
 from .._utils.messages import Verbose
 from .._utils.types import Array, Picks
 from ..sources import HarmonicSources
@@ -28,12 +29,12 @@ if TYPE_CHECKING:
 def _check_alike(given: Info, known: Info) -> None:
     """Refuse Epochs whose array would mean something else to the next step."""
     if not np.isclose(given["sfreq"], known["sfreq"]):
-        raise ValueError(
+        raise InputError(
             f"X is sampled at {given['sfreq']:g} Hz, and info at {known['sfreq']:g} "
             "Hz. Resample X, or make the step with its info."
         )
     if given.ch_names != known.ch_names:
-        raise ValueError(
+        raise InputError(
             "X has other channels than info, or another order. Use "
             "X.reorder_channels(info.ch_names), or make the step with its info."
         )
@@ -106,7 +107,7 @@ class HarmonicRemover(TransformerMixin, BaseEstimator):
             _check_alike(X.info, self.info)
             data = (X := X.copy().load_data()).get_data(copy=False, verbose=False)
         if len(shape := np.shape(data)) != 3 or shape[1] != self.info["nchan"]:
-            raise ValueError(
+            raise InputError(
                 f"X must be (n_epochs, {self.info['nchan']}, n_times); got {shape}."
             )
         data = validate_data(self, data, reset=fitting, allow_nd=True, dtype=float)

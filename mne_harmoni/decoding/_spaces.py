@@ -16,6 +16,7 @@ from .._signal.analytic import covariance, mix, whitener
 from .._signal.bandpass import FilterBank
 from .._signal.blocks import Blocks
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array, Band, Inst, Item, Picks
 from ..sources._couplings import Subspaces
 from ..sources._explained import normalized
@@ -31,7 +32,7 @@ def as_object(data: Inst | Array, info: Info) -> Inst:
     if not isinstance(data, np.ndarray):
         return data
     if data.ndim not in (2, 3) or data.shape[-2] != info["nchan"]:
-        raise ValueError(
+        raise InputError(
             f"An array must be ([n_epochs,] {info['nchan']}, n_times); got "
             f"{data.shape}."
         )
@@ -66,7 +67,7 @@ def open_inputs(
         others = as_items(references)
         given = others, names_of(others[0])
     if unknown := [name for name in names if name not in info.ch_names]:
-        raise ValueError(f"info lacks the data's channels {listing(unknown)}.")
+        raise InputError(f"info lacks the data's channels {listing(unknown)}.")
     return Recording.open(items, names, reject_by_annotation), given
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from .._utils.errors import InputError
 from .._utils.types import Array
 from ._head import SimulatedHead
 from ._sources import Coupling
@@ -71,7 +72,7 @@ def spaced_places(
             rows.append(int(row))
         if len(rows) == n:
             return rows
-    raise ValueError(
+    raise InputError(
         f"Cannot place {n} sources {apart:g} m apart in these labels. Lower n_alpha "
         "or n_beta."
     )
@@ -98,7 +99,7 @@ def partner_place(
         distances = head.distances(rows, row)
         if distances[driver] > _DISTANT and (not alone or distances.min() >= _APART):
             return int(row)
-    raise ValueError(
+    raise InputError(
         f"Found no place for the partner over {_DISTANT:g} m from its driver. Use "
         "other numbers of sources, or more labels."
     )

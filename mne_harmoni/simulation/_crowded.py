@@ -16,6 +16,7 @@ from .._utils.checks import (
     check_whole,
 )
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array
 from ..datasets import template_forward, template_labels
 from ._crowd import (
@@ -162,9 +163,9 @@ def simulate_crowded_head(
     check_positive("growth", growth)
     check_positive("radius", radius)
     if core is not None and check_positive("core", core) > radius:
-        raise ValueError(f"core={core:g} must not exceed radius={radius:g}.")
+        raise InputError(f"core={core:g} must not exceed radius={radius:g}.")
     if not np.isfinite(partner_snr):
-        raise ValueError(f"partner_snr must be a number of dB; got {partner_snr!r}.")
+        raise InputError(f"partner_snr must be a number of dB; got {partner_snr!r}.")
     if waveforms is not None:
         changed = not harmonics or travel or core or sheet or coherent_driver
         waveforms = _checked(waveforms, bool(changed))
@@ -270,11 +271,11 @@ def simulate_crowded_head(
 def _checked(waveforms: Array, changed: bool) -> Array:
     waveforms = np.asarray(waveforms, float)
     if waveforms.ndim != 2 or not np.isfinite(waveforms).all():
-        raise ValueError("waveforms must be a finite array (n_alpha, n_times).")
+        raise InputError("waveforms must be a finite array (n_alpha, n_times).")
     if not np.ptp(waveforms, axis=1).all():
-        raise ValueError("waveforms holds a flat signal.")
+        raise InputError("waveforms holds a flat signal.")
     if changed:
-        raise ValueError(
+        raise InputError(
             "waveforms are taken as they are; leave harmonics, travel, core, sheet and "
             "coherent_driver unset."
         )

@@ -13,6 +13,7 @@ from .._head.lead_fields import fixed_lead_field, gain_of
 from .._head.regions import as_labels, regions_of
 from .._utils.checks import as_generator, check_ratio, check_whole, listing
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array, Band, Seed
 from ._sources import (
     Coupling,
@@ -31,7 +32,7 @@ def _scenario(
     number: object, snr: tuple[float, float]
 ) -> tuple[list[Source], list[Coupling]]:
     if number not in (1, 2):
-        raise ValueError(f"scenario must be 1, 2 or a list of Source; got {number!r}.")
+        raise InputError(f"scenario must be 1, 2 or a list of Source; got {number!r}.")
     shaped = Source(snr=snr[0], harmonics={2: snr[1]})
     alpha, beta = Source(snr=snr[0]), Source(multiple=2, snr=snr[1])
     sources = [shaped, shaped] + (
@@ -212,7 +213,7 @@ def _place(
     """Give each source without a node an outer label, far from the others."""
     named = [source.node for source in sources if source.node is not None]
     if unknown := [name for name in named if name not in centres]:
-        raise ValueError(f"No label is named {listing(unknown)}.")
+        raise InputError(f"No label is named {listing(unknown)}.")
     depth = head.depth(list(centres.values()))
     n_outer = max(len(sources), (len(depth) + 1) // 2)
     outer = np.array(list(centres))[np.argsort(depth, kind="stable")[:n_outer]].tolist()
@@ -225,7 +226,7 @@ def _place(
         if len(taken) >= len(sources):
             drawn = iter(taken[len(named) :])
             return [replace(s, node=s.node or next(drawn)) for s in sources]
-    raise ValueError(
+    raise InputError(
         f"Cannot place {len(sources)} sources {min_distance:g} m apart among these "
         f"{len(centres)} labels. Lower min_distance, or name the sources' nodes."
     )

@@ -7,6 +7,7 @@ import mne
 from .._data.bands import Bands
 from .._utils.checks import as_generator, check_band, check_ratio
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Band, Seed
 from ._sources import (
     Coupling,
@@ -26,7 +27,7 @@ def _scenario(
     name: object, snr: tuple[float, float] | None
 ) -> tuple[list[Source], list[Coupling]]:
     if name not in _LINKS:
-        raise ValueError(
+        raise InputError(
             f"scenario must be 1 to 4, '2:3' or a list of Source; got {name!r}."
         )
     snr = snr or ((15.0, 5.0) if name == "2:3" else (5.0, -5.0))
@@ -103,7 +104,7 @@ def simulate_pair(
         sources, couplings, fundamental, bands, sfreq, duration
     )
     if not sources or any(source.node is None for source in sources):
-        raise ValueError(
+        raise InputError(
             "Give at least one Source, and name each one's channel as its node."
         )
     names = list(dict.fromkeys(str(s.node) for s in sources))

@@ -13,6 +13,7 @@ from pandas import DataFrame
 from .._data.graph import as_graph
 from .._head.label_filters import Reduction, sensor_filters
 from .._utils.checks import as_generator, check_option, check_whole
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, progress
 from .._utils.types import NetworkLike, Operator, Seed, Sensors, SpectralConnectivity
 from ..connectivity import mn_connectivity
@@ -151,7 +152,7 @@ def _one_run(
                 plain = [network(key, "before") for key in keys]
                 found = {"cross": drop_triangle_motifs(*plain)}
             else:
-                raise ValueError(
+                raise InputError(
                     f"The triangle rule is for 1:n; the ratio is {sim.ratio}."
                 )
             for key, con in found.items():

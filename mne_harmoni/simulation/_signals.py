@@ -8,6 +8,7 @@ from scipy import fft
 from .._signal.analytic import unit, warp
 from .._utils.checks import as_generator, check_option, check_positive, check_whole
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Seed
 from ._waveforms import band_power, power_law, rhythm, standardize, time_axis
 
@@ -51,7 +52,7 @@ def simulate_pac(
     """
     check_option("kind", kind, ("harmonic", *_CARRIERS))
     if check_positive("freq", freq) < 2:
-        raise ValueError(f"freq must be at least 2 Hz; got {freq!r}.")
+        raise InputError(f"freq must be at least 2 Hz; got {freq!r}.")
     highest = (3 if kind == "double" else 5) * (freq + 0.75)
     shape = 1, len(time_axis(duration, sfreq, highest))
     rng, band = as_generator(random_state), (freq - 0.75, freq + 0.75)
@@ -115,7 +116,7 @@ def simulate_mixture(
         A ``misc`` channel for each sum, without noise.
     """
     if not (0 <= spread < np.inf and 0 <= modulation < np.inf):
-        raise ValueError(
+        raise InputError(
             f"spread and modulation must be 0 or more; got {spread!r} and "
             f"{modulation!r}."
         )

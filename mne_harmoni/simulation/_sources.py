@@ -16,6 +16,7 @@ from .._utils.checks import (
     check_ratio,
     check_whole,
 )
+from .._utils.errors import InputError
 from .._utils.types import Array, Band, SpectralConnectivity
 from ._waveforms import locked, rhythm, standardize
 
@@ -47,7 +48,7 @@ class Source:
         for k in self.harmonics:
             check_whole("Each key of harmonics", k, 2)
         if not np.isfinite([self.snr, *self.harmonics.values()]).all():
-            raise ValueError(f"Every SNR must be a finite number of dB; got {self}.")
+            raise InputError(f"Every SNR must be a finite number of dB; got {self}.")
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ def own_design(
     if isinstance(scenario, Sequence) and not isinstance(scenario, str):
         return list(scenario), list(couplings)
     if couplings:
-        raise ValueError("couplings needs your own list of Source as scenario.")
+        raise InputError("couplings needs your own list of Source as scenario.")
     return None
 
 
@@ -194,16 +195,16 @@ def check_design(
         raise TypeError("couplings must be a list of mne_harmoni.simulation.Coupling.")
     targets = [coupling.target for coupling in couplings]
     if len(set(targets)) < len(targets) or max(targets, default=-1) >= len(sources):
-        raise ValueError(
+        raise InputError(
             f"Each coupling needs a target of its own among the {len(sources)} "
             f"sources; got the targets {targets}."
         )
     multiples = {2} | {k * s.multiple for s in sources for k in (1, *s.harmonics)}
     all_bands = harmonic_bands(check_band("fundamental", fundamental), multiples, bands)
     if (top := all_bands[max(multiples)][1]) >= check_positive("sfreq", sfreq) / 2:
-        raise ValueError(f"sfreq={sfreq:g} puts Nyquist below the bands ({top:g} Hz).")
+        raise InputError(f"sfreq={sfreq:g} puts Nyquist below the bands ({top:g} Hz).")
     if check_positive("duration", duration) < (least := 2 / np.ptp(all_bands[1])):
-        raise ValueError(f"duration must be at least {least:g} s; got {duration:g}.")
+        raise InputError(f"duration must be at least {least:g} s; got {duration:g}.")
     return all_bands, round(duration * sfreq)
 
 

@@ -18,6 +18,7 @@ from .._utils.checks import (
     check_whole,
 )
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array, Band, Seed
 
 
@@ -35,14 +36,14 @@ def sampling(
     """Return the shape and rate of waveforms that must hold ``highest`` Hz."""
     steps = np.diff(times) if np.ndim(times) == 1 else np.empty(0)
     if not len(steps) or steps[0] <= 0 or not np.allclose(steps, steps[0], 1e-3, 0):
-        raise ValueError("times must be two or more evenly rising times, in seconds.")
+        raise InputError("times must be two or more evenly rising times, in seconds.")
     _below_nyquist(highest, sfreq := 1 / float(np.mean(steps)))
     return (check_whole("n_series", n_series, 1), len(steps) + 1), sfreq
 
 
 def _below_nyquist(highest: float, sfreq: float) -> None:
     if highest >= sfreq / 2:
-        raise ValueError(
+        raise InputError(
             f"{highest:g} Hz reaches the Nyquist frequency, {sfreq / 2:g} Hz."
         )
 

@@ -10,6 +10,7 @@ from .._data.views import mixed
 from .._signal.analytic import warp
 from .._signal.bandpass import FilterBank
 from .._signal.periodic import Timeline
+from .._utils.errors import InputError
 from .._utils.types import Array
 from ._explained import normalized
 from ._samples import Samples
@@ -52,7 +53,7 @@ def _in_leads(
         if recording.kind != "stc"
     ]
     if having and (names := sorted(set.intersection(*having))):
-        with suppress(ValueError):  # a flat or broken lead tells nothing
+        with suppress(InputError):  # a flat or broken lead tells nothing
             leads = recording.alongside((recording.items, names))
             band = leads.bands(samples.bank)[samples.n][:, samples.kept]
             carried = tied @ np.linalg.pinv(band) @ band

@@ -15,6 +15,7 @@ from .._data.readers import as_recorded
 from .._data.results import Table
 from .._utils.canvas import COLORS, canvas, finish, literal, short
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array, AxesLike, Figure, Item
 
 _SHAPE = 2, 3  # of the figure's axes
@@ -92,7 +93,7 @@ class Bursts(Table):
     def _of_channels(self, rows: DataFrame, picks: str | Sequence[str]) -> DataFrame:
         names = [picks] if isinstance(picks, str) else list(picks)
         if unknown := [name for name in names if name not in self.thresholds.index]:
-            raise ValueError(
+            raise InputError(
                 f"picks must name searched channels; got {listing(unknown)}."
             )
         return rows[rows.channel.isin(names)]
@@ -108,7 +109,7 @@ class Bursts(Table):
         if recording is None and len(self.clocks) == 1:
             (recording,) = self.clocks
         if recording not in self.clocks:
-            raise ValueError(
+            raise InputError(
                 f"recording must be one of {list(self.clocks)}; got {recording!r}."
             )
         rows = self[self.recording == recording] if "recording" in self else self
@@ -130,13 +131,13 @@ class Bursts(Table):
     ) -> Figure:
         rows, traces = self.examples
         if rows.empty:
-            raise ValueError("There are no bursts to draw.")
+            raise InputError("There are no bursts to draw.")
         if picks is None:
             by = "harmonic_share" if "harmonic_share" in self.rates else "n_bursts"
             picks = self.rates.groupby("channel")[by].mean().idxmax()
         rows = self._of_channels(rows.reset_index(drop=True), picks)
         if rows.channel.nunique() != 1:
-            raise ValueError(
+            raise InputError(
                 f"picks must be one channel that has bursts; got {picks!r}."
             )
         figure, panels = canvas(axes, (9, 5.5), _SHAPE)

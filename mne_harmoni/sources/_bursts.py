@@ -17,6 +17,7 @@ from .._data.spans import Span
 from .._head.label_filters import Reduction
 from .._signal.bandpass import settling
 from .._utils.checks import check_band, check_positive, listing
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged
 from .._utils.types import Array, Band, Inst, Item, LabelSpec, Operator, Picks
 from ._burst_search import Channel, Signals, search
@@ -120,7 +121,7 @@ def find_bursts(
     band = check_band("band", band)
     name_of(correction, ["spatial", None])
     if not 1 <= check_positive("percentile", percentile) < 100:
-        raise ValueError(f"percentile must be from 1 to under 100; got {percentile}.")
+        raise InputError(f"percentile must be from 1 to under 100; got {percentile}.")
     if min_duration != 0:
         check_positive("min_duration", min_duration)
     items = as_items(list(inst.values()) if isinstance(inst, Mapping) else inst)
@@ -151,7 +152,7 @@ def _thresholds(threshold: object, names: Sequence[str]) -> Array | None:
     if not isinstance(threshold, Series | Mapping):
         return np.full(len(names), check_positive("threshold", threshold))
     if missing := [name for name in names if name not in threshold]:
-        raise ValueError(f"threshold has no value for {listing(missing)}.")
+        raise InputError(f"threshold has no value for {listing(missing)}.")
     return np.array([threshold[name] for name in names], float)
 
 
@@ -174,7 +175,7 @@ def _table(
 ) -> Bursts:
     spans = nodes.spans
     if not found:
-        raise ValueError("All channels are flat.")
+        raise InputError("All channels are flat.")
     names = np.array(nodes.names, object)[[channel.row for channel in found]]
     counts = [len(channel.bursts["span"]) for channel in found]
     bursts = {

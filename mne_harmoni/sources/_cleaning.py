@@ -16,6 +16,7 @@ from .._data.views import mixed, of_readers, readers_by_item
 from .._head.setups import Setup
 from .._signal.analytic import whitener_of_any_units
 from .._utils.checks import check_option, listing
+from .._utils.errors import InputError
 from .._utils.messages import muted, quietly
 from .._utils.threads import one_thread
 from .._utils.types import Array, Inst, Item
@@ -37,7 +38,7 @@ def opened_for(
     def fitted_channels(items: list[Item]) -> list[str]:
         for item in items:
             if missing := set(info.ch_names) - set(names_of(item)):
-                raise ValueError(
+                raise InputError(
                     f"inst lacks the fitted channels {listing(sorted(missing))}. Fit "
                     "a model on the channels that it has."
                 )
@@ -49,7 +50,7 @@ def opened_for(
     lost = recording.flat | (np.isin(names, bads) & ~np.isin(names, info["bads"]))
     needed = np.any([stage.model.filters.any(axis=0) for stage in stages], axis=0)
     if (lost := lost & needed).any():
-        raise ValueError(
+        raise InputError(
             f"The sources need {listing(names[lost])}, which are flat or bad in "
             "inst. Fit a model without them or, if that is the EEG's reference, "
             "give inst the reference of the fitted data."
@@ -74,7 +75,7 @@ def rows_by_stage(stages: Sequence[Stage], exclude: object) -> list[Array | None
             f"exclude must be a list of the table's row numbers; got {exclude!r}."
         )
     if len(wrong := np.setdiff1d(given, range(ends[-1]))):
-        raise ValueError(
+        raise InputError(
             f"exclude names the rows {listing(wrong)}, but the model has {ends[-1]}, "
             "counted from 0."
         )
@@ -141,7 +142,7 @@ def _models(
             try:
                 part = of_readers(whole, readers).for_bands(stage.bands)
                 require_data(part, stage.bands[1], len(model))
-            except ValueError:
+            except InputError:
                 continue
             here = InData.of(model, part, Samples.of(part, stage.bands, model.n))
             own = here.for_cleaning(levels)

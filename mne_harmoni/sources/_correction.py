@@ -10,6 +10,7 @@ from .._data.outputs import as_given, editable_copy
 from .._data.own_harmonics import fit_coef, subtract_own_harmonics
 from .._data.recording import Recording
 from .._utils.checks import check_multiples, check_option, check_positive, listing
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged
 from .._utils.types import Array, Band, DataArray, Inst, Picks
 from ._cleaning import EXTENTS, cleaned
@@ -166,7 +167,7 @@ def remove_harmonics(
     True
     """
     if correction == "strict":
-        raise ValueError(
+        raise InputError(
             "correction='strict' bounds the edges of a network, and gives no signal. "
             "Use 'spatial' or 'harmoni' here, or see harmonic_networks."
         )
@@ -175,18 +176,18 @@ def remove_harmonics(
     check_option("extent", extent, EXTENTS)
     if coef is not None or window is not None:
         if name == "spatial" and correction is not _SPATIAL:
-            raise ValueError("coef and window belong to correction='harmoni'.")
+            raise InputError("coef and window belong to correction='harmoni'.")
         name = "harmoni"
     needs_sources = extent != "predicted" or is_several(fundamental)
     if name == "harmoni" and needs_sources:
         what = "Several rhythms need" if extent == "predicted" else f"{extent=} needs"
-        raise ValueError(f"{what} the spatial correction, without coef or window.")
+        raise InputError(f"{what} the spatial correction, without coef or window.")
     if isinstance(correction, HarmonicSources):
         multiples = [] if n is None else check_multiples(n)
         model = part_of(correction, fundamental, multiples, one_rhythm=False)
         _check_one_band(output, len(stages_of(model)))
         if bands is not None or picks is not None:
-            raise ValueError(
+            raise InputError(
                 "A model brings its bands and channels. Give bands to HarmonicSources, "
                 "and picks to its fit."
             )
@@ -213,7 +214,7 @@ def remove_harmonics(
 
 def _check_one_band(output: str, n_bands: int) -> None:
     if output != "broadband" and n_bands > 1:
-        raise ValueError(
+        raise InputError(
             f"output={output!r} is one band, but several rhythms or harmonics are "
             "removed. Call once for each, or use output='broadband'."
         )
@@ -242,10 +243,10 @@ def _by_harmoni(
     by_multiple, n_window = None, None
     if window is not None:
         if coef is not None:
-            raise ValueError("window fits its own coefficients; give it or coef.")
+            raise InputError("window fits its own coefficients; give it or coef.")
         shortest = _SHORTEST_WINDOW / (bands[1][1] - bands[1][0])
         if check_positive("window", window) < shortest:
-            raise ValueError(
+            raise InputError(
                 f"window={window:g} s would remove genuine activity too; this "
                 f"fundamental needs at least {shortest:.3g} s."
             )
@@ -274,7 +275,7 @@ def _given_coef(
         for dim, wanted in (("channel", recording.names), ("n", multiples)):
             known = set(coef[dim].values.tolist()) if dim in coef.dims else set()
             if missing := [value for value in wanted if value not in known]:
-                raise ValueError(
+                raise InputError(
                     f"coef lacks {dim} {listing(missing)}. Fit it for these, or leave "
                     "them out with picks or n."
                 )
@@ -285,7 +286,7 @@ def _given_coef(
             fitted += [*np.ravel(coef["fmin"]), *np.ravel(coef["fmax"])]
             wanted_limits += [bands[k][side] for side in (0, 1) for k in multiples]
         if not np.allclose(fitted, wanted_limits):
-            raise ValueError(
+            raise InputError(
                 f"coef was fitted with other bands (fundamental {fitted[0]:g}-"
                 f"{fitted[1]:g} Hz). Its size depends on them, so use the same ones."
             )
@@ -297,9 +298,9 @@ def _given_coef(
         )
     values = values[:, None] if values.ndim == 1 else values
     if values.shape != shape:
-        raise ValueError(f"coef must have the shape {shape}; got {values.shape}.")
+        raise InputError(f"coef must have the shape {shape}; got {values.shape}.")
     values = np.where(np.isfinite(values), values, np.nan).astype(complex)
     if (unknown := np.isnan(values).any(axis=1) & ~recording.flat).any():
         names = listing(np.array(recording.names)[unknown])
-        raise ValueError(f"coef is NaN for {names}. Leave them out with picks.")
+        raise InputError(f"coef is NaN for {names}. Leave them out with picks.")
     return dict(zip(multiples, values.T, strict=True))

@@ -15,6 +15,7 @@ from .._data.objects import as_items, is_many, kind_of, names_of, pick_names
 from .._data.outputs import as_given
 from .._head.label_filters import Reduction
 from .._utils.checks import check_multiples, listing
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, muted, quietly
 from .._utils.types import Inst, Item, LabelSpec, Operator
 from ._effect_result import HarmonicEffect
@@ -145,7 +146,7 @@ def harmonic_effect(
         )
         signals = HarmonicSignals.of(request, numbers)
         if lacking := set(wanted or ()) - set(signals.numbers):
-            raise ValueError(
+            raise InputError(
                 f"Harmonic {min(lacking)} lies outside the data's filter or sampling "
                 "rate. Leave it out of n."
             )
@@ -170,7 +171,7 @@ def _require_all_channels(items: list[Item], model: HarmonicSources) -> None:
     known = {*model.ch_names_, *bads_of(model)}
     for item in items:
         if others := [name for name in pick_names([item], None) if name not in known]:
-            raise ValueError(
+            raise InputError(
                 f"The model was not fitted on {listing(others)}, so their harmonics "
                 "would stay. Drop those channels, or fit a model that has them."
             )
@@ -194,7 +195,7 @@ def _measured(versions: Versions, measure: Measure) -> _Measured:
     value = deepcopy(value_of(0))  # a measure may return one buffer each time
     values = [numbers_of(value)]
     if not values[0].size:
-        raise ValueError("measure returned no numbers.")
+        raise InputError("measure returned no numbers.")
     for number in range(1, len(versions)):
         with muted(), mne.use_log_level("error"):
             changed = value_of(number)

@@ -19,6 +19,7 @@ from .._data.results import Result
 from .._head.labels import mixtures_of
 from .._utils.checks import check_multiples, check_option, check_probability
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, logger, muted
 from .._utils.types import Band, Figure, FilePath, Inst, LabelSpec, Picks
 from ._cleaning import cleaned, opened_for, rows_by_stage, turn_into_difference, ways_to
@@ -345,7 +346,7 @@ class HarmonicSources(Result):
             fundamental, and can let much noise through at other frequencies.
         """
         if not any(stage.model.n_certain for stage in self._fitted_stages):
-            raise ValueError("The model has no sources.")
+            raise InputError("The model has no sources.")
         recording = self._open(inst)
         names = [f"source {k}" for k in range(self.n_sources_)]
         if recording.kind == "stc":

@@ -17,6 +17,7 @@ from .._signal.analytic import divide
 from .._signal.bandpass import gain
 from .._signal.mirrored import filtered, freqs_of, soft_band
 from .._utils.canvas import canvas, finish
+from .._utils.errors import InputError
 from .._utils.types import Array, Axes, Figure
 from ._model import Stage
 
@@ -53,7 +54,7 @@ def draw_pattern(ax: Axes, pattern: Array, info: Info, ch_type: str | None) -> N
     """Draw a scalp map, or bars where the channels cannot form one."""
     types = np.array(info.get_channel_types())
     if ch_type is not None and ch_type not in types:
-        raise ValueError(f"The model has no channels of type {ch_type!r}.")
+        raise InputError(f"The model has no channels of type {ch_type!r}.")
     kind = ch_type or ("mag" if "mag" in types else types[0])
     rows = np.flatnonzero(types == kind)
     placed = [row for row in rows if has_position(info["chs"][row])]
@@ -140,7 +141,7 @@ def plot_overlay(
     elif pick in before.names and not before.flat[before.names.index(pick)]:
         row = before.names.index(pick)
     else:
-        raise ValueError(
+        raise InputError(
             f"picks must name a fitted channel that is not flat; got {pick!r}."
         )
     name = before.names[row]

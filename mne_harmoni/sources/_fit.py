@@ -7,6 +7,7 @@ from .._data.own_harmonics import fit_coef
 from .._data.recording import Recording
 from .._head.setups import check_runs
 from .._signal.analytic import covariance
+from .._utils.errors import InputError
 from .._utils.messages import progress
 from .._utils.threads import one_thread
 from .._utils.types import Band
@@ -29,7 +30,7 @@ def fit_model(
 ) -> SourceModel:
     """Find the sources of harmonic ``n``; p-values allow for ``n_fits`` such fits."""
     if recording.flat.all():
-        raise ValueError("All channels are flat.")
+        raise InputError("All channels are flat.")
     check_runs(recording)
     bands = {k: bands[k] for k in (1, n)}
     with one_thread():

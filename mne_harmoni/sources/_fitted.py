@@ -16,6 +16,7 @@ from .._data.bands import channels_in
 from .._data.outputs import as_given
 from .._data.recording import Recording
 from .._utils.checks import check_band
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged
 from .._utils.types import Band, Inst
 from ._cleaning import cleaned, opened_for, rows_by_stage
@@ -33,7 +34,7 @@ def name_of(correction: CorrectionSpec, names: Sequence[str | None]) -> str | No
     if isinstance(correction, HarmonicSources):
         return "spatial"
     if not isinstance(correction, str | None) or correction not in names:
-        raise ValueError(
+        raise InputError(
             f"correction must be one of {', '.join(map(repr, names))} or a fitted "
             f"HarmonicSources; got {correction!r}."
         )
@@ -78,7 +79,7 @@ def part_of(
     rhythms = wanted = list(dict.fromkeys(stage.bands[1] for stage in stages))
     held = " and ".join(f"{low:g}-{high:g} Hz" for low, high in rhythms)
     if channels_in(fundamental):
-        raise ValueError(
+        raise InputError(
             f"The model was fitted to {held}, and brings its bands. Give the channels "
             "as the fundamental of HarmonicSources."
         )
@@ -86,12 +87,12 @@ def part_of(
         given = fundamental if is_several(fundamental) else [fundamental]
         wanted = [check_band("fundamental", band) for band in given]
     if not set(wanted) <= set(rhythms):
-        raise ValueError(
+        raise InputError(
             f"The model was fitted to {held}, and brings its bands; got "
             f"fundamental={fundamental!r}. Leave that out, or fit a model to it."
         )
     if one_rhythm and len(wanted) > 1:
-        raise ValueError(
+        raise InputError(
             f"The model has the rhythms {held}. Choose one of them with fundamental."
         )
     chosen = [
@@ -100,7 +101,7 @@ def part_of(
     ]
     kept = list(compress(stages, chosen))
     if missing := set(multiples) - {stage.model.n for stage in kept}:
-        raise ValueError(
+        raise InputError(
             f"The model was not fitted to harmonic {min(missing)}. Include that in the "
             "n of HarmonicSources."
         )
@@ -116,7 +117,7 @@ def part_of(
 def require_all_sources(sources: HarmonicSources | None, what: str) -> None:
     """Refuse a model that leaves harmonics in, which would count as not significant."""
     if sources and len(set(sources.exclude)) < sources.n_sources_:
-        raise ValueError(
+        raise InputError(
             f"{what} accounts for all sources, but the model's exclude leaves some "
             "out. Put them back, or measure the cleaned data as they are."
         )

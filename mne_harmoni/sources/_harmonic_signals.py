@@ -18,6 +18,7 @@ from .._data.views import halved, of_readers
 from .._signal.analytic import divide, mix
 from .._signal.bandpass import FilterBank
 from .._signal.regression import near_band, step_for_warps
+from .._utils.errors import InputError
 from .._utils.messages import muted, quietly
 from .._utils.threads import one_thread
 from .._utils.types import Array
@@ -183,7 +184,7 @@ def _with_missed_sources(
         return fit, found
     most, levels = found.by_sources + found.by_channels, (model.alpha, model.min_share)
     for part in _parts(sensors, fit, found):
-        with suppress(ValueError), muted(), quietly():  # it may be too short
+        with suppress(InputError), muted(), quietly():  # it may be too short
             sources = fit_model(part, fit.bands, fit.model.n, *levels)
             anew = fit._replace(model=sources, share_of_fit=1.0)
             if (tried := Multiple.of(sensors, anew)) and tried.by_sources > most:

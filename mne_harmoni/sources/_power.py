@@ -20,6 +20,7 @@ from .._data.recording import Recording
 from .._data.views import mixed, of_readers
 from .._head.label_filters import Reduction
 from .._utils.checks import check_option, check_positive
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, muted, progress, quietly
 from .._utils.threads import one_thread
 from .._utils.types import Array, Band, Inst, LabelSpec, Operator, Picks
@@ -219,7 +220,7 @@ def check_baseline(
     if baseline is None:
         return
     if (key := "condition" if isinstance(baseline, str) else "time") not in keys:
-        raise ValueError(f"baseline={baseline!r} needs {key!r} in by.")
+        raise InputError(f"baseline={baseline!r} needs {key!r} in by.")
     if isinstance(baseline, str):
         check_option("baseline", baseline, list(_conditions(recording)))
     elif (
@@ -235,12 +236,12 @@ def check_baseline(
 def check_epochs(recording: Recording, keys: Sequence[str]) -> None:
     first, *others = recording.readers
     if "condition" in keys and recording.kind != "epochs":
-        raise ValueError("by='condition' needs Epochs, whose events name them.")
+        raise InputError("by='condition' needs Epochs, whose events name them.")
     if "time" in keys and (
         recording.kind == "raw"
         or any((one.n_times, one.tmin) != (first.n_times, first.tmin) for one in others)
     ):
-        raise ValueError("by='time' needs epochs that all have the same times.")
+        raise InputError("by='time' needs epochs that all have the same times.")
 
 
 def _conditions(recording: Recording) -> dict[str, list[int]]:
@@ -265,7 +266,7 @@ def _windows(
     last = first.tmin + first.n_times / sfreq
     steps = np.arange(np.ceil(first.tmin / half - 1e-6) + 1, last / half - 1 + 1e-6)
     if not len(steps):
-        raise ValueError(f"window={window:g} is too long for these epochs.")
+        raise InputError(f"window={window:g} is too long for these epochs.")
     for time in half * steps:
         at = among[(times >= time - half - 1e-9) & (times < time + half - 1e-9)]
         if (count := len(set(split.readers[at]))) >= _FEWEST_EPOCHS:
@@ -281,7 +282,7 @@ def _during(split: Split, among: Array, limits: tuple[float | None, ...]) -> Arr
     )
     at = among[(times >= first - 1e-9) & (times <= last + 1e-9)]
     if len(set(split.readers[at])) < _FEWEST_EPOCHS:
-        raise ValueError(
+        raise InputError(
             f"baseline={limits!r} holds clean data of fewer than {_FEWEST_EPOCHS} "
             f"epochs, whose times run from {times.min():.3g} to {times.max():.3g} s."
         )
@@ -301,7 +302,7 @@ def by_parts(
             least = _FEWEST_EPOCHS if "time" in keys or baseline else 1
             if (count := len(set(split.readers[among]))) < least:
                 whose = f"The condition {name!r}" if name else "inst"
-                raise ValueError(
+                raise InputError(
                     f"{whose} has {count} clean epochs, and needs {least}. Drop it, or "
                     "merge it with mne.epochs.combine_event_ids."
                 )

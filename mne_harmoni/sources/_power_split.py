@@ -21,6 +21,7 @@ from .._signal.bandpass import FilterBank, gain
 from .._signal.blocks import Blocks, variance
 from .._signal.mirrored import filtered, freqs_of, soft_band
 from .._signal.spectra import Spectrum
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._attenuation import Rhythms
@@ -347,7 +348,7 @@ def _without_spikes(y: Array, rest: Array, white: Array, reach: int) -> Array:
     if not kept.all():
         sizes = np.abs(y) ** 2
         if np.nanmedian(divide(sizes.mean(axis=1), sizes[:, kept].mean(axis=1))) > 2:
-            raise ValueError(
+            raise InputError(
                 "Spikes hold most of the harmonic band's power. They would distort "
                 "the 1/f background. Mark them as bad"
                 + advice(", for instance with mark_outliers.", ".")

@@ -14,6 +14,7 @@ from .._upgrade import upgraded_table
 from .._utils.canvas import COLORS, canvas, finish, literal, short
 from .._utils.checks import listing
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array, Attrs, Axes, AxesLike, Figure
 from ._power_split import Split
 from ._settings import ROUGH
@@ -141,7 +142,7 @@ def _channels(power: DataFrame, picks: str | Sequence[str] | None) -> list[str]:
     names = [picks] if isinstance(picks, str) else picks
     names = [shares.fillna(-1).idxmax()] if names is None else list(names)
     if not names or (unknown := [name for name in names if name not in shares.index]):
-        raise ValueError(f"power has no channel {listing(unknown) if names else '[]'}.")
+        raise InputError(f"power has no channel {listing(unknown) if names else '[]'}.")
     return names
 
 
@@ -197,7 +198,7 @@ def plot_harmonic_power(
     """
     names = _channels(power, picks)
     if (spectra := getattr(upgraded_table(power), "spectra", None)) is None:
-        raise ValueError(
+        raise InputError(
             "This table has no spectra. Give the whole result of harmonic_power, "
             "without by, and choose channels with picks."
         )
@@ -238,7 +239,7 @@ def plot_power_over_time(
     """
     names = _channels(power, picks)
     if "time" not in power.index.names:
-        raise ValueError("power has no times. Call harmonic_power with by='time'.")
+        raise InputError("power has no times. Call harmonic_power with by='time'.")
     own = power[power.index.get_level_values("channel").isin(names)]
     panels = {_title(names): own}
     if "condition" in power.index.names:

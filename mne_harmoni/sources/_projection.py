@@ -14,6 +14,7 @@ from .._data.readers import Mixture, chunks
 from .._data.recording import Recording
 from .._signal.analytic import divide, whitener_of_any_units
 from .._signal.mirrored import filtered, freqs_of
+from .._utils.errors import InputError
 from .._utils.types import Array, Band
 from ._attenuation import Rhythms
 from ._model import SourceModel, Stage
@@ -82,7 +83,7 @@ def project(
     both = [(stage, fields) for stage, fields in both if len(fields)]
     for stage, fields in both:
         if len(fields) >= len(whitener_of_any_units(stage.model.noise)):
-            raise ValueError(
+            raise InputError(
                 "extent='projected' would leave nothing around harmonic "
                 f"{stage.model.n} of {stage.bands[1][0]:g}-{stage.bands[1][1]:g} Hz, "
                 "since the sources span all of the channels. Use more channels, or "

@@ -20,6 +20,7 @@ from .._head.setups import check_runs
 from .._signal.analytic import covariance, divide, mix, warp, whitener_of_any_units
 from .._signal.blocks import tail, variance
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._assembly import Regression, assemble, local_coef, regress
@@ -72,7 +73,7 @@ def refit(
     samples = samples or Samples.of(sensors, bands, n)
     # The fit leaves spikes out, so their harmonics would pass for genuine coupling.
     if (spoilt := samples.by_spikes > 0.5).any():
-        raise ValueError(
+        raise InputError(
             "Spikes hold most of the bands' power in "
             f"{listing(np.array(sensors.names)[spoilt])}. Mark them as bad"
             + advice(", for instance with mark_outliers.", ".")
@@ -120,7 +121,7 @@ class InData:
         # A condition may lack the harmonics. But if it has some that these sources do
         # not give, they are another head's.
         if check.adds_more() and out._has_other_harmonics():
-            raise ValueError(UNSUITED)
+            raise InputError(UNSUITED)
         return out
 
     @cached_property

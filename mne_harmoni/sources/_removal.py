@@ -11,6 +11,7 @@ from .._data.spans import Span
 from .._signal.analytic import divide, warp
 from .._signal.bandpass import FilterBank
 from .._signal.regression import near_band, step_for_warps
+from .._utils.errors import InputError
 from .._utils.messages import progress
 from .._utils.types import Array
 from ._model import Stage, shapes
@@ -70,7 +71,7 @@ def subtract_sources(recording: Recording, stage: Stage, foreign: bool = False) 
     if foreign:
         check.require_same_units()
         if check.adds_more():
-            raise ValueError(UNSUITED)
+            raise InputError(UNSUITED)
 
 
 def _real(recording: Recording, span: Span, start: int, stop: int) -> Array:

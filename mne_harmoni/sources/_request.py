@@ -19,6 +19,7 @@ from .._data.recording import Recording
 from .._data.views import holding, in_window, of_readers
 from .._head.label_filters import LabelFilters, Reduction, channels_of, label_filters
 from .._utils.checks import check_ratio, check_whole, listing
+from .._utils.errors import InputError
 from .._utils.threads import one_thread
 from .._utils.types import Band, Inst, Picks
 from ._cleaning import opened_for
@@ -142,7 +143,7 @@ class Request:
         if names == known:
             return None
         if others := [name for name in names if name not in known]:
-            raise ValueError(f"picks has {listing(others)}, which the model lacks.")
+            raise InputError(f"picks has {listing(others)}, which the model lacks.")
         rows = np.eye(len(known))[[known.index(name) for name in names]]
         return LabelFilters(self.sensors, names, rows)
 

@@ -28,6 +28,7 @@ from .._signal.bandpass import FilterBank, step_for
 from .._signal.periodic import Timeline
 from .._signal.spectra import Spectrum, seen_filter
 from .._utils.checks import check_band
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, muted
 from .._utils.threads import one_thread
 from .._utils.types import Array, Band, Inst, Picks
@@ -126,7 +127,7 @@ def rhythms_of(
             low, high = max(low, seen[0]), min(high, seen[1])
         low = max(low, 3 * spectrum.resolution)
     if low >= high:
-        raise ValueError(
+        raise InputError(
             f"Nothing of {fmin:g}-{fmax:g} Hz can be searched at this sampling rate, "
             "filter and length of epochs."
         )
@@ -134,7 +135,7 @@ def rhythms_of(
     power = spectrum.power[~recording.flat]
     floor = _floor(recording, spectrum, power, (low, high))
     peaks = believable(found, spectrum, power / floor, (low, high))
-    with suppress(ValueError):  # "auto" analyses it, however faint it is
+    with suppress(InputError):  # "auto" analyses it, however faint it is
         alpha = strongest_rhythm(recording, RHYTHM_RANGE)[0]
         if low <= alpha.centre <= high and not is_among(alpha, peaks):
             peaks = sorted([*peaks, alpha], key=lambda peak: peak.centre)
@@ -229,7 +230,7 @@ def _model(
             return None
         with muted(), one_thread():
             return fit_model(recording, bands, k)
-    except (ValueError, MemoryError):  # the data allow no model
+    except (InputError, MemoryError):  # the data allow no model
         return None
 
 

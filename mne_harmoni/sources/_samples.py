@@ -19,6 +19,7 @@ from .._signal.analytic import (
 from .._signal.bandpass import Block, FilterBank
 from .._signal.blocks import Blocks
 from .._utils.checks import check_memory
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._settings import LEAST_DATA, PER_DIMENSION, SPIKE, SPIKE_BY_RANK
@@ -35,7 +36,7 @@ def require_data(recording: Recording, fundamental: Band, n_sources: int = 0) ->
     width = fundamental[1] - fundamental[0]
     least = seconds_needed(fundamental, n_sources)
     if recording.duration + 1 / width < least:
-        raise ValueError(
+        raise InputError(
             f"Too little clean data for the spatial correction: a {width:.3g} Hz "
             f"band needs {least:.3g} s, but there are "
             f"{recording.duration:.3g} s. Use more data, or the weaker "

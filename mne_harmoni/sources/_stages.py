@@ -17,6 +17,7 @@ from .._data.bands import (
 from .._data.recording import Recording
 from .._data.views import loaded
 from .._utils.checks import check_band, check_memory
+from .._utils.errors import InputError
 from .._utils.messages import logger, muted, warn
 from .._utils.types import Band
 from ._fit import ENOUGH, fit_model
@@ -42,7 +43,7 @@ def _plan(
 ) -> list[dict[int, Band]]:
     """Return the bands of each rhythm, the slowest first."""
     if isinstance(fundamental, str) and fundamental not in ("auto", "all"):
-        raise ValueError(
+        raise InputError(
             f"fundamental must be 'auto', 'all' or (fmin, fmax); got {fundamental!r}."
         )
     if not is_several(fundamental):
@@ -52,7 +53,7 @@ def _plan(
         fitted = {k: fitted_band(band, k, limits) for k, limits in given.items()}
         return [harmonic_bands(band, multiples, fitted) | given]
     if bands:
-        raise ValueError(
+        raise InputError(
             "bands names the harmonics of one rhythm, but fundamental names several. "
             "Leave bands out, or fit one rhythm."
         )
@@ -74,12 +75,12 @@ def _every_rhythm(recording: Recording, multiples: list[int]) -> list[dict[int, 
                 with muted():
                     require_data(recording.for_bands(wanted), bands[1])
                 bands |= wanted
-            except ValueError as error:
+            except InputError as error:
                 reasons.append(f"Harmonic {n} of {row.frequency:.3g} Hz stays. {error}")
         out += [bands] if len(bands) > 1 else []
     if not out:
         cause = reasons[0] if reasons else "The spectrum has no clear peak."
-        raise ValueError(
+        raise InputError(
             f"fundamental='all' found no rhythm to fit. {cause} See find_rhythms, or "
             "give the fundamental's limits yourself."
         )

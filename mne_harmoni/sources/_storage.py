@@ -12,6 +12,7 @@ import numpy as np
 from mne import Info
 
 from .._upgrade import stages_of_format_1, upgraded
+from .._utils.errors import InputError
 from .._utils.fif import info_as_array, info_from_array
 from ._model import SourceModel, Stage
 
@@ -48,7 +49,7 @@ def read_model(path: Path) -> tuple[list[Stage], Info, Any]:
     try:
         with h5py.File(path, "r") as file:
             if (version := file.attrs[_MARK]) > _FORMAT_VERSION:
-                raise ValueError(
+                raise InputError(
                     f"{path} has format version {version}, and this release knows up "
                     f"to {_FORMAT_VERSION}. Update mne-harmoni."
                 )
@@ -61,7 +62,7 @@ def read_model(path: Path) -> tuple[list[Stage], Info, Any]:
                 groups = [(group, group.attrs) for group in numbered]
             stages = [_stage(*group) for group in groups]
     except (OSError, KeyError, TypeError) as error:
-        raise ValueError(
+        raise InputError(
             f"{path} is damaged, or was not written by HarmonicSources.save."
         ) from error
     # FIF may not have kept a name whole.

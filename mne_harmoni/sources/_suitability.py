@@ -4,6 +4,7 @@ import numpy as np
 
 from .._signal.analytic import divide, inner
 from .._signal.bandpass import FilterBank
+from .._utils.errors import InputError
 from .._utils.types import Array
 from ._model import SourceModel
 
@@ -43,7 +44,7 @@ class Suitability:
         """Refuse sources whose power is far from the 1 that they were fitted with."""
         typical = np.median(self.power) / self.count
         if not 1 / _CHANGED < typical < _CHANGED:
-            raise ValueError(
+            raise InputError(
                 f"The sources have {typical:.2g} times the power that they were fitted "
                 "with. Give data with the same units, reference and projectors."
             )

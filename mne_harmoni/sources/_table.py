@@ -13,6 +13,7 @@ from .._head.lead_fields import check_forward, gain_of
 from .._head.regions import Atlas, atlas_of, in_mri, mri_to_mni, regions_of
 from .._head.setups import Setup, check_model
 from .._signal.analytic import whitener
+from .._utils.errors import InputError
 from .._utils.types import Array, FilePath, LabelSpec
 from ._model import SourceModel, Stage
 
@@ -40,7 +41,7 @@ def source_table(
     """Return the table of ``HarmonicSources.to_data_frame``."""
     count = model.n_certain
     if forward is None and (labels is not None or subjects_dir is not None):
-        raise ValueError(
+        raise InputError(
             "labels and subjects_dir tell of places in a forward model; give forward "
             "too."
         )

@@ -16,6 +16,7 @@ from .._data.readers import chunks
 from .._data.recording import Recording
 from .._data.views import readers_by_item
 from .._head.setups import Setup, beyond, compare, setups_of
+from .._utils.errors import InputError
 from .._utils.messages import logger
 from .._utils.types import Array
 
@@ -54,7 +55,7 @@ def _transfer(model: Setup, data: Setup) -> Transfer | None:
         remedy = "Process them as the fitted data were"
         if model.is_averaged and unseen == ["EEG reference"]:  # as those of analyze are
             remedy = "Give them the average reference with set_eeg_reference()"
-        raise ValueError(
+        raise InputError(
             f"The data differ from the fitted ones in their {' and '.join(unseen)}, "
             f"in a way that the model cannot follow. {remedy}, or fit a model on them."
         )

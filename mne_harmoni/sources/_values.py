@@ -12,6 +12,7 @@ from mne.time_frequency import BaseTFR, EpochsSpectrum, Spectrum
 from pandas import DataFrame, Series
 
 from .._data.objects import names_of
+from .._utils.errors import InputError
 from .._utils.types import Array
 
 _SPECTRAL = Spectrum | EpochsSpectrum | BaseTFR
@@ -170,18 +171,18 @@ def check_alike(first: Any, second: Any, where: str) -> None:
     """Refuse two values whose numbers do not stand for the same things."""
     leaves = dict(_leaves(first)), dict(_leaves(second))
     if list(leaves[0]) != list(leaves[1]):
-        raise ValueError(f"measure returned other keys {where}.")
+        raise InputError(f"measure returned other keys {where}.")
     for pair in zip(*(own.values() for own in leaves), strict=True):
         shapes = [_array_of(value).shape for value in pair]
         if shapes[0] != shapes[1]:
-            raise ValueError(
+            raise InputError(
                 f"measure returned the shape {shapes[0]}, and {shapes[1]} {where}. Let "
                 "it average over epochs, bursts or whatever else varies in number."
             )
         axes = _axes(pair[0]), _axes(pair[1])
         for name, labels in axes[0].items():
             if not _same(labels, axes[1].get(name, ())):
-                raise ValueError(
+                raise InputError(
                     f"measure returned other labels for {name!r}, or another order, "
                     f"{where}. Let it return the same each time."
                 )

@@ -16,6 +16,7 @@ from .._data.objects import info_of
 from .._signal.analytic import divide
 from .._utils.checks import as_generator, check_probability, check_whole, listing
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import (
     Array,
     DataArray,
@@ -77,25 +78,25 @@ def comodulogram_clusters(
     import xarray as xr
 
     if isinstance(comodulograms, xr.DataArray) or len(comodulograms) < 2:
-        raise ValueError("comodulograms must be a list, with two or more people.")
+        raise InputError("comodulograms must be a list, with two or more people.")
     if not all(getattr(one, "attrs", {}).get("n_surrogates") for one in comodulograms):
-        raise ValueError(
+        raise InputError(
             "comodulograms must be z-scores; compute them with n_surrogates."
         )
     if len({one.attrs["method"] for one in comodulograms}) > 1:
-        raise ValueError("comodulograms must all be of one method.")
+        raise InputError("comodulograms must all be of one method.")
     if not check_whole("smooth", smooth, 1) % 2:
-        raise ValueError(f"smooth must be odd; got {smooth}.")
+        raise InputError(f"smooth must be odd; got {smooth}.")
     dims = ("f1", "f2") if adjacency is None else ("channel", "f1", "f2")
     if not all(set(dims) <= set(one.dims) for one in comodulograms):
-        raise ValueError(f"comodulograms must have the dimensions {dims}.")
+        raise InputError(f"comodulograms must have the dimensions {dims}.")
     maps = [
         one.mean(set(one.dims) - set(dims)).transpose(*dims) for one in comodulograms
     ]
     maps = list(xr.align(*maps, join="inner"))
     z = np.array([one.values for one in maps])
     if not (valid := np.isfinite(z).all(axis=0)).any():
-        raise ValueError("The comodulograms share no cell; use the same step and rate.")
+        raise InputError("The comodulograms share no cell; use the same step and rate.")
     hann = np.hanning(smooth + 2)[1:-1]
     window = np.outer(hann, hann).reshape((1,) * (z.ndim - 2) + (smooth, smooth))
     weight = ndimage.convolve(valid[None] * 1.0, window, mode="constant")
@@ -136,7 +137,7 @@ def _neighbours(
 ) -> sparse.coo_array:
     if isinstance(given, mne.Info):
         if missing := [name for name in names if name not in given.ch_names]:
-            raise ValueError(f"adjacency lacks the channels {listing(missing)}.")
+            raise InputError(f"adjacency lacks the channels {listing(missing)}.")
         with mne.use_log_level("warning"):
             matrix, known = mne.channels.find_ch_adjacency(info_of(given, names), None)
         # For some MEG systems this is a template, with its own channels and spelling.
@@ -200,7 +201,7 @@ def time_clusters(
     people = listed(couplings, "couplings")
     others = [] if reference is None else listed(reference, "reference")
     if others and paired and len(others) != len(people):
-        raise ValueError(
+        raise InputError(
             f"reference has {len(others)} people and couplings {len(people)}. Give the "
             "same people, or pass paired=False."
         )
@@ -208,13 +209,13 @@ def time_clusters(
     for coupling in [*others, *people]:
         data = coupling.get_data("raveled")
         if courses.method != "imcoh" and np.isrealobj(data) and (data < 0).any():
-            raise ValueError(
+            raise InputError(
                 f"Some values of {courses.method!r} are negative, and this test would "
                 "drop their sign. Give the results of coupling_over_time unchanged; "
                 "baseline or reference says what to subtract."
             )
     if np.isnan(courses.chance).all(axis=2).any():
-        raise ValueError(
+        raise InputError(
             "Results of releases before 0.5 do not carry their noise floor. Run "
             "coupling_over_time again."
         )
@@ -264,7 +265,7 @@ def _less_baseline(
     low, high = np.where(np.isnan(ends), times[[0, -1]], ends)
     inside = (times >= low - 1e-9) & (times <= high + 1e-9)
     if inside.sum() < 2 or inside.all():
-        raise ValueError(
+        raise InputError(
             f"baseline={baseline} must hold some of the times from {times[0]:g} to "
             f"{times[-1]:g} s, and leave some to test."
         )

@@ -14,6 +14,7 @@ from scipy.sparse import coo_array, csgraph
 
 from .._data.graph import Graph, as_graph
 from .._utils.checks import check_memory, listing
+from .._utils.errors import InputError
 from .._utils.types import Array, NetworkLike
 from ..connectivity._ghosts import leakage_matrix, squared_likeness
 from ._design import ROUNDING
@@ -51,7 +52,7 @@ def holds_networks(given: Any) -> bool:
 def listed(people: People, name: str, fewest: int = 2) -> list[Any]:
     """Require the networks of some people."""
     if _is_one(people) or len(entries := list(people)) < fewest:
-        raise ValueError(f"{name} must list the networks of {fewest} or more people.")
+        raise InputError(f"{name} must list the networks of {fewest} or more people.")
     return entries
 
 
@@ -63,7 +64,7 @@ def _graph(
         given = given.networks | tests
     if isinstance(given, Mapping):
         if key not in given:
-            raise ValueError(
+            raise InputError(
                 f"{name} has no network {key!r}; choose key from {listing(given)}."
             )
         given = given[key]
@@ -76,7 +77,7 @@ def _graph(
         return as_graph(given, name, directed)
     if not (given.index.is_unique and set(given.index) == set(given.columns)):
         if not given.index.equals(RangeIndex(len(given.columns))):
-            raise ValueError(f"{name} must have the same nodes as rows and as columns.")
+            raise InputError(f"{name} must have the same nodes as rows and as columns.")
         given = given.set_axis(given.columns)
     if set(given.index) == set(range(len(given))):
         given = given.sort_index()
@@ -98,7 +99,7 @@ def _tested_values(graph: Graph, title: str) -> Array:
     if method in ("imcoh", None):
         negative &= ~np.isclose(values, -values.T, atol=ROUNDING)
     if negative.any():
-        raise ValueError(
+        raise InputError(
             f"{title} has negative values, down to {values[negative].min():.2g}, and "
             "this test would drop their sign. To test changes or other signed values, "
             "give them to linear_model as one array. If only their size counts, as in "
@@ -179,7 +180,7 @@ class Cohort:
                     kinds_by_side[side and name == "correction"].add(kind)
             for kinds in kinds_by_side.values():
                 if len(kinds) > 1:
-                    raise ValueError(
+                    raise InputError(
                         f"networks must have one {name}; got {listing(sorted(kinds))}. "
                         "Compute them all alike."
                     )
@@ -189,7 +190,7 @@ class Cohort:
             first = seen.setdefault((sides[k], row.tobytes()), k)
             # Different people's networks are equal too if they are empty.
             if whose[first] != whose[k] and np.nan_to_num(row).any():
-                raise ValueError(
+                raise InputError(
                     f"{self.titles[k]} repeats {self.titles[first]}. Give each "
                     "recording once."
                 )
@@ -233,7 +234,7 @@ def common_nodes(names: Mapping[str, Sequence[str]]) -> list[str]:
     having = {title: kept & set(own) for title, own in names.items()}
     odd = min(having, key=lambda title: len(having[title]))
     if 2 * len(having[odd]) < min(map(len, names.values())):
-        raise ValueError(
+        raise InputError(
             f"{odd} and the others share only {len(having[odd])} channels or labels "
             "by name. Give recordings of one kind."
         )

@@ -7,6 +7,7 @@ import numpy as np
 from pandas import CategoricalDtype, Series
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 
 #: The titles of a column that says whose a row is, the surest first.
 PERSON_COLUMNS = (
@@ -46,7 +47,7 @@ def tidied(column: Series) -> Series:
     own = own.mask(own.isin(_GAPS)).infer_objects()
     levels = Series(own.dropna().unique()).astype(str)
     if len(alike := levels[levels.str.casefold().duplicated(keep=False)]):
-        raise ValueError(
+        raise InputError(
             f"{column.name!r} has {listing(alike)}, which differ only in their letter "
             "case. Write each in one way, or make it a pandas.Categorical."
         )
@@ -59,7 +60,7 @@ def refuse_numbers_as_text(column: Series) -> None:
         return
     levels = column.dropna().unique()
     if sum(np.isfinite(level_order(one)[0]) for one in levels) > MOST_CODES:
-        raise ValueError(
+        raise InputError(
             f"{column.name!r} holds numbers as text, such as {levels[0]!r}. Convert it "
             f"with pandas.to_numeric, or write C({column.name}) for a factor."
         )

@@ -11,6 +11,7 @@ from pandas import DataFrame, Series, concat
 
 from .._utils.checks import listing
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array, NetworkLike, Seed
 from ._cohort import Cohort, People, listed
 from ._design import Design
@@ -71,7 +72,7 @@ def compare_networks(
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     sides = {"before": listed(before, "before"), "after": listed(after, "after")}
     if (n := len(sides["before"])) != len(sides["after"]):
-        raise ValueError(
+        raise InputError(
             "before and after must list the networks of the same 2+ people."
         )
     both = covariates if isinstance(covariates, tuple) else (covariates, covariates)
@@ -169,13 +170,13 @@ def _last_column(
 
 def _stacked(tables: tuple[Any, ...], sizes: list[int]) -> DataFrame:
     if len(tables) != 2:
-        raise ValueError(
+        raise InputError(
             "A tuple of covariates must hold two tables, one for each side."
         )
     first, second = (_as_numbers(*both) for both in zip(tables, sizes, strict=True))
     named = all(isinstance(table, DataFrame) for table in tables)
     if first.shape[1] != second.shape[1] or (named and set(first) != set(second)):
-        raise ValueError("The two tables of covariates must have the same columns.")
+        raise InputError("The two tables of covariates must have the same columns.")
     second = second if named else second.set_axis(first.columns, axis=1)
     return concat([first, second], ignore_index=True)
 
@@ -196,18 +197,18 @@ def _as_numbers(
         ) from error
     numbers = numbers[:, None] if numbers.ndim == 1 else numbers
     if numbers.ndim != 2 or len(numbers) != n_people:
-        raise ValueError(
+        raise InputError(
             f"{name} must have a row of finite numbers for each of {n_people} "
             f"people; got shape {numbers.shape}."
         )
     if len(gaps := np.flatnonzero(~np.isfinite(numbers).all(axis=1))):
-        raise ValueError(
+        raise InputError(
             f"{name} must be finite numbers, but are not in the rows {listing(gaps)}. "
             "Leave those people out."
         )
     titles = DataFrame(table).columns if isinstance(table, DataFrame | Series) else None
     if titles is not None and not titles.is_unique:
-        raise ValueError(f"The columns of {name} must have different names.")
+        raise InputError(f"The columns of {name} must have different names.")
     return DataFrame(numbers, columns=titles).rename(columns="covariate {}".format)
 
 
@@ -294,7 +295,7 @@ def correlate_networks(
     )
     numbers = _as_numbers(scores, len(people), "scores")
     if numbers.shape[1] != 1:
-        raise ValueError(
+        raise InputError(
             f"scores must hold one number for each person; got shape {numbers.shape}. "
             "Pass the others as covariates."
         )

@@ -14,6 +14,7 @@ from .._data.graph import as_graph
 from .._data.results import Result
 from .._utils.canvas import COLORS, DASHES, canvas, finish, literal_legend, short
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array, AxesLike, Figure, NetworkLike
 
 
@@ -88,16 +89,16 @@ def _edges(
         directed = as_graph(truth, "truth").directed
     graph = as_graph(con, directed=directed)
     if not graph.mask.any():
-        raise ValueError("con has no edges: it is all NaN or has a single node.")
+        raise InputError("con has no edges: it is all NaN or has a single node.")
     if truth is None:
         return graph.strength[graph.mask], np.zeros(graph.mask.sum(), bool)
     known = as_graph(truth, "truth", directed=True).aligned(graph, "truth")
     ratios = [list(map(int, g.attrs.get("ratio", ()))) for g in (graph, known)]
     if all(ratios) and ratios[0] != ratios[1]:
-        raise ValueError(f"con has the ratio {ratios[0]}, but truth has {ratios[1]}.")
+        raise InputError(f"con has the ratio {ratios[0]}, but truth has {ratios[1]}.")
     genuine = np.nan_to_num(known.strength)
     if not np.isin(genuine, (0, 1)).all():
-        raise ValueError("truth must hold only 0 and 1. Are con and truth swapped?")
+        raise InputError("truth must hold only 0 and 1. Are con and truth swapped?")
     genuine = genuine if graph.directed else genuine + genuine.T
     return graph.strength[graph.mask], genuine[graph.mask] > 0
 
@@ -145,7 +146,7 @@ def roc_curve(
     """
     values, genuine = _edges(con, truth, directed)
     if genuine.all() or not genuine.any():
-        raise ValueError(
+        raise InputError(
             "A ROC curve needs both true and false edges. Where there are no true "
             "ones, use fpr_curve."
         )
@@ -189,9 +190,9 @@ def fpr_curve(
     """
     values, genuine = _edges(con, truth, directed)
     if not len(false := values[~genuine]):
-        raise ValueError("truth leaves no false edges.")
+        raise InputError("truth leaves no false edges.")
     if false.max() > 1 + 1e-6:
-        raise ValueError(
+        raise InputError(
             f"con must not exceed 1; its largest value is {false.max():g}."
         )
     false = np.minimum(false, 1)

@@ -18,6 +18,7 @@ from pandas import DataFrame, Series
 from scipy import linalg, sparse
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array
 from ._columns import MOST_CODES, as_factor, column_key
 
@@ -39,22 +40,22 @@ def parse(formula: str) -> tuple[list[Term], set[str]]:
     try:
         parsed = Formula(str(formula))
     except (FormulaicError, SyntaxError) as error:
-        raise ValueError(f"The model {formula!r} cannot be read. {form}") from error
+        raise InputError(f"The model {formula!r} cannot be read. {form}") from error
     if not isinstance(parsed, SimpleFormula) or "1" not in list(parsed):
-        raise ValueError(f"The model {formula!r} has a ~, a | or no constant. {form}")
+        raise InputError(f"The model {formula!r} has a ~, a | or no constant. {form}")
     terms, factors = [()] * bool(re.match(r"[ ~]*(1\b|$)", formula)), set()
     names: dict[str, str] = {}
     for factor in (factor for term in parsed if term != "1" for factor in term.factors):
         if match := re.fullmatch(r"C\((`[^`]+`|[^`(),]+)\)", factor.expr):
             factors.add(match[1].strip("`"))
         elif factor.eval_method.value != "lookup":
-            raise ValueError(f"Put {factor.expr} into a column of its own. {form}")
+            raise InputError(f"Put {factor.expr} into a column of its own. {form}")
         names[factor.expr] = match[1].strip("`") if match else factor.expr
     own = [tuple(names[f.expr] for f in term.factors) for term in parsed if term != "1"]
     for term in own:
         for part in combinations(term, len(term) - 1):
             if part and set(part) not in map(set, own):
-                raise ValueError(f"{':'.join(term)} needs its parts; use * for :.")
+                raise InputError(f"{':'.join(term)} needs its parts; use * for :.")
     return [*terms, *own], factors
 
 
@@ -111,7 +112,7 @@ class _Variable:
         own = np.array([weights.get(level, 0) for level in self.levels], float)
         known = set(weights) <= set(self.levels) and np.abs(own).sum() > 0
         if not known or abs(own.sum()) > ROUNDING * np.abs(own).sum():
-            raise ValueError(
+            raise InputError(
                 f"The weights for {self.name!r} must add up to 0, and be of its levels "
                 f"({listing(self.levels) or 'it has none'}); got {dict(weights)}."
             )
@@ -149,9 +150,9 @@ def _variables(column: Series, people: Array) -> list[_Variable]:
         factor = as_factor(column).cat
         values, levels = factor.codes.to_numpy(), tuple(factor.categories)
     elif not np.isfinite(values := column.to_numpy(float)).all():
-        raise ValueError(f"{name!r} must hold finite numbers.")
+        raise InputError(f"{name!r} must hold finite numbers.")
     if not varies(values, everyone):
-        raise ValueError(f"{name!r} is the same for everyone, and so has no effect.")
+        raise InputError(f"{name!r} is the same for everyone, and so has no effect.")
     if column.dtype.kind not in "iuf":
         return [_Variable(name, values, varies(values, people), levels)]
     means = averaged(values, people)
@@ -267,7 +268,7 @@ class Design:
         for term in terms:
             if {v.name for v in term} == set(weights):
                 return replace(self._of(term, terms), name=name, labels=[name])
-        raise ValueError(
+        raise InputError(
             f"The contrast {name!r} must map the factors of one term to the weights of "
             "their levels, as in {'dose': {'low': -1, 'high': 1}}."
         )

@@ -13,6 +13,7 @@ from .._data.graph import as_graph
 from .._head.label_filters import Reduction
 from .._signal.blocks import RADIUS, p_values, variance
 from .._utils.checks import as_generator, check_option, check_probability, check_whole
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, progress
 from .._utils.types import (
     Array,
@@ -161,7 +162,7 @@ def edge_significance(
     check_option("method", method, ("coh", "imcoh", "abs_imcoh", "plv"))
     check_whole("n_surrogates", n_surrogates, 1)
     if check_probability("alpha", alpha) * (n_surrogates + 1) < 1:
-        raise ValueError(f"alpha={alpha:g} needs more than {n_surrogates} surrogates.")
+        raise InputError(f"alpha={alpha:g} needs more than {n_surrogates} surrogates.")
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
     request = Request(
         inst, fundamental, ratio, bands, correction, head, picks, reject_by_annotation

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from .._utils.errors import InputError
 from .._utils.types import Array
 from ._design import ROUNDING, Hypothesis
 from ._least_squares import Part
@@ -60,7 +61,7 @@ def bounds(
     if bias is not None:
         out += np.where(np.isnan(bias), 0, bias)
         if (out[0] > 0).any() or (out[1] < 0).any():
-            raise ValueError("The bounds of a bias must have 0 between them.")
+            raise InputError("The bounds of a bias must have 0 between them.")
     for table in doubts:
         effect, error, _ = estimate(hypothesis, table)
         slack = np.fmax(np.abs(effect) - np.nan_to_num(error), 0)

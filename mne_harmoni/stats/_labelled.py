@@ -7,6 +7,7 @@ import numpy as np
 from pandas import DataFrame, Index, MultiIndex, RangeIndex, Series, isna
 
 from .._utils.checks import check_memory, listing
+from .._utils.errors import InputError
 from .._utils.types import Array
 from ._columns import PERSON_COLUMNS, column_key
 
@@ -39,7 +40,7 @@ def on_same_nodes(entries: Sequence[Any], name: str) -> list[Any]:
     """Give Series or DataFrames the labels that any has, with NaN for the rest."""
     labelled = [one for one in entries if isinstance(one, _Pandas)]
     if len({one.ndim for one in labelled}) > 1:
-        raise ValueError(f"{name} must not mix Series and DataFrames.")
+        raise InputError(f"{name} must not mix Series and DataFrames.")
     axes = [
         _union(own, name) for own in zip(*(one.axes for one in labelled), strict=True)
     ]
@@ -48,7 +49,7 @@ def on_same_nodes(entries: Sequence[Any], name: str) -> list[Any]:
     if all(all(map(Index.equals, one.axes, axes)) for one in labelled):
         return list(entries)
     if len(labelled) < len(entries):
-        raise ValueError(
+        raise InputError(
             f"Some of {name} have their nodes in different orders, and others have no "
             "labels. Give them all as pandas objects."
         )
@@ -62,7 +63,7 @@ def _union(indices: Sequence[Index], name: str) -> Index:
         if index.equals(whole):
             continue
         if not (index.is_unique and whole.is_unique and index.isin(whole).any()):
-            raise ValueError(
+            raise InputError(
                 f"The entries of {name} cannot be matched by their labels, which "
                 f"repeat or have none in common: {listing(whole, 4)} and "
                 f"{listing(index, 4)}."
@@ -98,7 +99,7 @@ def with_index(values: Any, table: DataFrame) -> Any:
             return values
         keys = [name for name in values if name in table and _tells_rows(name, table)]
         if not any(column_key(str(name)) in PERSON_COLUMNS for name in keys):
-            raise ValueError(
+            raise InputError(
                 "values has a column that names people, and table has none of that "
                 "name. Give both that column, or make it the index of values."
             )
@@ -139,7 +140,7 @@ def in_order_of(values: Any, table: DataFrame) -> Any:
     labelled = not (_counts(index) or _counts(wanted))
     if labelled and index.is_unique and set(index) == set(wanted):
         return values.reindex(wanted)
-    raise ValueError(
+    raise InputError(
         f"The index of values ({listing(index, 4)}) does not say which row of table "
         f"({listing(wanted, 4)}) each is. Give both one index, or pass "
         "values.to_numpy() if they are in the same order."
@@ -155,7 +156,7 @@ def require_one_order(tables: Mapping[str, Any]) -> None:
     for k, (name, index) in enumerate(known):
         for other, theirs in known[:k]:
             if len(index) == len(theirs) and not _by_position(index, theirs):
-                raise ValueError(
+                raise InputError(
                     f"{other} and {name} have different indices: {listing(theirs, 4)} "
                     f"and {listing(index, 4)}. Give both one index, in the order of "
                     "the networks or values."

@@ -16,6 +16,7 @@ from .._data.results import Result
 from .._utils.canvas import canvas, finish, literal
 from .._utils.checks import listing
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from .._utils.types import Array, AxesLike, Figure, NetworkLike, Seed
 from ._cohort import Cohort, People, holds_networks, listed
@@ -176,7 +177,7 @@ def linear_model(
     used = [name for term in terms for name in term]
     used = list(dict.fromkeys([*used, person] if person else used))
     if missing := [name for name in used if name not in frame]:
-        raise ValueError(f"table lacks {listing(missing)}; it has {listing(frame)}.")
+        raise InputError(f"table lacks {listing(missing)}; it has {listing(frame)}.")
     if not person:
         _refuse_repeats(frame)
     networks = holds_networks(values)
@@ -190,7 +191,7 @@ def linear_model(
     if not networks and (known := np.isfinite(given).reshape(len(given), -1)).any():
         gaps = gaps | ~known.any(axis=1)
     if not len(rows := np.flatnonzero(~gaps)):
-        raise ValueError("Every row has a gap, in table or in all of its values.")
+        raise InputError("Every row has a gap, in table or in all of its values.")
     frame = frame.iloc[rows].reset_index(drop=True)
     frame = frame.assign(**{name: as_factor(frame[name]) for name in factors})
     people = frame[person].factorize()[0] if person else np.arange(len(frame))
@@ -201,7 +202,7 @@ def linear_model(
 
     if networks:
         if () in terms:
-            raise ValueError(
+            raise InputError(
                 "The formula's 1 tests the mean against 0, which chance alone exceeds "
                 "in networks. Use group_significance for that."
             )
@@ -238,7 +239,7 @@ def _as_table(table: Any) -> DataFrame:
 def _refuse_repeats(frame: DataFrame) -> None:
     for name, column in frame.items():
         if column_key(str(name)) in PERSON_COLUMNS and not column.dropna().is_unique:
-            raise ValueError(
+            raise InputError(
                 f"Some rows are of one person. Pass person={name!r}, or drop that "
                 "column if it does not name people."
             )
@@ -250,7 +251,7 @@ def _entries(
     """Return an entry for each row of the table, and the names of numbers' nodes."""
     count = len(listed(values, "values")) if networks else _length(values)
     if count != len(frame):
-        raise ValueError(f"values has {count} rows, and table {len(frame)}.")
+        raise InputError(f"values has {count} rows, and table {len(frame)}.")
     values = in_order_of(with_index(values, frame), frame)
     if networks:
         return list(values), None
@@ -263,15 +264,15 @@ def _entries(
     try:
         numbers = plain_numbers(values)
     except (TypeError, ValueError) as error:
-        raise ValueError(_NO_NUMBERS) from error
+        raise InputError(_NO_NUMBERS) from error
     if not numbers.size or np.isinf(numbers).any():
-        raise ValueError(_NO_NUMBERS)
+        raise InputError(_NO_NUMBERS)
     return numbers, names
 
 
 def _length(values: Any) -> int:
     if not isinstance(values, Sized) or getattr(values, "ndim", 1) == 0:
-        raise ValueError(_NO_NUMBERS)
+        raise InputError(_NO_NUMBERS)
     return len(values)
 
 
@@ -319,7 +320,7 @@ def _each_term(
     tests = {}
     for one in hypotheses:
         if one.name in tests:
-            raise ValueError(f"{one.name!r} is the name of two terms or contrasts.")
+            raise InputError(f"{one.name!r} is the name of two terms or contrasts.")
         try:
             tests[one.name] = tester(one)
         except UntestableError as error:

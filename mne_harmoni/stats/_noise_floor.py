@@ -9,6 +9,7 @@ from scipy import special
 from .._data.graph import Graph
 from .._signal.analytic import divide
 from .._signal.blocks import RADIUS
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Array
 from ._cohort import SIGNED_METHODS, Cohort
@@ -86,7 +87,7 @@ def matched(cohort: Cohort, people: Array | None, standardize: bool) -> list[Arr
     """
     strengths, graphs, units = cohort.values, cohort.graphs, 0 * cohort.owners
     if (np.abs(strengths) > 1 + 1e-6).any():
-        raise ValueError("Fisher's transform needs values of at most 1.")
+        raise InputError("Fisher's transform needs values of at most 1.")
     if people is not None:
         units, known = people[cohort.owners], averaged(strengths, cohort.owners)
         gaps = averaged(np.isnan(known), people) > 0
@@ -142,7 +143,7 @@ def _nominal(cohort: Cohort, alike: bool) -> Array:
         return levels
     for title, graph in zip(cohort.titles, cohort.graphs, strict=True):
         if graph.floor is None and graph.attrs.get("correction") == "spatial":
-            raise ValueError(
+            raise InputError(
                 f"{title} does not carry its noise floor, which the spatial correction "
                 "lowers, so a louder rhythm would look like a difference. Means, "
                 "networks of a few seconds and those of releases before 0.5 have none. "
@@ -168,7 +169,7 @@ def require_equal_epochs(cohort: Cohort, cells: Array, term: str) -> None:
     means = averaged(epochs, cells[cohort.owners])
     fewest, most = np.fmin.reduce(means), np.fmax.reduce(means)
     if most > _EPOCHS_RATIO * fewest:
-        raise ValueError(
+        raise InputError(
             f"The networks have from {fewest:.0f} to {most:.0f} epochs on average, "
             f"depending on {term}, so chance alone makes them differ. Compute them "
             "from equally many epochs, or with a method without that bias, such as "

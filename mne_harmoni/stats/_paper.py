@@ -11,6 +11,7 @@ from .._data.results import Result
 from .._utils.canvas import COLORS, canvas, finish
 from .._utils.checks import check_probability
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array, AxesLike, Figure, NetworkLike
 from ._noise_floor import fisher
 
@@ -109,15 +110,15 @@ def baseline_change_test(before: NetworkLike, after: NetworkLike) -> BaselineTes
     """
     x, y = np.asarray(before, float), np.asarray(after, float)
     if x.ndim != 1 or x.shape != y.shape or len(x) < 4:
-        raise ValueError(
+        raise InputError(
             "before and after must each hold the same 4 or more numbers; got shapes "
             f"{x.shape} and {y.shape}."
         )
     if not np.isfinite([x, y]).all() or not x.all():
-        raise ValueError("before and after must be finite, and before never 0.")
+        raise InputError("before and after must be finite, and before never 0.")
     change = (y - x) / x
     if any(np.ptp(values) <= 1e-12 * np.abs(values).max() for values in (x, y, change)):
-        raise ValueError("before, after and the relative change must each vary.")
+        raise InputError("before, after and the relative change must each vary.")
     r = np.corrcoef(x, change)[0, 1]
     r_null = -np.sqrt((1 - np.corrcoef(x, y)[0, 1]) / 2)
     z = (fisher(r) - fisher(r_null)) * np.sqrt(len(x) - 3)
@@ -166,7 +167,7 @@ def _present(graph: Graph, threshold: float | None) -> Array:
     if threshold is not None:
         return graph.strength >= check_probability("threshold", threshold)
     if "duration" not in graph.attrs:
-        raise ValueError(
+        raise InputError(
             "threshold is needed for networks that do not carry a duration."
         )
     # By chance, coherency is complex Gaussian with variance 1 / (duration bandwidth).

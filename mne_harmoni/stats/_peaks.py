@@ -8,6 +8,7 @@ from pandas import DataFrame
 
 from .._utils.checks import as_generator, check_whole
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array, Seed
 
 _FEWEST = 5  # people
@@ -84,7 +85,7 @@ def peak_regression(
         pvalue = np.nan if np.isnan(r2[0]) else beats.mean()
         rows[int(n)] = len(x), r2[0], pvalue, np.sqrt(misfit[0]), slope
     if not rows:
-        raise ValueError(f"No multiple has the peaks of {_FEWEST} or more people.")
+        raise InputError(f"No multiple has the peaks of {_FEWEST} or more people.")
     columns = ["n_people", "r2", "pvalue", "error", "slope"]
     return DataFrame(rows.values(), list(rows), columns).rename_axis("multiple")
 
@@ -98,10 +99,10 @@ def _checked(
     base = np.asarray(fundamentals, float)
     shift = np.zeros_like(base) if offsets is None else np.asarray(offsets, float)
     if base.ndim != 1 or not np.iterable(peaks):
-        raise ValueError("fundamentals and peaks must have an entry for each person.")
+        raise InputError("fundamentals and peaks must have an entry for each person.")
     lists = [np.asarray(own, float).ravel() for own in peaks]
     if len(lists) != len(base) or shift.shape != base.shape:
-        raise ValueError(
+        raise InputError(
             f"There are {len(base)} fundamentals, but peaks of {len(lists)} people and "
             f"{shift.size} offsets."
         )
@@ -109,6 +110,6 @@ def _checked(
     for row, own in zip(found, lists, strict=True):
         row[: len(own)] = own
     if any(((one <= 0) | np.isinf(one)).any() for one in (base, found)):
-        raise ValueError("fundamentals and peaks must be positive frequencies, or NaN.")
+        raise InputError("fundamentals and peaks must be positive frequencies, or NaN.")
     kept = np.isfinite(base + shift)
     return base[kept], found[kept], shift[kept]

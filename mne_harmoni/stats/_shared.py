@@ -11,6 +11,7 @@ from .._signal.analytic import divide
 from .._signal.blocks import tail
 from .._utils.checks import as_generator, check_probability, check_whole
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from .._utils.types import Array, Seed, SpectralConnectivity
 from ._cohort import Cohort, People, listed
@@ -152,13 +153,13 @@ def _levels(cohort: Cohort) -> Array:
     graphs = cohort.graphs
     if (levels := cohort.table([graph.floor for graph in graphs])) is None:
         lacking = cohort.owners[[graph.floor is None for graph in graphs]]
-        raise ValueError(
+        raise InputError(
             f"networks[{lacking[0]}] does not carry its noise floor. Arrays, "
             "means, networks of a few seconds and those of releases before 0.5 have "
             "none; compute it with harmonic_networks or mn_connectivity."
         )
     if not np.isfinite(cohort.values).any():
-        raise ValueError(
+        raise InputError(
             "There is no edge to test; pick more channels that are not flat."
         )
     cohort.require_comparable()

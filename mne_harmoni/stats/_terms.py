@@ -12,6 +12,7 @@ from .._data.results import Result
 from .._utils.canvas import COLORS, canvas, finish, literal, short
 from .._utils.checks import as_generator, check_option, check_probability, check_whole
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from .._utils.types import Array, AxesLike, Figure, Seed
 from ._design import ROUNDING, Hypothesis, numbered
@@ -29,7 +30,7 @@ _EACH = "bonferroni", "fdr"
 _MOST_SHOWN = 25  # intervals
 
 
-class UntestableError(ValueError):
+class UntestableError(InputError):
     """The people and their rows do not allow the test of a term."""
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pandas import DataFrame
 
+from .._utils.errors import InputError
 from .._utils.messages import overheard
 from .._utils.types import Sensors
 from ..analysis._folders import ANALYSIS_VERSION, is_older, read_record, tag
@@ -80,7 +81,7 @@ class Taken(NamedTuple):
         for one in (one for one in self.measures if one.name in tables):
             for name, rows in tables[one.name].groupby("measure", sort=False):
                 if name in found:
-                    raise ValueError(f"two measures give {name!r}. Rename one.")
+                    raise InputError(f"two measures give {name!r}. Rename one.")
                 found[name] = Further.of(rows, one.is_built_in)
         return found
 

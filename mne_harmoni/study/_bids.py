@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import logger, warn
 from .._utils.types import BIDSPath
 
@@ -53,13 +54,13 @@ def path_of(given: BIDSPath) -> Path:
     try:
         found = [candidate.fpath for candidate in candidates]
     except RuntimeError as error:
-        raise ValueError(
+        raise InputError(
             f"The BIDSPath {given.basename} fits several files. Give its extension "
             "too, or pass its match()."
         ) from error
     present = [path for path in found if path.exists()]
     if len(present) > 1:
-        raise ValueError(
+        raise InputError(
             f"The BIDSPath {given.basename} fits "
             f"{listing(path.name for path in present)}. Give its datatype too."
         )
@@ -166,7 +167,7 @@ def read_json(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(path.read_bytes()))
     except (ValueError, TypeError) as error:
-        raise ValueError(
+        raise InputError(
             f"The sidecar {path.name} is no JSON: {error}. Mend or remove it."
         ) from error
 

@@ -11,6 +11,7 @@ from .._data.recording import Recording
 from .._data.views import picked
 from .._signal.analytic import divide, runs_of
 from .._signal.bandpass import FilterBank, envelope_of, settling, step_for
+from .._utils.errors import InputError
 from .._utils.types import Array, Band
 from ..analysis._measures import node_means
 
@@ -153,13 +154,13 @@ def power_change(
     inside = []
     for tmin, tmax in (baseline, *windows.values()):
         if tmin < first - 1e-9 or tmax > last + 1e-9:
-            raise ValueError(
+            raise InputError(
                 f"{tmin:g} to {tmax:g} s lies outside the epochs, which run from "
                 f"{first + 1 / sfreq:.4g} to {last:.4g} s."
             )
         inside.append(settled & (times >= tmin - 1e-9) & (times <= tmax + 1e-9))
         if (count := len(np.unique(epochs[inside[-1]]))) < _FEWEST_EPOCHS:
-            raise ValueError(
+            raise InputError(
                 f"{count} epochs have clean data from {tmin:g} to {tmax:g} s, and "
                 f"{_FEWEST_EPOCHS} are needed. The {skip / sfreq:.2g} s at the ends of "
                 "epochs and of clean spans do not count, as the filter settles there."

@@ -18,6 +18,7 @@ import numpy as np
 from .. import datasets
 from .._data.objects import kind_of, rename_copy
 from .._utils.checks import check_option, listing
+from .._utils.errors import InputError
 from .._utils.files import staged, writing_to
 from .._utils.types import Array, BIDSPath, Sensors
 from .._utils.version import __version__
@@ -63,7 +64,7 @@ def targets_of(
         folded = {file: stem.casefold() for file, stem in stems.items()}
         for namesakes in by(folded, folded.get).values():
             if form == "bids" and namesakes[1:]:
-                raise ValueError(
+                raise InputError(
                     f"{listing(file.path for file in namesakes)} would get one BIDS "
                     f"name, {stems[namesakes[0]]}. Give one of them, or write FIF."
                 )
@@ -163,7 +164,7 @@ def write_cleaned(
     by_mne_bids = target.form == "bids" and kind_of(clean) == "raw"
     foreign = [name for name in clean.ch_names if not name.isascii()]
     if foreign and (datatype == "meg" or not by_mne_bids):
-        raise ValueError(
+        raise InputError(
             f"FIF holds only ASCII names, and not {listing(foreign)}. Rename them."
         )
     with _moved_to(folder, record) as draft:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from ..analysis._density import ARBITRARY, density_name
 from ._person import OTHER_UNIT
 from ._results import Person, Saved
@@ -18,7 +19,7 @@ def require_one_band(results: Sequence[Saved]) -> None:
     if len(bands) > 1:
         _, *others = sorted(bands.values(), key=len, reverse=True)
         names = listing(result.name for own in others for result in own)
-        raise ValueError(
+        raise InputError(
             f"{names} were measured in another band than the others, as by an older "
             "version. Pass --overwrite."
         )

@@ -9,6 +9,7 @@ from typing import TypeAlias
 from pandas import DataFrame
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from ..analysis._options import flag, words
 from ..stats._columns import MOST_CODES, column_key, level_order
@@ -74,7 +75,7 @@ def make_design(
 ) -> Plan:
     """Match recordings with rows, and name what has no match."""
     if column and formula:
-        raise ValueError(f"Give {flag('model')} or {flag('compare')}, not both.")
+        raise InputError(f"Give {flag('model')} or {flag('compare')}, not both.")
     # One recording's conditions, or a single condition, leave nothing to compare.
     conditions = [run.condition for run in inputs if run.condition]
     if len(set(conditions)) > 1 and len({run.path for run in inputs}) > 1:
@@ -98,7 +99,7 @@ def make_design(
             people, _ = facts_of(inputs, table, [])
             if people or table is None:
                 return Plan(people)
-        raise ValueError(
+        raise InputError(
             f"Name what to test, with {flag('compare')} or {flag('model')}."
         )
 
@@ -123,7 +124,7 @@ def make_design(
             spellings[name] = _levels(name, facts, people, chosen, bool(formula), order)
     known = {key for spelling in spellings.values() for key in spelling}
     if spare := [level for level in levels if token(level) not in known]:
-        raise ValueError(f"No factor of the model has the levels {listing(spare)}.")
+        raise InputError(f"No factor of the model has the levels {listing(spare)}.")
     for name, spelling in spellings.items():
         for run, row in facts.items():
             if token(row[keys[name]]) not in spelling:
@@ -167,7 +168,7 @@ def check_regions(regions: Regions) -> dict[str, tuple[str, ...]]:
         str(name): words("A region", nodes) for name, nodes in (regions or {}).items()
     }
     if WHOLE in out or not all([*out, *out.values()]):
-        raise ValueError(
+        raise InputError(
             f"Each region needs some nodes, and a name other than {WHOLE!r}."
         )
     return out
@@ -179,7 +180,7 @@ def _complete(
     """Return the recordings that have a value in each column."""
     for name in columns:
         if not any(name in row for row in facts.values()):
-            raise ValueError(
+            raise InputError(
                 f"There is no column {name!r}, in a design table or the files' names."
             )
         reasons |= {
@@ -203,7 +204,7 @@ def _refuse_codes(column: str, numbers: Sequence[float], compared: bool) -> None
         as_groups = f"put C({column}) into {flag('model')}"
         if compared:
             as_groups = f"name them with {flag('levels')}"
-        raise ValueError(
+        raise InputError(
             f"{column!r} holds only {listing(map(int, codes))}. If these stand for "
             f'groups, {as_groups}. If they are a score, write "score({column})" in '
             "place of its name."
@@ -233,7 +234,7 @@ def _levels(
     thin = len(levels) > 2 and any(len(having.get(key, ())) < 2 for key in levels)
     if len(levels) < 2 or thin or not set(levels) <= set(found):
         counts = [f"{found[key]} ({len(having[key])})" for key in found]
-        raise ValueError(
+        raise InputError(
             f"A comparison needs two levels of {column!r} or more, each with two "
             f"people. It has {listing(counts)}. Choose them with {flag('levels')}."
         )

@@ -10,6 +10,7 @@ import numpy as np
 from pandas import Categorical, DataFrame, Series
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array
 from ..analysis._density import density_name
 from ._design import WHOLE, Plan, mean_member
@@ -177,7 +178,7 @@ def entries_of(results: Sequence[Saved], design: Plan) -> Entries:
     """Average a person's recordings that agree in all that is tested."""
     chosen = [r for r in results if r.unit.member or not design.terms]
     if older := [r.name for r in chosen if design.terms and r.signals is None]:
-        raise ValueError(f"an older version made {listing(older)}. Pass --overwrite.")
+        raise InputError(f"an older version made {listing(older)}. Pass --overwrite.")
     counted = [
         r
         for own in by(chosen, lambda r: r.unit.level).values()
@@ -187,7 +188,7 @@ def entries_of(results: Sequence[Saved], design: Plan) -> Entries:
         sorted(counted, key=lambda r: r.person), lambda r: (r.person, r.unit.cell)
     )
     if not cells:
-        raise ValueError("no finished recording has a row in the design.")
+        raise InputError("no finished recording has a row in the design.")
     people = [Person(own) for own in cells.values()]
     members = [mean_member([r.unit.member for r in own]) for own in cells.values()]
     rows = [member.values | member.covariates if member else {} for member in members]
@@ -211,7 +212,7 @@ def _matching(region: str, patterns: Sequence[str], nodes: list[str]) -> list[st
     for one in patterns:
         own = [one] if one in nodes else [n for n in nodes if fnmatchcase(n, one)]
         if not own:
-            raise ValueError(
+            raise InputError(
                 f"{one!r} of the region {region!r} matches none of the study's nodes, "
                 f"{listing(nodes)}. Channels that many people lack are not among them."
             )

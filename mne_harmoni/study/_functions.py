@@ -14,6 +14,7 @@ from .._data.readers import OWN_MARKS, meaning
 from .._data.recording import Recording
 from .._data.views import readers_by_item
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array, Band, Mark, Sensors
 from ..analysis._measures import node_means
 from ..sources._values import labels_of, numbers_of
@@ -30,7 +31,7 @@ def called(
     inst = _joined(nodes) if nodes.kind == "raw" else _whole_epochs(nodes)
     columns = _columns(function(inst), name, nodes.names)
     if len(columns) > MOST_QUANTITIES:
-        raise ValueError(
+        raise InputError(
             f"It returned {len(columns)} quantities, and a study tests at most "
             f"{MOST_QUANTITIES} of each measure. Index nodes by their names."
         )
@@ -74,7 +75,7 @@ def _whole_epochs(nodes: Recording) -> Sensors:
                 table = part.metadata.drop(columns=OWN_MARKS)
                 part.metadata = table if table.shape[1] else None
     if not parts:
-        raise ValueError("Every epoch has bad data, so there is none to give it.")
+        raise InputError("Every epoch has bad data, so there is none to give it.")
     return mne.concatenate_epochs(parts, verbose="error") if parts[1:] else parts[0]
 
 
@@ -100,7 +101,7 @@ def _columns(value: Any, name: str, nodes: list[str]) -> dict[str, Series]:
     shape = np.squeeze(value).shape
     if shape == (len(nodes),):
         return {name: Series(numbers, nodes)}
-    raise ValueError(
+    raise InputError(
         f"It returned the shape {shape}, but a study needs a number, or one for each "
         f"of the {len(nodes)} nodes. Average the rest, or name several in a dict."
     )
@@ -110,7 +111,7 @@ def _of_table(
     value: Series | DataFrame, name: str, nodes: list[str]
 ) -> dict[str, Series]:
     if not value.index.is_unique:
-        raise ValueError("It returned a table with the same label twice.")
+        raise InputError("It returned a table with the same label twice.")
     if isinstance(value, DataFrame):
         if set(value.index) <= set(nodes) and set(value.index) == set(value.columns):
             return {name: _of_edges(value[value.index].to_numpy(float), value.index)}
@@ -122,7 +123,7 @@ def _of_table(
         return _columns(value.to_numpy(float), name, nodes)
     if value.index.isin(nodes).any():
         others = value.index[~value.index.isin(nodes)]
-        raise ValueError(
+        raise InputError(
             f"It returned values for {listing(others)}, which are no nodes."
         )
     return _columns(value.to_dict(), name, nodes)
@@ -139,7 +140,7 @@ def _of_network(network: Any, nodes: list[str]) -> Series:
     graph = as_graph(plain)
     names = graph.names if graph.named else nodes
     if len(names) != network.n_nodes or not set(names) <= set(nodes):
-        raise ValueError("Its network's nodes are not the recording's. Give it names.")
+        raise InputError("Its network's nodes are not the recording's. Give it names.")
     return _of_edges(graph.values, names)
 
 
@@ -148,7 +149,7 @@ def _of_edges(matrix: Array, names: Any) -> Series:
     if known.any() and np.ptp((matrix + matrix.T)[known]) <= 1e-9 * np.ptp(
         matrix[known]
     ):
-        raise ValueError(
+        raise InputError(
             "Its edges have a direction, so their mean at a node says nothing. Return "
             "their absolute values, or the edges that you want as a dict."
         )

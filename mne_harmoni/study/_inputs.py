@@ -15,6 +15,7 @@ from typing import cast
 import mne
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.files import is_litter
 from .._utils.messages import warn
 from .._utils.types import BIDSPath, FilePath, Sensors
@@ -129,7 +130,7 @@ class Input:
         """Open the recording with its sidecars; a Raw stays unloaded if it can."""
         first = _first_part(self.path)
         if first is not None:
-            raise ValueError(
+            raise InputError(
                 f"This is a later part of a split file. Give {first.name}, which "
                 "opens all its parts."
             )
@@ -192,7 +193,7 @@ def gather(paths: FilePath | BIDSPath | Iterable[FilePath | BIDSPath]) -> list[I
     named = [paths] if single else cast("Iterable[FilePath]", paths)
     given = [path for name in named for path in _recordings(Input.of(name).path)]
     if not given:
-        raise ValueError("paths is empty.")
+        raise InputError("paths is empty.")
     count = Counter(path.resolve() for path in given)
     if repeated := dict.fromkeys(p.name for p in given if count[p.resolve()] > 1):
         warn(

@@ -14,6 +14,7 @@ from pandas import DataFrame
 
 from .._data.recording import Recording
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Band
 from ..analysis._options import flag, words
@@ -121,12 +122,12 @@ def measures_of(
         if callable(one):
             functions.append(_of_function(one, name))
         elif not isinstance(one, str) or one.lower() not in NAMES:
-            raise ValueError(
+            raise InputError(
                 f"{flag('measures')} takes {advice('functions, and ', '')}the names "
                 f"{', '.join(NAMES)}; got {one!r}."
             )
         elif name not in (None, one):
-            raise ValueError(f"The built-in {one!r} cannot be renamed to {name!r}.")
+            raise InputError(f"The built-in {one!r} cannot be renamed to {name!r}.")
         else:
             named.add(one.lower())
     found = [one for name, one in _BUILT_IN.items() if name in named]
@@ -135,7 +136,7 @@ def measures_of(
     taken = {*QUANTITIES, *SIZE, *(one.name for one in found)}
     for one in functions:
         if one.name in taken or f"{one.name}_".startswith(EVENT_RELATED):
-            raise ValueError(
+            raise InputError(
                 f"The study keeps the name {one.name!r} for another measure. Name your "
                 f"functions in a dict, such as {{'my_{one.name}': function}}."
             )
@@ -161,7 +162,7 @@ def _power_change(
             "windows={'fall': (0.5, 3.5)}, baseline=(-1.5, -0.5)",
             "--windows fall=0.5,3.5 --baseline -1.5 -0.5",
         )
-        raise ValueError(
+        raise InputError(
             "The event-related change of power needs named windows and a baseline, in "
             f"seconds: {example}."
         )
@@ -186,7 +187,7 @@ def _times(name: str, given: Any) -> Band:
     ends = list(given) if isinstance(given, Iterable) else []
     are_numbers = all(isinstance(end, Real) and isfinite(end) for end in ends)
     if len(ends) != 2 or not are_numbers or ends[0] >= ends[1]:
-        raise ValueError(
+        raise InputError(
             f"{name} must be an earlier and a later time in seconds; got {given!r}."
         )
     return float(ends[0]), float(ends[1])

@@ -14,6 +14,7 @@ from pandas import DataFrame
 from .._data.objects import kind_of
 from .._head.label_filters import Reduction
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import muted, overheard, warn
 from .._utils.types import Sensors
 from ..analysis._channels import in_condition, marks_called
@@ -90,7 +91,7 @@ def _take(parts: Sequence[Part], measures: Sequence[Measure]) -> None:
 def _table(measure: Measure, versions: Versions, values: list[DataFrame]) -> DataFrame:
     first = values[0]
     if not all(set(one) == set(first) for one in values):
-        raise ValueError("It returned other keys once the harmonic was taken out.")
+        raise InputError("It returned other keys once the harmonic was taken out.")
     numbers = [one.reindex_like(first).to_numpy(float).T.ravel() for one in values]
     found = versions.contributions(numbers)
     recorded, corrected, low, high = with_and_without([found])
@@ -102,7 +103,7 @@ def _table(measure: Measure, versions: Versions, values: list[DataFrame]) -> Dat
     table.insert(1, "node", np.tile(first.index, first.shape[1]))
     is_finite = np.isfinite(rows).all(axis=1)
     if not is_finite.any():
-        raise ValueError("It gave no finite number.")
+        raise InputError("It gave no finite number.")
     if (
         not is_finite.all()
         and len(nodes := table.node[~is_finite].unique())
@@ -125,7 +126,7 @@ def _versions(part: Part, events: Events | None) -> Versions:
     with muted():  # the analysis has said what is left out
         try:
             return _versions_under(given.model, runs, given)
-        except ValueError:  # as where a condition is too short for all sources
+        except InputError:  # as where a condition is too short for all sources
             if given.fitted.model is None:
                 raise
             own = given.model_of(given.part(condition))
@@ -152,7 +153,7 @@ def _of_events(runs: Sequence[Sensors], names: Sequence[str]) -> list[Sensors]:
         if own := [name for name in names if name in known]:
             kept.append(epochs[own])
     if not any(map(len, kept)):
-        raise ValueError(f"There are no epochs of {listing(names)}.")
+        raise InputError(f"There are no epochs of {listing(names)}.")
     return [epochs for epochs in kept if len(epochs)]
 
 
@@ -164,7 +165,7 @@ def _around_events(
     if condition is not None and (condition in names or not names):
         names, within = [condition], None
     if not names:
-        raise ValueError(
+        raise InputError(
             "It needs Epochs, or the annotations to cut them around as "
             f"{flag('events')} or {flag('conditions')}."
         )
@@ -193,7 +194,7 @@ def _around_events(
     if not kept:
         where = "" if within is None else f" during {within!r}"
         known = {text for run in runs for text in run.annotations.description}
-        raise ValueError(
+        raise InputError(
             f"There is no {listing(names)}{where} with room for the windows. The "
             f"recording's annotations are {listing(sorted(known)) or 'none'}."
         )

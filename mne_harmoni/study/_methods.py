@@ -122,7 +122,8 @@ def _peaks(results: Sequence[Saved], where: str) -> Iterator[str]:
     own = {(r.person, r.fundamental) for r in results if NO_PEAK not in r.account.notes}
     if len(bands := np.array([band for _, band in own])):
         yield (
-            f"The fundamental was each person's alpha peak{where}, centred at "
+            "The fundamental was each person's dominant spectral peak at 4-14 Hz"
+            f"{where}, centred at "
             f"{_span(bands.mean(axis=1).tolist(), 'Hz')} and "
             f"{_span(np.diff(bands).ravel().tolist(), 'Hz')} wide. Where the peak "
             "moved between a person's recordings, their band was widened to cover it."

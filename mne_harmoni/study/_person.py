@@ -17,6 +17,7 @@ from .._data.peaks import NoPeakError
 from .._data.recording import Recording
 from .._data.views import holding
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import muted, overheard
 from .._utils.types import Band, Sensors
 from ..analysis._channels import hold_same_data, in_condition
@@ -49,7 +50,7 @@ OWN_MODEL = "It has its own model"
 #: In dB. Recordings whose levels lie farther apart are not in one unit.
 OTHER_UNIT = 30.0
 #: What makes a person's recordings unfit to be joined, and not the data themselves.
-_UNFIT = ValueError, MemoryError
+_UNFIT = InputError, MemoryError
 
 
 @dataclass
@@ -152,7 +153,7 @@ class Person:
             return measured(one.fitted, account.notes)
         try:
             return measured(one.fitted, list(account.notes))
-        except ValueError as error:  # as where a condition is too short for all sources
+        except InputError as error:  # as where a condition is too short for all sources
             note = f"{OWN_MODEL}, since the person's was refused: {error}"
             return measured(replace(one.fitted, model=None), [*account.notes, note])
 
@@ -169,7 +170,7 @@ class Person:
                     [*joined, *(r.sensors for r in recordings)], first
                 )
             bands = harmonic_bands(band, [first.options.n])
-        except ValueError as error:
+        except InputError as error:
             for one in recordings:
                 one.error = error
             return
@@ -195,12 +196,12 @@ class Person:
 
         A peak that shows in one condition may be hidden in all together.
         """
-        errors: list[ValueError] = []
+        errors: list[InputError] = []
         for recording in {id(each): each for each in candidates}.values():
             try:
                 band = fundamental_of(recording, one.route)
                 return band, one.options.seeks_peak
-            except ValueError as error:
+            except InputError as error:
                 errors.append(error)
         if self._in_study and any(isinstance(error, NoPeakError) for error in errors):
             return WITHOUT_PEAK, False
@@ -230,7 +231,7 @@ def _peaks(recordings: Sequence[Given]) -> Iterator[Band]:
     for one in recordings:
         conditions: Sequence[str | None] = one.conditions
         for condition in conditions or [None]:
-            with suppress(ValueError):
+            with suppress(InputError):
                 yield peak_of(one.part(condition), one.route)
 
 

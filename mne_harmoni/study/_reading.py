@@ -15,6 +15,7 @@ from .._data.edf import mend_pauses
 from .._data.objects import as_items, kind_of
 from .._data.readers import marks_of, meaning
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import overheard, warn
 from .._utils.types import Sensors
 from ._bids import is_epoched, sidecars, stated, strays
@@ -46,7 +47,7 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
     try:
         inst = _open(path)
     except Exception as error:  # each reader has its own ways to fail
-        raise ValueError(_advice(path, error)) from error
+        raise InputError(_advice(path, error)) from error
     files, epoched, clock = sidecars(path), is_epoched(path), None
     if is_raw := kind_of(inst) == "raw":
         _check_length(path, inst)
@@ -83,7 +84,7 @@ def _check_seams(raw: Sensors, sidecar: Path) -> None:
     """Refuse a row of epochs with unknown ends, since filters would run across them."""
     breaks = [onset for onset, _, text in marks_of(raw) if meaning(text) == "break"]
     if not any(onset > 0 for onset in breaks):
-        raise ValueError(
+        raise InputError(
             f"{sidecar.name} says that the recording is epoched, but not where the "
             "epochs end. Give it an EpochLength that divides the recording, or the "
             'RecordingType "continuous".'
@@ -97,13 +98,13 @@ def _check_length(path: Path, raw: Sensors) -> None:
         try:
             raw.get_data(raw.ch_names[-1:], start=raw.n_times - 1, verbose="error")
         except (ValueError, RuntimeError, EOFError, AssertionError) as error:
-            raise ValueError(_CUT) from error
+            raise InputError(_CUT) from error
     if not is_brainvision:
         return
     # MNE counts the samples by the size of the .eeg file, and drops later markers.
     points = re.search(rb"^DataPoints\s*=\s*(\d+)", path.read_bytes(), re.MULTILINE)
     if points and int(points[1]) > raw.n_times:
-        raise ValueError(
+        raise InputError(
             f"{_CUT} It has {raw.n_times} of the {int(points[1])} DataPoints that "
             f"{path.name} states."
         )
@@ -112,7 +113,7 @@ def _check_length(path: Path, raw: Sensors) -> None:
     with suppress(OSError), overheard():  # the header may name another file, or none
         last = mne.read_annotations(markers, sfreq).onset.max(initial=0)
     if last > end + 1:
-        raise ValueError(
+        raise InputError(
             f"The data end at {end:.0f} s, but their markers go on to {last:.0f} s. "
             f"{_CUT} If it was shortened on purpose, delete the later markers from "
             f"{markers.name}."

@@ -12,6 +12,7 @@ from pandas import DataFrame, concat
 from .._data.graph import Graph, as_graph
 from .._signal.analytic import divide
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from .._utils.types import Array, Band
 from ..analysis._folders import Record
@@ -100,7 +101,7 @@ class Saved:
 def read_group(units: Mapping[Path, Unit], notes: list[str]) -> list[Saved]:
     """Read the folders, with the nodes that most of them have."""
     if len(units) < 2:
-        raise ValueError("they need two or more finished recordings.")
+        raise InputError("they need two or more finished recordings.")
     results = [
         saved_of(read_results(folder, whole=False), folder.name, unit)
         for folder, unit in units.items()
@@ -112,7 +113,7 @@ def on_common_nodes(results: Sequence[Saved], notes: list[str]) -> list[Saved]:
     """Return the results with the nodes that most of them have."""
     names = {result.name: result.nodes for result in results}
     if len(kept := common_nodes(names)) < 2:
-        raise ValueError("they need two or more channels or labels.")
+        raise InputError("they need two or more channels or labels.")
     if rare := {name for own in names.values() for name in own} - set(kept):
         notes.append(f"Left out, as at most half have them: {listing(sorted(rare))}.")
     if gaps := [n for n in kept if any(n not in own for own in names.values())]:

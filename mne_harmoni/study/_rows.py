@@ -12,6 +12,7 @@ from typing import TypeAlias
 from pandas import DataFrame
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from .._utils.types import FilePath
 from ..analysis._options import flag
@@ -123,7 +124,7 @@ def _check_namesakes(rows: dict[Input, Row]) -> None:
         if "" in first | second or first & second
     ]
     if namesakes:
-        raise ValueError(
+        raise InputError(
             f"{listing(dict.fromkeys(namesakes))} is in several datasets, and may be "
             f"one person or several. Give {flag('design')} a table with the columns "
             "path, from the dataset's folder on, and participant_id, which is the "
@@ -138,7 +139,7 @@ def _check_hyphens(rows: dict[Input, Row]) -> None:
         if not _first(row, PERSON_COLUMNS):
             start = re.sub(r"(?<=\d)-[^\W\d].*", "", row[PERSON])
             if labels.setdefault(start, row[PERSON]) != row[PERSON]:
-                raise ValueError(
+                raise InputError(
                     f"{labels[start]} and {row[PERSON]} may be one person or two. End "
                     f"the person's label with an underscore, as in {start}_task-rest, "
                     f"or give {flag('design')} a table with the columns recording and "
@@ -210,13 +211,13 @@ def _joined(
             for i in found
         }
         if len(versions) > 1:
-            raise ValueError(
+            raise InputError(
                 f"Several rows of {title} match {recording.path.name}. Keep one."
             )
         used.update(found)
         joined[recording] = rows[found[0]] | known
     if not joined:
-        raise ValueError(
+        raise InputError(
             f"No row of {title} matches a recording. Give it a column "
             "participant_id with BIDS subjects, or recording with the files' names. "
             "Row numbers are never taken for subjects."
@@ -238,7 +239,7 @@ def _name_people(rows: dict[Input, Row], title: str) -> None:
     if columns == ["id"] and _numbers_recordings(rows):
         return
     if columns and (disputed := _disputed(rows, columns[0])):
-        raise ValueError(
+        raise InputError(
             f"The column {columns[0]!r} of {title} and the files' names disagree on "
             f"whether {listing(disputed)} are of one person. If the column is right, "
             "call it participant_id. If the names are, rename or remove it."

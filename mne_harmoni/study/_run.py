@@ -16,6 +16,7 @@ from pandas import DataFrame
 from .._data.bands import Bands, Fundamental
 from .._data.graph import as_graph
 from .._utils.checks import check_option
+from .._utils.errors import InputError
 from .._utils.files import check_writable, clear_stages
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import Band, BIDSPath, FilePath, Picks
@@ -115,8 +116,8 @@ def run_cohort(
     out : path-like
         The folder for the results.
     fundamental : tuple of float | "auto" | list of str
-        The fundamental, or each person's own alpha peak: in all channels, or in those
-        of a list such as ``["C3", "C4"]``.
+        The fundamental, or each person's own dominant peak: in all channels, or in
+        those of a list such as ``["C3", "C4"]``.
     n : int
         The harmonic.
     bands : dict | None
@@ -242,7 +243,7 @@ def run_cohort(
     described = settings.described()
     further = measures_of(measures, windows, baseline, events)
     if cleaned and correction != "spatial":
-        raise ValueError(
+        raise InputError(
             f"{flag('cleaned')} writes what the spatial correction leaves, so give no "
             f"other {flag('correction')}."
         )

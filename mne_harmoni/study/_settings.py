@@ -8,6 +8,7 @@ from pathlib import Path
 
 import mne
 
+from .._utils.errors import InputError
 from ..analysis._folders import Described, FileMark, described
 from ..analysis._options import Options, flag
 from ._inputs import Input, digest
@@ -40,7 +41,7 @@ class Settings(Options):
             try:
                 head[key] = (path := getattr(self, key)) and read(path, verbose="error")
             except (OSError, ValueError, EOFError) as error:
-                raise ValueError(f"Cannot read {flag(key)}: {error}") from error
+                raise InputError(f"Cannot read {flag(key)}: {error}") from error
         return Options(**vars(self) | head)
 
 
@@ -66,7 +67,7 @@ def _filled(pattern: str | None, run: Input) -> str | None:
     if pattern is None or not _is_pattern(pattern):
         return pattern
     if "{subject}" in pattern and run.subject is None:
-        raise ValueError(
+        raise InputError(
             f"{Path(pattern).name} needs a subject, but the recording's path has no "
             "sub-LABEL. Use {name}."
         )

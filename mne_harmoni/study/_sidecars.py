@@ -16,6 +16,7 @@ from .._data.edf import Clock
 from .._data.objects import has_position
 from .._data.readers import marks_of, meaning
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from .._utils.types import Mark, Sensors
 from ._bids import HEAD_FRAMES, read_json
@@ -43,11 +44,11 @@ def events_in(file: Path) -> list[Mark]:
         try:
             events = events_file_to_annotation_kwargs(copy, verbose="error")
         except (ValueError, IndexError) as error:
-            raise ValueError(f"mne-bids cannot read {file.name}: {error}") from error
+            raise InputError(f"mne-bids cannot read {file.name}: {error}") from error
     onsets = events["onset"]
     durations = np.nan_to_num(events["duration"], posinf=np.inf)
     if not np.isfinite([onsets, durations]).all():
-        raise ValueError(f"{file.name} has an infinite onset or duration.")
+        raise InputError(f"{file.name} has an infinite onset or duration.")
     if len(table.columns) == 2:
         warn(
             f"{file.name} has no column trial_type or value, so its events have no "
@@ -67,7 +68,7 @@ def _at_samples(events: list[Mark], clock: Clock, file: Path) -> list[Mark]:
         times = np.reshape([mark[:2] for mark in own], (-1, 2))
         if all((np.abs(times - one) < _SAME_TIME).all(axis=1).any() for one in late):
             return placed
-    raise ValueError(
+    raise InputError(
         f"The recording has pauses (EDF+D), and {file.name} may count its times with "
         "or without them. Save each part as a run, or the whole as a continuous file."
     )
@@ -136,7 +137,7 @@ def set_channels(inst: Sensors, file: Path, notes: list[str]) -> None:
             _type(row) not in (None, "eeg") for row in spare
         )
         if not found or may_be_no_eeg or "bad" in map(_status, spare):
-            raise ValueError(f"{mismatch} Make their names agree.")
+            raise InputError(f"{mismatch} Make their names agree.")
         warn(f"{mismatch} These keep the file's types.")
 
     status = {name: _status(row) for name, row in found.items()}
@@ -237,7 +238,7 @@ def without_bad(
             touched = range(max(first, 0) // n_times, max(first, last) // n_times + 1)
             bad |= {i: text for i in touched if i < len(epochs)}
     if len(bad) == len(epochs):
-        raise ValueError(f"Every epoch is marked as {listing(set(bad.values()))}.")
+        raise InputError(f"Every epoch is marked as {listing(set(bad.values()))}.")
     if bad:
         notes.append(
             f"Left out {len(bad)} of {len(epochs)} epochs as marked "

@@ -8,6 +8,7 @@ from pathlib import Path
 from pandas import DataFrame, concat
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from ._additions import Taken
 from ._comparable import in_one_unit, require_one_band, same_at_several_levels
@@ -43,7 +44,7 @@ def study_of(
             require_one_band([r for one in study.entries.people for r in one.results])
         study.from_baseline = from_baseline(study.entries)
         study.contrasts = list(contrasts(design, study.entries)) if design.terms else []
-    except ValueError as error:
+    except InputError as error:
         refusal = f"No {'comparison' if study else 'group statistics'}: {error}"
     if study:
         refusal = refusal or study.other_units

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from ..stats._columns import column_key
 
 #: One way to read a file, and its delimiter.
@@ -44,7 +45,7 @@ def _in_text(
         try:
             yield list(lines), delimiter
         except csv.Error as error:
-            raise ValueError(f"{path.name} is no table of text: {error}.") from error
+            raise InputError(f"{path.name} is no table of text: {error}.") from error
 
 
 def _in_workbook(path: Path) -> Iterator[_Reading]:
@@ -54,7 +55,7 @@ def _in_workbook(path: Path) -> Iterator[_Reading]:
         with warnings.catch_warnings(action="ignore"):  # of styles that it cannot keep
             book = load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
     except (BadZipFile, KeyError, OSError, ParseError) as error:
-        raise ValueError(
+        raise InputError(
             f"{path.name} is no workbook that can be read. Save it as .xlsx without a "
             "password, or as CSV."
         ) from error
@@ -95,7 +96,7 @@ def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
     start = ", ".join(widest)[:200]
     if not start.isprintable():
         start = f"{start!r}. Save it as UTF-8."
-    raise ValueError(
+    raise InputError(
         f"{path.name} has no column {columns[0]!r}; it starts with: {start}"
     )
 
@@ -103,7 +104,7 @@ def read_rows(path: Path, *columns: str) -> list[dict[str, str]]:
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     """Return a DataFrame whose index is in its columns, if it has a name or text."""
     if frame.columns.nlevels > 1:
-        raise ValueError("The design table must have one row of titles.")
+        raise InputError("The design table must have one row of titles.")
     index, titles = frame.index, {column_key(str(title)) for title in frame}
     for k, name in reversed(list(enumerate(index.names))):
         level = index.get_level_values(k)
@@ -120,7 +121,7 @@ def frame_rows(frame: pd.DataFrame, *columns: str) -> list[dict[str, str]]:
     frame = _flat(frame)
     header = [column_key(_plain(str(title))) for title in frame]
     if not set(map(column_key, columns)) & set(header):
-        raise ValueError(
+        raise InputError(
             f"The design table has no column {columns[0]!r}; it has {listing(frame)}."
         )
     cells = (
@@ -155,7 +156,7 @@ def read_tsv(path: Path, *columns: str) -> list[dict[str, str]]:
     titles, *rows = [row for row in cells if any(row)] or [[]]
     header = [column_key(title) for title in titles]
     if rows and (missing := [name for name in columns if name not in header]):
-        raise ValueError(
+        raise InputError(
             f"{path.name} has no column {listing(missing)}, which BIDS requires in its "
             "first line, between tabs."
         )
@@ -171,10 +172,10 @@ def _by_header(
     title: str, header: list[str], rows: list[list[str]]
 ) -> list[dict[str, str]]:
     if repeated := {name for name in header if name and header.count(name) > 1}:
-        raise ValueError(f"{title} has several columns {listing(sorted(repeated))}.")
+        raise InputError(f"{title} has several columns {listing(sorted(repeated))}.")
     for row in rows:
         if any(row[len(header) :]):
-            raise ValueError(
+            raise InputError(
                 f"In {title}, the row of {row[0]!r} has more cells than its "
                 "header. Put quotes around cells that hold the delimiter."
             )
@@ -191,7 +192,7 @@ def is_numeric(values: Sequence[str]) -> bool:
 def numbers_in(name: str, values: Sequence[str]) -> list[float]:
     """Read numbers with a decimal point or comma; refuse what reads in two ways."""
     if odd := [value for value in values if not _NUMBER.fullmatch(value)]:
-        raise ValueError(
+        raise InputError(
             f"The column {name!r} must hold numbers, with no unit and no mark for "
             f"thousands; found {listing(odd, 4)}."
         )
@@ -201,7 +202,7 @@ def numbers_in(name: str, values: Sequence[str]) -> list[float]:
     if not decimal and not any(re.fullmatch(r"\D?\d{3}", value) for value in values):
         decimal = {"."}
     if unclear := [v for v in either if len(decimal) != 1 or not decimal & set(v)]:
-        raise ValueError(
+        raise InputError(
             f"In the column {name!r}, the separator of {listing(unclear, 4)} could "
             "mark thousands or decimals. Write no mark for thousands, and decimals "
             "with a point and four digits."
@@ -214,7 +215,7 @@ def coded(name: str, values: Sequence[str]) -> list[float]:
     if any(map(_NUMBER.fullmatch, values)):
         return numbers_in(name, values)
     if len(kinds := sorted({value.casefold() for value in values})) > 2:
-        raise ValueError(
+        raise InputError(
             f"The covariate {name!r} must hold numbers or two categories; found "
             f"{listing(kinds, 4)}."
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.messages import warn
 from ..analysis._options import flag
 from ._design import Member, Plan, mean_member
@@ -62,7 +63,7 @@ def units_of(inputs: Sequence[Input], design: Plan, pool: bool) -> list[Unit]:
         for run in inputs
     ]
     if pool and not design.people:
-        raise ValueError(
+        raise InputError(
             f"{flag('pool')} needs to know whose each file is. Give BIDS names, or a "
             f"table with the columns recording and participant_id as {flag('design')}."
         )

@@ -13,6 +13,7 @@ from typing import cast
 
 from .._data.peaks import NoPeakError
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.files import check_writable
 from .._utils.messages import overheard, with_bars, with_flags
 from .._utils.threads import one_thread
@@ -101,7 +102,7 @@ def _turn(parent: int, bars: bool) -> Iterator[None]:
 def _own_settings(settings: Settings, files: Sequence[Input]) -> Settings:
     own, *others = {settings.of(file) for file in files}
     if others:
-        raise ValueError("Pooled runs need one head model. Use {subject}, not {name}.")
+        raise InputError("Pooled runs need one head model. Use {subject}, not {name}.")
     return own
 
 
@@ -202,7 +203,7 @@ def _process(task: Task, files: _Files, said: list[str]) -> Outcome:
         if error := files.errors.get(file):
             raise error
     if isinstance(task.protocol, str):
-        raise ValueError(task.protocol)
+        raise InputError(task.protocol)
     settings = _own_settings(job.settings, unit.files)
     origin = origin_of(unit, files.marks) | {"settings": settings.described()}
     folder, old = _place(task, origin)

@@ -15,6 +15,7 @@ from matplotlib.text import Text
 from mne import Label
 
 from .._utils.canvas import Declutter, draw_matrix, literal, short
+from .._utils.errors import InputError
 from .._utils.types import Array
 from ._scene import STYLES, Layout, Scene, shown_entries
 
@@ -182,7 +183,7 @@ def label_places(labels: Sequence[Label]) -> Array:
     halves = [[one.lh, one.rh] if one.hemi == "both" else [one] for one in labels]
     points = [np.vstack([half.pos for half in pair]) for pair in halves]
     if not points or not all(part.any() for part in points):
-        raise ValueError("The glass brain needs labels with positions (label.pos).")
+        raise InputError("The glass brain needs labels with positions (label.pos).")
     return 1000 * np.array([part.mean(axis=0) for part in points])
 
 

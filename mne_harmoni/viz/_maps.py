@@ -20,6 +20,7 @@ from .._data.objects import has_position
 from .._utils.canvas import POSITIVE, SIGNED, canvas, color_scale, finish
 from .._utils.checks import listing
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array, AxesLike, FilePath, NetworkLike
 from ..datasets._anatomy import SUBJECT, cortex
 from ._scene import labels_of
@@ -68,17 +69,17 @@ def plot_values(
     """
     known = where.ch_names if isinstance(where, Info) else [one.name for one in where]
     if not isinstance(values, Mapping) and np.ndim(values) != 1:
-        raise ValueError(
+        raise InputError(
             f"values must hold one number a node; got shape {np.shape(values)}."
         )
     series = values.to_series() if hasattr(values, "to_series") else values
     if not isinstance(series, Series | Mapping):
         if len(series) != len(known):
-            raise ValueError(f"There are {len(series)} values for {len(known)} nodes.")
+            raise InputError(f"There are {len(series)} values for {len(known)} nodes.")
         series = Series(series, known)
     series = Series(series)
     if series.dtype.kind not in "biuf" or not series.index.is_unique:
-        raise ValueError("values must be real numbers, one for each name.")
+        raise InputError("values must be real numbers, one for each name.")
     numbers = series.to_numpy(float)
     colors = color_scale(numbers)
     if vlim:
@@ -89,7 +90,7 @@ def plot_values(
     if isinstance(where, Info):
         return draw_scalp(names, numbers, where, ch_type, colors, title, axes, show)
     if missing := [name for name in names if name not in known]:
-        raise ValueError(f"where lacks the labels {listing(missing)}.")
+        raise InputError(f"where lacks the labels {listing(missing)}.")
     labels = [where[known.index(name)] for name in names]
     return draw_cortex(labels, numbers, subjects_dir, colors, title, axes, show)
 
@@ -106,13 +107,13 @@ def draw_scalp(
 ) -> Figure:
     """Draw the channels of one type that have a position and a value."""
     if missing := [name for name in names if name not in info.ch_names]:
-        raise ValueError(f"info lacks the channels {listing(missing)}.")
+        raise InputError(f"info lacks the channels {listing(missing)}.")
     rows = np.array([info.ch_names.index(name) for name in names])
     types = np.array(info.get_channel_types())[rows]
     keep = (types == (ch_type or types[0])) & np.isfinite(values)
     keep &= np.array([has_position(info["chs"][row]) for row in rows])
     if keep.sum() < 2:
-        raise ValueError(
+        raise InputError(
             "A scalp map needs two or more channels with positions and values."
         )
     figure, (ax,) = canvas(axes, (4.5, 3.8))
@@ -188,7 +189,7 @@ def inflated_surface(
         return cortex(hemi, "inflated")
     subjects_dir = subjects_dir or mne.get_config("SUBJECTS_DIR")
     if subjects_dir is None or subject is None:
-        raise ValueError(
+        raise InputError(
             f"To draw labels of the subject {subject!r}, give subjects_dir and set "
             "label.subject."
         )
@@ -201,7 +202,7 @@ def _local(
     graph = as_graph(con)
     ratio = graph.attrs.get("ratio")
     if graph.attrs and not graph.directed:
-        raise ValueError(
+        raise InputError(
             "Local coupling is the diagonal of a cross network; con is none."
         )
     values = np.diag(graph.strength)

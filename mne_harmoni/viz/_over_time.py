@@ -19,6 +19,7 @@ from .._signal.analytic import runs_of
 from .._utils.canvas import COLORS, canvas, finish, literal, literal_legend, short
 from .._utils.checks import check_probability
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import Array, AxesLike
 
 _Couplings: TypeAlias = (
@@ -67,7 +68,7 @@ def plot_coupling_over_time(
         list(one) if isinstance(one, Sequence) else [one] for one in named.values()
     ]
     if not sides or not all(sides):
-        raise ValueError("couplings is empty, or one of its conditions is.")
+        raise InputError("couplings is empty, or one of its conditions is.")
     everyone = [one for side in sides for one in side]
     edges = _telling(Courses.of(everyone), test) if edges is None else edges
     courses = Courses.of(everyone, edges)

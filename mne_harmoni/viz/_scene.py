@@ -20,6 +20,7 @@ from mne import Label
 from .._data.graph import Graph, as_graph
 from .._utils.canvas import canvas, color_scale, finish, short
 from .._utils.checks import listing
+from .._utils.errors import InputError
 from .._utils.types import Array, AxesLike, NetworkLike
 from ..connectivity._ghosts import (
     bundle_table,
@@ -195,7 +196,7 @@ def labels_of(graph: Graph, labels: Sequence[Label] | None) -> list[Label] | Non
         return list(labels)
     by_name = {label.name: label for label in labels}
     if missing := [name for name in graph.names if name not in by_name]:
-        raise ValueError(f"labels lacks the nodes {listing(missing)}.")
+        raise InputError(f"labels lacks the nodes {listing(missing)}.")
     return [by_name[name] for name in graph.names]
 
 
@@ -227,7 +228,7 @@ class Layout:
         figure, flat = canvas(axes, size, shape, polar=self.polar)
         if any((ax.name == "polar") != self.polar for ax in flat):
             need = "must" if self.polar else "must not"
-            raise ValueError(f"axes {need} be polar for this plot.")
+            raise InputError(f"axes {need} be polar for this plot.")
         for ax, scene, title in zip(flat, scenes, titles, strict=True):
             if title:
                 ax.set_title(title, loc="left", fontweight="bold", parse_math=False)

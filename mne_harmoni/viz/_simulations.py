@@ -7,6 +7,7 @@ from pandas import DataFrame
 
 from .._utils.canvas import COLORS, canvas, finish, literal, short
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import AxesLike
 
 _SCORES = {
@@ -33,7 +34,7 @@ def plot_simulations(
     """
     needed = {"network", "score", "condition", "value"}
     if not needed <= set(getattr(scores, "columns", ())) or scores.empty:
-        raise ValueError("scores must hold rows of the result of run_simulations.")
+        raise InputError("scores must hold rows of the result of run_simulations.")
     panels = list(scores.groupby(["network", "score"]))
     n_rows = 2 if len(panels) > 4 and len(panels) % 2 == 0 else 1
     shape = n_rows, len(panels) // n_rows

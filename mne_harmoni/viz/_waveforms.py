@@ -22,6 +22,7 @@ from .._utils.canvas import (
 )
 from .._utils.checks import check_band, check_positive
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.types import AxesLike, Inst
 from ..waveform._profile import Profile, before_and_after
 
@@ -62,7 +63,7 @@ def plot_waveform_shape(
     _require(table, "delta_ct", "waveform_shape")
     table = table[table.delta_ct.notna()]
     if "onset" in table and table.index.nunique() > _MOST_CHANNELS:
-        raise ValueError(
+        raise InputError(
             f"Select up to {_MOST_CHANNELS} channels, as in table.loc[['O1']]."
         )
     figure, (ax,) = canvas(axes, (5, 4.2))
@@ -225,7 +226,7 @@ def plot_comodulogram(
     data = abs(data) if np.iscomplexobj(data) else data
     names = np.atleast_1d(data.coords.get("channel", [])).tolist()
     if picks is not None and picks not in names:
-        raise ValueError(f"comodulogram has no channel {picks!r}.")
+        raise InputError(f"comodulogram has no channel {picks!r}.")
     if "channel" in data.dims:
         data = data.mean("channel") if picks is None else data.sel(channel=picks)
     values, f1, f2 = data.transpose("f2", "f1").values, data.f1.values, data.f2.values

@@ -18,6 +18,7 @@ from .._utils.checks import (
     check_positive,
     check_whole,
 )
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, warn
 from .._utils.types import Array, Attrs, Band, DataArray, Indices, Inst, Picks, Seed
 from ..connectivity._pairs import Pairs, wanted_pairs
@@ -134,7 +135,7 @@ def comodulogram(
     if check_whole("n_surrogates", n_surrogates, 0) == 1 or (
         n_surrogates and method == "bispectrum"
     ):
-        raise ValueError(
+        raise InputError(
             "z-scores need 2 or more surrogates, and a real-valued method."
         )
     recording = Recording.open(inst, picks, reject_by_annotation)
@@ -157,7 +158,7 @@ def comodulogram(
         coords |= {"seed": ("channel", seeds), "target": ("channel", targets)}
     if antisymmetrize:
         if pairs is None or not method.startswith("bi"):
-            raise ValueError(
+            raise InputError(
                 "antisymmetrize needs indices, and the bispectrum or bicoherence."
             )
         attrs["antisymmetrized"] = 1
@@ -228,9 +229,9 @@ def _shifts(rng: np.random.Generator, length: int, least: float, n: int) -> Arra
     return np.r_[0, circular_shifts(rng, length, int(np.ceil(least)), n)]
 
 
-def _nothing_left(recording: Recording, ranges: tuple[Band, Band]) -> ValueError:
+def _nothing_left(recording: Recording, ranges: tuple[Band, Band]) -> InputError:
     low, high = recording.passband
-    return ValueError(
+    return InputError(
         f"No frequency of f1={ranges[0]} and f2={ranges[1]} can be measured: the "
         f"data's own filter and Nyquist frequency leave {low:g}-{high:g} Hz. Widen or "
         "lower them."

@@ -14,6 +14,7 @@ from .._signal.bandpass import FilterBank
 from .._utils.canvas import COLORS, DASHES, canvas, finish, literal
 from .._utils.checks import check_option, check_positive, check_probability, check_whole
 from .._utils.docs import documented
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged
 from .._utils.types import Array, AxesLike, Band, Figure, Inst, Item, Picks
 from ._modes import Modes, aligned_cycles, sifting
@@ -34,11 +35,11 @@ def _analytic(modes: ArrayLike, sfreq: float) -> Modes:
             "modes must be a real array; for MNE objects, see rebuild_waveform."
         )
     if modes.ndim != 2 or not 0 < len(modes) < modes.shape[1]:
-        raise ValueError(
+        raise InputError(
             f"modes must be (n_modes, n_times); got {modes.shape}. Transpose it?"
         )
     if not (finite := np.isfinite(modes).all(axis=1)).all():
-        raise ValueError(f"Mode {finite.argmin()} holds NaN or infinite values.")
+        raise InputError(f"Mode {finite.argmin()} holds NaN or infinite values.")
     centred = modes - modes.mean(axis=1, keepdims=True, dtype=float)
     centred[np.ptp(modes, axis=1) == 0] = 0
     return Modes.of(hilbert(centred), check_positive("sfreq", sfreq))
@@ -110,19 +111,19 @@ def harmonic_conditions(
     n_modes, n_times = whole.z.shape
     frequency = whole.frequency()
     if n_modes < 2 or np.isnan(frequency).all():
-        raise ValueError("modes must hold two or more modes, and not only flat ones.")
+        raise InputError("modes must hold two or more modes, and not only flat ones.")
     base = (
         int(np.nanargmin(frequency)) if base is None else check_whole("base", base, 0)
     )
     if base >= n_modes or np.isnan(frequency[base]):
-        raise ValueError(
+        raise InputError(
             f"base must be one of the {n_modes} modes, and not flat; got {base}."
         )
     cycles = frequency[base] * n_times / sfreq
     if n_segments is None:
         n_segments = int(np.clip(round(cycles), 8, _N_SEGMENTS))
     if round(cycles) < check_whole("n_segments", n_segments, 8):
-        raise ValueError(
+        raise InputError(
             f"The base mode has only {cycles:.1f} cycles for {n_segments} segments. "
             "Use more data, or name another base if this one is a trend."
         )
@@ -209,7 +210,7 @@ def rebuild_waveform(
         6 * cycle, 2 * _N_SEGMENTS * cycle, "modes"
     )
     if recording.flat.all():
-        raise ValueError("All channels are flat.")
+        raise InputError("All channels are flat.")
     recording, tables, profiles = editable_copy(recording, float), [], []
     trim = round(cycle * recording.sfreq)
     for (row,), spans in recording.by_rows("Modes", most=1):
@@ -301,7 +302,7 @@ def plot_frequency_profile(
         raise TypeError(f"Pass the result of rebuild_waveform; got {kind}.")
     channel = rebuilt.profile.index[0] if picks is None else picks
     if channel not in rebuilt.profile.index:
-        raise ValueError(f"The result has no channel {channel!r}.")
+        raise InputError(f"The result has no channel {channel!r}.")
     figure, (ax,) = canvas(axes, (5, 3.5))
     for i, (name, rows) in enumerate(rebuilt.profile.loc[channel].groupby("signal")):
         x, y = np.degrees(rows.phase), rows.frequency

@@ -17,6 +17,7 @@ from .._data.recording import Recording
 from .._data.spans import is_carried
 from .._signal.analytic import divide, unit
 from .._utils.checks import check_positive
+from .._utils.errors import InputError
 from .._utils.messages import progress
 from .._utils.types import Array, Band
 
@@ -213,11 +214,11 @@ class ShortSpectra:
         length = round(check_positive("segment", seconds) * sfreq)
         n_fft = round(sfreq / check_positive("step", spacing))
         if not 0 <= overlap < 1:
-            raise ValueError(
+            raise InputError(
                 f"overlap must be at least 0 and under 1; got {overlap!r}."
             )
         if not 4 <= length <= n_fft:
-            raise ValueError(
+            raise InputError(
                 f"segment={seconds:g} s must hold 4 or more samples and be at most "
                 f"1 / step = {1 / spacing:g} s. Lower step for longer segments."
             )

@@ -9,6 +9,7 @@ from .._data.bands import Fundamental, resolve_bands
 from .._data.own_harmonics import mean_cycles
 from .._data.recording import Recording
 from .._signal.analytic import divide
+from .._utils.errors import InputError
 from .._utils.types import Array, Band, Inst
 
 
@@ -50,7 +51,7 @@ def before_and_after(
         pick = old.names[np.nan_to_num(kept, nan=np.inf).min(axis=1).argmin()]
     first = Recording.open(before, [pick])
     if first.flat.any():
-        raise ValueError(
+        raise InputError(
             f"The channel {first.names[0]!r} is flat, so there is nothing to draw."
         )
     band = resolve_bands(first, fundamental, [], None)[1]

@@ -11,6 +11,7 @@ from .._data.recording import Recording
 from .._signal.analytic import divide, warp
 from .._signal.bandpass import FilterBank, step_for
 from .._utils.checks import check_band, check_option, check_positive
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, logger
 from .._utils.types import Array, Band, Inst, Picks
 from ..connectivity._sums import noise_boost
@@ -157,7 +158,7 @@ def _broadband(
         return 0.3 * scale, min(4.5 * scale, 0.49 * recording.sfreq)
     low, high = check_band("broadband", given)
     if not low < centre < 2 * centre < high < recording.sfreq / 2:
-        raise ValueError(
+        raise InputError(
             f"broadband must hold {centre:g} and {2 * centre:g} Hz and stay below "
             f"Nyquist, {recording.sfreq / 2:g} Hz; got {given}."
         )

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.checks import check_option, check_positive
+from .._utils.errors import InputError
 from .._utils.messages import progress
 from .._utils.types import Array, DataArray
 from ._modes import sifting
@@ -48,7 +49,7 @@ def two_tone_map(
     f = _axis("frequency_ratios", frequency_ratios, np.linspace(1.1, 5, 40))
     a = _axis("amplitude_ratios", amplitude_ratios, np.geomspace(0.01, 3, 30))
     if f[0] <= 1:
-        raise ValueError(f"frequency_ratios must be above 1; got {f[0]:g}.")
+        raise InputError(f"frequency_ratios must be above 1; got {f[0]:g}.")
     values = _separation(f, a) if measure == "separation" else _backwards(f, a[:, None])
     return DataArray(values, {"a": a, "f": f}, ("a", "f"), measure)
 
@@ -56,7 +57,7 @@ def two_tone_map(
 def _axis(name: str, given: ArrayLike | None, default: Array) -> Array:
     values = default if given is None else np.ravel(given)
     if not len(values):
-        raise ValueError(f"{name} is empty.")
+        raise InputError(f"{name} is empty.")
     return np.unique([check_positive(f"Each of {name}", one) for one in values])
 
 

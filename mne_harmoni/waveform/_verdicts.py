@@ -15,6 +15,7 @@ from .._data.objects import kind_of
 from .._data.peaks import NoPeakError
 from .._data.recording import Recording
 from .._utils.checks import check_probability
+from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, logger
 from .._utils.types import Band, Inst, Picks, Sensors
 from ._comodulogram import comodulogram
@@ -166,7 +167,7 @@ def artifact_match(
     from xarray import corr
 
     if method == "bispectrum":
-        raise ValueError("method must be real-valued; use 'bicoherence'.")
+        raise InputError("method must be real-valued; use 'bicoherence'.")
     if isinstance(artifacts, ICA):
         inst, artifacts = _split(inst, artifacts)
     clean = comodulogram(inst, method, **kwargs)
@@ -184,7 +185,7 @@ def artifact_match(
 def _split(inst: Sensors, ica: ICA) -> tuple[Sensors, Sensors]:
     """Return the data without the rejected components, and those alone."""
     if kind_of(inst) == "stc" or not len(ica.exclude):
-        raise ValueError("An ICA needs a Raw or Epochs, and components in ica.exclude.")
+        raise InputError("An ICA needs a Raw or Epochs, and components in ica.exclude.")
     with mne.use_log_level(False):
         whole = ica.apply(
             inst.copy().load_data(), include=list(range(ica.n_components_))
@@ -197,7 +198,7 @@ def _split(inst: Sensors, ica: ICA) -> tuple[Sensors, Sensors]:
         sizes = np.nanstd(by_component, axis=1)
         smallest_kept = np.delete(sizes, ica.exclude).min(initial=sizes.max())
         if sizes[ica.exclude].max() < 0.01 * smallest_kept:
-            raise ValueError(
+            raise InputError(
                 "The rejected components are not in inst. Pass the data from before "
                 "ica.apply."
             )

@@ -102,3 +102,10 @@ def test_a_file_without_a_pause_may_have_another_encoding(tmp_path):
     path = write(tmp_path / "a.edf", range(RECORDS))
     path.write_bytes(path.read_bytes().replace("läte".encode(), b"l\xe4tes"))
     assert Recording.open(mne.io.read_raw(path, encoding="latin1")).duration == 38
+
+
+def test_pauses_in_another_encoding_are_refused_for_that(tmp_path):
+    path = write(tmp_path / "a.edf")
+    path.write_bytes(path.read_bytes().replace("läte".encode(), b"l\xe4tes"))
+    with pytest.raises(ValueError, match="not in UTF-8"):
+        mh.mark_pauses(mne.io.read_raw(path, encoding="latin1"))

@@ -232,3 +232,23 @@ def test_wrong_input_is_named(inverse, forward):
     noise = as_raw(plain.pink(np.random.default_rng(0), (4, 6000)), 100.0)
     with pytest.raises(ValueError, match="Found no peak"):
         mh.analyze(noise)
+
+
+@pytest.mark.parametrize(
+    "step", ["sources._fit.find_sources", "analysis._diagnostics.verdicts_of"]
+)
+def test_a_bug_is_raised_and_not_made_a_sentence(monkeypatch, step):
+    monkeypatch.setattr(f"mne_harmoni.{step}", lambda *_: np.ones(2) + np.ones(3))
+    with pytest.raises(ValueError, match="broadcast"):
+        str(mh.analyze(mixed_raw(), ALPHA, correction="harmoni"))
+
+
+def test_a_model_of_the_alpha_is_not_screened_for_a_stronger_theta():
+    raw = mixed_raw()
+    model = mh.HarmonicSources(ALPHA).fit(raw)
+    theta = plain.analytic(
+        np.random.default_rng(0).normal(size=raw.n_times), (5, 6), 100
+    )
+    raw[:, :] = raw.get_data() + 5 * raw.get_data().std() * theta.real / theta.std()
+    assert mh.find_fundamental(raw)[1] < 7
+    assert mh.analyze(raw, correction=model).bands[1] == ALPHA  # and no warning
