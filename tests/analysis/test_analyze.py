@@ -251,4 +251,4 @@ def test_a_model_of_the_alpha_is_not_screened_for_a_stronger_theta():
     )
     raw[:, :] = raw.get_data() + 5 * raw.get_data().std() * theta.real / theta.std()
     assert mh.find_fundamental(raw)[1] < 7
-    assert mh.analyze(raw, correction=model).bands[1] == ALPHA  # and no warning
+    assert mh.analyze(raw, correction=model).outcome == "none"  # and no warning
