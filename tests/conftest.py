@@ -89,7 +89,7 @@ def eegmat(data_dir):
 
 @pytest.fixture(scope="session")
 def forward():
-    return mh.datasets.template_forward("biosemi64", spacing="oct5", register=False)
+    return mh.datasets.template_forward("biosemi64", spacing="oct5")
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,7 @@ def template(data: Path) -> dict[str, Any]:
     """Return the paper's head: 64 electrodes, 8,196 sources, Desikan-Killiany."""
     labels = mh.datasets.template_labels(data / "atlas/fsaverage/lh.aparc.annot")
     return {
-        "forward": mh.datasets.template_forward("biosemi64", register=False),
+        "forward": mh.datasets.template_forward("biosemi64"),
         "labels": labels,
     }
 

@@ -108,7 +108,7 @@ def real(data: Path) -> None:
 
 def measure(data: Path) -> None:
     """Write the three tables."""
-    forward, rows = mh.datasets.template_forward("biosemi64", register=False), []
+    forward, rows = mh.datasets.template_forward("biosemi64"), []
     for snr in SNRS:
         runs = Parallel(2)(
             delayed(recovery)(forward, ratio, snr, seed)

@@ -31,7 +31,7 @@ def _helmet() -> Any:
 @cache
 def setup(n_channels: int = 64) -> tuple[Any, list, Any]:
     """Return the template's forward model, its 100 labels and the inverse."""
-    forward, info = mh.datasets.template_forward("biosemi64", register=False), None
+    forward, info = mh.datasets.template_forward("biosemi64"), None
     if n_channels == 19:
         forward = mne.pick_channels_forward(forward, TEN_TWENTY.split())
     if n_channels == MEG:

@@ -54,7 +54,7 @@ def _trial(case: Case, fitted: Any) -> dict[str, float] | None:
 
 def _simulated(here: str | None, elsewhere: str | None) -> Iterator[Case]:
     """Yield two minutes of crowded heads and two others, each with that partner."""
-    forward = mh.datasets.template_forward("biosemi64", spacing="oct5", register=False)
+    forward = mh.datasets.template_forward("biosemi64", spacing="oct5")
     labels = mh.datasets.template_labels(n_labels=68)
     for seed in range(100, 100 + N_HEADS):
         head = partial(mh.simulation.simulate_crowded_head, forward, labels)

@@ -16,7 +16,7 @@ _BURST_SECONDS, _BURST_DEPTH = 0.5, 0.5  # of the envelope's logarithm
 _COHERENCE, _LAG = (0.5, 0.9), (np.pi / 6, 5 * np.pi / 6)
 _REACH, _WAVELENGTH = 0.015, 0.12  # metres, in a sheet
 
-_PACKED, _APART, _DISTANT = 0.008, 0.025, 0.05  # metres
+_PACKED, _APART = 0.008, 0.025  # metres
 
 
 def _alpha(rng: np.random.Generator, n_times: int, sfreq: float) -> Array:
@@ -93,15 +93,17 @@ def partner_place(
     rows: list[int],
     driver: int,
     alone: bool,
+    limits: tuple[float, float],
 ) -> int:
-    """Return a place far from the driver, and if ``alone`` from all sources."""
+    """Return a place within ``limits`` of the driver; if ``alone``, at no source."""
     for row in rng.permutation(options):
         distances = head.distances(rows, row)
-        if distances[driver] > _DISTANT and (not alone or distances.min() >= _APART):
+        is_alone = (np.delete(distances, driver) >= _APART).all()
+        if limits[0] < distances[driver] <= limits[1] and (is_alone or not alone):
             return int(row)
     raise InputError(
-        f"Found no place for the partner over {_DISTANT:g} m from its driver. Use "
-        "other numbers of sources, or more labels."
+        f"Found no place for the partner at {limits[0]:g}-{limits[1]:g} m from its "
+        "driver. Use another partner_distance, other numbers of sources or more labels."
     )
 
 

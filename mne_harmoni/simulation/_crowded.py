@@ -88,6 +88,7 @@ def simulate_crowded_head(
     core: float | None = None,
     sheet: bool = False,
     places: int | None = None,
+    partner_distance: tuple[float, float] = (0.05, np.inf),
 ) -> CrowdedHead:
     """Simulate many non-sinusoidal alpha sources, and at most one genuine coupling.
 
@@ -106,7 +107,7 @@ def simulate_crowded_head(
         The nodes of the true networks; None is the template's 100 geometric labels.
     partner : None | "distant" | "overlapping"
         Add a beta source that is locked to the last alpha source, its driver. It lies
-        over 5 cm from it: on its own, or on top of another alpha source.
+        at ``partner_distance`` from it: on its own, or on top of another alpha source.
     locking : float
         The share of the partner's amplitude that follows its driver's phase.
     harmonics : bool
@@ -152,6 +153,9 @@ def simulate_crowded_head(
     places : int | None
         A seed for the places of the sources and the partner alone. Give a cohort
         the same one, and each person their own ``random_state``.
+    partner_distance : tuple of float
+        The least and the largest distance between the partner and its driver, in
+        metres.
 
     Returns
     -------
@@ -173,7 +177,7 @@ def simulate_crowded_head(
     check_whole("n_alpha", n_alpha, 2 if coherent_driver else 1)
     top = Source(multiple=check_whole("n", n, 2))
     bands, n_times = check_design([top], [], _ALPHA, None, sfreq, duration)
-    forward = template_forward(register=False) if forward is None else forward
+    forward = template_forward() if forward is None else forward
     labels = template_labels() if labels is None else labels
     rng, head = as_generator(random_state), SimulatedHead(forward, info, sfreq)
     regions = regions_of(labels, forward["src"], head.lead)
@@ -239,8 +243,9 @@ def simulate_crowded_head(
     driver = (0 if coherent_driver else n_alpha - 1) if partner else None
     if driver is not None:
         near = rows[:n_alpha] if partner == "overlapping" else outer
+        alone = partner == "distant"
         rows.append(
-            partner_place(where, head, near, rows, driver, partner == "distant")
+            partner_place(where, head, near, rows, driver, alone, partner_distance)
         )
         add(rows[-1], n, partner_snr, {})
         lag = rng.uniform(-np.pi, np.pi)

@@ -38,7 +38,7 @@ class Demo(NamedTuple):
 def analyse_demo(say: Callable[[str], None]) -> Demo:
     """Simulate and analyse a recording."""
     say("[1/4] Making the template head (slow only the first time)")
-    forward = datasets.template_forward("biosemi64", spacing="oct5", register=False)
+    forward = datasets.template_forward("biosemi64", spacing="oct5")
     labels = datasets.template_labels(n_labels=68)
     say("[2/4] Simulating 5 minutes of EEG with ten alpha sources and one coupling")
     sim = simulate_crowded_head(
