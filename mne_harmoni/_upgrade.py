@@ -112,6 +112,11 @@ def _linear_model(state: State) -> State:
     return state
 
 
+def _findings(state: State) -> State:
+    state["table"] = state["table"].replace({"kind": {"displaced": "harmonic"}})
+    return state
+
+
 def _summary(state: State) -> State:
     for key in ("power", "rhythms"):
         state[key] = upgraded_table(state.get(key))
@@ -127,6 +132,7 @@ _UPGRADES: dict[str, Callable[[State], State]] = {
     "HarmonicSources": _harmonic_sources,
     "GCFD": _gcfd,
     "LinearModel": _linear_model,
+    "Findings": _findings,
     "Summary": _summary,
 }
 

@@ -49,7 +49,7 @@ def test_the_answer_for_real_alpha(s003_path, tmp_path, capsys):
     text = capsys.readouterr().out
     left, mixed = re.search(r"(\d+) are beyond chance.*explain (\d+)", text).groups()
     assert int(mixed) >= 0.9 * int(left) > 0
-    assert "No coupling between sources remains" in text
+    assert "No coupling between sources was found" in text
     record = json.loads((tmp_path / "S003R02/result.json").read_text())
     assert all(line in text for line in record["answer"])
 

@@ -13,26 +13,23 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from .._settings import BLOCK_LENGTHS, ENOUGH_BLOCKS, FEWEST_BLOCKS
 from .._utils.errors import InputError
 from .._utils.types import Array
 
-# In units of one over the bandwidth, which is about how long a band keeps its phase.
-_SHORTEST, _LONGEST = 8.0, 16.0
-_ENOUGH = 48  # blocks; until there are so many, they stay short
-FEWEST = 6
 #: In 95%, a complex error stays within this many of its root mean squares.
 RADIUS = 1.73
 
 
 def block_length(total: float, per_unit: float) -> float:
     """Return a block's samples, if ``per_unit`` of them last one over the bandwidth."""
-    limits = _SHORTEST * per_unit, _LONGEST * per_unit
-    return float(np.clip(2 * total / _ENOUGH, *limits))
+    limits = np.multiply(BLOCK_LENGTHS, per_unit)
+    return float(np.clip(2 * total / ENOUGH_BLOCKS, *limits))
 
 
 def block_starts(total: float, length: float, most: float) -> tuple[Array, float]:
     """Return starts and a length; if ``most`` limits the blocks, they leave gaps."""
-    count = max(int(2 * total / length + 1e-9), FEWEST)
+    count = max(int(2 * total / length + 1e-9), FEWEST_BLOCKS)
     return np.arange(kept := int(min(count, most))) * total / kept, 2 * total / count
 
 

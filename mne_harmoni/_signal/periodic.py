@@ -5,13 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from .._settings import BEATS, PULSED, STEADY, STEADY_LAGS
 from .._utils.types import Array
 
-# A line keeps this much of its phase for so many inverse bandwidths. Rhythms of the
-# brain kept under 0.2.
-_STEADY, _LONG = 0.5, (8.0, 16.0)
-_BEATS = np.arange(0.4, 1.5, 0.02)  # seconds from one to the next
-_PULSED, _CHANCE = 0.1, 3.0  # an autocorrelation, and its standard errors
+_PERIODS = np.arange(*BEATS, 0.02)
 
 
 class Timeline(NamedTuple):
@@ -41,31 +38,32 @@ class Timeline(NamedTuple):
 
     def is_steady(self, rows: Array) -> Array:
         """Mark the signals that keep their phase for long, as far as spans can show."""
-        first, last = np.divide(_LONG, self.width)
+        first, last = np.divide(STEADY_LAGS, self.width)
         lags, products, met = self._lagged(rows, last)
         longest = lags[met > 0.2][-1]
         if longest < first / 2:
             return np.zeros(len(rows), bool)
         late = (lags >= min(first, longest)) & (lags <= longest)
-        return np.max(np.abs(products[:, late]) / met[late], axis=1) > _STEADY
+        return np.max(np.abs(products[:, late]) / met[late], axis=1) > STEADY
 
     def pulses(self, rows: Array) -> Array:
         """Mark the real rows that recur after one beat, and are low in between."""
         centred = rows - rows.mean(axis=1, keepdims=True)
-        lags, sums, met = self._lagged(centred, _BEATS[-1])
+        lags, sums, met = self._lagged(centred, _PERIODS[-1])
         heights = []
         for row in sums.real / np.maximum(met, 0.5):
-            on_beat, between = np.interp([_BEATS, _BEATS / 2], lags, row)
+            on_beat, between = np.interp([_PERIODS, _PERIODS / 2], lags, row)
             heights.append(np.minimum(on_beat, -2 * between).max())
         if met[-1] < 0.5:  # the next beat may lie beyond the span
             heights = list(np.maximum(heights, self._pauses(rows)))
         n_independent = self.kept.sum() / self.rate * self.width
-        return np.array(heights) > max(_PULSED, _CHANCE / n_independent**0.5)
+        least, n_errors = PULSED
+        return np.array(heights) > max(least, n_errors / n_independent**0.5)
 
     def _pauses(self, rows: Array) -> Array:
         """Return how low the rows are after a peak, beyond what all spans share."""
         places = np.hstack([*map(np.arange, self.lengths)])[self.kept]
         counts = np.bincount(places).clip(1)
         own = [row - (np.bincount(places, row) / counts)[places] for row in rows]
-        _, sums, met = self._lagged(np.array(own), _BEATS[-1] / 2)
+        _, sums, met = self._lagged(np.array(own), _PERIODS[-1] / 2)
         return -np.min(sums.real[:, met > 0.5] / met[met > 0.5], axis=1)

@@ -9,9 +9,10 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 from pandas import Series
 
+from .._settings import FITS
 from .._utils.canvas import short
 from ..sources._model import ARTIFACTS
-from ..sources._table import FITS
+from ..stats import EdgeSignificance
 from ._summary import Account, Findings, Summary, in_brain
 
 _MOST_PEAKS = 3
@@ -19,6 +20,15 @@ _HALVES = {
     True: " It shows in both halves of the data.",
     False: " It does not show in both halves of the data.",
 }
+_LINE = (
+    " A line can be a device's, or the brain's response to a steady stimulus. Any two "
+    "lines at these frequencies seem locked, so it is not tested for a partner."
+)
+_UNSEEN = (
+    " Neither statement covers coupling within a few centimetres, or between places "
+    "whose rhythms are coherent: that cannot be told from a harmonic."
+)
+_CLOSER = " The spatial correction mostly gives a closer bound."
 _FEW = " With so little data, the search for sources can miss a coupling."
 
 
@@ -96,7 +106,7 @@ def _sources(summary: Summary) -> Iterator[str]:
     if not (n := sum(kind not in ARTIFACTS for kind in kinds)):
         yield (
             f"Only {_joined(others)} {'are' if _is_plural(others) else 'is'} {tied} "
-            "beyond chance, and no source in the brain."
+            f"beyond chance.{_LINE * ('line' in kinds)}"
             if kinds
             else f"No single source in the band is {tied} beyond chance."
         )
@@ -105,14 +115,14 @@ def _sources(summary: Summary) -> Iterator[str]:
     if own := n - kinds.count("partner"):
         text += (
             f" {f'For {own} of them, that' if own < n else 'That'} activity comes from "
-            f"the source's own place{' or just beside it' * ('displaced' in kinds)}, "
-            "so it is a harmonic: the shape of the waves, and no second rhythm."
+            "the source's own place or near it, as a harmonic does. A second rhythm "
+            "that close could not be told from one."
         )
     yield text
     if others:
         yield (
-            f"The two bands are also tied together by {_joined(others)}. That is no "
-            "brain source, and does not count."
+            f"The two bands are also tied together by {_joined(others)}. That does "
+            f"not count as a rhythm.{_LINE * ('line' in kinds)}"
         )
 
 
@@ -150,7 +160,7 @@ def explain(kinds: Collection[str], brain: str) -> str:
     causes = _artifacts(kinds)
     if not causes or set(kinds) - set(ARTIFACTS):
         causes.insert(0, brain)
-    return f"{_joined(causes)} explain{'s' * (not _is_plural(causes))}"
+    return f"{_joined(causes)} can explain"
 
 
 def _explained(summary: Summary) -> str:
@@ -227,31 +237,31 @@ def _remaining(summary: Summary) -> Iterator[str]:
             yield f"{stay}. One coupling leaks into many pairs, so do not count those."
         elif test:
             yield "That is too weak to show in any single pair of signals."
+    elif test is None:
+        yield "No source has a partner beyond chance." + _FEW * findings.is_short
     else:
-        if test is None:
-            text = "No source has a partner beyond chance."
-        elif left:  # only a correction that knows nothing of the sources leaves any
-            text = f"No coupling between sources was found, though {stay}."
-        elif _kinds(summary):
-            text = "No coupling between sources remains."
-        else:
-            text = "No coupling between sources was found."
-        yield text + _bound(summary) + _FEW * findings.is_short
+        text = _bound(summary, test) + "No coupling between sources was found"
+        # Only a correction that knows nothing of the sources leaves any pairs.
+        text += f", though {stay}." if left else "."
+        if test.upper_bound is not None and _kinds(summary):
+            is_spatial = test.con.attrs["correction"] == "spatial"
+            text += _UNSEEN if is_spatial else _CLOSER
+        yield text + _FEW * findings.is_short
 
 
-def _bound(summary: Summary) -> str:
-    if (test := summary.tests.get("cross")) is None or test.upper_bound is None:
+def _bound(summary: Summary, test: EdgeSignificance) -> str:
+    """Say how strong a coupling could be, given that none was found."""
+    if test.upper_bound is None:
         return ""
     bound = np.ceil(100 * np.nanmax(test.upper_bound)) / 100  # never rounded down
     text = (
-        " With 95% confidence, any coupling between different places is under "
-        f"{bound:.2f} (coherence; chance reaches {test.threshold:.2f})."
+        "With 95% confidence, any coupling between different places is under "
+        f"{bound:.2f} (coherence; chance reaches {test.threshold:.2f}). "
     )
-    if not _kinds(summary):  # then the bound is that of the uncorrected network
-        return text
-    if test.con.attrs["correction"] != "spatial":
-        return text + " The spatial correction mostly gives a closer bound."
-    return text + (
-        " That does not cover coupling within one place, or between places whose "
-        "rhythms are coherent."
-    )
+    strongest = summary.cross.strength[np.isfinite(test.pvalues)].max(initial=0)
+    if test.threshold < strongest <= bound:
+        text += (
+            f"The strongest uncorrected pair has only {strongest:.2f}, so nothing is "
+            "excluded: all of it could be genuine. "
+        )
+    return text

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from pandas import DataFrame
 
-from .._data.bands import Fundamental
+from .._data.bands import Fundamental, channels_in
 from .._data.objects import kind_of, pick_names
 from .._data.outliers import Outliers, outliers_of
 from .._data.readers import OWN_MARKS, meaning, readers_of
@@ -18,6 +18,7 @@ from .._utils.checks import listing
 from .._utils.errors import InputError
 from .._utils.messages import advice, warn
 from .._utils.types import Mark, Sensors
+from ..datasets._names import electrode
 from ._channels import needed_channels
 from ._options import Options
 
@@ -54,7 +55,9 @@ def screen_runs(
         if small:
             run.load_data()
         _drop_broken_ecg(run, notes)
-        found = outliers_of(run, _rhythm(options)) if options.screen else _flat(run)
+        found = (
+            outliers_of(run, _rhythm(run, options)) if options.screen else _flat(run)
+        )
         if set(found.channels) >= set(pick_names([run], None)):
             where = f" of run {number}" * (len(runs) > 1)
             reasons = " or ".join(dict.fromkeys(found.channels.values()))
@@ -81,9 +84,16 @@ def rebuild_needed(runs: Sequence[Sensors], options: Options, notes: list[str]) 
         notes.append(f"Interpolated for the {user}: {listing(rebuilt)}.")
 
 
-def _rhythm(options: Options) -> Fundamental:
+def _rhythm(run: Sensors, options: Options) -> Fundamental:
     """Return the rhythm that will be analysed, whose bursts are no outliers."""
-    return options.model.bands_[1] if options.model else options.fundamental
+    if options.model:
+        return options.model.bands_[1]
+    if not (named := channels_in(options.fundamental)):
+        return options.fundamental
+    sites = {electrode(name) or name for name in named}  # they may have been renamed
+    return [
+        n for n in pick_names([run], None) if (electrode(n) or n) in sites
+    ] or "auto"
 
 
 def _note_marked(runs: Sequence[Sensors], notes: list[str]) -> None:

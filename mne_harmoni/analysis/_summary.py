@@ -16,10 +16,10 @@ from pandas import DataFrame
 
 from .._data.archive import archived
 from .._data.graph import Graph
+from .._settings import ENOUGH_DATA
 from .._upgrade import Upgraded
 from .._utils.types import Array, NetworkLike
 from ..sources import HarmonicSources
-from ..sources._fit import ENOUGH
 from ..sources._fitted import model_of
 from ..stats import EdgeSignificance
 from ..stats._noise_floor import nominal_floor
@@ -45,7 +45,7 @@ class Account:
 
 @archived
 @dataclass(frozen=True)
-class Findings:
+class Findings(Upgraded):
     """A fitted model, and its table with places if there is a head model."""
 
     model: HarmonicSources
@@ -62,7 +62,7 @@ class Findings:
     @property
     def is_short(self) -> bool:
         """Whether there were too few data to keep a genuine coupling reliably."""
-        return bool(model_of(self.model).n_independent < ENOUGH)
+        return bool(model_of(self.model).n_independent < ENOUGH_DATA)
 
 
 @archived

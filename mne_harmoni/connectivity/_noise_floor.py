@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from .._data.recording import Recording
+from .._settings import FEWEST_BLOCKS
 from .._signal.analytic import divide, inner, warp
 from .._signal.bandpass import Block, FilterBank, one_of, spread_of
-from .._signal.blocks import FEWEST, Blocks, block_length, block_starts, variance
+from .._signal.blocks import Blocks, block_length, block_starts, variance
 from .._utils.types import Array, Attrs
 from ..sources._model import shapes
 from ..sources._samples import spikes
@@ -104,7 +105,7 @@ class Excerpts:
     @property
     def is_enough(self) -> bool:
         """Whether the recording holds the fewest blocks."""
-        return 2 * self.total / self.length >= FEWEST
+        return 2 * self.total / self.length >= FEWEST_BLOCKS
 
     def covering(self) -> "Excerpts":
         """Return a plan whose blocks leave no gaps."""

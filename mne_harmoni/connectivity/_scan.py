@@ -13,6 +13,7 @@ from .._data.bands import harmonic_bands
 from .._data.recording import Recording
 from .._data.views import holding
 from .._head.setups import check_runs
+from .._settings import LEAST_DATA
 from .._signal.analytic import warp
 from .._signal.bandpass import FilterBank
 from .._signal.blocks import Blocks, p_values, tail, variance
@@ -29,7 +30,6 @@ from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, logger, muted, progress, quietly, warn
 from .._utils.types import Array, Band, Inst, Picks, Seed
 from ..sources._fit import fit_model
-from ..sources._settings import LEAST_DATA
 from ..sources._table import source_table
 from ._corrections import Correction
 from ._measurement import Measurement
@@ -281,7 +281,7 @@ def _corrected(
 
 def _summary(table: DataFrame) -> dict[str, Any]:
     partners = table[table.coupled].sort_values("pvalue")
-    n_harmonics = table.kind.isin(["harmonic", "displaced"]).sum()
+    n_harmonics = (table.kind == "harmonic").sum()
     out = {"n_harmonics": n_harmonics, "n_partners": len(partners)}
     for row in partners.head(1).itertuples():
         out |= {"channel": row.channel, "partner_channel": row.partner_channel}

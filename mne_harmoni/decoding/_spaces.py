@@ -12,14 +12,14 @@ from mne import Info
 
 from .._data.objects import as_items, is_many, kind_of, names_of, pick_names
 from .._data.recording import Recording
+from .._settings import COHERENT
 from .._signal.analytic import covariance, mix, whitener
 from .._signal.bandpass import FilterBank
-from .._signal.blocks import Blocks
+from .._signal.blocks import Blocks, variance
 from .._utils.checks import listing
 from .._utils.errors import InputError
 from .._utils.types import Array, Band, Inst, Item, Picks
-from ..sources._couplings import Subspaces
-from ..sources._explained import normalized
+from ..sources._explained import mean_product, normalized
 
 #: The objects that hold given references, and their channels.
 References: TypeAlias = tuple[list[Item], list[str]]
@@ -142,15 +142,19 @@ class Space:
     def subspaces(self, sources: Array, per_unit: float) -> list[Array]:
         """Return the patterns at which each source's harmonics can lie.
 
-        They are those of the spatial correction: its own, those of coherent sources,
-        and that of whatever follows it at a lag.
+        They are its own, those of coherent sources, and that of whatever follows it at
+        a lag.
         """
         white = whitener(cov := covariance(self.channels))
         x = mix(white, self.channels)
         sources = (normalized(sources) * np.sqrt(x.shape[1])).astype(np.complex64)
-        blocks = Blocks.over(x.shape[1], per_unit)
-        spaces = Subspaces.of(x, sources, blocks)
-        return [spaces.patterns[own] @ white @ cov for own in spaces.members]
+        patterns = mean_product(x, sources).T
+        errors = Blocks.over(x.shape[1], per_unit).residual_errors(x, sources)
+        lagged = np.sum(patterns.imag**2, axis=1) - variance(errors.imag).sum(axis=0)
+        coherent = np.abs(mean_product(sources, sources)) > COHERENT
+        members = np.hstack([coherent, np.diag(lagged > COHERENT**2)])
+        fields = np.vstack([patterns.real, patterns.imag]) @ white @ cov
+        return [fields[rows] for rows in members]
 
     def patterns(self, sources: Array) -> Array:
         """Return the regression of the channels on each source."""

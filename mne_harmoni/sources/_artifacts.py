@@ -7,6 +7,7 @@ import numpy as np
 from .._data.objects import has_position
 from .._data.recording import Recording
 from .._data.views import mixed
+from .._settings import EYES_BAND, EYES_FRONT, EYES_IN_STEP
 from .._signal.analytic import warp
 from .._signal.bandpass import FilterBank
 from .._signal.periodic import Timeline
@@ -14,10 +15,6 @@ from .._utils.errors import InputError
 from .._utils.types import Array
 from ._explained import normalized
 from ._samples import Samples
-
-# The eyes' field peaks in this front share of the sensors, and its amplitude correlates
-# by this much with that of its slow waves, within stretches of so many seconds.
-_FRONT, _IN_STEP, _SLOW, _STRETCH = 1 / 3, 0.2, (0.7, 3.0), 10.0
 
 
 def artifacts_of(
@@ -72,15 +69,16 @@ def _blinks(recording: Recording, samples: Samples, s: Array, fields: Array) -> 
         units[types == kind] /= np.median(units[types == kind]) or 1.0
     forward = np.array([channel["loc"][1] for channel in channels])
     peaks = forward[np.abs(fields * units).argmax(axis=1)]
-    if not (frontal := peaks > forward.max() - _FRONT * np.ptp(forward)).any():
+    if not (frontal := peaks > forward.max() - EYES_FRONT * np.ptp(forward)).any():
         return none
-    bands = {1: _SLOW, 2: samples.bank.fundamental}
-    bank = FilterBank(recording.sfreq, bands, _SLOW, samples.bank.step)
+    bands = {1: EYES_BAND, 2: samples.bank.fundamental}
+    bank = FilterBank(recording.sfreq, bands, EYES_BAND, samples.bank.step)
     waves = mixed(recording, fields * units**2 / recording.scale, [""] * len(fields))
     slow, fast = (band[:, samples.kept] for band in waves.bands(bank).values())
-    n_parts = max(1, int(recording.duration / _STRETCH))
+    least, seconds = EYES_IN_STEP
+    n_parts = max(1, int(recording.duration / seconds))
     source, slow, fast = (_swings(band, n_parts) for band in (s, slow, fast))
-    in_step = np.vecdot(normalized(source), normalized(slow)) > _IN_STEP
+    in_step = np.vecdot(normalized(source), normalized(slow)) > least
     # At the ends of epochs a rhythm leaks into the slow band, but never all of it.
     return frontal & in_step & (np.vecdot(source, slow) > np.vecdot(source, fast))
 

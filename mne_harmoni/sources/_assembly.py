@@ -6,13 +6,15 @@ import numpy as np
 from scipy import special
 
 from .._data.recording import Recording
+from .._settings import RIDGE
 from .._signal.analytic import covariance, divide, inner, mix, warp, whitener
 from .._utils.types import Array
 from ._artifacts import artifacts_of
-from ._couplings import Couplings, Subspaces
-from ._explained import RIDGE, mean_product, regression
+from ._couplings import Couplings
+from ._explained import mean_product, regression
 from ._model import ARTIFACTS, SourceModel, shapes
-from ._partners import Surroundings, judge, view_of
+from ._partners import judge
+from ._places import Places
 from ._samples import Frame, Samples
 from ._search import Found
 
@@ -56,6 +58,7 @@ def assemble(
     least_share: float,
     n_fits: int = 1,
     known: SourceModel | None = None,
+    share_of_fit: float = 1.0,
 ) -> SourceModel:
     """Fit the sources' harmonics at the channels, and keep partners out of them.
 
@@ -63,34 +66,39 @@ def assemble(
     in what the others are. Sources that are ``known`` from other data keep their order,
     are artefacts as there, and lose nothing of a partner that these data cannot show.
     """
-    weak, found = found[found.pvalues > alpha], found[found.pvalues <= alpha]
-    n, x, count, filters = samples.n, samples.x, len(found), found.filters
+    certain = found.pvalues <= alpha
+    filters, weak = found.filters[certain], found.filters[~certain]
+    n, x, count = samples.n, samples.x, len(filters)
     fit, s = regress(samples, filters), mix(filters, x)
     noise = covariance(fit.rest)
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
     to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
-    view, carry = view_of(recording, from_y), to_y @ frame.from_x
+    places = Places.of(recording, to_y, from_y, mean_product(fit.rest, fit.rest))
     b, rest = fit.plain @ to_y.T, mix(to_y, fit.rest)
-    spaces = Subspaces.of(mix(frame.to_x, x), s, samples.over_time)
     errors = samples.over_time.product_errors(rest, fit.w)
-    couplings = Couplings.of(b, fit.gram, errors, spaces, carry, view, found.free)
-    around = Surroundings.of(spaces.patterns[:count] @ carry.T, view)
-    mixes, partner, displaced, shares = judge(couplings, around)
+    couplings = Couplings.of(
+        samples, frame, places, s, b, fit.gram, errors, share_of_fit
+    )
+    mixes, partner, displaced, shares = judge(couplings)
 
-    patterns = spaces.unmixed()
+    patterns = np.linalg.pinv(couplings.coherency.real) @ mean_product(s, x).real
     if known:
         marks = {kind: getattr(known, kind)[:count] for kind in ARTIFACTS}
     else:
-        tied = (b.conj() @ to_y).astype(np.complex64) @ samples.y
-        marks = artifacts_of(recording, samples, s, tied, patterns @ frame.from_x.T)
+        tied = b.conj().astype(np.complex64) @ rest
+        tied += np.vecdot(b, b).real[:, None] * fit.passed[:count]
+        marks = artifacts_of(recording, samples, s, tied, patterns)
     brain = ~np.any(list(marks.values()), axis=0)
+    by_place = np.exp(-np.maximum(partner, 0))
     # A partner is no surer than its source.
-    pvalues = np.maximum(np.exp(-np.maximum(partner, 0)), found.pvalues)
+    pvalues = np.maximum(by_place, found.pvalues[certain])
     pvalues = np.where(brain, np.minimum(n_fits * pvalues, 1), 1)
     coupled = (pvalues <= alpha) & (shares >= least_share)
 
-    # Of the power outside, the share that stays is the chance that it is a partner's.
-    keep = np.sqrt(special.expit(partner) * np.minimum(shares / least_share, 1)) * brain
+    # Of the power outside, the share 1 - p stays, so a near miss is mostly kept.
+    keep = np.sqrt((1 - by_place) * np.minimum(shares / least_share, 1))
+    # The heart and a line have no place in the head, so all that is tied to them goes.
+    keep *= ~(marks["heart"] | marks["line"])
     if known:
         keep = np.maximum(keep, known.coupled[:count])
     whole, own = fit.whole.reshape(2, count, -1), couplings.inside(b)
@@ -103,10 +111,10 @@ def assemble(
     power = np.sum(np.abs(to_y @ regression(samples.y, fit.w)) ** 2, axis=0)
     beyond = np.vecdot(partners, partners).real * power / np.vecdot(b, b).real
     order = np.arange(count) if known else np.lexsort((-power, ~coupled, ~brain))
-    seen = patterns @ carry.T
+    seen = couplings.patterns.real
     by_source = {
         "filters": filters,
-        "patterns": patterns @ frame.from_x.T,
+        "patterns": patterns,
         "partners": partners @ from_y.T,
         "own_coef": np.vecdot(seen, own) / np.vecdot(seen, seen),
         "coupled": coupled,
@@ -114,14 +122,13 @@ def assemble(
         "shares": shares,
         "coherence": np.sqrt(power / (1 + power)),
         "partner_coherence": np.sqrt(beyond / (1 + beyond)),
-        "spaces": _padded([spaces.patterns[m] for m in spaces.members])
-        @ frame.from_x.T,
+        "spaces": _padded(couplings.spaces) @ from_y.T,
         "displaced": (displaced >= -np.log(alpha)) & (partner < 0),
-        "recurs": _recurs(couplings, rest, fit.w, mixes, coupled, found.free),
-        "hidden": _hidden(couplings, around, brain) @ from_y.T,
+        "recurs": _recurs(couplings, rest, fit.w, mixes, coupled),
+        "hidden": _hidden(couplings, brain, keep) @ from_y.T,
     }
     by_source = {name: values[order] for name, values in (by_source | marks).items()}
-    by_source = _with_unlisted(by_source, weak.filters, frame)
+    by_source = _with_unlisted(by_source, weak, frame)
     stays = np.pad(kept[:, order], ((0, 0), (0, len(weak)), (0, 0)))
 
     fit = regress(samples, by_source["filters"])
@@ -176,19 +183,23 @@ def _retained(samples: Samples) -> Array:
     return divide(*sums)
 
 
-def _hidden(couplings: Couplings, around: Surroundings, brain: Array) -> Array:
+def _hidden(couplings: Couplings, brain: Array, keep: Array) -> Array:
     """Return fields whose squares add up to the error of each source's harmonic.
 
     Whatever shows outside a subspace also has a part inside, which passes for the
     harmonic. The two parts are taken to compare as those of the background's points do.
+    What stays of an artefact's coupling is an error too.
     """
-    b, fields, whole = couplings.b, [], np.sum(around.points**2)
-    outside = np.sum(np.abs(b - couplings.inside(b)) ** 2, axis=1) * brain
+    b, points, fields = couplings.b, couplings.places.points, []
+    outside, whole = b - couplings.inside(b), np.sum(points**2)
     for k, (axes, row) in enumerate(zip(couplings.axes, np.eye(len(b)), strict=True)):
         noise = couplings.variance(k, row) * (b.shape[1] - len(axes))
-        _, sizes, turn = np.linalg.svd(around.points @ axes.T, full_matrices=False)
-        gain = max(outside[k] - noise, 0) / max(whole - sizes @ sizes, 1e-9 * whole)
-        fields.append(gain**0.5 * sizes[:, None] * turn @ axes)
+        _, sizes, turn = np.linalg.svd(points @ axes.T, full_matrices=False)
+        beyond = max(np.vdot(outside[k], outside[k]).real - noise, 0)
+        gain = beyond / max(whole - sizes @ sizes, 1e-9 * whole)
+        inside = gain**0.5 * sizes[:, None] * turn @ axes
+        stays = keep[k] * np.array([outside[k].real, outside[k].imag])
+        fields.append(inside if brain[k] else stays)
     return _padded(fields)
 
 
@@ -198,11 +209,10 @@ def _recurs(
     w: Array,
     mixes: Array,
     coupled: Array,
-    free: Array,
 ) -> Array:
     """Mark the findings that each half shows along the pattern that the other gives.
 
-    That is a partner's part outside the subspace, and else the part that was searched.
+    That is a partner's part outside the subspace, and a harmonic's part inside.
     """
     b, halves = couplings.b, []
     parts = (np.array_split(one, 2, axis=1) for one in (rest, w))
@@ -211,8 +221,7 @@ def _recurs(
         cross = mean_product(part, warps).T
         whole = active * b + np.linalg.solve(couplings.gram.T, cross)
         own = couplings.inside(whole)
-        found = np.where(free[:, None], whole, own)
-        halves.append(np.where(coupled[:, None], mixes.T @ (whole - own), found))
+        halves.append(np.where(coupled[:, None], mixes.T @ (whole - own), own))
     rows = np.where(coupled[:, None], mixes.T, np.eye(len(b)))
     noise = np.array([couplings.variance(k, row) for k, row in enumerate(rows)])
     longer = np.linalg.norm(halves, axis=2).max(axis=0)

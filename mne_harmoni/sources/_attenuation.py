@@ -17,11 +17,11 @@ from scipy import fft
 from .._data.peaks import with_background
 from .._data.recording import Recording
 from .._data.views import mixed
+from .._settings import LEAST_INSIDE, LEAST_SEEN, SKIRTS
 from .._signal.analytic import divide, reliability, unit
 from .._signal.bandpass import gain
 from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
-from ._settings import LEAST_INSIDE, LEAST_SEEN, SKIRTS
 
 _N_BINS, _REACH = 256, 4.0  # the grid's size, and its extent in bandwidths a multiple
 _SIZES = np.linspace(0, 1, 201)

@@ -2,7 +2,7 @@
 
 All is in the harmonic band's dimensions once its rest is white. If there are only
 harmonics, the outside holds sampling error: that of the coupling, and that of the
-subspace's patterns times the harmonic.
+source's pattern times the harmonic.
 """
 
 from dataclasses import dataclass
@@ -10,121 +10,128 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._signal.blocks import Blocks, variance
+from .._settings import ANCHOR, COHERENT
+from .._signal.analytic import mix
+from .._signal.blocks import variance
 from .._utils.types import Array
-from ._explained import mean_product
-from ._settings import COHERENT
-
-
-@dataclass(frozen=True)
-class Subspaces:
-    """Patterns, and which of them span each source's signal subspace."""
-
-    #: The sources' real parts and then their imaginary ones, on the dimensions of x.
-    #: An imaginary part is the field of whatever follows its source at a lag.
-    patterns: Array
-    #: (source, pattern)
-    members: Array
-    coherency: Array
-    #: The sampling errors of the sources' patterns, (block, dimension, source).
-    errors: Array
-
-    @classmethod
-    def of(cls, x: Array, s: Array, blocks: Blocks) -> "Subspaces":
-        """Regress the whitened fundamental on each source."""
-        patterns, errors = mean_product(x, s).T, blocks.residual_errors(x, s)
-        lagged = np.sum(patterns.imag**2, axis=1) - variance(errors.imag).sum(axis=0)
-        coherency = mean_product(s, s)
-        kin = np.abs(coherency) > COHERENT
-        members = np.hstack([kin, np.diag(lagged > COHERENT**2)])
-        return cls(
-            np.vstack([patterns.real, patterns.imag]), members, coherency, errors
-        )
-
-    @property
-    def kin(self) -> Array:
-        """Marks for each source those that are coherent with it, itself included."""
-        return self.members[:, : len(self.members)]
-
-    def unmixed(self) -> Array:
-        """Return each source's own field, by regressing on its kin together."""
-        fields, moments = self.patterns[: len(self.kin)], self.coherency.real
-        return np.array(
-            [
-                np.linalg.pinv(moments[np.ix_(kin, kin)])[kin[:k].sum()] @ fields[kin]
-                for k, kin in enumerate(self.kin)
-            ]
-        )
+from ._explained import mean_product, regression, roughness, trust_in
+from ._places import Places
+from ._samples import Frame, Samples
 
 
 @dataclass(frozen=True)
 class Couplings:
-    """The columns of ``B`` as rows, and their errors."""
+    """The columns of ``B`` as rows, and what may be wrong with them."""
 
     b: Array
-    spaces: Subspaces
-    #: Take a pattern from the fundamental to this band, and on to equal channels.
-    carry: Array
-    view: Array
+    places: Places
     #: The warps' products, and the covariance between the rows of ``b``.
     gram: Array
     noise: Array
     #: By source: how much larger its noise is than the fit makes it look.
     inflation: Array
-    #: By source: orthonormal rows that span its subspace.
+    #: The sources' complex patterns. An imaginary part is the field of whatever follows
+    #: its source at a lag.
+    patterns: Array
+    coherency: Array
+    #: Fields (source, field, dimension) whose squares add up to a pattern's error.
+    pattern_errors: Array
+    #: By source: patterns that span its subspace, and orthonormal rows that do.
+    spaces: list[Array]
     axes: list[Array]
 
     @classmethod
     def of(
         cls,
+        samples: Samples,
+        frame: Frame,
+        places: Places,
+        sources: Array,
         b: Array,
         gram: Array,
         errors: Array,
-        spaces: Subspaces,
-        carry: Array,
-        view: Array,
-        free: Array,
+        share_of_fit: float,
     ) -> "Couplings":
         """``errors`` are those of the rest's products with the warps.
 
-        ``free`` marks the sources whose filters were fitted to all of their coupling.
+        The filters were fitted on ``share_of_fit`` of the samples.
         """
-        (count, m), errors = b.shape, errors.reshape(-1, len(b))
+        count, m = b.shape
         # Whitening and regression have fitted the rest, which makes it look too small.
-        fitted = (m / 2 + 2 * count) * variance(errors).min() / m
-        errors = errors @ np.linalg.inv(gram) / np.sqrt(m * (1 - min(fitted, 0.75)))
-        noise, each = errors.T @ errors.conj(), variance(errors)
-        # A free filter has followed the noise outside, in each of its dimensions,
-        # and what it gained by that is no signal that would hold it in place.
-        followed = carry.shape[1] * each
-        signal = np.maximum(np.vecdot(b, b).real - m * each - 2 * followed, followed)
-        patterns = spaces.patterns @ carry.T
-        axes = [linalg.orth(patterns[own].T, 1e-3).T for own in spaces.members]
-        inflation = 1 + 2 * free * followed / signal
-        return cls(b, spaces, carry, view, gram, noise, inflation, axes)
+        unfitted = m * samples.unfitted(m, 2 * count)
+        errors = errors.reshape(-1, count) @ np.linalg.inv(gram) / np.sqrt(unfitted)
+        chance = variance(errors)
+        # A filter has followed the noise in each of its dimensions, as far as neither
+        # its coupling nor its start held it in place.
+        followed, rough = samples.n_searched * chance, roughness(samples.n)
+        signal = np.maximum(np.vecdot(b, b).real - m * chance - followed, 0)
+        held = signal + ANCHOR / rough * followed
+
+        x, coherency = mix(frame.to_x, samples.x), mean_product(sources, sources)
+        patterns = regression(x, sources).T
+        sampling = np.diag(np.linalg.pinv(coherency)).real / samples.n_independent
+        lagged = np.sum(patterns.imag**2, axis=1) - len(x) * sampling / 2
+        # The filter's error changes the pattern in first order, and b only in second.
+        doubt = sampling + chance / rough / held
+        carry = places.to_y @ frame.from_x
+        patterns, pattern_errors = _without_chance(patterns, doubt, carry)
+        spaces = [
+            np.vstack(
+                [[pattern.real, pattern.imag][: 1 + lag], places.contacts(pattern)]
+            )
+            for pattern, lag in zip(patterns, lagged > COHERENT**2, strict=True)
+        ]
+        axes = [linalg.orth(space.T, 1e-3).T for space in spaces]
+        inside = [np.linalg.norm(own @ row) for own, row in zip(axes, b, strict=True)]
+        trust = trust_in(np.vecdot(b, b).real - np.square(inside), m * chance)
+        inflation = (1 + share_of_fit * trust * followed / held / 2) ** 2
+        noise = errors.T @ errors.conj()
+        return cls(
+            b,
+            places,
+            gram,
+            noise,
+            inflation,
+            patterns,
+            coherency,
+            pattern_errors,
+            spaces,
+            axes,
+        )
 
     def inside(self, fields: Array) -> Array:
         """Project ``fields`` (..., source, dimension) on the sources' subspaces."""
         parts = [fields[..., k, :] @ own.T @ own for k, own in enumerate(self.axes)]
         return np.stack(parts, axis=-2)
 
-    def variance(self, k: int, mix: Array) -> float:
+    def variance(self, k: int, weights: Array) -> float:
         """Return the noise in each dimension of a mix of the rows."""
-        return float(self.inflation[k] * (mix @ self.noise @ mix.conj()).real)
+        return float(self.inflation[k] * (weights @ self.noise @ weights.conj()).real)
 
-    def power(self, patterns: Array) -> float:
-        """Return the power of some patterns at the channels."""
-        return float(np.sum(np.abs(patterns @ self.view.T) ** 2))
+    def flaws(self, k: int) -> Array:
+        """Return fields by which a harmonic of size 1 may differ from its pattern.
 
-    def pattern_errors(self, k: int) -> Array:
-        """Return the covariance of a source's pattern, if that has a length of 1.
-
-        Chance mixes other rhythms into it, and so does a weak coherence with them.
+        The pattern has its own error. A source's warp also predicts the harmonics of
+        coherent sources. And a channel that lags turns a harmonic further than its
+        rhythm.
         """
-        spaces, rhythms = self.spaces, self.carry @ self.carry.T
-        patterns = spaces.patterns[: len(self.b)] @ self.carry.T
-        size = patterns[k] @ patterns[k]
-        chance = variance(spaces.errors[..., k] @ self.carry.T).sum() / 2
-        chance /= max(np.trace(rhythms) - size, 1e-9 * size)
-        weak = (spaces.coherency[k].real * ~spaces.kin[k])[:, None] * patterns
-        return (chance * rhythms + weak.T @ weak) / size
+        coherent = np.abs(self.coherency[k])[:, None] * self.patterns
+        coherent = np.vstack([coherent.real, coherent.imag])
+        fields = [self.pattern_errors[k], coherent, coherent @ self.places.lags.T]
+        return np.vstack(fields) / np.linalg.norm(self.patterns[k].real)
+
+
+def _without_chance(patterns: Array, doubt: Array, carry: Array) -> tuple[Array, Array]:
+    """Carry patterns to the harmonic band, and return them with their errors.
+
+    Chance mixes each rhythm into a pattern, with the variance ``doubt``. A far stronger
+    one, such as a stimulator's line, would drown it. Wiener's filter takes that out.
+    """
+    there, strengths, axes = np.linalg.svd(carry, full_matrices=False)
+    parts, errors = patterns @ axes.T, doubt[:, None] * strengths**2
+    sizes = np.abs(parts) ** 2
+    own = sizes.sum(axis=1) ** 2 / (sizes / strengths**2).sum(axis=1)
+    gains = own[:, None] / (own[:, None] + errors)
+    return parts * gains * strengths @ there.T, np.sqrt(errors * gains)[
+        ..., None
+    ] * there.T

@@ -17,6 +17,7 @@ from .._data.outputs import as_given, bad_in_any, from_estimates, mark_uncorrect
 from .._data.recording import Recording
 from .._data.results import Result
 from .._head.labels import mixtures_of
+from .._settings import LEAST_SHARE
 from .._utils.checks import check_multiples, check_option, check_probability
 from .._utils.docs import documented
 from .._utils.errors import InputError
@@ -27,7 +28,6 @@ from ._figures import plot_models, plot_overlay
 from ._model import ARTIFACTS, Stage
 from ._projection import bracket_of, describe
 from ._refit import Levels
-from ._settings import LEAST_SHARE
 from ._stages import Fundamentals, fit_stages, is_several
 from ._storage import write_model
 from ._table import of_stages, source_table
@@ -391,10 +391,9 @@ class HarmonicSources(Result):
                 If several rhythms or multiples were asked for: the centre of its
                 fundamental in Hz, and the multiple. A source has a row for each.
             ``kind``
-                ``"harmonic"`` if what is locked to it has its own pattern,
-                ``"displaced"`` if it comes from just beside it, ``"partner"`` if from
-                elsewhere. ``"heart"``, ``"eyes"`` and ``"line"`` are not brain, and
-                never have a partner.
+                ``"harmonic"`` if what is locked to it comes from its own place or just
+                beside it, and ``"partner"`` if from elsewhere. ``"heart"``, ``"eyes"``
+                and ``"line"`` are no spontaneous rhythms, and never have a partner.
             ``in_both_halves``
                 Whether each half of the data shows the finding, along the pattern that
                 the other half gives. Absent in models of releases before 0.7.

@@ -23,7 +23,6 @@ from ._model import Stage
 
 _COLUMNS, _PARTNER = 6, "#D55E00"
 _NOTES = {
-    "displaced": ", displaced",
     "partner": ", coupled",
     "heart": ": the heart",
     "eyes": ": the eyes",

@@ -6,6 +6,7 @@ from dataclasses import replace
 from .._data.own_harmonics import fit_coef
 from .._data.recording import Recording
 from .._head.setups import check_runs
+from .._settings import LEAST_SHARE
 from .._signal.analytic import covariance
 from .._utils.errors import InputError
 from .._utils.messages import progress
@@ -15,9 +16,6 @@ from ._assembly import assemble
 from ._model import SourceModel
 from ._samples import Frame, Samples
 from ._search import find_sources
-from ._settings import LEAST_SHARE
-
-ENOUGH = 400  # independent samples, which is duration times bandwidth
 
 
 def fit_model(
@@ -43,8 +41,7 @@ def fit_model(
             found = find_sources(
                 samples, frame, alpha, lambda: bar.update((1 - bar.n) / 4)
             )
-        if len(found):
-            found = replace(found, filters=found.filters @ frame.to_x)
+        if len(found.filters):
             model = assemble(
                 recording, samples, frame, found, alpha, least_share, n_fits
             )

@@ -15,6 +15,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 from .._data.recording import Recording
 from .._data.spans import Span
 from .._data.views import halved, of_readers
+from .._settings import LEAST_SEEN, ROUGH, UNEXPLAINED
 from .._signal.analytic import divide, mix
 from .._signal.bandpass import FilterBank
 from .._signal.regression import near_band, step_for_warps
@@ -31,7 +32,6 @@ from ._multiples import Beside, fits_beside
 from ._nodes import Nodes
 from ._power import PowerRequest
 from ._power_split import Split
-from ._settings import LEAST_SEEN, ROUGH, UNEXPLAINED
 from ._stretches import events_of
 from ._terms import Terms, terms_of_channels, terms_of_sources
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._settings import KNEE
 from .._signal.analytic import mix, warp
 from .._signal.bandpass import Block, FilterBank
 from .._upgrade import Upgraded
@@ -23,7 +24,8 @@ def shapes(s: Array, n: int) -> Array:
     amplitude to the square of it, yet neither grows faster than a spike does.
     """
     w, size = warp(s, n), np.abs(s)
-    return np.vstack([w, w * (size / (size + 2) * 8 - 3)])
+    # The offset and the factor only keep the two apart, and about as large.
+    return np.vstack([w, w * (size / (size + KNEE) * 8 - 3)])
 
 
 def _peak_signs(patterns: Array) -> Array:
@@ -59,7 +61,7 @@ class SourceModel(Upgraded):
     #: The covariance of the harmonic band's rest, and how many samples that is worth.
     noise: Array
     n_independent: float
-    #: By source: whether its harmonic lies beside it, and whether it is an artefact.
+    #: By source: whether its harmonic's field differs from its own, and what it is.
     displaced: Array
     heart: Array
     eyes: Array
@@ -107,7 +109,7 @@ class SourceModel(Upgraded):
     def kinds(self) -> Array:
         """The kind of each source that is beyond chance."""
         marks = {kind: getattr(self, kind) for kind in ARTIFACTS}
-        marks |= {"partner": self.coupled, "displaced": self.displaced}
+        marks["partner"] = self.coupled
         kinds = np.full(len(self), "harmonic", object)
         for kind, mark in reversed(marks.items()):
             kinds[mark] = kind

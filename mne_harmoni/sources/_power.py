@@ -19,6 +19,7 @@ from .._data.peaks import with_background
 from .._data.recording import Recording
 from .._data.views import mixed, of_readers
 from .._head.label_filters import Reduction
+from .._settings import N_GROUPS, ROUGH
 from .._utils.checks import check_option, check_positive
 from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, muted, progress, quietly
@@ -31,14 +32,12 @@ from ._nodes import Nodes
 from ._power_split import Split
 from ._power_table import HarmonicPower, band_attrs, power_table, whole_table
 from ._request import Request, harmonic_of
-from ._settings import ROUGH
 from ._source_gains import Selection
 
 _FEWEST_EPOCHS = 6
 Baseline: TypeAlias = tuple[float | None, float | None] | str | None
 
 _Key = TypeVar("_Key")
-_N_GROUPS = 12
 
 
 @logged
@@ -338,7 +337,7 @@ def changes(
 
     Each group holds epochs of every condition, so a baseline stays with its epochs.
     """
-    count, group = min(_N_GROUPS, *map(len, conditions)), np.zeros_like(split.readers)
+    count, group = min(N_GROUPS, *map(len, conditions)), np.zeros_like(split.readers)
     for readers in conditions:
         own = np.isin(split.readers, readers)
         group[own] = np.unique(split.readers[own], return_inverse=True)[1] % count

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._data.peaks import with_background
 from .._data.recording import Recording
+from .._settings import BLUR, LEAST_DATA, LEAST_SEEN
 from .._signal.analytic import divide, inner, mix, warp, whitener_of_any_units
 from .._signal.bandpass import FilterBank, gain
 from .._signal.blocks import Blocks, variance
@@ -29,11 +30,8 @@ from ._explained import mean_product
 from ._model import SourceModel, Stage
 from ._projection import Projector, main_fields
 from ._samples import around_spikes
-from ._settings import LEAST_DATA, LEAST_SEEN
 from ._source_gains import Selection, Sources, solve, sources_of
 from ._stretches import events_of, stretches_of
-
-_BLUR = 1 / 8  # of the fundamental's width; sharper edges of a band would ring
 
 
 class Shares(NamedTuple):
@@ -186,7 +184,7 @@ class Split:
         """Return what the band lets through of each frequency's power."""
         if self.band is None:
             return gain(freqs, self.bank.bands[self.spectra.n], self.bank.sfreq) ** 2
-        return soft_band(freqs, self.band, _BLUR * np.ptp(self.bank.fundamental))
+        return soft_band(freqs, self.band, BLUR * np.ptp(self.bank.fundamental))
 
     @cached_property
     def _weights(self) -> Array:
@@ -334,7 +332,9 @@ def _rhythms_in(model: SourceModel) -> Array:
 def _unresolved(stage: Stage, weights: Array | None) -> Array:
     """Return what projecting out the displaced sources would take of the rest."""
     model = stage.model
-    rows = np.flatnonzero(model.kinds == "displaced")
+    rows = np.flatnonzero(
+        model.displaced[: model.n_certain] & (model.kinds == "harmonic")
+    )
     projector = Projector.of(main_fields(stage, rows), model.noise)
     return np.nan_to_num(projector.taken(model.noise, weights)).clip(0, 1)
 
@@ -366,7 +366,7 @@ def _cells(n_times: int, bank: FilterBank) -> tuple[Array, Array]:
 
 def _power_in(nodes: Recording, band: Band, bank: FilterBank) -> Array:
     """Return the power of a band with sharp edges, around each thinned sample."""
-    blur, parts = _BLUR * np.ptp(bank.fundamental), []
+    blur, parts = BLUR * np.ptp(bank.fundamental), []
     for span in nodes.spans:
         passed = np.sqrt(soft_band(freqs_of(len(span), nodes.sfreq), band, blur))
         starts, sizes = _cells(len(span), bank)

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas import DataFrame, Index
 
 from .._data.results import Table
+from .._settings import ROUGH
 from .._signal.analytic import divide
 from .._upgrade import upgraded_table
 from .._utils.canvas import COLORS, canvas, finish, literal, short
@@ -17,7 +18,6 @@ from .._utils.docs import documented
 from .._utils.errors import InputError
 from .._utils.types import Array, Attrs, Axes, AxesLike, Figure
 from ._power_split import Split
-from ._settings import ROUGH
 from ._source_gains import Selection
 
 _N_SHOWN = 48  # frequencies

@@ -12,13 +12,13 @@ import numpy as np
 
 from .._data.readers import Mixture, chunks
 from .._data.recording import Recording
+from .._settings import NEGLECTED, TERRITORY
 from .._signal.analytic import divide, whitener_of_any_units
 from .._signal.mirrored import filtered, freqs_of
 from .._utils.errors import InputError
 from .._utils.types import Array, Band
 from ._attenuation import Rhythms
 from ._model import SourceModel, Stage
-from ._settings import NEGLECTED, TERRITORY
 
 
 class Projector(NamedTuple):
@@ -150,7 +150,7 @@ def describe(row: Mapping[str, Any]) -> str:
     """Say what a row of the bracket means."""
     start = f"Harmonic {row['n']} of {row['fmin']:g}-{row['fmax']:g} Hz"
     if np.isnan(row["left"]):
-        return f"{start} has no source in the brain."
+        return f"{start} has no source but any artefacts or lines."
     return (
         f"{start}: extent='predicted' leaves about {row['left']:.0%} of its sources' "
         f"harmonics; 'projected' takes {row['n_dimensions']} dimensions and "

@@ -17,6 +17,7 @@ from scipy import special
 
 from .._data.recording import Recording
 from .._head.setups import check_runs
+from .._settings import BY_CHANCE, RIDGE
 from .._signal.analytic import covariance, divide, mix, warp, whitener_of_any_units
 from .._signal.blocks import tail, variance
 from .._utils.checks import listing
@@ -24,11 +25,10 @@ from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._assembly import Regression, assemble, local_coef, regress
-from ._explained import RIDGE, mean_product
+from ._explained import mean_product
 from ._model import SourceModel
 from ._samples import Frame, Samples, require_data
 from ._search import Found
-from ._settings import BY_CHANCE
 from ._suitability import UNSUITED, Suitability
 from ._transfer import Transfer
 
@@ -181,8 +181,7 @@ class InData:
         errors = self.samples.over_time.product_errors(rest, passed)
         chance = variance(errors @ np.linalg.inv(gram)).mean(axis=0).reshape(2, -1)
         # Whitening and regression have fitted the rest, which makes it look too small.
-        fitted = (len(rest) / 2 + len(passed)) / self.samples.n_independent
-        return chance / (1 - min(fitted, 0.75))
+        return chance / self.samples.unfitted(len(rest), len(passed))
 
     def _scores(self, fields: Array) -> Array:
         """Return the power of fields, to which chance adds 1 for each dimension."""
@@ -267,8 +266,16 @@ def judged_in(
     filters /= np.sqrt(np.mean(np.abs(mix(filters, samples.x)) ** 2, 1))[:, None]
     unlisted = np.arange(len(model)) >= model.n_certain
     # The filters have followed this noise as far as the fit has seen it.
-    found = Found(filters, 1.0 * unlisted, np.full(len(model), share_of_fit))
-    anew = assemble(sensors, samples, Frame.of(samples), found, *levels, known=model)
+    found = Found(filters, 1.0 * unlisted)
+    anew = assemble(
+        sensors,
+        samples,
+        Frame.of(samples),
+        found,
+        *levels,
+        known=model,
+        share_of_fit=share_of_fit,
+    )
     return anew.in_units(sensors.scale)
 
 

@@ -135,10 +135,14 @@ def rhythms_of(
     power = spectrum.power[~recording.flat]
     floor = _floor(recording, spectrum, power, (low, high))
     peaks = believable(found, spectrum, power / floor, (low, high))
-    with suppress(InputError):  # "auto" analyses it, however faint it is
-        alpha = strongest_rhythm(recording, RHYTHM_RANGE)[0]
-        if low <= alpha.centre <= high and not is_among(alpha, peaks):
-            peaks = sorted([*peaks, alpha], key=lambda peak: peak.centre)
+    # What is analysed is listed, however faint or narrow it is.
+    for band in [RHYTHM_RANGE, *([known[1][1]] if known else [])]:
+        if band != RHYTHM_RANGE and any(band[0] <= p.centre <= band[1] for p in peaks):
+            continue
+        with suppress(InputError):
+            top = strongest_rhythm(recording, band)[0]
+            if low <= top.centre <= high and not is_among(top, peaks):
+                peaks = sorted([*peaks, top], key=lambda peak: peak.centre)
     rows = []
     for peak, parent in families(recording, peaks, found, known):
         order = np.argsort(-peak.ratios)[:3]
@@ -208,7 +212,7 @@ def _lineage(
             model = _model(recording, peak, other, k, known)
             if model is None:
                 continue
-            own = np.isin(model.kinds, ("harmonic", "displaced"))
+            own = model.kinds == "harmonic"
             best = model.coherence[: model.n_certain][own].max(initial=0)
             if best >= _LEAST_COHERENCE:
                 return Parent(other, k, float(best))

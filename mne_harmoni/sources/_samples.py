@@ -8,6 +8,13 @@ from scipy import ndimage
 
 from .._data.recording import Recording
 from .._data.views import holding
+from .._settings import (
+    LEAST_DATA,
+    PER_DIMENSION,
+    SEARCHED,
+    SPIKE,
+    SPIKE_BY_RANK,
+)
 from .._signal.analytic import (
     covariance,
     divide,
@@ -22,7 +29,6 @@ from .._utils.checks import check_memory
 from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Array, Band
-from ._settings import LEAST_DATA, PER_DIMENSION, SPIKE, SPIKE_BY_RANK
 
 
 def seconds_needed(fundamental: Band, n_sources: int = 0) -> float:
@@ -112,6 +118,16 @@ class Samples:
             kept.sum() / rate * width,
             by_spikes,
         )
+
+    @property
+    def n_searched(self) -> int:
+        """The most sources, and the dimensions in which their filters move."""
+        by_data = int(self.n_independent / PER_DIMENSION / 2)  # each has two shapes
+        return min(len(self.basis), SEARCHED, by_data)
+
+    def unfitted(self, n_dimensions: int, n_shapes: int) -> float:
+        """Return the share of the noise that a whitening and a regression leave."""
+        return max(1 - (n_dimensions / 2 + n_shapes) / self.n_independent, 1 / 4)
 
 
 @dataclass(frozen=True)

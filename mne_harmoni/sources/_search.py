@@ -1,238 +1,116 @@
-"""Add sources to the model until chance explains as much."""
+"""Add sources to the model until chance explains as much.
+
+Each round tests some filters that were chosen without a look at the coupling, so their
+p-values need only Bonferroni's correction. Those beyond chance join the model, and all
+of its filters are then fitted together.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
-from .._signal.analytic import covariance, mix, whitener
+from .._settings import COHERENT, N_UNLISTED, RIDGE
+from .._signal.analytic import covariance, mix, warp, whitener
 from .._signal.blocks import Blocks, variance
 from .._utils.types import Array
-from ._explained import (
-    climb,
-    explained_alone,
-    explained_together,
-    mean_product,
-    normalized,
-    regression,
-    roughness,
-    warps,
-)
+from ._climb import Whitened, climb
+from ._explained import mean_product, normalized, regression
 from ._samples import Frame, Samples
-from ._settings import (
-    COHERENT,
-    N_STARTS,
-    N_STEPS,
-    N_UNLISTED,
-    PER_SEARCHED,
-    SAME,
-    SEARCHED,
-)
-
-#: The coupled activity may have any pattern, only the source's own, or one channel's.
-_WAYS = "free", "own", "edge"
 
 
-@dataclass(frozen=True)
-class Found:
-    """Unit filters on ``x``, and the chance of each in data without coupling."""
+class Found(NamedTuple):
+    """Filters of unit power, and the chance of each in data without coupling."""
 
     filters: Array
     pvalues: Array
-    #: False for sources that were fitted to their own pattern alone, or to other data.
-    free: Array
-
-    def __len__(self) -> int:
-        return len(self.filters)
-
-    def __getitem__(self, rows: Array | slice) -> "Found":
-        return Found(self.filters[rows], self.pvalues[rows], self.free[rows])
-
-    def __add__(self, new: "Found") -> "Found":
-        both = zip(vars(self).values(), vars(new).values(), strict=True)
-        return Found(*map(np.concatenate, both))
-
-    def distinct(self) -> "Found":
-        """Drop the sources that have become copies of earlier ones."""
-        return self[_first(self.filters @ self.filters.T, SAME)]
 
 
 def find_sources(
     samples: Samples, frame: Frame, alpha: float, tick: Callable[[], object]
 ) -> Found:
     """Return the sources beyond chance and, if there are any, some weak ones."""
-    rank = len(frame.to_x)
-    most = min(rank, SEARCHED, int(samples.n_independent / PER_SEARCHED))
-    whole = left = _Search(
-        mix(frame.to_x, samples.x),
-        mix(frame.to_y, samples.y),
-        frame.to_y @ frame.from_x,
-        np.eye(len(frame.to_y)),
-        frame.from_x,
-        samples.n,
-        samples.over_time,
-        most,
+    x, y = mix(frame.to_x, samples.x), mix(frame.to_y, samples.y)
+    carry, most = frame.to_y @ frame.from_x, samples.n_searched
+    whole = left = Whitened(x, y, carry, samples.n, samples.n_independent, most)
+    seeds, targets = (
+        normalized(a[a.any(axis=1)]) for a in (frame.from_x, frame.from_y)
     )
-    found = Found(np.empty((0, rank)), np.empty(0), np.empty(0, bool))
-
-    tried: dict[str, Found] = {}  # what each way gives in ``left``
-
-    def grow(way: str, level: float, most: int) -> None:
-        nonlocal found, left
-        count = -1
-        while count < (count := len(found)) < most:
-            if way == "edge":
-                tried[way] = left.edge(found, frame.from_y)
-            elif way not in tried:
-                tried[way] = left.peaks(found, free=way == "free")
-            new = tried[way]
-            new = replace(new, pvalues=np.minimum(len(_WAYS) * new.pvalues, 1))
-            tick()
-            if len(new := new[new.pvalues <= level]):
-                found = (found + new).distinct()[:most]
-                found = whole.refit(found) if way == "free" else found
-                left = whole.without(found)
-                tried.clear()
-
-    for way in _WAYS:
-        grow(way, alpha, most)
-    # Where there are sources, weaker ones hide under the noise floor.
-    if count := len(found):
-        grow("own", 1, min(count + N_UNLISTED, most))
-    return found
+    coherency, white = mean_product(x, x), np.eye(len(y))
+    filters = starts = np.empty((0, len(x)))
+    pvalues = np.empty(0)
+    while len(filters) < most:
+        options = _starts(whole, filters, seeds)
+        aims = normalized(targets @ np.linalg.pinv(white))
+        new = _best(left, options, aims, coherency, samples.over_time)
+        tick()
+        if not (certain := new.pvalues <= alpha).any():
+            count = N_UNLISTED * bool(len(filters))
+            filters = np.vstack([filters, new.filters[:count]])
+            pvalues = np.r_[pvalues, new.pvalues[:count]]
+            break
+        filters = np.vstack([filters, new.filters[certain]])[:most]
+        starts = np.vstack([starts, new.filters[certain]])[:most]
+        pvalues = np.r_[pvalues, new.pvalues[certain]]
+        white = _rest(whole, filters)[1]
+        even = whole._replace(y=mix(white, y), carry=white @ carry)
+        filters = climb(even, filters, starts)
+        rest, white = _rest(whole, filters)
+        left = whole._replace(y=mix(white, rest), carry=white @ carry)
+    return Found(filters[:most] @ frame.to_x, pvalues[:most])
 
 
-@dataclass(frozen=True)
-class _Search:
-    """Whitened bands, with the most rhythmic dimensions of ``x`` first."""
-
-    x: Array
-    y: Array
-    #: Takes a pattern from the dimensions of ``x`` to those of ``y``.
-    carry: Array
-    #: What has whitened ``y`` again, if it is the rest of another search.
-    white: Array
-    #: Each channel as a filter on ``x``.
-    channels: Array
-    n: int
-    blocks: Blocks
-    #: How many dimensions of ``x`` are searched.
-    n_searched: int
-
-    def without(self, found: Found) -> "_Search":
-        """Return the search in what some sources leave, which is whitened again."""
-        w = warps(found.filters, self.x, self.n)[0]
-        rest = self.y - regression(self.y, w).astype(np.complex64) @ w
-        white = whitener(covariance(rest) + 1e-5 * np.eye(len(rest)))
-        return replace(self, y=mix(white, rest), carry=white @ self.carry, white=white)
-
-    def refit(self, found: Found) -> Found:
-        """Fit all filters together, in all dimensions."""
-        y = mix(self.without(found).white, self.y)
-        b = regression(y, warps(found.filters, self.x, self.n)[0])
-        lengths = np.linalg.norm(b, axis=0)[:, None] + 0.1
-        together = partial(explained_together, x=self.x, y=y, n=self.n)
-        filters = climb(together, found.filters, N_STEPS, lengths)
-        return replace(found, filters=filters).distinct()
-
-    def peaks(self, found: Found, free: bool) -> Found:
-        """Climb from the best dimensions and channels; return new sources, best first.
-
-        Of coherent ones only the best is returned, as they share their coupling.
-        """
-        count = self.n_searched
-        x, y, carry = self.x[:count], self.y, self.carry[:, :count]
-        if not free:  # only the dimensions in which an own pattern can lie matter
-            axes, carry = np.linalg.qr(carry)
-            y = mix(axes.T, y)
-        taken, channels = found.filters[:, :count], self.channels[:, :count]
-
-        def new(filters: Array) -> Array:
-            return filters[(np.abs(filters @ taken.T) < SAME).all(axis=1)]
-
-        options = np.vstack([np.eye(len(x)), channels[channels.any(axis=1)]])
-        options = new(normalized(options))
-        b = mean_product(y, warps(options, x, self.n)[0]).T
-        if not free:
-            b = np.vecdot(normalized(options @ carry.T), b)[:, None]
-        best = options[np.argsort(-np.linalg.norm(b, axis=1))]
-        starts = best[_first(best @ best.T, SAME)][:N_STARTS]
-        own = None if free else carry
-        alone = partial(explained_alone, x=x, y=y, n=self.n, carry=own)
-        if not (len(starts) and len(tops := new(climb(alone, starts, N_STEPS)))):
-            return found[:0]
-
-        w = warps(tops, x, self.n)[0]
-        b, errors = mean_product(y, w).T, self.blocks.residual_errors(y, w)
-        patterns = [None] * len(b) if free else tops @ carry.T
-        scores = np.array([*map(_score, b, errors.transpose(2, 0, 1), patterns)])
-        # Turning the own pattern with the filter adds to the roughness.
-        rough, n_free = roughness(self.n) + (not free), len(y) if free else 1
-        pvalues = np.array([_pvalue(one, n_free, len(x), rough) for one in scores])
-        order = np.argsort(-scores)
-        s = mix(tops[order], x)
-        order = order[_first(mean_product(s, s), COHERENT)]
-        filters = tops[order] @ np.eye(count, len(self.x))
-        return Found(filters, pvalues[order], np.full(len(order), free))
-
-    def edge(self, found: Found, targets: Array) -> Found:
-        """Return the seed of the strongest edge between channels as a source.
-
-        Where signals hardly mix, no search of all filters is as sharp as that.
-        """
-        seeds = normalized(self.channels[self.channels.any(axis=1)])
-        seeds = seeds[(np.abs(seeds @ found.filters.T) < SAME).all(axis=1)]
-        if not len(seeds):
-            return found[:0]
-        targets = normalized(targets[targets.any(axis=1)] @ np.linalg.pinv(self.white))
-        w = warps(seeds, self.x, self.n)[0]
-        b = mean_product(self.y, w).T
-        i, j = divmod(np.abs(b @ targets.T).argmax(), len(targets))
-        score = _score(
-            b[i], self.blocks.residual_errors(self.y, w[[i]])[..., 0], targets[j]
-        )
-        pvalue = len(seeds) * len(targets) * np.exp(-score)
-        return Found(seeds[[i]], np.array([pvalue]), np.array([False]))
+def _rest(bands: Whitened, filters: Array) -> tuple[Array, Array]:
+    """Return what some sources leave of ``y``, and a whitener of that."""
+    warps = warp(mix(filters, bands.x), bands.n)
+    rest = bands.y - regression(bands.y, warps).astype(np.complex64) @ warps
+    return rest, whitener(covariance(rest) + RIDGE**2 * np.eye(len(rest)))
 
 
-def _score(b: Array, errors: Array, pattern: Array | None) -> float:
-    """Return Wilks's statistic of a coupling: of all of it, or along one pattern."""
-    noise = variance(errors).sum() / max(len(b) - np.vdot(b, b).real, 1e-3)
-    along = normalized(b if pattern is None else pattern)
-    if pattern is not None:
-        b = np.array([along @ b])
-    parts = np.array([b.real, b.imag])
-    shares = np.minimum(np.linalg.eigvalsh(parts @ parts.T), 0.999)
-    # Bursts can raise the variance in the very direction that the search chose.
-    noise = max(noise, variance(errors @ along.conj()) / (1 - shares[-1]), 1e-12)
+def _starts(bands: Whitened, filters: Array, channels: Array) -> Array:
+    """Return the most rhythmic components and the channels, less the sources so far."""
+    free = linalg.null_space(filters) if len(filters) else np.eye(len(bands.x))
+    components = np.linalg.svd(bands.carry @ free, full_matrices=False).Vh
+    components, channels = (
+        components[: bands.n_searched - len(filters)],
+        channels @ free,
+    )
+    channels = channels[np.linalg.norm(channels, axis=1) > RIDGE]
+    return normalized(np.vstack([components, channels]) @ free.T)
+
+
+def _best(
+    bands: Whitened, options: Array, targets: Array, coherency: Array, blocks: Blocks
+) -> Found:
+    """Return the most coupled filters, best first. Coherent ones share a coupling."""
+    warps = warp(mix(options, bands.x), bands.n)
+    fields = mean_product(bands.y, warps).T
+    # The coupled activity may have the source's own pattern, one channel's, or any.
+    nearest = targets[np.abs(fields @ targets.T).argmax(axis=1)]
+    directions = normalized(np.array([options @ bands.carry.T, nearest, fields]))
+    parts = np.stack([fields.real, fields.imag], axis=1)
+    roots = np.linalg.eigvalsh(parts @ parts.mT)
+    shares = np.r_[np.abs(np.vecdot(directions[:2], fields)) ** 2, roots.T]
+    left = np.maximum(1 - shares, RIDGE)
+    wilks = -np.log([left[0], left[1], left[2] * left[3]])
+
+    def log_chance(own: Array, edge: Array, anywhere: Array) -> Array:
+        tail = special.gammaincc(len(bands.y), anywhere) + np.finfo(float).tiny
+        least = np.min([-own, np.log(len(targets)) - edge, np.log(tail)], axis=0)
+        return least + np.log(len(directions) * len(options))
+
     # Bartlett's correction, as the whitening is estimated.
-    return float(-np.log1p(-shares).sum() * max(1 / noise - (len(b) + 3) / 4, 0))
-
-
-def _pvalue(score: float, n_free: int, n_searched: int, rough: float) -> float:
-    """Return how often a search in noise finds ``score``, a sum of squares.
-
-    It has ``n_free`` complex terms of unit variance. The number of independent
-    filters is the volume of their half sphere in units of the width of a peak.
-    """
-    if score <= n_free:
-        return 1.0
-    d = n_searched
-    volume = d / 2 * np.log(np.pi) - special.gammaln(d / 2)
-    peaks = volume + (d - 1) / 2 * np.log(rough * (score - n_free) ** 2 / score / np.pi)
-    # Close to the mean, the count of peaks no longer grows with the score.
-    if score - n_free < (d - 1) / 2 + np.sqrt(n_free * (d - 1)):
-        peaks = max(peaks, d)
-    with np.errstate(divide="ignore"):
-        tail = np.log(special.gammaincc(n_free, score))
-    return float(np.exp(min(0.0, np.logaddexp(0, peaks) + tail)))
-
-
-def _first(likeness: Array, limit: float) -> Array:
-    """Mark the items that are not alike to an earlier marked one."""
-    marked = np.zeros(len(likeness), bool)
-    for i, row in enumerate(np.abs(likeness)):
-        marked[i] = (row[marked] < limit).all()
-    return marked
+    lost = (np.array([[1], [1], [len(bands.y)]]) + 3) / 4
+    ranked, rows = np.argsort(log_chance(*wilks * (bands.n_independent - lost))), []
+    while len(ranked):
+        rows.append(ranked[0])
+        likeness = np.abs(options[ranked] @ coherency @ options[ranked[0]])
+        ranked = ranked[likeness < COHERENT]
+    errors = blocks.residual_errors(bands.y, warps[rows]).swapaxes(1, 2)
+    mean = variance(errors).sum(axis=1) / (len(bands.y) - 2 + left[2:, rows].sum(0))
+    # Bursts can raise the variance in the very direction that is tested.
+    along = variance(np.vecdot(directions[:, rows], errors[:, None]))
+    noise = np.maximum(mean, along / left[[0, 1, 3]][:, rows])
+    logs = log_chance(*wilks[:, rows] * np.maximum(1 / noise - lost, 0))
+    return Found(options[rows], np.exp(np.minimum(logs, 0)))

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._settings import SEARCHED
 from .._signal.analytic import inner, mix
 from .._signal.blocks import Blocks, variance
 from .._utils.types import Array
 from ._attenuation import Rhythms
 from ._explained import mean_product
 from ._model import SourceModel
-from ._settings import SEARCHED
 
 _RIDGE = 1e-6
 

@@ -16,11 +16,12 @@ from .._data.bands import (
 )
 from .._data.recording import Recording
 from .._data.views import loaded
+from .._settings import ENOUGH_DATA
 from .._utils.checks import check_band, check_memory
 from .._utils.errors import InputError
 from .._utils.messages import logger, muted, warn
 from .._utils.types import Band
-from ._fit import ENOUGH, fit_model
+from ._fit import fit_model
 from ._model import SourceModel, Stage
 from ._projection import share_left
 from ._removal import subtract_predicted
@@ -135,9 +136,9 @@ def _say_found(model: SourceModel, fundamental: Band) -> None:
         f"Sources of harmonic {model.n}: {model.n_rhythms}, with a partner: "
         f"{model.coupled.sum()}. The fit used {seconds:.0f} s, without spikes."
     )
-    if len(model) and model.n_independent < ENOUGH:
+    if len(model) and model.n_independent < ENOUGH_DATA:
         logger.warning(
             f"{seconds:.3g} s are little data for the spatial correction; these bands "
-            f"want {ENOUGH / width:.3g} s. Weak sources stay in, and weak genuine "
+            f"want {ENOUGH_DATA / width:.3g} s. Weak sources stay in, and weak genuine "
             "coupling can go with the harmonics."
         )

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._data.recording import Recording
+from .._settings import BY_CHANCE, LEAST_DATA, MOST_STRETCHES
 from .._signal.analytic import divide
 from .._signal.blocks import Blocks, tail, variance
 from .._utils.types import Array
-from ._settings import BY_CHANCE, LEAST_DATA, MOST_STRETCHES
 
 
 def events_of(recording: Recording) -> Array:

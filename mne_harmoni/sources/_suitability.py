@@ -2,14 +2,12 @@
 
 import numpy as np
 
+from .._settings import ADDS_POWER, OTHER_UNITS
 from .._signal.analytic import divide, inner
 from .._signal.bandpass import FilterBank
 from .._utils.errors import InputError
 from .._utils.types import Array
 from ._model import SourceModel
-
-_CHANGED = 100.0  # no rhythm changes its power by this factor between recordings
-_SURE = 4.0  # standard errors
 
 UNSUITED = (
     "The model would add more to the harmonic band than it removes. These data lack "
@@ -43,7 +41,7 @@ class Suitability:
     def require_same_units(self) -> None:
         """Refuse sources whose power is far from the 1 that they were fitted with."""
         typical = np.median(self.power) / self.count
-        if not 1 / _CHANGED < typical < _CHANGED:
+        if not 1 / OTHER_UNITS < typical < OTHER_UNITS:
             raise InputError(
                 f"The sources have {typical:.2g} times the power that they were fitted "
                 "with. Give data with the same units, reference and projectors."
@@ -51,4 +49,4 @@ class Suitability:
 
     def adds_more(self) -> bool:
         """Tell whether subtracting the model raises the band's power beyond chance."""
-        return bool(sum(self.changes) > _SURE * np.linalg.norm(self.changes))
+        return bool(sum(self.changes) > ADDS_POWER * np.linalg.norm(self.changes))

@@ -12,23 +12,13 @@ from pandas import DataFrame, Series, concat
 from .._head.lead_fields import check_forward, gain_of
 from .._head.regions import Atlas, atlas_of, in_mri, mri_to_mni, regions_of
 from .._head.setups import Setup, check_model
+from .._settings import FITS, MISFIT_FREEDOM, REGULARIZATION, UNCERTAINTY
 from .._signal.analytic import whitener
 from .._utils.errors import InputError
 from .._utils.types import Array, FilePath, LabelSpec
 from ._model import SourceModel, Stage
 
-# Of the mean noise variance. Without it, whitening would magnify the fine detail in
-# which a head model is most wrong.
-_REGULARIZATION = 0.02
 _SEEN = 1e-3  # with less of a field than this, the data have lost it already
-
-# A small misfit is mostly the models' flaws, which have few degrees of freedom; a large
-# one is noise, which has some for each channel. These were chosen on crowded heads, so
-# that the radius holds about its share of true places.
-_FLAWS, _NOISE, _COVERED = 4.0, 0.25, 0.9
-#: A place is named if its dipole explains this share of the pattern.
-FITS = 0.7
-_NEIGHBOURS = 10  # no place is known more finely than the grid
 
 
 def source_table(
@@ -144,7 +134,7 @@ class Scan:
         sizes = _sizes_by_type(noise, info.get_channel_types(names))
         white = whitener(noise / np.outer(sizes, sizes))
         variances = 1 / np.vecdot(white, white)
-        floor = _REGULARIZATION * variances.mean()
+        floor = REGULARIZATION * variances.mean()
         white = white * np.sqrt(variances / (variances + floor))[:, None] / sizes
         # A reference adds the same to all electrodes, and SSP a multiple of each of its
         # vectors. Without those fields it does not matter which channels either used.
@@ -178,9 +168,11 @@ class Scan:
         best, misfit = int(explained.argmax()), np.maximum(1 - explained, 1e-6)
         distances = np.linalg.norm(self.places - self.places[best], axis=1)
         order = np.argsort(distances)
-        freedom = _FLAWS + _NOISE * len(seen) * misfit[best]
+        # A small misfit is mostly the head model's, and a large one is noise.
+        (of_model, of_noise), (covered, fewest) = MISFIT_FREEDOM, UNCERTAINTY
+        freedom = of_model + of_noise * len(seen) * misfit[best]
         belief = np.cumsum(np.exp(freedom * (1 - misfit[order] / misfit[best])))
-        enough = max(int(np.searchsorted(belief, _COVERED * belief[-1])), _NEIGHBOURS)
+        enough = max(int(np.searchsorted(belief, covered * belief[-1])), fewest)
         reach = order[min(enough, len(order) - 1)]
         return Place(best, float(distances[reach]), float(explained[best]))
 

@@ -15,13 +15,11 @@ from .._data.recording import Recording
 from .._data.views import mixed
 from .._head.label_filters import LabelFilters
 from .._head.labels import courses_of
+from .._settings import LEAST_REST, ROUGH
 from .._utils.checks import check_memory
 from .._utils.messages import warn
 from .._utils.types import Array
 from ._harmonic_signals import HarmonicSignals
-from ._settings import ROUGH
-
-_LEAST_REST = 0.01  # of the predicted power
 
 
 class Contributions(NamedTuple):
@@ -59,7 +57,7 @@ class Versions:
         self._harmonics = [(span, signals.in_span(span)) for span in spans]
         # With a of the prediction left in, two steps of 1 / 4a times the excess differ
         # by just the hidden power. A smaller a stays nearer to the cleaned data.
-        left_in = np.sqrt(np.clip(signals.doubts.least_rest, _LEAST_REST, 1)) / 2
+        left_in = np.sqrt(np.clip(signals.doubts.least_rest, LEAST_REST, 1)) / 2
         self._left_in = left_in
         steps = [(left_in - 1, way / 4 / left_in) for way in (1, -1)]
         #: How much of the prediction and of its excess each version gains.

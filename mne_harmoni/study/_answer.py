@@ -57,7 +57,7 @@ def _sources(study: Study, n_fitted: int) -> str:
     table, whole = study.findings, _people(n_fitted)
     if n_fitted < len(study.people):
         whole = f"the {whole} whose sources could be separated"
-    own = table[table.kind.isin(["harmonic", "displaced"])]
+    own = table[table.kind == "harmonic"]
     if own.empty:
         return f"A source of harmonics was found in none of {whole}."
     text = f"Sources of harmonics were found in {own.person.nunique()} of {whole}"

@@ -197,7 +197,7 @@ def test_it_prints_as_its_answer_and_pickles():
     analysis = mh.analyze(raw, ALPHA)
     assert str(analysis).splitlines() == analysis.answer
     html = analysis._repr_html_()
-    assert "No coupling between sources remains" in html
+    assert "No coupling between sources was found" in html
     assert "&lt;b&gt;" in html
     assert "<b>" not in html
     saved = pickle.dumps(analysis)

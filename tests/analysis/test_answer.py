@@ -40,7 +40,7 @@ def test_no_coupling_comes_with_its_bound(tmp_path, correction):
     )
     said = float(text.split("between different places is under ")[1][:4])
     assert 0 <= said - np.nanmax(test.upper_bound) < 0.01
-    assert ("does not cover" in text) == (correction == "spatial")
+    assert ("cannot be told from a harmonic" in text) == (correction == "spatial")
 
 
 def test_the_heart_is_no_source_of_the_rhythm(tmp_path):
@@ -50,7 +50,7 @@ def test_the_heart_is_no_source_of_the_rhythm(tmp_path):
     )
     assert table.kind.tolist() == ["heart"]
     assert "Only the heartbeat" in text
-    assert "The heartbeat explains" in text
+    assert "The heartbeat can explain" in text
     assert "Harmonics explain" not in text
 
 
@@ -66,7 +66,7 @@ def test_noise_has_no_rhythm_no_source_and_nothing_to_explain():
     assert "rhythm" not in band + sources + pairs + rest
     assert sources.startswith("No single source")
     assert pairs == "Uncorrected, no two signals are coupled beyond chance."
-    assert rest.startswith("No coupling between sources was found.")
+    assert rest.endswith("No coupling between sources was found.")
 
 
 def test_a_band_that_is_itself_a_harmonic_is_called_so():
@@ -98,7 +98,7 @@ def test_the_sentences_the_edges_and_the_outcome_agree(cases, case):
     assert ("A coupling remains" in text) == ("in both halves" in text) == coupled
     assert ("No coupling between sources" in text) != coupled
     assert (f"{left} pairs of signals stay" in text) == coupled
-    assert ("Harmonics explain" in text) == (case in ("harmonics", "partner"))
+    assert ("Harmonics can explain" in text) == (case in ("harmonics", "partner"))
     assert ("heartbeat" in text) == (case == "heart")
     assert analysis.upper_bound == np.nanmax(analysis.tests["cross"].upper_bound)
 

@@ -1,4 +1,4 @@
-"""Harmonics, displaced ones, partners and the heart."""
+"""Harmonics, partners and the heart."""
 
 import mne
 import numpy as np
@@ -30,9 +30,7 @@ def test_the_middle_of_a_wide_patch_is_the_same_place(crowded, labels, inverse):
     courses = mh.label_time_courses(raw, labels, inverse)
     at_cz = raw.copy().del_proj().set_eeg_reference(["Cz"]).drop_channels("Cz")
     for inst in (courses, at_cz):
-        found = kinds(inst)
-        assert "displaced" in found
-        assert "partner" not in found
+        assert set(kinds(inst)) == {"harmonic"}
 
 
 def test_the_reference_of_the_eeg_changes_no_verdict(crowded):
@@ -193,7 +191,7 @@ def test_a_strong_local_harmonic_has_a_source_in_one_minute(data_dir, person, ru
     raw = eegbci(data_dir, person, run)
     band = mh.find_fundamental(raw, 7, 14)  # the last has a stronger frontal theta
     assert np.diag(matrix(mh.mn_connectivity(raw, band))).max() > 0.4
-    assert {"harmonic", "displaced"} & set(kinds(raw, band))
+    assert "harmonic" in kinds(raw, band)
 
 
 def test_real_harmonics_at_the_other_end_of_the_head_are_a_partner(eegmat):

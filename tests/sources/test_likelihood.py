@@ -11,8 +11,8 @@ SIZES = np.array([0.5, 4, 300])
 
 def test_ratios_are_those_of_the_densities_outside_the_subspace():
     rng = np.random.default_rng(0)
-    roots, fields, axes = (rng.normal(size=s) for s in ((2, 6, 9), (4, 6), (2, 6)))
-    covariances, data = roots @ roots.mT, 5 * rng.normal(size=12).view(complex)
+    roots, fields, axes = (rng.normal(size=s) for s in ((6, 9), (4, 6), (2, 6)))
+    cov, data = roots @ roots.T, 5 * rng.normal(size=12).view(complex)
     outside = linalg.null_space(axes).T
 
     def log_density(added):
@@ -20,11 +20,11 @@ def test_ratios_are_those_of_the_densities_outside_the_subspace():
             stats.multivariate_normal.logpdf(
                 outside @ part, cov=outside @ (cov + added) @ outside.T / 2
             )
-            for part, cov in zip((data.real, data.imag), covariances, strict=True)
+            for part in (data.real, data.imag)
         )
 
-    def ratios(cov):
-        return [log_density(size * cov) - log_density(0) for size in SIZES]
+    def ratios(spread):
+        return [log_density(size * spread) - log_density(0) for size in SIZES]
 
-    ours = Likelihood(data, covariances, axes)
+    ours = Likelihood(data, cov, axes)
     assert_allclose(ours.of_spread(fields, SIZES), ratios(fields.T @ fields))

@@ -4,10 +4,11 @@ import plain
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from plain import ALPHA, BETA, as_raw, matrix, mixture
-from scipy.optimize import approx_fprime
+from scipy.optimize import minimize
 
 import mne_harmoni as mh
-from mne_harmoni.sources import _explained
+from mne_harmoni.sources import _climb
+from mne_harmoni.sources._explained import normalized
 
 SFREQ = 100.0
 OFF = ~np.eye(8, dtype=bool)
@@ -29,33 +30,24 @@ def coupled():
 
 
 @pytest.mark.parametrize("n", [2, 3])
-@pytest.mark.parametrize("own", [None, False, True])
-def test_gradients_are_those_of_the_explained_power(n, own, monkeypatch):
-    monkeypatch.setattr(_explained, "_PIECE", 60)  # three unequal pieces
+def test_the_climb_ends_at_the_top_of_the_explained_power(n, monkeypatch):
+    monkeypatch.setattr(_climb, "_PIECE", 900)  # three unequal pieces
     rng = np.random.default_rng(0)
-    x, y = (rng.standard_normal((2, 4, 400)).astype("f4").view("c8")).copy()
-    y += plain.warp(x[0] + 0.5 * x[1], n).astype("c8")
-    filters, carry = rng.standard_normal((2, 4)), rng.standard_normal((4, 4))
+    x, y = rng.standard_normal((2, 4, 4000)).astype("f4").view("c8") / np.float32(
+        2**0.5
+    )
+    true = np.linalg.qr(rng.standard_normal((4, 2)))[0].T
+    y += (rng.standard_normal((4, 2)) @ plain.warp(true @ x, n)).astype("c8")
 
-    def power(flat):
+    def loss(flat):
         w = plain.warp(flat.reshape(2, 4) @ x, n)
-        b = w.conj() @ y.T / 200
-        if own is None:
-            gram = w.conj() @ w.T / 200 + _explained.RIDGE * np.eye(2)
-            return np.trace(b.conj().T @ np.linalg.solve(gram, b)).real
-        if own:
-            g = flat.reshape(2, 4) @ carry.T
-            b = (g * b).sum(1, keepdims=True) / np.linalg.norm(g, axis=1, keepdims=True)
-        return np.log((np.abs(b) ** 2).sum(1)).sum()
+        return np.linalg.lstsq(w.T, y.T)[1].sum()
 
-    if own is None:
-        value, slope = _explained.explained_together(filters, x, y, n)
-    else:
-        value, slope = _explained.explained_alone(
-            filters, x, y, n, carry if own else None
-        )
-    assert value == pytest.approx(power(filters.ravel()), rel=1e-4)
-    assert_allclose(slope.ravel(), approx_fprime(filters.ravel(), power), atol=2e-3)
+    starts = normalized(true + 0.3 * rng.standard_normal((2, 4)))
+    best = normalized(minimize(loss, starts.ravel()).x.reshape(2, 4))
+    ours = _climb.climb(_climb.Whitened(x, y, np.eye(4), n, 2000, 4), starts, starts)
+    assert np.abs(starts - best).max() > 0.1
+    assert_allclose(ours, best, atol=0.005)
 
 
 @pytest.mark.parametrize("n", [2, 3])
