@@ -31,6 +31,8 @@ SEARCHED = 30
 #: From this coherence, two signals are taken to share a rhythm. A round of the search
 #: adds only one of them, and a lagged part of a pattern counts.
 COHERENT = 0.2
+#: A channel that correlates so much with a source is not tried as another one.
+SAME = 0.9
 #: How firmly a filter is held at its start, in units of what noise can pull.
 ANCHOR = 2.0
 #: The climb ends when no weight moves by this much, or after so many steps.

@@ -90,10 +90,8 @@ def _rhythm(run: Sensors, options: Options) -> Fundamental:
         return options.model.bands_[1]
     if not (named := channels_in(options.fundamental)):
         return options.fundamental
-    sites = {electrode(name) or name for name in named}  # they may have been renamed
-    return [
-        n for n in pick_names([run], None) if (electrode(n) or n) in sites
-    ] or "auto"
+    sites = set(map(electrode, named))  # they may have been renamed
+    return [n for n in pick_names([run], None) if electrode(n) in sites] or "auto"
 
 
 def _note_marked(runs: Sequence[Sensors], notes: list[str]) -> None:

@@ -109,7 +109,7 @@ class Couplings:
         return float(self.inflation[k] * (weights @ self.noise @ weights.conj()).real)
 
     def flaws(self, k: int) -> Array:
-        """Return fields by which a harmonic of size 1 may differ from its pattern.
+        """Return the covariance of a unit harmonic around its source's pattern.
 
         The pattern has its own error. A source's warp also predicts the harmonics of
         coherent sources. And a channel that lags turns a harmonic further than its
@@ -117,8 +117,9 @@ class Couplings:
         """
         coherent = np.abs(self.coherency[k])[:, None] * self.patterns
         coherent = np.vstack([coherent.real, coherent.imag])
-        fields = [self.pattern_errors[k], coherent, coherent @ self.places.lags.T]
-        return np.vstack(fields) / np.linalg.norm(self.patterns[k].real)
+        lagging = coherent @ self.places.lags.T
+        fields = np.vstack([self.pattern_errors[k], coherent, lagging])
+        return fields.T @ fields / np.sum(self.patterns[k].real ** 2)
 
 
 def _without_chance(patterns: Array, doubt: Array, carry: Array) -> tuple[Array, Array]:

@@ -176,11 +176,14 @@ def _with_missed_sources(
 ) -> tuple[Beside, Multiple | None]:
     """Return a fit and its terms, or those of a part of the data if they predict more.
 
-    A fit misses sources whose harmonic is only in a part of its data. Single channels
-    then show some of what it left.
+    A fit misses sources whose harmonic is only in a part of its data. The waveform then
+    changes, or single channels show some of what it left.
     """
     found = Multiple.of(sensors, fit)
-    if not found or found.by_channels <= UNEXPLAINED * found.by_sources:
+    if not found:
+        return fit, found
+    is_steady = not found.fitted[2].any()
+    if is_steady and found.by_channels <= UNEXPLAINED * found.by_sources:
         return fit, found
     most, levels = found.by_sources + found.by_channels, (model.alpha, model.min_share)
     for part in _parts(sensors, fit, found):

@@ -37,38 +37,43 @@ class Verdicts(NamedTuple):
 
 def judge(couplings: Couplings) -> Verdicts:
     """Weigh each source's coupling."""
-    gram, inside = couplings.gram, couplings.inside(couplings.b)
+    gram, places = couplings.gram, couplings.places
+    inside = couplings.inside(couplings.b)
     # Coherent sources all show a partner of one of them. The clearest gets it, and
     # the others are judged on what they add: that is a Cholesky factor's columns.
     alone = (gram / np.diag(gram) ** 0.5).T @ (couplings.b - inside)
     order = np.ix_(*[np.argsort(-np.linalg.norm(alone, axis=1))] * 2)
     mixes = np.zeros_like(gram)
     mixes[order] = np.linalg.cholesky(gram[order])
-    rows = [_weigh(couplings, inside, k, mix) for k, mix in enumerate(mixes.T)]
+    flaws = np.array(
+        [np.vdot(h, h).real * couplings.flaws(k) for k, h in enumerate(inside)]
+    )
+    patterns, powers = couplings.patterns.real, [*map(places.power, inside)]
+    halos = np.array([*map(places.halo, patterns, powers)])
+
+    rows, doublings = [], 2.0 ** np.arange(N_SIZES)
+    for k, mix in enumerate(mixes.T):
+        outside, noise = mix @ (couplings.b - inside), couplings.variance(k, mix)
+        # A warp also holds coherent sources' harmonics, and so their flaws and halos.
+        # It can predict more of a coupling that an earlier source has been given.
+        held = np.abs(gram[k]) ** 2
+        given = (couplings.b.T * held * (mix == 0)) @ couplings.b.conj()
+        covariance = np.tensordot(held, flaws, 1) + given.real
+        covariance += noise * np.eye(len(outside))
+        likelihood = Likelihood(outside, covariance, couplings.axes[k])
+
+        around = places.points * np.sqrt(held @ halos)[:, None]
+        largest = HALO if len(outside) >= RESOLVED else 0
+        near = likelihood.of_spread(around, np.r_[0, largest / doublings]).max()
+        each = likelihood.of_spread(places.elsewhere(patterns[k]), noise * doublings)
+        far = special.logsumexp(each) - np.log(N_SIZES)
+
+        beyond = max(places.power(outside) - noise * np.sum(places.view**2), 0.0)
+        share = beyond / (beyond + np.abs(mix[k]) ** 2 * powers[k] + 1e-300)
+        rows.append((far - near, near, share))
     partner, displaced, shares = np.transpose(rows)
     many = np.log(len(gram))
     return Verdicts(mixes, partner - many, displaced - many, shares)
-
-
-def _weigh(
-    couplings: Couplings, inside: Array, k: int, mix: Array
-) -> tuple[float, float, float]:
-    """Return both log Bayes factors and the share, for source k's mix of the rows."""
-    places, noise = couplings.places, couplings.variance(k, mix)
-    harmonic, outside = mix[k] * inside[k], mix @ (couplings.b - inside)
-    flaws = np.linalg.norm(harmonic) * couplings.flaws(k)
-    covariance = flaws.T @ flaws + noise * np.eye(len(outside))
-    likelihood = Likelihood(outside, covariance, couplings.axes[k])
-
-    halo, elsewhere = places.near_and_far(couplings.patterns[k].real)
-    size, doublings = places.power(harmonic), 2.0 ** np.arange(N_SIZES)
-    largest = HALO * size / places.power(halo) if len(outside) >= RESOLVED else 0
-    sizes = np.r_[0, largest / doublings]
-    near = likelihood.of_spread(halo, sizes).max()
-    each = likelihood.of_spread(elsewhere, noise * doublings)
-    far = special.logsumexp(each) - np.log(N_SIZES)
-    beyond = max(places.power(outside) - noise * np.sum(places.view**2), 0.0)
-    return far - near, near, beyond / (beyond + size + 1e-300)
 
 
 class Likelihood:

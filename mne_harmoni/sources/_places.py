@@ -57,13 +57,21 @@ class Places(NamedTuple):
         near = self.neighbours[power >= power.max() / 2].any(axis=0)
         return (self.to_y * noise).T[near] * np.linalg.norm(pattern)
 
-    def near_and_far(self, pattern: Array) -> tuple[Array, Array]:
-        """Return the points around a source, and the others with a power of 1."""
+    def _window(self, pattern: Array) -> Array:
+        """Return a pattern's power at the points, smoothed, with a peak of 1."""
         spread = (self.points @ self.view.T) ** 2
         window = spread @ (self.points @ pattern) ** 2 / (spread.sum(axis=1) + 1e-300)
-        window = window[:, None] / window.max()
-        far = self.points * np.sqrt(1 - window + STRAY)
-        return self.points * np.sqrt(window**NARROW + STRAY), far / np.linalg.norm(far)
+        return window / window.max()
+
+    def halo(self, pattern: Array, power: float) -> Array:
+        """Return each point's variance, if that ``power`` lies around a source."""
+        weights = self._window(pattern) ** NARROW + STRAY
+        return weights * power / self.power(self.points * np.sqrt(weights)[:, None])
+
+    def elsewhere(self, pattern: Array) -> Array:
+        """Return the points away from a source, with a power of 1 in all."""
+        fields = self.points * np.sqrt(1 - self._window(pattern) + STRAY)[:, None]
+        return fields / np.linalg.norm(fields)
 
 
 def _view_of(recording: Recording, fields: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from .._settings import COHERENT, N_UNLISTED, RIDGE
+from .._settings import COHERENT, N_UNLISTED, RIDGE, SAME
 from .._signal.analytic import covariance, mix, warp, whitener
 from .._signal.blocks import Blocks, variance
 from .._utils.types import Array
@@ -41,13 +41,15 @@ def find_sources(
     filters = starts = np.empty((0, len(x)))
     pvalues = np.empty(0)
     while len(filters) < most:
-        options = _starts(whole, filters, seeds)
+        free = linalg.null_space(filters) if len(filters) else np.eye(len(x))
+        options = _starts(whole, filters, free, seeds)
         aims = normalized(targets @ np.linalg.pinv(white))
         new = _best(left, options, aims, coherency, samples.over_time)
         tick()
         if not (certain := new.pvalues <= alpha).any():
             count = N_UNLISTED * bool(len(filters))
-            filters = np.vstack([filters, new.filters[:count]])
+            weak = normalized(new.filters[:count] @ free @ free.T)
+            filters = np.vstack([filters, weak])
             pvalues = np.r_[pvalues, new.pvalues[:count]]
             break
         filters = np.vstack([filters, new.filters[certain]])[:most]
@@ -68,16 +70,18 @@ def _rest(bands: Whitened, filters: Array) -> tuple[Array, Array]:
     return rest, whitener(covariance(rest) + RIDGE**2 * np.eye(len(rest)))
 
 
-def _starts(bands: Whitened, filters: Array, channels: Array) -> Array:
-    """Return the most rhythmic components and the channels, less the sources so far."""
-    free = linalg.null_space(filters) if len(filters) else np.eye(len(bands.x))
+def _starts(bands: Whitened, filters: Array, free: Array, channels: Array) -> Array:
+    """Return the most rhythmic components, and the channels.
+
+    Both come in the dimensions that the sources leave ``free``. Coherent rhythms can
+    each have a channel of their own, so the channels also come as they are.
+    """
     components = np.linalg.svd(bands.carry @ free, full_matrices=False).Vh
-    components, channels = (
-        components[: bands.n_searched - len(filters)],
-        channels @ free,
-    )
-    channels = channels[np.linalg.norm(channels, axis=1) > RIDGE]
-    return normalized(np.vstack([components, channels]) @ free.T)
+    starts = [components[: bands.n_searched - len(filters)] @ free.T]
+    channels = channels[(np.abs(channels @ filters.T) < SAME).all(axis=1)]
+    if len(filters):
+        starts.append(channels @ free @ free.T)
+    return normalized(np.vstack([*starts, channels]))
 
 
 def _best(

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._settings import SEARCHED
+from .._settings import ANCHOR, SEARCHED
 from .._signal.analytic import inner, mix
 from .._signal.blocks import Blocks, variance
 from .._utils.types import Array
 from ._attenuation import Rhythms
-from ._explained import mean_product
+from ._explained import mean_product, roughness
 from ._model import SourceModel
 
 _RIDGE = 1e-6
@@ -137,8 +137,9 @@ def sources_of(
     a = fields @ white.T
     filters, overlap = (a.conj() @ white).astype(np.complex64), a.conj() @ a.T
     # A filter that was fitted to this band predicts its noise in each dimension too.
-    overfit = min(len(white) - 1, SEARCHED) * chance * share_of_fit
-    overfit = overfit / (np.diag(overlap).real + 1e-300)
+    followed = min(len(white) - 1, SEARCHED) * chance
+    held = np.diag(overlap).real + ANCHOR / roughness(model.n) * followed
+    overfit = share_of_fit * followed / (held + 1e-300)
     seen = filters @ y
     return Sources(
         fields, u, seen, overlap, rhythm, spectra, overfit, rows, np.array(mixes)

@@ -51,7 +51,7 @@ def test_the_heart_is_no_source_of_the_rhythm(tmp_path):
     assert table.kind.tolist() == ["heart"]
     assert "Only the heartbeat" in text
     assert "The heartbeat can explain" in text
-    assert "Harmonics explain" not in text
+    assert "armonics can explain" not in text
 
 
 def said(data, fundamental=ALPHA, **options):

@@ -38,7 +38,10 @@ def test_figures(found, forward):
     figure = mh.viz.plot_findings(model.to_data_frame(forward), forward, show=False)
     arrows = [one for one in figure.findobj(Annotation) if one.arrow_patch]
     assert len(arrows) == 3  # one in each view
-    assert len(mh.viz.plot_sources(model, sim.raw, show=False).axes) >= 3 * 10
+    assert (
+        len(mh.viz.plot_sources(model, sim.raw, show=False).axes)
+        >= 3 * model.n_sources_
+    )
     with pytest.raises(TypeError, match="to_data_frame"):
         mh.viz.plot_findings(model.to_data_frame(), forward)
 

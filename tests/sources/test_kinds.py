@@ -26,7 +26,7 @@ def crowded(forward, labels):
 
 
 def test_the_middle_of_a_wide_patch_is_the_same_place(crowded, labels, inverse):
-    raw = crowded(radius=0.02, core=0.012).raw
+    raw = crowded(radius=0.014, core=0.01).raw
     courses = mh.label_time_courses(raw, labels, inverse)
     at_cz = raw.copy().del_proj().set_eeg_reference(["Cz"]).drop_channels("Cz")
     for inst in (courses, at_cz):
