@@ -78,6 +78,9 @@ EYES_FRONT = 1 / 3
 EYES_BAND = (0.7, 3.0)
 #: Their amplitude correlates so much with that band's, within so many seconds.
 EYES_IN_STEP = (0.2, 10.0)
+#: A source with this coherence with the heart or the eyes is a part of them. Those of
+#: the brain kept under 0.2.
+PART_OF_ARTIFACT = 0.5
 
 # The removal
 #: The amplitude at which a warp's steeper form flattens. It must not grow faster than

@@ -173,4 +173,7 @@ def test_a_table_keeps_its_figure_and_that_of_pandas(results):
     for axes in (numbered.plot(y="share"), numbered.plot.bar()):
         assert isinstance(axes, Axes)
     assert "spectra" not in power.attrs
-    assert results["scan"].findings.kind.tolist().count("harmonic") == 4
+    assert (
+        results["scan"].findings.query("frequency == 10").kind.tolist()
+        == ["harmonic"] * 4
+    )

@@ -7,13 +7,13 @@ import numpy as np
 from .._data.objects import has_position
 from .._data.recording import Recording
 from .._data.views import mixed
-from .._settings import EYES_BAND, EYES_FRONT, EYES_IN_STEP
+from .._settings import EYES_BAND, EYES_FRONT, EYES_IN_STEP, PART_OF_ARTIFACT
 from .._signal.analytic import warp
 from .._signal.bandpass import FilterBank
 from .._signal.periodic import Timeline
 from .._utils.errors import InputError
 from .._utils.types import Array
-from ._explained import normalized
+from ._explained import mean_product, normalized
 from ._samples import Samples
 
 
@@ -33,6 +33,9 @@ def artifacts_of(
     heart |= _in_leads(recording, samples, "ecg", w, tied)
     eyes = _blinks(recording, samples, s, fields)
     eyes |= _in_leads(recording, samples, "eog", w, tied)
+    # The fields of a heartbeat and of a blink turn, so each can give several sources.
+    alike = np.abs(mean_product(s, s)) > PART_OF_ARTIFACT
+    heart, eyes = alike @ heart, alike @ eyes
     return {"line": line, "heart": heart & ~line, "eyes": eyes & ~heart & ~line}
 
 

@@ -252,3 +252,9 @@ def test_a_model_of_the_alpha_is_not_screened_for_a_stronger_theta():
     raw[:, :] = raw.get_data() + 5 * raw.get_data().std() * theta.real / theta.std()
     assert mh.find_fundamental(raw)[1] < 7
     assert mh.analyze(raw, correction=model).outcome == "none"  # and no warning
+
+
+def test_a_named_channel_that_is_bad_does_not_stop_the_screening():
+    raw = mixed_raw()
+    raw.info["bads"] = ["ch0"]
+    assert mh.analyze(raw, ["ch0", "ch1"]).outcome == "none"

@@ -45,13 +45,14 @@ def test_each_part_is_its_own_power(mixed):
 
 @pytest.mark.parametrize("noise, band", [(5.0, ALPHA), (0.5, (9.4, 10.6))])
 def test_a_noisy_or_too_narrow_fundamental_is_allowed_for(noise, band):
-    own = parts(1, noise)
-    rows = mh.harmonic_power(
-        as_raw(own.sum(axis=0), SFREQ), band, bands={2: BETA}
-    ).sum()
-    true = power(own[1]).sum()
-    assert rows.predicted < 0.85 * true
-    assert rows.harmonic == pytest.approx(true, rel=0.12)
+    shares = []
+    for seed in range(4):  # one recording scatters by a tenth
+        own = parts(seed, noise)
+        rows = mh.harmonic_power(as_raw(own.sum(axis=0), SFREQ), band, bands={2: BETA})
+        shares.append(rows[["predicted", "harmonic"]].sum() / power(own[1]).sum())
+    predicted, harmonic = np.mean(shares, axis=0)
+    assert predicted < 0.85
+    assert harmonic == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,0 +1,105 @@
+"""The verdict under what should not change it: lags, lines, contacts and rounding."""
+
+import mne
+import numpy as np
+import plain
+import pytest
+from numpy.testing import assert_allclose
+from plain import ALPHA, as_raw
+
+import mne_harmoni as mh
+from mne_harmoni._data.contacts import neighbours_of
+
+SFREQ = 100.0
+
+
+def kinds(data, band=ALPHA):
+    return (
+        mh.HarmonicSources(band).fit(as_raw(data, SFREQ)).to_data_frame().kind.tolist()
+    )
+
+
+@pytest.fixture(scope="module", params=[None, "distant"])
+def head(request, forward, labels):
+    sim = mh.simulation.simulate_crowded_head(
+        forward,
+        labels,
+        partner=request.param,
+        duration=180,
+        sfreq=SFREQ,
+        random_state=1,
+    )
+    return sim.raw.get_data(), int(request.param is not None)
+
+
+def test_channels_that_lag_neither_make_nor_hide_a_partner(head):
+    data, n_partners = head
+    lagged = np.r_[data[:32], np.roll(data[32:], 1, axis=1)]
+    assert kinds(lagged).count("partner") == n_partners
+
+
+def test_a_stimulator_neither_makes_nor_hides_a_partner(head):
+    data, n_partners = head
+    phase = 2 * np.pi * 10 * np.arange(data.shape[1]) / SFREQ
+    own, other = np.random.default_rng(0).normal(size=(2, len(data), 1))
+    line = own * np.sin(phase) + 0.02 * other * np.sin(2 * phase + 1)
+    found = kinds(data + 10 * data.std() * line)
+    assert (found.count("line"), found.count("partner")) == (1, n_partners)
+    assert found.count("harmonic") > 5
+
+
+def test_rounding_changes_no_share(s003):
+    shares = []
+    for seed in range(2):
+        raw, rng = s003.copy(), np.random.default_rng(seed)
+        raw[:, :] = raw.get_data() * (1 + 1e-7 * rng.normal(size=raw.get_data().shape))
+        shares.append(mh.harmonic_power(raw).share)
+    assert shares[0].max() > 0.3
+    assert_allclose(*shares, atol=0.001)
+
+
+def shaft(names, millimetres=None):
+    info = mne.create_info(names, SFREQ, "seeg")
+    if millimetres is not None:
+        places = {
+            n: [0.03, 0, mm / 1000] for n, mm in zip(names, millimetres, strict=True)
+        }
+        for channel in info["chs"]:
+            channel["loc"][:3] = places[channel["ch_name"]]
+    return info
+
+
+@pytest.mark.parametrize("placed", [False, True])
+@pytest.mark.parametrize("target, kind", [(4, "harmonic"), (9, "partner")])
+def test_an_intracranial_partner_needs_a_place_of_its_own(placed, target, kind):
+    rng = np.random.default_rng(0)
+    data, x = plain.pink(rng, (10, 12000)), plain.rhythm(rng, 12000, (9, 11), SFREQ)
+    data[3] += x.real
+    data[target] += 0.2 * plain.warp(x, 2).real
+    names = [f"LA{k}-LA{k + 1}" for k in range(1, 11)]
+    info = shaft(names, 4 * np.arange(10) if placed else None)
+    table = mh.HarmonicSources(ALPHA).fit(mne.io.RawArray(data, info)).to_data_frame()
+    assert table[["channel", "kind"]].to_numpy().tolist() == [[names[3], kind]]
+
+
+@pytest.mark.parametrize(
+    "names, millimetres, beside_first",
+    [
+        (["LA1-LA2", "LA2-LA3", "LA5-LA6", "LB1-LB2"], None, [1, 1, 0, 0]),
+        (["A' 1-2", "a' 3-4", "A 1-2", "ECG"], None, [1, 1, 0, 0]),
+        (["POL G9", "POL G10", "POL G11", "POL H9"], None, [1, 1, 0, 0]),
+        (list("abcd"), [0, 10, 20, 30], [1, 1, 0, 0]),
+        (list("abcd"), [0, 1, 2, 3], [1, 1, 1, 0]),
+    ],
+)
+def test_which_channels_are_one_place(names, millimetres, beside_first):
+    assert (
+        neighbours_of(shaft(names, millimetres), 0.012, 2.5)[0].tolist() == beside_first
+    )
+
+
+def test_flicker_has_a_peak_and_may_be_the_brains(data_dir):
+    epochs = mne.read_epochs(data_dir / "ssvep/tagging_6hz-epo.fif")
+    answer = str(mh.analyze(epochs, (5, 7), sensors=True))
+    assert "no peak" not in answer
+    assert "the brain's response to a steady stimulus" in answer
