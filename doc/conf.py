@@ -1,9 +1,15 @@
 """Sphinx configuration."""
 
+import csv
 import os
 import warnings
+from pathlib import Path
+
+import numpy as np
+from sphinx.pycode import ModuleAnalyzer
 
 import mne_harmoni
+from mne_harmoni import _settings
 
 # Tutorials read PhysioNet's recordings from the test data where that is at hand.
 if data := os.environ.get("MNE_HARMONI_TEST_DATA"):
@@ -18,6 +24,18 @@ def strict_and_quiet(gallery_conf, fname):
     warnings.simplefilter("error", RuntimeWarning)
 
 
+def write_settings_table():
+    """Make the table of settings from their definitions and comments."""
+    comments = ModuleAnalyzer.for_module("mne_harmoni._settings").find_attr_docs()
+    with open(Path(__file__).with_name("_settings.csv"), "w", newline="") as file:
+        table = csv.writer(file)
+        table.writerow(["Name", "Value", "Meaning"])
+        for (_, name), lines in comments.items():
+            values = ", ".join(f"{v:.3g}" for v in np.ravel(getattr(_settings, name)))
+            table.writerow([f"``{name}``", values, " ".join(lines)])
+
+
+write_settings_table()
 project = "mne-harmoni"
 copyright = "2026, the mne-harmoni developers"
 version = release = mne_harmoni.__version__

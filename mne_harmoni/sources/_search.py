@@ -47,10 +47,11 @@ def find_sources(
         new = _best(left, options, aims, coherency, samples.over_time)
         tick()
         if not (certain := new.pvalues <= alpha).any():
-            count = N_UNLISTED * bool(len(filters))
-            weak = normalized(new.filters[:count] @ free @ free.T)
-            filters = np.vstack([filters, weak])
-            pvalues = np.r_[pvalues, new.pvalues[:count]]
+            if len(filters):  # weak ones add only what is new, and are not moved
+                axes, sizes = np.linalg.qr(free.T @ new.filters[:N_UNLISTED].T)
+                weak = (free @ axes).T[np.abs(np.diag(sizes)) > COHERENT]
+                filters = np.vstack([filters, weak])
+                pvalues = np.r_[pvalues, np.ones(len(weak))]
             break
         filters = np.vstack([filters, new.filters[certain]])[:most]
         starts = np.vstack([starts, new.filters[certain]])[:most]

@@ -12,6 +12,7 @@ from mne import BaseEpochs
 from mne.io import BaseRaw
 from pandas import DataFrame
 
+from .._data.contacts import INTRACRANIAL
 from .._data.edf import Clock
 from .._data.objects import has_position
 from .._data.readers import marks_of, meaning
@@ -165,14 +166,17 @@ def _status(row: dict[str, str]) -> str:
 def set_positions(
     inst: Sensors, electrodes: Path, coordsystem: Path, notes: list[str]
 ) -> None:
-    """Give the EEG the positions of a pair of sidecars."""
-    eeg = [inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True, exclude=())]
+    """Give the EEG, or intracranial contacts, the positions of a pair of sidecars."""
+    system = read_json(coordsystem)
+    is_inside = "iEEGCoordinateUnits" in system  # then only their distances count
+    kinds = dict.fromkeys(INTRACRANIAL if is_inside else ["eeg"], True)
+    eeg = [inst.info["chs"][i] for i in mne.pick_types(inst.info, exclude=(), **kinds)]
     # Beside MEG, the file's own positions come with its head shape, which must stay.
     if not eeg or ("meg" in inst and any(map(has_position, eeg))):
         return
-    system = read_json(coordsystem)
-    frame, unit = (system.get(f"EEGCoordinate{key}") for key in ("System", "Units"))
-    if frame not in HEAD_FRAMES or unit not in _METRES:
+    prefix = "iEEGCoordinate" if is_inside else "EEGCoordinate"
+    frame, unit = system.get(f"{prefix}System", ""), system.get(f"{prefix}Units")
+    if not (is_inside or frame in HEAD_FRAMES) or unit not in _METRES:
         notes.append(f"The sidecar's positions ({frame}, in {unit}) were not used.")
         return
     places, rows = {}, read_tsv(electrodes, "name", *"xyz")
@@ -183,7 +187,7 @@ def set_positions(
             )
         except ValueError:  # n/a
             continue
-        places[name] = (-y, x, z) if HEAD_FRAMES[frame] else (x, y, z)
+        places[name] = (-y, x, z) if HEAD_FRAMES.get(frame) else (x, y, z)
     if places:
         montage = mne.channels.make_dig_montage(places, coord_frame="head")
         inst.set_montage(montage, on_missing="ignore", verbose="error")

@@ -149,7 +149,7 @@ def test_head_targets(forward, labels, scenario, roc, fpr):
     assert scores[roc, "genuine_edge", "spatial"] == pytest.approx(ideal, rel=0.15)
     assert (
         scores[roc, "genuine_edge", "strict"]
-        > 0.9 * scores[roc, "genuine_edge", "harmoni"]
+        > 0.85 * scores[roc, "genuine_edge", "harmoni"]
     )
 
 

@@ -9,6 +9,7 @@ from plain import ALPHA, as_raw
 
 import mne_harmoni as mh
 from mne_harmoni._data.contacts import neighbours_of
+from mne_harmoni.sources._fitted import model_of
 
 SFREQ = 100.0
 
@@ -56,6 +57,15 @@ def test_rounding_changes_no_share(s003):
         shares.append(mh.harmonic_power(raw).share)
     assert shares[0].max() > 0.3
     assert_allclose(*shares, atol=0.001)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_weak_source_is_a_copy_of_another(seed):
+    data = plain.mixture(seed, seconds=60, n_channels=5, n_sources=2)[0]
+    filters = model_of(mh.HarmonicSources(ALPHA).fit(as_raw(data, SFREQ))).filters
+    likeness = np.corrcoef(plain.analytic(filters @ data, ALPHA, SFREQ).real)
+    assert len(filters) > 2
+    assert np.abs(likeness - np.eye(len(filters))).max() < 0.3
 
 
 def shaft(names, millimetres=None):

@@ -363,3 +363,15 @@ def test_data_with_active_shielding_are_refused(put):
     raw.info = mne.Info(raw.info, maxshield=True)
     with pytest.raises(ValueError, match="maxwell_filter"):
         opened(put("sub-01/meg/sub-01_task-a_meg.fif", raw))
+
+
+def test_intracranial_contacts_get_their_distances(tmp_path):
+    stem = tmp_path / "sub-1_task-a_ieeg"
+    info = mne.create_info(["G1", "G9"], 100, "ecog")
+    mne.io.RawArray(np.ones((2, 100)), info).save(stem.with_suffix(".fif"))
+    table = "name\tx\ty\tz\nG1\t30\t0\t10\nG9\t30\t10\t10\n"
+    (tmp_path / "sub-1_space-ACPC_electrodes.tsv").write_text(table)
+    system = '{"iEEGCoordinateSystem": "ACPC", "iEEGCoordinateUnits": "mm"}'
+    (tmp_path / "sub-1_space-ACPC_coordsystem.json").write_text(system)
+    first, second = Input(stem.with_suffix(".fif")).open([]).info["chs"]
+    assert np.linalg.norm(first["loc"][:3] - second["loc"][:3]) == pytest.approx(0.01)
