@@ -53,8 +53,11 @@ HALO = 4.0
 NARROW = 4
 #: Points only roughly stand for places, so each counts this much anywhere.
 STRAY = 0.001
-#: In fewer dimensions there is no halo, since it would span nearly every pattern.
+#: In fewer dimensions there is no halo, since it would span nearly every pattern. The
+#: search then takes EEG channels with the reference that they have.
 RESOLVED = 12
+#: A partner's field is smoother than the background by this power of its mixing.
+SMOOTH = 0.25
 #: The sizes of a halo or a partner that are tried, each twice the last.
 N_SIZES = 15
 #: Intracranial channels are one place within so many metres, and within so many times

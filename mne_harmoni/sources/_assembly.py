@@ -73,7 +73,9 @@ def assemble(
     noise = covariance(fit.rest)
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
     to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
-    places = Places.of(recording, to_y, from_y, mean_product(fit.rest, fit.rest))
+    places = Places.of(
+        recording, to_y, from_y, to_y @ frame.from_x, mean_product(fit.rest, fit.rest)
+    )
     b, rest = fit.plain @ to_y.T, mix(to_y, fit.rest)
     errors = samples.over_time.product_errors(rest, fit.w)
     couplings = Couplings.of(
@@ -116,7 +118,7 @@ def assemble(
         "filters": filters,
         "patterns": patterns,
         "partners": partners @ from_y.T,
-        "own_coef": np.vecdot(seen, own) / np.vecdot(seen, seen),
+        "own_coef": np.vecdot(seen, b) / np.vecdot(seen, seen),
         "coupled": coupled,
         "pvalues": pvalues,
         "shares": shares,

@@ -75,12 +75,11 @@ class Couplings:
         doubt = sampling + chance / rough / held
         carry = places.to_y @ frame.from_x
         patterns, pattern_errors = _without_chance(patterns, doubt, carry)
-        spaces = [
-            np.vstack(
-                [[pattern.real, pattern.imag][: 1 + lag], places.contacts(pattern)]
-            )
-            for pattern, lag in zip(patterns, lagged > COHERENT**2, strict=True)
-        ]
+        spaces = [places.contacts(pattern) for pattern in patterns]
+        for k, pattern in enumerate(patterns):
+            if not len(spaces[k]):
+                n_parts = 2 if lagged[k] > COHERENT**2 else 1
+                spaces[k] = np.array([pattern.real, pattern.imag][:n_parts])
         axes = [linalg.orth(space.T, 1e-3).T for space in spaces]
         inside = [np.linalg.norm(own @ row) for own, row in zip(axes, b, strict=True)]
         trust = trust_in(np.vecdot(b, b).real - np.square(inside), m * chance)
@@ -131,7 +130,8 @@ def _without_chance(patterns: Array, doubt: Array, carry: Array) -> tuple[Array,
     there, strengths, axes = np.linalg.svd(carry, full_matrices=False)
     parts, errors = patterns @ axes.T, doubt[:, None] * strengths**2
     sizes = np.abs(parts) ** 2
-    own = sizes.sum(axis=1) ** 2 / (sizes / strengths**2).sum(axis=1)
+    floored = np.maximum(strengths, np.median(strengths))
+    own = sizes.sum(axis=1) ** 2 / (sizes / floored**2).sum(axis=1)
     gains = own[:, None] / (own[:, None] + errors)
     return parts * gains * strengths @ there.T, np.sqrt(errors * gains)[
         ..., None

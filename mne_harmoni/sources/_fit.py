@@ -39,7 +39,7 @@ def fit_model(
             frame = Frame.of(samples)
             # How many rounds it takes is not known; each gets a share of what is left.
             found = find_sources(
-                samples, frame, alpha, lambda: bar.update((1 - bar.n) / 4)
+                recording, samples, frame, alpha, lambda: bar.update((1 - bar.n) / 4)
             )
         if len(found.filters):
             model = assemble(

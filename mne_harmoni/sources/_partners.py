@@ -48,28 +48,27 @@ def judge(couplings: Couplings) -> Verdicts:
     flaws = np.array(
         [np.vdot(h, h).real * couplings.flaws(k) for k, h in enumerate(inside)]
     )
-    patterns, powers = couplings.patterns.real, [*map(places.power, inside)]
-    halos = np.array([*map(places.halo, patterns, powers)])
+    patterns = couplings.patterns.real
+    halos = np.array([*map(places.halo, patterns, inside)])
 
     rows, doublings = [], 2.0 ** np.arange(N_SIZES)
     for k, mix in enumerate(mixes.T):
         outside, noise = mix @ (couplings.b - inside), couplings.variance(k, mix)
         # A warp also holds coherent sources' harmonics, and so their flaws and halos.
         # It can predict more of a coupling that an earlier source has been given.
-        held = np.abs(gram[k]) ** 2
+        held = np.abs(couplings.coherency[k]) ** 4
         given = (couplings.b.T * held * (mix == 0)) @ couplings.b.conj()
         covariance = np.tensordot(held, flaws, 1) + given.real
         covariance += noise * np.eye(len(outside))
         likelihood = Likelihood(outside, covariance, couplings.axes[k])
 
-        around = places.points * np.sqrt(held @ halos)[:, None]
+        around = places.around(held @ halos)
         largest = HALO if len(outside) >= RESOLVED else 0
         near = likelihood.of_spread(around, np.r_[0, largest / doublings]).max()
         each = likelihood.of_spread(places.elsewhere(patterns[k]), noise * doublings)
         far = special.logsumexp(each) - np.log(N_SIZES)
 
-        beyond = max(places.power(outside) - noise * np.sum(places.view**2), 0.0)
-        share = beyond / (beyond + np.abs(mix[k]) ** 2 * powers[k] + 1e-300)
+        share = places.share(outside, mix[k] * inside[k], noise)
         rows.append((far - near, near, share))
     partner, displaced, shares = np.transpose(rows)
     many = np.log(len(gram))

@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from .._settings import COHERENT, N_UNLISTED, RIDGE, SAME
+from .._data.recording import Recording
+from .._settings import COHERENT, N_UNLISTED, RESOLVED, RIDGE, SAME
 from .._signal.analytic import covariance, mix, warp, whitener
 from .._signal.blocks import Blocks, variance
 from .._utils.types import Array
 from ._climb import Whitened, climb
 from ._explained import mean_product, normalized, regression
+from ._places import view_of
 from ._samples import Frame, Samples
 
 
@@ -28,7 +30,11 @@ class Found(NamedTuple):
 
 
 def find_sources(
-    samples: Samples, frame: Frame, alpha: float, tick: Callable[[], object]
+    recording: Recording,
+    samples: Samples,
+    frame: Frame,
+    alpha: float,
+    tick: Callable[[], object],
 ) -> Found:
     """Return the sources beyond chance and, if there are any, some weak ones."""
     x, y = mix(frame.to_x, samples.x), mix(frame.to_y, samples.y)
@@ -37,6 +43,8 @@ def find_sources(
     seeds, targets = (
         normalized(a[a.any(axis=1)]) for a in (frame.from_x, frame.from_y)
     )
+    if len(x) >= RESOLVED:  # so that the EEG's reference has no say
+        seeds, targets = (view_of(recording, a) for a in (frame.from_x, frame.from_y))
     coherency, white = mean_product(x, x), np.eye(len(y))
     filters = starts = np.empty((0, len(x)))
     pvalues = np.empty(0)

@@ -49,6 +49,38 @@ def test_a_stimulator_neither_makes_nor_hides_a_partner(head):
     assert found.count("harmonic") > 5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_strong_unrelated_beta_makes_no_partner(forward, labels, seed):
+    options = {"duration": 120, "sfreq": SFREQ, "radius": 0.012, "core": 0.005}
+    sim = mh.simulation.simulate_crowded_head(
+        forward, labels, random_state=seed, **options
+    )
+    data, rng = sim.raw.get_data(), np.random.default_rng(seed)
+    beta = np.outer(
+        sim.patterns[-1], plain.rhythm(rng, data.shape[1], (18, 22), SFREQ).real
+    )
+    assert set(kinds(data + 2 * data.std() / beta.std() * beta)) == {"harmonic"}
+
+
+def test_the_reference_changes_no_source(s003):
+    raw = as_raw(s003.get_data(), 160)
+    at_one = as_raw(raw.get_data()[1:] - raw.get_data()[0], 160)
+    first, second = (
+        mh.HarmonicSources(ALPHA).fit(r).to_data_frame() for r in (raw, at_one)
+    )
+    assert first.kind.tolist() == second.kind.tolist()
+    assert_allclose(first.coherence, second.coherence, atol=0.005)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_intracranial_channels_can_be_coupled(seed):
+    rng = np.random.default_rng(seed)
+    data, x = plain.pink(rng, (2, 12000)), plain.rhythm(rng, 12000, (9, 11), SFREQ)
+    data += np.real([x, 0.5 * plain.warp(x, 2)])
+    model = mh.HarmonicSources(ALPHA).fit(mne.io.RawArray(data, shaft(["LH1", "RF8"])))
+    assert model.to_data_frame().kind[0] == "partner"
+
+
 def test_rounding_changes_no_share(s003):
     shares = []
     for seed in range(2):
