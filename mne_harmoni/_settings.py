@@ -51,6 +51,9 @@ HALO = 4.0
 #: That power is spread as this power of the source's window. Wider, it swallows
 #: partners at 5 cm.
 NARROW = 4
+#: It is also weighted by this power of how far the fundamental stands over the harmonic
+#: band, since sources that could not be unmixed move a harmonic.
+RHYTHMIC = 0.5
 #: Points only roughly stand for places, so each counts this much anywhere.
 STRAY = 0.001
 #: In fewer dimensions there is no halo, since it would span nearly every pattern. The

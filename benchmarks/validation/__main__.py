@@ -9,7 +9,11 @@ import matplotlib
 import mne
 
 SECTIONS = [
+    "unseen",
     "answers",
+    "resolution",
+    "intracranial",
+    "projections",
     "recurrence",
     "crowded",
     "partners",

@@ -18,7 +18,11 @@ CASES: dict[str, dict[str, Any]] = {
     "waves travel 30 degrees in a patch": {"travel": 30},
     "waves travel 90 degrees in a patch": {"travel": 90},
     "harmonics grow with amplitude squared": {"growth": 2},
-    "one spike": {"spike": True},
+    "one spike": {"flaw": "spike"},
+    "half of the channels lag by 10 ms": {"flaw": "lag"},
+    "tACS at 10 Hz": {"flaw": "tacs"},
+    "a beta source as strong as the EEG": {"flaw": "beta"},
+    "patches of 20 mm with 12 mm cores": {"radius": 0.02, "core": 0.012},
 }
 
 
@@ -30,9 +34,12 @@ def _one(seed: int, **options: Any) -> dict:
     for key in ("harmoni", "spatial"):
         row[key] = significance(courses, key, random_state=seed).significant.sum()
     options = options | {"partner": "distant"}
-    ideal = head(seed, **options | {"harmonics": False, "spike": False})[1]
+    flaw = options.get("flaw", "").replace("spike", "")
+    ideal = head(seed, **options | {"harmonics": False, "flaw": flaw})[1]
     ideal = matrix(mh.mn_connectivity(ideal, ALPHA))
-    after = mh.mn_connectivity(head(seed, **options)[1], ALPHA, correction="spatial")
+    sim, courses = head(seed, **options)
+    after = mh.mn_connectivity(courses, ALPHA, correction="spatial")
+    row["found"] = mh.HarmonicSources(ALPHA).fit(sim.raw).to_data_frame().coupled.any()
     return row | {"kept": matrix(after).flat[ideal.argmax()] / ideal.max()}
 
 
@@ -48,6 +55,7 @@ def measure(data: Path) -> None:
                 f"{frame.harmoni.median():.0f} / {frame.spatial.median():.0f}",
                 share(frame.spatial > 0),
                 share(frame.coupled),
+                share(frame.found),
                 share(frame.kept < 0.5),
             ]
         )
@@ -57,6 +65,7 @@ def measure(data: Path) -> None:
         "false edges, Harmoni / spatial",
         "any false edge",
         "false partner",
+        "true partner found",
         "true edge halved",
     ]
     table("breaking", header, rows)

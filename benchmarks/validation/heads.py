@@ -44,7 +44,26 @@ def setup(n_channels: int = 64) -> tuple[Any, list, Any]:
     return forward, labels, mh.datasets.template_inverse(info, forward=forward)
 
 
-def head(seed: int, n_channels: int = 64, spike: bool = False, **options: Any) -> Any:
+def with_flaw(data: np.ndarray, flaw: str, seed: int) -> np.ndarray:
+    """Add something to a recording that is no coupling."""
+    rng, size = np.random.default_rng(seed), data.std()
+    own, other = rng.standard_normal((2, len(data), 1))
+    phase = 2 * np.pi * 10 * np.arange(data.shape[1]) / SFREQ
+    if flaw == "spike":  # 30 ms of 50 standard deviations in one channel
+        data[seed % len(data), 5000:5003] = 50 * size
+    elif flaw == "lag":  # the second half of the channels, by one sample
+        data[len(data) // 2 :] = np.roll(data[len(data) // 2 :], 1, axis=1)
+    elif flaw == "tacs":  # ten times the EEG, and 2% of that at 20 Hz
+        data += 10 * size * (own * np.sin(phase) + 0.02 * other * np.sin(2 * phase + 1))
+    elif flaw == "beta":  # a dipole as strong as all of the EEG
+        gain = setup(len(data))[0]["sol"]["data"]
+        beta = analytic(rng.standard_normal(len(phase)), BETA, SFREQ).real
+        added = np.outer(gain[:, rng.integers(gain.shape[1])], beta)
+        data += size * added / added.std()
+    return data
+
+
+def head(seed: int, n_channels: int = 64, flaw: str = "", **options: Any) -> Any:
     """Return a crowded head and its label time courses."""
     forward, labels, inverse = setup(n_channels)
     if n_channels == MEG:
@@ -52,8 +71,8 @@ def head(seed: int, n_channels: int = 64, spike: bool = False, **options: Any) -
     sim = mh.simulation.simulate_crowded_head(
         forward, labels, sfreq=SFREQ, random_state=seed, **options
     )
-    if spike:  # 30 ms of 50 standard deviations in one channel
-        sim.raw[seed % n_channels, 5000:5003] = 50 * sim.raw.get_data().std()
+    if flaw:
+        sim.raw[:, :] = with_flaw(sim.raw.get_data(), flaw, seed)
     return sim, mh.label_time_courses(sim.raw, labels, inverse)
 
 

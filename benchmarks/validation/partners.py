@@ -60,7 +60,6 @@ def without_partner(seed: int, **options: Any) -> dict:
     kinds = mh.HarmonicSources(ALPHA).fit(sim.raw).to_data_frame().kind
     test = significance(courses, "spatial")
     return {
-        "displaced": (kinds == "displaced").sum(),
         "partner": (kinds == "partner").any(),
         "edges": test.significant.sum(),
         "bound": np.nanmax(test.upper_bound) / test.threshold,
@@ -140,7 +139,6 @@ def _coherent_table() -> None:
 def null_row(frame: pd.DataFrame) -> dict[str, str]:
     """Sum up the heads of ``without_partner``."""
     return {
-        "displaced sources, median": f"{frame.displaced.median():.0f}",
         "false partner": share(frame.partner),
         "any false edge, the most": f"{share(frame.edges > 0)}, {frame.edges.max()}",
         "bound over threshold, median": f"{frame.bound.median():.1f}",

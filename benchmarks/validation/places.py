@@ -15,6 +15,28 @@ from .crowded import SEEDS
 from .heads import SFREQ, over, setup, share
 
 
+def _misplaced(info: Any, places: dict, millimetres: float) -> Any:
+    """Return the template with a cap that is tilted, and whose electrodes scatter.
+
+    Each of the two makes half of the squared distance.
+    """
+    part = millimetres / 1000 / np.sqrt(2)
+    points = np.array(list(places.values()))
+    centre = points.mean(axis=0) * [1, 1, 0.5]
+    tilt = np.cross([1, 0, 0], points - centre)
+    scatter = np.cross(
+        np.random.default_rng(0).normal(size=points.shape), points - centre
+    )
+    for move in (tilt, scatter):
+        points += part * move / np.sqrt(np.mean(np.sum(move**2, axis=1)))
+    montage = mne.channels.make_dig_montage(
+        dict(zip(places, points, strict=True)), coord_frame="head"
+    )
+    return mh.datasets.template_forward(
+        info.copy().set_montage(montage), register=False
+    )
+
+
 @cache
 def _models() -> dict[str, Any]:
     forward = setup()[0]
@@ -29,7 +51,7 @@ def _models() -> dict[str, Any]:
             forward, force_fixed=True
         ),
         "a sphere with a 7 mm grid": mne.make_forward_solution(info, None, src, sphere),
-    }
+    } | {f"electrodes {mm} mm off": _misplaced(info, places, mm) for mm in (5, 10)}
 
 
 def _one(seed: int) -> dict:

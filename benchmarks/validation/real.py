@@ -29,7 +29,7 @@ def _read(number: int, data: Path) -> tuple[str, Any]:
     return name, raw.crop(0, raw.times[-1] - 6)  # files end in artefacts
 
 
-def _partners(raw: Any, band: tuple) -> np.ndarray:
+def partners_of(raw: Any, band: tuple) -> np.ndarray:
     model = mh.HarmonicSources(band).fit(raw)
     patterns = model.partner_patterns_[model.to_data_frame().coupled.to_numpy(bool)]
     return patterns / np.linalg.norm(patterns, axis=1, keepdims=True)
@@ -48,7 +48,7 @@ def mirrored(raw: Any, cut: float) -> Any:
     return out
 
 
-def _planted(raw: Any, band: tuple) -> tuple[Any, np.ndarray]:
+def with_partner(raw: Any, band: tuple) -> tuple[Any, np.ndarray]:
     """Add a frontal beta of -6 dB, locked by 0.7 to the strongest alpha component."""
     data, sfreq = raw.get_data(), raw.info["sfreq"]
     upper = np.add(band, np.mean(band))
@@ -89,12 +89,12 @@ def _one(number: int, data: Path) -> dict:
     model = mh.HarmonicSources(band).fit(raw)
     kinds, test = model.to_data_frame().kind, significance(raw, "spatial", band)
     first, second = (
-        _partners(raw.copy().crop(*half), band)
+        partners_of(raw.copy().crop(*half), band)
         for half in ((0, middle), (middle, None))
     )
     recur = (np.abs(first @ second.T) > 0.7).any(axis=1).sum()
-    planted, pattern = _planted(raw, band)
-    found = (np.abs(_partners(planted, band) @ pattern) > 0.7).any()
+    planted, pattern = with_partner(raw, band)
+    found = (np.abs(partners_of(planted, band) @ pattern) > 0.7).any()
     local = np.diag(matrix(mh.mn_connectivity(raw, band))).max()
     bound = np.nanmax(test.upper_bound)
     moved = mirrored(raw, 1.5 * np.mean(band))
@@ -114,7 +114,7 @@ def _one(number: int, data: Path) -> dict:
         "in each half, in both": f"{len(first)}, {len(second)}, {recur}",
         "planted one found": "yes" if found else "no",
         "mirrored: edge kept": f"{after.flat[before.argmax()] / before.max():.0%}",
-        "mirrored: partners": len(_partners(moved, band)),
+        "mirrored: partners": len(partners_of(moved, band)),
     }
     return row | _heart(both, model, band)
 

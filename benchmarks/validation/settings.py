@@ -18,23 +18,23 @@ from .heads import head, matrix, over, share
 from .power import true_share
 from .real import mirrored
 
-#: The values of ``sources/_settings.py`` that take a rule out, or nearly so.
+#: The values of ``_settings.py`` that take a rule out, or nearly so.
 WITHOUT: dict[str, dict[str, Any]] = {
     "As it is": {},
     "No limit on the dimensions": {"PER_DIMENSION": 0.01},
-    "No limit by the data on those searched": {"PER_SEARCHED": 0.01},
     "Spikes stay in": {"SPIKE": 1e9},
     "Spikes regardless of the rank": {"SPIKE_BY_RANK": 0},
     "All dimensions are searched": {"SEARCHED": 1000},
-    "One start": {"N_STARTS": 1},
-    "Five steps": {"N_STEPS": 5},
-    "Alike filters stay": {"SAME": 0.999},
-    "No source is coherent with another": {"COHERENT": 0.95},
+    "Filters are not held at their starts": {"ANCHOR": 0.01},
+    "Five steps": {"SETTLED": (0.002, 5)},
+    "Alike channels are tried": {"SAME": 0.999},
+    "Coherent starts join together": {"COHERENT": 0.95},
     "No unlisted sources": {"N_UNLISTED": 0},
     "Points are sharpened fully": {"FINEST": 1e-6},
     "No halo": {"HALO": 0},
     "A halo in few dimensions too": {"RESOLVED": 0},
     "A halo as wide as its window": {"NARROW": 1},
+    "A halo as even as the background": {"RHYTHMIC": 0},
     "No stray part of a halo": {"STRAY": 1e-9},
     "Partners as rough as the background": {"SMOOTH": 0},
 }
@@ -49,7 +49,7 @@ NULLS = [
     {"duration": 60},
     {"radius": 0.014, "core": 0.01},
     {"sheet": True, "n_alpha": 100},
-    {"spike": True},
+    {"flaw": "spike"},
 ]
 PARTNERS = [{"partner_snr": -12}, {"coherent_driver": True}, {"n_channels": 19}]
 

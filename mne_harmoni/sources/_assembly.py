@@ -73,10 +73,10 @@ def assemble(
     noise = covariance(fit.rest)
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
     to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
-    places = Places.of(
-        recording, to_y, from_y, to_y @ frame.from_x, mean_product(fit.rest, fit.rest)
-    )
     b, rest = fit.plain @ to_y.T, mix(to_y, fit.rest)
+    places = Places.of(
+        recording, to_y, from_y, to_y @ frame.from_x, mean_product(rest, rest)
+    )
     errors = samples.over_time.product_errors(rest, fit.w)
     couplings = Couplings.of(
         samples, frame, places, s, b, fit.gram, errors, share_of_fit

@@ -116,7 +116,7 @@ class Couplings:
         """
         coherent = np.abs(self.coherency[k])[:, None] * self.patterns
         coherent = np.vstack([coherent.real, coherent.imag])
-        lagging = coherent @ self.places.lags.T
+        lagging = self.places.lags.added_to(coherent)
         fields = np.vstack([self.pattern_errors[k], coherent, lagging])
         return fields.T @ fields / np.sum(self.patterns[k].real ** 2)
 

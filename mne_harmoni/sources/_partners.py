@@ -62,7 +62,7 @@ def judge(couplings: Couplings) -> Verdicts:
         covariance += noise * np.eye(len(outside))
         likelihood = Likelihood(outside, covariance, couplings.axes[k])
 
-        around = places.around(held @ halos)
+        around = np.tensordot(held, halos, 1)
         largest = HALO if len(outside) >= RESOLVED else 0
         near = likelihood.of_spread(around, np.r_[0, largest / doublings]).max()
         each = likelihood.of_spread(places.elsewhere(patterns[k]), noise * doublings)
@@ -88,10 +88,9 @@ class Likelihood:
         self.filters = white - ignored @ (ignored.T @ white)
         self.data = self.filters @ data
 
-    def of_spread(self, fields: Array, sizes: Array) -> Array:
-        """Allow a random mix of all ``fields``, each with that variance."""
-        seen = self.filters @ fields.T
-        gains, axes = np.linalg.eigh(seen @ seen.T)
+    def of_spread(self, spread: Array, sizes: Array) -> Array:
+        """Add each size times the covariance ``spread``."""
+        gains, axes = np.linalg.eigh(self.filters @ spread @ self.filters.T)
         added = np.multiply.outer(sizes, np.maximum(gains, 0))
         squares = np.abs(axes.T @ self.data) ** 2
         return (added / (1 + added) * squares - np.log1p(added)).sum(axis=1)

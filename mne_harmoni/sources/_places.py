@@ -12,9 +12,37 @@ import numpy as np
 
 from .._data.contacts import neighbours_of
 from .._data.recording import Recording
-from .._settings import FINEST, NARROW, NEIGHBOURS, SMOOTH, STRAY
+from .._settings import FINEST, NARROW, NEIGHBOURS, RHYTHMIC, SMOOTH, STRAY
 from .._signal.analytic import divide
 from .._utils.types import Array
+
+
+class Lags(NamedTuple):
+    """What channels that lag add to a pattern."""
+
+    #: For each dimension of the pattern, and for a unit at the EEG's reference.
+    of_pattern: Array
+    of_reference: Array
+    #: Takes a pattern to the EEG's electrodes, over the root of their number.
+    to_eeg: Array
+
+    @classmethod
+    def of(cls, recording: Recording, from_y: Array, rest: Array) -> Lags:
+        """Mixing is real, so the phases of squared coherencies are the channels'."""
+        fields, is_eeg = _referenced(recording, from_y)
+        sizes = np.linalg.norm(fields, axis=1, keepdims=True)
+        channels, n_eeg = fields / sizes, max(is_eeg.sum(), 1)
+        turns = np.linalg.eigh((channels @ rest @ channels.T) ** 2).eigenvectors[:, -1]
+        phases = np.angle(turns * turns.sum().conj())[:, None] / 2
+        added = phases * np.c_[fields, is_eeg]
+        added[is_eeg] -= added[is_eeg].sum(axis=0) / n_eeg
+        added = (np.linalg.pinv(channels) @ (added / sizes)).T
+        return cls(added[:-1], added[-1], fields[is_eeg] / np.sqrt(n_eeg))
+
+    def added_to(self, patterns: Array) -> Array:
+        """Return those fields. The reference is taken to see as much as any channel."""
+        at_reference = np.linalg.norm(patterns @ self.to_eeg.T) * self.of_reference
+        return np.vstack([patterns @ self.of_pattern, at_reference])
 
 
 class Places(NamedTuple):
@@ -25,12 +53,12 @@ class Places(NamedTuple):
     #: Takes a pattern to channels of equal power, and the points (channel, dimension).
     view: Array
     points: Array
-    #: The root of the background's covariance.
+    #: Filters on patterns. They weaken what is strong only in this band, strengthen
+    #: where rhythms lie, and weaken fine detail, which is mostly sensor noise.
     background: Array
-    #: Weakens fine detail, of which sensor noise has more than any source.
+    rhythmic: Array
     smooth: Array
-    #: Multiplies a pattern, in each channel, by the phase by which that channel lags.
-    lags: Array
+    lags: Lags
     #: Marks the intracranial channels that lie at each such channel's place.
     neighbours: Array
 
@@ -38,21 +66,20 @@ class Places(NamedTuple):
     def of(
         cls, recording: Recording, to_y: Array, from_y: Array, carry: Array, rest: Array
     ) -> Places:
-        """``rest`` is the complex covariance of the band's rest, by channel."""
-        # What is strong in this band and not in the fundamental's is no background.
+        """``rest`` is the complex covariance of the band's whitened rest."""
         axes, ratios, _ = np.linalg.svd(carry, full_matrices=False)
-        background = axes * np.minimum(ratios / np.median(ratios), 1) @ axes.T
+        ratios /= np.median(ratios)
+        background = axes * np.minimum(ratios, 1) @ axes.T
+        rhythmic = axes * np.maximum(ratios, 1) ** RHYTHMIC @ axes.T
         view = view_of(recording, from_y @ background)
         left, sizes, right = np.linalg.svd(view, full_matrices=False)
         points = left * (sizes / np.sqrt(sizes**2 + FINEST)) @ right
         smooth = right.T * sizes**SMOOTH @ right
-        # Mixing is real, so the phases of squared coherencies are the channels' own.
-        power = np.diag(rest).real
-        squares = np.nan_to_num(divide(rest**2, np.outer(power, power)))
-        turns = np.linalg.eigh(squares).eigenvectors[:, -1]
-        lags = to_y * (np.angle(turns * turns.sum().conj()) / 2) @ from_y
+        lags = Lags.of(recording, from_y, rest)
         neighbours = neighbours_of(recording.info, *NEIGHBOURS)
-        return cls(to_y, from_y, view, points, background, smooth, lags, neighbours)
+        return cls(
+            to_y, from_y, view, points, background, rhythmic, smooth, lags, neighbours
+        )
 
     def share(self, outside: Array, inside: Array, noise: float) -> float:
         """Return the first pattern's share of the power at the channels, less noise."""
@@ -72,31 +99,31 @@ class Places(NamedTuple):
     def _window(self, pattern: Array) -> Array:
         """Return a pattern's power at the points, smoothed, with a peak of 1."""
         spread = (self.points @ self.view.T) ** 2
-        pattern = np.linalg.solve(self.background, pattern)
-        window = spread @ (self.points @ pattern) ** 2 / (spread.sum(axis=1) + 1e-300)
-        return window / window.max()
+        power = (self.points @ np.linalg.solve(self.background, pattern)) ** 2
+        window = spread @ power / (spread.sum(axis=1) + 1e-300)
+        return window[:, None] / window.max()
 
     def halo(self, pattern: Array, harmonic: Array) -> Array:
-        """Return each point's variance, if a harmonic's power lies around a source."""
-        weights = self._window(pattern) ** NARROW + STRAY
-        by_point = np.sum((self.points @ self.view.T) ** 2, axis=1)
-        return (
-            weights * np.sum(np.abs(self.view @ harmonic) ** 2) / (weights @ by_point)
-        )
+        """Return a covariance that puts a harmonic's power around its source."""
 
-    def around(self, variances: Array) -> Array:
-        """Return the fields of points that have these variances."""
-        return self.points * np.sqrt(variances)[:, None] @ self.background
+        def size(fields: Array) -> float:
+            return float(np.linalg.norm(fields @ self.view.T))
+
+        near = self.points * np.sqrt(self._window(pattern) ** NARROW)
+        # What moves a harmonic is mostly the sources that could not be unmixed.
+        near = near @ self.rhythmic * size(near) / size(near @ self.rhythmic)
+        fields = np.vstack([near, np.sqrt(STRAY) * self.points])
+        fields = fields @ self.background * size(harmonic) / size(fields)
+        return fields.T @ fields
 
     def elsewhere(self, pattern: Array) -> Array:
-        """Return the points away from a source, with a power of 1 in all."""
-        fields = self.points * np.sqrt(1 - self._window(pattern) + STRAY)[:, None]
-        fields = fields @ self.smooth
-        return fields / np.linalg.norm(fields)
+        """Return a covariance with a power of 1, away from a source."""
+        fields = self.points * np.sqrt(1 - self._window(pattern) + STRAY) @ self.smooth
+        return fields.T @ fields / np.sum(fields**2)
 
 
-def view_of(recording: Recording, fields: Array) -> Array:
-    """Return a map from whitened dimensions with these fields to equal channels.
+def _referenced(recording: Recording, fields: Array) -> tuple[Array, Array]:
+    """Return the fields at the channels that are not flat, and mark the EEG.
 
     EEG is seen against its average, with the reference as one more electrode. Otherwise
     whatever lies under the reference would seem to be everywhere.
@@ -106,6 +133,12 @@ def view_of(recording: Recording, fields: Array) -> Array:
         mean = fields[eeg].sum(axis=0) / (eeg.sum() + 1)
         fields[eeg] -= mean
         if np.linalg.norm(mean) > 1e-4 * np.linalg.norm(fields[eeg]):
-            fields = np.vstack([fields, -mean])
-    sizes = np.linalg.norm(fields, axis=1)
-    return fields[sizes > 0] / sizes[sizes > 0, None]
+            fields, eeg = np.vstack([fields, -mean]), np.r_[eeg, True]
+    alive = fields.any(axis=1)
+    return fields[alive], eeg[alive]
+
+
+def view_of(recording: Recording, fields: Array) -> Array:
+    """Return a map from whitened dimensions with these fields to equal channels."""
+    fields = _referenced(recording, fields)[0]
+    return fields / np.linalg.norm(fields, axis=1, keepdims=True)

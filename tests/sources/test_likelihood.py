@@ -27,4 +27,4 @@ def test_ratios_are_those_of_the_densities_outside_the_subspace():
         return [log_density(size * spread) - log_density(0) for size in SIZES]
 
     ours = Likelihood(data, cov, axes)
-    assert_allclose(ours.of_spread(fields, SIZES), ratios(fields.T @ fields))
+    assert_allclose(ours.of_spread(fields.T @ fields, SIZES), ratios(fields.T @ fields))
