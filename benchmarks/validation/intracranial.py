@@ -6,8 +6,6 @@ from typing import Any
 import mne
 import numpy as np
 
-import mne_harmoni as mh
-
 from ..common import ALPHA, analytic
 from .answers import OUTCOMES, answer
 from .common import table
@@ -25,7 +23,7 @@ def _recorded(number: int, paths: list[Path]) -> dict:
 
 
 def _strangers(seed: int, paths: list[Path]) -> dict:
-    """Join one channel of each patient. Each keeps its harmonics, and has no partner."""
+    """Join one channel of each patient. Each has its harmonics, and no partner."""
     rng, rows = np.random.default_rng(seed), []
     for number in range(len(paths)):
         clean = _read(paths, number).get_data(reject_by_annotation="omit")

@@ -30,6 +30,7 @@ def _read(number: int, data: Path) -> tuple[str, Any]:
 
 
 def partners_of(raw: Any, band: tuple) -> np.ndarray:
+    """Return the unit patterns of a recording's partners."""
     model = mh.HarmonicSources(band).fit(raw)
     patterns = model.partner_patterns_[model.to_data_frame().coupled.to_numpy(bool)]
     return patterns / np.linalg.norm(patterns, axis=1, keepdims=True)

@@ -30,6 +30,7 @@ def _person(person: int, data: Path) -> dict:
     before, after = (matrix(moved.networks[k]) for k in ("cross", "cross_corrected"))
     planted, pattern = with_partner(raw, band)
     found = partners_of(planted, band)
+    kept = after.flat[np.nanargmax(before)] / np.nanmax(before)
     edges = matrix(plain.networks["cross"])
     return {
         "": f"S{person:03}",
@@ -39,7 +40,7 @@ def _person(person: int, data: Path) -> dict:
         "p": _pvalue(plain),
         "strongest edge / bound": f"{np.nanmax(edges):.2f} / {plain.upper_bound:.2f}",
         "mirrored: outcome": moved.outcome,
-        "mirrored: edge kept": f"{after.flat[np.nanargmax(before)] / np.nanmax(before):.0%}",
+        "mirrored: edge kept": f"{kept:.0%}",
         "planted one found": "yes" if (np.abs(found @ pattern) > 0.7).any() else "no",
     }
 
@@ -77,7 +78,7 @@ def measure(data: Path) -> None:
     frame, rows = over(_versions, range(ends[-1]), data=data), []
     titles = "The nine people", "Other people, 3-12 minutes", "Other people, 1 minute"
     for title, first, stop in zip(titles, ends, ends[1:], strict=False):
-        own = frame[first:stop].dropna()
+        own = frame[first:stop].dropna().astype(bool)
         same = own.drop(columns="whole").eq(own.whole, axis=0)
         rows.append(
             [title, len(own), own.whole.sum(), *same.sum(), same.all(axis=1).sum()]
