@@ -43,11 +43,19 @@ def _one(seed: int, **options: Any) -> dict:
     return row | {"kept": matrix(after).flat[ideal.argmax()] / ideal.max()}
 
 
+def _unless_refused(seed: int, **options: Any) -> dict:
+    try:
+        return _one(seed, **options)
+    except ValueError:  # a spike can hold most of a label's power
+        return {}
+
+
 def measure(data: Path) -> None:
     """Write the table of 20 heads for each case."""
     rows = []
     for title, options in CASES.items():
-        frame = over(_one, SEEDS[:20], **options)
+        frame = over(_unless_refused, SEEDS[:20], **options).dropna().astype(float)
+        title += f" ({20 - len(frame)} refused)" if len(frame) < 20 else ""
         rows.append(
             [
                 title,
