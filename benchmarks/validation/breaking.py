@@ -64,7 +64,8 @@ def measure(data: Path) -> None:
                 share(frame.spatial > 0),
                 share(frame.coupled),
                 share(frame.found),
-                share(frame.kept < 0.5),
+                # Under tACS, the strongest edge is the line's own.
+                "" if options.get("flaw") == "tacs" else share(frame.kept < 0.5),
             ]
         )
     header = [
