@@ -11,6 +11,7 @@ import numpy as np
 from mne import Annotations
 
 from .. import datasets
+from .._data.contacts import INTRACRANIAL
 from .._data.objects import as_items, info_of, kind_of, pick_names, sfreq_of
 from .._data.readers import meaning, type_of
 from .._head.operators import operator_channels, require_channels
@@ -27,7 +28,7 @@ from ._routes import keep_channels
 _KINDS = {
     "EEG": ("eeg", "csd"),
     "MEG": ("mag", "grad"),
-    "intracranial": ("seeg", "ecog", "dbs"),
+    "intracranial": INTRACRANIAL,
     "fNIRS": ("hbo", "hbr"),
     "other": ("misc",),
 }

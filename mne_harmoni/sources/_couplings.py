@@ -133,6 +133,5 @@ def _without_chance(patterns: Array, doubt: Array, carry: Array) -> tuple[Array,
     floored = np.maximum(strengths, np.median(strengths))
     own = sizes.sum(axis=1) ** 2 / (sizes / floored**2).sum(axis=1)
     gains = own[:, None] / (own[:, None] + errors)
-    return parts * gains * strengths @ there.T, np.sqrt(errors * gains)[
-        ..., None
-    ] * there.T
+    error_fields = np.sqrt(errors * gains)[..., None] * there.T
+    return parts * gains * strengths @ there.T, error_fields

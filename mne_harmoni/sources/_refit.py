@@ -25,7 +25,7 @@ from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._assembly import Regression, assemble, local_coef, regress
-from ._explained import mean_product
+from ._explained import mean_product, trust_in
 from ._model import SourceModel
 from ._samples import Frame, Samples, require_data
 from ._search import Found
@@ -281,5 +281,4 @@ def judged_in(
 
 def beyond_chance(scores: Array, n_terms: Array | int) -> Array:
     """Return the share of each sum of squares that chance could not have given."""
-    most = special.gammainccinv(n_terms, BY_CHANCE)
-    return 1 - most / np.maximum(scores, most)
+    return trust_in(scores, special.gammainccinv(n_terms, BY_CHANCE))

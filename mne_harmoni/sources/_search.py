@@ -40,11 +40,11 @@ def find_sources(
     x, y = mix(frame.to_x, samples.x), mix(frame.to_y, samples.y)
     carry, most = frame.to_y @ frame.from_x, samples.n_searched
     whole = left = Whitened(x, y, carry, samples.n, samples.n_independent, most)
-    seeds, targets = (
-        normalized(a[a.any(axis=1)]) for a in (frame.from_x, frame.from_y)
-    )
+    channels = frame.from_x, frame.from_y
     if len(x) >= RESOLVED:  # so that the EEG's reference has no say
-        seeds, targets = (view_of(recording, a) for a in (frame.from_x, frame.from_y))
+        seeds, targets = (view_of(recording, rows) for rows in channels)
+    else:
+        seeds, targets = (normalized(rows[rows.any(axis=1)]) for rows in channels)
     coherency, white = mean_product(x, x), np.eye(len(y))
     filters = starts = np.empty((0, len(x)))
     pvalues = np.empty(0)

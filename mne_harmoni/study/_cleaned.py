@@ -16,6 +16,7 @@ import mne
 import numpy as np
 
 from .. import datasets
+from .._data.contacts import INTRACRANIAL
 from .._data.objects import kind_of, rename_copy
 from .._utils.checks import check_option, listing
 from .._utils.errors import InputError
@@ -34,9 +35,7 @@ _ROOTS = {"fif": Path("cleaned"), "bids": Path("derivatives", "mne-harmoni")}
 _DESCRIPTION = "harmoni"
 #: The entities that tell a dataset's recordings apart, in their order.
 _ENTITIES = "sub", "ses", "task", "acq", "run", "proc", "rec"
-_DATATYPES = {"mag": "meg", "grad": "meg"} | dict.fromkeys(
-    ("seeg", "ecog", "dbs"), "ieeg"
-)
+_DATATYPES = {"mag": "meg", "grad": "meg"} | dict.fromkeys(INTRACRANIAL, "ieeg")
 
 
 class Target(NamedTuple):
