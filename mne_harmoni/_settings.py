@@ -31,8 +31,6 @@ SEARCHED = 30
 #: From this coherence, two signals are taken to share a rhythm. A round of the search
 #: adds only one of them, and a lagged part of a pattern counts.
 COHERENT = 0.2
-#: A channel that correlates so much with a source is not tried as another one.
-SAME = 0.9
 #: How firmly a filter is held at its start, in units of what noise can pull.
 ANCHOR = 2.0
 #: The climb ends when no weight moves by this much, or after so many steps.
@@ -48,19 +46,12 @@ FINEST = 0.05
 #: A harmonic may have this many times its own power around its source. Real ones come
 #: from a part of their patch.
 HALO = 4.0
-#: That power is spread as this power of the source's window. Wider, it swallows
+#: Its patch's part is spread as this power of the source's window. Wider, it swallows
 #: partners at 5 cm.
-NARROW = 4
-#: It is also weighted by this power of how far the fundamental stands over the harmonic
-#: band, since sources that could not be unmixed move a harmonic.
-RHYTHMIC = 0.5
-#: Points only roughly stand for places, so each counts this much anywhere.
-STRAY = 0.001
+NARROW = 2
 #: In fewer dimensions there is no halo, since it would span nearly every pattern. The
 #: search then takes EEG channels with the reference that they have.
 RESOLVED = 12
-#: A partner's field is smoother than the background by this power of its mixing.
-SMOOTH = 0.25
 #: The sizes of a halo or a partner that are tried, each twice the last.
 N_SIZES = 15
 #: Intracranial channels are one place within so many metres, and within so many times

@@ -27,16 +27,12 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "All dimensions are searched": {"SEARCHED": 1000},
     "Filters are not held at their starts": {"ANCHOR": 0.01},
     "Five steps": {"SETTLED": (0.002, 5)},
-    "Alike channels are tried": {"SAME": 0.999},
     "Coherent starts join together": {"COHERENT": 0.95},
     "No unlisted sources": {"N_UNLISTED": 0},
     "Points are sharpened fully": {"FINEST": 1e-6},
     "No halo": {"HALO": 0},
     "A halo in few dimensions too": {"RESOLVED": 0},
     "A halo as wide as its window": {"NARROW": 1},
-    "A halo as even as the background": {"RHYTHMIC": 0},
-    "No stray part of a halo": {"STRAY": 1e-9},
-    "Partners as rough as the background": {"SMOOTH": 0},
 }
 WITHOUT_IN_POWER: dict[str, dict[str, Any]] = {
     "As it is": {},

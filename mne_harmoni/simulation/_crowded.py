@@ -168,6 +168,11 @@ def simulate_crowded_head(
     check_positive("radius", radius)
     if core is not None and check_positive("core", core) > radius:
         raise InputError(f"core={core:g} must not exceed radius={radius:g}.")
+    if np.shape(partner_distance) != (2,) or not np.less(*partner_distance):
+        raise InputError(
+            "partner_distance must be the least and the largest distance in metres; "
+            f"got {partner_distance!r}."
+        )
     if not np.isfinite(partner_snr):
         raise InputError(f"partner_snr must be a number of dB; got {partner_snr!r}.")
     if waveforms is not None:

@@ -75,7 +75,7 @@ def assemble(
     to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
     b, rest = fit.plain @ to_y.T, mix(to_y, fit.rest)
     places = Places.of(
-        recording, to_y, from_y, to_y @ frame.from_x, mean_product(rest, rest)
+        recording, to_y, from_y, frame.from_x, filters, mean_product(rest, rest)
     )
     errors = samples.over_time.product_errors(rest, fit.w)
     couplings = Couplings.of(
@@ -113,7 +113,7 @@ def assemble(
     power = np.sum(np.abs(to_y @ regression(samples.y, fit.w)) ** 2, axis=0)
     beyond = np.vecdot(partners, partners).real * power / np.vecdot(b, b).real
     order = np.arange(count) if known else np.lexsort((-power, ~coupled, ~brain))
-    seen = couplings.patterns.real
+    seen = patterns @ to_y.T
     by_source = {
         "filters": filters,
         "patterns": patterns,

@@ -14,7 +14,7 @@ from .._settings import ANCHOR, COHERENT
 from .._signal.analytic import mix
 from .._signal.blocks import variance
 from .._utils.types import Array
-from ._explained import mean_product, regression, roughness, trust_in
+from ._explained import mean_product, roughness, trust_in
 from ._places import Places
 from ._samples import Frame, Samples
 
@@ -68,8 +68,9 @@ class Couplings:
         held = signal + ANCHOR / rough * followed
 
         x, coherency = mix(frame.to_x, samples.x), mean_product(sources, sources)
-        patterns = regression(x, sources).T
-        sampling = np.diag(np.linalg.pinv(coherency)).real / samples.n_independent
+        # A joint regression would put the errors of strong sources' filters into weak
+        # sources' patterns.
+        patterns, sampling = mean_product(x, sources).T, 1 / samples.n_independent
         lagged = np.sum(patterns.imag**2, axis=1) - len(x) * sampling / 2
         # The filter's error changes the pattern in first order, and b only in second.
         doubt = sampling + chance / rough / held
@@ -110,11 +111,11 @@ class Couplings:
     def flaws(self, k: int) -> Array:
         """Return the covariance of a unit harmonic around its source's pattern.
 
-        The pattern has its own error. A source's warp also predicts the harmonics of
-        coherent sources. And a channel that lags turns a harmonic further than its
-        rhythm.
+        The pattern has its own error, and holds a part of those of coherent sources. A
+        channel that lags also turns a harmonic further than its rhythm.
         """
-        coherent = np.abs(self.coherency[k])[:, None] * self.patterns
+        coherence = np.abs(self.coherency[k, :, None])
+        coherent = np.where(coherence > COHERENT, coherence * self.patterns, 0)
         coherent = np.vstack([coherent.real, coherent.imag])
         lagging = self.places.lags.added_to(coherent)
         fields = np.vstack([self.pattern_errors[k], coherent, lagging])

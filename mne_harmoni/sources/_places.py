@@ -9,10 +9,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from .._data.contacts import neighbours_of
 from .._data.recording import Recording
-from .._settings import FINEST, NARROW, NEIGHBOURS, RHYTHMIC, SMOOTH, STRAY
+from .._settings import FINEST, NARROW, NEIGHBOURS
 from .._signal.analytic import divide
 from .._utils.types import Array
 
@@ -25,6 +26,9 @@ class Lags(NamedTuple):
     of_reference: Array
     #: Takes a pattern to the EEG's electrodes, over the root of their number.
     to_eeg: Array
+    #: Takes a pattern to the channels, and what each one's lag adds on its own.
+    to_channels: Array
+    of_channel: Array
 
     @classmethod
     def of(cls, recording: Recording, from_y: Array, rest: Array) -> Lags:
@@ -36,13 +40,20 @@ class Lags(NamedTuple):
         phases = np.angle(turns * turns.sum().conj())[:, None] / 2
         added = phases * np.c_[fields, is_eeg]
         added[is_eeg] -= added[is_eeg].sum(axis=0) / n_eeg
-        added = (np.linalg.pinv(channels) @ (added / sizes)).T
-        return cls(added[:-1], added[-1], fields[is_eeg] / np.sqrt(n_eeg))
+        from_channels = np.linalg.pinv(channels).T
+        added = (added / sizes).T @ from_channels
+        to_eeg = fields[is_eeg] / np.sqrt(n_eeg)
+        # The phases are rough, so each may be wrong by what it adds. The rhythm's own
+        # pattern already holds half of it.
+        of_channel = phases / 2 * from_channels
+        return cls(added[:-1], added[-1], to_eeg, channels, of_channel)
 
     def added_to(self, patterns: Array) -> Array:
         """Return those fields. The reference is taken to see as much as any channel."""
         at_reference = np.linalg.norm(patterns @ self.to_eeg.T) * self.of_reference
-        return np.vstack([patterns @ self.of_pattern, at_reference])
+        sizes = np.linalg.norm(self.to_channels @ patterns.T, axis=1, keepdims=True)
+        singly = sizes * self.of_channel
+        return np.vstack([patterns @ self.of_pattern, at_reference, singly])
 
 
 class Places(NamedTuple):
@@ -53,33 +64,41 @@ class Places(NamedTuple):
     #: Takes a pattern to channels of equal power, and the points (channel, dimension).
     view: Array
     points: Array
-    #: Filters on patterns. They weaken what is strong only in this band, strengthen
-    #: where rhythms lie, and weaken fine detail, which is mostly sensor noise.
+    #: Weakens in a pattern what is strong only in this band.
     background: Array
-    rhythmic: Array
-    smooth: Array
+    #: The root of the covariance of the rhythms that no source accounts for.
+    unresolved: Array
     lags: Lags
     #: Marks the intracranial channels that lie at each such channel's place.
     neighbours: Array
 
     @classmethod
     def of(
-        cls, recording: Recording, to_y: Array, from_y: Array, carry: Array, rest: Array
+        cls,
+        recording: Recording,
+        to_y: Array,
+        from_y: Array,
+        from_x: Array,
+        filters: Array,
+        rest: Array,
     ) -> Places:
         """``rest`` is the complex covariance of the band's whitened rest."""
+        # A singular value says how far the fundamental stands over this band. Most
+        # dimensions hold no rhythm, so the median is the background's.
+        carry = to_y @ from_x
         axes, ratios, _ = np.linalg.svd(carry, full_matrices=False)
-        ratios /= np.median(ratios)
-        background = axes * np.minimum(ratios, 1) @ axes.T
-        rhythmic = axes * np.maximum(ratios, 1) ** RHYTHMIC @ axes.T
+        usual = np.median(ratios)
+        background = axes * np.minimum(ratios / usual, 1) @ axes.T
+        without_sources = carry @ linalg.null_space(filters @ from_x)
+        axes, ratios, _ = np.linalg.svd(without_sources, full_matrices=False)
+        unresolved = axes * np.sqrt(np.maximum((ratios / usual) ** 2 - 1, 0)) @ axes.T
+
         view = view_of(recording, from_y @ background)
         left, sizes, right = np.linalg.svd(view, full_matrices=False)
         points = left * (sizes / np.sqrt(sizes**2 + FINEST)) @ right
-        smooth = right.T * sizes**SMOOTH @ right
         lags = Lags.of(recording, from_y, rest)
         neighbours = neighbours_of(recording.info, *NEIGHBOURS)
-        return cls(
-            to_y, from_y, view, points, background, rhythmic, smooth, lags, neighbours
-        )
+        return cls(to_y, from_y, view, points, background, unresolved, lags, neighbours)
 
     def share(self, outside: Array, inside: Array, noise: float) -> float:
         """Return the first pattern's share of the power at the channels, less noise."""
@@ -104,22 +123,26 @@ class Places(NamedTuple):
         return window[:, None] / window.max()
 
     def halo(self, pattern: Array, harmonic: Array) -> Array:
-        """Return a covariance that puts a harmonic's power around its source."""
+        """Return a covariance that puts a harmonic's power around its source.
 
-        def size(fields: Array) -> float:
-            return float(np.linalg.norm(fields @ self.view.T))
-
-        near = self.points * np.sqrt(self._window(pattern) ** NARROW)
-        # What moves a harmonic is mostly the sources that could not be unmixed.
-        near = near @ self.rhythmic * size(near) / size(near @ self.rhythmic)
-        fields = np.vstack([near, np.sqrt(STRAY) * self.points])
-        fields = fields @ self.background * size(harmonic) / size(fields)
+        The harmonic may come from a part of the source's patch. The source may also be
+        a mix of coherent rhythms with different waveforms. What its filter misses of
+        those stays in the fundamental, and so tells where they lie.
+        """
+        window = self._window(pattern)
+        patch = self.points * np.sqrt(window**NARROW)
+        mixed_in = self.points * np.sqrt(window) @ self.unresolved
+        fields = np.vstack([patch, mixed_in])
+        gain = np.linalg.norm(self.view @ harmonic) / np.linalg.norm(
+            self.view @ fields.T
+        )
+        fields = gain * fields @ self.background
         return fields.T @ fields
 
     def elsewhere(self, pattern: Array) -> Array:
         """Return a covariance with a power of 1, away from a source."""
-        fields = self.points * np.sqrt(1 - self._window(pattern) + STRAY) @ self.smooth
-        return fields.T @ fields / np.sum(fields**2)
+        fields = self.points * np.sqrt(1 - self._window(pattern))
+        return fields.T @ fields / (np.sum(fields**2) + 1e-300)
 
 
 def _referenced(recording: Recording, fields: Array) -> tuple[Array, Array]:

@@ -78,8 +78,10 @@ class Samples:
         width, upper = (bands[k][1] - bands[k][0] for k in (1, n))
         n_independent = recording.duration * width
         require_data(recording, bands[1])
-        check_memory(
-            40 * len(recording.names) ** 2,
+        most = max(2, int(n_independent / PER_DIMENSION))
+        n_dimensions = min(most, len(recording.names))
+        check_memory(  # the test for partners holds two matrices for each source
+            40 * len(recording.names) ** 2 + 16 * SEARCHED * n_dimensions**2,
             f"The covariance of {len(recording.names):,} signals",
             "Reduce sources to labels with label_time_courses, or use "
             "correction='harmoni'.",
@@ -98,7 +100,7 @@ class Samples:
         del recording  # the bands that it holds are large
         x, y = (np.hstack([b.signals[k][:, b.core] for b in blocks]) for k in own)
         blocks = [replace(block, signals={1: block.signals[1]}) for block in blocks]
-        basis = _basis(x, y, max(2, int(n_independent / PER_DIMENSION)))
+        basis = _basis(x, y, most)
         kept = ~spikes(mix(basis, y), round(rate / width))
         by_spikes = np.sqrt(_share_in(x, ~kept) * _share_in(y, ~kept))
         kept &= np.hstack([block.weights > 0 for block in blocks])

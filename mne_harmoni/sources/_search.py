@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, special
 
 from .._data.recording import Recording
-from .._settings import COHERENT, N_UNLISTED, RESOLVED, RIDGE, SAME
+from .._settings import COHERENT, N_UNLISTED, RESOLVED, RIDGE
 from .._signal.analytic import covariance, mix, warp, whitener
 from .._signal.blocks import Blocks, variance
 from .._utils.types import Array
@@ -87,7 +87,8 @@ def _starts(bands: Whitened, filters: Array, free: Array, channels: Array) -> Ar
     """
     components = np.linalg.svd(bands.carry @ free, full_matrices=False).Vh
     starts = [components[: bands.n_searched - len(filters)] @ free.T]
-    channels = channels[(np.abs(channels @ filters.T) < SAME).all(axis=1)]
+    is_source = (np.abs(channels @ filters.T) > 1 - RIDGE).any(axis=1)
+    channels = channels[~is_source]
     if len(filters):
         starts.append(channels @ free @ free.T)
     return normalized(np.vstack([*starts, channels]))
