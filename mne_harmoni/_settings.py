@@ -1,8 +1,9 @@
 """Every number of the source model that was chosen, and not derived.
 
-The manual's table of settings is made from this file. Tolerances for rounding, and the
-sizes of grids that only interpolate, decide no result and are not here. N is the number
-of independent samples: the duration times the fundamental's bandwidth.
+The manual's table of settings is made from this file. Tolerances for rounding, the
+sizes of grids that only interpolate, and rules of the majority ("over half") are not
+here. N is the number of independent samples: the duration times the fundamental's
+bandwidth.
 """
 
 # The data
@@ -13,6 +14,8 @@ ENOUGH_DATA = 400.0
 #: The N that each dimension of the data needs, and each regressor. With less, whitening
 #: fits the noise and invents partners.
 PER_DIMENSION = 3.0
+#: A fit is taken to leave at least this share of the noise, however short the data.
+LEAST_UNFITTED = 1 / 4
 #: A spike has this many times the median power. It would be fitted as a source.
 SPIKE = 3.5
 #: This, over the data's rank, is added. In few channels, ordinary bursts vary more.
@@ -63,8 +66,8 @@ LEAST_SHARE = 0.05
 # Artefacts
 #: A line keeps this autocorrelation. Spontaneous rhythms kept under 0.2.
 STEADY = 0.5
-#: At some lag in this range, in inverse bandwidths.
-STEADY_LAGS = (8.0, 16.0)
+#: At some lag in this range, in inverse bandwidths, that this share of samples has.
+STEADY_LAGS = (8.0, 16.0, 0.2)
 #: The shortest and the longest time between heartbeats, in seconds.
 BEATS = (0.4, 1.5)
 #: The heart's least autocorrelation at that lag, as it is and in standard errors.
@@ -83,6 +86,8 @@ PART_OF_ARTIFACT = 0.5
 #: The amplitude at which a warp's steeper form flattens. It must not grow faster than
 #: a spike does.
 KNEE = 2.0
+#: The shortest ``window``, in inverse bandwidths. A shorter one fits whatever is there.
+SHORTEST_WINDOW = 4.0
 #: A projection acts within this many fundamentals of its multiple. Neighbouring
 #: multiples cross over in between.
 TERRITORY = 0.4
@@ -114,6 +119,8 @@ UNEXPLAINED = 0.02
 MOST_STRETCHES = 8
 #: What is left of a band counts as at least this share of the predicted power.
 LEAST_REST = 0.01
+#: The fewest epochs for a time course or a baseline.
+FEWEST_EPOCHS = 6
 #: The groups of epochs in the jackknife of a change.
 N_GROUPS = 12
 

@@ -38,9 +38,10 @@ class Timeline(NamedTuple):
 
     def is_steady(self, rows: Array) -> Array:
         """Mark the signals that keep their phase for long, as far as spans can show."""
-        first, last = np.divide(STEADY_LAGS, self.width)
+        *lag_range, least_met = STEADY_LAGS
+        first, last = np.divide(lag_range, self.width)
         lags, products, met = self._lagged(rows, last)
-        longest = lags[met > 0.2][-1]
+        longest = lags[met > least_met][-1]
         if longest < first / 2:
             return np.zeros(len(rows), bool)
         late = (lags >= min(first, longest)) & (lags <= longest)

@@ -256,7 +256,7 @@ def _bound(summary: Summary, test: EdgeSignificance) -> str:
     bound = np.ceil(100 * np.nanmax(test.upper_bound)) / 100  # never rounded down
     text = (
         "With 95% confidence, any coupling between different places is under "
-        f"{bound:.2f} (coherence; chance reaches {test.threshold:.2f}). "
+        f"{bound:.2f} (coherence; chance reaches {test.threshold:.2g}). "
     )
     strongest = summary.cross.strength[np.isfinite(test.pvalues)].max(initial=0)
     if test.threshold < strongest <= bound:

@@ -9,6 +9,7 @@ from .._data.containers import FORMAT_VERSION
 from .._data.outputs import as_given, editable_copy
 from .._data.own_harmonics import fit_coef, subtract_own_harmonics
 from .._data.recording import Recording
+from .._settings import SHORTEST_WINDOW
 from .._utils.checks import check_multiples, check_option, check_positive, listing
 from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged
@@ -18,8 +19,6 @@ from ._estimator import HarmonicSources
 from ._fitted import method_for, name_of, part_of, stages_of
 from ._refit import Levels
 from ._stages import Fundamentals, is_several
-
-_SHORTEST_WINDOW = 4.0  # over the bandwidth; a shorter one fits whatever is there
 
 
 class _Default(str):
@@ -244,7 +243,7 @@ def _by_harmoni(
     if window is not None:
         if coef is not None:
             raise InputError("window fits its own coefficients; give it or coef.")
-        shortest = _SHORTEST_WINDOW / (bands[1][1] - bands[1][0])
+        shortest = SHORTEST_WINDOW / (bands[1][1] - bands[1][0])
         if check_positive("window", window) < shortest:
             raise InputError(
                 f"window={window:g} s would remove genuine activity too; this "

@@ -19,7 +19,7 @@ from .._data.peaks import with_background
 from .._data.recording import Recording
 from .._data.views import mixed, of_readers
 from .._head.label_filters import Reduction
-from .._settings import N_GROUPS, ROUGH
+from .._settings import FEWEST_EPOCHS, N_GROUPS, ROUGH
 from .._utils.checks import check_option, check_positive
 from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, muted, progress, quietly
@@ -34,7 +34,6 @@ from ._power_table import HarmonicPower, band_attrs, power_table, whole_table
 from ._request import Request, harmonic_of
 from ._source_gains import Selection
 
-_FEWEST_EPOCHS = 6
 Baseline: TypeAlias = tuple[float | None, float | None] | str | None
 
 _Key = TypeVar("_Key")
@@ -268,7 +267,7 @@ def _windows(
         raise InputError(f"window={window:g} is too long for these epochs.")
     for time in half * steps:
         at = among[(times >= time - half - 1e-9) & (times < time + half - 1e-9)]
-        if (count := len(set(split.readers[at]))) >= _FEWEST_EPOCHS:
+        if (count := len(set(split.readers[at]))) >= FEWEST_EPOCHS:
             yield round(float(time), 6) + 0.0, split.part(at, count)
 
 
@@ -280,9 +279,9 @@ def _during(split: Split, among: Array, limits: tuple[float | None, ...]) -> Arr
         for end, default in zip(limits, (-np.inf, np.inf), strict=True)
     )
     at = among[(times >= first - 1e-9) & (times <= last + 1e-9)]
-    if len(set(split.readers[at])) < _FEWEST_EPOCHS:
+    if len(set(split.readers[at])) < FEWEST_EPOCHS:
         raise InputError(
-            f"baseline={limits!r} holds clean data of fewer than {_FEWEST_EPOCHS} "
+            f"baseline={limits!r} holds clean data of fewer than {FEWEST_EPOCHS} "
             f"epochs, whose times run from {times.min():.3g} to {times.max():.3g} s."
         )
     return at
@@ -298,7 +297,7 @@ def by_parts(
     with progress(len(groups), "Conditions") as bar:
         for name, readers in groups.items():
             among = np.flatnonzero(np.isin(split.readers, readers))
-            least = _FEWEST_EPOCHS if "time" in keys or baseline else 1
+            least = FEWEST_EPOCHS if "time" in keys or baseline else 1
             if (count := len(set(split.readers[among]))) < least:
                 whose = f"The condition {name!r}" if name else "inst"
                 raise InputError(

@@ -10,6 +10,7 @@ from .._data.recording import Recording
 from .._data.views import holding
 from .._settings import (
     LEAST_DATA,
+    LEAST_UNFITTED,
     PER_DIMENSION,
     SEARCHED,
     SPIKE,
@@ -129,7 +130,8 @@ class Samples:
 
     def unfitted(self, n_dimensions: int, n_shapes: int) -> float:
         """Return the share of the noise that a whitening and a regression leave."""
-        return max(1 - (n_dimensions / 2 + n_shapes) / self.n_independent, 1 / 4)
+        fitted = (n_dimensions / 2 + n_shapes) / self.n_independent
+        return max(1 - fitted, LEAST_UNFITTED)
 
 
 @dataclass(frozen=True)

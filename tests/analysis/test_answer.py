@@ -134,6 +134,13 @@ def test_a_short_recording_has_no_coupling_and_a_wide_bound(cases):
     assert short.upper_bound > 2 * cases["harmonics"].upper_bound
 
 
+def test_a_bound_over_the_uncorrected_edges_excludes_nothing(cases, s003):
+    two = mh.analyze(s003.copy().pick(["O1", "O2"]), sensors=True)
+    assert two.upper_bound > np.nanmax(two.networks["cross"].get_data())
+    assert "nothing is excluded" in str(two)
+    assert "nothing is excluded" not in str(cases["harmonics"])
+
+
 def test_a_share_is_all_or_none_only_if_it_is():
     assert [share(k, 1000) for k in (0, 1, 504, 999, 1000)] == [
         "0%",

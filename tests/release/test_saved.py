@@ -20,6 +20,7 @@ from numpy.testing import assert_allclose
 from plain import ALPHA, as_raw, matrix, mixture, shaped
 
 import mne_harmoni as mh
+from mne_harmoni._upgrade import upgraded
 from mne_harmoni.analysis._saving import add_report
 from mne_harmoni.study._inputs import Input
 from mne_harmoni.study._results import read_group
@@ -224,6 +225,12 @@ def test_the_outcome_is_read_from_the_sources(saved):
     assert analysis.outcome == "none"
     known = np.isfinite([analysis.pvalue, *analysis.explained])
     assert known.tolist() == [saved.name >= "0.7"] * 4
+
+
+def test_a_displaced_source_is_read_as_a_harmonic():
+    table = pd.DataFrame({"kind": ["displaced", "partner", "heart"]})
+    kinds = upgraded("Findings", {"table": table})["table"].kind
+    assert kinds.tolist() == ["harmonic", "partner", "heart"]
 
 
 @releases("results")

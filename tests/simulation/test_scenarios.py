@@ -253,6 +253,8 @@ def test_harmonics_from_a_core_have_their_own_field(forward, labels):
 
     assert cosine() == pytest.approx(1)
     assert 0.5 < cosine(core=0.008) < 0.995
+    with pytest.raises(ValueError, match="partner_distance must be the least and"):
+        crowded(forward, labels, partner="distant", partner_distance=(0.05, 0.03))
     with pytest.raises(ValueError, match="core=0.02 must not exceed radius=0.008"):
         crowded(forward, labels, core=0.02)
 

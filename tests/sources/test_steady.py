@@ -62,6 +62,41 @@ def test_a_strong_unrelated_beta_makes_no_partner(forward, labels, seed):
     assert set(kinds(data + 2 * data.std() / beta.std() * beta)) == {"harmonic"}
 
 
+def test_rhythms_that_are_coherent_without_a_lag_make_no_partner(
+    forward, labels, monkeypatch
+):
+    monkeypatch.setattr("mne_harmoni.simulation._crowd._LAG", (0, 0.1))
+    names = [
+        "Fp1",
+        "Fp2",
+        "F7",
+        "F3",
+        "Fz",
+        "F4",
+        "F8",
+        "T7",
+        "C3",
+        "Cz",
+        "C4",
+        "T8",
+        "P7",
+        "P3",
+        "Pz",
+        "P4",
+        "P8",
+        "O1",
+        "O2",
+    ]
+    few = mne.pick_channels_forward(forward, names)
+    n_false = 0
+    for seed in range(12):
+        sim = mh.simulation.simulate_crowded_head(
+            few, labels, duration=120, sfreq=SFREQ, random_state=seed
+        )
+        n_false += "partner" in kinds(sim.raw.get_data())
+    assert n_false <= 2
+
+
 def test_the_reference_changes_no_source(s003):
     raw = as_raw(s003.get_data(), 160)
     at_one = as_raw(raw.get_data()[1:] - raw.get_data()[0], 160)
