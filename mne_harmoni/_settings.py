@@ -52,8 +52,8 @@ HALO = 4.0
 #: Its patch's part is spread as this power of the source's window. Wider, it swallows
 #: partners at 5 cm.
 NARROW = 2
-#: In fewer dimensions there is no halo, since it would span nearly every pattern. The
-#: search then takes EEG channels with the reference that they have.
+#: In fewer dimensions a halo spans nearly every pattern, so it has at most the
+#: harmonic's power. The search then takes EEG with the reference that it has.
 RESOLVED = 12
 #: The sizes of a halo or a partner that are tried, each twice the last.
 N_SIZES = 15

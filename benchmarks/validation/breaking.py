@@ -13,6 +13,8 @@ from .heads import head, matrix, over, share, significance
 CASES: dict[str, dict[str, Any]] = {
     "60 s": {"duration": 60},
     "19 channels": {"n_channels": 19},
+    "8 channels": {"n_channels": 8},
+    "8 channels over a sheet": {"n_channels": 8, "sheet": True, "n_alpha": 100},
     "25 alpha sources": {"n_alpha": 25},
     "weak sources, -18 to -8 dB": {"snr": (-18, -8)},
     "waves travel 30 degrees in a patch": {"travel": 30},

@@ -16,6 +16,7 @@ from ..common import ALPHA, BETA, analytic
 
 SFREQ, N_SURROGATES = 100.0, 39
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+CAPS = {19: TEN_TWENTY, 8: "F3 F4 C3 C4 P3 P4 O1 O2"}
 NOT_BRAIN = ["heart", "eyes", "line"]
 MEG = 306
 
@@ -32,8 +33,8 @@ def _helmet() -> Any:
 def setup(n_channels: int = 64) -> tuple[Any, list, Any]:
     """Return the template's forward model, its 100 labels and the inverse."""
     forward, info = mh.datasets.template_forward("biosemi64"), None
-    if n_channels == 19:
-        forward = mne.pick_channels_forward(forward, TEN_TWENTY.split())
+    if n_channels in CAPS:
+        forward = mne.pick_channels_forward(forward, CAPS[n_channels].split())
     if n_channels == MEG:
         info, sphere = _helmet(), mne.make_sphere_model((0, 0.01, 0.04), None)
         forward = mne.make_forward_solution(

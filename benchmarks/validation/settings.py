@@ -31,7 +31,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "No unlisted sources": {"N_UNLISTED": 0},
     "Points are sharpened fully": {"FINEST": 1e-6},
     "No halo": {"HALO": 0},
-    "A halo in few dimensions too": {"RESOLVED": 0},
+    "A full halo in few dimensions": {"RESOLVED": 0},
     "A halo as wide as its window": {"NARROW": 1},
 }
 WITHOUT_IN_POWER: dict[str, dict[str, Any]] = {

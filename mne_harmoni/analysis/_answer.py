@@ -26,7 +26,7 @@ _LINE = (
 )
 _UNSEEN = (
     " Neither statement covers coupling within a few centimetres, or between places "
-    "whose rhythms are coherent: that cannot be told from a harmonic."
+    "whose rhythms are even weakly coherent: that cannot be told from a harmonic."
 )
 _CLOSER = " The spatial correction mostly gives a closer bound."
 _FEW = " With so little data, the search for sources can miss a coupling."
@@ -228,9 +228,12 @@ def _remaining(summary: Summary) -> Iterator[str]:
             )
     elif findings.table.coupled.any():
         for _, row in findings.table[findings.table.coupled].iterrows():
+            source, partner = _place(row, ""), _place(row, "partner_")
+            if partner == source:
+                partner = "that peaks there too but has another pattern"
             yield (
                 "A coupling remains that no harmonic explains: between the rhythm "
-                f"{_place(row, '')} and faster activity {_place(row, 'partner_')}, "
+                f"{source} and faster activity {partner}, "
                 f"{chance(row.pvalue)}.{_HALVES.get(row.get('in_both_halves'), '')}"
             )
         if left:

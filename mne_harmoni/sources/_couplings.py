@@ -79,8 +79,7 @@ class Couplings:
         spaces = [places.contacts(pattern) for pattern in patterns]
         for k, pattern in enumerate(patterns):
             if not len(spaces[k]):
-                n_parts = 2 if lagged[k] > COHERENT**2 else 1
-                spaces[k] = np.array([pattern.real, pattern.imag][:n_parts])
+                spaces[k] = _span(k, patterns, coherency, lagged[k] > COHERENT**2)
         axes = [linalg.orth(space.T, 1e-3).T for space in spaces]
         inside = [np.linalg.norm(own @ row) for own, row in zip(axes, b, strict=True)]
         trust = trust_in(np.vecdot(b, b).real - np.square(inside), m * chance)
@@ -120,6 +119,18 @@ class Couplings:
         lagging = self.places.lags.added_to(coherent)
         fields = np.vstack([self.pattern_errors[k], coherent, lagging])
         return fields.T @ fields / np.sum(self.patterns[k].real ** 2)
+
+
+def _span(k: int, patterns: Array, coherency: Array, has_lag: bool) -> Array:
+    """Return the patterns that an exact harmonic of source ``k`` can have."""
+    fields = [patterns[k].real]
+    if has_lag:
+        fields.append(patterns[k].imag)
+    coherent = np.abs(coherency[k]) > COHERENT
+    if coherent.sum() > 1:  # its pattern holds a part of theirs, and its harmonic none
+        unmixing = np.linalg.pinv(coherency.real[np.ix_(coherent, coherent)])
+        fields.append(unmixing[coherent[:k].sum()] @ patterns.real[coherent])
+    return np.array(fields)
 
 
 def _without_chance(patterns: Array, doubt: Array, carry: Array) -> tuple[Array, Array]:

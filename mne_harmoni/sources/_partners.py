@@ -63,7 +63,7 @@ def judge(couplings: Couplings) -> Verdicts:
         likelihood = Likelihood(outside, covariance, couplings.axes[k])
 
         around = np.tensordot(held, halos, 1)
-        largest = HALO if len(outside) >= RESOLVED else 0
+        largest = HALO if len(outside) >= RESOLVED else min(HALO, 1)
         near = likelihood.of_spread(around, np.r_[0, largest / doublings]).max()
         each = likelihood.of_spread(places.elsewhere(patterns[k]), noise * doublings)
         far = special.logsumexp(each) - np.log(N_SIZES)

@@ -148,7 +148,7 @@ def test_runs_are_fitted_together_on_the_channels_that_are_good_in_all():
     right = mh.analyze(whole, ALPHA)
     for key, con in right.networks.items():
         assert_allclose(matrix(analysis.networks[key]), matrix(con), atol=2e-3)
-    assert analysis.findings.coupled.sum() == 1
+    assert_allclose(analysis.findings.pvalue, right.findings.pvalue, rtol=0.2)
     assert "Left out, as not all runs have them: 'ch1'." in analysis.answer
 
 

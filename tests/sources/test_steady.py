@@ -62,32 +62,13 @@ def test_a_strong_unrelated_beta_makes_no_partner(forward, labels, seed):
     assert set(kinds(data + 2 * data.std() / beta.std() * beta)) == {"harmonic"}
 
 
+@pytest.mark.parametrize("n_channels", [8, 19])
 def test_rhythms_that_are_coherent_without_a_lag_make_no_partner(
-    forward, labels, monkeypatch
+    forward, labels, monkeypatch, n_channels
 ):
     monkeypatch.setattr("mne_harmoni.simulation._crowd._LAG", (0, 0.1))
-    names = [
-        "Fp1",
-        "Fp2",
-        "F7",
-        "F3",
-        "Fz",
-        "F4",
-        "F8",
-        "T7",
-        "C3",
-        "Cz",
-        "C4",
-        "T8",
-        "P7",
-        "P3",
-        "Pz",
-        "P4",
-        "P8",
-        "O1",
-        "O2",
-    ]
-    few = mne.pick_channels_forward(forward, names)
+    names = "F3 F4 C3 C4 P3 P4 O1 O2 Fp1 Fp2 F7 Fz F8 T7 Cz T8 P7 Pz P8"
+    few = mne.pick_channels_forward(forward, names.split()[:n_channels])
     n_false = 0
     for seed in range(12):
         sim = mh.simulation.simulate_crowded_head(

@@ -68,9 +68,7 @@ def test_each_recording_and_the_group(serial):
         np.mean(each, axis=0),
         atol=1e-5,
     )
-    edges = pd.read_csv(out / "group/changed_edges.csv").set_index(
-        ["network", "seed", "target"]
-    )
+    edges = pd.read_csv(out / "group/changed_edges.csv")
     values = (
         np.arctanh([matrix(one[key])[0, 1] for one in saved])
         for key in ("cross_corrected", "cross")
@@ -82,7 +80,7 @@ def test_each_recording_and_the_group(serial):
     assert test.t[0, 1] == pytest.approx(stats.ttest_rel(*values).statistic)
     assert np.isnan(np.diag(test.t)).all()
     # Near the level, the random draws for the skew decide.
-    listed = len(edges.loc["cross"])
+    listed = np.sum(edges.network == "cross")
     assert np.sum(test.pvalues < 0.025) <= listed <= np.sum(test.pvalues < 0.1)
     record = json.loads((out / "c_raw/result.json").read_text())
     assert (record["format_version"], record["settings"]["fundamental"]) == (1, [8, 12])
