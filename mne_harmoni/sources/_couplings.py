@@ -77,9 +77,9 @@ class Couplings:
         carry = places.to_y @ frame.from_x
         patterns, pattern_errors = _without_chance(patterns, doubt, carry)
         spaces = [places.contacts(pattern) for pattern in patterns]
-        for k, pattern in enumerate(patterns):
+        for k, has_lag in enumerate(lagged > COHERENT**2):
             if not len(spaces[k]):
-                spaces[k] = _span(k, patterns, coherency, lagged[k] > COHERENT**2)
+                spaces[k] = _span(k, patterns, coherency, has_lag)
         axes = [linalg.orth(space.T, 1e-3).T for space in spaces]
         inside = [np.linalg.norm(own @ row) for own, row in zip(axes, b, strict=True)]
         trust = trust_in(np.vecdot(b, b).real - np.square(inside), m * chance)
