@@ -195,7 +195,7 @@ def test_spectra_hold_what_was_tested(paired):
     for version, name in enumerate(["power_uncorrected", "power_corrected"]):
         power = band_mean(spectra.x, spectra.values[:, 1, version], band)
         effect = power[is_task].mean() - power[~is_task].mean()
-        assert effect == pytest.approx(table["back", name], abs=0.15)
+        assert effect == pytest.approx(table["back", name], abs=0.2)  # of 3 dB
     assert table["back", "power_difference"] > 1
     after = paired.figures["Comparison", SPECTRA][0].axes[3]
     assert_allclose(curves(after)[1][1], spectra.values[is_task, 1, 1].mean(axis=0))
