@@ -1,5 +1,6 @@
 """The networks' noise floor, against the scatter of repeated recordings."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import mne
 import numpy as np
 
 import mne_harmoni as mh
+from mne_harmoni._utils.errors import InputError
 
 from ..common import ALPHA, analytic
 from .common import titled
@@ -40,10 +42,15 @@ def _one(seed: int, envelope: str = "", epochs: bool = False, **options: Any) ->
         parts = [mne.make_fixed_length_epochs(part, 2, preload=True) for part in parts]
     row, between = {}, ~np.eye(len(raw.ch_names), dtype=bool)
     for title, name in CORRECTIONS.items():
-        cons = [
-            mh.mn_connectivity(part, ALPHA, method="cohy", correction=name)
-            for part in parts
-        ]
+        cons = []
+        for part in parts:
+            with suppress(
+                InputError
+            ):  # a large swing of all channels passes for spikes
+                cons.append(
+                    mh.mn_connectivity(part, ALPHA, method="cohy", correction=name)
+                )
+        row["refused"] = len(parts) - len(cons)  # by the last, the spatial correction
         floors = np.array([con.attrs["chance"] for con in cons])[:, between.ravel()]
         scatter = np.var([matrix(con)[between] for con in cons], axis=0, ddof=1)
         row[title] = np.mean(floors**2) / scatter.mean()
@@ -52,8 +59,10 @@ def _one(seed: int, envelope: str = "", epochs: bool = False, **options: Any) ->
 
 def measure(data: Path) -> None:
     """Write the table of the floor over the scatter, both as root mean squares."""
-    rows = {
-        title: np.sqrt(over(_one, SEEDS, **options).mean()).map("{:.2f}".format)
-        for title, options in CASES.items()
-    }
-    titled("floor", "", {title: row.to_dict() for title, row in rows.items()})
+    rows = {}
+    for title, options in CASES.items():
+        frame = over(_one, SEEDS, **options)
+        ratios = np.sqrt(frame[list(CORRECTIONS)].mean()).map("{:.2f}".format)
+        refused = f"{frame.refused.sum()} of {N_PARTS * len(SEEDS)}"
+        rows[title] = ratios.to_dict() | {"spatial refuses": refused}
+    titled("floor", "", rows)

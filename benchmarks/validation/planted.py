@@ -133,6 +133,8 @@ def _as_it_is(number: int, data: Path) -> dict:
     except ValueError:
         return {}
     centre = 2 * np.mean(band)
+    if not WIDE[0] < centre < WIDE[1]:  # a slow rhythm's harmonic lies below
+        return {}
     limits = None, (centre - 3, centre + 3), WIDE, (WIDE[0], centre), (centre, WIDE[1])
     tables = [mh.harmonic_power(raw, band, bands=one and {2: one}) for one in limits]
     narrow, middle, wide, lower, upper = (one.harmonic.sum() for one in tables)
@@ -191,7 +193,11 @@ def measure(data: Path) -> None:
     ]
     header = ["", *(f"{100 * one:.0f} cm" for one in DISTANCES), "other bands"]
     table("planted_kept", header, rows)
+    measure_any_band(data)
 
+
+def measure_any_band(data: Path) -> None:
+    """Write the table of real recordings as they are."""
     real = over(_as_it_is, range(len(LONG) + N_EEGMAT + 60), data=data).dropna()
     real = real[real.sources > 0]
     lengths = pd.cut(real.minutes, [0, 2, 6, np.inf], labels=["1", "3", "12"])

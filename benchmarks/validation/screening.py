@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 import mne_harmoni as mh
+from mne_harmoni._utils.errors import InputError
 
 from .common import eeg, table
 from .heads import over
@@ -55,9 +56,12 @@ def _motor(number: int, data: Path) -> dict:
     }
     row = {"": f"S{LONG[number]:03}", "trials kept": f"{trials[1]} of {trials[0]}"}
     for title, (inst, screen) in cases.items():
-        with warnings.catch_warnings(action="ignore"):
-            analysis = mh.analyze(inst, band, sensors=True, screen=screen)
-        row[title] = f"{analysis.power.share.mean():.1%}"
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                analysis = mh.analyze(inst, band, sensors=True, screen=screen)
+            row[title] = f"{analysis.power.share.mean():.1%}"
+        except InputError:  # spikes hold most of the power
+            row[title] = "refused"
     return row
 
 
