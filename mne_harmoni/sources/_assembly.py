@@ -95,7 +95,8 @@ def assemble(
     # A partner is no surer than its source.
     pvalues = np.maximum(by_place, found.pvalues[certain])
     pvalues = np.where(brain, np.minimum(n_fits * pvalues, 1), 1)
-    coupled = (pvalues <= alpha) & (shares >= least_share)
+    is_large = shares >= least_share  # in clear data, any flaw is significant
+    coupled = (pvalues <= alpha) & is_large
 
     # Of the power outside, the share 1 - p stays, so a near miss is mostly kept.
     keep = np.sqrt((1 - by_place) * np.minimum(shares / least_share, 1))
@@ -125,7 +126,7 @@ def assemble(
         "coherence": np.sqrt(power / (1 + power)),
         "partner_coherence": np.sqrt(beyond / (1 + beyond)),
         "spaces": _padded(couplings.spaces) @ from_y.T,
-        "displaced": (displaced >= -np.log(alpha)) & (partner < 0),
+        "displaced": (displaced >= -np.log(alpha)) & (partner < 0) & is_large,
         "recurs": _recurs(couplings, rest, fit.w, mixes, coupled),
         "hidden": _hidden(couplings, brain, keep) @ from_y.T,
     }
@@ -149,7 +150,7 @@ def assemble(
         retained=_retained(samples),
         noise=noise,
         n_independent=samples.n_independent,
-        pvalue=float(pvalues[shares >= least_share].min(initial=1)),
+        pvalue=float(pvalues[is_large].min(initial=1)),
         **by_source,
     )
 

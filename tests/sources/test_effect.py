@@ -312,3 +312,28 @@ def test_the_interval_holds_where_the_harmonic_saturates_a_measure():
         low, high = mh.harmonic_effect(raw, saturating).interval
         held += [*((low <= np.tanh(0.5)) & (np.tanh(0.5) <= high))]
     assert np.mean(held) >= 0.9
+
+
+@pytest.mark.slow
+def test_exact_harmonics_in_meg_are_not_corrected_too_much(forward, labels):
+    info = mne.channels.read_meg_canonical_info("neuromag")
+    info["dev_head_t"]["trans"][2, 3] = 0.05
+    info = mne.io.RawArray(np.zeros((306, 100)), info).resample(100).info
+    sphere = mne.make_sphere_model((0, 0.01, 0.04), None)
+    meg = mne.make_forward_solution(info, forward["mri_head_t"], forward["src"], sphere)
+
+    def beta(raw):
+        return raw.compute_psd(fmin=16, fmax=24, picks="mag").get_data().mean()
+
+    errors = []
+    for seed in range(2):
+        options = {"info": info, "duration": 240, "sfreq": 100, "random_state": seed}
+        raw, pure = (
+            mh.simulation.simulate_crowded_head(
+                meg, labels, harmonics=harmonics, **options
+            ).raw
+            for harmonics in (True, False)
+        )
+        effect = mh.harmonic_effect(raw, beta)
+        errors.append((effect.corrected - beta(pure)) / (effect.recorded - beta(pure)))
+    assert abs(np.mean(errors)) < 0.1
