@@ -135,8 +135,9 @@ def test_a_short_recording_has_no_coupling_and_a_wide_bound(cases):
 
 
 def test_a_bound_over_the_uncorrected_edges_excludes_nothing(cases, s003):
-    two = mh.analyze(s003.copy().pick(["O1", "O2"]), sensors=True)
-    assert two.upper_bound > np.nanmax(two.networks["cross"].get_data())
+    two = mh.analyze(s003.copy().pick(["O1", "C3"]), sensors=True)
+    edges = plain.matrix(two.networks["cross"])
+    assert two.upper_bound > max(edges[0, 1], edges[1, 0])
     assert "nothing is excluded" in str(two)
     assert "nothing is excluded" not in str(cases["harmonics"])
 
