@@ -19,7 +19,7 @@ def _row(title: str, done: pd.DataFrame) -> list:
     print(title, *done.attrs["answer"], sep="\n  ", flush=True)
     answer, folder = " ".join(done.attrs["answer"]), Path(done.attrs["group"])
     findings = pd.read_csv(folder / "findings.csv")
-    own = findings.kind.isin(["harmonic", "displaced"])
+    own = findings.kind == "harmonic"
     apparent = re.findall(r"seem to share ([\d,]+)", answer)[0]
     return [
         title,

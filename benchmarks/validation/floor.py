@@ -44,9 +44,8 @@ def _one(seed: int, envelope: str = "", epochs: bool = False, **options: Any) ->
     for title, name in CORRECTIONS.items():
         cons = []
         for part in parts:
-            with suppress(
-                InputError
-            ):  # a large swing of all channels passes for spikes
+            # A large swing of all channels passes for spikes.
+            with suppress(InputError):
                 cons.append(
                     mh.mn_connectivity(part, ALPHA, method="cohy", correction=name)
                 )

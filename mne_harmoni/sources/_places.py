@@ -133,9 +133,8 @@ class Places(NamedTuple):
         patch = self.points * np.sqrt(window**NARROW)
         mixed_in = self.points * np.sqrt(window) @ self.unresolved
         fields = np.vstack([patch, mixed_in])
-        gain = np.linalg.norm(self.view @ harmonic) / np.linalg.norm(
-            self.view @ fields.T
-        )
+        size_at_channels = np.linalg.norm(self.view @ fields.T)
+        gain = np.linalg.norm(self.view @ harmonic) / size_at_channels
         fields = gain * fields @ self.background
         return fields.T @ fields
 
