@@ -25,8 +25,9 @@ _LINE = (
     "lines at these frequencies seem locked, so it is not tested for a partner."
 )
 _UNSEEN = (
-    " Neither statement covers coupling within a few centimetres, or between places "
-    "whose rhythms are even weakly coherent: that cannot be told from a harmonic."
+    " Neither statement covers coupling within a few centimetres, or within one "
+    "rhythm's own field: that cannot be told from a harmonic. Coupling between two "
+    "coherent rhythms is mostly not found, but the bound covers it."
 )
 _CLOSER = " The spatial correction mostly gives a closer bound."
 _FEW = " With so little data, the search for sources can miss a coupling."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._settings import KNEE
-from .._signal.analytic import mix, warp
+from .._signal.analytic import mix, warp, whitener_of_any_units
 from .._signal.bandpass import Block, FilterBank
 from .._upgrade import Upgraded
 from .._utils.types import Array, Band
@@ -66,7 +66,7 @@ class SourceModel(Upgraded):
     heart: Array
     eyes: Array
     line: Array
-    #: The part of ``harmonics`` that lies outside the subspaces.
+    #: The part of ``harmonics`` that may be genuine: what lies outside the subspaces.
     doubtful: Array
     #: What is tied to each of the ``shapes`` and stays, as a partner's. It is the
     #: matrix ``kept_shares`` (source, source) times all outside the subspaces.
@@ -121,8 +121,21 @@ class SourceModel(Upgraded):
         return int(np.isin(self.kinds, list(ARTIFACTS), invert=True).sum())
 
     def conservative(self) -> "SourceModel":
-        """Return a model that takes out only what lies in the sources' subspaces."""
+        """Return a model that does not take out what is ``doubtful``."""
         return replace(self, harmonics=self.harmonics - self.doubtful)
+
+    def doubting_coherent_places(self) -> "SourceModel":
+        """Return a model that is only sure of what has a source's own pattern.
+
+        A subspace also spans the places of coherent rhythms, where a partner may lie.
+        """
+        white = whitener_of_any_units(self.noise).T
+        patterns = np.tile(self.patterns, (2, 1))
+        seen, tied = patterns @ white, (self.harmonics + self.kept) @ white
+        weights = np.vecdot(seen, tied) / (np.vecdot(seen, seen) + 1e-300)
+        in_brain = np.tile(~(self.heart | self.eyes | self.line), 2)
+        doubtful = self.harmonics - weights[:, None] * patterns
+        return replace(self, doubtful=in_brain[:, None] * doubtful)
 
     @property
     def real_partners(self) -> Array:

@@ -79,6 +79,7 @@ class Nodes(Recording):
         return replace(self, fits=fits, sources=sources, coef=own, beside=beside)
 
     def _at_nodes(self, model: SourceModel, rows: Array | None) -> SourceModel:
+        model = model.doubting_coherent_places()  # for the upper bound
         chosen = model if rows is None else model.of_rows(rows)
         return chosen if self.weights is None else chosen.at(self.weights)
 

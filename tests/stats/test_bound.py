@@ -39,6 +39,23 @@ def test_it_holds_the_edge_that_there_is_without_harmonics(partner, correction):
     assert (test.upper_bound > matrix(test.con))[OFF].all()
 
 
+@pytest.mark.parametrize("coherency", [0.3, 0.5j, 0.8])
+def test_it_holds_a_partner_at_the_place_of_a_coherent_rhythm(coherency):
+    rng = np.random.default_rng(0)
+    driver, free = plain.rhythm(rng, (2, 18000), (9, 11), 100.0)
+    rhythms = np.array(
+        [driver, coherency * driver + (1 - abs(coherency) ** 2) ** 0.5 * free]
+    )
+    fields = rng.standard_normal((8, 2))
+    ideal = fields @ rhythms.real + plain.pink(rng, (8, 18000))
+    ideal += 0.5 * np.outer(fields[:, 1], plain.warp(driver, 2).real)
+    edges = plain.network(ideal, (1, 2), sfreq=100.0) * OFF
+    test = significance(
+        ideal + 0.3 * fields @ plain.warp(rhythms, 2).imag, correction="spatial"
+    )
+    assert test.upper_bound.flat[edges.argmax()] > edges.max() > 0.5
+
+
 def test_only_the_spatial_correction_bounds_harmonics_away():
     data = mixture()[0]
     harmoni, spatial = (
