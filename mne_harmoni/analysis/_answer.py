@@ -25,9 +25,9 @@ _LINE = (
     "lines at these frequencies seem locked, so it is not tested for a partner."
 )
 _UNSEEN = (
-    " Neither statement covers coupling within a few centimetres, or within one "
-    "rhythm's own field: that cannot be told from a harmonic. Coupling between two "
-    "coherent rhythms is mostly not found, but the bound covers it."
+    " Neither statement holds for coupling within a few centimetres, or for every "
+    "coupling between places whose rhythms are coherent: that can look exactly like a "
+    "harmonic."
 )
 _CLOSER = " The spatial correction mostly gives a closer bound."
 _FEW = " With so little data, the search for sources can miss a coupling."

@@ -79,7 +79,7 @@ def assemble(
     )
     errors = samples.over_time.product_errors(rest, fit.w)
     couplings = Couplings.of(
-        samples, frame, places, s, b, fit.gram, errors, share_of_fit
+        samples, frame, places, filters, b, fit.gram, errors, share_of_fit
     )
     mixes, partner, displaced, shares = judge(couplings)
 

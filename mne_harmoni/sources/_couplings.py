@@ -46,7 +46,7 @@ class Couplings:
         samples: Samples,
         frame: Frame,
         places: Places,
-        sources: Array,
+        filters: Array,
         b: Array,
         gram: Array,
         errors: Array,
@@ -67,6 +67,7 @@ class Couplings:
         signal = np.maximum(np.vecdot(b, b).real - m * chance - followed, 0)
         held = signal + ANCHOR / rough * followed
 
+        sources = mix(filters, samples.x)
         x, coherency = mix(frame.to_x, samples.x), mean_product(sources, sources)
         # A joint regression would put the errors of strong sources' filters into weak
         # sources' patterns.
@@ -76,7 +77,8 @@ class Couplings:
         doubt = sampling + chance / rough / held
         carry = places.to_y @ frame.from_x
         patterns, pattern_errors = _without_chance(patterns, doubt, carry)
-        spaces = [places.contacts(pattern) for pattern in patterns]
+        shares = filters * mean_product(sources, samples.x).real
+        spaces = list(map(places.contacts, patterns, shares))
         for k, has_lag in enumerate(lagged > COHERENT**2):
             if not len(spaces[k]):
                 spaces[k] = _span(k, patterns, coherency, has_lag)

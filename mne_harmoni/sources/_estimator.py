@@ -386,7 +386,8 @@ class HarmonicSources(Result):
             The columns are:
 
             ``source``, ``channel``
-                Its number, and the channel at which it is largest.
+                Its number, and the channel at which it is largest. In intracranial
+                data, that is the channel that gives most of its signal.
             ``frequency``, ``n``
                 If several rhythms or multiples were asked for: the centre of its
                 fundamental in Hz, and the multiple. A source has a row for each.

@@ -130,7 +130,10 @@ class SourceModel(Upgraded):
         A subspace also spans the places of coherent rhythms, where a partner may lie.
         """
         white = whitener_of_any_units(self.noise).T
-        patterns = np.tile(self.patterns, (2, 1))
+        weights = (
+            self.patterns[:, None] @ white @ np.linalg.pinv(self.spaces @ white, 1e-3)
+        )
+        patterns = np.tile((weights @ self.spaces)[:, 0], (2, 1))
         seen, tied = patterns @ white, (self.harmonics + self.kept) @ white
         weights = np.vecdot(seen, tied) / (np.vecdot(seen, seen) + 1e-300)
         in_brain = np.tile(~(self.heart | self.eyes | self.line), 2)

@@ -48,7 +48,8 @@ def judge(couplings: Couplings) -> Verdicts:
     flaws = np.array(
         [np.vdot(h, h).real * couplings.flaws(k) for k, h in enumerate(inside)]
     )
-    patterns = couplings.patterns.real
+    # An intracranial source lies at its contacts, however far its pattern reaches.
+    patterns = couplings.inside(couplings.patterns.real)
     halos = np.array([*map(places.halo, patterns, inside)])
 
     rows, doublings = [], 2.0 ** np.arange(N_SIZES)

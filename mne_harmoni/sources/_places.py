@@ -14,7 +14,6 @@ from scipy import linalg
 from .._data.contacts import neighbours_of
 from .._data.recording import Recording
 from .._settings import FINEST, NARROW, NEIGHBOURS
-from .._signal.analytic import divide
 from .._utils.types import Array
 
 
@@ -107,12 +106,15 @@ class Places(NamedTuple):
         beyond = max(beyond - noise * np.sum(view**2), 0.0)
         return float(beyond / (beyond + own + 1e-300))
 
-    def contacts(self, pattern: Array) -> Array:
-        """Return a pattern for each intracranial channel at a source, or beside it."""
+    def contacts(self, pattern: Array, shares: Array) -> Array:
+        """Return a pattern for each intracranial channel at a source, or beside it.
+
+        The source lies at the channels that give the largest ``shares`` of its signal.
+        Its pattern may peak elsewhere, at a stronger rhythm that is coherent with it.
+        """
         noise = np.linalg.norm(self.from_y, axis=1)
-        power = np.nan_to_num(divide(np.abs(self.from_y @ pattern), noise)) ** 2
-        near = self.neighbours[power >= power.max() / 2].any(axis=0)
-        near &= self.neighbours[power.argmax()].any()  # or else it is the scalp's
+        near = self.neighbours[shares >= shares.max() / 2].any(axis=0)
+        near &= self.neighbours[shares.argmax()].any()  # or else it is the scalp's
         return (self.to_y * noise).T[near] * np.linalg.norm(pattern)
 
     def _window(self, pattern: Array) -> Array:

@@ -9,6 +9,7 @@ from mne import Forward, Info
 from mne.transforms import apply_trans
 from pandas import DataFrame, Series, concat
 
+from .._data.contacts import INTRACRANIAL
 from .._head.lead_fields import check_forward, gain_of
 from .._head.regions import Atlas, atlas_of, in_mri, mri_to_mni, regions_of
 from .._head.setups import Setup, check_model
@@ -38,7 +39,7 @@ def source_table(
     coupled = model.coupled[:count]
     columns = {
         "source": np.arange(count),
-        "channel": _peaks(model, info, model.patterns[:count]),
+        "channel": _channels(model, info)[:count],
         "harmonic_size": np.abs(model.own_coef[:count]),
         "harmonic_phase": np.angle(model.own_coef[:count]),
         "coherence": model.coherence[:count],
@@ -110,6 +111,14 @@ def _peaks(model: SourceModel, info: Info, patterns: Array) -> Array:
     sizes = _sizes_by_type(model.noise, info.get_channel_types())
     names = np.array(info.ch_names, object)[np.abs(patterns / sizes).argmax(axis=1)]
     return np.where(patterns.any(axis=1), names, np.array(None))
+
+
+def _channels(model: SourceModel, info: Info) -> Array:
+    """Name each source's peak, or the intracranial channel that gives most of it."""
+    largest = (model.filters * model.patterns).argmax(axis=1)
+    is_inside = np.isin(info.get_channel_types(), INTRACRANIAL)[largest]
+    peaks = _peaks(model, info, model.patterns)
+    return np.where(is_inside, np.array(info.ch_names, object)[largest], peaks)
 
 
 class Place(NamedTuple):

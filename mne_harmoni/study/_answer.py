@@ -154,8 +154,8 @@ def _remaining(study: Study, n_fitted: int) -> Iterator[str]:
         yield (
             f"{text} With 95% confidence, the coupling between any two places is under "
             f"{_bound(shared)} (coherence, as a root mean square over people). That "
-            "does not cover coupling within a few centimetres, or within one rhythm's "
-            "own field."
+            "does not cover coupling within a few centimetres, or all of it between "
+            "places whose rhythms are coherent."
         )
     partners = study.findings[study.findings.kind == "partner"]
     if n := partners.person.nunique():

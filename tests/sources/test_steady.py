@@ -97,6 +97,24 @@ def test_two_intracranial_channels_can_be_coupled(seed):
     assert model.to_data_frame().kind[0] == "partner"
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("has_partner", [False, True])
+def test_an_intracranial_source_lies_not_at_a_stronger_coherent_rhythm(
+    seed, has_partner
+):
+    rng = np.random.default_rng(seed)
+    data = plain.pink(rng, (8, 12000))
+    driver, free = plain.rhythm(rng, (2, 12000), (9, 11), SFREQ)
+    data[[1, 6]] += np.real([driver, 4 * (0.5 * driver + 0.87 * free)])
+    data[6 if has_partner else 1] += 0.3 * plain.warp(driver, 2).real
+    raw = mne.io.RawArray(
+        data, shaft([f"{s}{k}" for s in ("LA", "RT") for k in range(4)])
+    )
+    first = mh.HarmonicSources(ALPHA).fit(raw).to_data_frame().iloc[0]
+    assert (first.channel, first.coupled) == ("LA1", has_partner)
+    assert not has_partner or first.partner_channel == "RT2"
+
+
 def test_rounding_changes_no_share(s003):
     shares = []
     for seed in range(2):
