@@ -25,9 +25,8 @@ _LINE = (
     "lines at these frequencies seem locked, so it is not tested for a partner."
 )
 _UNSEEN = (
-    " Neither statement holds for coupling within a few centimetres, or for every "
-    "coupling between places whose rhythms are coherent: that can look exactly like a "
-    "harmonic."
+    " Coupling within a few centimetres cannot be told from a harmonic, nor can some "
+    "between places whose rhythms are coherent. Neither statement covers those."
 )
 _CLOSER = " The spatial correction mostly gives a closer bound."
 _FEW = " With so little data, the search for sources can miss a coupling."
