@@ -53,7 +53,7 @@ HALO = 4.0
 #: partners at 5 cm.
 NARROW = 2
 #: In fewer dimensions a halo spans nearly every pattern, so it has at most the
-#: harmonic's power. The search then takes EEG with the reference that it has.
+#: harmonic's power. EEG then keeps its reference, and is not seen against its average.
 RESOLVED = 12
 #: The sizes of a halo or a partner that are tried, each twice the last.
 N_SIZES = 15

@@ -13,8 +13,9 @@ from scipy import linalg
 
 from .._data.contacts import neighbours_of
 from .._data.recording import Recording
-from .._settings import FINEST, NARROW, NEIGHBOURS
+from .._settings import FINEST, NARROW, NEIGHBOURS, RESOLVED
 from .._utils.types import Array
+from ._explained import normalized
 
 
 class Lags(NamedTuple):
@@ -163,6 +164,11 @@ def _referenced(recording: Recording, fields: Array) -> tuple[Array, Array]:
 
 
 def view_of(recording: Recording, fields: Array) -> Array:
-    """Return a map from whitened dimensions with these fields to equal channels."""
-    fields = _referenced(recording, fields)[0]
-    return fields / np.linalg.norm(fields, axis=1, keepdims=True)
+    """Return a map from whitened dimensions with these fields to equal channels.
+
+    A few electrodes keep their reference. Their average would put a rhythm that only
+    one of them shows at all of them.
+    """
+    if fields.shape[1] >= RESOLVED:
+        fields = _referenced(recording, fields)[0]
+    return normalized(fields[fields.any(axis=1)])

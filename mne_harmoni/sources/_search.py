@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, special
 
 from .._data.recording import Recording
-from .._settings import COHERENT, N_UNLISTED, RESOLVED, RIDGE
+from .._settings import COHERENT, N_UNLISTED, RIDGE
 from .._signal.analytic import covariance, mix, warp, whitener
 from .._signal.blocks import Blocks, variance
 from .._utils.types import Array
@@ -40,11 +40,7 @@ def find_sources(
     x, y = mix(frame.to_x, samples.x), mix(frame.to_y, samples.y)
     carry, most = frame.to_y @ frame.from_x, samples.n_searched
     whole = left = Whitened(x, y, carry, samples.n, samples.n_independent, most)
-    channels = frame.from_x, frame.from_y
-    if len(x) >= RESOLVED:  # so that the EEG's reference has no say
-        seeds, targets = (view_of(recording, rows) for rows in channels)
-    else:
-        seeds, targets = (normalized(rows[rows.any(axis=1)]) for rows in channels)
+    seeds, targets = view_of(recording, frame.from_x), view_of(recording, frame.from_y)
     coherency, white = mean_product(x, x), np.eye(len(y))
     filters = starts = np.empty((0, len(x)))
     pvalues = np.empty(0)

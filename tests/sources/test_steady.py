@@ -78,6 +78,18 @@ def test_rhythms_that_are_coherent_without_a_lag_make_no_partner(
     assert n_false <= 2
 
 
+def test_two_electrodes_keep_the_genuine_edge_of_the_papers_toy():
+    kept = []
+    for seed in range(10):
+        raw = mh.simulation.simulate_pair(4, random_state=seed).raw
+        before, after = (
+            plain.matrix(mh.mn_connectivity(raw, ALPHA, correction=how))[0, 1]
+            for how in (None, "spatial")
+        )
+        kept.append(after / before)
+    assert np.median(kept) > 0.8
+
+
 def test_the_reference_changes_no_source(s003):
     raw = as_raw(s003.get_data(), 160)
     at_one = as_raw(raw.get_data()[1:] - raw.get_data()[0], 160)
