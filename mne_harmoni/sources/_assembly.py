@@ -12,7 +12,7 @@ from .._utils.types import Array
 from ._artifacts import artifacts_of
 from ._couplings import Couplings
 from ._explained import mean_product, regression
-from ._model import ARTIFACTS, SourceModel, shapes
+from ._model import ARTIFACTS, SourceModel, in_subspaces, shapes
 from ._partners import judge
 from ._places import Places
 from ._samples import Frame, Samples
@@ -78,12 +78,13 @@ def assemble(
         recording, to_y, from_y, frame.from_x, filters, mean_product(rest, rest)
     )
     errors = samples.over_time.product_errors(rest, fit.w)
+    cross = mean_product(s, x).real
     couplings = Couplings.of(
-        samples, frame, places, filters, b, fit.gram, errors, share_of_fit
+        samples, frame, places, s, filters * cross, b, fit.gram, errors, share_of_fit
     )
     mixes, partner, displaced, shares = judge(couplings)
 
-    patterns = np.linalg.pinv(couplings.coherency.real) @ mean_product(s, x).real
+    patterns = np.linalg.pinv(couplings.coherency.real) @ cross
     if known:
         marks = {kind: getattr(known, kind)[:count] for kind in ARTIFACTS}
     else:
@@ -135,9 +136,8 @@ def assemble(
     stays = np.pad(kept[:, order], ((0, 0), (0, len(weak)), (0, 0)))
 
     fit = regress(samples, by_source["filters"])
-    fields, axes = fit.whole.reshape(2, len(stays[0]), -1), by_source["spaces"]
-    inside = fields.swapaxes(0, 1) @ to_y.T @ np.linalg.pinv(axes @ to_y.T, 1e-3) @ axes
-    doubtful = fields - inside.swapaxes(0, 1) - stays
+    fields = fit.whole.reshape(2, len(stays[0]), -1)
+    doubtful = fields - in_subspaces(fields, by_source["spaces"], to_y) - stays
     doubtful[:, np.flatnonzero(~brain[order])] = 0
     return SourceModel(
         n=n,

@@ -46,7 +46,8 @@ class Couplings:
         samples: Samples,
         frame: Frame,
         places: Places,
-        filters: Array,
+        sources: Array,
+        shares: Array,
         b: Array,
         gram: Array,
         errors: Array,
@@ -54,6 +55,7 @@ class Couplings:
     ) -> "Couplings":
         """``errors`` are those of the rest's products with the warps.
 
+        ``shares`` say how much of each source's signal each channel gives.
         The filters were fitted on ``share_of_fit`` of the samples.
         """
         count, m = b.shape
@@ -67,7 +69,6 @@ class Couplings:
         signal = np.maximum(np.vecdot(b, b).real - m * chance - followed, 0)
         held = signal + ANCHOR / rough * followed
 
-        sources = mix(filters, samples.x)
         x, coherency = mix(frame.to_x, samples.x), mean_product(sources, sources)
         # A joint regression would put the errors of strong sources' filters into weak
         # sources' patterns.
@@ -77,7 +78,6 @@ class Couplings:
         doubt = sampling + chance / rough / held
         carry = places.to_y @ frame.from_x
         patterns, pattern_errors = _without_chance(patterns, doubt, carry)
-        shares = filters * mean_product(sources, samples.x).real
         spaces = list(map(places.contacts, patterns, shares))
         for k, has_lag in enumerate(lagged > COHERENT**2):
             if not len(spaces[k]):

@@ -28,6 +28,12 @@ def shapes(s: Array, n: int) -> Array:
     return np.vstack([w, w * (size / (size + KNEE) * 8 - 3)])
 
 
+def in_subspaces(fields: Array, spaces: Array, white: Array) -> Array:
+    """Project (field, source, channel) on each source's subspace, once whitened."""
+    weights = fields.swapaxes(0, 1) @ white.T @ np.linalg.pinv(spaces @ white.T, 1e-3)
+    return (weights @ spaces).swapaxes(0, 1)
+
+
 def _peak_signs(patterns: Array) -> Array:
     peaks = np.abs(patterns).argmax(axis=1)[:, None]
     return np.sign(np.take_along_axis(patterns, peaks, axis=1))
@@ -129,12 +135,10 @@ class SourceModel(Upgraded):
 
         A subspace also spans the places of coherent rhythms, where a partner may lie.
         """
-        white = whitener_of_any_units(self.noise).T
-        weights = (
-            self.patterns[:, None] @ white @ np.linalg.pinv(self.spaces @ white, 1e-3)
-        )
-        patterns = np.tile((weights @ self.spaces)[:, 0], (2, 1))
-        seen, tied = patterns @ white, (self.harmonics + self.kept) @ white
+        white = whitener_of_any_units(self.noise)
+        (patterns,) = in_subspaces(self.patterns[None], self.spaces, white)
+        patterns = np.tile(patterns, (2, 1))
+        seen, tied = patterns @ white.T, (self.harmonics + self.kept) @ white.T
         weights = np.vecdot(seen, tied) / (np.vecdot(seen, seen) + 1e-300)
         in_brain = np.tile(~(self.heart | self.eyes | self.line), 2)
         doubtful = self.harmonics - weights[:, None] * patterns

@@ -26,7 +26,7 @@ from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._assembly import Regression, assemble, local_coef, regress
 from ._explained import mean_product, trust_in
-from ._model import SourceModel
+from ._model import SourceModel, in_subspaces
 from ._samples import Frame, Samples, require_data
 from ._search import Found
 from ._suitability import UNSUITED, Suitability
@@ -162,9 +162,7 @@ class InData:
 
     def _outside(self, fields: Array) -> Array:
         """Return the part outside each source's subspace."""
-        spaces, white = self.model.spaces, self._white.T
-        weights = fields.swapaxes(0, 1) @ white @ np.linalg.pinv(spaces @ white, 1e-3)
-        return fields - (weights @ spaces).swapaxes(0, 1)
+        return fields - in_subspaces(fields, self.model.spaces, self._white)
 
     @cached_property
     def _ranks(self) -> tuple[Array, Array]:
