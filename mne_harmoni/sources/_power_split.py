@@ -20,7 +20,7 @@ from .._settings import BLUR, LEAST_DATA, LEAST_SEEN
 from .._signal.analytic import divide, inner, mix, warp, whitener_of_any_units
 from .._signal.bandpass import FilterBank, gain
 from .._signal.blocks import Blocks, variance
-from .._signal.mirrored import filtered, freqs_of, soft_band
+from .._signal.mirrored import filtered, freqs_of, overlapping_pieces, soft_band
 from .._signal.spectra import Spectrum
 from .._utils.errors import InputError
 from .._utils.messages import advice
@@ -367,13 +367,25 @@ def _cells(n_times: int, bank: FilterBank) -> tuple[Array, Array]:
 def _power_in(nodes: Recording, band: Band, bank: FilterBank) -> Array:
     """Return the power of a band with sharp edges, around each thinned sample."""
     blur, parts = BLUR * np.ptp(bank.fundamental), []
+    # Edges that are so blurred ring for under 1.5 / blur seconds.
+    margin = round(1.5 / blur * nodes.sfreq)
     for span in nodes.spans:
-        passed = np.sqrt(soft_band(freqs_of(len(span), nodes.sfreq), band, blur))
         starts, sizes = _cells(len(span), bank)
-        parts.append(out := np.empty((len(nodes.names), len(starts)), np.float32))
-        size = max(1, 2**20 // len(span))
-        for rows in (slice(top, top + size) for top in range(0, len(out), size)):
-            data = nodes.read(span, rows=rows) / nodes.scale[rows, None]
-            sums = np.add.reduceat(filtered(data, passed) ** 2, starts, axis=1)
-            out[rows] = 2 * sums / sizes
+        sums = np.zeros((len(nodes.names), len(starts)), np.float32)
+        for piece, kept in overlapping_pieces(len(span), margin):
+            freqs = freqs_of(piece.stop - piece.start, nodes.sfreq)
+            passed = np.sqrt(soft_band(freqs, band, blur))
+            # The cell in which the kept samples begin, and those that begin in them.
+            first, last = np.searchsorted(starts, [kept.start, kept.stop - 1], "right")
+            cells = slice(first - 1, last)
+            cuts = starts[cells].clip(kept.start) - piece.start
+            n_rows = max(1, 2**22 // len(freqs))
+            for top in range(0, len(sums), n_rows):
+                rows = slice(top, top + n_rows)
+                data = nodes.read(span, piece.start, piece.stop, rows)
+                squares = filtered(data / nodes.scale[rows, None], passed) ** 2
+                squares = squares[:, : kept.stop - piece.start]
+                sums[rows, cells] += np.add.reduceat(squares, cuts, axis=1)
+        sums *= 2 / sizes
+        parts.append(sums)
     return np.hstack(parts)
