@@ -114,8 +114,11 @@ class Blocks:
 
     def product_errors(self, a: Array, b: Array) -> Array:
         """Return the errors of ``<a_i conj(b_j)>``, (block, i, j)."""
-        pieces = zip(self.cut(a), self.cut(b.conj()), self.tapers, strict=True)
-        return self.from_sums(np.array([x @ (y * taper).T for x, y, taper in pieces]))
+        sums = np.empty((len(self), len(a), len(b)), np.result_type(a, b))
+        pieces = zip(self.cut(a), self.cut(b), self.tapers, strict=True)
+        for block, (x, y, taper) in enumerate(pieces):
+            sums[block] = x @ (y.conj() * taper).T
+        return self.from_sums(sums)
 
     def residual_errors(self, a: Array, b: Array) -> Array:
         """Return ``product_errors`` of what each row of ``b`` leaves of ``a``."""

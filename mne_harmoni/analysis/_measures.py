@@ -8,10 +8,10 @@ from pandas import DataFrame, Index
 from .._data.graph import Graph, as_graph
 from .._data.own_harmonics import fit_coef
 from .._data.peaks import periodic_power
-from .._data.recording import Recording
 from .._signal.analytic import divide
 from .._utils.types import Array, Band, NetworkLike
 from ..connectivity._sums import noise_boost
+from ..sources._nodes import Nodes
 from ..stats._noise_floor import nominal_floor
 from ._density import Decibels, decibels, density_around
 from ._diagnostics import bands_of
@@ -74,7 +74,7 @@ def _stretched(bands: Mapping[int, Band], sfreq: float) -> dict[int, Band]:
 
 
 def describe_signals(
-    recording: Recording, cross: Graph, split: DataFrame | None, unit: str
+    recording: Nodes, cross: Graph, split: DataFrame | None, unit: str
 ) -> DataFrame:
     """Return a row for each node of a cross network.
 
@@ -85,7 +85,8 @@ def describe_signals(
     power, floor = periodic_power(recording, bands)[1]
     share = np.clip(1 - divide(floor, power), 0, 1)
     boost = noise_boost(share, n)
-    coef = fit_coef(recording, _stretched(bands, recording.sfreq))[n] * boost
+    wide_bands = _stretched(bands, recording.sfreq)
+    coef = fit_coef(recording.uncorrected(), wide_bands)[n] * boost
     local = np.diag(cross.strength)
     by_chance = divide(np.array(nominal_floor(cross)), local)
     table = DataFrame({"node": cross.names})
@@ -101,5 +102,5 @@ def describe_signals(
         table["span_duration"] = recording.duration / len(recording.spans)
         if split is not None:
             table["harmonic_share"] = split.share.to_numpy()
-            table["power_left"] = decibels(split, unit).without_harmonic
+            table["power_corrected"] = decibels(split, unit).without_harmonic
     return table

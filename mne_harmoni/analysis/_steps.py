@@ -7,7 +7,7 @@ bands. The numbers are the same.
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from pandas import DataFrame, concat
@@ -109,7 +109,7 @@ def measure(
         )
         explained, n_unmixed = spatial.explained, _n_unmixed(test, spatial, model)
     nodes = _nodes(sensors, bands, head, given)
-    if model and (here := cast(Nodes, nodes).fits[n].model) is not model_of(model):
+    if model and (here := nodes.fits[n].model) is not model_of(model):
         model = as_measured(model, here, sensors.info)
     unit = unit_of(sensors, options)
     signals = describe_signals(nodes, as_graph(networks["cross"]), power, unit)
@@ -158,7 +158,7 @@ def _nodes(
     bands: Mapping[int, Band],
     head: Mapping[str, Any],
     model: HarmonicSources | None,
-) -> Recording:
+) -> Nodes:
     """Return the signals that the steps have measured."""
     n = max(bands)
     how = Reduction(head.get("labels"), head.get("inverse"))

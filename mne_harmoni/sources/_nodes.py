@@ -23,6 +23,9 @@ from ._model import SourceModel
 from ._multiples import fits_beside
 from ._refit import Levels, Refit, refit
 
+#: Of a band's values. Beyond that, a second copy costs more than making it again.
+_MOST_KEPT = 2**23
+
 
 @dataclass(frozen=True, kw_only=True)
 class Nodes(Recording):
@@ -83,6 +86,10 @@ class Nodes(Recording):
         chosen = model if rows is None else model.of_rows(rows)
         return chosen if self.weights is None else chosen.at(self.weights)
 
+    def uncorrected(self) -> Recording:
+        """Return the same signals without sources, for one pass in other bands."""
+        return replace(self, sources={}, sensors=replace(self.sensors, held=None))
+
     def every_epoch(self) -> Nodes:
         """Return the nodes with overlapping epochs whole."""
         if self.overlapping is None:
@@ -97,10 +104,12 @@ class Nodes(Recording):
         watch: bool = True,
         margins: bool = True,
     ) -> Iterator[Block]:
-        """Yield the nodes' bands. If the sensors hold theirs, these are kept too."""
+        """Yield the nodes' bands. If the sensors hold theirs, small ones are kept."""
         spans = self.spans if spans is None else spans
         blocks = self._from_sensors(bank, spans, watch, margins)
-        if self.sensors.held is None or spans is not self.spans:
+        n_values = len(self.names) * sum(map(len, spans)) / bank.step
+        is_held = self.sensors.held is not None and spans is self.spans
+        if not is_held or n_values > _MOST_KEPT:
             return blocks
         key = "blocks", bank.step, *bank.bands.items()
         return iter(self.remembered(key, lambda: joined(blocks)))

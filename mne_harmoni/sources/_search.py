@@ -21,6 +21,9 @@ from ._explained import mean_product, normalized, regression
 from ._places import view_of
 from ._samples import Frame, Samples
 
+#: How many starts are tested at once, which limits the memory for long data.
+_AT_ONCE = 32
+
 
 class Found(NamedTuple):
     """Filters of unit power, and the chance of each in data without coupling."""
@@ -94,8 +97,18 @@ def _best(
     bands: Whitened, options: Array, targets: Array, coherency: Array, blocks: Blocks
 ) -> Found:
     """Return the most coupled filters, best first. Coherent ones share a coupling."""
-    warps = warp(mix(options, bands.x), bands.n)
-    fields = mean_product(bands.y, warps).T
+
+    def in_batches(n_rows: int) -> list[slice]:
+        return [slice(top, top + _AT_ONCE) for top in range(0, n_rows, _AT_ONCE)]
+
+    def warps_of(filters: Array) -> Array:
+        return warp(mix(filters, bands.x), bands.n)
+
+    products = [
+        mean_product(bands.y, warps_of(options[batch]))
+        for batch in in_batches(len(options))
+    ]
+    fields = np.hstack(products).T
     # The coupled activity may have the source's own pattern, one channel's, or any.
     nearest = targets[np.abs(fields @ targets.T).argmax(axis=1)]
     directions = normalized(np.array([options @ bands.carry.T, nearest, fields]))
@@ -117,10 +130,15 @@ def _best(
         rows.append(ranked[0])
         likeness = np.abs(options[ranked] @ coherency @ options[ranked[0]])
         ranked = ranked[likeness < COHERENT]
-    errors = blocks.residual_errors(bands.y, warps[rows]).swapaxes(1, 2)
-    mean = variance(errors).sum(axis=1) / (len(bands.y) - 2 + left[2:, rows].sum(0))
-    # Bursts can raise the variance in the very direction that is tested.
-    along = variance(np.vecdot(directions[:, rows], errors[:, None]))
+    total, along = np.empty(len(rows)), np.empty((len(directions), len(rows)))
+    for batch in in_batches(len(rows)):
+        warps = warps_of(options[rows[batch]])
+        errors = blocks.residual_errors(bands.y, warps).swapaxes(1, 2)
+        total[batch] = variance(errors).sum(axis=1)
+        # Bursts can raise the variance in the very direction that is tested.
+        tested = np.vecdot(directions[:, rows[batch]], errors[:, None])
+        along[:, batch] = variance(tested)
+    mean = total / (len(bands.y) - 2 + left[2:, rows].sum(0))
     noise = np.maximum(mean, along / left[[0, 1, 3]][:, rows])
     logs = log_chance(*wilks[:, rows] * np.maximum(1 / noise - lost, 0))
     return Found(options[rows], np.exp(np.minimum(logs, 0)))
