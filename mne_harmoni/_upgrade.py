@@ -120,6 +120,9 @@ def _findings(state: State) -> State:
 def _summary(state: State) -> State:
     for key in ("power", "rhythms"):
         state[key] = upgraded_table(state.get(key))
+    if state.get("signals") is not None:
+        renamed = {"power_left": "power_corrected"}
+        state["signals"] = state["signals"].rename(columns=renamed)
     if state["rhythms"] is not None and "artifact" not in state["rhythms"]:
         state["rhythms"]["artifact"] = None
     return state

@@ -40,6 +40,13 @@ COLORS = ["#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
 DASHES = ["--", "-", "-.", ":"]
 
 _LONGEST_NAME, _SMALLEST_FONT, _MOST_TICKS = 38, 4.5, 40
+#: Where most parcels of each zone of ``template_labels`` lie in Desikan's atlas.
+_LOBES = {
+    "front": "frontal",
+    "top": "centro-parietal",
+    "side": "temporal",
+    "back": "parieto-occipital",
+}
 
 
 def canvas(
@@ -82,6 +89,15 @@ def short(name: object) -> str:
     if parcel := re.fullmatch(r"\d+Networks_([LR])H_(\w+?)(?:-[lr]h)?", name):
         name = f"{parcel[1]} {parcel[2].replace('_', ' ')}"
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+
+
+def place_name(name: object) -> str:
+    """Name a node in a sentence; a geometric parcel also gets its side and lobe."""
+    parcel = re.fullmatch(rf"({'|'.join(_LOBES)})_\d+-([lr])h", str(name))
+    if parcel is None:
+        return short(name)
+    side = "left" if parcel[2] == "l" else "right"
+    return f"the {side} {_LOBES[parcel[1]]} region {name}"
 
 
 def literal_legend(

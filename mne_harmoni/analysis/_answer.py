@@ -10,7 +10,7 @@ import numpy as np
 from pandas import Series
 
 from .._settings import FITS
-from .._utils.canvas import short
+from .._utils.canvas import place_name, short
 from ..sources._model import ARTIFACTS
 from ..stats import EdgeSignificance
 from ._summary import Account, Findings, Summary, in_brain
@@ -150,7 +150,7 @@ def _power(summary: Summary) -> Iterator[str]:
     if (top := power.loc[name]).share_low > 0:
         text += (
             f", and {top.share:.0%} ({100 * top.share_low:.0f}-{top.share_high:.0%}) "
-            f"in {short(name)}, where it is clearest"
+            f"in {place_name(name)}, where it is clearest"
         )
     yield f"{text}."
 
@@ -206,13 +206,16 @@ def _explained(summary: Summary) -> str:
 
 
 def _place(row: Series, prefix: str) -> str:
+    channel = short(row[f"{prefix}channel"])
     if not row.get(f"{prefix}fit", 0) >= FITS:
-        return f"near {short(row[f'{prefix}channel'])}"
-    where = ", ".join(f"{1000 * row[prefix + axis]:.0f}" for axis in "xyz")
-    name = (
-        f"in {short(row[f'{prefix}label'])}" if "label" in row else f"at ({where}) mm"
-    )
-    return f"{name} (within about {1000 * row[f'{prefix}uncertainty']:.0f} mm)"
+        return f"near {channel}"
+    if "label" in row:
+        where = f"in {place_name(row[f'{prefix}label'])}"
+    else:
+        millimetres = ", ".join(f"{1000 * row[prefix + axis]:.0f}" for axis in "xyz")
+        where = f"at ({millimetres}) mm"
+    reach = 1000 * row[f"{prefix}uncertainty"]
+    return f"{where} (within about {reach:.0f} mm; strongest at {channel})"
 
 
 def _remaining(summary: Summary) -> Iterator[str]:

@@ -11,7 +11,7 @@ from pandas import DataFrame
 from .. import viz
 from .._data.graph import Graph
 from .._data.objects import has_position
-from .._utils.canvas import short
+from .._utils.canvas import place_name, short
 from .._utils.checks import listing
 from .._utils.docs import BUNDLING, HARMONI, VERDICTS
 from .._utils.version import __version__
@@ -181,7 +181,7 @@ def describe_harmonics(cross: Graph) -> str:
     if np.isnan(local).all():
         return "No local coupling was measured."
     top = [i for i in np.argsort(-local)[:3] if np.isfinite(local[i])]
-    places = ", ".join(f"{short(cross.names[i])} ({local[i]:.2f})" for i in top)
+    places = ", ".join(f"{place_name(cross.names[i])} ({local[i]:.2f})" for i in top)
     return (
         f"Local 1:{cross.attrs['ratio'][1]} coherence has a median of "
         f"{np.nanmedian(local):.2f} and is strongest in {places}."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._utils.canvas import short
+from .._utils.canvas import place_name
 from ..analysis._answer import chance, count, explain, share
 from ._design import Plan
 from ._effects import describe_contrast, describe_from_baseline
@@ -66,7 +66,7 @@ def _sources(study: Study, n_fitted: int) -> str:
     column, word = ("label", "in") if "label" in own else ("channel", "near")
     places = own.groupby(column).person.nunique()
     if len(places) and places.max() > 1:
-        names = [short(name) for name in places.index[places == places.max()]]
+        names = [place_name(name) for name in places.index[places == places.max()]]
         if len(names) <= 3:
             each = " each" * (len(names) > 1)
             text += (
@@ -107,8 +107,9 @@ def _bound(shared: Shared) -> str:
 def _strongest(shared: Shared) -> str:
     best = shared.edges.iloc[0]
     return (
-        f"most surely the rhythm at {short(best.seed)} with faster activity at "
-        f"{short(best.target)} (coherence {best['size']:.2f}, {chance(best.pvalue)})"
+        f"most surely the rhythm at {place_name(best.seed)} with faster activity at "
+        f"{place_name(best.target)} (coherence {best['size']:.2f}, "
+        f"{chance(best.pvalue)})"
     )
 
 

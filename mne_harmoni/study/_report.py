@@ -255,7 +255,7 @@ def _draw_contrast(page: Section, found: Contrast) -> None:
             unit = entries.columns[measure][1]
             unit += f" re 1 {entries.power_unit}" * (unit == "dB")
             panels[f"{title}\n{short(best.node)}\n{figures}"] = values, unit
-    figure("The harmonic's size and shape, and the power beside it", panels)
+    figure("The harmonic's size and shape, and the corrected power", panels)
     nodes = found.regions[found.regions.pvalue <= 0.05]
     rows(
         "Significant nodes",

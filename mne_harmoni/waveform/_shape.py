@@ -18,6 +18,7 @@ from ..connectivity._sums import noise_boost
 from ._tracks import EXTREMES, POWERS, Columns, tracks
 
 DENOISED = ["delta_ct_denoised", "delta_ct_low", "delta_ct_high", "delta_rd_denoised"]
+DENOISED += ["harmonic_size", "crest_sharpness", "rise_steepness"]
 _MEANS = ["delta_ct", "n_cycles", *POWERS, "envelope_correlation"]
 _OF_A_CYCLE = ["delta_ct", "crest_time", "trough_time", "amplitude", *POWERS]
 _COLUMNS = {
@@ -79,6 +80,11 @@ def waveform_shape(
         Indexed by channel. A channel without a rhythm has one row, NaN but for its
         SNR, and ``reason`` says why.
 
+        ``harmonic_size``, ``crest_sharpness``, ``rise_steepness``
+            By recording: the second harmonic's amplitude over the rhythm's, and its
+            two parts, corrected for noise. Analyses and studies report these. A sharp
+            crest is short, so its ``delta_ct`` is negative, and so is the ``delta_rd``
+            of a steep rise.
         ``delta_ct``, ``n_cycles``
             The asymmetry, and the cycles behind it. Noise pulls it to 0, so it
             mostly measures the SNR; compare people by the next.
@@ -194,11 +200,15 @@ def denoised_shape(
         share = np.clip(1 - (floor / power)[:, None] * (total[0] / sums[0]).real, 0, 1)
         fitted = sums[1:] / sums[0].real
     boosts = np.array([noise_boost(share, k) for k in sorted(bands)[1:]])
-    crest, rise = _asymmetries(fitted * boosts)
+    coef = fitted * boosts
+    crest, rise = _asymmetries(coef)
     spread = _T_95 * np.sqrt((_N_PARTS - 1) * crest[:, 1:].var(axis=1))
     spread = np.hypot(spread, (_UNCERTAIN * (boosts[0, :, 0] - 1) + 0.02) * crest[:, 0])
     values = crest[:, 0], crest[:, 0] - spread, crest[:, 0] + spread, rise[:, 0]
-    return dict(zip(DENOISED, values, strict=True))
+    second, by_chance = coef[0, :, 0], (_N_PARTS - 1) * coef[0, :, 1:].var(axis=1)
+    size = np.sqrt(np.maximum(np.abs(second) ** 2 - by_chance, 0))
+    columns = *values, size, second.real, second.imag
+    return dict(zip(DENOISED, columns, strict=True))
 
 
 def _asymmetries(coef: Array) -> tuple[Array, Array]:

@@ -114,7 +114,7 @@ def test_the_analysis_gives_and_saves_the_same(mixed, tmp_path):
     assert f"the harmonic is {analysis.power.share.mean():.0%}" in str(analysis)
     # The band is 4 Hz wide, of which the filter passes 3.3 Hz.
     left = 10 * np.log10(1e12 * (right.total - right.harmonic) / 3.3)
-    assert_allclose(analysis.signals.power_left, left, atol=0.2)
+    assert_allclose(analysis.signals.power_corrected, left, atol=0.2)
     analysis.save(tmp_path / "a", report=False)
     again = mh.read_analysis(tmp_path / "a").power
     pd.testing.assert_frame_equal(again, analysis.power, check_index_type=False)
