@@ -7,83 +7,92 @@ from typing import TypeVar
 _TEXT = """
 [inst]
 inst : Raw | Epochs | SourceEstimate | list
-    The data.
+    The data: one MNE object, or a list of objects of one kind whose samples are
+    pooled.
 [fundamental]
 fundamental : tuple of float | "auto"
-    ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`~mne_harmoni.find_fundamental`.
+    The rhythm's band, as ``(fmin, fmax)`` in Hz. ``"auto"`` takes the band around the
+    dominant peak, from :func:`~mne_harmoni.find_fundamental`.
 [model_fundamental]
 fundamental : tuple of float | "auto" | list of str
-    ``(fmin, fmax)`` in Hz. ``"auto"`` takes the band of the model in ``correction``,
-    or else that of :func:`~mne_harmoni.find_fundamental`. A list of channels, such as
-    ``["C3", "C4"]`` for mu, takes the peak of those, and the fit still uses all.
+    The rhythm's band, as ``(fmin, fmax)`` in Hz. ``"auto"`` takes the band of the model
+    in ``correction``, or else that of :func:`~mne_harmoni.find_fundamental`. A list of
+    channels, such as ``["C3", "C4"]`` for mu, takes the band around their peak; the fit
+    still uses all channels.
 [picks]
 picks : str | array-like | slice | None
-    The channels by name, type or position; by default the good data channels.
+    The channels to use, by name, type or index. None takes the good data channels.
 [reject]
 reject_by_annotation : bool
-    Whether to leave out spans annotated as bad.
+    Whether to leave out the spans whose annotation begins with "bad".
 [verbose]
 verbose : bool | str | int | None
-    MNE's log level for this call.
+    MNE's log level during this call. None keeps the present level.
 [seed]
 random_state : None | int | numpy.random.Generator
-    The seed.
+    The seed of the random numbers. An integer gives the same result every time.
 [window]
-tmin, tmax : float | None
-    Measure only between these times of each epoch, or of a Raw. The data are
-    still filtered whole, so the window has no edge effects.
+tmin : float | None
+    The time in seconds from which to measure, in each epoch or in a Raw. None starts at
+    the first sample. The data are still filtered whole, so the window has no edge
+    effects.
+tmax : float | None
+    The time in seconds up to which to measure. None ends at the last sample.
 [harmonic]
 n : int | None
-    The harmonic, 2 or more. By default it is that of the model, or else 2.
+    Which multiple of the rhythm's frequency to look at, 2 or more. None takes that of
+    the model, or else 2.
 [head]
 labels : list of Label | path-like | tuple | None
-    The regions to measure in place of the sensors, as in
-    :func:`~mne_harmoni.label_time_courses`. Their components are fitted in the
-    fundamental and the harmonic's band. The sources are still those of the sensors.
+    The brain regions to measure in place of the sensors, as in
+    :func:`~mne_harmoni.label_time_courses`. Each region's time course is fitted in the
+    fundamental and the harmonic's band. The sources of harmonics are still found on the
+    sensors.
 inverse : InverseOperator | Beamformer | array | None
-    The operator from the sensors to those labels.
+    The operator that takes the sensors to those regions.
 src : SourceSpaces | None
-    The source space of a beamformer.
+    The source space, which only a beamformer needs.
 inverse_method : "eLORETA" | "sLORETA" | "dSPM" | "MNE"
-    The method of an inverse operator.
+    The method with which an inverse operator is applied.
 lambda2 : float
-    Its regularisation.
+    The regularisation of an inverse operator, as in MNE: one over the squared SNR.
 mode : "pca_flip" | "mean_flip" | "mean"
-    How the sources of a label are combined.
+    How the sources of a region are combined into one time course.
 [axes]
 axes : Axes | None
-    Where to draw.
+    The Matplotlib axes to draw in. None makes a new figure.
 [show]
 show : bool
     Whether to show the figure.
 [length]
 duration : float
-    In seconds.
+    The length of the data in seconds.
 sfreq : float
-    In Hz.
+    The sampling rate in Hz.
 [con]
 con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
-    The network; absolute values are shown. Of a test's result, only the
-    significant edges are.
+    The network, whose absolute values are drawn. Of a test's result, only the
+    significant edges are drawn.
 [scene]
 labels : list of Label | None
-    The nodes' labels, for their colours and hemispheres.
+    The nodes' labels, which give their colours and hemispheres.
 leakage : Connectivity | None
-    From :func:`~mne_harmoni.label_leakage`. Bundle peaks are then drawn
-    strongly and their probable ghosts faintly.
+    The result of :func:`~mne_harmoni.label_leakage`. With it, the strongest edge of
+    each bundle is drawn strongly, and its probable ghosts faintly.
 before : Connectivity | None
-    The uncorrected network. Its strong edges that are gone are then dashed.
+    The uncorrected network. With it, strong edges that the correction removed are
+    drawn dashed.
 n_edges : int | None
-    How many edges; by default the strongest 1%, between 10 and 100.
+    How many edges to draw. None draws the strongest 1%, but between 10 and 100.
 vmax : float | None
-    The top of the colour scale; by default the strongest edge.
+    The top of the colour scale. None takes the strongest edge.
 title : str | None
-    The title.
+    The title above the figure.
 %(axes)s
 %(show_figure)s
 [series]
 n_series : int
-    The number of independent series.
+    The number of independent time series.
 times : array, shape (n_times,)
     Evenly spaced times, in seconds.
 [seed_waveforms]
@@ -92,29 +101,30 @@ times : array, shape (n_times,)
 Returns
 -------
 array, shape (n_series, n_times)
-    With unit variance.
+    The time series, each with unit variance.
 [adjustment]
 adjustment : "bonferroni" | "fdr" | "max" | "nbs"
-    How the number of edges is allowed for: Bonferroni's correction, Benjamini
+    How the p-values allow for the number of edges: Bonferroni's correction, Benjamini
     and Hochberg's false discovery rate, resampling of the largest t, or the
     network-based statistic (Zalesky et al. 2010). The last gives each edge the
     p-value of its cluster, and so says nothing about single edges.
 alpha : float
-    The level of ``significant``.
+    The largest adjusted p-value that counts as significant.
 directed : bool | None
-    As in :func:`roc_curve`.
+    Whether the edge from A to B is another than that from B to A, as in
+    :func:`roc_curve`.
 [permutations]
 leakage : Connectivity | array, shape (n_nodes, n_nodes) | None
-    From :func:`~mne_harmoni.label_leakage`. With it, ``"nbs"`` joins edges that
-    are alike by 0.5 or more; without it, those that share a node.
+    The result of :func:`~mne_harmoni.label_leakage`. With it, ``"nbs"`` joins edges
+    whose likeness is 0.5 or more. Without it, it joins those that share a node.
 threshold : float
-    For ``"nbs"``, the two-sided p-value from which an edge joins a cluster.
+    For ``"nbs"``, the two-sided p-value under which an edge joins a cluster.
 n_permutations : int
-    How many to draw, where there are more.
+    How many permutations to draw. If there are fewer in all, every one is used.
 random_state : None | int | numpy.random.Generator
-    Their seed.
+    The seed of the permutations.
 key : str
-    The network to take from a dict or an analysis.
+    Which network to take, where a person is given as a dict of networks or an analysis.
 [show_figure]
 %(show)s
 
