@@ -1,4 +1,7 @@
-"""The corrections of a network, side by side. A new one goes into ``CORRECTIONS``."""
+"""The harmonic corrections that a network can have.
+
+To add a correction, write a function that fits it and list it in ``CORRECTIONS``.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,8 +22,9 @@ from ._sums import ByBand, largest_boost
 
 
 class Limits(NamedTuple):
-    """A lower bound on the edges' p-values, and the fields of their residual bias."""
+    """Lower bound on the edges' p-values, and the fields of their residual bias."""
 
+    #: The source model's p-value for a partner. No corrected edge gets a smaller one.
     pvalue: float
     #: The model's ``hidden`` fields at the nodes, in units of their scale.
     hidden: Array
@@ -28,17 +32,21 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True)
 class Correction:
-    """What is taken from the bands above the fundamental, each by its multiple."""
+    """What to subtract from each band above the fundamental.
 
-    #: Each channel's own harmonic. None is Harmoni's, from the pass that measures.
+    Every field maps a multiple of the fundamental to the values for that band.
+    """
+
+    #: Each channel's harmonic coefficient, shape (n_channels,). None stands for
+    #: Harmoni's least-squares coefficients, estimated in the pass that measures.
     coef: ByBand | None = None
-    #: The factor up to which ``coef`` is swept.
+    #: The largest factor by which the strict correction multiplies ``coef``.
     boost: ByBand | None = None
-    #: Sources whose harmonics go first.
+    #: The source models whose harmonics are subtracted before ``coef`` is applied.
     sources: Mapping[int, SourceModel] = field(default_factory=dict)
-    #: What their fit says of the corrected edges.
+    #: The limits that the fit of these models sets on tests of the corrected edges.
     limits: Mapping[int, Limits] = field(default_factory=dict)
-    #: The same sources at any other multiples that a band holds.
+    #: Models of the same sources at other multiples that also fall into the band.
     beside: Mapping[int, list[SourceModel]] = field(default_factory=dict)
 
     @classmethod
@@ -57,15 +65,17 @@ class Correction:
         """Return a block without the harmonics of the sources."""
         for model in self.sources.values():
             block = model.seen_in(block, bank, scale)
-        cleaned = {n: one.subtracted(block, scale) for n, one in self.sources.items()}
+        cleaned = {
+            n: model.subtracted(block, scale) for n, model in self.sources.items()
+        }
         for n in cleaned:
-            for other in self.beside.get(n, ()):
-                cleaned[n] -= other.predicted(block, scale)
+            for overlapping in self.beside.get(n, ()):
+                cleaned[n] -= overlapping.predicted(block, scale)
         sources = {n: block.sources[n] for n in cleaned}
         return Block(block.signals | cleaned, block.core, block.weights, sources)
 
     def conservative(self) -> "Correction":
-        """Return the correction without all that could have taken genuine coupling."""
+        """Return a copy that leaves in whatever might be genuine coupling."""
         sources = {n: model.conservative() for n, model in self.sources.items()}
         beside = {
             n: [model.conservative() for model in models]
@@ -76,32 +86,42 @@ class Correction:
     def with_coef(
         self, recording: Recording, bands: Mapping[int, Band]
     ) -> "Correction":
-        """Return the correction with its coefficients known in advance."""
+        """Return a copy with ``coef``, fitted in a pass over the data if missing."""
         clean = partial(self.clean, scale=recording.scale)
         return replace(self, coef=self.coef or fit_coef(recording, bands, clean))
 
 
 def _harmoni(recording: Recording, bands: Mapping[int, Band]) -> Correction:
+    """Return Harmoni's correction, whose coefficients are fitted while measuring."""
     return Correction()
 
 
 def _strict(recording: Recording, bands: Mapping[int, Band]) -> Correction:
-    """Allow for how far noise in the fundamental may have shrunk each coefficient."""
+    """Return the strict correction, which allows for noise in the fundamental.
+
+    That noise shrinks each coefficient, by a factor that follows from the share of the
+    fundamental's power above the 1/f background (doc/methods.rst, "The strict
+    correction").
+    """
     power, floor = periodic_power(recording, bands)[1]
-    share = np.clip(1 - np.nan_to_num(divide(floor, power)), 0, 1)
-    return Correction(boost={n: largest_boost(share, n) for n in bands if n > 1})
+    periodic_share = np.clip(1 - np.nan_to_num(divide(floor, power)), 0, 1)
+    return Correction(
+        boost={n: largest_boost(periodic_share, n) for n in bands if n > 1}
+    )
 
 
 def _spatial(recording: Recording, bands: Mapping[int, Band]) -> Correction:
+    """Return the spatial correction, from the source models that the nodes carry."""
     assert isinstance(recording, Nodes)
     correction = Correction.of(recording.sources, recording.coef, recording.scale)
     return replace(correction, beside=recording.beside)
 
 
 class Method(NamedTuple):
-    """How a correction is fitted, and what a methods section adds to Harmoni for it."""
+    """A correction's fitting function, and its text for a methods section."""
 
     fit: Callable[[Recording, Mapping[int, Band]], Correction]
+    #: The sentence that follows the description of Harmoni.
     description: str = ""
 
 
@@ -124,7 +144,7 @@ CORRECTIONS = {
 def fit_correction(
     name: str | None, recording: Recording, bands: Mapping[int, Band]
 ) -> Correction:
-    """Fit a correction of all bands above the fundamental."""
+    """Fit the named correction of all bands above the fundamental; None is none."""
     if name is None or max(bands) == 1:
         return Correction()
     return CORRECTIONS[name].fit(recording, bands)

@@ -29,9 +29,13 @@ from .._utils.types import (
     Picks,
 )
 
-_MOST_TESTED = 1500  # significant edges in a figure, which is then full
-_ROUNDING = 1e-6  # what a correction leaves of local coupling is no edge
-_POSITIONS = ["row", "column"]  # of an edge's nodes, which only the figures need
+#: The largest number of significant edges that a figure shows.
+_MOST_TESTED = 1500
+#: A value under this fraction of the strongest edge is rounding error, such as a
+#: correction leaves of local coupling.
+_ROUNDING = 1e-6
+#: The columns with the indices of an edge's nodes, which only the figures need.
+_POSITIONS = ["row", "column"]
 
 
 @logged
@@ -51,9 +55,14 @@ def label_leakage(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> Connectivity:
-    r"""Return how alike each two labels look when all sources are independent.
+    r"""Compute the source leakage between each pair of labels.
 
-    With the label filters :math:`W` and the lead field :math:`L`, this is the
+    Leakage is how alike two labels' time courses look when all sources are independent.
+    Use it to tell which edges of a network may be copies of one another. Give the same
+    arguments as to :func:`label_time_courses`, so that the spatial filters are the
+    same.
+
+    With the label filters :math:`W` and the lead field :math:`L`, the leakage is the
     absolute correlation matrix of :math:`W L L^\top W^\top`.
 
     Parameters
@@ -61,15 +70,29 @@ def label_leakage(
     inst : Raw | Epochs | list
         The sensor data, on which the filters depend.
     labels : list of Label | path-like | tuple | list of str
-        As in :func:`label_time_courses`.
+        The brain regions, in any form that :func:`label_time_courses` takes.
     inverse : InverseOperator | Beamformer | array
-        As in :func:`label_time_courses`.
+        The operator that takes the sensors to the sources or labels.
     forward : Forward
         The forward model. Sources on a surface are taken along their normals, and
         the data's reference and applied projectors are applied to it.
-    src, inverse_method, lambda2, mode, center, fit_band, picks : various
-        Give what you gave :func:`label_time_courses`; the filters are then the same.
-        ``src`` defaults to that of ``forward``.
+    src : SourceSpaces | None
+        The source space. None takes that of ``forward``.
+    inverse_method : "eLORETA" | "sLORETA" | "dSPM" | "MNE"
+        The method with which an inverse operator is applied.
+    lambda2 : float
+        The regularisation of an inverse operator, as in MNE: one over the squared SNR.
+    mode : "pca_flip" | "mean_flip" | "mean"
+        How the sources of a label are combined into one time course.
+    center : bool | None
+        Whether DC offsets are left out when the filters are fitted. None keeps them,
+        unless they hold more power than the signal.
+    fit_band : tuple of float | list of tuple | None
+        The band or bands, in Hz, in which the filters are fitted. None fits them on the
+        broadband data.
+    picks : str | array-like | None
+        The channels of the columns, if ``inverse`` is a matrix. None infers them from
+        the number of columns.
     %(reject)s
     %(verbose)s
 
@@ -77,20 +100,38 @@ def label_leakage(
     -------
     Connectivity
         A full, symmetric matrix from 0 to 1, with 1 on the diagonal.
+
+    See Also
+    --------
+    bundle_edges : Group the edges that leakage could make from one edge.
+    classify_edges : Mark the probable ghosts in a corrected network.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> forward = mh.datasets.template_forward(verbose=False)
+    >>> labels = mh.datasets.template_labels()
+    >>> raw = mh.simulation.simulate_head(
+    ...     forward, labels, duration=10, random_state=0
+    ... ).raw
+    >>> inverse = mh.datasets.template_inverse(raw.info, forward=forward, verbose=False)
+    >>> leakage = mh.label_leakage(raw, labels[:3], inverse, forward, verbose=False)
+    >>> leakage.get_data("dense").diagonal().round(2).tolist()
+    [1.0, 1.0, 1.0]
     """
     from mne_connectivity import Connectivity
 
     check_forward(forward)
     src = forward["src"] if src is None else src
-    how = Reduction(
+    reduction = Reduction(
         labels, inverse, src, inverse_method, lambda2, mode, center, fit_band
     )
-    filters = sensor_filters(inst, how, picks, reject_by_annotation)
-    seen = fields_through(filters.weights, filters.recording, forward)
-    seen = divide(seen, np.linalg.norm(seen, axis=1, keepdims=True))
-    values = np.minimum(np.abs(seen @ seen.T), 1).ravel()
+    filters = sensor_filters(inst, reduction, picks, reject_by_annotation)
+    fields = fields_through(filters.weights, filters.recording, forward)
+    fields = divide(fields, np.linalg.norm(fields, axis=1, keepdims=True))
+    values = np.minimum(np.abs(fields @ fields.T), 1).ravel()
     attrs: Attrs = {"method": "leakage", "harmoni_format": FORMAT_VERSION}
-    return Connectivity(values, len(seen), filters.names, **attrs)
+    return Connectivity(values, len(fields), filters.names, **attrs)
 
 
 def bundle_edges(
@@ -102,33 +143,55 @@ def bundle_edges(
 ) -> DataFrame:
     """Group the strongest edges into bundles that leakage could make from one edge.
 
-    Two edges are alike by the geometric mean of the leakage between their seeds
-    and between their targets; without direction, by the better of both pairings.
-    Strongest first, an edge joins the bundle whose peak it is most alike to, or
-    starts a new one. The idea is from Wang et al. (2018).
+    Use it to reduce a network to a few distinct couplings. To compare a network before
+    and after a correction, use :func:`classify_edges`.
+
+    The likeness of two edges is the geometric mean of the leakage between their seeds
+    and between their targets. In an undirected network, the better of both pairings
+    counts. Strongest first, an edge joins the bundle whose peak (strongest edge) it is
+    most like, or starts a new one. The idea is from Wang et al. (2018).
 
     Parameters
     ----------
     con : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
-        The network. Edges that are NaN or 0 are left out, and of a test's result all
-        but the significant ones.
+        The network. Edges that are NaN or 0 are left out. Of a test's result, only the
+        significant edges are used.
     leakage : Connectivity | array, shape (n_nodes, n_nodes)
-        From :func:`label_leakage`.
+        The leakage between the nodes, from :func:`label_leakage`.
     n_edges : int | None
-        How many edges; by default the strongest 1%, or all significant ones.
+        How many of the strongest edges to group. None takes the strongest 1%, or all
+        significant edges of a test's result.
     threshold : float
-        The likeness from which an edge joins a bundle.
+        The smallest likeness, between 0 and 1, at which an edge joins a bundle.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each edge, strongest first: the names ``seed`` and ``target``,
-        the absolute ``value``, the number of its ``bundle`` and ``is_peak``.
+        A row for each edge, strongest first: the names ``seed`` and ``target``, the
+        absolute ``value``, the number of its ``bundle``, and ``is_peak``, which marks
+        the strongest edge of each bundle.
+
+    See Also
+    --------
+    label_leakage : Compute the leakage between labels.
+    classify_edges : Also say which edges a correction removed.
 
     Notes
     -----
-    A peak is a best guess at where the coupling is, not proof: the true edge is
-    often another member of the bundle, and a bundle can hide several true edges.
+    A peak is a best guess at where the coupling is, not proof: the true edge is often
+    another member of the bundle, and a bundle can hide several true edges.
+
+    Examples
+    --------
+    Nodes 1 and 2 leak into each other, so their edges with node 0 form one bundle.
+
+    >>> import mne_harmoni as mh
+    >>> con = [[0, 0.6, 0.4], [0.6, 0, 0], [0.4, 0, 0]]
+    >>> leakage = [[1, 0, 0], [0, 1, 0.8], [0, 0.8, 1]]
+    >>> mh.bundle_edges(con, leakage, n_edges=2)
+      seed target  value  bundle  is_peak
+    0    0      1    0.6       0     True
+    1    0      2    0.4       0    False
     """
     if leakage is None:
         raise TypeError("leakage must be the result of label_leakage; got None.")
@@ -147,20 +210,29 @@ def classify_edges(
 ) -> DataFrame:
     """Say which edges were harmonics, which stay, and which are probably ghosts.
 
+    This compares one network before and after a correction. A ghost is a copy of a
+    stronger edge that leakage makes. For a single network, use :func:`bundle_edges`.
+
     Parameters
     ----------
-    before, after : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
-        One network without and with correction. If either is a test's result, both
-        share its threshold (that of ``after`` first): only edges beyond it are
-        listed, and those that fall under it are the removed ones.
+    before : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
+        The network without correction.
+    after : Connectivity | EdgeSignificance | array, shape (n_nodes, n_nodes)
+        The same network with correction. If either network is a test's result, both
+        share its threshold (that of ``after`` if both are). Only edges beyond it are
+        then listed, and those that fall under it count as removed.
     leakage : Connectivity | array, shape (n_nodes, n_nodes) | None
-        From :func:`label_leakage`. Without it, no edge is called a ghost.
+        The leakage between the nodes, from :func:`label_leakage`. With None, no edge is
+        called a ghost.
     n_edges : int | None
-        This many of the strongest edges of each network; by default 1%.
+        How many of the strongest edges of each network to list. None takes the
+        strongest 1%, or all that are beyond a test's threshold.
     threshold : float
-        As in :func:`bundle_edges`.
+        The smallest likeness to a stronger edge, between 0 and 1, at which an edge is
+        its ghost; see :func:`bundle_edges`.
     removed_below : float
-        An edge counts as removed if less than this share of it is left.
+        Without a test's result, an edge counts as removed if less than this fraction of
+        its value is left.
 
     Returns
     -------
@@ -170,10 +242,26 @@ def classify_edges(
         ``"removed"``, ``"retained"`` or ``"ghost"``. For a ghost, ``ghost_of`` names
         the stronger edge that it probably mirrors. ``bundle`` is -1 if removed.
 
+    See Also
+    --------
+    bundle_edges : Group the edges of a single network.
+    mne_harmoni.stats.edge_significance : Test which edges are beyond chance.
+
     Notes
     -----
     Without :func:`~mne_harmoni.stats.edge_significance`, the status only describes,
     and a retained edge may be chance. It is a best guess at where the coupling is.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> before = [[0, 0.6, 0.4], [0.6, 0, 0], [0.4, 0, 0]]
+    >>> after = [[0, 0.1, 0.4], [0.1, 0, 0], [0.4, 0, 0]]
+    >>> table = mh.classify_edges(before, after, n_edges=2)
+    >>> table[["seed", "target", "before", "after", "status"]]
+      seed target  before  after    status
+    0    0      2     0.4    0.4  retained
+    1    0      1     0.6    0.1   removed
     """
     graph = as_graph(after, "after")
     table = change_table(before, graph, leakage, n_edges, threshold, removed_below)
@@ -191,14 +279,17 @@ def strongest(graph: Graph, n_edges: int | None) -> Array:
 
 
 def readable_count(graph: Graph) -> int:
-    """Return how many edges to show a reader: 1%, but neither one nor thousands."""
+    """Return how many edges to show a reader: 1%, but between 10 and 100.
+
+    For a test's result, all significant edges are shown, up to what a figure can hold.
+    """
     if graph.threshold is not None:
         return _MOST_TESTED
     return int(np.clip(round(graph.mask.sum() / 100), 10, 100))
 
 
 def leakage_matrix(leakage: NetworkLike, graph: Graph) -> Array:
-    """Return the checked leakage between the nodes of a graph."""
+    """Return the validated leakage matrix, in the order of a graph's nodes."""
     mixing = as_graph(leakage, "leakage", directed=False)
     leak = np.nan_to_num(mixing.aligned(graph, "leakage").strength)
     method = mixing.attrs.get("method")
@@ -211,7 +302,11 @@ def leakage_matrix(leakage: NetworkLike, graph: Graph) -> Array:
 
 
 def squared_likeness(leak: Array, edges: Array, others: Array, directed: bool) -> Array:
-    """Compare each edge with each of some others; both are flat indices."""
+    """Return the squared likeness of edges, shape (n_edges, n_others).
+
+    ``edges`` and ``others`` are flat indices into the leakage matrix ``leak``. The edge
+    from i to j is compared with the edge from k to m.
+    """
     i, j = np.divmod(edges[:, None], len(leak))
     k, m = np.divmod(others, len(leak))
     alike = leak[i, k] * leak[j, m]
@@ -221,22 +316,25 @@ def squared_likeness(leak: Array, edges: Array, others: Array, directed: bool) -
 def _bundles(
     graph: Graph, edges: Array, leakage: NetworkLike, threshold: float
 ) -> tuple[Array, Array]:
-    """Return each edge's bundle, and the position of each bundle's peak."""
+    """Return each edge's bundle number, and the index in ``edges`` of each peak."""
     check_probability("threshold", threshold)
     if leakage is None:
         return np.arange(len(edges)), np.arange(len(edges))
     leak = leakage_matrix(leakage, graph)
-    bundle, peaks = np.empty(len(edges), int), np.empty(0, int)
+    bundle = np.empty(len(edges), int)
+    peaks = np.empty(0, int)
     for i in range(len(edges)):
         (alike,) = squared_likeness(leak, edges[[i]], edges[peaks], graph.directed)
         if len(peaks) and np.sqrt(alike.max()) >= threshold:
             bundle[i] = alike.argmax()
         else:
-            bundle[i], peaks = len(peaks), np.append(peaks, i)
+            bundle[i] = len(peaks)
+            peaks = np.append(peaks, i)
     return bundle, peaks
 
 
 def _table(graph: Graph, edges: Array, **columns: Any) -> DataFrame:
+    """Return a row for each edge (a flat index), with its nodes and ``columns``."""
     rows, cols = np.divmod(edges, len(graph.names))
     names = np.array(graph.names, dtype=object)
     table = DataFrame({"seed": names[rows], "target": names[cols], **columns})
@@ -255,16 +353,21 @@ def bundle_table(
 
 
 def counterpart(before: NetworkLike, after: Graph) -> Graph:
-    """Read the uncorrected network that belongs to a corrected one."""
+    """Return the uncorrected network, with the corrected one's nodes and threshold."""
     graph = as_graph(before, "before", after.directed).aligned(after, "before")
     for key in ("ratio", "method"):
-        one, other = graph.attrs.get(key), after.attrs.get(key)
-        if one is not None and other is not None and not np.array_equal(one, other):
+        in_before, in_after = graph.attrs.get(key), after.attrs.get(key)
+        if (
+            in_before is not None
+            and in_after is not None
+            and not np.array_equal(in_before, in_after)
+        ):
             raise InputError(
                 "before and after must be one network without and with correction, "
-                f"but their {key} differs: {one} and {other}."
+                f"but their {key} differs: {in_before} and {in_after}."
             )
-    if after.attrs.get("correction") == "none" != graph.attrs.get("correction", "none"):
+    before_is_corrected = graph.attrs.get("correction", "none") != "none"
+    if before_is_corrected and after.attrs.get("correction") == "none":
         raise InputError("before is corrected and after is not. Are they swapped?")
     if after.threshold is None:
         return graph
@@ -298,10 +401,13 @@ def change_table(
     if after.threshold is not None:
         stays = after.shown.ravel()[edges]
     kept = np.flatnonzero(stays)
-    bundle, peak = np.full(len(edges), -1), np.arange(len(edges))
+    # A removed edge is in no bundle, and counts as its own peak.
+    bundle = np.full(len(edges), -1)
+    peak = np.arange(len(edges))
     bundle[kept], peaks = _bundles(after, edges[kept], leakage, threshold)
     peak[kept] = kept[peaks][bundle[kept]]
-    is_ghost, link = peak != np.arange(len(edges)), " -> " if after.directed else " - "
+    is_ghost = peak != np.arange(len(edges))
+    link = " -> " if after.directed else " - "
     ends = np.divmod(edges[peak], len(after.names))
     named = [after.names[i] + link + after.names[j] for i, j in zip(*ends, strict=True)]
     ghost_of = [name if is_ghost[k] else None for k, name in enumerate(named)]

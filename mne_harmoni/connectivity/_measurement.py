@@ -1,4 +1,4 @@
-"""Filter a recording and sum its networks, in as few passes as they allow."""
+"""Filter a recording and measure its networks, in as few passes as possible."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +25,7 @@ class _Gathered(NamedTuple):
     excerpts: Excerpts | None
 
     def add(self, block: Block) -> None:
+        """Add a filtered block to the sums and the excerpts."""
         self.sums.add(block)
         if self.excerpts:
             self.excerpts.add(block)
@@ -48,7 +49,10 @@ class Measurement:
         correction: Correction,
         average: bool = True,
     ) -> "Measurement":
-        """Choose the filters; ``average`` is False for a network of each epoch."""
+        """Set up a measurement: choose its filters, and fit coefficients if needed.
+
+        ``average`` is False if each epoch is to get a network of its own.
+        """
         recording = recording if average else recording.every_epoch()
         n_times = min(
             sum(len(span.measured) for span in spans)
@@ -62,21 +66,21 @@ class Measurement:
         )
         # Spatial filters magnify whatever breaks the rank of the data.
         bank = replace(bank, linear=bool(correction.sources))
-        swept = [replace(n, swept=correction.boost is not None) for n in networks]
-        if any(n.needs_coef or (n.corrected_bands and not average) for n in swept):
+        prepared = [replace(n, swept=correction.boost is not None) for n in networks]
+        if any(n.needs_coef or (n.corrected_bands and not average) for n in prepared):
             correction = correction.with_coef(recording, bands)
-        return cls(recording, swept, bank, correction)
+        return cls(recording, prepared, bank, correction)
 
     def with_coef(self) -> "Measurement":
-        """Return the job with the coefficients of its correction known in advance."""
+        """Return a copy whose correction has its coefficients fitted in advance."""
         fitted = self.correction.with_coef(self.recording, self.bank.bands)
         return replace(self, correction=fitted)
 
     def conservative(self) -> "Measurement":
-        """Return the job with all put back that the correction might wrongly take.
+        """Return a copy with all put back that the correction might wrongly take.
 
-        The spatial one is only sure of what has a source's own pattern. The others
-        cannot tell where anything comes from, so nothing that they take is sure.
+        The spatial correction then removes only what has a source's own pattern. The
+        other corrections cannot tell where anything comes from, so they are dropped.
         """
         if self.correction.sources:
             return replace(self, correction=self.correction.conservative())
@@ -90,20 +94,28 @@ class Measurement:
         spans: Sequence[Span],
         chance: bool = False,
     ) -> dict[Network, _Gathered]:
-        """Return what each network is read from."""
-        correction, scale = self.correction, self.recording.scale
+        """Pass over the spans once, and return each network's sums.
+
+        With ``chance``, excerpts for the noise floor are kept too, if the recording is
+        long enough.
+        """
+        correction = self.correction
+        scale = self.recording.scale
         # Without sources, plain and corrected networks share their sums.
         plain = [n for n in networks if correction.sources and not n.corrected_bands]
         others = [n for n in networks if n not in plain]
         chance = chance and Excerpts.of(self.recording, self.bank).is_enough
-        cleaned, untouched = (
-            _Gathered(sums, Excerpts.of(self.recording, self.bank) if chance else None)
-            for sums in (
-                Sums(others, pairs, coef=correction.coef, boost=correction.boost),
-                Sums(plain, pairs),
-            )
+
+        def gathering(sums: Sums) -> _Gathered:
+            excerpts = Excerpts.of(self.recording, self.bank) if chance else None
+            return _Gathered(sums, excerpts)
+
+        cleaned = gathering(
+            Sums(others, pairs, coef=correction.coef, boost=correction.boost)
         )
-        margins = bool(correction.sources)  # their warps are filtered again
+        untouched = gathering(Sums(plain, pairs))
+        # The sources' warps are filtered again, which needs the blocks' margins.
+        margins = bool(correction.sources)
         for block in self.recording.blocks(self.bank, spans, margins=margins):
             cleaned.add(correction.clean(block, self.bank, scale))
             if plain:
@@ -111,27 +123,32 @@ class Measurement:
         return {n: untouched if n in plain else cleaned for n in networks}
 
     def pooled(self, pairs: Pairs) -> list[tuple[Array, Attrs]]:
-        """Return each network's values by pair, and the attributes for group tests."""
+        """Measure each network over all data.
+
+        Returns, for each network, its values of shape (n_pairs,) and the attributes
+        that group tests need: noise floor, uncorrected values and residual bias.
+        """
         self.recording.warn_flat()
-        twins = [n.plain for n in self.networks if n.corrected_bands]
-        wanted = list(dict.fromkeys([*twins, *self.networks]))
+        uncorrected = [n.plain for n in self.networks if n.corrected_bands]
+        wanted = list(dict.fromkeys([*uncorrected, *self.networks]))
         gathered = self._gather(wanted, pairs, self.recording.spans, chance=True)
-        if len(rows := gathered[self.networks[-1]].sums.emptied()):
+        emptied = gathered[self.networks[-1]].sums.emptied()
+        if len(emptied):
             logger.warning(
-                f"{listing(self.recording.names[i] for i in rows)} hold nothing but "
-                "the harmonic in its band, so their corrected edges show only filter "
-                "artefacts. In a simulation, add noise."
+                f"{listing(self.recording.names[i] for i in emptied)} hold nothing "
+                "but the harmonic in its band, so their corrected edges show only "
+                "filter artefacts. In a simulation, add noise."
             )
-        values = {n: own.sums.measure(n) for n, own in gathered.items()}
+        values = {n: totals.sums.measure(n) for n, totals in gathered.items()}
         results = []
         for network in self.networks:
-            sums, kept = gathered[network]
-            attrs = kept.chance(network, pairs, sums.coef) if kept else {}
+            sums, excerpts = gathered[network]
+            attrs = excerpts.chance(network, pairs, sums.coef) if excerpts else {}
             if network.corrected_bands:
                 attrs["uncorrected"] = np.abs(values[network.plain]).tolist()
             limits = self.correction.limits.get(max(network.ratio))
-            if kept and limits and limits.hidden.size and network.is_regressed:
-                bias = kept.misfit(network, sums.coef, limits.hidden)
+            if excerpts and limits and limits.hidden.size and network.is_regressed:
+                bias = excerpts.misfit(network, sums.coef, limits.hidden)
                 attrs["residual_bias"] = bias[pairs.seeds, pairs.targets].tolist()
             if self.recording.evoked:
                 attrs["evoked"] = 1
@@ -139,37 +156,44 @@ class Measurement:
         return results
 
     def again(self, pairs: Pairs) -> Array:
-        """Return the first network's values, and repeat no warning of ``pooled``."""
+        """Return the first network's values, without the warnings of ``pooled``."""
         network = self.networks[0]
         gathered = self._gather([network], pairs, self.recording.spans)
         return gathered[network].sums.measure(network)
 
     def by_epoch(self, pairs: Pairs) -> list[Array]:
-        """Return each network's values by epoch and pair."""
-        recording, groups = self.recording, _groups(self.recording, False)
+        """Return each network's values, shape (n_epochs, n_pairs)."""
+        recording = self.recording
+        groups = _groups(recording, False)
         shape = len(recording.readers), len(pairs.seeds)
-        out = [
+        tables = [
             np.full(shape, np.nan, complex if n.method == "cohy" else float)
             for n in self.networks
         ]
         with progress(len(groups), "Epochs") as bar:
             for epoch, spans in groups.items():
                 gathered = self._gather(self.networks, pairs, spans)
-                for table, network in zip(out, self.networks, strict=True):
+                for table, network in zip(tables, self.networks, strict=True):
                     table[epoch] = gathered[network].sums.measure(network)
                 bar.update()
         recording.warn_flat()
         alive = ~(recording.flat[pairs.seeds] | recording.flat[pairs.targets])
-        if len(gaps := np.flatnonzero(np.isnan(out[0][:, alive]).any(axis=1))):
+        gaps = np.flatnonzero(np.isnan(tables[0][:, alive]).any(axis=1))
+        if len(gaps):
             warn(
                 f"Epochs {listing(gaps)} have a flat channel or no clean data: "
                 "NaN there."
             )
-        return out
+        return tables
 
     def ends(self) -> tuple[Array, Array]:
-        """Return the first network's corrected seeds and targets, spans joined."""
-        recording, bank, correction = self.recording, self.bank, self.correction
+        """Return the first network's corrected and warped seeds and targets.
+
+        Each has the shape (n_channels, n_samples), with all spans joined.
+        """
+        recording = self.recording
+        bank = self.bank
+        correction = self.correction
         network = self.networks[0]
         recording.check_room(bank.step, 64)
         if network.corrected_bands:
@@ -183,43 +207,52 @@ class Measurement:
         return seeds, targets
 
     def excerpts(self) -> Excerpts:
-        """Return corrected blocks that cover all data."""
-        recording, bank = self.recording, self.bank
-        out = Excerpts.of(recording, bank).covering()
-        if recording.trials:  # they must keep their common times
-            out.every = 1
-        recording.check_room(bank.step * out.every, 96)
+        """Return excerpts of the corrected data, in blocks that leave no gaps."""
+        recording = self.recording
+        bank = self.bank
+        excerpts = Excerpts.of(recording, bank).covering()
+        if recording.trials:  # all trials must keep the same time points
+            excerpts.every = 1
+        recording.check_room(bank.step * excerpts.every, 96)
         for block in recording.blocks(bank, margins=bool(self.correction.sources)):
-            out.add(self.correction.clean(block, bank, recording.scale))
-        return out
+            excerpts.add(self.correction.clean(block, bank, recording.scale))
+        return excerpts
 
     def grid(self) -> tuple[Array, Array, Array]:
-        """Return each sample's epoch and time, and a turn of the first network's ends.
+        """Return each sample's epoch, time index and phase rotation.
 
-        Spans are thinned from their own start, and the turn puts them on one grid.
+        Each span is decimated from its own start. Multiplying the first network's seeds
+        and targets by the rotation moves them to a time grid that all spans share.
         """
-        spans, bank, end = self.recording.spans, self.bank, self.networks[0].ends()[0]
+        spans = self.recording.spans
+        bank = self.bank
+        end = self.networks[0].ends()[0]
         carrier = end.warp * np.mean(bank.bands[end.band]) / bank.sfreq
         counts = [bank.n_samples(len(span)) for span in spans]
         starts = np.array([span.start for span in spans])
         first = np.round(starts / bank.step).astype(int)
-        turns = np.exp(2j * np.pi * carrier * (first * bank.step - starts))
+        rotations = np.exp(2j * np.pi * carrier * (first * bank.step - starts))
         readers = np.repeat([span.reader for span in spans], counts)
         times = np.hstack([*map(np.arange, first, first + counts)])
-        return readers, times, np.repeat(turns.astype(np.complex64), counts)
+        return readers, times, np.repeat(rotations.astype(np.complex64), counts)
 
     def by_trial(self) -> Array:
-        """Return both ends as (2, channel, epoch, time), and 0 where there is none."""
-        recording, (readers, times, turns) = self.recording, self.grid()
+        """Return the seeds and targets, shape (2, n_channels, n_epochs, n_times).
+
+        Samples without clean data are 0.
+        """
+        recording = self.recording
+        readers, times, rotations = self.grid()
         n_times = self.bank.n_samples(recording.readers[0].n_times) + 1
         shape = 2, len(recording.names), len(recording.readers), n_times
-        out = np.zeros(shape, np.complex64)
-        for side, end in zip(out, self.ends(), strict=True):
-            side[:, readers, times] = end * turns
-        return out
+        trials = np.zeros(shape, np.complex64)
+        for side, end in zip(trials, self.ends(), strict=True):
+            side[:, readers, times] = end * rotations
+        return trials
 
 
 def _groups(recording: Recording, average: bool) -> dict[int, list[Span]]:
+    """Return the spans by epoch or, with ``average``, all under the key 0."""
     groups: dict[int, list[Span]] = {}
     for span in recording.spans:
         groups.setdefault(0 if average else span.reader, []).append(span)

@@ -52,6 +52,9 @@ def mn_connectivity(
 ) -> SpectralConnectivity | EpochSpectralConnectivity:
     r"""Measure phase coupling between two multiples of a fundamental.
 
+    This gives one network, for any ratio and measure. For the networks of a rhythm and
+    its harmonic, each before and after the correction, use :func:`harmonic_networks`.
+
     With the seed's analytic signal :math:`x`, the target's :math:`y`,
     :math:`m:n` in lowest terms and :math:`x^{[k]} = |x| e^{ik \arg x}`, coherency is
 
@@ -78,24 +81,44 @@ def mn_connectivity(
         for noise in its fundamental. Both leave most false coupling once a channel
         holds two rhythms, as in EEG and MEG.
     bands : dict | None
-        Bands by multiple, such as ``{2: (16, 24)}``. By default a band is the model's,
-        or is centred on the multiple of the fundamental's centre and as wide as that.
+        The bands in Hz by multiple, such as ``{2: (16, 24)}``. With None, a band is the
+        model's, or is centred on the multiple of the fundamental's centre and as wide
+        as the fundamental.
     %(head)s
     indices : tuple of array-like | None
-        ``(seeds, targets)``, as names or as positions among the labels, or among all
-        channels of ``inst``. None gives all pairs.
+        The pairs to measure, as ``(seeds, targets)``. Give names, or positions among
+        the labels or among all channels of ``inst``. None gives all pairs.
     average : bool
-        False gives a network for each epoch or item of a list. They share one
-        correction, but a Raw that is long enough is measured as it would be alone.
+        Whether to pool all data into one network. False gives a network for each epoch
+        or item of a list. These share one correction, but a Raw that is long enough is
+        measured as it would be alone.
     %(window)s
     %(picks_reject_verbose)s
 
     Returns
     -------
     SpectralConnectivity | EpochSpectralConnectivity
-        One frequency, the target band's centre. ``get_data("dense")[..., 0]`` is
-        the full matrix, whose diagonal is the local coupling. Pairs with a flat
-        channel are NaN. ``attrs`` holds the settings; see :ref:`formats`.
+        The network, at one frequency: the target band's centre.
+        ``get_data("dense")[..., 0]`` is the full matrix, whose diagonal is the local
+        coupling. Pairs with a flat channel are NaN. ``attrs`` holds the settings; see
+        :ref:`formats`.
+
+    See Also
+    --------
+    harmonic_networks : The within-band and cross-band networks in one call.
+    coupling_over_time : The same measure at each time within epochs.
+    mne_harmoni.stats.edge_significance : Test the edges against chance.
+
+    Examples
+    --------
+    Each channel's harmonic shows as local 1:2 coupling, which the correction removes.
+
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(random_state=0).raw
+    >>> before = mh.mn_connectivity(raw, (8, 12), verbose=False)
+    >>> after = mh.mn_connectivity(raw, (8, 12), correction="harmoni", verbose=False)
+    >>> [bool(con.get_data("dense")[0, 0, 0] > 0.1) for con in (before, after)]
+    [True, False]
     """
     check_option("method", method, METHODS)
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
@@ -128,7 +151,9 @@ def harmonic_networks(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> dict[str, SpectralConnectivity]:
-    """Measure the networks of a rhythm and its harmonic band, before and after.
+    """Measure the networks of a rhythm and its harmonic, before and after correction.
+
+    For a single network, or another ratio or measure, use :func:`mn_connectivity`.
 
     Within a band the measure is the absolute imaginary coherence, which ignores
     zero-lag mixing. Across bands it is the 1:n coherence. Both run from 0 to 1;
@@ -142,14 +167,17 @@ def harmonic_networks(
     %(model_fundamental)s
     %(harmonic)s
     correction : HarmonicSources | "spatial" | "harmoni" | "strict" | None
-        As in :func:`mn_connectivity`. None leaves out the corrected networks.
+        How the harmonics are removed, as in :func:`mn_connectivity`. None leaves out
+        the corrected networks.
     bands : dict | None
-        The harmonic band, such as ``{2: (16, 24)}``.
+        The harmonic's band in Hz by its multiple, such as ``{2: (16, 24)}``. None
+        chooses it as :func:`mn_connectivity` does.
     %(head)s
     indices : tuple of array-like | None
-        ``(seeds, targets)``, as in :func:`mn_connectivity`.
+        The pairs to measure, as ``(seeds, targets)``; see :func:`mn_connectivity`. None
+        gives all pairs.
     average : bool
-        False gives networks for each epoch or item of a list.
+        Whether to pool all data. False gives networks for each epoch or item of a list.
     %(window)s
     %(picks_reject_verbose)s
 
@@ -159,6 +187,12 @@ def harmonic_networks(
         ``"fundamental"`` (1:1), ``"harmonic"`` (n:n), ``"cross"`` (1:n, the
         fundamental in rows), ``"harmonic_corrected"`` and ``"cross_corrected"``.
         Pairs with a flat channel are NaN.
+
+    See Also
+    --------
+    mn_connectivity : One network, for any ratio and measure.
+    analyze : These networks with their tests, the sources and a verdict.
+    classify_edges : List the edges that the correction removed and retained.
 
     %(Idaji_Nolte)s
 
@@ -178,7 +212,7 @@ def harmonic_networks(
 
 
 def network_set(n: int, correction: str | None) -> dict[str, Network]:
-    """Return what :func:`harmonic_networks` measures."""
+    """Return the networks that :func:`harmonic_networks` measures, by key."""
     networks = {
         "fundamental": Network((1, 1), "abs_imcoh"),
         "harmonic": Network((n, n), "abs_imcoh"),
@@ -198,49 +232,56 @@ def measure(
     tmin: float | None,
     tmax: float | None,
 ) -> tuple[dict[str, SpectralConnectivity], Measurement]:
-    """Filter and sum; return each network in its container, and the measurement."""
+    """Measure networks; return their containers by key, and the measurement."""
     n_results = len(networks) * (1 if average else len(request.sensors.readers))
     wanted = wanted_pairs(request.names, request.indexed_names, indices, n_results)
-    bands, runs = request.bands, range(len(request.sensors.readers))
+    bands = request.bands
+    runs = range(len(request.sensors.readers))
 
-    def job_of(run: int | None, pooled: bool) -> Measurement:
+    def measurement_of(run: int | None, pooled: bool) -> Measurement:
         nodes = request.nodes(tmin, tmax, pooled, run)
         correction = fit_correction(request.method, nodes, bands)
         return Measurement.of(nodes, bands, [*networks.values()], correction, pooled)
 
-    job = job_of(None, average)
+    measurement = measurement_of(None, average)
     if average:
-        results = job.pooled(wanted.pairs)
-    elif _has_long_runs(job):  # each has harmonics of its own size
-        by_run = [job_of(run, True).pooled(wanted.pairs) for run in runs]
-        tables = np.array([[values for values, _ in one] for one in by_run])
+        results = measurement.pooled(wanted.pairs)
+    elif _has_long_runs(measurement):
+        # Each run gets its own correction, since the harmonics' size differs by run.
+        by_run = [measurement_of(run, True).pooled(wanted.pairs) for run in runs]
+        tables = np.array(
+            [[values for values, _ in run_results] for run_results in by_run]
+        )
         results = [(table, {}) for table in tables.swapaxes(0, 1)]
     else:
-        results = [(table, {}) for table in job.by_epoch(wanted.pairs)]
-    attrs, first = _attributes(job.recording, average), job.networks[0]
-    blank = spectral_container(
+        results = [(table, {}) for table in measurement.by_epoch(wanted.pairs)]
+    attrs = _attributes(measurement.recording, average)
+    first = measurement.networks[0]
+    template = spectral_container(
         results[0][0], wanted.names, first, bands, wanted.indices, **attrs
     )
     containers = {
-        key: refilled(blank, table, networks[key], bands, **floors)
+        key: refilled(template, table, networks[key], bands, **floors)
         for key, (table, floors) in zip(networks, results, strict=True)
     }
-    return containers, job
+    return containers, measurement
 
 
-def _has_long_runs(job: Measurement) -> bool:
-    """Tell whether each Raw is enough for the sources of the correction."""
-    recording, sources = job.recording, job.correction.sources.values()
+def _has_long_runs(measurement: Measurement) -> bool:
+    """Tell whether every Raw is long enough to fit the correction's sources alone."""
+    recording = measurement.recording
+    sources = measurement.correction.sources.values()
     if recording.kind != "raw" or not sources:
         return False
-    least = seconds_needed(job.bank.fundamental, max(map(len, sources)))
+    min_seconds = seconds_needed(measurement.bank.fundamental, max(map(len, sources)))
     lengths = np.zeros(len(recording.readers))
     for span in recording.spans:
         lengths[span.reader] += len(span.measured)
-    return bool(lengths.min() >= least * recording.sfreq)
+    return bool(lengths.min() >= min_seconds * recording.sfreq)
 
 
 def _attributes(recording: Recording, average: bool) -> dict[str, object]:
+    """Return the containers' attributes that describe the data: duration and epochs."""
     attrs: dict[str, object] = {"duration": recording.duration}
     if average:
         attrs["n_epochs_used"] = len({span.reader for span in recording.spans})

@@ -29,7 +29,7 @@ from ._measurement import Measurement
 from ._pairs import Pairs, wanted_pairs
 from ._sums import METHODS, Network
 
-_MOST_PAIRS = 64  # that the noise floor is measured on
+_MOST_PAIRS = 64  # the noise floor is estimated from a sample of this many pairs
 
 
 @logged
@@ -53,34 +53,60 @@ def coupling_over_time(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> SpectroTemporalConnectivity:
-    """Measure the coupling of :func:`mn_connectivity` over epochs, at each time.
+    """Measure the coupling of :func:`mn_connectivity` across epochs, at each time.
 
-    Chance gives about one over the root of the number of epochs, and an evoked
-    response couples whatever it reaches; see ``Epochs.subtract_evoked``.
+    Use it for coupling that changes around an event. Chance gives a value of about one
+    over the square root of the number of epochs. An evoked response couples whatever it
+    reaches; see ``Epochs.subtract_evoked``.
 
     Parameters
     ----------
     inst : Epochs | list
-        Two or more epochs or source estimates of one length.
-    fundamental, ratio, method, bands, indices : various
-        As in :func:`mn_connectivity`.
+        Two or more epochs or source estimates with the same times.
+    %(model_fundamental)s
+    ratio : tuple of int
+        The multiples of the fundamental at which the seeds and the targets are taken.
+        For alpha, (1, 2) is alpha against beta.
+    method : "coh" | "cohy" | "imcoh" | "abs_imcoh" | "plv"
+        The measure of coupling, as in :func:`mn_connectivity`.
     correction : HarmonicSources | "spatial" | "harmoni" | None
-        As in :func:`mn_connectivity`, and one for all times.
+        How harmonics are first removed, as in :func:`mn_connectivity`. One correction
+        serves all times. None measures the data as they are.
+    bands : dict | None
+        The bands in Hz by multiple, such as ``{2: (16, 24)}``. None chooses them as
+        :func:`mn_connectivity` does.
     %(head)s
+    indices : tuple of array-like | None
+        The pairs to measure, as ``(seeds, targets)``; see :func:`mn_connectivity`. None
+        gives all pairs.
     smooth : float
-        Also average under a Hann window of this many seconds.
+        The length in seconds of a Hann window under which neighbouring times are
+        averaged too. 0 does not smooth.
     %(picks_reject_verbose)s
 
     Returns
     -------
     SpectroTemporalConnectivity
-        With one frequency, and times as far apart as the bands allow. NaN for flat
-        channels, and where fewer than two epochs are clean. ``attrs["chance_by_time"]``
-        is the root mean square that chance gives the edges at each time.
+        The coupling at one frequency, and at times as far apart as the bands allow. It
+        is NaN for flat channels, and where fewer than two epochs are clean.
+        ``attrs["chance_by_time"]`` is the root mean square that chance gives the edges
+        at each time.
 
     See Also
     --------
-    mne_harmoni.stats.time_clusters, mne_harmoni.viz.plot_coupling_over_time
+    mn_connectivity : The coupling pooled over time.
+    mne_harmoni.stats.time_clusters : Test when people's coupling changes.
+    mne_harmoni.viz.plot_coupling_over_time : Draw the result.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(random_state=0).raw
+    >>> epochs = mne.make_fixed_length_epochs(raw, 2, preload=True, verbose=False)
+    >>> con = mh.coupling_over_time(epochs, (8, 12), smooth=0.5, verbose=False)
+    >>> con.get_data("dense").shape == (2, 2, 1, len(con.times))
+    True
     """
     from mne_connectivity import SpectroTemporalConnectivity
 
@@ -93,35 +119,46 @@ def coupling_over_time(
     network = Network(request.ratio, method, request.method)
     first, *others = request.sensors.readers
     if not others or any(
-        (one.n_times, one.tmin) != (first.n_times, first.tmin) for one in others
+        (epoch.n_times, epoch.tmin) != (first.n_times, first.tmin) for epoch in others
     ):
         raise InputError("inst must hold two or more epochs with the same times.")
     recording = request.nodes()
     fitted = fit_correction(request.method, recording, request.bands)
     if network.corrected_bands:
         fitted = fitted.with_coef(recording, request.bands)
-    job = Measurement.of(recording.every_epoch(), request.bands, [network], fitted)
-    times = first.tmin + np.arange(0, first.n_times, job.bank.step) / recording.sfreq
+    measurement = Measurement.of(
+        recording.every_epoch(), request.bands, [network], fitted
+    )
+    times = (
+        first.tmin
+        + np.arange(0, first.n_times, measurement.bank.step) / recording.sfreq
+    )
     nodes = wanted_pairs(request.names, request.indexed_names, indices, len(times))
-    seeds, targets = (end[..., : len(times)] for end in job.by_trial())
-    pairs, rate = nodes.pairs, recording.sfreq / job.bank.step
+    seeds, targets = (end[..., : len(times)] for end in measurement.by_trial())
+    pairs = nodes.pairs
+    rate = recording.sfreq / measurement.bank.step
     if pairs.n_full:
         by_time = seeds.transpose(2, 0, 1) @ targets.conj().transpose(2, 1, 0)
         products = by_time.reshape(len(times), -1).T
     else:
         ends = zip(pairs.seeds, pairs.targets, strict=True)
         products = np.array([np.vecdot(targets[j].T, seeds[i].T) for i, j in ends])
-    half = int(check_positive("smooth", smooth) * rate / 2) if smooth else 0
-    sums = (products, *((np.abs(end) ** 2).sum(axis=1) for end in (seeds, targets)))
-    products, left, right = (_smoothed(one, half) for one in sums)
+    half_window = int(check_positive("smooth", smooth) * rate / 2) if smooth else 0
+    products = _smoothed(products, half_window)
+    seed_power = _smoothed((np.abs(seeds) ** 2).sum(axis=1), half_window)
+    target_power = _smoothed((np.abs(targets) ** 2).sum(axis=1), half_window)
     with np.errstate(invalid="ignore", divide="ignore"):
-        cohy = products / np.sqrt(left)[pairs.seeds] / np.sqrt(right)[pairs.targets]
+        cohy = (
+            products
+            / np.sqrt(seed_power)[pairs.seeds]
+            / np.sqrt(target_power)[pairs.targets]
+        )
     cohy[:, np.count_nonzero(seeds.any(axis=0), axis=0) < 2] = complex(np.nan, np.nan)
     recording.warn_flat()
     values = cohy.imag if network.is_imaginary else cohy
     if not network.is_signed:
         values = np.minimum(np.abs(values), 1)
-    chance = _chance(seeds, targets, pairs, half, network.is_imaginary)
+    chance = _chance(seeds, targets, pairs, half_window, network.is_imaginary)
     return SpectroTemporalConnectivity(
         data=values[:, None],
         times=times,
@@ -131,22 +168,33 @@ def coupling_over_time(
     )
 
 
-def _smoothed(values: Array, half: int) -> Array:
-    return convolve1d(values, np.hanning(2 * half + 3)[1:-1], mode="constant")
+def _smoothed(values: Array, half_window: int) -> Array:
+    """Convolve the last axis with a Hann window of ``2 * half_window + 1`` samples."""
+    return convolve1d(values, np.hanning(2 * half_window + 3)[1:-1], mode="constant")
 
 
-def _chance(seeds: Array, targets: Array, pairs: Pairs, half: int, imag: bool) -> Array:
-    """Return the noise floor by time, from how the epochs' own sums scatter."""
+def _chance(
+    seeds: Array, targets: Array, pairs: Pairs, half_window: int, imag: bool
+) -> Array:
+    """Return the noise floor at each time, from the scatter between epochs.
+
+    ``seeds`` and ``targets`` have the shape (n_channels, n_epochs, n_times).
+    """
     live = [np.asarray(end.any(axis=(1, 2))) for end in (seeds, targets)]
     alive = live[0][pairs.seeds] & live[1][pairs.targets]
     usable = np.flatnonzero(alive & ~(imag & (pairs.seeds == pairs.targets)))
-    order = np.random.default_rng(0).permutation(usable)[:_MOST_PAIRS]
+    sampled = np.random.default_rng(0).permutation(usable)[:_MOST_PAIRS]
     total = np.zeros(seeds.shape[-1])
-    for i, j in zip(pairs.seeds[order], pairs.targets[order], strict=True):
-        a, b = seeds[i], targets[j]
-        sums = _smoothed(a * b.conj(), half)
-        left, right = (_smoothed(np.sum(np.abs(x) ** 2, axis=0), half) for x in (a, b))
-        count, sums = np.count_nonzero(sums, axis=0), sums.imag if imag else sums
+    for i, j in zip(pairs.seeds[sampled], pairs.targets[sampled], strict=True):
+        seed, target = seeds[i], targets[j]
+        sums = _smoothed(seed * target.conj(), half_window)
+        seed_power, target_power = (
+            _smoothed(np.sum(np.abs(x) ** 2, axis=0), half_window)
+            for x in (seed, target)
+        )
+        count = np.count_nonzero(sums, axis=0)
+        if imag:
+            sums = sums.imag
         scatter = count * np.sum(np.abs(sums) ** 2, axis=0) - np.abs(sums.sum(0)) ** 2
-        total += divide(scatter, (count - 1) * left * right)
-    return np.sqrt(divide(np.maximum(total, 0), np.array(len(order))))
+        total += divide(scatter, (count - 1) * seed_power * target_power)
+    return np.sqrt(divide(np.maximum(total, 0), np.array(len(sampled))))

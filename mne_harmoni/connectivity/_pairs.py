@@ -14,16 +14,16 @@ from .._utils.errors import InputError
 from .._utils.types import Array, Indices
 
 _MATMUL_ADVANTAGE = 30  # a matrix product is about this much faster for each pair
-_AT_ONCE = 2**12  # pairs
+_PAIRS_PER_BATCH = 2**12
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """Row indices of the seeds and targets. Values by pair are flat arrays."""
+    """The channel indices of each pair's seed and target, each of shape (n_pairs,)."""
 
     seeds: Array
     targets: Array
-    #: The side of the matrix if these are all its entries, row by row.
+    #: The number of nodes if the pairs are all entries of a matrix, row by row.
     n_full: int | None = None
 
     @classmethod
@@ -33,18 +33,21 @@ class Pairs:
 
     @cached_property
     def _distinct(self) -> tuple:
+        """For seeds and for targets: the distinct channels, and each pair's index."""
         both = self.seeds, self.targets
         return tuple(np.unique(ends, return_inverse=True) for ends in both)
 
     def products(self, a: Array, b: Array, imag: bool = False) -> Array:
-        """Return the sum over time of ``a[seed] conj(b[target])``.
+        """Return each pair's sum over time of ``a[seed] conj(b[target])``.
 
-        With ``imag``, the real part may be left out.
+        ``a`` and ``b`` have the shape (n_channels, n_samples). With ``imag``, the real
+        part may be left out.
         """
         if self.n_full and a is b:  # Hermitian, so half the work
-            both = a.view(a.real.dtype)
+            interleaved = a.view(a.real.dtype)
             half = np.ascontiguousarray(a.imag) @ np.ascontiguousarray(a.real).T
-            return ((0 if imag else both @ both.T) + 1j * (half - half.T)).ravel()
+            real = 0 if imag else interleaved @ interleaved.T
+            return (real + 1j * (half - half.T)).ravel()
         if self.n_full:
             return (a @ b.conj().T).ravel()
         (rows, row_of), (columns, column_of) = self._distinct
@@ -57,27 +60,37 @@ class Pairs:
     def by_block(
         self, a: list[Array], b: list[Array], tapers: Array, imag: bool = False
     ) -> Iterator[tuple[slice, Array]]:
-        """Yield some pairs and their tapered sums (block, pair), given the blocks.
+        """Yield a slice of the pairs and its tapered sums, shape (n_blocks, n_pairs).
 
-        With ``imag``, only the imaginary parts are formed, which is half the work.
+        ``a`` and ``b`` list the seeds' and the targets' blocks. With ``imag``, only the
+        imaginary parts are formed, which is half the work.
         """
         blocks = list(zip(a, b, tapers, strict=True))
-        if not (n := self.n_full):
+        n = self.n_full
+        if not n:
             sums = np.array([self.products(x * taper, y) for x, y, taper in blocks])
             yield slice(None), sums.imag if imag else sums
             return
-        size, kind = max(1, _AT_ONCE // n), np.float32 if imag else np.complex64
-        for top in range(0, n, size):
-            sums = np.empty((len(blocks), min(size, n - top), n), kind)
-            for out, (x, y, taper) in zip(sums, blocks, strict=True):
-                x = x[top : top + size]
-                left = (x * (-1j * taper)).view(kind) if imag else x.conj() * taper
-                np.matmul(left, (y.view(kind) if imag else y).T, out=out)
+        n_rows = max(1, _PAIRS_PER_BATCH // n)
+        dtype = np.float32 if imag else np.complex64
+        for first_row in range(0, n, n_rows):
+            sums = np.empty((len(blocks), min(n_rows, n - first_row), n), dtype)
+            for block_sums, (x, y, taper) in zip(sums, blocks, strict=True):
+                x = x[first_row : first_row + n_rows]
+                if imag:
+                    # Im(x conj(y)) is the real dot product of -i x and y.
+                    np.matmul(
+                        (x * (-1j * taper)).view(dtype), y.view(dtype).T, out=block_sums
+                    )
+                else:
+                    # Conjugating the few seeds and the result saves a copy of the
+                    # targets.
+                    np.matmul(x.conj() * taper, y.T, out=block_sums)
             sums = np.conj(sums, out=sums).reshape(len(blocks), -1)
-            yield slice(top * n, (top + size) * n), sums
+            yield slice(first_row * n, (first_row + n_rows) * n), sums
 
     def turned(self) -> "Pairs":
-        """Return the same pairs, each with its ends exchanged."""
+        """Return the same pairs with seeds and targets exchanged."""
         return Pairs(self.targets, self.seeds)
 
     def swapped(self, values: Array) -> Array:
@@ -97,7 +110,11 @@ class Wanted(NamedTuple):
 def wanted_pairs(
     nodes: list[str], names: list[str], indices: Indices, n_results: int
 ) -> Wanted:
-    """Check ``indices``, which count ``names``, and that the results will fit."""
+    """Return the pairs that ``indices`` asks for, if the results fit into memory.
+
+    Positions in ``indices`` count ``names``, which include bad and unpicked channels.
+    ``nodes`` are the channels that are measured.
+    """
     n = len(nodes)
     if indices is None:
         _check_size(n * n, n_results)
@@ -114,7 +131,8 @@ def wanted_pairs(
     _check_size(len(seeds), n_results)
     chosen = tuple(_positions(ends, names) for ends in (seeds, targets))
     rows = {name: row for row, name in enumerate(nodes)}
-    if absent := {names[i] for ends in chosen for i in ends} - set(rows):
+    absent = {names[i] for ends in chosen for i in ends} - set(rows)
+    if absent:
         raise InputError(
             f"indices points to channels that are bad or not picked: "
             f"{listing(sorted(absent))}. Indices count all channels of inst."
@@ -124,9 +142,11 @@ def wanted_pairs(
 
 
 def _positions(ends: Array, names: list[str]) -> list[int]:
+    """Return the positions in ``names`` of nodes given by name or by position."""
     if ends.dtype.kind in "UO":
         index = {name: i for i, name in enumerate(names)}
-        if unknown := [name for name in ends if name not in index]:
+        unknown = [name for name in ends if name not in index]
+        if unknown:
             raise InputError(f"indices names unknown channels: {listing(unknown)}.")
         return [index[name] for name in ends]
     if ends.dtype.kind not in "iu":
@@ -140,6 +160,7 @@ def _positions(ends: Array, names: list[str]) -> list[int]:
 
 
 def _check_size(n_pairs: int, n_results: int) -> None:
+    """Refuse ``n_results`` networks of ``n_pairs`` that would not fit into memory."""
     check_memory(
         n_pairs * (2 * BYTES_PER_PAIR + 32 * n_results + min(n_results, 5) * 80),
         f"A result with {n_pairs:,} pairs",

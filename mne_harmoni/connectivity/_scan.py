@@ -1,6 +1,8 @@
-"""``scan_coupling``: test every cell, and fit sources in those that are coupled.
+"""A scan for 1:n coupling over many frequencies and ratios.
 
-The score is minus the log of the edge's p-value, were its blocks' sums Gaussian.
+A cell is one frequency at one ratio. Every cell is tested, and sources are fitted in
+those that are coupled. An edge's score is minus the logarithm of its p-value, if its
+blocks' sums are taken to be Gaussian (doc/methods.rst, "The scan").
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -39,15 +41,16 @@ from ._scan_table import CouplingScan
 from ._sums import Network
 
 _N_DRAWS = 199
+#: The columns that are unknown where a spectral line lies in the bands.
 _OF_PARTNERS = "after", "n_partners", "channel", "partner_channel", "partner_pvalue"
 _COLUMNS = [
     *("frequency", "ratio", "fmin", "fmax", "pvalue", "before", "after"),
     *("n_harmonics", "n_partners", "channel", "partner_channel", "partner_pvalue"),
 ]
-#: A frequency and a multiple.
+#: A cell: the fundamental's frequency in Hz, and the multiple.
 Key = tuple[float, int]
 
-_MOST = 96  # blocks
+_MAX_BLOCKS = 96
 
 
 @logged
@@ -65,9 +68,11 @@ def scan_coupling(
 ) -> DataFrame:
     """Look for 1:n coupling at many frequencies, before and after the correction.
 
-    Each edge of each frequency and ratio is tested against the strongest of the whole
-    scan by chance. Only where one is significant are sources fitted and their
-    harmonics removed, as by :class:`HarmonicSources`. See :ref:`scan` for the method.
+    Use it when you do not know which rhythm or ratio matters; for a known rhythm, use
+    :func:`analyze`. Each edge of each frequency and ratio is tested against the
+    strongest edge that chance gives in the whole scan. Only where an edge is
+    significant are sources fitted and their harmonics removed, as by
+    :class:`HarmonicSources`. See :ref:`scan` for the method.
 
     Parameters
     ----------
@@ -77,10 +82,10 @@ def scan_coupling(
         The centres of the fundamentals, in Hz; by default 20 from 3 to 20 Hz, evenly
         spaced in their logarithm.
     ratios : list of int | list of tuple | None
-        Each ``n`` or ``(1, n)``; by default 2 to 7.
+        The ratios to scan, each as ``n`` or ``(1, n)``. None takes 2 to 7.
     width : float
-        The fundamental's width, as a share of its frequency. The faster band is ``n``
-        times the fundamental, and so that much wider.
+        The fundamental's bandwidth as a fraction of its frequency, up to 0.6. The
+        faster band is ``n`` times the fundamental, and so ``n`` times as wide.
     alpha : float
         The chance of any significant edge in a scan without coupling, and of any
         false partner.
@@ -95,20 +100,23 @@ def scan_coupling(
         own filter or their length do not allow it. All p-values allow for the scan.
 
         ``pvalue``
-            Of the strongest edge before the correction, local ones included.
+            The p-value of the strongest edge before the correction, local coupling
+            included.
         ``before``, ``after``
             The share of the edges between two signals that is beyond chance.
         ``n_harmonics``, ``n_partners``
             The number of sources that have only a harmonic, and that have a partner.
         ``channel``, ``partner_channel``, ``partner_pvalue``
-            The surest partner.
+            The two ends and the p-value of the partner with the smallest p-value.
 
         It has the :ref:`methods of every result <results>`, and as ``findings`` every
         source's row of :meth:`HarmonicSources.to_data_frame`.
 
     See Also
     --------
-    mne_harmoni.viz.plot_scan
+    analyze : The full analysis of one rhythm.
+    find_rhythms : List the peaks of the spectrum.
+    mne_harmoni.viz.plot_scan : Draw the result.
 
     Notes
     -----
@@ -121,7 +129,8 @@ def scan_coupling(
     >>> (scan.n_harmonics > 0).tolist(), scan.n_partners.tolist()
     ([False, True], [0, 0])
     """
-    alpha, width = check_probability("alpha", alpha), check_positive("width", width)
+    alpha = check_probability("alpha", alpha)
+    width = check_positive("width", width)
     if width > 0.6:
         raise InputError(
             f"width is a share of the frequency, up to 0.6; got {width:g}."
@@ -144,7 +153,8 @@ def scan_coupling(
         "Scan labels or fewer channels.",
     )
 
-    scores, null = {}, np.zeros(n_draws)
+    scores = {}
+    null = np.zeros(n_draws)
     with progress(len(cells), "Scanning") as bar:
         for key, cell in _filtered(recording, cells):
             scores[key], largest = edge_scores(*cell, n_draws, rng)
@@ -158,11 +168,12 @@ def scan_coupling(
         for f in centres
         for n in multiples
     }
-    for key, own in scores.items():
-        rows[key] |= {"before": np.mean(own[edges] > threshold), "after": 0.0}
-        rows[key] |= {"pvalue": float(p_values(own.max(), null))}
+    for key, cell_scores in scores.items():
+        rows[key] |= {"before": np.mean(cell_scores[edges] > threshold), "after": 0.0}
+        rows[key] |= {"pvalue": float(p_values(cell_scores.max(), null))}
         rows[key] |= {"n_harmonics": 0, "n_partners": 0}
-    coupled, findings = [key for key in scores if scores[key].max() > threshold], []
+    coupled = [key for key in scores if scores[key].max() > threshold]
+    findings = []
     with progress(len(coupled), "Fitting sources") as bar:
         for key in coupled:
             after, table = _corrected(recording, cells[key], alpha, len(coupled), rng)
@@ -178,19 +189,21 @@ def scan_coupling(
         if row["kind"] != "partner" or (row["frequency"], row["ratio"]) not in lines
     ]
     if lines:
-        cells_of = (f"{freq:.3g} Hz at 1:{n}" for freq, n in sorted(lines))
+        cell_names = (f"{freq:.3g} Hz at 1:{n}" for freq, n in sorted(lines))
         warn(
-            f"A steady line, such as mains, lies in the bands of {listing(cells_of)}, "
-            "so partners there are unknown and NaN. Filter the line out first."
+            "A steady line, such as mains, lies in the bands of "
+            f"{listing(cell_names)}, so partners there are unknown and NaN. "
+            "Filter the line out first."
         )
-    out = DataFrame(list(rows.values()), columns=_COLUMNS)
-    out = out.astype({"n_harmonics": "Int64", "n_partners": "Int64"})
-    return CouplingScan.of(out, {"findings": findings, "alpha": alpha})
+    result = DataFrame(list(rows.values()), columns=_COLUMNS)
+    result = result.astype({"n_harmonics": "Int64", "n_partners": "Int64"})
+    return CouplingScan.of(result, {"findings": findings, "alpha": alpha})
 
 
 def _grid(
     freqs: Iterable[float] | None, ratios: Iterable[int | tuple[int, int]] | None
 ) -> tuple[list[float], list[int]]:
+    """Return the sorted centre frequencies and multiples of the scan, validated."""
     if freqs is None:
         freqs = np.geomspace(3, 20, 20).round(2)
     for name, given in (("freqs", freqs), ("ratios", ratios)):
@@ -214,7 +227,10 @@ def _possible(
     multiples: Sequence[int],
     asked: bool,
 ) -> dict[Key, dict[int, Band]]:
-    """Return the bands of each cell that the data allow, and say why others are not."""
+    """Return the bands of each cell that the data allow, and say why others are not.
+
+    That is a warning if the user ``asked`` for these frequencies, and else logged.
+    """
     cells, reasons = {}, []
     for freq, (low, high) in limits.items():
         for n in multiples:
@@ -233,7 +249,8 @@ def _possible(
     if not cells:
         raise InputError(f"Nothing can be scanned. {reasons[0]}")
     if reasons:
-        (warn if asked else logger.info)(
+        report = warn if asked else logger.info
+        report(
             f"{len(reasons)} of {len(reasons) + len(cells)} frequencies and ratios "
             f"cannot be scanned, and their rows are NaN. The first: {reasons[0]}"
         )
@@ -248,16 +265,18 @@ def _filtered(
     A fundamental is filtered once, together with its multiples.
     """
     for freq in dict.fromkeys(freq for freq, _ in cells):
-        bands = {
-            k: b for (f, _), own in cells.items() if f == freq for k, b in own.items()
-        }
-        own, width = recording.for_bands(bands), bands[1][1] - bands[1][0]
-        step = own.step_for((2 * max(bands) + 2) * width)
-        own.check_room(step, 16 * (len(bands) + 2))
-        bank = FilterBank(own.sfreq, bands, bands[1], step)
-        x, *upper = own.bands(bank, watch=True).values()
-        for n, y in zip(list(bands)[1:], upper, strict=True):
-            yield (freq, n), (warp(x, n), y, own.duration * width)
+        bands: dict[int, Band] = {}
+        for (cell_freq, _), cell_bands in cells.items():
+            if cell_freq == freq:
+                bands.update(cell_bands)
+        usable = recording.for_bands(bands)
+        width = bands[1][1] - bands[1][0]
+        step = usable.step_for((2 * max(bands) + 2) * width)
+        usable.check_room(step, 16 * (len(bands) + 2))
+        bank = FilterBank(usable.sfreq, bands, bands[1], step)
+        fundamental, *harmonics = usable.bands(bank, watch=True).values()
+        for n, harmonic in zip(list(bands)[1:], harmonics, strict=True):
+            yield (freq, n), (warp(fundamental, n), harmonic, usable.duration * width)
 
 
 def _corrected(
@@ -267,26 +286,28 @@ def _corrected(
     n_cells: int,
     rng: np.random.Generator,
 ) -> tuple[Array, DataFrame]:
-    """Return a cell's scores without harmonics, and its sources."""
-    n, width = max(bands), bands[1][1] - bands[1][0]
-    with muted(), quietly():  # the scan has said all of it
-        own = holding(recording.for_bands(bands), bands)
-        model = fit_model(own, bands, n, alpha, n_fits=n_cells)
-        correction = Correction.of({n: model}, {n: model.coef}, own.scale)
+    """Return a cell's scores after the spatial correction, and its table of sources."""
+    n = max(bands)
+    width = bands[1][1] - bands[1][0]
+    with muted(), quietly():  # the scan has given these messages already
+        usable = holding(recording.for_bands(bands), bands)
+        model = fit_model(usable, bands, n, alpha, n_fits=n_cells)
+        correction = Correction.of({n: model}, {n: model.coef}, usable.scale)
         network = Network((1, n), "coh", "spatial")
-        job = Measurement.of(own, bands, [network], correction)
-        scores, _ = edge_scores(*job.ends(), own.duration * width, 1, rng)
-    return scores, source_table(model, own.info, None, None, None)
+        measurement = Measurement.of(usable, bands, [network], correction)
+        scores, _ = edge_scores(*measurement.ends(), usable.duration * width, 1, rng)
+    return scores, source_table(model, usable.info, None, None, None)
 
 
 def _summary(table: DataFrame) -> dict[str, Any]:
+    """Return a cell's counts of sources, and its partner with the smallest p-value."""
     partners = table[table.coupled].sort_values("pvalue")
     n_harmonics = (table.kind == "harmonic").sum()
-    out = {"n_harmonics": n_harmonics, "n_partners": len(partners)}
+    summary = {"n_harmonics": n_harmonics, "n_partners": len(partners)}
     for row in partners.head(1).itertuples():
-        out |= {"channel": row.channel, "partner_channel": row.partner_channel}
-        out |= {"partner_pvalue": row.pvalue}
-    return out
+        summary |= {"channel": row.channel, "partner_channel": row.partner_channel}
+        summary |= {"partner_pvalue": row.pvalue}
+    return summary
 
 
 def edge_scores(
@@ -296,17 +317,25 @@ def edge_scores(
     n_draws: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Return the edges' scores, and the largest in each draw of the null."""
-    n_times, pairs = seeds.shape[1], Pairs.full(len(seeds))
-    blocks = Blocks.over(n_times, n_times / n_independent, _MOST)
-    turns, count = blocks.wild_weights(n_draws, rng), len(blocks)
+    """Return the edges' scores, and the largest score in each draw of the null.
+
+    ``seeds`` and ``targets`` have the shape (n_channels, n_samples), and the results
+    (n_channels, n_channels) and (n_draws,).
+    """
+    n_times = seeds.shape[1]
+    pairs = Pairs.full(len(seeds))
+    blocks = Blocks.over(n_times, n_times / n_independent, _MAX_BLOCKS)
+    weights = blocks.wild_weights(n_draws, rng)
+    n_blocks = len(blocks)
     ratios = np.abs(pairs.products(seeds, targets) / n_times).astype(float) ** 2
     largest = np.zeros(n_draws)
-    for some, errors in Ends(seeds, targets, pairs, blocks, real=False).errors():
+    for batch, errors in Ends(seeds, targets, pairs, blocks, real=False).errors():
         noise = np.maximum(variance(errors), 1e-30)
-        ratios[some] /= noise
-        largest = np.maximum(largest, (np.abs(turns @ errors) ** 2 / noise).max(axis=1))
+        ratios[batch] /= noise
+        largest = np.maximum(
+            largest, (np.abs(weights @ errors) ** 2 / noise).max(axis=1)
+        )
     scores = -np.log(np.maximum(tail(ratios, blocks.n_independent), 1e-300))
     # A draw is a part of the scatter that it is divided by, so it follows a beta law.
-    null = -(count - 1) * np.log1p(-np.minimum(largest / count, 1 - 1e-6))
+    null = -(n_blocks - 1) * np.log1p(-np.minimum(largest / n_blocks, 1 - 1e-6))
     return scores.reshape(len(seeds), -1), null

@@ -1,4 +1,4 @@
-"""The cells of a scan, as a table and a map."""
+"""The result of ``scan_coupling``, and its figure."""
 
 from typing import Any
 
@@ -21,12 +21,13 @@ class CouplingScan(Table):
 
     @property
     def findings(self) -> DataFrame:
-        """The sources of all cells."""
+        """A row for each source that was found, at any frequency and ratio."""
         return DataFrame(self.attrs["findings"])
 
     def _found(self) -> str:
         scanned = self.before.count()
-        harmonic, coupled = (self.n_harmonics > 0).sum(), (self.n_partners > 0).sum()
+        harmonic = (self.n_harmonics > 0).sum()
+        coupled = (self.n_partners > 0).sum()
         return (
             f"Of {scanned} frequencies and ratios, {harmonic} have a source of "
             f"harmonics and {coupled} a genuine partner."
@@ -38,22 +39,35 @@ class CouplingScan(Table):
 
 @documented
 def plot_scan(scan: DataFrame, *, axes: AxesLike = None, show: bool = True) -> Figure:
-    """Draw the share of coupled edges by frequency and ratio, before and after.
+    """Draw the share of coupled edges by frequency and ratio.
+
+    The left panel is before the spatial correction, and the right panel after it.
 
     Parameters
     ----------
     scan : pandas.DataFrame
-        From :func:`~mne_harmoni.scan_coupling`.
+        The result of :func:`~mne_harmoni.scan_coupling`.
     axes : list of Axes | None
-        Two.
+        The two Matplotlib axes to draw in. None makes a new figure.
     %(show)s
 
     Returns
     -------
     matplotlib.figure.Figure
-        The figure. Grey was not scanned. A dot marks sources with a harmonic, and a
-        star a partner. The colours follow the root of the share, so that few edges
-        show.
+        The figure. Grey cells were not scanned. A dot marks sources with a harmonic,
+        and a star a partner. The colours follow the square root of the share, so that
+        even a few edges show.
+
+    See Also
+    --------
+    mne_harmoni.scan_coupling : Compute the scan.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(random_state=0).raw
+    >>> scan = mh.scan_coupling(raw, freqs=[6, 10], ratios=[2], verbose=False)
+    >>> figure = mh.viz.plot_scan(scan, show=False)
     """
     if not {"frequency", "ratio", "n_partners"} <= set(getattr(scan, "columns", ())):
         raise TypeError("scan must be the result of scan_coupling.")
@@ -62,28 +76,32 @@ def plot_scan(scan: DataFrame, *, axes: AxesLike = None, show: bool = True) -> F
         return scan.pivot(index="ratio", columns="frequency", values=column)
 
     ratios, freqs = grid("before").axes
-    figure, flat = canvas(axes, (10, 1.9 + 0.3 * len(ratios)), (1, 2))
-    top = max(100 * scan[["before", "after"]].fillna(0).to_numpy().max(), 1)
-    norm = PowerNorm(0.5, 0, top)
-    ticks = slice(None, None, -(-len(freqs) // _MOST_TICKS))
+    figure, panel_axes = canvas(axes, (10, 1.9 + 0.3 * len(ratios)), (1, 2))
+    vmax = max(100 * scan[["before", "after"]].fillna(0).to_numpy().max(), 1)
+    norm = PowerNorm(0.5, 0, vmax)
+    ticks = slice(None, None, int(np.ceil(len(freqs) / _MOST_TICKS)))
     panels = (
         ("before", "Uncorrected", "n_harmonics", "harmonic", ".", COLORS[1]),
         ("after", "Spatial correction", "n_partners", "partner", "*", COLORS[3]),
     )
     for ax, (column, title, count, name, marker, color) in zip(
-        flat, panels, strict=True
+        panel_axes, panels, strict=True
     ):
         shares = 100 * grid(column).to_numpy(float)
         image = ax.imshow(shares, POSITIVE, norm, aspect="auto", origin="lower")
         rows, columns = np.nonzero(grid(count).fillna(0).to_numpy(float))
-        look = {"marker": marker, "color": color, "edgecolors": "w", "linewidths": 0.6}
-        ax.scatter(columns, rows, 130, label=name, **look)
+        style = {"marker": marker, "color": color, "edgecolors": "w", "linewidths": 0.6}
+        ax.scatter(columns, rows, 130, label=name, **style)
         ax.set_xticks(np.arange(len(freqs))[ticks], [f"{f:.3g}" for f in freqs[ticks]])
         ax.set_yticks(np.arange(len(ratios)), [f"1:{n}" for n in ratios])
         ax.set_xlabel("Fundamental (Hz)")
         ax.set_title(title, loc="left")
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0}
-        ax.legend(frameon=False, handletextpad=0, **place)
-    flat[0].set_ylabel("Ratio")
-    flat[0].figure.colorbar(image, ax=flat, label="Edges beyond chance (%)")
+        legend_position = {
+            "loc": "lower right",
+            "bbox_to_anchor": (1, 0.98),
+            "borderaxespad": 0,
+        }
+        ax.legend(frameon=False, handletextpad=0, **legend_position)
+    panel_axes[0].set_ylabel("Ratio")
+    panel_axes[0].figure.colorbar(image, ax=panel_axes, label="Edges beyond chance (%)")
     return finish(figure, show)

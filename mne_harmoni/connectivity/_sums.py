@@ -1,8 +1,12 @@
 """m:n coupling and the harmonic coefficient, from sums over analytic signals.
 
-A corrected band is ``y - c w``. Where it enters a network unwarped, its sums
-follow from those of ``y`` and ``w``, and one pass over the data gives both the
-plain and the corrected network. Otherwise ``c`` must be known beforehand.
+A corrected band is ``y - c w``, with the band ``y``, the warped fundamental ``w`` and
+the coefficient ``c`` (doc/methods.rst, "Harmoni"). Where it enters a network unwarped,
+its sums follow from those of ``y`` and ``w``, and one pass over the data gives both the
+uncorrected and the corrected network. Otherwise ``c`` must be known beforehand.
+
+The strict correction sweeps ``c`` up to a multiple of itself. A position ``s`` along
+the sweep runs from 0, which is Harmoni, to 1.
 """
 
 from collections import defaultdict
@@ -21,23 +25,27 @@ from .._utils.types import Array
 from ._pairs import Pairs
 
 METHODS = ("coh", "cohy", "imcoh", "abs_imcoh", "plv")
+#: For each multiple of the fundamental, a value for each channel.
 ByBand: TypeAlias = Mapping[int, Array]
 
-# Single precision cannot resolve a rest below this share of a band's power.
+# Single precision cannot resolve a residual below this share of a band's power.
 _SMALLEST_REST = 1e-5
-# The ends of spans and the filters' skirts can make a rest of this share.
+# The ends of spans and the filters' skirts can leave a residual of this share.
 _ARTEFACT_REST = 2e-3
 
 _LEAST_RELIABILITY = 0.25  # below this, the coefficient itself is mostly noise
 
 
 class Signal(NamedTuple):
-    """One signal: a band, corrected or not, then warped."""
+    """The recipe for a signal: a band, corrected or not, and then warped."""
 
+    #: The band, as a multiple of the fundamental.
     band: int
+    #: The factor on the phase.
     warp: int
     #: None if not corrected, 0 for Harmoni, up to 1 along the strict sweep.
     sweep: float | None = None
+    #: Whether the amplitude is set to 1, as for the PLV.
     phase_only: bool = False
 
 
@@ -50,7 +58,7 @@ class Network(Measure):
 
     @property
     def plain(self) -> "Network":
-        """The same without its correction."""
+        """The same network without its correction."""
         return replace(self, correction=None)
 
     @property
@@ -60,7 +68,7 @@ class Network(Measure):
 
     @property
     def is_signed(self) -> bool:
-        """Whether it keeps the phase or the sign."""
+        """Whether the measure keeps the phase or the sign of coherency."""
         return self.method in ("cohy", "imcoh")
 
     @property
@@ -70,7 +78,11 @@ class Network(Measure):
 
     @property
     def is_regressed(self) -> bool:
-        """Whether a correction regresses one end on what the other end is made of."""
+        """Whether this is a corrected 1:n or n:1 network.
+
+        The correction then regresses one end on the warped fundamental, which is what
+        the other end is made of.
+        """
         return bool(self.corrected_bands) and 1 in self.ratio
 
     @property
@@ -81,10 +93,11 @@ class Network(Measure):
     def ends(self, s: float = 0.0) -> tuple[Signal, Signal]:
         """Return the seed's and the target's signal at one point of the sweep."""
         m, n = self.ratio
-        plv, fixed = self.method == "plv", self.corrected_bands
+        plv = self.method == "plv"
+        corrected = self.corrected_bands
         return (
-            Signal(m, n // gcd(m, n), s if m in fixed else None, plv),
-            Signal(n, m // gcd(m, n), s if n in fixed else None, plv),
+            Signal(m, n // gcd(m, n), s if m in corrected else None, plv),
+            Signal(n, m // gcd(m, n), s if n in corrected else None, plv),
         )
 
     @property
@@ -94,8 +107,9 @@ class Network(Measure):
 
     @property
     def by_speed(self) -> tuple[Signal, ...]:
-        """The ends, with the fundamental's first if just one is that."""
-        return self.ends()[:: -1 if self.points_down else 1]
+        """The seed's and the target's signal, exchanged if the network points down."""
+        seed, target = self.ends()
+        return (target, seed) if self.points_down else (seed, target)
 
     @property
     def sweep(self) -> list[float]:
@@ -121,7 +135,7 @@ def _parts(term: Signal) -> tuple[Signal, ...]:
 
 
 def _swept(coef: ByBand, boost: ByBand | None, term: Signal) -> Array:
-    """Return ``c(s) = c (1 + s (boost - 1))``."""
+    """Return the coefficients at a point of the sweep: ``c (1 + s (boost - 1))``."""
     if not term.sweep:
         return coef[term.band]
     assert boost is not None
@@ -129,12 +143,17 @@ def _swept(coef: ByBand, boost: ByBand | None, term: Signal) -> Array:
 
 
 class Signals(dict[Signal, Array]):
-    """The terms of one block, each made once, times the root of its weights."""
+    """The signals of one block, each computed when it is first asked for.
+
+    Each has the shape (n_channels, n_samples) and is multiplied by the square root of
+    the samples' weights, so that sums of products are weighted.
+    """
 
     def __init__(
         self, block: Block, coef: ByBand | None, boost: ByBand | None = None
     ) -> None:
-        self.coef, self.boost = coef, boost
+        self.coef = coef
+        self.boost = boost
         self.root = np.sqrt(block.weights).astype(np.float32)
         for k, signal in block.signals.items():
             self[Signal(k, 1)] = signal[:, block.core] * self.root
@@ -167,10 +186,18 @@ class Sums:
         coef: ByBand | None = None,
         boost: ByBand | None = None,
     ) -> None:
-        self.pairs, self.given, self.boost, self.weight = pairs, coef, boost, 0.0
+        self.pairs = pairs
+        self.given = coef
+        self.boost = boost
+        #: The summed weights of all samples.
+        self.weight = 0.0
+        #: The multiples that are corrected.
         self.harmonics = set[int]().union(*(n.corrected_bands for n in networks))
+        #: By multiple, each channel's sum of ``|y|^2``.
         self.power: dict[int, Array] = defaultdict(lambda: np.zeros(1))
+        #: By multiple, each channel's sum of ``y conj(w)``.
         self.local: dict[int, Array] = defaultdict(lambda: np.zeros(1))
+        #: By seed and target signal, each pair's sum of products.
         self.cross: dict[tuple[Signal, Signal], Array] = {}
         #: The products whose real part some network needs.
         self.whole: set[tuple[Signal, Signal]] = set()
@@ -183,7 +210,7 @@ class Sums:
                         self.whole.add((a, b))
 
     def _parts(self, term: Signal) -> tuple[Signal, ...]:
-        """Leave a term whole if its one coefficient is known: that saves products."""
+        """Split a signal into its terms, unless its coefficient is known and fixed."""
         known = self.given is not None and self.boost is None
         return (term,) if known else _parts(term)
 
@@ -209,7 +236,7 @@ class Sums:
         return {k: divide(self.local[k], self.power[1]) for k in self.harmonics}
 
     def emptied(self) -> Array:
-        """Return the rows of which a correction leaves little but filter artefacts."""
+        """Return the channels of which a correction leaves only filter artefacts."""
         shares = [
             divide(np.abs(self.local[k]) ** 2, self.power[1] * self.power[k])
             for k in self.harmonics
@@ -218,27 +245,30 @@ class Sums:
 
     def measure(self, network: Network) -> Array:
         """Return the network's value for each pair; NaN where an end has no power."""
-        (seed, target), pairs = network.ends(), self.pairs
+        seed, target = network.ends()
+        pairs = self.pairs
         norm = self._norm(seed)[pairs.seeds] * self._norm(target)[pairs.targets]
         scale = divide(np.ones(1), norm)
-        own = np.flatnonzero((pairs.seeds == pairs.targets) & (norm > 0))
+        diagonal = np.flatnonzero((pairs.seeds == pairs.targets) & (norm > 0))
 
-        def at(s: float) -> Array:
+        def coherency_at(s: float) -> Array:
             cohy = self._product(*network.ends(s)) * scale
             if seed == target:
-                cohy[own] = 1
+                cohy[diagonal] = 1
             return cohy.imag if network.is_imaginary else cohy
 
-        values = nearest_to_zero(map(at, network.sweep))
+        values = nearest_to_zero(map(coherency_at, network.sweep))
         values = values * (1 / np.maximum(np.abs(values), 1))  # rounding may exceed 1
         return values if network.is_signed else np.abs(values)
 
     def _norm(self, term: Signal) -> Array:
+        """Return the square root of each channel's summed power in a signal."""
         power = self.power[term.band]
         if term.phase_only:
             return np.sqrt(self.weight * (power > 0))
         if term.sweep is not None:
-            c, local = self.coef[term.band], self.local[term.band]
+            c = self.coef[term.band]
+            local = self.local[term.band]
             rest = power - 2 * (c.conj() * local).real + np.abs(c) ** 2 * self.power[1]
             power = np.maximum(rest, _SMALLEST_REST * power)
         return np.sqrt(power)
@@ -249,20 +279,28 @@ class Sums:
         for i, a in enumerate(self._parts(seed)):
             for j, b in enumerate(self._parts(target)):
                 if (a, b) in self.cross:
-                    part = self.cross[a, b]
+                    term_sum = self.cross[a, b]
                 else:
-                    part = self.pairs.swapped(self.cross[b, a])
+                    term_sum = self.pairs.swapped(self.cross[b, a])
+                # The second term of a split signal is w, which enters as -c w.
                 if i:
-                    part = -part * _swept(self.coef, self.boost, seed)[self.pairs.seeds]
+                    term_sum = (
+                        -term_sum
+                        * _swept(self.coef, self.boost, seed)[self.pairs.seeds]
+                    )
                 if j:
                     coef = _swept(self.coef, self.boost, target)
-                    part = -part * coef[self.pairs.targets].conj()
-                total += part
+                    term_sum = -term_sum * coef[self.pairs.targets].conj()
+                total += term_sum
         return total
 
 
 def largest_boost(share: Array, n: int) -> Array:
-    """Return the factor between the fitted coefficient and the largest true one."""
+    """Return the factor between the fitted coefficient and the largest true one.
+
+    ``share`` is the share of each channel's fundamental power above the 1/f background,
+    and ``n`` the multiple (doc/methods.rst, "The strict correction").
+    """
     return 1 / np.clip(reliability(share, n) ** 2, _LEAST_RELIABILITY, 1)
 
 
@@ -273,10 +311,14 @@ def nearest_to_zero(path: Iterator[Array]) -> Array:
         step = stop - start
         along = np.nan_to_num(divide(-(start * step.conj()).real, np.abs(step) ** 2))
         nearest = start + np.clip(along, 0, 1) * step
-        best, start = np.where(np.abs(nearest) < np.abs(best), nearest, best), stop
+        best = np.where(np.abs(nearest) < np.abs(best), nearest, best)
+        start = stop
     return best
 
 
 def noise_boost(share: Array, n: int) -> Array:
-    """Return the factor between the fitted coefficient and the likeliest true one."""
+    """Return the factor between the fitted coefficient and the likeliest true one.
+
+    The arguments are those of ``largest_boost``.
+    """
     return np.sqrt(largest_boost(share, n) / np.maximum(share, 0.5))
