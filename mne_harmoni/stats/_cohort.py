@@ -26,32 +26,36 @@ Recorded: TypeAlias = "NetworkLike | Mapping[str, NetworkLike] | HasNetworks"
 #: For each person one recording, or a list of them.
 People: TypeAlias = "Sequence[Recorded | Sequence[Recorded]]"
 
-#: mne-connectivity's methods for which a negative value is less than none. Their
-#: mean by chance does not depend on the number of epochs either.
+#: mne-connectivity's methods in which a negative value means less coupling than 0 does.
+#: Their mean by chance does not depend on the number of epochs either.
 SIGNED_METHODS = ("envelope correlation", "ppc", "pli2_unbiased", "wpli2_debiased")
 
-_ZEROED, _ALIKE = 1e-4, 0.5
+#: A diagonal with no value above this is taken to be zeroed by a correction.
+_ZEROED = 1e-4
+#: The likeness by leakage from which two edges join one cluster.
+_ALIKE = 0.5
 #: The copies of all networks that a test holds at once.
 _COPIES = 10
 
 
 def _is_one(given: object) -> bool:
-    """Tell a recording from a list of them; a matrix may be lists too."""
+    """Tell whether this is a single recording's network or analysis, not a list."""
     if isinstance(given, Mapping | Graph):
         return True
     return any(hasattr(given, name) for name in ("n_nodes", "con", "networks"))
 
 
 def holds_networks(given: Any) -> bool:
-    """Tell a list of networks from numbers."""
+    """Tell whether a list, which may be nested, holds networks and not numbers."""
     while isinstance(given, list | tuple | Series) and len(given):
         given = next(iter(given))
     return _is_one(given) and not hasattr(given, "columns")
 
 
 def listed(people: People, name: str, fewest: int = 2) -> list[Any]:
-    """Require the networks of some people."""
-    if _is_one(people) or len(entries := list(people)) < fewest:
+    """Return people's entries as a list; refuse fewer than ``fewest``."""
+    entries = [] if _is_one(people) else list(people)
+    if len(entries) < fewest:
         raise InputError(f"{name} must list the networks of {fewest} or more people.")
     return entries
 
@@ -59,6 +63,10 @@ def listed(people: People, name: str, fewest: int = 2) -> list[Any]:
 def _graph(
     given: Any, key: str, name: str, directed: bool | None, n_people: int
 ) -> Graph:
+    """Read one recording's network from an analysis, dict, container or matrix.
+
+    ``name`` is for error messages, and ``n_people`` for the check of memory.
+    """
     if hasattr(given, "networks"):
         tests = {f"{short}_corrected": test for short, test in given.tests.items()}
         given = given.networks | tests
@@ -97,6 +105,7 @@ def _tested_values(graph: Graph, title: str) -> Array:
     if method == "imcoh" and graph.directed:
         return graph.strength  # across bands, the two directions are unrelated
     if method in ("imcoh", None):
+        # An antisymmetric matrix is an imaginary coherency, whose sign is a phase.
         negative &= ~np.isclose(values, -values.T, atol=ROUNDING)
     if negative.any():
         raise InputError(
@@ -110,11 +119,15 @@ def _tested_values(graph: Graph, title: str) -> Array:
 
 @dataclass(frozen=True)
 class Cohort:
-    """All recordings of one or two sides, on the same nodes."""
+    """The networks of all recordings in a test, on the same nodes.
+
+    They belong to one or two *sides*: the groups or conditions that are compared.
+    """
 
     graphs: list[Graph]
+    #: How error messages name each recording, such as ``"before[3]"``.
     titles: list[str]
-    #: Each recording's person, counted on through the sides.
+    #: The number of each recording's person. The second side's follow the first's.
     owners: Array
     #: The number of people on each side.
     sizes: list[int]
@@ -123,13 +136,20 @@ class Cohort:
     def of(
         cls, sides: Mapping[str, list[Any]], key: str, directed: bool | None
     ) -> Cohort:
-        """Read the sides' people. One who lacks a node has NaN there."""
-        graphs, owners = {}, []
-        people = [(f"{s}[{i}]", one) for s in sides for i, one in enumerate(sides[s])]
-        for owner, (name, one) in enumerate(people):
-            several = isinstance(one, list | tuple) and one and all(map(_is_one, one))
-            runs = {f"{name}[{i}]": one[i] for i in range(len(one))} if several else {}
-            for title, run in (runs or {name: one}).items():
+        """Read the people of each side. A network that lacks a node has NaN there."""
+        graphs = {}
+        owners = []
+        people = [
+            (f"{side}[{i}]", entry)
+            for side in sides
+            for i, entry in enumerate(sides[side])
+        ]
+        for owner, (name, entry) in enumerate(people):
+            if isinstance(entry, list | tuple) and entry and all(map(_is_one, entry)):
+                runs = {f"{name}[{i}]": run for i, run in enumerate(entry)}
+            else:
+                runs = {name: entry}
+            for title, run in runs.items():
                 graphs[title] = _graph(run, key, title, directed, len(people))
                 directed = graphs[title].directed
                 owners.append(owner)
@@ -138,14 +158,15 @@ class Cohort:
 
     @property
     def nodes(self) -> Graph:
-        """A network that stands for all."""
+        """The first network, whose nodes and direction all the others share."""
         return self.graphs[0]
 
     @cached_property
     def edges(self) -> Array:
-        """Which entries of a matrix are tested."""
+        """The mask of the entries that are tested, shape (n_nodes, n_nodes)."""
         edges = np.ones(self.nodes.values.shape, bool)
         edges = edges if self.nodes.directed else np.triu(edges, 1)
+        # Local coupling is not tested if a correction has taken it from a whole side.
         side = self.owners >= self.sizes[0]
         empty = np.array([_has_no_local(graph) for graph in self.graphs])
         if any(empty[side == k].all() for k in np.unique(side)):
@@ -153,23 +174,27 @@ class Cohort:
         return edges
 
     def table(self, matrices: Sequence[Array | None]) -> Array | None:
-        """Return a matrix of each recording as (recording, edge), if all have one."""
-        rows = [one[self.edges] for one in matrices if one is not None]
+        """Stack a matrix of each recording into the shape (n_recordings, n_edges).
+
+        Returns None if any matrix is None.
+        """
+        rows = [matrix[self.edges] for matrix in matrices if matrix is not None]
         return np.array(rows) if len(rows) == len(matrices) else None
 
     @cached_property
     def values(self) -> Array:
-        """What is tested, (recording, edge)."""
+        """The values that are tested, shape (n_recordings, n_edges)."""
         matrices = map(_tested_values, self.graphs, self.titles)
         return np.array([matrix[self.edges] for matrix in matrices])
 
     def require_comparable(
         self, paired: bool = False, people: Array | None = None
     ) -> None:
-        """Refuse networks of different kinds, and any that comes twice.
+        """Refuse networks of different kinds, and any network that is given twice.
 
-        The sides of pairs may be the same data, before and after a correction. So may
-        the entries of one person, if ``people`` says whose each is.
+        If ``paired``, the two sides may be the same data, before and after a
+        correction. One person's entries may repeat too, if ``people`` gives each
+        entry's person.
         """
         sides = paired & (self.owners >= self.sizes[0])
         for name in ("method", "correction", "ratio"):
@@ -177,37 +202,46 @@ class Cohort:
             for graph, side in zip(self.graphs, sides, strict=True):
                 if name in graph.attrs:
                     kind = str(np.array(graph.attrs[name]).tolist())
-                    kinds_by_side[side and name == "correction"].add(kind)
+                    # Only the correction may differ between the sides.
+                    group = side if name == "correction" else False
+                    kinds_by_side[group].add(kind)
             for kinds in kinds_by_side.values():
                 if len(kinds) > 1:
                     raise InputError(
                         f"networks must have one {name}; got {listing(sorted(kinds))}. "
                         "Compute them all alike."
                     )
-        whose = np.arange(len(sides)) if people is None else people[self.owners]
+        person_of = np.arange(len(sides)) if people is None else people[self.owners]
         seen: dict[object, int] = {}
         for k, row in enumerate(self.values):
             first = seen.setdefault((sides[k], row.tobytes()), k)
             # Different people's networks are equal too if they are empty.
-            if whose[first] != whose[k] and np.nan_to_num(row).any():
+            if person_of[first] != person_of[k] and np.nan_to_num(row).any():
                 raise InputError(
                     f"{self.titles[k]} repeats {self.titles[first]}. Give each "
                     "recording once."
                 )
 
     def square(self, flat: Array) -> Array:
-        """Return the last axis, of edges, as a matrix."""
-        out = np.full((*flat.shape[:-1], *self.edges.shape), np.nan)
-        out[..., self.edges] = flat
-        return out if self.nodes.directed else np.where(self.edges, out, out.mT)
+        """Reshape (..., n_edges) to (..., n_nodes, n_nodes), NaN where not tested."""
+        matrix = np.full((*flat.shape[:-1], *self.edges.shape), np.nan)
+        matrix[..., self.edges] = flat
+        return (
+            matrix if self.nodes.directed else np.where(self.edges, matrix, matrix.mT)
+        )
 
     def clusters(self, leakage: NetworkLike | None) -> Clusters:
-        """Return what joins edges: their leakage, or else a node that they share."""
-        (rows, columns), n = np.nonzero(self.edges), len(self.edges)
+        """Return a function that labels edges by their cluster.
+
+        Edges are joined by their leakage or, without it, by a node that they share.
+        """
+        rows, columns = np.nonzero(self.edges)
+        n = len(self.edges)
 
         def by_node(members: Array) -> Array:
             # Across bands, a node's two bands are two nodes.
-            ends = rows[members], columns[members] + n * self.nodes.directed
+            offset = n if self.nodes.directed else 0
+            ends = rows[members], columns[members] + offset
             graph = coo_array((np.ones(len(members)), ends), shape=(2 * n, 2 * n))
             return csgraph.connected_components(graph, directed=False)[1][ends[0]]
 
@@ -228,22 +262,26 @@ class Cohort:
 
 
 def common_nodes(names: Mapping[str, Sequence[str]]) -> list[str]:
-    """Return the nodes that over half of some networks have, whatever their order."""
-    count = Counter(name for own in names.values() for name in own)
+    """Return the nodes that over half of the networks have.
+
+    ``names`` maps each network's title to its nodes, which may be in any order.
+    """
+    count = Counter(name for nodes in names.values() for name in nodes)
     kept = {name for name, n in count.items() if 2 * n > len(names)}
-    having = {title: kept & set(own) for title, own in names.items()}
-    odd = min(having, key=lambda title: len(having[title]))
-    if 2 * len(having[odd]) < min(map(len, names.values())):
+    shared = {title: kept & set(nodes) for title, nodes in names.items()}
+    sparsest = min(shared, key=lambda title: len(shared[title]))
+    if 2 * len(shared[sparsest]) < min(map(len, names.values())):
         raise InputError(
-            f"{odd} and the others share only {len(having[odd])} channels or labels "
-            "by name. Give recordings of one kind."
+            f"{sparsest} and the others share only {len(shared[sparsest])} "
+            "channels or labels by name. Give recordings of one kind."
         )
-    fullest = max(having, key=lambda title: len(having[title]))
+    fullest = max(shared, key=lambda title: len(shared[title]))
     order = [name for name in names[fullest] if name in kept]
     return order + sorted(kept - set(order))
 
 
 def _matched(graphs: Mapping[str, Graph]) -> list[Graph]:
+    """Put all networks on the same nodes: by name if all have names."""
     known = {t: g.names for t, g in graphs.items() if g.named or g.attrs}
     if len(known) == len(graphs):
         names = common_nodes(known)
@@ -260,7 +298,7 @@ def _has_no_local(graph: Graph) -> bool:
 
 
 class HasNetworks(Protocol):
-    """What the tests of people read of an analysis."""
+    """An analysis, as far as the tests of people read it."""
 
     @property
     def networks(self) -> Mapping[str, NetworkLike]: ...

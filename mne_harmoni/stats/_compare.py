@@ -42,19 +42,25 @@ def compare_networks(
 ) -> GroupComparison:
     """Find the edges that differ between two conditions of the same people.
 
-    As in the Harmoni paper, absolute values are Fisher-transformed and z-scored
-    within each network, and each edge gets a paired t-test over the people who have
-    it. What differs by construction does not count, and skewed changes are allowed for;
-    see :ref:`groups`. Negative values are treated as in :func:`compare_groups`.
+    For two groups of different people, use :func:`compare_groups`.
+
+    As in the Harmoni paper, absolute values are Fisher-transformed and z-scored within
+    each network, and each edge gets a paired t-test over the people who have it. What
+    differs by construction does not count, and skewed changes are allowed for; see
+    :ref:`groups`. Negative values are treated as in :func:`compare_groups`.
 
     Parameters
     ----------
-    before, after : list | array, shape (n_people, n_nodes, n_nodes)
-        An entry for each person, in the same order, as in :func:`group_significance`.
-        Arrays carry no noise floor, so theirs count as equal.
+    before : list | array, shape (n_people, n_nodes, n_nodes)
+        The first condition, with an entry for each person as in
+        :func:`group_significance`. Arrays carry no noise floor, so their floors count
+        as equal.
+    after : list | array, shape (n_people, n_nodes, n_nodes)
+        The second condition, with the same people in the same order.
     standardize : bool
-        With z-scores, an edge "rises" when it gains on the others, even if its
-        value falls. False tests the Fisher-transformed values themselves.
+        Whether to z-score each network. An edge then "rises" when it gains on the
+        others, even if its value falls. False tests the Fisher-transformed values
+        themselves.
     %(adjustment)s
     covariates : array, shape (n_people, n_covariates) | tuple | None
         Numbers for each person, such as age. Or a tuple of two such tables for what
@@ -67,22 +73,41 @@ def compare_networks(
     Returns
     -------
     GroupComparison
-        With ``difference``, ``t``, ``pvalues``, ``significant`` and ``effect_size``.
+        The test of ``after`` minus ``before``, with the matrices ``difference``, ``t``,
+        ``pvalues``, ``significant`` and ``effect_size``. Edges that were not tested are
+        NaN.
+
+    See Also
+    --------
+    compare_groups : Compare different people.
+    linear_model : Test more conditions, or several factors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_harmoni as mh
+    >>> before, after = np.random.default_rng(0).uniform(0.1, 0.2, (2, 12, 3, 3))
+    >>> after[:, 0, 1] += 0.3
+    >>> result = mh.stats.compare_networks(before, after, standardize=False)
+    >>> np.argwhere(result.significant).tolist()
+    [[0, 1]]
     """
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     sides = {"before": listed(before, "before"), "after": listed(after, "after")}
-    if (n := len(sides["before"])) != len(sides["after"]):
+    n = len(sides["before"])
+    if n != len(sides["after"]):
         raise InputError(
             "before and after must list the networks of the same 2+ people."
         )
-    both = covariates if isinstance(covariates, tuple) else (covariates, covariates)
-    tables = {f"covariates[{k}]": table for k, table in enumerate(both)}
+    pair = covariates if isinstance(covariates, tuple) else (covariates, covariates)
+    tables = {f"covariates[{k}]": table for k, table in enumerate(pair)}
     require_one_order({"before": before, "after": after} | tables)
-    numbers, cohort = _stacked(both, [n, n]), Cohort.of(sides, key, directed)
+    numbers = _stacked(pair, [n, n])
+    cohort = Cohort.of(sides, key, directed)
     side, people = np.divmod(np.arange(2 * n), n)
     table = numbers.assign(condition=side > 0)
-    found = _last_column(cohort, table, people, test, leakage, standardize)
-    return _comparison(cohort, found)
+    result = _last_column(cohort, table, people, test, leakage, standardize)
+    return _comparison(cohort, result)
 
 
 @documented
@@ -107,6 +132,8 @@ def compare_groups(
     minus ``a``. The networks are first matched in noise floor. The groups may
     differ in size, spread and duration; see :ref:`groups`.
 
+    For two conditions of the same people, use :func:`compare_networks`.
+
     mne-connectivity's containers of envelope correlation, ``"ppc"``,
     ``"pli2_unbiased"`` and ``"wpli2_debiased"`` keep their sign. Any other negative
     values are refused, except in an imaginary coherency or an antisymmetric array.
@@ -114,9 +141,12 @@ def compare_groups(
 
     Parameters
     ----------
-    a, b : list | array, shape (n_people, n_nodes, n_nodes)
-        An entry for each person, as in :func:`group_significance`. An edge is tested
-        in those who have it. Arrays carry no noise floor, so theirs count as equal.
+    a : list | array, shape (n_a, n_nodes, n_nodes)
+        The first group, with an entry for each person as in :func:`group_significance`.
+        An edge is tested in the people who have it. Arrays carry no noise floor, so
+        their floors count as equal.
+    b : list | array, shape (n_b, n_nodes, n_nodes)
+        The second group, in the same form.
     standardize : bool
         Whether to z-score each network, as :func:`compare_networks` does.
     %(adjustment)s
@@ -128,14 +158,32 @@ def compare_groups(
     Returns
     -------
     GroupComparison
-        With ``difference``, ``t``, ``pvalues``, ``significant`` and ``effect_size``.
+        The test of ``b`` minus ``a``, with the matrices ``difference``, ``t``,
+        ``pvalues``, ``significant`` and ``effect_size``. Edges that were not tested are
+        NaN.
+
+    See Also
+    --------
+    compare_networks : Compare two conditions of the same people.
+    correlate_networks : Relate the edges to a score.
+    linear_model : Test more groups, or several factors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_harmoni as mh
+    >>> controls, patients = np.random.default_rng(0).uniform(0.1, 0.2, (2, 12, 3, 3))
+    >>> patients[:, 0, 1] += 0.3
+    >>> result = mh.stats.compare_groups(controls, patients, random_state=0)
+    >>> np.argwhere(result.significant).tolist()
+    [[0, 1]]
     """
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     cohort = Cohort.of({"a": listed(a, "a"), "b": listed(b, "b")}, key, directed)
     people = np.arange(sum(cohort.sizes))
     if isinstance(covariates, tuple):
-        for name, side, own in zip("ab", (a, b), covariates, strict=False):
-            require_one_order({name: side, "its covariates": own})
+        for name, side, side_covariates in zip("ab", (a, b), covariates, strict=False):
+            require_one_order({name: side, "its covariates": side_covariates})
         numbers = _stacked(covariates, cohort.sizes)
     else:
         if isinstance(a, Series) and isinstance(b, Series):
@@ -144,13 +192,14 @@ def compare_groups(
                 require_one_order({"a with b": everyone, "covariates": covariates})
         numbers = _as_numbers(covariates, len(people))
     table = numbers.assign(group=people >= cohort.sizes[0])
-    found = _last_column(cohort, table, people, test, leakage, standardize)
-    return _comparison(cohort, found)
+    result = _last_column(cohort, table, people, test, leakage, standardize)
+    return _comparison(cohort, result)
 
 
-def _comparison(cohort: Cohort, found: TermTest) -> GroupComparison:
-    figures = found.effect, found.statistic, found.pvalues, found.significant
-    return GroupComparison(cohort.nodes.names, *figures, found.effect_size)
+def _comparison(cohort: Cohort, result: TermTest) -> GroupComparison:
+    """Return the test of a two-level term as a comparison of networks."""
+    matrices = result.effect, result.statistic, result.pvalues, result.significant
+    return GroupComparison(cohort.nodes.names, *matrices, result.effect_size)
 
 
 def _last_column(
@@ -169,11 +218,12 @@ def _last_column(
 
 
 def _stacked(tables: tuple[Any, ...], sizes: list[int]) -> DataFrame:
+    """Stack the covariates of two sides, of ``sizes`` people, into one table."""
     if len(tables) != 2:
         raise InputError(
             "A tuple of covariates must hold two tables, one for each side."
         )
-    first, second = (_as_numbers(*both) for both in zip(tables, sizes, strict=True))
+    first, second = (_as_numbers(*pair) for pair in zip(tables, sizes, strict=True))
     named = all(isinstance(table, DataFrame) for table in tables)
     if first.shape[1] != second.shape[1] or (named and set(first) != set(second)):
         raise InputError("The two tables of covariates must have the same columns.")
@@ -201,7 +251,8 @@ def _as_numbers(
             f"{name} must have a row of finite numbers for each of {n_people} "
             f"people; got shape {numbers.shape}."
         )
-    if len(gaps := np.flatnonzero(~np.isfinite(numbers).all(axis=1))):
+    gaps = np.flatnonzero(~np.isfinite(numbers).all(axis=1))
+    if len(gaps):
         raise InputError(
             f"{name} must be finite numbers, but are not in the rows {listing(gaps)}. "
             "Leave those people out."
@@ -219,12 +270,12 @@ class NetworkCorrelation(EdgeTest):
     Parameters
     ----------
     names : list of str
-        The nodes.
+        The names of the nodes.
     r : array, shape (n_nodes, n_nodes)
         Pearson's correlation of the transformed values with the score, given any
         covariates.
     slope : array, shape (n_nodes, n_nodes)
-        Their change for one unit of the score.
+        The change in the transformed values for one unit of the score.
     t : array, shape (n_nodes, n_nodes)
         The slope over its standard error.
     pvalues : array, shape (n_nodes, n_nodes)
@@ -232,6 +283,10 @@ class NetworkCorrelation(EdgeTest):
         a slope that noise floors and the correction's residual bias cannot explain.
     significant : array of bool, shape (n_nodes, n_nodes)
         Where the p-value is at most ``alpha``.
+
+    See Also
+    --------
+    correlate_networks : The function that returns this result.
     """
 
     names: list[str]
@@ -245,6 +300,7 @@ class NetworkCorrelation(EdgeTest):
         return self.names, {"r": self.r, "slope": self.slope, "t": self.t}
 
 
+@documented
 def correlate_networks(
     networks: People,
     scores: ArrayLike,
@@ -262,30 +318,48 @@ def correlate_networks(
 ) -> NetworkCorrelation:
     """Find the edges that rise or fall with a score across people.
 
-    Absolute values are Fisher-transformed and matched in noise floor, so a
-    score that goes with the recordings' length finds nothing. Each edge is regressed
-    on the score, and its spread may change with the score; see :ref:`groups`. Negative
-    values are treated as in :func:`compare_groups`.
+    For several scores, or scores together with factors, use :func:`linear_model`.
+
+    Absolute values are Fisher-transformed and matched in noise floor, so a score that
+    goes with the recordings' length finds nothing. Each edge is regressed on the score,
+    and its spread may change with the score; see :ref:`groups`. Negative values are
+    treated as in :func:`compare_groups`.
 
     Parameters
     ----------
-    networks : list
-        An entry for each of 4 or more people, as in :func:`group_significance`, or an
-        array of shape (n_people, n_nodes, n_nodes).
+    networks : list | array, shape (n_people, n_nodes, n_nodes)
+        An entry for each of 4 or more people, as in :func:`group_significance`.
     scores : array-like, shape (n_people,)
-        A number for each, in the same order, such as an age or a test's result.
-    key, standardize, adjustment, alpha, directed : various
-        As in :func:`compare_groups`.
+        A number for each person, in the same order, such as an age or a test's result.
+    standardize : bool
+        Whether to z-score each network, as :func:`compare_networks` does.
+    %(adjustment)s
     covariates : array, shape (n_people, n_covariates) | None
-        Further numbers to allow for. Include the rhythm's SNR. An index must be that
-        of ``scores``.
-    leakage, threshold, n_permutations, random_state : various
-        As in :func:`compare_groups`.
+        Further numbers to allow for. Include the rhythm's SNR. A pandas object must
+        have the index of ``scores``. None allows for nothing.
+    %(permutations)s
 
     Returns
     -------
     NetworkCorrelation
-        With ``r``, ``slope``, ``t``, ``pvalues`` and ``significant``.
+        With the matrices ``r``, ``slope``, ``t``, ``pvalues`` and ``significant``.
+        Edges that were not tested are NaN.
+
+    See Also
+    --------
+    compare_groups : Compare two groups of people.
+    linear_model : Test any design.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_harmoni as mh
+    >>> age = np.linspace(20, 70, 16)
+    >>> networks = np.random.default_rng(0).uniform(0.1, 0.2, (16, 3, 3))
+    >>> networks[:, 0, 1] += age / 200
+    >>> result = mh.stats.correlate_networks(networks, age, random_state=0)
+    >>> bool(result.significant[0, 1]), bool(result.r[0, 1] > 0.8)
+    (True, True)
     """
     test = Test(adjustment, alpha, threshold, n_permutations, random_state)
     entries = listed(networks, "networks", 4)
@@ -301,21 +375,22 @@ def correlate_networks(
         )
     cohort = Cohort.of({"networks": entries}, key, directed)
     table = _as_numbers(covariates, len(people)).assign(score=numbers.iloc[:, 0])
-    found = _last_column(cohort, table, people, test, leakage, standardize)
-    figures = found.effect, found.statistic, found.pvalues, found.significant
-    return NetworkCorrelation(cohort.nodes.names, found.effect_size, *figures)
+    result = _last_column(cohort, table, people, test, leakage, standardize)
+    matrices = result.effect, result.statistic, result.pvalues, result.significant
+    return NetworkCorrelation(cohort.nodes.names, result.effect_size, *matrices)
 
 
 @dataclass(frozen=True, repr=False)
 class GroupComparison(EdgeTest):
     """The result of :func:`compare_networks` and :func:`compare_groups`.
 
-    Matrices are NaN where not tested. All is for the second side minus the first.
+    Matrices are NaN where not tested. Differences are the second group or condition
+    minus the first.
 
     Parameters
     ----------
     names : list of str
-        The nodes.
+        The names of the nodes.
     difference : array, shape (n_nodes, n_nodes)
         The mean difference in the transformed values, given any covariates.
     t : array, shape (n_nodes, n_nodes)
@@ -328,6 +403,11 @@ class GroupComparison(EdgeTest):
     effect_size : array, shape (n_nodes, n_nodes)
         Cohen's d: the difference over the standard deviation of the paired
         differences, or within the groups.
+
+    See Also
+    --------
+    compare_networks : Compare two conditions of the same people.
+    compare_groups : Compare two groups of different people.
     """
 
     names: list[str]
@@ -338,5 +418,5 @@ class GroupComparison(EdgeTest):
     effect_size: Array | None = None
 
     def _matrices(self) -> tuple[list[str], dict[str, Array | None]]:
-        figures = {"difference": self.difference, "t": self.t}
-        return self.names, {**figures, "effect_size": self.effect_size}
+        matrices = {"difference": self.difference, "t": self.t}
+        return self.names, {**matrices, "effect_size": self.effect_size}

@@ -24,12 +24,18 @@ class RocCurve(Result):
 
     Parameters
     ----------
-    fpr, tpr : array
-        The false and true positive ratios, rising from 0 to 1.
+    fpr : array, shape (n_thresholds,)
+        The false positive ratio at each threshold, rising from 0 to 1.
+    tpr : array, shape (n_thresholds,)
+        The true positive ratio at each threshold, rising from 0 to 1.
     thresholds : array
         Infinity, then every distinct edge value in falling order.
     auc : float
         The area under the curve: 1 is perfect.
+
+    See Also
+    --------
+    roc_curve : The function that returns this result.
     """
 
     fpr: Array
@@ -41,13 +47,26 @@ class RocCurve(Result):
         return f"area {self.auc:.3f}, where 1 is perfect"
 
     def to_data_frame(self) -> DataFrame:
-        """Return a row for each threshold."""
+        """Return the curve as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``threshold``, with ``fpr`` and ``tpr``.
+        """
         return DataFrame(
             {"threshold": self.thresholds, "fpr": self.fpr, "tpr": self.tpr}
         )
 
+    @documented
     def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
-        """Draw the curve, as :func:`~mne_harmoni.viz.plot_roc` does."""
+        """Draw the curve, as :func:`~mne_harmoni.viz.plot_roc` does.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show_figure)s
+        """
         return plot_roc(self, axes=axes, show=show)
 
 
@@ -58,11 +77,16 @@ class FprCurve(Result):
     Parameters
     ----------
     fpr : array
-        The false positive ratio at each threshold, and back to the one before.
+        The false positive ratio at each threshold. It holds from the previous threshold
+        up to this one.
     thresholds : array
         0, every distinct value of a false edge in rising order, and 1.
     auc : float
         The area under this staircase: 0 is perfect.
+
+    See Also
+    --------
+    fpr_curve : The function that returns this result.
     """
 
     fpr: Array
@@ -73,18 +97,31 @@ class FprCurve(Result):
         return f"area {self.auc:.3f}, where 0 is perfect"
 
     def to_data_frame(self) -> DataFrame:
-        """Return a row for each threshold."""
+        """Return the curve as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``threshold``, with ``fpr``.
+        """
         return DataFrame({"threshold": self.thresholds, "fpr": self.fpr})
 
+    @documented
     def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
-        """Draw the curve, as :func:`~mne_harmoni.viz.plot_fpr` does."""
+        """Draw the curve, as :func:`~mne_harmoni.viz.plot_fpr` does.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show_figure)s
+        """
         return plot_fpr(self, axes=axes, show=show)
 
 
 def _edges(
     con: NetworkLike, truth: NetworkLike, directed: bool | None
 ) -> tuple[Array, Array]:
-    """Return each edge's strength and whether it is true."""
+    """Return each edge's absolute value and whether it is genuine, both (n_edges,)."""
     if directed is None and "ratio" in getattr(truth, "attrs", {}):
         directed = as_graph(truth, "truth").directed
     graph = as_graph(con, directed=directed)
@@ -107,7 +144,8 @@ def _reaching(values: Array, weights: Array, thresholds: Array) -> Array:
     """Return the share of the weight on values that reach each threshold."""
     order = np.argsort(values)
     above = np.r_[np.cumsum(weights[order][::-1])[::-1], 0]
-    return above[np.searchsorted(values[order], thresholds)] / (above[0] or 1)
+    total = above[0] if above[0] else 1
+    return above[np.searchsorted(values[order], thresholds)] / total
 
 
 def roc_curve(
@@ -117,7 +155,10 @@ def roc_curve(
     weighted: bool = True,
     directed: bool | None = None,
 ) -> RocCurve:
-    r"""Return the ROC curve of a network, exactly, at every distinct value.
+    r"""Score a network against a known truth by its ROC curve.
+
+    The curve is exact: every distinct value is a threshold. It needs both true and
+    false edges; where there are no true ones, use :func:`fpr_curve`.
 
     With the absolute network :math:`T`, the truth :math:`G` and the entries
     :math:`T_p` that reach :math:`p`,
@@ -131,18 +172,33 @@ def roc_curve(
     con : Connectivity | array, shape (n_nodes, n_nodes)
         The network. NaN edges are left out.
     truth : Connectivity | array, shape (n_nodes, n_nodes)
-        1 for a genuine edge and 0 for none. Named nodes are matched by name.
+        The true network: 1 for a genuine edge and 0 for none. Named nodes are matched
+        by name.
     weighted : bool
-        False counts edges instead of summing them, which is the usual ROC.
+        Whether each edge counts by its value. False counts edges instead of summing
+        them, which is the usual ROC.
     directed : bool | None
-        A directed (cross) network keeps its diagonal; an undirected one does not.
-        None reads it from the container, or takes a symmetric or half-filled
-        matrix as undirected.
+        Whether the edge from A to B differs from the edge from B to A. A directed
+        (cross) network keeps its diagonal; an undirected one does not. None reads it
+        from the container, or takes a symmetric or half-filled matrix as undirected.
 
     Returns
     -------
     RocCurve
         With ``fpr``, ``tpr``, ``thresholds`` and ``auc``.
+
+    See Also
+    --------
+    fpr_curve : Score the false edges alone.
+    mne_harmoni.viz.plot_roc : Draw several curves together.
+
+    Examples
+    --------
+    The genuine edge is the strongest, so the area is 1.
+
+    >>> import mne_harmoni as mh
+    >>> mh.stats.roc_curve([[0.1, 0.6], [0.2, 0.1]], [[0, 1], [0, 0]]).auc
+    1.0
     """
     values, genuine = _edges(con, truth, directed)
     if genuine.all() or not genuine.any():
@@ -152,10 +208,10 @@ def roc_curve(
         )
     thresholds = np.r_[np.inf, np.unique(values)[::-1]]
     ratios = []
-    for part in (values[~genuine], values[genuine]):
+    for strengths in (values[~genuine], values[genuine]):
         # Edges that are all 0 have no weight, but still pass the last threshold.
-        weights = part if weighted and part.any() else np.ones(len(part))
-        ratios.append(_reaching(part, weights, thresholds))
+        weights = strengths if weighted and strengths.any() else np.ones(len(strengths))
+        ratios.append(_reaching(strengths, weights, thresholds))
     fpr, tpr = ratios
     return RocCurve(fpr, tpr, thresholds, float(np.trapezoid(tpr, fpr)))
 
@@ -167,7 +223,9 @@ def fpr_curve(
     weighted: bool = True,
     directed: bool | None = None,
 ) -> FprCurve:
-    r"""Return the false positive ratio against the threshold, from 0 to 1.
+    r"""Score a network's false edges: their ratio against a threshold from 0 to 1.
+
+    Unlike :func:`roc_curve`, this needs no true edges.
 
     The ratio is that of :func:`roc_curve`. Its exact area is
     :math:`\sum T^2 / \sum T` over the false edges, or their mean if unweighted.
@@ -177,27 +235,47 @@ def fpr_curve(
     con : Connectivity | array, shape (n_nodes, n_nodes)
         The network, with absolute values up to 1. NaN edges are left out.
     truth : Connectivity | array, shape (n_nodes, n_nodes) | None
-        1 for a genuine edge and 0 for none. None takes every edge as false.
+        The true network: 1 for a genuine edge and 0 for none. None takes every edge as
+        false.
     weighted : bool
-        False counts edges instead of summing them.
+        Whether each edge counts by its value. False counts edges instead of summing
+        them.
     directed : bool | None
-        As in :func:`roc_curve`.
+        Whether the edge from A to B differs from the edge from B to A. None infers it,
+        as in :func:`roc_curve`.
 
     Returns
     -------
     FprCurve
         With ``fpr``, ``thresholds`` and ``auc``.
+
+    See Also
+    --------
+    roc_curve : Score true against false edges.
+    mne_harmoni.viz.plot_fpr : Draw several curves together.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> curve = mh.stats.fpr_curve([[0.1, 0.6], [0.2, 0.1]], weighted=False)
+    >>> round(curve.auc, 2)
+    0.25
     """
     values, genuine = _edges(con, truth, directed)
-    if not len(false := values[~genuine]):
+    false_values = values[~genuine]
+    if not len(false_values):
         raise InputError("truth leaves no false edges.")
-    if false.max() > 1 + 1e-6:
+    if false_values.max() > 1 + 1e-6:
         raise InputError(
-            f"con must not exceed 1; its largest value is {false.max():g}."
+            f"con must not exceed 1; its largest value is {false_values.max():g}."
         )
-    false = np.minimum(false, 1)
-    thresholds = np.unique(np.r_[0, false, 1])
-    fpr = _reaching(false, false if weighted else np.ones(len(false)), thresholds)
+    false_values = np.minimum(false_values, 1)
+    thresholds = np.unique(np.r_[0, false_values, 1])
+    fpr = _reaching(
+        false_values,
+        false_values if weighted else np.ones(len(false_values)),
+        thresholds,
+    )
     return FprCurve(fpr, thresholds, float(np.diff(thresholds) @ fpr[1:]))
 
 
@@ -207,6 +285,7 @@ Curve: TypeAlias = RocCurve | FprCurve
 def _curves(
     curves: Curve | Mapping[str, Curve], kind: type, axes: AxesLike, show: bool
 ) -> Figure:
+    """Draw one curve or a dict of curves, which must all be of the class ``kind``."""
     named = curves if isinstance(curves, Mapping) else {"": curves}
     if not named or not all(isinstance(curve, kind) for curve in named.values()):
         raise TypeError(f"curves must be a {kind.__name__} or a dict of them.")
@@ -238,9 +317,21 @@ def plot_roc(
     Parameters
     ----------
     curves : RocCurve | dict
-        From :func:`~mne_harmoni.stats.roc_curve`; several by name.
+        A result of :func:`~mne_harmoni.stats.roc_curve`, or several in a dict by their
+        names in the legend.
     %(axes)s
     %(show_figure)s
+
+    See Also
+    --------
+    mne_harmoni.stats.roc_curve : Compute a curve.
+    plot_fpr : Draw false-positive curves.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> curve = mh.stats.roc_curve([[0.1, 0.6], [0.2, 0.1]], [[0, 1], [0, 0]])
+    >>> figure = mh.viz.plot_roc({"corrected": curve}, show=False)
     """
     return _curves(curves, RocCurve, axes, show)
 
@@ -254,8 +345,20 @@ def plot_fpr(
     Parameters
     ----------
     curves : FprCurve | dict
-        From :func:`~mne_harmoni.stats.fpr_curve`; several by name.
+        A result of :func:`~mne_harmoni.stats.fpr_curve`, or several in a dict by their
+        names in the legend.
     %(axes)s
     %(show_figure)s
+
+    See Also
+    --------
+    mne_harmoni.stats.fpr_curve : Compute a curve.
+    plot_roc : Draw ROC curves.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> curve = mh.stats.fpr_curve([[0.1, 0.6], [0.2, 0.1]])
+    >>> figure = mh.viz.plot_fpr({"corrected": curve}, show=False)
     """
     return _curves(curves, FprCurve, axes, show)

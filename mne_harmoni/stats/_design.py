@@ -1,7 +1,8 @@
 """From a formula and a table to a regression with one observation for each person.
 
-For a term that varies within people, that is a contrast of their rows; for any other,
-their mean. All columns are centred, so a term is averaged over the other factors.
+For a term that varies within people, the observation is a contrast of the person's
+rows; for any other term, it is their mean. All columns are centred, so a term is
+averaged over the other factors. See doc/methods.rst, "The linear model".
 """
 
 from __future__ import annotations
@@ -22,12 +23,15 @@ from .._utils.errors import InputError
 from .._utils.types import Array
 from ._columns import MOST_CODES, as_factor, column_key
 
-#: The variables that interact; none for the mean.
+#: The names of the variables that interact in a term; empty for the mean.
 Term: TypeAlias = tuple[str, ...]
 #: By factor, the weight of each level.
 Weights: TypeAlias = Mapping[str, Mapping[Any, float]]
 
-ROUNDING = 1e-6  # of a column's size, which also covers single precision
+#: Differences under this fraction of a column's size are rounding, even in single
+#: precision.
+ROUNDING = 1e-6
+#: The suffix in the name of a number's part between people.
 BETWEEN = " (between)"
 
 
@@ -36,57 +40,70 @@ def parse(formula: str) -> tuple[list[Term], set[str]]:
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
 
-    form = "Write columns joined by + and *, such as 'group * eyes + age'."
+    hint = "Write columns joined by + and *, such as 'group * eyes + age'."
     try:
         parsed = Formula(str(formula))
     except (FormulaicError, SyntaxError) as error:
-        raise InputError(f"The model {formula!r} cannot be read. {form}") from error
+        raise InputError(f"The model {formula!r} cannot be read. {hint}") from error
     if not isinstance(parsed, SimpleFormula) or "1" not in list(parsed):
-        raise InputError(f"The model {formula!r} has a ~, a | or no constant. {form}")
-    terms, factors = [()] * bool(re.match(r"[ ~]*(1\b|$)", formula)), set()
+        raise InputError(f"The model {formula!r} has a ~, a | or no constant. {hint}")
+    # The mean is tested only if the formula begins with an explicit 1, or is empty.
+    terms: list[Term] = [()] if re.match(r"[ ~]*(1\b|$)", formula) else []
+    factors = set()
     names: dict[str, str] = {}
     for factor in (factor for term in parsed if term != "1" for factor in term.factors):
-        if match := re.fullmatch(r"C\((`[^`]+`|[^`(),]+)\)", factor.expr):
+        match = re.fullmatch(r"C\((`[^`]+`|[^`(),]+)\)", factor.expr)
+        if match:
             factors.add(match[1].strip("`"))
         elif factor.eval_method.value != "lookup":
-            raise InputError(f"Put {factor.expr} into a column of its own. {form}")
+            raise InputError(f"Put {factor.expr} into a column of its own. {hint}")
         names[factor.expr] = match[1].strip("`") if match else factor.expr
-    own = [tuple(names[f.expr] for f in term.factors) for term in parsed if term != "1"]
-    for term in own:
-        for part in combinations(term, len(term) - 1):
-            if part and set(part) not in map(set, own):
+    effects = [
+        tuple(names[f.expr] for f in term.factors) for term in parsed if term != "1"
+    ]
+    for term in effects:
+        for lower_term in combinations(term, len(term) - 1):
+            if lower_term and set(lower_term) not in map(set, effects):
                 raise InputError(f"{':'.join(term)} needs its parts; use * for :.")
-    return [*terms, *own], factors
+    return [*terms, *effects], factors
 
 
 def averaged(values: Array, groups: Array, power: float = 1.0) -> Array:
-    """Return each group's sum over its number of known values to a power."""
+    """Return the mean of each group's rows, leaving out NaN.
+
+    ``groups`` numbers the rows of ``values`` from 0. Each sum is divided by the number
+    of its values raised to ``power``. A group without any value gets NaN.
+    """
     rows = np.arange(len(groups))
     if np.array_equal(groups, rows):
         return np.where(np.isfinite(values), values, np.nan)
-    own = sparse.csr_array((np.ones(len(rows)), (groups, rows)))
-    counts = own @ np.isfinite(values)
-    return own @ np.nan_to_num(values) / np.where(counts, counts, np.nan) ** power
+    membership = sparse.csr_array((np.ones(len(rows)), (groups, rows)))
+    counts = membership @ np.isfinite(values)
+    return (
+        membership @ np.nan_to_num(values) / np.where(counts, counts, np.nan) ** power
+    )
 
 
 def numbered(rows: Array) -> Array:
-    """Give equal rows one number, from 0 up."""
+    """Return a number from 0 up for each row, the same for equal rows."""
     return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
 
 
 def varies(values: Array, groups: Array) -> bool:
     """Tell whether numbers differ within some group, beyond rounding."""
-    rest = values - averaged(values, groups)[groups]
-    return bool(np.abs(rest).max() > ROUNDING * np.abs(values).max())
+    deviations = values - averaged(values, groups)[groups]
+    return bool(np.abs(deviations).max() > ROUNDING * np.abs(values).max())
 
 
 @dataclass(frozen=True)
 class _Variable:
-    """A number, or the codes of a factor's levels."""
+    """One variable of a design: a centred number, or the codes of a factor's levels."""
 
     name: str
     values: Array
+    #: Whether it varies within people.
     within: bool
+    #: A factor's levels, the reference first; empty for a number.
     levels: tuple[Any, ...] = ()
     #: The weights of the levels in the difference that is tested; None for all.
     weights: Array | None = None
@@ -94,11 +111,14 @@ class _Variable:
     @property
     def columns(self) -> Array:
         """Columns whose coefficients are the differences from the first level."""
-        if not (count := len(self.levels)):
+        n_levels = len(self.levels)
+        if not n_levels:
             return self.values[:, None]
-        rows = np.eye(count)[1:] - np.eye(count)[0]
-        if (first := self.weights) is not None:
-            rows = np.vstack([first, linalg.null_space([first, np.ones(count)]).T])
+        rows = np.eye(n_levels)[1:] - np.eye(n_levels)[0]
+        if self.weights is not None:
+            # The planned contrast comes first, and then the contrasts orthogonal to it.
+            orthogonal = linalg.null_space([self.weights, np.ones(n_levels)]).T
+            rows = np.vstack([self.weights, orthogonal])
         return np.linalg.pinv(rows)[self.values]
 
     @property
@@ -109,14 +129,15 @@ class _Variable:
         return [f"{level} - {self.levels[0]}" for level in self.levels[1:]]
 
     def weighted(self, weights: Mapping[Any, float]) -> _Variable:
-        own = np.array([weights.get(level, 0) for level in self.levels], float)
-        known = set(weights) <= set(self.levels) and np.abs(own).sum() > 0
-        if not known or abs(own.sum()) > ROUNDING * np.abs(own).sum():
+        """Return the factor with a planned contrast, given as weights by level."""
+        by_level = np.array([weights.get(level, 0) for level in self.levels], float)
+        known = set(weights) <= set(self.levels) and np.abs(by_level).sum() > 0
+        if not known or abs(by_level.sum()) > ROUNDING * np.abs(by_level).sum():
             raise InputError(
                 f"The weights for {self.name!r} must add up to 0, and be of its levels "
                 f"({listing(self.levels) or 'it has none'}); got {dict(weights)}."
             )
-        return replace(self, weights=own)
+        return replace(self, weights=by_level)
 
 
 _Parts: TypeAlias = tuple[_Variable, ...]
@@ -125,65 +146,76 @@ _Parts: TypeAlias = tuple[_Variable, ...]
 def _only_drifts(column: Series, people: Array, conditions: Array) -> bool:
     """Tell whether a number changes within people only as a birthday changes an age.
 
-    That has no slope worth a test, and it would take the effect of a factor whose
-    levels come in one order. ``conditions`` numbers the rows by person and factors.
+    Such a change has no slope worth a test, and it would absorb the effect of a factor
+    whose levels come in one order. ``conditions`` numbers the rows by person and
+    factors.
     """
     values = column.to_numpy(float)
     if not np.isfinite(values).all():
         return False
-    own = Series(values).groupby(people)
-    steps = (own.max() - own.min())[own.size() > 1]
+    by_person = Series(values).groupby(people)
+    steps = (by_person.max() - by_person.min())[by_person.size() > 1]
     changed = steps > ROUNDING * np.abs(values).max()
     if changed.sum() < 2:  # one person's change has no test
         return bool(changed.any())
-    counted = (values % 1 == 0).all() and len(np.unique(values)) > MOST_CODES
+    is_count = (values % 1 == 0).all() and len(np.unique(values)) > MOST_CODES
     is_age = "age" in re.split(r"[\W_]", column_key(str(column.name)))
-    if steps.max() > 1 + ROUNDING or not (counted or is_age):
+    if steps.max() > 1 + ROUNDING or not (is_count or is_age):
         return False
     return bool(changed.mean() < 0.5) or not varies(values, conditions)
 
 
 def _variables(column: Series, people: Array) -> list[_Variable]:
     """Return a factor, or a number's parts within and between people."""
-    name, everyone = str(column.name), np.zeros_like(people)
-    if column.dtype.kind not in "iuf":
+    name = str(column.name)
+    is_factor = column.dtype.kind not in "iuf"
+    if is_factor:
         factor = as_factor(column).cat
-        values, levels = factor.codes.to_numpy(), tuple(factor.categories)
-    elif not np.isfinite(values := column.to_numpy(float)).all():
-        raise InputError(f"{name!r} must hold finite numbers.")
-    if not varies(values, everyone):
+        values = factor.codes.to_numpy()
+        levels = tuple(factor.categories)
+    else:
+        values = column.to_numpy(float)
+        if not np.isfinite(values).all():
+            raise InputError(f"{name!r} must hold finite numbers.")
+    if not varies(values, np.zeros_like(people)):
         raise InputError(f"{name!r} is the same for everyone, and so has no effect.")
-    if column.dtype.kind not in "iuf":
+    if is_factor:
         return [_Variable(name, values, varies(values, people), levels)]
     means = averaged(values, people)
     between = _Variable(name, (means - means.mean())[people], False)
     if not varies(values, people):
         return [between]
     within = _Variable(name, values - means[people], True)
-    differ = np.ptp(means) > ROUNDING * np.abs(values).max()
-    return [within, replace(between, name=name + BETWEEN)][: 1 + differ]
+    if np.ptp(means) > ROUNDING * np.abs(values).max():
+        return [within, replace(between, name=name + BETWEEN)]
+    return [within]
 
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """The regression that tests one term; arrays are (person, contrast, ...)."""
+    """The regression that tests one term."""
 
     name: str
     variables: Term
-    #: What each coefficient is.
+    #: What each tested coefficient stands for, such as ``"closed - open"``.
     labels: list[str]
-    #: Each row's distinct row, and the weights on those of each (person, contrast).
+    #: For each row of the table, the index of its distinct row. Replicates are
+    #: averaged.
     replicates: Array
+    #: Takes distinct rows to observations, shape (n_people * n_contrasts, n_distinct).
     weights: sparse.csr_array
+    #: The term's columns and all other columns, each (n_people, n_contrasts,
+    #: n_columns).
     tested: Array
     others: Array
     #: Each person's number, and their group by the term's factors.
     people: Array
     cells: Array
-    #: Whether the term has a part between people, and whether a number is in that.
+    #: Whether the term has a variable between people, and whether any such is a number.
     between: bool
     graded: bool
-    #: For one difference of levels: what it is in the units of the observations.
+    #: For a single difference of levels, the factor that takes the effect to the units
+    #: of the observations, for Cohen's d. None for any other term.
     unit: float | None
 
     @property
@@ -193,42 +225,61 @@ class Hypothesis:
 
     @cached_property
     def _sizes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The weights without their signs, and which of them count."""
+        """The absolute weights, and the mask of those that are not 0."""
         return abs(self.weights), abs(self.weights) > ROUNDING
 
     def observed(self, values: Array) -> Array:
-        """Return (person, contrast, measure); NaN where a row that counts has it."""
-        values, (sizes, counts) = averaged(values, self.replicates), self._sizes
-        gaps = counts @ np.isnan(values)
-        own = self.weights @ (values := np.nan_to_num(values, copy=False))
-        own[np.abs(own) < 1e-12 * (sizes @ np.abs(values))] = 0  # equal rows
-        own[gaps] = np.nan
-        return own.reshape(*self.tested.shape[:2], -1)
+        """Reduce (n_rows, n_measures) to (n_people, n_contrasts, n_measures).
+
+        An observation is NaN if any distinct row that it uses is NaN.
+        """
+        values = averaged(values, self.replicates)
+        sizes, is_used = self._sizes
+        gaps = is_used @ np.isnan(values)
+        values = np.nan_to_num(values, copy=False)
+        observations = self.weights @ values
+        # A contrast of equal rows is exactly 0, whatever the rounding.
+        observations[np.abs(observations) < 1e-12 * (sizes @ np.abs(values))] = 0
+        observations[gaps] = np.nan
+        return observations.reshape(*self.tested.shape[:2], -1)
 
 
-def _contrasts(x: Array, people: Array) -> Array:
-    """Return the orthonormal contrasts that are nearest to each person's columns."""
-    own, counts = x - averaged(x, people)[people], np.bincount(people)
-    least = ROUNDING * np.sqrt(np.bincount(people, np.sum(own**2, axis=1)).max())
+def _contrasts(columns: Array, people: Array) -> Array:
+    """Return the orthonormal contrasts that are nearest to each person's columns.
+
+    ``columns`` and the result have the shape (n_rows, n_contrasts).
+    """
+    contrasts = columns - averaged(columns, people)[people]
+    counts = np.bincount(people)
+    tolerance = ROUNDING * np.sqrt(
+        np.bincount(people, np.sum(contrasts**2, axis=1)).max()
+    )
     order = np.argsort(people, kind="stable")
+    # People with equally many rows are decomposed together.
     for count in np.unique(counts[people]):
         rows = order[counts[people[order]] == count].reshape(-1, count)
-        left, sizes, right = np.linalg.svd(own[rows], full_matrices=False)
-        own[rows] = left * (sizes > least)[:, None] @ right
-    return own
+        left, sizes, right = np.linalg.svd(contrasts[rows], full_matrices=False)
+        contrasts[rows] = left * (sizes > tolerance)[:, None] @ right
+    return contrasts
 
 
 @dataclass(frozen=True)
 class Design:
     """The variables of a model's terms, in the distinct rows of a table."""
 
+    #: The variables of each term.
     terms: list[_Parts]
+    #: For each row of the table, the index of its distinct row.
     replicates: Array
+    #: The person of each distinct row.
     people: Array
 
     @classmethod
     def of(cls, table: DataFrame, terms: Sequence[Term], people: Array) -> Design:
-        """``people`` numbers the rows' people from 0; the table has no gaps."""
+        """Build the design of some terms from a table without missing values.
+
+        ``people`` numbers the rows' people from 0.
+        """
         names = list(dict.fromkeys(name for term in terms for name in term))
         numbers = [name for name in names if table[name].dtype.kind in "iuf"]
         levels = [table[name].factorize()[0] for name in names if name not in numbers]
@@ -242,25 +293,41 @@ class Design:
             np.transpose(codes), axis=0, return_index=True, return_inverse=True
         )
         parts = {n: _variables(table[n].iloc[first], people[first]) for n in names}
-        own = [one for term in terms for one in product(*(parts[n] for n in term))]
-        return cls(own, rows.ravel(), people[first])
+        # A number with parts within and between people gives a term for each part.
+        expanded = [
+            variables
+            for term in terms
+            for variables in product(*(parts[n] for n in term))
+        ]
+        return cls(expanded, rows.ravel(), people[first])
 
     @classmethod
     def beside(cls, table: DataFrame, effect: str, people: Array) -> Design:
-        """Take the other columns for covariates; constant ones bear on changes too."""
+        """Build the design of the column ``effect``, with the others as covariates.
+
+        If the effect is within people, it also interacts with each covariate that is
+        constant within people, since such a covariate can bear on the change.
+        """
         covariates = [(name,) for name in table if name != effect]
-        plain = cls.of(table, [(effect,), *covariates], people)
-        (first,), *others = plain.terms
-        both = [(first, own) for (own,) in others if first.within and not own.within]
-        both = [term for term in both if BETWEEN not in term[1].name]
-        return replace(plain, terms=plain.terms + both)
+        additive = cls.of(table, [(effect,), *covariates], people)
+        (first,), *others = additive.terms
+        interactions = [
+            (first, covariate)
+            for (covariate,) in others
+            if first.within and not covariate.within
+        ]
+        interactions = [term for term in interactions if BETWEEN not in term[1].name]
+        return replace(additive, terms=additive.terms + interactions)
 
     def hypotheses(self) -> list[Hypothesis]:
-        """Return that of each term."""
+        """Return the regression that tests each term."""
         return [self._of(term, self.terms) for term in self.terms]
 
     def planned(self, name: str, weights: Weights) -> Hypothesis:
-        """Return that of a weighted sum of levels, or of a product of such sums."""
+        """Return the regression that tests a planned contrast.
+
+        The contrast is a weighted sum of a factor's levels, or a product of such sums.
+        """
         terms = [
             tuple(v.weighted(weights[v.name]) if v.name in weights else v for v in term)
             for term in self.terms
@@ -283,40 +350,43 @@ class Design:
         codes.append(np.zeros_like(self.people))  # the mean has no variables
         return numbered(np.transpose(codes))[self.replicates]
 
-    def _crossed(self, parts: Iterable[Array]) -> Array:
+    def _crossed(self, blocks: Iterable[Array]) -> Array:
+        """Return an interaction's columns: all products of one column per block."""
         ones = np.ones((1, len(self.people)))
-        return reduce(linalg.khatri_rao, (part.T for part in parts), ones).T
+        return reduce(linalg.khatri_rao, (columns.T for columns in blocks), ones).T
 
     def _of(self, term: _Parts, terms: list[_Parts]) -> Hypothesis:
+        """Return the regression that tests ``term``, given the model's ``terms``."""
         form = "({})" if len(term) > 1 else "{}"
         labels = [
-            " x ".join(map(form.format, own))
-            for own in product(*(v.labels for v in term))
+            " x ".join(map(form.format, combination))
+            for combination in product(*(v.labels for v in term))
         ]
         tested, rest = np.hsplit(self._crossed(v.columns for v in term), [len(labels)])
-        beside = [own for own in [(), *filter(None, terms)] if own is not term]
+        beside = [t for t in [(), *filter(None, terms)] if t is not term]
         others = np.hstack(
             [rest, *(self._crossed(v.columns for v in t) for t in beside)]
         )
         others = others / np.sqrt(np.mean(others**2, axis=0)).clip(1e-300)
 
-        inner = [v.columns[:, : len(v.labels)] for v in term if v.within]
-        x = self._crossed(inner)
-        shares = 1 / np.bincount(self.people)[self.people, None]
-        shares = _contrasts(x, self.people) if inner else shares
-        rows, contrasts = np.nonzero(shares)
+        # A person's observations are contrasts of their rows, or else the rows' mean.
+        within = [v.columns[:, : len(v.labels)] for v in term if v.within]
+        x = self._crossed(within)
+        row_weights = 1 / np.bincount(self.people)[self.people, None]
+        row_weights = _contrasts(x, self.people) if within else row_weights
+        rows, contrasts = np.nonzero(row_weights)
         people, places = np.unique(self.people[rows], return_inverse=True)
-        shape = len(people), shares.shape[1]
+        shape = len(people), row_weights.shape[1]
         weights = sparse.csr_array(
-            (shares[rows, contrasts], (places * shape[1] + contrasts, rows)),
-            (shape[0] * shape[1], len(shares)),
+            (row_weights[rows, contrasts], (places * shape[1] + contrasts, rows)),
+            (shape[0] * shape[1], len(row_weights)),
         )
 
         between = [v for v in term if not v.within]
         codes = [0 * self.people, *(v.values for v in between if v.levels)]
         first = np.unique(self.people, return_index=True)[1]
         cells = numbered(np.transpose(codes)[first[people]])
-        plain = len(labels) == 1 and all(v.levels for v in term)
+        is_difference = len(labels) == 1 and all(v.levels for v in term)
         return Hypothesis(
             ":".join(v.name for v in term) or "1",
             tuple(v.name.removesuffix(BETWEEN) for v in term),
@@ -329,5 +399,5 @@ class Design:
             cells,
             bool(between),
             any(not v.levels for v in between),
-            float(np.median(np.abs(weights @ x))) if plain else None,
+            float(np.median(np.abs(weights @ x))) if is_difference else None,
         )

@@ -35,7 +35,8 @@ from ..sources._request import Request
 from ._terms import UntestableError
 from ._tests import EdgeTest
 
-_LEAST_DATA = 16  # duration times bandwidth
+#: The fewest independent samples (duration times bandwidth) that a test needs.
+_LEAST_DATA = 16
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,14 +51,14 @@ class EdgeSignificance(EdgeTest):
     con : SpectralConnectivity
         The network.
     pvalues : array, shape (n_nodes, n_nodes)
-        Corrected for the whole network. NaN for flat channels, and on the diagonal
-        of a within-band or a corrected 1:n network.
+        The p-values, corrected for the whole network. NaN for flat channels, and on the
+        diagonal of a within-band or a corrected 1:n network.
     significant : array of bool, shape (n_nodes, n_nodes)
         Where the p-value is at most ``alpha``.
     threshold : float
-        The absolute value that an edge must exceed for that. After the spatial
-        correction it must do so by more than the correction's own error, and the
-        source model must show a partner.
+        The absolute value that an edge must exceed to be significant. After the spatial
+        correction it must do so by more than the correction's own error, and the source
+        model must show a partner.
     null : array, shape (n_surrogates,)
         The strongest edge of each draw from the null distribution.
     upper_bound : array, shape (n_nodes, n_nodes) | None
@@ -72,6 +73,10 @@ class EdgeSignificance(EdgeTest):
     explained : tuple of float | None
         After the spatial correction of a 1:n coherence: the share of the coupling that
         harmonics explain, and its 95% limits; see :ref:`explained`.
+
+    See Also
+    --------
+    edge_significance : The function that returns this result.
     """
 
     con: SpectralConnectivity
@@ -114,6 +119,9 @@ def edge_significance(
 ) -> EdgeSignificance:
     """Test every edge against its sampling error, with family-wise control.
 
+    This tests the network of one recording. For the edges that several people share,
+    use :func:`group_significance`.
+
     An edge is a sum over blocks of time. A draw from the null distribution turns each
     block's phase at random, which keeps spectra, mixing and shared envelopes. Each edge
     is compared with the strongest edge of every draw, so that without any coupling the
@@ -129,15 +137,18 @@ def edge_significance(
     %(inst)s
     %(model_fundamental)s
     ratio : tuple of int
-        The multiples of the seeds and the targets.
+        The multiples of the fundamental at which the seeds and the targets are taken.
+        For alpha, (1, 2) is alpha against beta.
     method : "coh" | "imcoh" | "abs_imcoh" | "plv"
         The measure, whose absolute value is tested.
     correction : HarmonicSources | "spatial" | "harmoni" | "strict" | None
-        As in :func:`~mne_harmoni.mn_connectivity`. After the spatial correction, no
-        edge of a 1:n network has a p-value under that of the model's partners.
-        ``"strict"`` is tested against Harmoni's null, which is conservative.
+        How harmonics are first removed, as in :func:`~mne_harmoni.mn_connectivity`.
+        None tests the data as they are. After the spatial correction, no edge of a 1:n
+        network has a p-value under that of the model's partners. ``"strict"`` is tested
+        against Harmoni's null, which is conservative.
     bands : dict | None
-        Bands by multiple.
+        The bands in Hz by multiple, such as ``{2: (16, 24)}``. None chooses them as
+        :func:`~mne_harmoni.mn_connectivity` does.
     %(head)s
     n_surrogates : int
         The number of draws. The smallest p-value is ``1 / (n_surrogates + 1)``.
@@ -153,11 +164,29 @@ def edge_significance(
         With ``con``, ``pvalues``, ``significant``, ``threshold``, ``null`` and
         ``upper_bound``.
 
+    See Also
+    --------
+    mne_harmoni.mn_connectivity : Measure the network without a test.
+    mne_harmoni.analyze : Test the sources too, and get a verdict.
+    group_significance : Test which edges people share.
+
     Notes
     -----
     Two strictly periodic signals at an exact ratio, such as steady-state responses,
     are locked whether or not they interact, and in a Raw they can come out as
     significant. Cut Epochs at the stimulus to test what lies beyond that.
+
+    Examples
+    --------
+    The alpha rhythms of the two channels are coupled.
+
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(random_state=0).raw
+    >>> test = mh.stats.edge_significance(
+    ...     raw, (8, 12), ratio=(1, 1), random_state=0, verbose=False
+    ... )
+    >>> test.significant.tolist()
+    [[False, True], [True, False]]
     """
     check_option("method", method, ("coh", "imcoh", "abs_imcoh", "plv"))
     check_whole("n_surrogates", n_surrogates, 1)
@@ -170,58 +199,66 @@ def edge_significance(
     network = Network(request.ratio, method, request.method)
     if network.is_regressed:
         require_all_sources(request.model, "This test")
-    networks, job = measure(request, {"con": network}, None, True, tmin, tmax)
+    networks, measurement = measure(request, {"con": network}, None, True, tmin, tmax)
     rng = as_generator(random_state)
-    test = significance_of(networks["con"], job, n_surrogates, alpha, rng)
+    test = significance_of(networks["con"], measurement, n_surrogates, alpha, rng)
     if network.correction == "spatial" and network.is_regressed and method == "coh":
-        return replace(test, explained=explained_share(job))
+        return replace(test, explained=explained_share(measurement))
     return test
 
 
 def significance_of(
     con: SpectralConnectivity,
-    job: Measurement,
+    measurement: Measurement,
     n_surrogates: int,
     alpha: float,
     rng: np.random.Generator,
 ) -> EdgeSignificance:
     """Test a network that is measured already, and bound its genuine coupling."""
-    (network,), observed = job.networks, np.abs(con.get_data("dense")[..., 0])
+    (network,) = measurement.networks
+    observed = np.abs(con.get_data("dense")[..., 0])
     if network.ratio[0] == network.ratio[1] or network.is_regressed:
         np.fill_diagonal(observed, np.nan)
-    family, pairs = np.isfinite(observed), Pairs.full(len(observed))
+    family = np.isfinite(observed)
+    pairs = Pairs.full(len(observed))
     if not family.any():
         raise UntestableError(
             "There is no edge to test; pick more channels that are not flat."
         )
     if network.corrected_bands:
-        job = job.with_coef()
-    excerpts, coef = job.excerpts(), job.correction.coef
+        measurement = measurement.with_coef()
+    excerpts = measurement.excerpts()
+    coef = measurement.correction.coef
     if excerpts.n_independent < _LEAST_DATA:
         raise UntestableError(
             "Too little clean data for a test: it needs about "
             f"{_LEAST_DATA / excerpts.n_independent:.1f} times as much."
         )
     ends = excerpts.ends(network, pairs, coef)
-    ends, evoked = without_evoked(job, ends, np.hstack(excerpts.kept))
+    ends, evoked = without_evoked(measurement, ends, np.hstack(excerpts.kept))
     tested = np.triu(family) if network.ratio[0] == network.ratio[1] else family
     null = edge_null(ends, evoked, tested.ravel(), n_surrogates, rng)
     threshold = np.r_[0, np.sort(null)][-int(alpha * (n_surrogates + 1))]
+    # In 95%, an error stays within this many of its root mean squares.
     radius = 1.96 if ends.real else RADIUS
-    misfit, least = np.zeros(observed.shape), 0.0
-    limits = job.correction.limits.get(max(network.ratio))
+    residual_bias = np.zeros(observed.shape)
+    min_pvalue = 0.0
+    limits = measurement.correction.limits.get(max(network.ratio))
     if limits and network.is_regressed:
-        least = limits.pvalue
+        min_pvalue = limits.pvalue
         if limits.hidden.any():
-            misfit = excerpts.misfit(network, coef, limits.hidden)
-    pvalues = np.maximum(p_values(observed - radius * misfit, null), least)
+            residual_bias = excerpts.misfit(network, coef, limits.hidden)
+    pvalues = np.maximum(p_values(observed - radius * residual_bias, null), min_pvalue)
 
+    # See doc/methods.rst, "The upper bound".
     conservative = observed
     if network.corrected_bands:
-        conservative = np.abs(job.conservative().again(pairs)).reshape(observed.shape)
+        conservative = np.abs(measurement.conservative().again(pairs)).reshape(
+            observed.shape
+        )
     # What is put back has the noise that the correction took.
     floor = excerpts.ends(network, pairs, coef, fitted=False).floor()
-    error = np.hypot(floor.reshape(misfit.shape), misfit)
+    error = np.hypot(floor.reshape(residual_bias.shape), residual_bias)
     bound = np.minimum(np.maximum(observed, conservative) + radius * error, 1)
     return EdgeSignificance(
         con, pvalues, pvalues <= alpha, float(threshold), null, bound, conservative
@@ -231,75 +268,104 @@ def significance_of(
 def edge_null(
     ends: Ends, shared: Array, family: Array, n_draws: int, rng: np.random.Generator
 ) -> Array:
-    """Return the family's strongest edge in each draw of the errors.
+    """Return the strongest tested edge in each draw of the null, shape (n_draws,).
 
-    ``family`` marks pairs, and ``shared`` is what all draws have by pair.
+    ``family`` marks the pairs that are tested. ``shared`` is added to every draw, and
+    is the coupling of the evoked response. Both have the shape (n_pairs,).
     """
     draws = ends.blocks.wild_weights(n_draws, rng, ends.real)
     largest = np.zeros(n_draws)
     with progress(len(family), "Null distribution") as bar:
-        for some, errors in ends.errors():
-            own = family[some]
-            drawn = draws @ errors[:, own] + shared[some][own]
+        for batch, errors in ends.errors():
+            tested = family[batch]
+            drawn = draws @ errors[:, tested] + shared[batch][tested]
             largest = np.maximum(largest, np.abs(drawn).max(axis=1, initial=0))
-            bar.update(len(own))
+            bar.update(len(tested))
     return largest
 
 
-def without_evoked(job: Measurement, ends: Ends, kept: Array) -> tuple[Ends, Array]:
-    """Split off the mean of each kind of trial, and return its edges by pair.
+def without_evoked(
+    measurement: Measurement, ends: Ends, kept: Array
+) -> tuple[Ends, Array]:
+    """Return the signals without their evoked response, and that response's edges.
 
-    ``kept`` marks the samples of the spans that the ends have.
+    The evoked response is the mean of each kind of trial, and its edges have the shape
+    (n_pairs,). ``kept`` marks which samples of the spans are in ``ends``.
     """
-    if not (trials := job.recording.trials):
+    trials = measurement.recording.trials
+    if not trials:
         return ends, np.zeros(len(ends.pairs.seeds), np.float32)
-    readers, times, turns = (values[kept] for values in job.grid())
-    kinds = np.zeros(len(job.recording.readers), int)
-    for k, own in enumerate(trials):
-        kinds[own] = k
+    readers, times, rotations = (values[kept] for values in measurement.grid())
+    kinds = np.zeros(len(measurement.recording.readers), int)
+    for k, epochs in enumerate(trials):
+        kinds[epochs] = k
+    # A cell is one time point of one kind of trial.
     _, _, cells, counts = np.unique_all(kinds[readers] * (times.max() + 1) + times)
     weights = (1 / counts[cells]).astype(np.float32)
     averaging = sparse.csr_array((weights, (cells, np.arange(len(cells)))))
-    both = [end * turns for end in (ends.seeds, ends.targets)]
-    a, b = (np.ascontiguousarray((averaging @ end.T).T) for end in both)
-    sums = ends.sums([a], [b], (counts / len(cells)).astype(np.float32)[None])
-    seeds, targets = both[0] - a.take(cells, 1), both[1] - b.take(cells, 1)
-    rest = replace(ends, seeds=seeds, targets=targets)
-    return rest, np.hstack([part[0] for _, part in sums])
+    aligned = [end * rotations for end in (ends.seeds, ends.targets)]
+    evoked_seeds, evoked_targets = (
+        np.ascontiguousarray((averaging @ end.T).T) for end in aligned
+    )
+    sums = ends.sums(
+        [evoked_seeds], [evoked_targets], (counts / len(cells)).astype(np.float32)[None]
+    )
+    seeds, targets = (
+        aligned[0] - evoked_seeds.take(cells, 1),
+        aligned[1] - evoked_targets.take(cells, 1),
+    )
+    induced = replace(ends, seeds=seeds, targets=targets)
+    return induced, np.hstack([batch_sums[0] for _, batch_sums in sums])
 
 
 def explained_share(after: Measurement) -> tuple[float, float, float]:
-    """Return the share that is gone, and its 95% limits; NaN if there was nothing.
+    """Return the share of the coupling that the correction takes, and its 95% limits.
 
-    The coupling is the sum over edges of the squared coherence less its noise floor's.
-    The limits are the delta method's, with the denominator at its own lower limit.
+    The coupling is the sum over edges of the squared coherence less the squared noise
+    floor. If there is none before the correction, the share is NaN. The limits are the
+    delta method's, with the denominator at its own lower limit (doc/methods.rst, "What
+    harmonics explain").
     """
     plain = [network.plain for network in after.networks]
     before = replace(after, networks=plain, correction=Correction())
     after = after.with_coef()
-    (whole, errors, count), (left, others, _) = _excess(before), _excess(after)
-    if not whole > 0:
+    total, errors, dof = _excess(before)
+    remaining, remaining_errors, _ = _excess(after)
+    if not total > 0:
         return np.nan, 0.0, 1.0
-    ratio, t = left / whole, special.stdtrit(count, 0.975)
+    ratio = remaining / total
+    t = special.stdtrit(dof, 0.975)
     # A sum of squares has an error that grows with it, and its root does not.
-    least = max(whole - t * np.sqrt(variance(errors)) / 2, 0) ** 2 / whole
-    reach = t * np.sqrt(variance(others - ratio * errors)) / least if least else np.inf
+    lower_total = max(total - t * np.sqrt(variance(errors)) / 2, 0) ** 2 / total
+    half_width = (
+        t * np.sqrt(variance(remaining_errors - ratio * errors)) / lower_total
+        if lower_total
+        else np.inf
+    )
     share = float(np.clip(1 - ratio, 0, 1))
-    return share, float(max(share - reach, 0)), float(min(share + reach, 1))
+    return share, float(max(share - half_width, 0)), float(min(share + half_width, 1))
 
 
-def _excess(job: Measurement) -> tuple[float, Array, float]:
-    """Return the coupling, its errors, and how many independent ones they are worth."""
-    (network,), excerpts, coef = job.networks, job.excerpts(), job.correction.coef
-    pairs = Pairs.full(len(job.recording.names))
+def _excess(measurement: Measurement) -> tuple[float, Array, float]:
+    """Return the coupling beyond chance, and its errors by block.
+
+    The third result is the errors' degrees of freedom.
+    """
+    (network,) = measurement.networks
+    excerpts = measurement.excerpts()
+    coef = measurement.correction.coef
+    pairs = Pairs.full(len(measurement.recording.names))
     ends = excerpts.ends(network, pairs, coef, fitted=False)
     values = pairs.products(ends.seeds, ends.targets) / ends.seeds.shape[1]
-    values *= (between := pairs.seeds != pairs.targets)
-    errors, floor = np.zeros(len(ends.blocks)), np.zeros(len(values))
-    for some, own in ends.errors():
-        errors += 2 * (own @ values[some].conj()).real
-        floor[some] = variance(own)
-    del ends  # they are large
+    between = pairs.seeds != pairs.targets
+    values *= between
+    errors = np.zeros(len(ends.blocks))
+    floor = np.zeros(len(values))
+    for batch, edge_errors in ends.errors():
+        # To first order, an error e changes |c|^2 by 2 Re(e conj(c)).
+        errors += 2 * (edge_errors @ values[batch].conj()).real
+        floor[batch] = variance(edge_errors)
+    del ends  # frees the signals before the next ones are made
     if network.is_regressed:
         floor = excerpts.ends(network, pairs, coef).floor() ** 2
     excess = np.vdot(values, values).real - floor @ between

@@ -18,7 +18,11 @@ _MOST_SWEEPS = 1000
 
 
 class Estimate(NamedTuple):
-    """Each is (label, measure), and NaN where the term has no test."""
+    """A term's effect and its standard error.
+
+    Each field has the shape (n_labels, n_measures), and is NaN where the term has no
+    test.
+    """
 
     effect: Array
     error: Array
@@ -27,25 +31,26 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, fit: Mapping[str, Array]) -> Estimate:
-        reach = stats.t.isf(0.025, fit["error_dof"]) * fit["error"]
-        return cls(fit["effect"], fit["error"], reach)
+        """Return the estimate from the result of ``fits``."""
+        half_width = stats.t.isf(0.025, fit["error_dof"]) * fit["error"]
+        return cls(fit["effect"], fit["error"], half_width)
 
 
 def fits(hypothesis: Hypothesis, parts: Iterable[Part], count: int) -> dict[str, Array]:
-    """Return the parts' fits for all measures."""
-    q = len(hypothesis.labels)
-    out: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
+    """Join the results of ``Part.fit`` for ``count`` measures; NaN where untested."""
+    n_labels = len(hypothesis.labels)
+    joined: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
     for key in ("effect", "error", "error_dof"):
-        out[key] = np.full((q, count), np.nan)
-    out["gram"] = np.full((q, q, count), np.nan)
+        joined[key] = np.full((n_labels, count), np.nan)
+    joined["gram"] = np.full((n_labels, n_labels, count), np.nan)
     for part in parts:
-        for key, own in part.fit().items():
-            out[key][..., part.measures] = own
-    return out
+        for key, values in part.fit().items():
+            joined[key][..., part.measures] = values
+    return joined
 
 
 def estimate(hypothesis: Hypothesis, values: Array) -> Estimate:
-    """Return a term's effect in (row, measure), without any permutation."""
+    """Return a term's effect in values of shape (n_rows, n_measures), untested."""
     parts = Part.all_of(hypothesis, values) if values.size else ()
     return Estimate.of(fits(hypothesis, parts, values.shape[1]))
 
@@ -53,30 +58,37 @@ def estimate(hypothesis: Hypothesis, values: Array) -> Estimate:
 def bounds(
     hypothesis: Hypothesis, count: int, doubts: Sequence[Array], bias: Array | None
 ) -> Array:
-    """Return how far below and above the effect the truth may be; (2, label, measure).
+    """Return how far below and above the effect the truth may be.
 
-    A doubt counts by the term's effect in it, less what the test allows for anyway.
+    The shape is (2, n_labels, n_measures), for ``count`` measures. Each table of
+    ``doubts`` widens ``bias`` by the term's effect in that table, less its standard
+    error, which the test allows for anyway.
     """
-    out = np.zeros((2, len(hypothesis.labels), count))
+    limits = np.zeros((2, len(hypothesis.labels), count))
     if bias is not None:
-        out += np.where(np.isnan(bias), 0, bias)
-        if (out[0] > 0).any() or (out[1] < 0).any():
+        limits += np.where(np.isnan(bias), 0, bias)
+        if (limits[0] > 0).any() or (limits[1] < 0).any():
             raise InputError("The bounds of a bias must have 0 between them.")
     for table in doubts:
         effect, error, _ = estimate(hypothesis, table)
         slack = np.fmax(np.abs(effect) - np.nan_to_num(error), 0)
-        out += [-slack, slack]
-    return out
+        limits += [-slack, slack]
+    return limits
 
 
 def least_length(fit: Mapping[str, Array], limits: Array) -> Array:
-    """Return the term's length if its coefficients are as the limits least favour."""
-    (low, high), gram = fit["effect"] + limits, fit["gram"]
+    """Return the term's smallest length with its coefficients within ``limits``.
+
+    The length is the norm of what the term explains, signed for a single coefficient.
+    ``limits`` is the result of ``bounds``.
+    """
+    low, high = fit["effect"] + limits
+    gram = fit["gram"]
     moved = np.clip(0, low, high)
     if len(moved) == 1:
         return moved[0] * np.sqrt(gram[0, 0])
-    # Differences from one level go together, so the nearest to 0 of each need not make
-    # the shortest whole. Coordinate descent finds that.
+    # Differences from one level are correlated, so moving each nearest to 0 need not
+    # give the smallest length. Coordinate descent finds it.
     for _ in range(_MOST_SWEEPS):
         before = moved.copy()
         for k, row in enumerate(gram):

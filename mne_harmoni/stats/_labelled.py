@@ -1,4 +1,4 @@
-"""Read pandas objects by their labels, and masks and ``pandas.NA`` as gaps."""
+"""Align pandas objects by their labels, and read masks and ``pandas.NA`` as NaN."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,12 +15,12 @@ _Pandas = DataFrame | Series
 
 
 def plain_numbers(given: Any) -> Array:
-    """Return real numbers with NaN for gaps, or raise a TypeError."""
+    """Return a float array with NaN for missing values, or raise a TypeError."""
     if isinstance(given, list | tuple) and any(map(np.ndim, given[:1])):
         _check_size(len(given) * np.size(given[0]))
-        return np.array([plain_numbers(one) for one in given])
+        return np.array([plain_numbers(entry) for entry in given])
     if isinstance(given, list | tuple):
-        given = [np.nan if one is np.ma.masked else one for one in given]
+        given = [np.nan if entry is np.ma.masked else entry for entry in given]
     numbers = np.asarray(given)
     _check_size(numbers.size)
     if numbers.dtype == object and not any(isinstance(x, str) for x in numbers.flat):
@@ -33,20 +33,22 @@ def plain_numbers(given: Any) -> Array:
 
 
 def _check_size(count: int) -> None:
+    """Refuse more values than fit into memory."""
     check_memory(16 * count, f"Testing {count:,} values", "Use fewer nodes.")
 
 
 def on_same_nodes(entries: Sequence[Any], name: str) -> list[Any]:
-    """Give Series or DataFrames the labels that any has, with NaN for the rest."""
-    labelled = [one for one in entries if isinstance(one, _Pandas)]
-    if len({one.ndim for one in labelled}) > 1:
+    """Reindex Series or DataFrames to the union of their labels, filling in NaN."""
+    labelled = [entry for entry in entries if isinstance(entry, _Pandas)]
+    if len({entry.ndim for entry in labelled}) > 1:
         raise InputError(f"{name} must not mix Series and DataFrames.")
     axes = [
-        _union(own, name) for own in zip(*(one.axes for one in labelled), strict=True)
+        _union(indices, name)
+        for indices in zip(*(entry.axes for entry in labelled), strict=True)
     ]
     if len(axes) == 2 and axes[0].is_unique and set(axes[0]) == set(axes[1]):
         axes[1] = axes[0]  # a matrix of nodes
-    if all(all(map(Index.equals, one.axes, axes)) for one in labelled):
+    if all(all(map(Index.equals, entry.axes, axes)) for entry in labelled):
         return list(entries)
     if len(labelled) < len(entries):
         raise InputError(
@@ -54,22 +56,23 @@ def on_same_nodes(entries: Sequence[Any], name: str) -> list[Any]:
             "labels. Give them all as pandas objects."
         )
     wanted = dict(zip(("index", "columns"), axes, strict=False))
-    return [one.reindex(**wanted) for one in entries]
+    return [entry.reindex(**wanted) for entry in entries]
 
 
 def _union(indices: Sequence[Index], name: str) -> Index:
-    whole = indices[0]
+    """Return the labels that any index has, in the order of their first appearance."""
+    union = indices[0]
     for index in indices:
-        if index.equals(whole):
+        if index.equals(union):
             continue
-        if not (index.is_unique and whole.is_unique and index.isin(whole).any()):
+        if not (index.is_unique and union.is_unique and index.isin(union).any()):
             raise InputError(
                 f"The entries of {name} cannot be matched by their labels, which "
-                f"repeat or have none in common: {listing(whole, 4)} and "
+                f"repeat or have none in common: {listing(union, 4)} and "
                 f"{listing(index, 4)}."
             )
-        whole = whole.append(index[~index.isin(whole)])
-    return whole
+        union = union.append(index[~index.isin(union)])
+    return union
 
 
 def _counts(index: Index) -> bool:
@@ -78,21 +81,22 @@ def _counts(index: Index) -> bool:
 
 
 def _by_position(first: Index, second: Index) -> bool:
-    """Tell whether two indices of one length allow no other matching."""
+    """Tell whether two indices of one length can only be matched by position."""
     if first.equals(second):
         return True
     # Row numbers out of order are those of a table that was sorted since.
     return any(
-        _counts(one) and not (other.is_unique and other.isin(one).all())
-        for one, other in ((first, second), (second, first))
+        _counts(index) and not (counterpart.is_unique and counterpart.isin(index).all())
+        for index, counterpart in ((first, second), (second, first))
     )
 
 
 def with_index(values: Any, table: DataFrame) -> Any:
-    """Return values with what says whose they are as an index, in place of data.
+    """Return the values with the labels that identify their rows as an index.
 
-    That is a DataFrame's columns that the table has too, if one names people, or the
-    first coordinate of an ``xarray.DataArray``.
+    In a DataFrame with a column that names people, those labels are the identifying
+    columns that the table has too. In an ``xarray.DataArray``, they are the first
+    coordinate. Anything else is returned as it is.
     """
     if isinstance(values, DataFrame):
         if not any(column_key(str(name)) in PERSON_COLUMNS for name in values):
@@ -110,31 +114,40 @@ def with_index(values: Any, table: DataFrame) -> Any:
 
 
 def _tells_rows(name: Any, table: DataFrame) -> bool:
+    """Tell whether a column can identify rows: it names people, or holds no floats."""
     return column_key(str(name)) in PERSON_COLUMNS or table[name].dtype.kind != "f"
 
 
 def _in_order(array: Any, table: DataFrame) -> Array:
+    """Return a DataArray's values with the first axis in the table's order."""
     places = Series(range(len(array)), array.indexes[array.dims[0]])
     return array.to_numpy()[in_order_of(places, table).to_numpy()]
 
 
 def in_order_of(values: Any, table: DataFrame) -> Any:
-    """Return values with an index in the order of a table that is as long."""
+    """Sort a Series or DataFrame into the order of a table with as many rows.
+
+    Values without an index are returned as they are.
+    """
     if not isinstance(values, _Pandas):
         return values
-    index, wanted = values.index, table.index
+    index = values.index
+    wanted = table.index
     if set(index.names) <= set(table.columns):
         columns = table[list(index.names)]
         wanted = MultiIndex.from_frame(columns)
         wanted = wanted if index.nlevels > 1 else wanted.get_level_values(0)
-    elif not _counts(index) and (labels := set(index)) != set(wanted):
+    elif not _counts(index) and set(index) != set(wanted):
+        labels = set(index)
         # Names may stand in any column, but numbers could be there by chance.
         columns = (
             Index(column)
             for name, column in table.items()
             if index.dtype.kind not in "iu" or column_key(str(name)) in PERSON_COLUMNS
         )
-        wanted = next((own for own in columns if set(own) == labels), wanted)
+        wanted = next(
+            (candidate for candidate in columns if set(candidate) == labels), wanted
+        )
     if _by_position(index, wanted):
         return values
     labelled = not (_counts(index) or _counts(wanted))
@@ -154,10 +167,12 @@ def require_one_order(tables: Mapping[str, Any]) -> None:
     """
     known = [(name, t.index) for name, t in tables.items() if isinstance(t, _Pandas)]
     for k, (name, index) in enumerate(known):
-        for other, theirs in known[:k]:
-            if len(index) == len(theirs) and not _by_position(index, theirs):
+        for earlier_name, earlier_index in known[:k]:
+            if len(index) == len(earlier_index) and not _by_position(
+                index, earlier_index
+            ):
                 raise InputError(
-                    f"{other} and {name} have different indices: {listing(theirs, 4)} "
-                    f"and {listing(index, 4)}. Give both one index, in the order of "
-                    "the networks or values."
+                    f"{earlier_name} and {name} have different indices: "
+                    f"{listing(earlier_index, 4)} and {listing(index, 4)}. "
+                    "Give both one index, in the order of the networks or values."
                 )

@@ -44,14 +44,22 @@ _NO_NUMBERS = "values must be networks, or real numbers of one shape with NaN fo
 class LinearModel(Result, Mapping[str, TermTest]):
     """The result of :func:`linear_model`: a :class:`TermTest` by each term's name.
 
-    Attributes
+    Parameters
     ----------
+    tests : dict of TermTest
+        The test of each term and planned contrast, by name.
     names : list | None
-        The nodes of networks, or the columns of a table of values.
+        The nodes of networks, or the columns of a table of values. None if the values
+        have no labels. It is kept as the attribute ``names``.
+
+    See Also
+    --------
+    linear_model : The function that returns this result.
+    TermTest : The test of one term.
     """
 
     def __init__(self, tests: Mapping[str, TermTest], names: list[Any] | None) -> None:
-        self._tests = {key: replace(one, names=names) for key, one in tests.items()}
+        self._tests = {key: replace(test, names=names) for key, test in tests.items()}
         self.names = names
 
     def __getitem__(self, name: str) -> TermTest:
@@ -67,11 +75,11 @@ class LinearModel(Result, Mapping[str, TermTest]):
         return len(self._tests)
 
     def _found(self) -> str:
-        found = (
+        counts = (
             f"{name}: {test.significant.sum()} of {np.isfinite(test.pvalues).sum()}"
             for name, test in self.items()
         )
-        return f"significant in {', '.join(found)}"
+        return f"significant in {', '.join(counts)}"
 
     def to_data_frame(self) -> DataFrame:
         """Return a row for each term, each of its labels and each tested value.
@@ -91,11 +99,11 @@ class LinearModel(Result, Mapping[str, TermTest]):
         Parameters
         ----------
         axes : list of Axes | None
-            One for each term.
+            The Matplotlib axes to draw in, one for each term. None makes a new figure.
         %(show_figure)s
         """
-        figure, flat = canvas(axes, (5.4 * len(self), 4.5), (1, len(self)))
-        for ax, (name, test) in zip(flat, self.items(), strict=True):
+        figure, panels = canvas(axes, (5.4 * len(self), 4.5), (1, len(self)))
+        for ax, (name, test) in zip(panels, self.items(), strict=True):
             test.plot(axes=ax, show=False)
             ax.set_title(f"{name}: {ax.get_title()}", **literal(9))
         return finish(figure, show)
@@ -119,8 +127,9 @@ def linear_model(
 ) -> LinearModel:
     """Test the terms of a linear model in every region or edge, by permutation.
 
-    Factors and numbers may vary between or within people. Groups may differ in size
-    and spread, and people may lack sessions or values; see :ref:`model`.
+    Use it for any design beyond two groups or two conditions, and for values that are
+    not networks. Factors and numbers may vary between or within people. Groups may
+    differ in size and spread, and people may lack sessions or values; see :ref:`model`.
 
     Parameters
     ----------
@@ -150,14 +159,25 @@ def linear_model(
     contrasts : dict | None
         Planned contrasts by name, each with the weights of one term's levels, as in
         ``{"trend": {"dose": {"low": -1, "high": 1}}}``.
-    adjustment, alpha, key, leakage, threshold, n_permutations, random_state : various
-        As in :func:`compare_groups`. ``"nbs"`` needs networks or square matrices.
+    adjustment : "max" | "bonferroni" | "fdr" | "nbs"
+        How the p-values allow for the number of values, as in :func:`compare_groups`.
+        ``"nbs"`` needs networks or square matrices.
+    alpha : float
+        The largest adjusted p-value that counts as significant.
+    %(permutations)s
 
     Returns
     -------
     LinearModel
+        A :class:`TermTest` for each term and planned contrast, by name. For example,
         ``result["group:eyes"]`` has the ``effect``, its ``interval``, ``pvalues`` and
-        ``significant``.
+        ``significant``. Values that were not tested are NaN.
+
+    See Also
+    --------
+    compare_groups : Compare the networks of two groups.
+    compare_networks : Compare the networks of two conditions.
+    correlate_networks : Relate networks to one score.
 
     %(Winkler)s
 
@@ -176,31 +196,38 @@ def linear_model(
     frame = _as_table(table)
     used = [name for term in terms for name in term]
     used = list(dict.fromkeys([*used, person] if person else used))
-    if missing := [name for name in used if name not in frame]:
+    missing = [name for name in used if name not in frame]
+    if missing:
         raise InputError(f"table lacks {listing(missing)}; it has {listing(frame)}.")
     if not person:
         _refuse_repeats(frame)
-    networks = holds_networks(values)
-    given, names = _entries(values, frame, networks)
+    are_networks = holds_networks(values)
+    entries, names = _entries(values, frame, are_networks)
     frame = frame.assign(**{name: tidied(frame[name]) for name in used})
     for name in set(used) - {person, *factors}:
         refuse_numbers_as_text(frame[name])
-    if (gaps := frame[used].isna().any(axis=1).to_numpy()).any():
+    gaps = frame[used].isna().any(axis=1).to_numpy()
+    if gaps.any():
         warn(f"Left out, for gaps in table: the rows {listing(np.flatnonzero(gaps))}.")
     # A level without any value would leave no mean over the levels to test.
-    if not networks and (known := np.isfinite(given).reshape(len(given), -1)).any():
-        gaps = gaps | ~known.any(axis=1)
-    if not len(rows := np.flatnonzero(~gaps)):
+    if not are_networks:
+        known = np.isfinite(entries).reshape(len(entries), -1)
+        if known.any():
+            gaps = gaps | ~known.any(axis=1)
+    rows = np.flatnonzero(~gaps)
+    if not len(rows):
         raise InputError("Every row has a gap, in table or in all of its values.")
     frame = frame.iloc[rows].reset_index(drop=True)
     frame = frame.assign(**{name: as_factor(frame[name]) for name in factors})
     people = frame[person].factorize()[0] if person else np.arange(len(frame))
     design = Design.of(frame, terms, people)
-    planned = [design.planned(*both) for both in (contrasts or {}).items()]
+    planned = [
+        design.planned(*named_weights) for named_weights in (contrasts or {}).items()
+    ]
     hypotheses = [*design.hypotheses(), *planned]
-    sides = {"values": [given[i] for i in rows]}
+    sides = {"values": [entries[i] for i in rows]}
 
-    if networks:
+    if are_networks:
         if () in terms:
             raise InputError(
                 "The formula's 1 tests the mean against 0, which chance alone exceeds "
@@ -214,18 +241,21 @@ def linear_model(
         flat = np.array([graph.values[cohort.edges] for graph in cohort.graphs])
         tester = partial(test.of, values=flat, shaped=cohort.square)
     else:
-        flat, shape = given[rows].reshape(len(rows), -1), np.shape(given)[1:] or (1,)
+        flat = entries[rows].reshape(len(rows), -1)
+        shape = np.shape(entries)[1:] or (1,)
         tester = partial(
             test.of, values=flat, shaped=lambda x: x.reshape(*x.shape[:-1], *shape)
         )
     tests = _each_term(hypotheses, tester)
-    held = np.isfinite(flat).any(axis=0)
-    for name, found in tests.items() if adjustment != "nbs" else ():
-        if lost := np.sum(held & np.isnan(found.n_people).ravel()):
-            warn(
-                f"{name} has no test in {lost} of the values, which too few people of "
-                "some level have."
-            )
+    if adjustment != "nbs":
+        has_data = np.isfinite(flat).any(axis=0)
+        for name, result in tests.items():
+            n_lost = np.sum(has_data & np.isnan(result.n_people).ravel())
+            if n_lost:
+                warn(
+                    f"{name} has no test in {n_lost} of the values, which too few "
+                    "people of some level have."
+                )
     return LinearModel(tests, names)
 
 
@@ -237,6 +267,7 @@ def _as_table(table: Any) -> DataFrame:
 
 
 def _refuse_repeats(frame: DataFrame) -> None:
+    """Refuse a table in which a column that identifies people has repeats."""
     for name, column in frame.items():
         if column_key(str(name)) in PERSON_COLUMNS and not column.dropna().is_unique:
             raise InputError(
@@ -246,14 +277,17 @@ def _refuse_repeats(frame: DataFrame) -> None:
 
 
 def _entries(
-    values: Any, frame: DataFrame, networks: bool
+    values: Any, frame: DataFrame, are_networks: bool
 ) -> tuple[Any, list[Any] | None]:
-    """Return an entry for each row of the table, and the names of numbers' nodes."""
-    count = len(listed(values, "values")) if networks else _length(values)
+    """Return the values in the order of the table's rows, and their nodes' names.
+
+    The names are None for networks, which carry their own, and for unlabelled numbers.
+    """
+    count = len(listed(values, "values")) if are_networks else _length(values)
     if count != len(frame):
         raise InputError(f"values has {count} rows, and table {len(frame)}.")
     values = in_order_of(with_index(values, frame), frame)
-    if networks:
+    if are_networks:
         return list(values), None
     names = list(values.columns) if isinstance(values, DataFrame) else None
     if isinstance(values, list | tuple):
@@ -271,6 +305,7 @@ def _entries(
 
 
 def _length(values: Any) -> int:
+    """Return the number of rows of ``values``; refuse a scalar."""
     if not isinstance(values, Sized) or getattr(values, "ndim", 1) == 0:
         raise InputError(_NO_NUMBERS)
     return len(values)
@@ -288,9 +323,10 @@ def network_model(
 ) -> LinearModel:
     """Test some terms in networks; the design has a row for each entry of the cohort.
 
-    Every comparison and correlation of people's networks is made here. ``bias`` takes
-    a term and the tested (entry, edge) values to the bounds that ``Test.of`` takes.
-    With ``may_repeat``, a person may have the same network at several levels.
+    Every comparison and correlation of people's networks is made here. ``bias`` is
+    called with a term and the tested values, shape (n_entries, n_edges), and returns
+    the ``bias`` argument of ``Test.of``. With ``may_repeat``, a person may have the
+    same network at several levels.
     """
     people = design.people[design.replicates]
     repeated = len(set(people)) < len(people)
@@ -300,7 +336,9 @@ def network_model(
 
     @cache
     def tables(between: bool) -> list[Array]:
-        # A term within people needs one noise floor only within each, which costs less.
+        """Return the matched values and their doubts, for one kind of term."""
+        # A term within people needs equal noise floors only within each person, which
+        # adds less noise.
         return matched(cohort, None if between else people, standardize)
 
     def tester(hypothesis: Hypothesis) -> TermTest:
@@ -316,15 +354,20 @@ def network_model(
 def _each_term(
     hypotheses: Sequence[Hypothesis], tester: Callable[[Hypothesis], TermTest]
 ) -> dict[str, TermTest]:
-    """Test each. A number's part between people may be too little for that."""
+    """Test each term, and return the results by name.
+
+    If only the between-people part of a number cannot be tested, that is a warning.
+    """
     tests = {}
-    for one in hypotheses:
-        if one.name in tests:
-            raise InputError(f"{one.name!r} is the name of two terms or contrasts.")
+    for hypothesis in hypotheses:
+        if hypothesis.name in tests:
+            raise InputError(
+                f"{hypothesis.name!r} is the name of two terms or contrasts."
+            )
         try:
-            tests[one.name] = tester(one)
+            tests[hypothesis.name] = tester(hypothesis)
         except UntestableError as error:
-            if BETWEEN not in one.name:
+            if BETWEEN not in hypothesis.name:
                 raise
             warn(str(error))
     return tests

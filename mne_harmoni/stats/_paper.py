@@ -17,7 +17,10 @@ from ._noise_floor import fisher
 
 
 def asymmetry_index(con: NetworkLike, diagonal: bool = True) -> float:
-    r"""Return :math:`\|A - A^\top\| / (2 \|A\|)`, with Frobenius norms.
+    r"""Measure how far a network differs from its transpose.
+
+    For the matrix :math:`A`, the index is :math:`\|A - A^\top\| / (2 \|A\|)`, with
+    Frobenius norms.
 
     The Harmoni paper reports that correction raises this. That is no evidence of
     genuine coupling: it rises as much on channels from different people, and with the
@@ -36,6 +39,16 @@ def asymmetry_index(con: NetworkLike, diagonal: bool = True) -> float:
     float
         From 0 (symmetric) to 1 (antisymmetric), and at most 0.71 if no value is
         negative. NaN if the network is empty.
+
+    See Also
+    --------
+    baseline_change_test : Test whether a change in the index depends on its baseline.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> round(mh.stats.asymmetry_index([[0, 0.5], [0, 0]]), 2)
+    0.71
     """
     values = as_graph(con).values
     values = np.abs(values) if np.iscomplexobj(values) else values
@@ -56,8 +69,14 @@ class BaselineTest(Result):
         The correlation of the baseline with its relative change.
     r_null : float
         The correlation that the arithmetic alone would give.
-    z, pvalue : float
-        The statistic and its two-sided p-value.
+    z : float
+        The difference of the two, after Fisher's transform, over its standard error.
+    pvalue : float
+        The two-sided p-value of ``z``.
+
+    See Also
+    --------
+    baseline_change_test : The function that returns this result.
     """
 
     r: float
@@ -69,7 +88,13 @@ class BaselineTest(Result):
         return f"r = {self.r:.2f} against {self.r_null:.2f}, p = {self.pvalue:.2g}"
 
     def to_data_frame(self) -> DataFrame:
-        """Return the four numbers as one row."""
+        """Return the result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, with ``r``, ``r_null``, ``z`` and ``pvalue``.
+        """
         return DataFrame([vars(self)])
 
     @documented
@@ -99,14 +124,30 @@ def baseline_change_test(before: NetworkLike, after: NetworkLike) -> BaselineTes
 
     Parameters
     ----------
-    before, after : array-like, shape (n_people,)
-        One number for each person or run, such as the asymmetry index (whose rise is
-        no evidence of genuine coupling).
+    before : array-like, shape (n_people,)
+        The baseline :math:`x`: one number for each of 4 or more people or runs, such as
+        the asymmetry index (whose rise is no evidence of genuine coupling). None of
+        them may be 0.
+    after : array-like, shape (n_people,)
+        The later values :math:`y`, in the same order.
 
     Returns
     -------
     BaselineTest
         With ``r``, ``r_null``, ``z`` and ``pvalue``.
+
+    See Also
+    --------
+    asymmetry_index : The measure to which the Harmoni paper applies this test.
+
+    Examples
+    --------
+    The change falls with the baseline here, but no more than arithmetic makes it.
+
+    >>> import mne_harmoni as mh
+    >>> result = mh.stats.baseline_change_test([3, 4, 5, 6, 7], [5, 8, 4, 7, 6])
+    >>> result.r < -0.5, result.pvalue < 0.05
+    (True, False)
     """
     x, y = np.asarray(before, float), np.asarray(after, float)
     if x.ndim != 1 or x.shape != y.shape or len(x) < 4:
@@ -141,8 +182,13 @@ def drop_triangle_motifs(
 
     Parameters
     ----------
-    cross, fundamental, harmonic : Connectivity | array, shape (n_nodes, n_nodes)
-        The uncorrected networks of :func:`~mne_harmoni.harmonic_networks`.
+    cross : Connectivity | array, shape (n_nodes, n_nodes)
+        The uncorrected 1:n network of :func:`~mne_harmoni.harmonic_networks`, with the
+        fundamental in its rows.
+    fundamental : Connectivity | array, shape (n_nodes, n_nodes)
+        The network within the fundamental's band.
+    harmonic : Connectivity | array, shape (n_nodes, n_nodes)
+        The uncorrected network within the harmonic's band.
     threshold : float | None
         The value from which an edge counts as present. None takes about the one
         that chance exceeds once in 100, from each network's duration and bands.
@@ -150,20 +196,42 @@ def drop_triangle_motifs(
     Returns
     -------
     Connectivity | array
-        ``cross`` with those edges at 0.
+        A copy of ``cross`` with those edges at 0.
+
+    See Also
+    --------
+    mne_harmoni.harmonic_networks : Remove the harmonics from the signals instead.
+
+    Examples
+    --------
+    Node 0 has local coupling and a harmonic-band edge to node 1, so its cross edge to
+    node 1 goes.
+
+    >>> import numpy as np
+    >>> import mne_harmoni as mh
+    >>> cross = np.array([[0.6, 0.4], [0.3, 0.0]])
+    >>> harmonic = np.array([[0.0, 0.5], [0.5, 0.0]])
+    >>> mh.stats.drop_triangle_motifs(cross, np.zeros((2, 2)), harmonic, threshold=0.2)
+    array([[0. , 0. ],
+           [0.3, 0. ]])
     """
     graph = as_graph(cross, "cross", directed=True)
-    low, high = (
+    has_fundamental, has_harmonic = (
         _present(as_graph(con, name, directed=False).aligned(graph, name), threshold)
         for name, con in (("fundamental", fundamental), ("harmonic", harmonic))
     )
     local = np.diag(_present(graph, threshold))
-    drop = (local[:, None] & high) | (local & low) | np.eye(len(local), dtype=bool)
+    drop = (
+        (local[:, None] & has_harmonic)
+        | (local & has_fundamental)
+        | np.eye(len(local), dtype=bool)
+    )
     values = np.where(drop, 0 * graph.values, graph.values)
     return like(cross, values, correction="triangle")
 
 
 def _present(graph: Graph, threshold: float | None) -> Array:
+    """Mark the edges that reach the threshold; None is the 1% level of chance."""
     if threshold is not None:
         return graph.strength >= check_probability("threshold", threshold)
     if "duration" not in graph.attrs:

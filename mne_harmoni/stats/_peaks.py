@@ -37,17 +37,18 @@ def peak_regression(
     Parameters
     ----------
     fundamentals : array, shape (n_people,)
-        In Hz. NaN leaves a person out.
+        Each person's fundamental frequency in Hz. NaN leaves a person out.
     peaks : array, shape (n_people,) | list of list of float
-        Each person's peak or peaks, of a spectrum or along :math:`f_2` of a
+        Each person's peak or peaks in Hz, of a spectrum or along :math:`f_2` of a
         bicoherence. List the strongest first: of two that are nearest to one multiple,
         the first counts. They must be chosen without regard to the fundamental. NaN is
         no peak.
     offsets : array, shape (n_people,) | None
-        The :math:`d`: a slow bicoherence peak's own :math:`f_1`, to test whether it is
-        only the leakage of harmonics, as in the paper's section 2.19.
+        Each person's offset :math:`d` in Hz; None is 0. Give a slow bicoherence peak's
+        own :math:`f_1`, to test whether it is only the leakage of harmonics, as in the
+        paper's section 2.19.
     n_permutations : int
-        Their number.
+        How many permutations of the fundamentals to draw.
     %(seed)s
 
     Returns
@@ -59,28 +60,47 @@ def peak_regression(
         and the ``slope`` of a free line, which is the multiple for a harmonic. ``r2``
         is NaN if all peaks are equal.
 
+    See Also
+    --------
+    mne_harmoni.find_rhythms : Find the peaks of one person's spectrum.
+    mne_harmoni.comodulogram : Compute one person's bicoherence.
+
     Notes
     -----
     Unlike in the paper, a permutation may change the number of peaks at a multiple.
     Peaks that merely rise with the fundamental can be significant too, so read the
     ``error`` and the ``slope``.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> alpha = [8.5, 9.0, 9.5, 10.0, 10.5, 11.0]
+    >>> beta = [17.1, 17.9, 19.0, 20.2, 20.9, 22.0]
+    >>> row = mh.stats.peak_regression(alpha, beta, random_state=0).loc[2]
+    >>> round(float(row["slope"]), 1), bool(row["pvalue"] < 0.05)
+    (2.0, True)
     """
-    base, found, shift = _checked(fundamentals, peaks, offsets)
-    count = check_whole("n_permutations", n_permutations, 1)
+    rhythms, peak_table, shifts = _checked(fundamentals, peaks, offsets)
+    n_draws = check_whole("n_permutations", n_permutations, 1)
     rng = as_generator(random_state)
-    bases = np.vstack([base, rng.permuted(np.tile(base, (count, 1)), axis=1)])
-    numbers = np.round((found + shift[:, None]) / bases[..., None])
+    # Along the first axis come the data, and then the permutations.
+    dealt_rhythms = np.vstack(
+        [rhythms, rng.permuted(np.tile(rhythms, (n_draws, 1)), axis=1)]
+    )
+    multiples = np.round((peak_table + shifts[:, None]) / dealt_rhythms[..., None])
     rows = {}
-    for n in np.unique(numbers[0][numbers[0] >= 1]):
-        has = (own := numbers == n).any(axis=2)
-        if has[0].sum() < _FEWEST:
+    for n in np.unique(multiples[0][multiples[0] >= 1]):
+        at_multiple = multiples == n
+        has_peak = at_multiple.any(axis=2)
+        if has_peak[0].sum() < _FEWEST:
             continue
-        first = found[np.arange(len(base)), own.argmax(axis=2)]
-        values = np.ma.masked_array(first, ~has)
-        misfit = ((values - n * bases + shift) ** 2).mean(axis=1)
+        first = peak_table[np.arange(len(rhythms)), at_multiple.argmax(axis=2)]
+        values = np.ma.masked_array(first, ~has_peak)
+        misfit = ((values - n * dealt_rhythms + shifts) ** 2).mean(axis=1)
         r2 = (1 - misfit / values.var(axis=1)).filled(np.nan)
-        beats = (r2 >= r2[0] - 1e-12) & (has.sum(axis=1) >= _FEWEST)
-        x, y = base[has[0]], values[0].compressed() + shift[has[0]]
+        beats = (r2 >= r2[0] - 1e-12) & (has_peak.sum(axis=1) >= _FEWEST)
+        x = rhythms[has_peak[0]]
+        y = values[0].compressed() + shifts[has_peak[0]]
         slope = np.polyfit(x, y, 1)[0] if np.ptp(x) else np.nan
         pvalue = np.nan if np.isnan(r2[0]) else beats.mean()
         rows[int(n)] = len(x), r2[0], pvalue, np.sqrt(misfit[0]), slope
@@ -95,21 +115,24 @@ def _checked(
     peaks: Sequence[ArrayLike] | ArrayLike,
     offsets: ArrayLike | None,
 ) -> tuple[Array, Array, Array]:
-    """Return the people who count, with their peaks padded by NaN."""
-    base = np.asarray(fundamentals, float)
-    shift = np.zeros_like(base) if offsets is None else np.asarray(offsets, float)
-    if base.ndim != 1 or not np.iterable(peaks):
+    """Return the fundamentals, peaks and offsets of the people who are not left out.
+
+    The peaks have the shape (n_people, n_peaks), and are padded with NaN.
+    """
+    rhythms = np.asarray(fundamentals, float)
+    shifts = np.zeros_like(rhythms) if offsets is None else np.asarray(offsets, float)
+    if rhythms.ndim != 1 or not np.iterable(peaks):
         raise InputError("fundamentals and peaks must have an entry for each person.")
-    lists = [np.asarray(own, float).ravel() for own in peaks]
-    if len(lists) != len(base) or shift.shape != base.shape:
+    lists = [np.asarray(person_peaks, float).ravel() for person_peaks in peaks]
+    if len(lists) != len(rhythms) or shifts.shape != rhythms.shape:
         raise InputError(
-            f"There are {len(base)} fundamentals, but peaks of {len(lists)} people and "
-            f"{shift.size} offsets."
+            f"There are {len(rhythms)} fundamentals, but peaks of {len(lists)} "
+            f"people and {shifts.size} offsets."
         )
-    found = np.full((len(base), max([1, *map(len, lists)])), np.nan)
-    for row, own in zip(found, lists, strict=True):
-        row[: len(own)] = own
-    if any(((one <= 0) | np.isinf(one)).any() for one in (base, found)):
+    peak_table = np.full((len(rhythms), max([1, *map(len, lists)])), np.nan)
+    for row, person_peaks in zip(peak_table, lists, strict=True):
+        row[: len(person_peaks)] = person_peaks
+    if any(((freqs <= 0) | np.isinf(freqs)).any() for freqs in (rhythms, peak_table)):
         raise InputError("fundamentals and peaks must be positive frequencies, or NaN.")
-    kept = np.isfinite(base + shift)
-    return base[kept], found[kept], shift[kept]
+    kept = np.isfinite(rhythms + shifts)
+    return rhythms[kept], peak_table[kept], shifts[kept]

@@ -1,4 +1,4 @@
-"""The results of tests of edges: as a line, as a table and as a matrix."""
+"""What the results of all tests of edges share: a summary, a table and a figure."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ class EdgeTest(Result):
 
     @abstractmethod
     def _matrices(self) -> tuple[list[str], dict[str, Array | None]]:
-        """Return the nodes, and the figures beside the p-value, the main one first."""
+        """Return the nodes' names, and the matrices to report, the main one first."""
 
     def _found(self) -> str:
         return summed_up(self.to_data_frame(), "edges")
@@ -32,12 +32,12 @@ class EdgeTest(Result):
         Returns
         -------
         pandas.DataFrame
-            With ``seed``, ``target``, the edge's figures, ``pvalue`` and
+            With ``seed``, ``target``, the edge's size or statistics, ``pvalue`` and
             ``significant``. Within a band, each pair comes once.
         """
-        names, figures = self._matrices()
-        figures |= {"pvalue": self.pvalues, "significant": self.significant}
-        known = {key: own for key, own in figures.items() if own is not None}
+        names, matrices = self._matrices()
+        matrices |= {"pvalue": self.pvalues, "significant": self.significant}
+        known = {key: matrix for key, matrix in matrices.items() if matrix is not None}
         size = np.abs(next(iter(known.values())))
         tested = np.isfinite(self.pvalues)
         chosen = tested if is_directed(size) else np.triu(tested)
@@ -54,8 +54,8 @@ class EdgeTest(Result):
         %(axes)s
         %(show_figure)s
         """
-        names, figures = self._matrices()
-        (label, values), *_ = figures.items()
+        names, matrices = self._matrices()
+        (label, values), *_ = matrices.items()
         figure, (ax,) = canvas(axes, (5.4, 4.5))
         values = np.where(np.isfinite(self.pvalues), np.asarray(values), np.nan)
         draw_edges(ax, values, self.significant, names, label)
@@ -65,8 +65,8 @@ class EdgeTest(Result):
 
 def summed_up(rows: DataFrame, noun: str) -> str:
     """Say how many rows of a test are significant."""
-    least = f"; smallest p = {rows.pvalue.min():.2g}" if len(rows) else ""
-    return f"{rows.significant.sum():,} of {len(rows):,} {noun} significant{least}"
+    smallest = f"; smallest p = {rows.pvalue.min():.2g}" if len(rows) else ""
+    return f"{rows.significant.sum():,} of {len(rows):,} {noun} significant{smallest}"
 
 
 def edge_rows(
