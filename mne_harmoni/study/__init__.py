@@ -1,4 +1,4 @@
-"""Many recordings: paths and BIDS, workers, design tables and the group."""
+"""Studies of many recordings: input files, workers, design tables and group tests."""
 
 from ._run import read_networks, run_cohort
 

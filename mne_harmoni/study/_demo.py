@@ -1,4 +1,4 @@
-"""The demonstration: many harmonics, and one genuine coupling."""
+"""``mne-harmoni demo``: a simulation with many harmonics and one genuine coupling."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,14 +20,15 @@ from ..simulation import CrowdedHead, simulate_crowded_head
 from ..stats import EdgeSignificance
 from ..viz._findings import draw_story
 
-_ALPHA = 8.0, 12.0
+_ALPHA = 8.0, 12.0  # Hz
 
 
 class Demo(NamedTuple):
-    """A crowded head, its analysis, and its cross network at each step."""
+    """A simulated head, its analysis, and its cross-frequency network at each step."""
 
     sim: CrowdedHead
     analysis: HarmonicAnalysis
+    #: By title: uncorrected, after Harmoni, and after the spatial correction.
     tests: dict[str, EdgeSignificance]
 
     def draw(self) -> Figure:
@@ -36,7 +37,7 @@ class Demo(NamedTuple):
 
 
 def analyse_demo(say: Callable[[str], None]) -> Demo:
-    """Simulate and analyse a recording."""
+    """Simulate and analyse a recording; ``say`` gets a line at each step."""
     say("[1/4] Making the template head (slow only the first time)")
     forward = datasets.template_forward("biosemi64", spacing="oct5")
     labels = datasets.template_labels(n_labels=68)
@@ -57,7 +58,7 @@ def analyse_demo(say: Callable[[str], None]) -> Demo:
         ),
         "Spatial correction": test.con,
     }
-    # One threshold for all, as in the report.
+    # All three networks get the corrected network's threshold, as in the report.
     tests = {
         title: replace(
             test, con=con, significant=as_graph(con).strength > test.threshold
@@ -70,25 +71,28 @@ def analyse_demo(say: Callable[[str], None]) -> Demo:
 def run_demo(folder: Path, say: Callable[[str], None]) -> None:
     """Write the demonstration's results, and say what they show."""
     check_writable(folder.absolute().parent)
-    sim, analysis, tests = demo = analyse_demo(say)
-    after = analysis.tests["cross"]
-    values = [as_graph(test).strength for test in tests.values()]
-    between = 1 - np.eye(len(sim.names))
+    demo = analyse_demo(say)
+    sim, analysis, tests = demo
+    corrected = analysis.tests["cross"]
+    strengths = [as_graph(test).strength for test in tests.values()]
+    off_diagonal = 1 - np.eye(len(sim.names))
     lines = [
         f"The truth: one coupling, from {sim.sources[sim.driver or 0].node} to "
         f"{sim.sources[-1].node}.",
         "Alpha-beta coherence, uncorrected -> Harmoni -> spatial:",
     ]
     for title, truth in (("harmonic-driven", sim.spurious), ("genuine", sim.truth)):
-        edges = as_graph(truth["cross"]).values * between
-        edge = np.unravel_index(np.argmax(edges * values[0]), edges.shape)
-        steps = " -> ".join(f"{one[edge]:.2f}" for one in values)
-        outcome = "survived" if after.significant[edge] else "removed"
+        edges = as_graph(truth["cross"]).values * off_diagonal
+        # As an example, take the pair of this kind that stands out most uncorrected.
+        edge = np.unravel_index(np.argmax(edges * strengths[0]), edges.shape)
+        steps = " -> ".join(f"{matrix[edge]:.2f}" for matrix in strengths)
+        outcome = "survived" if corrected.significant[edge] else "removed"
         lines.append(
             f"  {title} pair, {sim.names[edge[0]]} to {sim.names[edge[1]]}: {steps} "
             f"({outcome})"
         )
-    _, account, record = results = results_of(analysis)
+    results = results_of(analysis)
+    _, account, record = results
     account.notes += ["The EEG is simulated, and the labels are geometric.", *lines]
     record["source"] = "demo"
     say("[4/4] Writing the report")

@@ -23,13 +23,13 @@ _Value = TypeVar("_Value")
 
 
 class Lost(NamedTuple):
-    """Why a job did not come back."""
+    """Stands for a job's value if its worker died or could not run it."""
 
     reason: str
 
 
 class Workers(NamedTuple):
-    """Where jobs run."""
+    """Where jobs run: on a Dask client if there is one, or else on local cores."""
 
     n_jobs: int | None
     client: Client | None
@@ -37,10 +37,16 @@ class Workers(NamedTuple):
     def each(
         self, work: Callable[[_Job, bool], _Value], jobs: Sequence[_Job], bars: bool
     ) -> Iterator[tuple[_Job, _Value | Lost]]:
-        """Yield each job as it ends; ``work`` is also told whether to show progress."""
+        """Yield each job with its value, in the order in which the jobs end.
+
+        ``work`` gets a job and whether to show progress bars. It may show them only if
+        ``bars`` is true and the jobs run in this process.
+        """
         if self.client is not None:
             yield from _on_cluster(work, jobs, self.client)
-        elif (n_workers := min(effective_n_jobs(self.n_jobs), len(jobs))) <= 1:
+            return
+        n_workers = min(effective_n_jobs(self.n_jobs), len(jobs))
+        if n_workers <= 1:
             yield from ((job, work(job, bars)) for job in jobs)
         else:
             yield from _on_cores(work, dict(enumerate(jobs)), n_workers)
@@ -48,7 +54,10 @@ class Workers(NamedTuple):
 
 @contextmanager
 def workers(n_jobs: int | None, client: Client | str | None) -> Iterator[Workers]:
-    """Connect to a scheduler's address or a cluster, if one is given."""
+    """Yield the workers, connected to a scheduler's address or a cluster if given.
+
+    A connection that is opened here is closed afterwards. A user's client stays open.
+    """
     if client is None or hasattr(client, "submit"):
         yield Workers(n_jobs, cast("Client | None", client))
         return
@@ -63,13 +72,15 @@ def workers(n_jobs: int | None, client: Client | str | None) -> Iterator[Workers
 
 
 def one_line(error: BaseException) -> str:
-    """Return an error's message without line breaks."""
-    known = isinstance(error, OSError | ValueError | TypeError | MemoryError)
-    text = " ".join("".join(c if c.isprintable() else " " for c in str(error)).split())
-    return text if known and text else f"{type(error).__name__}: {text}"
+    """Return an error's message on one line, after its type if that is unexpected."""
+    is_expected = isinstance(error, OSError | ValueError | TypeError | MemoryError)
+    printable = "".join(char if char.isprintable() else " " for char in str(error))
+    text = " ".join(printable.split())
+    return text if is_expected and text else f"{type(error).__name__}: {text}"
 
 
 def _died(error: BaseException) -> Lost:
+    """Explain an error that came from the workers' pool, and not from the job."""
     if isinstance(error, PicklingError):
         return Lost(
             "A measure cannot be sent to a worker, as it refers to an open file, a "
@@ -81,7 +92,11 @@ def _died(error: BaseException) -> Lost:
 def _on_cluster(
     work: Callable[[_Job, bool], _Value], jobs: Sequence[_Job], client: Client
 ) -> Iterator[tuple[_Job, _Value | Lost]]:
-    """Wait for workers, however long they queue. Dask moves a dead one's tasks."""
+    """Run jobs on a Dask cluster, and yield each with its value as it ends.
+
+    It waits for workers however long they queue. Dask gives the tasks of a dead worker
+    to the remaining workers.
+    """
     from distributed import KilledWorker, as_completed
 
     if jobs and not client.nthreads():
@@ -96,7 +111,7 @@ def _on_cluster(
                 yield futures[future], future.result()
             except KilledWorker as error:
                 yield futures[future], _died(error)
-            except Exception as error:  # as where a worker lacks this package
+            except Exception as error:  # such as a worker that lacks this package
                 line = f"The cluster could not run it. {one_line(error)[:200]}"
                 yield futures[future], Lost(line)
     finally:
@@ -106,15 +121,17 @@ def _on_cluster(
 def _numbered(
     work: Callable[[_Job, bool], _Value], number: int, job: _Job
 ) -> tuple[int, _Value]:
+    """Run a job, and return its value with its number, since jobs end in any order."""
     return number, work(job, False)
 
 
 def _on_cores(
     work: Callable[[_Job, bool], _Value], jobs: dict[int, _Job], n_workers: int
 ) -> Iterator[tuple[_Job, _Value | Lost]]:
-    """Run joblib's pool, which breaks as a whole if a worker dies.
+    """Run numbered jobs in joblib's pool, and yield each with its value as it ends.
 
-    Halving what is left finds the job to blame, and lets the others finish.
+    The pool breaks as a whole if a worker dies. The unfinished jobs are then run again
+    in two halves, which finds the job to blame and lets the others finish.
     """
     pool = Parallel(
         n_workers,
@@ -126,24 +143,29 @@ def _on_cores(
     unfinished = dict(jobs)
     try:
         for number, value in pool(
-            delayed(_numbered)(work, *one) for one in jobs.items()
+            delayed(_numbered)(work, number, job) for number, job in jobs.items()
         ):
             yield unfinished.pop(number), value
     except Exception as error:
-        rest = list(unfinished.items())
+        remaining = list(unfinished.items())
         if len(jobs) == 1:
-            yield rest[0][1], _died(error)
+            yield remaining[0][1], _died(error)
             return
-        for half in rest[: len(rest) // 2], rest[len(rest) // 2 :]:
+        middle = len(remaining) // 2
+        for half in (remaining[:middle], remaining[middle:]):
             if half:
                 yield from _on_cores(work, dict(half), n_workers)
 
 
 def _end_with(pid: int) -> None:
-    """Let this worker end with the command; joblib's outlive one that is killed."""
+    """Make this worker exit when the command's process ``pid`` ends.
+
+    joblib's workers would otherwise outlive a command that is killed.
+    """
     import psutil
 
     def watch() -> None:
+        """Wait until the command has ended, and then exit at once."""
         with suppress(psutil.NoSuchProcess):
             command = psutil.Process(pid)
             while command.is_running() and command.status() != psutil.STATUS_ZOMBIE:

@@ -21,36 +21,47 @@ from ..analysis._folders import (
 from ._inputs import Input, joint_digest
 from ._units import Unit, by
 
+#: Names in the output folder that no recording may take.
 _RESERVED = ("group", "demo")
 
 
-def origin_of(unit: Unit, marks: Mapping[Input, str]) -> Record:
-    """Return all that a unit's results are made from, given the files' hashes."""
+def origin_of(unit: Unit, digests: Mapping[Input, str]) -> Record:
+    """Return the part of a record that says what a unit's results are made from.
+
+    ``source`` and ``input`` are the paths and the hash of its files. ``band_from`` and
+    ``band_input`` are the same for all files that the person's model is fitted to.
+    ``protocol`` is how the study treats it otherwise than it would be treated alone.
+    """
     origin: Record = {
         "source": unit.source,
-        "input": joint_digest(marks[file] for file in unit.files),
+        "input": joint_digest(digests[file] for file in unit.files),
     }
     if unit.relatives:
-        known = [marks[file] for file in unit.relatives if file in marks]
-        origin["band_from"], origin["band_input"] = unit.band_from, joint_digest(known)
+        of_relatives = [digests[file] for file in unit.relatives if file in digests]
+        origin["band_from"] = unit.band_from
+        origin["band_input"] = joint_digest(of_relatives)
     if unit.departures:
         origin["protocol"] = json.loads(unit.departures)
     return origin
 
 
 def _treatment(record: Record) -> str:
+    """Return a record's protocol as JSON, in the form of ``Unit.departures``."""
     return json.dumps(record["protocol"]) if "protocol" in record else ""
 
 
 def _paths(record: Record) -> tuple[object, ...]:
+    """Return what identifies saved results by their files' paths and their protocol."""
     return record.get("source"), *record.get("band_from", []), _treatment(record)
 
 
 def _paths_of(unit: Unit) -> tuple[str, ...]:
+    """Return what ``_paths`` would give for the record of a unit."""
     return unit.source, *unit.band_from, unit.departures
 
 
 def _contents(record: Record) -> tuple[object, ...]:
+    """Return what identifies saved results by their files' hashes and protocol."""
     return record.get("input"), record.get("band_input"), _treatment(record)
 
 
@@ -60,63 +71,94 @@ def is_of(old: Record, origin: Record) -> bool:
 
 
 def marked_folder(unit: Unit, out: Path) -> Path:
-    """Return the folder that no other recording can claim."""
+    """Return a folder that is unique to a unit, by a hash of its paths and protocol."""
     return out / f"{unit.stem}-{tag(''.join(_paths_of(unit)))}"
 
 
 def earlier_results(units: Sequence[Unit], out: Path) -> dict[str, dict[Path, Record]]:
-    """Return, by each unit's stem, the folders of that name and their records."""
+    """Return the records of the folders named after each stem, with a hash or not."""
     names = sorted(path.name for path in out.iterdir()) if out.is_dir() else []
     marked = by(names, lambda name: re.sub(r"-[0-9a-f]{8}$", "", name))
-    found = {}
+    by_stem = {}
     for stem in {unit.stem for unit in units}:
-        places = (out / name for name in (stem, *marked.get(stem, ())))
-        found[stem] = {p: old for p in places if (old := read_record(p))}
-    return found
+        records = {}
+        for name in (stem, *marked.get(stem, ())):
+            record = read_record(out / name)
+            if record:
+                records[out / name] = record
+        by_stem[stem] = records
+    return by_stem
 
 
 def folders_for(units: Sequence[Unit], out: Path) -> list[Path]:
-    """Return the folder that holds each unit's results, or else a free one.
+    """Return the folder that holds each unit's results, or else a free folder.
 
-    It is named after the file, with a mark of its path where names clash. Results that
+    It is named after the file, with a hash of its path where names clash. Results that
     were fitted with other files, or under another protocol, get another folder.
     """
     earlier = earlier_results(units, out)
-    count = Counter(one.stem.casefold() for one in units)
-    given, folders = set(map(_paths_of, units)), list[Path]()
-    for one in units:
-        held = {p: old for p, old in earlier[one.stem].items() if p not in folders}
-        own = [p for p in held if _paths(held[p]) == _paths_of(one)]
-        others = {p: old for p, old in held.items() if _paths(old) not in given}
-        plain, spare = out / one.stem, marked_folder(one, out)
-        clash = count[one.stem.casefold()] > 1 or one.stem.casefold() in _RESERVED
-        free = spare if clash or plain.exists() or spare.exists() else plain
-        folders.append(next(iter(own or _before_moving(one, others)), free))
+    stem_counts = Counter(unit.stem.casefold() for unit in units)
+    paths_in_study = set(map(_paths_of, units))
+    folders: list[Path] = []
+    for unit in units:
+        candidates = {
+            folder: record
+            for folder, record in earlier[unit.stem].items()
+            if folder not in folders
+        }
+        matches = [
+            folder
+            for folder, record in candidates.items()
+            if _paths(record) == _paths_of(unit)
+        ]
+        if not matches:
+            # Results of paths that are not in this study may be of files that moved.
+            unclaimed = {
+                folder: record
+                for folder, record in candidates.items()
+                if _paths(record) not in paths_in_study
+            }
+            matches = _before_moving(unit, unclaimed)
+        plain, marked = out / unit.stem, marked_folder(unit, out)
+        stem = unit.stem.casefold()
+        clashes = stem_counts[stem] > 1 or stem in _RESERVED
+        free = marked if clashes or plain.exists() or marked.exists() else plain
+        folders.append(matches[0] if matches else free)
     return folders
 
 
-def _before_moving(unit: Unit, held: dict[Path, Record]) -> list[Path]:
-    """Return the folders that hold results of the same contents at another path."""
-    with suppress(OSError, ValueError), overheard():  # it fails in its own turn
-        if held:
+def _before_moving(unit: Unit, records: dict[Path, Record]) -> list[Path]:
+    """Return the folders with results of the same file contents at another path."""
+    # A file that cannot be read is reported later, when it is analysed.
+    with suppress(OSError, ValueError), overheard():
+        if records:
             files = dict.fromkeys([*unit.files, *unit.relatives])
-            marks = {file: file.fingerprint(file.open([])) for file in files}
-            now = _contents(origin_of(unit, marks))
-            return [folder for folder, old in held.items() if _contents(old) == now]
+            digests = {file: file.fingerprint(file.open([])) for file in files}
+            contents = _contents(origin_of(unit, digests))
+            return [
+                folder
+                for folder, record in records.items()
+                if _contents(record) == contents
+            ]
     return []
 
 
 def is_done(folder: Path, old: Record | None, record: Record) -> list[str] | None:
-    """Return what to say if the folder holds these results; refuse other ones."""
+    """Return notes for the user if the folder holds these results, or else None.
+
+    ``old`` is the folder's record, and ``record`` that of the wanted results. The list
+    of notes may be empty. Results of other data or settings raise FileExistsError.
+    """
     if old is None:
         return None
     check_format(folder, old)
-    same = has_settings(old, record)
-    if is_older(old) and same:  # it hashed other sidecars
+    same_settings = has_settings(old, record)
+    # Older releases hashed other sidecars, so their hashes cannot be compared.
+    if is_older(old) and same_settings:
         return [older_note(old)]
-    if not same or _contents(old) != _contents(record):
-        what = "an earlier version of this file" if same else "other settings"
-        if same and old["input"] == record["input"]:
+    if not same_settings or _contents(old) != _contents(record):
+        what = "an earlier version of this file" if same_settings else "other settings"
+        if same_settings and old["input"] == record["input"]:
             what = "a fit with an earlier version of this person's other files"
         raise FileExistsError(
             f"{folder} holds results of {what}. Use another --out, or --overwrite."

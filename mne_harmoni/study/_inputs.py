@@ -31,6 +31,7 @@ from ._reading import FOLDERS, read_recording
 
 # Files next to a recording that hold part of it, such as BrainVision's markers.
 _COMPANIONS = (".vhdr", ".vmrk", ".eeg", ".fdt", ".dat", ".mrk")
+# The parts of a name that differ between the processing stages of one recording.
 _STAGE = re.compile(r"_(proc|desc|rec)-[^_]+|([-_](raw|epo|i?eeg|meg))+$")
 
 
@@ -46,17 +47,20 @@ def digest(paths: Iterable[Path]) -> str:
 
 
 def joint_digest(digests: Iterable[str]) -> str:
-    """Return one hash for some; a single one stays as it is."""
-    first, *others = every = list(digests)
-    return hashlib.sha256("".join(every).encode()).hexdigest() if others else first
+    """Return one hash of several hashes; a single hash is returned as it is."""
+    hashes = list(digests)
+    if len(hashes) > 1:
+        return hashlib.sha256("".join(hashes).encode()).hexdigest()
+    (only,) = hashes
+    return only
 
 
 def as_name(text: str) -> str:
-    """Return a text as part of a folder's name, marked if that changed it."""
+    """Make a text safe for a folder's name, and add a short hash if that changed it."""
     safe = re.sub(r"[^\w+-]", "", text)
-    return (
-        safe if safe == text else safe + hashlib.sha256(text.encode()).hexdigest()[:4]
-    )
+    if safe == text:
+        return text
+    return safe + hashlib.sha256(text.encode()).hexdigest()[:4]
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,7 @@ class Input:
 
     @classmethod
     def of(cls, given: FilePath | BIDSPath) -> Input:
-        """Take a path, or a path of mne-bids."""
+        """Make an input from a path or a ``BIDSPath``."""
         path = path_of(given) if _is_bids_path(given) else given
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"paths must hold file paths; got {type(given).__name__}.")
@@ -77,6 +81,7 @@ class Input:
 
     @property
     def _name(self) -> str:
+        """The file's name without its ending."""
         return Path(self.path.name.removesuffix(".gz")).stem.strip(". ") or "recording"
 
     @property
@@ -88,46 +93,53 @@ class Input:
 
     @property
     def aliases(self) -> tuple[str, str]:
-        """The name, and the same without the kind of data at its end."""
+        """The file's name without its ending, with and without a suffix like "_eeg"."""
         return self._name, re.sub(r"[-_](raw|epo|eeg|meg)$", "", self._name)
 
     @property
     def unprocessed(self) -> str:
-        """The name without what tells of its processing."""
+        """The name without ``proc-``, ``desc-``, ``rec-`` and a suffix like "_epo"."""
         return _STAGE.sub("", self._name)
 
     @property
     def stage(self) -> tuple[object, ...]:
-        """A mark of the processing, which is the larger the later that seems to be."""
-        marks = "".join(re.findall(r"_(?:proc|desc|rec)-[^_]+", self._name))
+        """A sort key that is larger for what seems a later stage of processing.
+
+        "clean" in the name counts most, then epochs, then a place in ``derivatives``.
+        The names decide the rest.
+        """
+        labels = "".join(re.findall(r"_(?:proc|desc|rec)-[^_]+", self._name))
         parts = self.path.parts
-        pipeline = (
-            parts[parts.index("derivatives") :][:2] if "derivatives" in parts else ()
-        )
-        epochs = self._name.endswith(("_epo", "-epo"))
+        pipeline: tuple[str, ...] = ()
+        if "derivatives" in parts:  # that folder, and the pipeline's below it
+            pipeline = parts[parts.index("derivatives") :][:2]
+        is_epochs = self._name.endswith(("_epo", "-epo"))
         return (
-            "clean" in marks,
-            epochs,
+            "clean" in labels,
+            is_epochs,
             bool(pipeline),
-            marks,
+            labels,
             pipeline,
             self.path.suffix,
         )
 
     @property
     def dataset(self) -> Path | None:
-        """The BIDS dataset whose person it is of."""
+        """The root of the BIDS dataset that the person belongs to, if there is one."""
         return dataset_of(self.path, f"sub-{self.subject}")
 
     @property
     def subject(self) -> str | None:
         """The label of the last ``sub-LABEL`` in the path."""
         path = without_kind(str(self.path))
-        found = re.search(r"(?:^|[_/\\])sub-([^_./\\]+)(?!.*[/\\]sub-)", path)
-        return found[1] if found else None
+        match = re.search(r"(?:^|[_/\\])sub-([^_./\\]+)(?!.*[/\\]sub-)", path)
+        return match[1] if match else None
 
     def open(self, notes: list[str]) -> Sensors:
-        """Open the recording with its sidecars; a Raw stays unloaded if it can."""
+        """Open the recording with its sidecars, and add any remarks to ``notes``.
+
+        A Raw stays unloaded if it can.
+        """
         first = _first_part(self.path)
         if first is not None:
             raise InputError(
@@ -138,11 +150,12 @@ class Input:
 
     def fingerprint(self, inst: Sensors) -> str:
         """Return a hash of all the files that the recording is read from."""
-        parts = (
+        data_files = (
             Path(name).absolute() for name in getattr(inst, "filenames", ()) if name
         )
-        files = {self.path, *parts, *sidecars(self.path).values()}
-        if sidecar := is_epoched(self.path):
+        files = {self.path, *data_files, *sidecars(self.path).values()}
+        sidecar = is_epoched(self.path)
+        if sidecar:
             files.add(sidecar)
         files |= {self.path.with_suffix(suffix) for suffix in _COMPANIONS}
         return digest(sorted({file.resolve() for file in files}))
@@ -154,7 +167,8 @@ def _is_bids_path(given: object) -> bool:
 
 
 def _first_part(path: Path) -> Path | None:
-    """Return the first file of the split FIF of which this is a later part."""
+    """Return the first file of a split FIF if ``path`` is a later part, else None."""
+    # MNE calls later parts raw-1.fif, and BIDS calls them _split-02.
     name = re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", path.name)
     name = re.sub(r"(?<=_split-)\d+", lambda number: "1".zfill(len(number[0])), name)
     if name == path.name or ".fif" not in name:
@@ -165,17 +179,21 @@ def _first_part(path: Path) -> Path | None:
         return first if number and int(number[1]) > 1 else None
     if re.search(r"[-_]epo\.fif", name):
         return first
+    # A name such as raw-1.fif may be a recording of its own, so ask the first file.
     try:
         parts = mne.io.read_raw_fif(
             first, allow_maxshield="yes", verbose="error"
         ).filenames
-    except Exception:  # then it fails on its own, later
+    except Exception:  # the first file's error is reported when it is analysed
         return None
     return first if path.resolve() in {Path(part).resolve() for part in parts} else None
 
 
 def _recordings(path: Path) -> Iterator[Path]:
-    """Yield what a path stands for. Windows's shells leave wildcards to us."""
+    """Yield the recordings that a file, a BIDS folder or a wildcard stands for.
+
+    Wildcards are expanded here, since the shells of Windows do not expand them.
+    """
     matches = []
     if not os.path.lexists(path):
         # A bracket is far more often part of a name than a range.
@@ -189,13 +207,14 @@ def _recordings(path: Path) -> Iterator[Path]:
 
 def gather(paths: FilePath | BIDSPath | Iterable[FilePath | BIDSPath]) -> list[Input]:
     """Return each recording once, with BIDS folders opened and split files joined."""
-    single = isinstance(paths, str | os.PathLike) or _is_bids_path(paths)
-    named = [paths] if single else cast("Iterable[FilePath]", paths)
+    is_single = isinstance(paths, str | os.PathLike) or _is_bids_path(paths)
+    named = [paths] if is_single else cast("Iterable[FilePath]", paths)
     given = [path for name in named for path in _recordings(Input.of(name).path)]
     if not given:
         raise InputError("paths is empty.")
-    count = Counter(path.resolve() for path in given)
-    if repeated := dict.fromkeys(p.name for p in given if count[p.resolve()] > 1):
+    counts = Counter(path.resolve() for path in given)
+    repeated = dict.fromkeys(path.name for path in given if counts[path.resolve()] > 1)
+    if repeated:
         warn(
             "Some files were given more than once, or are links to one file; each "
             f"counts once: {listing(repeated, 50)}."
@@ -203,6 +222,7 @@ def gather(paths: FilePath | BIDSPath | Iterable[FilePath | BIDSPath]) -> list[I
     distinct = {path.resolve(): path for path in given}
     inputs = []
     for path in distinct.values():
+        # A later part without its first is kept, so that it fails with a message.
         first = _first_part(path)
         if first is None or first.resolve() not in distinct:
             inputs.append(Input(path))
