@@ -1,4 +1,4 @@
-"""What a worker adds to a person's results, if asked: measures and cleaned files."""
+"""Optional outputs that a worker adds to results: further measures, cleaned files."""
 
 from __future__ import annotations
 
@@ -24,36 +24,38 @@ from ._person import Given
 from ._results import Further
 from ._units import Unit
 
-#: Among an analysis's errors, in place of a measure's name.
+#: The key of ``Added.errors`` for a cleaned file; all other keys name a measure.
 CLEANED = ""
 #: The keys of a folder's record that say what its results were made from.
 _ORIGIN = "input", "band_input", "protocol", "settings"
 
 
 class Wanted(NamedTuple):
-    """What was asked for beside the analyses."""
+    """The further measures and cleaned files that the user asked for."""
 
     measures: Sequence[Measure] = ()
+    #: Where the cleaned copies of each input file go.
     cleaned: Mapping[Input, Sequence[Target]] = {}
 
 
 @dataclass
 class Added:
-    """What one analysis got."""
+    """The further measures, errors and messages that were added to one analysis."""
 
-    #: By each measure's name.
+    #: The table of each measure, by the measure's name.
     tables: dict[str, DataFrame] = field(default_factory=dict)
-    #: By what could not be made, why.
+    #: The error message of each failed measure, or of the cleaned file (``CLEANED``).
     errors: dict[str, str] = field(default_factory=dict)
+    #: Messages for the user: warnings, and the paths of the files that were written.
     lines: list[str] = field(default_factory=list)
 
     def warned_of(self, warnings: Sequence[str]) -> None:
-        """Add warnings to the lines."""
+        """Add each distinct warning to the messages for the user."""
         self.lines += [f"Warning: {text}" for text in dict.fromkeys(warnings)]
 
     @property
     def complaints(self) -> list[str]:
-        """The errors, as a user is told them."""
+        """The error messages, each with the name of the output that is missing."""
         return [
             f"No cleaned file: {why}" if name == CLEANED else f"No {name!r}: {why}"
             for name, why in self.errors.items()
@@ -61,14 +63,15 @@ class Added:
 
 
 class Taken(NamedTuple):
-    """A study's further measures, and by each folder's name what it got."""
+    """A study's further measures, and their results in every recording."""
 
     measures: Sequence[Measure]
+    #: By the name of each recording's folder.
     added: Mapping[str, Added]
 
     @property
     def marks(self) -> dict[str, str]:
-        """A mark of each folder's values of each measure."""
+        """A short hash of each table's values, by ``"folder/measure"``."""
         return {
             f"{folder}/{name}": tag(table.to_csv(float_format="%.6g"))
             for folder, added in self.added.items()
@@ -76,17 +79,20 @@ class Taken(NamedTuple):
         }
 
     def quantities_of(self, folder: str) -> dict[str, Further]:
-        """Return what all measures gave for a folder, in their order."""
-        tables, found = self.added[folder].tables, {}
-        for one in (one for one in self.measures if one.name in tables):
-            for name, rows in tables[one.name].groupby("measure", sort=False):
-                if name in found:
+        """Return a folder's quantities by name, in the order of the measures."""
+        tables = self.added[folder].tables
+        quantities = {}
+        for measure in self.measures:
+            if measure.name not in tables:
+                continue
+            for name, rows in tables[measure.name].groupby("measure", sort=False):
+                if name in quantities:
                     raise InputError(f"two measures give {name!r}. Rename one.")
-                found[name] = Further.of(rows, one.is_built_in)
-        return found
+                quantities[name] = Further.of(rows, measure.is_built_in)
+        return quantities
 
     def failures(self) -> Iterator[tuple[str, str, str]]:
-        """Yield each folder and measure that has no values, and why."""
+        """Yield the folder, the measure's name and the error of each failure."""
         for folder, added in self.added.items():
             yield from (
                 (folder, name, why)
@@ -100,82 +106,116 @@ class Finished(NamedTuple):
 
     unit: Unit
     folder: Path
-    #: Returns the recording, prepared and fitted with the person's others.
+    #: Returns the recording, prepared and fitted with the person's other recordings.
     given: Callable[[], Given]
+    #: The unit's files as they were read, before any screening or referencing.
     originals: Sequence[Sensors]
     added: Added
 
 
 def add_wanted(analyses: Sequence[Finished], wanted: Wanted, overwrite: bool) -> None:
-    """Give a person's analyses what they lack, and fill each one's ``added``."""
-    records = {one.folder: read_record(one.folder) or {} for one in analyses}
-    current = []
-    for one in analyses:
-        if is_older(records[one.folder]):
-            why = "An older version made its results. Pass --overwrite."
-            one.added.errors = {measure.name: why for measure in wanted.measures}
-            one.added.errors |= {CLEANED: why} if wanted.cleaned else {}
-        else:
-            current.append(one)
-    # The bands and the bursts' threshold are those of all conditions together.
-    conditions = sorted({str(one.unit.runs[0].condition) for one in current})
-    origins = {
-        one.folder: {key: records[one.folder].get(key) for key in _ORIGIN}
-        | {"analysis_version": ANALYSIS_VERSION}
-        for one in current
+    """Add the missing measures and cleaned files to one person's analyses.
+
+    The tables, errors and messages go into each analysis's ``added``.
+    """
+    records = {
+        analysis.folder: read_record(analysis.folder) or {} for analysis in analyses
     }
-    together = sorted(json.dumps(one, sort_keys=True) for one in origins.values())
+    current = []
+    for analysis in analyses:
+        if is_older(records[analysis.folder]):
+            why = "An older version made its results. Pass --overwrite."
+            analysis.added.errors = {measure.name: why for measure in wanted.measures}
+            if wanted.cleaned:
+                analysis.added.errors[CLEANED] = why
+        else:
+            current.append(analysis)
+    # The bands and the bursts' threshold are those of all conditions together.
+    conditions = sorted({str(analysis.unit.runs[0].condition) for analysis in current})
+    origins = {
+        analysis.folder: {key: records[analysis.folder].get(key) for key in _ORIGIN}
+        | {"analysis_version": ANALYSIS_VERSION}
+        for analysis in current
+    }
+    all_origins = sorted(
+        json.dumps(origin, sort_keys=True) for origin in origins.values()
+    )
     try:
-        _measure(current, wanted.measures, repr((conditions, together)))
-    except (OSError, ValueError) as error:  # as of a full disk
-        for one in current:
-            one.added.tables.clear()
-            one.added.errors = {m.name: one_line(error) for m in wanted.measures}
-    for one in {one.unit.files: one for one in current}.values():
-        with overheard() as said:
+        _measure(current, wanted.measures, repr((conditions, all_origins)))
+    except (OSError, ValueError) as error:  # such as a full disk
+        for analysis in current:
+            analysis.added.tables.clear()
+            analysis.added.errors = {
+                measure.name: one_line(error) for measure in wanted.measures
+            }
+    # A file is cleaned whole, and so only once for all its conditions.
+    by_files = {analysis.unit.files: analysis for analysis in current}
+    for analysis in by_files.values():
+        with overheard() as warnings:
             try:
-                _clean(one, wanted.cleaned, origins[one.folder], overwrite)
+                _clean(analysis, wanted.cleaned, origins[analysis.folder], overwrite)
             except Exception as error:  # each writer has its own ways to fail
-                one.added.errors[CLEANED] = one_line(error)
-        one.added.warned_of(said)
+                analysis.added.errors[CLEANED] = one_line(error)
+        analysis.added.warned_of(warnings)
 
 
 def _measure(
     analyses: Sequence[Finished], measures: Sequence[Measure], origin: str
 ) -> None:
-    """Take all but the saved built-in measures, since a function may have changed."""
-    kept = [read_measures(one.folder) for one in analyses] if measures else []
-    marks, lacking = {one.name: tag(one.methods + origin) for one in measures}, []
+    """Take the measures, save them, and put them into each analysis's ``added``.
+
+    A built-in measure is read from the folders if all of them hold it with the same
+    methods and ``origin``, a text that identifies the data and the settings. A user's
+    function is always called, since it may have changed.
+    """
+    if not measures:
+        return
+    saved = [read_measures(analysis.folder) for analysis in analyses]
+    hashes = {measure.name: tag(measure.methods + origin) for measure in measures}
+    lacking = []
     for measure in measures:
-        found = [own.get(measure.name, ("", None)) for own in kept]
-        if measure.is_built_in and all(m == marks[measure.name] for m, _ in found):
-            for one, (_, table) in zip(analyses, found, strict=True):
-                one.added.tables[measure.name] = table
+        earlier = [by_name.get(measure.name, ("", None)) for by_name in saved]
+        is_current = all(old_hash == hashes[measure.name] for old_hash, _ in earlier)
+        if measure.is_built_in and is_current:
+            for analysis, (_, table) in zip(analyses, earlier, strict=True):
+                analysis.added.tables[measure.name] = table
         else:
             lacking.append(measure)
     if not lacking:
         return
-    parts = [Part(one.given(), one.unit.runs[0].condition) for one in analyses]
+    parts = [
+        Part(analysis.given(), analysis.unit.runs[0].condition) for analysis in analyses
+    ]
     take_measures(parts, lacking)
-    for one, part in zip(analyses, parts, strict=True):
-        one.added.tables |= part.tables
-        one.added.errors |= part.errors
-        with overheard() as said:
-            if new := {name: (marks[name], t) for name, t in part.tables.items()}:
-                add_measures(one.folder, new)
-        one.added.warned_of([*part.warnings, *said])
+    for analysis, part in zip(analyses, parts, strict=True):
+        analysis.added.tables |= part.tables
+        analysis.added.errors |= part.errors
+        new = {name: (hashes[name], table) for name, table in part.tables.items()}
+        with overheard() as warnings:
+            if new:
+                add_measures(analysis.folder, new)
+        analysis.added.warned_of([*part.warnings, *warnings])
 
 
 def _clean(
-    one: Finished,
+    analysis: Finished,
     targets: Mapping[Input, Sequence[Target]],
     origin: Mapping[str, object],
     overwrite: bool,
 ) -> None:
-    for k, file in enumerate(one.unit.files):
-        own = targets.get(file, ())
-        if lacking := [t for t in own if not is_written(t, origin, overwrite)]:
-            given = one.given()
-            copy = cleaned_copy(one.originals[k], given.route.runs[k], given.model)
-            for target in lacking:
-                one.added.lines.append(f"Wrote {write_cleaned(target, *copy, origin)}.")
+    """Write the cleaned copies of an analysis's files that are not there yet."""
+    for index, file in enumerate(analysis.unit.files):
+        lacking = [
+            target
+            for target in targets.get(file, ())
+            if not is_written(target, origin, overwrite)
+        ]
+        if not lacking:
+            continue
+        given = analysis.given()
+        clean, model = cleaned_copy(
+            analysis.originals[index], given.route.runs[index], given.model
+        )
+        for target in lacking:
+            path = write_cleaned(target, clean, model, origin)
+            analysis.added.lines.append(f"Wrote {path}.")

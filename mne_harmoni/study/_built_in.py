@@ -1,4 +1,8 @@
-"""The measures that a study knows by name. Each gives a column for each quantity."""
+"""The further measures that a study knows by name, such as "wpli" and "bursts".
+
+Each gives a table with a row for each node and a column for each quantity. The section
+"Further measures" of doc/studies.rst describes them.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -15,23 +19,27 @@ from .._utils.errors import InputError
 from .._utils.types import Array, Band
 from ..analysis._measures import node_means
 
-#: Seconds. All recordings get segments of one length, whatever their epochs' is.
+#: The length of the wPLI's segments in seconds, whatever the length of the epochs.
 SEGMENT = 1.0
-#: As the defaults of ``find_bursts``.
-BURST_PERCENTILE, SHORTEST_BURST = 75, 0.1
-#: What stands before a window's name.
+#: A burst's threshold, and its least duration in seconds, as in ``find_bursts``.
+BURST_PERCENTILE = 75
+SHORTEST_BURST = 0.1
+#: The prefix of a window's name in the columns of ``power_change``.
 EVENT_RELATED = "power_change_"
+#: The number of epochs that need clean data in each window of ``power_change``.
 _FEWEST_EPOCHS = 6
 
 
 def _usable(nodes: Recording, band: Band) -> Recording:
+    """Drop the flat nodes, and the spans that are too short for the band's envelope."""
     return picked(nodes.for_envelope(band), np.flatnonzero(~nodes.flat))
 
 
 def wpli(nodes: Recording, band: Band) -> DataFrame:
-    """Return each node's mean squared wPLI, debiased for the data's duration."""
+    """Return each node's debiased squared wPLI in a band, as the mean of its edges."""
     nodes = _usable(nodes, band).at_least(SEGMENT, 10 * SEGMENT, "the wPLI")
-    length, scale = int(SEGMENT * nodes.sfreq), nodes.scale[:, None]
+    length = int(SEGMENT * nodes.sfreq)
+    scale = nodes.scale[:, None]
     segments = (
         nodes.read(span, start, start + length) / scale
         for span in nodes.spans
@@ -47,45 +55,60 @@ def wpli(nodes: Recording, band: Band) -> DataFrame:
         faverage=True,
         verbose="error",
     )
-    lower = network.get_data("dense")[..., 0]
-    return DataFrame({"wpli": node_means(lower + lower.T)}, nodes.names)
+    lower_triangle = network.get_data("dense")[..., 0]
+    return DataFrame(
+        {"wpli": node_means(lower_triangle + lower_triangle.T)}, nodes.names
+    )
 
 
 def envelopes_correlated(nodes: Recording, band: Band) -> DataFrame:
-    """Return each node's mean orthogonalised envelope correlation, over all clean time.
+    """Return each node's orthogonalised envelope correlation, as the mean of its edges.
 
-    Its absolute value, or a mean over epochs, would depend on their length.
+    The correlation keeps its sign and is taken over all clean time at once. Its
+    absolute value, or a mean over epochs, would depend on the epochs' length.
     """
     nodes = _usable(nodes, band)
     step = step_for(nodes.sfreq, 2 * (band[1] - band[0]))
     bank = FilterBank(nodes.sfreq, {1: band}, band, step, linear=True)
-    skip = round(settling(band, nodes.sfreq) / step)
+    n_settling = round(settling(band, nodes.sfreq) / step)
     spans = (bank.analytic(nodes.read(span), nodes.scale)[1] for span in nodes.spans)
-    settled = np.hstack([span[:, skip : span.shape[1] - skip] for span in spans])
+    settled = np.hstack(
+        [span[:, n_settling : span.shape[1] - n_settling] for span in spans]
+    )
     network = envelope_correlation([settled], absolute=False, verbose="error")
     matrix = network.get_data("dense")[0, ..., 0]
     return DataFrame({"envelope_correlation": node_means(matrix)}, nodes.names)
 
 
 def _envelopes(nodes: Recording, band: Band) -> Iterator[tuple[str, list[Array]]]:
-    """Yield each node's envelope in each span, in the data's units; NaN at its ends."""
+    """Yield each node's name, and its envelope in each clean span.
+
+    The envelopes are in the data's units, and NaN at the spans' ends, where the filter
+    settles.
+    """
     bank = FilterBank(nodes.sfreq, {1: band}, band, linear=True)
     for rows, spans in nodes.by_rows("Filtering"):
-        bands = bank.each(spans, nodes.scale[rows])
-        parts = [envelope_of(part[1], band, nodes.sfreq) for part in bands]
+        filtered = bank.each(spans, nodes.scale[rows])
+        envelopes = [
+            envelope_of(analytic[1], band, nodes.sfreq) for analytic in filtered
+        ]
         for k, row in enumerate(rows):
-            yield nodes.names[row], [part[k] * nodes.scale[row] for part in parts]
+            yield (
+                nodes.names[row],
+                [envelope[k] * nodes.scale[row] for envelope in envelopes],
+            )
 
 
 class Envelopes(NamedTuple):
-    """Of one recording or condition: by node, with NaN at each span's ends."""
+    """The envelopes of one band in one recording or condition."""
 
+    #: Each has shape (n_times,): all clean spans in a row, with NaN at their ends.
     by_node: dict[str, Array]
     sfreq: float
 
     @classmethod
     def of(cls, nodes: Recording, band: Band) -> "Envelopes":
-        """Filter a band."""
+        """Compute the envelope of a band in each usable node."""
         by_node = {
             name: np.hstack(spans, dtype=np.float32)
             for name, spans in _envelopes(_usable(nodes, band), band)
@@ -94,81 +117,104 @@ class Envelopes(NamedTuple):
 
 
 def bursts(conditions: Sequence[Envelopes]) -> list[DataFrame]:
-    """Return the bursts' rate and duration, at one threshold for all conditions."""
+    """Return a table of the bursts' rate (1/s) and duration (s) for each condition.
+
+    A node has one threshold for all conditions.
+    """
     rows: list[dict[str, tuple[float, float]]] = [{} for _ in conditions]
     for name in conditions[0].by_node:
-        known = [(k, one) for k, one in enumerate(conditions) if name in one.by_node]
-        values = [one.by_node[name] for _, one in known]
-        seconds = np.repeat([1 / one.sfreq for _, one in known], [*map(len, values)])
-        threshold = np.nanpercentile(
-            np.hstack(values), BURST_PERCENTILE, method="inverted_cdf", weights=seconds
+        with_node = [k for k in range(len(conditions)) if name in conditions[k].by_node]
+        envelopes = [conditions[k].by_node[name] for k in with_node]
+        # Samples count by their duration, since the sampling rates may differ.
+        seconds = np.repeat(
+            [1 / conditions[k].sfreq for k in with_node],
+            [len(envelope) for envelope in envelopes],
         )
-        for k, one in known:
-            rows[k][name] = _rate_and_duration(one.by_node[name], threshold, one.sfreq)
+        threshold = np.nanpercentile(
+            np.hstack(envelopes),
+            BURST_PERCENTILE,
+            method="inverted_cdf",
+            weights=seconds,
+        )
+        for k, envelope in zip(with_node, envelopes, strict=True):
+            rows[k][name] = _rate_and_duration(envelope, threshold, conditions[k].sfreq)
     columns = ["burst_rate", "burst_duration"]
-    return [DataFrame.from_dict(own, "index", columns=columns) for own in rows]
+    return [DataFrame.from_dict(by_node, "index", columns=columns) for by_node in rows]
 
 
 def _rate_and_duration(
     envelope: Array, threshold: float, sfreq: float
 ) -> tuple[float, float]:
-    """Measure bursts so that neither the spans' lengths nor the sampling rate count.
+    """Return the bursts' rate per second, and their mean duration in seconds.
 
-    Only a burst whose onset is seen is counted, over the time in which it could reach
-    the shortest duration. The mean duration is then the time spent in bursts over their
-    number, both from that age on, which needs no burst to be whole.
+    Neither depends on the spans' lengths or on the sampling rate. Only a burst whose
+    onset is seen is counted, over the time in which it could reach the shortest
+    duration. The mean duration is the shortest duration plus the time that bursts last
+    beyond it, divided by their number, which needs no burst to be whole. It is NaN if
+    there is no burst.
     """
     excess = envelope.astype(float) - threshold
     first, stop = runs_of(excess > 0).T
-    # The parts of a sample by which each end lies beyond the run; NaN at a span's end.
+    # The threshold is crossed between two samples. These are the fractions of a sample
+    # by which each crossing lies beyond the run, and NaN where a span's end cuts it.
     lead = excess[first] / (excess[first] - excess[first - 1])
     lag = excess[stop - 1] / (excess[stop - 1] - excess[stop])
     durations = (stop - first - 1 + np.nan_to_num(lead) + np.nan_to_num(lag)) / sfreq
-    count = np.sum(np.isfinite(lead) & (durations >= SHORTEST_BURST))
-    spans = (np.diff(runs_of(np.isfinite(envelope))) - 1) / sfreq
-    watched, aged = (
-        np.maximum(t - SHORTEST_BURST, 0).sum() for t in (spans, durations)
-    )
-    return count / watched, SHORTEST_BURST + aged / count if count else np.nan
+    n_bursts = np.sum(np.isfinite(lead) & (durations >= SHORTEST_BURST))
+    span_durations = (np.diff(runs_of(np.isfinite(envelope))) - 1) / sfreq
+    observed_time = np.maximum(span_durations - SHORTEST_BURST, 0).sum()
+    time_beyond_shortest = np.maximum(durations - SHORTEST_BURST, 0).sum()
+    duration = SHORTEST_BURST + time_beyond_shortest / n_bursts if n_bursts else np.nan
+    return n_bursts / observed_time, duration
 
 
 def power_change(
     nodes: Recording, band: Band, windows: Mapping[str, Band], baseline: Band
 ) -> DataFrame:
-    """Return the mean power in each window of the epochs over the baseline's, in dB."""
+    """Return the band's mean power in each window over that in the baseline, in dB.
+
+    ``nodes`` holds epochs. The windows and the baseline are ``(tmin, tmax)`` in seconds
+    from the event.
+    """
     nodes = _usable(nodes.every_epoch(), band)
-    sfreq, readers = nodes.sfreq, nodes.readers
+    sfreq = nodes.sfreq
+    readers = nodes.readers
+    # For each sample of the spans in a row: its time, its epoch, and whether the filter
+    # has settled there.
     times = np.hstack(
         [
-            readers[s.reader].tmin + np.arange(s.start, s.stop) / sfreq
-            for s in nodes.spans
+            readers[span.reader].tmin + np.arange(span.start, span.stop) / sfreq
+            for span in nodes.spans
         ]
     )
-    epochs = np.repeat([s.reader for s in nodes.spans], [*map(len, nodes.spans)])
+    epochs = np.repeat(
+        [span.reader for span in nodes.spans], [len(span) for span in nodes.spans]
+    )
     skip = settling(band, sfreq)
     settled = np.hstack(
-        [np.pad(np.ones(len(s) - 2 * skip, bool), skip) for s in nodes.spans]
+        [np.pad(np.ones(len(span) - 2 * skip, bool), skip) for span in nodes.spans]
     )
     first = max(reader.tmin for reader in readers) - 1 / sfreq
     last = min(reader.tmin + reader.n_times / sfreq for reader in readers)
-    inside = []
+    masks = []
     for tmin, tmax in (baseline, *windows.values()):
         if tmin < first - 1e-9 or tmax > last + 1e-9:
             raise InputError(
                 f"{tmin:g} to {tmax:g} s lies outside the epochs, which run from "
                 f"{first + 1 / sfreq:.4g} to {last:.4g} s."
             )
-        inside.append(settled & (times >= tmin - 1e-9) & (times <= tmax + 1e-9))
-        if (count := len(np.unique(epochs[inside[-1]]))) < _FEWEST_EPOCHS:
+        masks.append(settled & (times >= tmin - 1e-9) & (times <= tmax + 1e-9))
+        n_epochs = len(np.unique(epochs[masks[-1]]))
+        if n_epochs < _FEWEST_EPOCHS:
             raise InputError(
-                f"{count} epochs have clean data from {tmin:g} to {tmax:g} s, and "
+                f"{n_epochs} epochs have clean data from {tmin:g} to {tmax:g} s, and "
                 f"{_FEWEST_EPOCHS} are needed. The {skip / sfreq:.2g} s at the ends of "
                 "epochs and of clean spans do not count, as the filter settles there."
             )
     rows = {}
     for name, spans in _envelopes(nodes, band):
         power = np.hstack(spans, dtype=float) ** 2
-        before, *after = (power[marks].mean() for marks in inside)
-        rows[name] = 10 * np.log10(divide(np.array(after), before))
+        in_baseline, *in_windows = (power[mask].mean() for mask in masks)
+        rows[name] = 10 * np.log10(divide(np.array(in_windows), in_baseline))
     columns = [EVENT_RELATED + name for name in windows]
     return DataFrame.from_dict(rows, "index", columns=columns)

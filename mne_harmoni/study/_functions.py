@@ -1,4 +1,7 @@
-"""A user's function in a study: the object that it gets, and its value by node."""
+"""A user's measure in a study: the MNE object that it gets, and how its value is read.
+
+The section "Further measures" of doc/studies.rst lists what it may return.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -21,13 +24,17 @@ from ..sources._values import labels_of, numbers_of
 
 #: In place of a node's name, for a value of the whole recording.
 NO_NODE = ""
+#: The largest number of quantities that one function may return.
 MOST_QUANTITIES = 50
 
 
 def called(
     function: Callable[[Any], Any], name: str, nodes: Recording, band: Band
 ) -> DataFrame:
-    """Return a column for each quantity that a function gives."""
+    """Call a user's function, and return a row by node and a column by quantity.
+
+    ``band`` is not used; it is there because every ``Measure.of_nodes`` gets it.
+    """
     inst = _joined(nodes) if nodes.kind == "raw" else _whole_epochs(nodes)
     columns = _columns(function(inst), name, nodes.names)
     if len(columns) > MOST_QUANTITIES:
@@ -39,24 +46,31 @@ def called(
 
 
 def _joined(nodes: Recording) -> Sensors:
-    """Return the clean spans in a row, with their events and a bad mark at each seam.
+    """Return the clean spans as one Raw, with their events and a bad mark at each seam.
 
-    So a function that ignores annotations gets no other condition and no artefact.
+    A function that ignores annotations thus gets no other condition and no artefact.
     """
-    sfreq, spans = nodes.sfreq, nodes.spans
+    sfreq = nodes.sfreq
+    spans = nodes.spans
     data = np.hstack([nodes.read(span) for span in spans])
     starts = np.cumsum([0, *map(len, spans)])
     marks: list[Mark] = []
     for number, reader in enumerate(nodes.readers):
-        own = [k for k, span in enumerate(spans) if span.reader == number]
-        before = np.ravel([(spans[k].start, spans[k].stop) for k in own]) / sfreq
-        after = np.ravel([starts[k : k + 2] for k in own]) / sfreq
-        for onset, duration, text in reader.marks if own else ():
-            first, last = np.interp([onset, onset + duration], before, after)
-            is_clean = np.searchsorted(before, onset + 0.5 / sfreq) % 2
+        indices = [k for k, span in enumerate(spans) if span.reader == number]
+        if not indices:
+            continue
+        # The spans' starts and stops in seconds, in their run and in the joined Raw.
+        old_times = np.ravel([(spans[k].start, spans[k].stop) for k in indices]) / sfreq
+        new_times = np.ravel([starts[k : k + 2] for k in indices]) / sfreq
+        for onset, duration, text in reader.marks:
+            first, last = np.interp([onset, onset + duration], old_times, new_times)
+            # An onset lies in a span if an odd number of those ends come before it.
+            is_clean = np.searchsorted(old_times, onset + 0.5 / sfreq) % 2
             if meaning(text) == "event" and (is_clean or last - first > 1 / sfreq):
                 marks.append((first, last - first, text))
-    for seam in starts[0 if spans[0].start else 1 : -1] / sfreq:
+    # The very start is a seam too, if data before the first span were left out.
+    seams = starts[:-1] if spans[0].start else starts[1:-1]
+    for seam in seams / sfreq:
         # MNE's spectra pass over a bad mark only if it holds a sample.
         marks += [(seam, 1 / sfreq, "BAD boundary"), (seam, 0, "EDGE boundary")]
     raw = mne.io.RawArray(data, nodes.info.copy(), verbose=False)
@@ -66,34 +80,46 @@ def _joined(nodes: Recording) -> Sensors:
 
 def _whole_epochs(nodes: Recording) -> Sensors:
     """Return the epochs in which nothing is marked as bad."""
-    spans, parts = nodes.every_epoch().spans, []
-    whole = {s.reader for s in spans if len(s) == nodes.readers[s.reader].n_times}
+    spans = nodes.every_epoch().spans
+    selections = []
+    whole = {
+        span.reader for span in spans if len(span) == nodes.readers[span.reader].n_times
+    }
     for epochs, readers in zip(nodes.items, readers_by_item(nodes), strict=True):
-        if kept := [k for k, reader in enumerate(readers) if reader in whole]:
-            parts.append(part := epochs[kept].pick(nodes.names))
-            if part.metadata is not None and OWN_MARKS in part.metadata:
-                table = part.metadata.drop(columns=OWN_MARKS)
-                part.metadata = table if table.shape[1] else None
-    if not parts:
+        kept = [k for k, reader in enumerate(readers) if reader in whole]
+        if kept:
+            selection = epochs[kept].pick(nodes.names)
+            selections.append(selection)
+            if selection.metadata is not None and OWN_MARKS in selection.metadata:
+                metadata = selection.metadata.drop(columns=OWN_MARKS)
+                selection.metadata = metadata if metadata.shape[1] else None
+    if not selections:
         raise InputError("Every epoch has bad data, so there is none to give it.")
-    return mne.concatenate_epochs(parts, verbose="error") if parts[1:] else parts[0]
+    if len(selections) == 1:
+        return selections[0]
+    return mne.concatenate_epochs(selections, verbose="error")
 
 
 def _columns(value: Any, name: str, nodes: list[str]) -> dict[str, Series]:
-    """Read a value as quantities, each by node or of the whole recording."""
+    """Turn a function's value into a Series for each quantity, by the quantity's name.
+
+    A Series is indexed by node, or by ``NO_NODE`` for a value of the whole recording.
+    The quantities of a dict are called ``name_key``.
+    """
     if isinstance(value, Mapping) and not isinstance(value, mne.Covariance):
         if value and set(value) <= set(nodes):
             return _columns(Series(value), name, nodes)
         return {
             quantity: column
-            for key, part in value.items()
-            for quantity, column in _columns(part, f"{name}_{key}", nodes).items()
+            for key, item in value.items()
+            for quantity, column in _columns(item, f"{name}_{key}", nodes).items()
         }
     numbers = numbers_of(value)
     if isinstance(value, Series | DataFrame):
         return _of_table(value, name, nodes)
-    if hasattr(value, "n_nodes"):
+    if hasattr(value, "n_nodes"):  # a container of mne-connectivity
         return {name: _of_network(value, nodes)}
+    # A Spectrum, TFR or Evoked is averaged within each channel.
     if hasattr(value, "ch_names") and not isinstance(value, mne.Covariance):
         return {name: Series(numbers).groupby(labels_of(value).channel).mean()}
     if numbers.size == 1:
@@ -110,27 +136,35 @@ def _columns(value: Any, name: str, nodes: list[str]) -> dict[str, Series]:
 def _of_table(
     value: Series | DataFrame, name: str, nodes: list[str]
 ) -> dict[str, Series]:
+    """Turn a Series or DataFrame into quantities, as ``_columns`` does.
+
+    A DataFrame whose rows and columns name the same nodes is read as a network.
+    """
     if not value.index.is_unique:
         raise InputError("It returned a table with the same label twice.")
     if isinstance(value, DataFrame):
         if set(value.index) <= set(nodes) and set(value.index) == set(value.columns):
             return {name: _of_edges(value[value.index].to_numpy(float), value.index)}
-        parts = value.T if set(value.columns) <= set(nodes) else value
-        return _columns(dict(parts.items()), name, nodes)
+        # The nodes go into the rows, so that each column is a quantity.
+        table = value.T if set(value.columns) <= set(nodes) else value
+        return _columns(dict(table.items()), name, nodes)
     if value.index.isin(nodes).all():
         return {name: value.astype(float)}
     if isinstance(value.index, pd.RangeIndex):
         return _columns(value.to_numpy(float), name, nodes)
     if value.index.isin(nodes).any():
-        others = value.index[~value.index.isin(nodes)]
+        unknown = value.index[~value.index.isin(nodes)]
         raise InputError(
-            f"It returned values for {listing(others)}, which are no nodes."
+            f"It returned values for {listing(unknown)}, which are no nodes."
         )
     return _columns(value.to_dict(), name, nodes)
 
 
 def _of_network(network: Any, nodes: list[str]) -> Series:
-    """Average over epochs, frequencies and times, and then over each node's edges."""
+    """Return the mean of each node's edges in a container of mne-connectivity.
+
+    Epochs, frequencies and times are averaged first.
+    """
     array = network.xarray
     by_pair = array.mean([dim for dim in array.dims if not dim.startswith("node_in")])
     plain = Connectivity(
@@ -145,10 +179,12 @@ def _of_network(network: Any, nodes: list[str]) -> Series:
 
 
 def _of_edges(matrix: Array, names: Any) -> Series:
-    known = np.isfinite(matrix + matrix.T) & ~np.eye(len(matrix), dtype=bool)
-    if known.any() and np.ptp((matrix + matrix.T)[known]) <= 1e-9 * np.ptp(
-        matrix[known]
-    ):
+    """Return the mean of each node's edges; ``matrix`` is (n_nodes, n_nodes)."""
+    # A directed measure, such as the signed imaginary coherence, has the same sum over
+    # both directions in every pair.
+    sums = matrix + matrix.T
+    known = np.isfinite(sums) & ~np.eye(len(matrix), dtype=bool)
+    if known.any() and np.ptp(sums[known]) <= 1e-9 * np.ptp(matrix[known]):
         raise InputError(
             "Its edges have a direction, so their mean at a node says nothing. Return "
             "their absolute values, or the edges that you want as a dict."

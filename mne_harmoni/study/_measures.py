@@ -1,4 +1,4 @@
-"""The further measures that a study was asked for, from its arguments."""
+"""Turn a study's arguments into the further measures that it is to take."""
 
 from __future__ import annotations
 
@@ -32,9 +32,11 @@ from ._built_in import (
 from ._entries import QUANTITIES, SIZE
 from ._functions import called
 
-_One: TypeAlias = str | Callable[[Any], Any]
-MeasureSpec: TypeAlias = _One | Iterable[_One] | Mapping[str, _One] | None
+#: One measure as a user gives it: a built-in name, or a function.
+_Single: TypeAlias = str | Callable[[Any], Any]
+MeasureSpec: TypeAlias = _Single | Iterable[_Single] | Mapping[str, _Single] | None
 
+#: The title and the unit of each built-in quantity, but for those of windows.
 _TITLES = {
     "wpli": ("The wPLI", "debiased square"),
     "envelope_correlation": ("The envelope correlation", "orthogonalised r"),
@@ -46,27 +48,32 @@ _TITLES = {
 class Events(NamedTuple):
     """What a measure's epochs are cut around, and the times that they must hold."""
 
-    #: Without any, the condition.
+    #: The events' names. If it is empty, the condition's annotations are the events.
     names: tuple[str, ...]
+    #: The earliest and the latest time of the baseline and the windows, in seconds.
     tmin: float
     tmax: float
 
 
 @dataclass(frozen=True)
 class Measure:
-    """A function of a recording's nodes and the study's band."""
+    """A further measure: how it is computed, and how it is described."""
 
     name: str
+    #: Measures one recording or condition, given its nodes and the study's band.
     of_nodes: Callable[[Recording, Band], Any]
-    #: For the methods. Built-in measures with the same text give the same numbers.
+    #: Its sentences in the methods. Built-in measures with the same text give the same
+    #: numbers, so saved values are recognised by it.
     methods: str
     is_built_in: bool = True
-    #: Makes tables by node of what ``of_nodes`` gave for a person's conditions.
+    #: Turns the values of ``of_nodes`` in all of a person's conditions into a table by
+    #: node for each. By default they are such tables already.
     finish: Callable[[Sequence[Any]], list[DataFrame]] = list
+    #: The epochs that it needs, if it is event-related.
     events: Events | None = None
 
     def title_and_unit(self, quantity: str) -> tuple[str, str]:
-        """Say what one of its columns is."""
+        """Return the title and the unit of one of the measure's quantities."""
         if not self.is_built_in:
             return f"The measure {quantity!r}", "its own unit"
         window = quantity.removeprefix(EVENT_RELATED)
@@ -74,8 +81,8 @@ class Measure:
 
 
 _BUILT_IN = {
-    one.name: one
-    for one in (
+    measure.name: measure
+    for measure in (
         Measure(
             "wpli",
             wpli,
@@ -100,6 +107,7 @@ _BUILT_IN = {
         ),
     )
 }
+#: All names that ``measures`` takes. "power_change" is built from its arguments.
 NAMES = [*_BUILT_IN, "power_change"]
 
 
@@ -109,45 +117,53 @@ def measures_of(
     baseline: Band | None,
     events: str | Sequence[str],
 ) -> tuple[Measure, ...]:
-    """Check the arguments of ``run_cohort``."""
-    pairs: list[tuple[Any, Any]]
+    """Check the arguments of ``run_cohort``, and return the measures they ask for.
+
+    The built-in measures come first, in a fixed order, and then the user's functions.
+    Any of ``windows``, ``baseline`` and ``events`` implies "power_change".
+    """
+    pairs: list[tuple[Any, Any]]  # each measure's name, if it was given, and its spec
     if isinstance(given, Mapping):
         pairs = list(given.items())
     elif isinstance(given, Iterable) and not isinstance(given, str):
-        pairs = [(None, one) for one in given]
+        pairs = [(None, spec) for spec in given]
     else:
         pairs = [] if given is None else [(None, given)]
-    named, functions = set(), []
-    for name, one in pairs:
-        if callable(one):
-            functions.append(_of_function(one, name))
-        elif not isinstance(one, str) or one.lower() not in NAMES:
+    built_in_names = set()
+    functions = []
+    for name, spec in pairs:
+        if callable(spec):
+            functions.append(_of_function(spec, name))
+        elif not isinstance(spec, str) or spec.lower() not in NAMES:
             raise InputError(
                 f"{flag('measures')} takes {advice('functions, and ', '')}the names "
-                f"{', '.join(NAMES)}; got {one!r}."
+                f"{', '.join(NAMES)}; got {spec!r}."
             )
-        elif name not in (None, one):
-            raise InputError(f"The built-in {one!r} cannot be renamed to {name!r}.")
+        elif name not in (None, spec):
+            raise InputError(f"The built-in {spec!r} cannot be renamed to {name!r}.")
         else:
-            named.add(one.lower())
-    found = [one for name, one in _BUILT_IN.items() if name in named]
-    if "power_change" in named or windows or baseline is not None or events:
-        found.append(_power_change(windows, baseline, words("events", events)))
-    taken = {*QUANTITIES, *SIZE, *(one.name for one in found)}
-    for one in functions:
-        if one.name in taken or f"{one.name}_".startswith(EVENT_RELATED):
+            built_in_names.add(spec.lower())
+    built_in = [
+        measure for name, measure in _BUILT_IN.items() if name in built_in_names
+    ]
+    if "power_change" in built_in_names or windows or baseline is not None or events:
+        built_in.append(_power_change(windows, baseline, words("events", events)))
+    taken = {*QUANTITIES, *SIZE, *(measure.name for measure in built_in)}
+    for measure in functions:
+        if measure.name in taken or f"{measure.name}_".startswith(EVENT_RELATED):
             raise InputError(
-                f"The study keeps the name {one.name!r} for another measure. Name your "
-                f"functions in a dict, such as {{'my_{one.name}': function}}."
+                f"The study keeps the name {measure.name!r} for another measure. Name "
+                f"your functions in a dict, such as {{'my_{measure.name}': function}}."
             )
-        taken.add(one.name)
-    return *found, *functions
+        taken.add(measure.name)
+    return *built_in, *functions
 
 
 def _of_function(function: Callable[[Any], Any], name: object) -> Measure:
+    """Wrap a user's function as a measure, by default under the function's name."""
     if name is None:
-        plain = getattr(function, "func", function)  # of a partial
-        name = getattr(plain, "__name__", type(plain).__name__).strip("<>")
+        unwrapped = getattr(function, "func", function)  # of a partial
+        name = getattr(unwrapped, "__name__", type(unwrapped).__name__).strip("<>")
     if not isinstance(name, str) or not name:
         raise TypeError(f"The keys of measures must be names; got {name!r}.")
     methods = f"The measure {name!r} was a function of our own."
@@ -157,6 +173,7 @@ def _of_function(function: Callable[[Any], Any], name: object) -> Measure:
 def _power_change(
     windows: Mapping[str, Band] | None, baseline: Band | None, events: tuple[str, ...]
 ) -> Measure:
+    """Check the windows and the baseline, and return the event-related measure."""
     if not (windows and isinstance(windows, Mapping)) or baseline is None:
         example = advice(
             "windows={'fall': (0.5, 3.5)}, baseline=(-1.5, -0.5)",
@@ -167,10 +184,15 @@ def _power_change(
             f"seconds: {example}."
         )
     baseline = _times(flag("baseline"), baseline)
-    windows = {str(k): _times(f"The window {k!r}", own) for k, own in windows.items()}
-    spelt = [f"{name} ({low:g} to {high:g} s)" for name, (low, high) in windows.items()]
+    windows = {
+        str(name): _times(f"The window {name!r}", times)
+        for name, times in windows.items()
+    }
+    described = [
+        f"{name} ({low:g} to {high:g} s)" for name, (low, high) in windows.items()
+    ]
     methods = (
-        f"The event-related power was the band's mean power in {', '.join(spelt)} "
+        f"The event-related power was the band's mean power in {', '.join(described)} "
         f"around {listing(events, 100) or 'each event'}, in dB over that from "
         f"{baseline[0]:g} to {baseline[1]:g} s."
     )
@@ -184,6 +206,7 @@ def _power_change(
 
 
 def _times(name: str, given: Any) -> Band:
+    """Check and return ``(tmin, tmax)`` in seconds; ``name`` begins any error."""
     ends = list(given) if isinstance(given, Iterable) else []
     are_numbers = all(isinstance(end, Real) and isfinite(end) for end in ends)
     if len(ends) != 2 or not are_numbers or ends[0] >= ends[1]:
