@@ -1,4 +1,8 @@
-"""A study's terms, tested in networks, nodes and regions."""
+"""Tests of a study's terms, in edges, nodes and regions.
+
+doc/methods.rst describes the linear model (label ``model``), and the bounds for the
+correction's error (label ``uncertainty``).
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,11 +28,12 @@ from ._losses import loss_bias, unequal_losses
 from ._results import mean_of
 from ._uncertainty import Bias, correction_bias, shape_bias
 
-#: The networks and measures that a group compares, and what a reader calls them.
+#: The networks that are tested in each edge, with their titles.
 NETWORKS = {
     "cross_corrected": "Corrected cross-frequency network",
     "harmonic_corrected": "Corrected harmonic-band network",
 }
+#: The measures that are tested in each node, with their titles.
 MEASURES = {
     "power_corrected": "The power without the harmonic",
     **{name: (SIZE | DESCRIBED)[name][0] for name in SHAPE},
@@ -37,7 +42,7 @@ N_PERMUTATIONS = 2000
 
 
 def tested_by_node(entries: Entries) -> dict[str, str]:
-    """Return what is tested in each node, and what a reader calls it."""
+    """Return the title of each measure that is tested in every node, by its column."""
     return MEASURES | {
         f"{name}_corrected": f"{title} without the harmonic"
         for name, (title, _) in entries.further.items()
@@ -50,33 +55,35 @@ class Contrast:
 
     term: Hypothesis
     covariates: tuple[str, ...]
-    #: Those that count.
+    #: The entries of the people who take part in the test.
     entries: Entries
+    #: The test of the edges, for each key of ``NETWORKS``.
     networks: dict[str, TermTest]
-    #: By network, (entry, node, node): the values that were tested, at one noise floor.
+    #: By network, the tested values at one noise floor: (n_entries, n_nodes, n_nodes).
     tested: dict[str, Array]
-    #: The significant edges, every node's test of each measure, and the effects
-    #: before and after the correction in each region.
+    #: A row for each significant edge.
     edges: DataFrame
+    #: A row for each measure and *node*, significant or not.
     regions: DataFrame
+    #: The effects before and after the correction, in each region of interest.
     effects: DataFrame
-    #: The people who lack the sessions for it.
+    #: The people who are left out, as they lack a recording at one of the levels.
     without: list[str]
     n_permutations: int
 
     @property
     def variables(self) -> DataFrame:
-        """The term's columns of the entries."""
+        """The columns of the entries' table that make up the term."""
         return self.entries.table[list(self.term.variables)]
 
     @property
     def has_number(self) -> bool:
-        """Whether its effect is a slope."""
+        """Whether the term has a numeric variable, so that its effect is a slope."""
         return any(dtype != "category" for dtype in self.variables.dtypes)
 
     @property
     def levels(self) -> list[str]:
-        """Its levels, if it is one factor."""
+        """The term's levels in order if it is a single factor, and else empty."""
         if len(self.term.variables) > 1 or self.has_number:
             return []
         return list(self.variables.iloc[:, 0].sort_values().unique())
@@ -85,8 +92,13 @@ class Contrast:
 def contrasts(
     design: Plan, entries: Entries, n_permutations: int = N_PERMUTATIONS
 ) -> Iterator[Contrast]:
-    """Test each term, or each pair of a column's levels, allowing for all pairs."""
-    name, table = design.terms[0][0], entries.table
+    """Yield the tests of each term of a design.
+
+    Without a formula, the levels of a factor are compared in pairs, and the p-values
+    are multiplied by the number of pairs.
+    """
+    name = design.terms[0][0]
+    table = entries.table
     tables = [table]
     if name in design.levels and not design.formula:
         tables = [
@@ -94,6 +106,7 @@ def contrasts(
             for pair in combinations(design.levels[name], 2)
         ]
         tables = [pair.dropna(subset=name) for pair in tables]
+    # Bonferroni's correction needs smaller p-values, and so more permutations.
     test = Test(n_permutations=n_permutations * min(len(tables), 5))
     for table in tables:
         with muted():  # the answer says what cannot be significant
@@ -103,18 +116,26 @@ def contrasts(
 def _tested(
     design: Plan, entries: Entries, test: Test, n_pairs: int
 ) -> Iterator[Contrast]:
-    table, people = entries.table, entries.names.factorize()[0]
+    """Yield the tests of each term, with p-values that allow for ``n_pairs``."""
+    table = entries.table
+    people = entries.names.factorize()[0]
     if design.formula:
         terms = [*design.terms, *((name,) for name in design.covariates)]
-        columns = Design.of(table, list(dict.fromkeys(terms)), people)
+        model = Design.of(table, list(dict.fromkeys(terms)), people)
     else:
-        columns = Design.beside(table, design.terms[0][0], people)
-    hypotheses = [h for h in columns.hypotheses() if h.variables in design.terms]
+        model = Design.beside(table, design.terms[0][0], people)
+    hypotheses = [term for term in model.hypotheses() if term.variables in design.terms]
 
-    def adjusted(found: TermTest) -> TermTest:
-        p = np.minimum(n_pairs * found.pvalues, 1)
-        least = n_pairs * found.smallest_pvalue
-        return replace(found, pvalues=p, significant=p <= 0.05, smallest_pvalue=least)
+    def adjusted(result: TermTest) -> TermTest:
+        """Apply Bonferroni's correction for the number of pairs of levels."""
+        pvalues = np.minimum(n_pairs * result.pvalues, 1)
+        smallest = n_pairs * result.smallest_pvalue
+        return replace(
+            result,
+            pvalues=pvalues,
+            significant=pvalues <= 0.05,
+            smallest_pvalue=smallest,
+        )
 
     networks, cohorts = {}, {}
     for key in NETWORKS:
@@ -122,68 +143,84 @@ def _tested(
         cohort = cohorts[key] = Cohort.of({key: graphs}, key, None)
         bias = partial(_edge_bias, cohort) if key == "harmonic_corrected" else None
         networks[key] = network_model(
-            cohort, columns, hypotheses, test, bias=bias, may_repeat=True
+            cohort, model, hypotheses, test, bias=bias, may_repeat=True
         )
+    # The correction's residual bias widens the intervals of the corrected coupling.
     cross = cohorts["cross_corrected"]
-    residual = np.array([node_means(residual_power(one)) for one in cross.graphs])
-    doubt = entries.in_regions(averaged(residual, cross.owners))
-    by_node, by_region = cache(entries.by_node), cache(entries.by_region)
+    residual = np.array([node_means(residual_power(graph)) for graph in cross.graphs])
+    residual_by_region = entries.in_regions(averaged(residual, cross.owners))
+    by_node = cache(entries.by_node)
+    by_region = cache(entries.by_region)
 
     def tests_of(
         term: Hypothesis, measures: Iterable[str], values: Callable[[str], Array]
     ) -> dict[str, TermTest]:
         """Test the measures that enough people have; a note tells of the others."""
-        tests, losses = {}, unequal_losses(term, entries.people)
+        tests = {}
+        losses = unequal_losses(term, entries.people)
         of_correction = cache(partial(_correction_bias, term, values))
-        for measure in (one for one in measures if np.isfinite(values(one)).any()):
-            doubts = [doubt] * (
-                measure in ("coupling_corrected", "coupling_difference")
-            )
+        for measure in measures:
+            if not np.isfinite(values(measure)).any():
+                continue
+            has_residual = measure in ("coupling_corrected", "coupling_difference")
+            doubts = [residual_by_region] if has_residual else []
             bias = loss_bias(measure, values(measure), losses)
             bias = bias + np.nan_to_num(_bias(term, measure, values, of_correction))
-            found = with_zeros(test.of(term, values(measure), doubts, bias=bias))
-            if np.isfinite(found.pvalues).any():
-                tests[measure] = adjusted(found)
+            result = with_zeros(test.of(term, values(measure), doubts, bias=bias))
+            if np.isfinite(result.pvalues).any():
+                tests[measure] = adjusted(result)
         return tests
 
-    for term in (one for one in hypotheses if one.name in networks[key]):
-        counts = np.isin(people, term.people)
-        some, nodes = entries.some(table[counts]), []
-        for measure, found in tests_of(term, tested_by_node(entries), by_node).items():
-            figures = _columns(found, some, term.variables, by_node(measure)[counts])
-            nodes.append(DataFrame({"measure": measure, "node": some.nodes} | figures))
-        tests, tested, edges = {}, {}, []
-        for key, cohort in cohorts.items():
-            found = tests[key] = adjusted(networks[key][term.name])
-            values = matched(cohort, None if term.between else people, False)[0]
-            tested[key] = np.tanh(cohort.square(values[counts]))
-            figures = _columns(found, some, term.variables, tested[key])
-            edges.append(
-                edge_table(key, cohort.nodes.names, found.significant, figures)
+    for term in hypotheses:
+        if term.name not in networks["harmonic_corrected"]:  # it cannot be tested
+            continue
+        is_included = np.isin(people, term.people)
+        included = entries.some(table[is_included])
+        node_tables = []
+        for measure, result in tests_of(term, tested_by_node(entries), by_node).items():
+            values = by_node(measure)[is_included]
+            columns = _columns(result, included, term.variables, values)
+            node_tables.append(
+                DataFrame({"measure": measure, "node": included.nodes} | columns)
             )
-        regions = tests_of(term, entries.compared, by_region)
+        edge_tests = {}
+        edge_values = {}
+        edge_tables = []
+        for key, cohort in cohorts.items():
+            result = edge_tests[key] = adjusted(networks[key][term.name])
+            values = matched(cohort, None if term.between else people, False)[0]
+            # tanh undoes Fisher's transform.
+            edge_values[key] = np.tanh(cohort.square(values[is_included]))
+            columns = _columns(result, included, term.variables, edge_values[key])
+            edge_tables.append(
+                edge_table(key, cohort.nodes.names, result.significant, columns)
+            )
+        region_tests = tests_of(term, entries.compared, by_region)
         yield Contrast(
-            term,
-            design.covariates,
-            some,
-            tests,
-            tested,
-            by_pvalue(edges),
-            by_pvalue(nodes),
-            effects_table(term, regions, by_region, entries),
-            sorted(set(entries.names) - set(some.names)),
-            test.n_permutations,
+            term=term,
+            covariates=design.covariates,
+            entries=included,
+            networks=edge_tests,
+            tested=edge_values,
+            edges=by_pvalue(edge_tables),
+            regions=by_pvalue(node_tables),
+            effects=effects_table(term, region_tests, by_region, entries),
+            without=sorted(set(entries.names) - set(included.names)),
+            n_permutations=test.n_permutations,
         )
 
 
-def with_zeros(found: TermTest) -> TermTest:
-    """Report a measure that changes in nobody as no effect, though it has no spread."""
-    effects = found.effect.reshape(len(found.labels), -1)
-    is_zero = (effects == 0).all(axis=0) & np.isnan(found.pvalues)
+def with_zeros(result: TermTest) -> TermTest:
+    """Give an effect of exactly 0 without any spread the p-value 1, in place of NaN.
+
+    Its interval becomes 0 to 0. That is the case for a measure that changes in nobody.
+    """
+    effects = result.effect.reshape(len(result.labels), -1)
+    is_zero = (effects == 0).all(axis=0) & np.isnan(result.pvalues)
     return replace(
-        found,
-        interval=np.where(is_zero, 0, found.interval),
-        pvalues=np.where(is_zero, 1, found.pvalues),
+        result,
+        interval=np.where(is_zero, 0, result.interval),
+        pvalues=np.where(is_zero, 1, result.pvalues),
     )
 
 
@@ -193,9 +230,16 @@ def _bias(
     values: Callable[[str], Array],
     of_correction: Callable[[str], Bias],
 ) -> Array:
-    """Return how far the correction may have moved an effect."""
+    """Return how far below and above an effect the correction's error may put it.
+
+    The shape is (2, n_labels, n_places), where places are nodes or regions. A measure
+    as recorded gets a single 0.
+    """
     if measure in SHAPE:
-        by_chance = values("chance_size") * (measure == "harmonic_size")
+        # Chance raises the size, which has no sign, but not its two signed parts.
+        by_chance = values("chance_size")
+        if measure != "harmonic_size":
+            by_chance = 0 * by_chance
         causes = values("noise_factor"), by_chance, values("power_around_rhythm")
         return shape_bias(term, values(measure), *causes)
     quantity, _, version = measure.rpartition("_")
@@ -207,18 +251,21 @@ def _bias(
 def _correction_bias(
     term: Hypothesis, values: Callable[[str], Array], quantity: str
 ) -> Bias:
+    """Return the bias bounds of a quantity's corrected effect and of its difference."""
     parts = values(f"{quantity}_corrected"), values(f"{quantity}_difference")
     background = values("power_background") if quantity == "power" else 0.0
-    around, doubt = values("power_around_rhythm"), values(f"{quantity}_doubt")
+    around = values("power_around_rhythm")
+    doubt = values(f"{quantity}_doubt")
     return correction_bias(term, *parts, background, around, doubt)
 
 
 def _edge_bias(cohort: Cohort, term: Hypothesis, values: Array) -> Array:
-    """Return the same for each edge of the corrected harmonic-band network."""
+    """Return the bias bounds of each edge of the corrected harmonic-band network."""
     before = cohort.table([graph.uncorrected for graph in cohort.graphs])
-    removed = (
-        0 * cohort.values if before is None else fisher(before) - fisher(cohort.values)
-    )
+    if before is None:
+        removed = 0 * cohort.values
+    else:
+        removed = fisher(before) - fisher(cohort.values)
     return correction_bias(term, values, averaged(removed, cohort.owners)).corrected
 
 
@@ -228,16 +275,22 @@ def effects_table(
     values: Callable[[str], Array],
     entries: Entries,
 ) -> DataFrame:
-    """Return a row for each measure, label and region."""
-    tables, regions = [], list(entries.regions)
-    for measure, found in tests.items():
-        table = (
-            replace(found, names=regions).to_data_frame().drop(columns="significant")
-        )
-        reach = estimate(term, values(measure)).reach[:, np.isfinite(found.pvalues)]
-        reach = np.nan_to_num(reach)
-        table["sampling_low"] = table.effect - reach.ravel()
-        table["sampling_high"] = table.effect + reach.ravel()
+    """Return a term's effects, with a row for each measure, label and region.
+
+    ``low`` and ``high`` include the bounds of any bias, while ``sampling_low`` and
+    ``sampling_high`` are the 95% interval of the sampling error alone.
+    """
+    regions = list(entries.regions)
+    tables = []
+    for measure, result in tests.items():
+        table = replace(result, names=regions).to_data_frame()
+        table = table.drop(columns="significant")
+        half_width = estimate(term, values(measure)).reach[
+            :, np.isfinite(result.pvalues)
+        ]
+        half_width = np.nan_to_num(half_width)
+        table["sampling_low"] = table.effect - half_width.ravel()
+        table["sampling_high"] = table.effect + half_width.ravel()
         table.insert(0, "measure", measure)
         tables.append(table.assign(unit=entries.compared[measure][1]))
     table = concat(tables, ignore_index=True) if tables else DataFrame()
@@ -247,19 +300,24 @@ def effects_table(
 def _columns(
     test: TermTest, entries: Entries, variables: tuple[str, ...], values: Array
 ) -> dict[str, Array]:
-    """Return the mean, or that of each of two levels, and the test's figures."""
-    column, out = entries.table[variables[0]], {"mean": mean_of(values)}
-    if len(variables) == 1 == len(test.labels) and column.dtype == "category":
-        codes = column.cat.remove_unused_categories().cat.codes.to_numpy()
+    """Return the columns of a table of nodes or edges: means, and the test's results.
+
+    ``values`` has the entries on its first axis. A factor of two levels gets the mean
+    at each level, and any other term the mean of all entries.
+    """
+    variable = entries.table[variables[0]]
+    columns = {"mean": mean_of(values)}
+    if len(variables) == 1 and len(test.labels) == 1 and variable.dtype == "category":
+        codes = variable.cat.remove_unused_categories().cat.codes.to_numpy()
         first, second = (mean_of(values[codes == code]) for code in (0, 1))
-        out = {"first": first, "second": second}
-    figures = {"pvalue": test.pvalues, "effect_size": test.effect_size}
-    if len(test.labels) > 1:
-        out |= {"t": np.nan * test.statistic, "F": test.statistic, **figures}
+        columns = {"first": first, "second": second}
+    common = {"pvalue": test.pvalues, "effect_size": test.effect_size}
+    if len(test.labels) > 1:  # an omnibus test has an F, and no single effect
+        columns |= {"t": np.nan * test.statistic, "F": test.statistic, **common}
     else:
-        out |= {"t": test.statistic, **figures, "effect": test.effect}
-        out |= zip(("low", "high"), test.interval, strict=True)
-    return out | {"dof": test.dof, "n_people": test.n_people}
+        columns |= {"t": test.statistic, **common, "effect": test.effect}
+        columns |= zip(("low", "high"), test.interval, strict=True)
+    return columns | {"dof": test.dof, "n_people": test.n_people}
 
 
 def by_pvalue(tables: Sequence[DataFrame]) -> DataFrame:
@@ -271,7 +329,11 @@ def by_pvalue(tables: Sequence[DataFrame]) -> DataFrame:
 def edge_table(
     key: str, names: Sequence[str], chosen: Array, columns: Mapping[str, Array]
 ) -> DataFrame:
-    """Return a row for each chosen edge of a network, with some matrices' values."""
+    """Return a row for each edge of a network that is true in ``chosen``.
+
+    ``chosen`` and the values of ``columns`` have shape (n_nodes, n_nodes). Only the
+    cross-frequency networks are directed; any other lists each pair once.
+    """
     rows = edge_rows(names, chosen if "cross" in key else np.triu(chosen), columns)
     rows.insert(0, "network", key)
     return rows

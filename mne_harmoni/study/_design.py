@@ -1,4 +1,7 @@
-"""Whose each recording is, and what a study tests."""
+"""A study's design: the person and the levels of each recording, and the terms.
+
+The section "Comparisons" of doc/studies.rst gives the rules.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -20,46 +23,58 @@ from ._tables import categories_of, coded, is_numeric, numbers_in
 
 Regions: TypeAlias = Mapping[str, str | Sequence[str]] | None
 
-#: The region of all nodes.
+#: The name of the region that holds all nodes.
 WHOLE = "all"
+#: Matches ``score(name)`` in a formula, where the name may be in backticks.
 _SCORE_IN_MODEL = re.compile(r"\bscore\((`[^`]*`|[^()]+)\)")
 
 
 @dataclass(frozen=True)
 class Member:
-    """One recording's levels and scores, and the numbers that are only allowed for."""
+    """One recording's values in the design."""
 
+    #: By tested column: the level of a factor, or the number of a score.
     values: dict[str, str | float]
+    #: By column that is only allowed for: its number.
     covariates: dict[str, float]
 
     @property
     def level(self) -> str:
-        """Its levels as one name; empty if there are only scores."""
+        """The levels of all factors as one name; empty if there are only scores."""
         return ", ".join(v for v in self.values.values() if isinstance(v, str))
 
 
 def mean_member(members: Sequence[Member | None]) -> Member | None:
-    """Return recordings that agree in all that is tested as one, if they are tested."""
-    if (first := members[0]) is None:
+    """Merge recordings that have the same tested values, averaging their covariates.
+
+    The result is None if the first recording is in no test.
+    """
+    first = members[0]
+    if first is None:
         return None
-    means = {k: fmean(m.covariates[k] for m in members if m) for k in first.covariates}
+    means = {
+        name: fmean(member.covariates[name] for member in members if member)
+        for name in first.covariates
+    }
     return Member(first.values, means)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The people, and any terms that are tested."""
+    """The design of a study: its people, and any terms that are tested."""
 
-    #: Of the recordings whose person is known.
+    #: The person of each recording, where that is known.
     people: dict[Input, str]
+    #: Each term is a tuple of column names, several for an interaction.
     terms: tuple[Term, ...] = ()
     #: None if one column is compared, two levels at a time.
     formula: str | None = None
-    #: Of each factor, the reference first.
+    #: The levels of each factor, the reference first.
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     covariates: tuple[str, ...] = ()
+    #: The values of each recording that is tested.
     members: dict[Input, Member] = field(default_factory=dict)
-    #: Why each other recording is in no test.
+    #: Why each of the remaining recordings is in no test.
     reasons: dict[Input, str] = field(default_factory=dict)
     #: The names or patterns of each region's nodes.
     regions: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -73,16 +88,26 @@ def make_design(
     covariates: Sequence[str],
     formula: str | None = None,
 ) -> Plan:
-    """Match recordings with rows, and name what has no match."""
+    """Match the recordings with the rows of a design table, and settle the terms.
+
+    Either ``column`` or ``formula`` says what is tested; with neither, the plan holds
+    only the people, unless several conditions can be compared. ``levels`` chooses and
+    orders the levels of the factors. A recording without a row, a value or a chosen
+    level is in no test, and ``Plan.reasons`` says why.
+    """
     if column and formula:
         raise InputError(f"Give {flag('model')} or {flag('compare')}, not both.")
     # One recording's conditions, or a single condition, leave nothing to compare.
     conditions = [run.condition for run in inputs if run.condition]
     if len(set(conditions)) > 1 and len({run.path for run in inputs}) > 1:
         column = column or "condition"
-    marked = [name for name in (column, *covariates) if name and name != _bare(name)]
-    marked += _SCORE_IN_MODEL.findall(formula or "")
-    scores = {column_key(_bare(name).strip("`")) for name in marked}
+
+    # Read the terms. A column written as score(name) is a score whatever it holds.
+    marked_as_score = [
+        name for name in (column, *covariates) if name and name != _bare(name)
+    ]
+    marked_as_score += _SCORE_IN_MODEL.findall(formula or "")
+    scores = {column_key(_bare(name).strip("`")) for name in marked_as_score}
     covariates = tuple(dict.fromkeys(column_key(_bare(name)) for name in covariates))
     terms: list[Term] = [(_bare(column),)] if column else []
     factors: set[str] = set()
@@ -103,37 +128,44 @@ def make_design(
             f"Name what to test, with {flag('compare')} or {flag('model')}."
         )
 
+    # Find each recording's row, and keep the recordings that have every value.
     needed = [*keys.values(), *allowed_for]
-    people, facts = facts_of(inputs, table, needed)
-    reasons = {run: "no row in the design table" for run in inputs if run not in facts}
-    facts = _complete(facts, needed, reasons)
-    spellings, orders = {}, categories_of(table) if isinstance(table, DataFrame) else {}
+    people, rows = facts_of(inputs, table, needed)
+    reasons = {run: "no row in the design table" for run in inputs if run not in rows}
+    rows = _complete(rows, needed, reasons)
+
+    # Settle which columns are factors, and their levels. ``spellings`` maps each
+    # factor to its levels, and each level's token to the text that is shown.
+    orders = categories_of(table) if isinstance(table, DataFrame) else {}
+    spellings = {}
     for name, key in keys.items():
         if key in scores:
             continue
-        values = [row[key] for row in facts.values()]
+        values = [row[key] for row in rows.values()]
         is_factor = name in factors or key in orders or not _is_score(key, values)
         chosen = list(levels)
         if formula:  # the levels may be of any factor, but not of a score
-            known = set(map(token, values)) if is_factor else set()
-            chosen = [level for level in levels if token(level) in known]
-        if key == "condition":
-            chosen = chosen or ([] if key in orders else conditions)
+            tokens = set(map(token, values)) if is_factor else set()
+            chosen = [level for level in levels if token(level) in tokens]
+        if key == "condition" and not chosen and key not in orders:
+            chosen = conditions
         if chosen or is_factor:
             order = orders.get(key, [])
-            spellings[name] = _levels(name, facts, people, chosen, bool(formula), order)
-    known = {key for spelling in spellings.values() for key in spelling}
-    if spare := [level for level in levels if token(level) not in known]:
-        raise InputError(f"No factor of the model has the levels {listing(spare)}.")
+            spellings[name] = _levels(name, rows, people, chosen, bool(formula), order)
+    tokens = {key for spelling in spellings.values() for key in spelling}
+    unknown = [level for level in levels if token(level) not in tokens]
+    if unknown:
+        raise InputError(f"No factor of the model has the levels {listing(unknown)}.")
     for name, spelling in spellings.items():
-        for run, row in facts.items():
+        for run, row in rows.items():
             if token(row[keys[name]]) not in spelling:
                 reasons[run] = f"the level {row[keys[name]]!r} of {name} was not chosen"
-    facts = {run: row for run, row in facts.items() if run not in reasons}
+    rows = {run: row for run, row in rows.items() if run not in reasons}
 
-    members = {run: Member({}, {}) for run in facts}
+    # Give each recording its levels, scores and covariates.
+    members = {run: Member({}, {}) for run in rows}
     for name, key in keys.items():
-        values = [row[key] for row in facts.values()]
+        values = [row[key] for row in rows.values()]
         if name in spellings:
             for member, value in zip(members.values(), values, strict=True):
                 member.values[name] = spellings[name][token(value)]
@@ -144,13 +176,17 @@ def make_design(
         for member, number in zip(members.values(), numbers, strict=True):
             member.values[name] = number
     for name in allowed_for:
-        numbers = coded(name, [row[name] for row in facts.values()])
+        numbers = coded(name, [row[name] for row in rows.values()])
         if name not in scores:
             _refuse_codes(name, numbers, compared=False)
         for member, number in zip(members.values(), numbers, strict=True):
             member.covariates[name] = number
-    found = {name: tuple(spelling.values()) for name, spelling in spellings.items()}
-    return Plan(people, tuple(terms), formula, found, covariates, members, reasons)
+    factor_levels = {
+        name: tuple(spelling.values()) for name, spelling in spellings.items()
+    }
+    return Plan(
+        people, tuple(terms), formula, factor_levels, covariates, members, reasons
+    )
 
 
 def _bare(column: str) -> str:
@@ -159,48 +195,58 @@ def _bare(column: str) -> str:
 
 
 def check_regions(regions: Regions) -> dict[str, tuple[str, ...]]:
-    """Return the regions of interest in their plain form."""
+    """Check the regions of interest, and return their nodes' names or patterns."""
     if not isinstance(regions, Mapping | None):
         raise TypeError(
             f"regions must be a dict such as {{'back': ['O1', 'O2']}}; got {regions!r}."
         )
-    out = {
+    patterns = {
         str(name): words("A region", nodes) for name, nodes in (regions or {}).items()
     }
-    if WHOLE in out or not all([*out, *out.values()]):
+    if WHOLE in patterns or "" in patterns or not all(patterns.values()):
         raise InputError(
             f"Each region needs some nodes, and a name other than {WHOLE!r}."
         )
-    return out
+    return patterns
 
 
 def _complete(
-    facts: dict[Input, Row], columns: Collection[str], reasons: dict[Input, str]
+    rows: dict[Input, Row], columns: Collection[str], reasons: dict[Input, str]
 ) -> dict[Input, Row]:
-    """Return the recordings that have a value in each column."""
+    """Return the rows with a value in every column; add the rest to ``reasons``."""
     for name in columns:
-        if not any(name in row for row in facts.values()):
+        if not any(name in row for row in rows.values()):
             raise InputError(
                 f"There is no column {name!r}, in a design table or the files' names."
             )
         reasons |= {
-            run: f"no value of {name}" for run in facts if not has(facts[run], name)
+            run: f"no value of {name}" for run in rows if not has(rows[run], name)
         }
-        if lacking := [run.stem for run in facts if not has(facts[run], name)]:
+        lacking = [run.stem for run in rows if not has(rows[run], name)]
+        if lacking:
             warn(f"Not compared, for lack of {name!r}: {listing(lacking)}.")
-    return {run: row for run, row in facts.items() if run not in reasons}
+    return {run: row for run, row in rows.items() if run not in reasons}
 
 
 def _is_score(key: str, values: Sequence[str]) -> bool:
-    counted = key == "condition" or any(key in names for names in ENTITIES.values())
-    return not counted and len(set(map(token, values))) > 2 and is_numeric(values)
+    """Tell whether a column is a score: numeric, with three or more distinct values.
+
+    Conditions and BIDS entities such as the session or the run are labels, even if they
+    are numbers.
+    """
+    is_label = key == "condition" or any(key in names for names in ENTITIES.values())
+    return not is_label and len(set(map(token, values))) > 2 and is_numeric(values)
 
 
 def _refuse_codes(column: str, numbers: Sequence[float], compared: bool) -> None:
-    """Refuse a few whole numbers that recur. Two are alike as groups and as a score."""
+    """Refuse a column of a few recurring whole numbers, which may be groups or a score.
+
+    Two distinct numbers pass, since they give the same test either way. ``compared``
+    tells whether the column is that of ``compare``, which changes the advice.
+    """
     codes = sorted(set(numbers))
-    few = 2 < len(codes) <= min(MOST_CODES, len(numbers) / 2)
-    if few and all(code.is_integer() for code in codes):
+    are_few = 2 < len(codes) <= min(MOST_CODES, len(numbers) / 2)
+    if are_few and all(code.is_integer() for code in codes):
         as_groups = f"put C({column}) into {flag('model')}"
         if compared:
             as_groups = f"name them with {flag('levels')}"
@@ -213,27 +259,34 @@ def _refuse_codes(column: str, numbers: Sequence[float], compared: bool) -> None
 
 def _levels(
     column: str,
-    facts: dict[Input, Row],
+    rows: dict[Input, Row],
     people: dict[Input, str],
     chosen: Sequence[str],
     in_model: bool,
     order: Sequence[str],
 ) -> dict[str, str]:
-    """Return the levels in their order, each by its token; ``order`` is the table's."""
-    found: dict[str, str] = {}
-    having: dict[str, set[object]] = {}
-    for run, row in facts.items():
+    """Return a factor's levels in order, as a map from their tokens to their texts.
+
+    A token is a level's form that no spreadsheet changes; see ``_rows.token``. The
+    levels are ``chosen`` if any are. Otherwise they are all that occur, first in the
+    ``order`` of a categorical column, and then sorted.
+    """
+    present: dict[str, str] = {}
+    people_at: dict[str, set[object]] = {}
+    for run, row in rows.items():
         value = row[column_key(column)]
-        found.setdefault(token(value), value)
-        having.setdefault(token(value), set()).add(people.get(run, run.path))
-    keys = [*map(token, order), *sorted(found, key=level_order)]
-    found = {key: found[key] for key in keys if key in found}
-    levels = {token(level): level for level in chosen} or found
-    if in_model and len(levels) == 1:  # that names only the reference
-        levels |= {key: found[key] for key in found if key not in levels}
-    thin = len(levels) > 2 and any(len(having.get(key, ())) < 2 for key in levels)
-    if len(levels) < 2 or thin or not set(levels) <= set(found):
-        counts = [f"{found[key]} ({len(having[key])})" for key in found]
+        present.setdefault(token(value), value)
+        people_at.setdefault(token(value), set()).add(people.get(run, run.path))
+    keys = [*map(token, order), *sorted(present, key=level_order)]
+    present = {key: present[key] for key in keys if key in present}
+    levels = {token(level): level for level in chosen} or present
+    if in_model and len(levels) == 1:  # a single level names only the reference
+        levels |= {key: present[key] for key in present if key not in levels}
+    has_rare_level = len(levels) > 2 and any(
+        len(people_at.get(key, ())) < 2 for key in levels
+    )
+    if len(levels) < 2 or has_rare_level or not set(levels) <= set(present):
+        counts = [f"{present[key]} ({len(people_at[key])})" for key in present]
         raise InputError(
             f"A comparison needs two levels of {column!r} or more, each with two "
             f"people. It has {listing(counts)}. Choose them with {flag('levels')}."

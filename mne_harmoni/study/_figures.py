@@ -34,16 +34,22 @@ from ._spectra import (
     with_spectra,
 )
 
-_ALPHA = 6, 14  # Hz; a rhythm outside goes by no name
+_ALPHA = 6, 14  # Hz; captions call a rhythm in this range "alpha", and any other "peak"
 
 
 def add_spectra(page: Section, entries: Entries, variables: DataFrame) -> None:
-    """Add the spectra at the levels of any factors among the entries' ``variables``."""
-    if (spectra := in_hertz(entries)) is None:
+    """Add the spectra before and after the correction to a section of the report.
+
+    There is a spectrum for each combination of the levels of the factors among
+    ``variables``, which are columns of the entries' table.
+    """
+    spectra = in_hertz(entries)
+    if spectra is None:
         return
     factors = variables.select_dtypes("category")
     levels = _levels(spectra, entries, factors)
-    if not (n_people := _n_people(spectra, entries)):
+    n_people = _n_people(spectra, entries)
+    if not n_people:
         return
     regions = {
         "all nodes" if name == WHOLE else name: {
@@ -61,8 +67,9 @@ def add_spectra(page: Section, entries: Entries, variables: DataFrame) -> None:
     )
     if entries.names.duplicated().any() and len(levels) > 1:
         caption += " The errors are between people, and so overstate those of a change."
-    if lacking := entries.names.nunique() - n_people:
-        caption += f" Left out, as a spectrum was not saved: {_people(lacking)}."
+    n_lacking = entries.names.nunique() - n_people
+    if n_lacking:
+        caption += f" Left out, as a spectrum was not saved: {_people(n_lacking)}."
     page.figure(
         "Spectra before and after",
         partial(draw_spectra, spectra.x, regions, band, entries.power_unit),
@@ -74,24 +81,31 @@ def add_spectra(page: Section, entries: Entries, variables: DataFrame) -> None:
 def _add_aligned(
     page: Section, entries: Entries, factors: DataFrame, with_spectrum: int
 ) -> None:
+    """Add the spectra against multiples of each person's peak frequency.
+
+    ``with_spectrum`` is the number of people who have a spectrum, with a peak or not.
+    """
     spectra = in_multiples(entries)
-    if spectra is None or not (n_people := _n_people(spectra, entries)):
+    if spectra is None:
         return
-    levels = {
-        level: people
-        for level, values in _levels(spectra, entries, factors).items()
-        if len(people := complete(values[:, 0]))
-    }
+    n_people = _n_people(spectra, entries)
+    if not n_people:
+        return
+    levels = {}
+    for level, values in _levels(spectra, entries, factors).items():
+        people = complete(values[:, 0])  # region 0 is that of all nodes
+        if len(people):
+            levels[level] = people
     results = with_spectra(entries)
     centres = [np.mean(result.fundamental) for result in results]
     is_alpha = _ALPHA[0] <= min(centres) and max(centres) <= _ALPHA[1]
     rhythm = "alpha" if is_alpha else "peak"
     n = results[0].graphs["cross"].attrs["ratio"][1]
-    bumps = {
-        level: bump
-        for level, people in levels.items()
-        if (bump := above_feet(spectra.x, people, n))
-    }
+    bumps = {}
+    for level, people in levels.items():
+        bump = above_feet(spectra.x, people, n)
+        if bump:
+            bumps[level] = bump
     caption = (
         f"Over all nodes, with each person's frequencies divided by their own {rhythm} "
         "frequency: the mean over people and its standard error."
@@ -111,9 +125,14 @@ def _add_aligned(
 
 
 def _levels(spectra: Spectra, entries: Entries, factors: DataFrame) -> dict[str, Array]:
+    """Return the spectra at each level, by the level's name in the figure.
+
+    Each has shape (n_people, n_regions, 2, n_freqs): as recorded, and without the
+    harmonic.
+    """
     levels = by_level(spectra, entries, factors)
     names = [", ".join(map(short, cell)) or "everyone" for cell in levels]
-    if len(set(names)) < len(names):  # they differ only in what was cut out
+    if len(set(names)) < len(names):  # shortening has made two names alike
         names = [", ".join(cell) for cell in levels]
     return dict(zip(names, levels.values(), strict=True))
 
@@ -125,44 +144,51 @@ def _n_people(spectra: Spectra, entries: Entries) -> int:
 
 
 def _people(count: int) -> str:
+    """Return a number of people in words, such as "nobody" or "3 people"."""
     return {0: "nobody", 1: "1 person"}.get(count, f"{count} people")
 
 
 def _heights(bumps: Mapping[str, tuple[Array, Array]], n: int) -> str:
+    """List each level's mean height of the bump at multiple ``n``, before and after."""
     texts = []
-    for level, (x, people) in bumps.items():
-        before, after = people[..., np.abs(x - n).argmin()].mean(axis=0)
+    for level, (multiples, people) in bumps.items():
+        before, after = people[..., np.abs(multiples - n).argmin()].mean(axis=0)
         texts.append(f"{before:.2f} and {after:.2f} dB ({level})")
     return "; ".join(texts)
 
 
-def node_effects(found: Contrast, everyone: Entries) -> NodeEffects | None:
-    """Return a term's effect on each node's power, if that is compared."""
-    tested = found.regions[found.regions.measure == "power_corrected"]
+def node_effects(contrast: Contrast, everyone: Entries) -> NodeEffects | None:
+    """Return a term's effect on each node's power, or None if power is not compared.
+
+    ``everyone`` holds all entries of the study.
+    """
+    tested = contrast.regions[contrast.regions.measure == "power_corrected"]
     if tested.empty:
         return None
-    # The term has rows for all at its levels, even for those who lack a session.
-    rows = np.ones(len(everyone.table), bool)
-    for name, column in found.entries.table.select_dtypes("category").items():
-        rows &= everyone.table[name].isin(column.cat.categories).to_numpy()
+    # The term's hypothesis expects every entry at its levels, even those of people who
+    # lack a session, while the contrast holds only the entries that were tested.
+    at_levels = np.ones(len(everyone.table), bool)
+    for name, column in contrast.entries.table.select_dtypes("category").items():
+        at_levels &= everyone.table[name].isin(column.cat.categories).to_numpy()
     effects = [
-        estimate(found.term, everyone.by_node(f"power_{version}")[rows]).effect
+        estimate(contrast.term, everyone.by_node(f"power_{version}")[at_levels]).effect
         for version in VERSIONS
     ]
     return NodeEffects(
         everyone.nodes,
-        found.term.labels,
+        contrast.term.labels,
         np.stack(effects, axis=1),
         np.isin(everyone.nodes, tested.node[tested.pvalue <= 0.05]),
-        "dB" + " per unit" * found.has_number,
+        "dB per unit" if contrast.has_number else "dB",
     )
 
 
-def add_node_effects(page: Section, found: Contrast, everyone: Entries) -> None:
-    """Add the effect on power in each node, where the nodes lie if that is known."""
-    if (effects := node_effects(found, everyone)) is None:
+def add_node_effects(page: Section, contrast: Contrast, everyone: Entries) -> None:
+    """Add a figure of the effect on each node's power, as a map if places are known."""
+    effects = node_effects(contrast, everyone)
+    if effects is None:
         return
-    draw, marks, remark = _map_of(effects, found.entries)
+    draw, marks, remark = _map_of(effects, contrast.entries)
     what = "the term as a whole" if len(effects.labels) > 1 else "the effect"
     page.figure(
         "The effect on power by node",
@@ -177,31 +203,42 @@ def add_node_effects(page: Section, found: Contrast, everyone: Entries) -> None:
 def _map_of(
     effects: NodeEffects, entries: Entries
 ) -> tuple[Callable[[], Figure], str, str]:
-    """Return how to draw the nodes, what marks them, and what else a reader needs."""
-    results = [result for one in entries.people for result in one.results]
+    """Choose how to draw the nodes: on the cortex, on the scalp, or in rows.
+
+    The scalp is chosen if over half of the nodes have a place on it. Returns the
+    function that draws, the name of the marks of significance, and a remark for the
+    caption.
+    """
+    results = [result for person in entries.people for result in person.results]
     for result in results:
-        labels = {one.name: one for one in result.labels or ()}
+        labels = {label.name: label for label in result.labels or ()}
         if labels.keys() >= set(effects.nodes):
-            own = [labels[name] for name in effects.nodes]
-            if has_cortex(own):
-                remark = (
-                    f"On the cortex of {own[0].subject}; grey has no label or test."
-                )
-                return partial(draw_on_cortex, effects, own), "Outlines", remark
+            node_labels = [labels[name] for name in effects.nodes]
+            if has_cortex(node_labels):
+                subject = node_labels[0].subject
+                remark = f"On the cortex of {subject}; grey has no label or test."
+                return partial(draw_on_cortex, effects, node_labels), "Outlines", remark
             break
     known = np.isfinite(effects.values).all(axis=(0, 1))
     names = [effects.nodes[k] for k in np.flatnonzero(known)]
-    maps = [(r.info, scalp_places(r.info, names)) for r in results if r.info]
-    placed = [
-        {name for places in types.values() for place in places for name in place}
-        for _, types in maps
+    layouts = [
+        (result.info, scalp_places(result.info, names))
+        for result in results
+        if result.info
     ]
-    if 2 * len(most := max(placed, key=len, default=set())) <= len(effects.nodes):
+    placed = [
+        {name for places in by_type.values() for place in places for name in place}
+        for _, by_type in layouts
+    ]
+    # The recording that places the most channels lends its layout to the topomap.
+    shown = max(placed, key=len, default=set())
+    if 2 * len(shown) <= len(effects.nodes):
         return partial(draw_in_rows, effects), "Dots", "Grey nodes have no test."
-    info, types = maps[placed.index(most)]
+    info, by_type = layouts[placed.index(shown)]
     remarks = []
-    if sum(map(len, types.values())) < len(most):
+    if sum(map(len, by_type.values())) < len(shown):
         remarks.append("Channels at one place are averaged, and marked if either is.")
-    if others := [name for name in effects.nodes if name not in most]:
-        remarks.append(f"Not shown, for want of a place or a test: {listing(others)}.")
+    hidden = [name for name in effects.nodes if name not in shown]
+    if hidden:
+        remarks.append(f"Not shown, for want of a place or a test: {listing(hidden)}.")
     return partial(draw_on_scalp, effects, info, names), "White dots", " ".join(remarks)

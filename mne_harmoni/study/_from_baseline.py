@@ -1,4 +1,4 @@
-"""The event-related change of power itself: its mean in each condition, against 0."""
+"""Tests of the mean event-related change of power against 0, in each condition."""
 
 from functools import cache
 
@@ -13,34 +13,43 @@ from ._contrasts import N_PERMUTATIONS, effects_table, with_zeros
 from ._entries import VERSIONS, Entries
 from ._uncertainty import correction_bias
 
+#: What stands in the column ``term`` of the effects' table for these tests.
 TERM = "from baseline"
 
 
 def from_baseline(entries: Entries) -> DataFrame | None:
-    """Return rows as of a term's effects, whose labels are the conditions."""
+    """Return the event-related changes as rows of the effects' table.
+
+    A row's label is its condition, or "mean" in a study without factors. The result is
+    None if no change was measured in at least two people.
+    """
     quantities = [name for name in entries.further if name.startswith(EVENT_RELATED)]
     tables = []
     for cell, rows in entries.table.groupby(entries.cells, sort=False):
-        own = entries.some(rows)
-        if quantities and own.names.nunique() > 1:
-            tables.append(_of_condition(own, quantities).assign(label=cell or "mean"))
+        in_condition = entries.some(rows)
+        if quantities and in_condition.names.nunique() > 1:
+            table = _of_condition(in_condition, quantities)
+            tables.append(table.assign(label=cell or "mean"))
     tables = [table for table in tables if len(table)]
     return concat(tables, ignore_index=True).assign(term=TERM) if tables else None
 
 
 def _of_condition(entries: Entries, quantities: list[str]) -> DataFrame:
-    (mean,) = Design.of(entries.table, [()], entries.names.factorize()[0]).hypotheses()
-    test, values, tests = (
-        Test(n_permutations=N_PERMUTATIONS),
-        cache(entries.by_region),
-        {},
-    )
+    """Test each quantity's mean over one condition's people, in every region."""
+    people = entries.names.factorize()[0]
+    # The empty term is the intercept.
+    (mean,) = Design.of(entries.table, [()], people).hypotheses()
+    test = Test(n_permutations=N_PERMUTATIONS)
+    values = cache(entries.by_region)
+    tests = {}
     for name in quantities:
-        parts = values(f"{name}_corrected"), values(f"{name}_difference")
-        bias = correction_bias(mean, *parts, doubt=values(f"{name}_doubt"))
+        corrected, removed = values(f"{name}_corrected"), values(f"{name}_difference")
+        bias = correction_bias(mean, corrected, removed, doubt=values(f"{name}_doubt"))
+        # The value as recorded has no bias from the correction.
         for version, bound in zip(VERSIONS, (None, *bias), strict=True):
             with muted():  # the answer gives the p-values
-                found = test.of(mean, values(f"{name}_{version}"), bias=bound)
-            if np.isfinite((found := with_zeros(found)).pvalues).any():
-                tests[f"{name}_{version}"] = found
+                result = test.of(mean, values(f"{name}_{version}"), bias=bound)
+            result = with_zeros(result)
+            if np.isfinite(result.pvalues).any():
+                tests[f"{name}_{version}"] = result
     return effects_table(mean, tests, values, entries)

@@ -1,4 +1,4 @@
-"""The methods of a study, from what its recordings say that was done to them."""
+"""A study's methods section, written from the records of its recordings."""
 
 import re
 from collections import Counter
@@ -23,22 +23,33 @@ from ._shared import N_FLIPS, Shared, Study
 
 
 def _counted(texts: Iterable[str]) -> Iterator[str]:
-    """Yield each sentence once, and its number if not all texts have it."""
+    """Yield each distinct sentence of the recordings' texts once.
+
+    A sentence that not all texts have is preceded by the number of recordings that do.
+    """
     sentences = [re.split(r"(?<=\.) (?=[A-Z])", text) for text in texts]
-    # By their place in the text, so that the versions of one sentence stand together.
-    by_place = filter(None, chain.from_iterable(zip_longest(*sentences)))
-    for text, n in Counter(by_place).items():
-        yield text if n >= len(sentences) else f"In {n} of the recordings: {text}"
+    # In order of position, so that the versions of one sentence stand together.
+    by_position = filter(None, chain.from_iterable(zip_longest(*sentences)))
+    for text, n_texts in Counter(by_position).items():
+        yield (
+            text
+            if n_texts >= len(sentences)
+            else f"In {n_texts} of the recordings: {text}"
+        )
 
 
 def _span(values: Sequence[float], unit: str) -> str:
-    low, middle, high = (
-        f"{v:.4g}" for v in np.round(np.percentile(values, [0, 50, 100]), 1)
+    """Format the median of some values, with their range if they differ."""
+    low, median, high = (
+        f"{value:.4g}" for value in np.round(np.percentile(values, [0, 50, 100]), 1)
     )
-    return f"{middle} {unit}" + f" (median; range {low}-{high})" * (low != high)
+    if low == high:
+        return f"{median} {unit}"
+    return f"{median} {unit} (median; range {low}-{high})"
 
 
 def _recordings(study: Study) -> Iterator[str]:
+    """Yield the sentences on the data, the screening, the bands and the correction."""
     results = study.recordings
     settings = results[0].record["settings"]
     attrs = [result.graphs["cross"].attrs for result in results]
@@ -51,22 +62,21 @@ def _recordings(study: Study) -> Iterator[str]:
         else "No outliers were screened for."
         for result in results
     )
-    yield (
-        f"That left {_span([own['duration'] for own in attrs], 's')} of clean data in "
-        "each."
-    )
+    durations = [attributes["duration"] for attributes in attrs]
+    yield f"That left {_span(durations, 's')} of clean data in each."
     spans = [
-        one.signals.span_duration.max()
-        for one in results
-        if one.signals is not None and "span_duration" in one.signals
+        result.signals.span_duration.max()
+        for result in results
+        if result.signals is not None and "span_duration" in result.signals
     ]
     if spans:
         yield f"Their epochs or clean spans lasted {_span(spans, 's')} on average."
     # Older releases say less or nothing of the way from the sensors to the nodes.
     yield from _counted(result.account.methods for result in results)
+    names = channels_in(settings["fundamental"])
     if settings["fundamental"] == "auto":
         yield from _peaks(results, "")
-    elif names := channels_in(settings["fundamental"]):
+    elif names:
         yield from _peaks(results, f" in {', '.join(names)}")
     else:
         yield "The fundamental was {:g}-{:g} Hz.".format(*settings["fundamental"])
@@ -75,18 +85,20 @@ def _recordings(study: Study) -> Iterator[str]:
         "were fourth-order Butterworth filters, run forwards and backwards over each "
         "clean span."
     )
-    if len(measured := {result.band for result in results}) == 1:
+    bands = {result.band for result in results}
+    if len(bands) == 1:
         yield "Power and connectivity were those of {:g}-{:g} Hz in everyone.".format(
-            *measured.pop()
+            *bands.pop()
         )
     if any(result.account.has_note(SHARED) for result in results):
-        alone = sum(result.account.has_note(OWN_MODEL) for result in results)
-        yield (
+        n_alone = sum(result.account.has_note(OWN_MODEL) for result in results)
+        text = (
             "Each person's recordings shared their channels, bands, label filters and "
             "source model, whose gains were estimated in each recording"
-            + f"; in {count(alone, 'recording')} the model was its own" * bool(alone)
-            + "."
         )
+        if n_alone:
+            text += f"; in {count(n_alone, 'recording')} the model was its own"
+        yield f"{text}."
     yield (
         "Connectivity was the absolute imaginary coherence (Nolte et al. 2004), and "
         f"coupling the 1:{n} coherence. From each signal's higher band, its projection "
@@ -94,21 +106,25 @@ def _recordings(study: Study) -> Iterator[str]:
         "2022)."
     )
     yield CORRECTIONS[study.correction].description.strip()
-    if known := [result for result in results if result.has_power]:
-        lacking = len(results) - len(known)
-        yield (
+    with_power = [result for result in results if result.has_power]
+    if with_power:
+        n_without_power = len(results) - len(with_power)
+        text = (
             "Power was the band's mean density, in dB re 1 "
-            f"{density_name(known[0].amplitude_unit)}. The harmonic's power was what "
-            "the unmixed sources predict at every multiple in the band, corrected for "
-            "attenuation by noise (mne-harmoni's harmonic_power)"
-            + f"; {count(lacking, 'recording')} had no such model" * bool(lacking)
-            + "."
+            f"{density_name(with_power[0].amplitude_unit)}. The harmonic's power was "
+            "what the unmixed sources predict at every multiple in the band, corrected "
+            "for attenuation by noise (mne-harmoni's harmonic_power)"
         )
-    yield study.other_units and "Power was not compared, as the files' units differed."
+        if n_without_power:
+            text += f"; {count(n_without_power, 'recording')} had no such model"
+        yield f"{text}."
+    if study.other_units:
+        yield "Power was not compared, as the files' units differed."
 
 
 def _further(measures: Sequence[Measure]) -> Iterator[str]:
-    yield from (one.methods for one in measures)
+    """Yield the sentences on the further measures."""
+    yield from (measure.methods for measure in measures)
     if measures:
         yield (
             "Each of these was taken of the clean data as recorded, and less the "
@@ -118,9 +134,21 @@ def _further(measures: Sequence[Measure]) -> Iterator[str]:
 
 
 def _peaks(results: Sequence[Saved], where: str) -> Iterator[str]:
-    without = {r.person for r in results if NO_PEAK in r.account.notes}
-    own = {(r.person, r.fundamental) for r in results if NO_PEAK not in r.account.notes}
-    if len(bands := np.array([band for _, band in own])):
+    """Yield the sentences on fundamentals that were taken from each person's peak.
+
+    ``where`` names the channels that were searched, such as " in C3, C4", or is empty.
+    """
+    without_peak = {
+        result.person for result in results if NO_PEAK in result.account.notes
+    }
+    # A set, so that a person's band counts once for all their recordings.
+    with_peak = {
+        (result.person, result.fundamental)
+        for result in results
+        if NO_PEAK not in result.account.notes
+    }
+    bands = np.array([band for _, band in with_peak])
+    if len(bands):
         yield (
             "The fundamental was each person's dominant spectral peak at 4-14 Hz"
             f"{where}, centred at "
@@ -128,31 +156,36 @@ def _peaks(results: Sequence[Saved], where: str) -> Iterator[str]:
             f"{_span(np.diff(bands).ravel().tolist(), 'Hz')} wide. Where the peak "
             "moved between a person's recordings, their band was widened to cover it."
         )
-    if without:
+    if without_peak:
         yield (
             "Those without an alpha peak ({}) stayed in the study, with {:g}-{:g} Hz."
-        ).format(_names(without), *WITHOUT_PEAK)
+        ).format(_names(without_peak), *WITHOUT_PEAK)
 
 
 def _names(names: Iterable[str]) -> str:
+    """List people or recordings in order; a path is cut down to its file's name."""
     return ", ".join(sorted(Path(name).name for name in set(names)))
 
 
 def _left_out(study: Study) -> Iterator[str]:
-    """Say who and which channels do not count, and why; parts of time are elsewhere."""
+    """Yield the sentences on the recordings, people and channels that were left out.
+
+    Stretches of time that were left out are described in ``_recordings``.
+    """
     rows = study.tables["left_out"]
-    whole = rows[rows.what.str.startswith(("the recording", "the person"))]
-    for (what, reason), own in whole.groupby(["what", "reason"], sort=False):
+    left_out_whole = rows[rows.what.str.startswith(("the recording", "the person"))]
+    for (what, reason), group in left_out_whole.groupby(["what", "reason"], sort=False):
         noun, _, where = what.removeprefix("the ").partition(",")
-        names = own.recording if noun == "recording" else own.person
+        names = group.recording if noun == "recording" else group.person
         amount = count(names.nunique(), noun).replace("persons", "people")
         # An error's first sentence is its cause, and the rest is advice.
         cause = re.split(r"(?<=[a-z)'])\. ", reason)[0].rstrip(".")
         yield f"We left out {amount}{where} ({_names(names)}): {cause}."
-    if whole.empty:
+    if left_out_whole.empty:
         yield "No recording or person was left out."
     protocols = (result.record.get("protocol", {}) for result in study.recordings)
-    if channels := {name for one in protocols for name in one.get("left_out", ())}:
+    channels = {name for protocol in protocols for name in protocol.get("left_out", ())}
+    if channels:
         yield (
             "These channels were left out for everyone, as they were bad or missing in "
             f"over a third of the people at some level: {', '.join(sorted(channels))}."
@@ -160,7 +193,9 @@ def _left_out(study: Study) -> Iterator[str]:
 
 
 def _tests(study: Study, design: Plan) -> Iterator[str]:
-    entries, contrasts = study.entries, study.contrasts
+    """Yield the sentences on the group's statistical tests."""
+    entries = study.entries
+    contrasts = study.contrasts
     yield "Nodes were matched by name, and each person counted once."
     if isinstance(study.shared, Shared):
         yield (
@@ -178,31 +213,37 @@ def _tests(study: Study, design: Plan) -> Iterator[str]:
     if not contrasts or entries is None:
         return
     regions = [
-        f"{k} ({len(own)} nodes)" for k, own in entries.regions.items() if k != WHOLE
+        f"{name} ({len(nodes)} nodes)"
+        for name, nodes in entries.regions.items()
+        if name != WHOLE
     ]
+    over_regions = f", and over {', '.join(regions)}" if regions else ""
     yield (
         "A node's connectivity and coupling were the mean square of its edges less "
         "that of their noise floors. These and its power in dB were averaged over all "
-        "nodes"
-        + f", and over {', '.join(regions)}" * bool(regions)
-        + ". Edges were Fisher-transformed and brought to one noise floor."
+        f"nodes{over_regions}. Edges were Fisher-transformed and brought to one noise "
+        "floor."
     )
     formula = " + ".join([design.formula or design.terms[0][0], *design.covariates])
     yield f"Each measure got the linear model {formula!r}."
-    if not design.formula and any(len(own) > 2 for own in design.levels.values()):
+    if not design.formula and any(len(levels) > 2 for levels in design.levels.values()):
         yield "Levels were compared in pairs, with Bonferroni's correction."
     yield (
         "A term within people was tested on each person's contrast, and one "
         "between them on each person's mean, with heteroscedasticity-consistent "
         "errors (HC2), which also gave the 95% intervals."
     )
-    draws = []
-    if any(found.term.between for found in contrasts):
-        draws.append("permuting the people's residuals, at each group's own spread")
-    if any(found.term.graded or not found.term.between for found in contrasts):
-        draws.append("flipping the residuals' signs, with an allowance for any skew")
+    resamplings = []
+    if any(contrast.term.between for contrast in contrasts):
+        resamplings.append(
+            "permuting the people's residuals, at each group's own spread"
+        )
+    if any(contrast.term.graded or not contrast.term.between for contrast in contrasts):
+        resamplings.append(
+            "flipping the residuals' signs, with an allowance for any skew"
+        )
     yield (
-        f"Two-sided p-values came from {' and from '.join(draws)} "
+        f"Two-sided p-values came from {' and from '.join(resamplings)} "
         f"({contrasts[0].n_permutations:,} times at most; Winkler et al. 2014). They "
         "allow for the number of regions, nodes or edges by the largest statistic, "
         "but not for the number of measures. The intervals and p-values of corrected "
@@ -215,20 +256,27 @@ def _tests(study: Study, design: Plan) -> Iterator[str]:
     )
 
 
+def _releases(study: Study, package: str, installed: str) -> str:
+    """List a package's installed version and those that analysed the recordings."""
+    used = {result.record["versions"][package] for result in study.recordings}
+    return " and ".join(sorted({installed, *used}))
+
+
 def methods_of(
     study: Study, design: Plan, measures: Sequence[Measure]
 ) -> tuple[list[str], list[str]]:
-    """Return the paragraphs and the references."""
-    versions = [result.record["versions"] for result in study.recordings]
-    own, theirs = (
-        " and ".join(sorted({now, *(then[name] for then in versions)}))
-        for name, now in (("mne-harmoni", __version__), ("mne", version("mne")))
-    )
+    """Return the paragraphs of the methods, and the references that they cite."""
+    our_versions = _releases(study, "mne-harmoni", __version__)
+    mne_versions = _releases(study, "mne", version("mne"))
     software = (
-        f"The software was mne-harmoni {own} with MNE-Python {theirs} (Gramfort et al. "
-        "2013)."
+        f"The software was mne-harmoni {our_versions} with MNE-Python {mne_versions} "
+        "(Gramfort et al. 2013)."
     )
-    parts = _recordings(study), _further(measures), [*_tests(study, design), software]
-    texts = [" ".join(filter(None, sentences)) for sentences in parts]
-    texts = list(filter(None, texts))
-    return texts, cited_in(" ".join(texts))
+    sections = (
+        _recordings(study),
+        _further(measures),
+        [*_tests(study, design), software],
+    )
+    paragraphs = [" ".join(filter(None, sentences)) for sentences in sections]
+    paragraphs = list(filter(None, paragraphs))
+    return paragraphs, cited_in(" ".join(paragraphs))
