@@ -1,8 +1,9 @@
-"""Split a band's power at any nodes, in any part of the samples.
+"""Split a band's power at any nodes, in any selection of the samples.
 
 The model is ``y = sum_k g_k a_k u_k + rest``. Each source's field ``a`` and its
 predicted harmonic ``u`` are fixed for the whole recording, and only the gains ``g`` are
-fitted in each part. So a harmonic may fade while its rhythm stays, and the reverse.
+fitted in each selection. So a harmonic may fade while its rhythm stays, and the
+reverse. See "The harmonic's power" in doc/methods.rst.
 """
 
 from __future__ import annotations
@@ -35,46 +36,61 @@ from ._stretches import events_of, stretches_of
 
 
 class Shares(NamedTuple):
-    """Mean squares of the analytic band, by node."""
+    """The parts of a band's power, as mean squares of the analytic signal by node."""
 
     total: Array
+    #: The harmonic's power, corrected for attenuation.
     harmonic: Array
-    #: Of the harmonic, what the fundamental predicts.
+    #: The part of ``harmonic`` that the fundamental predicts.
     predicted: Array
-    #: The variance that chance gives ``harmonic``.
+    #: The sampling variance of ``harmonic``.
     variance: Array
-    #: By source and then by node, the parts of ``harmonic`` before they overlap.
+    #: By source: the power of its harmonic's time course, without its field.
     of_sources: Array
+    #: By node: the power of the harmonic that the node's own fundamental adds.
     own: Array
 
 
 @dataclass(frozen=True)
 class Split:
-    """The filtered nodes and sources of a recording, in units of the nodes' scale."""
+    """The band-passed nodes and sources of a recording, from which power is split.
+
+    Signals are in units of the nodes' scale. Their *columns* are the decimated samples
+    of all spans, without spikes.
+    """
 
     nodes: Recording
     bank: FilterBank
+    #: The analytic harmonic band, (n_nodes, n_columns).
     y: Array
-    #: Each node's own band-passed warp, the power of its fundamental, and its spectra.
+    #: The band-passed warp of each node's own fundamental, (n_nodes, n_columns).
     warps: Array
+    #: The instantaneous power of each node's fundamental, (n_nodes, n_columns).
     rhythm: Array
+    #: The spectra of each node's rhythm and noise around the fundamental.
     spectra: Rhythms
+    #: The nodes' whole spectra.
     spectrum: Spectrum
+    #: The 1/f background of ``spectrum``, (n_nodes, n_freqs).
     floor: Array
-    #: All that any source predicts, the heart and partners included.
+    #: The band-passed shapes of all sources, artefacts included, (2 * n_sources,
+    #: n_columns).
     shapes: Array
+    #: The sources whose harmonics count; None if there are none.
     sources: Sources | None
-    #: The reader and the sample of each column.
+    #: By column: the index of its reader (a Raw or an epoch).
     readers: Array
+    #: By column: its sample in that reader.
     samples: Array
-    #: By node: the share of the band's rest that has the fields of displaced sources.
+    #: By node: the share of the residual that has the fields of displaced sources.
     unresolved: Array
-    #: A band to add up in place of that of the fit, and its power at each sample.
+    #: A band to sum in place of the band of the fit, in Hz.
     band: Band | None = None
+    #: The power in ``band``, (n_nodes, n_columns).
     power: Array | None = None
-    #: Which of the thinned samples are columns.
+    #: Marks the decimated samples that are columns.
     kept: Array | None = None
-    #: The splits of any other multiples that this band holds, with the same columns.
+    #: The splits of any other multiples that ``band`` holds, with the same columns.
     beside: tuple[Split, ...] = ()
 
     @classmethod
@@ -91,31 +107,48 @@ class Split:
         highest: int = 2,
         like: Split | None = None,
     ) -> Split:
-        """Filter the sensors. The ``nodes`` are ``weights`` times them, if given.
+        """Band-pass the sensors, and prepare a model's sources for the split.
 
-        The sensors hold ``share_of_fit`` of the samples that the model was fitted on.
-        ``own_share`` of a trial's power is its own, if the trials' mean is gone. A
-        split that is added to another has its samples ``like`` that one, whose rate
-        must serve the ``highest`` multiple.
+        The ``nodes`` are ``weights`` times the sensors, or else the sensors themselves.
+        ``band`` is any band to sum in place of ``bands[model.n]``.
+
+        ``share_of_fit`` is the share of the fit's samples that are in these data.
+        ``own_share`` is the share of a trial's power that is its own once the trials'
+        mean is subtracted. A split that will be added to another takes its columns from
+        that other split, ``like``, whose sampling rate must therefore serve the
+        ``highest`` multiple.
         """
-        n, (low, high), scale = model.n, bands[1], sensors.scale
+        n = model.n
+        low, high = bands[1]
+        scale = sensors.scale
         width = max(high - low, np.ptp(bands[n]))
-        step, kept = sensors.step_for(max(n + 2, highest + 2, 5) * width), None
+        step = sensors.step_for(max(n + 2, highest + 2, 5) * width)
+        kept = None
         if like:
-            step, kept = like.bank.step, like.kept
+            step = like.bank.step
+            kept = like.kept
         bank = FilterBank(sensors.sfreq, dict(bands), bands[1], step, linear=True)
         unresolved = _unresolved(Stage(dict(bands), model, bands[n]), weights)
         if weights is not None:
             weights = weights * sensors.units / nodes.scale[:, None]
-        parts: list[list[Array]] = []
+        by_block: list[list[Array]] = []
         for block in sensors.blocks(bank, watch=False):  # spikes are left out below
-            block, x = model.seen_in(block, bank, scale), block.signals[1]
-            own = x if weights is None else mix(weights, x)
-            whole = [block.signals[n], model.subtracted(block, scale), own]
-            whole += [bank.passed(warp(own, n), n), block.shapes[n], block.sources[n]]
-            parts.append([one[:, block.core] for one in whole])
-        y, rest, x, warps, shapes, s = map(np.hstack, zip(*parts, strict=True))
-        del parts
+            x = block.signals[1]
+            block = model.seen_in(block, bank, scale)
+            node_x = x if weights is None else mix(weights, x)
+            with_margins = [
+                block.signals[n],
+                model.subtracted(block, scale),
+                node_x,
+                bank.passed(warp(node_x, n), n),
+                block.shapes[n],
+                block.sources[n],
+            ]
+            by_block.append([signal[:, block.core] for signal in with_margins])
+        y, rest, x, warps, shapes, source_signals = map(
+            np.hstack, zip(*by_block, strict=True)
+        )
+        del by_block
         white = whitener_of_any_units(model.noise / np.outer(scale, scale))
         if kept is None:
             reach = round(bank.sfreq / step / (high - low))
@@ -123,84 +156,102 @@ class Split:
         rhythm = (np.abs(x) ** 2).compress(kept, 1)
         del rest, x
         y = y.compress(kept, 1)
-        warps, shapes, s = (a.compress(kept, 1) for a in (warps, shapes, s))
+        warps, shapes, source_signals = (
+            signal.compress(kept, 1) for signal in (warps, shapes, source_signals)
+        )
         counts = [bank.n_samples(len(span)) for span in sensors.spans]
         samples = [
             span.start + step * np.arange(count)
             for span, count in zip(sensors.spans, counts, strict=True)
         ]
         spectrum, floor = with_background(nodes, bands)
-        out = cls(
-            nodes,
-            bank,
-            y if weights is None else mix(weights, y),
-            warps,
-            rhythm,
-            replace(Rhythms.of(spectrum, floor, bands, sensors.sfreq), own=own_share),
-            spectrum,
-            floor,
-            shapes,
-            None,
-            np.repeat([span.reader for span in sensors.spans], counts)[kept],
-            np.concatenate(samples)[kept],
-            unresolved,
-            band,
-            None if band is None else _power_in(nodes, band, bank)[:, kept],
-            kept,
+        spectra = Rhythms.of(spectrum, floor, bands, sensors.sfreq)
+        split = cls(
+            nodes=nodes,
+            bank=bank,
+            y=y if weights is None else mix(weights, y),
+            warps=warps,
+            rhythm=rhythm,
+            spectra=replace(spectra, own=own_share),
+            spectrum=spectrum,
+            floor=floor,
+            shapes=shapes,
+            sources=None,
+            readers=np.repeat([span.reader for span in sensors.spans], counts)[kept],
+            samples=np.concatenate(samples)[kept],
+            unresolved=unresolved,
+            band=band,
+            power=None if band is None else _power_in(nodes, band, bank)[:, kept],
+            kept=kept,
         )
-        if not len(rows := _rhythms_in(model)):
-            return out
+        rows = _rhythms_in(model)
+        if not len(rows):
+            return split
         spectra = Rhythms.of_sources(sensors, bands, model.filters[rows])
-        spectra, blocks = replace(spectra, own=own_share), out.whole.blocks
+        spectra = replace(spectra, own=own_share)
+        blocks = split.whole.blocks
         sources = sources_of(
-            model, rows, scale, white, y, shapes, s, spectra, blocks, share_of_fit
+            model,
+            rows,
+            scale,
+            white,
+            y,
+            shapes,
+            source_signals,
+            spectra,
+            blocks,
+            share_of_fit,
         )
         if weights is not None:
             sources = replace(sources, fields=sources.fields @ weights.T)
-        out = replace(out, sources=sources)
-        if out.stretches.any():
-            stretches = out.in_stretches(out.whole)
-            out = replace(out, sources=sources.changing(out.whole, stretches))
-        return out
+        split = replace(split, sources=sources)
+        if split.stretches.any():
+            stretches = split.in_stretches(split.whole)
+            split = replace(split, sources=sources.changing(split.whole, stretches))
+        return split
 
     @property
     def per_unit(self) -> float:
-        """How many samples hold one independent one."""
+        """The number of columns for each independent sample (inverse bandwidth)."""
         low, high = self.bank.fundamental
         return self.bank.sfreq / self.bank.step / (high - low)
 
     def part(self, at: Array | slice, n_trials: int = 1) -> Selection:
-        """Lay blocks over some samples; they need not outlast two trials."""
+        """Return the columns ``at`` as a selection, with blocks for sampling errors.
+
+        The blocks are kept short enough that they need not outlast two of the
+        ``n_trials`` trials.
+        """
         count = len(self.readers[at])
         per_unit = min(self.per_unit, count / n_trials / 4)
         return Selection(at, Blocks.over(count, per_unit))
 
     @property
     def whole(self) -> Selection:
-        """All samples."""
+        """The selection of all columns."""
         return self.part(slice(None))
 
     def passed(self, freqs: Array) -> Array:
-        """Return what the band lets through of each frequency's power."""
+        """Return the share of the power at each frequency that the band passes."""
         if self.band is None:
             return gain(freqs, self.bank.bands[self.spectra.n], self.bank.sfreq) ** 2
         return soft_band(freqs, self.band, BLUR * np.ptp(self.bank.fundamental))
 
     @cached_property
     def _weights(self) -> Array:
-        """How many samples each column's ``power`` is of; at a span's ends, fewer."""
+        """By column: the number of samples in its ``power``; fewer at a span's ends."""
         cells = [_cells(len(span), self.bank)[1] for span in self.nodes.spans]
         return np.concatenate(cells, dtype=float)[self.kept]
 
     def total(self, at: Array | slice) -> Array:
-        """Return the band's power in some samples."""
+        """Return each node's mean power in the band, over the columns ``at``."""
         if self.power is not None:
             return np.average(self.power[:, at], axis=1, weights=self._weights[at])
         y = self.y[:, at]
         return inner(y, y).real / y.shape[1]
 
     def background_share(self, spectrum: Spectrum, floor: Array) -> Array:
-        """Return how much of a spectrum's power in the band lies under its 1/f fit."""
+        """Return the share of each node's band power that lies under the 1/f fit."""
         passed = self.passed(spectrum.freqs)
         return divide(floor @ passed, spectrum.power @ passed)
 
@@ -211,6 +262,7 @@ class Split:
 
     @cached_property
     def _of_all(self) -> Shares:
+        """The powers in all columns, before the limit of ``_attenuated``."""
         return self._shares(self.whole)
 
     @cached_property
@@ -220,35 +272,39 @@ class Split:
 
     @cached_property
     def _attenuated(self) -> Array:
-        """How much of what is not predicted still stands in the peak of the fit."""
+        """By node: the share of the hidden power that the spectral peak can hold.
+
+        The hidden power is what the correction for attenuation adds. The peak is
+        measured in the band of the fit.
+        """
         if self.band is not None:
             return self.in_own_band._attenuated  # noqa: SLF001
-        whole = self._of_all
-        unseen = np.maximum(whole.harmonic - whole.predicted, 1e-300)
-        above = whole.total - self.background - whole.predicted
-        return np.clip(above, 0, unseen) / unseen
+        overall = self._of_all
+        hidden = np.maximum(overall.harmonic - overall.predicted, 1e-300)
+        room = overall.total - self.background - overall.predicted
+        return np.clip(room, 0, hidden) / hidden
 
-    def shares(self, part: Selection | None = None) -> Shares:
-        """Split a part, or all."""
-        found = self._of_all if part is None else self._shares(part)
-        unseen = self._attenuated * (found.harmonic - found.predicted)
-        found = found._replace(harmonic=found.predicted + unseen)
-        for other in (split.shares(part) for split in self.beside):
-            found = found._replace(
-                harmonic=found.harmonic + other.harmonic,
-                predicted=found.predicted + other.predicted,
-                variance=found.variance + other.variance,
+    def shares(self, selection: Selection | None = None) -> Shares:
+        """Return the powers in a selection, or in all columns, over all multiples."""
+        powers = self._of_all if selection is None else self._shares(selection)
+        hidden = self._attenuated * (powers.harmonic - powers.predicted)
+        powers = powers._replace(harmonic=powers.predicted + hidden)
+        for other_multiple in (split.shares(selection) for split in self.beside):
+            powers = powers._replace(
+                harmonic=powers.harmonic + other_multiple.harmonic,
+                predicted=powers.predicted + other_multiple.predicted,
+                variance=powers.variance + other_multiple.variance,
             )
-        return found
+        return powers
 
     @cached_property
     def _own_products(self) -> Array:
-        """What all shapes leave of each node's band, times its own warp."""
+        """Each node's residual after all sources, times its conjugate warp."""
         return _left_by(self.shapes, self.y) * self.warps.conj()
 
     @cached_property
     def stretches(self) -> Array:
-        """Each column's stretch: one for all, unless the waveform changes."""
+        """The index of each column's stretch; all 0 unless the waveform changes."""
         power = np.abs(self.warps) ** 2
         gains = np.nan_to_num(divide(self._own_products.mean(1), power.mean(1)))
         products = [self._own_products - gains[:, None].astype(np.complex64) * power]
@@ -257,62 +313,92 @@ class Split:
         events = events_of(self.nodes)[self.readers]
         return stretches_of(np.vstack(products), self.per_unit, events)
 
-    def in_stretches(self, part: Selection) -> list[Selection]:
-        """Divide a part where the waveform changes, if enough of it lies in each."""
-        at, stretches = np.arange(len(self.readers))[part.at], self.stretches[part.at]
-        parts = [at[stretches == k] for k in np.unique(stretches)]
-        least = min(len(at) / len(parts), self.per_unit * LEAST_DATA) / 2
-        parts = [own for own in parts if len(own) >= least]
-        if len(parts) < 2:
-            return [part]
-        return [self.part(own, len(set(self.readers[own]))) for own in parts]
+    def in_stretches(self, selection: Selection) -> list[Selection]:
+        """Divide a selection into its stretches, without those that are too short.
 
-    def own_gains(self, part: Selection) -> tuple[Array, Array, Array]:
-        """Return the gain of each node's own warp, its variance, and its power."""
-        w = self.warps[:, part.at]
-        power = inner(w, w).real / w.shape[1]
-        if isinstance(part.at, slice):
-            products = self._own_products[:, part.at]
+        If fewer than two stretches remain, the selection stays whole.
+        """
+        at = np.arange(len(self.readers))[selection.at]
+        stretches = self.stretches[selection.at]
+        by_stretch = [at[stretches == k] for k in np.unique(stretches)]
+        min_columns = min(len(at) / len(by_stretch), self.per_unit * LEAST_DATA) / 2
+        by_stretch = [columns for columns in by_stretch if len(columns) >= min_columns]
+        if len(by_stretch) < 2:
+            return [selection]
+        return [
+            self.part(columns, len(set(self.readers[columns])))
+            for columns in by_stretch
+        ]
+
+    def own_gains(self, selection: Selection) -> tuple[Array, Array, Array]:
+        """Return by node its warp's gain, the gain's variance and the warp's power."""
+        warps = self.warps[:, selection.at]
+        power = inner(warps, warps).real / warps.shape[1]
+        if isinstance(selection.at, slice):
+            products = self._own_products[:, selection.at]
         else:
-            products = _left_by(self.shapes[:, part.at], self.y[:, part.at]) * w.conj()
-        chance = divide(variance(part.blocks.errors(products)), power**2)
-        return divide(products.mean(axis=1), power), chance, power
+            products = (
+                _left_by(self.shapes[:, selection.at], self.y[:, selection.at])
+                * warps.conj()
+            )
+        gain_variance = divide(variance(selection.blocks.errors(products)), power**2)
+        return divide(products.mean(axis=1), power), gain_variance, power
 
-    def _shares(self, part: Selection) -> Shares:
-        """Return the mean over the stretches of a part."""
-        parts = self.in_stretches(part)
-        if len(parts) == 1:
-            return self._steady_shares(part)
-        sizes = np.array([len(np.asarray(own.at)) for own in parts])
-        each = zip(*map(self._steady_shares, parts), strict=True)
-        mean = Shares(*(np.average(values, 0, sizes) for values in each))
-        total = self.total(part.at)
-        return mean._replace(total=total, variance=mean.variance / len(parts))
+    def _shares(self, selection: Selection) -> Shares:
+        """Return the powers in a selection, averaged over its stretches."""
+        stretches = self.in_stretches(selection)
+        if len(stretches) == 1:
+            return self._steady_shares(selection)
+        sizes = np.array([len(np.asarray(stretch.at)) for stretch in stretches])
+        by_field = zip(*map(self._steady_shares, stretches), strict=True)
+        mean = Shares(*(np.average(values, 0, sizes) for values in by_field))
+        total = self.total(selection.at)
+        return mean._replace(total=total, variance=mean.variance / len(stretches))
 
-    def _steady_shares(self, part: Selection) -> Shares:
-        """Add up the sources' harmonics, and each node's own in what they leave."""
-        centre = self.spectra.n * np.mean(self.bank.fundamental)
-        passed = self.band and self.passed(centre + self.spectra.offsets)
+    def _steady_shares(self, selection: Selection) -> Shares:
+        """Return the powers in a selection in which the waveform does not change.
+
+        The harmonic is the sum of the sources' harmonics and of what each node's own
+        warp predicts of the residual.
+        """
+        passed = None
+        if self.band:
+            centre = self.spectra.n * np.mean(self.bank.fundamental)
+            passed = self.passed(centre + self.spectra.offsets)
         harmonic, predicted, by_source = (
-            self.sources.power(part, passed)
+            self.sources.power(selection, passed)
             if self.sources
             else (0.0, 0.0, np.empty(0))
         )
-        gains, chance, power = self.own_gains(part)
-        own, chance = (np.abs(gains) ** 2 - chance) * power, chance * power
-        level = divide(self.rhythm[:, part.at].mean(axis=1), self.rhythm.mean(axis=1))
+
+        # Each node's own harmonic, less what chance adds to a squared gain.
+        gains, gain_variance, warp_power = self.own_gains(selection)
+        local = (np.abs(gains) ** 2 - gain_variance) * warp_power
+        chance = gain_variance * warp_power
+
+        # The share that is predicted depends on the rhythm's size in this selection.
+        level = divide(
+            self.rhythm[:, selection.at].mean(axis=1), self.rhythm.mean(axis=1)
+        )
         seen = self.spectra.at(np.nan_to_num(level)).seen()
-        whole, some = (1, 1) if passed is None else self.spectra.carried(passed)
-        harmonic, predicted = harmonic + whole * own / seen, predicted + some * own
-        allowed = np.clip(np.nan_to_num(divide(harmonic, predicted)), 1, 1 / LEAST_SEEN)
-        chance = chance * whole
-        spread = 2 * np.abs(predicted) * chance * allowed**2 + (chance / seen) ** 2
-        total = self.total(part.at)
-        return Shares(total, harmonic, predicted, spread, by_source, whole * own / seen)
+        # The power in the summed band, relative to that in the band of the fit.
+        harmonic_in_band, predicted_in_band = (
+            (1, 1) if passed is None else self.spectra.carried(passed)
+        )
+        local_harmonic = harmonic_in_band * local / seen
+        harmonic = harmonic + local_harmonic
+        predicted = predicted + predicted_in_band * local
+
+        # The correction for attenuation scales the sampling error too.
+        factor = np.clip(np.nan_to_num(divide(harmonic, predicted)), 1, 1 / LEAST_SEEN)
+        chance = chance * harmonic_in_band
+        spread = 2 * np.abs(predicted) * chance * factor**2 + (chance / seen) ** 2
+        total = self.total(selection.at)
+        return Shares(total, harmonic, predicted, spread, by_source, local_harmonic)
 
 
 def _left_by(shapes: Array, y: Array) -> Array:
-    """Return what a regression on some shapes leaves."""
+    """Return the residual of ``y`` after a regression on the rows of ``shapes``."""
     if not len(shapes):
         return y
     weights = solve(mean_product(shapes, shapes).T, mean_product(y, shapes).T).T
@@ -320,17 +406,18 @@ def _left_by(shapes: Array, y: Array) -> Array:
 
 
 def _rhythms_in(model: SourceModel) -> Array:
-    """Return the sources whose harmonics are the rhythm's.
+    """Return the indices of the sources whose harmonics count in the power.
 
-    A steady line is the rhythm only if there is no other, and then its harmonic must
-    have its own field: any two lines at 1:n look locked.
+    The heart and the eyes never count. A steady line counts only if there is no other
+    rhythm, and if its harmonic has the line's own field: any two lines at 1:n look
+    phase-locked.
     """
     is_rhythm = (model.n_rhythms == 0) & (model.shares < 0.5)
     return np.flatnonzero(~(model.heart | model.eyes | (model.line & ~is_rhythm)))
 
 
 def _unresolved(stage: Stage, weights: Array | None) -> Array:
-    """Return what projecting out the displaced sources would take of the rest."""
+    """Return by node the residual's share that has the displaced sources' fields."""
     model = stage.model
     rows = np.flatnonzero(
         model.displaced[: model.n_certain] & (model.kinds == "harmonic")
@@ -340,10 +427,18 @@ def _unresolved(stage: Stage, weights: Array | None) -> Array:
 
 
 def _without_spikes(y: Array, rest: Array, white: Array, reach: int) -> Array:
-    """Mark the samples that a fit would keep; refuse if the others weigh on spectra."""
+    """Return a mask of the samples that are not near a spike.
+
+    ``y`` is the harmonic band, ``rest`` its residual, and ``white`` their whitener.
+    ``reach`` samples are left out on each side of a spike. Raises if spikes hold most
+    of the band's power, since the spectra still include them.
+    """
     powers = [np.sum(np.abs(mix(white, band)) ** 2, axis=0) for band in (rest, y)]
-    # Where the waveform is another, only the rest is large. A spike shows in both.
-    power = np.min([one / (np.median(one) + 1e-30) for one in powers], axis=0)
+    # Where only the waveform differs, just the residual is large. A spike shows in
+    # both.
+    power = np.min(
+        [band_power / (np.median(band_power) + 1e-30) for band_power in powers], axis=0
+    )
     kept = ~around_spikes(power, len(white), reach)
     if not kept.all():
         sizes = np.abs(y) ** 2
@@ -358,16 +453,23 @@ def _without_spikes(y: Array, rest: Array, white: Array, reach: int) -> Array:
 
 
 def _cells(n_times: int, bank: FilterBank) -> tuple[Array, Array]:
-    """Return the first sample and the number of those around each thinned one."""
+    """Return the start and the length of the cell around each decimated sample.
+
+    Both are in samples at the full rate, of a span that has ``n_times`` of them.
+    """
     starts = np.arange(bank.n_samples(n_times)) * bank.step - bank.step // 2
     starts = starts.clip(0, n_times - 1)
     return starts, np.diff(starts, append=n_times).clip(1)
 
 
 def _power_in(nodes: Recording, band: Band, bank: FilterBank) -> Array:
-    """Return the power of a band with sharp edges, around each thinned sample."""
-    blur, parts = BLUR * np.ptp(bank.fundamental), []
-    # Edges that are so blurred ring for under 1.5 / blur seconds.
+    """Return the power in a band with sharp edges, (n_nodes, n_decimated_samples).
+
+    Each value is the mean over its cell, doubled to match an analytic signal's power.
+    """
+    blur = BLUR * np.ptp(bank.fundamental)
+    by_span = []
+    # A filter whose edges have this blur rings for under 1.5 / blur seconds.
     margin = round(1.5 / blur * nodes.sfreq)
     for span in nodes.spans:
         starts, sizes = _cells(len(span), bank)
@@ -375,10 +477,12 @@ def _power_in(nodes: Recording, band: Band, bank: FilterBank) -> Array:
         for piece, kept in overlapping_pieces(len(span), margin):
             freqs = freqs_of(piece.stop - piece.start, nodes.sfreq)
             passed = np.sqrt(soft_band(freqs, band, blur))
-            # The cell in which the kept samples begin, and those that begin in them.
+            # The cell in which the kept samples begin, and the cells that begin among
+            # them.
             first, last = np.searchsorted(starts, [kept.start, kept.stop - 1], "right")
             cells = slice(first - 1, last)
             cuts = starts[cells].clip(kept.start) - piece.start
+            # Filter a few nodes at a time, to limit the memory.
             n_rows = max(1, 2**22 // len(freqs))
             for top in range(0, len(sums), n_rows):
                 rows = slice(top, top + n_rows)
@@ -387,5 +491,5 @@ def _power_in(nodes: Recording, band: Band, bank: FilterBank) -> Array:
                 squares = squares[:, : kept.stop - piece.start]
                 sums[rows, cells] += np.add.reduceat(squares, cuts, axis=1)
         sums *= 2 / sizes
-        parts.append(sums)
-    return np.hstack(parts)
+        by_span.append(sums)
+    return np.hstack(by_span)

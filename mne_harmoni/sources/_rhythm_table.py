@@ -14,13 +14,15 @@ from .._utils.types import AxesLike, Figure
 
 
 class FoundRhythms(Table):
-    """The table of ``find_rhythms``."""
+    """The table that ``find_rhythms`` returns."""
 
     extras: ClassVar[list[str]] = ["spectrum"]
     _needs = "frequency", "fmin", "fmax", "channels", "harmonic_of", "multiple"
+    #: The channels' mean ``power`` and its ``background`` in dB, by frequency.
     spectrum: DataFrame | None = None
 
     def _found(self) -> str:
+        """Return the one-sentence summary of the table."""
         peaks = (f"{row.frequency:.1f} Hz ({_what(row)})" for row in self.itertuples())
         return f"Peaks: {', '.join(peaks) or 'none'}."
 
@@ -29,8 +31,9 @@ class FoundRhythms(Table):
 
 
 def _what(row: Any) -> str:
-    """Say what a peak is, or else where."""
-    if isinstance(artifact := getattr(row, "artifact", None), str):
+    """Describe a peak: as an artefact, a harmonic, or by its strongest channel."""
+    artifact = getattr(row, "artifact", None)
+    if isinstance(artifact, str):
         return f"{artifact}, no rhythm"
     if np.isnan(row.harmonic_of):
         return short(row.channels[0])
@@ -41,31 +44,47 @@ def _what(row: Any) -> str:
 def plot_rhythms(
     rhythms: DataFrame, *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
-    """Draw the channels' mean spectrum, with a band for each peak.
+    """Draw the channels' mean spectrum, with a shaded band for each peak.
 
-    A harmonic is hatched, in its rhythm's colour, and an artefact is grey. A peak of a
-    few channels may not show in the mean.
+    A harmonic is hatched, in its rhythm's colour, and an artefact is grey. A peak that
+    only a few channels have may not show in the mean.
 
     Parameters
     ----------
     rhythms : pandas.DataFrame
-        From :func:`~mne_harmoni.find_rhythms`.
+        The whole result of :func:`~mne_harmoni.find_rhythms`.
     %(axes)s
     %(show_figure)s
+
+    See Also
+    --------
+    mne_harmoni.find_rhythms : Find the peaks that are drawn.
+    plot_harmonic_power : Draw how much of a peak's power is harmonic.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(random_state=0).raw
+    >>> figure = mh.viz.plot_rhythms(mh.find_rhythms(raw), show=False)
     """
-    if (spectrum := getattr(upgraded_table(rhythms), "spectrum", None)) is None:
+    spectrum = getattr(upgraded_table(rhythms), "spectrum", None)
+    if spectrum is None:
         raise TypeError("rhythms must be the whole result of find_rhythms.")
     figure, (ax,) = canvas(axes, (8, 3.6))
     colors: dict[float, str] = {}
     ax.plot(spectrum.power, "k", label="mean of channels")
     ax.plot(spectrum.background, "--", color="0.5", label="background")
     for i, row in enumerate(rhythms.itertuples()):
-        own, what = np.isnan(row.harmonic_of), _what(row)
-        color = colors[row.frequency] = colors.get(row.harmonic_of, COLORS[1 + i % 5])
-        color = "0.5" if isinstance(getattr(row, "artifact", None), str) else color
-        look = {"color": color, "fill": own, "hatch": None if own else "///"}
-        label = f"{row.frequency:.1f} Hz: {what}"
-        ax.axvspan(row.fmin, row.fmax, linewidth=0, alpha=0.3, label=label, **look)
+        is_rhythm = np.isnan(row.harmonic_of)
+        description = _what(row)
+        color = colors.get(row.harmonic_of, COLORS[1 + i % 5])
+        colors[row.frequency] = color
+        if isinstance(getattr(row, "artifact", None), str):
+            color = "0.5"
+        hatch = None if is_rhythm else "///"
+        style = {"color": color, "fill": is_rhythm, "hatch": hatch}
+        label = f"{row.frequency:.1f} Hz: {description}"
+        ax.axvspan(row.fmin, row.fmax, linewidth=0, alpha=0.3, label=label, **style)
     ax.set(xscale="log", xlim=spectrum.index[[0, -1]])
     ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB)")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

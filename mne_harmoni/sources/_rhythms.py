@@ -1,4 +1,4 @@
-"""Every rhythm of a recording, and which are harmonics of others or artefacts."""
+"""Find a recording's spectral peaks, and tell rhythms from harmonics and artefacts."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -48,13 +48,19 @@ _COLUMNS = [
     "artifact",
 ]
 
-_N_CHANNELS, _CHANCE = 16, 0.01  # of the test that decides whether sources are fitted
-_LEAST_COHERENCE = 0.5  # of a source; under that, its harmonic makes no peak
+#: Sources are fitted only if one of this many channels shows phase locking, at this
+#: family-wise p-value.
+_N_CHANNELS = 16
+_CHANCE = 0.01
+#: The coherence that a source needs with its harmonic. A weaker harmonic makes no peak.
+_LEAST_COHERENCE = 0.5
 
 #: A model that is fitted already, and its bands.
 Known = tuple[SourceModel, dict[int, Band]]
 
-_WIDTH = 4.0  # Hz; a narrower band cannot follow the beats
+#: The width in Hz of the band that is checked for artefacts. A narrower band cannot
+#: follow the heartbeats.
+_WIDTH = 4.0
 
 
 @logged
@@ -67,35 +73,56 @@ def find_rhythms(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> DataFrame:
-    """Return the clear spectral peaks, and the rhythm of which each is a harmonic.
+    """Find the clear spectral peaks, and tell which are harmonics of a slower rhythm.
+
+    Use this to see which rhythms a recording has. To get only the band of the dominant
+    rhythm, use :func:`find_fundamental`.
 
     A peak must be beyond chance in the channels' mean or in one channel. It must also
-    make a top of their pooled spectrum, be a harmonic, or be the alpha peak of
-    :func:`find_fundamental`. So a broad hump is named once or not at all.
+    be a local maximum of the channels' pooled spectrum, a harmonic, or the alpha peak
+    of :func:`find_fundamental`. So a broad hump is listed once or not at all.
 
-    A peak is a harmonic if it is phase-locked to a lower one, in its strongest channels
-    or in a source of :class:`HarmonicSources`; lying at a multiple is not enough. Other
-    rhythms may share it: see :func:`harmonic_power`.
+    A peak is a harmonic if it is phase-locked to a lower peak, in its strongest
+    channels or in a source of :class:`HarmonicSources`; lying at a multiple is not
+    enough. Other rhythms may share a harmonic's peak: see :func:`harmonic_power`.
 
     Parameters
     ----------
     %(inst)s
-    fmin, fmax : float
-        Where peaks may lie, in Hz. The range shrinks to what the sampling rate, the
-        data's own filter and the length of epochs allow.
+    fmin : float
+        The lowest frequency at which a peak may lie, in Hz. It is raised as far as the
+        data's own filter and the length of epochs require.
+    fmax : float
+        The highest frequency at which a peak may lie, in Hz. It is lowered as far as
+        the sampling rate and the data's own filter require.
     %(picks_reject_verbose)s
 
     Returns
     -------
     pandas.DataFrame
-        A row for each peak, by ``frequency``, with its band ``fmin`` to ``fmax``, its
-        ``height`` in dB above the background in the strongest channel, and up to
-        three such ``channels``. For a harmonic, ``harmonic_of`` is its rhythm's
-        frequency, with the ``multiple`` and their coherence, ``locking``; otherwise
-        they are NaN. ``artifact`` is ``"heart"`` or ``"line"`` for a peak that pulses
-        or is steady in its strongest channel, and so is no rhythm of the brain.
-        It has the :ref:`methods of every result <results>`, and the channels' mean
-        ``spectrum`` with its background, in dB.
+        A row for each peak, in order of frequency. The table has the
+        :ref:`methods of every result <results>`. Its attribute ``spectrum`` holds the
+        channels' mean spectrum and its background, in dB. The columns are:
+
+        ``frequency``, ``fmin``, ``fmax``
+            The peak's frequency and the limits of its band, in Hz.
+        ``height``
+            Its height above the background in the strongest channel, in dB.
+        ``channels``
+            The names of up to three channels in which it is strongest.
+        ``harmonic_of``, ``multiple``, ``locking``
+            For a harmonic: its rhythm's frequency in Hz, which multiple of that it is,
+            and the coherence between the two (0 to 1). NaN for any other peak.
+        ``artifact``
+            ``"heart"`` for a peak that pulses in its strongest channel, and ``"line"``
+            for one that is steady there. Neither is a rhythm of the brain. Missing for
+            any other peak.
+
+    See Also
+    --------
+    find_fundamental : The band of the dominant rhythm alone.
+    harmonic_power : How much of a band's power is harmonic.
+    mne_harmoni.viz.plot_rhythms : Draw the spectrum with these peaks.
 
     %(Giehl)s
 
@@ -114,8 +141,13 @@ def find_rhythms(
 def rhythms_of(
     recording: Recording, search: Band = (2.0, 45.0), known: Known | None = None
 ) -> DataFrame:
-    """Return the table of ``find_rhythms``."""
-    low, high = fmin, fmax = search
+    """Return the table of ``find_rhythms`` for the range ``search``, in Hz.
+
+    The rhythm of a ``known`` model is listed even if it is faint, and the model is not
+    fitted again.
+    """
+    fmin, fmax = search
+    low, high = search
     if not recording.passes((low, high)):
         low, high = max(low, recording.passband[0]), min(high, recording.passband[1])
     high = min(high, 0.36 * recording.sfreq)
@@ -123,43 +155,52 @@ def rhythms_of(
         recording = recording.at_least(5 / high, 40 / high, "finding peaks")
         spectrum = recording.spectrum(max(8 / low, 40 / np.sqrt(low * high)))
         if not recording.flat.all():  # the header may have lost a filter
-            seen = seen_filter(spectrum, low)
-            low, high = max(low, seen[0]), min(high, seen[1])
+            passband = seen_filter(spectrum, low)
+            low, high = max(low, passband[0]), min(high, passband[1])
         low = max(low, 3 * spectrum.resolution)
     if low >= high:
         raise InputError(
             f"Nothing of {fmin:g}-{fmax:g} Hz can be searched at this sampling rate, "
             "filter and length of epochs."
         )
-    found = candidates(recording, spectrum, (low, high))
+    all_peaks = candidates(recording, spectrum, (low, high))
     power = spectrum.power[~recording.flat]
     floor = _floor(recording, spectrum, power, (low, high))
-    peaks = believable(found, spectrum, power / floor, (low, high))
-    # What is analysed is listed, however faint or narrow it is.
-    for band in [RHYTHM_RANGE, *([known[1][1]] if known else [])]:
+    peaks = believable(all_peaks, spectrum, power / floor, (low, high))
+    # The rhythm that is analysed is listed, however faint or narrow its peak is.
+    analysed_bands = [RHYTHM_RANGE]
+    if known:
+        analysed_bands.append(known[1][1])
+    for band in analysed_bands:
         if band != RHYTHM_RANGE and any(band[0] <= p.centre <= band[1] for p in peaks):
             continue
         with suppress(InputError):
-            top = strongest_rhythm(recording, band)[0]
-            if low <= top.centre <= high and not is_among(top, peaks):
-                peaks = sorted([*peaks, top], key=lambda peak: peak.centre)
+            strongest = strongest_rhythm(recording, band)[0]
+            if low <= strongest.centre <= high and not is_among(strongest, peaks):
+                peaks = sorted([*peaks, strongest], key=lambda peak: peak.centre)
     rows = []
-    for peak, parent in families(recording, peaks, found, known):
+    for peak, parent in families(recording, peaks, all_peaks, known):
         order = np.argsort(-peak.ratios)[:3]
+        # Keep the channels in which the peak has at least half its largest height in
+        # dB.
         strong = order[peak.ratios[order] ** 2 >= peak.ratios.max()]
-        names, descent = [recording.names[j] for j in strong], (np.nan,) * 3
+        names = [recording.names[j] for j in strong]
+        harmonic_columns = (np.nan,) * 3
         if parent:
-            descent = parent.peak.centre, parent.multiple, parent.locking
-        # The higher teeth of a comb are faint, and are what their first one is.
+            harmonic_columns = parent.peak.centre, parent.multiple, parent.locking
+        # The higher peaks of an artefact's comb are faint, so the first one is judged
+        # in their place.
         artifact = artifact_of(recording, parent.peak if parent else peak)
         height = 10 * np.log10(peak.ratios.max())
-        rows.append((peak.centre, *peak.band, height, names, *descent, artifact))
+        rows.append(
+            (peak.centre, *peak.band, height, names, *harmonic_columns, artifact)
+        )
     mean = _mean_spectrum(recording, spectrum, (low, high))
     return FoundRhythms.of(DataFrame(rows, columns=_COLUMNS), {}, spectrum=mean)
 
 
 def _floor(recording: Recording, spectrum: Spectrum, power: Array, over: Band) -> Array:
-    """Return one background for each row, over a whole range."""
+    """Return the 1/f background of each row of ``power``, as one fit for ``over``."""
     middle = np.sqrt(over[0] * over[1])
     around = min(2.5 * over[0], middle), max(over[1] / 2.5, middle)
     return fit_background(recording, spectrum, power, around, [])
@@ -179,58 +220,78 @@ def _mean_spectrum(recording: Recording, spectrum: Spectrum, around: Band) -> Da
 def families(
     recording: Recording,
     clear: Sequence[Peak],
-    found: Sequence[Peak],
+    all_peaks: Sequence[Peak],
     known: Known | None,
 ) -> list[tuple[Peak, Parent | None]]:
-    """Return the clear peaks with their parents, and add fainter harmonics."""
-    out = [
+    """Pair each clear peak with the rhythm whose harmonic it is, or with None.
+
+    A fainter peak from ``all_peaks`` is added if it is the second or third harmonic of
+    a clear rhythm. The pairs are sorted by frequency.
+    """
+    listed = [
         (peak, _lineage(recording, peak, clear[:i], known))
         for i, peak in enumerate(clear)
     ]
-    for rhythm, k in product([peak for peak, parent in out if not parent], (2, 3)):
-        near = [one for one in found if multiple_of(one, rhythm) == k]
-        if near:
-            peak = min(near, key=lambda one: abs(one.centre - k * rhythm.centre))
-            if not is_among(peak, [one for one, _ in out]) and (
-                parent := _lineage(recording, peak, [rhythm], known)
-            ):
-                out.append((peak, parent))
-    return sorted(out, key=lambda pair: pair[0].centre)
+    for rhythm, k in product([peak for peak, parent in listed if not parent], (2, 3)):
+        near = [
+            candidate for candidate in all_peaks if multiple_of(candidate, rhythm) == k
+        ]
+        if not near:
+            continue
+        peak = min(
+            near, key=lambda candidate: abs(candidate.centre - k * rhythm.centre)
+        )
+        if is_among(peak, [listed_peak for listed_peak, _ in listed]):
+            continue
+        parent = _lineage(recording, peak, [rhythm], known)
+        if parent:
+            listed.append((peak, parent))
+    return sorted(listed, key=lambda pair: pair[0].centre)
 
 
 def _lineage(
     recording: Recording, peak: Peak, lower: Sequence[Peak], known: Known | None
 ) -> Parent | None:
-    """Return the lowest rhythm whose harmonic a peak is, in a channel or a source.
+    """Return the lowest of the ``lower`` rhythms whose harmonic a peak is, or None.
 
-    Mixing dilutes each channel's locking, and other rhythms may share the peak.
+    The channels are tested first, and then the unmixed sources: mixing dilutes each
+    channel's phase locking, and other rhythms may share the peak.
     """
-    if parent := parent_of(recording, peak, lower):
+    parent = parent_of(recording, peak, lower)
+    if parent:
         return parent
-    for other in sorted(lower, key=lambda one: one.centre):
-        if k := multiple_of(peak, other):
-            model = _model(recording, peak, other, k, known)
-            if model is None:
-                continue
-            own = model.kinds == "harmonic"
-            best = model.coherence[: model.n_certain][own].max(initial=0)
-            if best >= _LEAST_COHERENCE:
-                return Parent(other, k, float(best))
+    for rhythm in sorted(lower, key=lambda candidate: candidate.centre):
+        k = multiple_of(peak, rhythm)
+        if not k:
+            continue
+        model = _model(recording, peak, rhythm, k, known)
+        if model is None:
+            continue
+        is_harmonic = model.kinds == "harmonic"
+        coherence = model.coherence[: model.n_certain][is_harmonic].max(initial=0)
+        if coherence >= _LEAST_COHERENCE:
+            return Parent(rhythm, k, float(coherence))
     return None
 
 
 def _model(
     recording: Recording, peak: Peak, rhythm: Peak, k: int, known: Known | None
 ) -> SourceModel | None:
-    """Return the sources of a rhythm, unless no channel shows any locking."""
-    if known and known[0].n == k and known[1][1][0] < rhythm.centre < known[1][1][1]:
-        return known[0]
+    """Return the source model of a rhythm's harmonic ``k``.
+
+    It is None if no channel shows any phase locking, or if the data allow no fit.
+    """
+    if known:
+        known_model, known_bands = known
+        if known_model.n == k and known_bands[1][0] < rhythm.centre < known_bands[1][1]:
+            return known_model
     rows = np.argsort(-peak.ratios * rhythm.ratios)[:_N_CHANNELS]
     rows = rows[~recording.flat[rows]]
     try:
         bands = harmonic_bands(rhythm.band, [k])
         recording = recording.for_bands(bands)
-        if not (locking_of(recording, rows, bands, k)[1] < _CHANCE / len(rows)).any():
+        pvalues = locking_of(recording, rows, bands, k)[1]
+        if not (pvalues < _CHANCE / len(rows)).any():
             return None
         with muted(), one_thread():
             return fit_model(recording, bands, k)
@@ -239,17 +300,19 @@ def _model(
 
 
 def artifact_of(recording: Recording, peak: Peak) -> str | None:
-    """Return what a peak is in its strongest channel, unless it is a rhythm."""
+    """Return ``"heart"``, ``"line"`` or None for a peak, by its strongest channel."""
     low = max(peak.centre - _WIDTH / 2, peak.centre / 2)
-    band, rows = (low, 2 * peak.centre - low), np.array([peak.ratios.argmax()])
+    band = (low, 2 * peak.centre - low)
+    rows = np.array([peak.ratios.argmax()])
     step = step_for(recording.sfreq, 4 * _WIDTH)
     bank = FilterBank(recording.sfreq, {1: band}, band, step)
-    spans = [s for s in recording.spans if len(s) >= recording.typical_span]
+    spans = [span for span in recording.spans if len(span) >= recording.typical_span]
     data = [recording.read(span, rows=rows) for span in spans]
-    signals = [part[1] for part in bank.each(data, recording.scale[rows])]
-    x, lengths = np.hstack(signals), [one.shape[1] for one in signals]
-    everything = np.ones(x.shape[1], bool)
-    times = Timeline(bank.sfreq / step, band[1] - band[0], lengths, everything)
-    if times.pulses(np.abs(x)).item():
+    signals = [filtered[1] for filtered in bank.each(data, recording.scale[rows])]
+    x = np.hstack(signals)
+    lengths = [signal.shape[1] for signal in signals]
+    kept = np.ones(x.shape[1], bool)
+    timeline = Timeline(bank.sfreq / step, band[1] - band[0], lengths, kept)
+    if timeline.pulses(np.abs(x)).item():
         return "heart"
-    return "line" if times.is_steady(x).item() else None
+    return "line" if timeline.is_steady(x).item() else None

@@ -1,4 +1,4 @@
-"""What a user's measure returns, as flat numbers and back."""
+"""Flatten whatever a user's measure returns into numbers, and restore its form."""
 
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
@@ -23,26 +23,33 @@ _PLAIN: Any = Number | np.generic | np.ndarray | list | tuple
 
 
 def _is_labelled_array(value: Any) -> bool:
+    """Tell whether a value is an xarray ``DataArray``, without importing xarray."""
     return hasattr(value, "dims") and hasattr(value, "to_numpy")
 
 
 def _members(value: Any) -> dict[Any, Any] | None:
-    """Return the parts of a dict, or of a list that is no plain array."""
+    """Return the members of a container by key, or None if the value is a leaf.
+
+    A container is a dict, or a list or tuple that does not make one regular array.
+    """
     if isinstance(value, Mapping) and not isinstance(value, mne.Covariance):
         return dict(value)
     if isinstance(value, list | tuple):
-        shapes = {np.shape(v) if isinstance(v, _PLAIN) else None for v in value}
+        shapes = {
+            np.shape(item) if isinstance(item, _PLAIN) else None for item in value
+        }
         if None in shapes or len(shapes) > 1:
             return dict(enumerate(value))
     return None
 
 
 def _array_of(value: Any) -> Array:
+    """Return a leaf's numbers as a float array, with NaN for missing values."""
     if isinstance(value, _SPECTRAL):
         data = value.__getstate__()["data"]  # get_data leaves bad channels out
     elif isinstance(value, _SIGNALS):
         data = value.data
-    elif hasattr(value, "n_nodes"):
+    elif hasattr(value, "n_nodes"):  # a container of mne-connectivity
         data = value.xarray.to_numpy()
     elif isinstance(value, Series | DataFrame):
         data = value.convert_dtypes().to_numpy(na_value=np.nan)
@@ -72,20 +79,22 @@ def _array_of(value: Any) -> Array:
 
 
 def numbers_of(value: Any) -> Array:
-    """Return all numbers of a value in a row."""
-    if (members := _members(value)) is None:
+    """Return all numbers of a value as one flat array."""
+    members = _members(value)
+    if members is None:
         return _array_of(value).ravel()
     return np.concatenate([[], *map(numbers_of, members.values())])
 
 
 def shaped_as(value: Any, numbers: Array) -> Any:
-    """Return a copy of a value that holds other numbers."""
-    if (members := _members(value)) is not None:
-        ends = np.cumsum([numbers_of(part).size for part in members.values()])
-        parts = map(shaped_as, members.values(), np.split(numbers, ends))
+    """Return a copy of a value that holds other numbers, in ``numbers_of``'s order."""
+    members = _members(value)
+    if members is not None:
+        ends = np.cumsum([numbers_of(member).size for member in members.values()])
+        filled = map(shaped_as, members.values(), np.split(numbers, ends))
         if isinstance(value, Mapping):
-            return dict(zip(members, parts, strict=True))
-        return list(parts)
+            return dict(zip(members, filled, strict=True))
+        return list(filled)
     data = numbers.reshape(_array_of(value).shape).copy()
     if isinstance(value, Series):
         return Series(data, value.index, name=value.name)
@@ -93,31 +102,34 @@ def shaped_as(value: Any, numbers: Array) -> Any:
         return DataFrame(data, value.index, value.columns)
     if isinstance(value, _PLAIN):
         return data if data.ndim else float(data)
-    out = deepcopy(value)
+    result = deepcopy(value)
     if isinstance(value, _SPECTRAL):
-        out.__setstate__(out.__getstate__() | {"data": data})
+        result.__setstate__(result.__getstate__() | {"data": data})
     else:
-        getattr(out, "xarray", out).data = data
-    return out
+        getattr(result, "xarray", result).data = data
+    return result
 
 
-def _pairs(network: Any, count: int) -> list[str]:
-    """Name the rows of an mne-connectivity container."""
+def _pairs(network: Any, n_rows: int) -> list[str]:
+    """Return a name, such as "C3 to C4", for each row of a connectivity container.
+
+    Rows whose pairs of nodes are not known are numbered.
+    """
     names = network.names or range(network.n_nodes)
     if isinstance(network.indices, tuple):
         if all(np.ndim(seed) == 0 for seed in network.indices[0]):
             ends = zip(*network.indices, strict=True)
             return [f"{names[i]} to {names[j]}" for i, j in ends]
-    elif count == len(names) ** 2:
+    elif n_rows == len(names) ** 2:
         return [f"{seed} to {target}" for seed in names for target in names]
     elif network.indices == "symmetric":
         ends = zip(*np.triu_indices(len(names)), strict=True)
         return [f"{names[i]} to {names[j]}" for i, j in ends]
-    return list(map(str, range(count)))
+    return list(map(str, range(n_rows)))
 
 
 def _axes(value: Any) -> dict[str, Any]:
-    """Return the name and the labels of each axis."""
+    """Return the labels along each axis of a leaf, by the axis's name."""
     shape = _array_of(value).shape
     if isinstance(value, _SPECTRAL):
         state = value.__getstate__()
@@ -128,7 +140,8 @@ def _axes(value: Any) -> dict[str, Any]:
         names = value.ch_names if isinstance(value, mne.Evoked) else names_of(value)
         axes = {"channel": names, "time": value.times}
     elif hasattr(value, "n_nodes") or _is_labelled_array(value):
-        array, axes = getattr(value, "xarray", value), {}
+        array = getattr(value, "xarray", value)
+        axes = {}
         for name in array.dims:
             labels = array[name].to_numpy()
             if array is not value and name.startswith("node_in"):
@@ -136,8 +149,11 @@ def _axes(value: Any) -> dict[str, Any]:
             else:
                 axes[{"freqs": "freq", "times": "time"}.get(name, str(name))] = labels
     elif isinstance(value, Series | DataFrame):
-        usual = zip(value.axes, ("label", "column"), strict=False)
-        axes = {str(axis.name or name): axis.to_flat_index() for axis, name in usual}
+        with_default_names = zip(value.axes, ("label", "column"), strict=False)
+        axes = {
+            str(axis.name or name): axis.to_flat_index()
+            for axis, name in with_default_names
+        }
     else:
         axes = {f"axis_{k}": None for k in range(len(shape))}
     return {
@@ -147,32 +163,41 @@ def _axes(value: Any) -> dict[str, Any]:
 
 
 def _leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    if (members := _members(value)) is None:
+    """Yield each leaf of a nested value, after its keys joined by spaces."""
+    members = _members(value)
+    if members is None:
         yield path, value
-    for key, part in (members or {}).items():
-        yield from _leaves(part, f"{path} {key}".strip())
+        return
+    for key, member in members.items():
+        yield from _leaves(member, f"{path} {key}".strip())
 
 
 def labels_of(value: Any) -> DataFrame:
-    """Return a row of labels for each of a value's numbers."""
+    """Return a table with a row of labels for each number in ``numbers_of(value)``."""
     tables = []
     for path, leaf in _leaves(value):
-        axes = ({"part": [path]} if path else {}) | _axes(leaf)
-        places = np.indices([len(labels) for labels in axes.values()])
+        axes = _axes(leaf)
+        if path:
+            axes = {"part": [path]} | axes
+        indices = np.indices([len(labels) for labels in axes.values()])
         columns = {
-            name: Series(labels).to_numpy()[place.ravel()]
-            for (name, labels), place in zip(axes.items(), places, strict=True)
+            name: Series(labels).to_numpy()[index.ravel()]
+            for (name, labels), index in zip(axes.items(), indices, strict=True)
         }
+        # A single number has no labels, but still needs its row.
         tables.append(DataFrame(columns, None if columns else [0]))
     return pd.concat(tables, ignore_index=True)
 
 
 def check_alike(first: Any, second: Any, where: str) -> None:
-    """Refuse two values whose numbers do not stand for the same things."""
+    """Raise unless two values have the same keys, shapes and labels.
+
+    ``where`` completes the message, by saying where ``second`` came from.
+    """
     leaves = dict(_leaves(first)), dict(_leaves(second))
     if list(leaves[0]) != list(leaves[1]):
         raise InputError(f"measure returned other keys {where}.")
-    for pair in zip(*(own.values() for own in leaves), strict=True):
+    for pair in zip(*(by_path.values() for by_path in leaves), strict=True):
         shapes = [_array_of(value).shape for value in pair]
         if shapes[0] != shapes[1]:
             raise InputError(
@@ -189,6 +214,7 @@ def check_alike(first: Any, second: Any, where: str) -> None:
 
 
 def _same(first: Any, second: Any) -> bool:
+    """Tell whether two sequences of labels agree; floats may differ by rounding."""
     first, second = Series(first), Series(second)
     if first.dtype.kind == second.dtype.kind == "f":
         return len(first) == len(second) and np.allclose(first, second, equal_nan=True)

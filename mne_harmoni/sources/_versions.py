@@ -1,4 +1,9 @@
-"""Four versions of a recording, and what their values say of any measure's harmonic."""
+"""Split any measure by evaluating it on four versions of a recording.
+
+With the recording ``x``, the predicted harmonic ``P`` and the excess ``D`` that stands
+for the hidden harmonic, the versions are ``x``, ``x - P``, and ``x - (1 - a) P`` plus
+and minus ``D / 4a``. See "Any measure" in doc/methods.rst.
+"""
 
 from __future__ import annotations
 
@@ -23,21 +28,27 @@ from ._harmonic_signals import HarmonicSignals
 
 
 class Contributions(NamedTuple):
-    """A measure as recorded, and what the two parts of the harmonic add to it."""
+    """A measure as recorded, and what the two parts of the harmonic add to it.
+
+    Each array has an entry for each of the measure's numbers.
+    """
 
     recorded: Array
+    #: What the predicted part of the harmonic adds.
     by_predicted: Array
+    #: What the part that noise hides adds.
     by_hidden: Array
     #: What the hidden part would add if the measure were linear in the power.
     in_proportion: Array
-    #: The standard error that chance in the fit gives.
+    #: The standard error that comes from sampling error in the fit.
     error: Array
 
 
 class Versions:
-    """As recorded, less the predicted harmonic, and two steps along the hidden one.
+    """The versions of a recording on which a measure is evaluated.
 
-    A recording without a harmonic has only the first.
+    They are: as recorded, without the predicted harmonic, and with a step up and a step
+    down along the hidden harmonic. A recording without a harmonic has only the first.
     """
 
     def __init__(
@@ -46,7 +57,9 @@ class Versions:
         filters: LabelFilters | None,
         bads: Sequence[str],
     ) -> None:
-        self.signals, self._filters, self._bads = signals, filters, bads
+        self.signals = signals
+        self._filters = filters
+        self._bads = bads
         sensors = signals.sensors.every_epoch()
         check_memory(
             16 * len(sensors.names) * sum(map(len, sensors.spans)),
@@ -55,68 +68,90 @@ class Versions:
         )
         spans = sensors.spans if signals.multiples else []
         self._harmonics = [(span, signals.in_span(span)) for span in spans]
-        # With a of the prediction left in, two steps of 1 / 4a times the excess differ
-        # by just the hidden power. A smaller a stays nearer to the cleaned data.
+        # ``left_in`` is the formula's ``a``, the share of the prediction that stays in.
+        # The two steps then differ in power by exactly the hidden power. A smaller
+        # ``a`` probes the measure nearer to the cleaned data.
         left_in = np.sqrt(np.clip(signals.doubts.least_rest, LEAST_REST, 1)) / 2
         self._left_in = left_in
-        steps = [(left_in - 1, way / 4 / left_in) for way in (1, -1)]
-        #: How much of the prediction and of its excess each version gains.
+        steps = [(left_in - 1, sign / 4 / left_in) for sign in (1, -1)]
+        #: By version: the weights with which the prediction and its excess are added.
         self._weights = [(0, 0), (-1, 0), *steps] if spans else [(0, 0)]
 
     def __len__(self) -> int:
         return len(self._weights)
 
     def nodes(self, number: int) -> Recording:
-        """Return a version on new objects, of the sensors or of any labels."""
-        sensors, weights = self.signals.sensors, self._weights[number]
+        """Return the version ``number`` on new MNE objects, as sensors or labels."""
+        sensors = self.signals.sensors
+        weights = self._weights[number]
         copy = editable_copy(sensors, float)
         mark_uncorrected(copy, self._bads)
-        for span, parts in self._harmonics if any(weights) else ():
+        harmonics = self._harmonics if any(weights) else []
+        for span, prediction_and_excess in harmonics:
             for start, stop in chunks(0, len(span), len(sensors.names)):
-                change = np.tensordot(weights, parts[..., start:stop], 1)
+                chunk = prediction_and_excess[..., start:stop]
+                change = np.tensordot(weights, chunk, 1)
                 data = copy.read(span, start, stop) + change * sensors.units[:, None]
                 copy.readers[span.reader].write(span.start + start, slice(None), data)
         copy = replace(copy, spans=sensors.spans, overlapping=sensors.overlapping)
-        if not (filters := self._filters):
+        filters = self._filters
+        if not filters:
             return replace(copy, held=None)
         items = as_items(courses_of(replace(filters, recording=copy)))
         labels = mixed(copy, filters.weights, filters.names)
         return replace(labels, items=items, readers=readers_of(items, filters.names))
 
     def contributions(self, values: Sequence[Array]) -> Contributions:
-        """Split a measure, given its value in each version."""
-        recorded, *others = values
-        if len(self) > 1 and all(np.array_equal(recorded, x, True) for x in others):
+        """Split a measure, given its numbers in each version."""
+        recorded, *changed = values
+        if len(self) > 1 and all(
+            np.array_equal(recorded, value, equal_nan=True) for value in changed
+        ):
             warn(
                 "measure gave exactly the same with and without the harmonic. Check "
                 "that it measures its argument, and no other variable."
             )
-        cleaned, more, less = others or [recorded] * 3
+        if changed:
+            cleaned, step_up, step_down = changed
+        else:
+            cleaned = step_up = step_down = recorded
         hidden, error, _ = self.signals.doubts
+        left_in = self._left_in
         with np.errstate(invalid="ignore"):  # a measure may be infinite
-            most = predicted = recorded - cleaned
-            if (left_in := self._left_in) < 0.5:
-                # A strong harmonic can saturate a measure, such as decibels or a count,
-                # which then answers far more to what is left than to what was taken.
-                added = left_in**2 + (hidden / 4 / left_in) ** 2
-                near = ((more + less) / 2 - cleaned) / added
-                most = np.where(np.abs(near) > np.abs(predicted), near, predicted)
-            doubtful = hidden * most, error * most
-            return Contributions(recorded, predicted, more - less, *doubtful)
+            predicted = recorded - cleaned
+            # The measure's change for each unit of predicted power.
+            slope = predicted
+            if left_in < 0.5:
+                # A strong harmonic can saturate a measure, such as decibels or a count.
+                # The slope near the cleaned data is then the steeper, and counts.
+                added_power = left_in**2 + (hidden / 4 / left_in) ** 2
+                near = ((step_up + step_down) / 2 - cleaned) / added_power
+                slope = np.where(np.abs(near) > np.abs(predicted), near, predicted)
+            return Contributions(
+                recorded=recorded,
+                by_predicted=predicted,
+                by_hidden=step_up - step_down,
+                in_proportion=hidden * slope,
+                error=error * slope,
+            )
 
 
 def with_and_without(conditions: Sequence[Contributions]) -> Array:
-    """Return one condition, or the first less the second.
+    """Return a measure in one condition, or in the first less the second.
 
-    The rows are the value as recorded, corrected, and the ends of that one's interval.
+    The four rows are the value as recorded, the corrected value, and the lower and
+    upper end of the corrected value's 95% interval.
     """
     with np.errstate(invalid="ignore"):
         recorded, by_predicted, by_hidden, in_proportion, _ = np.subtract.reduce(
             np.array(conditions)
         )
         corrected = recorded - by_predicted - by_hidden
-    # How much is hidden is doubtful in both conditions alike, but chance is their own.
-    doubtful = ROUGH * np.maximum(np.abs(by_hidden), np.abs(in_proportion))
-    errors = [doubtful, *(one.error for one in conditions)]
-    reach = 1.96 * np.linalg.norm(errors, axis=0)
-    return np.array([recorded, corrected, corrected - reach, corrected + reach])
+    # The error of the correction for attenuation is common to both conditions, whereas
+    # each has its own sampling error.
+    attenuation_error = ROUGH * np.maximum(np.abs(by_hidden), np.abs(in_proportion))
+    errors = [attenuation_error, *(condition.error for condition in conditions)]
+    half_width = 1.96 * np.linalg.norm(errors, axis=0)
+    return np.array(
+        [recorded, corrected, corrected - half_width, corrected + half_width]
+    )
