@@ -1,13 +1,15 @@
 """Tell a source's harmonic from a partner: a harmonic comes from its rhythm's place.
 
-What a coupling holds outside its signal subspace is Gaussian if there are only exact
-harmonics. Any other pattern adds ``s Q`` to its covariance, with a size ``s`` and a
-``Q`` for where it may lie. The one statistic is the Bayes factor
+If there are only exact harmonics, the part of a source's coupling outside its signal
+subspace is Gaussian noise. Activity with any other pattern adds ``s Q`` to the
+covariance of that part, where ``s`` is its size and ``Q`` says where it may lie. The
+test statistic is the Bayes factor
 
     mean likelihood(elsewhere) / largest likelihood(around the source).
 
-If the covariance were known, its inverse would be a p-value by Markov's inequality. It
-is fitted, so the manual's validation measures how often that p-value errs.
+If the covariance were known, the factor's inverse would be a p-value by Markov's
+inequality. The covariance is fitted, so the manual's validation measures the error
+rate. See "The test" in doc/methods.rst.
 """
 
 from __future__ import annotations
@@ -23,63 +25,74 @@ from ._couplings import Couplings
 
 
 class Verdicts(NamedTuple):
-    """By source: what its coupling holds outside its subspace."""
+    """The evidence in each source's coupling outside its signal subspace."""
 
-    #: Column k mixes the sources into what source k adds to those judged before it.
+    #: Shape (n_sources, n_sources). Column k holds the weights of the sources that give
+    #: what source k adds to those judged before it.
     mixes: Array
-    #: Log Bayes factors, over the number of sources: for a partner, and for a
-    #: harmonic around the source against an exact one.
+    #: The log Bayes factor for a partner, corrected for the number of sources.
     partner: Array
+    #: The same for a harmonic from around the source, against an exact harmonic.
     displaced: Array
-    #: The share of the coupled power at the channels, less what noise puts there.
+    #: The outside part's share of the coupled power at the channels, less noise.
     shares: Array
 
 
 def judge(couplings: Couplings) -> Verdicts:
-    """Weigh each source's coupling."""
-    gram, places = couplings.gram, couplings.places
+    """Weigh, for each source, a partner against a harmonic."""
+    gram = couplings.gram
+    places = couplings.places
     inside = couplings.inside(couplings.b)
-    # Coherent sources all show a partner of one of them. The clearest gets it, and
-    # the others are judged on what they add: that is a Cholesky factor's columns.
-    alone = (gram / np.diag(gram) ** 0.5).T @ (couplings.b - inside)
-    order = np.ix_(*[np.argsort(-np.linalg.norm(alone, axis=1))] * 2)
+    # Coherent sources all show the partner of any one of them. It is assigned to the
+    # source that shows it most clearly, and the others are judged on what they add. The
+    # columns of a Cholesky factor give those additions.
+    marginal = (gram / np.diag(gram) ** 0.5).T @ (couplings.b - inside)
+    clearest_first = np.argsort(-np.linalg.norm(marginal, axis=1))
+    order = np.ix_(clearest_first, clearest_first)
     mixes = np.zeros_like(gram)
     mixes[order] = np.linalg.cholesky(gram[order])
     flaws = np.array(
-        [np.vdot(h, h).real * couplings.flaws(k) for k, h in enumerate(inside)]
+        [
+            np.vdot(harmonic, harmonic).real * couplings.flaws(k)
+            for k, harmonic in enumerate(inside)
+        ]
     )
     # An intracranial source lies at its contacts, however far its pattern reaches.
     patterns = couplings.inside(couplings.patterns.real)
     halos = np.array([*map(places.halo, patterns, inside)])
 
-    rows, doublings = [], 2.0 ** np.arange(N_SIZES)
+    rows = []
+    doublings = 2.0 ** np.arange(N_SIZES)
     for k, mix in enumerate(mixes.T):
-        outside, noise = mix @ (couplings.b - inside), couplings.variance(k, mix)
-        # A warp also holds coherent sources' harmonics, and so their flaws and halos.
-        # It can predict more of a coupling that an earlier source has been given.
-        held = np.abs(couplings.coherency[k]) ** 4
-        given = (couplings.b.T * held * (mix == 0)) @ couplings.b.conj()
-        covariance = np.tensordot(held, flaws, 1) + given.real
+        outside = mix @ (couplings.b - inside)
+        noise = couplings.variance(k, mix)
+        # The covariance under the null. A warp also holds the harmonics of coherent
+        # sources, and with them their flaws and halos. It can also predict more of a
+        # coupling that was assigned to an earlier source.
+        coherent_weights = np.abs(couplings.coherency[k]) ** 4
+        assigned = (couplings.b.T * coherent_weights * (mix == 0)) @ couplings.b.conj()
+        covariance = np.tensordot(coherent_weights, flaws, 1) + assigned.real
         covariance += noise * np.eye(len(outside))
         likelihood = Likelihood(outside, covariance, couplings.axes[k])
 
-        around = np.tensordot(held, halos, 1)
+        around = np.tensordot(coherent_weights, halos, 1)
         largest = HALO if len(outside) >= RESOLVED else min(HALO, 1)
-        near = likelihood.of_spread(around, np.r_[0, largest / doublings]).max()
-        each = likelihood.of_spread(places.elsewhere(patterns[k]), noise * doublings)
-        far = special.logsumexp(each) - np.log(N_SIZES)
+        log_around = likelihood.of_spread(around, np.r_[0, largest / doublings]).max()
+        by_size = likelihood.of_spread(places.elsewhere(patterns[k]), noise * doublings)
+        log_elsewhere = special.logsumexp(by_size) - np.log(N_SIZES)
 
         share = places.share(outside, mix[k] * inside[k], noise)
-        rows.append((far - near, near, share))
+        rows.append((log_elsewhere - log_around, log_around, share))
     partner, displaced, shares = np.transpose(rows)
-    many = np.log(len(gram))
-    return Verdicts(mixes, partner - many, displaced - many, shares)
+    log_n_sources = np.log(len(gram))
+    return Verdicts(mixes, partner - log_n_sources, displaced - log_n_sources, shares)
 
 
 class Likelihood:
-    """Log likelihood ratios of complex Gaussian data, against their covariance alone.
+    """Log likelihood ratios of a complex Gaussian vector, against a null covariance.
 
-    What lies on the ``axes`` is ignored.
+    ``data`` has the shape (n_dimensions,). Its part along the rows of ``axes``, which
+    span the signal subspace, is ignored.
     """
 
     def __init__(self, data: Array, covariance: Array, axes: Array) -> None:
@@ -90,7 +103,7 @@ class Likelihood:
         self.data = self.filters @ data
 
     def of_spread(self, spread: Array, sizes: Array) -> Array:
-        """Add each size times the covariance ``spread``."""
+        """Return the log ratio for each size times ``spread`` added to the null."""
         gains, axes = np.linalg.eigh(self.filters @ spread @ self.filters.T)
         added = np.multiply.outer(sizes, np.maximum(gains, 0))
         squares = np.abs(axes.T @ self.data) ** 2

@@ -1,7 +1,8 @@
-"""Project the sources' fields out of their harmonic's band, whatever their time course.
+"""Project the sources' fields out of the harmonic band (``extent="projected"``).
 
-The projection is orthogonal once the band is white, so it takes as little other
-activity as any that cancels those fields.
+The projection is orthogonal in the whitened band, so it removes less other activity
+than any other map that cancels those fields. See "Two extents of the cleaning" in
+doc/methods.rst.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,28 +23,37 @@ from ._model import SourceModel, Stage
 
 
 class Projector(NamedTuple):
-    """What goes is ``patterns.T @ filters``; both are (dimension, channel)."""
+    """A projection that removes ``patterns.T @ filters @ data``.
+
+    Both arrays have the shape (n_dimensions, n_channels).
+    """
 
     patterns: Array
     filters: Array
 
     @classmethod
     def of(cls, patterns: Array, noise: Array) -> "Projector":
-        """Cancel some patterns in a background with this covariance."""
+        """Return the projector that cancels ``patterns``, given a noise covariance."""
         white = whitener_of_any_units(noise)
         return cls(patterns, np.linalg.pinv(white @ patterns.T, 1e-4) @ white)
 
     def taken(self, noise: Array, weights: Array | None = None) -> Array:
-        """Return the share of a background that goes, at ``weights`` times channels."""
+        """Return the share of each node's noise power that the projection removes.
+
+        The nodes are ``weights`` times the channels, or else the channels themselves.
+        """
         before = np.eye(len(noise)) if weights is None else weights
         after = before - before @ self.patterns.T @ self.filters
-        return 1 - divide(*(np.sum(w @ noise * w, axis=1) for w in (after, before)))
+        power_after = np.sum(after @ noise * after, axis=1)
+        power_before = np.sum(before @ noise * before, axis=1)
+        return 1 - divide(power_after, power_before)
 
 
 def without_chance(stage: Stage) -> Stage:
-    """Keep a field's part outside its subspace only where that is beyond chance.
+    """Drop each field's part outside its subspace, unless the source is displaced.
 
-    Elsewhere, subtracting it would take other activity that the projection keeps.
+    For other sources that part is chance, and subtracting it would remove activity that
+    the projection keeps.
     """
     model = stage.model
     chance = model.doubtful * ~np.tile(model.displaced, 2)[:, None]
@@ -51,37 +61,74 @@ def without_chance(stage: Stage) -> Stage:
 
 
 def main_fields(stage: Stage, rows: Array | None = None) -> Array:
-    """Return the fewest real patterns that hold nearly all of the harmonics."""
+    """Return the fewest real patterns that span nearly all of the harmonics' power.
+
+    They are the principal components of the whitened fields of the sources in ``rows``
+    (None for all), and have the shape (n_dimensions, n_channels).
+    """
     model = without_chance(stage).model
-    # Weak sources hide beside those of the brain, but not beside an artefact.
-    count = len(model) if model.n_rhythms else model.n_certain
-    fields = model.harmonics[:count][slice(None) if rows is None else rows]
+    # Unlisted weak sources hide beside sources in the brain, but not beside an
+    # artefact.
+    n_rows = len(model) if model.n_rhythms else model.n_certain
+    fields = model.harmonics[:n_rows][slice(None) if rows is None else rows]
     fields = np.vstack([fields.real, fields.imag])
     if not fields.any():
         return fields[:0]
     white = fields @ whitener_of_any_units(model.noise).T
     mixes, sizes, _ = np.linalg.svd(white, full_matrices=False)
-    rest = np.cumsum(sizes[::-1] ** 2)[::-1] / np.sum(sizes**2)
-    return (mixes / sizes.clip(1e-300)).T[rest > NEGLECTED] @ fields
+    remaining_share = np.cumsum(sizes[::-1] ** 2)[::-1] / np.sum(sizes**2)
+    return (mixes / sizes.clip(1e-300)).T[remaining_share > NEGLECTED] @ fields
 
 
 def _gain(freqs: Array, stage: Stage) -> Array:
-    """Return 1 where a multiple lies; neighbouring multiples add up to 1 between."""
-    centre, n = float(np.mean(stage.bands[1])), stage.model.n
-    slope = (1 - 2 * TERRITORY) * centre
-    first = min((n - TERRITORY) * centre, stage.given[0]) - slope
-    last = max((n + TERRITORY) * centre, stage.given[1]) + slope
-    inside = np.minimum(freqs - max(first, stage.bands[1][1]), last - freqs)
-    return np.sin(np.pi / 2 * np.clip(inside / slope, 0, 1)) ** 2
+    """Return the projection's gain at each frequency: 1 around the stage's multiple.
+
+    The gain falls to 0 on both sides, so that those of neighbouring multiples add up to
+    1 between them.
+    """
+    centre = float(np.mean(stage.bands[1]))
+    n = stage.model.n
+    ramp_width = (1 - 2 * TERRITORY) * centre
+    lower_stop = min((n - TERRITORY) * centre, stage.given[0]) - ramp_width
+    upper_stop = max((n + TERRITORY) * centre, stage.given[1]) + ramp_width
+    inside = np.minimum(freqs - max(lower_stop, stage.bands[1][1]), upper_stop - freqs)
+    return np.sin(np.pi / 2 * np.clip(inside / ramp_width, 0, 1)) ** 2
+
+
+def _gains_by_overlap(
+    freqs: Array, stages: Sequence[Stage]
+) -> dict[tuple[int, ...], Array]:
+    """Divide the frequencies among the sets of stages that act on them together.
+
+    Each key holds the indices of such a set. The gains add up to 1 at every frequency.
+    """
+    gains: dict[tuple[int, ...], Array] = {(): np.ones(len(freqs))}
+    for k, stage in enumerate(stages):
+        stage_gain = _gain(freqs, stage)
+        divided: dict[tuple[int, ...], Array] = {}
+        for overlap, gain in gains.items():
+            divided[overlap] = gain * (1 - stage_gain)
+            divided[(*overlap, k)] = gain * stage_gain
+        gains = {overlap: gain for overlap, gain in divided.items() if gain.any()}
+    return gains
 
 
 def project(
     recording: Recording, stages: Sequence[Stage], rows: Sequence[Array | None]
 ) -> None:
-    """Correct loaded data in place. Where bands overlap, their fields go together."""
-    both = [(s, main_fields(s, own)) for s, own in zip(stages, rows, strict=True)]
-    both = [(stage, fields) for stage, fields in both if len(fields)]
-    for stage, fields in both:
+    """Project the stages' fields out of a loaded recording, in place.
+
+    ``rows`` holds each stage's chosen sources, or None for all. Where the bands of
+    several stages overlap, their fields are cancelled together.
+    """
+    active = []
+    for stage, stage_rows in zip(stages, rows, strict=True):
+        fields = main_fields(stage, stage_rows)
+        if len(fields):
+            active.append((stage, fields))
+    if not active:
+        return
+    for stage, fields in active:
         if len(fields) >= len(whitener_of_any_units(stage.model.noise)):
             raise InputError(
                 "extent='projected' would leave nothing around harmonic "
@@ -90,29 +137,27 @@ def project(
                 "'predicted'."
             )
     projectors: dict[tuple[int, ...], Projector] = {}
-    for span in recording.spans if both else ():
+    for span in recording.spans:
         freqs = freqs_of(len(span), recording.sfreq)
-        gains = {(): np.ones(len(freqs))} | dict[tuple[int, ...], Array]()
-        for k, (stage, _) in enumerate(both):
-            own = _gain(freqs, stage)
-            gains = {
-                key: gain
-                for old, was in gains.items()
-                for key, gain in ((old, was * (1 - own)), ((*old, k), was * own))
-                if gain.any()
-            }
-        reader, patterns, courses = recording.readers[span.reader], [], []
-        for key in filter(None, gains):
-            if key not in projectors:
-                noise = [both[k][0].model.noise for k in key]
-                projectors[key] = Projector.of(
-                    np.vstack([both[k][1] for k in key]),
-                    np.sum([one / np.trace(one) for one in noise], axis=0),
+        gains = _gains_by_overlap(freqs, [stage for stage, _ in active])
+        reader = recording.readers[span.reader]
+        patterns = []
+        courses = []
+        for overlap, gain in gains.items():
+            if not overlap:  # no stage acts at these frequencies
+                continue
+            if overlap not in projectors:
+                noises = [active[k][0].model.noise for k in overlap]
+                projectors[overlap] = Projector.of(
+                    np.vstack([active[k][1] for k in overlap]),
+                    np.sum([noise / np.trace(noise) for noise in noises], axis=0),
                 )
-            seen = Mixture(reader, projectors[key].filters).read(span.start, span.stop)
-            patterns.append(projectors[key].patterns)
-            courses.append(filtered(seen, gains[key]))
-        fields, signals = np.vstack(patterns).T, np.vstack(courses)
+            projector = projectors[overlap]
+            broadband = Mixture(reader, projector.filters).read(span.start, span.stop)
+            patterns.append(projector.patterns)
+            courses.append(filtered(broadband, gain))
+        fields = np.vstack(patterns).T
+        signals = np.vstack(courses)
         for start, stop in chunks(0, len(span), len(fields)):
             data = recording.read(span, start, stop) - fields @ signals[:, start:stop]
             reader.write(span.start + start, slice(None), data)
@@ -121,19 +166,27 @@ def project(
 def share_left(
     recording: Recording, bands: Mapping[int, Band], model: SourceModel
 ) -> float:
-    """Return the share of the brain sources' harmonics that cannot be predicted."""
-    if not (count := model.n_rhythms):
+    """Return the share of the brain sources' harmonic power that is not predicted.
+
+    It is NaN if the model has no source in the brain.
+    """
+    count = model.n_rhythms
+    if not count:
         return np.nan
-    seen = Rhythms.of_sources(recording.induced(), bands, model.filters[:count]).seen()
+    predicted_share = Rhythms.of_sources(
+        recording.induced(), bands, model.filters[:count]
+    ).seen()
     sizes = divide(np.abs(model.harmonics[:count]) ** 2, np.diag(model.noise))
     power = np.nansum(sizes, axis=1)
-    return float(1 - power.sum() / (power / seen).sum())
+    return float(1 - power.sum() / (power / predicted_share).sum())
 
 
 def bracket_of(stage: Stage) -> dict[str, Any]:
     """Return a row of ``HarmonicSources.bracket_``."""
-    model, taken = stage.model, 0.0
-    if len(fields := main_fields(stage)):
+    model = stage.model
+    fields = main_fields(stage)
+    taken = 0.0
+    if len(fields):
         taken = float(np.nanmean(Projector.of(fields, model.noise).taken(model.noise)))
     return {
         "fmin": stage.bands[1][0],
@@ -147,7 +200,7 @@ def bracket_of(stage: Stage) -> dict[str, Any]:
 
 
 def describe(row: Mapping[str, Any]) -> str:
-    """Say what a row of the bracket means."""
+    """Return a row of ``HarmonicSources.bracket_`` as a sentence for the log."""
     start = f"Harmonic {row['n']} of {row['fmin']:g}-{row['fmax']:g} Hz"
     if np.isnan(row["left"]):
         return f"{start} has no source but any artefacts or lines."

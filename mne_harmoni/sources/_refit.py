@@ -1,10 +1,10 @@
-"""A model's sources in other data than it was fitted on, or in a part of those.
+"""Adapt a model to other data than those of its fit, or to a part of those.
 
 The model says what the sources are. The size of their harmonics and their partners
-change with the condition, so those are read from the data at hand. A measurement takes
-all of that anew, as its noise floors assume. Cleaning keeps the model's harmonics
-unless the data differ beyond chance, since a regression also takes other activity, and
-more of it from shorter data.
+change with the condition, so these are estimated from the data at hand. A measurement
+estimates them anew, as its noise floors assume. Cleaning keeps the model's harmonics
+unless the data differ beyond chance, since a regression also removes other activity,
+and more of it from shorter data. See "A model on other data" in doc/methods.rst.
 """
 
 from collections.abc import Mapping
@@ -32,22 +32,24 @@ from ._search import Found
 from ._suitability import UNSUITED, Suitability
 from ._transfer import Transfer
 
-_ROWS = 64  # nodes that are mixed at once
-_ROUNDING = 1e-4  # of the regression's weights
+#: How many nodes are mixed at once, which limits the memory.
+_ROWS = 64
+#: The relative change of the regression's weights that rounding can explain.
+_ROUNDING = 1e-4
 
 
 class Levels(NamedTuple):
-    """The p-value and the share of a source's coupling from which a partner counts."""
+    """The largest p-value and the smallest share of coupled power for a partner."""
 
     alpha: float
     min_share: float
 
 
 class Refit(NamedTuple):
-    """A model of the sensors for these data."""
+    """A model of the sensors, adapted to the data that are measured."""
 
     model: SourceModel
-    #: By node: Harmoni's coefficient for what the sources leave.
+    #: By node: Harmoni's coefficient for the residual after the sources.
     coef: Array
     #: The share of the fit's samples that are among these data.
     share_of_fit: float
@@ -61,40 +63,51 @@ def refit(
     levels: Levels,
     weights: Array | None,
 ) -> Refit:
-    """Return the model to measure with; on its own data, that is the very same.
+    """Return the model with which to measure some data.
 
-    The nodes are ``weights`` times the sensors, both in units of their scale.
+    On the data of its own fit, that is the given model. ``way`` takes data with another
+    reference or other projectors to the model's. The nodes are ``weights`` times the
+    sensors, both in units of their scale; None means the sensors themselves.
     """
-    n, model = model.n, model.transferred(*way) if way else model
+    n = model.n
+    if way:
+        model = model.transferred(*way)
     require_data(sensors, bands[1], len(model))
     check_runs(sensors)
     bands = {k: bands[k] for k in (1, n)}
+    # A fit on these data has left its samples there.
     samples = sensors.memo.pop(("samples", *bands.items()), None)
     samples = samples or Samples.of(sensors, bands, n)
     # The fit leaves spikes out, so their harmonics would pass for genuine coupling.
-    if (spoilt := samples.by_spikes > 0.5).any():
+    spoilt = samples.by_spikes > 0.5
+    if spoilt.any():
         raise InputError(
             "Spikes hold most of the bands' power in "
             f"{listing(np.array(sensors.names)[spoilt])}. Mark them as bad"
             + advice(", for instance with mark_outliers.", ".")
             + " If recordings were joined, check that they are in one unit."
         )
-    x, rest, share_of_fit = samples.x, samples.y, 1.0
+    x = samples.x
+    rest = samples.y
+    share_of_fit = 1.0
     if len(model):
-        here = InData.of(model, sensors, samples)
-        rest = here.fit.rest
-        if not here.is_of_fit(way):
-            model, share_of_fit = here.judged(levels), here.share_of_fit
+        in_data = InData.of(model, sensors, samples)
+        rest = in_data.fit.rest
+        if not in_data.is_of_fit(way):
+            model = in_data.judged(levels)
+            share_of_fit = in_data.share_of_fit
             rest = regress(samples, model.filters * sensors.units).rest
         elif way:  # a field that the fitted data lacked has harmonics too
             model = replace(
-                model, harmonics=here.fit.whole * sensors.units - model.kept
+                model, harmonics=in_data.fit.whole * sensors.units - model.kept
             )
     if weights is None:
         coef = local_coef(x, rest, n)
     else:
-        parts = np.split(weights, range(_ROWS, len(weights), _ROWS))
-        coef = np.hstack([local_coef(mix(w, x), mix(w, rest), n) for w in parts])
+        batches = np.split(weights, range(_ROWS, len(weights), _ROWS))
+        coef = np.hstack(
+            [local_coef(mix(batch, x), mix(batch, rest), n) for batch in batches]
+        )
     return Refit(model, coef, share_of_fit)
 
 
@@ -102,7 +115,8 @@ def refit(
 class InData:
     """The regression of some data's harmonic band on a model's sources.
 
-    Fields are (shape, source, channel), in the data's units.
+    Fields are in the data's units, with the shape (2, n_sources, n_channels). The first
+    axis holds the warp and its steeper form.
     """
 
     model: SourceModel
@@ -112,26 +126,27 @@ class InData:
 
     @classmethod
     def of(cls, model: SourceModel, sensors: Recording, samples: Samples) -> "InData":
-        """Regress, and refuse data that the sources do not suit."""
+        """Run the regression, and refuse data that the sources do not suit."""
         filters = model.filters * sensors.units
-        out = cls(model, sensors, samples, regress(samples, filters))
-        check = Suitability(model, samples.bank, sensors.scale)
-        check.add(samples.y, out.fit.passed, mix(filters, samples.x))
-        check.require_same_units()
-        # A condition may lack the harmonics. But if it has some that these sources do
-        # not give, they are another head's.
-        if check.adds_more() and out._has_other_harmonics():
+        in_data = cls(model, sensors, samples, regress(samples, filters))
+        suitability = Suitability(model, samples.bank, sensors.scale)
+        suitability.add(samples.y, in_data.fit.passed, mix(filters, samples.x))
+        suitability.require_same_units()
+        # A condition may simply lack the harmonics. But if it has harmonics that these
+        # sources do not explain, the model is of another head.
+        if suitability.adds_more() and in_data._has_other_harmonics():
             raise InputError(UNSUITED)
-        return out
+        return in_data
 
     @cached_property
     def _local(self) -> tuple[Array, Array]:
-        """Each channel's product of its rest and its own warp, and that's variance."""
+        """By channel: the mean of residual times own warp, and that mean's variance."""
         products = self.fit.rest * warp(self.samples.x, self.model.n).conj()
         noise = variance(self.samples.over_time.errors(products)) + 1e-30
         return products.mean(axis=1), noise
 
     def _has_other_harmonics(self) -> bool:
+        """Tell whether any channel's residual holds a significant harmonic."""
         products, noise = self._local
         n_independent = self.samples.over_time.n_independent
         pvalues = tail(np.abs(products) ** 2 / noise, n_independent)
@@ -139,29 +154,35 @@ class InData:
 
     @cached_property
     def _noise(self) -> Array:
+        """The residual's covariance, in units of the sensors' scale."""
         return covariance(self.fit.rest)
 
     def is_of_fit(self, way: Transfer | None) -> bool:
-        """Whether these are the data of the fit, and the model holds all about them."""
+        """Tell whether these are the data of the fit, so that no refit is needed.
+
+        That is False for a model of an early release, which lacks ``pvalue``.
+        """
         change = self._change @ (way.back @ way.there).T if way else self._change
         error, size = map(np.linalg.norm, (change / self.sensors.scale, self.fit.whole))
         return bool(error < _ROUNDING * size) and self.model.pvalue is not None
 
     @cached_property
     def _white(self) -> Array:
+        """The residual's whitener for the data's units, (n_dimensions, n_channels)."""
         return whitener_of_any_units(self._noise) / self.sensors.scale
 
     def _by_shape(self, fields: Array) -> Array:
+        """Reshape fields from (2 * n_sources, n_channels) to a row for each shape."""
         return fields.reshape(2, len(self.model), -1)
 
     @cached_property
     def _change(self) -> Array:
-        """What is tied to the sources here, less what was in the fit."""
+        """The fields of the regression in these data, less those of the fit."""
         fitted = self.model.harmonics + self.model.kept
         return self._by_shape(self.fit.whole * self.sensors.units - fitted)
 
     def _outside(self, fields: Array) -> Array:
-        """Return the part outside each source's subspace."""
+        """Return the part of the fields outside each source's signal subspace."""
         return fields - in_subspaces(fields, self.model.spaces, self._white)
 
     @cached_property
@@ -172,53 +193,67 @@ class InData:
 
     @cached_property
     def _chance(self) -> Array:
-        """The variance that sampling gives a field in each whitened dimension."""
+        """The sampling variance of a field in a whitened dimension, (2, n_sources)."""
         passed = self.fit.passed
         gram = mean_product(passed, passed) + RIDGE * np.eye(len(passed))
         rest = mix(self._white * self.sensors.units, self.fit.rest)
         errors = self.samples.over_time.product_errors(rest, passed)
         chance = variance(errors @ np.linalg.inv(gram)).mean(axis=0).reshape(2, -1)
-        # Whitening and regression have fitted the rest, which makes it look too small.
+        # Whitening and regression have fitted a part of the noise, which makes the
+        # residual look too small.
         return chance / self.samples.unfitted(len(rest), len(passed))
 
     def _scores(self, fields: Array) -> Array:
-        """Return the power of fields, to which chance adds 1 for each dimension."""
+        """Return the fields' whitened power over its sampling variance.
+
+        The shape is (2, n_sources), and chance adds 1 for each dimension.
+        """
         return np.sum(np.abs(fields @ self._white.T) ** 2, axis=2) / self._chance
 
     @cached_property
     def share_of_fit(self) -> float:
-        """An estimate of how many of its samples the fit shares with these data.
+        """The estimated share of the fit's samples that are among these data.
 
         The change outside the subspaces is mostly sampling error. If the data have
-        ``f`` times the fit's samples and share ``c`` times as many with it, its
-        variance is ``1 + f - 2 c`` times that of these data alone.
+        ``f`` times the fit's samples and share ``c`` times as many with it, the
+        change's variance is ``1 + f - 2 c`` times that of these data alone. This solves
+        for ``c``.
         """
         ratio = self.samples.n_independent / self.model.n_independent
         observed = self._scores(self._outside(self._change)) / self._ranks[1]
         return float(np.clip((1 + ratio - np.median(observed)) / 2, 0, min(ratio, 1)))
 
     def judged(self, levels: Levels) -> SourceModel:
-        """Return the model of these data that has the same sources, in their order."""
-        parts = self.sensors, self.samples, self.model
-        return judged_in(*parts, self.share_of_fit, levels)
+        """Return a model of these data with the same sources, in the same order."""
+        return judged_in(
+            self.sensors, self.samples, self.model, self.share_of_fit, levels
+        )
 
     def for_cleaning(self, levels: Levels) -> SourceModel:
         """Return the model, changed where these data differ from it beyond chance."""
-        model, outside = self.model, self._outside(self._change)
-        inside, harmonics = self._change - outside, self._by_shape(model.harmonics)
-        inner, outer = (
-            beyond_chance(self._scores(part).sum(axis=0), 2 * rank)[:, None]
-            for part, rank in zip((inside, outside), self._ranks, strict=True)
+        model = self.model
+        outside = self._outside(self._change)
+        inside = self._change - outside
+        harmonics = self._by_shape(model.harmonics)
+        # Inside and outside each subspace, follow the change as far as it is beyond
+        # chance.
+        weight_inside, weight_outside = (
+            beyond_chance(self._scores(change_part).sum(axis=0), 2 * rank)[:, None]
+            for change_part, rank in zip((inside, outside), self._ranks, strict=True)
         )
-        unheeded = (1 - inner) * inside + (1 - outer) * outside
-        if outer.any():
-            now = self._outside(self._by_shape(self.fit.whole * self.sensors.units))
-            outside = now - self._kept_shares(levels) @ now - self._outside(harmonics)
-        harmonics = harmonics + inner * inside + outer * outside
+        ignored_change = (1 - weight_inside) * inside + (1 - weight_outside) * outside
+        if weight_outside.any():
+            # Partners in these data must not become a part of the harmonics.
+            current = self._outside(self._by_shape(self.fit.whole * self.sensors.units))
+            outside = (
+                current - self._kept_shares(levels) @ current - self._outside(harmonics)
+            )
+        harmonics = harmonics + weight_inside * inside + weight_outside * outside
         in_brain = ~(model.heart | model.eyes | model.line)[:, None]
-        doubtful = self._by_shape(model.doubtful) + in_brain * outer * outside
-        gains = self._harmless_gains(harmonics, unheeded)[:, None]
+        doubtful = self._by_shape(model.doubtful) + in_brain * weight_outside * outside
+        gains = self._harmless_gains(harmonics, ignored_change)[:, None]
 
+        # Each channel's own coefficient is treated likewise.
         products, noise = self._local
         power = np.mean(np.abs(self.samples.x) ** 2, axis=1)
         change = np.nan_to_num(divide(products, power) - model.coef)
@@ -231,25 +266,33 @@ class InData:
         )
 
     def _harmless_gains(self, fields: Array, errors: Array) -> Array:
-        """Return each source's largest factor, up to 1, that does not raise the power.
+        """Return each source's largest gain, up to 1, that does not raise the power.
 
-        A weak source's fields are mostly the fit's noise, which other data do not hold.
+        ``fields`` are what would be subtracted, and ``errors`` are the data's fields
+        less those. A weak source's fields are mostly the fit's noise, which other data
+        do not hold.
         """
         sizes = self.sensors.scale * np.sqrt(np.diag(self._noise) + 1e-30)
         shapes = self.fit.passed.reshape(2, len(self.model), -1).swapaxes(0, 1)
         gram = shapes.conj() @ shapes.mT
-        whole, missed = (
-            np.einsum("akc,kab,bkc->k", fields.conj() / sizes, gram, other / sizes).real
-            for other in (fields, errors)
-        )
-        return np.clip(2 + 2 * np.nan_to_num(divide(missed, whole)), 0, 1)
+
+        def product_with(right: Array) -> Array:
+            """Return by source the product of the signals of ``fields`` and these."""
+            left = fields.conj() / sizes
+            return np.einsum("akc,kab,bkc->k", left, gram, right / sizes).real
+
+        subtracted = product_with(fields)
+        missed = product_with(errors)
+        # A gain g changes the power by g**2 * subtracted - 2 g * (subtracted + missed).
+        return np.clip(2 + 2 * np.nan_to_num(divide(missed, subtracted)), 0, 1)
 
     def _kept_shares(self, levels: Levels) -> Array:
-        """Return those of these data, for sources of the model's size and sign."""
-        anew, filters = self.judged(levels), self.model.filters
-        factors = np.vecdot(anew.filters, filters) / np.vecdot(filters, filters)
-        turns = np.abs(factors) * np.sign(factors) ** anew.n
-        return turns[:, None] * anew.kept_shares / turns
+        """Return the ``kept_shares`` of these data, for the model's scale and signs."""
+        refitted = self.judged(levels)
+        filters = self.model.filters
+        factors = np.vecdot(refitted.filters, filters) / np.vecdot(filters, filters)
+        warp_factors = np.abs(factors) * np.sign(factors) ** refitted.n
+        return warp_factors[:, None] * refitted.kept_shares / warp_factors
 
 
 def judged_in(
@@ -259,24 +302,28 @@ def judged_in(
     share_of_fit: float,
     levels: Levels,
 ) -> SourceModel:
-    """Return a model's sources with the harmonics and partners of some samples."""
+    """Return a model's sources with their harmonics and partners in ``samples``."""
     filters = model.filters * sensors.units
     filters /= np.sqrt(np.mean(np.abs(mix(filters, samples.x)) ** 2, 1))[:, None]
     unlisted = np.arange(len(model)) >= model.n_certain
-    # The filters have followed this noise as far as the fit has seen it.
-    found = Found(filters, 1.0 * unlisted)
-    anew = assemble(
+    # Listed sources get a p-value of 0 and unlisted ones of 1, so that they stay so.
+    sources = Found(filters, 1.0 * unlisted)
+    # The filters have fitted this noise as far as the fit saw it: ``share_of_fit``.
+    refitted = assemble(
         sensors,
         samples,
         Frame.of(samples),
-        found,
+        sources,
         *levels,
         known=model,
         share_of_fit=share_of_fit,
     )
-    return anew.in_units(sensors.scale)
+    return refitted.in_units(sensors.scale)
 
 
 def beyond_chance(scores: Array, n_terms: Array | int) -> Array:
-    """Return the share of each sum of squares that chance could not have given."""
+    """Return the share of each score that is beyond chance, from 0 to 1.
+
+    By chance, a score is a sum of ``n_terms`` exponential variables of mean 1.
+    """
     return trust_in(scores, special.gammainccinv(n_terms, BY_CHANCE))

@@ -21,11 +21,14 @@ from ._suitability import UNSUITED, Suitability
 def subtract_predicted(
     recording: Recording, stage: Stage, rows: Array | None = None, foreign: bool = False
 ) -> None:
-    """Correct loaded data in place; if ``foreign``, check that the model fits them.
+    """Subtract a stage's predicted harmonics from a loaded recording, in place.
 
-    With ``rows``, only those sources' harmonics go, and not the channels' own.
+    With ``rows``, only those sources' harmonics are removed, and the channels' own
+    harmonics stay. ``foreign`` says that the model was fitted to other data, and checks
+    that it suits these.
     """
-    model, bands = stage.model, stage.bands
+    model = stage.model
+    bands = stage.bands
     if rows is not None:
         stage = replace(stage, model=replace(model.of_rows(rows), coef=0 * model.coef))
     if stage.model.harmonics.any():
@@ -35,44 +38,59 @@ def subtract_predicted(
 
 
 def subtract_sources(recording: Recording, stage: Stage, foreign: bool = False) -> None:
-    """Subtract the sources' harmonics and, given ``retained``, the channels' own."""
-    model, scale, n = stage.model, recording.scale, stage.model.n
+    """Subtract the sources' harmonics from a loaded recording, in place.
+
+    If the model has ``retained``, the channels' own harmonics go in the same pass.
+    """
+    model = stage.model
+    scale = recording.scale
+    n = model.n
     bank = FilterBank(recording.sfreq, stage.bands, stage.bands[1], linear=True)
-    if model.retained is not None:  # earlier models apply exactly as they did
+    if model.retained is not None:  # models without it are applied undecimated
         bank = replace(bank, step=step_for_warps(bank))
     fields = (model.harmonics / scale).T.astype(np.complex64)
-    check = Suitability(model, bank, scale)
+    suitability = Suitability(model, bank, scale)
 
     def write(span: Span, start: int, harmonics: Array) -> None:
+        """Subtract real ``harmonics`` from a span, from its sample ``start`` on."""
         data = recording.read(span, start, min(start + harmonics.shape[1], len(span)))
         data = data - harmonics[:, : data.shape[1]] * recording.units[:, None]
         recording.readers[span.reader].write(span.start + start, slice(None), data)
 
     with progress(sum(map(len, recording.spans)), "Removing sources") as bar:
         for span in recording.spans:
-            start, waiting = 0, None
+            start = 0
+            pending = None
             read = partial(_real, recording, span)
             for block in bank.blocks(read, len(span), scale):
-                if waiting:  # only now, since this block's margin lay in the last one
-                    write(span, *waiting)
-                s = model.signals(x := block.signals[1], scale)
-                found = fields @ (u := shapes(s, n))
+                # Each block is written one step late, because the next block's margin
+                # overlaps it and must be read uncorrected.
+                if pending:
+                    write(span, *pending)
+                x = block.signals[1]
+                sources = model.signals(x, scale)
+                source_shapes = shapes(sources, n)
+                predicted = fields @ source_shapes
                 if model.retained is not None:
-                    own = np.nan_to_num(divide(model.coef, model.retained))
-                    found += own.astype(x.dtype)[:, None] * warp(x, n)
-                waiting = start, near_band(found, bank, stage.bands[n], block.core).real
+                    channel_coef = np.nan_to_num(divide(model.coef, model.retained))
+                    predicted += channel_coef.astype(x.dtype)[:, None] * warp(x, n)
+                pending = (
+                    start,
+                    near_band(predicted, bank, stage.bands[n], block.core).real,
+                )
                 if foreign:
-                    parts = block.signals[n], bank.passed(u, n), s
-                    check.add(*(part[:, block.core] for part in parts))
+                    signals = block.signals[n], bank.passed(source_shapes, n), sources
+                    suitability.add(*(signal[:, block.core] for signal in signals))
                 start += len(block.weights) * bank.step
                 bar.update(block.weights.sum() * bank.step)
-            if waiting:
-                write(span, *waiting)
+            if pending:
+                write(span, *pending)
     if foreign:
-        check.require_same_units()
-        if check.adds_more():
+        suitability.require_same_units()
+        if suitability.adds_more():
             raise InputError(UNSUITED)
 
 
 def _real(recording: Recording, span: Span, start: int, stop: int) -> Array:
+    """Read the real part of a span's samples from ``start`` to ``stop``."""
     return recording.read(span, start, stop).real

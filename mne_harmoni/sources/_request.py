@@ -1,4 +1,4 @@
-"""From the arguments that all measurements share to the nodes that they measure."""
+"""Turn the arguments that all measurements share into the nodes to measure."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -36,7 +36,7 @@ from ._nodes import Nodes
 
 
 def harmonic_of(n: int | None, correction: CorrectionSpec) -> int:
-    """Return the argument ``n``; by default the lowest of a model, or else 2."""
+    """Return ``n`` checked; for None, a given model's lowest multiple, or else 2."""
     if n is None and isinstance(correction, HarmonicSources):
         return min(stage.model.n for stage in stages_of(correction))
     return 2 if n is None else check_whole("n", n, 2)
@@ -44,13 +44,20 @@ def harmonic_of(n: int | None, correction: CorrectionSpec) -> int:
 
 @dataclass
 class Request:
-    """A measurement's data, bands, correction and head; each step is taken once."""
+    """A measurement's data, bands, correction and head model.
+
+    The properties derive each further step from these when it is first needed, and
+    cache the costly ones.
+    """
 
     inst: Inst
     fundamental: Fundamental
+    #: The multiples (m, n) of the fundamental that are compared.
     ratio: tuple[int, int]
+    #: The caller's argument ``bands``.
     given: Bands
     correction: CorrectionSpec
+    #: How the sensors are reduced to labels, if at all.
     head: Reduction
     picks: Picks = None
     reject_by_annotation: bool = True
@@ -65,16 +72,18 @@ class Request:
 
     @cached_property
     def model(self) -> HarmonicSources | None:
-        """The model that was given, of the one rhythm that is measured."""
+        """The given model, reduced to the rhythm that is measured; None if none."""
         if not isinstance(self.correction, HarmonicSources):
             return None
-        part_of(self.correction, self.fundamental, self._harmonics)  # it has those
+        # This call only raises if the model lacks one of the harmonics.
+        part_of(self.correction, self.fundamental, self._harmonics)
         return part_of(self.correction, self.fundamental)
 
     @cached_property
     def sensors(self) -> Recording:
-        """The channels of the model, or of the operator, or those that were picked."""
-        inst, reject = self.inst, self.reject_by_annotation
+        """The data, in the model's, the inverse operator's or the picked channels."""
+        inst = self.inst
+        reject = self.reject_by_annotation
         if self.model:
             return opened_for(stages_of(self.model), self.model.info_, inst, reject)
         if self.has_labels:
@@ -84,7 +93,7 @@ class Request:
 
     @property
     def method(self) -> str | None:
-        """The correction's name."""
+        """The name of the correction that applies to these data; None for none."""
         if isinstance(self.correction, HarmonicSources):
             return "spatial"
         return method_for(self.correction, self.sensors)
@@ -98,25 +107,32 @@ class Request:
 
     @cached_property
     def bands(self) -> dict[int, Band]:
-        """The fundamental, and the bands that are measured."""
+        """The fundamental (key 1) and the bands that are measured, by multiple."""
         given = given_bands(self.given, self.ratio)
         if self.model:
             given = {k: self.model.bands_[k] for k in self._harmonics} | given
-        if self.ratio[0] == self.ratio[1]:  # one band shares no signal with another
+        if self.ratio[0] == self.ratio[1]:  # a single band may overlap any other
             return harmonic_bands(self.rhythm, self.ratio) | given
         return harmonic_bands(self.rhythm, self.ratio, given)
 
     @cached_property
     def fitted_bands(self) -> dict[int, Band]:
-        """The same as they are for the fits of the sources and of the labels."""
+        """The bands in which the sources and the labels are fitted, by multiple."""
         if self.model:
-            stages = [s for s in stages_of(self.model) if s.model.n in self.ratio]
-            return {1: self.rhythm} | {s.model.n: s.bands[s.model.n] for s in stages}
+            stages = [
+                stage for stage in stages_of(self.model) if stage.model.n in self.ratio
+            ]
+            return {1: self.rhythm} | {
+                stage.model.n: stage.bands[stage.model.n] for stage in stages
+            }
         return {k: fitted_band(self.rhythm, k, self.bands[k]) for k in self.bands}
 
     @cached_property
     def _usable(self) -> Recording:
-        """The spans that can be filtered; a spatial correction needs their bands."""
+        """The sensors, in the spans that are long enough to be filtered.
+
+        For a spatial correction they also cache their bands, which it reads often.
+        """
         sensors = self.sensors.for_bands({k: self.bands[k] for k in sorted(self.ratio)})
         if self.method:  # a correction needs the fundamental too
             sensors = sensors.for_bands(self.fitted_bands)
@@ -126,25 +142,29 @@ class Request:
 
     @cached_property
     def filters(self) -> LabelFilters | None:
-        """The filters from the sensors to the nodes, unless those are the same."""
+        """The filters from the sensors to the nodes; None if the nodes are those."""
         if self.has_labels:
-            own = list(self.fitted_bands.values())
-            bands = fit_bands_of(self.model) if self.model else own
-            how = replace(self.head, fit_band=bands)
-            return label_filters(self._usable, how, self.picks)
+            if self.model:
+                bands = fit_bands_of(self.model)
+            else:
+                bands = list(self.fitted_bands.values())
+            reduction = replace(self.head, fit_band=bands)
+            return label_filters(self._usable, reduction, self.picks)
         if not self.model:
             return None
-        items, known = self.sensors.items, self.sensors.names
+        items = self.sensors.items
+        model_names = self.sensors.names
         if self.picks is None:  # the nodes are in the data's order, not the model's
-            fitted = set(known)
+            fitted = set(model_names)
             names = [name for name in names_of(items[0]) if name in fitted]
         else:
             names = pick_names(items, self.picks)
-        if names == known:
+        if names == model_names:
             return None
-        if others := [name for name in names if name not in known]:
-            raise InputError(f"picks has {listing(others)}, which the model lacks.")
-        rows = np.eye(len(known))[[known.index(name) for name in names]]
+        missing = [name for name in names if name not in model_names]
+        if missing:
+            raise InputError(f"picks has {listing(missing)}, which the model lacks.")
+        rows = np.eye(len(model_names))[[model_names.index(name) for name in names]]
         return LabelFilters(self.sensors, names, rows)
 
     @property
@@ -154,7 +174,7 @@ class Request:
 
     @property
     def indexed_names(self) -> list[str]:
-        """The names that ``indices`` counts: the labels, or all channels."""
+        """The names to which ``indices`` refers: the labels, or all channels."""
         return self.names if self.has_labels else names_of(self.sensors.items[0])
 
     def nodes(
@@ -164,10 +184,11 @@ class Request:
         once: bool = True,
         run: int | None = None,
     ) -> Recording:
-        """Return the nodes, with the sources of a spatial correction beside them.
+        """Return the nodes, with the sources of any spatial correction.
 
-        The model and the labels are fitted on all times, and on every ``run``. ``once``
-        counts the samples that the windows of several epochs share once.
+        ``tmin`` and ``tmax`` (in seconds) and ``run`` (the index of a reader) limit
+        what is measured; the model and the labels are still fitted on all data. With
+        ``once``, samples that the windows of several epochs share count only once.
         """
         sensors = self._usable
         if not (self.filters or sensors.held):
@@ -175,11 +196,12 @@ class Request:
 
         def make() -> Nodes:
             window = in_window(sensors, tmin, tmax, once)
-            window = window if run is None else of_readers(window, [run])
+            if run is not None:
+                window = of_readers(window, [run])
             if not self._harmonics or self.method != "spatial":
                 return Nodes.of(window, self.filters)
             if not self.has_labels:
-                sensors.warn_flat()  # before the fit does, which says less
+                sensors.warn_flat()  # ahead of the fit's less specific warning
             model = self.fitted
             held = holding(window, self.bands, self.watch)
             with one_thread():
@@ -187,13 +209,14 @@ class Request:
 
         if not isinstance(self.inst, Recording):
             return make()
-        # An analysis asks several times. It keeps its model and its filters alive.
+        # An analysis asks for the same nodes several times. It keeps its model and its
+        # operator alive, so their ids are safe as a key.
         key = id(self.model), id(self.head.inverse), *self.bands.items()
         return sensors.remembered(key, make)
 
     @cached_property
     def fitted(self) -> HarmonicSources:
-        """The model that was given, or else one of these data."""
+        """The model that was given, or else one fitted to these data."""
         return self.model or self.fit()
 
     def fit(self) -> HarmonicSources:

@@ -1,8 +1,8 @@
-"""Add sources to the model until chance explains as much.
+"""Add sources to the model until no further one is beyond chance.
 
-Each round tests some filters that were chosen without a look at the coupling, so their
-p-values need only Bonferroni's correction. Those beyond chance join the model, and all
-of its filters are then fitted together.
+Each round tests starting filters that were chosen without regard to the coupling, so
+their p-values need only Bonferroni's correction. Those beyond chance join the model,
+and all of its filters are then fitted together. See "The search" in doc/methods.rst.
 """
 
 from collections.abc import Callable
@@ -26,7 +26,10 @@ _AT_ONCE = 32
 
 
 class Found(NamedTuple):
-    """Filters of unit power, and the chance of each in data without coupling."""
+    """Spatial filters, one in each row, and the p-value of each one's coupling.
+
+    The filters' outputs have unit power.
+    """
 
     filters: Array
     pvalues: Array
@@ -39,50 +42,65 @@ def find_sources(
     alpha: float,
     tick: Callable[[], object],
 ) -> Found:
-    """Return the sources beyond chance and, if there are any, some weak ones."""
-    x, y = mix(frame.to_x, samples.x), mix(frame.to_y, samples.y)
-    carry, most = frame.to_y @ frame.from_x, samples.n_searched
-    whole = left = Whitened(x, y, carry, samples.n, samples.n_independent, most)
-    seeds, targets = view_of(recording, frame.from_x), view_of(recording, frame.from_y)
-    coherency, white = mean_product(x, x), np.eye(len(y))
-    filters = starts = np.empty((0, len(x)))
+    """Return the filters, on the channels, of the sources beyond chance.
+
+    If there is any such source, a few weak ones follow with a p-value of 1. ``tick`` is
+    called after each round, to show progress.
+    """
+    x = mix(frame.to_x, samples.x)
+    y = mix(frame.to_y, samples.y)
+    carry = frame.to_y @ frame.from_x
+    max_sources = samples.n_searched
+    original = Whitened(x, y, carry, samples.n, samples.n_independent, max_sources)
+    residual = original
+    # The channels, as filters in the dimensions of each band.
+    seeds = view_of(recording, frame.from_x)
+    targets = view_of(recording, frame.from_y)
+    coherency = mean_product(x, x)
+    white = np.eye(len(y))
+    filters = np.empty((0, len(x)))
+    starts = np.empty((0, len(x)))
     pvalues = np.empty(0)
-    while len(filters) < most:
+    while len(filters) < max_sources:
         free = linalg.null_space(filters) if len(filters) else np.eye(len(x))
-        options = _starts(whole, filters, free, seeds)
-        aims = normalized(targets @ np.linalg.pinv(white))
-        new = _best(left, options, aims, coherency, samples.over_time)
+        candidates = _starts(original, filters, free, seeds)
+        white_targets = normalized(targets @ np.linalg.pinv(white))
+        best = _best(residual, candidates, white_targets, coherency, samples.over_time)
         tick()
-        if not (certain := new.pvalues <= alpha).any():
-            if len(filters):  # weak ones add only what is new, and are not moved
-                axes, sizes = np.linalg.qr(free.T @ new.filters[:N_UNLISTED].T)
+        certain = best.pvalues <= alpha
+        if not certain.any():
+            if len(filters):
+                # Weak sources are made orthogonal to the others, and are not optimised.
+                axes, sizes = np.linalg.qr(free.T @ best.filters[:N_UNLISTED].T)
                 weak = (free @ axes).T[np.abs(np.diag(sizes)) > COHERENT]
                 filters = np.vstack([filters, weak])
                 pvalues = np.r_[pvalues, np.ones(len(weak))]
             break
-        filters = np.vstack([filters, new.filters[certain]])[:most]
-        starts = np.vstack([starts, new.filters[certain]])[:most]
-        pvalues = np.r_[pvalues, new.pvalues[certain]]
-        white = _rest(whole, filters)[1]
-        even = whole._replace(y=mix(white, y), carry=white @ carry)
-        filters = climb(even, filters, starts)
-        rest, white = _rest(whole, filters)
-        left = whole._replace(y=mix(white, rest), carry=white @ carry)
-    return Found(filters[:most] @ frame.to_x, pvalues[:most])
+        filters = np.vstack([filters, best.filters[certain]])[:max_sources]
+        starts = np.vstack([starts, best.filters[certain]])[:max_sources]
+        pvalues = np.r_[pvalues, best.pvalues[certain]]
+        # Fit all filters together, in the dimensions in which the residual is white.
+        white = _rest(original, filters)[1]
+        rewhitened = original._replace(y=mix(white, y), carry=white @ carry)
+        filters = climb(rewhitened, filters, starts)
+        rest, white = _rest(original, filters)
+        residual = original._replace(y=mix(white, rest), carry=white @ carry)
+    return Found(filters[:max_sources] @ frame.to_x, pvalues[:max_sources])
 
 
 def _rest(bands: Whitened, filters: Array) -> tuple[Array, Array]:
-    """Return what some sources leave of ``y``, and a whitener of that."""
+    """Return the residual of ``bands.y`` after the sources, and its whitener."""
     warps = warp(mix(filters, bands.x), bands.n)
     rest = bands.y - regression(bands.y, warps).astype(np.complex64) @ warps
     return rest, whitener(covariance(rest) + RIDGE**2 * np.eye(len(rest)))
 
 
 def _starts(bands: Whitened, filters: Array, free: Array, channels: Array) -> Array:
-    """Return the most rhythmic components, and the channels.
+    """Return the starting filters: the most rhythmic components, and the channels.
 
-    Both come in the dimensions that the sources leave ``free``. Coherent rhythms can
-    each have a channel of their own, so the channels also come as they are.
+    Both are restricted to ``free``, the orthonormal columns that span what the sources'
+    ``filters`` leave. Coherent rhythms can each have a channel of their own, so the
+    channels are also returned unrestricted.
     """
     components = np.linalg.svd(bands.carry @ free, full_matrices=False).Vh
     starts = [components[: bands.n_searched - len(filters)] @ free.T]
@@ -94,9 +112,14 @@ def _starts(bands: Whitened, filters: Array, free: Array, channels: Array) -> Ar
 
 
 def _best(
-    bands: Whitened, options: Array, targets: Array, coherency: Array, blocks: Blocks
+    bands: Whitened, candidates: Array, targets: Array, coherency: Array, blocks: Blocks
 ) -> Found:
-    """Return the most coupled filters, best first. Coherent ones share a coupling."""
+    """Test the ``candidates``, and return them with p-values, the best first.
+
+    A candidate that is coherent with a better one shares its coupling, and is dropped.
+    ``targets`` are the channels in the dimensions of ``bands.y``, and ``coherency`` is
+    that between the dimensions of ``bands.x``.
+    """
 
     def in_batches(n_rows: int) -> list[slice]:
         return [slice(top, top + _AT_ONCE) for top in range(0, n_rows, _AT_ONCE)]
@@ -105,40 +128,52 @@ def _best(
         return warp(mix(filters, bands.x), bands.n)
 
     products = [
-        mean_product(bands.y, warps_of(options[batch]))
-        for batch in in_batches(len(options))
+        mean_product(bands.y, warps_of(candidates[batch]))
+        for batch in in_batches(len(candidates))
     ]
     fields = np.hstack(products).T
     # The coupled activity may have the source's own pattern, one channel's, or any.
     nearest = targets[np.abs(fields @ targets.T).argmax(axis=1)]
-    directions = normalized(np.array([options @ bands.carry.T, nearest, fields]))
-    parts = np.stack([fields.real, fields.imag], axis=1)
-    roots = np.linalg.eigvalsh(parts @ parts.mT)
+    directions = normalized(np.array([candidates @ bands.carry.T, nearest, fields]))
+    real_and_imag = np.stack([fields.real, fields.imag], axis=1)
+    roots = np.linalg.eigvalsh(real_and_imag @ real_and_imag.mT)
+    # Wilks's statistic for each of these three, from the squared canonical
+    # correlations.
     shares = np.r_[np.abs(np.vecdot(directions[:2], fields)) ** 2, roots.T]
-    left = np.maximum(1 - shares, RIDGE)
-    wilks = -np.log([left[0], left[1], left[2] * left[3]])
+    unexplained = np.maximum(1 - shares, RIDGE)
+    wilks = -np.log([unexplained[0], unexplained[1], unexplained[2] * unexplained[3]])
 
-    def log_chance(own: Array, edge: Array, anywhere: Array) -> Array:
-        tail = special.gammaincc(len(bands.y), anywhere) + np.finfo(float).tiny
-        least = np.min([-own, np.log(len(targets)) - edge, np.log(tail)], axis=0)
-        return least + np.log(len(directions) * len(options))
+    def log_chance(at_pattern: Array, at_channel: Array, anywhere: Array) -> Array:
+        """Return the log of the smallest of three p-values, after Bonferroni."""
+        p_anywhere = special.gammaincc(len(bands.y), anywhere) + np.finfo(float).tiny
+        smallest = np.min(
+            [-at_pattern, np.log(len(targets)) - at_channel, np.log(p_anywhere)], axis=0
+        )
+        return smallest + np.log(len(directions) * len(candidates))
 
     # Bartlett's correction, as the whitening is estimated.
-    lost = (np.array([[1], [1], [len(bands.y)]]) + 3) / 4
-    ranked, rows = np.argsort(log_chance(*wilks * (bands.n_independent - lost))), []
+    bartlett = (np.array([[1], [1], [len(bands.y)]]) + 3) / 4
+    # Rank with the nominal number of samples, which is cheap.
+    ranked = np.argsort(log_chance(*wilks * (bands.n_independent - bartlett)))
+    rows = []
     while len(ranked):
         rows.append(ranked[0])
-        likeness = np.abs(options[ranked] @ coherency @ options[ranked[0]])
+        likeness = np.abs(candidates[ranked] @ coherency @ candidates[ranked[0]])
         ranked = ranked[likeness < COHERENT]
-    total, along = np.empty(len(rows)), np.empty((len(directions), len(rows)))
+
+    # The p-values of the remaining candidates use the variance between blocks.
+    total_variance = np.empty(len(rows))
+    directed_variance = np.empty((len(directions), len(rows)))
     for batch in in_batches(len(rows)):
-        warps = warps_of(options[rows[batch]])
+        warps = warps_of(candidates[rows[batch]])
         errors = blocks.residual_errors(bands.y, warps).swapaxes(1, 2)
-        total[batch] = variance(errors).sum(axis=1)
+        total_variance[batch] = variance(errors).sum(axis=1)
         # Bursts can raise the variance in the very direction that is tested.
         tested = np.vecdot(directions[:, rows[batch]], errors[:, None])
-        along[:, batch] = variance(tested)
-    mean = total / (len(bands.y) - 2 + left[2:, rows].sum(0))
-    noise = np.maximum(mean, along / left[[0, 1, 3]][:, rows])
-    logs = log_chance(*wilks[:, rows] * np.maximum(1 / noise - lost, 0))
-    return Found(options[rows], np.exp(np.minimum(logs, 0)))
+        directed_variance[:, batch] = variance(tested)
+    mean_variance = total_variance / (len(bands.y) - 2 + unexplained[2:, rows].sum(0))
+    noise = np.maximum(
+        mean_variance, directed_variance / unexplained[[0, 1, 3]][:, rows]
+    )
+    log_pvalues = log_chance(*wilks[:, rows] * np.maximum(1 / noise - bartlett, 0))
+    return Found(candidates[rows], np.exp(np.minimum(log_pvalues, 0)))

@@ -1,4 +1,4 @@
-"""One model for each rhythm and multiple, each fitted to what earlier rhythms leave."""
+"""Fit a model (a *stage*) for each rhythm and multiple, the slowest rhythm first."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -36,13 +36,13 @@ def is_several(fundamental: Fundamentals) -> bool:
     if isinstance(fundamental, str):
         return fundamental == "all"
     given = fundamental if isinstance(fundamental, list | tuple | np.ndarray) else ()
-    return any(isinstance(one, list | tuple | np.ndarray) for one in given)
+    return any(isinstance(entry, list | tuple | np.ndarray) for entry in given)
 
 
 def _plan(
     recording: Recording, fundamental: Fundamentals, multiples: list[int], bands: Bands
 ) -> list[dict[int, Band]]:
-    """Return the bands of each rhythm, the slowest first."""
+    """Return each rhythm's bands by multiple, with the slowest rhythm first."""
     if isinstance(fundamental, str) and fundamental not in ("auto", "all"):
         raise InputError(
             f"fundamental must be 'auto', 'all' or (fmin, fmax); got {fundamental!r}."
@@ -50,7 +50,8 @@ def _plan(
     if not is_several(fundamental):
         band = resolve_bands(recording, fundamental, [], None)[1]  # type: ignore[arg-type]
         given = given_bands(bands, multiples)
-        # A band around the usual one does not bear on the fit, so it may touch others.
+        # A band that contains the default one does not affect the fit, so it may
+        # overlap other bands.
         fitted = {k: fitted_band(band, k, limits) for k, limits in given.items()}
         return [harmonic_bands(band, multiples, fitted) | given]
     if bands:
@@ -60,15 +61,20 @@ def _plan(
         )
     if isinstance(fundamental, str):
         return _every_rhythm(recording, multiples)
-    rhythms = sorted({check_band("Each fundamental", one) for one in fundamental})
-    return [harmonic_bands(one, multiples) for one in rhythms]
+    rhythms = sorted({check_band("Each fundamental", rhythm) for rhythm in fundamental})
+    return [harmonic_bands(rhythm, multiples) for rhythm in rhythms]
 
 
 def _every_rhythm(recording: Recording, multiples: list[int]) -> list[dict[int, Band]]:
-    """Return the rhythms that are no harmonic, with their possible multiples."""
-    table, out, reasons = rhythms_of(recording), [], []
-    own = table[table.harmonic_of.isna() & table.artifact.isna()]
-    for row in own.itertuples():
+    """Return the bands of every peak that is neither a harmonic nor an artefact.
+
+    A multiple that the data do not allow is left out, and logged.
+    """
+    table = rhythms_of(recording)
+    planned = []
+    reasons = []
+    rhythms = table[table.harmonic_of.isna() & table.artifact.isna()]
+    for row in rhythms.itertuples():
         bands = {1: (float(row.fmin), float(row.fmax))}
         for n in multiples:
             try:
@@ -78,8 +84,9 @@ def _every_rhythm(recording: Recording, multiples: list[int]) -> list[dict[int, 
                 bands |= wanted
             except InputError as error:
                 reasons.append(f"Harmonic {n} of {row.frequency:.3g} Hz stays. {error}")
-        out += [bands] if len(bands) > 1 else []
-    if not out:
+        if len(bands) > 1:
+            planned.append(bands)
+    if not planned:
         cause = reasons[0] if reasons else "The spectrum has no clear peak."
         raise InputError(
             f"fundamental='all' found no rhythm to fit. {cause} See find_rhythms, or "
@@ -87,7 +94,7 @@ def _every_rhythm(recording: Recording, multiples: list[int]) -> list[dict[int, 
         )
     for reason in reasons:
         logger.warning(reason)
-    return out
+    return planned
 
 
 def fit_stages(
@@ -96,31 +103,35 @@ def fit_stages(
     multiples: list[int],
     bands_given: Bands,
     alpha: float,
-    least: float,
+    min_share: float,
 ) -> list[Stage]:
-    """Fit the rhythms in turn, so that nothing is explained twice."""
+    """Fit each rhythm to what the slower ones leave, so nothing is explained twice."""
     rhythms = _plan(recording, fundamental, multiples, bands_given)
-    for bands in rhythms:  # before any slow work
+    for bands in rhythms:  # refuse short data before any slow work
         with muted():
             require_data(recording.for_bands(bands), bands[1])
     if len(rhythms) > 1:
-        n_values = len(recording.names) * sum(one.n_times for one in recording.readers)
+        n_values = len(recording.names) * sum(
+            reader.n_times for reader in recording.readers
+        )
         check_memory(8 * n_values, "Fitting several rhythms", "Use less data.")
         recording = loaded(recording)
     stages: list[Stage] = []
     for bands in rhythms:
-        own, first = recording.for_bands(bands), len(stages)
-        if first:  # the samples have changed, and all that was known of them
-            own = replace(own)
+        usable = recording.for_bands(bands)
+        n_earlier = len(stages)
+        if n_earlier:  # the subtraction has changed the samples, so drop all caches
+            usable = replace(usable)
         for n in list(bands)[1:]:
             fitted = {1: bands[1], n: fitted_band(bands[1], n, bands[n])}
-            model = fit_model(own, fitted, n, alpha, least)
+            model = fit_model(usable, fitted, n, alpha, min_share)
             _say_found(model, bands[1])
-            left = share_left(own, fitted, model)
+            left = share_left(usable, fitted, model)
             stages.append(Stage(fitted, model, bands[n], left))
-        # The channels' own harmonics stay: taking them would break the data's rank.
-        for stage in stages[first:] if bands is not rhythms[-1] else ():
-            subtract_predicted(own, stage, np.arange(len(stage.model)))
+        if bands is not rhythms[-1]:
+            # The channels' own harmonics stay: removing them would change the rank.
+            for stage in stages[n_earlier:]:
+                subtract_predicted(usable, stage, np.arange(len(stage.model)))
     if not any(len(stage.model) for stage in stages):
         warn(
             f"Found no source of a harmonic beyond chance in {recording.duration:.3g} "
@@ -130,6 +141,7 @@ def fit_stages(
 
 
 def _say_found(model: SourceModel, fundamental: Band) -> None:
+    """Log the number of sources and partners, with a warning for short data."""
     width = fundamental[1] - fundamental[0]
     seconds = model.n_independent / width
     logger.info(

@@ -1,4 +1,4 @@
-"""A fitted model as an HDF5 file, with its measurement info as FIF inside."""
+"""Write and read a fitted model as HDF5, with its measurement info as FIF inside."""
 
 import io
 import json
@@ -16,17 +16,20 @@ from .._utils.errors import InputError
 from .._utils.fif import info_as_array, info_from_array
 from ._model import SourceModel, Stage
 
-#: Raise this when the meaning of a saved field changes, and migrate the old.
+#: Raise this when the meaning of a saved field changes, and convert old files in
+#: ``_upgrade.py``.
 _FORMAT_VERSION = 2
+#: The name of the file's attribute that holds the version.
 _MARK = "harmoni_sources_format"
 
 
 def write_model(path: Path, stages: list[Stage], info: Info, settings: object) -> None:
-    """Write the file."""
+    """Write a model's stages, its info and its settings (as JSON) to ``path``."""
     import h5py
 
-    # In memory, because HDF5 crashes the process if a write fails.
-    with h5py.File(contents := io.BytesIO(), "w") as file:
+    # The file is built in memory, because HDF5 crashes the process if a write fails.
+    contents = io.BytesIO()
+    with h5py.File(contents, "w") as file:
         file.attrs[_MARK] = _FORMAT_VERSION
         file["settings"] = json.dumps(settings)
         file["info"] = info_as_array(info)
@@ -35,20 +38,22 @@ def write_model(path: Path, stages: list[Stage], info: Info, settings: object) -
             group.attrs["bands"] = [*stage.bands.values(), stage.given]
             group.attrs["left"] = stage.left
             for field in fields(stage.model):
-                if (value := getattr(stage.model, field.name)) is not None:
+                value = getattr(stage.model, field.name)
+                if value is not None:
                     group[field.name] = value
     path.write_bytes(contents.getvalue())
 
 
 def read_model(path: Path) -> tuple[list[Stage], Info, Any]:
-    """Return the stages, the info and the settings."""
+    """Return the stages, the info and the settings that ``write_model`` wrote."""
     import h5py
 
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist.")
     try:
         with h5py.File(path, "r") as file:
-            if (version := file.attrs[_MARK]) > _FORMAT_VERSION:
+            version = file.attrs[_MARK]
+            if version > _FORMAT_VERSION:
                 raise InputError(
                     f"{path} has format version {version}, and this release knows up "
                     f"to {_FORMAT_VERSION}. Update mne-harmoni."
@@ -65,17 +70,24 @@ def read_model(path: Path) -> tuple[list[Stage], Info, Any]:
         raise InputError(
             f"{path} is damaged, or was not written by HarmonicSources.save."
         ) from error
-    # FIF may not have kept a name whole.
+    # FIF may shorten channel names, so the settings hold them in full.
     names = zip(info.ch_names, settings.pop("names"), strict=True)
     mne.rename_channels(info, dict(names), verbose=False)
     return stages, info, settings
 
 
 def _stage(group: Any, attrs: Mapping[str, Any]) -> Stage:
-    saved = {f.name: group[f.name][()] for f in fields(SourceModel) if f.name in group}
+    """Return the stage that an HDF5 group and its attributes hold."""
+    saved = {
+        field.name: group[field.name][()]
+        for field in fields(SourceModel)
+        if field.name in group
+    }
     state = {
         key: value if np.ndim(value) else value.item() for key, value in saved.items()
     }
     model = SourceModel(**upgraded("SourceModel", state))
-    low, high, given = map(tuple, np.asarray(attrs["bands"]).tolist())
-    return Stage({1: low, model.n: high}, model, given, float(attrs["left"]))
+    fundamental, harmonic_band, given = map(tuple, np.asarray(attrs["bands"]).tolist())
+    return Stage(
+        {1: fundamental, model.n: harmonic_band}, model, given, float(attrs["left"])
+    )

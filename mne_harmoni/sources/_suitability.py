@@ -1,4 +1,4 @@
-"""Whether data hold the sources and the harmonics that a model was fitted to."""
+"""Check that data hold the sources and the harmonics that a model was fitted to."""
 
 import numpy as np
 
@@ -17,7 +17,10 @@ UNSUITED = (
 
 
 class Suitability:
-    """Running sums over the samples, which are in units of ``scale``."""
+    """Running sums that tell whether a model suits some data.
+
+    Give the data to ``add``, in units of ``scale``, and then call the two checks.
+    """
 
     def __init__(self, model: SourceModel, bank: FilterBank, scale: Array) -> None:
         fields = model.harmonics / scale
@@ -25,12 +28,16 @@ class Suitability:
         self.filters = np.nan_to_num(weighted).astype(np.complex64)
         self.overlap = self.filters @ fields.T.astype(np.complex64)
         self.half_second = max(1, round(bank.sfreq / bank.step / 2))
-        self.power, self.count = np.zeros(len(model)), 0
+        #: Each source's summed power, and the number of samples in those sums.
+        self.power = np.zeros(len(model))
+        self.count = 0
         #: By how much subtracting raises the band's power, in each half second.
         self.changes: list[float] = []
 
     def add(self, band: Array, shapes: Array, sources: Array) -> None:
-        """Add the harmonic band, the band-passed shapes and the sources' rhythms."""
+        """Add samples of the harmonic band, the band-passed shapes and the sources."""
+        # Subtracting the prediction p from the band y changes its power by |p|**2 - 2
+        # Re(conj(p) y), here with each channel weighted by its noise.
         excess = self.overlap @ shapes - 2 * (self.filters @ band)
         change = np.sum(shapes.conj() * excess, axis=0).real
         pieces = np.arange(len(change)) // self.half_second
@@ -39,7 +46,7 @@ class Suitability:
         self.count += len(change)
 
     def require_same_units(self) -> None:
-        """Refuse sources whose power is far from the 1 that they were fitted with."""
+        """Raise if the sources' power is far from 1, which it was in the fit."""
         typical = np.median(self.power) / self.count
         if not 1 / OTHER_UNITS < typical < OTHER_UNITS:
             raise InputError(

@@ -1,4 +1,4 @@
-"""A fitted model as a table, with each source's place from a scan of one dipole."""
+"""A fitted model as a table, with each source's place from a single-dipole scan."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,7 +19,8 @@ from .._utils.errors import InputError
 from .._utils.types import Array, FilePath, LabelSpec
 from ._model import SourceModel, Stage
 
-_SEEN = 1e-3  # with less of a field than this, the data have lost it already
+#: If whitening leaves less than this share of a field, the data already lack it.
+_SEEN = 1e-3
 
 
 def source_table(
@@ -50,13 +51,14 @@ def source_table(
         "partner_coherence": np.where(coupled, model.partner_coherence[:count], np.nan),
     }
     table = DataFrame(columns)
-    last = {"kind": model.kinds.astype(str)}
+    last_columns = {"kind": model.kinds.astype(str)}
     if model.recurs is not None:
-        last["in_both_halves"] = model.recurs[:count]
+        last_columns["in_both_halves"] = model.recurs[:count]
     if forward is None:
-        return table.assign(**last)
-    table = table.join(_places(model, info, forward, labels)).assign(**last)
-    if (to_mni := mri_to_mni(forward["src"], subjects_dir)) is not None:
+        return table.assign(**last_columns)
+    table = table.join(_places(model, info, forward, labels)).assign(**last_columns)
+    to_mni = mri_to_mni(forward["src"], subjects_dir)
+    if to_mni is not None:
         for prefix in ("", "partner_"):
             places = table[[prefix + axis for axis in "xyz"]].to_numpy(float)
             places = 1000 * apply_trans(to_mni, in_mri(places, forward))
@@ -65,30 +67,34 @@ def source_table(
 
 
 def of_stages(tables: list[DataFrame], stages: list[Stage]) -> DataFrame:
-    """Return the rows of several stages as one table that says whose each is."""
+    """Join the stages' tables, with columns for each row's rhythm and multiple."""
     for table, stage in zip(tables, stages, strict=True):
         table.insert(2, "frequency", float(np.mean(stage.bands[1])))
         table.insert(3, "n", stage.model.n)
-    table = concat([t for t in tables if len(t)] or tables[:1], ignore_index=True)
+    with_rows = [table for table in tables if len(table)]
+    # Without any source, one empty table still gives the columns.
+    table = concat(with_rows or tables[:1], ignore_index=True)
     return table.assign(source=table.index)
 
 
 def _places(
     model: SourceModel, info: Info, forward: Forward, labels: LabelSpec
 ) -> DataFrame:
-    """Return the columns that a forward model adds."""
+    """Return the columns that place the sources and partners in a forward model."""
     count = model.n_certain
-    table, coupled = DataFrame(index=range(count)), model.coupled[:count]
-    scan, src = Scan(model, info, forward), forward["src"]
-    has_named_parts = len(src) > 1 and all(part.get("seg_name") for part in src)
-    ends: dict[str, dict[int, Place]] = {
+    table = DataFrame(index=range(count))
+    coupled = model.coupled[:count]
+    scan = Scan(model, info, forward)
+    src = forward["src"]
+    has_named_parts = len(src) > 1 and all(space.get("seg_name") for space in src)
+    fits_by_prefix: dict[str, dict[int, Place]] = {
         "": {k: scan.fit(model.patterns[k]) for k in range(count)},
         "partner_": {
             int(k): scan.fit(model.partners[k], model.spaces[k])
             for k in np.flatnonzero(coupled)
         },
     }
-    for prefix, fits in ends.items():
+    for prefix, fits in fits_by_prefix.items():
         rows = [fit.row for fit in fits.values()]
         places = DataFrame(scan.places[rows], list(fits), ["x", "y", "z"], float)
         places["uncertainty"] = np.array([fit.uncertainty for fit in fits.values()])
@@ -97,42 +103,54 @@ def _places(
             names = np.array(nearest_labels(forward, labels, rows), object)
             places["label"] = np.where(places.fit >= FITS, names, np.array(None))
         table = table.join(places.add_prefix(prefix))
-    steps = [table[f"partner_{axis}"] - table[axis] for axis in "xyz"]
-    return table.assign(partner_distance=np.linalg.norm(steps, axis=0))
+    offsets = [table[f"partner_{axis}"] - table[axis] for axis in "xyz"]
+    return table.assign(partner_distance=np.linalg.norm(offsets, axis=0))
 
 
 def _sizes_by_type(noise: Array, types: Sequence[str]) -> Array:
+    """Return by channel the root of the mean noise variance of the channel's type."""
     means = Series(np.diag(noise)).groupby(np.array(types)).transform("mean")
     return np.sqrt(means.replace(0, 1).to_numpy())
 
 
 def _peaks(model: SourceModel, info: Info, patterns: Array) -> Array:
-    """Name each pattern's largest channel; tesla must count as much as volts."""
+    """Return the name of each pattern's largest channel; None for a pattern of 0.
+
+    Channel types are scaled by their noise, so that teslas compare with volts.
+    """
     sizes = _sizes_by_type(model.noise, info.get_channel_types())
     names = np.array(info.ch_names, object)[np.abs(patterns / sizes).argmax(axis=1)]
     return np.where(patterns.any(axis=1), names, np.array(None))
 
 
 def _channels(model: SourceModel, info: Info) -> Array:
-    """Name each source's peak, or the intracranial channel that gives most of it."""
+    """Return the name of each source's channel.
+
+    That is its pattern's peak or, if the channel that gives most of the source's signal
+    is intracranial, that channel.
+    """
     largest = (model.filters * model.patterns).argmax(axis=1)
-    is_inside = np.isin(info.get_channel_types(), INTRACRANIAL)[largest]
+    is_intracranial = np.isin(info.get_channel_types(), INTRACRANIAL)[largest]
     peaks = _peaks(model, info, model.patterns)
-    return np.where(is_inside, np.array(info.ch_names, object)[largest], peaks)
+    return np.where(is_intracranial, np.array(info.ch_names, object)[largest], peaks)
 
 
 class Place(NamedTuple):
     """A dipole of the forward model that fits a pattern."""
 
+    #: The index of the dipole's position in the forward model.
     row: int
     #: The radius around it that probably holds the true place, in metres.
     uncertainty: float
-    #: The share of the pattern that it explains.
+    #: The share of the whitened pattern's power that the dipole explains.
     fit: float
 
 
 class Scan:
-    """The dipoles of a forward model, whitened by the harmonic band's rest."""
+    """The dipoles of a forward model, whitened by the harmonic band's residual.
+
+    See "Places" in doc/methods.rst.
+    """
 
     def __init__(self, model: SourceModel, info: Info, forward: Forward) -> None:
         check_forward(forward)
@@ -145,71 +163,94 @@ class Scan:
         variances = 1 / np.vecdot(white, white)
         floor = REGULARIZATION * variances.mean()
         white = white * np.sqrt(variances / (variances + floor))[:, None] / sizes
-        # A reference adds the same to all electrodes, and SSP a multiple of each of its
-        # vectors. Without those fields it does not matter which channels either used.
+        # A reference adds the same value to all electrodes, and SSP a multiple of each
+        # of its vectors. With those fields projected out, it does not matter from which
+        # channels either was computed.
         setup = Setup.of(info, names)
-        taken = np.column_stack([setup.projected, setup.eeg]).T
-        if seen := [
+        removed_fields = np.column_stack([setup.projected, setup.eeg]).T
+        remaining = [
             white @ field / np.linalg.norm(white @ field)
-            for field in taken
+            for field in removed_fields
             if np.linalg.norm(white @ field) > _SEEN * np.linalg.norm(white * field)
-        ]:
-            white = _without(white, np.transpose(seen))
-        self.white, self.places = white, forward["source_rr"]
+        ]
+        if remaining:
+            white = _without(white, np.transpose(remaining))
+        self.white = white
+        self.places = forward["source_rr"]
         gain = white @ gain_of(forward, names)
+        #: The whitened lead field, (n_dimensions, n_places, n_orientations).
         self.gain = gain.reshape(len(gain), len(self.places), -1)
         self.inverse = _inverse_grams(self.gain)
 
     def fit(self, pattern: Array, beside: Array | None = None) -> Place:
-        """Return the best place for a pattern.
+        """Return the dipole that best explains a real or complex pattern.
 
-        The patterns ``beside`` may explain what they can first.
+        The patterns ``beside`` are first projected out of it and of the lead field.
         """
-        seen, gain, inverse = self.white @ pattern[self.used], self.gain, self.inverse
+        white_pattern = self.white @ pattern[self.used]
+        gain = self.gain
+        inverse = self.inverse
         if beside is not None:
             space = self.white @ beside[:, self.used].T
-            seen = _without(seen, space)
+            white_pattern = _without(white_pattern, space)
             gain = _without(gain.reshape(len(gain), -1), space).reshape(gain.shape)
             inverse = _inverse_grams(gain)
-        parts = np.tensordot([seen.real, seen.imag], gain, 1)
-        explained = np.einsum("psi,sij,psj->s", parts, inverse, parts)
-        explained /= np.vdot(seen, seen).real
-        best, misfit = int(explained.argmax()), np.maximum(1 - explained, 1e-6)
+        projections = np.tensordot([white_pattern.real, white_pattern.imag], gain, 1)
+        explained = np.einsum("psi,sij,psj->s", projections, inverse, projections)
+        explained /= np.vdot(white_pattern, white_pattern).real
+        best = int(explained.argmax())
+        misfit = np.maximum(1 - explained, 1e-6)
         distances = np.linalg.norm(self.places - self.places[best], axis=1)
         order = np.argsort(distances)
-        # A small misfit is mostly the head model's, and a large one is noise.
-        (of_model, of_noise), (covered, fewest) = MISFIT_FREEDOM, UNCERTAINTY
-        freedom = of_model + of_noise * len(seen) * misfit[best]
-        belief = np.cumsum(np.exp(freedom * (1 - misfit[order] / misfit[best])))
-        enough = max(int(np.searchsorted(belief, covered * belief[-1])), fewest)
-        reach = order[min(enough, len(order) - 1)]
-        return Place(best, float(distances[reach]), float(explained[best]))
+        # The uncertainty is the radius that holds most of a weight which falls with
+        # each dipole's misfit. A small misfit is mostly the head model's error, and a
+        # large one is noise, which has more degrees of freedom.
+        of_model, of_noise = MISFIT_FREEDOM
+        covered, fewest = UNCERTAINTY
+        freedom = of_model + of_noise * len(white_pattern) * misfit[best]
+        cumulative_weight = np.cumsum(
+            np.exp(freedom * (1 - misfit[order] / misfit[best]))
+        )
+        n_dipoles = max(
+            int(np.searchsorted(cumulative_weight, covered * cumulative_weight[-1])),
+            fewest,
+        )
+        farthest = order[min(n_dipoles, len(order) - 1)]
+        return Place(best, float(distances[farthest]), float(explained[best]))
 
 
 def _inverse_grams(gain: Array) -> Array:
-    """Invert the products of each place's dipoles; MEG is blind to one of them."""
+    """Return the inverse Gram matrix of the orientations at each place.
+
+    It is regularised, since MEG is blind to one orientation.
+    """
     gram = np.einsum("csi,csj->sij", gain, gain, optimize=True)
     ridge = 1e-4 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
     return np.linalg.inv(gram + ridge * np.eye(gram.shape[1]))
 
 
 def _without(values: Array, space: Array) -> Array:
+    """Project the columns of ``space`` out of ``values``."""
     return values - space @ (np.linalg.pinv(space, 1e-6) @ values)
 
 
 def nearest_labels(
     forward: Forward, labels: LabelSpec, rows: Sequence[int]
 ) -> list[str]:
-    """Return the label of each source, or the nearest one if it lies in none."""
-    kind, vertices = forward["src"].kind, [part["vertno"] for part in forward["src"]]
-    if atlas := atlas_of(labels, forward["src"]):
+    """Return the label of each dipole in ``rows``, or else the nearest label."""
+    kind = forward["src"].kind
+    vertices = [space["vertno"] for space in forward["src"]]
+    atlas = atlas_of(labels, forward["src"])
+    if atlas:
         places = in_mri(forward["source_rr"][list(rows)], forward)
         return Atlas(atlas[0], forward["src"]).nearest(places) if rows else []
-    estimates = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
-    estimate = estimates.get(kind, mne.VolSourceEstimate)
-    empty = estimate(np.zeros((forward["nsource"], 1)), vertices, 0, 1)
+    estimate_classes = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
+    estimate_class = estimate_classes.get(kind, mne.VolSourceEstimate)
+    empty = estimate_class(np.zeros((forward["nsource"], 1)), vertices, 0, 1)
     regions = regions_of(labels, forward["src"], empty)
-    names = np.repeat([r.name for r in regions], [len(r.rows) for r in regions])
+    names = np.repeat(
+        [region.name for region in regions], [len(region.rows) for region in regions]
+    )
     places = forward["source_rr"]
     labelled = places[np.concatenate([region.rows for region in regions])]
     return [
