@@ -1,4 +1,4 @@
-"""One recording, from screening to the answer and its report."""
+"""The analysis of one recording, from screening to the answer and its report."""
 
 from ._add_to_report import add_to_report
 from ._analyze import analyze

@@ -49,32 +49,36 @@ def add_to_report(
 ) -> Report:
     """Add a section on harmonics and corrected networks to a report.
 
-    It opens with the answer in a few sentences. The evidence follows: the sources, the
-    rhythm, the networks' edges beyond chance, warnings and methods. This is for
-    networks that you measured yourself; :meth:`HarmonicAnalysis.report` draws an
-    analysis.
+    The section opens with the answer in a few sentences. The evidence follows: the
+    sources, the rhythm, the networks' edges beyond chance, warnings and methods. Use
+    this for networks that you measured yourself; for the result of :func:`analyze`, use
+    :meth:`HarmonicAnalysis.report`.
 
     Parameters
     ----------
     report : mne.Report
-        The report, which is modified.
+        The report, which is modified in place.
     networks : dict
-        From :func:`harmonic_networks`, with a correction.
+        The result of :func:`harmonic_networks`, computed with a correction.
     inst : Raw | Epochs | SourceEstimate | list | None
-        The signals that went into it, to test the edges, and for a scalp map, the
-        waveform and a verdict.
+        The signals from which the networks were computed. They serve to test the edges,
+        and for a scalp map, the waveform and a verdict. None leaves those out.
     labels : list of Label | None
-        The nodes' labels, for their colours and a map of the cortex.
+        The nodes' labels, which give their colours and a map of the cortex.
     leakage : Connectivity | None
-        From :func:`label_leakage`, to tell bundles from their ghosts.
+        The result of :func:`label_leakage`. With it, the strongest edge of each bundle
+        is told from its probable ghosts.
     model : HarmonicSources | None
-        A fitted model, for the findings.
+        A fitted model, whose sources and partners are reported. None leaves them out.
     forward : Forward | None
-        The forward model of its sensors, to place them.
-    notes, warnings : list of str
-        Your own lines for the first part and for the warnings.
+        The forward model of the model's sensors, to locate its sources. With None, a
+        source is named by its strongest channel.
+    notes : list of str
+        Sentences of yours to add under "What was analysed".
+    warnings : list of str
+        Sentences of yours to add under "Warnings".
     methods : str
-        Your own sentences to open the methods paragraph, such as how the label time
+        Sentences of yours to open the methods paragraph, such as how the label time
         courses were made.
     title : str
         The section's title.
@@ -82,18 +86,35 @@ def add_to_report(
     Returns
     -------
     mne.Report
-        The same report.
+        The same report, with the new section.
+
+    See Also
+    --------
+    harmonic_networks : Compute the networks with and without the harmonics.
+    analyze : Run every step, with a result that draws its report.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(duration=30, random_state=0).raw
+    >>> networks = mh.harmonic_networks(raw, (8, 12), correction="harmoni")
+    >>> report = mne.Report(image_format="png", verbose=False)
+    >>> mh.add_to_report(report, networks) is report
+    True
     """
     page = Section(report, title)
-    notes, warnings = (
-        [lines] if isinstance(lines, str) else lines for lines in (notes, warnings)
-    )
+    if isinstance(notes, str):
+        notes = [notes]
+    if isinstance(warnings, str):
+        warnings = [warnings]
     account = Account(list(notes), list(warnings), methods)
     if not isinstance(networks, Mapping) or _KEYS - set(networks):
         raise InputError(
             "networks must be the result of harmonic_networks, with a correction."
         )
-    cross, sensors = as_graph(networks["cross"], "networks['cross']"), None
+    cross = as_graph(networks["cross"], "networks['cross']")
+    sensors = None
     if inst is None:
         summary = summarize(networks, {}, labels, leakage)
     else:
@@ -117,16 +138,20 @@ def _tests(
     networks: Mapping[str, SpectralConnectivity],
     model: HarmonicSources | None,
 ) -> dict[str, EdgeSignificance]:
-    """Test some networks, if they are those of the signals as a whole."""
+    """Test the networks' edges, if the signals reproduce the given networks.
+
+    The result is empty otherwise, as for networks from a part of the data.
+    """
     given = as_graph(networks["cross_corrected"])
-    bands, correction = bands_of(given), given.attrs["correction"]
+    bands = bands_of(given)
+    correction = given.attrs["correction"]
     fits_nodes = model is not None and model.ch_names_ == nodes.names
     corrections = [model, correction] if fits_nodes else [correction]
     for correction in corrections:
         with muted():  # the warnings came with the networks
             tests = tests_of(nodes, bands, bands, {"correction": correction})
         if "cross" in tests:
-            again = as_graph(tests["cross"].con).values
-            if np.allclose(again, given.values, atol=1e-3, equal_nan=True):
+            recomputed = as_graph(tests["cross"].con).values
+            if np.allclose(recomputed, given.values, atol=1e-3, equal_nan=True):
                 return tests
     return {}

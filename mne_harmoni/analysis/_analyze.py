@@ -1,4 +1,4 @@
-"""``analyze``: screen, filter, fit, measure, test, answer."""
+"""``analyze``, which runs every stage of the analysis of one recording."""
 
 from __future__ import annotations
 
@@ -50,71 +50,127 @@ def analyze(
     subjects_dir: FilePath | None = None,
     verbose: Verbose = None,
 ) -> HarmonicAnalysis:
-    """Tell how much of a recording's coupling is harmonics, and what remains.
+    """Test whether a recording's cross-frequency coupling is more than harmonics.
 
-    The data are screened, and one :class:`HarmonicSources` is fitted on the sensors.
-    With it, :func:`harmonic_networks`, :func:`~mne_harmoni.stats.edge_significance` and
-    :func:`harmonic_power` give the numbers; see :doc:`/analysis` for the steps.
+    Brain rhythms are not sine waves. A rhythm at 10 Hz (the *fundamental*) therefore
+    has a *harmonic* at 20 Hz, which looks like a beta rhythm that is coupled to the
+    alpha. A harmonic comes from the same place as its rhythm, whereas genuine coupling
+    has a *partner* elsewhere in the brain. This function separates the sources of the
+    rhythm, tests each for a partner, and measures connectivity and power with and
+    without the harmonics. Print the result to read its answer in a few sentences.
+
+    For scalp EEG with standard channel names, ``analyze(raw)`` is enough. Give it a few
+    minutes of data that are cleaned of artefacts and still hold both bands. To get
+    cleaned data back, use :func:`remove_harmonics` instead, and to correct a measure of
+    your own, :func:`harmonic_effect`.
 
     Parameters
     ----------
     inst : Raw | Epochs | list
-        The recording, or the runs of one person, which are fitted together. Runs must
-        have the same sensors in the same places. Nothing is modified.
+        The sensor data, or a list of one person's runs, which are fitted together. Runs
+        must have the same sensors in the same places, and the same sampling rate. The
+        data are not modified.
     fundamental : tuple of float | "auto" | list of str
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for a model's band or the main peak. A
-        list of channels, such as ``["C3", "C4"]`` for mu, takes the peak of those.
+        The rhythm's band, as ``(fmin, fmax)`` in Hz. ``"auto"`` takes the band of the
+        model in ``correction``, or else the band around the dominant spectral peak at
+        4-14 Hz. A list of channels, such as ``["C3", "C4"]`` for mu, takes the band
+        around their peak; the analysis still uses all channels.
     %(harmonic)s
     bands : dict | None
-        The band whose power and connectivity are reported, such as ``{2: (13, 30)}``.
-        The sources and the cross-frequency networks stay where the harmonic is.
+        The band in which to report power and within-band connectivity, as ``{n: (fmin,
+        fmax)}`` in Hz, such as ``{2: (13, 30)}`` for beta. The sources and the
+        cross-frequency networks are always measured at the harmonic. None reports the
+        harmonic's band, or the band that a fitted model was given.
     inverse : InverseOperator | Beamformer | None
-        Takes the sensors to the labels. A beamformer needs ``forward`` too. Without
-        either, scalp EEG goes to labels on the template head, and other data stay on
-        their sensors.
+        The operator that takes the sensors to the brain regions in ``labels``. A
+        beamformer needs ``forward`` too. With neither ``inverse`` nor ``forward``,
+        scalp EEG is projected to a built-in template head, and other data are analysed
+        at their sensors.
     labels : list of Label | path-like | str | None
-        The labels, an annotation file or the name of an atlas, as in
-        :func:`~mne_harmoni.datasets.template_labels`; for a volume, as in
-        :func:`label_time_courses`. The template has 100 geometric ones by default.
+        The brain regions between which connectivity is measured: a list of labels, a
+        FreeSurfer annotation file, or the name of an atlas to download, as in
+        :func:`~mne_harmoni.datasets.template_labels`. For a volume source space, see
+        :func:`label_time_courses`. On the template head, None takes 100 geometric (not
+        anatomical) parcels.
     forward : Forward | None
-        To place the sources and to mark ghost edges. Without ``inverse``, it leads
-        to ``labels`` as the template does, or the networks stay on the sensors.
+        The forward model, which serves to locate the sources and to mark the
+        connections that are only leakage from others (*ghost edges*). With ``labels``
+        but no ``inverse``, an inverse operator is made from it as for the template
+        head. With neither, connectivity is measured between the sensors. None takes the
+        template's forward model if the template head is used.
     correction : HarmonicSources | "spatial" | "harmoni" | "strict"
-        The correction of the networks, as in :func:`mn_connectivity`. Unless it is a
-        fitted model, the sources are fitted under each of them.
+        How harmonics are removed from the networks. ``"spatial"`` unmixes the rhythm's
+        sources and removes each source's harmonic from all signals. ``"harmoni"``
+        (Idaji et al. 2022) and ``"strict"`` correct each signal separately; see
+        :func:`mn_connectivity`. The sources are fitted and tested under all three. A
+        fitted :class:`HarmonicSources` gives the spatial correction with its sources,
+        channels and bands.
     screen : bool
-        Whether to leave out what :func:`annotate_outliers` finds.
+        Whether to leave out the outlying channels and time spans that
+        :func:`annotate_outliers` finds. Flat channels, and whatever is already marked
+        as bad, are left out in any case.
     sensors : bool
-        Whether EEG is to stay on its sensors, without the template head.
-    inverse_method, lambda2 : str, float
-        Of the inverse operator, as in :func:`label_time_courses`.
-    spacing : str
-        The template's source grid.
-    picks, exclude : str | array-like | None
-        The channels to use and to leave out, by name, type or position. By default one
-        kind is used: EEG if it has 16 channels, and else the most numerous. An inverse
-        operator or a model chooses its own.
+        Whether to measure connectivity between the sensors even if the EEG could be
+        projected to the template head. True excludes ``inverse`` and ``labels``.
+    inverse_method : "eLORETA" | "sLORETA" | "dSPM" | "MNE"
+        The method with which the inverse operator is applied.
+    lambda2 : float
+        The regularisation of the inverse operator, as in MNE: one over the squared SNR.
+    spacing : "oct6" | "ico4" | "oct5" | "ico3"
+        The template head's source grid: 8,196, 5,124, 2,052 or 1,284 sources.
+    picks : str | array-like | slice | None
+        The channels to use, by name, type or index. By default one kind is used: EEG if
+        there are at least 16 good EEG channels, and else the most numerous kind. An
+        inverse operator or a fitted model brings its channels with it, and allows
+        neither ``picks`` nor ``exclude``.
+    exclude : str | array-like | None
+        The channels to leave out besides the bad ones, by name, type or index.
     condition : str | None
-        An annotation or event to which the analysis is cut down. The bands and label
-        filters stay those of the whole, so that conditions can be compared.
+        The name of an annotation (Raw) or event (Epochs) to which the analysis is
+        restricted. The bands and the regions' spatial filters still come from the whole
+        recording, so that conditions can be compared. None uses all data.
     halves : bool
-        Whether to also measure each half of the data with a model of its own, for a
-        study's split-half reliability.
+        Whether to also measure each half of the data with a separate model, for a
+        study's split-half reliability; see ``HarmonicAnalysis.halves``.
     subjects_dir : path-like | None
-        FreeSurfer's folder, for the findings' MNI coordinates. By default it is the
-        one that holds the file ``labels``, or else MNE's ``SUBJECTS_DIR``.
+        FreeSurfer's subjects folder, which gives the sources' MNI coordinates. None
+        takes the folder that holds the file ``labels``, or else MNE's ``SUBJECTS_DIR``.
     %(verbose)s
 
     Returns
     -------
     HarmonicAnalysis
-        It prints as its answer, and has that as numbers too: ``outcome``, ``pvalue``,
-        ``explained`` and ``upper_bound``.
+        The result, which prints as its answer. Its ``outcome`` is ``"coupling"``,
+        ``"none"`` or ``"no rhythm"``, with a ``pvalue``. ``explained`` is the share of
+        the apparent coupling that harmonics explain, and ``upper_bound`` the coherence
+        that any genuine coupling stays under. It also holds the ``networks``, the
+        ``power`` and a table of the sources, ``findings``.
 
     Raises
     ------
     ValueError
         If ``"auto"`` finds no peak, or the data are too short for the correction.
+
+    See Also
+    --------
+    HarmonicAnalysis : The result's attributes, figures and report.
+    remove_harmonics : Return the recording without its harmonics.
+    harmonic_effect : Give any measure of yours with and without the harmonics.
+    run_cohort : Analyse the recordings of a whole study.
+
+    Notes
+    -----
+    The data are screened, and one :class:`HarmonicSources` is fitted on the sensors.
+    With that model, :func:`harmonic_networks`,
+    :func:`~mne_harmoni.stats.edge_significance` and :func:`harmonic_power` give the
+    numbers. :doc:`/analysis` describes each step, and how to read the answer.
+
+    The template head needs no download. It is used if at least 16, and at least half,
+    of the EEG channels have a position or a standard name. Its forward model is
+    computed once for each set of electrodes, and then cached.
+
+    Genuine coupling within a few centimetres cannot be told from a harmonic; see
+    :doc:`/limits`.
 
     %(Idaji_eLORETA)s
 
@@ -122,10 +178,14 @@ def analyze(
     >>> analysis = mh.analyze(raw)
     >>> analysis.outcome  # this head has ten alpha sources, and only their harmonics
     'none'
-    >>> figure = analysis.plot(show=False)
+    >>> share, low, high = analysis.explained
+    >>> bool(share > 0.9)  # harmonics explain nearly all of the apparent coupling
+    True
+    >>> figure = analysis.plot(show=False)  # the network before and after correction
     """
     if isinstance(picks, slice):
-        picks = names_of((inst := as_items(inst))[0])[picks]
+        inst = as_items(inst)
+        picks = names_of(inst[0])[picks]
     n = harmonic_of(n, correction)
     options = Options(
         fundamental=fundamental,
@@ -148,7 +208,8 @@ def analyze(
     check_head(options)
     account = Account()
     with noting(account.warnings), quietly(), one_thread():
-        route = routed(*screened(inst, options, account), account)
+        runs, screened_options = screened(inst, options, account)
+        route = routed(runs, screened_options, account)
         whole = Recording.open(route.runs, route.channels, load=True)
         fitted = _fitted(whole, route)
         summary = summary_of(route, whole, fitted, condition, halves, account.notes)
@@ -156,12 +217,13 @@ def analyze(
 
 
 def _fitted(whole: Recording, route: Route) -> Fitted:
-    """Return the bands of the model that was given, or else of these data."""
-    options, n = route.options, route.options.n
+    """Return the bands to analyse, from the user's model or else from the data."""
+    options = route.options
+    n = route.options.n
     if options.model is None:
         bands = harmonic_bands(fundamental_of(whole, route), [n])
         return Fitted(bands, at_peak=options.seeks_peak)
     model = part_of(options.model, "auto", [n])
     (stage,) = stages_of(model)
-    given = stage.given if stage.given != stage.bands[n] else None
-    return Fitted(stage.bands, model, fit_bands_of(options.model), given)
+    reported_band = stage.given if stage.given != stage.bands[n] else None
+    return Fitted(stage.bands, model, fit_bands_of(options.model), reported_band)

@@ -1,4 +1,4 @@
-"""Power as a density, in a unit that has a name."""
+"""Convert power to a spectral density in a named unit, such as µV²/Hz."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -15,19 +15,20 @@ from .._signal.spectra import Spectrum
 from .._utils.types import Array, Band
 from ._options import Options
 
-#: The name that stands for whatever the data were in.
+#: The unit of data whose physical unit is mixed or unknown.
 ARBITRARY = "a.u."
-#: How many of each unit make one of MNE's.
+#: The factor from MNE's SI unit to each named unit.
 _PER_SI = {"µV": 1e6, "fT": 1e15, "fT/cm": 1e13, "mV/m²": 1e3, "nAm": 1e9, ARBITRARY: 1}
 _OF_TYPE = {"mag": "fT", "grad": "fT/cm", "csd": "mV/m²"}
 _OF_TYPE |= dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "µV")
-#: The spectra that are kept reach this many fundamentals beyond the multiple.
+#: Saved spectra reach at least (n + this) times the fundamental's frequency.
 _REACH = 1.6
-_AROUND = 0.4  # of the fundamental's frequency
+#: The half-width of ``density_around``, as a share of the fundamental's frequency.
+_AROUND = 0.4
 
 
 class Decibels(NamedTuple):
-    """A band's mean density by node, in dB over the unit squared per Hz."""
+    """A band's mean power density, each of shape (n_nodes,), in dB re 1 unit²/Hz."""
 
     total: Array
     without_harmonic: Array
@@ -52,53 +53,62 @@ def density_name(unit: str) -> str:
 
 
 def decibels(power: DataFrame, unit: str) -> Decibels:
-    """Return a table of ``harmonic_power`` as densities."""
+    """Convert a table of ``harmonic_power`` to mean densities in dB."""
     total, harmonic, background = (
         power[["total", "harmonic", "background"]].to_numpy().T
     )
     # A signal without noise must not give minus infinity.
-    parts = np.maximum([total, total - harmonic, background], 1e-3 * total)
-    return Decibels(*10 * np.log10(parts * _PER_SI[unit] ** 2 / _width(power)))
+    powers = np.maximum([total, total - harmonic, background], 1e-3 * total)
+    return Decibels(*10 * np.log10(powers * _PER_SI[unit] ** 2 / _width(power)))
 
 
 def _width(power: DataFrame) -> float:
-    """Return the width in Hz of a flat band that passes as much white noise."""
-    (low, high), n = power.attrs["band"], power.attrs["n"]
+    """Return the equivalent noise bandwidth of the table's band, in Hz."""
+    (low, high) = power.attrs["band"]
+    n = power.attrs["n"]
     if (low, high) != harmonic_bands(tuple(power.attrs["fundamental"]), [n])[n]:
         return float(high - low)
-    # The harmonic's own band has a band-pass's soft edges.
+    # The harmonic's default band is weighted by the band-pass, which has soft edges.
     freqs = np.linspace(0, 4 * high, 2000)
     return float(np.trapezoid(gain(freqs, (low, high), 100 * high) ** 2, freqs))
 
 
 def density_around(nodes: Recording, bands: Mapping[int, Band], unit: str) -> Array:
-    """Return the mean density in dB of all that may reach the fundamental's band."""
+    """Return each node's mean density in dB around the fundamental.
+
+    The range is wide enough for all activity that may leak into the fundamental's band.
+    """
     spectrum = with_background(nodes, bands)[0]
     near = np.abs(spectrum.freqs / np.mean(bands[1]) - 1) < _AROUND
     return 10 * np.log10(_density(nodes, spectrum, unit)[:, near].mean(axis=1))
 
 
 def _density(nodes: Recording, spectrum: Spectrum, unit: str) -> Array:
+    """Scale a spectrum to a one-sided density (n_nodes, n_freqs), in unit²/Hz."""
     factors = 2 * (nodes.units * _PER_SI[unit]) ** 2 / nodes.sfreq
     return spectrum.power * factors[:, None]
 
 
 def densities_of(nodes: Recording, power: DataFrame, unit: str) -> DataFrame:
-    """Return each node's spectrum and the harmonic's part in it, by frequency."""
-    rhythm, n = tuple(power.attrs["fundamental"]), power.attrs["n"]
+    """Return the ``total`` and the ``harmonic`` density, by node and frequency."""
+    rhythm = tuple(power.attrs["fundamental"])
+    n = power.attrs["n"]
     spectrum = with_background(nodes, harmonic_bands(rhythm, [n]))[0]
-    top = max((n + _REACH) * np.mean(rhythm), 1.2 * power.attrs["band"][1])
+    fmax = max((n + _REACH) * np.mean(rhythm), 1.2 * power.attrs["band"][1])
     low, high = nodes.passband
     freqs = spectrum.freqs
-    shown = (freqs >= max(low, rhythm[0] / 4)) & (freqs <= min(top, high))
+    shown = (freqs >= max(low, rhythm[0] / 4)) & (freqs <= min(fmax, high))
     total = _density(nodes, spectrum, unit)[:, shown]
-    near = power.spectra.harmonic.unstack("frequency").loc[nodes.names]
-    harmonic = [np.interp(freqs[shown], near.columns, row, 0, 0) for row in near.values]
+    harmonic_spectra = power.spectra.harmonic.unstack("frequency").loc[nodes.names]
+    harmonic = [
+        np.interp(freqs[shown], harmonic_spectra.columns, row, 0, 0)
+        for row in harmonic_spectra.values
+    ]
     index = MultiIndex.from_product(
         [nodes.names, freqs[shown]], names=["node", "frequency"]
     )
-    parts = {
+    columns = {
         "total": np.ravel(total),
         "harmonic": np.ravel(harmonic) * _PER_SI[unit] ** 2,
     }
-    return DataFrame(parts, index).astype(np.float32)
+    return DataFrame(columns, index).astype(np.float32)

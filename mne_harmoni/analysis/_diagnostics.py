@@ -1,6 +1,6 @@
-"""The tables and curves with which a page illustrates a result.
+"""The tables and curves that illustrate a result in its report.
 
-They are made before anything is drawn, and no test or finding rests on them.
+They are computed before anything is drawn, and no test or finding depends on them.
 """
 
 from __future__ import annotations
@@ -30,14 +30,14 @@ from ..waveform._profile import Profile, profiles_of
 from ..waveform._verdicts import verdicts_of
 from ._summary import Findings, Summary
 
-_MOST_SHOWN = 8  # sources, and signals with a verdict
-_CURVE = 120.0  # seconds
+_MOST_SHOWN = 8  # sources with a waveform, and signals with a verdict
+_CURVE = 120.0  # seconds of data that give a smooth waveform and spectrum
 
 
 def bands_of(cross: Graph) -> dict[int, Band]:
-    """Return the bands of a cross network."""
-    low, high, first, last = map(float, cross.attrs["bands"])
-    return {1: (low, high), int(cross.attrs["ratio"][1]): (first, last)}
+    """Return a cross-frequency network's two bands in Hz, keyed by multiple."""
+    low, high, harmonic_low, harmonic_high = map(float, cross.attrs["bands"])
+    return {1: (low, high), int(cross.attrs["ratio"][1]): (harmonic_low, harmonic_high)}
 
 
 def summarize(
@@ -46,7 +46,7 @@ def summarize(
     labels: Sequence[Label] | None,
     leakage: NetworkLike | None,
 ) -> Summary:
-    """Return what the networks alone show."""
+    """Return a summary of the networks, with each edge's fate under the correction."""
     cross = as_graph(networks["cross"], "networks['cross']")
     changes = {
         key: classify_edges(
@@ -62,45 +62,54 @@ def summarize(
 
 @muted()
 def with_waveforms(summary: Summary, nodes: Recording) -> Summary:
-    """Add verdicts on the nodes with the strongest harmonics, and the first's wave."""
-    local, bands = np.diag(summary.cross.strength), bands_of(summary.cross)
-    rows = np.argsort(-local, kind="stable")[:_MOST_SHOWN]
-    if not len(rows := rows[np.isfinite(local[rows])]):
+    """Add verdicts on the nodes with the strongest local coupling to a summary.
+
+    The strongest node's waveform is added too, with and without its harmonic.
+    """
+    local_coherence = np.diag(summary.cross.strength)
+    bands = bands_of(summary.cross)
+    rows = np.argsort(-local_coherence, kind="stable")[:_MOST_SHOWN]
+    rows = rows[np.isfinite(local_coherence[rows])]
+    if not len(rows):
         return summary
-    few = loaded(picked(nodes, rows))
+    top_nodes = loaded(picked(nodes, rows))
     verdicts: DataFrame | str
     try:
-        verdicts = verdicts_of(few, harmonic_bands(bands[1], [2]))
+        verdicts = verdicts_of(top_nodes, harmonic_bands(bands[1], [2]))
     except InputError as error:  # networks need less data than a verdict does
         verdicts = str(error)
-    strongest = _without_harmonic(_longest(picked(few, [0])), bands)
+    strongest = _without_harmonic(_longest(picked(top_nodes, [0])), bands)
     return replace(summary, verdicts=verdicts, strongest=strongest)
 
 
 def _longest(recording: Recording) -> Recording:
-    """Return as few spans as are enough for a smooth curve."""
+    """Keep only the longest spans, until they last ``_CURVE`` seconds together."""
     spans = sorted(recording.spans, key=len, reverse=True)
-    enough = np.searchsorted(np.cumsum([*map(len, spans)]), _CURVE * recording.sfreq)
-    return replace(recording, spans=spans[: enough + 1])
+    last_needed = np.searchsorted(
+        np.cumsum([*map(len, spans)]), _CURVE * recording.sfreq
+    )
+    return replace(recording, spans=spans[: last_needed + 1])
 
 
 def _without_harmonic(
-    one: Recording, bands: Mapping[int, Band]
+    signal: Recording, bands: Mapping[int, Band]
 ) -> tuple[Profile, Profile]:
-    """Return a signal's profile before and after Harmoni, which overwrites it."""
-    (before,) = profiles_of(one, bands[1])
-    subtract_own_harmonics(one, bands, "broadband", fit_coef(one, bands))
-    return before, profiles_of(one, bands[1])[0]
+    """Return a signal's profile before and after Harmoni; the signal is overwritten."""
+    (before,) = profiles_of(signal, bands[1])
+    subtract_own_harmonics(signal, bands, "broadband", fit_coef(signal, bands))
+    return before, profiles_of(signal, bands[1])[0]
 
 
 @muted()
 def all_rhythms(
     recording: Recording, model: HarmonicSources | str | None = None
 ) -> DataFrame | None:
-    """Return the spectrum's peaks, if the data allow a search."""
-    fitted = isinstance(model, HarmonicSources) and (model_of(model), model.bands_)
+    """Return the table of spectral peaks, or None if the data allow no search."""
+    known = None
+    if isinstance(model, HarmonicSources):
+        known = model_of(model), model.bands_
     try:
-        return rhythms_of(recording, known=fitted or None)
+        return rhythms_of(recording, known=known)
     except InputError:
         return None
 
@@ -113,7 +122,8 @@ def describe_model(
     subjects_dir: FilePath | None = None,
 ) -> Findings:
     """Locate a fitted model's sources, and measure their waveforms."""
-    profiles, filters = [], model.filters_[:_MOST_SHOWN]
+    profiles = []
+    filters = model.filters_[:_MOST_SHOWN]
     if len(filters) and sensors is not None:
         names = [f"source {k}" for k in range(len(filters))]
         sources = mixed(_longest(sensors), filters, names)

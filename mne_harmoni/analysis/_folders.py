@@ -1,4 +1,4 @@
-"""A folder of results: its record, and writing it whole or not at all."""
+"""Folders of results: their record ``result.json``, and writing them atomically."""
 
 import hashlib
 import json
@@ -28,9 +28,10 @@ RECORD = "result.json"
 #: Raise this when the same command gives other numbers than the last release.
 ANALYSIS_VERSION = 9
 
-#: Checked ``Options`` and the marks of the head's files, as in ``result.json``.
+#: Checked ``Options`` as ``result.json`` holds them, with a ``FileMark`` for each file
+#: of the head model.
 Described: TypeAlias = dict[str, Any]
-#: Their keys there, and their names in ``Options``.
+#: Maps each key of those settings to its field in ``Options``.
 _SETTINGS = {
     **{name: name for name in ("fundamental", "n", "correction", "sensors", "lambda2")},
     **{name: name for name in ("spacing", "picks", "exclude", "screen", "band")},
@@ -40,59 +41,65 @@ _SETTINGS = {
 
 
 class TakenError(FileExistsError):
-    """Other results came into a folder while these were made for it."""
+    """Another process wrote results to a folder while these were being computed."""
 
 
 class FileMark(TypedDict):
-    """A file, by its name and contents."""
+    """A file's name, and the hash of its contents."""
 
     name: str
     sha256: str
 
 
 class Record(TypedDict, total=False):
-    """The contents of ``result.json``; see the manual's page on saved formats."""
+    """The contents of ``result.json``; see doc/formats.rst."""
 
     format_version: int
     analysis_version: int
     settings: Described
     versions: dict[str, str]
     networks: list[str]
+    #: The size in bytes of each file that was written.
     files: dict[str, int]
-    #: Of the files that a user may edit.
+    #: The hashes of the files that a user may edit.
     hashes: dict[str, str]
-    # Of a recording:
+    # Only in a recording's folder:
     source: str
     input: str
     #: The files on which a person's band and model were fitted, and a hash of them.
     band_from: list[str]
     band_input: str
-    #: What screening left of it, and where a study treated it otherwise than alone.
+    #: What screening left of the recording.
     survey: Any
+    #: How a study treated the recording differently from an analysis of it alone.
     protocol: dict[str, Any]
     warnings: list[str]
     outcome: str
     pvalue: float | None
     explained: list[float | None]
     upper_bound: float | None
-    # Of both:
+    # In a recording's folder and in a group's:
     notes: list[str]
     answer: list[str]
-    # Of a group:
+    # Only in a group's folder:
     people: dict[str, str | None]
     members: dict[str, str | None]
     failed: list[str]
     refusal: str
-    #: Marks of the model with its rows, of the model, and of each member's row.
+    #: Hashes of the statistical model with its rows (``comparison``), of that model
+    #: alone (``question``), and of each member's row (``rows``).
     comparison: str
     question: str
     rows: dict[str, str]
-    #: Marks of the further measures' values, by each member and measure.
+    #: Hashes of the further measures' values, for each member and measure.
     measures: dict[str, str]
 
 
 def described(options: Options, mark: Callable[[str, Any], FileMark]) -> Described:
-    """Return checked options as JSON holds them; ``mark`` describes the head."""
+    """Return checked options in the form that ``result.json`` holds.
+
+    ``mark(name, value)`` describes the inverse, the forward model or the labels.
+    """
     settings: Described = {}
     for key, name in _SETTINGS.items():
         value = getattr(options, name)
@@ -122,27 +129,30 @@ def record_of(options: Options, answer: list[str], decision: Decision) -> Record
 
 
 def _number(value: float) -> float | None:
+    """Return a number for JSON, with None in place of NaN."""
     return None if math.isnan(value) else value  # JSON has no NaN
 
 
 def _made_now() -> Record:
+    """Return the entries of a record that say which software is running."""
     return {"analysis_version": ANALYSIS_VERSION, "versions": dict(_versions())}
 
 
 @cache
 def _versions() -> dict[str, str]:
+    """Return the versions of this package and of its main dependencies."""
     packages = ("mne", "mne-connectivity", "numpy", "scipy")
     return {"mne-harmoni": __version__} | {name: version(name) for name in packages}
 
 
 def read_record(folder: Path) -> Record | None:
-    """Return what a folder says about itself; None if it is not one of ours."""
+    """Return a folder's record, or None if it holds no readable record of results."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
     except (OSError, ValueError):
         return None
-    ours = isinstance(record, dict) and "format_version" in record
-    return cast(Record, upgraded_record(record)) if ours else None
+    is_record = isinstance(record, dict) and "format_version" in record
+    return cast(Record, upgraded_record(record)) if is_record else None
 
 
 def write_record(folder: Path, record: Record) -> None:
@@ -166,17 +176,20 @@ def check_format(folder: Path, record: Record) -> None:
 
 
 def has_settings(old: Record, new: Record) -> bool:
-    """Tell whether results have these settings, of which older releases had fewer."""
+    """Tell whether the old results were made with the new settings.
+
+    Settings that the old record lacks are ignored, since older releases had fewer.
+    """
     return old["settings"].items() <= new["settings"].items()
 
 
 def is_older(record: Record) -> bool:
-    """Tell whether a release that computed otherwise made these results."""
+    """Tell whether results come from an earlier release that gave other numbers."""
     return record["analysis_version"] < ANALYSIS_VERSION
 
 
 def older_note(record: Record) -> str:
-    """Say so."""
+    """Return the message for results of an earlier release that are left in place."""
     return (
         f"An older version ({record['versions']['mne-harmoni']}) made these results, "
         "and they stay as they are. --overwrite renews them."
@@ -184,7 +197,10 @@ def older_note(record: Record) -> str:
 
 
 def is_whole(folder: Path, record: Record) -> bool:
-    """Tell whether every file that was written is still there, if perhaps edited."""
+    """Tell whether every recorded file is still there and not truncated.
+
+    A file that the user may edit only has to be non-empty.
+    """
     files = ((folder / name, size) for name, size in record["files"].items())
     return all(
         path.is_file()
@@ -194,19 +210,20 @@ def is_whole(folder: Path, record: Record) -> bool:
 
 
 def is_editable(name: str) -> bool:
-    """Tell a table, text, page or figure from a file that only this package writes."""
+    """Tell whether a file is a table, text, page or figure, which a user may edit."""
     return not name.endswith((".h5", ".npz"))
 
 
 def file_hash(path: Path) -> str:
-    """Return a short mark of a file's contents."""
+    """Return a short hash of a file's contents."""
     return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
 
 
 def _keep_edited(folder: Path, old: Record, draft: Path) -> None:
-    """Copy each file that was changed since it was written, under another name."""
+    """Copy each file that the user has edited into ``draft``, as ``NAME-edited``."""
     for name, size in old["files"].items():
-        if not (is_editable(name) and (path := folder / name).is_file()):
+        path = folder / name
+        if not (is_editable(name) and path.is_file()):
             continue
         # Earlier releases kept only the size.
         if name in old.get("hashes", {}):
@@ -214,24 +231,30 @@ def _keep_edited(folder: Path, old: Record, draft: Path) -> None:
         else:
             is_edited = path.stat().st_size != size
         if is_edited and path.stat().st_size:
-            stems = (f"{path.stem}-edited{f'-{k}' * (k > 1)}" for k in count(1))
-            copies = (draft / path.with_stem(stem).name for stem in stems)
-            shutil.copy2(path, copy := next(c for c in copies if not c.exists()))
+            for number in count(1):
+                suffix = "-edited" if number == 1 else f"-edited-{number}"
+                copy = draft / path.with_stem(path.stem + suffix).name
+                if not copy.exists():
+                    break
+            shutil.copy2(path, copy)
             warn(f"{path} was edited, and is made anew. Your version is {copy.name}.")
 
 
 @contextmanager
 def adding_to(folder: Path) -> Iterator[Path]:
-    """Yield a place for files that join finished results, or replace some of theirs."""
+    """Yield a temporary folder whose files then join, or replace, finished results."""
     with writing_to(folder), staged(folder / RECORD) as draft:
         yield draft.parent
-        record, new = read_record(folder) or {}, sorted(draft.parent.iterdir())
+        record = read_record(folder) or {}
+        new_files = sorted(draft.parent.iterdir())
         replaced = {
-            k: n for k, n in record["files"].items() if draft.with_name(k) in new
+            name: size
+            for name, size in record["files"].items()
+            if draft.with_name(name) in new_files
         }
         _keep_edited(folder, record | {"files": replaced}, folder)
-        sizes, hashes = _listed(new)
-        for file in new:
+        sizes, hashes = _listed(new_files)
+        for file in new_files:
             file.replace(folder / file.name)
         record["files"] |= sizes
         record["hashes"] = record.get("hashes", {}) | hashes
@@ -245,22 +268,27 @@ def _listed(files: Sequence[Path]) -> tuple[dict[str, int], dict[str, str]]:
 
 
 def tag(text: str) -> str:
-    """Return a short mark that tells two long texts apart."""
+    """Return a short hash that tells long texts apart."""
     return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:8]
 
 
 def _is_empty(folder: Path) -> bool:
+    """Tell whether a folder exists and holds only a file manager's hidden files."""
     return folder.is_dir() and all(map(is_litter, folder.iterdir()))
 
 
 def _check_unchanged(folder: Path, old: Record | None) -> None:
+    """Raise ``TakenError`` if a folder's record is no longer the ``old`` record."""
     if read_record(folder) != old:
         raise TakenError(f"Another process has just written results to {folder}.")
 
 
 @contextmanager
 def _in_place_of(folder: Path, old: Record | None) -> Iterator[Path]:
-    """Stage a folder. Of two that race for a free name, renaming lets one win."""
+    """Yield the path of a draft that is then renamed to ``folder``.
+
+    If two processes race for a free name, the renaming lets only one of them win.
+    """
     try:
         with writing_to(folder), staged(folder, old is not None, "d") as draft:
             yield draft
@@ -281,10 +309,11 @@ def writing(
     record: Record,
     old: Record | None,
 ) -> Iterator[Path]:
-    """Write results, and yield a place for more; they appear whole or not at all.
+    """Write a folder of results atomically, yielding its draft for further files.
 
-    They replace the ``old`` ones, which the caller has seen and decided on; any other
-    raise TakenError. Files that the user put there stay, and so do their edits of ours.
+    ``old`` is the record of the results that the caller has decided to replace, or
+    None. If the folder holds any other results, ``TakenError`` is raised. Files that
+    the user put there are kept, and so are copies of result files that the user edited.
     """
     _check_unchanged(folder, old)
     if old is None and folder.exists() and not _is_empty(folder):
@@ -299,7 +328,7 @@ def writing(
             (draft / f"{key}.h5").write_bytes(network_bytes(network))
         yield draft
         sizes, hashes = _listed(sorted(draft.iterdir()))
-        whole: Record = {
+        full_record: Record = {
             "format_version": FORMAT_VERSION,
             **_made_now(),
             **record,
@@ -307,14 +336,17 @@ def writing(
             "files": sizes,
             "hashes": hashes,
         }
-        write_record(draft, whole)
+        write_record(draft, full_record)
         if old:
-            ours = {RECORD, *old["files"], *whole["files"]}
+            # Carry the user's files over into the new folder.
+            result_files = {RECORD, *old["files"], *full_record["files"]}
             shutil.copytree(
                 folder,
                 draft,
                 symlinks=True,
                 dirs_exist_ok=True,
-                ignore=lambda place, names: ours if Path(place) == folder else (),
+                ignore=lambda place, names: (
+                    result_files if Path(place) == folder else ()
+                ),
             )
             _keep_edited(folder, old, draft)

@@ -1,4 +1,4 @@
-"""The head of an analysis: whether its parts fit together, and its labels."""
+"""Check the head model of an analysis, and read its labels."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -19,7 +19,10 @@ from ._options import Options
 
 
 def check_head(options: Options) -> None:
-    """Name what does not fit together, before any data are read."""
+    """Raise if the inverse, forward model and labels do not fit together.
+
+    No data are needed, so this can run before any are read.
+    """
     inverse = options.inverse
     if options.forward is not None:
         check_forward(options.forward)
@@ -34,9 +37,12 @@ def check_head(options: Options) -> None:
     if "src" not in inverse and options.forward is None:
         raise InputError("A beamformer needs its forward model; give forward too.")
     src = source_space(options)
-    # The template's cortex, and a volume of several parts, have labels of their own.
-    on_template = src[0].get("subject_his_id") == "fsaverage5"
-    if options.labels is None and not (on_template if _on_cortex(src) else src[1:]):
+    # Labels are optional on the template's cortex, and in a volume of several parts.
+    if _on_cortex(src):
+        has_default_labels = src[0].get("subject_his_id") == "fsaverage5"
+    else:
+        has_default_labels = len(src) > 1
+    if options.labels is None and not has_default_labels:
         raise InputError(
             "An inverse operator needs its subject's "
             f"{advice('labels', 'annotation (--labels)')}."
@@ -45,20 +51,27 @@ def check_head(options: Options) -> None:
 
 def source_space(options: Options) -> SourceSpaces:
     """Return the source space of the inverse, or else of the forward model."""
-    has_own = "src" in (options.inverse or ())
-    return (options.inverse if has_own else options.forward)["src"]
+    inverse_has_src = "src" in (options.inverse or ())
+    return (options.inverse if inverse_has_src else options.forward)["src"]
 
 
 def _on_cortex(src: SourceSpaces) -> bool:
+    """Tell whether a source space includes the cortical surfaces."""
     return src.kind in ("surface", "mixed")
 
 
 def with_labels(options: Options) -> Options:
-    """Read an annotation or atlas, and note the FreeSurfer folder that it lies in."""
-    labels, src = options.labels, source_space(options)
+    """Return the options with an annotation or atlas read into a list of labels.
+
+    Unless ``subjects_dir`` is set, it becomes the FreeSurfer folder that holds the
+    annotation, if that folder gives MNI coordinates.
+    """
+    labels = options.labels
+    src = source_space(options)
     is_named = isinstance(labels, str | PathLike)
     if is_named and options.forward and not options.subjects_dir:
         with suppress(ValueError, IndexError):
+            # An annotation lies at SUBJECTS_DIR/subject/label/lh.NAME.annot.
             folder = Path(labels).expanduser().absolute().parents[2]
             mri_to_mni(options.forward["src"], folder)
             options = replace(options, subjects_dir=folder)

@@ -1,4 +1,4 @@
-"""The settings of an analysis: its options, its head and any model."""
+"""The settings of an analysis, and their validation."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -26,20 +26,24 @@ from ..sources._fitted import name_of, part_of, require_all_sources
 
 @dataclass(frozen=True)
 class Protocol:
-    """What a study settles for its recordings. None leaves a choice to the data."""
+    """Choices that a study fixes for all its recordings.
 
-    #: The band that people are compared in, if each has their own to report.
+    A field that is None is decided from each recording's data.
+    """
+
+    #: The band in which people are compared, if their reported bands differ.
     band: Band | None = None
     #: The channels that too many of the people lack.
     left_out: tuple[str, ...] = ()
-    #: Whether EEG goes to the template's labels, and else to its average reference.
+    #: Whether EEG is projected to the template's labels.
     on_template: bool | None = None
+    #: Whether EEG that stays on the sensors gets the average reference.
     averaged: bool | None = None
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of ``analyze``, but for the data and the part of them."""
+    """The arguments of ``analyze``, except the data, ``condition`` and ``halves``."""
 
     fundamental: Fundamental
     n: int
@@ -48,39 +52,43 @@ class Options:
     inverse_method: str
     lambda2: float
     spacing: str
-    #: Once they are checked, tuples of names, types and positions.
+    #: After ``checked``, both are tuples of channel names, types and indices.
     picks: Any
     exclude: Any
     screen: bool
-    #: The band that is reported, if it is not the harmonic's own.
+    #: The band in which power is reported; None for the harmonic's band.
     band: Band | None
-    #: The head: MNE's objects, or in a study their files. Networks are of labels if
-    #: there is an inverse.
+    #: The head model, as MNE objects or, in a study, as file paths. The networks' nodes
+    #: are labels if there is an inverse operator.
     inverse: Any = None
     labels: Any = None
     forward: Any = None
     subjects_dir: FilePath | None = None
-    #: The sources of the fundamental, if they are fitted already.
+    #: The model that the user has already fitted, if any.
     model: HarmonicSources | None = None
     protocol: Protocol = Protocol()
 
     @property
     def seeks_peak(self) -> bool:
-        """Whether the fundamental is a peak of the data, and no band that was given."""
+        """Whether the fundamental is to be found from a spectral peak."""
         return self.fundamental == "auto" or bool(channels_in(self.fundamental))
 
     def checked(self) -> Self:
-        """Return the options in their plain form, or name the one that is wrong."""
-        n, band = check_whole(advice("n", "-n"), self.n, 2), self.fundamental
+        """Validate the options, and return a copy with values of standard types."""
+        n = check_whole(advice("n", "-n"), self.n, 2)
+        fundamental = self.fundamental
         name_of(self.correction, list(CORRECTIONS))
         check_option("inverse_method", self.inverse_method, INVERSE_METHODS)
         check_option("spacing", self.spacing, SPACINGS)
-        if names := channels_in(band):
-            band = tuple(map(str, names))
-        elif isinstance(band, str):
-            check_named(band)
+        peak_channels = channels_in(fundamental)
+        if peak_channels:
+            fundamental = tuple(map(str, peak_channels))
+        elif isinstance(fundamental, str):
+            check_named(fundamental)
         else:
-            band = harmonic_bands(check_band(flag("fundamental"), band), [n])[1]
+            fundamental = harmonic_bands(
+                check_band(flag("fundamental"), fundamental), [n]
+            )[1]
         if self.sensors and (self.inverse is not None or self.labels is not None):
             raise InputError(
                 f"{flag('sensors')} excludes {flag('inverse')} and {flag('labels')}; "
@@ -93,11 +101,11 @@ class Options:
                 f"{'A model' if self.model else 'An inverse operator'} chooses its "
                 f"channels; give no {flag('picks')} or {flag('exclude')}."
             )
-        model = self.model and part_of(self.model, band)
+        model = self.model and part_of(self.model, fundamental)
         require_all_sources(model, "An analysis")
         return replace(
             self,
-            fundamental=band,
+            fundamental=fundamental,
             n=n,
             sensors=bool(self.sensors),
             lambda2=check_positive(flag("lambda2"), self.lambda2),
@@ -109,27 +117,28 @@ class Options:
 
 
 def band_in(bands: Bands, n: int) -> Band | None:
-    """Return the band that the argument ``bands`` gives for the harmonic."""
+    """Return the band that ``bands`` gives for the n-th harmonic, or None."""
     return given_bands(bands, [n]).get(n)
 
 
 def flag(name: str) -> str:
-    """Return an argument's name, or in the command its flag."""
+    """Return an argument's name, or its flag when run from the command line."""
     return advice(name, f"--{name}")
 
 
 def _channels(name: str, given: Any) -> tuple[str | int, ...]:
-    """Return names, types and positions as a tuple."""
+    """Return a selection of channel names, types and indices as a tuple."""
     given = [given] if isinstance(given, Integral) else given
     if isinstance(given, Iterable) and not isinstance(given, str):
         return tuple(
-            int(one) if isinstance(one, Integral) else str(one) for one in given
+            int(channel) if isinstance(channel, Integral) else str(channel)
+            for channel in given
         )
     return words(name, given)
 
 
 def words(name: str, given: str | Sequence[str] | None) -> tuple[str, ...]:
-    """Return none, one or several names as a tuple."""
+    """Return None, a name or several names as a tuple; ``name`` is for errors."""
     if given is None or isinstance(given, str):
         return () if given is None else (given,)
     try:

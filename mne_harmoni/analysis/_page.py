@@ -1,4 +1,4 @@
-"""Pieces of a report page, in which users' text stays text."""
+"""Building blocks of an HTML report. All of them escape the user's text."""
 
 from __future__ import annotations
 
@@ -16,22 +16,22 @@ from matplotlib.figure import Figure
 from mne import Report
 from pandas import DataFrame
 
-#: Of a group's tables; their files have all rows.
+#: The most rows that a group's report shows of a table; its file has all rows.
 MOST_ROWS = 15
 
 
 def paragraphs(*texts: str) -> str:
-    """Return each text as a paragraph."""
+    """Return the texts as HTML paragraphs."""
     return "".join(f"<p>{escape(text)}</p>" for text in texts)
 
 
 def bullets(texts: Iterable[str]) -> str:
-    """Return the texts as a list."""
+    """Return the texts as an HTML list."""
     return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>"
 
 
 def table(frame: DataFrame) -> str:
-    """Return a DataFrame as a table."""
+    """Return a DataFrame as an HTML table."""
     html = frame.rename(columns=lambda name: name.replace("_", " ")).to_html(
         index=False,
         escape=True,
@@ -46,7 +46,7 @@ def table(frame: DataFrame) -> str:
 
 @contextmanager
 def collecting_later() -> Iterator[None]:
-    """Collect a page's garbage once; each figure would set off a full collection."""
+    """Pause garbage collection, since each figure would set off a full collection."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -58,15 +58,15 @@ def collecting_later() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Section:
-    """One section of an ``mne.Report``, filled top-down.
+    """One section of an ``mne.Report``, filled from top to bottom.
 
-    MNE escapes titles and captions itself.
+    Titles and captions are passed on as they are, because MNE escapes them.
     """
 
     report: Report
     #: None leaves the parts at the top level of the table of contents.
     title: str | None
-    #: Where each figure also goes as SVG, if anywhere.
+    #: A folder in which each figure is also saved as SVG, if any.
     folder: Path | None = None
 
     def __post_init__(self) -> None:
@@ -81,35 +81,37 @@ class Section:
         return cls(mne.Report(title=title, image_format="png", verbose=False), section)
 
     def part(self, title: str) -> Section:
-        """Return a section of its own, unless all must stay within this one."""
+        """Return a new section, or this section if it already has a title."""
         return self if self.title else replace(self, title=title)
 
     def html(self, title: str, html: str) -> None:
-        """Add text."""
+        """Add a block of HTML under a title."""
         self.report.add_html(html, title, section=self.title, tags=("harmoni",))
 
     def figure(self, title: str, draw: Callable[[], Figure], caption: str) -> None:
-        """Add a figure, or say why it cannot be drawn."""
+        """Add the figure that ``draw`` returns, or say why it cannot be drawn."""
         import matplotlib.pyplot as plt
 
-        before = set(plt.get_fignums())
+        open_before = set(plt.get_fignums())
         try:
             with plt.style.context("default"):  # a user's style may not fit the page
                 self._add_figure(title, draw(), caption)
         except ValueError as error:  # as where sensors share a place
             self.html(title, paragraphs(f"This figure cannot be drawn: {error}"))
         finally:
-            for number in set(plt.get_fignums()) - before:
+            for number in set(plt.get_fignums()) - open_before:
                 plt.close(number)
 
     def _add_figure(self, title: str, figure: Figure, caption: str) -> None:
+        """Add a drawn figure to the report, and save it as SVG if there is a folder."""
         if self.folder:
             words = f"{self.title} {title}".replace("'", "").lower()
             name = "-".join(re.findall(r"\w+", words))
             path = self.folder / f"{name}.svg"
+            # A fixed salt and no date make the file the same on every run.
             with rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
                 figure.savefig(path, dpi=300, metadata={"Date": None})
-            figure.set_layout_engine("none")  # it is laid out now
+            figure.set_layout_engine("none")  # saving has already laid it out
         self.report.add_figure(
             figure, title, caption=caption, section=self.title, tags=("harmoni",)
         )

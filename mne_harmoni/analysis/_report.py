@@ -37,7 +37,10 @@ def draw_recording(
     answer: Sequence[str],
     story: Callable[[], Figure] | None = None,
 ) -> None:
-    """Give the answer, and then its evidence."""
+    """Fill a report's section with the answer, followed by its evidence.
+
+    ``story`` draws a figure that compares a simulation's result with its truth.
+    """
     cross = summary.cross
     labels_of(cross, summary.labels)  # wrong input must leave the report as it was
     page.html("The answer", paragraphs(*answer))
@@ -46,31 +49,33 @@ def draw_recording(
     if isinstance(summary.findings, Findings) and len(summary.findings.table):
         _draw_sources(page.part("Sources"), summary.findings)
 
-    part = page.part("The rhythm")
-    part.html("What was analysed", paragraphs(*account.notes, describe_bands(cross)))
+    section = page.part("The rhythm")
+    section.html("What was analysed", paragraphs(*account.notes, describe_bands(cross)))
     if summary.rhythms is not None:
         spectrum = partial(viz.plot_rhythms, summary.rhythms, show=False)
-        part.figure("All rhythms", spectrum, "A hatched peak is a harmonic.")
-    part.html("How strong the harmonics are", paragraphs(describe_harmonics(cross)))
-    _draw_harmonics(part, summary)
-    if (power := summary.power) is not None and power.share.notna().any():
+        section.figure("All rhythms", spectrum, "A hatched peak is a harmonic.")
+    section.html("How strong the harmonics are", paragraphs(describe_harmonics(cross)))
+    _draw_harmonics(section, summary)
+    power = summary.power
+    if power is not None and power.share.notna().any():
         name = power.share_low.fillna(-1).idxmax()
-        part.figure(
+        section.figure(
             "How much of the power is harmonic",
             partial(viz.plot_harmonic_power, power, name, show=False),
             "In the signal where that is clearest; power.csv has all of them.",
         )
     if summary.verdicts is not None:
-        part.html("Harmonic or not", _verdicts(summary.verdicts))
+        section.html("Harmonic or not", _verdicts(summary.verdicts))
 
-    part = page.part("Networks")
+    section = page.part("Networks")
     for key in summary.changes:
-        _draw_network(part, summary, key)
+        _draw_network(section, summary, key)
     page.html("Warnings", bullets([*account.warnings, *_cautions(summary)]))
     page.html("Methods", _methods(summary, account.methods))
 
 
 def _draw_sources(page: Section, findings: Findings) -> None:
+    """Add the sources' places, waveforms and table."""
     rows = findings.table
     if findings.forward is not None:
         draw = partial(viz.plot_findings, rows, findings.forward, show=False)
@@ -87,7 +92,7 @@ def _draw_sources(page: Section, findings: Findings) -> None:
 
 
 def sources_table(findings: Findings) -> str:
-    """Return each source's kind, place, harmonic and partner."""
+    """Return an HTML table of each source's kind, place, harmonic and partner."""
     rows = findings.table
 
     def places(prefix: str) -> list[str]:
@@ -99,8 +104,8 @@ def sources_table(findings: Findings) -> str:
     shown.insert(1, "kind", findings.kinds)
     shown.insert(2, "place", places(""))
     shown["partner"] = [
-        f"{place}, {chance(p)}" if coupled else "none"
-        for place, p, coupled in zip(
+        f"{place}, {chance(pvalue)}" if coupled else "none"
+        for place, pvalue, coupled in zip(
             places("partner_"), rows.pvalue, rows.coupled, strict=True
         )
     ]
@@ -110,7 +115,10 @@ def sources_table(findings: Findings) -> str:
 
 
 def _draw_network(page: Section, summary: Summary, key: str) -> None:
-    title, change, test = _TITLES[key], summary.changes[key], summary.tests.get(key)
+    """Add one network before and after the correction, with its remaining edges."""
+    title = _TITLES[key]
+    change = summary.changes[key]
+    test = summary.tests.get(key)
     pair = summary.networks[key], test or summary.networks[f"{key}_corrected"]
     draw = partial(
         viz.plot_comparison, *pair, labels=summary.labels, difference=False, show=False
@@ -130,19 +138,24 @@ def _draw_network(page: Section, summary: Summary, key: str) -> None:
 
 
 def _draw_harmonics(page: Section, summary: Summary) -> None:
-    con, cross, info = summary.networks["cross"], summary.cross, summary.info
-    local = np.diag(cross.strength)
-    if np.isnan(local).all():
+    """Add a map of the local coupling, and the waveform of the strongest harmonic."""
+    con = summary.networks["cross"]
+    cross = summary.cross
+    info = summary.info
+    local_coherence = np.diag(cross.strength)
+    if np.isnan(local_coherence).all():
         return
     caption = "Coupling of each signal's rhythm with its own harmonic band."
     if summary.labels and on_template(summary.labels[0].subject):
         draw = partial(viz.plot_local_cortex, con, summary.labels, show=False)
         page.figure("Where they are", draw, caption)
     if info is not None:
-        kind = info.get_channel_types([cross.names[np.nanargmax(local)]])[0]
-        alive = set(np.array(cross.names)[np.isfinite(local)])
-        placed = sum(has_position(ch) and ch["ch_name"] in alive for ch in info["chs"])
-        if kind in ("eeg", "mag", "csd") and placed >= 8:
+        kind = info.get_channel_types([cross.names[np.nanargmax(local_coherence)]])[0]
+        alive = set(np.array(cross.names)[np.isfinite(local_coherence)])
+        n_placed = sum(
+            has_position(ch) and ch["ch_name"] in alive for ch in info["chs"]
+        )
+        if kind in ("eeg", "mag", "csd") and n_placed >= 8:
             draw = partial(viz.plot_local_topomap, con, info, ch_type=kind, show=False)
             page.figure("Where they are", draw, caption)
     if summary.strongest:
@@ -152,6 +165,7 @@ def _draw_harmonics(page: Section, summary: Summary) -> None:
 
 
 def _verdicts(rows: DataFrame | str) -> str:
+    """Return the bicoherence verdicts as HTML, or the reason why there are none."""
     if isinstance(rows, str):
         return paragraphs(f"There is no verdict. {rows}")
     counts = ", ".join(f"{n} {name}" for name, n in rows.verdict.value_counts().items())
@@ -162,11 +176,14 @@ def _verdicts(rows: DataFrame | str) -> str:
     rows = rows[rows.verdict != "none"].sort_values("bicoherence", ascending=False)
     top = rows.reset_index()[["channel", "verdict", "bicoherence", "reason"]].head(5)
     top["channel"] = top.channel.map(short)
-    return paragraphs(lead) + table(top) * bool(len(top))
+    html = paragraphs(lead)
+    if len(top):
+        html += table(top)
+    return html
 
 
 def describe_bands(cross: Graph) -> str:
-    """Say what went into the networks."""
+    """Say how many signals, how much data and which bands went into the networks."""
     low, high, first, last = cross.attrs["bands"]
     return (
         f"{len(cross.names)} signals, {cross.attrs['duration']:.0f} s of clean data. "
@@ -189,37 +206,46 @@ def describe_harmonics(cross: Graph) -> str:
 
 
 def _describe_change(key: str, change: DataFrame, tested: bool) -> str:
+    """Say how many of a network's edges the correction removed and retained."""
     if change.empty:
         return f"No {_TITLES[key]} edge is beyond chance, before or after."
-    n = change.status.value_counts()
-    which, fate = (
-        ("beyond chance", "fell to chance")
-        if tested
-        else ("strongest", "lost over half of their value")
-    )
-    ghosts = f", and {n['ghost']} are probable ghosts of those" if "ghost" in n else ""
+    counts = change.status.value_counts()
+    if tested:
+        selection = "beyond chance"
+        fate = "fell to chance"
+    else:
+        selection = "strongest"
+        fate = "lost over half of their value"
+    ghosts = ""
+    if "ghost" in counts:
+        ghosts = f", and {counts['ghost']} are probable ghosts of those"
     return (
-        f"Of the {len(change)} {_TITLES[key]} edges that are {which} before or after, "
-        "local ones included, "
-        f"{n.get('removed', 0)} {fate} and count as removed, {n.get('retained', 0)} "
-        f"are retained{ghosts}."
+        f"Of the {len(change)} {_TITLES[key]} edges that are {selection} before or "
+        "after, local ones included, "
+        f"{counts.get('removed', 0)} {fate} and count as removed, "
+        f"{counts.get('retained', 0)} are retained{ghosts}."
     )
 
 
 def _remaining(change: DataFrame, test: EdgeSignificance | None) -> str:
-    peaks = change[change.status == "retained"].head(_MOST_ROWS)
-    rows = peaks[["seed", "target", "before", "after"]].round(2)
+    """Return an HTML table of the first retained edges, or "" if there are none."""
+    retained = change[change.status == "retained"].head(_MOST_ROWS)
+    rows = retained[["seed", "target", "before", "after"]].round(2)
     if test:
-        at = [[*map(list(test.con.names).index, rows[k])] for k in ("seed", "target")]
-        rows["p"] = test.pvalues[at[0], at[1]]
+        names = list(test.con.names)
+        seeds = [names.index(name) for name in rows["seed"]]
+        targets = [names.index(name) for name in rows["target"]]
+        rows["p"] = test.pvalues[seeds, targets]
     if (change.status == "ghost").any():
-        rows["ghosts"] = peaks.bundle.map(change.bundle.value_counts()) - 1
+        rows["ghosts"] = retained.bundle.map(change.bundle.value_counts()) - 1
     rows[["seed", "target"]] = rows[["seed", "target"]].map(short)
     return table(rows) if len(rows) else ""
 
 
 def _cautions(summary: Summary) -> list[str]:
-    cross, lines = summary.cross, []
+    """Return the caveats that follow the warnings in the report."""
+    cross = summary.cross
+    lines = []
     if cross.dead.any():
         dead = np.array(cross.names)[cross.dead]
         lines.append(f"These signals have no values: {listing(dead)}.")
@@ -233,17 +259,20 @@ def _cautions(summary: Summary) -> list[str]:
             "Each signal was corrected on its own. Where sources mix, retained edges "
             "can still be harmonics."
         )
-    return [
-        *lines,
-        "Heartbeats, blinks and other sharp artefacts have harmonics too.",
-        "Without a leakage matrix, ghost edges cannot be told from true ones."
-        if summary.leakage is None
-        else "Places are best guesses, and no better than the head model.",
-    ]
+    lines.append("Heartbeats, blinks and other sharp artefacts have harmonics too.")
+    if summary.leakage is None:
+        lines.append(
+            "Without a leakage matrix, ghost edges cannot be told from true ones."
+        )
+    else:
+        lines.append("Places are best guesses, and no better than the head model.")
+    return lines
 
 
 def _methods(summary: Summary, opening: str) -> str:
-    attrs, leakage = summary.networks["cross_corrected"].attrs, summary.leakage
+    """Return the methods paragraph and the papers that it cites, as HTML."""
+    attrs = summary.networks["cross_corrected"].attrs
+    leakage = summary.leakage
     n = attrs["ratio"][1]
     low, high, first, last = attrs["bands"]
     text = (
@@ -260,7 +289,7 @@ def _methods(summary: Summary, opening: str) -> str:
         text += (
             f"The harmonic-band networks and the power are of {fmin:g}-{fmax:g} Hz. "
         )
-    sources = [HARMONI]
+    papers = [HARMONI]
     text += CORRECTIONS[attrs["correction"]].description
     if summary.tests:
         text += (
@@ -282,10 +311,10 @@ def _methods(summary: Summary, opening: str) -> str:
             "The strongest edges were bundled by source leakage, at a likeness of 0.5 "
             "(after Wang et al. 2018). "
         )
-        sources.append(BUNDLING)
+        papers.append(BUNDLING)
     if summary.verdicts is not None:
-        sources.append(VERDICTS)
+        papers.append(VERDICTS)
     text += (
         f"The software was mne-harmoni {__version__} with MNE-Python {mne.__version__}."
     )
-    return paragraphs(text.strip()) + bullets(sources)
+    return paragraphs(text.strip()) + bullets(papers)

@@ -1,4 +1,4 @@
-"""``HarmonicAnalysis``: the answer, its evidence, its report and its folder."""
+"""``HarmonicAnalysis``, the result of ``analyze``, and the readers of saved results."""
 
 from pathlib import Path
 
@@ -28,7 +28,20 @@ from ._summary import Findings, decision_of
 class HarmonicAnalysis(Result):
     """The result of :func:`analyze` or :func:`read_analysis`.
 
-    It prints as its answer, and holds none of the recording's samples.
+    Print it to read the answer. ``outcome``, ``pvalue``, ``explained`` and
+    ``upper_bound`` give that answer as values, and the other attributes hold the
+    evidence. A *node* is a label or a channel between which connectivity was measured.
+    The object holds none of the recording's samples.
+
+    Parameters
+    ----------
+    results : object
+        The internal results. Do not construct this class yourself.
+
+    See Also
+    --------
+    analyze : Analyse a recording.
+    read_analysis : Read an analysis that was saved.
     """
 
     def __init__(self, results: Results) -> None:
@@ -38,6 +51,7 @@ class HarmonicAnalysis(Result):
         return self._found()
 
     def _found(self) -> str:
+        """Return the answer as text, or a placeholder if none was saved."""
         return "\n".join(self.answer) or (
             f"<HarmonicAnalysis | networks of {len(self._results.summary.cross.names)} "
             "signals, saved without an answer>"
@@ -45,51 +59,57 @@ class HarmonicAnalysis(Result):
 
     def _repr_html_(self) -> str:
         findings = self._findings
-        shown = sources_table(findings) if findings and len(findings.table) else ""
-        return f"<div>{paragraphs(*repr(self).splitlines())}{shown}</div>"
+        sources_html = (
+            sources_table(findings) if findings and len(findings.table) else ""
+        )
+        return f"<div>{paragraphs(*repr(self).splitlines())}{sources_html}</div>"
 
     @property
     def _findings(self) -> Findings | None:
+        """The source model with its table, or None if no model could be fitted."""
         findings = self._results.summary.findings
         return findings if isinstance(findings, Findings) else None
 
     @property
     def answer(self) -> list[str]:
-        """The sentences: the rhythm, what harmonics explain, and what remains."""
+        """The answer as sentences: the rhythm, what harmonics explain, what remains."""
         return list(self._results.record.get("answer", ()))
 
     @property
     def outcome(self) -> str:
-        """``"coupling"``, ``"none"`` or ``"no rhythm"``.
+        """The conclusion: ``"coupling"``, ``"none"`` or ``"no rhythm"``.
 
-        It is ``"coupling"`` if ``pvalue`` is at most 0.05, and ``"no rhythm"`` if the
-        fundamental has neither a peak of its own nor a source in the brain.
+        It is ``"coupling"`` if ``pvalue`` is at most 0.05. It is ``"no rhythm"`` if the
+        fundamental's band has no source in the brain, and no spectral peak other than a
+        harmonic or an artefact.
         """
         return decision_of(self._results.summary).outcome
 
     @property
     def pvalue(self) -> float:
-        """That of the surest partner of a source in the brain, allowing for all.
+        """The smallest corrected p-value for a partner, across sources in the brain.
 
-        It errs on the large side, so it is mostly 1 without a partner. NaN if the data
-        allow no source model.
+        A partner is activity elsewhere in the brain that is locked to a source's
+        rhythm. The p-value is conservative, so it is mostly 1 without a partner. It is
+        NaN if the data allow no source model.
         """
         return decision_of(self._results.summary).pvalue
 
     @property
     def explained(self) -> tuple[float, float, float]:
-        """The share of the coupling that harmonics explain, and its 95% limits.
+        """The share of the coupling that harmonics explain, as ``(share, low, high)``.
 
-        The coupling is the squared cross-frequency coherence beyond the noise floor,
-        summed over all pairs of nodes. The share is NaN if there is none.
+        ``low`` and ``high`` are its 95% limits. The coupling is the squared
+        cross-frequency coherence beyond the noise floor, summed over all pairs of
+        nodes. The share is NaN if there is no such coupling.
         """
         return decision_of(self._results.summary).explained
 
     @property
     def upper_bound(self) -> float:
-        """A coherence that every genuine edge stays under; see :ref:`bound`.
+        """The coherence that every genuine edge stays under, with 95% confidence.
 
-        NaN if no edge could be tested.
+        It is NaN if no edge could be tested. See :ref:`bound` for what it covers.
         """
         return decision_of(self._results.summary).upper_bound
 
@@ -100,86 +120,106 @@ class HarmonicAnalysis(Result):
 
     @property
     def tests(self) -> dict[str, EdgeSignificance]:
-        """The tests of the corrected ``"cross"`` and ``"harmonic"`` network.
+        """The edge tests of the corrected ``"cross"`` and ``"harmonic"`` networks.
 
-        They have 99 and 39 draws. One that the data do not allow is missing.
+        They use 99 and 39 draws of the null distribution. A test that the data do not
+        allow is missing from the dict.
         """
         return dict(self._results.summary.tests)
 
     @property
     def sources(self) -> HarmonicSources | None:
-        """The model of the sensors; None if the data allow none.
+        """The source model, fitted on the sensors; None if the data allow none.
 
-        Its channels are those after screening, with standard names, and for EEG mostly
-        on the average reference; see :ref:`mismatch`. Of a model that was given, it has
-        the sources, with their harmonics and partners in these data.
+        Its channels are the screened ones, with standard names, and for EEG mostly on
+        the average reference; see :ref:`mismatch`. If a fitted model was passed to
+        :func:`analyze`, this has the same sources, with the harmonics and partners that
+        they have in the analysed data.
         """
         return self._findings.model if self._findings else None
 
     @property
     def findings(self) -> DataFrame | None:
-        """The table of :meth:`HarmonicSources.to_data_frame`; None without a model."""
+        """A table with a row for each source; None without a source model.
+
+        Its columns are those of :meth:`HarmonicSources.to_data_frame`.
+        """
         return self._findings.table if self._findings else None
 
     @property
     def signals(self) -> DataFrame | None:
-        """A row for each node: its rhythm's SNR, and its harmonic's size and shape."""
+        """A table of each node's SNR in dB, and its harmonic's size and shape."""
         return self._results.summary.signals
 
     @property
     def power(self) -> DataFrame | None:
-        """The nodes' table of :func:`harmonic_power`; None without a model."""
+        """Each node's power, split by :func:`harmonic_power`; None without a model."""
         return self._results.summary.power
 
     @property
     def measures(self) -> DataFrame:
-        """What a study compares, by node; :ref:`measures` has the columns.
+        """A table of the measures that a study compares, with a row for each node.
 
         The band's ``power``, its ``connectivity`` and the cross-frequency ``coupling``
-        each come ``_uncorrected``, ``_corrected`` and as their ``_difference``. Results
-        of the command hold them for the band that its studies compare.
+        each have a column ending in ``_uncorrected``, ``_corrected`` and
+        ``_difference``; :ref:`measures` defines them. In results of the command, they
+        are for the band in which the study compares its people.
         """
         return saved_measures(self._results.summary)
 
     @property
     def power_unit(self) -> str:
-        """The density that is 0 dB in ``measures``, such as ``"µV²/Hz"``."""
+        """The power density that is 0 dB in ``measures``, such as ``"µV²/Hz"``."""
         return density_name(self._results.summary.unit)
 
     @property
     def halves(self) -> DataFrame | None:
-        """The ``measures`` of each ``half``, if they were asked for and can be had."""
-        if (halves := self._results.summary.halves) is None:
+        """The ``measures`` of each half of the data, by ``half`` and ``node``.
+
+        It is None unless ``halves=True`` was passed and the halves were long enough.
+        """
+        halves = self._results.summary.halves
+        if halves is None:
             return None
         return halves.reset_index().set_index(["half", "node"])
 
     @property
     def labels(self) -> list[Label] | None:
-        """The nodes' labels, for the figures of :mod:`~mne_harmoni.viz`."""
+        """The nodes' labels, for the figures of :mod:`~mne_harmoni.viz`.
+
+        It is None unless every node is a label on the cortex.
+        """
         labels = self._results.summary.labels
         return None if labels is None else list(labels)
 
     @property
     def left_out(self) -> DataFrame | None:
-        """A row for each channel and stretch of time that screening left out.
+        """A table of the channels and stretches of time that screening left out.
 
-        Each has its ``run``, from 0, and its ``reason``. A stretch has an ``onset`` and
-        a ``duration`` in seconds, from the run's first sample or in its ``epoch``.
+        Each row has its ``run``, counted from 0, and its ``reason``. A stretch has an
+        ``onset`` and a ``duration`` in seconds, from the run's first sample or within
+        its ``epoch``.
         """
         return self._results.account.left_out
 
     @property
     def notes(self) -> list[str]:
-        """What was done to the channels on their way to the nodes."""
+        """Sentences on how the channels were chosen, screened and taken to nodes."""
         return list(self._results.account.notes)
 
     @property
     def warnings(self) -> list[str]:
-        """The warnings that were given."""
+        """The messages of the warnings that the analysis gave."""
         return list(self._results.account.warnings)
 
     def to_data_frame(self) -> DataFrame:
-        """Return a copy of ``findings``, which has no rows if there is no model."""
+        """Return the table of sources.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of ``findings``, or an empty table if there is no source model.
+        """
         return self._findings.table.copy() if self._findings else DataFrame()
 
     @documented
@@ -189,26 +229,39 @@ class HarmonicAnalysis(Result):
         Parameters
         ----------
         axes : list of Axes | None
-            Two.
+            Two Matplotlib axes, for before and after. None makes a new figure.
         %(show_figure)s
+
+        See Also
+        --------
+        mne_harmoni.viz.plot_comparison : Draw any two networks, with more options.
         """
         after = self.tests.get("cross") or self.networks["cross_corrected"]
-        before, labels = self.networks["cross"], self.labels
+        before = self.networks["cross"]
+        labels = self.labels
         return viz.plot_comparison(
             before, after, labels=labels, difference=False, axes=axes, show=show
         )
 
     @documented
     def plot_findings(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
-        """Draw the sources in the glass brain, and an arrow for each coupling.
+        """Draw the sources in a glass brain, with an arrow for each coupling.
+
+        The analysis must have had a forward model, or used the template head.
 
         Parameters
         ----------
         axes : list of Axes | None
-            Three, as in :func:`~mne_harmoni.viz.plot_findings`.
+            Three Matplotlib axes, as in :func:`~mne_harmoni.viz.plot_findings`. None
+            makes a new figure.
         %(show_figure)s
+
+        See Also
+        --------
+        mne_harmoni.viz.plot_findings : Draw any table of sources.
         """
-        if not (findings := self._findings) or findings.forward is None:
+        findings = self._findings
+        if not findings or findings.forward is None:
             raise InputError(
                 "This analysis has no head model to draw sources in. Pass forward to "
                 "analyze, or draw their patterns with analysis.sources.plot()."
@@ -223,14 +276,19 @@ class HarmonicAnalysis(Result):
         Parameters
         ----------
         report : mne.Report | None
-            A report to which they are added as one section, or None for a new one.
+            A report to which the analysis is added as one section. None makes a new
+            report.
         title : str
-            Of that section, or of the new report.
+            The title of that section, or of the new report.
 
         Returns
         -------
         mne.Report
-            Write it with its ``save`` method.
+            The report. Write it to a file with its ``save`` method.
+
+        See Also
+        --------
+        add_to_report : Report networks that you measured yourself.
         """
         page = Section.new(title) if report is None else Section(report, title)
         self._results.draw(page)
@@ -239,63 +297,102 @@ class HarmonicAnalysis(Result):
     def save(
         self, folder: FilePath, *, report: bool = True, overwrite: bool = False
     ) -> None:
-        """Write the folder that the command writes, for :func:`read_analysis`.
+        """Save the analysis in a folder, as the ``mne-harmoni`` command does.
 
         Parameters
         ----------
         folder : path-like
-            A new or empty folder; see :ref:`formats` for its files.
+            A new or empty folder; see :ref:`formats` for the files that are written.
         report : bool
             Whether to draw ``report.html``, which takes most of the time.
         overwrite : bool
-            Whether to replace earlier results in it. Your own files there stay.
+            Whether to replace earlier results in the folder. Files that you have put
+            there are kept.
+
+        See Also
+        --------
+        read_analysis : Read the folder again.
         """
         path = Path(folder).expanduser().resolve()
-        if (old := read_record(path)) is not None and not overwrite:
+        old_record = read_record(path)
+        if old_record is not None and not overwrite:
             raise FileExistsError(
                 f"{path} holds results already. Pass overwrite=True to replace them."
             )
-        write_results(self._results, path, old, report)
+        write_results(self._results, path, old_record, report)
 
 
 def results_of(analysis: HarmonicAnalysis) -> Results:
-    """Return what stands behind an analysis."""
+    """Return the internal results that an analysis wraps."""
     return analysis._results  # noqa: SLF001
 
 
 def read_analysis(folder: FilePath) -> HarmonicAnalysis:
-    """Read a recording's folder of results.
+    """Read the saved analysis of one recording.
 
     Parameters
     ----------
     folder : path-like
-        From :meth:`HarmonicAnalysis.save`, :func:`run_cohort` or the command.
+        A recording's folder of results, as written by :meth:`HarmonicAnalysis.save`,
+        :func:`run_cohort` or the ``mne-harmoni`` command.
 
     Returns
     -------
     HarmonicAnalysis
-        What an earlier release did not save is None or empty; see :ref:`formats`.
+        The analysis. Whatever an earlier release did not save is None or empty; see
+        :ref:`formats`.
+
+    See Also
+    --------
+    read_result : Read a saved result of any class.
+    read_networks : Read only the networks, also from a group's folder.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(random_state=0).raw
+    >>> analysis = mh.analyze(raw, (8, 12))
+    >>> analysis.save("sub-01", report=False)
+    >>> mh.read_analysis("sub-01").answer == analysis.answer
+    True
     """
     return HarmonicAnalysis(read_results(Path(folder).expanduser()))
 
 
 def read_result(fname: FilePath) -> Result:
-    """Read any result that its ``save`` method wrote.
+    """Read any result that was written by its ``save`` method.
+
+    The class of the result is recognised from the file. Tables that were saved as CSV
+    are read with :func:`pandas.read_csv` instead.
 
     Parameters
     ----------
     fname : path-like
-        The file, or the folder of an analysis.
+        The saved file, or the folder of an analysis.
 
     Returns
     -------
     object
-        The result, of the class that it had; see :ref:`results`.
+        The result, of the class that it had when it was saved; see :ref:`results`.
+
+    See Also
+    --------
+    read_analysis : Read the folder of an analysis.
+    read_harmonic_sources : Read a fitted model.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(random_state=0).raw
+    >>> mh.analyze(raw, (8, 12)).save("sub-02", report=False)
+    >>> type(mh.read_result("sub-02")).__name__
+    'HarmonicAnalysis'
     """
-    if (path := Path(fname).expanduser()).is_dir():
+    path = Path(fname).expanduser()
+    if path.is_dir():
         return read_analysis(path)
     with path.open("rb") as file:
-        is_model = file.read(4) == b"\x89HDF"
+        is_model = file.read(4) == b"\x89HDF"  # the signature of an HDF5 file
     if is_model:
         return read_harmonic_sources(path)
     if path.suffix.lower() == ".csv":

@@ -1,4 +1,4 @@
-"""The ways from sensors to the signals whose networks are measured."""
+"""The route from the sensors to the nodes of the networks: labels, or the sensors."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -36,15 +36,17 @@ from ._options import Options, flag
 from ._summary import Account
 from ._unpaired import Unpaired
 
-_FEWEST_FOR_SOURCES, FEWEST_FOR_AVERAGE = 16, 8  # EEG channels
+#: The fewest EEG channels for the template head, and for the average reference.
+_FEWEST_FOR_SOURCES = 16
+FEWEST_FOR_AVERAGE = 8
 
 
 @dataclass(frozen=True)
 class Route:
-    """Runs that are referenced and projected, and the head behind their channels."""
+    """Referenced and projected runs, with the head model for their channels."""
 
     runs: list[Sensors]
-    #: With the template's head, if that is used, and with the labels read.
+    #: The options, with the labels read and any template head filled in.
     options: Options
     #: For bipolar channels, the electrodes that the inverse takes.
     unpaired: Unpaired | None = None
@@ -62,17 +64,21 @@ class Route:
 
     @property
     def forward(self) -> Forward | None:
-        """Their forward model."""
+        """The forward model of the analysed channels, if there is one."""
         return self.options.forward
 
     @property
     def cortical_labels(self) -> list[Label] | None:
-        """The labels, unless they are a volume's."""
+        """The labels on the cortex; None for the regions of a volume."""
         labels = self.options.labels
         if not isinstance(labels, list | tuple):
             return None
-        kinds = mne.Label | mne.BiHemiLabel
-        return list(labels) if all(isinstance(one, kinds) for one in labels) else None
+        label_types = mne.Label | mne.BiHemiLabel
+        return (
+            list(labels)
+            if all(isinstance(label, label_types) for label in labels)
+            else None
+        )
 
     @property
     def naming_labels(self) -> LabelSpec:
@@ -81,28 +87,47 @@ class Route:
         return self.options.labels if in_volume else self.cortical_labels
 
     def drawn_labels(self, names: Sequence[str]) -> list[Label] | None:
-        """Return a label for each node; the volume parts of a mixed space have none."""
+        """Return a label for each node, or None if any node lacks one.
+
+        The volume parts of a mixed source space have no label.
+        """
         labels = self.cortical_labels
         return labels if labels and len(labels) == len(names) else None
 
     def head(self, sensors: Recording, bands: Sequence[Band]) -> dict[str, Any]:
-        """Fit the labels in some bands; return them as the public steps take them."""
+        """Fit the labels' spatial filters in the given bands.
+
+        The result holds the keywords ``labels`` (their names) and ``inverse`` (a
+        labels-by-channels table) for the public functions. It is empty if the nodes are
+        the sensors.
+        """
         options = self.options
         if options.inverse is None:
             return {}
-        inverse = options.inverse, source_space(options), options.inverse_method
-        how = Reduction(options.labels, *inverse, options.lambda2, fit_band=bands)
+        reduction = Reduction(
+            options.labels,
+            options.inverse,
+            source_space(options),
+            options.inverse_method,
+            options.lambda2,
+            fit_band=bands,
+        )
         if self.unpaired:
-            filters = self.unpaired.filters(sensors, partial(operator_filters, how=how))
+            fit = partial(operator_filters, how=reduction)
+            filters = self.unpaired.filters(sensors, fit)
         else:
-            filters = label_filters(sensors, how, None)
+            filters = label_filters(sensors, reduction, None)
         matrix = DataFrame(filters.weights, columns=sensors.names)
         return {"labels": filters.names, "inverse": matrix}
 
 
 def take_route(runs: list[Sensors], options: Options, account: Account) -> Route:
-    """Prepare the runs in place, for labels if that is possible."""
-    if options.inverse is None and (reason := _why_on_sensors(runs[0], options)):
+    """Choose labels as nodes if possible, else sensors, and prepare the runs in place.
+
+    The choice is described in the account's notes and methods.
+    """
+    reason = _why_on_sensors(runs[0], options) if options.inverse is None else None
+    if reason:
         if options.labels is not None:
             raise InputError(
                 f"{advice('labels were', '--labels was')} given, but the analysis must "
@@ -111,23 +136,26 @@ def take_route(runs: list[Sensors], options: Options, account: Account) -> Route
         account.notes.append(
             f"Staying on sensors, {reason}.{_on_sensors(runs, options)}"
         )
-        stayed = account.notes[-1].replace("Staying", "The analysis stayed", 1)
-        account.methods = f"{_as_recorded(runs[0])} {stayed}"
+        sentence = account.notes[-1].replace("Staying", "The analysis stayed", 1)
+        account.methods = f"{_as_recorded(runs[0])} {sentence}"
         _check_channels(runs, options.forward)
         return Route(runs, options)
-    given, on_template = options, options.inverse is None and options.forward is None
-    paired, unpaired, electrodes = _is_paired(runs[0], options), None, None
+    given_options = options
+    on_template = options.inverse is None and options.forward is None
+    paired = _is_paired(runs[0], options)
+    unpaired = None
+    electrodes = None
     if on_template:
         _only_placed(runs, paired, account.notes)
         electrodes = electrodes_of(runs[0].info)
         options = replace(options, forward=forward_of(electrodes, options.spacing))
         if electrodes.fit and not electrodes.doubtful:  # or else it was a warning
             account.notes.append(electrodes.fit)
-    projects = any(_processing(options))
+    needs_projection = any(_processing(options))
     for run in runs:
         if _good_eeg(run) and not paired:
             run.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
-        if projects:  # peaks and sources are found on what the operator sees
+        if needs_projection:  # peaks and sources are found on what the operator sees
             with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
                 run.apply_proj()
     if options.inverse is None:
@@ -139,19 +167,21 @@ def take_route(runs: list[Sensors], options: Options, account: Account) -> Route
         options = replace(options, inverse=inverse)
     route = Route(runs, with_labels(options), unpaired)
     _check_channels(runs, options.forward, route.channels)
-    _describe(route, given.labels, electrodes, account)
+    _describe(route, given_options.labels, electrodes, account)
     return route
 
 
 def _is_paired(inst: Sensors, options: Options) -> bool:
-    """Tell whether the EEG is made of differences between known electrodes."""
+    """Tell whether the EEG is bipolar, between electrodes that the head model has."""
     if options.forward is None:
         return options.inverse is None and behind_pairs(inst.info) is not None
-    names, known = pick_names([inst], None), options.forward.ch_names
+    names = pick_names([inst], None)
+    known = options.forward.ch_names
     return not set(names) <= set(known) and differences(names, known) is not None
 
 
 def _good_eeg(inst: Sensors) -> list[Attrs]:
+    """Return the entries of ``info["chs"]`` for the good EEG channels."""
     return [inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True)]
 
 
@@ -166,18 +196,21 @@ def placed_channels(inst: Sensors) -> list[str]:
 
 
 def suits_template(n_placed: int, n_channels: int) -> bool:
-    """Tell whether enough of some EEG channels have a position."""
+    """Tell whether enough of the EEG channels have a position for the template."""
     return n_placed >= max(_FEWEST_FOR_SOURCES, n_channels / 2)
 
 
 def _why_not_template(inst: Sensors, options: Options) -> str | None:
-    eeg, settled = _good_eeg(inst), options.protocol.on_template
+    """Return the reason not to use the template head, or None if there is none."""
+    eeg = _good_eeg(inst)
+    study_choice = options.protocol.on_template
     n_placed = len(placed_channels(inst))
     if options.sensors:
         return "as requested"
     if not eeg:
         return "because the template head is for scalp EEG and no inverse was given"
-    if electrodes := behind_pairs(inst.info):
+    electrodes = behind_pairs(inst.info)
+    if electrodes:
         n_placed = min(n_placed, electrodes["nchan"])
     elif any(map(has_bipolar_coil, eeg)):
         return "because some channels are bipolar"
@@ -185,19 +218,19 @@ def _why_not_template(inst: Sensors, options: Options) -> str | None:
         return "because the channels' names show different references"
     if not n_placed:
         return "because the channels have no positions and no standard names"
-    if settled:
+    if study_choice:
         return None
     if not suits_template(n_placed, len(eeg)):
         if electrodes:
             return f"because only {len(eeg)} bipolar channels are good"
         return f"because only {n_placed} of the EEG channels have positions"
-    if settled is False:
+    if study_choice is False:
         return "because the study's recordings share too few channels with positions"
     return None
 
 
 def would_stay_on_sensors(inst: Sensors, options: Options) -> bool:
-    """Tell whether the nodes are going to be the channels."""
+    """Tell whether the networks' nodes will be the channels, not labels."""
     return options.inverse is None and _why_on_sensors(inst, options) is not None
 
 
@@ -208,15 +241,16 @@ def has_one_eeg_reference(inst: Sensors) -> bool:
 
 
 def _why_on_sensors(inst: Sensors, options: Options) -> str | None:
+    """Return why data without an inverse stay on the sensors; None if they do not."""
     if options.forward is None or options.sensors:
         return _why_not_template(inst, options)
     return "because no labels were given" if options.labels is None else None
 
 
 def _processing(options: Options) -> tuple[bool, bool]:
-    """Tell whether the data are to be projected, and referenced to their average.
+    """Tell whether to apply the projectors, and whether to take the average reference.
 
-    Data that meet a fitted model get only what the fitted data had.
+    With a fitted model, the data get only the processing that the model's data had.
     """
     if options.model is None:
         return True, True
@@ -226,28 +260,32 @@ def _processing(options: Options) -> tuple[bool, bool]:
 
 
 def _on_sensors(runs: list[Sensors], options: Options) -> str:
-    """Project and reference the runs, and say so if they get the average reference."""
-    projects, average = _processing(options)
-    if (wanted := options.protocol.averaged) is None:
-        wanted = len(_good_eeg(runs[0])) >= FEWEST_FOR_AVERAGE
-    average &= wanted and has_one_eeg_reference(runs[0])
+    """Project and reference the runs in place; return a note on the EEG's reference."""
+    needs_projection, needs_average = _processing(options)
+    average_wanted = options.protocol.averaged
+    if average_wanted is None:
+        average_wanted = len(_good_eeg(runs[0])) >= FEWEST_FOR_AVERAGE
+    needs_average &= average_wanted and has_one_eeg_reference(runs[0])
     with np.errstate(invalid="ignore", over="ignore"):  # in bad spans
         for run in runs:
-            if projects and run.info["projs"]:
+            if needs_projection and run.info["projs"]:
                 run.load_data().apply_proj()
-            if average:
+            if needs_average:
                 run.load_data().set_eeg_reference(ch_type="eeg")
-    if average:
+    if needs_average:
         return " EEG is referenced to its average."
-    return " EEG keeps the reference that it came with." * bool(_good_eeg(runs[0]))
+    if _good_eeg(runs[0]):
+        return " EEG keeps the reference that it came with."
+    return ""
 
 
 def _only_placed(runs: list[Sensors], paired: bool, notes: list[str]) -> None:
-    """Keep the EEG that the template can take, and any ECG."""
+    """Keep only the EEG channels that the template can take, and any ECG, in place."""
     eeg = _good_eeg(runs[0])
     names = [channel["ch_name"] for channel in eeg if paired or has_position(channel)]
-    if lost := [ch["ch_name"] for ch in eeg if ch["ch_name"] not in names]:
-        notes.append(f"Left out for lack of a position: {listing(lost)}.")
+    unplaced = [ch["ch_name"] for ch in eeg if ch["ch_name"] not in names]
+    if unplaced:
+        notes.append(f"Left out for lack of a position: {listing(unplaced)}.")
     for run in runs:
         keep_channels(run, names)
 
@@ -255,7 +293,7 @@ def _only_placed(runs: list[Sensors], paired: bool, notes: list[str]) -> None:
 def keep_channels(
     inst: Sensors, names: Iterable[str], ref_meg: bool = False
 ) -> Sensors:
-    """Keep some channels in place, and any good ECG, which tells the heart."""
+    """Keep the named channels in place, and any good ECG to recognise heartbeats."""
     rows = mne.pick_types(inst.info, ecg=True, ref_meg=ref_meg)
     wanted = {*names, *(inst.ch_names[row] for row in rows)}
     if wanted >= set(inst.ch_names):
@@ -266,6 +304,7 @@ def keep_channels(
 def _check_channels(
     runs: list[Sensors], forward: Forward | None, names: Sequence[str] = ()
 ) -> None:
+    """Raise if a forward model is given and does not match the runs' channels."""
     if forward is not None:
         names = names or pick_names(runs, None)
         for run in runs:
@@ -273,19 +312,26 @@ def _check_channels(
 
 
 def _describe(
-    route: Route, given: LabelSpec, electrodes: Registered | None, account: Account
+    route: Route,
+    given_labels: LabelSpec,
+    electrodes: Registered | None,
+    account: Account,
 ) -> None:
-    """Note the way to the labels, and write its part of the methods."""
+    """Describe the route to the labels in the account's notes and methods."""
     on_template = electrodes is not None
-    options, labels = route.options, route.cortical_labels
+    options = route.options
+    labels = route.cortical_labels
     nodes = f"{len(labels)} labels" if labels else "the regions of a volume"
-    atlas = f" ({Path(given).name})" if isinstance(given, str | PathLike) else ""
-    if labels and given is None:
+    atlas = ""
+    if isinstance(given_labels, str | PathLike):
+        atlas = f" ({Path(given_labels).name})"
+    if labels and given_labels is None:
         atlas = " (geometric, not anatomical)"
-    n_channels, reference = len(route.channels), " EEG got the average reference."
+    n_channels = len(route.channels)
+    reference = " EEG got the average reference."
     if route.unpaired:
         reference = " Bipolar channels were modelled as differences of electrodes."
-    account.notes += [reference.strip()] * bool(route.unpaired)
+        account.notes.append(reference.strip())
     if electrodes and electrodes.by:
         reference += f" Electrodes were registered by their {electrodes.by}."
     account.notes.append(
@@ -297,11 +343,13 @@ def _describe(
     if isinstance(options.inverse, mne.beamformer.Beamformer):
         is_dics = options.inverse.get("kind") == "DICS"
         method = "a real DICS beamformer" if is_dics else "an LCMV beamformer"
-    n_sources = sum(part["nuse"] for part in source_space(options))
+    n_sources = sum(space["nuse"] for space in source_space(options))
     model = "mne-harmoni's template head" if on_template else "the given head model"
+    if not _good_eeg(route.runs[0]):
+        reference = ""
     account.methods = (
         f"{_as_recorded(route.runs[0])}"
-        f"{reference * bool(_good_eeg(route.runs[0]))} "
+        f"{reference} "
         f"Activity at {n_sources:,} sources of {model} "
         f"was estimated with {method} and reduced to the first principal component of "
         f"each of {nodes}{atlas}, fitted in the two bands."
@@ -309,6 +357,7 @@ def _describe(
 
 
 def _as_recorded(run: Sensors) -> str:
+    """Return the sentence of the methods on the sampling rate and passband."""
     info = run.info
     return (
         f"The data had a sampling rate of {info['sfreq']:g} Hz and a passband of "

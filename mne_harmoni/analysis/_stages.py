@@ -1,4 +1,7 @@
-"""The stages of an analysis, between which a study makes recordings alike."""
+"""The stages of an analysis: screen, route, find the bands, measure and conclude.
+
+They are separate so that a study can make its recordings alike between them.
+"""
 
 from __future__ import annotations
 
@@ -31,15 +34,16 @@ from ._summary import Account, Findings, Summary, decision_of
 
 @dataclass(frozen=True)
 class Fitted:
-    """What is known before a recording is measured. The rest is fitted on it."""
+    """What is fixed before a recording is measured; the rest is fitted on its data."""
 
+    #: The fundamental's and the harmonic's band in Hz, keyed by multiple.
     bands: Mapping[int, Band]
     model: HarmonicSources | None = None
     #: The bands in which labels are fitted, if they are more than ``bands``.
     label_bands: Sequence[Band] = ()
-    #: The band that the model asks to report.
+    #: The band to report that the model was given, if not the harmonic's band.
     reported: Band | None = None
-    #: The labels' filters, as the public steps take them.
+    #: The labels' filters, as returned by ``Route.head``.
     head: Mapping[str, Any] | None = None
     #: Whether the fundamental is a peak that was found in this recording.
     at_peak: bool = False
@@ -48,14 +52,14 @@ class Fitted:
 def screened(
     inst: Sensors | Iterable[Sensors], options: Options, account: Account
 ) -> tuple[list[Sensors], Options]:
-    """Return copies of the runs with the chosen channels, and their outliers marked."""
+    """Return screened copies of the runs, and the options that match their channels."""
     runs, options = choose_channels(as_runs(inst), options, account.notes)
     account.left_out = screen_runs(runs, options, account.notes)
     return runs, options
 
 
 def routed(runs: list[Sensors], options: Options, account: Account) -> Route:
-    """Choose the way from screened runs to the nodes, and prepare them in place."""
+    """Interpolate any needed channels and choose the route; the runs are modified."""
     rebuild_needed(runs, options, account.notes)
     return take_route(runs, options, account)
 
@@ -71,27 +75,34 @@ def fundamental_of(sensors: Recording, route: Route) -> Band:
         return auto_band(sensors)
     except NoPeakError:  # a label may still show a peak that no sensor does
         bands = harmonic_bands(ALPHA_RANGE, [options.n])
-        if not (head := route.head(sensors, list(bands.values()))):
+        head = route.head(sensors, list(bands.values()))
+        if not head:
             raise
     return auto_band(mixed(sensors, head["inverse"].to_numpy(), head["labels"]))
 
 
 def peak_of(sensors: Recording, route: Route) -> Band:
-    """Return the band of the peak in all sensors, or in the good ones that were named.
+    """Return the band around the peak of all sensors, or of the good named ones.
 
-    Those may have got standard names since.
+    Named channels are also matched by electrode, as their names may have been
+    standardised.
     """
-    if not (names := channels_in(route.options.fundamental)):
+    names = channels_in(route.options.fundamental)
+    if not names:
         return auto_band(sensors)
     run = route.runs[0]
     by_site = {electrode(name): name for name in run.ch_names}
-    here = {n: n if n in run.ch_names else by_site.get(electrode(n)) for n in names}
-    if unknown := [name for name, found in here.items() if found is None]:
+    analysed_names = {
+        n: n if n in run.ch_names else by_site.get(electrode(n)) for n in names
+    }
+    unknown = [name for name, match in analysed_names.items() if match is None]
+    if unknown:
         raise InputError(
             f"The peak is sought in {listing(unknown)}, but the analysed channels are "
             f"{listing(run.ch_names)}."
         )
-    if not (rows := [k for k, n in enumerate(sensors.names) if n in here.values()]):
+    rows = [k for k, n in enumerate(sensors.names) if n in analysed_names.values()]
+    if not rows:
         raise InputError(
             f"The peak is sought in {listing(names)}, which are all bad or excluded."
         )
@@ -106,60 +117,73 @@ def summary_of(
     halves: bool,
     notes: list[str],
 ) -> Summary:
-    """Measure the route's runs, which are open as ``whole``, or their condition."""
+    """Measure a recording, or one of its conditions, and summarise the results.
+
+    ``whole`` is the route's runs, opened as one recording. ``notes`` is appended to.
+    """
     options = replace(route.options, band=route.options.band or fitted.reported)
-    n, bands, model, sensors = options.n, fitted.bands, fitted.model, whole
+    n = options.n
+    bands = fitted.bands
+    model = fitted.model
+    sensors = whole
     if condition is not None:
         runs = in_condition(route.runs, condition, notes)
         sensors = Recording.open(runs, whole.names, load=True)
     for band in filter(None, (options.band, options.protocol.band)):
-        sensors.for_bands({1: bands[1], n: band})  # before any slow work
+        sensors.for_bands({1: bands[1], n: band})  # refuse a band before any slow work
     if options.band:
         low, high = options.band
         notes.append(
             f"The power and the harmonic-band networks are of {low:g}-{high:g} Hz."
         )
     sensors = holding(sensors.for_bands(bands), bands)
-    if (head := fitted.head) is None:
+    head = fitted.head
+    if head is None:
         label_bands = fitted.label_bands or list(bands.values())
         head = route.head(sensors if condition is None else whole, label_bands)
 
-    found = measure(sensors, bands, head, options, model)
+    measured = measure(sensors, bands, head, options, model)
 
     leakage = None
     if head and route.forward:
         leakage = label_leakage(sensors, **head, forward=route.forward)
     findings: Findings | str
-    if isinstance(found.model, str):
-        findings = found.model
+    if isinstance(measured.model, str):
+        findings = measured.model
     else:
-        places = route.forward, route.naming_labels, options.subjects_dir
-        findings = describe_model(found.model, sensors, *places)
-    labels = route.drawn_labels(found.nodes.names)
-    summary = summarize(found.networks, found.tests, labels, leakage)
-    power, densities = (found.compared or found).power, None
+        findings = describe_model(
+            measured.model,
+            sensors,
+            route.forward,
+            route.naming_labels,
+            options.subjects_dir,
+        )
+    labels = route.drawn_labels(measured.nodes.names)
+    summary = summarize(measured.networks, measured.tests, labels, leakage)
+    power = (measured.compared or measured).power
+    densities = None
     if power is not None:
-        densities = densities_of(found.nodes, power, found.unit)
+        densities = densities_of(measured.nodes, power, measured.unit)
     return replace(
-        with_waveforms(summary, found.nodes),
+        with_waveforms(summary, measured.nodes),
         info=None if head else route.runs[0].info,
-        signals=found.signals,
-        power=found.power,
-        rhythms=all_rhythms(sensors, found.model),
+        signals=measured.signals,
+        power=measured.power,
+        rhythms=all_rhythms(sensors, measured.model),
         findings=findings,
-        n_unmixed=found.n_unmixed,
+        n_unmixed=measured.n_unmixed,
         at_peak=fitted.at_peak,
-        explained=found.explained,
-        of_other_data=model is not None and found.model is not model,
+        explained=measured.explained,
+        of_other_data=model is not None and measured.model is not model,
         halves=of_halves(sensors, bands, head, options) if halves else None,
-        unit=found.unit,
-        compared=found.compared,
+        unit=measured.unit,
+        compared=measured.compared,
         densities=densities,
     )
 
 
 def concluded(summary: Summary, account: Account, options: Options) -> Results:
-    """Add the answer."""
+    """Return the complete results, with the answer and the outcome in their record."""
     account.warnings = list(dict.fromkeys(account.warnings))
     record = record_of(options, answer(summary, account), decision_of(summary))
     return Results(summary, account, record)

@@ -1,7 +1,7 @@
-"""The numbers of an analysis, as calls of the public functions.
+"""Compute the numbers of an analysis by calling the public functions.
 
-Those get the open recording in place of MNE's objects, so that they share its filtered
-bands. The numbers are the same.
+The functions get an open ``Recording`` in place of MNE objects, so that they share its
+filtered bands. The numbers are the same either way.
 """
 
 from collections.abc import Mapping
@@ -31,23 +31,26 @@ from ._measures import describe_signals, measures_of
 from ._options import Options
 from ._summary import Compared
 
-#: The draws for each corrected network; enough for a threshold at 0.05.
+#: Draws of the null distribution for each network; enough for a threshold at 0.05.
 _N_SURROGATES = {"cross": 99, "harmonic": 39}
 
 
 class Measured(NamedTuple):
-    """What the steps give."""
+    """The source model, networks, tests and power of one recording."""
 
-    #: The model as these data show it, or why there is none.
+    #: The source model as measured in these data, or the reason why there is none.
     model: HarmonicSources | str
     networks: dict[str, SpectralConnectivity]
     tests: dict[str, EdgeSignificance]
     power: DataFrame | None
     signals: DataFrame
+    #: The signals between which the networks were measured.
     nodes: Recording
+    #: The share of the coupling that harmonics explain, and its 95% limits.
     explained: tuple[float, float, float] | None
     #: How many significant edges would stay if the sources' harmonics went too.
     n_unmixed: int | None
+    #: The unit of the nodes' amplitudes.
     unit: str
     compared: Compared | None
 
@@ -60,8 +63,13 @@ def measure(
     model: HarmonicSources | None = None,
     tested: bool = True,
 ) -> Measured:
-    """Fit a model unless one is given, and measure the nodes with it."""
-    n, why_not = options.n, ""
+    """Fit a source model unless one is given, and measure the nodes with it.
+
+    ``head`` is the result of ``Route.head``. With ``tested=False`` the edges are not
+    tested.
+    """
+    n = options.n
+    fit_error = ""
     method = method_for(options.correction, sensors)
     if options.model:
         method = "spatial"
@@ -71,51 +79,75 @@ def measure(
     except (InputError, MemoryError) as error:
         if method == "spatial":
             raise
-        why_not = str(error)
-    # A model that was given may know other multiples, which a wide band holds too.
-    given = model and (options.model or model)
-    shared = {"correction": given if method == "spatial" else method, **head}
+        fit_error = str(error)
+    # The user's model may include other multiples, which a wide band holds too.
+    full_model = (options.model or model) if model else None
+    shared_kwargs = {
+        "correction": full_model if method == "spatial" else method,
+        **head,
+    }
     reported = {1: bands[1], n: options.band or bands[n]}
 
-    networks = harmonic_networks(sensors, bands[1], n, bands={n: bands[n]}, **shared)
+    networks = harmonic_networks(
+        sensors, bands[1], n, bands={n: bands[n]}, **shared_kwargs
+    )
 
     def networks_in(band: Band) -> dict[str, SpectralConnectivity]:
         within = partial(mn_connectivity, sensors, bands[1], (n, n), method="abs_imcoh")
         return {
             "harmonic": within(bands={n: band}, **head),
-            "harmonic_corrected": within(bands={n: band}, **shared),
+            "harmonic_corrected": within(bands={n: band}, **shared_kwargs),
         }
 
     def power_in(band: Band | None) -> DataFrame | None:
-        if not given:
+        if not full_model:
             return None
-        summed = band and {n: band}
-        return harmonic_power(sensors, n=n, correction=given, bands=summed, **head)
+        summed = {n: band} if band else None
+        return harmonic_power(sensors, n=n, correction=full_model, bands=summed, **head)
 
     if options.band:
         networks |= networks_in(options.band)
-    power, compared = power_in(options.band), None
-    if band := options.protocol.band:
+    power = power_in(options.band)
+    compared = None
+    band = options.protocol.band
+    if band:
         graphs = {key: as_graph(con) for key, con in networks_in(band).items()}
         compared = Compared(graphs, power_in(band))
-    tests = tests_of(sensors, bands, reported, shared) if tested else {}
+    tests = tests_of(sensors, bands, reported, shared_kwargs) if tested else {}
 
-    explained, n_unmixed = None, None
-    if test := tests.get("cross"):
+    explained = None
+    n_unmixed = None
+    test = tests.get("cross")
+    if test:
         explained = test.explained
+    # The other corrections know nothing of the sources, so a second, spatial test tells
+    # what the sources' harmonics explain.
     if test and model and method != "spatial":
         spatial = edge_significance(
             sensors, ratio=(1, n), correction=model, n_surrogates=19, **head
         )
-        explained, n_unmixed = spatial.explained, _n_unmixed(test, spatial, model)
-    nodes = _nodes(sensors, bands, head, given)
-    if model and (here := nodes.fits[n].model) is not model_of(model):
-        model = as_measured(model, here, sensors.info)
+        explained = spatial.explained
+        n_unmixed = _n_unmixed(test, spatial, model)
+    nodes = _nodes(sensors, bands, head, full_model)
+    if model:
+        measured_model = nodes.fits[n].model
+        if measured_model is not model_of(model):
+            model = as_measured(model, measured_model, sensors.info)
     unit = unit_of(sensors, options)
     signals = describe_signals(nodes, as_graph(networks["cross"]), power, unit)
     sensors.memo.clear()  # it refers back to the recording, which would never be freed
-    numbers = networks, tests, power, signals, nodes, explained, n_unmixed
-    return Measured(model or why_not, *numbers, unit, compared)
+    return Measured(
+        model=model or fit_error,
+        networks=networks,
+        tests=tests,
+        power=power,
+        signals=signals,
+        nodes=nodes,
+        explained=explained,
+        n_unmixed=n_unmixed,
+        unit=unit,
+        compared=compared,
+    )
 
 
 def tests_of(
@@ -124,8 +156,14 @@ def tests_of(
     reported: Mapping[int, Band],
     shared: Mapping[str, Any],
 ) -> dict[str, EdgeSignificance]:
-    """Test the corrected networks across the ``bands`` and within the ``reported``."""
-    n, tests = max(bands), {}
+    """Test the corrected cross-frequency and harmonic-band networks.
+
+    The first is measured in ``bands`` and the second in ``reported``. ``shared`` holds
+    further keywords of ``edge_significance``. A test that the data do not allow is left
+    out.
+    """
+    n = max(bands)
+    tests = {}
     for key, ratio, method, band in (
         ("cross", (1, n), "coh", bands[n]),
         ("harmonic", (n, n), "abs_imcoh", reported[n]),
@@ -147,10 +185,15 @@ def tests_of(
 def _n_unmixed(
     test: EdgeSignificance, spatial: EdgeSignificance, model: HarmonicSources
 ) -> int | None:
-    if not len(sources := model_of(model)):
+    """Count the significant edges that survive the spatial correction too.
+
+    The count is 0 if no source has a partner, and None if there is no source.
+    """
+    sources = model_of(model)
+    if not len(sources):
         return None
-    stay = test.significant & (as_graph(spatial.con).strength > test.threshold)
-    return int(np.sum(stay)) if sources.coupled.any() else 0
+    surviving = test.significant & (as_graph(spatial.con).strength > test.threshold)
+    return int(np.sum(surviving)) if sources.coupled.any() else 0
 
 
 def _nodes(
@@ -159,10 +202,10 @@ def _nodes(
     head: Mapping[str, Any],
     model: HarmonicSources | None,
 ) -> Nodes:
-    """Return the signals that the steps have measured."""
+    """Return the nodes' signals, as the public functions have measured them."""
     n = max(bands)
-    how = Reduction(head.get("labels"), head.get("inverse"))
-    return Request(sensors, bands[1], (1, n), {n: bands[n]}, model, how).nodes()
+    reduction = Reduction(head.get("labels"), head.get("inverse"))
+    return Request(sensors, bands[1], (1, n), {n: bands[n]}, model, reduction).nodes()
 
 
 def of_halves(
@@ -171,19 +214,25 @@ def of_halves(
     head: Mapping[str, Any],
     options: Options,
 ) -> DataFrame | None:
-    """Return the measures of each half, or None if those are too short.
+    """Return the measures of each half of the data, or None if a half is too short.
 
-    One model for both would make their corrected values alike by itself.
+    Each half gets a separate model, since a shared one would by itself make their
+    corrected values alike.
     """
     tables = []
     for number, half in enumerate(halved(sensors), 1):
         try:
             with muted():
                 held = holding(half.for_bands(bands), bands)
-                found = measure(held, bands, head, options, tested=False)
+                measured = measure(held, bands, head, options, tested=False)
         except InputError:
             return None
-        parts = found.networks, found.power, found.signals, found.unit, found.compared
-        table = measures_of(*parts)
+        table = measures_of(
+            measured.networks,
+            measured.power,
+            measured.signals,
+            measured.unit,
+            measured.compared,
+        )
         tables.append(table.assign(half=number))
     return concat(tables)

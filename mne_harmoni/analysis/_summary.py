@@ -1,4 +1,4 @@
-"""All that one recording shows, and the outcome that follows from it.
+"""The results of one recording, and the outcome that follows from them.
 
 Saved results name these classes and their fields, so a new field needs a default.
 """
@@ -30,7 +30,7 @@ from ._density import ARBITRARY
 @archived
 @dataclass
 class Account:
-    """How some networks came about."""
+    """The log of an analysis: its notes, its warnings and the start of its methods."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -39,29 +39,30 @@ class Account:
     left_out: DataFrame | None = None
 
     def has_note(self, beginning: str) -> bool:
-        """Tell whether a note begins with some words."""
+        """Tell whether any note starts with the given words."""
         return any(note.startswith(beginning) for note in self.notes)
 
 
 @archived
 @dataclass(frozen=True)
 class Findings(Upgraded):
-    """A fitted model, and its table with places if there is a head model."""
+    """A fitted model and its table of sources, located if there is a head model."""
 
     model: HarmonicSources
     table: DataFrame
-    #: The forward model's frames, and no more of it.
+    #: The forward model, stripped down to its coordinate frame and its transform.
     forward: Forward | None
+    #: The waveforms and spectra of the first few sources.
     profiles: list[Profile]
 
     @property
     def kinds(self) -> Array:
-        """The kind of each row."""
+        """Each source's kind, such as "harmonic", "partner" or an artefact."""
         return model_of(self.model).kinds
 
     @property
     def is_short(self) -> bool:
-        """Whether there were too few data to keep a genuine coupling reliably."""
+        """Whether the data were too short to detect a genuine coupling reliably."""
         return bool(model_of(self.model).n_independent < ENOUGH_DATA)
 
 
@@ -78,17 +79,18 @@ class Compared:
 @archived
 @dataclass(frozen=True)
 class Summary(Upgraded):
-    """A recording's networks, and what follows from them and from its signals."""
+    """A recording's networks, with the tests and tables that describe them."""
 
     networks: Mapping[str, SpectralConnectivity]
+    #: The uncorrected cross-frequency network.
     cross: Graph
     labels: Sequence[Label] | None
     leakage: NetworkLike | None
-    #: Of the corrected ``"cross"`` and ``"harmonic"`` networks, where they were tested.
+    #: The tests of the corrected ``"cross"`` and ``"harmonic"`` networks, if any.
     tests: Mapping[str, EdgeSignificance]
-    #: The fate of their significant or strongest edges.
+    #: For both networks, ``classify_edges`` of the significant or strongest edges.
     changes: dict[str, DataFrame]
-    #: Of the nodes, if they are channels.
+    #: The measurement info, if the nodes are channels.
     info: Info | None = None
     #: The signal with the strongest harmonic, with and without it.
     strongest: tuple[Profile, Profile] | None = None
@@ -96,6 +98,7 @@ class Summary(Upgraded):
     verdicts: DataFrame | str | None = None
     #: A row for each signal, with its harmonic's size and shape.
     signals: DataFrame | None = None
+    #: The table of spectral peaks, as from ``find_rhythms``.
     rhythms: DataFrame | None = None
     #: The source model, or why there is none.
     findings: Findings | str | None = None
@@ -109,7 +112,7 @@ class Summary(Upgraded):
     explained: tuple[float, float, float] | None = None
     #: The nodes' measures in each half of the data, if they were asked for.
     halves: DataFrame | None = None
-    #: Whether the sources were found in other data, or in more.
+    #: Whether the model was fitted on other data, or on more than these.
     of_other_data: bool = False
     #: The unit of the nodes' amplitudes.
     unit: str = ARBITRARY
@@ -120,28 +123,34 @@ class Summary(Upgraded):
 
     @property
     def has_rhythm(self) -> bool:
-        """Whether the fundamental holds a peak of its own, or that is not known."""
-        if (rhythms := self.rhythms) is None:
+        """Whether the fundamental has a peak that is no harmonic and no artefact.
+
+        It is True if the peaks are not known.
+        """
+        rhythms = self.rhythms
+        if rhythms is None:
             return True
-        inside = rhythms.frequency.between(*self.cross.attrs["fundamental"])
-        if inside.any() and not in_brain(rhythms)[inside].any():
+        in_band = rhythms.frequency.between(*self.cross.attrs["fundamental"])
+        if in_band.any() and not in_brain(rhythms)[in_band].any():
             return False
-        return self.at_peak or bool((inside & rhythms.harmonic_of.isna()).any())
+        return self.at_peak or bool((in_band & rhythms.harmonic_of.isna()).any())
 
     @property
     def reach(self) -> float:
-        """About the strongest cross edge that chance alone would give."""
+        """The approximate strength of the strongest cross-frequency edge by chance."""
         n_edges = max(self.cross.mask.sum(), 2)
+        # The largest of n Rayleigh-distributed edges is about sqrt(log n) times their
+        # root mean square.
         return float(min(1, nominal_floor(self.cross) * np.sqrt(np.log(n_edges))))
 
 
 def in_brain(rhythms: DataFrame) -> Array:
-    """Mark the peaks that are no artefact."""
+    """Return a mask of the spectral peaks that are not artefacts."""
     return rhythms.artifact.isna().to_numpy()
 
 
 class Decision(NamedTuple):
-    """As the attributes of ``HarmonicAnalysis``."""
+    """The attributes of ``HarmonicAnalysis`` that sum up its answer."""
 
     outcome: str
     pvalue: float
@@ -150,17 +159,20 @@ class Decision(NamedTuple):
 
 
 def decision_of(summary: Summary) -> Decision:
-    """Read it off the source model; what an earlier release did not keep is NaN."""
+    """Return a summary's outcome and sizes; values that are not known are NaN."""
     outcome = "none" if summary.has_rhythm else "no rhythm"
-    pvalue, bound = np.nan, np.nan
+    pvalue = np.nan
+    bound = np.nan
     if isinstance(summary.findings, Findings):
         model = model_of(summary.findings.model)
         pvalue = np.nan if model.pvalue is None else model.pvalue
         if model.coupled.any():
-            outcome, pvalue = "coupling", model.pvalues[model.coupled].min()
+            outcome = "coupling"
+            pvalue = model.pvalues[model.coupled].min()
         elif model.n_rhythms:
             outcome = "none"
-    if (test := summary.tests.get("cross")) and test.upper_bound is not None:
+    test = summary.tests.get("cross")
+    if test and test.upper_bound is not None:
         bound = np.nanmax(test.upper_bound)
     explained = summary.explained or (np.nan, np.nan, np.nan)
     return Decision(outcome, float(pvalue), explained, float(bound))
