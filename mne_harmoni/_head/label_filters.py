@@ -1,4 +1,7 @@
-"""Each label as one spatial filter, found from second moments."""
+"""Reduce each label to one spatial filter, computed from second moments.
+
+The formula is in doc/methods.rst, "Label time courses".
+"""
 
 from __future__ import annotations
 
@@ -47,16 +50,18 @@ MODES = ("pca_flip", "mean_flip", "mean")
 
 @dataclass(frozen=True)
 class LabelFilters:
-    """Filters (n_labels, n_channels) for the channels of a recording."""
+    """The spatial filters that take a recording's channels to labels."""
 
     recording: Recording
+    #: The labels' names.
     names: list[str]
+    #: The filters, of shape (n_labels, n_channels).
     weights: Array | sparse.csr_array
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """How sources become labels; the fields are arguments of ``label_time_courses``."""
+    """How sources are reduced to labels: the arguments of ``label_time_courses``."""
 
     labels: LabelSpec
     inverse: Operator | None
@@ -74,7 +79,7 @@ class Reduction:
 
 
 def channels_of(items: list[Item], how: Reduction, picks: Picks) -> list[str]:
-    """Return the channels that lead to the labels."""
+    """Return the channels that the operator uses, which the data must have."""
     if kind_of(items[0]) == "stc" or how.inverse is None:
         raise InputError(
             "Labels need an operator as inverse: an InverseOperator such as that of "
@@ -91,19 +96,25 @@ def channels_of(items: list[Item], how: Reduction, picks: Picks) -> list[str]:
 def label_filters(sensors: Recording, how: Reduction, picks: Picks) -> LabelFilters:
     """Return the filters from a recording's channels to labels."""
     channels = channels_of(sensors.items, how, picks)
-    if others := [name for name in channels if name not in sensors.names]:
+    missing = [name for name in channels if name not in sensors.names]
+    if missing:
         raise InputError(
-            f"inverse uses {listing(others)}, which the model was not fitted on, so "
+            f"inverse uses {listing(missing)}, which the model was not fitted on, so "
             "their harmonics would stay. Make both for the same channels."
         )
     columns = [sensors.names.index(name) for name in channels]
     if is_source_operator(how.inverse):
-        used = sensors if channels == sensors.names else picked(sensors, columns)
-        filters = operator_filters(used, how)
-        names, matrix = filters.names, filters.weights
+        operator_input = (
+            sensors if channels == sensors.names else picked(sensors, columns)
+        )
+        filters = operator_filters(operator_input, how)
+        names = filters.names
+        matrix = filters.weights
     else:
         matrix = named_matrix(sensors.items, how.inverse, picks)[0]
-        names = check_names([getattr(x, "name", x) for x in as_labels(how.labels)])
+        names = check_names(
+            [getattr(label, "name", label) for label in as_labels(how.labels)]
+        )
         if len(names) != len(matrix):
             raise InputError(
                 f"The operator has {len(matrix)} rows, but there are {len(names)} "
@@ -118,34 +129,45 @@ def label_filters(sensors: Recording, how: Reduction, picks: Picks) -> LabelFilt
 def sensor_filters(
     inst: Inst, how: Reduction, picks: Picks, reject: bool
 ) -> LabelFilters:
-    """Open Raw or Epochs, and return their filters to labels."""
+    """Open Raw or Epochs, and return the filters from their channels to labels."""
     sensors = Recording.open(inst, partial(channels_of, how=how, picks=picks), reject)
     return label_filters(sensors, how, picks)
 
 
 def operator_filters(recording: Recording, how: Reduction) -> LabelFilters:
-    """Return the filters of a recording that is open on the operator's channels."""
+    """Return the label filters of an inverse operator or a beamformer.
+
+    The recording must be open on exactly the operator's channels.
+    """
     operator = how.inverse
-    check_operator(items := recording.items, operator, recording.names)
+    items = recording.items
+    check_operator(items, operator, recording.names)
     with one_thread():
         kernel = common_kernel(items, operator, how.inverse_method, how.lambda2)
-    labels, mode = how.labels, how.mode
+    labels = how.labels
+    mode = how.mode
     src = cast("InverseOperator", operator).get("src", how.src)
     check_src(src, kernel)
     root = np.eye(len(recording.names))
-    if fitted := mode == "pca_flip" or kernel.data.ndim == 3:
+    # The data are needed for principal components, and to orient free sources.
+    fitted = mode == "pca_flip" or kernel.data.ndim == 3
+    if fitted:
         (moment,) = fitted_moments(recording, [slice(None)], how.center, how.fit_band)
         root = moment_root(moment)
     kernel = orient(kernel, src, root)
-    if (atlas := atlas_of(labels, src)) and mode != "pca_flip":
-        names, weights = atlas[1], atlas_means(kernel, atlas[0], src)
+    atlas = atlas_of(labels, src)
+    if atlas and mode != "pca_flip":
+        names = atlas[1]
+        weights = atlas_means(kernel, atlas[0], src)
     else:
         regions = regions_of(labels, src, kernel)
         with one_thread():
             filters = [
-                _label_filter(kernel.data[r.rows], r, mode, root) for r in regions
+                _label_filter(kernel.data[region.rows], region, mode, root)
+                for region in regions
             ]
-        names, weights = [region.name for region in regions], np.array(filters)
+        names = [region.name for region in regions]
+        weights = np.array(filters)
     if fitted and how.fit_band is None:
         check_decided_by_rhythms(recording, weights)
     return LabelFilters(recording, names, weights)
@@ -153,14 +175,17 @@ def operator_filters(recording: Recording, how: Reduction) -> LabelFilters:
 
 def source_filters(recording: Recording, how: Reduction) -> LabelFilters:
     """Return sparse filters from source estimates to labels."""
-    regions, mode = regions_of(how.labels, how.src, recording.items[0]), how.mode
+    regions = regions_of(how.labels, how.src, recording.items[0])
+    mode = how.mode
     weights = {region.name: _mean(region, mode) for region in regions}
     if mode == "pca_flip":
         rows = [region.rows for region in regions]
         moments = fitted_moments(recording, rows, how.center, how.fit_band)
         for region, moment in zip(regions, moments, strict=True):
-            value, vector = _top_eigenpair(moment)
-            weights[region.name] = _scaled(vector, value, moment.trace(), region.flip)
+            eigenvalue, eigenvector = _top_eigenpair(moment)
+            weights[region.name] = _scaled(
+                eigenvector, eigenvalue, moment.trace(), region.flip
+            )
     matrix = sparse.csr_array(
         (
             np.concatenate(list(weights.values())),
@@ -182,31 +207,43 @@ def atlas_means(
 
 
 def _mean(region: Region, mode: str) -> Array:
+    """Return the weights (n_sources,) that average a region, with any sign flips."""
     flip = region.flip if mode == "mean_flip" and region.flip is not None else 1.0
     return np.full(len(region.rows), flip / len(region.rows))
 
 
 def _top_eigenpair(moment: Array) -> tuple[float, Array]:
+    """Return a symmetric matrix's largest eigenvalue and its eigenvector."""
     last = len(moment) - 1
     values, vectors = linalg.eigh(moment, subset_by_index=(last, last))
     return values[0], vectors[:, 0]
 
 
 def _label_filter(kernel: Array, region: Region, mode: str, root: Array) -> Array:
-    """Combine a label's kernel rows, given the root of the sensors' moment."""
+    """Combine a label's kernel (n_sources, n_channels) into one filter (n_channels,).
+
+    ``root @ root.T`` is the sensors' second moment.
+    """
     if mode != "pca_flip":
         return _mean(region, mode) @ kernel
     # Of the two Gram matrices, which share their eigenvalues, take the smaller.
     factor = kernel @ root
     if len(factor) <= len(root):
-        value, vector = _top_eigenpair(factor @ factor.T)
+        eigenvalue, eigenvector = _top_eigenpair(factor @ factor.T)
     else:
-        value, right = _top_eigenpair(factor.T @ factor)
-        vector = factor @ right / np.sqrt(value or 1.0)
-    return _scaled(vector, value, np.sum(factor**2), region.flip) @ kernel
+        eigenvalue, right = _top_eigenpair(factor.T @ factor)
+        eigenvector = factor @ right / np.sqrt(eigenvalue or 1.0)
+    return _scaled(eigenvector, eigenvalue, np.sum(factor**2), region.flip) @ kernel
 
 
-def _scaled(vector: Array, value: float, trace: float, flip: Array | None) -> Array:
-    """Sign the first component by any flips; give it the label's mean power."""
-    size = np.sqrt(trace / (len(vector) * value)) if value > 0 else 0.0
-    return np.copysign(size, vector.sum() if flip is None else vector @ flip) * vector
+def _scaled(
+    eigenvector: Array, eigenvalue: float, trace: float, flip: Array | None
+) -> Array:
+    """Sign and scale a label's first principal component, as ``pca_flip`` does.
+
+    The sign follows the sources' flips, if there are any. The scale gives the component
+    the mean power of the sources, whose total power is ``trace``.
+    """
+    scale = np.sqrt(trace / (len(eigenvector) * eigenvalue)) if eigenvalue > 0 else 0.0
+    alignment = eigenvector.sum() if flip is None else eigenvector @ flip
+    return np.copysign(scale, alignment) * eigenvector

@@ -1,4 +1,4 @@
-"""Lead fields of forward models."""
+"""Lead fields of forward models, as the data's reference and projectors show them."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from .setups import Setup, check_model, covariance_of, fields_of, is_average
 
 
 def check_forward(forward: Forward) -> None:
-    """Require a forward model."""
+    """Raise unless the argument is a forward model."""
     if not isinstance(forward, mne.Forward):
         raise TypeError(
             f"forward must be an mne.Forward; got {type(forward).__name__}."
@@ -23,37 +23,50 @@ def check_forward(forward: Forward) -> None:
 
 
 def gain_of(forward: Forward, names: Sequence[str] | None = None) -> Array:
-    """Return the fields (channel, dipole) in the order of ``names`` or ``ch_names``.
+    """Return the gain (n_channels, n_dipoles) for ``names``, or else for ``ch_names``.
 
-    MNE keeps the rows of MEG before those of EEG, whatever the channels' order is.
+    MNE keeps the rows of MEG before those of EEG, whatever the channels' order is. A
+    bipolar name gets the difference of its electrodes' rows.
     """
-    rows = list(forward["sol"]["row_names"])
-    if set(rows) != set(forward.ch_names):  # renaming changes only the header
+    row_names = list(forward["sol"]["row_names"])
+    if set(row_names) != set(forward.ch_names):  # renaming changes only the header
         meg = mne.io.constants.FIFF.FIFFV_MEG_CH
         chs = sorted(forward["info"]["chs"], key=lambda ch: ch["kind"] != meg)
-        rows = [ch["ch_name"] for ch in chs]
-    if (names := list(forward.ch_names if names is None else names)) == rows:
+        row_names = [ch["ch_name"] for ch in chs]
+    names = list(forward.ch_names if names is None else names)
+    if names == row_names:
         return forward["sol"]["data"]
-    if not set(names) <= set(rows) and (signs := differences(names, rows)) is not None:
-        return signs @ forward["sol"]["data"]
-    return forward["sol"]["data"][[rows.index(name) for name in names]]
+    if not set(names) <= set(row_names):
+        signs = differences(names, row_names)
+        if signs is not None:
+            return signs @ forward["sol"]["data"]
+    return forward["sol"]["data"][[row_names.index(name) for name in names]]
 
 
 def derivation(recording: Recording, electrodes: Sequence[str]) -> Array | None:
-    """Return what makes bipolar channels of electrodes; None for other channels."""
+    """Return the matrix (n_channels, n_electrodes) that forms bipolar channels.
+
+    It includes any projectors that were applied to the channels. The result is None if
+    the channels are not differences of these electrodes.
+    """
     names = recording.names
     if set(names) <= set(electrodes):
         return None
-    if (signs := differences(names, electrodes)) is None:
+    signs = differences(names, electrodes)
+    if signs is None:
         return None
     setup = Setup.of(recording.items[0].info, names, covariance_of(recording))
-    mean = np.ones((len(names), 1))  # scripts often take it out of any EEG
-    taken = np.hstack([setup.projected, *[mean] * setup.lacks(mean)])
-    return signs - taken @ np.linalg.lstsq(taken, signs)[0]
+    # Scripts often apply the average reference to any EEG, even if it is bipolar.
+    mean = np.ones((len(names), 1))
+    removed_fields = [setup.projected]
+    if setup.lacks(mean):
+        removed_fields.append(mean)
+    removed = np.hstack(removed_fields)
+    return signs - removed @ np.linalg.lstsq(removed, signs)[0]
 
 
 def fixed_lead_field(forward: Forward) -> SourceEstimate:
-    """Return each source's field along its normal, as an estimate over channels."""
+    """Return each source's field along its normal, with channels in place of times."""
     check_forward(forward)
     if forward["src"].kind != "surface":
         raise InputError(
@@ -61,42 +74,52 @@ def fixed_lead_field(forward: Forward) -> SourceEstimate:
             f"sources lie along its normals; got a {forward['src'].kind} one."
         )
     fixed = mne.convert_forward_solution(forward, force_fixed=True, verbose=False)
-    vertices = [part["vertno"] for part in fixed["src"]]
+    vertices = [hemisphere["vertno"] for hemisphere in fixed["src"]]
     subject = fixed["src"][0].get("subject_his_id")
     return mne.SourceEstimate(gain_of(fixed).T, vertices, 0, 1, subject)
 
 
 def fields_through(weights: Array, recording: Recording, forward: Forward) -> Array:
-    """Return each dipole's field in ``weights`` times the recording's channels.
+    """Return the lead field (n_filters, n_dipoles) of spatial filters.
 
-    Sources on a surface lie along its normals. The fields have the reference and the
-    applied projectors of the first item.
+    ``weights`` has the shape (n_filters, n_channels). Sources on a surface lie along
+    its normals. The fields have the reference and the applied projectors of the
+    recording's first item.
     """
-    info, names = recording.items[0].info, recording.names
+    info = recording.items[0].info
+    names = recording.names
     for item in recording.items:
         check_model(forward["info"], item.info, names, "forward")
     on_surface = forward["src"].kind == "surface"
     gain = fixed_lead_field(forward).data.T if on_surface else gain_of(forward)
-    known = forward.ch_names
-    if (signs := derivation(recording, known)) is not None:
+    forward_names = forward.ch_names
+    signs = derivation(recording, forward_names)
+    if signs is not None:
         return weights @ signs @ gain
-    filters = np.zeros((len(weights), len(known)))
-    filters[:, [known.index(name) for name in names]] = weights
-    own = Setup.of(info, names)
-    taken = np.column_stack([own.projected, own.eeg])
-    if _are_blind(weights, taken):  # as an inverse operator is to its own projectors
+    filters = np.zeros((len(weights), len(forward_names)))
+    filters[:, [forward_names.index(name) for name in names]] = weights
+    setup = Setup.of(info, names)
+    removed = np.column_stack([setup.projected, setup.eeg])
+    # An inverse operator ignores the reference and the projectors that it was made
+    # with.
+    if _are_blind(weights, removed):
         return filters @ gain
-    if applied := [p for p in info["projs"] if p["active"] and not is_average(p)]:
-        filters = _through_ssp(filters, applied, recording, known)
-    eeg = Setup.of(forward["info"], known).eeg
+    applied = [
+        proj for proj in info["projs"] if proj["active"] and not is_average(proj)
+    ]
+    if applied:
+        filters = _through_ssp(filters, applied, recording, forward_names)
+    eeg = Setup.of(forward["info"], forward_names).eeg
     if not _are_blind(filters, eeg[:, None]):
-        filters -= np.outer(filters @ eeg, _reference(recording, known))
+        filters -= np.outer(filters @ eeg, _reference(recording, forward_names))
     return filters @ gain
 
 
 def _are_blind(filters: Array, fields: Array) -> bool:
-    seen, most = np.abs(filters @ fields), np.abs(filters) @ np.abs(fields)
-    return bool((seen <= 1e-5 * most).all())
+    """Tell whether all filters give next to zero for all fields (in columns)."""
+    response = np.abs(filters @ fields)
+    largest_possible = np.abs(filters) @ np.abs(fields)
+    return bool((response <= 1e-5 * largest_possible).all())
 
 
 def _good_channels(recording: Recording, known: Sequence[str]) -> Setup:
@@ -109,36 +132,44 @@ def _good_channels(recording: Recording, known: Sequence[str]) -> Setup:
 def _through_ssp(
     filters: Array, projs: Sequence[Projection], recording: Recording, known: list[str]
 ) -> Array:
-    """Return the filters of data before SSP, which may have had more channels."""
+    """Return filters that include the SSP, and so apply to the data before it.
+
+    The SSP may have been applied with more channels than the data still have.
+    """
     present = _good_channels(recording, known)
     names = present.names
     if not present.lacks(present.projected):
         bads = recording.items[0].info["bads"]
         used = {name for proj in projs for name in proj["data"]["col_names"]}
         names = [name for name in known if name not in bads]
-        if absent := sorted(used - {*known, *bads}):
+        absent = sorted(used - {*known, *bads})
+        if absent:
             raise InputError(
                 f"The data's projectors were applied with {listing(absent)}, which "
                 "forward lacks, so the leakage is unknown. Make it for all channels."
             )
     fields = fields_of(projs, names)
-    out, columns = filters.copy(), [known.index(name) for name in names]
-    out[:, columns] -= filters[:, columns] @ fields @ fields.T
-    return out
+    combined = filters.copy()
+    columns = [known.index(name) for name in names]
+    combined[:, columns] -= filters[:, columns] @ fields @ fields.T
+    return combined
 
 
 def _reference(recording: Recording, known: list[str]) -> Array:
     """Return the weights of the EEG's reference among the forward model's channels."""
-    present, out = _good_channels(recording, known), np.zeros(len(known))
+    present = _good_channels(recording, known)
+    all_weights = np.zeros(len(known))
     assert present.cov is not None
-    weights, flat = present.reference, present.eeg & (np.diag(present.cov) == 0)
+    weights = present.reference
+    flat = present.eeg & (np.diag(present.cov) == 0)
+    # A single flat channel is the reference electrode itself.
     if weights is None and flat.sum() == 1:
         weights = flat
     if weights is not None:
-        out[[known.index(name) for name in present.names]] = weights
+        all_weights[[known.index(name) for name in present.names]] = weights
     elif present.referenced:
         raise InputError(
             "The EEG's reference is not among its channels, and the operator is not "
             "blind to it, so the leakage is unknown. Use the average reference."
         )
-    return out
+    return all_weights

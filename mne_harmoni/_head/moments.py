@@ -1,4 +1,4 @@
-"""The second moments on which label filters are fitted, and what can spoil them."""
+"""The second moments on which label filters are fitted, and a check for artefacts."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -18,27 +18,38 @@ from .._utils.types import Array, Band, Rows
 
 FitBand: TypeAlias = Band | Sequence[Band] | None
 
-_N_WINDOWS, _WINDOW = 16, 2.0  # seconds; what is slower than that is drift
-_MOSTLY_DRIFT, _MOSTLY_MAINS = 0.8, 0.4  # shares of a label's power
+#: The check reads up to this many windows of this length in seconds. Activity that is
+#: slower than a window counts as drift.
+_N_WINDOWS = 16
+_WINDOW = 2.0
+#: Filters are refused if drift or mains holds more than this share of their power.
+_MOSTLY_DRIFT = 0.8
+_MOSTLY_MAINS = 0.4
 
 
 def second_moments(
     recording: Recording, groups: Sequence[Rows], center: bool | None
 ) -> list[Array]:
-    """Return the sum of ``d d'`` over clean time within each group of rows."""
+    """Return the sum of ``data @ data.T`` over clean time, for each group of rows.
+
+    ``center=True`` subtracts each span's mean, and False keeps it. None subtracts it
+    only if the offsets are larger than the signal.
+    """
     n_rows = len(recording.names)
     sizes = [len(np.arange(n_rows)[rows]) for rows in groups]
-    moments, offsets = [np.zeros((size, size)) for size in sizes], []
+    moments = [np.zeros((size, size)) for size in sizes]
+    offsets = []
     bar = progress(sum(map(len, recording.spans)), "Fitting filters")
     for span in recording.spans:
         # Sums around the middle of the range keep their precision under any offset.
-        middle, total = (span.low + span.high) / 2, np.zeros(n_rows)
+        middle = (span.low + span.high) / 2
+        total = np.zeros(n_rows)
         for start, stop in chunks(0, len(span), n_rows):
             data = recording.read(span, start, stop) - middle[:, None]
             total += data.sum(axis=1)
             for moment, rows in zip(moments, groups, strict=True):
-                part = data[rows]
-                moment += part @ part.T
+                group_data = data[rows]
+                moment += group_data @ group_data.T
             bar.update(stop - start)
         for moment, rows in zip(moments, groups, strict=True):
             moment -= np.outer(total[rows], total[rows] / len(span))
@@ -53,6 +64,7 @@ def second_moments(
 
 
 def _offsets_overwhelm(moments: list[Array], means: list[Array]) -> bool:
+    """Tell whether the DC offsets hold more power than the signal, and log it if so."""
     variance = np.concatenate([moment.diagonal() for moment in moments])
     offset = np.concatenate([(mean**2).sum(axis=1) for mean in means])
     alive = variance > 0
@@ -66,25 +78,35 @@ def _offsets_overwhelm(moments: list[Array], means: list[Array]) -> bool:
 
 
 def moment_root(moment: Array) -> Array:
-    """Return R with ``R R' = moment``, also for tesla next to volts."""
-    size = np.sqrt(np.where(moment.diagonal() > 0, moment.diagonal(), 1.0))
-    values, vectors = np.linalg.eigh(moment / np.outer(size, size))
-    size[moment.diagonal() <= 0] = 0
-    return size[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    """Return a matrix R with ``R @ R.T == moment``.
+
+    The channels are scaled to unit power first, so that tesla keep their precision next
+    to volts.
+    """
+    scale = np.sqrt(np.where(moment.diagonal() > 0, moment.diagonal(), 1.0))
+    values, vectors = np.linalg.eigh(moment / np.outer(scale, scale))
+    scale[moment.diagonal() <= 0] = 0
+    return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
 def fitted_moments(
     recording: Recording, groups: Sequence[Rows], center: bool | None, fit_band: FitBand
 ) -> list[Array]:
-    """Return the moments of each group of rows, in some bands or as MNE does."""
+    """Return each group of rows' second moment, summed over the bands ``fit_band``.
+
+    With ``fit_band=None`` the moments are of the unfiltered data, as in MNE.
+    """
     if fit_band is None:
         return second_moments(recording, groups, center)
-    several = np.ndim(fit_band) == 2
-    given = list(fit_band) if several else [fit_band]
-    bands = {k: check_band("fit_band", band) for k, band in enumerate(given, start=1)}
-    if (top := max(high for _, high in bands.values())) >= recording.sfreq / 2:
-        raise InputError(f"fit_band reaches the Nyquist frequency: {top:g} Hz.")
-    step = recording.step_for(3 * max(b - a for a, b in bands.values()))
+    has_several = np.ndim(fit_band) == 2
+    given_bands = list(fit_band) if has_several else [fit_band]
+    bands = {
+        k: check_band("fit_band", band) for k, band in enumerate(given_bands, start=1)
+    }
+    fmax = max(high for _, high in bands.values())
+    if fmax >= recording.sfreq / 2:
+        raise InputError(f"fit_band reaches the Nyquist frequency: {fmax:g} Hz.")
+    step = recording.step_for(3 * max(high - low for low, high in bands.values()))
     bank = FilterBank(recording.sfreq, bands, bands[1], step, linear=True)
     units = recording.units
     moments = [np.zeros((len(units[rows]),) * 2) for rows in groups]
@@ -93,40 +115,57 @@ def fitted_moments(
             for moment, rows in zip(moments, groups, strict=True):
                 moment += covariance(signal[rows, block.core]) * len(block.weights)
     return [
-        m * np.outer(units[r], units[r]) for m, r in zip(moments, groups, strict=True)
+        moment * np.outer(units[rows], units[rows])
+        for moment, rows in zip(moments, groups, strict=True)
     ]
 
 
 def check_decided_by_rhythms(
     recording: Recording, weights: Array | sparse.csr_array
 ) -> None:
-    """Refuse filters of which drift or mains holds most of the output."""
+    """Refuse filters (n_labels, n_channels) whose output is mostly drift or mains."""
     length = min(round(_WINDOW * recording.sfreq), recording.typical_span)
-    places = [
-        (s, i) for s in recording.spans for i in range(0, len(s) - length + 1, length)
+    windows = [
+        (span, start)
+        for span in recording.spans
+        for start in range(0, len(span) - length + 1, length)
     ]
-    places = places[:: -(-len(places) // _N_WINDOWS)]
+    # Thin the windows evenly; the step is their number over _N_WINDOWS, rounded up.
+    windows = windows[:: -(-len(windows) // _N_WINDOWS)]
     if length < 16:
         return
-    courses = np.array([weights @ recording.read(s, i, i + length) for s, i in places])
+    courses = np.array(
+        [
+            weights @ recording.read(span, start, start + length)
+            for span, start in windows
+        ]
+    )
+    # Drift is each window's mean, relative to its span's mean, and its linear trend.
     levels = courses.mean(axis=2)
     courses -= levels[..., None]
-    for span in {id(span): span for span, _ in places}.values():
-        own = [other is span for other, _ in places]
-        levels[own] -= levels[own].mean(axis=0)
+    for span in {id(span): span for span, _ in windows}.values():
+        in_span = [window_span is span for window_span, _ in windows]
+        levels[in_span] -= levels[in_span].mean(axis=0)
     ramp = np.linspace(-1, 1, length) / np.linalg.norm(np.linspace(-1, 1, length))
-    slopes, squares = courses @ ramp, np.vecdot(courses, courses)
+    slopes = courses @ ramp
+    squares = np.vecdot(courses, courses)
     total = np.sum(squares + length * levels**2, axis=0)
-    fast = np.nan_to_num(divide(np.sum(squares - slopes**2, axis=0), total), nan=1)
+    fast_share = np.nan_to_num(
+        divide(np.sum(squares - slopes**2, axis=0), total), nan=1
+    )
     courses -= slopes[..., None] * ramp
+    # Mains is the power within two frequency bins of 50 or 60 Hz.
     power = np.sum(np.abs(rfft(courses * np.hanning(length))) ** 2, axis=0)
-    freqs, reach = rfftfreq(length, 1 / recording.sfreq), 2 * recording.sfreq / length
-    mains = np.abs(freqs[:, None] - [50, 60]) <= reach
-    shares = np.nan_to_num(divide(power @ mains, power.sum(axis=1, keepdims=True)))
-    hum = np.median(shares * fast[:, None], axis=0).max()
-    if (drift := 1 - np.median(fast)) > _MOSTLY_DRIFT or hum > _MOSTLY_MAINS:
+    freqs = rfftfreq(length, 1 / recording.sfreq)
+    tolerance = 2 * recording.sfreq / length
+    mains = np.abs(freqs[:, None] - [50, 60]) <= tolerance
+    line_shares = np.nan_to_num(divide(power @ mains, power.sum(axis=1, keepdims=True)))
+    mains_share = np.median(line_shares * fast_share[:, None], axis=0).max()
+    drift_share = 1 - np.median(fast_share)
+    if drift_share > _MOSTLY_DRIFT or mains_share > _MOSTLY_MAINS:
+        culprit = "Drift" if drift_share > _MOSTLY_DRIFT else "Mains"
         raise InputError(
-            f"{'Drift' if drift > _MOSTLY_DRIFT else 'Mains'} holds most of the "
+            f"{culprit} holds most of the "
             "labels' power, and would decide their components, as it does in MNE. Pass "
             "the bands that you study as fit_band, or filter the data."
         )

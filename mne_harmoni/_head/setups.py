@@ -1,9 +1,10 @@
-"""Whether a model and the data that it meets have the same sensors.
+"""Check that a model and the data that it is applied to have the same sensor setup.
 
 Fitted sources, inverse operators, forward models and other runs all count as models.
 Channels are always matched by name, so their order does not matter.
 
-A reference that is made of the channels leaves their mean at zero.
+The EEG's reference is inferred from the data: if it is the mean of some channels, then
+that mean is zero at every sample.
 """
 
 from __future__ import annotations
@@ -24,39 +25,47 @@ from .._utils.checks import listing
 from .._utils.errors import InputError
 from .._utils.types import Array
 
-#: Metres. Up to here a model of the sources loses under a fifth of its effect, and at
-#: twice this it can add more than it removes.
+#: The largest head movement that is accepted, in metres. Up to here a source model
+#: loses under a fifth of its effect, and at twice this it can add more than it removes.
 _MOVED = 0.005
+#: Five points near the brain's surface, in head coordinates, to measure movement at.
 _BRAIN = np.array([0, 0.01, 0.04]) + 0.07 * np.vstack([np.eye(3), -np.eye(3)[:2]])
 _MEG = ("mag", "grad")
+#: The physical quantity of each channel type, in the words of the error message.
 _MEASURES = {"csd": "current source density", "mag": "a magnetic field"}
 _MEASURES |= {"grad": "a field's gradient"}
 _MEASURES |= dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "a potential")
 
-# Shares of the power that independent channels would leave in a sum. Rounding to
-# 16 bits leaves less than the first, and no two references come within the second.
-_ZERO, _NEAR_ZERO = 1e-4, 1e-2
-_SAMPLES, _LAG = 2**13, 0.025  # the lag is in seconds
-_INDEPENDENT = 1e-2  # as in MNE, a projector's vector with less of its own is dropped
+# Thresholds for the power of a weighted sum of channels, as a share of the power that
+# independent channels would give. Rounding to 16 bits leaves less than the first, and
+# no two references come within the second.
+_ZERO = 1e-4
+_NEAR_ZERO = 1e-2
+#: ``covariance_of`` takes this many differences between samples, at this lag in
+#: seconds.
+_SAMPLES = 2**13
+_LAG = 0.025
+#: As in MNE, projection vectors with a singular value up to this are dropped.
+_INDEPENDENT = 1e-2
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What a header, and perhaps the data, say about some channels."""
+    """The types, reference, projectors and head position of a set of channels."""
 
     names: list[str]
     types: Array
     #: Each channel's CTF compensation grade.
     grades: Array
-    #: From the helmet to the head; None if that is not known or there is no MEG.
+    #: The 4 x 4 device-to-head transform; None if it is unknown or there is no MEG.
     to_head: Array | None
-    #: The fields (channel, vector) that SSP has taken out, and that it has yet to.
+    #: Orthonormal bases (n_channels, n_vectors) of the applied and the unapplied SSP.
     projected: Array
     pending: Array
-    #: Whether the header tells of re-referencing, and of an average that is to come.
+    #: Whether the info records re-referencing, and an unapplied average reference.
     referenced: bool
     to_be_averaged: bool
-    #: Any covariance of the channels, which shows the sums of them that vanish.
+    #: The channels' covariance, if known. It shows which sums of channels are zero.
     cov: Array | None = None
 
     @classmethod
@@ -67,107 +76,125 @@ class Setup:
         cov: Array | None = None,
         applies: Sequence[Projection] | None = None,
     ) -> Setup:
-        """Read a header; an operator ``applies`` its own projectors, active or not."""
+        """Read the setup of the named channels from a measurement info.
+
+        ``applies`` gives an operator's projectors. They replace those of the info, and
+        count as applied whether they are active or not.
+        """
         index = {name: row for row, name in enumerate(info["ch_names"])}
         rows = [index[name] for name in names]
         types = np.array([mne.channel_type(info, row) for row in rows])
-        meg, to_head = np.isin(types, _MEG), info.get("dev_head_t")
-        known = meg.any() and to_head and not np.allclose(to_head["trans"], np.eye(4))
+        meg = np.isin(types, _MEG)
+        to_head = info.get("dev_head_t")
+        has_head_position = (
+            meg.any() and to_head and not np.allclose(to_head["trans"], np.eye(4))
+        )
         projs = info.get("projs", []) if applies is None else applies
-        done = [p for p in projs if p["active"] or applies is not None]
-        waiting = [p for p in projs if not p["active"] and applies is None]
+        applied = [proj for proj in projs if proj["active"] or applies is not None]
+        unapplied = [proj for proj in projs if not proj["active"] and applies is None]
         return cls(
             list(names),
             types,
             np.array([int(info["chs"][row]["coil_type"]) >> 16 for row in rows]),
-            to_head["trans"] if known else None,
-            fields_of([p for p in done if not is_average(p)], names),
-            fields_of([p for p in waiting if not is_average(p)], names),
-            bool(info.get("custom_ref_applied")) or any(map(is_average, done)),
-            any(map(is_average, waiting)),
+            to_head["trans"] if has_head_position else None,
+            fields_of([proj for proj in applied if not is_average(proj)], names),
+            fields_of([proj for proj in unapplied if not is_average(proj)], names),
+            bool(info.get("custom_ref_applied")) or any(map(is_average, applied)),
+            any(map(is_average, unapplied)),
             cov,
         )
 
     @property
     def eeg(self) -> Array:
-        """Which channels share the EEG's reference."""
+        """A mask of the EEG channels, which share one reference."""
         return self.types == "eeg"
 
     @cached_property
     def reference(self) -> Array | None:
-        """The weights of the channels that make it up, if the data show them."""
+        """Each channel's weight in the EEG's reference; None if the data show none."""
         return None if self.cov is None else reference_of(self.cov, self.eeg)
 
     @property
     def is_averaged(self) -> bool:
-        """Whether that is the average of all EEG channels."""
+        """Whether the reference is the average of all EEG channels."""
         return self.reference is not None and bool(self.reference[self.eeg].all())
 
     def lacks(self, fields: Array) -> bool:
-        """Tell whether the data hold nothing along some fields (channel, vector)."""
+        """Tell whether the data vanish along all ``fields`` (n_channels, n_vectors)."""
         cov = self.cov
-        return cov is not None and all(vanishes(cov, one) for one in fields.T)
+        return cov is not None and all(vanishes(cov, field) for field in fields.T)
 
 
 def is_average(proj: Projection) -> bool:
-    """Tell the projector of the average reference."""
+    """Tell whether a projector is the EEG's average reference."""
     return bool(proj["kind"] == mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF)
 
 
 def fields_of(projs: Sequence[Projection], names: Sequence[str]) -> Array:
-    """Return an orthonormal basis of the projectors' vectors on some channels."""
-    parts = [np.empty((len(names), 0))]
+    """Return an orthonormal basis (n_channels, n_vectors) of the SSP vectors."""
+    columns = [np.empty((len(names), 0))]
     for proj in projs:
         index = {name: i for i, name in enumerate(proj["data"]["col_names"])}
+        # A last column of zeros stands for the channels that the projector lacks.
         padded = np.pad(proj["data"]["data"].astype(float), ((0, 0), (0, 1)))
-        parts.append(padded[:, [index.get(name, -1) for name in names]].T)
-    vectors = np.hstack(parts)
+        columns.append(padded[:, [index.get(name, -1) for name in names]].T)
+    vectors = np.hstack(columns)
     return _basis(vectors / np.maximum(np.linalg.norm(vectors, axis=0), 1e-300))
 
 
 def _basis(vectors: Array) -> Array:
-    left, sizes, _ = np.linalg.svd(vectors, full_matrices=False)
-    return left[:, sizes > _INDEPENDENT]
+    """Return an orthonormal basis of the columns, without nearly dependent ones."""
+    left, singular_values, _ = np.linalg.svd(vectors, full_matrices=False)
+    return left[:, singular_values > _INDEPENDENT]
 
 
 def beyond(fields: Array, others: Array) -> Array:
-    """Return a basis of what some fields span and the ``others`` do not."""
+    """Return a basis of the part of ``fields`` that the orthonormal ``others`` lack."""
     return _basis(fields - others @ (others.T @ fields))
 
 
 @dataclass(frozen=True)
 class Mismatch:
-    """How data differ from a model in ways that a linear map may bridge."""
+    """The differences between data and a model that a linear map may bridge."""
 
-    #: Fields that SSP took out of the data alone, and out of the model alone.
+    #: The fields that SSP removed from only the data, and from only the model.
     lost: Array
     gained: Array
+    #: Whether the EEG's references differ.
     other_reference: bool
 
 
 def compare(model: Setup, data: Setup, what: str, way_out: str) -> Mismatch:
-    """Refuse another kind of data and a moved head, and return what else differs.
+    """Return how the data's projectors and reference differ from a model's.
 
-    ``what`` names the model in messages, and ``way_out`` says how to make it anew.
+    Another physical quantity, another compensation grade or a moved head is an error.
+    ``what`` names the model in its message, and ``way_out`` says how to make it anew.
     """
-    for name, one, other in zip(data.names, model.types, data.types, strict=True):
-        own, given = _MEASURES.get(one), _MEASURES.get(other)
-        if own and given and own != given:
+    for name, model_type, data_type in zip(
+        data.names, model.types, data.types, strict=True
+    ):
+        model_quantity = _MEASURES.get(model_type)
+        data_quantity = _MEASURES.get(data_type)
+        if model_quantity and data_quantity and model_quantity != data_quantity:
             raise InputError(
-                f"Channel {name!r} holds {given} ({other}) in the data, but {own} "
-                f"({one}) in {what}. Give the data as they were before that changed."
+                f"Channel {name!r} holds {data_quantity} ({data_type}) in the data, "
+                f"but {model_quantity} ({model_type}) in {what}. Give the data as "
+                "they were before that changed."
             )
-    both = np.isin([model.types, data.types], _MEG).all(axis=0)
-    if (differ := both & (model.grades != data.grades)).any():
-        own_grade, grade = model.grades[differ][0], data.grades[differ][0]
+    is_meg = np.isin([model.types, data.types], _MEG).all(axis=0)
+    differ = is_meg & (model.grades != data.grades)
+    if differ.any():
+        model_grade = model.grades[differ][0]
+        data_grade = data.grades[differ][0]
         raise InputError(
-            f"The data have compensation grade {grade}, and {what} {own_grade}. Call "
-            f"raw.apply_gradient_compensation({own_grade}) first."
+            f"The data have compensation grade {data_grade}, and {what} {model_grade}. "
+            f"Call raw.apply_gradient_compensation({model_grade}) first."
         )
     if model.to_head is not None and data.to_head is not None:
         shift = data.to_head @ np.linalg.inv(model.to_head)
         steps = mne.transforms.apply_trans(shift, _BRAIN) - _BRAIN
-        if (moved := np.sqrt(np.vecdot(steps, steps).mean())) > _MOVED:
+        moved = np.sqrt(np.vecdot(steps, steps).mean())
+        if moved > _MOVED:
             raise InputError(
                 f"The head lies {1000 * moved:.0f} mm from its position in {what} "
                 "(dev_head_t), so each source has another field. Align the runs with "
@@ -180,13 +207,18 @@ def compare(model: Setup, data: Setup, what: str, way_out: str) -> Mismatch:
     )
 
 
-def _differ_in_reference(one: Setup, other: Setup) -> bool:
-    if one.cov is None or other.cov is None or not (one.eeg & other.eeg).any():
+def _differ_in_reference(first: Setup, second: Setup) -> bool:
+    """Tell whether the covariances of two setups show different EEG references."""
+    if first.cov is None or second.cov is None or not (first.eeg & second.eeg).any():
         return False
-    found = [w for w in (one.reference, other.reference) if w is not None]
-    if not found:
-        return one.referenced != other.referenced
-    return not all(side.lacks(np.transpose(found)) for side in (one, other))
+    references = [
+        weights
+        for weights in (first.reference, second.reference)
+        if weights is not None
+    ]
+    if not references:
+        return first.referenced != second.referenced
+    return not all(setup.lacks(np.transpose(references)) for setup in (first, second))
 
 
 def setups_of(recording: Recording) -> list[Setup | None]:
@@ -204,15 +236,18 @@ def setups_of(recording: Recording) -> list[Setup | None]:
 
 
 def check_runs(recording: Recording) -> None:
-    """Require that runs which are to share one model share their sensors."""
+    """Raise unless runs that are to be fitted together have the same sensor setup."""
     if len(recording.items) < 2:
         return
-    setups = [(i, one) for i, one in enumerate(setups_of(recording)) if one]
+    setups = [(i, setup) for i, setup in enumerate(setups_of(recording)) if setup]
     for number, setup in setups[1:]:
         first = f"run {setups[0][0]}, which run {number} is fitted with"
-        found = compare(setups[0][1], setup, first, "fit each on its own")
-        causes = ["EEG reference"] * found.other_reference
-        causes += ["applied projectors"] * bool(found.lost.size or found.gained.size)
+        mismatch = compare(setups[0][1], setup, first, "fit each on its own")
+        causes = []
+        if mismatch.other_reference:
+            causes.append("EEG reference")
+        if mismatch.lost.size or mismatch.gained.size:
+            causes.append("applied projectors")
         if causes:
             raise InputError(
                 f"Runs {setups[0][0]} and {number} differ in their "
@@ -222,9 +257,13 @@ def check_runs(recording: Recording) -> None:
 
 
 def check_model(model: Info, info: Info, names: Sequence[str], what: str) -> None:
-    """Compare data with a head model, which has neither reference nor projectors."""
+    """Raise unless a head model has the data's sensors.
+
+    A head model has neither a reference nor projectors, so those may differ.
+    """
     known = set(model["ch_names"])
-    if missing := [name for name in names if name not in known]:
+    missing = [name for name in names if name not in known]
+    if missing:
         if differences(names, model["ch_names"]) is not None:
             return
         raise InputError(
@@ -237,46 +276,57 @@ def check_model(model: Info, info: Info, names: Sequence[str], what: str) -> Non
             "misplace their sources. Make it for the electrodes, and name channels as "
             "'C3-P3'."
         )
-    own = Setup.of(model, names)
-    compare(own, Setup.of(info, names), what, "make it from this recording's info")
+    model_setup = Setup.of(model, names)
+    compare(
+        model_setup, Setup.of(info, names), what, "make it from this recording's info"
+    )
 
 
 def covariance_of(recording: Recording, spans: Sequence[Span] | None = None) -> Array:
-    """Return the channels' products over a few thousand samples, without drift."""
-    total, left = np.zeros((len(recording.names),) * 2), _SAMPLES
+    """Return an unnormalised channel covariance from a few thousand samples.
+
+    It is of differences between samples, which removes drift but keeps every linear
+    dependence between the channels.
+    """
+    total = np.zeros((len(recording.names),) * 2)
+    n_wanted = _SAMPLES
     lag = max(1, round(_LAG * recording.sfreq))
     for span in sorted(spans or recording.spans, key=len, reverse=True):
-        data = recording.read(span, 0, min(len(span), left + lag)).real
+        data = recording.read(span, 0, min(len(span), n_wanted + lag)).real
         steps = data[:, lag:] - data[:, :-lag]
         total += steps @ steps.T
-        if (left := left - steps.shape[1]) <= 0:
+        n_wanted = n_wanted - steps.shape[1]
+        if n_wanted <= 0:
             break
     return total
 
 
 def _left(cov: Array, weights: Array) -> float:
+    """Return a weighted sum's power, over its power if channels were independent."""
     return float(weights @ cov @ weights / (weights**2 @ np.diag(cov) or np.inf))
 
 
 def vanishes(cov: Array, weights: Array) -> bool:
-    """Tell whether a sum of the channels is next to nothing."""
+    """Tell whether a weighted sum of the channels is next to zero in the data."""
     return _left(cov, weights) < _NEAR_ZERO
 
 
 def reference_of(cov: Array, eeg: Array) -> Array | None:
-    """Return the weights of two or more EEG channels whose mean is zero, if any are.
+    """Return the weights of two or more EEG channels whose mean is zero, or None.
 
-    Other sums that vanish, as after ICA or interpolation, are no reference.
+    Other sums that vanish, as after ICA or interpolation, do not count as a reference.
     """
     rows = np.flatnonzero(eeg & (np.diag(cov) > 0))
     if len(rows) < 2:
         return None
-    own = cov[np.ix_(rows, rows)]
-    sums = np.diag(own)[:, None] + np.diag(own)
-    pair = np.unravel_index((own / sums).argmin(), own.shape)
-    values, vectors = np.linalg.eigh(own)
+    eeg_cov = cov[np.ix_(rows, rows)]
+    pair_variances = np.diag(eeg_cov)[:, None] + np.diag(eeg_cov)
+    pair = np.unravel_index((eeg_cov / pair_variances).argmin(), eeg_cov.shape)
+    values, vectors = np.linalg.eigh(eeg_cov)
     null = vectors[:, values < _ZERO * np.median(values)]
     shares = null @ null.sum(axis=0)
+    # The candidates: all channels (the average reference), the most anticorrelated pair
+    # (such as the mastoids), and the channels that make up the null space.
     for members in (rows, rows[list(pair)], rows[shares > shares.max() / 2]):
         weights = np.isin(np.arange(len(cov)), members) / max(len(members), 1)
         if len(members) > 1 and _left(cov, weights) < _ZERO:
