@@ -1,4 +1,4 @@
-"""The template's surfaces, from the files that nilearn and MNE ship."""
+"""The template's surfaces and conductor, from files that nilearn and MNE ship."""
 
 import os
 import warnings
@@ -37,6 +37,7 @@ def shipped(name: str) -> Path:
 
 
 def _surface(name: str) -> Attrs:
+    """Read one of MNE's fsaverage surfaces, in metres."""
     return mne.read_bem_surfaces(shipped(name), verbose=False)[0]
 
 
@@ -50,13 +51,13 @@ def cortex(hemi: str, surface: str) -> tuple[Array, Array]:
 
 
 def scalp_along(directions: Array, origin: Array) -> Array:
-    """Return how far the scalp is from ``origin`` along each unit direction."""
+    """Return the distance in metres from ``origin`` to the scalp along unit vectors."""
     scalp = _surface("head")
     corners = scalp["rr"][scalp["tris"]] - origin
     # A ray meets a triangle if it is a positive mix of the three corners.
     mix = np.tensordot(np.linalg.inv(corners), directions, (1, 1)).swapaxes(0, 1)
-    inverse = np.where(mix.min(axis=0) > -1e-9, mix.sum(axis=0), 0)
-    return 1 / inverse.max(axis=0)
+    inverse_distances = np.where(mix.min(axis=0) > -1e-9, mix.sum(axis=0), 0)
+    return 1 / inverse_distances.max(axis=0)
 
 
 def onto_scalp(points: Array) -> Array:
@@ -70,7 +71,8 @@ def conductor() -> ConductorModel:
     """Solve a three-layer boundary-element model with 1,280 triangles a layer."""
     skull = _surface("inner_skull-bem")
     inner = skull["rr"]
-    scalp = np.vstack([onto_scalp(part) for part in np.array_split(inner, 20)])
+    # In batches, since each ray is tested against every triangle of the scalp.
+    scalp = np.vstack([onto_scalp(vertices) for vertices in np.array_split(inner, 20)])
     outward = scalp - inner
     gap = np.linalg.norm(outward, axis=1, keepdims=True)
     share = np.minimum(_SKULL_SHARE, _THICKEST_SKULL / gap)
@@ -100,8 +102,8 @@ def cached(
 ) -> Any:
     """Read a file from the cache, writing it first if it is absent or damaged.
 
-    Two processes may both write it. They write the same, and each file appears
-    whole, so no lock is needed and none can be left behind.
+    Two processes may both write it. They write the same contents, and each file appears
+    atomically, so no lock is needed and none can be left behind.
     """
     path = cache_dir() / name
     if path.exists():

@@ -44,26 +44,42 @@ ATLASES = (
 def template_labels(
     annot: str | PathLike[str] | None = None, *, n_labels: int = 100
 ) -> list[Label]:
-    """Return labels on the template's cortex.
+    """Return labels that divide the template head's cortex into regions.
+
+    For a subject's own anatomy, use :func:`read_annotation` instead.
 
     Parameters
     ----------
-    annot : path-like | None
-        An annotation file of fsaverage, fsaverage6 or fsaverage5, as in
-        :func:`read_annotation`. Or the name of an atlas, which MNE downloads once:
-        ``"aparc"`` (Desikan-Killiany), ``"aparc.a2009s"`` (Destrieux),
-        ``"aparc_sub"``, ``"Yeo2011_7Networks_N1000"`` or
-        ``"Yeo2011_17Networks_N1000"``; one that cannot be had is an error.
-        None gives parcels of about equal size on the sphere.
-        These are geometric, not anatomical: their names (``front``, ``top``,
-        ``side``, ``back``) say only roughly where they lie.
+    annot : path-like | str | None
+        The parcellation. It can be an annotation file of fsaverage, fsaverage6 or
+        fsaverage5, as in :func:`read_annotation`. It can be the name of an atlas, which
+        MNE downloads once: ``"aparc"`` (Desikan-Killiany), ``"aparc.a2009s"``
+        (Destrieux), ``"aparc_sub"``, ``"Yeo2011_7Networks_N1000"`` or
+        ``"Yeo2011_17Networks_N1000"``; a failed download is an error. None gives
+        parcels of about equal size on the sphere, without any download. These are
+        geometric, not anatomical: their names (``front``, ``top``, ``side``, ``back``)
+        say only roughly where they lie.
     n_labels : int
-        The number of geometric parcels, an even one.
+        The number of geometric parcels in both hemispheres together. It must be even
+        and at most 2000, and is ignored if ``annot`` is given.
 
     Returns
     -------
     list of Label
-        Those of the left hemisphere first.
+        The labels of the subject ``"fsaverage5"``, the left hemisphere's first.
+
+    See Also
+    --------
+    read_annotation : Read the labels for any cortical source space.
+    template_inverse : Make the inverse operator for these labels.
+    mne_harmoni.label_time_courses : Compute a time course for each label.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> labels = mh.datasets.template_labels(n_labels=20)
+    >>> len(labels), labels[0].name, labels[-1].hemi
+    (20, 'front_1-lh', 'rh')
     """
     if is_atlas(annot):
         annot = atlas_file(str(annot))
@@ -77,7 +93,10 @@ def template_labels(
 
 
 def read_annotation(annot: str | PathLike[str], src: SourceSpaces) -> list[Label]:
-    """Read the labels of both hemispheres for a source space.
+    """Read a FreeSurfer parcellation of both hemispheres for a source space.
+
+    Unlike :func:`mne.read_labels_from_annot`, it needs no subjects folder, since the
+    positions come from the source space.
 
     Parameters
     ----------
@@ -90,16 +109,41 @@ def read_annotation(annot: str | PathLike[str], src: SourceSpaces) -> list[Label
     Returns
     -------
     list of Label
-        With positions and colours, without the medial wall and unknown parts.
+        The labels with their positions and colours, the left hemisphere's first. The
+        medial wall and unknown parts are left out.
+
+    See Also
+    --------
+    template_labels : Return labels for the template head.
+
+    Examples
+    --------
+    Write an annotation for the template, and read it back:
+
+    >>> import mne_harmoni as mh
+    >>> import numpy as np
+    >>> from nibabel.freesurfer import write_annot
+    >>> src = mh.datasets.template_forward()["src"]
+    >>> colors = np.array([[255, 0, 0, 0], [0, 0, 255, 0]])
+    >>> for hemi, surface in zip(["lh", "rh"], src):
+    ...     is_front = (surface["rr"][:, 1] > 0).astype(int)
+    ...     write_annot(f"{hemi}.two.annot", is_front, colors, ["back", "front"])
+    >>> [label.name for label in mh.datasets.read_annotation("lh.two.annot", src)]
+    ['back-lh', 'front-lh', 'back-rh', 'front-rh']
     """
     if not isinstance(src, mne.SourceSpaces) or src.kind not in ("surface", "mixed"):
         raise TypeError("An annotation needs a surface or mixed source space as src.")
-    return _read(annot, src[0].get("subject_his_id"), [part["rr"] for part in src[:2]])
+    return _read(
+        annot,
+        src[0].get("subject_his_id"),
+        [hemisphere["rr"] for hemisphere in src[:2]],
+    )
 
 
 def _read(
     annot: str | PathLike[str], subject: str | None, points: list[Array]
 ) -> list[Label]:
+    """Read both hemispheres' labels, given each one's vertex positions in metres."""
     from nibabel.freesurfer import read_annot
 
     given = Path(annot)
@@ -114,15 +158,16 @@ def _read(
             raise FileNotFoundError(f"The annotation file {path} does not exist.")
         try:
             parcel_of, colors, names = read_annot(path)
-        except (ValueError, IndexError, MemoryError) as error:  # its sizes are junk
+        # A file of another kind gives nonsensical array sizes, hence MemoryError.
+        except (ValueError, IndexError, MemoryError) as error:
             raise InputError(f"{path} is not a FreeSurfer annotation.") from error
-        sizes = len(positions), len(parcel_of)
-        if sizes[0] > sizes[1] or (
-            sizes[0] < sizes[1] and set(sizes) - {*_FSAVERAGE_SIZES}
-        ):
+        n_surface = len(positions)
+        n_annot = len(parcel_of)
+        are_fsaverage = n_surface in _FSAVERAGE_SIZES and n_annot in _FSAVERAGE_SIZES
+        if n_surface > n_annot or (n_surface < n_annot and not are_fsaverage):
             raise InputError(
-                f"{path.name} is for a surface of {sizes[1]} vertices, but this one "
-                f"has {sizes[0]}. Use the annotation of the same subject."
+                f"{path.name} is for a surface of {n_annot} vertices, but this one "
+                f"has {n_surface}. Use the annotation of the same subject."
             )
         for i, name in enumerate(bytes(name).decode() for name in names):
             vertices = np.flatnonzero(parcel_of[: len(positions)] == i)
@@ -140,6 +185,7 @@ def _label(
     subject: str | None,
     color: ColorType,
 ) -> Label:
+    """Make a label, with the hemisphere appended to its name as MNE does."""
     return mne.Label(
         vertices,
         points[vertices],
@@ -151,12 +197,18 @@ def _label(
 
 
 def _even_parcels(hemi: str, n: int) -> list[Label]:
-    """Give each vertex to the nearest of n points on a Fibonacci spiral."""
-    height, turn = 1 - (2 * np.arange(n) + 1) / n, np.pi * (3 - 5**0.5) * np.arange(n)
-    radius, mirror = np.sqrt(1 - height**2), 1 if hemi == "lh" else -1
-    centres = np.c_[mirror * radius * np.cos(turn), height, radius * np.sin(turn)]
+    """Divide a hemisphere into n parcels of about equal size.
+
+    Each vertex goes to the nearest of n points on a Fibonacci spiral over the sphere.
+    """
+    height = 1 - (2 * np.arange(n) + 1) / n
+    angle = np.pi * (3 - 5**0.5) * np.arange(n)
+    radius = np.sqrt(1 - height**2)
+    mirror = 1 if hemi == "lh" else -1
+    centres = np.c_[mirror * radius * np.cos(angle), height, radius * np.sin(angle)]
     nearest = np.argmax(cortex(hemi, "sphere")[0] @ centres.T, axis=1)
-    points, labels = cortex(hemi, "white")[0] / 1000, []
+    points = cortex(hemi, "white")[0] / 1000
+    labels = []
     zones = [_zone(points[nearest == i].mean(axis=0)) for i in range(n)]
     for zone, color in _ZONES.items():
         members = [i for i in range(n) if zones[i] == zone]
@@ -169,6 +221,7 @@ def _even_parcels(hemi: str, n: int) -> list[Label]:
 
 
 def _zone(centre: Array) -> str:
+    """Return the rough name of a position in MRI coordinates (metres)."""
     _, forward, up = centre
     if forward < -0.060:
         return "back"
@@ -178,18 +231,18 @@ def _zone(centre: Array) -> str:
 
 
 def is_atlas(annot: FilePath | None) -> bool:
-    """Tell an atlas's name from a path."""
+    """Tell whether ``annot`` is the name of an atlas, and not a path."""
     return isinstance(annot, str) and annot in ATLASES
 
 
 def atlas_file(name: str) -> Path:
     """Return an atlas's left annotation, which MNE downloads if it is not there."""
-    data = Path(mne.get_config("MNE_DATA") or Path.home() / "mne_data")
+    data_dir = Path(mne.get_config("MNE_DATA") or Path.home() / "mne_data")
     root = Path(
-        mne.get_config("SUBJECTS_DIR") or data / "MNE-fsaverage-data"
+        mne.get_config("SUBJECTS_DIR") or data_dir / "MNE-fsaverage-data"
     ).expanduser()
     left, right = (
-        root / "fsaverage" / "label" / f"{h}.{name}.annot" for h in ("lh", "rh")
+        root / "fsaverage" / "label" / f"{hemi}.{name}.annot" for hemi in ("lh", "rh")
     )
     if left.is_file() and right.is_file():
         return left

@@ -35,11 +35,26 @@ SPACINGS = ("oct6", "ico4", "oct5", "ico3")
 def template_subjects_dir() -> Path:
     """Return a FreeSurfer subjects folder that holds the template, ``"fsaverage5"``.
 
+    Use it to draw results of the template head with MNE's functions. The surfaces are
+    written to the cache on the first call, without any download.
+
     Returns
     -------
     pathlib.Path
-        For MNE's ``subjects_dir`` arguments. It has the white, pial, inflated and
-        spherical surfaces.
+        The folder, for MNE's ``subjects_dir`` arguments. It has the white, pial,
+        inflated and spherical surfaces.
+
+    See Also
+    --------
+    template_labels : Return labels on the template's cortex.
+    template_forward : Return the template's forward model.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> subjects_dir = mh.datasets.template_subjects_dir()
+    >>> (subjects_dir / "fsaverage5" / "surf" / "lh.white").is_file()
+    True
     """
 
     def write(hemi: str, surface: str, path: Path) -> None:
@@ -62,35 +77,53 @@ def template_forward(
 ) -> Forward:
     """Return an EEG forward model on the template head, without any download.
 
-    The cortex is fsaverage5 and the conductor has three layers. The result is
-    cached in ``~/.cache/mne-harmoni``, or in ``MNE_HARMONI_CACHE`` if that
-    environment variable is set.
+    Use it for EEG without an individual MRI. The cortex is fsaverage5, and the
+    conductor is a boundary-element model with three layers. The model is computed once
+    for each set of electrodes, and cached in ``~/.cache/mne-harmoni``, or in
+    ``MNE_HARMONI_CACHE`` if that environment variable is set.
 
     Parameters
     ----------
     info : Info | DigMontage | str
-        The EEG channels with their positions, or a montage or its name.
+        The electrodes: a measurement info whose good EEG channels all have positions, a
+        montage, or the name of one of MNE's standard montages.
     spacing : "oct6" | "ico4" | "oct5" | "ico3"
         The source grid: 8,196, 5,124, 2,052 or 1,284 sources.
     register : bool
-        Whether to fit the positions to the template, by names or by shape; see
-        :ref:`electrodes`. Otherwise they are only projected onto its scalp.
+        Whether to fit the positions to the template, by their names or their shape; see
+        :ref:`electrodes`. With False they are only projected onto its scalp.
     %(verbose)s
 
     Returns
     -------
     Forward
-        With free orientations, for every EEG channel that has a position. For bipolar
-        channels such as ``C3-P3``, it is that of their electrodes.
+        The forward model, with free orientations, for every EEG channel that has a
+        position. For bipolar channels such as ``C3-P3``, it is the model of their
+        electrodes.
+
+    See Also
+    --------
+    standardize_eeg : Give EEG channels standard names and positions.
+    template_inverse : Return an inverse operator on the template head.
+    template_labels : Return labels on the template's cortex.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> forward = mh.datasets.template_forward("biosemi64", verbose=False)
+    >>> forward["nchan"], forward["nsource"]
+    (64, 8196)
     """
     check_option("spacing", spacing, SPACINGS)
     return forward_of(electrodes_of(info, register), spacing)
 
 
 def forward_of(electrodes: Registered, spacing: str) -> Forward:
-    """Return the model of electrodes that are on the template's scalp."""
+    """Return the cached forward model of electrodes on the template's scalp."""
     trans = mne.read_trans(shipped("trans"), verbose=False)
-    names, positions = [*map(storable, electrodes.names)], electrodes.places
+    # The names pass through a FIF file, and are restored after it is read.
+    names = [storable(name) for name in electrodes.names]
+    positions = electrodes.places
     key = hashlib.sha256(repr((names, np.round(positions, 5).tolist())).encode())
 
     def write(path: Path) -> None:
@@ -116,12 +149,12 @@ def forward_of(electrodes: Registered, spacing: str) -> Forward:
     name = f"{spacing}-{key.hexdigest()[:20]}-fwd.fif"
     forward = cached(name, write, partial(mne.read_forward_solution, verbose=False))
     mne.rename_channels(forward["info"], restored, verbose=False)
-    forward["sol"]["row_names"] = [*map(restored, forward["sol"]["row_names"])]
+    forward["sol"]["row_names"] = [restored(row) for row in forward["sol"]["row_names"]]
     return forward
 
 
 def behind_pairs(info: Info) -> Info | None:
-    """Return the standard electrodes of EEG that consists of their differences."""
+    """Return an info of the standard electrodes behind bipolar EEG, or else None."""
     eeg = [info["chs"][i] for i in mne.pick_types(info, eeg=True)]
     if any(has_position(ch) and not has_bipolar_coil(ch) for ch in eeg):
         return None
@@ -134,7 +167,7 @@ def behind_pairs(info: Info) -> Info | None:
 
 
 def electrodes_of(info: Info | DigMontage | str, register: bool = True) -> Registered:
-    """Return the EEG's electrodes on the template's scalp, and say how they fit."""
+    """Register the EEG's electrodes to the template's scalp, and log how they fit."""
     if isinstance(info, str):
         info = mne.channels.make_standard_montage(info)
     if isinstance(info, mne.channels.DigMontage):
@@ -144,27 +177,31 @@ def electrodes_of(info: Info | DigMontage | str, register: bool = True) -> Regis
             f"info must be an Info, a montage or its name; got {type(info).__name__}."
         )
     info = behind_pairs(info) or info
-    lost = [ch["ch_name"] for ch in eeg_channels(info) if not has_position(ch)]
-    unknown = [name for name in lost if name not in info["bads"]]
+    unplaced = [ch["ch_name"] for ch in eeg_channels(info) if not has_position(ch)]
+    good_unplaced = [name for name in unplaced if name not in info["bads"]]
     eeg = [ch for ch in eeg_channels(info) if has_position(ch)]
-    if unknown or not eeg:
+    if good_unplaced or not eeg:
         raise InputError(
             "The template head needs EEG channels with positions; without one: "
-            f"{listing(unknown) or 'all'}. Use set_montage or "
+            f"{listing(good_unplaced) or 'all'}. Use set_montage or "
             "mne_harmoni.datasets.standardize_eeg, or mark them as bad."
         )
     points = np.array([ch["loc"][:3] for ch in eeg])
-    found = registered([ch["ch_name"] for ch in eeg], points, register)
-    if wrong := contradiction(info):
+    electrodes = registered([ch["ch_name"] for ch in eeg], points, register)
+    problem = contradiction(info)
+    if problem:
         raise InputError(
-            f"The EEG's positions {wrong}. Mend them, or let "
+            f"The EEG's positions {problem}. Mend them, or let "
             "mne_harmoni.datasets.standardize_eeg replace them."
         )
-    if found.doubtful:
-        warn(f"{found.fit} Places may be 15-30 mm further off than their uncertainty.")
-    elif found.fit:
-        logger.info(found.fit)
-    return found
+    if electrodes.doubtful:
+        warn(
+            f"{electrodes.fit} Places may be 15-30 mm further off than their "
+            "uncertainty."
+        )
+    elif electrodes.fit:
+        logger.info(electrodes.fit)
+    return electrodes
 
 
 @logged
@@ -175,27 +212,45 @@ def template_inverse(
     forward: Forward | None = None,
     verbose: Verbose = None,
 ) -> InverseOperator:
-    """Return the Harmoni paper's inverse operator on the template head.
+    """Return an inverse operator for EEG on the template head.
 
-    Sources are normal to the cortex, with no depth weighting, and the noise is
-    white and equal on all electrodes.
+    The settings are those of the Harmoni paper (Idaji et al. 2022). Sources are normal
+    to the cortex, there is no depth weighting, and the noise is white and equal on all
+    electrodes, so no noise covariance is needed.
 
     Parameters
     ----------
     info : Info
-        Of the data, with positions and an average-reference projector:
-        ``raw.set_eeg_reference(projection=True)``.
-    spacing : str
-        The source grid, as in :func:`template_forward`.
+        The measurement info of the data. It needs electrode positions and an
+        average-reference projector, from ``raw.set_eeg_reference(projection=True)``.
+        Bipolar channels are not supported.
+    spacing : "oct6" | "ico4" | "oct5" | "ico3"
+        The source grid, as in :func:`template_forward`. It is ignored if ``forward`` is
+        given.
     forward : Forward | None
-        A forward model to use instead of the template's. With a volume, which has no
-        normals, the sources are free to turn.
+        A forward model to use instead of the template's. A volume has no normals, so
+        its sources get free orientations. None takes :func:`template_forward`.
     %(verbose)s
 
     Returns
     -------
     InverseOperator
-        For the good channels.
+        The operator, for the good channels.
+
+    See Also
+    --------
+    template_forward : Return the forward model that it inverts.
+    template_labels : Return labels on the template's cortex.
+    mne_harmoni.label_time_courses : Apply the operator, for a time course per label.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_crowded_head(duration=10, random_state=0).raw
+    >>> raw = raw.set_eeg_reference(projection=True, verbose="error")
+    >>> inverse = mh.datasets.template_inverse(raw.info, verbose=False)
+    >>> inverse["nsource"]
+    8196
     """
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an Info; got {type(info).__name__}.")
@@ -215,8 +270,8 @@ def template_inverse(
         )
     noise = mne.make_ad_hoc_cov(info, verbose=False)
     fixed = all(
-        np.ptp(part["nn"], axis=0).any() and part["type"] != "vol"
-        for part in forward["src"]
+        np.ptp(space["nn"], axis=0).any() and space["type"] != "vol"
+        for space in forward["src"]
     )
     return mne.minimum_norm.make_inverse_operator(
         info, forward, noise, fixed=fixed, depth=None, verbose=False
