@@ -1,4 +1,4 @@
-"""scikit-learn's transformers: coupled sources without a head model, and cleaning."""
+"""Transformers for scikit-learn: find coupled sources, and remove harmonics."""
 
 from ._gcfd import GCFD
 from ._remover import HarmonicRemover

@@ -1,9 +1,10 @@
-"""Find the real filter whose output is phase-locked to a reference (XPF).
+"""Find the real filter whose output is phase-locked to a reference.
 
-``space`` is a whitened analytic band, (n_dimensions, n_times), so that filters are
-unit vectors and orthogonal filters give uncorrelated sources. A reference at p
-times a base frequency and a source at q times it are locked if the source to the
-power p matches the reference warped by q.
+This is the cross-frequency phase fitting (XPF) of GCFD; see doc/methods.rst. ``space``
+is a whitened analytic band, (n_dimensions, n_times), so that filters are unit vectors
+and orthogonal filters give uncorrelated sources. A reference at p times a base
+frequency and a source at q times it are locked if the source to the power p matches the
+reference warped by q, which is called the ``target``.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,10 @@ from .._signal.analytic import mix, unit, warp
 from .._utils.types import Array
 
 _N_CANDIDATES = 60  # random filters that are scored to choose the starts
-_MOST_TURNS, _SETTLED = 8, 1e-4
+#: A pair is refitted at most this often, and until 1 - |cosine| between its successive
+#: reference filters is under ``_SETTLED``.
+_MOST_TURNS = 8
+_SETTLED = 1e-4
 
 
 def locking(reference: Array, source: Array, p: int, q: int) -> Array:
@@ -26,29 +30,36 @@ def locking(reference: Array, source: Array, p: int, q: int) -> Array:
 
 
 def _power(x: Array, p: int) -> Array:
-    out = x if p else np.ones_like(x)
+    """Return ``x ** p`` by repeated multiplication."""
+    product = x if p else np.ones_like(x)
     for _ in range(p - 1):
-        out = out * x
-    return out
+        product = product * x
+    return product
 
 
 def misfit(w: Array, space: Array, target: Array, p: int) -> tuple[float, Array]:
-    """Return ``-log(|<s^p conj t>|^2 / <|s|^2p>)`` for ``s = w space``, with gradient.
+    """Return the cost of the filter ``w``, and the cost's gradient.
 
-    Its minimum is that of ``sum |s^p - t exp(i lag)|^2`` over the filter and the lag.
+    With the source ``s = w @ space`` and the target ``t``, the cost is ``-log(|<s^p
+    conj t>|^2 / <|s|^2p>)``. Its minimum is that of ``sum |s^p - t exp(i lag)|^2`` over
+    the filter and the lag.
     """
-    s = mix(w, space)
-    lower = _power(s, p - 1)
-    whole = lower * s
-    match, size = np.vdot(target, whole), np.vdot(whole, whole).real
-    pull = lower.conj() * (whole / size - target / match.conj())
-    gradient = 2 * p * (space.view(s.real.dtype) @ pull.view(s.real.dtype))
-    return float(np.log(size) - 2 * np.log(np.abs(match))), gradient.astype(float)
+    source = mix(w, space)
+    lower_power = _power(source, p - 1)
+    powered = lower_power * source
+    match = np.vdot(target, powered)
+    energy = np.vdot(powered, powered).real
+    weighted_error = lower_power.conj() * (powered / energy - target / match.conj())
+    # The product of the real views is the real part of space @ conj(weighted_error).
+    gradient = (
+        2 * p * (space.view(source.real.dtype) @ weighted_error.view(source.real.dtype))
+    )
+    return float(np.log(energy) - 2 * np.log(np.abs(match))), gradient.astype(float)
 
 
 @dataclass(frozen=True)
 class PhaseFit:
-    """The search for filters, from ``n_starts`` starts where it is not linear."""
+    """The search for filters, from ``n_starts`` starts where it has no closed form."""
 
     rng: np.random.Generator
     n_starts: int
@@ -62,8 +73,13 @@ class PhaseFit:
         taken: Array,
         start: Array | None = None,
     ) -> Array:
-        """Return the best unit filter that is orthogonal to the rows of ``taken``."""
-        free, target = np.eye(len(space)) - taken.T @ taken, warp(reference, q)
+        """Return the best unit filter that is orthogonal to the rows of ``taken``.
+
+        The search begins at ``start`` if that is given, and else at several filters.
+        """
+        # ``free`` projects onto the directions that no earlier filter has taken.
+        free = np.eye(len(space)) - taken.T @ taken
+        target = warp(reference, q)
         if p == 1:  # the best mix of the matches at a lag of 0 and of 90 degrees
             match = np.vecdot(target, space)
             matches = free @ np.c_[match.real, match.imag]
@@ -71,10 +87,10 @@ class PhaseFit:
 
         def cost(w: Array) -> tuple[float, Array]:
             # Only the direction matters, and powers of a long w would overflow.
-            size = np.linalg.norm(free @ w)
-            w = free @ w / size
+            norm = np.linalg.norm(free @ w)
+            w = free @ w / norm
             value, gradient = misfit(w, space, target, p)
-            return value, (free @ gradient - w * (w @ gradient)) / size
+            return value, (free @ gradient - w * (w @ gradient)) / norm
 
         starts = self._starts(space, target, p, free) if start is None else [start]
         options = {"ftol": 1e-5, "maxiter": 60}
@@ -86,43 +102,72 @@ class PhaseFit:
         return w / np.linalg.norm(w)
 
     def _starts(self, space: Array, target: Array, p: int, free: Array) -> Array:
-        """Score each dimension and mixes that favour the first, the most rhythmic."""
-        n_dims, n_mixes = len(space), max(_N_CANDIDATES, self.n_starts)
+        """Return the ``n_starts`` best-scoring filters from which to search.
+
+        The candidates are the single dimensions, and random mixes that favour the first
+        dimensions, which are the most rhythmic.
+        """
+        n_dims = len(space)
+        n_mixes = max(_N_CANDIDATES, self.n_starts)
         mixes = self.rng.standard_normal((n_mixes, n_dims)) / np.arange(2, n_dims + 2)
         filters = np.vstack([np.eye(n_dims), mixes]) @ free
-        sizes = np.linalg.norm(filters, axis=1, keepdims=True)
-        filters = (filters / np.maximum(sizes, 1e-9))[sizes[:, 0] > 1e-3]
+        norms = np.linalg.norm(filters, axis=1, keepdims=True)
+        filters = (filters / np.maximum(norms, 1e-9))[norms[:, 0] > 1e-3]
         powers = _power(mix(filters, space), p)
         scores = np.abs(np.vecdot(target, powers)) ** 2 / np.vecdot(powers, powers).real
         return filters[np.argsort(-scores)[: self.n_starts]]
 
     def each(self, space: Array, references: Array, p: int, q: int) -> Array:
-        """Return a filter for each fixed reference, as the paper does."""
-        none = np.empty((0, len(space)))
-        return np.array([self.filter(space, r, p, q, none) for r in references])
+        """Return a filter for each fixed reference, as Volk et al. (2018) do."""
+        no_filters = np.empty((0, len(space)))
+        return np.array(
+            [
+                self.filter(space, reference, p, q, no_filters)
+                for reference in references
+            ]
+        )
 
     def pairs(
         self, first: Array, second: Array, n: int, p: int, q: int
     ) -> tuple[Array, Array]:
-        """Return n pairs of filters, each side refitted against the other in turn.
+        """Return n filters for each of two bands, refitted against each other in turn.
 
-        The best pair is settled first. Later ones stay uncorrelated with earlier
-        ones in both bands, or all would drift to the strongest.
+        The best pair is settled first. Later pairs stay uncorrelated with earlier pairs
+        in both bands, or all would drift to the strongest.
         """
-        us, vs = np.empty((0, len(first))), np.empty((0, len(second)))
-        for done in range(n):
-            rest = (np.eye(len(first)) - us.T @ us)[:n]
-            sizes = np.linalg.norm(rest, axis=1, keepdims=True)
-            longest = np.argsort(-sizes[:, 0])[: n - done]
-            tried = (rest / np.maximum(sizes, 1e-9))[longest]
-            references = mix(tried, first)
-            found = np.array([self.filter(second, r, p, q, vs) for r in references])
-            best = locking(references, mix(found, second), p, q).argmax()
-            u, v = tried[best], found[best]
+        first_filters = np.empty((0, len(first)))
+        second_filters = np.empty((0, len(second)))
+        for n_done in range(n):
+            # Start from the leading dimensions that the earlier filters use least.
+            rest = (np.eye(len(first)) - first_filters.T @ first_filters)[:n]
+            norms = np.linalg.norm(rest, axis=1, keepdims=True)
+            longest = np.argsort(-norms[:, 0])[: n - n_done]
+            candidates = (rest / np.maximum(norms, 1e-9))[longest]
+            references = mix(candidates, first)
+            partners = np.array(
+                [
+                    self.filter(second, reference, p, q, second_filters)
+                    for reference in references
+                ]
+            )
+            best = locking(references, mix(partners, second), p, q).argmax()
+            first_filter = candidates[best]
+            second_filter = partners[best]
             for _ in range(_MOST_TURNS):
-                old, u = u, self.filter(first, mix(v, second), q, p, us, u)
-                v = self.filter(second, mix(u, first), p, q, vs, v)
-                if 1 - abs(old @ u) < _SETTLED:
+                previous = first_filter
+                first_filter = self.filter(
+                    first, mix(second_filter, second), q, p, first_filters, first_filter
+                )
+                second_filter = self.filter(
+                    second,
+                    mix(first_filter, first),
+                    p,
+                    q,
+                    second_filters,
+                    second_filter,
+                )
+                if 1 - abs(previous @ first_filter) < _SETTLED:
                     break
-            us, vs = np.vstack([us, u]), np.vstack([vs, v])
-        return us, vs
+            first_filters = np.vstack([first_filters, first_filter])
+            second_filters = np.vstack([second_filters, second_filter])
+        return first_filters, second_filters
