@@ -131,7 +131,10 @@ class Split:
         unresolved = _unresolved(Stage(dict(bands), model, bands[n]), weights)
         if weights is not None:
             weights = weights * sensors.units / nodes.scale[:, None]
-        by_block: list[list[Array]] = []
+        counts = [bank.n_samples(len(span)) for span in sensors.spans]
+        # These are filled block by block, since joining pieces would double the memory.
+        joined: list[Array] = []
+        columns = slice(0, 0)
         for block in sensors.blocks(bank, watch=False):  # spikes are left out below
             x = block.signals[1]
             block = model.seen_in(block, bank, scale)
@@ -139,27 +142,31 @@ class Split:
             with_margins = [
                 block.signals[n],
                 model.subtracted(block, scale),
-                node_x,
+                np.abs(node_x) ** 2,
                 bank.passed(warp(node_x, n), n),
                 block.shapes[n],
                 block.sources[n],
             ]
-            by_block.append([signal[:, block.core] for signal in with_margins])
-        y, rest, x, warps, shapes, source_signals = map(
-            np.hstack, zip(*by_block, strict=True)
-        )
-        del by_block
+            if not joined:
+                joined = [
+                    np.empty((len(signal), sum(counts)), signal.dtype)
+                    for signal in with_margins
+                ]
+            columns = slice(columns.stop, columns.stop + len(block.weights))
+            for k, signal in enumerate(with_margins):
+                joined[k][:, columns] = signal[:, block.core]
+        y, rest, rhythm, warps, shapes, source_signals = joined
+        del joined
         white = whitener_of_any_units(model.noise / np.outer(scale, scale))
         if kept is None:
             reach = round(bank.sfreq / step / (high - low))
             kept = _without_spikes(y, rest, white, reach)
-        rhythm = (np.abs(x) ** 2).compress(kept, 1)
-        del rest, x
+        del rest
+        rhythm = rhythm.compress(kept, 1)
         y = y.compress(kept, 1)
-        warps, shapes, source_signals = (
-            signal.compress(kept, 1) for signal in (warps, shapes, source_signals)
-        )
-        counts = [bank.n_samples(len(span)) for span in sensors.spans]
+        warps = warps.compress(kept, 1)
+        shapes = shapes.compress(kept, 1)
+        source_signals = source_signals.compress(kept, 1)
         samples = [
             span.start + step * np.arange(count)
             for span, count in zip(sensors.spans, counts, strict=True)
@@ -305,13 +312,17 @@ class Split:
     @cached_property
     def stretches(self) -> Array:
         """The index of each column's stretch; all 0 unless the waveform changes."""
-        power = np.abs(self.warps) ** 2
-        gains = np.nan_to_num(divide(self._own_products.mean(1), power.mean(1)))
-        products = [self._own_products - gains[:, None].astype(np.complex64) * power]
+        by_source = self.y[:0]
         if self.sources:
-            products.append(self.sources.products(self.whole))
+            by_source = self.sources.products(self.whole)
+        products = np.vstack([self._own_products, by_source])
+        # One node at a time, which needs no further array of all nodes.
+        for node_products, node_warp in zip(products, self.warps, strict=False):
+            power = np.abs(node_warp) ** 2
+            own_gain = np.nan_to_num(divide(node_products.mean(), power.mean()))
+            node_products -= np.complex64(own_gain) * power
         events = events_of(self.nodes)[self.readers]
-        return stretches_of(np.vstack(products), self.per_unit, events)
+        return stretches_of(products, self.per_unit, events)
 
     def in_stretches(self, selection: Selection) -> list[Selection]:
         """Divide a selection into its stretches, without those that are too short.
@@ -433,7 +444,11 @@ def _without_spikes(y: Array, rest: Array, white: Array, reach: int) -> Array:
     ``reach`` samples are left out on each side of a spike. Raises if spikes hold most
     of the band's power, since the spectra still include them.
     """
-    powers = [np.sum(np.abs(mix(white, band)) ** 2, axis=0) for band in (rest, y)]
+    n_pieces = 1 + y.size // 2**22  # so that no whitened copy of a long band is made
+    powers = []
+    for band in (rest, y):
+        pieces = (mix(white, piece) for piece in np.array_split(band, n_pieces, axis=1))
+        powers.append(np.hstack([np.sum(np.abs(z) ** 2, axis=0) for z in pieces]))
     # Where only the waveform differs, just the residual is large. A spike shows in
     # both.
     power = np.min(

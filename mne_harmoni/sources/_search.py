@@ -80,11 +80,14 @@ def find_sources(
         starts = np.vstack([starts, best.filters[certain]])[:max_sources]
         pvalues = np.r_[pvalues, best.pvalues[certain]]
         # Fit all filters together, in the dimensions in which the residual is white.
+        del residual  # each of these is as large as the band
         white = _rest(original, filters)[1]
         rewhitened = original._replace(y=mix(white, y), carry=white @ carry)
         filters = climb(rewhitened, filters, starts)
+        del rewhitened
         rest, white = _rest(original, filters)
         residual = original._replace(y=mix(white, rest), carry=white @ carry)
+        del rest
     return Found(filters[:max_sources] @ frame.to_x, pvalues[:max_sources])
 
 
