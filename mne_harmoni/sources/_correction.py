@@ -1,4 +1,4 @@
-"""Fit and remove the harmonics of each channel."""
+"""``remove_harmonics``, and ``fit_harmonics`` for Harmoni's coefficients."""
 
 from collections.abc import Mapping, Sequence
 
@@ -39,8 +39,38 @@ def fit_harmonics(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> DataArray:
-    r"""Fit how much of each channel's higher bands is a harmonic.
+    r"""Fit the size and phase of each channel's own harmonics.
 
+    These are the coefficients of :term:`Harmoni`, which treats each channel on its own.
+    Use them to describe a waveform, or pass them to :func:`remove_harmonics` as
+    ``coef`` to correct another recording alike. Where channels mix several sources, as
+    in EEG and MEG, prefer :class:`HarmonicSources`.
+
+    Parameters
+    ----------
+    %(inst)s
+    %(fundamental)s
+    n : int | sequence of int
+        Which multiples of the rhythm's frequency to fit, each 2 or more.
+    bands : dict | None
+        The harmonic bands in Hz, by multiple, such as ``{2: (16, 24)}``. None centres
+        each band on its multiple of the rhythm, as wide as the fundamental.
+    %(picks_reject_verbose)s
+
+    Returns
+    -------
+    xarray.DataArray, shape (channel, n)
+        The coefficients, complex and without unit. The modulus is the harmonic's
+        amplitude relative to the fundamental, and the angle is its phase in radians.
+        A flat channel gets NaN.
+
+    See Also
+    --------
+    remove_harmonics : Subtract the harmonics from a recording.
+    HarmonicSources : Fit the harmonics of unmixed sources.
+
+    Notes
+    -----
     With the fundamental's analytic signal :math:`x`, its warped copy
     :math:`w = |x| e^{in \arg x}` and the analytic band :math:`y` at :math:`n`,
 
@@ -49,21 +79,13 @@ def fit_harmonics(
     leaves :math:`y - c w` incoherent with :math:`w`. It is the exact minimum that
     the Harmoni paper searches on a grid.
 
-    Parameters
-    ----------
-    %(inst)s
-    %(fundamental)s
-    n : int | sequence of int
-        The harmonics, each 2 or more.
-    bands : dict | None
-        Bands by multiple, such as ``{2: (16, 24)}``.
-    %(picks_reject_verbose)s
-
-    Returns
-    -------
-    xarray.DataArray, shape (channel, n)
-        Complex and without unit: the modulus is the harmonic's amplitude relative
-        to the fundamental, and the angle its phase. NaN for a flat channel.
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(random_state=0).raw
+    >>> coef = mh.fit_harmonics(raw, (8, 12))
+    >>> round(abs(coef.sel(channel="z1", n=2).item()), 2)  # relative amplitude
+    0.14
     """
     from xarray import DataArray
 
@@ -106,63 +128,91 @@ def remove_harmonics(
 ) -> Inst:
     """Remove the harmonics of a rhythm from a recording.
 
-    By default this fits a :class:`HarmonicSources` on ``inst`` and applies it. To treat
+    A rhythm whose waves are not sinusoidal, such as alpha at 10 Hz, also has power at
+    multiples of its frequency, where it passes for a faster rhythm. This function
+    predicts those harmonics from the rhythm's phase and amplitude, and subtracts them.
+
+    By default it fits a :class:`HarmonicSources` on ``inst`` and applies it. To treat
     several recordings of one person alike, fit one model on all of them and pass it as
-    ``correction``.
+    ``correction``. To learn how much of a result is harmonic, prefer
+    :func:`harmonic_effect`, which also allows for the part that cannot be predicted.
 
     Parameters
     ----------
     inst : Raw | Epochs | SourceEstimate | list
-        The data, which are not modified.
+        The data, which are not modified. They must hold both the rhythm and its
+        harmonic, so do not band-pass them to the harmonic's band first.
     fundamental : tuple of float | "auto" | "all" | list of tuple
-        ``(fmin, fmax)`` in Hz, or several rhythms as in :class:`HarmonicSources`.
-        ``"auto"`` takes those of a model, or else :func:`find_fundamental`'s.
+        The rhythm's band, as ``(fmin, fmax)`` in Hz, or several rhythms as in
+        :class:`HarmonicSources`. ``"auto"`` takes the rhythms of the model in
+        ``correction``, or else the dominant peak, from :func:`find_fundamental`.
     n : int | sequence of int | None
-        The harmonics, each 2 or more; by default those of a model, or else 2. Several
-        need ``output="broadband"``.
+        Which multiples of the rhythm's frequency to remove, each 2 or more. None takes
+        those of the model, or else 2. Several need ``output="broadband"``.
     correction : HarmonicSources | "spatial" | "harmoni"
-        A fitted model removes the harmonics of its sources, as its ``apply`` does, and
-        ``"spatial"`` first fits one. ``"harmoni"`` is the method of Idaji et al.: it
-        removes from each channel the harmonic of its own fundamental; see
-        :func:`fit_harmonics`. Where channels mix several rhythms, as in EEG and MEG,
-        that leaves most of their harmonics. It is the default only for a single
-        signal, and with ``coef`` or ``window``, which belong to it.
+        The method. A fitted model removes the harmonics of its sources, as its
+        ``apply`` does, and ``"spatial"`` first fits one. ``"harmoni"`` is the method of
+        Idaji et al.: it removes from each channel the harmonic of that channel's
+        fundamental; see :func:`fit_harmonics`. Where channels mix several rhythms, as
+        in EEG and MEG, that leaves most of their harmonics. Harmoni is the default only
+        for a single signal, and with ``coef`` or ``window``, which belong to it.
     extent : "predicted" | "projected"
-        For the spatial correction; see :meth:`HarmonicSources.apply`.
+        How much the spatial correction removes. ``"predicted"`` subtracts what the
+        rhythms predict, and keeps other activity. ``"projected"`` also cancels all else
+        in the harmonic band that has the sources' fields, which lowers the rank there.
+        See :meth:`HarmonicSources.apply`.
     bands : dict | None
-        Bands by multiple, such as ``{2: (16, 24)}``.
+        The harmonic bands in Hz, by multiple, such as ``{2: (16, 24)}``. None centres
+        each band on its multiple of the rhythm, as wide as the fundamental. It must be
+        None with a fitted model, which brings its bands.
     output : "broadband" | "band" | "analytic"
-        ``"broadband"`` is the recording with the harmonics subtracted; whatever is
-        not clean data stays as it is. ``"analytic"`` is the corrected band, for Harmoni
-        ``y - c w``, and ``"band"`` its real part; both are 0 outside clean data.
+        What to return. ``"broadband"`` is the recording with the harmonics subtracted;
+        whatever is not clean data, such as a bad span, stays as it is. ``"analytic"``
+        is the analytic signal of the corrected harmonic band (for Harmoni, ``y - c w``
+        in :func:`fit_harmonics`), and ``"band"`` is its real part. Those two are 0
+        outside clean data.
     coef : xarray.DataArray | array, shape (n_channels, n_harmonics) | None
-        Harmoni's coefficients from :func:`fit_harmonics`, as of another recording.
-        A DataArray is matched by channel name. None fits them on ``inst``.
+        Harmoni's coefficients from :func:`fit_harmonics`, for instance of another
+        recording. A DataArray is matched by channel name. None fits them on ``inst``.
     window : float | None
-        Fit Harmoni's coefficient anew at every sample, under a Hann window of this many
-        seconds that stops at breaks in the data. It follows a changing waveform,
-        but the shorter the window, the more other activity goes too.
+        The length in seconds of a Hann window under which Harmoni's coefficient is
+        fitted anew at every sample. The window stops at breaks in the data. It follows
+        a changing waveform, but the shorter it is, the more other activity is removed
+        too. None uses one coefficient for the whole recording.
     picks : str | array-like | None
-        The channels to correct, by default the good data channels. Others stay
-        as they are.
+        The channels to correct; the others stay as they are. None takes the good data
+        channels. It must be None with a fitted model, which brings its channels.
     %(reject)s
     %(verbose)s
 
     Returns
     -------
     Raw | Epochs | SourceEstimate | list
-        A loaded copy of ``inst`` in its units; a list for a list or generator.
+        A cleaned, loaded copy of ``inst`` in its units. A list or a generator gives a
+        list.
+
+    See Also
+    --------
+    HarmonicSources : Fit once, inspect the sources, and clean many recordings.
+    harmonic_effect : Compute any measure with and without the harmonics.
+    fit_harmonics : Fit Harmoni's coefficients.
 
     Notes
     -----
     The correction is not linear, so re-reference and apply projectors first. Clean the
-    sensors before you go to labels; only Harmoni's correction comes after that.
+    sensors before you compute label time courses; only Harmoni's correction is applied
+    after that step.
 
     %(Idaji)s
 
     %(examples)s
     >>> clean = mh.remove_harmonics(raw)
-    >>> clean.ch_names == raw.ch_names
+
+    The power around the harmonic of this 10 Hz rhythm falls:
+
+    >>> before = raw.compute_psd(fmin=19, fmax=21).get_data().mean()
+    >>> after = clean.compute_psd(fmin=19, fmax=21).get_data().mean()
+    >>> bool(after < 0.9 * before)
     True
     """
     if correction == "strict":
@@ -170,17 +220,19 @@ def remove_harmonics(
             "correction='strict' bounds the edges of a network, and gives no signal. "
             "Use 'spatial' or 'harmoni' here, or see harmonic_networks."
         )
-    name = name_of(correction, ("spatial", "harmoni"))
+    method = name_of(correction, ("spatial", "harmoni"))
     check_option("output", output, ("broadband", "band", "analytic"))
     check_option("extent", extent, EXTENTS)
     if coef is not None or window is not None:
-        if name == "spatial" and correction is not _SPATIAL:
+        if method == "spatial" and correction is not _SPATIAL:
             raise InputError("coef and window belong to correction='harmoni'.")
-        name = "harmoni"
+        method = "harmoni"
     needs_sources = extent != "predicted" or is_several(fundamental)
-    if name == "harmoni" and needs_sources:
-        what = "Several rhythms need" if extent == "predicted" else f"{extent=} needs"
-        raise InputError(f"{what} the spatial correction, without coef or window.")
+    if method == "harmoni" and needs_sources:
+        subject = (
+            "Several rhythms need" if extent == "predicted" else f"{extent=} needs"
+        )
+        raise InputError(f"{subject} the spatial correction, without coef or window.")
     if isinstance(correction, HarmonicSources):
         multiples = [] if n is None else check_multiples(n)
         model = part_of(correction, fundamental, multiples, one_rhythm=False)
@@ -201,17 +253,18 @@ def remove_harmonics(
     _check_one_band(output, len(multiples) + is_several(fundamental))
     recording = Recording.open(inst, picks, reject_by_annotation)
     recording.warn_flat("They have no harmonic to remove")
-    if needs_sources or method_for(name, recording) == "spatial":
+    if needs_sources or method_for(method, recording) == "spatial":
         model = HarmonicSources(fundamental, multiples, bands=bands).fit(recording)
         levels = Levels(model.alpha, model.min_share)
         clean = cleaned(recording, stages_of(model), extent, levels)
         return _as_output(clean, model, output)
-    chosen = resolve_bands(recording, fundamental, multiples, bands)  # type: ignore[arg-type]
-    recording = recording.for_bands(chosen)
-    return _by_harmoni(recording, chosen, multiples, output, coef, window)
+    resolved_bands = resolve_bands(recording, fundamental, multiples, bands)  # type: ignore[arg-type]
+    recording = recording.for_bands(resolved_bands)
+    return _by_harmoni(recording, resolved_bands, multiples, output, coef, window)
 
 
 def _check_one_band(output: str, n_bands: int) -> None:
+    """Refuse a band-passed output if more than one band is corrected."""
     if output != "broadband" and n_bands > 1:
         raise InputError(
             f"output={output!r} is one band, but several rhythms or harmonics are "
@@ -220,13 +273,14 @@ def _check_one_band(output: str, n_bands: int) -> None:
 
 
 def _as_output(clean: Recording, model: HarmonicSources, output: str) -> Inst:
-    """Return a cleaned copy, or its harmonic band."""
+    """Return cleaned data as MNE objects: broadband, or only the harmonic band."""
     if output != "broadband":
         bands = model.bands_
-        kind = complex if output == "analytic" else float
-        clean = editable_copy(clean.for_bands(bands, fitting=False), kind)
-        nothing = {max(bands): np.zeros(len(clean.names))}
-        subtract_own_harmonics(clean, bands, output, nothing)
+        dtype = complex if output == "analytic" else float
+        clean = editable_copy(clean.for_bands(bands, fitting=False), dtype)
+        # The data are clean already, so with coefficients of 0 this only band-passes.
+        zero_coef = {max(bands): np.zeros(len(clean.names))}
+        subtract_own_harmonics(clean, bands, output, zero_coef)
     return as_given(clean, clean.items)
 
 
@@ -238,8 +292,9 @@ def _by_harmoni(
     coef: DataArray | Array | None,
     window: float | None,
 ) -> Inst:
-    """Remove each channel's own harmonics from a copy."""
-    by_multiple, n_window = None, None
+    """Return a copy from which each channel's own harmonics are subtracted."""
+    coef_by_multiple = None
+    n_window = None
     if window is not None:
         if coef is not None:
             raise InputError("window fits its own coefficients; give it or coef.")
@@ -251,11 +306,11 @@ def _by_harmoni(
             )
         n_window = round(window * recording.sfreq)
     elif coef is not None:
-        by_multiple = _given_coef(coef, recording, bands, multiples)
+        coef_by_multiple = _given_coef(coef, recording, bands, multiples)
     else:
-        by_multiple = fit_coef(recording, bands)
+        coef_by_multiple = fit_coef(recording, bands)
     copy = editable_copy(recording, complex if output == "analytic" else float)
-    subtract_own_harmonics(copy, bands, output, by_multiple, n_window)
+    subtract_own_harmonics(copy, bands, output, coef_by_multiple, n_window)
     return as_given(copy, copy.items)
 
 
@@ -265,7 +320,7 @@ def _given_coef(
     bands: Mapping[int, Band],
     multiples: list[int],
 ) -> dict[int, Array]:
-    """Line coefficients up with the channels and harmonics."""
+    """Check the user's ``coef``, and return it by multiple, shape (n_channels,)."""
     from xarray import DataArray
 
     if isinstance(coef, DataArray):
@@ -273,21 +328,23 @@ def _given_coef(
             coef = coef.expand_dims("n")
         for dim, wanted in (("channel", recording.names), ("n", multiples)):
             known = set(coef[dim].values.tolist()) if dim in coef.dims else set()
-            if missing := [value for value in wanted if value not in known]:
+            missing = [value for value in wanted if value not in known]
+            if missing:
                 raise InputError(
                     f"coef lacks {dim} {listing(missing)}. Fit it for these, or leave "
                     "them out with picks or n."
                 )
         coef = coef.sel(channel=recording.names, n=multiples).transpose("channel", "n")
-        fitted = np.ravel(coef.attrs.get("fundamental", bands[1])).tolist()
+        fitted_limits = np.ravel(coef.attrs.get("fundamental", bands[1])).tolist()
         wanted_limits = list(bands[1])
         if "fmin" in coef.coords:
-            fitted += [*np.ravel(coef["fmin"]), *np.ravel(coef["fmax"])]
+            fitted_limits += [*np.ravel(coef["fmin"]), *np.ravel(coef["fmax"])]
             wanted_limits += [bands[k][side] for side in (0, 1) for k in multiples]
-        if not np.allclose(fitted, wanted_limits):
+        if not np.allclose(fitted_limits, wanted_limits):
             raise InputError(
-                f"coef was fitted with other bands (fundamental {fitted[0]:g}-"
-                f"{fitted[1]:g} Hz). Its size depends on them, so use the same ones."
+                "coef was fitted with other bands (fundamental "
+                f"{fitted_limits[0]:g}-{fitted_limits[1]:g} Hz). Its size depends on "
+                "them, so use the same ones."
             )
     values = np.asarray(coef)
     shape = len(recording.names), len(multiples)
@@ -299,7 +356,8 @@ def _given_coef(
     if values.shape != shape:
         raise InputError(f"coef must have the shape {shape}; got {values.shape}.")
     values = np.where(np.isfinite(values), values, np.nan).astype(complex)
-    if (unknown := np.isnan(values).any(axis=1) & ~recording.flat).any():
+    unknown = np.isnan(values).any(axis=1) & ~recording.flat
+    if unknown.any():
         names = listing(np.array(recording.names)[unknown])
         raise InputError(f"coef is NaN for {names}. Leave them out with picks.")
     return dict(zip(multiples, values.T, strict=True))

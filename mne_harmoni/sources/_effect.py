@@ -48,32 +48,41 @@ def harmonic_effect(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> HarmonicEffect:
-    """Return any measure as recorded, and as it would be without the harmonic.
+    """Compute any measure as recorded, and as it would be without the harmonic.
 
-    The measure is taken of the data as they are, and less the harmonic that the rhythms
-    predict. Two more calls show how it answers to the part that noise hides. See
-    :ref:`effect` for the method.
+    A rhythm whose waves are not sinusoidal, such as alpha or mu at 10 Hz, has a
+    harmonic at 20 Hz. A result in the beta band may therefore only reflect the slower
+    rhythm. Give this function your own analysis as ``measure``, and it says how much of
+    the result, or of a difference between two conditions, remains without the harmonic.
+
+    Prefer it to measuring the output of :func:`remove_harmonics`. Noise in the rhythm
+    hides a part of the harmonic from any subtraction, and this function allows for
+    that part too.
 
     Parameters
     ----------
     inst : Raw | Epochs | SourceEstimate | list
-        The data; not modified. Do not band-pass them first: the rhythm is needed too.
+        The data, which are not modified. Do not band-pass them first, since the rhythm
+        is needed too; filter within ``measure``.
     measure : callable
-        It gets a copy of ``inst``, which it may change, or the labels' time courses as
-        ``misc`` channels, for which MNE's methods need ``picks="all"``. It returns
-        a number, an array, a pandas or xarray object, a Spectrum, TFR, Evoked,
-        source estimate or connectivity, or a dict or list of those. It is called four
-        times for each condition, so seed it if it draws random numbers.
+        Your analysis, as a function of one argument. It gets a copy of ``inst``, which
+        it may change. With ``labels`` it gets their time courses as ``misc`` channels,
+        for which MNE's methods need ``picks="all"``. It returns a number, an array, a
+        pandas or xarray object, a Spectrum, TFR, Evoked, source estimate or
+        connectivity, or a dict or list of those. It is called four times for each
+        condition, so seed it if it draws random numbers.
     other : Raw | Epochs | SourceEstimate | list | None
         A second condition. The result is then ``measure(inst) - measure(other)``. A
-        channel that is bad in one condition is marked bad in both.
+        channel that is bad in one condition is marked bad in both. None measures
+        ``inst`` alone.
     %(model_fundamental)s
     n : int | sequence of int | None
-        The multiples that count as harmonic. By default they are those of the model, or
-        else the second, and also the third if the data hold it.
+        The multiples of the rhythm's frequency that count as harmonic, each 2 or more.
+        None takes those of the model, or else the second, and also the third if the
+        data's filter and sampling rate hold it.
     correction : HarmonicSources | "spatial"
         A fitted model, or ``"spatial"`` to fit one on both conditions together. Sources
-        that you took out of its ``exclude`` stay in.
+        that you took out of the model's ``exclude`` keep their harmonics.
     %(head)s
     reject_by_annotation : bool
         Whether spans annotated as bad are left out of the fit. They then keep their
@@ -83,23 +92,31 @@ def harmonic_effect(
     Returns
     -------
     HarmonicEffect
-        With ``recorded``, ``corrected`` and ``interval``, each shaped as the measure.
+        The measure as ``recorded``, the measure ``corrected`` for the harmonic, and the
+        two ends of the corrected value's ``interval``. Each has the shape and the unit
+        of what ``measure`` returns. ``print`` it for a summary.
 
     Raises
     ------
     ValueError
-        If a condition is too short: duration times bandwidth must be 60, and 6 for each
-        source.
+        If a condition is too short. Its clean duration in seconds times the
+        fundamental's width in Hz must be at least 60, and at least 6 for each source.
 
     See Also
     --------
-    harmonic_power, find_bursts
+    harmonic_power : Split a band's power into the harmonic and the rest.
+    find_bursts : List bursts, each with the harmonic's share.
+    remove_harmonics : Return a cleaned recording.
 
     Notes
     -----
+    The measure is taken of the data as they are, and of the data minus the harmonic
+    that the rhythms predict. Two more calls show how it responds to the part that noise
+    hides. See :ref:`effect` for the method.
+
     **The interval is that of the correction, and holds no sampling error.** It says
     what these very data would have given without the harmonic, and not whether an
-    effect would recur. To test one, take ``corrected`` from each person to
+    effect would recur. To test an effect, take ``corrected`` from each person to
     :func:`~mne_harmoni.stats.linear_model`.
 
     ``corrected`` is an estimate and is not clipped. Where nearly all is harmonic, it
@@ -111,8 +128,11 @@ def harmonic_effect(
     >>> def beta(raw):
     ...     return raw.compute_psd(fmin=13, fmax=30).get_data().mean()
     >>> effect = mh.harmonic_effect(raw, beta)
-    >>> effect.interval[1] < effect.recorded  # some of the beta is surely harmonic
+    >>> low, high = effect.interval  # of the beta power without the harmonic
+    >>> low < effect.corrected < high < effect.recorded  # some of it is harmonic
     True
+
+    For a contrast, give both conditions: ``mh.harmonic_effect(task, beta, rest)``.
     """
     if not callable(measure):
         raise TypeError(
@@ -121,58 +141,66 @@ def harmonic_effect(
         )
     name_of(correction, ["spatial"])
     given = [inst] if other is None else [inst, other]
-    conditions = [as_items(one) if is_many(one) else as_items(one)[0] for one in given]
-    conditions[1:] = [_ordered_as(conditions[0], one) for one in conditions[1:]]
+    conditions = [
+        as_items(data) if is_many(data) else as_items(data)[0] for data in given
+    ]
+    conditions[1:] = [_ordered_as(conditions[0], data) for data in conditions[1:]]
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
-    wanted = None if n is None else sorted(check_multiples(n))
-    ratio = 1, wanted[0] if wanted else harmonic_of(None, correction)
+    requested = None if n is None else sorted(check_multiples(n))
+    ratio = (1, requested[0] if requested else harmonic_of(None, correction))
     items = [item for condition in conditions for item in as_items(condition)]
-    both = PowerRequest(
+    pooled = PowerRequest(
         items, fundamental, ratio, None, correction, head, None, reject_by_annotation
     )
-    model = both.fitted
-    filters = both.filters if both.has_labels else None
+    model = pooled.fitted
+    filters = pooled.filters if pooled.has_labels else None
     if not filters:
         _require_all_channels(items, model)
-    numbers = wanted or sorted({3, *model.bands_} - {1})
-    found = []
+    multiples = requested or sorted({3, *model.bands_} - {1})
+    measured = []
     for condition in conditions:
         request = replace(
-            both,
+            pooled,
             inst=condition,
             fundamental="auto",
             correction=model,
             head=Reduction(None, None),
         )
-        signals = HarmonicSignals.of(request, numbers)
-        if lacking := set(wanted or ()) - set(signals.numbers):
+        signals = HarmonicSignals.of(request, multiples)
+        lacking = set(requested or ()) - set(signals.numbers)
+        if lacking:
             raise InputError(
                 f"Harmonic {min(lacking)} lies outside the data's filter or sampling "
                 "rate. Leave it out of n."
             )
-        found.append(_measured(Versions(signals, filters, bads_of(model)), measure))
-    return _result(found, model)
+        # Versions holds the harmonics at every sample, so it is not kept in a variable.
+        measured.append(_measured(Versions(signals, filters, bads_of(model)), measure))
+    return _result(measured, model)
 
 
 def _ordered_as(first: Inst, second: Inst) -> Inst:
-    """Give one condition the other's order of channels, which arrays do not tell."""
-    places = {name: k for k, name in enumerate(names_of(as_items(first)[0]))}
+    """Return ``second`` with its channels in the order of ``first``.
+
+    A measure that returns a plain array has no names by which to align the conditions.
+    """
+    positions = {name: k for k, name in enumerate(names_of(as_items(first)[0]))}
     items = []
     for item in as_items(second):
-        order = sorted(
-            names := names_of(item), key=lambda x: places.get(x, len(places))
-        )
+        names = names_of(item)
+        order = sorted(names, key=lambda name: positions.get(name, len(positions)))
         in_order = order == names or kind_of(item) == "stc"
         items.append(item if in_order else item.copy().reorder_channels(order))
     return items if is_many(second) else items[0]
 
 
 def _require_all_channels(items: list[Item], model: HarmonicSources) -> None:
+    """Refuse good data channels that the model cannot correct."""
     known = {*model.ch_names_, *bads_of(model)}
     for item in items:
-        if others := [name for name in pick_names([item], None) if name not in known]:
+        unfitted = [name for name in pick_names([item], None) if name not in known]
+        if unfitted:
             raise InputError(
-                f"The model was not fitted on {listing(others)}, so their harmonics "
+                f"The model was not fitted on {listing(unfitted)}, so their harmonics "
                 "would stay. Drop those channels, or fit a model that has them."
             )
 
@@ -180,43 +208,48 @@ def _require_all_channels(items: list[Item], model: HarmonicSources) -> None:
 class _Measured(NamedTuple):
     """One condition's measure as recorded, and what the harmonic adds to it."""
 
+    #: What the user's function returned for the data as recorded.
     value: Any
     contributions: Contributions
+    #: The multiples that counted as harmonic.
     numbers: list[int]
     has_harmonic: bool
 
 
 def _measured(versions: Versions, measure: Measure) -> _Measured:
-    def value_of(number: int) -> Any:
+    """Call ``measure`` on each version of one condition; the first is as recorded."""
+
+    def value_of(version: int) -> Any:
         with quietly():
-            nodes = versions.nodes(number)
+            nodes = versions.nodes(version)
             return measure(as_given(nodes, nodes.items))
 
     value = deepcopy(value_of(0))  # a measure may return one buffer each time
     values = [numbers_of(value)]
     if not values[0].size:
         raise InputError("measure returned no numbers.")
-    for number in range(1, len(versions)):
+    for version in range(1, len(versions)):
         with muted(), mne.use_log_level("error"):
-            changed = value_of(number)
+            changed = value_of(version)
         check_alike(value, changed, "once the harmonic was taken out")
         values.append(numbers_of(changed))
     contributions = versions.contributions(values)
     return _Measured(value, contributions, versions.signals.numbers, len(values) > 1)
 
 
-def _result(found: list[_Measured], model: HarmonicSources) -> HarmonicEffect:
-    first, *others = found
-    for second in others:
+def _result(measured: list[_Measured], model: HarmonicSources) -> HarmonicEffect:
+    """Combine the measures of one condition, or of two, into the result."""
+    first, *further = measured
+    for second in further:
         check_alike(first.value, second.value, "for the other condition")
-    values = with_and_without([one.contributions for one in found])
-    recorded, corrected, low, high = (shaped_as(first.value, one) for one in values)
+    rows = with_and_without([condition.contributions for condition in measured])
+    recorded, corrected, low, high = (shaped_as(first.value, row) for row in rows)
     return HarmonicEffect(
         recorded,
         corrected,
         (low, high),
         model.bands_[1],
-        sorted({k for one in found for k in one.numbers}),
-        is_difference=bool(others),
-        has_harmonic=any(one.has_harmonic for one in found),
+        sorted({k for condition in measured for k in condition.numbers}),
+        is_difference=bool(further),
+        has_harmonic=any(condition.has_harmonic for condition in measured),
     )

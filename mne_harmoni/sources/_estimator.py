@@ -1,4 +1,4 @@
-"""``HarmonicSources``: fit, look, apply, save."""
+"""``HarmonicSources``, the estimator of the spatial correction."""
 
 from __future__ import annotations
 
@@ -35,70 +35,99 @@ from ._table import of_stages, source_table
 
 @documented
 class HarmonicSources(Result):
-    r"""Unmix the sources of harmonics, remove them, and find genuine partners.
+    r"""Find the sources of a rhythm's harmonics, and remove the harmonics.
 
+    A rhythm whose waves are not sinusoidal, such as alpha or mu at 10 Hz, also has
+    power at 20 Hz, 30 Hz and so on. These *harmonics* look like a beta rhythm, but are
+    only the shape of the slower waves. This model unmixes the rhythm's sources, and
+    predicts each source's harmonic from its phase and amplitude.
+
+    Use it as you use :class:`mne.preprocessing.ICA`: :meth:`fit` it once on all
+    recordings of a person, inspect it with :meth:`plot` and :meth:`to_data_frame`, and
+    :meth:`apply` it to each recording. It wants a few minutes of data, and needs no
+    head model. To clean one recording in one call, use :func:`remove_harmonics`.
+
+    Parameters
+    ----------
+    fundamental : tuple of float | "auto" | "all" | list of tuple | list of str
+        The rhythm's band, as ``(fmin, fmax)`` in Hz. ``"auto"`` takes the band around
+        the dominant peak, from :func:`find_fundamental`. A list of channels, such as
+        ``["C3", "C4"]`` for mu, takes the band around their peak. A list of bands gives
+        several rhythms, and ``"all"`` takes each peak of :func:`find_rhythms` that is
+        no harmonic or artefact. Of several rhythms, each is fitted to what the slower
+        ones leave.
+    n : int | sequence of int
+        Which multiples of the rhythm's frequency to model, each 2 or more. The default
+        is the second harmonic, at 20 Hz for a 10 Hz rhythm.
+    bands : dict | None
+        The harmonic bands of one rhythm in Hz, by multiple, such as ``{2: (13, 30)}``.
+        None centres each band on its multiple of the rhythm, and makes it as wide as
+        the fundamental. If a given band contains that default band, the fit stays in
+        the default band, and only ``extent="projected"`` of :meth:`apply` is widened.
+    alpha : float
+        The significance level: the chance of finding any source in noise, and of
+        finding any false partner (see Notes).
+    min_share : float
+        The least share of a source's coupled power, at the channels, that a partner
+        must hold. A smaller partner is not reported, and only partly kept.
+
+    Attributes
+    ----------
+    info_ : Info
+        The measurement info of the fitted channels.
+    ch_names_ : list of str
+        The names of the fitted channels.
+    bands_ : dict
+        The fundamental (key 1) and the harmonic bands (keys ``n``), in Hz. With several
+        rhythms, these are the bands of the slowest.
+    bracket_ : pandas.DataFrame
+        What the two extents of :meth:`apply` cost. It has a row for each rhythm
+        (``fmin``, ``fmax``) and multiple ``n``, with its ``n_sources``. ``left`` is the
+        estimated share of their harmonics' power that ``extent="predicted"`` leaves.
+        ``taken`` is the share of the band's remaining power that ``"projected"`` takes,
+        and ``n_dimensions`` is by how much that lowers the band's rank.
+    exclude : list of int
+        The sources whose harmonics :meth:`apply` removes, as row numbers of
+        :meth:`to_data_frame`. A fit lists all of them; take a number out to keep that
+        source's harmonic. The harmonics of unlisted weak sources, and what each channel
+        still predicts of its own, are removed only while all rows are listed.
+    n_sources_ : int
+        The number of significant sources, which are the rows of :meth:`to_data_frame`
+        and of the arrays below. Sources with a partner come first, then the others by
+        strength, and last the artefacts: the heart, the eyes and steady lines. Up to
+        six weaker sources are removed without being listed. Several rhythms and
+        multiples follow one another, as in ``bracket_``.
+    filters_ : array, shape (n_sources, n_channels)
+        The spatial filters, scaled so that each source's analytic fundamental has a
+        power of 1.
+    patterns_ : array, shape (n_sources, n_channels)
+        Each source's field, in the data's units, with its largest entry positive.
+    partner_patterns_ : array, shape (n_sources, n_channels)
+        The field of each source's partner, less its part in the source's
+        :term:`signal subspace`, at the phase at which it is largest. It is 0 for a
+        source without a partner.
+
+    See Also
+    --------
+    remove_harmonics : Fit a model and clean a recording in one call.
+    harmonic_effect : Compute any measure with and without the harmonics.
+    analyze : Test whether any coupling is more than harmonics.
+    read_harmonic_sources : Read a saved model.
+
+    Notes
+    -----
     With the analytic fundamental :math:`x` and harmonic band :math:`y` of all
     channels, and real spatial filters :math:`F`, the model is
 
     .. math:: s = F x, \qquad y = B \, |s| e^{in \arg s} + \text{rest}.
 
-    A harmonic comes from the same place as its rhythm. What a column of :math:`B`
-    holds beyond its source's own pattern, and those of sources that are coherent
-    with it, is a *partner* if it comes from elsewhere: activity that is locked to the
-    rhythm. It stays as far as that is likely, and everything else goes. See
-    :ref:`spatial` for the method.
+    Each column of :math:`B` is the field of the activity that is locked to one source.
+    A harmonic comes from the same place as its rhythm. What a column holds beyond its
+    source's own pattern, and beyond the patterns of sources that are coherent with it,
+    is a *partner* if it comes from elsewhere: genuine cross-frequency coupling. It
+    stays in the data as far as a partner is likely, and all else that is locked to the
+    source is removed. See :ref:`spatial` for the method.
 
-    Parameters
-    ----------
-    fundamental : tuple of float | "auto" | "all" | list of tuple | list of str
-        ``(fmin, fmax)`` in Hz, or ``"auto"`` for :func:`find_fundamental`. ``"all"``
-        takes each peak of :func:`find_rhythms` that is no harmonic or artefact. Of
-        several rhythms, each is fitted to what the slower ones leave. A list of
-        channels, such as ``["C3", "C4"]`` for mu, takes the peak of those.
-    n : int | sequence of int
-        The harmonics, each 2 or more.
-    bands : dict | None
-        The harmonic bands of one rhythm, such as ``{2: (13, 30)}``. If one contains
-        the default band, the fit stays there, and only the projection is widened.
-    alpha : float
-        The chance of finding any source in noise, and of any false partner.
-    min_share : float
-        The least share of a source's coupled power, at the channels, that a partner
-        must hold. A smaller one is not reported, and only partly kept.
-
-    Attributes
-    ----------
-    info_ : Info
-        Of the fitted channels.
-    ch_names_ : list of str
-        Their names.
-    bands_ : dict
-        The fundamental (key 1) and the harmonic bands (keys ``n``), in Hz. Of several
-        rhythms, those of the slowest.
-    bracket_ : pandas.DataFrame
-        A row for each rhythm (``fmin``, ``fmax``) and multiple ``n``, with its
-        ``n_sources``. ``left`` is the estimated share of their harmonics' power that
-        ``extent="predicted"`` leaves. ``taken`` is the share of the band's remaining
-        power that ``"projected"`` takes, with ``n_dimensions`` of its rank.
-    exclude : list of int
-        The rows of :meth:`to_data_frame` whose harmonics go; all of them after a fit.
-        Unlisted weak sources and each channel's own harmonic go only with all rows.
-    n_sources_ : int
-        The number of rows of :meth:`to_data_frame` and of the arrays below: the
-        sources beyond chance. Those with a partner come first, then the others by
-        strength, and last those that are not brain: the heart, the eyes and steady
-        lines. Up to six weaker ones are removed unlisted. Several rhythms and
-        multiples follow one another, as in ``bracket_``.
-    filters_ : array, shape (n_sources, n_channels)
-        They give sources whose analytic fundamental has a power of 1.
-    patterns_ : array, shape (n_sources, n_channels)
-        Each source's field, in the data's units, with its largest entry positive.
-    partner_patterns_ : array, shape (n_sources, n_channels)
-        The field of each source's partner, less its part in the source's signal
-        subspace, at the phase at which it is largest. 0 without a partner.
-
-    Notes
-    -----
     A partner within about 2 cm of its source, or of a source coherent with it, cannot
     be told from a harmonic and is removed. What is near is read from the
     background's correlations, so neither positions nor a head model are needed.
@@ -107,9 +136,14 @@ class HarmonicSources(Result):
 
     %(examples)s
     >>> model = mh.HarmonicSources().fit(raw)
-    >>> bool(model.to_data_frame().coupled.any())
-    False
+    >>> set(model.to_data_frame().kind)  # this head has no genuine coupling
+    {'harmonic'}
     >>> clean = model.apply(raw)
+
+    To keep the harmonic of the first source, take it off the list:
+
+    >>> model.exclude.remove(0)
+    >>> partly_clean = model.apply(raw)
     """
 
     def __init__(
@@ -128,7 +162,7 @@ class HarmonicSources(Result):
         self.min_share = min_share
         self.exclude: list[int] = []
         self._stages: list[Stage] = []
-        self._bads: list[str] = []  # the channels that the fit left out for that reason
+        self._bads: list[str] = []  # the channels that the fit left out as bad
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the settings, so that scikit-learn can clone the model.
@@ -151,7 +185,7 @@ class HarmonicSources(Result):
         Parameters
         ----------
         **params : dict
-            Any of the arguments that the model is made with.
+            New values for any of the parameters of :class:`HarmonicSources`.
 
         Returns
         -------
@@ -167,33 +201,38 @@ class HarmonicSources(Result):
         return super()._repr_html_() if self._stages else None
 
     def _found(self) -> str:
+        """Summarise the fit in one line, for ``repr``."""
         if not self._stages:
             return "not fitted"
-        models, rhythms = [s.model for s in self._stages], dict[Band, list[str]]()
+        multiples_by_rhythm: dict[Band, list[str]] = {}
         for stage in self._stages:
-            rhythms.setdefault(stage.bands[1], []).append(str(stage.model.n))
-        what = " and ".join(
-            f"harmonic{'s' * (len(own) > 1)} {', '.join(own)} of {low:g}-{high:g} Hz"
-            for (low, high), own in rhythms.items()
-        )
+            multiples_by_rhythm.setdefault(stage.bands[1], []).append(
+                str(stage.model.n)
+            )
+        phrases = []
+        for (low, high), multiples in multiples_by_rhythm.items():
+            noun = "harmonics" if len(multiples) > 1 else "harmonic"
+            phrases.append(f"{noun} {', '.join(multiples)} of {low:g}-{high:g} Hz")
+        models = [stage.model for stage in self._stages]
         names = ARTIFACTS | {"heart": "the heart"}
-        kinds = {kind for one in models for kind in one.kinds}
-        others = "".join(f", and {names[k]}" for k in names if k in kinds)
+        kinds = {kind for model in models for kind in model.kinds}
+        artifacts = "".join(f", and {names[kind]}" for kind in names if kind in kinds)
         return (
-            f"{what}, {len(self.ch_names_)} channels, sources: "
-            f"{sum(one.n_rhythms for one in models)}, with a partner: "
-            f"{sum(one.coupled.sum() for one in models)}{others}"
+            f"{' and '.join(phrases)}, {len(self.ch_names_)} channels, sources: "
+            f"{sum(model.n_rhythms for model in models)}, with a partner: "
+            f"{sum(model.coupled.sum() for model in models)}{artifacts}"
         )
 
     @property
     def _fitted_stages(self) -> list[Stage]:
+        """The fit of each rhythm and multiple; an error before :meth:`fit`."""
         if not self._stages:
             raise RuntimeError("This HarmonicSources is not fitted; call fit first.")
         return self._stages
 
     @property
     def bracket_(self) -> DataFrame:
-        """What one extent leaves and the other takes, by rhythm and multiple."""
+        """What each extent of :meth:`apply` costs, by rhythm and multiple."""
         if not self._stages:
             raise AttributeError("This HarmonicSources is not fitted; call fit first.")
         return DataFrame(map(bracket_of, self._stages))
@@ -207,32 +246,41 @@ class HarmonicSources(Result):
         reject_by_annotation: bool = True,
         verbose: Verbose = None,
     ) -> HarmonicSources:
-        """Find the sources and their partners.
+        """Find the sources of the harmonics, and test each for a partner.
 
         Parameters
         ----------
         inst : Raw | Epochs | SourceEstimate | list
-            Sensors or label time courses. Channel types may be mixed, and the data
-            rank-deficient. Spikes and evoked responses are left out of the fit.
-            ``ecg`` and ``eog`` channels help to name artefacts, and are not needed.
+            Sensor data or label time courses, which must hold both the rhythm and its
+            harmonic. The samples of a list, such as ``[rest, task]``, are pooled.
+            Channel types may be mixed, and the data rank-deficient. Spikes and evoked
+            responses are left out of the fit. ``ecg`` and ``eog`` channels help to name
+            artefacts, and are not needed.
         %(picks_reject_verbose)s
 
         Returns
         -------
         HarmonicSources
-            This object. Without a source it warns, and corrects as Harmoni does.
+            This object, fitted. If no source is found, it warns, and the model corrects
+            each channel on its own, as :term:`Harmoni` does.
 
         Raises
         ------
         ValueError
-            If duration times bandwidth is under 60, as for 15 s of a 4 Hz band.
+            If the clean duration in seconds times the fundamental's width in Hz is
+            under 60. A 4 Hz band thus needs 15 s.
+
+        See Also
+        --------
+        apply : Clean a recording with the fitted model.
+        to_data_frame : List the sources that were found.
         """
         multiples = check_multiples(self.n)
         alpha = check_probability("alpha", self.alpha)
-        least = check_probability("min_share", self.min_share)
+        min_share = check_probability("min_share", self.min_share)
         recording = Recording.open(inst, picks, reject_by_annotation)
         stages = fit_stages(
-            recording, self.fundamental, multiples, self.bands, alpha, least
+            recording, self.fundamental, multiples, self.bands, alpha, min_share
         )
         recording.warn_flat("They get no weight")
         for stage in stages:
@@ -241,11 +289,18 @@ class HarmonicSources(Result):
         return self._keep(stages, recording.info)
 
     def _keep(self, stages: list[Stage], info: Info) -> HarmonicSources:
-        self._stages, self.info_, self.ch_names_ = stages, info, list(info.ch_names)
-        self.bands_ = {1: (first := stages[0].bands[1])}
-        self.bands_ |= {s.model.n: s.given for s in stages if s.bands[1] == first}
+        """Store fitted stages, set the public attributes, and return the model."""
+        self._stages = stages
+        self.info_ = info
+        self.ch_names_ = list(info.ch_names)
+        slowest = stages[0].bands[1]
+        self.bands_ = {1: slowest}
+        self.bands_ |= {
+            stage.model.n: stage.given for stage in stages if stage.bands[1] == slowest
+        }
+        models = [stage.model for stage in stages]
         self.filters_, self.patterns_, self.partner_patterns_ = (
-            np.vstack([getattr(s.model, name)[: s.model.n_certain] for s in stages])
+            np.vstack([getattr(model, name)[: model.n_certain] for model in models])
             for name in ("filters", "patterns", "real_partners")
         )
         self.n_sources_ = len(self.filters_)
@@ -253,9 +308,11 @@ class HarmonicSources(Result):
         return self
 
     def _open(self, inst: Inst, reject_by_annotation: bool = True) -> Recording:
+        """Open the fitted channels of ``inst``, and check that they are usable."""
         return opened_for(self._fitted_stages, self.info_, inst, reject_by_annotation)
 
     def _cleaned(self, recording: Recording, extent: str) -> Recording:
+        """Return a copy without the harmonics of the sources in ``exclude``."""
         rows = rows_by_stage(self._stages, self.exclude)
         levels = Levels(self.alpha, self.min_share)
         copy = cleaned(recording, self._stages, extent, levels, rows, self.info_)
@@ -271,23 +328,26 @@ class HarmonicSources(Result):
         reject_by_annotation: bool = True,
         verbose: Verbose = None,
     ) -> Inst:
-        """Remove the harmonics of the sources in ``exclude``.
+        """Return a copy of the data without the harmonics.
 
-        They are those of the fit, changed where a recording differs beyond chance; see
-        :ref:`bracket`. To learn how much of an effect is harmonic, use
-        :func:`harmonic_effect`.
+        This removes the harmonics of the sources in ``exclude``, which after a fit are
+        all. The fitted harmonics are used, and adjusted where a recording differs from
+        them beyond chance. A cleaned recording keeps a part of the harmonic or loses
+        other activity, depending on ``extent`` (see :ref:`bracket`). So to learn how
+        much of an effect is harmonic, prefer :func:`harmonic_effect`.
 
         Parameters
         ----------
         inst : Raw | Epochs | SourceEstimate | list
-            Data with the fitted channels; not modified. See :ref:`mismatch` for another
-            reference, other projectors or a moved head.
+            The data, which must have the fitted channels and are not modified. See
+            :ref:`mismatch` for another reference, other projectors or a moved head.
         extent : "predicted" | "projected"
-            ``"predicted"`` subtracts what the rhythms predict. That keeps other
-            activity, and the part of a harmonic that noise hides. ``"projected"`` then
-            cancels the sources' fields around each multiple, with any other activity
-            that has them. This lowers the rank there by ``bracket_.n_dimensions``,
-            which a beamformer or CSP must be told.
+            How much to remove. ``"predicted"`` subtracts what the rhythms predict. That
+            keeps other activity, but also the part of a harmonic that noise in the
+            rhythm hides. ``"projected"`` then also cancels the sources' fields around
+            each multiple, with any other activity that has those fields. This lowers
+            the rank there by ``bracket_.n_dimensions``, which a beamformer or CSP must
+            be told.
         reject_by_annotation : bool
             Whether to leave spans annotated as bad as they are.
         %(verbose)s
@@ -295,7 +355,12 @@ class HarmonicSources(Result):
         Returns
         -------
         Raw | Epochs | SourceEstimate | list
-            A cleaned, loaded copy. Other channels stay as they are.
+            A cleaned, loaded copy. Channels that were not fitted keep their data.
+
+        See Also
+        --------
+        get_harmonics : Return what is removed.
+        plot_overlay : Compare a channel before and after both extents.
         """
         copy = self._cleaned(self._open(inst, reject_by_annotation), extent)
         return as_given(copy, copy.items)
@@ -309,26 +374,42 @@ class HarmonicSources(Result):
         reject_by_annotation: bool = True,
         verbose: Verbose = None,
     ) -> Inst:
-        """Return what :meth:`apply` takes away.
+        """Return the harmonics that :meth:`apply` removes.
 
         Parameters
         ----------
         inst : Raw | Epochs | SourceEstimate | list
-            Data with the fitted channels; not modified.
+            The data, which must have the fitted channels and are not modified.
         extent : "predicted" | "projected"
-            As in :meth:`apply`.
+            How much is removed, as in :meth:`apply`.
         reject_by_annotation : bool
-            As in :meth:`apply`.
+            Whether spans annotated as bad are skipped, as in :meth:`apply`.
         %(verbose)s
 
         Returns
         -------
         Raw | Epochs | SourceEstimate | list
-            ``inst`` less the cleaned data. It is 0 in bad spans, and in channels that
-            were not fitted, ``stim`` included.
+            ``inst`` minus the cleaned data, in its units. It is 0 in bad spans, and in
+            channels that were not fitted, ``stim`` included.
+
+        See Also
+        --------
+        apply : Return the cleaned data.
+        get_sources : Return the time courses of the rhythm's sources.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mne_harmoni as mh
+        >>> raw = mh.simulation.simulate_pair(duration=120, random_state=0).raw
+        >>> model = mh.HarmonicSources((8, 12)).fit(raw)
+        >>> total = model.apply(raw).get_data() + model.get_harmonics(raw).get_data()
+        >>> np.allclose(total, raw.get_data(), atol=1e-12)
+        True
         """
         recording = self._open(inst, reject_by_annotation)
-        turn_into_difference(copy := self._cleaned(recording, extent), recording)
+        copy = self._cleaned(recording, extent)
+        turn_into_difference(copy, recording)
         return as_given(copy, copy.items)
 
     def get_sources(self, inst: Inst) -> Inst:
@@ -337,26 +418,44 @@ class HarmonicSources(Result):
         Parameters
         ----------
         inst : Raw | Epochs | SourceEstimate | list
-            Data with the fitted channels.
+            The data, which must have the fitted channels.
 
         Returns
         -------
         Raw | Epochs | list
-            The ``misc`` channels ``"source 0"``, ... The filters are fitted to the
-            fundamental, and can let much noise through at other frequencies.
+            A ``misc`` channel for each source, named ``"source 0"`` and so on. The
+            filters are fitted to the fundamental, and can let much noise through at
+            other frequencies.
+
+        See Also
+        --------
+        get_harmonics : Return the harmonics at the channels.
+
+        Examples
+        --------
+        >>> import mne_harmoni as mh
+        >>> raw = mh.simulation.simulate_pair(duration=120, random_state=0).raw
+        >>> mh.HarmonicSources((8, 12)).fit(raw).get_sources(raw).ch_names
+        ['source 0', 'source 1']
         """
         if not any(stage.model.n_certain for stage in self._fitted_stages):
             raise InputError("The model has no sources.")
         recording = self._open(inst)
         names = [f"source {k}" for k in range(self.n_sources_)]
         if recording.kind == "stc":
-            data = [self.filters_ @ s.read(0, s.n_times) for s in recording.readers]
+            data = [
+                self.filters_ @ reader.read(0, reader.n_times)
+                for reader in recording.readers
+            ]
             return from_estimates(recording, names, data)
-        out, ways = [], ways_to(self._stages, self.info_, recording)
-        for item, way in zip(recording.items, ways, strict=True):
-            filters = self.filters_ if way is None else self.filters_ @ way.there
-            out.append(mixtures_of(item, names, filters, self.ch_names_))
-        return as_given(recording, out)
+        transfers = ways_to(self._stages, self.info_, recording)
+        courses = []
+        for item, transfer in zip(recording.items, transfers, strict=True):
+            filters = (
+                self.filters_ if transfer is None else self.filters_ @ transfer.there
+            )
+            courses.append(mixtures_of(item, names, filters, self.ch_names_))
+        return as_given(recording, courses)
 
     def to_data_frame(
         self,
@@ -365,19 +464,20 @@ class HarmonicSources(Result):
         *,
         subjects_dir: FilePath | None = None,
     ) -> DataFrame:
-        """Return a row for each source.
+        """Return a table of the sources, with a row for each.
 
         Parameters
         ----------
         forward : Forward | None
-            A forward model of the fitted sensors, to place sources and partners by
-            a dipole scan, with the orientations that it has.
+            A forward model of the fitted sensors. With it, sources and partners are
+            localised by a dipole scan, with the orientations that it has. None leaves
+            the columns of their places out.
         labels : list of Label | path-like | tuple | None
-            To name the places: labels on its cortex or, for a volume, an atlas such
-            as ``aparc+aseg.mgz`` or ``(path, {name: number})``. A volume that is made
-            of named parts needs none.
+            The regions by which those places are named: labels on the forward model's
+            cortex or, for a volume, an atlas such as ``aparc+aseg.mgz`` or
+            ``(path, {name: number})``. A volume that is made of named parts needs none.
         subjects_dir : path-like | None
-            FreeSurfer's folder, for MNI coordinates; by default MNE's
+            FreeSurfer's subjects folder, for MNI coordinates. None takes MNE's
             ``SUBJECTS_DIR``. The template and fsaverage need none.
 
         Returns
@@ -386,8 +486,8 @@ class HarmonicSources(Result):
             The columns are:
 
             ``source``, ``channel``
-                Its number, and the channel at which it is largest. In intracranial
-                data, that is the channel that gives most of its signal.
+                The source's number, and the channel at which it is largest. In
+                intracranial data, that is the channel that gives most of its signal.
             ``frequency``, ``n``
                 If several rhythms or multiples were asked for: the centre of its
                 fundamental in Hz, and the multiple. A source has a row for each.
@@ -403,23 +503,38 @@ class HarmonicSources(Result):
                 radians. Noise in the source makes the size too small. Where
                 the pattern's sign is flipped, an even harmonic's phase turns by pi.
             ``coherence``
-                With the harmonic band, at its best spatial filter (0 to 1).
+                The source's 1:n coherence with the harmonic band, at the best spatial
+                filter of that band, from 0 to 1.
             ``coupled``, ``pvalue``, ``partner_share``
                 Whether its kind is ``"partner"``, which needs a p-value of at most
                 ``alpha`` and a share of ``min_share``. The p-value allows for all
                 sources. It is approximate, and errs on the large side.
             ``partner_channel``, ``partner_coherence``
-                As for the source; missing without a partner.
+                The channel and the coherence of the partner; missing without one.
             ``x``, ``y``, ``z``, ``uncertainty``, ``fit``, ``label``
-                With ``forward``, and again after ``partner_``: the place in metres
-                in its frame, a radius that mostly holds the true one, the share of
-                the pattern that a dipole there explains, and its label. Under a fit
-                of 0.7, no dipole describes the source, and it gets no label.
+                Only with ``forward``: the place in metres in the forward model's frame,
+                a radius that mostly holds the true place, the share of the pattern that
+                a dipole there explains, and its label. Under a fit of 0.7, no dipole
+                describes the source, and it gets no label. The partner has the same
+                columns, with the prefix ``partner_``.
             ``partner_distance``
-                With ``forward``: from the source to its partner, in metres.
+                Only with ``forward``: the distance from source to partner, in metres.
             ``mni_x``, ``mni_y``, ``mni_z``
-                And again after ``partner_``: the place in millimetres of MNI305, as
-                from :func:`mne.head_to_mni`. Absent if the subject's is not known.
+                The place in millimetres of MNI305, as from :func:`mne.head_to_mni`,
+                and the partner's with the prefix ``partner_``. Absent if the subject's
+                transform to MNI is not known.
+
+        See Also
+        --------
+        plot : Draw the sources' patterns.
+
+        Examples
+        --------
+        >>> import mne_harmoni as mh
+        >>> raw = mh.simulation.simulate_pair(duration=120, random_state=0).raw
+        >>> table = mh.HarmonicSources((8, 12)).fit(raw).to_data_frame()
+        >>> table.kind.tolist()
+        ['harmonic', 'harmonic']
         """
         stages = self._fitted_stages
         tables = [
@@ -436,9 +551,14 @@ class HarmonicSources(Result):
         Parameters
         ----------
         ch_type : str | None
-            The channels to show; by default magnetometers, or the first type.
-            Channels without places on the scalp are drawn as bars.
+            The type of channel to show. None takes the magnetometers, or else the first
+            type. Channels without positions on the scalp are drawn as bars.
         %(show_figure)s
+
+        See Also
+        --------
+        plot_overlay : Draw what the correction does to a channel.
+        to_data_frame : List the sources.
         """
         return plot_models(self._fitted_stages, self.info_, ch_type, show)
 
@@ -451,18 +571,36 @@ class HarmonicSources(Result):
         Parameters
         ----------
         inst : Raw | Epochs | SourceEstimate | list
-            Data with the fitted channels, before the correction.
+            The uncorrected data, which must have the fitted channels.
         picks : str | int | None
-            One channel; by default the one that loses most of a harmonic's band.
+            The name or index of one channel. None takes the channel that loses the
+            largest share of a harmonic band's power.
         %(show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The spectrum, a burst and the mean cycle, with the present ``exclude``.
+
+        Raises
+        ------
+        ValueError
+            If the sources span all channels, so that ``"projected"`` leaves nothing.
+
+        See Also
+        --------
+        apply : Clean the data with one of the two extents.
+
+        Examples
+        --------
+        >>> import mne_harmoni as mh
+        >>> raw = mh.simulation.simulate_crowded_head(duration=180, random_state=0).raw
+        >>> model = mh.HarmonicSources().fit(raw)
+        >>> figure = model.plot_overlay(raw, picks="C4", show=False)
         """
-        versions = {"predicted": self._cleaned(before := self._open(inst), "predicted")}
-        with muted():
+        before = self._open(inst)
+        versions = {"predicted": self._cleaned(before, "predicted")}
+        with muted():  # the first cleaning has given any warnings
             versions["projected"] = self._cleaned(before, "projected")
         return plot_overlay({"before": before} | versions, self._stages, picks, show)
 
@@ -476,12 +614,17 @@ class HarmonicSources(Result):
             recording's measurement info. A ``.csv`` gets only the table.
         overwrite : bool
             Whether to replace an existing file.
+
+        See Also
+        --------
+        mne_harmoni.read_harmonic_sources : Read the model again.
         """
         super().save(fname, overwrite=overwrite)
 
     def _write(self, path: Path) -> None:
+        """Write the fitted arrays and the settings to an HDF5 file."""
         stages = self._fitted_stages
-        rows_by_stage(stages, self.exclude)  # checks it
+        rows_by_stage(stages, self.exclude)  # raises if exclude is invalid
         settings = {
             "several": is_several(self.fundamental),
             "exclude": sorted(map(int, self.exclude)),

@@ -1,4 +1,4 @@
-"""``label_time_courses``: as recorded, or of the cleaned sensors."""
+"""``label_time_courses``: brain regions' signals, with or without harmonics."""
 
 from __future__ import annotations
 
@@ -37,53 +37,62 @@ def label_time_courses(
     reject_by_annotation: bool = True,
     verbose: Verbose = None,
 ) -> Inst:
-    """Return one time course for each label.
+    """Compute one time course for each label (brain region), as a Raw or Epochs.
 
     The result equals :func:`mne.minimum_norm.apply_inverse_raw` followed by
-    :func:`mne.extract_label_time_course`, but each label is applied as one
-    spatial filter, so the sources' time courses are never formed.
+    :func:`mne.extract_label_time_course`, but each label is applied as one spatial
+    filter, so the time courses of the single sources are never formed. With
+    ``correction``, the harmonics of the dominant rhythm are removed on the way.
+
+    Functions that take ``labels`` and ``inverse``, such as :func:`harmonic_effect`, do
+    this step themselves. Give those the sensor data.
 
     Parameters
     ----------
     inst : Raw | Epochs | SourceEstimate | list
-        Sensor data, or signed, scalar source estimates.
+        The data: sensor data, or signed, scalar source estimates.
     labels : list of Label | path-like | tuple | list of str | None
-        For surface and mixed source spaces, the labels. For a volume, the path of
-        an atlas or ``(path, names)`` as in MNE, or None for a time course from
-        each part of the source space. For a matrix, labels or names of its rows.
-    inverse : InverseOperator | Beamformer | array, shape (n_labels, n_channels)
-        How to get from sensors to sources; None for source
-        estimates. A beamformer is LCMV, or DICS with ``real_filter=True`` for one band
-        of frequencies. The columns of a matrix are the good data channels, the data
+        The regions. For surface and mixed source spaces, give a list of labels. For a
+        volume, give the path of an atlas or ``(path, names)`` as in MNE, or None for a
+        time course from each part of the source space. If ``inverse`` is a matrix, give
+        a label or a name for each of its rows.
+    inverse : InverseOperator | Beamformer | array, shape (n_labels, n_channels) | None
+        The operator that takes the sensors to the sources; None for source estimates.
+        A beamformer is LCMV, or DICS with ``real_filter=True`` for one band of
+        frequencies. The columns of a matrix are the good data channels, the data
         channels or all channels, whichever fits their number. A DataFrame's columns are
         matched by name.
     correction : HarmonicSources | "spatial" | "harmoni" | None
-        How harmonics are removed, if at all. A model of the sensors cleans those, as
-        :meth:`HarmonicSources.apply` does, and ``"spatial"`` first fits one. The
-        components are then fitted on the data as recorded, by default in the model's
-        bands. ``"harmoni"`` corrects each label on its own.
+        How harmonics are removed; None leaves them in. A model that was fitted on the
+        sensors cleans the sensors, as :meth:`HarmonicSources.apply` does, and
+        ``"spatial"`` first fits one. The labels' filters are then still fitted on the
+        data as recorded, by default in the model's bands. ``"harmoni"`` corrects each
+        label's time course on its own, as in :func:`remove_harmonics`.
     src : SourceSpaces | None
-        The source space, for source estimates and beamformers.
+        The source space, which source estimates and beamformers need.
     inverse_method : "MNE" | "dSPM" | "sLORETA" | "eLORETA"
-        The method of an inverse operator.
+        The method with which an inverse operator is applied.
     lambda2 : float
-        The regularisation of an inverse operator.
+        The regularisation of an inverse operator, as in MNE: one over the squared SNR.
     mode : "pca_flip" | "mean_flip" | "mean"
-        How the sources of a label are combined. Volume regions have no normals to
-        flip by: ``"pca_flip"`` is their first component, and the others their mean,
-        in which sources of arbitrary sign can cancel.
+        How the sources of a label are combined, as in MNE. Volume regions have no
+        normals to flip by: there ``"pca_flip"`` is the first principal component, and
+        the other modes are the mean, in which sources of arbitrary sign can cancel.
     center : bool | None
-        Whether DC offsets are left out when the filters are fitted. MNE keeps
-        them. None does too, unless they hold more power than the signal.
+        Whether DC offsets are left out when the labels' filters are fitted. False keeps
+        them, as MNE does. None keeps them unless they hold more power than the signal.
     fit_band : tuple of float | list of tuple | None
-        Fit the components and orientations in this band, or these, such as
-        ``[(8, 12), (18, 22)]``. The result is still broadband. None fits them on
-        everything, as MNE does, and is an error if drift or mains then decides them.
+        The band in Hz, or several such as ``[(8, 12), (18, 22)]``, in which principal
+        components and orientations are fitted. The result is still broadband. None
+        takes the bands of a spatial ``correction``. Without one it takes all
+        frequencies, as MNE does, and is an error if drift or mains then decides the
+        fit.
     picks : str | array-like | None
-        The channels of a matrix's columns.
+        The channels to which the columns of a matrix belong. None infers them, as
+        described under ``inverse``.
     reject_by_annotation : bool
-        Whether to leave bad spans out when the filters are fitted. They are
-        filtered all the same, and stay annotated.
+        Whether to leave spans annotated as bad out when the labels' filters are fitted.
+        Those spans get time courses all the same, and stay annotated.
     %(verbose)s
 
     Returns
@@ -94,6 +103,13 @@ def label_time_courses(
         ``inst``. One source estimate gives a Raw, and a list of them Epochs.
         If an unloaded Raw would give over 1 GiB, the result is unloaded too and
         rests on temporary files; ``load_data()`` and ``save()`` work as usual.
+
+    See Also
+    --------
+    mne_harmoni.datasets.template_inverse : An inverse operator for EEG without an MRI.
+    mne_harmoni.datasets.template_labels : Labels on that template's cortex.
+    label_leakage : How much the labels' time courses hold of each other.
+    harmonic_networks : Connectivity between labels, with and without harmonics.
 
     Notes
     -----
@@ -113,36 +129,37 @@ def label_time_courses(
     >>> len(courses.ch_names)
     100
     """
-    name = name_of(correction, (None, "spatial", "harmoni"))
-    how = Reduction(
+    method = name_of(correction, (None, "spatial", "harmoni"))
+    reduction = Reduction(
         labels, inverse, src, inverse_method, lambda2, mode, center, fit_band
     )
     model = correction if isinstance(correction, HarmonicSources) else None
     if model:
         recorded = opened_for(stages_of(model), model.info_, inst, reject_by_annotation)
     else:
-        channels = partial(_channels, how=how, picks=picks)
+        channels = partial(_channels, how=reduction, picks=picks)
         recorded = Recording.open(inst, channels, reject_by_annotation)
     signals = recorded
-    if name == "spatial":
+    if method == "spatial":
         model = model or HarmonicSources().fit(recorded)
         clean = model.apply(recorded)
         signals = Recording.open(clean, recorded.names, reject_by_annotation)
         if fit_band is None:
-            how = replace(how, fit_band=fit_bands_of(model))
+            reduction = replace(reduction, fit_band=fit_bands_of(model))
     if recorded.kind == "stc" and inverse is None:
-        courses = courses_of_estimates(recorded, how, signals)
+        courses = courses_of_estimates(recorded, reduction, signals)
     else:
-        filters = label_filters(recorded, how, picks)
+        filters = label_filters(recorded, reduction, picks)
         courses = courses_of(replace(filters, recording=signals))
-    if name == "harmoni":
+    if method == "harmoni":
         return remove_harmonics(
-            courses, correction=name, reject_by_annotation=reject_by_annotation
+            courses, correction=method, reject_by_annotation=reject_by_annotation
         )
     return courses
 
 
 def _channels(items: list[Item], how: Reduction, picks: Picks) -> list[str]:
+    """Return the names of the signals from which the labels are computed."""
     if kind_of(items[0]) == "stc" and how.inverse is None:
         return names_of(items[0])
     return channels_of(items, how, picks)
