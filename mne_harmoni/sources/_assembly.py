@@ -1,4 +1,10 @@
-"""From the sources' filters to a model: what each one is, and what is subtracted."""
+"""Build a ``SourceModel`` from the filters that the search found.
+
+This regresses the harmonic band on the sources, tests each source for a partner, and
+decides what is subtracted: "The test" and "The removal" in doc/methods.rst. Data are in
+units of the recording's scale, and ``b`` holds the regression weights of each source's
+warp, in the dimensions in which the residual is white.
+"""
 
 from typing import Any, NamedTuple
 
@@ -20,40 +26,50 @@ from ._search import Found
 
 
 class Regression(NamedTuple):
-    """The harmonic band on the sources' shapes."""
+    """The regression of the harmonic band on the sources' ``shapes``."""
 
-    #: The channels' weights on all shapes, and on the warps alone.
+    #: The weights of all shapes, shape (2 * n_sources, n_channels).
     whole: Array
+    #: The weights in a regression on the warps alone, shape (n_sources, n_channels).
     plain: Array
+    #: The residual of ``whole``, shape (n_channels, n_samples).
     rest: Array
-    #: The warps, and their products once one side is band-passed.
+    #: The warps, shape (n_sources, n_samples).
     w: Array
+    #: The mean products of the band-passed warps with the warps, made Hermitian.
     gram: Array
-    #: All shapes, band-passed.
+    #: All shapes after the harmonic's band-pass, shape (2 * n_sources, n_samples).
     passed: Array
 
 
 def regress(samples: Samples, filters: Array) -> Regression:
-    """Regress the harmonic band on the shapes of some filters' outputs."""
-    n, bank, count = samples.n, samples.bank, len(filters)
-    parts = [(shapes(mix(filters, b.signals[1]), n), b.core) for b in samples.blocks]
-    w = np.hstack([part[:, core] for part, core in parts])[:, samples.kept]
-    passed = np.hstack([bank.passed(part, n)[:, core] for part, core in parts])
+    """Regress the harmonic band on the shapes of the filters' outputs."""
+    n = samples.n
+    bank = samples.bank
+    n_sources = len(filters)
+    by_block = [
+        (shapes(mix(filters, block.signals[1]), n), block.core)
+        for block in samples.blocks
+    ]
+    w = np.hstack([padded[:, core] for padded, core in by_block])[:, samples.kept]
+    passed = np.hstack([bank.passed(padded, n)[:, core] for padded, core in by_block])
     passed = passed[:, samples.kept]
     # What is subtracted gets band-passed, and must then leave no coherence with w.
     gram = mean_product(passed, w) + RIDGE * np.eye(len(w))
     cross = mean_product(samples.y, w).T
-    whole, gram = np.linalg.solve(gram.T, cross), gram[:count, :count]
-    plain = np.linalg.solve(gram.T, cross[:count])
+    whole = np.linalg.solve(gram.T, cross)
+    gram = gram[:n_sources, :n_sources]
+    plain = np.linalg.solve(gram.T, cross[:n_sources])
     rest = samples.y - whole.T.astype(np.complex64) @ passed
-    return Regression(whole, plain, rest, w[:count], (gram + gram.conj().T) / 2, passed)
+    hermitian_gram = (gram + gram.conj().T) / 2
+    return Regression(whole, plain, rest, w[:n_sources], hermitian_gram, passed)
 
 
 def assemble(
     recording: Recording,
     samples: Samples,
     frame: Frame,
-    found: Found,
+    candidates: Found,
     alpha: float,
     least_share: float,
     n_fits: int = 1,
@@ -62,18 +78,33 @@ def assemble(
 ) -> SourceModel:
     """Fit the sources' harmonics at the channels, and keep partners out of them.
 
-    The filters are on the channels. Unlisted sources may be noise, so they have no say
-    in what the others are. Sources that are ``known`` from other data keep their order,
-    are artefacts as there, and lose nothing of a partner that these data cannot show.
+    The candidates' filters apply to the channels. Those with a p-value over ``alpha``
+    become unlisted sources, which may be noise and so take no part in the tests.
+    ``least_share`` and ``n_fits`` are as in ``fit_model``.
+
+    ``known`` is a model of the same sources from other data. They then keep its order
+    and its artefacts, and a partner that it has is kept whole even if these data cannot
+    show it. ``share_of_fit`` is the share of the samples on which the filters were
+    fitted that is in these data.
     """
-    certain = found.pvalues <= alpha
-    filters, weak = found.filters[certain], found.filters[~certain]
-    n, x, count = samples.n, samples.x, len(filters)
-    fit, s = regress(samples, filters), mix(filters, x)
+    is_significant = candidates.pvalues <= alpha
+    filters = candidates.filters[is_significant]
+    unlisted_filters = candidates.filters[~is_significant]
+    n = samples.n
+    x = samples.x
+    n_sources = len(filters)
+
+    # Regress, and go to the dimensions in which the residual is white.
+    fit = regress(samples, filters)
+    s = mix(filters, x)
     noise = covariance(fit.rest)
     white = whitener(frame.to_y @ noise @ frame.to_y.T + 1e-5 * np.eye(len(frame.to_y)))
-    to_y, from_y = white @ frame.to_y, frame.from_y @ np.linalg.pinv(white)
-    b, rest = fit.plain @ to_y.T, mix(to_y, fit.rest)
+    to_y = white @ frame.to_y
+    from_y = frame.from_y @ np.linalg.pinv(white)
+    b = fit.plain @ to_y.T
+    rest = mix(to_y, fit.rest)
+
+    # Weigh a partner against a harmonic for each source.
     places = Places.of(
         recording, to_y, from_y, frame.from_x, filters, mean_product(rest, rest)
     )
@@ -82,70 +113,81 @@ def assemble(
     couplings = Couplings.of(
         samples, frame, places, s, filters * cross, b, fit.gram, errors, share_of_fit
     )
-    mixes, partner, displaced, shares = judge(couplings)
+    mixes, log_bf_partner, log_bf_displaced, shares = judge(couplings)
 
+    # Artefacts are recognised first, since they cannot have a partner.
     patterns = np.linalg.pinv(couplings.coherency.real) @ cross
     if known:
-        marks = {kind: getattr(known, kind)[:count] for kind in ARTIFACTS}
+        artifacts = {kind: getattr(known, kind)[:n_sources] for kind in ARTIFACTS}
     else:
         tied = b.conj().astype(np.complex64) @ rest
-        tied += np.vecdot(b, b).real[:, None] * fit.passed[:count]
-        marks = artifacts_of(recording, samples, s, tied, patterns)
-    brain = ~np.any(list(marks.values()), axis=0)
-    by_place = np.exp(-np.maximum(partner, 0))
-    # A partner is no surer than its source.
-    pvalues = np.maximum(by_place, found.pvalues[certain])
-    pvalues = np.where(brain, np.minimum(n_fits * pvalues, 1), 1)
+        tied += np.vecdot(b, b).real[:, None] * fit.passed[:n_sources]
+        artifacts = artifacts_of(recording, samples, s, tied, patterns)
+    in_brain = ~np.any(list(artifacts.values()), axis=0)
+    place_pvalues = np.exp(-np.maximum(log_bf_partner, 0))  # min(1, 1 / Bayes factor)
+    # A partner's p-value is at least that of its source in the search.
+    pvalues = np.maximum(place_pvalues, candidates.pvalues[is_significant])
+    pvalues = np.where(in_brain, np.minimum(n_fits * pvalues, 1), 1)
     is_large = shares >= least_share  # in clear data, any flaw is significant
     coupled = (pvalues <= alpha) & is_large
 
-    # Of the power outside, the share 1 - p stays, so a near miss is mostly kept.
-    keep = np.sqrt((1 - by_place) * np.minimum(shares / least_share, 1))
-    # The heart and a line have no place in the head, so all that is tied to them goes.
-    keep *= ~(marks["heart"] | marks["line"])
+    # Of the power outside a subspace, the share 1 - p stays in the data. So a partner
+    # that just misses its test is mostly kept.
+    kept_gain = np.sqrt((1 - place_pvalues) * np.minimum(shares / least_share, 1))
+    # The heart and a line have no place in the head, so nothing of them is kept.
+    kept_gain *= ~(artifacts["heart"] | artifacts["line"])
     if known:
-        keep = np.maximum(keep, known.coupled[:count])
-    whole, own = fit.whole.reshape(2, count, -1), couplings.inside(b)
+        kept_gain = np.maximum(kept_gain, known.coupled[:n_sources])
+    whole = fit.whole.reshape(2, n_sources, -1)
+    b_inside = couplings.inside(b)
     outside = whole - couplings.inside(whole @ to_y.T) @ from_y.T
-    kept_shares = np.linalg.solve(mixes.T, (mixes * keep).T)
+    kept_shares = np.linalg.solve(mixes.T, (mixes * kept_gain).T)
     kept = kept_shares @ outside
-    partners = (mixes * coupled / np.diag(mixes)).T @ (b - own)
+    partners = (mixes * coupled / np.diag(mixes)).T @ (b - b_inside)
 
     # A partner's weight is that of the unfiltered warp, and so overstates its power.
     power = np.sum(np.abs(to_y @ regression(samples.y, fit.w)) ** 2, axis=0)
-    beyond = np.vecdot(partners, partners).real * power / np.vecdot(b, b).real
-    order = np.arange(count) if known else np.lexsort((-power, ~coupled, ~brain))
-    seen = patterns @ to_y.T
+    partner_power = np.vecdot(partners, partners).real * power / np.vecdot(b, b).real
+    # Sources with a partner come first and artefacts last, each by falling power.
+    order = np.arange(n_sources) if known else np.lexsort((-power, ~coupled, ~in_brain))
+    white_patterns = patterns @ to_y.T
+    own_coef = np.vecdot(white_patterns, b) / np.vecdot(white_patterns, white_patterns)
+    displaced = (log_bf_displaced >= -np.log(alpha)) & (log_bf_partner < 0) & is_large
     by_source = {
         "filters": filters,
         "patterns": patterns,
         "partners": partners @ from_y.T,
-        "own_coef": np.vecdot(seen, b) / np.vecdot(seen, seen),
+        "own_coef": own_coef,
         "coupled": coupled,
         "pvalues": pvalues,
         "shares": shares,
         "coherence": np.sqrt(power / (1 + power)),
-        "partner_coherence": np.sqrt(beyond / (1 + beyond)),
+        "partner_coherence": np.sqrt(partner_power / (1 + partner_power)),
         "spaces": _padded(couplings.spaces) @ from_y.T,
-        "displaced": (displaced >= -np.log(alpha)) & (partner < 0) & is_large,
+        "displaced": displaced,
         "recurs": _recurs(couplings, rest, fit.w, mixes, coupled),
-        "hidden": _hidden(couplings, brain, keep) @ from_y.T,
+        "hidden": _hidden(couplings, in_brain, kept_gain) @ from_y.T,
     }
-    by_source = {name: values[order] for name, values in (by_source | marks).items()}
-    by_source = _with_unlisted(by_source, weak, frame)
-    stays = np.pad(kept[:, order], ((0, 0), (0, len(weak)), (0, 0)))
+    by_source = {
+        name: values[order] for name, values in (by_source | artifacts).items()
+    }
+    by_source = _with_unlisted(by_source, unlisted_filters, frame)
+    kept_fields = np.pad(kept[:, order], ((0, 0), (0, len(unlisted_filters)), (0, 0)))
 
+    # The fields to subtract come from a regression with the unlisted sources too.
     fit = regress(samples, by_source["filters"])
-    fields = fit.whole.reshape(2, len(stays[0]), -1)
-    doubtful = fields - in_subspaces(fields, by_source["spaces"], to_y) - stays
-    doubtful[:, np.flatnonzero(~brain[order])] = 0
+    fields = fit.whole.reshape(2, len(kept_fields[0]), -1)
+    doubtful = fields - in_subspaces(fields, by_source["spaces"], to_y) - kept_fields
+    doubtful[:, np.flatnonzero(~in_brain[order])] = 0
     return SourceModel(
         n=n,
-        n_certain=count,
-        harmonics=np.vstack([*(fields - stays)]),
+        n_certain=n_sources,
+        harmonics=np.vstack([*(fields - kept_fields)]),
         doubtful=np.vstack([*doubtful]),
-        kept=np.vstack([*stays]),
-        kept_shares=np.pad(kept_shares[np.ix_(order, order)], (0, len(weak))),
+        kept=np.vstack([*kept_fields]),
+        kept_shares=np.pad(
+            kept_shares[np.ix_(order, order)], (0, len(unlisted_filters))
+        ),
         coef=local_coef(x, fit.rest, n),
         retained=_retained(samples),
         noise=noise,
@@ -158,51 +200,67 @@ def assemble(
 def _with_unlisted(
     by_source: dict[str, Any], filters: Array, frame: Frame
 ) -> dict[str, Any]:
-    """Add rows for the unlisted sources, which have a pattern and no finding."""
-    count = len(by_source["filters"])
-    out = {
-        name: np.concatenate([own, np.zeros((len(filters), *own.shape[1:]), own.dtype)])
-        for name, own in by_source.items()
-    }
-    out["filters"][count:], out["pvalues"][count:] = filters, 1
+    """Append rows for the unlisted sources, whose ``filters`` are given.
+
+    Each gets a filter, a pattern that spans its subspace, a p-value of 1 and zeros.
+    """
+    n_listed = len(by_source["filters"])
+    extended = {}
+    for name, values in by_source.items():
+        zeros = np.zeros((len(filters), *values.shape[1:]), values.dtype)
+        extended[name] = np.concatenate([values, zeros])
+    extended["filters"][n_listed:] = filters
+    extended["pvalues"][n_listed:] = 1
     patterns = filters @ frame.from_x @ frame.from_x.T
-    out["patterns"][count:] = out["spaces"][count:, 0] = patterns
-    return out
+    extended["patterns"][n_listed:] = patterns
+    extended["spaces"][n_listed:, 0] = patterns
+    return extended
 
 
 def local_coef(x: Array, y: Array, n: int) -> Array:
-    """Return each row's projection of ``y`` on the warp of ``x``."""
-    local = [inner(high, warp(low, n)) for low, high in zip(x, y, strict=True)]
-    return divide(np.array(local), inner(x, x).real)
+    """Return each row's Harmoni coefficient: ``y`` regressed on ``x``'s warp."""
+    products = [inner(high, warp(low, n)) for low, high in zip(x, y, strict=True)]
+    return divide(np.array(products), inner(x, x).real)
 
 
 def _retained(samples: Samples) -> Array:
-    """Return by channel the weight of its warp in the same once that is band-passed."""
-    n, sums = samples.n, np.zeros((2, len(samples.x)))
+    """Return the share of each channel's warp that the harmonic's band-pass retains."""
+    n = samples.n
+    sums = np.zeros((2, len(samples.x)))
     for block in samples.blocks:
         w = warp(block.signals[1], n)
-        passed, w = samples.bank.passed(w, n)[:, block.core], w[:, block.core]
+        passed = samples.bank.passed(w, n)[:, block.core]
+        w = w[:, block.core]
         sums += [inner(passed, w).real, inner(w, w).real]
     return divide(*sums)
 
 
-def _hidden(couplings: Couplings, brain: Array, keep: Array) -> Array:
-    """Return fields whose squares add up to the error of each source's harmonic.
+def _hidden(couplings: Couplings, in_brain: Array, kept_gain: Array) -> Array:
+    """Return the residual bias: fields whose squares add up to each harmonic's error.
 
-    Whatever shows outside a subspace also has a part inside, which passes for the
-    harmonic. The two parts are taken to compare as those of the background's points do.
-    What stays of an artefact's coupling is an error too.
+    Activity that shows outside a source's subspace also has a part inside, which passes
+    for the harmonic. The ratio of the two parts is taken to be that of the background's
+    points. For an artefact, the error is instead the coupling that is left in the data.
+    The result has shape (n_sources, n_fields, n_dimensions).
     """
-    b, points, fields = couplings.b, couplings.places.points, []
-    outside, whole = b - couplings.inside(b), np.sum(points**2)
+    b = couplings.b
+    points = couplings.places.points
+    outside = b - couplings.inside(b)
+    background_power = np.sum(points**2)
+    fields = []
     for k, (axes, row) in enumerate(zip(couplings.axes, np.eye(len(b)), strict=True)):
         noise = couplings.variance(k, row) * (b.shape[1] - len(axes))
-        _, sizes, turn = np.linalg.svd(points @ axes.T, full_matrices=False)
-        beyond = max(np.vdot(outside[k], outside[k]).real - noise, 0)
-        gain = beyond / max(whole - sizes @ sizes, 1e-9 * whole)
-        inside = gain**0.5 * sizes[:, None] * turn @ axes
-        stays = keep[k] * np.array([outside[k].real, outside[k].imag])
-        fields.append(inside if brain[k] else stays)
+        _, singular_values, rotation = np.linalg.svd(
+            points @ axes.T, full_matrices=False
+        )
+        outside_power = max(np.vdot(outside[k], outside[k]).real - noise, 0)
+        gain = outside_power / max(
+            background_power - singular_values @ singular_values,
+            1e-9 * background_power,
+        )
+        inside = gain**0.5 * singular_values[:, None] * rotation @ axes
+        left_in = kept_gain[k] * np.array([outside[k].real, outside[k].imag])
+        fields.append(inside if in_brain[k] else left_in)
     return _padded(fields)
 
 
@@ -213,25 +271,30 @@ def _recurs(
     mixes: Array,
     coupled: Array,
 ) -> Array:
-    """Mark the findings that each half shows along the pattern that the other gives.
+    """Mark the sources whose finding shows in both halves of the data.
 
-    That is a partner's part outside the subspace, and a harmonic's part inside.
+    The finding is the field outside the subspace for a source with a partner, and the
+    field inside for any other. Each half must show it along the field of the other
+    half, at a one-sided level of 0.05.
     """
-    b, halves = couplings.b, []
-    parts = (np.array_split(one, 2, axis=1) for one in (rest, w))
-    for part, warps in zip(*parts, strict=True):
-        active = np.mean(np.abs(warps) ** 2, axis=1, keepdims=True)
-        cross = mean_product(part, warps).T
-        whole = active * b + np.linalg.solve(couplings.gram.T, cross)
-        own = couplings.inside(whole)
-        halves.append(np.where(coupled[:, None], mixes.T @ (whole - own), own))
+    b = couplings.b
+    halves = []
+    split = (np.array_split(signals, 2, axis=1) for signals in (rest, w))
+    for half_rest, warps in zip(*split, strict=True):
+        power = np.mean(np.abs(warps) ** 2, axis=1, keepdims=True)
+        cross = mean_product(half_rest, warps).T
+        fields = power * b + np.linalg.solve(couplings.gram.T, cross)
+        inside = couplings.inside(fields)
+        halves.append(np.where(coupled[:, None], mixes.T @ (fields - inside), inside))
     rows = np.where(coupled[:, None], mixes.T, np.eye(len(b)))
     noise = np.array([couplings.variance(k, row) for k, row in enumerate(rows)])
-    longer = np.linalg.norm(halves, axis=2).max(axis=0)
-    return np.vecdot(*halves).real > special.ndtri(0.95) * longer * np.sqrt(noise)
+    larger_norm = np.linalg.norm(halves, axis=2).max(axis=0)
+    return np.vecdot(*halves).real > special.ndtri(0.95) * larger_norm * np.sqrt(noise)
 
 
-def _padded(parts: list[Array]) -> Array:
+def _padded(matrices: list[Array]) -> Array:
     """Stack matrices, with rows of 0 after the shorter ones."""
-    most = max(map(len, parts))
-    return np.array([np.pad(part, ((0, most - len(part)), (0, 0))) for part in parts])
+    n_rows = max(map(len, matrices))
+    return np.array(
+        [np.pad(matrix, ((0, n_rows - len(matrix)), (0, 0))) for matrix in matrices]
+    )

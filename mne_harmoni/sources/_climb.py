@@ -1,7 +1,8 @@
-"""Move the sources' filters until their warps explain most of the harmonic band.
+"""Optimise the sources' filters until their warps explain most of the harmonic band.
 
-The model is ``y = B warp(F x) + rest``. ``B`` has a closed form, so only ``F`` moves.
-Each step is a smooth function of the data, so rounding cannot change where it ends.
+The model is ``y = B warp(F x) + rest``. ``B`` has a closed form, so only ``F`` is
+iterated. Each step is a smooth function of the data, so rounding cannot change where
+the iteration ends. See "Climb" under "The search" in doc/methods.rst.
 """
 
 from typing import NamedTuple
@@ -13,51 +14,67 @@ from .._signal.analytic import mix, unit
 from .._utils.types import Array
 from ._explained import normalized, roughness, trust_in
 
-_PIECE = 2**11  # samples that stay in the processor's cache
+_PIECE = 2**11  # samples at a time, so that they stay in the processor's cache
 
 
 class Whitened(NamedTuple):
-    """Both bands, (dimension, sample), with the most rhythmic dimensions first."""
+    """Both bands once whitened, with the most rhythmic dimensions first."""
 
+    #: The analytic fundamental and harmonic band, shape (n_dimensions, n_samples).
     x: Array
     y: Array
     #: Takes a pattern from the dimensions of ``x`` to those of ``y``.
     carry: Array
+    #: The multiple of the harmonic.
     n: int
+    #: The number of independent samples: the duration times the bandwidth.
     n_independent: float
     #: A filter moves only in this many dimensions of ``x``.
     n_searched: int
 
 
 def climb(bands: Whitened, filters: Array, starts: Array) -> Array:
-    """Return the filters where they settle. Weak ones stay near their ``starts``."""
-    least_move, most_steps = SETTLED
-    for _ in range(most_steps):
-        before, filters = filters, normalized(filters + _step(bands, filters, starts))
-        if np.abs(filters - before).max() < least_move:
+    """Return the converged filters, shape (n_sources, n_dimensions), of unit length.
+
+    The filters of weak sources stay near their ``starts``, which have the same shape.
+    """
+    tolerance, max_steps = SETTLED
+    for _ in range(max_steps):
+        previous = filters
+        filters = normalized(filters + _step(bands, filters, starts))
+        if np.abs(filters - previous).max() < tolerance:
             break
     return filters
 
 
 def _step(bands: Whitened, filters: Array, starts: Array) -> Array:
     """Return a Gauss-Newton step for each filter."""
-    (n_dimensions, n_times), n, n_searched = bands.y.shape, bands.n, bands.n_searched
+    n_dimensions, n_times = bands.y.shape
+    n = bands.n
+    n_searched = bands.n_searched
+
+    # Regress the harmonic band on the warps of the present filters.
     gram = RIDGE * np.eye(len(filters), dtype=complex)
-    cross, pieces = np.zeros((len(filters), n_dimensions), complex), []
+    cross = np.zeros((len(filters), n_dimensions), complex)
+    pieces = []
     for start in range(0, n_times, _PIECE):
-        x, y = bands.x[:, start : start + _PIECE], bands.y[:, start : start + _PIECE]
+        x = bands.x[:, start : start + _PIECE]
+        y = bands.y[:, start : start + _PIECE]
         sources = mix(filters, x)
-        turn = phases = unit(sources)
+        phases = unit(sources)
+        rotation = phases  # becomes phases ** (n - 1)
         for _ in range(n - 2):
-            turn = turn * phases
-        warps = sources * turn
+            rotation = rotation * phases
+        warps = sources * rotation
         gram += warps.conj() @ warps.T / n_times
         cross += warps.conj() @ y.T / n_times
-        pieces.append((x[:n_searched], y, warps, phases, turn.conj()))
-    inverse = np.linalg.inv(gram)
-    fields, chance = inverse @ cross, np.diag(inverse).real / bands.n_independent
+        pieces.append((x[:n_searched], y, warps, phases, rotation.conj()))
+    inverse_gram = np.linalg.inv(gram)
+    fields = inverse_gram @ cross
+    # The sampling variance of a field in each dimension.
+    chance = np.diag(inverse_gram).real / bands.n_independent
 
-    # Outside its own pattern, a filter follows only what chance would not give.
+    # Outside the source's pattern, trust only the share of its field beyond chance.
     patterns = normalized(filters @ bands.carry.T)
     inside = np.vecdot(patterns, fields)[:, None] * patterns
     outside = fields - inside
@@ -65,14 +82,17 @@ def _step(bands: Whitened, filters: Array, starts: Array) -> Array:
     readout = (inside + trust[:, None] * outside).conj().astype(np.complex64)
     overlap = (readout @ fields.T).astype(np.complex64)
 
-    slope = np.zeros((len(filters), n_searched))
-    for x, y, warps, phases, back in pieces:
-        error = (readout @ y - overlap @ warps) * back * phases.conj()
+    # The gradient of the explained power with respect to each filter.
+    gradient = np.zeros((len(filters), n_searched))
+    for x, y, warps, phases, back_rotation in pieces:
+        error = (readout @ y - overlap @ warps) * back_rotation * phases.conj()
         error.imag *= n  # a warp turns n times as far as its source
         error *= phases
-        slope += error.view(np.float32) @ x.view(np.float32).T / n_times
-    pull = (ANCHOR * n_searched * chance)[:, None]
+        # Viewed as real numbers, the product is Re(error @ x.conj().T).
+        gradient += error.view(np.float32) @ x.view(np.float32).T / n_times
+    # A spring pulls each filter to its start, so that a weak one does not follow noise.
+    stiffness = (ANCHOR * n_searched * chance)[:, None]
     to_start = starts - filters * np.vecdot(filters, starts)[:, None]
-    slope += pull * to_start[:, :n_searched]
-    step = slope / (roughness(n) * np.diag(overlap).real[:, None] + pull)
+    gradient += stiffness * to_start[:, :n_searched]
+    step = gradient / (roughness(n) * np.diag(overlap).real[:, None] + stiffness)
     return np.pad(step, ((0, 0), (0, len(bands.x) - n_searched)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from math import ceil
 from numbers import Integral
 
 import mne
@@ -21,7 +22,9 @@ from .._utils.errors import InputError
 from .._utils.types import Array, Axes, Figure
 from ._model import Stage
 
-_COLUMNS, _PARTNER = 6, "#D55E00"
+_MAX_COLUMNS = 6
+_PARTNER_COLOR = "#D55E00"
+#: What follows a source's number in its title, by kind.
 _NOTES = {
     "partner": ", coupled",
     "heart": ": the heart",
@@ -29,6 +32,7 @@ _NOTES = {
     "line": ": a line",
 }
 
+#: The lines of the overlay, and their names in its legend.
 _STYLES = {
     "before": {"color": "0.45", "linewidth": 2.2},
     "predicted": {"color": "#0072B2", "linewidth": 1.2},
@@ -39,33 +43,37 @@ _NAMES = {
     "predicted": "harmonic subtracted (predicted)",
     "projected": "its sources cancelled (projected)",
 }
+#: By channel type: the unit that is shown, and its factor from SI units.
 _UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), ("µV", 1e6))
 _UNITS |= {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
-_CYCLES = 8  # in the excerpt
+_CYCLES = 8  # the length of the overlay's excerpt, in cycles of the rhythm
 
 
 def source_title(number: int, kind: str) -> str:
-    """Name a source in a figure."""
+    """Return a source's title in a figure, such as "Source 3: the heart"."""
     return f"Source {number}{_NOTES.get(kind, '')}"
 
 
 def draw_pattern(ax: Axes, pattern: Array, info: Info, ch_type: str | None) -> None:
-    """Draw a scalp map, or bars where the channels cannot form one."""
+    """Draw a pattern as a scalp map, or as bars if the channels cannot form one."""
     types = np.array(info.get_channel_types())
     if ch_type is not None and ch_type not in types:
         raise InputError(f"The model has no channels of type {ch_type!r}.")
-    kind = ch_type or ("mag" if "mag" in types else types[0])
+    default_type = "mag" if "mag" in types else types[0]
+    kind = ch_type or default_type
     rows = np.flatnonzero(types == kind)
     placed = [row for row in rows if has_position(info["chs"][row])]
-    places = {tuple(info["chs"][row]["loc"][:3]) for row in placed}
-    on_scalp = kind in ("eeg", "mag", "csd") and len(places) == len(placed)
+    positions = {tuple(info["chs"][row]["loc"][:3]) for row in placed}
+    on_scalp = kind in ("eeg", "mag", "csd") and len(positions) == len(placed)
     if len(placed) >= 4 and (on_scalp or kind == "grad"):
-        own = mne.pick_info(info, placed, verbose=False)
-        mne.viz.plot_topomap(pattern[placed], own, axes=ax, sensors=False, show=False)
+        placed_info = mne.pick_info(info, placed, verbose=False)
+        mne.viz.plot_topomap(
+            pattern[placed], placed_info, axes=ax, sensors=False, show=False
+        )
         return
     ax.bar(np.arange(len(rows)), pattern[rows], 1.0, color="0.35")
-    top = int(np.abs(pattern[rows]).argmax())
-    ax.set_xticks([top], [info.ch_names[rows[top]]], fontsize=8, parse_math=False)
+    peak = int(np.abs(pattern[rows]).argmax())
+    ax.set_xticks([peak], [info.ch_names[rows[peak]]], fontsize=8, parse_math=False)
     ax.set_yticks([])
     ax.spines[["top", "left", "right"]].set_visible(False)
 
@@ -77,20 +85,23 @@ def plot_models(
     panels = []
     rows = [(stage, k) for stage in stages for k in range(stage.model.n_certain)]
     for row, (stage, k) in enumerate(rows):
-        model, centre = stage.model, np.mean(stage.bands[1])
-        what = f"{model.n} x {centre:.3g} Hz:" if stages[1:] else "harmonic"
+        model = stage.model
+        centre = np.mean(stage.bands[1])
+        caption = f"{model.n} x {centre:.3g} Hz:" if len(stages) > 1 else "harmonic"
         size = abs(model.own_coef[k])
-        title = f"{source_title(row, model.kinds[k])}\n{what} {size:.2f}"
-        panels.append((model.patterns[k], title, _PARTNER if model.coupled[k] else "k"))
+        title = f"{source_title(row, model.kinds[k])}\n{caption} {size:.2f}"
+        panels.append(
+            (model.patterns[k], title, _PARTNER_COLOR if model.coupled[k] else "k")
+        )
         if model.coupled[k]:
-            p = model.pvalues[k]
-            chance = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
-            title = f"Partner of {row}\n{chance}"
-            panels.append((model.real_partners[k], title, _PARTNER))
-    columns = int(np.clip(len(panels), 1, _COLUMNS))
-    n_rows = max(1, -(-len(panels) // columns))
-    inches = max(3.5, 1.6 * columns), 2.15 * n_rows
-    figure, axes = canvas(None, inches, (n_rows, columns))
+            pvalue = model.pvalues[k]
+            significance = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+            title = f"Partner of {row}\n{significance}"
+            panels.append((model.real_partners[k], title, _PARTNER_COLOR))
+    n_columns = int(np.clip(len(panels), 1, _MAX_COLUMNS))
+    n_rows = max(1, ceil(len(panels) / n_columns))
+    inches = max(3.5, 1.6 * n_columns), 2.15 * n_rows
+    figure, axes = canvas(None, inches, (n_rows, n_columns))
     for ax, (pattern, title, color) in zip(axes, panels, strict=False):
         draw_pattern(ax, pattern, info, ch_type)
         ax.set_title(title, fontsize=9, color=color)
@@ -102,27 +113,38 @@ def plot_models(
 
 
 def _most_changed(before: Recording, after: Recording, stages: Sequence[Stage]) -> int:
-    """Return the channel that loses the largest share of a harmonic's band."""
-    old, new = (one.spectrum(1.0) for one in (before, after))
+    """Return the index of the channel that loses the largest share of a band."""
+    old, new = (recording.spectrum(1.0) for recording in (before, after))
     bands = [stage.bands[stage.model.n] for stage in stages]
-    passed = np.array([gain(old.freqs, band, before.sfreq) for band in bands])
-    kept = divide(new.power @ passed.T**2, old.power @ passed.T**2)
-    return int(np.nan_to_num(kept, nan=np.inf).min(axis=1).argmin())
+    gains = np.array([gain(old.freqs, band, before.sfreq) for band in bands])
+    kept_share = divide(new.power @ gains.T**2, old.power @ gains.T**2)
+    return int(np.nan_to_num(kept_share, nan=np.inf).min(axis=1).argmin())
 
 
 def _excerpt(
-    versions: Mapping[str, Recording], length: int, top: float
+    versions: Mapping[str, Recording], length: int, fmax: float
 ) -> dict[str, Array]:
-    """Return samples from where the harmonic is large, but not at its largest."""
+    """Return the same ``length`` samples of each version, filtered to 1-``fmax`` Hz.
+
+    The excerpt lies at the 95th percentile of the removed power, so the harmonic is
+    large there but not at its largest.
+    """
     span = max(versions["before"].spans, key=len)
-    passed = soft_band(freqs_of(len(span), versions["before"].sfreq), (1, top), 0.5)
-    data = {name: filtered(one.read(span), passed)[0] for name, one in versions.items()}
+    gains = soft_band(freqs_of(len(span), versions["before"].sfreq), (1, fmax), 0.5)
+    data = {
+        name: filtered(recording.read(span), gains)[0]
+        for name, recording in versions.items()
+    }
     length = min(length, len(span))
-    size = ndimage.uniform_filter1d((data["before"] - data["predicted"]) ** 2, length)
-    inner = size[length // 2 :][: len(span) - length + 1]
-    start = np.argsort(inner)[int(0.95 * (len(inner) - 1))]
-    level = data["before"][start : start + length].mean()
-    return {name: one[start : start + length] - level for name, one in data.items()}
+    removed_power = ndimage.uniform_filter1d(
+        (data["before"] - data["predicted"]) ** 2, length
+    )
+    by_start = removed_power[length // 2 :][: len(span) - length + 1]
+    start = np.argsort(by_start)[int(0.95 * (len(by_start) - 1))]
+    baseline = data["before"][start : start + length].mean()
+    return {
+        name: trace[start : start + length] - baseline for name, trace in data.items()
+    }
 
 
 def plot_overlay(
@@ -131,7 +153,10 @@ def plot_overlay(
     pick: str | int | None,
     show: bool,
 ) -> Figure:
-    """Draw the spectrum, an excerpt and the mean cycle of the recordings' channel."""
+    """Draw one channel's spectrum, an excerpt and its mean cycle, in each version.
+
+    ``versions`` has the keys "before", "predicted" and "projected", in that order.
+    """
     before = versions["before"]
     if isinstance(pick, Integral):  # it counts all channels, as in MNE
         pick = names_of(before.items[0])[int(pick)]
@@ -145,34 +170,41 @@ def plot_overlay(
         )
     name = before.names[row]
     unit, factor = _UNITS.get(before.types[row], ("Amplitude", 1))
-    # The same samples of each, though a cleaned copy holds overlapping epochs whole.
+    # Compare the same samples in all versions: a cleaned copy holds overlapping epochs
+    # whole.
     versions = {
-        key: picked(replace(one, spans=versions["predicted"].spans), [row])
-        for key, one in versions.items()
+        key: picked(replace(recording, spans=versions["predicted"].spans), [row])
+        for key, recording in versions.items()
     }
-    band = max(stages, key=lambda one: one.model.coherence.max(initial=0)).bands[1]
-    top = max((s.model.n + 1) * np.mean(s.bands[1]) for s in stages)
-    low = min(stage.bands[1][0] for stage in stages)
-    excerpts = _excerpt(versions, round(_CYCLES * before.sfreq / np.mean(band)), top)
+    # Of several rhythms, show the cycle of the one with the most coherent harmonic.
+    band = max(stages, key=lambda stage: stage.model.coherence.max(initial=0)).bands[1]
+    fmax = max((stage.model.n + 1) * np.mean(stage.bands[1]) for stage in stages)
+    lowest = min(stage.bands[1][0] for stage in stages)
+    excerpts = _excerpt(versions, round(_CYCLES * before.sfreq / np.mean(band)), fmax)
 
-    figure, (spectrum, course, cycle) = canvas(None, (10, 3.3), (1, 3))
-    for key, one in versions.items():
-        welch, style = one.spectrum(20 / band[0]), _STYLES[key]
-        shown = (welch.freqs > low / 3) & (welch.freqs < min(top, one.passband[1]))
-        if key == "before":
-            highest = welch.power[0, shown].max()
-        level = 10 * np.log10(welch.power[0, shown] / highest)
-        spectrum.plot(welch.freqs[shown], level, label=_NAMES[key], **style)
-        times = np.arange(len(excerpts[key])) / one.sfreq
-        course.plot(times, factor * excerpts[key], **style)
-        phases, cycles = mean_cycles(one, band)
-        cycle.plot(np.degrees(phases), factor * cycles[0], **style)
-    spectrum.set(xlabel="Frequency (Hz)", ylabel="Power (dB from the peak)")
-    spectrum.set_title(f"{name}: spectrum", parse_math=False, usetex=False)
+    figure, (spectrum_ax, excerpt_ax, cycle_ax) = canvas(None, (10, 3.3), (1, 3))
+    for key, recording in versions.items():
+        welch = recording.spectrum(20 / band[0])
+        style = _STYLES[key]
+        shown = (welch.freqs > lowest / 3) & (
+            welch.freqs < min(fmax, recording.passband[1])
+        )
+        if key == "before":  # it comes first, and is the reference of all three
+            peak_power = welch.power[0, shown].max()
+        decibels = 10 * np.log10(welch.power[0, shown] / peak_power)
+        spectrum_ax.plot(welch.freqs[shown], decibels, label=_NAMES[key], **style)
+        times = np.arange(len(excerpts[key])) / recording.sfreq
+        excerpt_ax.plot(times, factor * excerpts[key], **style)
+        phases, cycles = mean_cycles(recording, band)
+        cycle_ax.plot(np.degrees(phases), factor * cycles[0], **style)
+    spectrum_ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB from the peak)")
+    spectrum_ax.set_title(f"{name}: spectrum", parse_math=False, usetex=False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    course.set(xlabel="Time (s)", ylabel=unit, title=f"A burst, under {top:.0f} Hz")
+    excerpt_ax.set(
+        xlabel="Time (s)", ylabel=unit, title=f"A burst, under {fmax:.0f} Hz"
+    )
     title = f"Mean cycle of {band[0]:.3g}-{band[1]:.3g} Hz"
-    cycle.set(xlabel="Phase (°)", ylabel=unit, title=title, xticks=[-180, 0, 180])
+    cycle_ax.set(xlabel="Phase (°)", ylabel=unit, title=title, xticks=[-180, 0, 180])
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
     return finish(figure, show)

@@ -1,4 +1,4 @@
-"""From a recording to its sources: sample, search, test, and regress."""
+"""Fit the model of one rhythm and one multiple to a recording."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -26,24 +26,29 @@ def fit_model(
     least_share: float = LEAST_SHARE,
     n_fits: int = 1,
 ) -> SourceModel:
-    """Find the sources of harmonic ``n``; p-values allow for ``n_fits`` such fits."""
+    """Find the sources of harmonic ``n``, and return their model in the data's units.
+
+    ``least_share`` is the ``min_share`` of ``HarmonicSources``. The partners' p-values
+    are multiplied by ``n_fits``, the number of such fits that are tested together. If
+    no source is found, the model holds only Harmoni's coefficients.
+    """
     if recording.flat.all():
         raise InputError("All channels are flat.")
     check_runs(recording)
     bands = {k: bands[k] for k in (1, n)}
     with one_thread():
         samples = Samples.of(recording, bands, n)
-        if recording.held:  # it is going to be measured, which needs them again
+        if recording.held:  # a measurement follows, and can reuse the samples
             recording.memo["samples", *bands.items()] = samples
         with progress(1, "Finding sources") as bar:
             frame = Frame.of(samples)
-            # How many rounds it takes is not known; each gets a share of what is left.
-            found = find_sources(
+            # The number of rounds is unknown, so each fills a quarter of the rest.
+            candidates = find_sources(
                 recording, samples, frame, alpha, lambda: bar.update((1 - bar.n) / 4)
             )
-        if len(found.filters):
+        if len(candidates.filters):
             model = assemble(
-                recording, samples, frame, found, alpha, least_share, n_fits
+                recording, samples, frame, candidates, alpha, least_share, n_fits
             )
         else:
             coef = fit_coef(replace(recording, held=None), bands)[n]
