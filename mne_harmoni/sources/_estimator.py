@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from inspect import signature
 from os import PathLike
 from pathlib import Path
@@ -581,11 +582,8 @@ class HarmonicSources(Result):
         -------
         matplotlib.figure.Figure
             The spectrum, a burst and the mean cycle, with the present ``exclude``.
-
-        Raises
-        ------
-        ValueError
-            If the sources span all channels, so that ``"projected"`` leaves nothing.
+            ``"projected"`` is not drawn if the sources span all channels, since it
+            would then leave nothing.
 
         See Also
         --------
@@ -600,7 +598,8 @@ class HarmonicSources(Result):
         """
         before = self._open(inst)
         versions = {"predicted": self._cleaned(before, "predicted")}
-        with muted():  # the first cleaning has given any warnings
+        # The first cleaning has given any warnings, and any refusal of the data.
+        with muted(), suppress(InputError):
             versions["projected"] = self._cleaned(before, "projected")
         return plot_overlay({"before": before} | versions, self._stages, picks, show)
 

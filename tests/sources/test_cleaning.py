@@ -225,3 +225,13 @@ def test_errors(noisy):
         mh.HarmonicSources("all").fit(
             as_raw(pink(np.random.default_rng(0), (4, 6000)), SFREQ)
         )
+
+
+def test_the_overlay_does_without_a_projection_that_would_leave_nothing():
+    raw = mh.simulation.simulate_pair(1, duration=120, random_state=0).raw
+    model = mh.HarmonicSources(ALPHA).fit(raw)
+    with pytest.raises(ValueError, match="would leave nothing"):
+        model.apply(raw, extent="projected")
+    before, predicted = model.plot_overlay(raw).axes[0].lines
+    at = np.abs(before.get_xdata() - 20).argmin()
+    assert predicted.get_ydata()[at] < before.get_ydata()[at] - 0.5
