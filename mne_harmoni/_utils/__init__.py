@@ -1,1 +1,1 @@
-"""Types, checks, messages and safe files, for every layer."""
+"""Type aliases, argument checks, messages and atomic file writing, for all layers."""

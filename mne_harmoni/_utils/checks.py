@@ -11,21 +11,21 @@ from .types import Band, Seed
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
-    """Quote some names for a message."""
+    """Quote the first ``most`` names for a message, and count the rest."""
     quoted = [repr(str(name)) for name in names]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
 
 
 def check_option(name: str, value: object, options: Collection[object]) -> None:
-    """Require one of ``options``."""
+    """Raise an error unless the argument ``name`` is one of ``options``."""
     if not (value is None or isinstance(value, str)) or value not in options:
         allowed = ", ".join(map(repr, options))
         raise InputError(f"{name} must be one of {allowed}; got {value!r}.")
 
 
 def check_whole(name: str, value: object, least: int) -> int:
-    """Require a whole number of at least ``least``."""
+    """Return the argument ``name``, checked to be an integer of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number; got {value!r}.")
     if int(value) < least:
@@ -34,7 +34,7 @@ def check_whole(name: str, value: object, least: int) -> int:
 
 
 def check_multiples(n: object) -> list[int]:
-    """Return one or several harmonics as a list."""
+    """Return the argument ``n``, one harmonic or several, as a list of multiples."""
     given = list(n) if isinstance(n, list | tuple | range | np.ndarray) else [n]
     multiples = [check_whole("n", k, 2) for k in given]
     if not multiples or len(set(multiples)) < len(multiples):
@@ -43,7 +43,7 @@ def check_multiples(n: object) -> list[int]:
 
 
 def check_positive(name: str, value: object) -> float:
-    """Require a finite number above zero."""
+    """Return the argument ``name``, checked to be a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}.")
     if not 0 < float(value) < np.inf:
@@ -51,15 +51,16 @@ def check_positive(name: str, value: object) -> float:
     return float(value)
 
 
-def _two(name: str, value: object, form: str) -> tuple[object, object]:
+def _check_pair(name: str, value: object, form: str) -> tuple[object, object]:
+    """Return the two items of a pair; ``form`` describes the pair in the error."""
     if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (2,):
         raise TypeError(f"{name} must be {form}; got {value!r}.")
     return value[0], value[1]
 
 
 def check_band(name: str, value: object) -> Band:
-    """Require ``(fmin, fmax)`` with 0 < fmin < fmax."""
-    ends = _two(name, value, "(fmin, fmax) in Hz, such as (8, 12)")
+    """Return the argument ``name``, checked to be a band with 0 < fmin < fmax."""
+    ends = _check_pair(name, value, "(fmin, fmax) in Hz, such as (8, 12)")
     low, high = (check_positive(f"Each limit of {name}", end) for end in ends)
     if low >= high:
         raise InputError(f"{name} must have fmin below fmax; got ({low:g}, {high:g}).")
@@ -67,14 +68,14 @@ def check_band(name: str, value: object) -> Band:
 
 
 def check_ratio(value: object) -> tuple[int, int]:
-    """Require two whole numbers from 1 up."""
-    ends = _two("ratio", value, "two whole numbers, such as (1, 2)")
+    """Return the argument ``ratio``, checked to be two integers of at least 1."""
+    ends = _check_pair("ratio", value, "two whole numbers, such as (1, 2)")
     m, n = (check_whole("Each side of ratio", end, 1) for end in ends)
     return m, n
 
 
 def available_memory() -> float:
-    """Return the bytes that this process can still take."""
+    """Return how many more bytes of memory this process can allocate."""
     import psutil
 
     free = float(psutil.virtual_memory().available)
@@ -86,12 +87,18 @@ def available_memory() -> float:
 
 
 def check_memory(n_bytes: float, what: str, way_out: str) -> None:
-    """Refuse a result that cannot fit, before any of it is allocated."""
-    if n_bytes > 2**26 and n_bytes > (free := available_memory()):
-        raise MemoryError(
-            f"{what} would need about {n_bytes / 1e9:.1f} GB of memory, but "
-            f"{free / 1e9:.1f} GB are free. {way_out}"
-        )
+    """Raise a MemoryError if ``n_bytes`` will not fit, before they are allocated.
+
+    In the message, ``what`` names the result and ``way_out`` says how to make it
+    smaller.
+    """
+    if n_bytes > 2**26:  # up to 64 MiB is not worth asking the system
+        free = available_memory()
+        if n_bytes > free:
+            raise MemoryError(
+                f"{what} would need about {n_bytes / 1e9:.1f} GB of memory, but "
+                f"{free / 1e9:.1f} GB are free. {way_out}"
+            )
 
 
 def as_generator(random_state: Seed) -> np.random.Generator:
@@ -102,7 +109,8 @@ def as_generator(random_state: Seed) -> np.random.Generator:
 
 
 def check_probability(name: str, value: object) -> float:
-    """Require a number above 0 and at most 1."""
-    if (number := check_positive(name, value)) > 1:
+    """Return the argument ``name``, checked to be above 0 and at most 1."""
+    number = check_positive(name, value)
+    if number > 1:
         raise InputError(f"{name} must be at most 1; got {value!r}.")
     return number

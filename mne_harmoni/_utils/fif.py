@@ -1,4 +1,8 @@
-"""Headers and signals as FIF, which holds only ASCII names and dates of 1901-2038."""
+"""Convert an Info, Raw or Epochs to the bytes of a FIF file and back.
+
+FIF holds only ASCII channel names and dates of 1901-2038, so other names are encoded,
+and a header that cannot be written whole is reduced to its sensors.
+"""
 
 import re
 from collections.abc import Callable
@@ -13,8 +17,9 @@ from .errors import InputError
 from .messages import logger
 from .types import Array, Sensors
 
+# An encoded channel name: "~u", then the name's UTF-8 bytes in hexadecimal.
 _CODED = re.compile(r"~u((?:[0-9a-f]{2})+)")
-# All that results depend on.
+# The entries of an Info that results depend on.
 _NEEDED = (
     *("chs", "bads", "projs", "comps", "dig", "dev_head_t"),
     *("highpass", "lowpass", "line_freq", "custom_ref_applied"),
@@ -22,33 +27,43 @@ _NEEDED = (
 
 
 def storable(name: str) -> str:
-    """Return a channel's name in ASCII, and without the colon that divides lists."""
+    """Encode a channel name that FIF cannot hold; other names stay as they are.
+
+    FIF needs ASCII, and uses the colon to separate the names in a list.
+    """
     if name.isascii() and ":" not in name and not _CODED.fullmatch(name):
         return name
     return f"~u{name.encode(errors='surrogatepass').hex()}"
 
 
 def restored(name: str) -> str:
-    """Undo ``storable``."""
-    if coded := _CODED.fullmatch(name):
+    """Decode a channel name that ``storable`` encoded."""
+    coded = _CODED.fullmatch(name)
+    if coded:
         return bytes.fromhex(coded[1]).decode(errors="surrogatepass")
     return name
 
 
 def _renamed(info: Info, rename: Callable[[str], str]) -> Info:
-    """Rename a copy's channels, and those that only its projectors still know."""
+    """Return a copy of ``info`` with renamed channels, in its projectors too.
+
+    A projector can name channels that were since dropped. Those are renamed as well.
+    """
     info = info.copy()
-    known = [[*map(rename, proj["data"]["col_names"])] for proj in info["projs"]]
+    proj_names = [[*map(rename, proj["data"]["col_names"])] for proj in info["projs"]]
     for proj in info["projs"]:  # MNE's copy shares these with the original
         proj["data"] = {**proj["data"], "col_names": []}
     mne.rename_channels(info, rename, verbose=False)
-    for proj, names in zip(info["projs"], known, strict=True):
+    for proj, names in zip(info["projs"], proj_names, strict=True):
         proj["data"]["col_names"] = names
     return info
 
 
 def info_as_array(info: Info) -> Array:
-    """Return the bytes of a FIF file, with the sensors alone if the rest cannot be."""
+    """Return a header as the bytes of a FIF file.
+
+    If FIF cannot hold all of it, only the entries in ``_NEEDED`` are kept.
+    """
     info = _renamed(info, storable)
     with TemporaryDirectory() as folder:
         try:
@@ -56,35 +71,38 @@ def info_as_array(info: Info) -> Array:
             mne.io.write_info(fif, info, verbose="error")
         except (ValueError, RuntimeError, OverflowError, TypeError) as error:
             logger.info(f"Saving the header without its dates and persons: {error}")
-            plain = mne.create_info(info.ch_names, info["sfreq"])
-            sensors = mne.Info({**plain, **{key: info[key] for key in _NEEDED}})
+            blank = mne.create_info(info.ch_names, info["sfreq"])
+            sensors = mne.Info({**blank, **{key: info[key] for key in _NEEDED}})
             fif = Path(folder, "sensors-info.fif")
             mne.io.write_info(fif, sensors, verbose="error")
         return np.frombuffer(fif.read_bytes(), np.uint8)
 
 
 def info_from_array(contents: Array) -> Info:
-    """Undo ``info_as_array``."""
+    """Read a header from the bytes that ``info_as_array`` returned."""
     with TemporaryDirectory() as folder:
-        (fif := Path(folder, "own-info.fif")).write_bytes(contents.tobytes())
+        fif = Path(folder, "own-info.fif")
+        fif.write_bytes(contents.tobytes())
         return _renamed(mne.io.read_info(fif, verbose=False), restored)
 
 
 def signals_as_array(inst: Sensors) -> tuple[Array, str]:
-    """Return the bytes of a FIF file, and its name."""
+    """Return a Raw or Epochs as the bytes of a FIF file, and that file's name."""
     name = "own-epo.fif" if isinstance(inst, mne.BaseEpochs) else "own_raw.fif"
     with TemporaryDirectory() as folder:
         copy = inst.copy().rename_channels(storable, verbose="error")
-        copy.save(fif := Path(folder, name), fmt="double", verbose="error")
-        if len(list(fif.parent.iterdir())) > 1:
+        fif = Path(folder, name)
+        copy.save(fif, fmt="double", verbose="error")
+        if len(list(fif.parent.iterdir())) > 1:  # MNE has split the file
             raise InputError("The signals exceed 2 GB. Save them with their own save.")
         return np.frombuffer(fif.read_bytes(), np.uint8), name
 
 
 def signals_from_array(contents: Array, name: str) -> Sensors:
-    """Undo ``signals_as_array``."""
+    """Read a Raw or Epochs from what ``signals_as_array`` returned."""
     with TemporaryDirectory() as folder, mne.use_log_level("error"):
-        (fif := Path(folder, Path(name).name)).write_bytes(contents.tobytes())
+        fif = Path(folder, Path(name).name)
+        fif.write_bytes(contents.tobytes())
         if "-epo" in name:
             return mne.read_epochs(fif, proj=False).rename_channels(restored)
         return mne.io.read_raw_fif(fif, preload=True).rename_channels(restored)

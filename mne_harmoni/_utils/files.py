@@ -1,4 +1,8 @@
-"""Write files and folders so that nobody ever sees half of one."""
+"""Write files and folders atomically, so that a reader never sees a partial one.
+
+The output is first made in a *stage*, a hidden folder beside its target, and then
+renamed into place. A stage's name holds the machine and the process that made it.
+"""
 
 import hashlib
 import os
@@ -15,32 +19,39 @@ _ABANDONED = 24 * 3600  # seconds, after which another machine's stage counts as
 
 
 def _machine() -> str:
+    """Return a short hash of this machine's host name."""
     return hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
 
 
 def is_litter(path: Path) -> bool:
-    """Tell the files that Finder and Explorer leave in folders."""
+    """Tell whether a file is one that Finder or Explorer leaves in folders."""
     return path.name.lower() in _LITTER or path.name.startswith("._")
 
 
 def _prefix(target: Path) -> str:
-    """Return how its stages begin: briefly, since Windows ends paths at 260."""
-    mark = hashlib.sha256(os.fsencode(target.name)).hexdigest()[:6]
-    return f".{mark}.partial-"
+    """Return the start of the names of a target's stages.
+
+    It holds a short hash in place of the target's name, since Windows limits paths to
+    260 characters.
+    """
+    digest = hashlib.sha256(os.fsencode(target.name)).hexdigest()[:6]
+    return f".{digest}.partial-"
 
 
 @contextmanager
 def staged(
     target: Path, replace_folder: bool = False, name: str = ""
 ) -> Iterator[Path]:
-    """Yield a path named as ``target`` or ``name``; what is made there takes its place.
+    """Yield a temporary path to write to, and move it to ``target`` on success.
 
-    A file replaces the target. A folder does so only with ``replace_folder``, and
-    raises FileExistsError otherwise. On any error, the target stays as it was.
+    The path's last part is ``name``, or else the target's name. A file replaces an
+    existing target. A folder does so only with ``replace_folder``, and raises
+    FileExistsError otherwise. On any error, the target stays as it was.
     """
     owner = f"{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
     stage = target.parent / f"{_prefix(target)}{owner}"
-    draft, old = stage / "new" / (name or target.name), stage / "old"
+    draft = stage / "new" / (name or target.name)
+    old = stage / "old"
     draft.parent.mkdir(parents=True)
     try:
         yield draft
@@ -57,13 +68,14 @@ def staged(
 
 
 def _clear(stage: Path, target: Path) -> None:
+    """Delete a stage, first restoring the old target if nothing has replaced it."""
     if (stage / "old").exists() and not target.exists():
         (stage / "old").rename(target)
     shutil.rmtree(stage, ignore_errors=True)
 
 
 def clear_stages(target: Path) -> None:
-    """Remove what killed processes left on their way to ``target``, and no more."""
+    """Delete the stages of ``target`` that killed processes left behind."""
     import psutil
 
     for stage in target.parent.glob(f"{_prefix(target)}*"):
@@ -78,10 +90,12 @@ def clear_stages(target: Path) -> None:
 
 
 def check_writable(folder: Path) -> None:
-    """Raise now what writing into a folder, or making it, would raise later."""
-    nearest = next(p for p in (folder, *folder.parents) if os.path.lexists(p))
-    # Not by tempfile, which on Windows tries for ever where it has no permission.
-    probe = nearest / f".{uuid.uuid4().hex[:12]}.probe"
+    """Raise an error early if a folder cannot be made or written to."""
+    nearest_existing = next(
+        path for path in (folder, *folder.parents) if os.path.lexists(path)
+    )
+    # tempfile is no use here: on Windows it retries for ever without permission.
+    probe = nearest_existing / f".{uuid.uuid4().hex[:12]}.probe"
     with writing_to(folder):
         try:
             probe.write_bytes(b"\0")
@@ -92,7 +106,7 @@ def check_writable(folder: Path) -> None:
 
 @contextmanager
 def writing_to(target: Path) -> Iterator[None]:
-    """Let the system's errors, as of a full disk, name the place."""
+    """Add the target's path to errors of the operating system, such as a full disk."""
     try:
         yield
     except OSError as error:

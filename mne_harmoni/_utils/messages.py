@@ -19,15 +19,23 @@ Verbose: TypeAlias = bool | str | int | None
 logger: logging.Logger = mne.utils.logger
 
 _PACKAGE = str(Path(__file__).parents[1])
-_BARS, _FLAGS = ContextVar("bars", default=False), ContextVar("flags", default=False)
+#: Whether progress bars are shown whatever the log level.
+_BARS = ContextVar("bars", default=False)
+#: Whether messages are worded for the command line.
+_FLAGS = ContextVar("flags", default=False)
+#: Whether ``warn`` is silenced.
 _MUTED = ContextVar("muted", default=False)
+#: A list to which ``warn`` also appends its messages.
 _NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
 def logged(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Run a function at the log level of its keyword ``verbose``, and document it."""
+    """Decorate a function to run at the log level of its keyword ``verbose``.
+
+    The shared entries of its docstring are filled in too.
+    """
 
     @wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
@@ -40,24 +48,31 @@ def logged(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def warn(message: str) -> None:
-    """Warn at the caller's line. No log level hides it: it bears on the numbers."""
+    """Give a RuntimeWarning that points at the first caller outside this package.
+
+    No log level hides it, since these warnings bear on the results.
+    """
     if _MUTED.get():
         return
-    if (noted := _NOTED.get()) is not None:
+    noted = _NOTED.get()
+    if noted is not None:
         noted.append(message)
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    stacklevel = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, RuntimeWarning, stacklevel=level)
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, RuntimeWarning, stacklevel=stacklevel)
 
 
 def advice(script: str, command: str) -> str:
-    """Return the way out of an error, for a script or for the command."""
+    """Choose a message's wording: ``command`` on the command line, else ``script``."""
     return command if _FLAGS.get() else script
 
 
 @contextmanager
 def _setting(variable: ContextVar[_R], value: _R) -> Iterator[None]:
+    """Set a context variable for the duration of a ``with`` block."""
     token = variable.set(value)
     try:
         yield
@@ -66,31 +81,34 @@ def _setting(variable: ContextVar[_R], value: _R) -> Iterator[None]:
 
 
 def with_flags() -> AbstractContextManager[None]:
-    """Let messages name the command's flags, and no Python."""
+    """Return a context in which messages name command-line flags, not Python code."""
     return _setting(_FLAGS, True)
 
 
 def noting(said: list[str]) -> AbstractContextManager[None]:
-    """Add our warnings to a list too, whatever the warning filters do with them."""
+    """Return a context in which ``warn`` also appends its messages to ``said``.
+
+    They are appended whatever the warning filters do with them.
+    """
     return _setting(_NOTED, said)
 
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """Give no warnings, where they would be repeated or bear on no result."""
+    """Silence ``warn``, where its warnings would be repeated or bear on no result."""
     with _setting(_MUTED, True):
         yield
 
 
 @contextmanager
 def overheard() -> Iterator[list[str]]:
-    """Collect warnings and log lines, in place of showing them."""
-    said: list[str] = []
+    """Collect warnings, raised or logged, in the yielded list, and show nothing."""
+    messages: list[str] = []
 
     def keep(message: object, *details: object) -> None:
         text = " ".join(str(message).split())
         if "naming conventions" not in text:  # MNE's wish for names such as _raw.fif
-            said.append(text)
+            messages.append(text)
 
     # catch_warnings does not see what is logged, and a result's record needs that too.
     def divert(record: logging.LogRecord) -> bool:
@@ -103,19 +121,19 @@ def overheard() -> Iterator[list[str]]:
         warnings.showwarning = keep  # type: ignore[assignment]
         logger.filters.insert(0, divert)  # before those of any outer listener
         try:
-            yield said
+            yield messages
         finally:
             logger.removeFilter(divert)
 
 
 def with_bars(on: bool) -> AbstractContextManager[None]:
-    """Show progress bars even though the log is quiet."""
+    """Return a context in which, if ``on``, progress bars show at any log level."""
     return _setting(_BARS, on)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Keep the steps' chatter out of the log, but not their progress bars."""
+    """Log only warnings and errors, but keep any progress bars that would be shown."""
     with (
         with_bars(_BARS.get() or logger.isEnabledFor(logging.INFO)),
         mne.use_log_level(max(logging.WARNING, logger.getEffectiveLevel())),

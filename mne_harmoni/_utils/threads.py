@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 @cache
 def _controller() -> ThreadpoolController:
+    """Return the controller of the thread pools; it is slow to make, so cached."""
     import scipy.linalg  # noqa: F401 - its library must be loaded to be found
     from threadpoolctl import ThreadpoolController
 

@@ -33,9 +33,11 @@ else:  # importing these takes seconds, and most calls need none of them
     Connectivity = SpectralConnectivity = SpectroTemporalConnectivity = Any
 
 Array: TypeAlias = NDArray[Any]
+#: The limits ``(fmin, fmax)`` in Hz.
 Band: TypeAlias = tuple[float, float]
 Seed: TypeAlias = int | Generator | RandomState | None
 Picks: TypeAlias = str | slice | Sequence[str | int] | Array | None
+#: An index into the channels.
 Rows: TypeAlias = slice | list[int] | Array
 #: Seeds and targets, by name or by position.
 Indices: TypeAlias = tuple[ArrayLike, ArrayLike] | None
@@ -45,9 +47,11 @@ Attrs: TypeAlias = dict[str, Any]
 
 Sensors: TypeAlias = "BaseRaw | BaseEpochs"
 Estimate: TypeAlias = "SourceEstimate | VolSourceEstimate | MixedSourceEstimate"
+#: A single MNE object that holds data.
 Item: TypeAlias = "Sensors | Estimate"
 #: One object, or a list or generator of objects of one kind.
 Inst: TypeAlias = "Item | Iterable[Item]"
+#: A linear map from sensors to sources or labels.
 Operator: TypeAlias = "InverseOperator | Beamformer | DataFrame | Array"
 #: Labels, names for a matrix's rows, or a volume atlas with or without its names.
 LabelSpec: TypeAlias = (
@@ -55,5 +59,5 @@ LabelSpec: TypeAlias = (
 )
 NetworkLike: TypeAlias = "SpectralConnectivity | Connectivity | Array"
 AxesLike: TypeAlias = "Axes | Sequence[Axes] | Array | None"
-#: An annotation's onset, duration and description.
+#: An annotation's onset and duration in seconds, and its description.
 Mark: TypeAlias = tuple[float, float, str]
