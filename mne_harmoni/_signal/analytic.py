@@ -1,4 +1,7 @@
-"""Warps, sums and real spatial filters of analytic signals, (n_channels, n_times)."""
+"""Warps, sums and real spatial filters of analytic signals.
+
+Signals have the shape (n_channels, n_times), and are usually in single precision.
+"""
 
 from math import factorial, gamma
 
@@ -11,21 +14,21 @@ _RANK_FLOOR = 1e-7  # of the largest variance; below it lies single precision's 
 
 
 def unit(x: Array) -> Array:
-    """Return ``exp(i arg x)``, and 0 where ``x`` is 0."""
-    size = np.abs(x)
-    np.maximum(size, np.finfo(size.dtype).tiny, out=size)
-    return x * np.reciprocal(size, out=size)
+    """Return the unit phasor ``exp(i arg x)``, and 0 where ``x`` is 0."""
+    amplitude = np.abs(x)
+    np.maximum(amplitude, np.finfo(amplitude.dtype).tiny, out=amplitude)
+    return x * np.reciprocal(amplitude, out=amplitude)
 
 
 def warp(x: Array, k: int) -> Array:
-    """Return ``|x| exp(i k arg x)``."""
+    """Return ``|x| exp(i k arg x)``: the phase times ``k``, with the same amplitude."""
     if k == 1:
         return x
-    turn = unit(x)
-    out = x * turn
+    phasor = unit(x)
+    warped = x * phasor
     for _ in range(k - 2):
-        out *= turn
-    return out
+        warped *= phasor
+    return warped
 
 
 def inner(a: Array, b: Array) -> Array:
@@ -40,9 +43,10 @@ def divide(top: Array, bottom: Array) -> Array:
 
 
 def reliability(share: Array, n: int) -> Array:
-    """Return the correlation of a warped Gaussian signal with its noise-free self.
+    """Return how a noisy Gaussian signal's warp correlates with its noise-free warp.
 
-    ``share`` is the part of its power that is not noise.
+    ``share`` is the fraction of the signal's power that is not noise, and ``n`` the
+    warp's multiple. This is ``r`` in "The strict correction" of doc/methods.rst.
     """
     series = hyp2f1((n - 1) / 2, (n - 1) / 2, n + 1, share)
     return gamma((n + 3) / 2) ** 2 / factorial(n) * share ** (n / 2) * series
@@ -50,33 +54,37 @@ def reliability(share: Array, n: int) -> Array:
 
 def mix(filters: Array, signals: Array) -> Array:
     """Return ``filters @ signals`` without making the real filters complex."""
-    real = signals.real.dtype
-    return (filters.astype(real) @ signals.view(real)).view(signals.dtype)
+    real_dtype = signals.real.dtype
+    # Viewed as floats, real and imaginary parts alternate along the time axis.
+    return (filters.astype(real_dtype) @ signals.view(real_dtype)).view(signals.dtype)
 
 
 def covariance(signals: Array) -> Array:
-    """Return the real part of the covariance, summed in double precision."""
-    flat = np.ascontiguousarray(signals).view(signals.real.dtype)
-    total = np.zeros((len(flat), len(flat)))
-    for start in range(0, flat.shape[1], 2**13):
-        part = flat[:, start : start + 2**13].astype(float)
-        total += part @ part.T
+    """Return the real part of the channels' covariance, summed in double precision."""
+    interleaved = np.ascontiguousarray(signals).view(signals.real.dtype)
+    total = np.zeros((len(interleaved), len(interleaved)))
+    for start in range(0, interleaved.shape[1], 2**13):
+        chunk = interleaved[:, start : start + 2**13].astype(float)
+        total += chunk @ chunk.T
     return total / signals.shape[1]
 
 
 def whitener(cov: Array) -> Array:
-    """Return the principal components that the data have, each with unit variance."""
+    """Return the PCA whitener of a covariance, of shape (rank, n_channels).
+
+    The strongest component comes first, and those under ``_RANK_FLOOR`` are dropped.
+    """
     values, vectors = np.linalg.eigh(cov)
     kept = values > _RANK_FLOOR * values[-1]
     return (vectors[:, kept] / np.sqrt(values[kept])).T[::-1]
 
 
 def whitener_of_any_units(cov: Array) -> Array:
-    """Return a whitener that first gives all channels one size."""
-    sizes = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), np.inf))
-    return whitener(cov / np.outer(sizes, sizes)) / sizes
+    """Return a whitener that first standardises the channels; flat ones weigh 0."""
+    stds = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), np.inf))
+    return whitener(cov / np.outer(stds, stds)) / stds
 
 
 def runs_of(marks: Array) -> Array:
-    """Return the start and the stop of each run of marked samples, (run, 2)."""
+    """Return the start and the exclusive stop of each run of True, (n_runs, 2)."""
     return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)

@@ -1,4 +1,7 @@
-"""Tell what recurs like a machine or like the heart from a rhythm of the brain."""
+"""Tell steady lines and heartbeats from brain rhythms, by their autocorrelation.
+
+See "Lines, the heart and the eyes" in doc/methods.rst.
+"""
 
 from typing import NamedTuple
 
@@ -8,63 +11,87 @@ from scipy import fft
 from .._settings import BEATS, PULSED, STEADY, STEADY_LAGS
 from .._utils.types import Array
 
+# The intervals between heartbeats that are tried, in seconds.
 _PERIODS = np.arange(*BEATS, 0.02)
 
 
 class Timeline(NamedTuple):
-    """When the samples of some band-passed signals were taken."""
+    """The timing of band-passed signals whose spans are joined end to end.
 
-    #: Samples in a second, and the band's width in Hz.
+    The methods take signals of shape (n_rows, n_kept), which hold the kept samples
+    only.
+    """
+
+    #: The signals' sampling rate in Hz.
     rate: float
+    #: The band's width in Hz.
     width: float
-    #: The samples of each span, and which of them the signals have.
+    #: The number of samples in each span.
     lengths: list[int]
+    #: A mask over the samples of all spans: True where the signals have a value.
     kept: Array
 
     def _lagged(self, rows: Array, seconds: float) -> tuple[Array, Array, Array]:
-        """Return lags, the rows' autocorrelations, and the share of samples that meet.
+        """Return the lags up to ``seconds``, the autocorrelations, and their coverage.
 
-        Lags stay within spans, or the epochs' own length would pass for a beat.
+        The autocorrelations are (n_rows, n_lags). The coverage is the fraction of
+        samples that have a partner at each lag, by which they are biased. Lags stay
+        within spans, or the epochs' length would pass for a beat.
         """
-        whole = np.zeros((len(rows) + 1, len(self.kept)), np.complex64)
-        whole[:-1, self.kept], whole[-1] = rows, self.kept
+        padded = np.zeros((len(rows) + 1, len(self.kept)), np.complex64)
+        padded[:-1, self.kept] = rows
+        padded[-1] = self.kept  # the mask's autocorrelation is the coverage
         n_lags = int(seconds * self.rate) + 2
-        sums = np.zeros((len(whole), n_lags), complex)
-        for span in np.split(whole, np.cumsum(self.lengths)[:-1], axis=1):
+        sums = np.zeros((len(padded), n_lags), complex)
+        for span in np.split(padded, np.cumsum(self.lengths)[:-1], axis=1):
             n_fft = fft.next_fast_len(span.shape[1] + n_lags)
             sums += fft.ifft(np.abs(fft.fft(span, n_fft)) ** 2)[:, :n_lags]
         sums /= sums[:, :1]
         return np.arange(n_lags) / self.rate, sums[:-1], sums[-1].real
 
     def is_steady(self, rows: Array) -> Array:
-        """Mark the signals that keep their phase for long, as far as spans can show."""
-        *lag_range, least_met = STEADY_LAGS
+        """Tell for each row whether it keeps its phase for as long as a line does.
+
+        If the spans are too short to show that, no row counts as steady.
+        """
+        *lag_range, least_coverage = STEADY_LAGS
         first, last = np.divide(lag_range, self.width)
-        lags, products, met = self._lagged(rows, last)
-        longest = lags[met > least_met][-1]
+        lags, autocorr, coverage = self._lagged(rows, last)
+        longest = lags[coverage > least_coverage][-1]
         if longest < first / 2:
             return np.zeros(len(rows), bool)
         late = (lags >= min(first, longest)) & (lags <= longest)
-        return np.max(np.abs(products[:, late]) / met[late], axis=1) > STEADY
+        return np.max(np.abs(autocorr[:, late]) / coverage[late], axis=1) > STEADY
 
     def pulses(self, rows: Array) -> Array:
-        """Mark the real rows that recur after one beat, and are low in between."""
+        """Tell for each real row whether it pulses like the heart.
+
+        Its autocorrelation must be high at some beat interval, and negative at half of
+        that interval.
+        """
         centred = rows - rows.mean(axis=1, keepdims=True)
-        lags, sums, met = self._lagged(centred, _PERIODS[-1])
+        lags, autocorr, coverage = self._lagged(centred, _PERIODS[-1])
         heights = []
-        for row in sums.real / np.maximum(met, 0.5):
+        for row in autocorr.real / np.maximum(coverage, 0.5):
             on_beat, between = np.interp([_PERIODS, _PERIODS / 2], lags, row)
             heights.append(np.minimum(on_beat, -2 * between).max())
-        if met[-1] < 0.5:  # the next beat may lie beyond the span
+        if coverage[-1] < 0.5:  # the next beat may lie beyond the span
             heights = list(np.maximum(heights, self._pauses(rows)))
         n_independent = self.kept.sum() / self.rate * self.width
         least, n_errors = PULSED
         return np.array(heights) > max(least, n_errors / n_independent**0.5)
 
     def _pauses(self, rows: Array) -> Array:
-        """Return how low the rows are after a peak, beyond what all spans share."""
-        places = np.hstack([*map(np.arange, self.lengths)])[self.kept]
-        counts = np.bincount(places).clip(1)
-        own = [row - (np.bincount(places, row) / counts)[places] for row in rows]
-        _, sums, met = self._lagged(np.array(own), _PERIODS[-1] / 2)
-        return -np.min(sums.real[:, met > 0.5] / met[met > 0.5], axis=1)
+        """Return the depth of each row's autocorrelation trough within half a beat.
+
+        The mean time course across spans, such as an evoked response, is removed first.
+        """
+        positions = np.hstack([*map(np.arange, self.lengths)])[self.kept]
+        counts = np.bincount(positions).clip(1)
+        residuals = [
+            row - (np.bincount(positions, row) / counts)[positions] for row in rows
+        ]
+        _, autocorr, coverage = self._lagged(np.array(residuals), _PERIODS[-1] / 2)
+        return -np.min(
+            autocorr.real[:, coverage > 0.5] / coverage[coverage > 0.5], axis=1
+        )

@@ -1,4 +1,4 @@
-"""Power spectra, and the filters that they show their data to have gone through."""
+"""Power spectra, and the detection of earlier filtering from a spectrum's shape."""
 
 from dataclasses import dataclass
 
@@ -9,11 +9,14 @@ from .._utils.types import Array, Band
 
 _CLIFF = np.log(10**1.5)  # 15 dB, more than any 1/f falls within half an octave
 _DIP = np.log(10**0.6)  # 6 dB; a 1/f would rise there
-_INSIDE = 0.12  # octaves; a shoulder is no plateau any more
+_INSIDE = 0.12  # octaves by which a limit is moved inwards, off the filter's shoulder
 
 
 def segment_spectra(data: Array, n_segment: int, n_fft: int, hop: int) -> Array:
-    """Transform demeaned Hann segments; the result is (row, segment, frequency)."""
+    """Return the FFTs of demeaned, Hann-tapered segments, (row, segment, frequency).
+
+    Segments have ``n_segment`` samples, and start every ``hop`` samples.
+    """
     segments = np.lib.stride_tricks.sliding_window_view(data, n_segment, axis=1)
     segments = segments[:, ::hop]
     hann = np.hanning(n_segment + 1)[:-1]
@@ -24,17 +27,19 @@ def segment_spectra(data: Array, n_segment: int, n_fft: int, hop: int) -> Array:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Welch's estimate for each row, in arbitrary units."""
+    """Welch's estimate of each row's power spectrum, in arbitrary units."""
 
     freqs: Array
+    #: Shape (n_rows, n_freqs).
     power: Array
+    #: How many segments were averaged.
     n_segments: int
     #: One over the length of a segment, in Hz.
     resolution: float
 
 
 def _level(spectrum: Spectrum) -> Array:
-    """Return the typical channel's logarithmic spectrum."""
+    """Return the median across channels of the log power, each less its mean."""
     power = spectrum.power[spectrum.power.any(axis=1)]
     power = power + 1e-18 * power.max(axis=1, keepdims=True)
     logs = np.log(power)
@@ -42,63 +47,75 @@ def _level(spectrum: Spectrum) -> Array:
 
 
 def _within(spectrum: Spectrum, level: Array, low: float, high: float) -> Array:
+    """Return the values of ``level`` from ``low`` to ``high`` Hz."""
     return level[(spectrum.freqs >= low) & (spectrum.freqs <= high)]
 
 
 def confirmed_filter(spectrum: Spectrum, claimed: Band) -> Band:
-    """Return a header's filter, without a limit that the spectrum does not show."""
-    (low, high), level, nyquist = claimed, _level(spectrum), spectrum.freqs[-1]
+    """Return the header's passband, less any limit that the spectrum does not show.
 
-    def floor(start: float, stop: float, quantile: float) -> float:
+    A high-pass that does not show becomes 0 Hz, and such a low-pass becomes Nyquist.
+    """
+    low, high = claimed
+    level = _level(spectrum)
+    nyquist = spectrum.freqs[-1]
+
+    def level_in(start: float, stop: float, quantile: float) -> float:
         values = _within(spectrum, level, start, stop)
         return float(np.quantile(values, quantile)) if len(values) else np.nan
 
     # Comparisons with NaN are false, so a claim that cannot be checked stands.
-    stopped = floor(0.15 * low, 0.35 * low, 0.5)
-    dip = floor(1.1 * low, 2 * low, 0.25) - stopped
-    rise = floor(0.45 * low, 0.65 * low, 0.5) - stopped
-    if low >= max(1, 4 * spectrum.resolution) and (
-        dip < _DIP / 2 or (dip < _CLIFF and rise < _DIP / 2)
-    ):
+    stopband = level_in(0.15 * low, 0.35 * low, 0.5)
+    dip = level_in(1.1 * low, 2 * low, 0.25) - stopband
+    rise = level_in(0.45 * low, 0.65 * low, 0.5) - stopband
+    is_resolved = low >= max(1, 4 * spectrum.resolution)
+    if is_resolved and (dip < _DIP / 2 or (dip < _CLIFF and rise < _DIP / 2)):
         low = 0.0
-    beyond = floor(min(1.35 * high, (high + 3 * nyquist) / 4), 1.8 * high, 0.5)
-    if high < 0.9 * nyquist and floor(0.5 * high, 0.95 * high, 0.25) - beyond < _CLIFF:
-        high = nyquist
+    beyond = level_in(min(1.35 * high, (high + 3 * nyquist) / 4), 1.8 * high, 0.5)
+    if high < 0.9 * nyquist:
+        drop = level_in(0.5 * high, 0.95 * high, 0.25) - beyond
+        if drop < _CLIFF:
+            high = nyquist
     return low, high
 
 
 def seen_filter(spectrum: Spectrum, lowest: float) -> Band:
     """Return the passband that the spectrum shows, whatever the header says.
 
-    A limit is where the level leaves a plateau above ``lowest`` for a cliff. A plateau
-    under two thirds of an octave wide is a rhythm without noise instead.
+    The search starts on a plateau above ``lowest`` Hz, and a limit is where the level
+    drops steeply from it. A plateau under two thirds of an octave wide is taken for a
+    rhythm without noise, and the whole range is returned.
     """
     freqs = spectrum.freqs[2:]
-    level = _level(spectrum)[2:] + np.log(freqs)  # a 1/f is level then
-    whole = 0.0, float(spectrum.freqs[-1])
-    limits = list(whole)
-    # From the highest half octave outwards.
+    level = _level(spectrum)[2:] + np.log(freqs)  # this flattens a 1/f spectrum
+    unfiltered = 0.0, float(spectrum.freqs[-1])
+    limits = list(unfiltered)
+    # The search goes outwards from the half octave with the highest level.
     centres = freqs[(freqs >= lowest) & (freqs <= freqs[-1] / 1.5)]
     floors = [level[(freqs >= f) & (freqs <= 1.5 * f)].min() for f in centres]
     if not floors:
-        return whole
+        return unfiltered
     start = 1.2 * centres[np.argmax(floors)]
-    for side, way in enumerate((-1, 1)):
-        away = way * np.log2(freqs / start)  # octaves
-        for edge in np.arange(0, away.max(), 0.05):
-            inside = level[(away > edge - 0.6) & (away <= edge)]
-            outside = level[(away > edge + 0.4) & (away <= edge + 1)]
+    for side, direction in enumerate((-1, 1)):
+        octaves = direction * np.log2(freqs / start)
+        for edge in np.arange(0, octaves.max(), 0.05):
+            inside = level[(octaves > edge - 0.6) & (octaves <= edge)]
+            outside = level[(octaves > edge + 0.4) & (octaves <= edge + 1)]
             if _falls(inside, outside, _CLIFF, 0.75):
-                plateau = (away <= edge + 1) & (level >= inside.min() - 0.2)
-                last = away[plateau].max() - _INSIDE
-                limits[side] = float(start * 2 ** (way * last))
+                plateau = (octaves <= edge + 1) & (level >= inside.min() - 0.2)
+                last = octaves[plateau].max() - _INSIDE
+                limits[side] = float(start * 2 ** (direction * last))
                 break
-    return (limits[0], limits[1]) if limits[1] > 1.6 * limits[0] else whole
+    return (limits[0], limits[1]) if limits[1] > 1.6 * limits[0] else unfiltered
 
 
 def unfiltered_range(spectrum: Spectrum, limits: Band, around: Band) -> Band:
-    """Narrow ``limits`` to where no filter has cut; ``around`` stays within them."""
-    (low, high), level = limits, _level(spectrum)
+    """Narrow ``limits`` to the range that no filter has cut, but keep ``around``.
+
+    Candidate edges go outwards from ``around`` in steps of 4%.
+    """
+    low, high = limits
+    level = _level(spectrum)
     for edge in around[1] * 1.04 ** np.arange(np.log(high / around[1]) / np.log(1.04)):
         below = _within(spectrum, level, edge / 2, edge)
         above = _within(spectrum, level, 1.3 * edge, 2 * edge)
@@ -115,7 +132,7 @@ def unfiltered_range(spectrum: Spectrum, limits: Band, around: Band) -> Band:
 
 
 def _falls(inside: Array, outside: Array, depth: float, quantile: float) -> bool:
-    """Tell whether a quantile of some levels lies that far under all of the others."""
+    """Tell whether a quantile of ``outside`` is over ``depth`` below all ``inside``."""
     if not (len(inside) and len(outside)) or inside.min() - outside.min() <= depth:
         return False
     return bool(inside.min() - np.quantile(outside, quantile) > depth)
