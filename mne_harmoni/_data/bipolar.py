@@ -1,4 +1,4 @@
-"""Bipolar channels: how to tell them, and the differences that they are."""
+"""Recognise bipolar channels, and express them as differences of electrodes."""
 
 import re
 from collections.abc import Sequence
@@ -8,9 +8,11 @@ from mne.io.constants import FIFF
 
 from .._utils.types import Array, Attrs
 
+#: The old 10-20 names of four electrodes, and their modern names.
 OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+#: Matches the usual names of a common reference: "REF", ears, mastoids or the average.
 REFERENCE = r"(?:ref\d?|le|re|ar|avg?|car|[am][12](?:[-+]?[am][12])?)"
-# MNE numbers a name that a file has twice.
+# Matches "EEG C3-P3". The last digit is what MNE adds to a name that a file has twice.
 _PAIR = re.compile(r"(?:eeg[\s_:-]*)?(\w+)\.*\s*-\s*(?:eeg\s*)?(\w+)\.*(?:-\d)?")
 
 
@@ -20,37 +22,50 @@ def bare(name: str) -> str:
 
 
 def named_reference(name: str) -> str | None:
-    """Return what follows the dash in ``"C3-P3"``, ``"LA1-2"`` or ``"Fp1-A1"``."""
+    """Return what follows the dash in ``"C3-P3"``, ``"LA1-2"`` or ``"Fp1-A1"``.
+
+    It is in lower case, and None if the name has no such form.
+    """
     pattern = r"([a-z][a-z' ]*?(?:\d+h?|z))\s*-\s*(?:eeg\s*)?(.+)"
     match = re.fullmatch(pattern, bare(name))
-    return match and match[2]
+    return match[2] if match else None
 
 
 def have_one_reference(names: Sequence[str]) -> bool:
-    """Tell whether the names allow that all channels share their reference."""
-    found = [reference for name in names if (reference := named_reference(name))]
-    ears = {one for one in found if re.fullmatch(r"[am][12]", one)}
-    others = [one for one in found if not re.fullmatch(REFERENCE, one)]
-    return len(ears) < 2 and not (len(set(others)) > 1 and len(others) > len(names) / 2)
+    """Tell whether channels with these names may all share one reference.
+
+    They do not if the names give two different ears or mastoids, or if most names give
+    an ordinary electrode as their reference, and not all the same.
+    """
+    references = [ref for ref in map(named_reference, names) if ref]
+    ears = {ref for ref in references if re.fullmatch(r"[am][12]", ref)}
+    electrodes = [ref for ref in references if not re.fullmatch(REFERENCE, ref)]
+    is_bipolar = len(set(electrodes)) > 1 and len(electrodes) > len(names) / 2
+    return len(ears) < 2 and not is_bipolar
 
 
 def has_bipolar_coil(channel: Attrs) -> bool:
-    """Tell what ``mne.set_bipolar_reference`` made, whatever its name."""
+    """Tell whether a channel has the coil type of ``mne.set_bipolar_reference``."""
     return bool(channel["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR)
 
 
 def are_referential(channels: Sequence[Attrs]) -> bool:
-    """Tell whether names and coils allow that all channels share their reference."""
+    """Tell whether channels may share one reference, by their names and coil types."""
     names = [channel["ch_name"] for channel in channels]
     return have_one_reference(names) and not any(map(has_bipolar_coil, channels))
 
 
 def differences(names: Sequence[str], electrodes: Sequence[str]) -> Array | None:
-    """Return the signs (channel, electrode), if all names are such as ``"C3-P3"``."""
+    """Return the matrix of 1 and -1 that forms bipolar channels from electrodes.
+
+    Its shape is (n_channels, n_electrodes). It is None unless every name is a pair of
+    two different ``electrodes``, such as ``"C3-P3"``.
+    """
     column = {name.lower(): k for k, name in enumerate(electrodes)}
     for old, new in OLD_NAMES.items():
-        if (k := column.get(new, column.get(old))) is not None:
-            column[old] = column[new] = k
+        index = column.get(new, column.get(old))
+        if index is not None:
+            column[old] = column[new] = index
     signs = np.zeros((len(names), len(electrodes)))
     for row, name in zip(signs, names, strict=True):
         pair = _PAIR.fullmatch(name.strip().lower())

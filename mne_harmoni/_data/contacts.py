@@ -1,4 +1,4 @@
-"""Which intracranial channels record from one place."""
+"""Find the intracranial channels that are neighbours, and so record one place."""
 
 import re
 
@@ -13,20 +13,21 @@ INTRACRANIAL = ("seeg", "ecog", "dbs")
 
 
 def neighbours_of(info: Info, radius: float, n_pitches: float) -> Array:
-    """Mark for each intracranial channel itself, and those beside it.
+    """Return a boolean matrix, (n_channels, n_channels), of intracranial neighbours.
 
-    They lie within ``radius`` metres, and within ``n_pitches`` times the usual distance
-    between channels. Without positions, they share a contact by their names, or have
-    the next number on its electrode.
+    Every intracranial channel is its own neighbour, and other channels have none.
+    Neighbours lie within ``radius`` metres, and within ``n_pitches`` times the median
+    distance to the nearest channel. Without positions, their names must share a
+    contact, or have consecutive contact numbers on one electrode.
     """
-    is_inside = np.isin(info.get_channel_types(), INTRACRANIAL)
-    near = np.diag(is_inside)
-    rows = np.flatnonzero(is_inside)
+    is_intracranial = np.isin(info.get_channel_types(), INTRACRANIAL)
+    near = np.diag(is_intracranial)
+    rows = np.flatnonzero(is_intracranial)
     placed = [k for k in rows if has_position(info["chs"][k])]
     contacts = {k: _contacts(info.ch_names[k]) for k in rows}
     for k in rows:
-        beside = {(name, n + step) for name, n in contacts[k] for step in (-1, 0, 1)}
-        near[k, rows] |= [bool(beside & contacts[other]) for other in rows]
+        adjacent = {(name, n + step) for name, n in contacts[k] for step in (-1, 0, 1)}
+        near[k, rows] |= [bool(adjacent & contacts[j]) for j in rows]
     if len(placed) > 1:
         positions = np.array([info["chs"][k]["loc"][:3] for k in placed])
         distances = cdist(positions, positions)
@@ -37,9 +38,11 @@ def neighbours_of(info: Info, radius: float, n_pitches: float) -> Array:
 
 def _contacts(channel: str) -> set[tuple[str, int]]:
     """Return the electrode and number of each contact in "LA1-LA2" or "LA1-2"."""
-    contacts, electrode = set(), ""
-    for part in re.sub(r"^(s?eeg|pol)\s+", "", channel.casefold()).split("-"):
-        if match := re.fullmatch(r"(.*?)[\s_]*(\d+)", part.strip()):
+    contacts = set()
+    electrode = ""
+    for contact in re.sub(r"^(s?eeg|pol)\s+", "", channel.casefold()).split("-"):
+        match = re.fullmatch(r"(.*?)[\s_]*(\d+)", contact.strip())
+        if match:
             electrode = match[1] or electrode
             contacts.add((electrode, int(match[2])))
     return contacts

@@ -18,9 +18,9 @@ from .._utils.types import (
 )
 from .graph import Graph
 
-#: Raise this when the meaning of a saved attribute changes, and migrate the old.
+#: Raise this when a saved attribute changes its meaning, and migrate older files.
 FORMAT_VERSION = 1
-#: What a container costs for each pair: mostly the text of its coordinate.
+#: A container's memory for each pair of nodes, mostly the text of its coordinate.
 BYTES_PER_PAIR = 160
 
 #: A seed and a target, by name.
@@ -29,10 +29,13 @@ Edge: TypeAlias = tuple[str, str]
 
 @dataclass(frozen=True)
 class Measure:
-    """What a network holds, for seeds at ``ratio[0]`` and targets at ``ratio[1]``."""
+    """The kind of coupling that a network holds."""
 
+    #: The multiples of the fundamental at which the seeds and the targets lie.
     ratio: tuple[int, int]
+    #: The name of the coupling measure.
     method: str
+    #: The name of the correction for harmonics, or None for uncorrected values.
     correction: str | None = None
 
 
@@ -44,7 +47,11 @@ def spectral_container(
     indices: str | tuple[list[int], ...] = "all",
     **attrs: object,
 ) -> SpectralConnectivity:
-    """Wrap values by pair, or by epoch and pair; attributes stay flat for saving."""
+    """Put a network in a container with one frequency.
+
+    ``values`` has the shape (n_pairs,) or (n_epochs, n_pairs). The attributes must be
+    flat, not nested, so that the container can be saved.
+    """
     from mne_connectivity import EpochSpectralConnectivity, SpectralConnectivity
 
     container = SpectralConnectivity if values.ndim == 1 else EpochSpectralConnectivity
@@ -59,16 +66,22 @@ def refilled(
     bands: Mapping[int, Band],
     **attrs: object,
 ) -> SpectralConnectivity:
-    """Return a copy with another network, which is far faster than a new container."""
-    out, own = con.copy(), container_fields(con.names, measure, bands, con.indices)
-    out.xarray.data, out.xarray["freqs"] = values[..., None], own["freqs"]
-    out.attrs.update({k: own[k] for k in ("method", "bands", "ratio", "correction")})
-    out.attrs.update(attrs)
-    return out
+    """Return a copy of ``con`` that holds another network on the same pairs.
+
+    This is far faster than making a new container.
+    """
+    copy = con.copy()
+    fields = container_fields(con.names, measure, bands, con.indices)
+    copy.xarray.data = values[..., None]
+    copy.xarray["freqs"] = fields["freqs"]
+    for key in ("method", "bands", "ratio", "correction"):
+        copy.attrs[key] = fields[key]
+    copy.attrs.update(attrs)
+    return copy
 
 
 def mean_container(values: Array, graphs: Sequence[Graph]) -> SpectralConnectivity:
-    """Wrap a matrix that sums up some of our networks, at their mean bands."""
+    """Put a matrix that summarises ``graphs`` in a container, at their mean bands."""
     attrs = graphs[0].attrs
     fundamental, limits = (
         np.mean([graph.attrs[key] for graph in graphs], axis=0).tolist()
@@ -88,7 +101,7 @@ def container_fields(
     bands: Mapping[int, Band],
     indices: str | tuple[list[int], ...],
 ) -> dict[str, object]:
-    """Return what all of our containers are made with."""
+    """Return the keyword arguments that all of this package's containers share."""
     seed, target = (bands[k] for k in measure.ratio)
     return {
         "freqs": [float(np.mean(target))],
@@ -107,10 +120,11 @@ def container_fields(
 
 @dataclass(frozen=True)
 class Courses:
-    """Absolute values by person, edge and time; NaN where someone lacks one."""
+    """The time courses of coupling of several people, on common edges and times."""
 
+    #: Absolute values, (n_people, n_edges, n_times); NaN where a person lacks an edge.
     values: Array
-    #: (person, 1, time); NaN for results of releases before 0.5.
+    #: The noise floor, (n_people, 1, n_times); NaN for results of releases before 0.5.
     chance: Array
     edges: list[Edge]
     times: Array
@@ -122,40 +136,55 @@ class Courses:
         couplings: Sequence[SpectroTemporalConnectivity],
         edges: Sequence[Edge] | None = None,
     ) -> Courses:
-        """Take the times that all cover, as finely as the finest has them."""
-        for one in couplings:
-            if not hasattr(one, "times") or "ratio" not in getattr(one, "attrs", ()):
+        """Combine results of ``coupling_over_time``, for ``edges`` or else all edges.
+
+        The times are those that all results cover, on the finest of their grids.
+        """
+        for coupling in couplings:
+            if not hasattr(coupling, "times") or "ratio" not in getattr(
+                coupling, "attrs", ()
+            ):
                 raise TypeError(
                     "Coupling over time must come from coupling_over_time; got "
-                    f"{type(one).__name__}."
+                    f"{type(coupling).__name__}."
                 )
         kinds = {"{} at {}:{}".format(c.method, *c.attrs["ratio"]) for c in couplings}
         if len(kinds) > 1:
             raise InputError(
                 f"Give one method and ratio; got {listing(sorted(kinds))}."
             )
-        own = [np.atleast_1d(one.times).astype(float) for one in couplings]
-        first, last = max(t[0] for t in own), min(t[-1] for t in own)
-        shared = [t[(t >= first - 1e-9) & (t <= last + 1e-9)] for t in own]
+        all_times = [
+            np.atleast_1d(coupling.times).astype(float) for coupling in couplings
+        ]
+        first = max(t[0] for t in all_times)
+        last = min(t[-1] for t in all_times)
+        shared = [t[(t >= first - 1e-9) & (t <= last + 1e-9)] for t in all_times]
         finest = max(shared, key=len)
         if len(finest) < 2:
             raise InputError("The results share no times. Cut everyone's epochs alike.")
-        rows = [_rows(one) for one in couplings]
+        rows = [_rows(coupling) for coupling in couplings]
         m, n = couplings[0].attrs["ratio"]
         edges = _chosen(rows, edges, directed=m != n)
         values, chance = [], []
-        for one, times, row in zip(couplings, own, rows, strict=True):
-            data = np.abs(one.get_data("raveled")[:, 0])
+        for coupling, times, row_of in zip(couplings, all_times, rows, strict=True):
+            data = np.abs(coupling.get_data("raveled")[:, 0])
+            # A last row of NaN stands for the edges that this person lacks.
             data = np.vstack([data, np.full(len(times), np.nan)])
-            level = np.array(one.attrs.get("chance_by_time", data[-1]), float)
-            values.append(_at(data[[row.get(e, -1) for e in edges]], times, finest))
+            level = np.array(coupling.attrs.get("chance_by_time", data[-1]), float)
+            values.append(
+                _at(data[[row_of.get(edge, -1) for edge in edges]], times, finest)
+            )
             chance.append(_at(level[None], times, finest))
         method = couplings[0].method
         return cls(np.array(values), np.array(chance), edges, finest, method)
 
 
 def _rows(con: SpectroTemporalConnectivity) -> dict[Edge, int]:
-    """Return each edge's row; within a band, its ends are in the order of names."""
+    """Return the row of the container's data that holds each edge.
+
+    Within one band, edges are undirected: their two names are sorted, and the diagonal
+    is left out.
+    """
     names = [str(name) for name in np.atleast_1d(con.names)]
     ends = con.indices
     if not isinstance(ends, tuple):
@@ -171,17 +200,22 @@ def _rows(con: SpectroTemporalConnectivity) -> dict[Edge, int]:
 def _chosen(
     rows: list[dict[Edge, int]], edges: Sequence[Edge] | None, directed: bool
 ) -> list[Edge]:
-    known = dict.fromkeys(edge for own in rows for edge in own)
+    """Return the checked ``edges``, or all edges of any person if that is None."""
+    known = dict.fromkeys(edge for row_of in rows for edge in row_of)
     if edges is None:
         return list(known)
     if np.ndim(np.array(edges, object)) != 2 or len(edges[0]) != 2:
         raise TypeError(f"edges must be a list of (seed, target) names; got {edges!r}.")
     chosen = [(a, b) if directed else (min(a, b), max(a, b)) for a, b in edges]
-    if unknown := [f"{a} - {b}" for a, b in chosen if (a, b) not in known]:
+    unknown = [f"{a} - {b}" for a, b in chosen if (a, b) not in known]
+    if unknown:
         raise InputError(f"There is no edge {listing(unknown)}.")
     return chosen
 
 
 def _at(values: Array, times: Array, wanted: Array) -> Array:
-    """Return the nearest samples; a mean of two would lower the noise floor."""
+    """Return the samples nearest to the times ``wanted``.
+
+    Interpolation would average two samples, and so lower the noise floor.
+    """
     return values[:, np.abs(times[:, None] - wanted).argmin(axis=0)]

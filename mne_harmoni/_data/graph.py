@@ -1,4 +1,8 @@
-"""Any network, ours or mne-connectivity's or an array, as one full matrix."""
+"""Convert any network to one full matrix with its node names.
+
+The input may be a container from this package or from mne-connectivity, an array, or
+the result of a test of edges.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,8 @@ from .._utils.errors import InputError
 from .._utils.types import Array, Attrs, NetworkLike, SpectralConnectivity
 from .archive import archived
 
-#: The fields with a number for each pair, and the containers' attributes for them.
+#: Graph's fields that hold a number for each pair, and the container attributes that
+#: they are read from.
 _BY_PAIR = {
     "floor": "chance",
     "uncorrected": "uncorrected",
@@ -24,21 +29,29 @@ _BY_PAIR = {
 @archived
 @dataclass(frozen=True)
 class Graph(Upgraded):
-    """Values by seed and target; NaN where there is none."""
+    """A network as a square matrix, with what is known about its edges.
 
+    All arrays have the shape (n_nodes, n_nodes), with seeds as rows and targets as
+    columns.
+    """
+
+    #: The edges' values, real or complex; NaN where there is none.
     values: Array
     names: list[str]
     #: True across bands, where rows and columns differ and the diagonal counts.
     directed: bool
+    #: The container's attributes; empty for an array.
     attrs: Attrs
-    #: If edges were tested: the value that one must exceed to be shown.
+    #: If edges were tested: the strength that an edge must exceed to be shown.
     threshold: float | None = None
-    #: Where known: each edge's noise floor, its size before the correction, and its
-    #: size with all put back that the correction may have taken wrongly.
+    #: Each edge's noise floor, if known.
     floor: Array | None = None
+    #: Each edge's strength before the correction, if known.
     uncorrected: Array | None = None
+    #: Its strength with all put back that the correction may have taken wrongly.
     conservative: Array | None = None
-    #: If edges were tested: 1 where one passed, which takes more than the threshold.
+    #: If edges were tested: 1 for significant ones. Exceeding the threshold is not
+    #: enough.
     passed: Array | None = None
     #: After the spatial correction: the error that its fit leaves in each edge.
     residual_bias: Array | None = None
@@ -50,13 +63,13 @@ class Graph(Upgraded):
 
     @property
     def mask(self) -> Array:
-        """The entries that are edges, each edge once."""
-        everything = np.isfinite(self.values)
-        return everything if self.directed else np.triu(everything, 1)
+        """Which entries are edges; an undirected edge counts in the upper triangle."""
+        finite = np.isfinite(self.values)
+        return finite if self.directed else np.triu(finite, 1)
 
     @property
     def shown(self) -> Array:
-        """The edges to show: all, or those beyond the threshold."""
+        """Which edges to show: all, or only the significant ones after a test."""
         if self.threshold is None:
             return self.mask
         beyond = self.mask & (self.strength > self.threshold)
@@ -68,35 +81,42 @@ class Graph(Upgraded):
 
     @property
     def dead(self) -> Array:
-        """The nodes without any value."""
+        """Which nodes have no value at all, as seed or as target."""
         gaps = np.isnan(self.values)
         return np.asarray(gaps.all(axis=0) & gaps.all(axis=1))
 
     @property
     def named(self) -> bool:
-        """Whether the nodes have more than numbers for names."""
+        """Whether the nodes have real names, and not just "0", "1", ..."""
         return self.names != [str(i) for i in range(len(self.names))]
 
     def on(self, names: list[str]) -> Graph:
-        """Return this graph with other nodes; those that it lacks have NaN."""
+        """Return this graph on the nodes ``names``; nodes that it lacks get NaN."""
         if names == self.names:
             return self
         index = {name: i for i, name in enumerate(self.names)}
-        at = np.ix_(*[[index.get(name, -1) for name in names]] * 2)
+        # A missing node points at the last row and column, which are padded with NaN.
+        rows = [index.get(name, -1) for name in names]
+        selection = np.ix_(rows, rows)
         matrices: dict[str, Any] = {
-            key: np.pad(matrix, (0, 1), constant_values=np.nan)[at]
+            key: np.pad(matrix, (0, 1), constant_values=np.nan)[selection]
             for key, matrix in vars(self).items()
             if isinstance(matrix, np.ndarray)
         }
         return replace(self, names=names, **matrices)
 
     def aligned(self, other: Graph, what: str) -> Graph:
-        """Return this graph with the nodes of ``other``, in their order."""
+        """Return this graph with the nodes of ``other``, in their order.
+
+        Nodes are matched by name if both graphs have names, and else by position.
+        ``what`` names this graph in errors.
+        """
         # In containers, numbers are names too: create_info(4, ...) gives such channels.
         shuffled = self.attrs and other.attrs and set(self.names) == set(other.names)
         if (shuffled or (self.named and other.named)) and self.names != other.names:
             known = set(self.names)
-            if missing := [name for name in other.names if name not in known]:
+            missing = [name for name in other.names if name not in known]
+            if missing:
                 raise InputError(f"{what} lacks the nodes {listing(missing)}.")
             return self.on(other.names)
         if len(self.names) != len(other.names):
@@ -109,10 +129,11 @@ class Graph(Upgraded):
 def as_graph(
     con: NetworkLike, name: str = "con", directed: bool | None = None
 ) -> Graph:
-    """Read a container, a square array or the result of a test of one network.
+    """Convert a container, a square array or a test of one network to a Graph.
 
-    Unless ``directed`` or the container's ratio says otherwise, a matrix is
-    undirected if its absolute values are symmetric or it is only half filled.
+    ``name`` is the argument's name in errors. Unless ``directed`` or the container's
+    ratio says otherwise, a matrix is undirected if its absolute values are symmetric or
+    it is only half filled.
     """
     if isinstance(con, Graph):
         return con
@@ -130,7 +151,8 @@ def as_graph(
     attrs: Attrs = {}
     by_pair: dict[str, Any] = {}
     if not isinstance(con, np.ndarray) and hasattr(con, "n_nodes"):
-        attrs, values = dict(con.attrs), _dense(con, name)
+        attrs = dict(con.attrs)
+        values = _dense(con, name)
         names = [str(node) for node in np.atleast_1d(con.names)]
         by_pair = {
             field: _by_pair(con, attrs.pop(key, None))
@@ -139,7 +161,8 @@ def as_graph(
         if directed is None and "ratio" in attrs:
             directed = bool(attrs["ratio"][0] != attrs["ratio"][1])
         elif directed is None and "spec_method" in attrs:  # one band, by construction
-            directed = str(attrs.get("method")).startswith("gc") or None
+            is_granger = str(attrs.get("method")).startswith("gc")
+            directed = True if is_granger else None
     else:
         values = np.asarray(con)
         if values.dtype.kind not in "biufc":
@@ -165,20 +188,24 @@ def as_graph(
 
 
 def _by_pair(con: SpectralConnectivity, flat: list[float] | None) -> Array | None:
-    """Return an attribute as a matrix, if it is there and still fits the data."""
-    if flat is None or (values := np.array(flat, float)).size != con.xarray.size:
+    """Return a flat attribute as a matrix; None if it is absent or of another size."""
+    if flat is None:
+        return None
+    values = np.array(flat, float)
+    if values.size != con.xarray.size:
         return None
     return _as_matrix(con, values)
 
 
 def _dense(con: SpectralConnectivity, name: str) -> Array:
+    """Return a container's network as a matrix; refuse one that holds several."""
     if isinstance(con.indices, tuple):
         values = con.get_data("raveled")
-        is_one = values.size == len(values) and np.ndim(con.indices[0]) == 1
+        is_single = values.size == len(values) and np.ndim(con.indices[0]) == 1
     else:
         values = con.get_data("dense")
-        is_one = values.size == con.n_nodes**2
-    if con.is_epoched or not is_one:
+        is_single = values.size == con.n_nodes**2
+    if con.is_epoched or not is_single:
         raise InputError(
             f"{name} holds several networks (shape {values.shape}). Average over "
             "frequencies (faverage=True) and epochs (combine()), or pass one matrix."
@@ -197,35 +224,43 @@ def _as_matrix(con: SpectralConnectivity, values: Array) -> Array:
 
 
 def _mirrored(values: Array, attrs: Attrs, known: bool) -> Array:
-    """Fill in the half that mne-connectivity leaves at zero, or indices at NaN."""
+    """Fill in the missing triangle of an undirected network.
+
+    mne-connectivity leaves one triangle at 0, and pairs that were not computed are NaN.
+    ``known`` says that the network is undirected. If that is not known, and it is not
+    mne-connectivity's, it is mirrored only if one triangle is full and the other empty.
+    """
+    # Some measures change when seed and target are swapped.
     sign = -1 if attrs.get("method") in ("imcoh", "phase-slope-index") else 1
     mirror = 1 - values.T if attrs.get("method") == "dpli" else sign * values.conj().T
     lower = np.tri(len(values), k=-1, dtype=bool)
     filled = np.nan_to_num(values) != 0
-    theirs = bool(attrs) and "ratio" not in attrs
+    is_foreign = bool(attrs) and "ratio" not in attrs
     for half in (lower, lower.T):
-        whole = len(values) > 2 and (values[half] != 0).all() and filled[half].any()
-        if not filled[~half].any() and (known or theirs or whole):
+        is_complete = (
+            len(values) > 2 and (values[half] != 0).all() and filled[half].any()
+        )
+        if not filled[~half].any() and (known or is_foreign or is_complete):
             return np.where(half.T & ~np.isnan(values.T), mirror, values)
-    if known or theirs:
+    if known or is_foreign:
         return np.where(np.isnan(values), mirror, values)
     return values
 
 
 def like(con: NetworkLike, values: Array, **attrs: object) -> NetworkLike:
-    """Return a matrix in the form of ``con``: an array, or a container like it."""
+    """Return the matrix ``values`` as an array or a container, whichever ``con`` is."""
     if isinstance(con, np.ndarray) or not hasattr(con, "n_nodes"):
         return values
-    out = con.copy()
+    copy = con.copy()
     if isinstance(con.indices, tuple):
         values = values[tuple(np.asarray(ends, int) for ends in con.indices)]
     elif con.indices == "symmetric":
         values = values[np.triu_indices(len(values))]
-    out.xarray.data = values.reshape(out.xarray.shape)
-    out.attrs.update(attrs)
-    return out
+    copy.xarray.data = values.reshape(copy.xarray.shape)
+    copy.attrs.update(attrs)
+    return copy
 
 
 def is_directed(sizes: Array) -> bool:
-    """Tell whether a matrix differs from its mirror image."""
+    """Tell whether a matrix of strengths differs from its transpose."""
     return not np.allclose(sizes, sizes.T, rtol=1e-5, atol=0, equal_nan=True)

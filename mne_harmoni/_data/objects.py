@@ -1,4 +1,4 @@
-"""What an MNE object is, and which of its channels count."""
+"""Check the MNE objects in the argument ``inst``, and pick their channels."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -16,7 +16,7 @@ _DATA_TYPES = {"mag", "grad", "eeg", "csd", "seeg", "ecog", "dbs", "hbo", "hbr"}
 
 
 def kind_of(item: Item) -> str:
-    """Return ``"raw"``, ``"epochs"`` or ``"stc"``."""
+    """Return ``"raw"``, ``"epochs"`` or ``"stc"``; refuse any other object."""
     if isinstance(item, mne.io.BaseRaw):
         return "raw"
     if isinstance(item, mne.BaseEpochs):
@@ -24,14 +24,15 @@ def kind_of(item: Item) -> str:
     scalar = mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
     if isinstance(item, scalar):
         return "stc"
-    name, advice = type(item).__name__, ""
+    name = type(item).__name__
+    hint = ""
     if isinstance(item, np.ndarray):
-        advice = " Wrap an array in mne.io.RawArray or mne.EpochsArray."
+        hint = " Wrap an array in mne.io.RawArray or mne.EpochsArray."
     elif "Vector" in name:
-        advice = " Make it scalar first, with stc.project('pca', src)[0]."
+        hint = " Make it scalar first, with stc.project('pca', src)[0]."
     raise TypeError(
         "inst must be a Raw, Epochs or scalar source estimate, or a list of them; "
-        f"got {name}.{advice}"
+        f"got {name}.{hint}"
     )
 
 
@@ -42,7 +43,10 @@ def is_many(inst: Inst) -> bool:
 
 
 def as_items(inst: Inst) -> list[Item]:
-    """Return the objects in ``inst``, all of one kind, with Epochs loaded."""
+    """Return the objects in ``inst`` as a list, checked to be all of one kind.
+
+    Unloaded Epochs, and a Raw whose file mixes sampling rates, are loaded into copies.
+    """
     items: list[Item] = list(inst) if is_many(inst) else [inst]
     if not items:
         raise InputError("inst is empty. A generator can be used only once.")
@@ -59,33 +63,36 @@ def as_items(inst: Inst) -> list[Item]:
         for raw in items:
             check_pauses(raw)
         items = [
-            i.copy().load_data(verbose=False) if has_mixed_rates(i) else i
-            for i in items
+            raw.copy().load_data(verbose=False) if has_mixed_rates(raw) else raw
+            for raw in items
         ]
     return items
 
 
 def rename_copy(inst: Sensors, names: dict[str, str]) -> None:
-    """Rename a copy's channels. Its projectors share their names with the original."""
+    """Rename the channels of a copy in place, without affecting its original.
+
+    MNE's copy shares its projectors' lists of names, so these are copied first.
+    """
     for proj in inst.info["projs"]:
         proj["data"] = {**proj["data"], "col_names": list(proj["data"]["col_names"])}
     inst.rename_channels(names, verbose=False)
 
 
 def sfreq_of(item: Item) -> float:
-    """Return the sampling rate."""
+    """Return the sampling rate in Hz."""
     return float(item.sfreq if kind_of(item) == "stc" else item.info["sfreq"])
 
 
 def names_of(item: Item) -> list[str]:
-    """Return the channel names; sources are named by part and vertex, ``lh-12``."""
+    """Return the channel names; sources are named by space and vertex, as ``lh-12``."""
     if kind_of(item) != "stc":
         return [str(name) for name in item.ch_names]
-    parts = [] if isinstance(item, mne.VolSourceEstimate) else ["lh", "rh"]
-    parts += [f"vol{i}" for i in range(len(item.vertices) - len(parts))]
+    spaces = [] if isinstance(item, mne.VolSourceEstimate) else ["lh", "rh"]
+    spaces += [f"vol{i}" for i in range(len(item.vertices) - len(spaces))]
     return [
-        f"{part}-{vertex}"
-        for part, vertices in zip(parts, item.vertices, strict=True)
+        f"{space}-{vertex}"
+        for space, vertices in zip(spaces, item.vertices, strict=True)
         for vertex in vertices
     ]
 
@@ -96,8 +103,13 @@ def has_position(channel: Attrs) -> bool:
 
 
 def pick_names(items: Sequence[Item], picks: Picks) -> list[str]:
-    """Resolve ``picks`` as MNE does; bad channels stay out unless they are named."""
-    first, names = items[0], names_of(items[0])
+    """Return the names of the channels that ``picks`` selects, as MNE would.
+
+    A channel that is bad in any item is left out, unless ``picks`` asks for it
+    explicitly.
+    """
+    first = items[0]
+    names = names_of(first)
     if kind_of(first) == "stc":
         if picks is None:
             return names
@@ -121,11 +133,12 @@ def pick_names(items: Sequence[Item], picks: Picks) -> list[str]:
                 )
             )
         return chosen
+    # MNE resolves picks publicly only on an object, so one of a single sample is made.
     probe = mne.io.RawArray(np.zeros((len(names), 1)), info, verbose=False)
     probe.info["bads"] = [name for name in names if name in bads]
     return names_of(probe.pick(picks, exclude="bads", verbose=False))
 
 
 def info_of(info: Info, names: Iterable[str]) -> Info:
-    """Return a copy of a header with some channels, in their order."""
+    """Return a copy of ``info`` with only the channels ``names``, in that order."""
     return mne.pick_info(info, [*map(info.ch_names.index, names)], verbose=False)

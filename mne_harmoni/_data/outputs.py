@@ -1,4 +1,4 @@
-"""The way out: arrays back into Raw, Epochs and source estimates."""
+"""Put corrected or derived signals back into Raw, Epochs and source estimates."""
 
 from __future__ import annotations
 
@@ -26,7 +26,11 @@ _FILTERS = ("highpass", "lowpass", "line_freq")
 
 
 def editable_copy(recording: Recording, dtype: type) -> Recording:
-    """Return the recording on loaded copies of its objects."""
+    """Return the recording on loaded copies of its objects, to be overwritten.
+
+    Overlapping epochs are kept whole. With ``dtype=complex``, the copies can hold
+    analytic signals.
+    """
     n_values = len(names_of(recording.items[0]))
     n_values *= sum(reader.n_times for reader in recording.readers)
     check_memory(
@@ -34,7 +38,8 @@ def editable_copy(recording: Recording, dtype: type) -> Recording:
         "The corrected copy of inst",
         "Crop it, drop channels, or reduce it to labels with label_time_courses.",
     )
-    recording, items = recording.every_epoch(), []
+    recording = recording.every_epoch()
+    items = []
     for item in recording.items:
         copy = item.copy()
         if recording.kind == "stc":
@@ -43,32 +48,40 @@ def editable_copy(recording: Recording, dtype: type) -> Recording:
         else:
             with mne.use_log_level(False):
                 copy.load_data()
-                if dtype is complex:
+                if dtype is complex:  # this converts all channels, not only the first
                     copy.apply_function(lambda row: row, picks=[0], dtype=complex)
         items.append(copy)
-    out = replace(recording, items=items, readers=readers_of(items, recording.names))
-    mark_uncorrected(out, bad_in_any(recording))
-    return out
+    editable = replace(
+        recording, items=items, readers=readers_of(items, recording.names)
+    )
+    mark_uncorrected(editable, bad_in_any(recording))
+    return editable
 
 
 def bad_in_any(recording: Recording) -> list[str]:
     """Return the channels of the picked types that are left out as bad in any item."""
     types, picked = set(recording.types), set(recording.names)
+    if recording.kind == "stc":
+        return []
     bads = {
         name: item.get_channel_types([name])[0]
         for item in recording.items
-        for name in (item.info["bads"] if recording.kind != "stc" else ())
+        for name in item.info["bads"]
     }
     return [name for name, kind in bads.items() if kind in types and name not in picked]
 
 
 def mark_uncorrected(copy: Recording, bads: Sequence[str]) -> None:
-    """Mark channels as bad in all of a corrected copy, since they were left out."""
-    marked: dict[str, None] = {}
-    for item in copy.items if copy.kind != "stc" else ():
-        good = [n for n in bads if n in item.ch_names and n not in item.info["bads"]]
-        item.info["bads"] += good
-        marked |= dict.fromkeys(good)
+    """Mark ``bads`` as bad in every item of a copy, since they were not corrected."""
+    if copy.kind == "stc":
+        return
+    marked: dict[str, None] = {}  # an ordered set
+    for item in copy.items:
+        newly_bad = [
+            n for n in bads if n in item.ch_names and n not in item.info["bads"]
+        ]
+        item.info["bads"] += newly_bad
+        marked |= dict.fromkeys(newly_bad)
     if marked:
         logger.warning(
             f"{listing(marked)}: bad in another recording, so not corrected, and now "
@@ -79,9 +92,13 @@ def mark_uncorrected(copy: Recording, bads: Sequence[str]) -> None:
 def overwrite(
     recording: Recording, rows: Array | list[int], spans: Sequence[Array], clear: bool
 ) -> None:
-    """Write new spans into some channels; ``clear`` zeroes all else in them."""
-    for reader in recording.readers if clear else ():
-        reader.write(0, rows, np.zeros((len(rows), reader.n_times)))
+    """Write one array for each clean span into the channels ``rows``, in place.
+
+    With ``clear``, all other samples of those channels are set to 0.
+    """
+    if clear:
+        for reader in recording.readers:
+            reader.write(0, rows, np.zeros((len(rows), reader.n_times)))
     for span, values in zip(recording.spans, spans, strict=False):
         recording.readers[span.reader].write(span.start, rows, values)
 
@@ -97,37 +114,45 @@ def with_channels(item: Item, names: Sequence[str], data: Array) -> Sensors:
         # Events of decimated epochs count in a rate that only a copy carries along.
         # Its last old channel goes, with the projectors, once the new ones are in.
         with mne.use_log_level("error"):
-            out, old = item.copy().pick([0]), item.ch_names[0]
-            spare = {f"{old}_{i}": name for i, name in enumerate(names)}
-            info = mne.create_info(list(spare), item.info["sfreq"], "misc")
+            epochs = item.copy().pick([0])
+            old_name = item.ch_names[0]
+            # The new channels join under temporary names, which cannot clash with it.
+            final_names = {f"{old_name}_{i}": name for i, name in enumerate(names)}
+            info = mne.create_info(list(final_names), item.info["sfreq"], "misc")
             new = mne.EpochsArray(data, info, tmin=item.tmin)
-            out.add_channels([new], force_update_info=True).drop_channels([old])
-            out.rename_channels(spare)
-        out.reject = out.flat = None  # limits for channels that are gone
-        if out.annotations is not None:
-            _for_all_channels(out.annotations)
-        return out
+            epochs.add_channels([new], force_update_info=True).drop_channels([old_name])
+            epochs.rename_channels(final_names)
+        epochs.reject = epochs.flat = None  # limits for channels that are gone
+        if epochs.annotations is not None:
+            _for_all_channels(epochs.annotations)
+        return epochs
     kept = (*_FILTERS, "meas_date", "subject_info")
     return _annotated_as(item, _raw_piece(item, names, data, 0, kept))
 
 
 def raw_on_disk(item: Item, names: Sequence[str], pieces: Iterable[Array]) -> BaseRaw:
-    """Return a Raw like ``with_channels``, but unloaded, over temporary files."""
-    scratch, parts, start = _Scratch(), [], 0
-    numbers = [str(i) for i in range(len(names))]  # FIF holds not every name or date
+    """Return a Raw like ``with_channels``, but unloaded, over temporary files.
+
+    ``pieces`` are consecutive stretches of the data, each (n_channels, n_times).
+    """
+    scratch = _Scratch()
+    raws = []
+    start = 0
+    # FIF cannot hold every channel name or date, so both are set after reading.
+    numbers = [str(i) for i in range(len(names))]
     for data in pieces:
         path = scratch.path / f"{start}_raw.fif"
         piece = _raw_piece(item, numbers, data, start, _FILTERS)
         piece.save(path, fmt="double", verbose=False)
-        parts.append(mne.io.read_raw_fif(path, verbose=False))
+        raws.append(mne.io.read_raw_fif(path, verbose=False))
         start += data.shape[1]
-    out = mne.concatenate_raws(parts, verbose=False)
-    out.rename_channels(dict(zip(numbers, names, strict=True)), verbose=False)
-    out.set_meas_date(item.info["meas_date"])
-    out.info["subject_info"] = item.info["subject_info"]
-    out = _annotated_as(item, out)
-    out.harmoni_scratch = scratch
-    return out
+    raw = mne.concatenate_raws(raws, verbose=False)
+    raw.rename_channels(dict(zip(numbers, names, strict=True)), verbose=False)
+    raw.set_meas_date(item.info["meas_date"])
+    raw.info["subject_info"] = item.info["subject_info"]
+    raw = _annotated_as(item, raw)
+    raw.harmoni_scratch = scratch  # keeps the files for as long as the Raw lives
+    return raw
 
 
 class _Scratch:
@@ -144,12 +169,17 @@ class _Scratch:
 def _raw_piece(
     item: Item, names: Sequence[str], data: Array, start: int, kept: Sequence[str]
 ) -> BaseRaw:
+    """Return a Raw of misc channels that begins ``start`` samples into ``item``.
+
+    ``kept`` names the entries of ``item.info`` that it takes over.
+    """
     info = mne.create_info(list(names), item.info["sfreq"], "misc", verbose=False)
     info = mne.Info({**info, **{key: item.info[key] for key in kept}})
     return mne.io.RawArray(data, info, item.first_samp + start, verbose=False)
 
 
 def _annotated_as(item: Item, raw: BaseRaw) -> BaseRaw:
+    """Give ``raw`` the annotations of ``item``, at the same samples."""
     annotations = _for_all_channels(item.annotations.copy())
     if annotations.orig_time is None:  # set_annotations adds first_time again
         annotations.onset -= item.first_time
@@ -166,13 +196,16 @@ def _for_all_channels(annotations: Annotations) -> Annotations:
 def from_estimates(
     recording: Recording, names: Sequence[str], data: list[Array]
 ) -> Sensors:
-    """Return a Raw for one source estimate, and Epochs for a list of them."""
+    """Wrap signals from source estimates in a Raw, or in Epochs if from a list.
+
+    ``data`` holds an array of shape (n_names, n_times) for each estimate.
+    """
     info = mne.create_info(list(names), recording.sfreq, "misc", verbose=False)
     tmin = recording.readers[0].tmin
     if not recording.many:
         first = round(tmin * recording.sfreq)
         return mne.io.RawArray(data[0], info, first_samp=first, verbose=False)
-    if len({part.shape for part in data}) > 1:
+    if len({signals.shape for signals in data}) > 1:
         raise InputError(
             "The source estimates differ in length, so they cannot form Epochs. "
             "Crop them to one length."

@@ -1,9 +1,10 @@
-"""Find which epochs overlap, and by how much.
+"""Find from their samples which epochs overlap, and by how much.
 
-Of two epochs that overlap, one begins inside the other. So a few short probes from the
-start of each are looked up among all places, by the signs of their second differences.
-Those differences ignore a baseline or trend that each piece has of its own. This needs
-exact samples, but sees overlaps that are too short for the rule in ``repeats``.
+If two epochs overlap, one begins inside the other. So a few short *probes* from the
+start of each epoch are looked up at all positions of all epochs, by a hash of the signs
+of their second differences. Second differences ignore any baseline or trend that was
+removed from each epoch. This needs exact samples, but finds overlaps that are too short
+for the method in ``repeats``.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,8 +15,10 @@ import numpy as np
 from .._utils.types import Array
 from .readers import Reader
 
-_MOST_ROWS, _BITS = 8, 64
-#: Of a probe's power. It lets single precision pass, and no noise that sensors have.
+_MOST_ROWS = 8  # the channels that are compared
+_BITS = 64  # in a hash: one for each channel and sample of a probe
+#: The largest squared difference of two copies, as a fraction of their power. It allows
+#: for rounding to single precision, but is below any sensor's noise.
 _MISFIT = 1e-6
 
 
@@ -28,32 +31,49 @@ class Link(NamedTuple):
 
 
 def _bends(readers: Sequence[Reader]) -> list[Array]:
-    """Return some channels' second differences, in units of their usual size."""
+    """Return each reader's second differences, for a few channels.
+
+    Each channel is scaled by its 90th percentile. Extreme values are clipped, and NaN
+    is replaced.
+    """
     n_rows = len(readers[0].rows)
     rows = np.linspace(0, n_rows - 1, min(_MOST_ROWS, n_rows)).astype(int)
     with np.errstate(invalid="ignore", over="ignore"):  # bad spans may hold anything
-        parts = [np.diff(one.read(0, one.n_times, rows).real, 2) for one in readers]
-        some = np.abs(np.nan_to_num(np.hstack(parts[:: 1 + len(parts) // 8])))
-        usual = np.quantile(some, 0.9, axis=1, keepdims=True) if some.size else 1
+        by_reader = [
+            np.diff(reader.read(0, reader.n_times, rows).real, 2) for reader in readers
+        ]
+        sample = np.abs(np.nan_to_num(np.hstack(by_reader[:: 1 + len(by_reader) // 8])))
+        usual = np.quantile(sample, 0.9, axis=1, keepdims=True) if sample.size else 1
         scale = 1 / np.where(usual, usual, np.inf)
-        parts = [np.fmax(np.fmin(part * scale, 1e6), -1e6) for part in parts]
-    return [part.astype(np.float32) for part in parts]
+        by_reader = [np.fmax(np.fmin(bends * scale, 1e6), -1e6) for bends in by_reader]
+    return [bends.astype(np.float32) for bends in by_reader]
 
 
 def _keys(bends: Array, width: int) -> Array:
-    """Return the signs and size of ``width`` samples from each place, as a number."""
-    # Rounding must not decide the many zeros that an amplifier's steps give.
+    """Return a hash of the ``width`` samples that start at each position.
+
+    It combines the signs of all channels with the samples' total size. ``width`` must
+    be a power of two.
+    """
+    # Quantised data have many exact zeros, whose sign rounding must not decide.
     keys = np.packbits(bends > 0.01, 0, "little")[0].astype(np.uint64)
-    sizes, done = np.abs(bends).sum(axis=0), 1
-    while done < width:
+    sizes = np.abs(bends).sum(axis=0)
+    done = 1
+    while done < width:  # each pass doubles the samples that a key covers
         keys = keys[:-done] | keys[done:] << np.uint64(done * len(bends))
-        sizes, done = sizes[:-done] + sizes[done:], 2 * done
-    # Smooth data have few patterns of signs.
+        sizes = sizes[:-done] + sizes[done:]
+        done *= 2
+    # Smooth data have few patterns of signs, so the size must tell them apart.
     return keys ^ (1000 * np.log(sizes + 1e-9) + 1e5).astype(np.uint64)
 
 
 def _agree(first: Array, second: Array, lag: int, probe: int, width: int) -> bool:
-    """Compare ``second`` with ``first`` around a probe, but not up to their ends."""
+    """Tell whether ``second`` equals ``first`` shifted by ``lag``, around a probe.
+
+    The probe starts at the sample ``probe`` of ``second``. The comparison reaches
+    half-way from it to each end of the overlap, since filtering each epoch changes its
+    ends.
+    """
     start, stop = max(0, -lag), min(second.shape[1], first.shape[1] - lag)
     start, stop = (start + probe) // 2, (stop + probe + width) // 2
     a, b = first[:, start + lag : stop + lag], second[:, start:stop]
@@ -63,66 +83,81 @@ def _agree(first: Array, second: Array, lag: int, probe: int, width: int) -> boo
 def _matches(
     bends: Array, probes: Array, width: int, most: int
 ) -> Iterator[tuple[int, Array]]:
-    """Yield each probe with the places that look like it, unless they are too many."""
+    """Yield each probe with all positions that share its hash, itself included.
+
+    Probes with no other such position, or with over ``most`` in all, are skipped.
+    """
     keys = _keys(bends, width)
-    # A table of the probes' last bits rules out nearly every place at one look.
-    table, last_bits = np.zeros(2**20, bool), (keys % 2**20).astype(np.int32)
+    # A lookup table of the probes' last 20 bits rules out nearly every position.
+    table = np.zeros(2**20, bool)
+    last_bits = (keys % 2**20).astype(np.int32)
     table[last_bits[probes]] = True
-    places = np.flatnonzero(table[last_bits])
-    places = places[np.argsort(keys[places], kind="stable")]
-    first = np.searchsorted(keys[places], keys[probes], "left")
-    last = np.searchsorted(keys[places], keys[probes], "right")
+    positions = np.flatnonzero(table[last_bits])
+    positions = positions[np.argsort(keys[positions], kind="stable")]
+    first = np.searchsorted(keys[positions], keys[probes], "left")
+    last = np.searchsorted(keys[positions], keys[probes], "right")
     for k in np.flatnonzero((last - first > 1) & (last - first <= most)):
-        yield probes[k], places[first[k] : last[k]]
+        yield probes[k], positions[first[k] : last[k]]
 
 
 def links_in(readers: Sequence[Reader]) -> Iterator[Link]:
-    """Yield enough overlaps to join all readers that have any."""
-    bends = np.hstack(parts := _bends(readers))
+    """Yield enough links to connect all the readers that overlap."""
+    by_reader = _bends(readers)
+    bends = np.hstack(by_reader)
     width = 2 ** int(np.log2(_BITS / len(bends)))
-    lengths = np.array([part.shape[1] for part in parts])
-    starts, groups = np.cumsum(lengths) - lengths, np.arange(len(readers))
-    # Further in too, since filtering each epoch changes its ends.
+    lengths = np.array([epoch.shape[1] for epoch in by_reader])
+    starts = np.cumsum(lengths) - lengths
+    groups = np.arange(len(readers))  # connected readers get the same number
+    # Probes lie further in too, since filtering each epoch changes its ends.
     offsets = np.r_[0, width * 2 ** np.arange(16)]
     probes = (starts[:, None] + offsets)[offsets + width <= lengths[:, None]]
     if not len(probes):
         return
     windows = np.lib.stride_tricks.sliding_window_view(bends, width, axis=1)
-    # A repeat is in each reader once at most, beside a few places that tie by chance.
-    for probe, found in _matches(bends, probes, width, len(readers) + _BITS):
-        mine = int(np.searchsorted(starts, probe, "right")) - 1
-        others = np.searchsorted(starts, found, "right") - 1
-        own = windows[:, probe, None]
-        if (groups[others] == groups[mine]).all():
+    # A repeat is in each reader once at most, beside a few chance ties of the hash.
+    for probe, matches in _matches(bends, probes, width, len(readers) + _BITS):
+        # The reader that the probe is from, and those in which its matches lie.
+        reader = int(np.searchsorted(starts, probe, "right")) - 1
+        hosts = np.searchsorted(starts, matches, "right") - 1
+        probe_window = windows[:, probe, None]
+        if (groups[hosts] == groups[reader]).all():
             continue
-        misfits = np.sum((windows[:, found] - own) ** 2, (0, 2))
-        close = misfits < _MISFIT * np.sum(own**2)
-        found, others, at = found[close], others[close], probe - starts[mine]
-        if (np.diff(others) == 0).any():  # the signal is periodic
+        misfits = np.sum((windows[:, matches] - probe_window) ** 2, (0, 2))
+        close = misfits < _MISFIT * np.sum(probe_window**2)
+        matches, hosts = matches[close], hosts[close]
+        offset = probe - starts[reader]
+        if (np.diff(hosts) == 0).any():  # the signal is periodic
             continue
-        for other, lag in zip(others, found - starts[others] - at, strict=True):
-            apart = groups[other] != groups[mine]
-            if apart and _agree(parts[other], parts[mine], lag, at, width):
-                groups[groups == groups[other]] = groups[mine]
-                yield Link(int(other), mine, int(lag))
+        for host, lag in zip(hosts, matches - starts[hosts] - offset, strict=True):
+            apart = groups[host] != groups[reader]
+            if apart and _agree(by_reader[host], by_reader[reader], lag, offset, width):
+                groups[groups == groups[host]] = groups[reader]
+                yield Link(int(host), reader, int(lag))
 
 
 def onsets_of(links: Sequence[Link], readers: Sequence[Reader]) -> Array:
-    """Lay the readers on one line, those without a link between them far apart."""
-    beside: list[list[tuple[int, int]]] = [[] for _ in readers]
+    """Return each reader's first sample on a common time axis.
+
+    Groups of readers with no link between them are laid one after the other.
+    """
+    linked: list[list[tuple[int, int]]] = [[] for _ in readers]
     for earlier, later, lag in links:
-        beside[earlier].append((later, lag))
-        beside[later].append((earlier, -lag))
-    onsets, known, end = np.zeros(len(readers), int), set[int](), 0
-    for first in (k for k in range(len(readers)) if k not in known):
-        known.add(first)
+        linked[earlier].append((later, lag))
+        linked[later].append((earlier, -lag))
+    onsets = np.zeros(len(readers), int)
+    placed: set[int] = set()
+    end = 0
+    for first in range(len(readers)):
+        if first in placed:
+            continue
+        placed.add(first)
         group = [first]
-        for one in group:
-            for other, lag in beside[one]:
-                if other not in known:
-                    onsets[other] = onsets[one] + lag
-                    known.add(other)
-                    group.append(other)
+        for reader in group:  # a breadth-first search: the list grows on the way
+            for neighbour, lag in linked[reader]:
+                if neighbour not in placed:
+                    onsets[neighbour] = onsets[reader] + lag
+                    placed.add(neighbour)
+                    group.append(neighbour)
         onsets[group] += end - onsets[group].min()
         end = max(onsets[k] + readers[k].n_times for k in group)
     return onsets

@@ -1,4 +1,8 @@
-"""Each channel's own harmonics: their fit, their removal and their mean cycle."""
+"""Fit and remove the harmonics of each channel's own rhythm, as Harmoni does.
+
+``x`` is a channel's analytic fundamental, ``w`` the warp of ``x``, and ``y`` the
+harmonic's band. See "Harmoni" in doc/methods.rst.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -19,16 +23,20 @@ def fit_coef(
     bands: Mapping[int, Band],
     clean: Callable[[Block, FilterBank], Block] = lambda block, bank: block,
 ) -> dict[int, Array]:
-    """Return ``<y conj(w)> / <|w|^2>`` by harmonic and channel, after any cleaning."""
+    """Return each channel's coefficient ``<y conj(w)> / <|w|^2>``, by multiple.
+
+    ``clean`` is applied to each block before the fit. Flat channels get NaN.
+    """
     power = np.zeros(len(recording.names))
     products = {k: np.zeros(len(power), complex) for k in bands if k > 1}
     bank = recording.thin_bank(bands, bands)
-    for block in (clean(one, bank) for one in recording.blocks(bank, margins=False)):
-        root = np.sqrt(block.weights).astype(np.float32)
-        x = block.signals[1][:, block.core] * root
+    for filtered in recording.blocks(bank, margins=False):
+        block = clean(filtered, bank)
+        sqrt_weights = np.sqrt(block.weights).astype(np.float32)
+        x = block.signals[1][:, block.core] * sqrt_weights
         power += inner(x, x).real
         for k, total in products.items():
-            total += inner(block.signals[k][:, block.core] * root, warp(x, k))
+            total += inner(block.signals[k][:, block.core] * sqrt_weights, warp(x, k))
     return {k: divide(total, power) for k, total in products.items()}
 
 
@@ -39,7 +47,13 @@ def subtract_own_harmonics(
     coef: Mapping[int, Array] | None,
     n_window: int | None = None,
 ) -> None:
-    """Subtract each channel's own harmonics in place, a few channels at a time."""
+    """Subtract each channel's own harmonics in place, a few channels at a time.
+
+    With ``output="broadband"`` the rest of the signal stays. Otherwise a channel
+    becomes its corrected harmonic band, real for ``"band"`` and else analytic, and is 0
+    outside the clean spans. ``coef`` is from ``fit_coef``; if it is None, the
+    coefficients are fitted in a sliding window of ``n_window`` samples.
+    """
     subtract = without_harmonic if output == "broadband" else corrected_band
     banks = {
         k: FilterBank(recording.sfreq, {1: bands[1], k: bands[k]}, bands[1])
@@ -49,16 +63,19 @@ def subtract_own_harmonics(
         for k, bank in banks.items():
             c = None if coef is None else np.nan_to_num(coef[k][rows])
             data = subtract(data, recording.scale[rows], bank, c, n_window)
-        data = [span.real for span in data] if output == "band" else data
+        if output == "band":
+            data = [span.real for span in data]
         overwrite(recording, rows, data, clear=output != "broadband")
     if output != "broadband" and recording.flat.any():
         overwrite(recording, np.flatnonzero(recording.flat), [], clear=True)
 
 
 def mean_cycles(recording: Recording, fundamental: Band) -> tuple[Array, Array]:
-    """Return phases, and each channel's mean value at each phase of its rhythm.
+    """Return phases in radians, and each channel's mean waveform at those phases.
 
-    The mean is a Fourier series in the phase, weighted by the rhythm's amplitude.
+    The waveforms have the shape (n_channels, n_phases), and the data's units. Each is a
+    Fourier series in the phase of the channel's rhythm, weighted by the rhythm's
+    amplitude.
     """
     bank = FilterBank(recording.sfreq, {1: fundamental}, fundamental)
     n_orders = min(_N_ORDERS, int(recording.sfreq / 2 / np.mean(fundamental)))
@@ -67,12 +84,13 @@ def mean_cycles(recording: Recording, fundamental: Band) -> tuple[Array, Array]:
     for span in recording.spans:
         data = recording.read(span)
         x = bank.analytic(data, recording.scale)[1]
-        size, back = np.abs(x), unit(x).conj()
-        turned = size * (data - data.mean(axis=1, keepdims=True))
+        amplitude = np.abs(x)
+        inverse_phasor = unit(x).conj()
+        demodulated = amplitude * (data - data.mean(axis=1, keepdims=True))
         for k in range(n_orders):
-            turned = turned * back
-            series[:, k] += 2 * turned.sum(axis=1)
-        weight += size.sum(axis=1, keepdims=True)
+            demodulated = demodulated * inverse_phasor
+            series[:, k] += 2 * demodulated.sum(axis=1)
+        weight += amplitude.sum(axis=1, keepdims=True)
     phases = np.linspace(-np.pi, np.pi, 101)
     waves = np.exp(1j * np.outer(np.arange(1, n_orders + 1), phases))
     return phases, divide((series @ waves).real, weight)

@@ -1,11 +1,14 @@
-"""The one way in: any supported object as checked, clean spans."""
+"""Open any supported MNE object as a ``Recording``: checked, clean spans of data.
+
+Data enter the package here. "What is used" in doc/input.rst lists the rules.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import groupby, islice
+from itertools import groupby
 from typing import Any, TypeVar, cast
 
 import mne
@@ -32,26 +35,31 @@ from .repeats import with_traces
 from .spans import Concentration, Span, clean_spans, is_carried, scan_range, unmarked
 from .trials import conditions_of, evoked_response, without_overlap
 
-# In units of one over the bandwidth, which is how long a band keeps its phase.
+# The shortest span, and the least data in all, in inverse bandwidths. That is the time
+# for which a band keeps its phase.
 _SHORTEST_SPAN, _LEAST_DATA = 1.0, 8.0
-_GROUP_SAMPLES, MOST_LOADED = 2**20, 2**25
+_GROUP_SAMPLES = 2**20  # the values that ``by_rows`` yields at a time
+MOST_LOADED = 2**25  # the most values that ``load`` copies into memory
 _BAND_NAMES = {0: "The band", 1: "The fundamental"}  # 0 is no multiple of a rhythm
 _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
 class Held:
-    """Bands that are filtered already, and the samples that they are of."""
+    """Bands that are already filtered and kept in memory; see ``views.holding``."""
 
+    #: The filters that made them.
     bank: FilterBank
+    #: Yields the kept bands as the bank that it is given would make them.
     blocks: Callable[[FilterBank], Iterator[Block]]
+    #: The readers and spans that were filtered.
     readers: list[Reader]
     spans: list[Span]
 
     def serves(
         self, bank: FilterBank, readers: list[Reader], spans: Sequence[Span]
     ) -> bool:
-        """Tell whether they are what a bank would make of some spans."""
+        """Tell whether the kept bands can stand in for filtering ``spans`` anew."""
         return (
             readers is self.readers
             and [span.place for span in spans] == [span.place for span in self.spans]
@@ -65,16 +73,22 @@ class Held:
 class Recording:
     """The picked channels of one or more objects, and their clean spans."""
 
+    #: The MNE objects, all of one kind.
     items: list[Item]
+    #: Whether they were given as a list or generator, and not as a single object.
     many: bool
+    #: The picked channels.
     names: list[str]
+    #: A reader for each Raw, epoch or source estimate.
     readers: list[Reader]
-    #: Each clean sample is in one of them, even where epochs overlap or data repeat.
+    #: The clean spans. They hold each sample once, even where epochs overlap or repeat.
     spans: list[Span]
-    #: All clean spans, if there are more: for results that keep every epoch.
+    #: The clean spans with their overlap, for results that keep every epoch. None if
+    #: there is no overlap.
     overlapping: list[Span] | None = None
-    #: The warnings given so far; parts of a recording share it.
+    #: The kinds of warning given so far. Views of a recording share this set.
     said: set[str] = field(default_factory=set)
+    #: Filtered bands that ``blocks`` reuses.
     held: Held | None = None
 
     @classmethod
@@ -107,7 +121,7 @@ class Recording:
         if not repeats:
             readers = with_traces(readers)
         spans: list[Span] = []
-        with progress(sum(s.n_times for s in readers), "Checking") as bar:
+        with progress(sum(reader.n_times for reader in readers), "Checking") as bar:
             for i, reader in enumerate(readers):
                 scan = partial(scan_range, reader, sfreq, names, bar)
                 ranges = unmarked(reader, sfreq, reject_by_annotation)
@@ -129,16 +143,19 @@ class Recording:
                 )
             )
         spans = [span for span in spans if span.extent.any()] or spans
-        once = spans if repeats else without_overlap(items, readers, spans)
-        shared = (sum(map(len, spans)) - sum(map(len, once))) / sfreq
-        if shared and continuous:
-            warn(f"{shared:.1f} s of the data repeat earlier samples, and count once.")
-        elif shared:
+        unique_spans = spans if repeats else without_overlap(items, readers, spans)
+        lost_seconds = (sum(map(len, spans)) - sum(map(len, unique_spans))) / sfreq
+        if lost_seconds and continuous:
+            warn(
+                f"{lost_seconds:.1f} s of the data repeat earlier samples, and count "
+                "once."
+            )
+        elif lost_seconds:
             logger.info("The epochs overlap; each sample counts once.")
-        overlapping = spans if shared else None
-        recording = cls(items, is_many(inst), names, readers, once, overlapping)
-        signed = recording.flat.all() or min(span.low.min() for span in spans) < 0
-        if recording.kind == "stc" and not signed:
+        overlapping = spans if lost_seconds else None
+        recording = cls(items, is_many(inst), names, readers, unique_spans, overlapping)
+        is_signed = recording.flat.all() or min(span.low.min() for span in spans) < 0
+        if recording.kind == "stc" and not is_signed:
             raise InputError(
                 "The source estimate is never negative, so it holds magnitudes. "
                 "Rectifying destroys phase and itself makes harmonics. Compute it "
@@ -149,7 +166,7 @@ class Recording:
 
     @cached_property
     def memo(self) -> dict[Hashable, Any]:
-        """What was computed of exactly these samples; no view inherits it."""
+        """Cached results for exactly these samples; a view starts with none."""
         return {}
 
     def remembered(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
@@ -165,7 +182,7 @@ class Recording:
 
     @cached_property
     def sfreq(self) -> float:
-        """The sampling rate."""
+        """The sampling rate in Hz."""
         return sfreq_of(self.items[0])
 
     @cached_property
@@ -184,6 +201,7 @@ class Recording:
 
     @property
     def _header_filter(self) -> Band:
+        """The passband in Hz that all items' headers claim, up to Nyquist."""
         if self.kind == "stc":
             return 0.0, self.sfreq / 2
         infos = [item.info for item in self.items]
@@ -192,9 +210,10 @@ class Recording:
 
     @cached_property
     def passband(self) -> Band:
-        """What the data's own filters let through: the header's, where it is true.
+        """The band in Hz that earlier filtering has left in the data.
 
-        A header can hold the filter of another channel, such as an EMG.
+        It is the header's, as far as the spectrum confirms it. A header can hold the
+        filter of another channel, such as an EMG.
         """
         low, high = self._header_filter
         if (low < 1 and high >= 0.45 * self.sfreq) or self.flat.all():
@@ -217,6 +236,7 @@ class Recording:
 
     @cached_property
     def _extent(self) -> Array:
+        """Each channel's largest peak-to-peak range in any span."""
         return np.max([span.extent for span in self.spans], axis=0)
 
     @property
@@ -226,16 +246,19 @@ class Recording:
 
     @cached_property
     def scale(self) -> Array:
-        """Each channel's unit for single precision; infinite if it is flat."""
+        """Each channel's divisor before filtering: its range, or infinity if flat.
+
+        Data in any physical unit then fit single precision.
+        """
         return np.where(self.flat, np.inf, self._extent)
 
     @property
     def units(self) -> Array:
-        """What takes each channel back from units of ``scale``; 0 if it is flat."""
+        """The factors that undo the division by ``scale``; 0 for a flat channel."""
         return np.where(self.flat, 0, self.scale)
 
     def warn_flat(self, outcome: str = "Their results are NaN") -> None:
-        """Give the one warning about flat channels."""
+        """Warn once about flat channels; ``outcome`` says what happens to them."""
         if self.flat.any() and "flat" not in self.said:
             self.said.add("flat")
             names = listing(np.array(self.names)[self.flat])
@@ -243,7 +266,7 @@ class Recording:
             warn(f"Flat channels: {names}. {outcome}; {way_out}.")
 
     def warn_carried(self, carried: Array) -> None:
-        """Give the one warning about channels that a few samples dominate."""
+        """Warn once that a few samples dominate the channels marked in ``carried``."""
         if carried.any() and "carried" not in self.said:
             self.said.add("carried")
             warn(
@@ -255,7 +278,10 @@ class Recording:
 
     @cached_property
     def typical_span(self) -> int:
-        """The length in samples that the spans holding half of the data reach."""
+        """The length in samples of the span that the median sample lies in.
+
+        At least half of the data lie in spans that are as long or longer.
+        """
         lengths = np.sort([len(span) for span in self.spans])
         return int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
 
@@ -271,12 +297,19 @@ class Recording:
         return self.readers[span.reader].read(span.start + start, stop, rows)
 
     def at_least(self, shortest: float, total: float, purpose: str) -> Recording:
-        """Keep the spans of ``shortest`` seconds or more; require ``total`` of them."""
-        spans = [s for s in self.spans if len(s) + 1 >= shortest * self.sfreq]
+        """Drop spans under ``shortest`` seconds; ``total`` seconds must remain.
+
+        ``purpose`` says in messages what the data are needed for.
+        """
+        spans = [span for span in self.spans if len(span) + 1 >= shortest * self.sfreq]
         kept = replace(self, spans=spans)
         if self.overlapping:
-            whole = [s for s in self.overlapping if len(s) + 1 >= shortest * self.sfreq]
-            kept = replace(kept, overlapping=whole)
+            overlapping = [
+                span
+                for span in self.overlapping
+                if len(span) + 1 >= shortest * self.sfreq
+            ]
+            kept = replace(kept, overlapping=overlapping)
         if not spans or kept.duration + 1 / self.sfreq < total:
             raise InputError(
                 f"Too little clean data for {purpose}: it needs {total:.3g} s in spans "
@@ -285,37 +318,44 @@ class Recording:
                 "longer epochs or fewer bad annotations. Time in which all channels "
                 "stand still does not count, nor does a repeat."
             )
-        if (lost := self.duration - kept.duration) > 0:
-            (warn if lost > 0.1 * self.duration else logger.info)(
+        lost = self.duration - kept.duration
+        if lost > 0:
+            message = (
                 f"Left out {lost:.3g} s of {self.duration:.3g} s of clean data: it "
                 f"lies in spans under {shortest:.3g} s, too short for {purpose}."
             )
+            if lost > 0.1 * self.duration:
+                warn(message)
+            else:
+                logger.info(message)
+        # If nothing was dropped, this same object is returned, and keeps its caches.
         same = len(kept.overlapping or spans) == len(self.overlapping or self.spans)
         return self if same and not lost else kept
 
     def every_epoch(self) -> Recording:
-        """Return the recording with overlapping epochs whole."""
+        """Return the recording with all its clean spans, overlap included."""
         if self.overlapping is None:
             return self
         return replace(self, spans=self.overlapping, overlapping=None)
 
     @property
     def trials(self) -> list[Array]:
-        """The readers of each kind of trial; none unless there are several epochs."""
+        """The readers' indices for each condition; empty without enough epochs."""
         return conditions_of(self.items, self.readers, self.spans)
 
     @cached_property
     def evoked(self) -> list[tuple[Array, Array]]:
-        """The kinds of trial that have an evoked response, each with that."""
+        """The readers' indices and the evoked response of each condition with one."""
         spans = self.overlapping or self.spans
-        return [
-            (trials, mean)
-            for trials in self.trials
-            if (mean := evoked_response(self.readers, spans, trials)) is not None
-        ]
+        responses = []
+        for trials in self.trials:
+            mean = evoked_response(self.readers, spans, trials)
+            if mean is not None:
+                responses.append((trials, mean))
+        return responses
 
     def induced(self) -> Recording:
-        """Return the recording without any evoked response."""
+        """Return the recording with each condition's evoked response subtracted."""
         if not self.evoked:
             return self
         logger.info("The epochs are time-locked; their evoked response is left out.")
@@ -327,7 +367,10 @@ class Recording:
         return replace(self, readers=readers)
 
     def alongside(self, other: tuple[list[Item], list[str]]) -> Recording:
-        """Return other objects' named channels over exactly these clean spans."""
+        """Open reference signals over exactly this recording's clean spans.
+
+        ``other`` holds their objects, and the names of the channels to use.
+        """
         items, names = other
         readers = readers_of(items, names)
         as_long = [r.n_times for r in readers] == [r.n_times for r in self.readers]
@@ -341,14 +384,17 @@ class Recording:
                 scan = partial(scan_range, readers[span.reader], self.sfreq, names, bar)
                 low, high, _ = scan(span.start, span.stop)
                 spans.append(replace(span, low=low, high=high))
-        out = Recording(items, self.many, names, readers, spans)
-        if out.flat.any():
-            flat = listing(np.array(names)[out.flat])
+        references = Recording(items, self.many, names, readers, spans)
+        if references.flat.any():
+            flat = listing(np.array(names)[references.flat])
             raise InputError(f"These references are flat: {flat}.")
-        return out
+        return references
 
     def for_bands(self, bands: Mapping[int, Band], fitting: bool = True) -> Recording:
-        """Check that the data hold the bands; keep the spans that can be filtered."""
+        """Check that the data hold the bands; keep the spans that can be filtered.
+
+        With ``fitting``, there must also be enough data in all for a fit.
+        """
         for k, (low, high) in bands.items():
             name = _BAND_NAMES.get(k, f"The band of multiple {k}")
             name += f", {low:g}-{high:g} Hz,"
@@ -370,18 +416,23 @@ class Recording:
         return self.at_least(shortest, total, f"a {width:.3g} Hz band")
 
     def for_envelope(self, band: Band) -> Recording:
-        """Keep the spans in which a band's envelope settles."""
+        """Keep the spans that are long enough for a band's envelope to settle."""
         shortest = 3 * settling(band, self.sfreq) / self.sfreq
         return self.for_bands({0: band}).at_least(shortest, shortest, "an envelope")
 
     def by_rows(
         self, title: str, most: int | None = None
     ) -> Iterator[tuple[Array, list[Array]]]:
-        """Yield a few channels that are not flat, and all their spans, at a time."""
+        """Yield the rows and each span's data for groups of non-flat channels.
+
+        A group has at most ``most`` channels, by default as many as hold about a
+        million values. ``title`` labels the progress bar.
+        """
         alive = np.flatnonzero(~self.flat)
         size = most or max(1, _GROUP_SAMPLES // sum(map(len, self.spans)))
         with progress(len(alive), title) as bar:
-            for rows in (alive[top : top + size] for top in range(0, len(alive), size)):
+            for top in range(0, len(alive), size):
+                rows = alive[top : top + size]
                 # Copies that will take analytic signals are complex already.
                 yield rows, [self.read(span, rows=rows).real for span in self.spans]
                 bar.update(len(rows))
@@ -394,13 +445,19 @@ class Recording:
         duration: float | None = None,
         phase_only: bool = False,
     ) -> FilterBank:
-        """Return filters for the multiples ``used``, at the lowest rate that serves."""
-        own = {k: bands[k] for k in sorted(used)}
-        step = choose_step(self.sfreq, own, duration or self.duration, phase_only)
-        return FilterBank(self.sfreq, own, bands[1], step)
+        """Return filters for the multiples ``used``, at the lowest accurate rate.
+
+        ``duration`` is the time in seconds over which coupling will be averaged, by
+        default all clean time.
+        """
+        used_bands = {k: bands[k] for k in sorted(used)}
+        step = choose_step(
+            self.sfreq, used_bands, duration or self.duration, phase_only
+        )
+        return FilterBank(self.sfreq, used_bands, bands[1], step)
 
     def check_room(self, step: int, n_bytes: float) -> None:
-        """Refuse to keep so many bytes for each channel and thinned sample."""
+        """Check that memory holds ``n_bytes`` for each channel and thinned sample."""
         n_values = len(self.names) * sum(map(len, self.spans)) / step
         way_out = advice("Use fewer channels or labels", "Use fewer channels (--picks)")
         check_memory(
@@ -408,7 +465,7 @@ class Recording:
         )
 
     def step_for(self, rate: float) -> int:
-        """Return a step that keeps ``rate``, and that any held bands can serve."""
+        """Return a decimation step for ``rate`` Hz that any held bands can serve."""
         if self.held is None:
             return step_for(self.sfreq, rate)
         finest = self.held.bank.step
@@ -434,12 +491,15 @@ class Recording:
         watched = {k: Concentration() for k in bank.bands if watch}
         widths = {k: high - low for k, (low, high) in bank.bands.items()}
         with progress(sum(map(len, spans)) + 1, "Filtering") as bar:
-            for length, alike in groupby(spans, len):
+            for length, same_length in groupby(spans, len):
                 size = 1 if margins else bank.at_once(length, len(self.names))
-                while some := list(islice(alike, size)):
-                    for block in self._filtered(bank, some):
+                group = list(same_length)
+                for first in range(0, len(group), size):
+                    batch = group[first : first + size]
+                    for block in self._filtered(bank, batch):
                         bar.update(len(block.weights) * bank.step)
                         for k, sums in watched.items():
+                            # Two samples in an inverse bandwidth are enough.
                             stride = max(1, int(self.sfreq / bank.step / widths[k] / 2))
                             sums.add(block.signals[k][:, block.core][:, ::stride])
                         yield block
@@ -450,42 +510,50 @@ class Recording:
     def _filtered(self, bank: FilterBank, spans: Sequence[Span]) -> Iterator[Block]:
         """Yield the blocks of one span, or one block of several of one length."""
         weights = np.hstack([bank.weights(len(s), s.measured) for s in spans])
-        if spans[1:]:
+        if len(spans) > 1:
             signals = bank.in_a_row([self.read(span) for span in spans], self.scale)
             yield Block(signals, slice(0, len(weights)), weights)
             return
-        read, done = partial(self.read, spans[0]), 0
+        read = partial(self.read, spans[0])
+        done = 0
         for block in bank.blocks(read, len(spans[0]), self.scale):
-            own = weights[done : (done := done + len(block.weights))]
-            yield replace(block, weights=own)
+            block_weights = weights[done : done + len(block.weights)]
+            done += len(block.weights)
+            yield replace(block, weights=block_weights)
 
     def bands(self, bank: FilterBank, watch: bool = False) -> dict[int, Array]:
-        """Return the analytic bands of all spans in a row, in units of ``scale``."""
+        """Return the analytic bands of all spans, joined, in units of ``scale``."""
         return one_of(list(self.blocks(bank, watch=watch, margins=False))).signals
 
     def spectra(
         self, n_segment: int, n_fft: int, hop: int, rows: Rows = slice(None)
     ) -> Iterator[Array]:
-        """Yield batches of segment spectra, in units of ``scale``."""
+        """Yield batches of ``segment_spectra`` of all spans, in units of ``scale``."""
         batch = max(1, 2**18 // (n_fft * len(self.scale[rows])))
         for span in self.spans:
             for start in range(0, len(span) - n_segment + 1, batch * hop):
                 stop = min(start + (batch - 1) * hop + n_segment, len(span))
                 data = self.read(span, start, stop, rows)
+                # Offsets must go before the conversion to single precision.
                 data = data - (span.low[rows, None] / 2 + span.high[rows, None] / 2)
                 data *= 1 / self.scale[rows, None]
                 yield segment_spectra(data.astype(np.float32), n_segment, n_fft, hop)
 
     def spectrum(self, seconds: float) -> Spectrum:
-        """Return Welch's estimate; segments shrink until half of the data fit."""
+        """Return Welch's estimate, from segments of about ``seconds``.
+
+        The segments are shortened if under half of the data lie in spans of that
+        length.
+        """
         n_fft = 2 * next_fast_len(max(2, round(seconds * self.sfreq / 2)), real=True)
         n_segment = min(n_fft, self.typical_span)
-        power, count = np.zeros((len(self.names), n_fft // 2 + 1)), 0
+        power = np.zeros((len(self.names), n_fft // 2 + 1))
+        count = 0
         # With this many segments, overlap would double the time for little gain.
         hop = n_segment if self.duration > 64 * seconds else max(1, n_segment // 2)
         for batch in self.spectra(n_segment, n_fft, hop):
-            parts = batch.view(np.float32)
-            squares = np.einsum("csf,csf->cf", parts, parts)
+            interleaved = batch.view(np.float32)  # real and imaginary parts
+            squares = np.einsum("csf,csf->cf", interleaved, interleaved)
             power += squares[:, ::2] + squares[:, 1::2]
             count += batch.shape[1]
         freqs = np.fft.rfftfreq(n_fft, 1 / self.sfreq)
