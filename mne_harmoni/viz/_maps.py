@@ -1,4 +1,4 @@
-"""A value for each channel on the scalp, or for each label on the cortex."""
+"""Maps of one value for each channel on the scalp, or for each label on the cortex."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -25,7 +25,7 @@ from .._utils.types import Array, AxesLike, FilePath, NetworkLike
 from ..datasets._anatomy import SUBJECT, cortex
 from ._scene import labels_of
 
-#: Each view's hemisphere, and the sign of x at the eye.
+#: Each view's hemisphere, and the viewer's side: -1 is left and 1 is right.
 VIEWS = {
     "left lateral": ("lh", -1),
     "left medial": ("lh", 1),
@@ -48,35 +48,58 @@ def plot_values(
 ) -> Figure:
     """Draw any value of channels as a topomap, or of labels on the cortex.
 
+    Use it for a column of any table that has a row for each node. For the diagonal of a
+    network, :func:`plot_local_topomap` and :func:`plot_local_cortex` are shorter.
+
     Parameters
     ----------
     values : pandas.Series | dict | xarray.DataArray | array, shape (n_nodes,)
-        By name, such as a column of :func:`~mne_harmoni.waveform_shape`; or an array
-        in the order of ``where``. NaN is left out of a topomap, and grey on the cortex.
+        One number for each node. Give them by name, such as a column of
+        :func:`~mne_harmoni.waveform_shape`, or as an array in the order of ``where``.
+        NaN is left out of a topomap, and is grey on the cortex.
     where : Info | list of Label
-        The channels with their positions, or the labels.
+        The channels with their positions, for a topomap, or the labels, for the cortex.
     title : str | None
-        The colour bar's title; by default the values' name.
+        The colour bar's title. None takes the name of ``values``, if it has a name.
     vlim : tuple of float | None
-        The colour scale; by default from 0, or symmetric if a value is negative.
+        The lower and upper limit of the colour scale. None starts it at 0, or makes it
+        symmetric if a value is negative.
     ch_type : str | None
-        The type of channels to show; by default that of the first.
+        The type of channel to show. None takes the type of the first channel.
     subjects_dir : path-like | None
-        As in :func:`plot_local_cortex`.
+        The FreeSurfer subjects' folder, as in :func:`plot_local_cortex`.
     axes : Axes | list of Axes | None
-        One for a topomap, and four for the cortex.
+        One axes for a topomap, or four for the cortex. None makes a new figure.
     %(show_figure)s
+
+    See Also
+    --------
+    plot_local_topomap : A network's local coupling on the scalp.
+    plot_local_cortex : A network's local coupling on the cortex.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import mne_harmoni as mh
+    >>> info = mne.create_info(["Fz", "C3", "C4", "O1", "O2"], 256, "eeg")
+    >>> info = info.set_montage("biosemi16")
+    >>> share = {"Fz": 0.1, "C3": 0.3, "C4": 0.3, "O1": 0.6, "O2": 0.5}
+    >>> figure = mh.viz.plot_values(share, info, title="Harmonic share", show=False)
     """
-    known = where.ch_names if isinstance(where, Info) else [one.name for one in where]
+    node_names = (
+        where.ch_names if isinstance(where, Info) else [label.name for label in where]
+    )
     if not isinstance(values, Mapping) and np.ndim(values) != 1:
         raise InputError(
             f"values must hold one number a node; got shape {np.shape(values)}."
         )
     series = values.to_series() if hasattr(values, "to_series") else values
     if not isinstance(series, Series | Mapping):
-        if len(series) != len(known):
-            raise InputError(f"There are {len(series)} values for {len(known)} nodes.")
-        series = Series(series, known)
+        if len(series) != len(node_names):
+            raise InputError(
+                f"There are {len(series)} values for {len(node_names)} nodes."
+            )
+        series = Series(series, node_names)
     series = Series(series)
     if series.dtype.kind not in "biuf" or not series.index.is_unique:
         raise InputError("values must be real numbers, one for each name.")
@@ -86,12 +109,14 @@ def plot_values(
         low, high = vlim
         cmap = SIGNED if low < 0 < high else POSITIVE
         colors = ScalarMappable(Normalize(low, high), cmap)
-    names, title = series.index.tolist(), str(title or series.name or "")
+    names = series.index.tolist()
+    title = str(title or series.name or "")
     if isinstance(where, Info):
         return draw_scalp(names, numbers, where, ch_type, colors, title, axes, show)
-    if missing := [name for name in names if name not in known]:
+    missing = [name for name in names if name not in node_names]
+    if missing:
         raise InputError(f"where lacks the labels {listing(missing)}.")
-    labels = [where[known.index(name)] for name in names]
+    labels = [where[node_names.index(name)] for name in names]
     return draw_cortex(labels, numbers, subjects_dir, colors, title, axes, show)
 
 
@@ -105,8 +130,9 @@ def draw_scalp(
     axes: AxesLike,
     show: bool,
 ) -> Figure:
-    """Draw the channels of one type that have a position and a value."""
-    if missing := [name for name in names if name not in info.ch_names]:
+    """Draw a topomap of the channels of one type that have a position and a value."""
+    missing = [name for name in names if name not in info.ch_names]
+    if missing:
         raise InputError(f"info lacks the channels {listing(missing)}.")
     rows = np.array([info.ch_names.index(name) for name in names])
     types = np.array(info.get_channel_types())[rows]
@@ -139,13 +165,13 @@ def draw_cortex(
     axes: AxesLike,
     show: bool,
 ) -> Figure:
-    """Draw both hemispheres from both sides."""
+    """Draw a value for each label on both inflated hemispheres, from both sides."""
     subject = labels[0].subject
     surfaces = {
         hemi: inflated_surface(subject, hemi, subjects_dir) for hemi in ("lh", "rh")
     }
-    figure, flat = canvas(axes, (10, 2.3), (1, 4))
-    for ax, (view, (hemi, eye)) in zip(flat, VIEWS.items(), strict=True):
+    figure, panels = canvas(axes, (10, 2.3), (1, 4))
+    for ax, (view, (hemi, eye)) in zip(panels, VIEWS.items(), strict=True):
         points, triangles = surfaces[hemi]
         by_vertex = np.full(len(points), np.nan)
         for label, value in zip(labels, values, strict=True):
@@ -155,36 +181,44 @@ def draw_cortex(
         corners = points[triangles]
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
+        # The cosine of the angle between a triangle's normal and the line of sight.
         facing = eye * normals[:, 0] / lengths
-        seen = np.flatnonzero(facing > 0)
-        nearness = eye * corners[seen, :, 0].mean(axis=1)
-        seen = seen[np.argsort(nearness)]  # far ones first
-        shade = colors.to_rgba(np.sort(by_vertex[triangles[seen]], axis=1)[:, 1])
-        shade[:, :3] *= 0.7 + 0.3 * facing[seen, None] ** 0.5
+        visible = np.flatnonzero(facing > 0)
+        nearness = eye * corners[visible, :, 0].mean(axis=1)
+        visible = visible[np.argsort(nearness)]  # far ones first
+        # A triangle takes the middle value of its corners, and is darker when seen at a
+        # slant.
+        face_colors = colors.to_rgba(
+            np.sort(by_vertex[triangles[visible]], axis=1)[:, 1]
+        )
+        face_colors[:, :3] *= 0.7 + 0.3 * facing[visible, None] ** 0.5
         # Each triangle gets corners of its own, and so one colour. A mesh draws many
         # times faster than as many polygons.
-        x, y = (corners[seen, :, 1:] * [eye, 1]).reshape(-1, 2).T
+        x, y = (corners[visible, :, 1:] * [eye, 1]).reshape(-1, 2).T
         mesh = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
-        own = TriMesh(mesh, facecolors=np.repeat(shade, 3, axis=0), rasterized=True)
-        ax.add_collection(own, autolim=False)
+        collection = TriMesh(
+            mesh, facecolors=np.repeat(face_colors, 3, axis=0), rasterized=True
+        )
+        ax.add_collection(collection, autolim=False)
         ax.update_datalim([(x.min(), y.min()), (x.max(), y.max())])
         ax.autoscale_view()
         ax.set_title(view, fontsize=9)
         ax.set_aspect("equal")
         ax.set_axis_off()
-    bar = flat[0].figure.colorbar(colors, ax=flat, shrink=0.8)
+    bar = panels[0].figure.colorbar(colors, ax=panels, shrink=0.8)
     bar.set_label(title, parse_math=False)
     return finish(figure, show)
 
 
 def on_template(subject: str | None) -> bool:
-    """Tell whether a subject's vertices begin with the template's."""
+    """Return whether a subject's first vertices are the template's vertices."""
     return subject in (SUBJECT, "fsaverage", "fsaverage6")
 
 
 def inflated_surface(
     subject: str | None, hemi: str, subjects_dir: FilePath | None
 ) -> tuple[Array, Array]:
+    """Return the vertices and the triangles of an inflated hemisphere."""
     if subjects_dir is None and on_template(subject):
         return cortex(hemi, "inflated")
     subjects_dir = subjects_dir or mne.get_config("SUBJECTS_DIR")
@@ -199,6 +233,7 @@ def inflated_surface(
 def _local(
     con: NetworkLike, vmax: float | None
 ) -> tuple[Graph, Array, ScalarMappable, str]:
+    """Return a network, its diagonal, and the diagonal's colour scale and title."""
     graph = as_graph(con)
     ratio = graph.attrs.get("ratio")
     if graph.attrs and not graph.directed:
@@ -224,18 +259,36 @@ def plot_local_topomap(
 ) -> Figure:
     """Draw the local coupling of a cross network of sensors on the scalp.
 
+    Local coupling is the network's diagonal: the coupling between the two bands within
+    each channel. For a network of labels, use :func:`plot_local_cortex`.
+
     Parameters
     ----------
     con : Connectivity | array, shape (n_channels, n_channels)
-        An uncorrected cross network. NaN channels are left out.
+        An uncorrected cross-frequency network. Channels with NaN are left out.
     info : Info
-        With the channels' positions.
+        The measurement info, with the channels' positions.
     ch_type : str | None
-        The type of channels to show; by default that of the first.
+        The type of channel to show. None takes the type of the first channel.
     vmax : float | None
-        The top of the colour scale.
+        The top of the colour scale. None takes the largest value, but at least 0.1.
     %(axes)s
     %(show_figure)s
+
+    See Also
+    --------
+    plot_local_cortex : The same for a network of labels.
+    plot_values : Any value of channels or labels.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> import mne_harmoni as mh
+    >>> info = mne.create_info(["Fz", "C3", "C4", "O1", "O2"], 256, "eeg")
+    >>> info = info.set_montage("biosemi16")
+    >>> con = np.diag([0.1, 0.3, 0.3, 0.6, 0.5])
+    >>> figure = mh.viz.plot_local_topomap(con, info, show=False)
     """
     graph, values, colors, title = _local(con, vmax)
     by_position = not graph.named and len(values) == info["nchan"]
@@ -255,19 +308,38 @@ def plot_local_cortex(
 ) -> Figure:
     """Draw the local coupling of a cross network of labels on the inflated cortex.
 
+    Local coupling is the network's diagonal: the coupling between the two bands within
+    each label. For a network of sensors, use :func:`plot_local_topomap`.
+
     Parameters
     ----------
     con : Connectivity | array, shape (n_labels, n_labels)
-        An uncorrected cross network. NaN labels are grey, like unlabelled cortex.
+        An uncorrected cross-frequency network. Labels with NaN are grey, like
+        unlabelled cortex.
     labels : list of Label
-        Its labels.
+        The labels of the network's nodes.
     subjects_dir : path-like | None
-        Where the labels' subject is. Not needed for the template or fsaverage.
+        The FreeSurfer folder that holds the labels' subject. None needs no folder for
+        the template or fsaverage, and otherwise takes MNE's ``SUBJECTS_DIR``.
     vmax : float | None
-        The top of the colour scale.
+        The top of the colour scale. None takes the largest value, but at least 0.1.
     axes : list of Axes | None
-        Four: left lateral, left medial, right medial, right lateral.
+        Four axes: left lateral, left medial, right medial and right lateral. None makes
+        a new figure.
     %(show_figure)s
+
+    See Also
+    --------
+    plot_local_topomap : The same for a network of sensors.
+    plot_values : Any value of channels or labels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_harmoni as mh
+    >>> labels = mh.datasets.template_labels(n_labels=4)
+    >>> con = np.diag([0.1, 0.3, 0.6, 0.5])
+    >>> figure = mh.viz.plot_local_cortex(con, labels, show=False)
     """
     graph, values, colors, title = _local(con, vmax)
     labels = labels_of(graph, labels) or []

@@ -1,9 +1,10 @@
-"""Coupling as a course over the epoch."""
+"""The figure of coupling over the time of an epoch."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle, islice
+from math import ceil
 from typing import TypeAlias
 
 import numpy as np
@@ -26,7 +27,7 @@ _Couplings: TypeAlias = (
     "SpectroTemporalConnectivity | Sequence[SpectroTemporalConnectivity]"
 )
 
-_MOST_EDGES = 3
+_MOST_EDGES = 3  # panels in a row, and edges that are drawn by default
 _METHODS = dict.fromkeys(("imcoh", "abs_imcoh"), "Absolute imaginary coherence")
 _METHODS |= {"plv": "Phase-locking value"}
 
@@ -41,92 +42,123 @@ def plot_coupling_over_time(
     axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
-    """Draw some edges' absolute values over time, each in a panel.
+    """Draw the absolute coupling of some edges over time, each in a panel.
 
-    Of several people, the line is the mean and the band its standard error. The dotted
-    line is the mean that chance gives a typical edge.
+    With several people, the line is their mean and the band its standard error. The
+    dotted line is the mean that chance gives a typical edge.
 
     Parameters
     ----------
     couplings : SpectroTemporalConnectivity | list | dict
-        From :func:`~mne_harmoni.coupling_over_time`: one, a list with one for each
-        person, or either by the name of a condition.
+        A result of :func:`~mne_harmoni.coupling_over_time`, a list with a result for
+        each person, or a dict that maps the names of conditions to either.
     edges : list of tuple | None
-        The (seed, target) names to draw. None takes the three with the smallest
-        p-values in ``test``, or else those that change most.
+        The (seed, target) names of the edges to draw. None takes the three with the
+        smallest p-values in ``test``, or else the three that change most.
     test : xarray.Dataset | None
-        From :func:`~mne_harmoni.stats.time_clusters`, to shade its clusters.
+        The result of :func:`~mne_harmoni.stats.time_clusters`, whose clusters are
+        shaded. None shades nothing.
     alpha : float
         The p-value up to which a cluster is shaded.
     axes : list of Axes | None
-        One for each edge.
+        One axes for each edge. None makes a new figure.
     %(show_figure)s
+
+    See Also
+    --------
+    mne_harmoni.coupling_over_time : Measure the coupling at each time.
+    mne_harmoni.stats.time_clusters : Find the times at which people's coupling changes.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pair(4, random_state=0).raw
+    >>> epochs = mne.make_fixed_length_epochs(raw, 2, preload=True, verbose=False)
+    >>> con = mh.coupling_over_time(epochs, (8, 12), verbose=False)
+    >>> figure = mh.viz.plot_coupling_over_time(con, edges=[("z1", "z2")], show=False)
     """
     check_probability("alpha", alpha)
     named = couplings if isinstance(couplings, Mapping) else {"": couplings}
-    sides = [
-        list(one) if isinstance(one, Sequence) else [one] for one in named.values()
+    conditions = [
+        list(given) if isinstance(given, Sequence) else [given]
+        for given in named.values()
     ]
-    if not sides or not all(sides):
+    if not conditions or not all(conditions):
         raise InputError("couplings is empty, or one of its conditions is.")
-    everyone = [one for side in sides for one in side]
-    edges = _telling(Courses.of(everyone), test) if edges is None else edges
+    everyone = [person for people in conditions for person in people]
+    edges = _default_edges(Courses.of(everyone), test) if edges is None else edges
     courses = Courses.of(everyone, edges)
-    count, cuts = len(courses.edges), np.cumsum([len(side) for side in sides])[:-1]
-    columns = min(count, _MOST_EDGES)
-    shape = -(-count // columns), columns
+    n_edges = len(courses.edges)
+    boundaries = np.cumsum([len(people) for people in conditions])[:-1]
+    n_columns = min(n_edges, _MOST_EDGES)
+    shape = ceil(n_edges / n_columns), n_columns
     if axes is None:
-        figure, flat = canvas(None, (3.3 * columns + 0.6, 2.8 * shape[0]), shape)
+        figure, panels = canvas(None, (3.3 * n_columns + 0.6, 2.8 * shape[0]), shape)
     else:
-        figure, flat = canvas(axes, (0, 0), (1, count))
-    colors = list(islice(cycle(COLORS[1:]), len(sides)))
-    for k, (ax, edge) in enumerate(zip(flat, courses.edges, strict=False)):
-        parts = np.split(courses.values[:, k], cuts), np.split(courses.chance, cuts)
-        for values, chance, color in zip(*parts, colors, strict=True):
-            _draw_side(ax, courses, values, chance[:, 0], color)
+        figure, panels = canvas(axes, (0, 0), (1, n_edges))
+    colors = list(islice(cycle(COLORS[1:]), len(conditions)))
+    for k, (ax, edge) in enumerate(zip(panels, courses.edges, strict=False)):
+        by_condition = (
+            np.split(courses.values[:, k], boundaries),
+            np.split(courses.chance, boundaries),
+        )
+        for values, chance, color in zip(*by_condition, colors, strict=True):
+            _draw_condition(ax, courses, values, chance[:, 0], color)
         if test is not None:
             _shade(ax, test, edge, alpha)
         ax.set_title(" - ".join(map(short, edge)), **literal(10))
         ax.set(xlabel="Time (s)", xlim=courses.times[[0, -1]])
         ax.spines[["top", "right"]].set_visible(False)
-    top = max(ax.get_ylim()[1] for ax in flat[:count])
-    for ax in flat[:count]:
+    top = max(ax.get_ylim()[1] for ax in panels[:n_edges])
+    for ax in panels[:n_edges]:
         ax.set_ylim(0, 1.15 * top)
-    for ax in flat[count:]:
+    for ax in panels[n_edges:]:
         ax.remove()
-    flat[0].set_ylabel(_METHODS.get(courses.method, "Coherence"))
-    keys = {
+    panels[0].set_ylabel(_METHODS.get(courses.method, "Coherence"))
+    condition_lines = {
         short(name): Line2D([], [], color=color)
         for name, color in zip(named, colors, strict=True)
         if name != ""
     }
-    handles = [*keys.values(), Line2D([], [], color=COLORS[0], linestyle=":")]
-    names = [*keys, "chance"]
+    chance_line = Line2D([], [], color=COLORS[0], linestyle=":")
+    handles: list[Line2D | Patch] = [*condition_lines.values(), chance_line]
+    names = [*condition_lines, "chance"]
     if test is not None and (test.pvalue <= alpha).any():
-        handles, names = [*handles, Patch(color="0.88")], [*names, f"p ≤ {alpha:g}"]
-    literal_legend(flat[0], handles, names, handlelength=1.2, labelspacing=0.2)
+        handles.append(Patch(color="0.88"))
+        names.append(f"p ≤ {alpha:g}")
+    literal_legend(panels[0], handles, names, handlelength=1.2, labelspacing=0.2)
     return finish(figure, show)
 
 
-def _telling(courses: Courses, test: Dataset | None) -> list[Edge]:
-    """Return the edges that are most worth a look."""
+def _default_edges(courses: Courses, test: Dataset | None) -> list[Edge]:
+    """Return the edges with the smallest p-values, or else those that vary most."""
     if test is None:
         means = np.ma.masked_invalid(courses.values).mean(axis=0)
-        order, edges = np.argsort(-means.std(axis=1).filled(-1)), courses.edges
+        order = np.argsort(-means.std(axis=1).filled(-1))
+        edges = courses.edges
     else:
-        p, t = test.pvalue.fillna(2).min("time"), abs(test.t).fillna(0).max("time")
-        order, edges = np.lexsort((-t.values, p.values)), _tested(test)
+        # Untested edges come last, and the larger t breaks a tie.
+        smallest_p = test.pvalue.fillna(2).min("time")
+        largest_t = abs(test.t).fillna(0).max("time")
+        order = np.lexsort((-largest_t.values, smallest_p.values))
+        edges = _tested_edges(test)
     return [edges[i] for i in order[:_MOST_EDGES]]
 
 
-def _tested(test: Dataset) -> list[Edge]:
+def _tested_edges(test: Dataset) -> list[Edge]:
+    """Return the (seed, target) names of a test's edges."""
     seeds, targets = test.seed.values.tolist(), test.target.values.tolist()
     return list(zip(seeds, targets, strict=True))
 
 
-def _draw_side(
+def _draw_condition(
     ax: Axes, courses: Courses, values: Array, chance: Array, color: str
 ) -> None:
+    """Draw one condition's mean course, its standard error and its chance level.
+
+    ``values`` and ``chance`` have a row for each person.
+    """
     people = np.ma.masked_invalid(values)
     mean = people.mean(axis=0)
     ax.plot(courses.times, mean, color=color)
@@ -141,9 +173,12 @@ def _draw_side(
 
 
 def _shade(ax: Axes, test: Dataset, edge: Edge, alpha: float) -> None:
-    if edge in (tested := _tested(test)):
+    """Shade the times at which an edge is in a significant cluster."""
+    tested = _tested_edges(test)
+    if edge in tested:
         inside = test.pvalue.values[tested.index(edge)] <= alpha
-        times, half = test.time.values, np.diff(test.time.values).mean() / 2
+        times = test.time.values
+        half_step = np.diff(times).mean() / 2
         for start, stop in runs_of(inside):
-            ends = times[start] - half, times[stop - 1] + half
+            ends = times[start] - half_step, times[stop - 1] + half_step
             ax.axvspan(*ends, color="0.88", zorder=0, linewidth=0)

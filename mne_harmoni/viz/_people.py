@@ -1,4 +1,4 @@
-"""Each person as a point."""
+"""Figures of a study's people: their values, and the effects across them."""
 
 from collections.abc import Mapping, Sequence
 from textwrap import fill
@@ -17,9 +17,12 @@ from ..stats._tests import draw_edges
 def draw_people(
     panels: Mapping[str, tuple[Array, str]], columns: DataFrame, people: Series
 ) -> Figure:
-    """Draw each panel's values by some factors' levels, or against a number.
+    """Draw each person's value by the levels of some factors, or against a number.
 
-    Lines join each person's values.
+    ``panels`` maps each panel's title to its values and the label of their axis.
+    ``columns`` holds the variables of the design, and ``people`` the person, for each
+    value. If a variable is numeric, the first such is the x axis. Lines join the values
+    of one person.
     """
     factors = columns.select_dtypes("category")
     numbers = columns.select_dtypes("number")
@@ -27,25 +30,32 @@ def draw_people(
     cells = groups.ngroup().to_numpy() if groups else np.zeros(len(columns), int)
     levels = [factors[cells == k].iloc[0] for k in range(cells.max() + 1)]
     names = ["\n".join(map(short, cell)) for cell in levels]
-    whose = people.factorize()[0]
-    x = cells + 0.24 * (whose / max(whose.max(), 1) - 0.5)
-    trend = numbers.shape[1] > 0
-    x = numbers.iloc[:, 0].to_numpy() if trend else x
-    width = 3.2 if trend else 1.4 + 0.75 * max(len(names), 2)
+    person_index = people.factorize()[0]
+    has_trend = numbers.shape[1] > 0
+    if has_trend:
+        x = numbers.iloc[:, 0].to_numpy()
+    else:  # each person has the same small offset in every cell of the design
+        x = cells + 0.24 * (person_index / max(person_index.max(), 1) - 0.5)
+    width = 3.2 if has_trend else 1.4 + 0.75 * max(len(names), 2)
     figure, axes = canvas(None, (width * len(panels) + 0.3, 3.5), (1, len(panels)))
     for ax, (title, (y, unit)) in zip(axes, panels.items(), strict=True):
-        for own in (np.flatnonzero(whose == k) for k in range(whose.max() + 1)):
-            ax.plot(*np.array([x, y])[:, own[np.argsort(x[own])]], c="0.8", lw=0.7)
+        for person in range(person_index.max() + 1):
+            rows = np.flatnonzero(person_index == person)
+            ax.plot(*np.array([x, y])[:, rows[np.argsort(x[rows])]], c="0.8", lw=0.7)
         for k in range(len(names)):
-            own = (cells == k) & np.isfinite(y)
+            in_cell = (cells == k) & np.isfinite(y)
             color = COLORS[1 + k % (len(COLORS) - 1)]
-            ax.scatter(x[own], y[own], 16, color, zorder=3)
-            if not trend and own.any():
-                ax.hlines(y[own].mean(), k - 0.25, k + 0.25, "k", zorder=4)
-            elif len(set(x[own])) > 1 and len(set(whose[own])) == own.sum():
-                line = np.polynomial.Polynomial.fit(x[own], y[own], 1)
+            ax.scatter(x[in_cell], y[in_cell], 16, color, zorder=3)
+            if not has_trend and in_cell.any():
+                ax.hlines(y[in_cell].mean(), k - 0.25, k + 0.25, "k", zorder=4)
+            elif (
+                len(set(x[in_cell])) > 1
+                and len(set(person_index[in_cell])) == in_cell.sum()
+            ):
+                # A line is fitted only where each person gives one point.
+                line = np.polynomial.Polynomial.fit(x[in_cell], y[in_cell], 1)
                 ax.plot(*line.linspace(2), color=color, linewidth=1)
-        if trend:
+        if has_trend:
             ax.set_xlabel(short(numbers.columns[0]), **literal(9))
         else:
             ax.set_xticks(range(len(names)), names, **literal(9))
@@ -56,7 +66,7 @@ def draw_people(
         lines = [fill(line, int(11 * width)) for line in title.split("\n")]
         ax.set_title("\n".join(lines), **literal(9))
         ax.spines[["top", "right"]].set_visible(False)
-    if trend and len(names) > 1:
+    if has_trend and len(names) > 1:
         entries = [name.replace("\n", ", ") for name in names]
         literal_legend(axes[-1], axes[-1].collections, entries)
     return figure
@@ -70,10 +80,11 @@ def draw_intervals(
 ) -> Figure:
     """Draw each quantity's effect and its interval, by region and version.
 
-    ``units`` has each quantity's name and unit. One without versions is drawn once.
+    ``units`` maps each quantity to its name and unit, and ``versions`` maps each
+    version to its entry in the legend. A quantity without versions is drawn once.
     """
     keys = effects[["region", "label"]].drop_duplicates()
-    places = effects.groupby(["region", "label"], sort=False).ngroup().to_numpy()
+    y = effects.groupby(["region", "label"], sort=False).ngroup().to_numpy()
     names = keys.region.map(short)
     if keys.label.nunique() > 1:
         names = names + "\n" + keys.label.map(short)
@@ -84,16 +95,17 @@ def draw_intervals(
     ]
     for ax, (quantity, (name, unit)) in zip(axes, units.items(), strict=True):
         ax.axvline(0, color="0.7", linewidth=0.8)
-        looks = {quantity: (0.0, {"marker": "o", "color": "k", "ms": 4})}
+        styles = {quantity: (0.0, {"marker": "o", "color": "k", "ms": 4})}
         for k, version in enumerate(versions):
-            looks[f"{quantity}_{version}"] = 0.22 * (k - 1), marks[k]
-        for measure, (shift, look) in looks.items():
-            if (own := (effects.measure == measure).to_numpy()).any():
-                size, low, high = effects[own][["effect", "low", "high"]].to_numpy().T
-                ax.hlines(places[own] + shift, low, high, look["color"])
-                ax.plot(size, places[own] + shift, linestyle="", **look)
-        shown = names if ax is axes[0] else [""] * len(names)
-        ax.set_yticks(range(len(names)), shown, **literal(9))
+            styles[f"{quantity}_{version}"] = 0.22 * (k - 1), marks[k]
+        for measure, (shift, style) in styles.items():
+            rows = (effects.measure == measure).to_numpy()
+            if rows.any():
+                size, low, high = effects[rows][["effect", "low", "high"]].to_numpy().T
+                ax.hlines(y[rows] + shift, low, high, style["color"])
+                ax.plot(size, y[rows] + shift, linestyle="", **style)
+        tick_labels = names if ax is axes[0] else [""] * len(names)
+        ax.set_yticks(range(len(names)), tick_labels, **literal(9))
         ax.set_ylim(len(names) - 0.5, -0.5)
         ax.set_title(fill(name, 32, max_lines=3), **literal(9))
         ax.set_xlabel(fill(f"Effect ({unit})", 30), fontsize=9, labelpad=12)
@@ -104,13 +116,21 @@ def draw_intervals(
     axes[0].set_ylabel("Region", fontsize=9)
     figure.suptitle(title, **literal(10))
     handles = [Line2D([], [], **mark) for mark in marks]
-    below = {"loc": "outside lower center", "ncols": 3, "frameon": False, "fontsize": 9}
-    figure.legend(handles, list(versions.values()), **below)
+    legend_style = {
+        "loc": "outside lower center",
+        "ncols": 3,
+        "frameon": False,
+        "fontsize": 9,
+    }
+    figure.legend(handles, list(versions.values()), **legend_style)
     return figure
 
 
 def draw_counts(findings: DataFrame, most: int = 30) -> Figure:
-    """Draw in how many people each channel has a source, and a partner."""
+    """Draw the number of people with a source, and with a partner, at each channel.
+
+    Only the ``most`` channels with the highest counts are drawn.
+    """
     ends = {
         "source": findings.groupby("channel"),
         "partner": findings[findings.kind == "partner"].groupby("partner_channel"),
@@ -118,10 +138,11 @@ def draw_counts(findings: DataFrame, most: int = 30) -> Figure:
     counts = {name: groups.person.nunique() for name, groups in ends.items()}
     names = counts["source"].add(counts["partner"], fill_value=0).nlargest(most).index
     figure, (ax,) = canvas(None, (max(4, 1.5 + 0.3 * len(names)), 3))
-    for k, (name, own) in enumerate(counts.items()):
-        if len(own):
-            x = np.arange(len(names)) + (0.4 * k - 0.2) * bool(len(counts["partner"]))
-            heights = own.reindex(names).fillna(0)
+    for k, (name, n_people) in enumerate(counts.items()):
+        if len(n_people):
+            offset = 0.4 * k - 0.2 if len(counts["partner"]) else 0.0
+            x = np.arange(len(names)) + offset
+            heights = n_people.reindex(names).fillna(0)
             ax.bar(x, heights, 0.4, color=COLORS[k + 1], label=name)
     ax.set_xticks(range(len(names)), map(short, names), rotation=90, **literal())
     ax.set(xlabel="Channel", ylabel="People")
@@ -132,7 +153,11 @@ def draw_counts(findings: DataFrame, most: int = 30) -> Figure:
 
 
 def draw_regions(table: DataFrame, label: str, most: int = 20) -> Figure:
-    """Draw the columns with the largest means, with a point for each row."""
+    """Draw the ``most`` nodes with the largest means, with a point for each person.
+
+    ``table`` has a row for each person and a column for each node. ``label`` names its
+    values.
+    """
     means = table.mean().dropna().nlargest(most)[::-1]
     figure, (ax,) = canvas(None, (6.5, 1 + 0.24 * len(means)))
     jitter = np.linspace(-0.2, 0.2, len(table))

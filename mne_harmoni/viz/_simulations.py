@@ -22,15 +22,36 @@ _SCORES = {
 def plot_simulations(
     scores: DataFrame, *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
-    """Draw a box for each condition, in a panel for each network and score.
+    """Draw the scores of many simulations as box plots.
+
+    There is a panel for each network and score, and in it a box for each condition.
 
     Parameters
     ----------
     scores : pandas.DataFrame
-        From :func:`~mne_harmoni.simulation.run_simulations`, or some of its rows.
+        The result of :func:`~mne_harmoni.simulation.run_simulations`, or some of its
+        rows.
     axes : list of Axes | None
-        One for each panel.
+        One axes for each panel. None makes a new figure.
     %(show_figure)s
+
+    See Also
+    --------
+    mne_harmoni.simulation.run_simulations : Compute the scores.
+    plot_roc : The ROC curve of a single network.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> scores = mh.simulation.run_simulations(
+    ...     mh.simulation.simulate_pair,
+    ...     n_runs=3,
+    ...     conditions=["before", "harmoni"],
+    ...     duration=20,
+    ...     random_state=0,
+    ...     verbose=False,
+    ... )
+    >>> figure = mh.viz.plot_simulations(scores, show=False)
     """
     needed = {"network", "score", "condition", "value"}
     if not needed <= set(getattr(scores, "columns", ())) or scores.empty:
@@ -38,9 +59,9 @@ def plot_simulations(
     panels = list(scores.groupby(["network", "score"]))
     n_rows = 2 if len(panels) > 4 and len(panels) % 2 == 0 else 1
     shape = n_rows, len(panels) // n_rows
-    figure, flat = canvas(axes, (2.6 * shape[1], 3 * n_rows), shape)
+    figure, panel_axes = canvas(axes, (2.6 * shape[1], 3 * n_rows), shape)
     colors = dict(zip(scores.condition.unique(), cycle(COLORS)))
-    for ax, ((network, score), rows) in zip(flat, panels, strict=True):
+    for ax, ((network, score), rows) in zip(panel_axes, panels, strict=True):
         groups = dict(list(rows.groupby("condition", sort=False).value))
         boxes = ax.boxplot(
             [values.dropna() for values in groups.values()],
@@ -51,7 +72,7 @@ def plot_simulations(
         )["boxes"]
         for box, name in zip(boxes, groups, strict=True):
             box.set_facecolor((colors[name], 0.55))
-        places = range(1, len(groups) + 1)
-        ax.set_xticks(places, map(short, groups), rotation=90, **literal(9))
+        ticks = range(1, len(groups) + 1)
+        ax.set_xticks(ticks, map(short, groups), rotation=90, **literal(9))
         ax.set_title(f"{network}: {_SCORES.get(score, score)}", **literal(10))
     return finish(figure, show)
