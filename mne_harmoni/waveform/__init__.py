@@ -1,4 +1,4 @@
-"""One signal at a time: its waveform's shape, and whether its coupling is harmonic."""
+"""The shape of a signal's waves, and whether its coupling is harmonic."""
 
 from ._comodulogram import comodulogram
 from ._conditions import (

@@ -1,4 +1,4 @@
-"""What counts as a harmonic, judged by instantaneous frequency."""
+"""The conditions under which a mode is a harmonic, from instantaneous frequency."""
 
 from dataclasses import dataclass
 
@@ -19,14 +19,17 @@ from .._utils.messages import Verbose, logged
 from .._utils.types import Array, AxesLike, Band, Figure, Inst, Item, Picks
 from ._modes import Modes, aligned_cycles, sifting
 
-# Times the rhythm. A mask takes what is above about two thirds of its own frequency,
-# so the second takes the harmonic and leaves the rhythm to the third.
+# The frequencies of the masks for EMD, as multiples of the rhythm's frequency. A mask
+# takes what is above about two thirds of its frequency, so the second mask takes the
+# harmonic and leaves the rhythm to the third.
 _MASKS = np.array([5.5, 3.0, 1.4, 0.6])
 _PHASES = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-_N_SEGMENTS, _MIN_LOCKING = 20, 0.5
+_N_SEGMENTS = 20
+_MIN_LOCKING = 0.5
 
 
 def _analytic(modes: ArrayLike, sfreq: float) -> Modes:
+    """Check real modes (n_modes, n_times), and return their analytic signals."""
     from scipy.signal import hilbert
 
     modes = np.asarray(modes)
@@ -38,9 +41,11 @@ def _analytic(modes: ArrayLike, sfreq: float) -> Modes:
         raise InputError(
             f"modes must be (n_modes, n_times); got {modes.shape}. Transpose it?"
         )
-    if not (finite := np.isfinite(modes).all(axis=1)).all():
+    finite = np.isfinite(modes).all(axis=1)
+    if not finite.all():
         raise InputError(f"Mode {finite.argmin()} holds NaN or infinite values.")
     centred = modes - modes.mean(axis=1, keepdims=True, dtype=float)
+    # Rounding would otherwise give a flat mode an amplitude.
     centred[np.ptp(modes, axis=1) == 0] = 0
     return Modes.of(hilbert(centred), check_positive("sfreq", sfreq))
 
@@ -48,21 +53,39 @@ def _analytic(modes: ArrayLike, sfreq: float) -> Modes:
 def joint_frequency(modes: ArrayLike, sfreq: float) -> Array:
     r"""Return the instantaneous frequency of a sum of modes.
 
+    Use it to see whether several narrow-band signals add up to one waveform, whose
+    phase never runs backwards. :func:`harmonic_conditions` makes a test of that.
+
     For the analytic signal :math:`z` of the sum, it is
     :math:`\mathrm{Im}(\dot z \overline{z}) / (2 \pi |z|^2)`.
 
     Parameters
     ----------
     modes : array, shape (n_modes, n_times)
-        Any number of narrow-band signals.
+        The real, narrow-band signals to add up.
     sfreq : float
-        Their sampling rate.
+        The sampling rate in Hz.
 
     Returns
     -------
     array, shape (n_times,)
-        In Hz. It is negative where the phase runs backwards, NaN where the sum has
-        no amplitude, and unreliable in the first and last cycles.
+        The frequency in Hz. It is negative where the phase runs backwards, NaN where
+        the sum has no amplitude, and unreliable in the first and last cycles.
+
+    See Also
+    --------
+    harmonic_conditions : Test whether each mode is a harmonic.
+    two_tone_map : How two tones behave, by their ratios.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_harmoni as mh
+    >>> phase = 2 * np.pi * 10 * np.arange(1000) / 250
+    >>> modes = [np.cos(phase), 0.2 * np.cos(2 * phase)]
+    >>> frequency = mh.joint_frequency(modes, sfreq=250)
+    >>> round(frequency.mean()), bool(frequency.min() > 0)
+    (10, True)
     """
     return _analytic(modes, sfreq).joint_frequency()
 
@@ -77,6 +100,9 @@ def harmonic_conditions(
 ) -> DataFrame:
     """Test whether each mode is a harmonic of a base mode.
 
+    Use it on modes of your own. For MNE objects, :func:`rebuild_waveform` makes the
+    modes and applies this test.
+
     With the frequency ratio ``f`` and the amplitude ratio ``a``, a mode is a
     harmonic if ``f`` is whole, the phase relation is constant and ``a f <= 1``, so
     that the joint instantaneous frequency is never negative. It is strong if also
@@ -85,17 +111,18 @@ def harmonic_conditions(
     Parameters
     ----------
     modes : array, shape (n_modes, n_times)
-        From band-pass filters or any decomposition, over at least 8 cycles.
+        Real, narrow-band signals, from band-pass filters or any decomposition. They
+        must span at least 8 cycles of the base mode.
     sfreq : float
-        Their sampling rate.
+        The sampling rate in Hz.
     base : int | None
-        The base mode; by default the slowest.
+        The index of the base mode. None takes the slowest mode.
     n_segments : int | None
         The number of equal segments over which means and spreads are taken, 8 or
         more. None is 20, or one for each cycle if there are fewer.
     min_locking : float
-        The phase locking from which the relation counts as constant. It must also
-        be beyond chance across the segments (p < 0.01).
+        The phase locking, from 0 to 1, from which the phase relation counts as
+        constant. The locking must also be beyond chance across the segments (p < 0.01).
 
     Returns
     -------
@@ -106,10 +133,26 @@ def harmonic_conditions(
         plus mode is ``nonnegative``; and ``structure``, which is ``"strong"``,
         ``"weak"`` or ``"none"``. ``f`` counts as whole within 0.25. A flat mode has
         NaN ratios.
+
+    See Also
+    --------
+    rebuild_waveform : Split channels into modes, and add up the harmonics.
+    joint_frequency : The instantaneous frequency of a sum of modes.
+    mne_harmoni.viz.plot_harmonic_conditions : Draw the result.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_harmoni as mh
+    >>> phase = 2 * np.pi * 10 * np.arange(1000) / 250
+    >>> modes = [np.cos(phase), 0.2 * np.cos(2 * phase)]
+    >>> row = mh.harmonic_conditions(modes, sfreq=250).loc[1]
+    >>> print(f"{row.f:.1f} {row.a:.1f} {row.structure}")
+    2.0 0.2 strong
     """
-    whole = _analytic(modes, sfreq)
-    n_modes, n_times = whole.z.shape
-    frequency = whole.frequency()
+    analytic = _analytic(modes, sfreq)
+    n_modes, n_times = analytic.z.shape
+    frequency = analytic.frequency()
     if n_modes < 2 or np.isnan(frequency).all():
         raise InputError("modes must hold two or more modes, and not only flat ones.")
     base = (
@@ -119,22 +162,22 @@ def harmonic_conditions(
         raise InputError(
             f"base must be one of the {n_modes} modes, and not flat; got {base}."
         )
-    cycles = frequency[base] * n_times / sfreq
+    n_cycles = frequency[base] * n_times / sfreq
     if n_segments is None:
-        n_segments = int(np.clip(round(cycles), 8, _N_SEGMENTS))
-    if round(cycles) < check_whole("n_segments", n_segments, 8):
+        n_segments = int(np.clip(round(n_cycles), 8, _N_SEGMENTS))
+    if round(n_cycles) < check_whole("n_segments", n_segments, 8):
         raise InputError(
-            f"The base mode has only {cycles:.1f} cycles for {n_segments} segments. "
+            f"The base mode has only {n_cycles:.1f} cycles for {n_segments} segments. "
             "Use more data, or name another base if this one is a trend."
         )
-    inner = whole.trimmed(round(n_times / cycles))  # a cycle at each end
+    inner = analytic.trimmed(round(n_times / n_cycles))  # a cycle at each end
     min_locking = check_probability("min_locking", min_locking)
     return inner.conditions(base, n_segments, min_locking).set_index("mode")
 
 
 @dataclass(frozen=True, repr=False)
 class RebuiltWaveform(Result):
-    """The result of :func:`rebuild_waveform`.
+    """A rhythm rebuilt from its harmonics: the result of :func:`rebuild_waveform`.
 
     Parameters
     ----------
@@ -148,6 +191,12 @@ class RebuiltWaveform(Result):
         ``phase`` (radians from the rising zero crossing), for the ``signal``
         ``"base"`` and ``"rebuilt"``. It uses the larger half of the cycles whose
         frequency stays positive. A sine's profile is level.
+
+    See Also
+    --------
+    rebuild_waveform : Make this result.
+    mne_harmoni.viz.plot_frequency_profile : Draw ``profile``.
+    mne_harmoni.viz.plot_harmonic_conditions : Draw ``conditions``.
     """
 
     signal: Item
@@ -155,18 +204,40 @@ class RebuiltWaveform(Result):
     profile: DataFrame
 
     def _found(self) -> str:
-        own = self.conditions.structure != "none"
-        n, having = self.profile.index.nunique(), own.index[own].nunique()
-        return f"{having} of {n} channels have a harmonic; {own.sum()} modes in all"
+        """Return the summary that the result prints."""
+        is_harmonic = self.conditions.structure != "none"
+        n_channels = self.profile.index.nunique()
+        n_with_harmonic = is_harmonic.index[is_harmonic].nunique()
+        return (
+            f"{n_with_harmonic} of {n_channels} channels have a harmonic; "
+            f"{is_harmonic.sum()} modes in all"
+        )
 
     def to_data_frame(self) -> DataFrame:
-        """Return a copy of ``conditions``."""
+        """Return the table of each channel's modes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of ``conditions``.
+        """
         return self.conditions.copy()
 
+    @documented
     def plot(
         self, picks: str | None = None, *, axes: AxesLike = None, show: bool = True
     ) -> Figure:
-        """Draw a channel as :func:`~mne_harmoni.viz.plot_frequency_profile` does."""
+        """Draw one channel's instantaneous frequency along the cycle.
+
+        This calls :func:`~mne_harmoni.viz.plot_frequency_profile`.
+
+        Parameters
+        ----------
+        picks : str | None
+            The name of the channel. None takes the first.
+        %(axes)s
+        %(show_figure)s
+        """
         return plot_frequency_profile(self, picks, axes=axes, show=show)
 
 
@@ -183,63 +254,99 @@ def rebuild_waveform(
 ) -> RebuiltWaveform:
     """Split each channel into modes, and add up the base and its harmonics.
 
+    The sum is the rhythm's waveform without the other activity. Modes count as
+    harmonics by the test of :func:`harmonic_conditions`. To take harmonics out of data,
+    use :func:`remove_harmonics` instead.
+
     Parameters
     ----------
     %(inst)s
-    fundamental : tuple of float | "auto"
-        The rhythm's band.
+    %(fundamental)s
     decomposition : "bandpass" | "emd"
-        Band-pass modes at up to four multiples, or masked empirical mode
-        decomposition, which needs the ``emd`` extra.
+        How to split a channel: by band-pass filters at up to four multiples of the
+        rhythm, or by masked empirical mode decomposition, which needs the ``emd``
+        extra.
     min_locking : float
-        As in :func:`harmonic_conditions`.
+        The phase locking, from 0 to 1, that a harmonic needs, as in
+        :func:`harmonic_conditions`.
     %(picks_reject_verbose)s
 
     Returns
     -------
     RebuiltWaveform
-        With ``signal``, ``conditions`` and ``profile``. Flat channels have no rows.
+        The rebuilt ``signal``, the ``conditions`` that each mode meets, and the
+        ``profile`` of the frequency along the cycle. Flat channels have no rows.
+
+    See Also
+    --------
+    harmonic_conditions : The same test, on modes of your own.
+    waveform_shape : Measure the waveform's asymmetry.
+    mne_harmoni.viz.plot_frequency_profile : Draw the frequency along the cycle.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pac(duration=60, random_state=0)
+    >>> rebuilt = mh.rebuild_waveform(raw, (8, 12), verbose=False)
+    >>> second = rebuilt.conditions.iloc[0]
+    >>> round(second.f), second.structure != "none"
+    (2, True)
     """
     check_option("decomposition", decomposition, ("bandpass", "emd"))
     check_probability("min_locking", min_locking)
     split = _sift if decomposition == "emd" else _band_pass
     recording = Recording.open(inst, picks, reject_by_annotation)
     bands = resolve_bands(recording, fundamental, [2], None)
-    cycle = 1 / np.mean(bands[1])
+    period = 1 / np.mean(bands[1])
     recording = recording.for_bands(bands).at_least(
-        6 * cycle, 2 * _N_SEGMENTS * cycle, "modes"
+        6 * period, 2 * _N_SEGMENTS * period, "modes"
     )
     if recording.flat.all():
         raise InputError("All channels are flat.")
-    recording, tables, profiles = editable_copy(recording, float), [], []
-    trim = round(cycle * recording.sfreq)
+    recording = editable_copy(recording, float)
+    tables = []
+    profiles = []
+    n_trimmed = round(period * recording.sfreq)
     for (row,), spans in recording.by_rows("Modes", most=1):
-        name, scale = recording.names[row], recording.scale[row]
-        whole = [split(span / scale, recording, bands[1]) for span in spans]
-        parts = [m.trimmed(trim) for m in whole]
+        name = recording.names[row]
+        scale = recording.scale[row]
+        by_span = [split(span / scale, recording, bands[1]) for span in spans]
+        trimmed = [span_modes.trimmed(n_trimmed) for span_modes in by_span]
         joined = Modes(
-            np.hstack([m.z for m in parts]), np.hstack([m.slope for m in parts])
+            np.hstack([span_modes.z for span_modes in trimmed]),
+            np.hstack([span_modes.slope for span_modes in trimmed]),
         )
-        base = int(np.nanargmin(np.abs(joined.frequency() - 1 / cycle)))
+        base = int(np.nanargmin(np.abs(joined.frequency() - 1 / period)))
         table = joined.conditions(base, _N_SEGMENTS, min_locking)
         kept = [base, *table["mode"][table.structure != "none"]]
-        rebuilt = [scale * m.z[kept].real.sum(axis=0)[None] for m in whole]
+        rebuilt = [
+            scale * span_modes.z[kept].real.sum(axis=0)[None] for span_modes in by_span
+        ]
         overwrite(recording, [row], rebuilt, clear=True)
         tables.append(table.set_axis([name] * len(table)))
-        for title, modes in (("base", [base]), ("rebuilt", kept)):
-            columns = {"signal": title, "phase": _PHASES, **_profile(parts, modes)}
+        for title, summed in (("base", [base]), ("rebuilt", kept)):
+            columns = {"signal": title, "phase": _PHASES, **_profile(trimmed, summed)}
             profiles.append(DataFrame(columns, [name] * len(_PHASES)))
     recording.warn_flat("They are left as they are")
-    frames = (concat(frames).rename_axis("channel") for frames in (tables, profiles))
-    return RebuiltWaveform(as_given(recording, recording.items), *frames)
+    return RebuiltWaveform(
+        as_given(recording, recording.items),
+        concat(tables).rename_axis("channel"),
+        concat(profiles).rename_axis("channel"),
+    )
 
 
-def _profile(parts: list[Modes], rows: list[int]) -> dict[str, Array | float]:
-    found = [aligned_cycles(part, rows, _PHASES) for part in parts]
-    cycles, sizes = (np.concatenate(one) for one in zip(*found, strict=True))
+def _profile(by_span: list[Modes], rows: list[int]) -> dict[str, Array | float]:
+    """Return the mean frequency at each phase of the larger cycles, with its SEM.
+
+    The cycles are those of the sum of the modes ``rows``, in all spans.
+    """
+    aligned = [aligned_cycles(modes, rows, _PHASES) for modes in by_span]
+    cycles, amplitudes = (
+        np.concatenate(arrays) for arrays in zip(*aligned, strict=True)
+    )
     if len(cycles) < 4:
         return {"frequency": np.nan, "sem": np.nan}
-    large = cycles[sizes >= np.median(sizes)]
+    large = cycles[amplitudes >= np.median(amplitudes)]
     return {
         "frequency": large.mean(axis=0),
         "sem": large.std(axis=0, ddof=1) / len(large) ** 0.5,
@@ -247,19 +354,23 @@ def _profile(parts: list[Modes], rows: list[int]) -> dict[str, Array | float]:
 
 
 def _band_pass(span: Array, recording: Recording, fundamental: Band) -> Modes:
-    """Return bands that widen with their multiple, as harmonics do."""
-    centre, half = float(np.mean(fundamental)), (fundamental[1] - fundamental[0]) / 2
-    top, bands = min(recording.passband[1], 0.49 * recording.sfreq), {1: fundamental}
+    """Split a span into band-pass modes, which widen with their multiple."""
+    centre = float(np.mean(fundamental))
+    half_width = (fundamental[1] - fundamental[0]) / 2
+    fmax = min(recording.passband[1], 0.49 * recording.sfreq)
+    bands = {1: fundamental}
     for k in (2, 3, 4):
-        if k == 2 or k * centre + half < top:
-            reach = min(k * half, 0.4 * centre)
-            bands[k] = (k * centre - reach, min(k * centre + reach, top))
-    z = FilterBank(recording.sfreq, bands, fundamental).analytic(span, np.ones(1))
-    return Modes.of(np.vstack(list(z.values())).astype(complex), recording.sfreq)
+        if k == 2 or k * centre + half_width < fmax:
+            reach = min(k * half_width, 0.4 * centre)
+            bands[k] = (k * centre - reach, min(k * centre + reach, fmax))
+    analytic = FilterBank(recording.sfreq, bands, fundamental).analytic(
+        span, np.ones(1)
+    )
+    return Modes.of(np.vstack(list(analytic.values())).astype(complex), recording.sfreq)
 
 
 def _sift(span: Array, recording: Recording, fundamental: Band) -> Modes:
-    """Return the modes of a masked sift."""
+    """Split a span into modes by masked empirical mode decomposition."""
     masks = _MASKS * np.mean(fundamental) / recording.sfreq
     masks = masks[masks < 0.45]
     signal = (span[0] - span.mean()) / (span.std() or 1)
@@ -268,8 +379,8 @@ def _sift(span: Array, recording: Recording, fundamental: Band) -> Modes:
         sifted = sifting().mask_sift(
             signal, mask_amp=2, mask_freqs=masks, max_imfs=len(masks)
         )
-        found = sifted.T[: len(masks)]
-        modes[: len(found)] = found * span.std()
+        imfs = sifted.T[: len(masks)]
+        modes[: len(imfs)] = imfs * span.std()
     return _analytic(modes, recording.sfreq)
 
 
@@ -281,14 +392,17 @@ def plot_frequency_profile(
     axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
-    """Draw the instantaneous frequency along the cycle, of the base and the sum.
+    """Draw the instantaneous frequency along the cycle, with and without harmonics.
+
+    A sine's profile is level. Where the rebuilt waveform's frequency is high, that part
+    of its cycle is sharp or steep.
 
     Parameters
     ----------
     rebuilt : RebuiltWaveform
-        From :func:`~mne_harmoni.rebuild_waveform`.
+        The result of :func:`~mne_harmoni.rebuild_waveform`.
     picks : str | None
-        One channel; by default the first.
+        The name of the channel to draw. None takes the first.
     %(axes)s
     %(show)s
 
@@ -296,6 +410,18 @@ def plot_frequency_profile(
     -------
     matplotlib.figure.Figure
         The figure. Shading is the standard error over cycles.
+
+    See Also
+    --------
+    mne_harmoni.rebuild_waveform : Compute the profile.
+    plot_harmonic_conditions : The modes from which the waveform is rebuilt.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pac(duration=60, random_state=0)
+    >>> rebuilt = mh.rebuild_waveform(raw, (8, 12), verbose=False)
+    >>> figure = mh.viz.plot_frequency_profile(rebuilt, show=False)
     """
     if not isinstance(rebuilt, RebuiltWaveform):
         kind = type(rebuilt).__name__

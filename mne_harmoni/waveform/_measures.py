@@ -1,9 +1,10 @@
-"""Coupling between frequencies, from segment spectra or from Morlet wavelets.
+"""Coupling between frequencies, from the spectra of segments or from wavelets.
 
-``spectra`` is (n_bins, n_segments), and ``rows`` and ``columns`` are the ranges of
-bins of f1 and f2. Each measure returns (n_rows, n_columns, n_shifts): its value
-with the highest frequency rolled by each of ``shifts`` segments. f1 is taken from
-``seed``, the spectra of the same channel or of another.
+``spectra`` has the shape (n_bins, n_segments), and ``rows`` and ``columns`` are the
+ranges of bins of f1 and f2. f1 is taken from ``seed``, which holds the spectra of the
+same channel or of another channel. Each measure returns an array (n_rows, n_columns,
+n_shifts): its value after the highest frequency is shifted circularly by each of
+``shifts`` segments.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,10 +26,10 @@ NO_SHIFT = np.zeros(1, int)
 _EDGE = 2.5  # standard deviations of a wavelet that must fit inside the span
 
 _FEWEST_SEGMENTS = 8
-_GROUP_VALUES = 2**24  # spectra are kept for as many channels as fit in this
+_GROUP_VALUES = 2**24  # the most spectral values that are in memory at once
 
 
-def _rings(x: Array) -> Array:
+def _rolled_views(x: Array) -> Array:
     """Return a view in which ``[..., k, :]`` is ``x`` rolled left by k."""
     return sliding_window_view(np.concatenate([x, x], axis=-1), x.shape[-1], -1)
 
@@ -38,28 +39,36 @@ def triple_sums(
 ) -> Array:
     """Sum ``a(f1) b(f2) conj x(f1 + f2)`` over segments; NaN past the last bin.
 
-    Shifts move only the third factor's phase, so shared amplitudes stay shared.
+    ``factors`` holds the spectra ``a``, ``b`` and ``x``. Shifts move only the phase of
+    ``x``, so that amplitudes which vary together still do.
     """
     a, b, x = factors
-    out = np.full((len(rows), len(columns), len(shifts)), np.nan, x.dtype)
-    n_columns, work = len(columns), np.empty((len(rows), x.shape[1]), x.dtype)
-    cells = out.reshape(-1, len(shifts))
+    sums = np.full((len(rows), len(columns), len(shifts)), np.nan, x.dtype)
+    n_columns = len(columns)
+    work = np.empty((len(rows), x.shape[1]), x.dtype)
+    cells = sums.reshape(-1, len(shifts))
     shifted = shifts.any()
-    thirds = _rings(unit(x)) if shifted else x
-    falling = b[::-1].copy()  # f2 falls as f1 rises
+    thirds = _rolled_views(unit(x)) if shifted else x
+    b_reversed = b[::-1].copy()  # f2 falls as f1 rises
     # The cells with one f1 + f2 share their third factor, so all its shifts are
     # one matrix product.
-    for k in range(rows[0] + columns[0], min(rows[-1] + columns[-1] + 1, len(x))):
-        start, stop = max(rows[0], k - columns[-1]), min(rows[-1], k - columns[0]) + 1
-        pairs, turn = work[: stop - start], len(x) - 1 - k
-        np.multiply(a[start:stop], falling[turn + start : turn + stop], out=pairs)
+    for sum_bin in range(rows[0] + columns[0], min(rows[-1] + columns[-1] + 1, len(x))):
+        start = max(rows[0], sum_bin - columns[-1])
+        stop = min(rows[-1], sum_bin - columns[0]) + 1
+        products = work[: stop - start]
+        offset = len(x) - 1 - sum_bin
+        np.multiply(
+            a[start:stop], b_reversed[offset + start : offset + stop], out=products
+        )
         f1 = np.arange(start, stop)
-        at = (f1 - rows[0]) * n_columns + k - f1 - columns[0]
+        flat_index = (f1 - rows[0]) * n_columns + sum_bin - f1 - columns[0]
         if shifted:
-            cells[at] = pairs @ (np.abs(x[k]) * thirds[k, shifts].conj()).T
+            cells[flat_index] = (
+                products @ (np.abs(x[sum_bin]) * thirds[sum_bin, shifts].conj()).T
+            )
         else:  # threads would cost more than they gain
-            cells[at, 0] = np.vecdot(x[k], pairs)
-    return out
+            cells[flat_index, 0] = np.vecdot(x[sum_bin], products)
+    return sums
 
 
 def bispectrum(
@@ -70,7 +79,10 @@ def bispectrum(
     shifts: Array,
     antisymmetric: bool = False,
 ) -> Array:
-    """Return the mean triple product, less that with the seed at f2 if asked for."""
+    """Return the mean triple product.
+
+    With ``antisymmetric``, the product in which the seed gives f2 is subtracted.
+    """
     total = triple_sums((seed, spectra, spectra), rows, columns, shifts)
     if antisymmetric:
         total -= triple_sums((spectra, seed, spectra), rows, columns, shifts)
@@ -87,22 +99,22 @@ def bicoherence(
 ) -> Array:
     """Return the modulus of the mean triple product over the mean of its modulus."""
     mean = bispectrum(seed, spectra, rows, columns, shifts, antisymmetric)
-    seed_size, size = np.abs(seed), np.abs(spectra)
-    norm = triple_sums((seed_size, size, size), rows, columns)
+    seed_amplitude, amplitude = np.abs(seed), np.abs(spectra)
+    norm = triple_sums((seed_amplitude, amplitude, amplitude), rows, columns)
     if antisymmetric:
-        norm += triple_sums((size, seed_size, size), rows, columns)
+        norm += triple_sums((amplitude, seed_amplitude, amplitude), rows, columns)
     return np.minimum(divide(np.abs(mean), norm / spectra.shape[1]), 1)
 
 
 def amplitude_coupling(
     seed: Array, spectra: Array, rows: range, columns: range, shifts: Array = NO_SHIFT
 ) -> Array:
-    """Return the correlation of the amplitudes."""
-    size = np.abs(np.vstack([seed[rows], spectra[columns]])).astype(float)
-    size -= size.mean(axis=1, keepdims=True)
-    size = divide(size, np.linalg.norm(size, axis=1, keepdims=True))
-    low, high = np.split(size, [len(rows)])
-    correlations = np.dstack([low @ np.roll(high, -k, axis=1).T for k in shifts])
+    """Return the correlation over segments of the amplitudes at f1 and f2."""
+    amplitude = np.abs(np.vstack([seed[rows], spectra[columns]])).astype(float)
+    amplitude -= amplitude.mean(axis=1, keepdims=True)
+    amplitude = divide(amplitude, np.linalg.norm(amplitude, axis=1, keepdims=True))
+    at_f1, at_f2 = np.split(amplitude, [len(rows)])
+    correlations = np.dstack([at_f1 @ np.roll(at_f2, -k, axis=1).T for k in shifts])
     return np.clip(correlations, -1, 1)
 
 
@@ -113,25 +125,32 @@ def phase_coupling(
 
     Only whole multiples of a phase are defined, so both phases are multiplied.
     """
-    size, phase = np.abs(spectra), np.angle(spectra)
-    out = np.empty((len(rows), len(columns), len(shifts)), np.float32)
-    for i, k in enumerate(rows):
-        common = np.gcd(k, columns)[:, None]
-        slow_size, slow_phase = np.abs(seed[k]), np.angle(seed[k])
-        low = _polar(slow_size, (np.array(columns)[:, None] // common) * slow_phase)
-        high = _polar(size[columns], (k // common) * phase[columns])
+    amplitude, phase = np.abs(spectra), np.angle(spectra)
+    locking = np.empty((len(rows), len(columns), len(shifts)), np.float32)
+    for i, f1_bin in enumerate(rows):
+        divisor = np.gcd(f1_bin, columns)[:, None]
+        seed_amplitude, seed_phase = np.abs(seed[f1_bin]), np.angle(seed[f1_bin])
+        at_f1 = _polar(
+            seed_amplitude, (np.array(columns)[:, None] // divisor) * seed_phase
+        )
+        at_f2 = _polar(amplitude[columns], (f1_bin // divisor) * phase[columns])
         if len(shifts) == 1:
-            total = np.vecdot(low, np.roll(high, -shifts[0], axis=1))[:, None]
+            total = np.vecdot(at_f1, np.roll(at_f2, -shifts[0], axis=1))[:, None]
         else:
-            total = fft.ifft(fft.fft(low).conj() * fft.fft(high))[:, shifts]
-        norm = size[columns] @ _rings(slow_size)[-shifts % size.shape[1]].T
-        out[i] = divide(np.abs(total), norm)
-    return np.minimum(out, 1)
+            # A circular cross-correlation gives all shifts at once.
+            total = fft.ifft(fft.fft(at_f1).conj() * fft.fft(at_f2))[:, shifts]
+        norm = (
+            amplitude[columns]
+            @ _rolled_views(seed_amplitude)[-shifts % amplitude.shape[1]].T
+        )
+        locking[i] = divide(np.abs(total), norm)
+    return np.minimum(locking, 1)
 
 
-def _polar(size: Array, angle: Array) -> Array:
+def _polar(modulus: Array, angle: Array) -> Array:
+    """Return complex numbers from their modulus and angle, in single precision."""
     angle = angle.astype(np.float32)
-    return size * (np.cos(angle) + 1j * np.sin(angle))
+    return modulus * (np.cos(angle) + 1j * np.sin(angle))
 
 
 def relative_width(octaves: float) -> float:
@@ -148,25 +167,27 @@ def quarter_octaves(low: float, high: float) -> Array:
 def morlet(
     data: Array, sfreq: float, freqs: Array, octaves: float, step: int
 ) -> tuple[Array, Array]:
-    """Return every ``step``-th sample of one span's transform, and which are whole.
+    """Return every ``step``-th sample of one span's Morlet transform, and a mask.
 
-    A sinusoid at a wavelet's frequency keeps its amplitude.
+    Both have the shape (n_freqs, n_samples). The mask is True where the wavelet fits
+    inside the span. A sinusoid at a wavelet's frequency keeps its amplitude.
     """
     sigmas = freqs * relative_width(octaves) / np.sqrt(8 * np.log(2))
     reach = _EDGE * sfreq / (2 * np.pi * sigmas)
     n_fft = fft.next_fast_len(len(data) + int(min(2 * reach.max(), len(data))))
-    level = data - np.linspace(data[0], data[-1], len(data))  # no steps at the ends
-    spectrum = fft.rfft(level.astype(np.float32), n_fft)
+    # Detrend, so that the padding makes no step at either end.
+    detrended = data - np.linspace(data[0], data[-1], len(data))
+    spectrum = fft.rfft(detrended.astype(np.float32), n_fft)
     grid = fft.rfftfreq(n_fft, 1 / sfreq)
     kept = np.arange(0, len(data), step)
-    out = np.empty((len(freqs), len(kept)), np.complex64)
-    for row, freq, sigma in zip(out, freqs, sigmas, strict=True):
+    transform = np.empty((len(freqs), len(kept)), np.complex64)
+    for row, freq, sigma in zip(transform, freqs, sigmas, strict=True):
         # Taking off the value at 0 Hz makes the wavelet blind to an offset.
-        bell = np.exp(-(((grid - freq) / sigma) ** 2) / 2) - np.exp(
+        response = np.exp(-(((grid - freq) / sigma) ** 2) / 2) - np.exp(
             -(grid**2 + freq**2) / sigma**2 / 2
         )
-        row[:] = fft.ifft(spectrum * (2 * bell).astype(np.float32), n_fft)[kept]
-    return out, np.minimum(kept, len(data) - 1 - kept) >= reach[:, None]
+        row[:] = fft.ifft(spectrum * (2 * response).astype(np.float32), n_fft)[kept]
+    return transform, np.minimum(kept, len(data) - 1 - kept) >= reach[:, None]
 
 
 def vector_length(
@@ -179,26 +200,36 @@ def vector_length(
     step: int,
     shifts: Array,
 ) -> Array:
-    """Return ``|<A(f2) exp(i phi(f1))>|`` with A rolled by each of ``shifts`` steps."""
-    slow = [morlet(span, sfreq, f1, octaves[0], step) for span in seeds]
-    turns = np.hstack([unit(z) * whole for z, whole in slow])
-    count = np.hstack([whole for _, whole in slow]).sum(axis=1)
-    sizes = np.hstack(
+    """Return the mean vector length ``|<A(f2) exp(i phi(f1))>|``.
+
+    The phase is taken from the spans ``seeds``, and the amplitude from ``spans``. The
+    amplitude is shifted circularly by each of ``shifts``, which count ``step`` samples
+    each. The result has the shape (n_f1, n_f2, n_shifts).
+    """
+    transforms = [morlet(span, sfreq, f1, octaves[0], step) for span in seeds]
+    phasors = np.hstack([unit(z) * fits for z, fits in transforms])
+    n_valid = np.hstack([fits for _, fits in transforms]).sum(axis=1)
+    amplitudes = np.hstack(
         [np.abs(morlet(span, sfreq, f2, octaves[1], step)[0]) for span in spans]
     )
-    parts, n = np.vstack([turns.real, turns.imag]), turns.shape[1]
+    real_imag = np.vstack([phasors.real, phasors.imag])
+    n = phasors.shape[1]
     sums = np.dstack(
         [
-            parts[:, : n - k] @ sizes[:, k:].T + parts[:, n - k :] @ sizes[:, :k].T
+            real_imag[:, : n - k] @ amplitudes[:, k:].T
+            + real_imag[:, n - k :] @ amplitudes[:, :k].T
             for k in shifts
         ]
     )
-    return divide(np.hypot(*np.split(sums, 2)), count[:, None, None])
+    return divide(np.hypot(*np.split(sums, 2)), n_valid[:, None, None])
 
 
 @dataclass(frozen=True)
 class ShortSpectra:
-    """Demeaned Hann segments within the clean spans; lengths are in samples."""
+    """The spectra of demeaned Hann segments within a recording's clean spans.
+
+    ``length``, ``n_fft`` and ``hop`` are in samples.
+    """
 
     recording: Recording
     length: int
@@ -209,7 +240,10 @@ class ShortSpectra:
     def of(
         cls, recording: Recording, seconds: float, overlap: float, spacing: float
     ) -> "ShortSpectra":
-        """Check the settings, and that there are enough segments."""
+        """Check the settings, and that the recording holds enough segments.
+
+        ``seconds`` is a segment's length, and ``spacing`` the frequency step in Hz.
+        """
         sfreq = recording.sfreq
         length = round(check_positive("segment", seconds) * sfreq)
         n_fft = round(sfreq / check_positive("step", spacing))
@@ -223,9 +257,9 @@ class ShortSpectra:
                 f"1 / step = {1 / spacing:g} s. Lower step for longer segments."
             )
         hop = max(1, round(length * (1 - overlap)))
-        total = (length + (_FEWEST_SEGMENTS - 1) * hop) / sfreq
+        min_duration = (length + (_FEWEST_SEGMENTS - 1) * hop) / sfreq
         recording = recording.at_least(
-            (length + 1) / sfreq - 1e-9, total, f"segments of {seconds:.3g} s"
+            (length + 1) / sfreq - 1e-9, min_duration, f"segments of {seconds:.3g} s"
         )
         return cls(recording, length, n_fft, hop)
 
@@ -252,13 +286,16 @@ class ShortSpectra:
         )
 
     def channels(self, n_bins: int, title: str) -> Iterator[tuple[int, Array]]:
-        """Yield the row and spectra (n_bins, n_segments) of each channel not flat."""
+        """Yield the row and the spectra (n_bins, n_segments) of each channel.
+
+        Flat channels are skipped. ``title`` names the progress bar.
+        """
         alive = np.flatnonzero(~self.recording.flat)
-        size = max(1, _GROUP_VALUES // (n_bins * self.count))
+        group_size = max(1, _GROUP_VALUES // (n_bins * self.count))
         carried = np.zeros(len(self.recording.names), bool)
         with progress(len(alive), title) as bar:
-            for top in range(0, len(alive), size):
-                rows = alive[top : top + size]
+            for first in range(0, len(alive), group_size):
+                rows = alive[first : first + group_size]
                 batches = self.recording.spectra(
                     self.length, self.n_fft, self.hop, rows
                 )
@@ -272,7 +309,10 @@ class ShortSpectra:
 
 
 def _is_carried(spectra: Array) -> bool:
-    """Tell whether a few of the segments, in rows, dominate most frequencies."""
+    """Return whether a few segments dominate most frequencies.
+
+    ``spectra`` has the shape (n_segments, n_bins). About 16 bins are checked.
+    """
     power = np.abs(spectra[:, 1 :: max(1, spectra.shape[1] // 16)]).astype(float) ** 2
     moments = np.array([[power.mean(axis=0), np.mean(power**2, axis=0)]])
     return bool(is_carried(moments, len(spectra)).mean() > 0.5)

@@ -16,25 +16,33 @@ from .._utils.types import Array, Band, Inst
 @archived
 @dataclass(frozen=True)
 class Profile:
-    """One signal, in its own unit."""
+    """One signal's spectrum and mean cycle, in the signal's unit."""
 
     name: str
     fundamental: Band
+    #: In Hz, shape (n_freqs,).
     freqs: Array
+    #: The power spectrum, shape (n_freqs,).
     power: Array
+    #: The rhythm's phase from -pi to pi, both included, shape (n_phases,).
     phases: Array
+    #: The signal's mean at each phase, shape (n_phases,).
     cycle: Array
 
 
 def profiles_of(recording: Recording, fundamental: Band) -> list[Profile]:
-    """Measure each channel, up to its fourth harmonic or the data's low-pass."""
-    recording, (low, high) = recording.for_bands({1: fundamental}), fundamental
+    """Return each channel's profile, up to its fourth harmonic or the low-pass."""
+    recording = recording.for_bands({1: fundamental})
+    low, high = fundamental
     spectrum = recording.spectrum(20 / low)
-    freqs, powers = spectrum.freqs, spectrum.power * recording.scale[:, None] ** 2
-    near = (freqs > low / 4) & (freqs < min(2.2 * (low + high), recording.passband[1]))
+    freqs = spectrum.freqs
+    powers = spectrum.power * recording.scale[:, None] ** 2
+    in_range = (freqs > low / 4) & (
+        freqs < min(2.2 * (low + high), recording.passband[1])
+    )
     phases, cycles = mean_cycles(recording, fundamental)
     return [
-        Profile(name, fundamental, freqs[near], power[near], phases, cycle)
+        Profile(name, fundamental, freqs[in_range], power[in_range], phases, cycle)
         for name, power, cycle in zip(recording.names, powers, cycles, strict=True)
     ]
 
@@ -42,18 +50,23 @@ def profiles_of(recording: Recording, fundamental: Band) -> list[Profile]:
 def before_and_after(
     before: Inst, after: Inst, fundamental: Fundamental, pick: str | int | None
 ) -> tuple[Profile, Profile]:
-    """Return one channel's profiles without and with a correction."""
+    """Return one channel's profiles before and after a correction.
+
+    If ``pick`` is None, it is the channel that keeps the smallest share of its power at
+    any frequency.
+    """
     if pick is None:
-        old, new = (Recording.open(one) for one in (before, after))
-        kept = divide(
-            *(r.spectrum(1).power * r.units[:, None] ** 2 for r in (new, old))
+        old, new = Recording.open(before), Recording.open(after)
+        share_kept = divide(
+            new.spectrum(1).power * new.units[:, None] ** 2,
+            old.spectrum(1).power * old.units[:, None] ** 2,
         )
-        pick = old.names[np.nan_to_num(kept, nan=np.inf).min(axis=1).argmin()]
-    first = Recording.open(before, [pick])
-    if first.flat.any():
+        pick = old.names[np.nan_to_num(share_kept, nan=np.inf).min(axis=1).argmin()]
+    original = Recording.open(before, [pick])
+    if original.flat.any():
         raise InputError(
-            f"The channel {first.names[0]!r} is flat, so there is nothing to draw."
+            f"The channel {original.names[0]!r} is flat, so there is nothing to draw."
         )
-    band = resolve_bands(first, fundamental, [], None)[1]
-    second = Recording.open(after, first.names)
-    return profiles_of(first, band)[0], profiles_of(second, band)[0]
+    band = resolve_bands(original, fundamental, [], None)[1]
+    corrected = Recording.open(after, original.names)
+    return profiles_of(original, band)[0], profiles_of(corrected, band)[0]

@@ -17,6 +17,7 @@ from .._utils.types import Array, Band, Inst, Picks
 from ..connectivity._sums import noise_boost
 from ._tracks import EXTREMES, POWERS, Columns, tracks
 
+#: The columns that are corrected for noise.
 DENOISED = ["delta_ct_denoised", "delta_ct_low", "delta_ct_high", "delta_rd_denoised"]
 DENOISED += ["harmonic_size", "crest_sharpness", "rise_steepness"]
 _MEANS = ["delta_ct", "n_cycles", *POWERS, "envelope_correlation"]
@@ -26,8 +27,10 @@ _COLUMNS = {
     "segment": ["epoch", "onset", *_MEANS, "reason", *EXTREMES],
     "cycle": ["epoch", "onset", *_OF_A_CYCLE, "reason", *EXTREMES],
 }
-_N_PARTS, _T_95 = 20, 2.093
-_UNCERTAIN = 0.1  # of the correction, which takes the rhythm for Gaussian
+_N_BLOCKS = 20  # blocks of the jackknife
+_T_95 = 2.093  # Student's t for a 95% interval, with _N_BLOCKS - 1 degrees of freedom
+#: The relative error of the noise correction, which assumes a Gaussian rhythm.
+_CORRECTION_ERROR = 0.1
 _PHASES = np.linspace(0, 2 * np.pi, 256, endpoint=False)
 
 
@@ -47,6 +50,9 @@ def waveform_shape(
 ) -> DataFrame:
     r"""Measure a rhythm's crest-trough asymmetry and its second harmonic.
 
+    Use it to describe how far each channel's waves are from a sine. For the power that
+    the harmonic adds to a band, use :func:`harmonic_power`.
+
     After Schaworonkow and Nikulin (2019), with the times :math:`T_c` above and
     :math:`T_t` below zero in the cycles that reach the channel's median amplitude,
 
@@ -59,16 +65,18 @@ def waveform_shape(
     ----------
     %(inst)s
     fundamental : tuple of float | "auto"
-        The rhythm's band. If ``"auto"`` finds no peak, every channel is NaN.
+        The rhythm's band, as ``(fmin, fmax)`` in Hz. ``"auto"`` takes the band around
+        the dominant peak; if it finds no peak, every channel is NaN.
     by : "recording" | "segment" | "cycle"
-        What a row describes.
+        Whether a row describes a channel's whole recording, one segment or one cycle.
     segment : float
         The length of a segment in seconds. Segments do not overlap or cross breaks.
     broadband : tuple of float | None
-        The band in which zero crossings are found. None is 3-45 Hz for alpha and
+        The band in which zero crossings are found, in Hz. None is 3-45 Hz for alpha and
         0.3 to 4.5 times the rhythm's frequency otherwise, kept below Nyquist.
     bands : dict | None
-        The harmonic's band, such as ``{2: (16, 24)}``.
+        The harmonic's band in Hz, such as ``{2: (16, 24)}``. None derives it from the
+        fundamental.
     min_snr : float | None
         The SNR in dB that a channel needs, beyond chance, to have a rhythm. None
         measures every channel.
@@ -86,26 +94,41 @@ def waveform_shape(
             crest is short, so its ``delta_ct`` is negative, and so is the ``delta_rd``
             of a steep rise.
         ``delta_ct``, ``n_cycles``
-            The asymmetry, and the cycles behind it. Noise pulls it to 0, so it
-            mostly measures the SNR; compare people by the next.
+            The asymmetry, and the number of cycles behind it. Noise pulls it to 0, so
+            it mostly measures the SNR; compare people by ``delta_ct_denoised``.
         ``delta_ct_denoised``, ``delta_ct_low``, ``delta_ct_high``
-            By recording: that of the waveform with the fitted second and third
-            harmonic, corrected for noise, and its 95% interval.
+            By recording: the asymmetry of the waveform with the fitted second and
+            third harmonic, corrected for noise, and its 95% interval.
         ``delta_rd``, ``delta_rd_denoised``
             Rise minus decay time over their sum, from -1 to 1; negative for a fast
-            rise. The second is by recording, and from that waveform.
+            rise. The denoised value is by recording, and from the fitted waveform.
         ``crest_amplitude``, ``trough_amplitude``
-            The mean distance of each from zero, in the data's unit.
+            The mean distance of crests and of troughs from zero, in the data's unit.
         ``snr_fundamental``, ``snr_harmonic``
             Each band's power over the channel's 1/f background in it, in dB.
         ``power_ratio``
             The fundamental's power over the harmonic band's.
         ``envelope_correlation``
-            Spearman's correlation of their envelopes; not by cycle.
+            Spearman's correlation of the two bands' envelopes; not by cycle.
         ``epoch``, ``onset``
-            By segment or cycle: the epoch or item, and the time in it.
+            By segment or cycle: the epoch or item, and the time in it in seconds.
         ``crest_time``, ``trough_time``, ``amplitude``
-            By cycle: in seconds, and from trough to crest in the data's unit.
+            By cycle: the times above and below zero in seconds, and the height from
+            trough to crest in the data's unit.
+
+    See Also
+    --------
+    rebuild_waveform : Rebuild the waveform from its harmonics.
+    classify_coupling : Judge whether a rhythm's coupling is harmonic.
+    mne_harmoni.viz.plot_waveform_shape : Draw the result.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pac(duration=60, random_state=0)
+    >>> shape = mh.waveform_shape(raw, (8, 12), verbose=False)
+    >>> bool(0.2 < shape.harmonic_size.item() < 0.3)  # 0.25 was simulated
+    True
     """
     check_option("by", by, _COLUMNS)
     length = check_positive("segment", segment) if by == "segment" else None
@@ -122,11 +145,14 @@ def waveform_shape(
         if length:
             recording = recording.at_least(length, length, f"segments of {length:g} s")
         width = bands[1][1] - bands[1][0]
+        # The SNR that noise alone can reach: four standard errors of a band's power.
         chance = 10 * np.log10(1 + 4 / np.sqrt(recording.duration * width))
-        needed = -np.inf if min_snr is None else max(min_snr, chance)
+        min_db = -np.inf if min_snr is None else max(min_snr, chance)
         carried = np.zeros(len(rows), bool)
         powers = periodic_power(recording, bands)
-        snr = 10 * np.log10([divide(*both) for both in powers.values()])
+        snr = 10 * np.log10(
+            [divide(*power_and_floor) for power_and_floor in powers.values()]
+        )
         denoised = (
             denoised_shape(recording, bands[1], *powers[1]) if by == "recording" else {}
         )
@@ -134,20 +160,20 @@ def waveform_shape(
             recording, bands, _broadband(recording, bands, broadband), snr
         ):
             carried[row] = track.is_carried(recording.duration * width)
-            if track.snr[0] >= needed or min_snr is None:
+            if track.snr[0] >= min_db or min_snr is None:
                 rows[row] = track.table(recording, by, length)
                 rows[row] |= {name: values[row] for name, values in denoised.items()}
             else:
                 rows[row] = dict(zip(POWERS, track.snr, strict=False))
-                rows[row]["reason"] = f"no rhythm: its SNR is under {needed:.1f} dB"
+                rows[row]["reason"] = f"no rhythm: its SNR is under {min_db:.1f} dB"
         recording.warn_carried(carried)
     recording.warn_flat()
     counts = [max(np.size(value) for value in row.values()) for row in rows]
     table = {
         name: np.concatenate(
             [
-                np.broadcast_to(row.get(name, np.nan), n)
-                for row, n in zip(rows, counts, strict=True)
+                np.broadcast_to(row.get(name, np.nan), count)
+                for row, count in zip(rows, counts, strict=True)
             ]
         )
         for name in _COLUMNS[by]
@@ -158,6 +184,7 @@ def waveform_shape(
 def _broadband(
     recording: Recording, bands: Mapping[int, Band], given: Band | None
 ) -> Band:
+    """Return the band for the zero crossings: the default, or ``given``, checked."""
     centre = float(np.mean(bands[1]))
     if given is None:
         scale = 10.0 if ALPHA_RANGE[0] <= centre <= ALPHA_RANGE[1] else centre
@@ -174,7 +201,11 @@ def _broadband(
 def denoised_shape(
     recording: Recording, fundamental: Band, power: Array, floor: Array
 ) -> dict[str, Array]:
-    """Return the columns ``DENOISED``, given the fundamental's power and background."""
+    """Return the columns ``DENOISED``, each with a value for every channel.
+
+    ``power`` and ``floor`` are each channel's power in the fundamental band and that of
+    its 1/f background. See doc/methods.rst, "Waveform".
+    """
     low, high = fundamental
     # A harmonic is broader than its rhythm, and must pass whole.
     bands = {
@@ -184,42 +215,65 @@ def denoised_shape(
     step = step_for(recording.sfreq, 8 * (high - low))
     bank = FilterBank(recording.sfreq, bands, fundamental, step)
     n_samples = sum(bank.n_samples(len(span)) for span in recording.spans)
-    sums, done = np.zeros((len(bands), len(power), _N_PARTS), complex), 0
+    # Each band's product with the warped rhythm, summed in each block of the jackknife.
+    sums = np.zeros((len(bands), len(power), _N_BLOCKS), complex)
+    n_done = 0
     for block in recording.blocks(bank, watch=False):
-        x = block.signals[1][:, block.core]
-        part = np.arange(done, done := done + x.shape[1]) * _N_PARTS // n_samples
-        firsts = np.flatnonzero(np.diff(part, prepend=-1))
-        for k, y in block.signals.items():
-            products = y[:, block.core] * warp(x, k).conj()
-            sums[k - 1][:, part[firsts]] += np.add.reduceat(products, firsts, axis=1)
+        rhythm = block.signals[1][:, block.core]
+        jackknife_block = (
+            np.arange(n_done, n_done + rhythm.shape[1]) * _N_BLOCKS // n_samples
+        )
+        n_done += rhythm.shape[1]
+        firsts = np.flatnonzero(np.diff(jackknife_block, prepend=-1))
+        for k, signal in block.signals.items():
+            products = signal[:, block.core] * warp(rhythm, k).conj()
+            sums[k - 1][:, jackknife_block[firsts]] += np.add.reduceat(
+                products, firsts, axis=1
+            )
 
-    # All the data, and then the jackknife's samples.
+    # Along the last axis: all the data, and then the data without each block.
     total = sums.sum(axis=2, keepdims=True)
-    sums = np.dstack([total, (total - sums) / (1 - 1 / _N_PARTS)])
+    sums = np.dstack([total, (total - sums) / (1 - 1 / _N_BLOCKS)])
     with np.errstate(invalid="ignore", divide="ignore"):  # flat channels
-        share = np.clip(1 - (floor / power)[:, None] * (total[0] / sums[0]).real, 0, 1)
+        rhythm_share = np.clip(
+            1 - (floor / power)[:, None] * (total[0] / sums[0]).real, 0, 1
+        )
         fitted = sums[1:] / sums[0].real
-    boosts = np.array([noise_boost(share, k) for k in sorted(bands)[1:]])
+    boosts = np.array([noise_boost(rhythm_share, k) for k in sorted(bands)[1:]])
     coef = fitted * boosts
-    crest, rise = _asymmetries(coef)
-    spread = _T_95 * np.sqrt((_N_PARTS - 1) * crest[:, 1:].var(axis=1))
-    spread = np.hypot(spread, (_UNCERTAIN * (boosts[0, :, 0] - 1) + 0.02) * crest[:, 0])
-    values = crest[:, 0], crest[:, 0] - spread, crest[:, 0] + spread, rise[:, 0]
-    second, by_chance = coef[0, :, 0], (_N_PARTS - 1) * coef[0, :, 1:].var(axis=1)
-    size = np.sqrt(np.maximum(np.abs(second) ** 2 - by_chance, 0))
+    delta_ct, delta_rd = _asymmetries(coef)
+    margin = _T_95 * np.sqrt((_N_BLOCKS - 1) * delta_ct[:, 1:].var(axis=1))
+    margin = np.hypot(
+        margin, (_CORRECTION_ERROR * (boosts[0, :, 0] - 1) + 0.02) * delta_ct[:, 0]
+    )
+    values = (
+        delta_ct[:, 0],
+        delta_ct[:, 0] - margin,
+        delta_ct[:, 0] + margin,
+        delta_rd[:, 0],
+    )
+    second = coef[0, :, 0]
+    # Sampling error adds its variance to the squared coefficient.
+    variance = (_N_BLOCKS - 1) * coef[0, :, 1:].var(axis=1)
+    size = np.sqrt(np.maximum(np.abs(second) ** 2 - variance, 0))
     columns = *values, size, second.real, second.imag
     return dict(zip(DENOISED, columns, strict=True))
 
 
 def _asymmetries(coef: Array) -> tuple[Array, Array]:
-    """Return crest against trough and rise against decay of a cosine with harmonics."""
-    turns = np.exp(1j * np.arange(1, len(coef) + 2)[:, None] * _PHASES)
-    wave = turns[0].real + (np.moveaxis(coef, 0, -1) @ turns[1:]).real
-    after = np.roll(wave, -1, axis=-1)
-    # The share of each step that lies above zero, between straight lines.
+    """Return ``delta_ct`` and ``delta_rd`` of a cosine with harmonics.
+
+    The first axis of ``coef`` holds the complex coefficients from the second harmonic
+    upwards. The results have the shape of its other axes.
+    """
+    phasors = np.exp(1j * np.arange(1, len(coef) + 2)[:, None] * _PHASES)
+    wave = phasors[0].real + (np.moveaxis(coef, 0, -1) @ phasors[1:]).real
+    next_sample = np.roll(wave, -1, axis=-1)
+    # The share of each step that lies above zero, by linear interpolation.
     above = divide(
-        np.maximum(wave, 0) + np.maximum(after, 0), np.abs(wave) + np.abs(after)
+        np.maximum(wave, 0) + np.maximum(next_sample, 0),
+        np.abs(wave) + np.abs(next_sample),
     )
     rise = (wave.argmax(axis=-1) - wave.argmin(axis=-1)) % len(_PHASES) / len(_PHASES)
-    crest = 2 * above.mean(axis=-1) - 1
-    return crest, np.where(np.isnan(crest), np.nan, 2 * rise - 1)
+    delta_ct = 2 * above.mean(axis=-1) - 1
+    return delta_ct, np.where(np.isnan(delta_ct), np.nan, 2 * rise - 1)

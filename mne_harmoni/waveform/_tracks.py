@@ -13,7 +13,7 @@ from .._signal.analytic import divide
 from .._signal.bandpass import FilterBank
 from .._utils.types import Array, Band
 
-#: One channel's part of the table: a value, or one for each row, by column.
+#: One channel's part of the table: each column's single value, or its value by row.
 Columns: TypeAlias = dict[str, Any]
 
 
@@ -22,12 +22,17 @@ EXTREMES = ["delta_rd", "crest_amplitude", "trough_amplitude"]
 
 
 class Cycles(NamedTuple):
-    """For each cycle: its start, crest and trough time in seconds, and its height."""
+    """The cycles of one signal; each field has the shape (n_cycles,)."""
 
+    #: The time of the rising zero crossing, in seconds.
     start: Array
+    #: The time above zero, in seconds.
     crest: Array
+    #: The time below zero, in seconds.
     trough: Array
+    #: The height from trough to crest.
     amplitude: Array
+    #: The crest's height above zero.
     crest_amplitude: Array
     #: From the crest's top to the trough's bottom, in seconds.
     decay: Array
@@ -35,61 +40,84 @@ class Cycles(NamedTuple):
 
 def _crossing(x: Array, i: Array) -> Array:
     """Return where the cubic through four samples crosses 0 between i and i + 1."""
-    before, low, high, after = (x[i + k] for k in (-1, 0, 1, 2))
-    cubic = (after - before) / 6 + (low - high) / 2
-    square = (before + high) / 2 - low
-    linear = high - low - square - cubic
-    u = low / (low - high)
-    # One step along the chord; a straight line alone is biased at low rates.
-    u -= (low + u * (linear + u * (square + u * cubic))) / (high - low)
-    return i + np.clip(u, 0, 1).astype(float)
+    before, left, right, after = (x[i + k] for k in (-1, 0, 1, 2))
+    cubic = (after - before) / 6 + (left - right) / 2
+    square = (before + right) / 2 - left
+    linear = right - left - square - cubic
+    fraction = left / (left - right)
+    # Refine by one step of the chord method, since linear interpolation alone is
+    # biased at low sampling rates.
+    fraction -= (
+        left + fraction * (linear + fraction * (square + fraction * cubic))
+    ) / (right - left)
+    return i + np.clip(fraction, 0, 1).astype(float)
 
 
-def find_cycles(x: Array, margin: int, rate: float, begin: float) -> Cycles:
-    """Return the cycles from one rising crossing to the next, clear of the ends."""
-    above = x > 0
-    i = np.flatnonzero(above[:-1] != above[1:])
-    i = i[(i >= max(margin, 1)) & (i < len(x) - max(margin, 2))]
-    i = i[1:] if len(i) and above[i[0]] else i
-    if len(i) < 3:
+def find_cycles(signal: Array, margin: int, rate: float, begin: float) -> Cycles:
+    """Return the cycles of a signal, each from one rising zero crossing to the next.
+
+    Crossings within ``margin`` samples of either end are ignored. ``rate`` is the
+    sampling rate in Hz, and ``begin`` the first sample's time in seconds.
+    """
+    above = signal > 0
+    crossings = np.flatnonzero(above[:-1] != above[1:])
+    crossings = crossings[
+        (crossings >= max(margin, 1)) & (crossings < len(signal) - max(margin, 2))
+    ]
+    # Begin and end with a rising crossing.
+    crossings = crossings[1:] if len(crossings) and above[crossings[0]] else crossings
+    if len(crossings) < 3:
         return Cycles(*np.empty((6, 0)))
-    i = i[: len(i) - 1 + len(i) % 2]
-    times, heights = _crossing(x, i), np.maximum.reduceat(np.abs(x), i + 1)[:-1]
-    halves = np.diff(times) / rate
-    at_top = np.abs(x[i[0] + 1 : i[-1] + 1]) == np.repeat(heights, np.diff(i))
-    tops = np.flatnonzero(at_top)
-    tops = tops[np.searchsorted(tops, i[:-1] - i[0])]
+    crossings = crossings[: len(crossings) - 1 + len(crossings) % 2]
+    times = _crossing(signal, crossings)
+    # From here on, crests and troughs alternate along each array.
+    heights = np.maximum.reduceat(np.abs(signal), crossings + 1)[:-1]
+    durations = np.diff(times) / rate
+    is_extremum = np.abs(signal[crossings[0] + 1 : crossings[-1] + 1]) == np.repeat(
+        heights, np.diff(crossings)
+    )
+    extrema = np.flatnonzero(is_extremum)
+    extrema = extrema[np.searchsorted(extrema, crossings[:-1] - crossings[0])]
     return Cycles(
         begin + times[:-1:2] / rate,
-        halves[::2],
-        halves[1::2],
+        durations[::2],
+        durations[1::2],
         heights[::2] + heights[1::2],
         heights[::2],
-        (tops[1::2] - tops[::2]) / rate,
+        (extrema[1::2] - extrema[::2]) / rate,
     )
 
 
-def spearman(a: Array, b: Array) -> float:
+def spearman(first: Array, second: Array) -> float:
     """Return the rank correlation of two envelopes, which have no ties."""
-    if len(a) < 3:
+    if len(first) < 3:
         return np.nan
-    ranks = np.empty((2, len(a)))
-    for row, values in zip(ranks, (a, b), strict=True):
-        row[np.argsort(values.astype(float))] = np.arange(len(a))
-    return float(1 - 6 * np.sum(np.diff(ranks, axis=0) ** 2) / (len(a) ** 3 - len(a)))
+    ranks = np.empty((2, len(first)))
+    for row, values in zip(ranks, (first, second), strict=True):
+        row[np.argsort(values.astype(float))] = np.arange(len(first))
+    return float(
+        1 - 6 * np.sum(np.diff(ranks, axis=0) ** 2) / (len(first) ** 3 - len(first))
+    )
 
 
 @dataclass(frozen=True)
 class Track:
-    """One channel's large cycles and envelopes, on the joined clean time in seconds."""
+    """One channel's large cycles, and its envelopes in the two bands.
+
+    Times are in seconds, along the clean spans joined end to end.
+    """
 
     cycles: Cycles
     times: Array
-    envelopes: Array  # (2, n_times)
-    snr: Array  # (2,)
+    envelopes: Array  # (2, n_times): the fundamental and the harmonic
+    snr: Array  # (2,), in dB
 
     def table(self, recording: Recording, by: str, length: float | None) -> Columns:
-        """Return the channel's columns."""
+        """Return the channel's columns of ``waveform_shape``.
+
+        ``length`` is a segment's length in seconds, and None unless ``by`` is
+        "segment".
+        """
         if not len(self.cycles.start):
             return {"reason": "no whole cycle"}
         if by == "recording":
@@ -101,34 +129,41 @@ class Track:
             counts = (durations + 1 / recording.sfreq) / length + 1e-9
             within = [length * np.arange(int(count)) for count in counts]
             onsets = np.repeat(begins, counts.astype(int)) + np.hstack(within)
-            parts = [self._between(onset, onset + length) for onset in onsets]
-            out: Columns = {name: [part[name] for part in parts] for name in parts[0]}
+            segments = [self._between(onset, onset + length) for onset in onsets]
+            columns: Columns = {
+                name: [segment[name] for segment in segments] for name in segments[0]
+            }
         else:
-            onsets, crest, trough, amplitude, top, decay = self.cycles
-            middle = [
-                np.interp(onsets + crest, self.times, one) ** 2
-                for one in self.envelopes
+            onsets, crest, trough, amplitude, crest_amplitude, decay = self.cycles
+            mid_cycle_power = [
+                np.interp(onsets + crest, self.times, envelope) ** 2
+                for envelope in self.envelopes
             ]
-            out = {
+            columns = {
                 "crest_time": crest,
                 "trough_time": trough,
                 "amplitude": amplitude,
                 "reason": "",
                 "delta_rd": 1 - 2 * decay / (crest + trough),
-                "crest_amplitude": top,
-                "trough_amplitude": amplitude - top,
+                "crest_amplitude": crest_amplitude,
+                "trough_amplitude": amplitude - crest_amplitude,
                 "delta_ct": (crest - trough) / (crest + trough),
-                **self._powers(np.array(middle)),
+                **self._powers(np.array(mid_cycle_power)),
             }
-        which = np.searchsorted(begins, onsets, side="right") - 1
-        first = [
-            recording.readers[s.reader].tmin + s.start / recording.sfreq for s in spans
+        span_index = np.searchsorted(begins, onsets, side="right") - 1
+        span_tmin = [
+            recording.readers[span.reader].tmin + span.start / recording.sfreq
+            for span in spans
         ]
-        epoch = np.array([span.reader for span in spans])[which]
-        return out | {"epoch": epoch, "onset": onsets + (first - begins)[which]}
+        epoch = np.array([span.reader for span in spans])[span_index]
+        return columns | {
+            "epoch": epoch,
+            "onset": onsets + (span_tmin - begins)[span_index],
+        }
 
     @cached_property
     def _mean_power(self) -> Array:
+        """The mean power in each of the two bands."""
         return np.mean(self.envelopes**2, axis=1, dtype=float)
 
     def is_carried(self, n_independent: float) -> bool:
@@ -137,21 +172,26 @@ class Track:
         return bool(is_carried(np.c_[self._mean_power, fourth], n_independent))
 
     def _powers(self, power: Array) -> Columns:
+        """Return the columns ``POWERS``, from the two bands' power in some stretch."""
         with np.errstate(divide="ignore"):
             snr = (10 * np.log10(divide(power.T, self._mean_power)) + self.snr).T
         return dict(zip(POWERS, [*snr, divide(*power)], strict=True))
 
     def _between(self, start: float, stop: float) -> Columns:
-        own = slice(*np.searchsorted(self.cycles.start, [start, stop]))
-        _, crest, trough, amplitude, top, decay = (part[own] for part in self.cycles)
+        """Return the columns for the cycles that begin between two times."""
+        in_range = slice(*np.searchsorted(self.cycles.start, [start, stop]))
+        _, crest, trough, amplitude, crest_amplitude, decay = (
+            field[in_range] for field in self.cycles
+        )
         first, last = np.searchsorted(self.times, [start, stop])
         envelopes = self.envelopes[:, first:last]
         energy = np.sum(envelopes**2, axis=1, dtype=float)
-        duration, count = (crest + trough).sum(), np.array(len(crest))
+        duration = (crest + trough).sum()
+        count = np.array(len(crest))
         return {
             "delta_rd": 1 - 2 * divide(decay.sum(), duration),
-            "crest_amplitude": divide(top.sum(), count),
-            "trough_amplitude": divide(amplitude.sum() - top.sum(), count),
+            "crest_amplitude": divide(crest_amplitude.sum(), count),
+            "trough_amplitude": divide(amplitude.sum() - crest_amplitude.sum(), count),
             "delta_ct": divide((crest - trough).sum(), duration),
             "n_cycles": len(crest),
             **self._powers(divide(energy, last - first)),
@@ -163,26 +203,43 @@ class Track:
 def tracks(
     recording: Recording, bands: Mapping[int, Band], broadband: Band, snr: Array
 ) -> Iterator[tuple[int, Track]]:
-    """Yield each channel that is not flat; ``snr`` is by band and channel."""
-    sfreq, centre = recording.sfreq, np.mean(bands[1])
+    """Yield the row and the track of each channel that is not flat.
+
+    ``snr`` is in dB, with the shape (2, n_channels).
+    """
+    sfreq = recording.sfreq
+    centre = np.mean(bands[1])
     widest = max(high - low for low, high in bands.values())
     step = max(1, int(sfreq / max(25 * centre, 4 * broadband[1])))
     wide = FilterBank(sfreq, {0: broadband}, bands[1], step)
     narrow = FilterBank(sfreq, bands, bands[1], max(1, int(sfreq / (8 * widest))))
-    rate, margin = sfreq / step, int(1.5 * sfreq / step / centre)
+    rate = sfreq / step
+    margin = int(1.5 * sfreq / step / centre)  # 1.5 cycles
     for rows, spans in recording.by_rows("Waveform shape"):
-        scale, begin, cycles, times, envelopes = recording.scale[rows], 0.0, [], [], []
+        scale = recording.scale[rows]
+        begin = 0.0
+        cycles, times, envelopes = [], [], []
         for span in spans:
             signals = wide.analytic(span, scale)[0].real
-            cycles.append([find_cycles(x, margin, rate, begin) for x in signals])
+            cycles.append(
+                [find_cycles(signal, margin, rate, begin) for signal in signals]
+            )
             inside = np.arange(0, span.shape[1], narrow.step)
-            sizes = np.abs(list(narrow.analytic(span, scale).values()))
-            envelopes.append(sizes[..., : len(inside)])
+            amplitudes = np.abs(list(narrow.analytic(span, scale).values()))
+            envelopes.append(amplitudes[..., : len(inside)])
             times.append(begin + inside / sfreq)
             begin += span.shape[1] / sfreq
         by_channel = np.dstack(envelopes).swapaxes(0, 1)
-        for i, (row, both) in enumerate(zip(rows, by_channel, strict=True)):
-            own = np.hstack([by_row[i] for by_row in cycles])
-            own[3:5] *= scale[i]
-            large = own[:, own[3] >= np.median(own[3])] if own.size else own
-            yield int(row), Track(Cycles(*large), np.hstack(times), both, snr[:, row])
+        for i, (row, channel_envelopes) in enumerate(
+            zip(rows, by_channel, strict=True)
+        ):
+            # A row for each field of Cycles; rows 3 and 4 are the amplitudes.
+            fields = np.hstack([by_row[i] for by_row in cycles])
+            fields[3:5] *= scale[i]
+            large = (
+                fields[:, fields[3] >= np.median(fields[3])] if fields.size else fields
+            )
+            yield (
+                int(row),
+                Track(Cycles(*large), np.hstack(times), channel_envelopes, snr[:, row]),
+            )

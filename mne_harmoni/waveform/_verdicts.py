@@ -22,7 +22,8 @@ from ._comodulogram import comodulogram
 from ._evidence import Evidence, VerdictRow
 from ._measures import ShortSpectra
 
-_CYCLES, _FEWEST_CYCLES = 10, 6  # in a segment: the paper's 1 s at 10 Hz
+_CYCLES = 10  # in a segment: the 1 s at 10 Hz of Giehl et al. (2021)
+_FEWEST_CYCLES = 6  # in a segment, where the clean spans are short
 _FEWEST_SEGMENTS = 30  # with fewer, even perfect coupling is hardly significant
 _HIGHEST_CARRIER = 200.0  # Hz
 
@@ -40,35 +41,41 @@ def classify_coupling(
 ) -> DataFrame:
     """Judge whether a rhythm's coupling with higher frequencies is harmonic.
 
-    Following Giehl et al. (2021), the bicoherence peaks with :math:`f_1` at the
-    rhythm are weighed with the amplitude and phase coupling at them. See
-    :ref:`verdict` for the rules.
+    It judges each channel by itself. To ask whether the faster activity comes from
+    another place in the brain, use :func:`analyze`.
+
+    Following Giehl et al. (2021), the bicoherence peaks with :math:`f_1` at the rhythm
+    are weighed with the amplitude and phase coupling at those peaks. See :ref:`verdict`
+    for the rules.
 
     Parameters
     ----------
     inst : Raw | Epochs | SourceEstimate | list
         The data: at least 160 cycles, and better several minutes.
     fundamental : tuple of float | "auto"
-        The rhythm's band. If ``"auto"`` finds no peak, every verdict is ``"none"``.
+        The rhythm's band, as ``(fmin, fmax)`` in Hz. ``"auto"`` takes the band around
+        the dominant peak; if it finds no peak, every verdict is ``"none"``.
     alpha : float
-        The chance, for each channel, of a peak where there is none.
+        The probability, for each channel, of finding a peak where there is none.
     keep_evoked : bool
-        An evoked response has bicoherence of its own, so where epochs have one it is
-        subtracted. True keeps it, as for steady-state responses.
+        Whether to keep the evoked response of epochs, as for steady-state responses. By
+        default it is subtracted, since it has bicoherence of its own.
     %(picks_reject_verbose)s
 
     Returns
     -------
     pandas.DataFrame
-        Indexed by channel; NaN for a flat one.
+        Indexed by channel; the row of a flat channel is NaN.
 
         ``verdict``, ``reason``
             ``"harmonic"``, ``"non-harmonic"``, ``"both"``, ``"ambiguous"`` or
             ``"none"``, and why.
         ``frequency``, ``bicoherence``
-            The channel's own :math:`f_0`, and the bicoherence at :math:`(f_0, f_0)`.
+            The rhythm's frequency :math:`f_0` in the channel, in Hz, and the
+            bicoherence at :math:`(f_0, f_0)`.
         ``n_peaks``, ``peaks``
-            The significant peaks as :math:`(f_1, f_2)`, strongest first.
+            The number of significant peaks, and each as :math:`(f_1, f_2)` in Hz,
+            strongest first.
         ``peak_multiple``, ``peak_bicoherence``, ``peak_aac``, ``peak_ppc``
             For each peak, :math:`f_2 / f_0`, its height, and the amplitude and
             phase coupling of :math:`f_1` with :math:`f_1 + f_2`.
@@ -78,6 +85,21 @@ def classify_coupling(
         ``peak_locked``, ``carrier_fmin``, ``carrier_fmax``
             For each peak, whether phase locking may explain it; and the range in Hz
             of a non-harmonic carrier, NaN without one.
+
+    See Also
+    --------
+    comodulogram : The coupling between all pairs of frequencies.
+    artifact_match : Check whether coupling is left over from artefacts.
+    analyze : Test for coupling between different places.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> for kind in ["harmonic", "non-harmonic"]:
+    ...     raw = mh.simulation.simulate_pac(kind, random_state=0)
+    ...     print(mh.classify_coupling(raw, (8, 12), verbose=False).verdict.item())
+    harmonic
+    non-harmonic
     """
     check_probability("alpha", alpha)
     recording = Recording.open(inst, picks, reject_by_annotation)
@@ -85,12 +107,12 @@ def classify_coupling(
         bands = resolve_bands(recording, fundamental, [2], None)
     except NoPeakError as error:
         logger.warning(str(error))
-        nothing: VerdictRow = {
+        no_peak_row: VerdictRow = {
             "verdict": "none",
             "reason": "no alpha peak; give fundamental",
             "n_peaks": 0,
         }
-        rows = dict.fromkeys(np.flatnonzero(~recording.flat).tolist(), nothing)
+        rows = dict.fromkeys(np.flatnonzero(~recording.flat).tolist(), no_peak_row)
         table = _table(recording, rows)
     else:
         table = verdicts_of(recording, bands, alpha, keep_evoked)
@@ -104,9 +126,10 @@ def verdicts_of(
     alpha: float = 0.01,
     keep_evoked: bool = False,
 ) -> DataFrame:
-    """Return the table of ``classify_coupling``, given the first two multiples."""
+    """Return the table of ``classify_coupling``, given the bands of f0 and 2 f0."""
     recording = recording if keep_evoked else recording.induced()
-    recording, centre = recording.for_bands(bands), float(np.mean(bands[1]))
+    recording = recording.for_bands(bands)
+    centre = float(np.mean(bands[1]))
     seconds = np.clip(
         recording.typical_span / recording.sfreq,
         _FEWEST_CYCLES / centre,
@@ -115,16 +138,19 @@ def verdicts_of(
     recording = recording.at_least(
         seconds, seconds * (_FEWEST_SEGMENTS + 1) / 2, "a verdict"
     )
-    cut = ShortSpectra.of(recording, seconds, 0.5, centre / (2 * _CYCLES))
-    bins = cut.bins((0, max(_HIGHEST_CARRIER, 6 * centre) + centre))
+    segments = ShortSpectra.of(recording, seconds, 0.5, centre / (2 * _CYCLES))
+    bins = segments.bins((0, max(_HIGHEST_CARRIER, 6 * centre) + centre))
     rows = {
-        row: Evidence(spectra, cut.spacing, cut.bins(bands[1]), bins.start, alpha).row()
-        for row, spectra in cut.channels(bins.stop, "Verdicts")
+        row: Evidence(
+            spectra, segments.spacing, segments.bins(bands[1]), bins.start, alpha
+        ).row()
+        for row, spectra in segments.channels(bins.stop, "Verdicts")
     }
     return _table(recording, rows)
 
 
 def _table(recording: Recording, rows: Mapping[int, VerdictRow]) -> DataFrame:
+    """Return a table of all channels, with NaN for those that ``rows`` lacks."""
     table = [rows.get(row, {}) for row in range(len(recording.names))]
     return DataFrame(
         table, Index(recording.names, name="channel"), list(VerdictRow.__annotations__)
@@ -148,21 +174,37 @@ def artifact_match(
     Parameters
     ----------
     inst : Raw | Epochs
-        With an ICA, the data before it was applied. Otherwise the cleaned data.
+        The data. With an ICA, give them as they were before it was applied; otherwise
+        give the cleaned data.
     artifacts : ICA | Raw | Epochs
         An ICA with its ``exclude`` set, or the artefacts alone on the same channels.
     method : str
-        As in :func:`comodulogram`.
+        The measure, as in :func:`comodulogram`, but not the complex ``"bispectrum"``.
     %(verbose)s
-    **kwargs
-        Passed on to :func:`comodulogram`.
+    **kwargs : dict
+        Further arguments of :func:`comodulogram`, such as ``f1`` and ``f2``.
 
     Returns
     -------
     pandas.DataFrame
         Indexed by channel. ``r`` is the correlation of the two comodulograms over
         their cells, and ``clean`` and ``artifact`` are their means.
-        ``attrs["spatial_r"]`` is the correlation of those means over channels.
+        ``attrs["spatial_r"]`` is the correlation of those means over channels, and
+        NaN with fewer than three channels.
+
+    See Also
+    --------
+    comodulogram : The coupling between all pairs of frequencies.
+    classify_coupling : Judge whether a rhythm's coupling is harmonic.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> raw = mh.simulation.simulate_pac(duration=60, random_state=0)
+    >>> artifacts = mh.simulation.simulate_pac(duration=60, random_state=1)
+    >>> match = mh.artifact_match(raw, artifacts, f1=(5, 25), f2=(5, 45), verbose=False)
+    >>> list(match.columns)
+    ['r', 'clean', 'artifact']
     """
     from xarray import corr
 
@@ -183,25 +225,25 @@ def artifact_match(
 
 
 def _split(inst: Sensors, ica: ICA) -> tuple[Sensors, Sensors]:
-    """Return the data without the rejected components, and those alone."""
+    """Return the data without the rejected components, and those components alone."""
     if kind_of(inst) == "stc" or not len(ica.exclude):
         raise InputError("An ICA needs a Raw or Epochs, and components in ica.exclude.")
     with mne.use_log_level(False):
-        whole = ica.apply(
+        restored = ica.apply(
             inst.copy().load_data(), include=list(range(ica.n_components_))
         )
         clean = ica.apply(inst.copy().load_data())
         kept = clean.get_data(ica.ch_names)
         # Saving rounds cleaned data, so a trace of the components is always back.
-        sources = ica.get_sources(whole).get_data()
+        sources = ica.get_sources(restored).get_data()
         by_component = np.moveaxis(sources, -2, 0).reshape(ica.n_components_, -1)
-        sizes = np.nanstd(by_component, axis=1)
-        smallest_kept = np.delete(sizes, ica.exclude).min(initial=sizes.max())
-        if sizes[ica.exclude].max() < 0.01 * smallest_kept:
+        spreads = np.nanstd(by_component, axis=1)
+        smallest_kept = np.delete(spreads, ica.exclude).min(initial=spreads.max())
+        if spreads[ica.exclude].max() < 0.01 * smallest_kept:
             raise InputError(
                 "The rejected components are not in inst. Pass the data from before "
                 "ica.apply."
             )
-        picks = [whole.ch_names.index(name) for name in ica.ch_names]
-        whole.apply_function(lambda data: data - kept, picks, channel_wise=False)
-    return clean.pick(ica.ch_names), whole
+        picks = [restored.ch_names.index(name) for name in ica.ch_names]
+        restored.apply_function(lambda data: data - kept, picks, channel_wise=False)
+    return clean.pick(ica.ch_names), restored
