@@ -22,7 +22,7 @@ from ._waveforms import rhythm, standardize, time_axis
 
 @dataclass(frozen=True, repr=False)
 class CoupledSources:
-    """The result of :func:`simulate_coupled_sources`.
+    """A recording of locked pairs of sources, from :func:`simulate_coupled_sources`.
 
     Parameters
     ----------
@@ -32,6 +32,10 @@ class CoupledSources:
         The true patterns, laid out as those of :class:`~mne_harmoni.decoding.GCFD`.
     sources : array, shape (2, n_pairs, n_times)
         The true time courses.
+
+    See Also
+    --------
+    simulate_coupled_sources : Make this result.
     """
 
     raw: BaseRaw
@@ -55,23 +59,28 @@ def simulate_coupled_sources(
 ) -> CoupledSources:
     """Simulate p:q-locked pairs of dipoles at random places, after Volk et al. (2018).
 
-    Each pair is one rhythm, 2 Hz wide, warped by p and by q.
+    Use it to test :class:`~mne_harmoni.decoding.GCFD`; for sources with harmonics, use
+    :func:`simulate_head`. Each pair is one rhythm, 2 Hz wide, whose phase is multiplied
+    by p in the first source and by q in the second.
 
     Parameters
     ----------
     forward : Forward
-        With a cortical surface. Orientations are random if it has free ones.
+        A forward model with a cortical surface. If its orientations are free, the
+        sources get random ones.
     ratio : tuple of int
-        ``(p, q)``.
+        The multiples ``(p, q)`` of ``base_freq`` at which the two sources of a pair
+        lie.
     n_pairs : int
         The number of pairs.
     snr : float
         Each source's variance at the sensors over that of all noise, at all
         frequencies. It is a plain ratio, not decibels.
     coupled : bool
-        False warps two independent rhythms for each pair.
+        Whether the pairs are locked. False makes each pair from two independent
+        rhythms.
     base_freq : float
-        In Hz.
+        The centre frequency of the rhythm from which a pair is made, in Hz.
     n_noise : int
         The number of pink-noise sources.
     %(length)s
@@ -80,7 +89,22 @@ def simulate_coupled_sources(
     Returns
     -------
     CoupledSources
-        With ``raw``, ``patterns`` and ``sources``.
+        The recording ``raw``, with the true ``patterns`` and ``sources``.
+
+    See Also
+    --------
+    mne_harmoni.decoding.GCFD : Recover such pairs from a recording.
+    simulate_head : Sources with harmonics, and their true networks.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> forward = mh.datasets.template_forward()
+    >>> sim = mh.simulation.simulate_coupled_sources(
+    ...     forward, n_pairs=3, duration=10, random_state=0
+    ... )
+    >>> sim.sources.shape
+    (2, 3, 2000)
     """
     ratio = check_ratio(ratio)
     band = check_band("The base band", (base_freq - 1, base_freq + 1))
@@ -91,7 +115,9 @@ def simulate_coupled_sources(
     head = SimulatedHead(forward, None, sfreq, rng)
     bases = rhythm(rng, shape, band, sfreq)[[0, 0 if coupled else 1]]
     sources = standardize(
-        np.array([warp(x, k) for x, k in zip(bases, ratio, strict=True)])
+        np.array(
+            [warp(base, multiple) for base, multiple in zip(bases, ratio, strict=True)]
+        )
     ).real
     noise = head.noise(rng, n_noise, n_times)
     rows = rng.choice(len(head.places), 2 * n_pairs, replace=False)

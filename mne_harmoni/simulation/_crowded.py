@@ -1,4 +1,4 @@
-"""A head with as many rhythms as a real one."""
+"""The simulation of a head with as many rhythms as a real head has."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -32,9 +32,10 @@ from ._sources import Coupling, Simulation, Source, check_design
 from ._waveforms import analytic_band, band_power, power_law, rhythm, standardize
 
 _ALPHA = (8.0, 12.0)  # Hz
-_RADIUS = 0.008  # metres
-_SHEET_SOURCES = 10  # a sheet has the power of this many
-_BETA_SNR, _SENSOR_SNR = (-8.0, -2.0), -20.0  # dB
+_RADIUS = 0.008  # of a source's patch of cortex, in metres
+_SHEET_SOURCES = 10  # a sheet has the power of this many separate sources
+_BETA_SNR = (-8.0, -2.0)  # the range of the beta sources' SNR, in dB
+_SENSOR_SNR = -20.0  # the sensor noise over the brain's noise in the alpha band, in dB
 _NOISE_MOMENT = 3e-9  # Am, which gives EEG and MEG of a natural size
 
 
@@ -46,14 +47,37 @@ class CrowdedHead(Simulation):
 
     Parameters
     ----------
-    raw, names, sources, couplings, fundamental, bands, ratio, forward, labels : various
-        As in :class:`Simulation`.
+    raw : Raw
+        The simulated recording.
+    names : list of str
+        The names of the labels, which are the networks' nodes.
+    sources : list of Source
+        The sources, each with its node.
+    couplings : list of Coupling
+        The genuine couplings between the sources.
+    fundamental : tuple of float
+        The fundamental band, in Hz.
+    bands : dict
+        The higher bands in Hz by multiple, ready for the ``bands`` argument of an
+        analysis.
+    ratio : tuple of int
+        The cross-frequency ratio that ``truth`` and ``spurious`` describe.
+    forward : Forward
+        The head model.
+    labels : list of Label
+        The labels of the nodes.
     positions : array, shape (n_sources, 3)
         The centre of each source, in metres in the forward model's frame.
     patterns : array, shape (n_sources, n_channels)
         The field of each source at the sensors.
     driver : int | None
-        The source to which the partner is locked.
+        The index of the source to which the partner is locked, or None without a
+        partner.
+
+    See Also
+    --------
+    simulate_crowded_head : Make this result.
+    Simulation : The true networks that it inherits.
     """
 
     positions: Array = field(default_factory=lambda: np.empty((0, 3)))
@@ -92,6 +116,9 @@ def simulate_crowded_head(
 ) -> CrowdedHead:
     """Simulate many non-sinusoidal alpha sources, and at most one genuine coupling.
 
+    This is the most realistic simulation, and suits the spatial correction.
+    :func:`simulate_head` and :func:`simulate_pair` are simpler and faster.
+
     Each source is a patch of cortex, in the half of the cortex that is
     nearest to the sensors, and 25 mm or more from the others. Alpha sources are
     2 Hz wide, lie at 9.5-10.5 Hz and come in bursts. The first four form two pairs
@@ -106,16 +133,24 @@ def simulate_crowded_head(
     labels : list of Label | None
         The nodes of the true networks; None is the template's 100 geometric labels.
     partner : None | "distant" | "overlapping"
-        Add a beta source that is locked to the last alpha source, its driver. It lies
-        at ``partner_distance`` from it: on its own, or on top of another alpha source.
+        Whether to add a beta source that is locked to the last alpha source, its
+        driver. It lies at ``partner_distance`` from the driver: away from all other
+        sources (``"distant"``), or on top of another alpha source (``"overlapping"``).
+        None adds no partner.
     locking : float
-        The share of the partner's amplitude that follows its driver's phase.
+        The share of the partner's amplitude that follows its driver's phase, from 0 to
+        1.
     harmonics : bool
-        False leaves the harmonics out of otherwise identical data.
+        Whether the alpha sources have harmonics. False leaves them out of otherwise
+        identical data.
     n : int
         The multiple at which the harmonics, the beta sources and the partner lie.
-    n_alpha, n_beta, n_noise : int
-        The numbers of alpha and beta sources, and of pink-noise dipoles.
+    n_alpha : int
+        The number of alpha sources.
+    n_beta : int
+        The number of independent beta sources.
+    n_noise : int
+        The number of pink-noise dipoles.
     snr : tuple of float
         The range of the alpha sources' mean power at the sensors over that of the
         noise in 8-12 Hz, in dB.
@@ -123,36 +158,41 @@ def simulate_crowded_head(
         The range of the harmonics' amplitudes, relative to their rhythms. Their
         phases are random.
     growth : float
-        A harmonic follows this power of its rhythm's amplitude.
+        The exponent with which a harmonic's amplitude follows its rhythm's amplitude.
     travel : float
         The phase, in degrees, by which each alpha rhythm travels across its patch.
     waveforms : array, shape (n_alpha, n_times) | None
-        Your own signals at ``sfreq``, such as channels of different people, in
-        place of the alpha sources. They set ``n_alpha`` and ``duration``, and keep
-        whatever harmonics they have.
+        Your own signals at ``sfreq``, such as channels of different people, in place of
+        the alpha sources. They set ``n_alpha`` and ``duration``, and keep whatever
+        harmonics they have. None simulates the rhythms.
     %(length)s
     info : Info | None
-        As in :func:`simulate_head`.
+        The measurement info behind ``forward``, as in :func:`simulate_head`. None takes
+        the channels from ``forward`` alone.
     random_state : None | int | numpy.random.Generator
-        The seed. The head is the same with and without a partner.
+        The seed of the random numbers. With the same seed, the head is the same with
+        and without a partner.
     coherent_driver : bool
-        Lock the partner to the first alpha source, which is one of a coherent pair.
+        Whether to lock the partner to the first alpha source instead, which belongs to
+        a coherent pair.
     partner_snr : float
         The partner's mean power at the sensors over that of the noise in its band,
         in dB.
     radius : float
         The radius of the alpha sources' patches, in metres. The others have 8 mm.
     core : float | None
-        Let only the cortex within this many metres of a patch's centre have a
-        harmonic, whose field then differs from its rhythm's.
+        The radius, in metres, of the centre of a patch that alone has a harmonic. The
+        harmonic's field then differs from its rhythm's. None gives the whole patch a
+        harmonic.
     sheet : bool
-        Pack the alpha sources 8 mm apart into one stretch of cortex, such as with
-        ``n_alpha=100``. Their coherence falls with distance as a Gaussian of 15 mm,
-        and their phase travels by 30 degrees in a centimetre. Together they have the
-        power of ten separate sources.
+        Whether to pack the alpha sources 8 mm apart into one stretch of cortex, such as
+        with ``n_alpha=100``. Their coherence falls with distance as a Gaussian of 15
+        mm, and their phase travels by 30 degrees in a centimetre. Together they have
+        the power of ten separate sources.
     places : int | None
-        A seed for the places of the sources and the partner alone. Give a cohort
-        the same one, and each person their own ``random_state``.
+        A seed for only the places of the sources and the partner. Give a cohort the
+        same ``places``, and each person their own ``random_state``. None draws the
+        places from ``random_state``.
     partner_distance : tuple of float
         The least and the largest distance between the partner and its driver, in
         metres.
@@ -160,7 +200,23 @@ def simulate_crowded_head(
     Returns
     -------
     CrowdedHead
-        Its ``raw`` has an average-reference projector if there is EEG.
+        The recording and its truth. Its ``raw`` has an average-reference projector if
+        there is EEG.
+
+    See Also
+    --------
+    simulate_pair : Two signals without mixing.
+    simulate_head : A few sources in a head.
+    run_simulations : Score the corrections on many simulations.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> sim = mh.simulation.simulate_crowded_head(
+    ...     partner="distant", duration=10, random_state=0
+    ... )
+    >>> len(sim.sources), sim.driver  # 10 alpha, 6 beta and the partner
+    (17, 9)
     """
     check_option("partner", partner, (None, "distant", "overlapping"))
     check_probability("locking", locking)
@@ -176,34 +232,46 @@ def simulate_crowded_head(
     if not np.isfinite(partner_snr):
         raise InputError(f"partner_snr must be a number of dB; got {partner_snr!r}.")
     if waveforms is not None:
-        changed = not harmonics or travel or core or sheet or coherent_driver
-        waveforms = _checked(waveforms, bool(changed))
-        n_alpha, duration = len(waveforms), waveforms.shape[1] / sfreq
+        reshapes_alpha = not harmonics or travel or core or sheet or coherent_driver
+        waveforms = _checked_waveforms(waveforms, bool(reshapes_alpha))
+        n_alpha = len(waveforms)
+        duration = waveforms.shape[1] / sfreq
     check_whole("n_alpha", n_alpha, 2 if coherent_driver else 1)
-    top = Source(multiple=check_whole("n", n, 2))
-    bands, n_times = check_design([top], [], _ALPHA, None, sfreq, duration)
+    highest = Source(multiple=check_whole("n", n, 2))
+    bands, n_times = check_design([highest], [], _ALPHA, None, sfreq, duration)
     forward = template_forward() if forward is None else forward
     labels = template_labels() if labels is None else labels
-    rng, head = as_generator(random_state), SimulatedHead(forward, info, sfreq)
+    rng = as_generator(random_state)
+    head = SimulatedHead(forward, info, sfreq)
     regions = regions_of(labels, forward["src"], head.lead)
     node_of = {int(row): region.name for region in regions for row in region.rows}
+    # Sources lie in the half of the labelled dipoles that is nearest to the sensors.
     outer = np.array(list(node_of))
     outer = outer[np.argsort(head.depth(outer), kind="stable")[: len(outer) // 2 + 1]]
-    where = rng if places is None else as_generator(check_whole("places", places, 0))
-    rows = sheet_places(where, head, outer, n_alpha) if sheet else []
+    place_rng = (
+        rng if places is None else as_generator(check_whole("places", places, 0))
+    )
+    rows = sheet_places(place_rng, head, outer, n_alpha) if sheet else []
     n_sources = n_alpha + check_whole("n_beta", n_beta, 0)
-    rows = spaced_places(head, rows, where.permutation(outer), n_sources)
+    rows = spaced_places(head, rows, place_rng.permutation(outer), n_sources)
 
     data = _background(rng, head, check_whole("n_noise", n_noise, 1), n_times, sfreq)
     floors = {k: band_power(data, bands[k], sfreq) for k in (1, n)}
     sources: list[Source] = []
     patterns: list[Array] = []
 
-    def add(row: int, k: int, level: float, own: dict[int, float]) -> Array:
-        """Note a source; return the fields of its patch's dipoles."""
+    def add_source(
+        row: int, k: int, source_snr: float, harmonic_snr: dict[int, float]
+    ) -> Array:
+        """Record a source, and return its dipoles' fields (n_channels, n_dipoles).
+
+        It lies at the dipole ``row`` and the multiple ``k``. The SNRs are in dB.
+        """
         fields = head.gain[:, patch(head, row, radius if k == 1 else _RADIUS)]
-        fields = fields * head.factor(fields.sum(axis=1), 10 ** (level / 10), floors[k])
-        sources.append(Source(node_of[row], k, float(level), own))
+        fields = fields * head.factor(
+            fields.sum(axis=1), 10 ** (source_snr / 10), floors[k]
+        )
+        sources.append(Source(node_of[row], k, float(source_snr), harmonic_snr))
         patterns.append(fields.sum(axis=1))
         return fields
 
@@ -211,56 +279,69 @@ def simulate_crowded_head(
         alphas, couplings = sheet_alphas(
             rng, head.places[rows[:n_alpha]], n_times, sfreq
         )
-        less = 10 * np.log10(n_alpha / _SHEET_SOURCES)
-        snr = snr[0] - less, snr[1] - less
+        reduction_db = 10 * np.log10(n_alpha / _SHEET_SOURCES)
+        snr = snr[0] - reduction_db, snr[1] - reduction_db
     else:
         alphas, couplings = paired_alphas(rng, n_alpha, n_times, sfreq)
     if waveforms is not None:
         waveforms = waveforms / np.sqrt(band_power(waveforms, _ALPHA, sfreq))[:, None]
         couplings = []
-    tilt = floors[1].sum() / floors[n].sum()
-    for i, (row, x) in enumerate(zip(rows, alphas, strict=False)):
-        level, ratio = rng.uniform(*snr), rng.uniform(*size)
+    # The noise is weaker in the harmonic's band, which raises the harmonic's SNR.
+    noise_ratio = floors[1].sum() / floors[n].sum()
+    for i, (row, alpha) in enumerate(zip(rows, alphas, strict=False)):
+        source_snr, ratio = rng.uniform(*snr), rng.uniform(*size)
         coef = ratio * np.exp(2j * np.pi * rng.random())
-        own = {n: float(level + 10 * np.log10(ratio**2 * tilt))} if ratio else {}
-        fields = add(row, 1, level, own)
+        harmonic_snr = (
+            {n: float(source_snr + 10 * np.log10(ratio**2 * noise_ratio))}
+            if ratio
+            else {}
+        )
+        fields = add_source(row, 1, source_snr, harmonic_snr)
         dipoles = patch(head, row, radius)
         delay = np.radians(travel) * _along(rng, head.places[dipoles])
         if waveforms is not None:
             data += np.outer(patterns[-1], waveforms[i])
             continue
-        parts = {1: x}
+        components = {1: alpha}
         if harmonics:
-            parts[n] = coef * standardize(warp(x, n) * np.abs(x) ** (growth - 1))
-        active = {1: fields, n: fields}
-        if core is not None:
-            inner = fields * np.isin(dipoles, patch(head, row, core))
-            active[n] = inner * head.factor(
-                inner.sum(axis=1), 10 ** (level / 10), floors[1]
+            components[n] = coef * standardize(
+                warp(alpha, n) * np.abs(alpha) ** (growth - 1)
             )
-        mix = np.transpose([active[k] @ np.exp(1j * k * delay) for k in parts])
-        signals = np.array(list(parts.values()))
+        fields_by_multiple = {1: fields, n: fields}
+        if core is not None:
+            core_fields = fields * np.isin(dipoles, patch(head, row, core))
+            fields_by_multiple[n] = core_fields * head.factor(
+                core_fields.sum(axis=1), 10 ** (source_snr / 10), floors[1]
+            )
+        mix = np.transpose(
+            [fields_by_multiple[k] @ np.exp(1j * k * delay) for k in components]
+        )
+        signals = np.array(list(components.values()))
+        # The real part of mix @ signals, without its complex product in memory.
         data += np.c_[mix.real, -mix.imag] @ np.r_[signals.real, signals.imag]
     for row in rows[n_alpha:]:
-        add(row, n, rng.uniform(*_BETA_SNR), {})
+        add_source(row, n, rng.uniform(*_BETA_SNR), {})
         data += np.outer(patterns[-1], rhythm(rng, (n_times,), bands[n], sfreq).real)
 
-    driver = (0 if coherent_driver else n_alpha - 1) if partner else None
-    if driver is not None:
-        near = rows[:n_alpha] if partner == "overlapping" else outer
+    driver = None
+    if partner:
+        driver = 0 if coherent_driver else n_alpha - 1
+        options = rows[:n_alpha] if partner == "overlapping" else outer
         alone = partner == "distant"
         rows.append(
-            partner_place(where, head, near, rows, driver, alone, partner_distance)
+            partner_place(
+                place_rng, head, options, rows, driver, alone, partner_distance
+            )
         )
-        add(rows[-1], n, partner_snr, {})
+        add_source(rows[-1], n, partner_snr, {})
         lag = rng.uniform(-np.pi, np.pi)
         couplings.append(Coupling(driver, len(sources) - 1, lag))
-        x = alphas[driver]
+        alpha = alphas[driver]
         if waveforms is not None:
-            x = analytic_band(waveforms[driver], _ALPHA, sfreq)
-        envelope, free = rhythm(rng, (2, n_times), bands[n], sfreq)
-        bound = np.abs(envelope) * warp(unit(x), n) * np.exp(-1j * lag)
-        signal = locking * bound + np.sqrt(1 - locking**2) * free
+            alpha = analytic_band(waveforms[driver], _ALPHA, sfreq)
+        envelope, free_part = rhythm(rng, (2, n_times), bands[n], sfreq)
+        locked_part = np.abs(envelope) * warp(unit(alpha), n) * np.exp(-1j * lag)
+        signal = locking * locked_part + np.sqrt(1 - locking**2) * free_part
         data += np.outer(patterns[-1], signal.real)
     return CrowdedHead(
         head.raw(data),
@@ -278,7 +359,11 @@ def simulate_crowded_head(
     )
 
 
-def _checked(waveforms: Array, changed: bool) -> Array:
+def _checked_waveforms(waveforms: Array, changed: bool) -> Array:
+    """Check the user's waveforms, and return them without their means.
+
+    ``changed`` says whether an option was set that would alter the alpha sources.
+    """
     waveforms = np.asarray(waveforms, float)
     if waveforms.ndim != 2 or not np.isfinite(waveforms).all():
         raise InputError("waveforms must be a finite array (n_alpha, n_times).")
@@ -293,7 +378,7 @@ def _checked(waveforms: Array, changed: bool) -> Array:
 
 
 def _along(rng: np.random.Generator, places: Array) -> Array:
-    """Return positions from -0.5 to 0.5 along a random direction."""
+    """Return the places' positions along a random direction, from -0.5 to 0.5."""
     along = places @ rng.standard_normal(3)
     return (along - along.min()) / (np.ptp(along) or 1) - 0.5
 
@@ -305,14 +390,17 @@ def _background(
     n_times: int,
     sfreq: float,
 ) -> Array:
-    """Return pink dipoles and white sensor noise."""
+    """Return pink noise from dipoles plus white sensor noise (n_channels, n_times)."""
     fields = head.gain[:, rng.choice(len(head.places), n_noise)]
     # No more Gaussian signals than sensors are needed for the same distribution.
     root = np.linalg.qr(fields.T).R.T
     pink = _NOISE_MOMENT * root @ power_law(rng, (root.shape[1], n_times), 1)
     white = rng.standard_normal(pink.shape)
-    power, own = (band_power(part, _ALPHA, sfreq) for part in (pink, white[:1]))
+    pink_power = band_power(pink, _ALPHA, sfreq)
+    white_power = band_power(white[:1], _ALPHA, sfreq)
     for kind in set(head.types):
         rows = head.types == kind
-        white[rows] *= np.sqrt(10 ** (_SENSOR_SNR / 10) * power[rows].mean() / own)
+        white[rows] *= np.sqrt(
+            10 ** (_SENSOR_SNR / 10) * pink_power[rows].mean() / white_power
+        )
     return pink + white

@@ -20,12 +20,15 @@ from ._sources import (
 from ._waveforms import band_power, power_law
 
 _VOLTS = 1e-5  # the noise's standard deviation
+#: Each scenario's couplings, as (seed, target) indices. Sources 0 and 1 are the alpha
+#: rhythms of z1 and z2, and sources 2 and 3 their further beta rhythms.
 _LINKS = {1: [(0, 1)], 2: [(0, 1), (2, 3)], 3: [(2, 3)], 4: [(0, 3)], "2:3": [(0, 1)]}
 
 
 def _scenario(
     name: object, snr: tuple[float, float] | None
 ) -> tuple[list[Source], list[Coupling]]:
+    """Return the sources and the couplings of a named scenario."""
     if name not in _LINKS:
         raise InputError(
             f"scenario must be 1 to 4, '2:3' or a list of Source; got {name!r}."
@@ -54,6 +57,9 @@ def simulate_pair(
 ) -> Simulation:
     """Simulate signals with non-sinusoidal rhythms in pink noise, without mixing.
 
+    This is the fastest simulation with true networks. For sources that mix at the
+    sensors, use :func:`simulate_head`.
+
     In every scenario, the channels ``z1`` and ``z2`` each hold an alpha rhythm and
     its harmonic.
 
@@ -72,29 +78,45 @@ def simulate_pair(
     scenario : 1 | 2 | 3 | 4 | "2:3" | list of Source
         The scenario, or your own sources; each node that they name is a channel.
     couplings : list of Coupling
-        The couplings between your own sources.
+        The couplings between your own sources. A numbered scenario takes none.
     snr : tuple of float | None
-        The scenarios' SNR in the fundamental and in the higher bands, in dB. By
-        default the paper's (5, -5), and (15, 5) for ``"2:3"``: warping two noisy
-        bands leaves no 2:3 edge above chance at the paper's levels.
+        The scenarios' SNR in the fundamental and in the higher bands, in dB. None is
+        the Harmoni paper's (5, -5), but (15, 5) for ``"2:3"``: at the paper's levels,
+        warping two noisy bands leaves no 2:3 edge above chance.
     harmonics : bool
-        False leaves the harmonics out of otherwise identical data.
+        Whether the rhythms have harmonics. False leaves them out of otherwise identical
+        data.
     fundamental : tuple of float
         The fundamental band, in Hz.
     bands : dict | None
-        Higher bands by multiple. By default, as in the paper, the band of multiple
-        2 is twice the fundamental's limits: 16-24 Hz. Pass the result's ``bands``
-        on to the analysis.
+        The higher bands in Hz, by multiple. With None, as in the paper, the band of
+        multiple 2 is twice the fundamental's limits: 16-24 Hz. Pass the result's
+        ``bands`` on to the analysis.
     ratio : tuple of int | None
-        The ratio of the ``"cross"`` network in the result's ``truth``; by default
-        (2, 3) for that scenario and (1, 2) otherwise.
+        The ratio of the ``"cross"`` network in the result's ``truth``. None is (2, 3)
+        for the scenario ``"2:3"``, and (1, 2) otherwise.
     %(length)s
     %(seed)s
 
     Returns
     -------
     Simulation
-        With EEG channels in ``raw``.
+        The recording and its truth. Its ``raw`` has an EEG channel for each node.
+
+    See Also
+    --------
+    simulate_head : A few sources in a head.
+    simulate_crowded_head : A head with as many rhythms as a real one.
+    run_simulations : Score the corrections on many simulations.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> sim = mh.simulation.simulate_pair(4, duration=10, random_state=0)
+    >>> sim.raw.ch_names
+    ['z1', 'z2']
+    >>> sim.truth["cross"].get_data("dense")[..., 0].tolist()  # from z1 to z2
+    [[0.0, 1.0], [0.0, 0.0]]
     """
     sources, couplings = own_design(scenario, couplings) or _scenario(scenario, snr)
     if bands is None:
@@ -107,7 +129,7 @@ def simulate_pair(
         raise InputError(
             "Give at least one Source, and name each one's channel as its node."
         )
-    names = list(dict.fromkeys(str(s.node) for s in sources))
+    names = list(dict.fromkeys(str(source.node) for source in sources))
     rng = as_generator(random_state)
     noise = _VOLTS * power_law(rng, (len(names), n_times), 1)
     data = noise.copy()

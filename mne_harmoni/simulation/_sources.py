@@ -1,4 +1,4 @@
-"""Describe sources and their couplings; draw their signals; state the truth."""
+"""The design of a simulation, the signals drawn from it, and its true networks."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,19 +23,33 @@ from ._waveforms import locked, rhythm, standardize
 
 @dataclass(frozen=True)
 class Source:
-    """One rhythm at one place.
+    """One rhythm at one place, for a simulation of your own design.
 
     Parameters
     ----------
     node : str | None
-        The name of its label or channel. On a head, None draws an outer label
-        that is far from the other sources.
+        The name of the source's label or channel. On a head, None chooses a random
+        label near the sensors and far from the other sources.
     multiple : int
-        Its band, as a multiple of the fundamental.
+        The source's band, as a multiple of the fundamental.
     snr : float
-        Its power over that of the noise in its band, in dB.
+        The source's power over that of the noise in its band, in dB.
     harmonics : dict
-        The SNR of each of its own harmonics, such as ``{2: -10}``.
+        The SNR in dB of each of the source's harmonics, by multiple of its frequency,
+        such as ``{2: -10}``. By default it has no harmonics.
+
+    See Also
+    --------
+    Coupling : Lock two sources to each other.
+    simulate_pair : Simulate sources as channels.
+    simulate_head : Simulate sources in a head.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> source = mh.simulation.Source("O1", snr=10, harmonics={2: 0})
+    >>> mh.simulation.simulate_pair([source], duration=10, random_state=0).raw.ch_names
+    ['O1']
     """
 
     node: str | None = None
@@ -57,13 +71,30 @@ class Coupling:
 
     Parameters
     ----------
-    seed, target : int
-        Positions in the list of sources. The target follows the seed, and must
-        come after it in the list.
+    seed : int
+        The index of the leading source in the list of sources.
+    target : int
+        The index of the source that follows the seed. It must come after the seed in
+        the list.
     lag : float | None
         The target's phase lag in radians. None draws it between -pi/2 and pi/2.
     envelope : "own" | "shared"
         Whether the target has an independent amplitude or the seed's.
+
+    See Also
+    --------
+    Source : One rhythm at one place.
+    simulate_pair : Simulate sources as channels.
+    simulate_head : Simulate sources in a head.
+
+    Examples
+    --------
+    >>> import mne_harmoni as mh
+    >>> alpha = mh.simulation.Source("O1")
+    >>> beta = mh.simulation.Source("C3", multiple=2)
+    >>> coupling = mh.simulation.Coupling(seed=0, target=1)
+    >>> mh.simulation.simulate_pair([alpha, beta], couplings=[coupling], random_state=0)
+    <Simulation | 2 sources, 2 nodes>
     """
 
     seed: int
@@ -72,7 +103,8 @@ class Coupling:
     envelope: str = "own"
 
     def __post_init__(self) -> None:
-        check_whole("target", self.target, check_whole("seed", self.seed, 0) + 1)
+        seed = check_whole("seed", self.seed, 0)
+        check_whole("target", self.target, seed + 1)
         check_option("envelope", self.envelope, ("own", "shared"))
 
 
@@ -83,23 +115,31 @@ class Simulation:
     Parameters
     ----------
     raw : Raw
-        The recording.
+        The simulated recording.
     names : list of str
-        The nodes of the networks: labels or channels.
+        The names of the networks' nodes, which are labels or channels.
     sources : list of Source
         The sources, each with its node.
     couplings : list of Coupling
-        Their genuine couplings.
+        The genuine couplings between the sources.
     fundamental : tuple of float
-        The fundamental band.
+        The fundamental band, in Hz.
     bands : dict
-        The higher bands, ready for the ``bands`` argument of an analysis.
+        The higher bands in Hz by multiple, ready for the ``bands`` argument of an
+        analysis.
     ratio : tuple of int
         The cross-frequency ratio that ``truth`` and ``spurious`` describe.
     forward : Forward | None
-        The head model, if there is one.
+        The head model, or None for signals without a head.
     labels : list of Label | None
-        Its labels.
+        The labels of the nodes, or None for signals without a head.
+
+    See Also
+    --------
+    simulate_pair : Two signals without mixing.
+    simulate_head : A few sources in a head.
+    simulate_crowded_head : A head with as many rhythms as a real one.
+    run_simulations : Score the corrections on many simulations.
     """
 
     raw: BaseRaw
@@ -129,6 +169,7 @@ class Simulation:
 
     @property
     def _ratios(self) -> dict[str, tuple[int, int]]:
+        """The ratio of each network in ``truth``."""
         n = max(self.ratio)
         return {"fundamental": (1, 1), "harmonic": (n, n), "cross": self.ratio}
 
@@ -140,28 +181,36 @@ class Simulation:
         Parameters
         ----------
         ratio : tuple of int
-            The multiples of the seeds and the targets.
+            The multiples of the fundamental at which the seeds and the targets lie.
         spurious : bool
-            Give the edges that only harmonics make, instead of the genuine ones.
+            Whether to give the edges that only harmonics make, instead of the genuine
+            edges.
 
         Returns
         -------
         SpectralConnectivity
-            1 for an edge and 0 for none.
+            The network, with 1 for an edge and 0 elsewhere.
         """
         ratio = check_ratio(ratio)
+        # Sources that follow the same first source are all locked to each other.
         leader = list(range(len(self.sources)))
-        for coupling in sorted(self.couplings, key=lambda c: c.target):
+        for coupling in sorted(self.couplings, key=lambda link: link.target):
             leader[coupling.target] = leader[coupling.seed]
-        parts = [
+        # Each component's leader, node and multiple, and whether it is a harmonic.
+        components = [
             (leader[i], self.names.index(str(source.node)), k * source.multiple, k > 1)
             for i, source in enumerate(self.sources)
             for k in (1, *source.harmonics)
         ]
+        # The genuine edges, and then the edges that involve a harmonic.
         edges = np.zeros((2, len(self.names), len(self.names)), bool)
-        for group, row, m, seed_is_harmonic in parts:
-            for other, column, n, target_is_harmonic in parts:
-                if group == other and (m, n) == ratio and (m != n or row != column):
+        for seed_leader, row, m, seed_is_harmonic in components:
+            for target_leader, column, n, target_is_harmonic in components:
+                if (
+                    seed_leader == target_leader
+                    and (m, n) == ratio
+                    and (m != n or row != column)
+                ):
                     by_harmonic = seed_is_harmonic or target_is_harmonic
                     edges[int(by_harmonic), row, column] = True
         values = (edges[1] & ~edges[0] if spurious else edges[0]).ravel().astype(float)
@@ -188,7 +237,7 @@ def check_design(
     sfreq: float,
     duration: float,
 ) -> tuple[dict[int, Band], int]:
-    """Check a design; return its bands and its number of samples."""
+    """Check a design; return its bands by multiple, and its number of samples."""
     if not all(isinstance(source, Source) for source in sources):
         raise TypeError("sources must be a list of mne_harmoni.simulation.Source.")
     if not all(isinstance(coupling, Coupling) for coupling in couplings):
@@ -199,12 +248,18 @@ def check_design(
             f"Each coupling needs a target of its own among the {len(sources)} "
             f"sources; got the targets {targets}."
         )
-    multiples = {2} | {k * s.multiple for s in sources for k in (1, *s.harmonics)}
+    multiples = {2} | {
+        k * source.multiple for source in sources for k in (1, *source.harmonics)
+    }
     all_bands = harmonic_bands(check_band("fundamental", fundamental), multiples, bands)
-    if (top := all_bands[max(multiples)][1]) >= check_positive("sfreq", sfreq) / 2:
-        raise InputError(f"sfreq={sfreq:g} puts Nyquist below the bands ({top:g} Hz).")
-    if check_positive("duration", duration) < (least := 2 / np.ptp(all_bands[1])):
-        raise InputError(f"duration must be at least {least:g} s; got {duration:g}.")
+    fmax = all_bands[max(multiples)][1]
+    if fmax >= check_positive("sfreq", sfreq) / 2:
+        raise InputError(f"sfreq={sfreq:g} puts Nyquist below the bands ({fmax:g} Hz).")
+    min_duration = 2 / np.ptp(all_bands[1])
+    if check_positive("duration", duration) < min_duration:
+        raise InputError(
+            f"duration must be at least {min_duration:g} s; got {duration:g}."
+        )
     return all_bands, round(duration * sfreq)
 
 
@@ -217,32 +272,39 @@ def draw_components(
     n_times: int,
     harmonics: bool,
 ) -> list[tuple[int, Band, float, Array]]:
-    """Return the source, band, power ratio and unit-power signal of each component.
+    """Return each component's source index, band, SNR and unit-power signal.
 
-    The random draws do not depend on ``harmonics``, so leaving them out gives the
-    same data otherwise.
+    A component is a source's rhythm or one of its harmonics, and its SNR is a ratio of
+    powers. The random draws do not depend on ``harmonics``, so leaving the harmonics
+    out gives otherwise identical data.
     """
-    follows = {coupling.target: coupling for coupling in couplings}
+    by_target = {coupling.target: coupling for coupling in couplings}
     analytic: list[Array] = []
     components = []
     for i, source in enumerate(sources):
-        x = rhythm(rng, (n_times,), bands[source.multiple], sfreq)
+        signal = rhythm(rng, (n_times,), bands[source.multiple], sfreq)
         lags = rng.uniform(-np.pi / 2, np.pi / 2, 1 + len(source.harmonics))
-        if coupling := follows.get(i):
+        coupling = by_target.get(i)
+        if coupling is not None:
             seed = analytic[coupling.seed]
-            x = locked(
+            signal = locked(
                 seed,
                 source.multiple / sources[coupling.seed].multiple,
                 lags[0] if coupling.lag is None else coupling.lag,
-                np.abs(x if coupling.envelope == "own" else seed),
+                np.abs(signal if coupling.envelope == "own" else seed),
             )
-        analytic.append(x)
-        parts = [(1, source.snr, x)]
+        analytic.append(signal)
+        multiples = [(1, source.snr, signal)]
         if harmonics:
             for (k, snr), lag in zip(source.harmonics.items(), lags[1:], strict=True):
-                parts.append((k, snr, locked(x, k, lag, np.abs(x))))
+                multiples.append((k, snr, locked(signal, k, lag, np.abs(signal))))
         components += [
-            (i, bands[k * source.multiple], 10 ** (snr / 10), standardize(part).real)
-            for k, snr, part in parts
+            (
+                i,
+                bands[k * source.multiple],
+                10 ** (snr / 10),
+                standardize(component).real,
+            )
+            for k, snr, component in multiples
         ]
     return components
