@@ -250,9 +250,8 @@ def draw_sources(
         wave.plot(degrees, amplitude * sine, "--", color="0.6", linewidth=1)
         wave.plot(degrees, profile.cycle, color=_SOURCE_COLOR)
         wave.set_title(f"harmonic {row.harmonic_size:.2f}", fontsize=9)
-        spectrum.plot(
-            profile.freqs, 10 * np.log10(profile.power), color=_SOURCE_COLOR, lw=1
-        )
+        decibels = 10 * np.log10(profile.power / profile.power.max())
+        spectrum.plot(profile.freqs, decibels, color=_SOURCE_COLOR, lw=1)
         for band in bands:
             spectrum.axvspan(*band, color="0.92", zorder=0)
         wave.set_xticks([])
@@ -263,9 +262,13 @@ def draw_sources(
             spectrum.set_xlabel("Frequency (Hz)")
         if is_bottom or bands_differ:
             spectrum.set_xticks(np.mean(bands, axis=1).round()[:2])
-        for ax in (wave, spectrum):
-            ax.set_yticks([])
-            ax.spines[["top", "left", "right"]].set_visible(False)
+        wave.set_yticks([])  # a source's scale is arbitrary
+        wave.set_ylabel("Amplitude (a.u.)", fontsize=8)
+        wave.spines[["top", "left", "right"]].set_visible(False)
+        spectrum.set_ylabel("Power\n(dB from peak)", fontsize=8)
+        spectrum.locator_params(axis="y", nbins=3)
+        spectrum.tick_params(axis="y", labelsize=8)
+        spectrum.spines[["top", "right"]].set_visible(False)
     return figure
 
 

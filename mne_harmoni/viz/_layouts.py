@@ -137,6 +137,7 @@ def _draw_matrix(ax: Axes, scene: Scene) -> None:
         ax.set_ylabel(scene.band(0).replace("\n", ", "))
         ax.set_xlabel(scene.band(1).replace("\n", ", "))
     else:
+        ax.set(xlabel="nodes", ylabel="nodes")
         np.fill_diagonal(values, np.nan)
     names = {position[i]: graph.names[i] for i in order}
     if n_nodes > 40 and len(groups) > 1:

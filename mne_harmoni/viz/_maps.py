@@ -60,7 +60,8 @@ def plot_values(
     where : Info | list of Label
         The channels with their positions, for a topomap, or the labels, for the cortex.
     title : str | None
-        The colour bar's title. None takes the name of ``values``, if it has a name.
+        The colour bar's title: the quantity and its unit. None takes the name of
+        ``values``, or else "Value".
     vlim : tuple of float | None
         The lower and upper limit of the colour scale. None starts it at 0, or makes it
         symmetric if a value is negative.
@@ -110,7 +111,7 @@ def plot_values(
         cmap = SIGNED if low < 0 < high else POSITIVE
         colors = ScalarMappable(Normalize(low, high), cmap)
     names = series.index.tolist()
-    title = str(title or series.name or "")
+    title = str(title or series.name or "Value")
     if isinstance(where, Info):
         return draw_scalp(names, numbers, where, ch_type, colors, title, axes, show)
     missing = [name for name in names if name not in node_names]

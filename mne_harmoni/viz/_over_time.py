@@ -115,7 +115,8 @@ def plot_coupling_over_time(
         ax.set_ylim(0, 1.15 * top)
     for ax in panels[n_edges:]:
         ax.remove()
-    panels[0].set_ylabel(_METHODS.get(courses.method, "Coherence"))
+    for ax in panels[:n_edges:n_columns]:
+        ax.set_ylabel(_METHODS.get(courses.method, "Coherence"))
     condition_lines = {
         short(name): Line2D([], [], color=color)
         for name, color in zip(named, colors, strict=True)

@@ -145,7 +145,7 @@ def draw_counts(findings: DataFrame, most: int = 30) -> Figure:
             heights = n_people.reindex(names).fillna(0)
             ax.bar(x, heights, 0.4, color=COLORS[k + 1], label=name)
     ax.set_xticks(range(len(names)), map(short, names), rotation=90, **literal())
-    ax.set(xlabel="Channel", ylabel="People")
+    ax.set(xlabel="Channel", ylabel="Number of people")
     ax.locator_params(axis="y", integer=True)
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     ax.spines[["top", "right"]].set_visible(False)

@@ -107,7 +107,7 @@ class Scene:
     def measure(self) -> str:
         """The name of the network's measure, for the colour bar."""
         method = self.graph.attrs.get("method")
-        name = _MEASURES.get(str(method), str(method or "value"))
+        name = _MEASURES.get(str(method), str(method or "edge strength"))
         ratio = self.graph.attrs.get("ratio")
         if ratio is None or not self.graph.directed:
             return name

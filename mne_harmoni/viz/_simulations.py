@@ -16,6 +16,13 @@ _SCORES = {
     "false_edge": "false edge",
     "genuine_edge": "genuine edge",
 }
+#: What each score's axis shows. None of them has a unit.
+_QUANTITIES = {
+    "roc_auc": "Area under the ROC curve",
+    "fpr_auc": "Area under the FPR curve",
+    "false_edge": "Mean edge strength",
+    "genuine_edge": "Mean edge strength",
+}
 
 
 @documented
@@ -74,5 +81,7 @@ def plot_simulations(
             box.set_facecolor((colors[name], 0.55))
         ticks = range(1, len(groups) + 1)
         ax.set_xticks(ticks, map(short, groups), rotation=90, **literal(9))
+        ax.set_xlabel("Condition", fontsize=9)
+        ax.set_ylabel(_QUANTITIES.get(score, "Score"), fontsize=9)
         ax.set_title(f"{network}: {_SCORES.get(score, score)}", **literal(10))
     return finish(figure, show)

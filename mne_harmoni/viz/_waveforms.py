@@ -27,6 +27,15 @@ from .._utils.types import AxesLike, Inst
 from ..waveform._profile import Profile, before_and_after
 
 _MOST_CHANNELS = len(COLORS)
+_ASYMMETRY = "Crest-trough asymmetry ΔCT"
+#: The quantity and the unit of each method of ``comodulogram``.
+_COMODULOGRAMS = {
+    "bicoherence": ("Bicoherence", None),
+    "bispectrum": ("Modulus of the bispectrum", "data's unit³"),
+    "aac": ("Amplitude correlation", None),
+    "ppc": ("Phase locking", None),
+    "pac": ("Phase-amplitude coupling", "data's unit"),
+}
 #: The marker and colour of each ``structure`` of ``harmonic_conditions``.
 _STRUCTURES = {
     "strong": ("o", COLORS[1]),
@@ -105,7 +114,7 @@ def plot_waveform_shape(
         ax.set_aspect("equal", adjustable="datalim")
     else:
         ax.axhline(0, color="0.6", linewidth=0.8)
-        ax.set(xlabel="Time (s)" if one_epoch else "Segment", ylabel="ΔCT")
+        ax.set(xlabel="Time (s)" if one_epoch else "Segment", ylabel=_ASYMMETRY)
     literal_legend(ax, lines, [short(name) for name in by_channel])
     return finish(figure, show)
 
@@ -120,7 +129,7 @@ def _draw_by_recording(ax: Axes, table: DataFrame) -> None:
     ]
     Declutter(ax, names)
     ax.axhline(0, color="0.6", linewidth=0.8)
-    ax.set(xlabel="SNR of the harmonic (dB)", ylabel="ΔCT", xmargin=0.15)
+    ax.set(xlabel="SNR of the harmonic (dB)", ylabel=_ASYMMETRY, xmargin=0.15)
 
 
 @documented
@@ -300,7 +309,7 @@ def plot_comodulogram(
     values = data.transpose("f2", "f1").values
     f1, f2 = data.f1.values, data.f2.values
     colors = color_scale(values, vmax)
-    method = str(attrs.get("method", data.name))
+    method = str(attrs.get("method", data.name or "Value"))
 
     figure, (ax,) = canvas(axes, (5, 4.5))
     mesh = ax.pcolormesh(
@@ -323,7 +332,7 @@ def plot_comodulogram(
         f0 = np.mean(check("fundamental", fundamental))
         rings = {"mfc": "none", "mec": COLORS[1], "ms": 15, "gid": "harmonics"}
         ax.plot([f0] * len(multiples), f0 * multiples, "o", **rings)
-    ax.set(xlabel="f1 (Hz)", ylabel="f2 (Hz)")
+    ax.set(xlabel="Frequency f1 (Hz)", ylabel="Frequency f2 (Hz)")
     if picks:
         title = picks
     elif len(names) == 1:
@@ -331,7 +340,10 @@ def plot_comodulogram(
     else:
         title = f"mean of {len(names)} channels" if names else ""
     ax.set_title(title, loc="left", **literal(10))
-    label = f"{method} (z)" if attrs.get("n_surrogates") else method
+    quantity, unit = _COMODULOGRAMS.get(method, (method, None))
+    if attrs.get("n_surrogates"):
+        unit = "z"
+    label = f"{quantity} ({unit})" if unit else quantity
     ax.figure.colorbar(mesh, ax=ax).set_label(label, parse_math=False)
     return finish(figure, show)
 
@@ -407,7 +419,9 @@ def draw_correction(
         )
     spectrum_ax.axvspan(low, high, color="0.92", zorder=0)
     spectrum_ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB from the peak)")
-    cycle_ax.set(xlabel="Phase of the fundamental (°)", ylabel="Mean cycle (relative)")
+    cycle_ax.set(
+        xlabel="Phase of the fundamental (°)", ylabel="Mean cycle (relative amplitude)"
+    )
     cycle_ax.set_xticks(range(-180, 181, 90))
     spectrum_ax.set_title(before.name, loc="left", **literal(10))
     spectrum_ax.legend(frameon=False)

@@ -436,7 +436,9 @@ def plot_frequency_profile(
         ax.fill_between(
             x, y - rows["sem"], y + rows["sem"], color=COLORS[i], alpha=0.25, lw=0
         )
-    ax.set_xticks(range(0, 361, 90), ["rise", "crest", "fall", "trough", "rise"])
+    tick_labels = ["0\nrise", "90\ncrest", "180\nfall", "270\ntrough", "360\nrise"]
+    ax.set_xticks(range(0, 361, 90), tick_labels)
+    ax.set_xlabel("Phase (°)")
     ax.set_ylabel("Instantaneous frequency (Hz)")
     ax.set_title(channel, loc="left", **literal(10))
     ax.legend(frameon=False)
