@@ -43,7 +43,7 @@ COLORS = ["#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
 DASHES = ["--", "-", "-.", ":"]
 
 _LONGEST_NAME = 38  # characters
-_SMALLEST_FONT = 4.5  # points
+_SMALLEST_FONT = 6  # points; a text that would have to be smaller is hidden
 _MOST_TICKS = 40  # named rows or columns of a matrix
 #: Where most parcels of each zone of ``template_labels`` lie in Desikan's atlas.
 _LOBES = {

@@ -189,3 +189,27 @@ def test_values_of_labels_with_one_name_are_refused():
     labels = [mne.Label([k], hemi="lh") for k in range(3)]
     with pytest.raises(ValueError, match="one for each name"):
         mh.viz.plot_values(np.arange(3), labels)
+
+
+def test_titles_of_groups_are_hidden_rather_than_tiny():
+    labels = mh.datasets.template_labels(n_labels=100)
+    figure = viz.plot_bipartite(np.eye(100), labels=labels)
+    for width in (4, 5, 6):
+        figure.set_figwidth(width)
+        assert min(text.get_fontsize() for text in texts(figure)) >= 6
+
+
+@pytest.mark.parametrize(
+    "method, n_surrogates, label",
+    [
+        ("bicoherence", 0, "Bicoherence"),
+        ("pac", 0, "Phase-amplitude coupling (data's unit)"),
+        ("pac", 3, "Phase-amplitude coupling (z)"),
+    ],
+)
+def test_a_comodulogram_names_its_quantity_and_unit(method, n_surrogates, label):
+    raw = mh.simulation.simulate_pac(duration=20, random_state=0)
+    values = mh.comodulogram(
+        raw, method, f1=(8, 12), f2=(40, 60), n_surrogates=n_surrogates, random_state=0
+    )
+    assert viz.plot_comodulogram(values).axes[-1].get_ylabel() == label
