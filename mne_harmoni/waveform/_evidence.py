@@ -209,17 +209,16 @@ class Evidence:
         """Return the verdict and its reason from some peaks, never ``"both"``."""
         if not peaks:
             return "none", "no significant bicoherence at the rhythm"
-        # The multiples of f0 at which f2 has a peak. A peak at k means f1 + f2 = (k +
-        # 1) f0.
+        # The multiples of f0 at which f2 has a peak. A peak at the multiple k
+        # couples the rhythm with f1 + f2 = (k + 1) f0.
         multiples = {
             round(j / self.centre) for _, j in peaks if self.misfit(j) <= _ON_MULTIPLE
         }
         f0, twice_f0, thrice_f0 = (self._bin(k) for k in (1, 2, 3))
         chance = np.sqrt(_OVERLAP / self.spectra.shape[1])  # a correlation's spread
         if 2 in multiples and not {1, 2, 3} <= multiples:
-            first_is_weaker = self.bic(f0, f0) < _CLEARLY_WEAKER * self.bic(
-                f0, twice_f0
-            )
+            first_peak, second_peak = self.bic(f0, f0), self.bic(f0, twice_f0)
+            first_is_weaker = first_peak < _CLEARLY_WEAKER * second_peak
             upper_pair_couples_more = (
                 self.aac(twice_f0, thrice_f0) - self.aac(f0, twice_f0) > 3 * chance
             )

@@ -65,7 +65,8 @@ def find_cycles(signal: Array, margin: int, rate: float, begin: float) -> Cycles
         (crossings >= max(margin, 1)) & (crossings < len(signal) - max(margin, 2))
     ]
     # Begin and end with a rising crossing.
-    crossings = crossings[1:] if len(crossings) and above[crossings[0]] else crossings
+    if len(crossings) and above[crossings[0]]:
+        crossings = crossings[1:]
     if len(crossings) < 3:
         return Cycles(*np.empty((6, 0)))
     crossings = crossings[: len(crossings) - 1 + len(crossings) % 2]
@@ -73,9 +74,8 @@ def find_cycles(signal: Array, margin: int, rate: float, begin: float) -> Cycles
     # From here on, crests and troughs alternate along each array.
     heights = np.maximum.reduceat(np.abs(signal), crossings + 1)[:-1]
     durations = np.diff(times) / rate
-    is_extremum = np.abs(signal[crossings[0] + 1 : crossings[-1] + 1]) == np.repeat(
-        heights, np.diff(crossings)
-    )
+    inside = slice(crossings[0] + 1, crossings[-1] + 1)
+    is_extremum = np.abs(signal[inside]) == np.repeat(heights, np.diff(crossings))
     extrema = np.flatnonzero(is_extremum)
     extrema = extrema[np.searchsorted(extrema, crossings[:-1] - crossings[0])]
     return Cycles(
