@@ -169,7 +169,8 @@ def plot_overlay(
             f"picks must name a fitted channel that is not flat; got {pick!r}."
         )
     name = before.names[row]
-    unit, factor = _UNITS.get(before.types[row], ("Amplitude", 1))
+    unit, factor = _UNITS.get(before.types[row], ("data unit", 1))
+    amplitude = f"Amplitude ({unit})"
     # Compare the same samples in all versions: a cleaned copy holds overlapping epochs
     # whole.
     versions = {
@@ -201,10 +202,12 @@ def plot_overlay(
     spectrum_ax.set_title(f"{name}: spectrum", parse_math=False, usetex=False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     excerpt_ax.set(
-        xlabel="Time (s)", ylabel=unit, title=f"A burst, under {fmax:.0f} Hz"
+        xlabel="Time (s)", ylabel=amplitude, title=f"A burst, under {fmax:.0f} Hz"
     )
     title = f"Mean cycle of {band[0]:.3g}-{band[1]:.3g} Hz"
-    cycle_ax.set(xlabel="Phase (°)", ylabel=unit, title=title, xticks=[-180, 0, 180])
+    cycle_ax.set(
+        xlabel="Phase (°)", ylabel=amplitude, title=title, xticks=[-180, 0, 180]
+    )
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
     return finish(figure, show)

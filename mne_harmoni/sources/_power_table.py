@@ -26,6 +26,10 @@ _N_SHOWN = 48
 
 #: The colour of each layer in the figures, from the bottom up.
 _LOOKS = {"background": "0.8", "other rhythm": COLORS[1], "harmonic": COLORS[5]}
+#: The power's unit by channel type, and that of other types or of several.
+_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "V²")
+_UNITS |= {"mag": "T²", "grad": "T²/m²"}
+_ANY_UNIT = "data unit²"
 
 
 class HarmonicPower(Table):
@@ -163,10 +167,21 @@ def _checked(power: DataFrame) -> DataFrame:
 
 
 def band_attrs(split: Split) -> Attrs:
-    """Return the table's ``attrs``: the fundamental, the summed band and ``n``."""
+    """Return the table's ``attrs``: both bands, ``n`` and the power's unit."""
     bands = split.bank.bands
     n = max(bands)
-    return {"fundamental": list(bands[1]), "band": list(split.band or bands[n]), "n": n}
+    units = {_UNITS.get(kind, _ANY_UNIT) for kind in split.nodes.types}
+    return {
+        "fundamental": list(bands[1]),
+        "band": list(split.band or bands[n]),
+        "n": n,
+        "unit": units.pop() if len(units) == 1 else _ANY_UNIT,
+    }
+
+
+def _unit(power: DataFrame) -> str:
+    """Return the unit of a table's powers, for an axis."""
+    return str(power.attrs.get("unit", _ANY_UNIT))
 
 
 def _channels(power: DataFrame, picks: str | Sequence[str] | None) -> list[str]:
@@ -270,7 +285,8 @@ def plot_harmonic_power(
             f" ({100 * picked.share_low.item():.0f}-{picked.share_high.item():.0%})"
         )
     ax.set_title(f"{_title(names)}: {share}", **literal(10))
-    ax.set(xlabel="Frequency (Hz)", ylabel="Power per Hz", ylim=(0, None))
+    ax.set(xlabel="Frequency (Hz)", ylim=(0, None))
+    ax.set_ylabel(f"Power density ({_unit(power)}/Hz)")
     _legend(ax)
     return finish(figure, show)
 
@@ -332,7 +348,7 @@ def plot_power_over_time(
         _stack(ax, mean.index.to_numpy(), *layers)
         ax.set_title(title, **literal(10))
         ax.set(xlabel="Time (s)", ylim=(0, top))
-    panel_axes[0].set_ylabel("Power in the band")
+    panel_axes[0].set_ylabel(f"Power in the band ({_unit(power)})")
     _legend(panel_axes[-1])
     return finish(figure, show)
 
@@ -357,6 +373,6 @@ def _plot_conditions(
         ax.bar(x, high - low, 0.7, low, color=color, label=name)
     ax.set_xticks(x, map(short, mean.index), **literal(9))
     ax.set_title(_title(names), **literal(10))
-    ax.set_ylabel("Power in the band")
+    ax.set_ylabel(f"Power in the band ({_unit(power)})")
     _legend(ax)
     return finish(figure, show)

@@ -86,7 +86,7 @@ def plot_rhythms(
         label = f"{row.frequency:.1f} Hz: {description}"
         ax.axvspan(row.fmin, row.fmax, linewidth=0, alpha=0.3, label=label, **style)
     ax.set(xscale="log", xlim=spectrum.index[[0, -1]])
-    ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB)")
+    ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB from the median)")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set(major_formatter="{x:g}", minor_formatter="")
     title = None if len(rhythms) else "No peak"

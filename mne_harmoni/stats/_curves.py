@@ -303,7 +303,7 @@ def _curves(
         ax.set(xlabel="False positive ratio", ylabel="True positive ratio")
     else:
         literal_legend(ax, lines, names, loc="upper right")
-        ax.set(xlabel="Threshold", ylabel="False positive ratio")
+        ax.set(xlabel="Threshold on the edges' size", ylabel="False positive ratio")
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     return finish(figure, show)
 
