@@ -7,7 +7,7 @@ filtered bands. The numbers are the same either way.
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from pandas import DataFrame, concat
@@ -205,7 +205,8 @@ def _nodes(
     """Return the nodes' signals, as the public functions have measured them."""
     n = max(bands)
     reduction = Reduction(head.get("labels"), head.get("inverse"))
-    return Request(sensors, bands[1], (1, n), {n: bands[n]}, model, reduction).nodes()
+    request = Request(sensors, bands[1], (1, n), {n: bands[n]}, model, reduction)
+    return cast(Nodes, request.nodes())  # so they are for sensors that hold their bands
 
 
 def of_halves(

@@ -133,8 +133,9 @@ class HarmonicRemover(TransformerMixin, BaseEstimator):
         data = X
         if isinstance(X, mne.BaseEpochs):
             _check_alike(X.info, self.info)
-            X = X.copy().load_data()
-            data = X.get_data(copy=False, verbose=False)
+            loaded = X.copy().load_data()
+            data = loaded.get_data(copy=False, verbose=False)
+            X = loaded
         shape = np.shape(data)
         if len(shape) != 3 or shape[1] != self.info["nchan"]:
             raise InputError(

@@ -18,6 +18,7 @@ from .._utils.checks import listing
 from .._utils.docs import documented
 from .._utils.errors import InputError
 from .._utils.types import Array, Attrs, Axes, AxesLike, Figure
+from ._nodes import Nodes
 from ._power_split import Split
 from ._source_gains import Selection
 
@@ -170,7 +171,11 @@ def band_attrs(split: Split) -> Attrs:
     """Return the table's ``attrs``: both bands, ``n`` and the power's unit."""
     bands = split.bank.bands
     n = max(bands)
-    units = {_UNITS.get(kind, _ANY_UNIT) for kind in split.nodes.types}
+    nodes = split.nodes
+    if isinstance(nodes, Nodes) and nodes.weights is not None:  # they are regions
+        units = {_ANY_UNIT}
+    else:
+        units = {_UNITS.get(kind, _ANY_UNIT) for kind in nodes.types}
     return {
         "fundamental": list(bands[1]),
         "band": list(split.band or bands[n]),
