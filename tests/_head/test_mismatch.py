@@ -85,7 +85,8 @@ def moved(raw, shift):
 
 
 def assert_same(one, other):
-    assert_allclose(one.get_data(), other.get_data(), atol=1e-5 * one.get_data().std())
+    rounding = 3e-5 * one.get_data().std()  # of single precision, at its worst
+    assert_allclose(one.get_data(), other.get_data(), atol=rounding)
 
 
 def local(raw):
