@@ -19,7 +19,7 @@ from ._tracks import EXTREMES, POWERS, Columns, tracks
 
 #: The columns that are corrected for noise.
 DENOISED = ["delta_ct_denoised", "delta_ct_low", "delta_ct_high", "delta_rd_denoised"]
-DENOISED += ["harmonic_size", "crest_sharpness", "rise_steepness"]
+DENOISED += ["crest_sharpness", "rise_steepness"]
 _MEANS = ["delta_ct", "n_cycles", *POWERS, "envelope_correlation"]
 _OF_A_CYCLE = ["delta_ct", "crest_time", "trough_time", "amplitude", *POWERS]
 _COLUMNS = {
@@ -88,11 +88,11 @@ def waveform_shape(
         Indexed by channel. A channel without a rhythm has one row, NaN but for its
         SNR, and ``reason`` says why.
 
-        ``harmonic_size``, ``crest_sharpness``, ``rise_steepness``
-            By recording: the second harmonic's amplitude over the rhythm's, and its
-            two parts, corrected for noise. Analyses and studies report these. A sharp
-            crest is short, so its ``delta_ct`` is negative, and so is the ``delta_rd``
-            of a steep rise.
+        ``crest_sharpness``, ``rise_steepness``
+            By recording: the two parts of the second harmonic, as shares of the
+            rhythm's amplitude and corrected for noise. Analyses and studies report the
+            same. A sharp crest is short, so its ``delta_ct`` is negative, and so is the
+            ``delta_rd`` of a steep rise.
         ``delta_ct``, ``n_cycles``
             The asymmetry, and the number of cycles behind it. Noise pulls it to 0, so
             it mostly measures the SNR; compare people by ``delta_ct_denoised``.
@@ -127,7 +127,8 @@ def waveform_shape(
     >>> import mne_harmoni as mh
     >>> raw = mh.simulation.simulate_pac(duration=60, random_state=0)
     >>> shape = mh.waveform_shape(raw, (8, 12), verbose=False)
-    >>> bool(0.2 < shape.harmonic_size.item() < 0.3)  # 0.25 was simulated
+    >>> size = (shape.crest_sharpness**2 + shape.rise_steepness**2) ** 0.5
+    >>> bool(0.2 < size.item() < 0.3)  # 0.25 was simulated
     True
     """
     check_option("by", by, _COLUMNS)
@@ -253,10 +254,7 @@ def denoised_shape(
         delta_rd[:, 0],
     )
     second = coef[0, :, 0]
-    # Sampling error adds its variance to the squared coefficient.
-    variance = (_N_BLOCKS - 1) * coef[0, :, 1:].var(axis=1)
-    size = np.sqrt(np.maximum(np.abs(second) ** 2 - variance, 0))
-    columns = *values, size, second.real, second.imag
+    columns = *values, second.real, second.imag
     return dict(zip(DENOISED, columns, strict=True))
 
 

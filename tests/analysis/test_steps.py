@@ -94,8 +94,8 @@ def test_the_steps_give_every_number(recording, request):
     signals = analysis.signals
     shape = mh.waveform_shape(nodes, bands[0], min_snr=None)
     assert_allclose(signals.snr, shape.snr_fundamental, atol=0.01)
-    for name in ("harmonic_size", "crest_sharpness", "rise_steepness"):
-        assert_allclose(signals[name], shape[name], atol=0.02)
+    for name in ("crest_sharpness", "rise_steepness"):
+        assert_allclose(signals[name], shape[name], atol=0.005)
     stretched = {2: tuple(2 * np.array(bands[0]))}
     turn = mh.fit_harmonics(nodes, bands[0], bands=stretched).values[:, 0].conj()
     turn *= signals.crest_sharpness + 1j * signals.rise_steepness
