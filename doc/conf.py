@@ -64,6 +64,7 @@ sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
     "filename_pattern": r"\.py$",
+    "nested_sections": False,
     "within_subsection_order": "FileNameSortKey",
     "reset_modules": ("matplotlib", strict_and_quiet),
     "abort_on_example_error": True,

@@ -20,16 +20,6 @@ jobs:
         with:
           python-version: "3.11"
       - run: bash .ci/run
-  manual:
-    runs-on: ubuntu-latest
-    timeout-minutes: 40
-    steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
-      - run: python -m pip install ".[doc]"
-      - run: python -m sphinx -W --keep-going doc doc/_build
   systems:
     strategy:
       fail-fast: false

@@ -13,7 +13,9 @@ carrier has peaks only around its own frequency.
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 import pandas as pd
+from scipy.signal import hilbert
 
 import mne_harmoni as mh
 
@@ -50,9 +52,43 @@ for ax, inst in zip(axes, [raw, mh.remove_harmonics(raw)], strict=True):
     mh.viz.plot_comodulogram(z, fundamental=10.5, vmax=6, axes=ax, show=False)
 
 # %%
+# Theta and gamma at depth contacts
+# ---------------------------------
+# Hippocampal theta is a sawtooth, and sharp waves have power at gamma frequencies. Two
+# simulated contacts have the same theta. Only the second has bursts of 70 Hz on its
+# crests.
+
+sfreq, rng = 500, np.random.default_rng(0)
+noise = rng.standard_normal((4, 120 * sfreq))
+theta = hilbert(mne.filter.filter_data(noise[0], sfreq, 7, 9))
+gamma = mne.filter.filter_data(noise[1], sfreq, 62, 78)
+size, phase = abs(theta) / theta.real.std(), np.angle(theta)
+sawtooth = size * sum(np.cos(k * phase + (k - 1) * 1.5) / k**1.5 for k in range(1, 9))
+bursts = 0.3 * (1 + 0.8 * np.cos(phase)) * gamma / gamma.std()
+data = np.array([sawtooth, sawtooth + bursts]) + 0.3 * noise[2:]
+raw = mne.io.RawArray(1e-4 * data, mne.create_info(["HC1", "HC2"], sfreq, "seeg"))
+
+# %%
+# In both, the theta's phase modulates faster activity. Harmonics make a column that
+# fades upwards. Only the second contact has an island around 70 Hz.
+
+pac = mh.comodulogram(raw, "pac", f1=(4, 14), f2=(15, 110))
+fig, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+for name, ax in zip(raw.ch_names, axes, strict=True):
+    mh.viz.plot_comodulogram(pac, name, axes=ax, show=False)
+
+# %%
+# A harmonic's phase is locked to the theta's, and a gamma rhythm's is not. The verdict
+# ``both`` says that there are harmonics and also a separate rhythm.
+
+mh.classify_coupling(raw, (6, 10))[["verdict", "reason"]]
+
+# %%
 # What may be concluded
 # ---------------------
 # A "harmonic" verdict means that the waveform explains the coupling, so do not report
-# it as an interaction. For a group, pass z-scores to
+# it as an interaction. Here, report theta-gamma coupling for HC2 only, and only around
+# 70 Hz. Spikes have harmonics too, so mark them first with
+# :func:`~mne_harmoni.mark_outliers`. For a group, pass z-scores to
 # :func:`~mne_harmoni.stats.comodulogram_clusters`. To check against rejected ICA
 # components, see :func:`~mne_harmoni.artifact_match`.

@@ -44,8 +44,10 @@ versions = {"as recorded": raw}
 versions |= {key: model.apply(raw, extent=key) for key in ("predicted", "projected")}
 
 figure, axes = plt.subplots(1, 3, figsize=(11, 3.2), sharey=True, layout="constrained")
-for ax, (name, one) in zip(axes, versions.items(), strict=True):
-    epochs = mne.Epochs(one, events, tmin=-2, tmax=4, baseline=None, picks=["C3", "C4"])
+for ax, (name, version) in zip(axes, versions.items(), strict=True):
+    epochs = mne.Epochs(
+        version, events, tmin=-2, tmax=4, baseline=None, picks=["C3", "C4"]
+    )
     freqs = np.arange(7, 35)
     tfr = epochs.compute_tfr("morlet", freqs, n_cycles=freqs / 2, decim=4)
     tfr = tfr.average("median")  # a few epochs hold artefacts
@@ -79,7 +81,9 @@ band_pass = FunctionTransformer(
 )
 decoder = band_pass, CSP(4, reg=0.05), LinearDiscriminantAnalysis()
 for extent in (None, "predicted", "projected"):
-    cleaning = extent and mh.decoding.HarmonicRemover(epochs.info, mu, extent=extent)
+    cleaning = "passthrough"
+    if extent is not None:
+        cleaning = mh.decoding.HarmonicRemover(epochs.info, mu, extent=extent)
     scores = cross_val_score(
         make_pipeline(cleaning, *decoder), epochs.get_data(), epochs.events[:, 2], cv=5
     )

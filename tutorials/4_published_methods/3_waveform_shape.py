@@ -44,5 +44,6 @@ pd.DataFrame(medians).round(2)
 # What may be concluded
 # ---------------------
 # An asymmetric signal has an asymmetric source, but a sinusoidal one proves nothing.
-# Noise shrinks ``delta_ct`` too, so compare people or conditions by
-# ``delta_ct_denoised``, or a difference in power will pass for one in shape.
+# Noise shrinks ``delta_ct`` too, so a difference in power can pass for one in shape.
+# Compare people or conditions by ``crest_sharpness`` and ``rise_steepness``, which are
+# corrected for noise. The second catches a sawtooth, which ``delta_ct`` misses.

@@ -32,23 +32,46 @@ model.plot()
 # What a correction of each signal leaves
 # ---------------------------------------
 # Every label mixes several alpha sources, so its own waveform says little about any
-# one of theirs. Harmoni's network is still full of edges. The model leaves one cluster:
-# the true edge, and the ghosts that leakage puts around it.
+# one of theirs. Harmoni's network is still full of edges. The model leaves only the
+# true edge, and the ghosts that leakage puts around it.
 
 inverse = mh.datasets.template_inverse(sim.raw.info, forward=forward)
-options = {"labels": labels, "inverse": inverse, "random_state": 0}
+head = {"labels": labels, "inverse": inverse}
+tests = {}
 for title, correction in (("Harmoni", "harmoni"), ("The model", model)):
-    test = mh.stats.edge_significance(
-        sim.raw, (8, 12), correction=correction, **options
+    tests[title] = mh.stats.edge_significance(
+        sim.raw, (8, 12), correction=correction, random_state=0, **head
     )
-    print(f"{title}: {test.significant.sum()} significant edges")
-    mh.viz.plot_matrix(test, labels=labels)
+    print(f"{title}: {tests[title].significant.sum()} significant edges")
+    mh.viz.plot_matrix(tests[title], labels=labels, title=title)
+
+# %%
+# Many edges, or one?
+# -------------------
+# The estimates of nearby regions hold each other's activity, so a true edge is copied
+# to the neighbours of its ends. :func:`~mne_harmoni.classify_edges` gathers such
+# *ghosts* into bundles.
+
+before = mh.mn_connectivity(sim.raw, (8, 12), **head)
+after = tests["The model"]
+bands = list(model.bands_.values())
+leakage = mh.label_leakage(sim.raw, **head, forward=forward, fit_band=bands)
+mh.classify_edges(before, after, leakage).head(6)
+
+# %%
+# The strongest edge of each bundle is drawn thick, and its ghosts faint. There are
+# several bundles, since a strong coupling leaks further than one bundle reaches. They all
+# fan out from around the same two places, which gives them away.
+# :func:`~mne_harmoni.viz.plot_circle` and :func:`~mne_harmoni.viz.plot_bipartite` take
+# the same arguments.
+
+mh.viz.plot_glass_brain(after, labels=labels, leakage=leakage)
 
 # %%
 # Where the coupling lies
 # -----------------------
-# With a forward model, each finding is one row, with a place at both ends, and one
-# arrow. The dots are sources with nothing but a harmonic.
+# The model needs no bundles. With a forward model, each finding is one row, with a
+# place at both ends, and one arrow. The dots are sources with only a harmonic.
 
 table = model.to_data_frame(forward, labels)
 mh.viz.plot_findings(table, forward)
@@ -57,12 +80,15 @@ table[table.coupled][["label", "partner_label", "partner_coherence", "pvalue"]]
 # %%
 # What may be concluded
 # ---------------------
-# A row here is coupling that no harmonic from the rhythm's own place explains. It does
-# not say which side drives the other. An empty table does not prove that there is no
-# coupling, so report how large one could be. This is the same head without its partner:
+# Report these rows, and never a count of edges. A row is coupling that no harmonic from
+# the rhythm's own place explains. It does not say which side drives the other. An empty
+# table does not prove that there is no coupling, so report how large one could be. This
+# is the same head without its partner:
 
 alone = mh.simulation.simulate_crowded_head(forward, labels, sfreq=128, random_state=0)
-test = mh.stats.edge_significance(alone.raw, (8, 12), correction="spatial", **options)
+test = mh.stats.edge_significance(
+    alone.raw, (8, 12), correction="spatial", random_state=0, **head
+)
 print(
     f"{test.significant.sum()} edges; all are under {np.nanmax(test.upper_bound):.2f}"
 )

@@ -47,4 +47,4 @@ mh.viz.plot_simulations(cross)
 # ---------------------
 # The scores hold for this head model, SNR and duration, so enter your own. These heads
 # have few alpha sources, which flatters Harmoni. For a realistic test, use
-# :func:`~mne_harmoni.simulation.simulate_crowded_head`, as the previous tutorial does.
+# :func:`~mne_harmoni.simulation.simulate_crowded_head`.
