@@ -3,9 +3,10 @@
 import importlib
 
 CASES = {
+    "default": "default",
+    "wide_band": "default",
     "reference": "networks",
     "paths": "networks",
-    "command": "networks",
     "spatial": "networks",
     "cleaning": "networks",
     "effect": "networks",

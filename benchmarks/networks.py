@@ -4,7 +4,6 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -85,21 +84,6 @@ def paths() -> Rows:
     yield from _in_floors(inputs[0], calls, 7)
 
 
-def command() -> Rows:
-    """8 minutes of real 64-channel EEG, at the reference's 256 Hz and as recorded."""
-    with TemporaryDirectory() as folder:
-        for subject, sfreq in product((2, 7, 15), (256, 160)):
-            raw = real_eeg(subject).resample(sfreq)
-            raw.save(path := Path(folder, f"{subject}_{sfreq}_raw.fif"))
-            run = partial(mh.run_cohort, [path], folder, overwrite=True)
-            name = f"S{subject:03}, {sfreq} Hz:"
-            calls = {
-                f"{name} analyze": partial(mh.analyze, raw),
-                f"{name} the command": run,
-            }
-            yield from _in_floors(raw, calls, 5 if sfreq == 256 else 2)
-
-
 def spatial() -> Rows:
     """The reference job with the spatial correction."""
     raw, labels, inverse = participant()
@@ -168,7 +152,7 @@ def scaling() -> Rows:
 
 
 def spatial_meg() -> Rows:
-    """The spatial correction of an hour of 306-channel MEG at 1 kHz, read from disk."""
+    """A whole analysis of an hour of 306-channel MEG at 1 kHz, read from disk."""
     rng = np.random.default_rng(0)
     info = mne.create_info(306, 1000.0, ["grad", "grad", "mag"] * 102)
     fields = rng.standard_normal((306, 10)).astype(np.float32)
@@ -181,10 +165,8 @@ def spatial_meg() -> Rows:
             data += fields @ (x + 0.25 * x**2 / abs(x)).real.astype(np.float32)
             mne.io.RawArray(1e-13 * data, info).save(path)
         raw = mne.concatenate_raws([mne.io.read_raw(path) for path in files])
-        seconds = once(partial(mh.harmonic_networks, raw, ALPHA, correction="spatial"))
-        yield "ten sources", f"{seconds:.0f} s, {resident():.2f} GB resident"
         seconds = once(partial(mh.analyze, raw, ALPHA))
-        yield "the whole analysis", f"{seconds:.0f} s, {resident():.2f} GB resident"
+        yield "analyze, with ten sources", f"{seconds:.0f} s, {resident():.2f} GB resident"
 
 
 def meg() -> Rows:
