@@ -2,7 +2,7 @@
 
 import lazy_loader as _lazy
 
-from . import _upgrade  # noqa: F401 - lets pickles find the modules that are gone
+from . import _upgrade  # noqa: F401 - lets pickles of earlier releases load
 from ._utils.version import __version__ as __version__
 
 # The public names are listed in __init__.pyi and imported on first use.

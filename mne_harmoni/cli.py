@@ -1,4 +1,8 @@
-"""The ``mne-harmoni`` command."""
+"""The ``mne-harmoni`` command.
+
+The rest of the package is imported inside the functions, so that ``--help`` and
+``--version`` answer at once.
+"""
 
 import argparse
 import io
@@ -18,6 +22,7 @@ __all__ = ["main"]
 
 
 def _correction(name: str) -> str:
+    """Check the argument of ``--correction``."""
     from .connectivity._corrections import CORRECTIONS
 
     if name not in CORRECTIONS:
@@ -26,11 +31,15 @@ def _correction(name: str) -> str:
 
 
 def _region(text: str) -> tuple[str, list[str]]:
-    name, sign, nodes = text.partition("=")
-    return name, (nodes if sign else name).split(",")
+    """Parse ``NAME=NODE,NODE``; a bare list of nodes serves as its own name."""
+    name, equals_sign, nodes = text.partition("=")
+    if not equals_sign:
+        nodes = name
+    return name, nodes.split(",")
 
 
 def _window(text: str) -> tuple[str, tuple[float, float]]:
+    """Parse ``NAME=TMIN,TMAX``; a window without a name is named by its times."""
     name, _, times = text.rpartition("=")
     try:
         tmin, tmax = map(float, times.split(","))
@@ -40,6 +49,7 @@ def _window(text: str) -> tuple[str, tuple[float, float]]:
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the parser of the subcommands ``demo`` and ``run``."""
     parser = argparse.ArgumentParser(
         prog="mne-harmoni", description="Harmonic-corrected networks from recordings."
     )
@@ -63,17 +73,27 @@ def _parser() -> argparse.ArgumentParser:
             help="gets a folder for each recording (default: %(default)s)",
         )
     add = run.add_argument
-    band: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("FMIN", "FMAX")}
-    words: dict[str, Any] = {"nargs": "+", "default": (), "metavar": "NAME"}
-    rhythm = run.add_mutually_exclusive_group().add_argument
-    rhythm(
-        "--fundamental", **band, help="in Hz (default: each person's own dominant peak)"
+    takes_band: dict[str, Any] = {
+        "nargs": 2,
+        "type": float,
+        "metavar": ("FMIN", "FMAX"),
+    }
+    takes_names: dict[str, Any] = {"nargs": "+", "default": (), "metavar": "NAME"}
+    add_exclusive = run.add_mutually_exclusive_group().add_argument
+    add_exclusive(
+        "--fundamental",
+        **takes_band,
+        help="in Hz (default: each person's own dominant peak)",
     )
-    rhythm("--peak-in", **words, help="the channels whose peak that is, such as C3 C4")
+    add_exclusive(
+        "--peak-in",
+        **takes_names,
+        help="the channels whose peak that is, such as C3 C4",
+    )
     add("-n", type=int, default=2, help="the harmonic (default: 2)")
     add(
         "--band",
-        **band,
+        **takes_band,
         help="the band whose power and connectivity are reported, such as 13 30 "
         "(default: around the harmonic; people's own peaks are compared at 16 26)",
     )
@@ -101,8 +121,8 @@ def _parser() -> argparse.ArgumentParser:
         help="lh.NAME.annot, a volume such as aseg.mgz, or an atlas such as aparc "
         "(default: 100 geometric labels)",
     )
-    add("--picks", **words, help="channels or types to use, such as meg")
-    add("--exclude", **words, help="channels to leave out")
+    add("--picks", **takes_names, help="channels or types to use, such as meg")
+    add("--exclude", **takes_names, help="channels to leave out")
     add("--no-screen", dest="screen", action="store_false", help="keep outliers in")
     add("--sensors", action="store_true", help="do not go to labels")
     add(
@@ -135,12 +155,16 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=NODE,NODE",
         help='regions of interest; * stands for anything, as in "back=O*,Pz"',
     )
-    add("--levels", **words, help="two or more to compare, the reference first")
-    add("--covariates", **words, help="columns to allow for, and snr")
-    add("--conditions", **words, help="annotations by which to split each recording")
+    add("--levels", **takes_names, help="two or more to compare, the reference first")
+    add("--covariates", **takes_names, help="columns to allow for, and snr")
+    add(
+        "--conditions",
+        **takes_names,
+        help="annotations by which to split each recording",
+    )
     add(
         "--measures",
-        **words,
+        **takes_names,
         help="more to compare: wpli, envelope_correlation, bursts, power_change",
     )
     add(
@@ -158,7 +182,11 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("TMIN", "TMAX"),
         help="the times against which those are measured",
     )
-    add("--events", **words, help="those events (default: the conditions, or epochs)")
+    add(
+        "--events",
+        **takes_names,
+        help="those events (default: the conditions, or epochs)",
+    )
     add(
         "--cleaned",
         nargs="+",
@@ -190,73 +218,106 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _say(line: str) -> None:
+def _print_line(line: str) -> None:
+    """Print a line at once, even if the output goes to a pipe."""
     sys.stdout.write(line + "\n")
     sys.stdout.flush()
 
 
-def _complain(message: object, *details: object) -> None:
+def _print_error(message: object, *details: object) -> None:
+    """Print an error or a warning as a single line on stderr.
+
+    This stands in for ``warnings.showwarning``, whose other arguments are ignored.
+    """
     sys.stderr.write(f"mne-harmoni: {' '.join(str(message).split())}\n")
 
 
 def _demo(args: argparse.Namespace) -> int:
+    """Run ``mne-harmoni demo`` and return its exit status."""
     import mne
 
     from .study._demo import run_demo
 
     with mne.use_log_level("warning"):
-        run_demo(args.out / "demo", _say)
+        run_demo(args.out / "demo", _print_line)
     return 0
 
 
 def _run(args: argparse.Namespace) -> int:
+    """Run ``mne-harmoni run`` and return its exit status.
+
+    The status is 1 if a recording, a measure, a cleaned file or the group's statistics
+    failed, and else 0.
+    """
     from ._utils.messages import with_flags
     from .study._run import run_cohort
 
+    # Most flags are arguments of run_cohort as they stand; the others are converted.
     options = vars(args)
     del options["command"]
     options["fundamental"] = options.pop("peak_in") or options["fundamental"] or "auto"
-    regions, options["regions"] = options["regions"], {}
+    regions = options["regions"]
+    options["regions"] = {}
     for name, nodes in regions:
         options["regions"].setdefault(name, []).extend(nodes)
-    windows, options["windows"] = options["windows"], dict(options["windows"])
+    windows = options["windows"]
+    options["windows"] = dict(windows)
     if len(options["windows"]) < len(windows):
         raise InputError("Two of the --windows have one name.")
-    options["bands"] = (band := options.pop("band")) and {options["n"]: band}
+    band = options.pop("band")
+    options["bands"] = {options["n"]: band} if band else None
     with with_flags(), warnings.catch_warnings():
         warnings.simplefilter("always", RuntimeWarning)
-        warnings.showwarning = _complain  # type: ignore[assignment]
+        warnings.showwarning = _print_error  # type: ignore[assignment]
         table = run_cohort(**options, verbose="info")
     return int(table.message.any() or bool(table.attrs.get("group_error")))
 
 
 @contextmanager
-def _ending_in_order() -> Iterator[None]:
-    """Take a queue's SIGTERM as Ctrl-C, so that workers and drafts go too."""
+def _sigterm_as_interrupt() -> Iterator[None]:
+    """Treat SIGTERM as Ctrl-C, so that workers and unfinished files are cleaned up.
+
+    A cluster's job queue sends SIGTERM to end a job.
+    """
+    # Only the main thread may set a signal handler.
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(signal.SIGTERM, previous_handler)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command with ``argv`` and return its exit status."""
+    """Run the command and return its exit status.
+
+    Parameters
+    ----------
+    argv : list of str | None
+        The arguments after the command's name. None takes them from ``sys.argv``.
+
+    Returns
+    -------
+    int
+        0 on success, 1 if anything failed, and 130 if the command was interrupted.
+    """
     args = _parser().parse_args(argv)
     import matplotlib
 
     matplotlib.use("agg")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an old console
+    # A file name that the console cannot encode must not end the run.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _ending_in_order():
-            return {"demo": _demo, "run": _run}[args.command](args)
+        with _sigterm_as_interrupt():
+            if args.command == "demo":
+                return _demo(args)
+            return _run(args)
     except (OSError, ValueError, TypeError, MemoryError, ImportError) as error:
-        _complain(error)
+        _print_error(error)
         return 1
     except KeyboardInterrupt:
-        _complain("Interrupted. Run the same command to go on from here.")
+        _print_error("Interrupted. Run the same command to go on from here.")
         return 130
