@@ -1,12 +1,13 @@
-"""What a study settles before it analyses anything: channels, reference, nodes, band.
+"""Settle a study's channels, reference, nodes and band before any analysis.
 
-Each of these would otherwise be chosen from a recording's own data, and whatever tips
-such a choice, as one bad channel can, would look like an effect.
+Each of these would otherwise be chosen from a recording's own data. Whatever tips such
+a choice, as a single bad channel can, would then look like an effect.
 """
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from math import ceil
 from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from .._data.objects import pick_names
@@ -26,29 +27,31 @@ from ..analysis._summary import Account
 
 _Key = TypeVar("_Key", bound=Hashable)
 
-#: The conventional alpha band, whose multiple people are compared in by default.
+#: The conventional alpha band in Hz. By default, people are compared at n times this.
 ALPHA = 8.0, 13.0
-#: A band that stops short of this multiple would miss most people's harmonic.
-_LOWEST_TOP = 11.0
-#: A channel goes for all if more than this share of a level's people lack it.
-_OFTEN = 1 / 3
+#: In Hz. A band that ends below n times this would miss most people's harmonic.
+_MIN_ALPHA_FMAX = 11.0
+#: A channel is dropped for everyone if over this share of a level's people lack it.
+_MAX_SHARE_LACKING = 1 / 3
 
 
 class Survey(TypedDict):
-    """What a recording has once it is screened, as ``result.json`` keeps it."""
+    """The properties of a screened recording, as ``result.json`` stores them."""
 
+    #: The good channels.
     channels: list[str]
-    #: Those of them that the template head could take.
+    #: The channels that have a position on the template head.
     placed: list[str]
+    #: Whether the data are EEG with a common reference.
     has_one_reference: bool
-    #: What an analysis of it alone would do.
+    #: Whether the recording would stay on the sensors if it were analysed alone.
     on_sensors: bool
-    #: The highest whole frequency that its filters and its rate let through.
+    #: The highest whole frequency, in Hz, that its filters and sampling rate pass.
     lowpass: float
 
 
 class Surveyed(NamedTuple):
-    """A recording, and its place in the study."""
+    """A recording's survey, with its person and its level in the design."""
 
     survey: Survey
     person: Hashable
@@ -56,10 +59,10 @@ class Surveyed(NamedTuple):
 
 
 def survey_of(runs: Sequence[Sensors], options: Options) -> Survey:
-    """Screen a recording, and say what is left."""
+    """Screen a recording, and describe what is left of it."""
     runs, options = screened(runs, options, Account())
     recording = Recording.open(runs)
-    below_nyquist = -(-recording.sfreq // 2) - 1
+    below_nyquist = ceil(recording.sfreq / 2) - 1
     return Survey(
         channels=pick_names(runs, None),
         placed=placed_channels(runs[0]),
@@ -70,7 +73,7 @@ def survey_of(runs: Sequence[Sensors], options: Options) -> Survey:
 
 
 def default_band(options: Options) -> Band | None:
-    """Return the band to compare people in, unless they all report one anyway."""
+    """Return the default comparison band, or None if the options fix a band."""
     if options.band or not options.seeks_peak:
         return None
     return options.n * ALPHA[0], options.n * ALPHA[1]
@@ -79,37 +82,44 @@ def default_band(options: Options) -> Band | None:
 def settle(
     recordings: Mapping[_Key, Surveyed], options: Options
 ) -> dict[_Key, Protocol | str]:
-    """Return how each recording is to be treated, or why it cannot take part."""
-    surveys = {key: one.survey for key, one in recordings.items()}
-    plain = Protocol(band=_band(list(surveys.values()), options))
-    count = Counter(name for one in surveys.values() for name in one["channels"])
-    montage = {name for name, n in count.items() if 2 * n >= len(surveys)}
-    # Others are of another kind, as each patient's implant is.
-    alike = {
-        key: one
-        for key, one in surveys.items()
-        if montage and share_channels(one["channels"], montage)
+    """Return each recording's protocol, or the reason why it cannot take part."""
+    surveys = {key: recording.survey for key, recording in recordings.items()}
+    band_only = Protocol(band=_comparison_band(list(surveys.values()), options))
+
+    # The study's montage is the channels that at least half of the recordings have.
+    counts = Counter(name for survey in surveys.values() for name in survey["channels"])
+    montage = {name for name, count in counts.items() if 2 * count >= len(surveys)}
+    # Recordings with another montage, such as patients' implants, share only the band.
+    matching = {
+        key: survey
+        for key, survey in surveys.items()
+        if montage and share_channels(survey["channels"], montage)
     }
-    protocols: dict[_Key, Protocol | str] = dict.fromkeys(surveys, plain)
-    if not alike:
+    protocols: dict[_Key, Protocol | str] = dict.fromkeys(surveys, band_only)
+    if not matching:
         return protocols
 
-    present = {name for one in alike.values() for name in one["channels"]}
-    dropped = _often_lacking(present, [recordings[key] for key in alike])
-    if 2 * len(present - dropped) < min(len(one["channels"]) for one in alike.values()):
+    present = {name for survey in matching.values() for name in survey["channels"]}
+    dropped = _often_lacking(present, [recordings[key] for key in matching])
+    # Nothing is dropped if that would leave under half of the smallest recording.
+    fewest_channels = min(len(survey["channels"]) for survey in matching.values())
+    if 2 * len(present - dropped) < fewest_channels:
         dropped = set()
     kept = montage - dropped
-    for key, one in list(alike.items()):
-        if 2 * len(having := kept.intersection(one["channels"])) < len(kept):
-            del alike[key]
+    for key, survey in list(matching.items()):
+        available = kept.intersection(survey["channels"])
+        if 2 * len(available) < len(kept):
+            del matching[key]
             protocols[key] = (
-                f"It has only {len(having)} of the study's {len(kept)} channels, so "
+                f"It has only {len(available)} of the study's {len(kept)} channels, so "
                 "its signals would not be like the others'. It lacks "
-                f"{listing(sorted(kept - having))}."
+                f"{listing(sorted(kept - available))}."
             )
-    common = _way_to_nodes(plain, kept, list(alike.values()), options)
-    for key, one in alike.items():
-        left_out = tuple(name for name in one["channels"] if name in dropped)
+    common = _with_reference_and_nodes(
+        band_only, kept, list(matching.values()), options
+    )
+    for key, survey in matching.items():
+        left_out = tuple(name for name in survey["channels"] if name in dropped)
         protocols[key] = replace(common, left_out=left_out)
     return protocols
 
@@ -119,64 +129,83 @@ def share_channels(first: Sequence[str], second: Sequence[str] | set[str]) -> bo
     return 2 * len(set(first) & set(second)) >= min(len(first), len(second))
 
 
-def _band(surveys: Sequence[Survey], options: Options) -> Band | None:
-    """Return the default band, as far up as the recordings' own filters allow."""
-    if (band := default_band(options)) is None:
+def _comparison_band(surveys: Sequence[Survey], options: Options) -> Band | None:
+    """Return the default comparison band, cut at the recordings' low-pass limits."""
+    band = default_band(options)
+    if band is None:
         return None
-    limits = [one["lowpass"] for one in surveys]
-    usable = [limit for limit in limits if limit >= options.n * _LOWEST_TOP] or limits
-    return band[0], max(min([band[1], *usable]), band[0] + options.n)
+    limits = [survey["lowpass"] for survey in surveys]
+    # A recording that was filtered too low must not narrow the band for all others.
+    usable = [
+        limit for limit in limits if limit >= options.n * _MIN_ALPHA_FMAX
+    ] or limits
+    fmax = min([band[1], *usable])
+    return band[0], max(fmax, band[0] + options.n)  # at least n Hz wide
 
 
 def _often_lacking(channels: set[str], recordings: Sequence[Surveyed]) -> set[str]:
-    """Return the channels whose absence could go with a level.
+    """Return the channels that many people at some level of the design lack.
 
-    One person's bad channel cannot make an effect, and so costs the others nothing.
+    Their absence could be confounded with that level. A single person's bad channel
+    cannot make an effect, and so is kept for the others.
     """
-    lacking: dict[Hashable, set[str]] = {}
-    levels: dict[Hashable, set[Hashable]] = {}
+    lacking_by_person: dict[Hashable, set[str]] = {}
+    people_by_level: dict[Hashable, set[Hashable]] = {}
     for survey, person, level in recordings:
-        lacking.setdefault(person, set()).update(channels - set(survey["channels"]))
-        levels.setdefault(level, set()).add(person)
-    often = set()
-    for people in levels.values():
-        count = Counter(name for person in people for name in lacking[person])
-        often |= {name for name, n in count.items() if n > max(1, _OFTEN * len(people))}
-    return often
+        lacking_by_person.setdefault(person, set()).update(
+            channels - set(survey["channels"])
+        )
+        people_by_level.setdefault(level, set()).add(person)
+    often_lacking = set()
+    for people in people_by_level.values():
+        counts = Counter(
+            name for person in people for name in lacking_by_person[person]
+        )
+        often_lacking |= {
+            name
+            for name, count in counts.items()
+            if count > max(1, _MAX_SHARE_LACKING * len(people))
+        }
+    return often_lacking
 
 
-def _way_to_nodes(
+def _with_reference_and_nodes(
     protocol: Protocol, channels: set[str], surveys: Sequence[Survey], options: Options
 ) -> Protocol:
-    """Choose as for one recording with the study's channels."""
-    referential = all(one["has_one_reference"] for one in surveys)
+    """Add the choice of reference, and of template head or sensors, to a protocol.
+
+    The rules are those for a single recording that has the study's ``channels``.
+    """
+    referential = all(survey["has_one_reference"] for survey in surveys)
     averaged = referential and len(channels) >= FEWEST_FOR_AVERAGE
     if options.sensors or options.inverse or options.forward:
         return replace(protocol, averaged=averaged)
-    unplaced = (set(one["channels"]) - set(one["placed"]) for one in surveys)
+    unplaced = (set(survey["channels"]) - set(survey["placed"]) for survey in surveys)
     on_template = all(
-        one["placed"] and suits_template(len(channels - own), len(channels))
-        for one, own in zip(surveys, unplaced, strict=True)
+        survey["placed"]
+        and suits_template(len(channels - without_position), len(channels))
+        for survey, without_position in zip(surveys, unplaced, strict=True)
     )
     return replace(protocol, averaged=averaged, on_template=on_template)
 
 
 def departures(protocol: Protocol, survey: Survey, options: Options) -> dict[str, Any]:
-    """Return where a protocol treats a recording otherwise than it would be alone.
+    """Return the ways in which a protocol differs from analysing a recording alone.
 
-    Without any, the results of a command for that file alone serve the study.
+    If there are none, the results of a command for that file alone serve the study.
     """
-    found: dict[str, Any] = {}
+    changes: dict[str, Any] = {}
     if protocol.band and protocol.band != default_band(options):
-        found["band"] = list(protocol.band)
+        changes["band"] = list(protocol.band)
     if protocol.left_out:
-        found["left_out"] = list(protocol.left_out)
+        changes["left_out"] = list(protocol.left_out)
+    # The two flags are opposites, so equal values mean that the choices differ.
     if protocol.on_template == survey["on_sensors"]:
-        found["on_template"] = protocol.on_template
-    on_sensors = survey["on_sensors"] != ("on_template" in found)
-    alone = (
+        changes["on_template"] = protocol.on_template
+    on_sensors = survey["on_sensors"] != ("on_template" in changes)
+    averaged_if_alone = (
         survey["has_one_reference"] and len(survey["channels"]) >= FEWEST_FOR_AVERAGE
     )
-    if on_sensors and protocol.averaged not in (None, alone):
-        found["averaged"] = protocol.averaged
-    return found
+    if on_sensors and protocol.averaged not in (None, averaged_if_alone):
+        changes["averaged"] = protocol.averaged
+    return changes

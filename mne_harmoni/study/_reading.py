@@ -1,6 +1,7 @@
 """Open a file with MNE, and apply its BIDS sidecars.
 
-``read_raw_bids`` cannot do both: it drops the file's breaks and marks of bad data.
+``mne_bids.read_raw_bids`` is not used, because it drops the file's own breaks and marks
+of bad data.
 """
 
 import os
@@ -31,13 +32,18 @@ from ._sidecars import (
 
 #: The endings of recordings that are folders.
 FOLDERS = (".ds", ".mff", ".mefd")
+#: By the ending of a file that is only part of a recording, the ending of its header.
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+#: The names that the data file in a BTi/4D folder can have.
 _BTI_DATA = ("0", "c,rf*", "hc,rf*", "e,rf*")
 _CUT = "The file is cut short, as by a copy that did not finish. Copy it again."
 
 
 def read_recording(path: Path, notes: list[str]) -> Sensors:
-    """Return a recording with its sidecars applied; a Raw stays unloaded if it can."""
+    """Open a recording, apply its sidecars, and add what was done to ``notes``.
+
+    The data of a Raw are not loaded unless that is needed.
+    """
     if not path.exists():
         raise FileNotFoundError(
             "The file is a link to nothing. If git-annex or DataLad holds it, get it."
@@ -48,12 +54,17 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
         inst = _open(path)
     except Exception as error:  # each reader has its own ways to fail
         raise InputError(_advice(path, error)) from error
-    files, epoched, clock = sidecars(path), is_epoched(path), None
-    if is_raw := kind_of(inst) == "raw":
+    files = sidecars(path)
+    epoched = is_epoched(path)  # the sidecar that says so, if there is any
+    clock = None
+    is_raw = kind_of(inst) == "raw"
+    if is_raw:
         _check_length(path, inst)
-        if clock := mend_pauses(inst):
+        clock = mend_pauses(inst)
+        if clock:
             notes.append(f"The file's pauses ({len(clock.pauses)}) are breaks.")
-    if unused := strays(path, files):
+    unused = strays(path, files)
+    if unused:
         warn(
             f"Not used, as their entities do not fit this recording or each other: "
             f"{listing(unused)}."
@@ -64,8 +75,9 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
         set_events(inst, files["events.tsv"], clock, notes)
     if "electrodes.tsv" in files:
         set_positions(inst, files["electrodes.tsv"], files["coordsystem.json"], notes)
-    if isinstance(mains := stated(path, "PowerLineFrequency")[0], int | float):
-        inst.info["line_freq"] = mains
+    line_freq = stated(path, "PowerLineFrequency")[0]
+    if isinstance(line_freq, int | float):
+        inst.info["line_freq"] = line_freq
     if files:
         names = listing(file.name for file in files.values())
         notes.append(f"Read the BIDS sidecars {names}.")
@@ -74,14 +86,15 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
         marks = events_in(files["events.tsv"]) if epoched else []
         return without_bad(inst, marks, notes)
     if epoched and is_raw:
-        if n_times := epoch_samples(inst, epoched):
+        n_times = epoch_samples(inst, epoched)
+        if n_times:
             return as_epochs(inst, n_times, notes)
         _check_seams(inst, epoched)
     return inst
 
 
 def _check_seams(raw: Sensors, sidecar: Path) -> None:
-    """Refuse a row of epochs with unknown ends, since filters would run across them."""
+    """Refuse concatenated epochs whose ends are unknown; filters would cross them."""
     breaks = [onset for onset, _, text in marks_of(raw) if meaning(text) == "break"]
     if not any(onset > 0 for onset in breaks):
         raise InputError(
@@ -95,37 +108,41 @@ def _check_length(path: Path, raw: Sensors) -> None:
     """Refuse a file that was cut short, which MNE opens all the same."""
     is_brainvision = path.suffix.lower() == ".vhdr"
     if is_brainvision or ".fif" in path.name.lower():
-        try:
+        try:  # to read the last sample
             raw.get_data(raw.ch_names[-1:], start=raw.n_times - 1, verbose="error")
         except (ValueError, RuntimeError, EOFError, AssertionError) as error:
             raise InputError(_CUT) from error
     if not is_brainvision:
         return
     # MNE counts the samples by the size of the .eeg file, and drops later markers.
-    points = re.search(rb"^DataPoints\s*=\s*(\d+)", path.read_bytes(), re.MULTILINE)
-    if points and int(points[1]) > raw.n_times:
+    stated_samples = re.search(
+        rb"^DataPoints\s*=\s*(\d+)", path.read_bytes(), re.MULTILINE
+    )
+    if stated_samples and int(stated_samples[1]) > raw.n_times:
         raise InputError(
-            f"{_CUT} It has {raw.n_times} of the {int(points[1])} DataPoints that "
-            f"{path.name} states."
+            f"{_CUT} It has {raw.n_times} of the {int(stated_samples[1])} DataPoints "
+            f"that {path.name} states."
         )
-    markers, sfreq = path.with_suffix(".vmrk"), raw.info["sfreq"]
-    last, end = 0.0, raw.n_times / sfreq
+    marker_file = path.with_suffix(".vmrk")
+    sfreq = raw.info["sfreq"]
+    end = raw.n_times / sfreq
+    last_onset = 0.0
     with suppress(OSError), overheard():  # the header may name another file, or none
-        last = mne.read_annotations(markers, sfreq).onset.max(initial=0)
-    if last > end + 1:
+        last_onset = mne.read_annotations(marker_file, sfreq).onset.max(initial=0)
+    if last_onset > end + 1:
         raise InputError(
-            f"The data end at {end:.0f} s, but their markers go on to {last:.0f} s. "
-            f"{_CUT} If it was shortened on purpose, delete the later markers from "
-            f"{markers.name}."
+            f"The data end at {end:.0f} s, but their markers go on to "
+            f"{last_onset:.0f} s. {_CUT} If it was shortened on purpose, delete the "
+            f"later markers from {marker_file.name}."
         )
 
 
 def _open(path: Path) -> Sensors:
-    """Return a recording as its file has it."""
+    """Open a file as Raw or Epochs, without its sidecars."""
     if _is_bti(path):  # read_raw does not look into its folder
-        [data] = [file for name in _BTI_DATA for file in path.glob(name)]
+        [data_file] = [file for name in _BTI_DATA for file in path.glob(name)]
         return mne.io.read_raw_bti(
-            data, path / "config", head_shape_fname=None, verbose=False
+            data_file, path / "config", head_shape_fname=None, verbose=False
         )
     name = path.name.lower().removesuffix(".gz")
     if re.search(r"[-_]epo(-\d+)?\.fif$", name):
@@ -142,31 +159,35 @@ def _open(path: Path) -> Sensors:
 
 
 def _is_bti(path: Path) -> bool:
+    """Tell whether a path is the folder of a BTi/4D run, as BIDS names it."""
     return path.is_dir() and path.name.endswith("_meg")
 
 
-def _why(error: Exception) -> str:
+def _short_reason(error: Exception) -> str:
+    """Return the first clause of a reader's error message."""
     if isinstance(error, KeyError):
         return f"it misses {error}"
-    why = re.split(r"(?<=[a-z)])[.:]\s|\n", str(error).strip())[0][:120]
-    return why or type(error).__name__
+    clause = re.split(r"(?<=[a-z)])[.:]\s|\n", str(error).strip())[0][:120]
+    return clause or type(error).__name__
 
 
 def _lacks_its_end(path: Path) -> bool:
-    """Tell a file that begins with FIF's first tag, but has not MNE's last."""
+    """Tell whether a file begins as a FIF file, but lacks the tag that ends one."""
     with suppress(OSError), path.open("rb") as file:
         first = file.read(4)
-        file.seek(-16, os.SEEK_END)
+        file.seek(-16, os.SEEK_END)  # the last tag is a bare header of 16 bytes
         kinds = [int.from_bytes(tag) for tag in (first, file.read(4))]
         return kinds[0] == FIFF.FIFF_FILE_ID and kinds[1] != FIFF.FIFF_NOP
     return False
 
 
 def _advice(path: Path, error: Exception) -> str:
+    """Return the message for a file that MNE could not open."""
     suffix = path.suffix.lower()
     if isinstance(error, EOFError) or (suffix == ".fif" and _lacks_its_end(path)):
         return _CUT
-    if header := _HEADERS.get(suffix):
+    header = _HEADERS.get(suffix)
+    if header:
         return f"This is only a part of a recording. Give {path.stem}{header}."
     if "allow_maxshield" in str(error):
         return (
@@ -184,6 +205,6 @@ def _advice(path: Path, error: Exception) -> str:
             f"{path.name}/*.edf, or any dataset in its sourcedata or derivatives."
         )
     return (
-        f"MNE cannot read the file ({_why(error)}). Check that it is a whole recording "
-        "or Epochs, such as .fif, .edf, .bdf, .vhdr or .set."
+        f"MNE cannot read the file ({_short_reason(error)}). Check that it is a whole "
+        "recording or Epochs, such as .fif, .edf, .bdf, .vhdr or .set."
     )

@@ -1,4 +1,7 @@
-"""What is known of each recording: from its name, and from its row in a table."""
+"""Find each recording's person and design variables, from its path and from tables.
+
+The rules are those of "Who counts" and "Comparisons" in doc/studies.rst.
+"""
 
 import re
 import unicodedata
@@ -21,19 +24,24 @@ from ._bids import entities, roots_of
 from ._inputs import Input
 from ._tables import frame_rows, read_rows, read_tsv
 
+#: The cells of a table's row as text, by column name.
 Row: TypeAlias = dict[str, str]
 Table: TypeAlias = FilePath | DataFrame | None
 
-#: The key under which a recording's person stands, if that is known.
+#: The key of a recording's person in its row; absent if the person is not known.
 PERSON = "<person>"
+#: For each BIDS entity, the names that its column may have.
 ENTITIES = {
     "ses": ("session", "session_id", "ses"),
     "task": ("task",),
     "run": ("run",),
     "acq": ("acq",),
 }
-_FILES = ("recording", "file", "filename", "file_name", "path")
-_UNTITLED = re.compile(r" *|#|x|1|unnamed:_0")  # row numbers, as R and pandas name them
+#: The names that a column of file names may have.
+_FILE_COLUMNS = ("recording", "file", "filename", "file_name", "path")
+#: The titles of a column of row numbers, as R and pandas write them.
+_UNTITLED = re.compile(r" *|#|x|1|unnamed:_0")
+#: The ways to write a missing value.
 _MISSING = ("", "n/a", "na", "nan", "#n/a", "null", "-", ".")
 
 
@@ -43,26 +51,39 @@ def has(row: Row, name: str) -> bool:
 
 
 def _folded(text: str) -> str:
-    """Return a name as any system spells it; macOS splits accents from letters."""
+    """Normalise a name's case and accents; macOS splits accents from their letters."""
     return unicodedata.normalize("NFC", text).casefold()
 
 
 def token(text: str, prefix: str = "") -> str:
-    """Return what stays of a label whatever a spreadsheet does to it."""
-    text = _folded(text).removeprefix(prefix and f"{prefix}-")
+    """Normalise a label, so that it matches whatever a spreadsheet did to it.
+
+    Case, leading zeros, zero decimals and a BIDS ``prefix`` are dropped. With the
+    prefix "sub", the labels "sub-01", "01" and "1.0" all give "1".
+    """
+    text = _folded(text)
+    if prefix:
+        text = text.removeprefix(f"{prefix}-")
     match = re.fullmatch(r"(\d+)(?:[.,]0{1,2})?", text)
     return str(int(match[1])) if match else text
 
 
-def _named(recording: Input, shared: Collection[str]) -> Row:
-    """Return what a recording's path says, given the folders above all of them."""
+def _row_from_path(recording: Input, shared_folders: Collection[str]) -> Row:
+    """Return a row with a recording's BIDS entities, condition and person.
+
+    ``shared_folders`` are the names of the folders that lie above all recordings.
+    """
     labels = entities(recording.path)
     row = {name: labels[key] for key in labels for name in ENTITIES.get(key, ())}
     if recording.condition:
         row["condition"] = recording.condition
-    if subject := recording.subject:
-        above = "sub" not in labels and any(f"sub-{subject}" in name for name in shared)
-        if not above or re.search(r"\d", subject):  # sub-study is no person
+    subject = recording.subject
+    if subject:
+        is_above_all = "sub" not in labels and any(
+            f"sub-{subject}" in name for name in shared_folders
+        )
+        # A folder above all files, such as sub-study, is no person without a digit.
+        if not is_above_all or re.search(r"\d", subject):
             row[PERSON] = f"sub-{subject}"
     return row
 
@@ -70,52 +91,75 @@ def _named(recording: Input, shared: Collection[str]) -> Row:
 def facts_of(
     inputs: Sequence[Input], table: Table, columns: Sequence[str]
 ) -> tuple[dict[Input, str], dict[Input, Row]]:
-    """Return whose the recordings are, and the rows of those that have one.
+    """Return each recording's person where known, and its row of design variables.
 
-    Names come first, then the table, and then BIDS's own tables. But a session's
-    value comes before that in a ``participants.tsv``.
+    ``columns`` are the variables that the study needs. A recording that matches no row
+    of ``table`` gets no row.
+
+    Values from the file's name take precedence, then those of ``table``, and then
+    those of the BIDS dataset's tables. But a session's value takes precedence over a
+    ``participants.tsv``, even if that is given as ``table``.
     """
     paths = {recording.path for recording in inputs}
-    shared: set[str] = set()
+    shared_folders: set[str] = set()
     if len(paths) > 1:
-        shared = set.intersection(*(set(path.parts) for path in paths))
-    named = {recording: _named(recording, shared) for recording in inputs}
-    read = cache(_by_subject)
-    in_bids = {r: _bids_rows(r, read) if columns else ({}, {}) for r in inputs}
-    rows = named
+        shared_folders = set.intersection(*(set(path.parts) for path in paths))
+    from_paths = {
+        recording: _row_from_path(recording, shared_folders) for recording in inputs
+    }
+    read_cached = cache(_by_subject)
+    from_bids = {
+        recording: _bids_rows(recording, read_cached) if columns else ({}, {})
+        for recording in inputs
+    }
+    rows = from_paths
     if table is not None:
-        known = {name for pair in in_bids.values() for row in pair for name in row}
-        wanted = [name for name in columns if name not in known]
-        rows = _joined(named, table, wanted)
+        bids_columns = {
+            name for pair in from_bids.values() for row in pair for name in row
+        }
+        wanted = [name for name in columns if name not in bids_columns]
+        rows = _joined(from_paths, table, wanted)
     facts = {}
     for recording, row in rows.items():
-        of_person, of_session = in_bids[recording]
+        person_row, session_row = from_bids[recording]
         if _title(table) == "participants.tsv":
-            row = row | of_session
-        facts[recording] = of_person | of_session | row | named[recording]
+            row = row | session_row
+        facts[recording] = person_row | session_row | row | from_paths[recording]
         if PERSON in row:  # the table may know better than the name
             facts[recording][PERSON] = row[PERSON]
-    owned = {r: row for r, row in (named | rows).items() if PERSON in row}
-    _check_namesakes(owned)
-    _check_hyphens(owned)
-    return {recording: row[PERSON] for recording, row in owned.items()}, facts
+    with_person = {
+        recording: row
+        for recording, row in (from_paths | rows).items()
+        if PERSON in row
+    }
+    _check_namesakes(with_person)
+    _check_hyphens(with_person)
+    return {recording: row[PERSON] for recording, row in with_person.items()}, facts
 
 
 def _title(table: Table) -> str:
+    """Return the name of the design table for messages."""
     if table is None or isinstance(table, DataFrame):
         return "the design table"
     return Path(table).name
 
 
 def _check_namesakes(rows: dict[Input, Row]) -> None:
-    """Refuse a label that is in several datasets, as sub-01 often is.
+    """Refuse a subject label that occurs in several datasets, as sub-01 often does.
 
-    It is one person only if the table says so of each dataset's files apart.
+    It counts as one person only if the table names the person for each dataset's
+    files in separate rows.
     """
-    files: dict[str, dict[Path, set[str]]] = {}  # as the table names them
+    # By person and dataset, the files as the table names them, or "" if it does not.
+    files: dict[str, dict[Path, set[str]]] = {}
     for recording, row in rows.items():
-        if dataset := recording.dataset:
-            file = _first(row, _FILES) if _first(row, PERSON_COLUMNS) else ""
+        dataset = recording.dataset
+        if dataset:
+            file = (
+                _first_value(row, _FILE_COLUMNS)
+                if _first_value(row, PERSON_COLUMNS)
+                else ""
+            )
             files.setdefault(row[PERSON], {}).setdefault(dataset, set()).add(file)
     namesakes = [
         person
@@ -133,27 +177,33 @@ def _check_namesakes(rows: dict[Input, Row]) -> None:
 
 
 def _check_hyphens(rows: dict[Input, Row]) -> None:
-    """Refuse labels such as sub-01-rest and sub-01-move, unless a table decides."""
-    labels: dict[str, str] = {}
+    """Refuse labels such as sub-01-rest and sub-01-move, which may be one person.
+
+    They are accepted if the table names the person.
+    """
+    label_by_start: dict[str, str] = {}
     for row in rows.values():
-        if not _first(row, PERSON_COLUMNS):
+        if not _first_value(row, PERSON_COLUMNS):
             start = re.sub(r"(?<=\d)-[^\W\d].*", "", row[PERSON])
-            if labels.setdefault(start, row[PERSON]) != row[PERSON]:
+            if label_by_start.setdefault(start, row[PERSON]) != row[PERSON]:
                 raise InputError(
-                    f"{labels[start]} and {row[PERSON]} may be one person or two. End "
-                    f"the person's label with an underscore, as in {start}_task-rest, "
-                    f"or give {flag('design')} a table with the columns recording and "
-                    "participant_id."
+                    f"{label_by_start[start]} and {row[PERSON]} may be one person or "
+                    "two. End the person's label with an underscore, as in "
+                    f"{start}_task-rest, or give {flag('design')} a table with the "
+                    "columns recording and participant_id."
                 )
 
 
-def _first(row: Row, columns: Sequence[str]) -> str:
-    """Return a row's first value in some columns; empty if it has none."""
+def _first_value(row: Row, columns: Sequence[str]) -> str:
+    """Return a row's first value among ``columns``, or an empty string."""
     return next((row[name] for name in columns if has(row, name)), "")
 
 
 def _by_subject(path: Path, key: str) -> dict[str | None, list[Row]]:
-    """Return a BIDS table's rows by their person; None if it has no such column."""
+    """Return a BIDS table's rows by ``participant_id``; it must have a column ``key``.
+
+    If the table has no ``participant_id``, all its rows are under None.
+    """
     rows: dict[str | None, list[Row]] = defaultdict(list)
     for row in read_tsv(path, key) if path.is_file() else []:
         rows[row.get("participant_id")].append(row)
@@ -178,44 +228,59 @@ def _bids_rows(
             if has(row, name)
         }
 
-    of_person: Row = {}
-    of_session: Row = {}
-    for root in reversed(roots_of(recording.path, subject)):  # the nearest counts
-        of_person |= values_in(root / "participants.tsv", "participant_id")
+    person_row: Row = {}
+    session_row: Row = {}
+    for root in reversed(roots_of(recording.path, subject)):  # the nearest root wins
+        person_row |= values_in(root / "participants.tsv", "participant_id")
         for file in ("sessions.tsv", f"{subject}/{subject}_sessions.tsv"):
-            of_session |= values_in(root / file, "session_id")
-    return of_person, of_session
+            session_row |= values_in(root / file, "session_id")
+    return person_row, session_row
 
 
 def _joined(
-    facts: dict[Input, Row], table: FilePath | DataFrame, columns: Sequence[str]
+    from_paths: dict[Input, Row], table: FilePath | DataFrame, columns: Sequence[str]
 ) -> dict[Input, Row]:
-    """Add each recording's row; the table must have what of ``columns`` names lack."""
-    wanted = [name for name in columns if not any(name in f for f in facts.values())]
-    needed, title = wanted[:1] or (*PERSON_COLUMNS, *_FILES), _title(table)
+    """Merge each recording's row of the design table with what its path says.
+
+    The table must supply the ``columns`` that the paths do not. Recordings that match
+    no row are left out, with a warning.
+    """
+    wanted = [
+        name for name in columns if not any(name in row for row in from_paths.values())
+    ]
+    # The header is recognised by any of these columns.
+    needed = wanted[:1] or (*PERSON_COLUMNS, *_FILE_COLUMNS)
+    title = _title(table)
     if isinstance(table, DataFrame):
         rows = frame_rows(table, *needed)
     else:
         rows = read_rows(Path(table).expanduser(), *needed)
-    titles, used, joined = _titles(rows, columns, facts), set(), {}
-    places = defaultdict(set)
-    for i, text in enumerate(titles):
-        for mark in _marks_in(text):
-            places[mark].add(i)
-    for recording, known in facts.items():
-        found = sorted({i for mark in _marks_of(recording) for i in places[mark]})
-        if not (found := [i for i in found if _same_entities(rows[i], recording)]):
+    row_names = _row_names(rows, columns, from_paths)
+    rows_by_key = defaultdict(set)
+    for i, row_name in enumerate(row_names):
+        for key in _row_keys(row_name):
+            rows_by_key[key].add(i)
+
+    used = set()
+    joined = {}
+    for recording, path_row in from_paths.items():
+        candidates = sorted(
+            {i for key in _recording_keys(recording) for i in rows_by_key[key]}
+        )
+        matches = [i for i in candidates if _same_entities(rows[i], recording)]
+        if not matches:
             continue
+        # Several rows may match, as long as they agree in all that is used.
         versions = {
-            tuple(token(rows[i].get(n, "")) for n in (*wanted, *PERSON_COLUMNS))
-            for i in found
+            tuple(token(rows[i].get(name, "")) for name in (*wanted, *PERSON_COLUMNS))
+            for i in matches
         }
         if len(versions) > 1:
             raise InputError(
                 f"Several rows of {title} match {recording.path.name}. Keep one."
             )
-        used.update(found)
-        joined[recording] = rows[found[0]] | known
+        used.update(matches)
+        joined[recording] = rows[matches[0]] | path_row
     if not joined:
         raise InputError(
             f"No row of {title} matches a recording. Give it a column "
@@ -223,58 +288,78 @@ def _joined(
             "Row numbers are never taken for subjects."
         )
     _name_people(joined, title)
-    if alone := dict.fromkeys(r.path.name for r in facts if r not in joined):
+
+    unmatched_files = dict.fromkeys(
+        recording.path.name for recording in from_paths if recording not in joined
+    )
+    if unmatched_files:
         warn(
             f"These files have no row in {title}, and are not compared: "
-            f"{listing(alone, 50)}."
+            f"{listing(unmatched_files, 50)}."
         )
-    if spare := [text for i, text in enumerate(titles) if i not in used and text]:
-        warn(f"These rows of {title} match no file: {listing(spare, 50)}.")
+    unmatched_rows = [
+        name for i, name in enumerate(row_names) if i not in used and name
+    ]
+    if unmatched_rows:
+        warn(f"These rows of {title} match no file: {listing(unmatched_rows, 50)}.")
     return joined
 
 
 def _name_people(rows: dict[Input, Row], title: str) -> None:
-    """Let the table say whose each recording is, unless the names contradict it."""
-    columns = [n for n in PERSON_COLUMNS if any(has(row, n) for row in rows.values())]
+    """Set each row's person from the table, and refuse if the file names disagree."""
+    columns = [
+        name for name in PERSON_COLUMNS if any(has(row, name) for row in rows.values())
+    ]
     if columns == ["id"] and _numbers_recordings(rows):
         return
-    if columns and (disputed := _disputed(rows, columns[0])):
+    disputed = _disputed(rows, columns[0]) if columns else []
+    if disputed:
         raise InputError(
             f"The column {columns[0]!r} of {title} and the files' names disagree on "
             f"whether {listing(disputed)} are of one person. If the column is right, "
             "call it participant_id. If the names are, rename or remove it."
         )
+    # A person gets a single spelling: the file name's if it agrees with the table.
     spelling: dict[str, str] = {}
     for row in rows.values():
-        if person := _first(row, columns):
+        person = _first_value(row, columns)
+        if person:
             if token(person, "sub") == token(row.get(PERSON, ""), "sub"):
                 person = row[PERSON]
             row[PERSON] = spelling.setdefault(token(person, "sub"), person)
 
 
 def _home(recording: Input) -> Path:
-    """Return the folder above the first name with the label of a recording's person."""
-    parts, label = recording.path.parts, f"sub-{recording.subject}"
-    return Path(*parts[: [label in part for part in parts].index(True)])
+    """Return the folder above the first part of the path that holds ``sub-LABEL``."""
+    parts = recording.path.parts
+    has_label = [f"sub-{recording.subject}" in name for name in parts]
+    return Path(*parts[: has_label.index(True)])
 
 
 def _numbers_recordings(rows: dict[Input, Row]) -> bool:
-    """Tell whether each file has an ``id`` of its own, and a person by its name.
+    """Tell whether the column ``id`` merely numbers the files, and not the people.
 
-    A label in several folders may be of several people, which the id may be telling.
+    That is so if every file has a different id, and a person in its path. But a label
+    that occurs in several folders may be of several people, whom the id tells apart.
     """
     ids = {recording.path: token(row["id"]) for recording, row in rows.items()}
-    if len(set(ids.values())) < len(ids) or any(PERSON not in r for r in rows.values()):
+    if len(set(ids.values())) < len(ids) or any(
+        PERSON not in row for row in rows.values()
+    ):
         return False
     homes = {(row[PERSON], _home(recording)) for recording, row in rows.items()}
-    return len(homes) == len(dict(homes))
+    people = {person for person, _ in homes}
+    return len(homes) == len(people)
 
 
 def _disputed(rows: dict[Input, Row], column: str) -> list[str]:
-    """Return two files that a column takes for one person and the names for two.
+    """Return two files about whose identity a column and the file names disagree.
 
-    Or the reverse. ``participant_id`` may do both on purpose. ``subject`` may join
-    labels, and tell a label in one folder from the same in another.
+    The column takes them for one person and the names for two, or the reverse. The
+    list is empty if there are no such files.
+
+    ``participant_id`` may overrule the names in both ways. ``subject`` may merge
+    labels, and tell apart the same label in different folders.
     """
     if column == "participant_id":
         return []
@@ -283,66 +368,73 @@ def _disputed(rows: dict[Input, Row], column: str) -> list[str]:
     for recording, row in rows.items():
         if PERSON not in row or not has(row, column):
             continue
-        name, own = token(row[PERSON], "sub"), token(row[column], "sub")
+        in_name = token(row[PERSON], "sub")
+        in_table = token(row[column], "sub")
         home = _home(recording) if column == "subject" else recording.dataset
-        said, other = by_name.setdefault((home, name), (own, recording))
-        if said != own:
-            return [other.path.name, recording.path.name]
-        said, other = by_table.setdefault(own, (name, recording))
-        if said != name and column != "subject":
-            return [other.path.name, recording.path.name]
+        expected, earlier = by_name.setdefault((home, in_name), (in_table, recording))
+        if expected != in_table:
+            return [earlier.path.name, recording.path.name]
+        expected, earlier = by_table.setdefault(in_table, (in_name, recording))
+        if expected != in_name and column != "subject":
+            return [earlier.path.name, recording.path.name]
     return []
 
 
-def _titles(
-    rows: Sequence[Row], measures: Sequence[str], recordings: Collection[Input]
+def _row_names(
+    rows: Sequence[Row], variables: Sequence[str], recordings: Collection[Input]
 ) -> list[str]:
-    """Return what each row is of. Without a known column, the first says so."""
+    """Return the text by which each row names its file or person.
+
+    If no column has a known title, the first filled column is used that holds neither
+    row numbers nor one of the design's ``variables``.
+    """
     header = [name for row in rows[:1] for name in row]
-    columns = [name for name in (*_FILES, *PERSON_COLUMNS) if name in header]
+    columns = [name for name in (*_FILE_COLUMNS, *PERSON_COLUMNS) if name in header]
     filled = [
         name
         for name in header
-        if name not in measures and any(row[name] for row in rows)
+        if name not in variables and any(row[name] for row in rows)
     ]
-    if columns == ["id"]:  # which may number the rows, beside names under any title
-        marks = {mark for recording in recordings for mark in _marks_of(recording)}
+    if columns == ["id"]:
+        # The id may only number the rows. Prefer any column in which over half of the
+        # cells name a recording.
+        keys = {key for recording in recordings for key in _recording_keys(recording)}
         for name in filled:
+            if name == "id":
+                continue
             texts = (row[name] for row in rows if not token(row[name]).isdigit())
-            if name != "id" and 2 * sum(
-                bool(_marks_in(t) & marks) for t in texts
-            ) > len(rows):
+            n_matches = sum(bool(_row_keys(text) & keys) for text in texts)
+            if 2 * n_matches > len(rows):
                 return [row[name] for row in rows]
     columns = columns or [name for name in filled if not _counts_rows(name, rows)][:1]
-    return [_first(row, columns) for row in rows]
+    return [_first_value(row, columns) for row in rows]
 
 
 def _counts_rows(name: str, rows: Sequence[Row]) -> bool:
+    """Tell whether a column holds row numbers."""
     values = [row[name] for row in rows]
     if _UNTITLED.fullmatch(name):
         return all(re.fullmatch(r"0|[1-9]\d*", value) for value in values)
     return name != "patient" and any(
-        values == [str(i + k) for i in range(len(rows))] for k in (0, 1)
+        values == [str(i + start) for i in range(len(rows))] for start in (0, 1)
     )
 
 
-def _marks_in(title: str) -> set[tuple[str, str]]:
-    """Return what a row's title may be: a file's name, its path's end, or a person."""
-    text = title.replace("\\", "/")
+def _row_keys(row_name: str) -> set[tuple[str, str]]:
+    """Return a row's look-up keys: its text as a file name, a path's end, a subject."""
+    text = row_name.replace("\\", "/")
     ending = _folded(text).lstrip("./")
     return {("name", token(text)), ("path", ending), ("sub", token(text, "sub"))}
 
 
-def _marks_of(recording: Input) -> set[tuple[str, str]]:
-    """Return the same of a recording, so that rows are looked up and not searched."""
-    marks = {
-        ("name", token(name)) for name in (recording.path.name, *recording.aliases)
-    }
+def _recording_keys(recording: Input) -> set[tuple[str, str]]:
+    """Return a recording's look-up keys, which are compared with those of the rows."""
+    keys = {("name", token(name)) for name in (recording.path.name, *recording.aliases)}
     parts = _folded(recording.path.as_posix()).split("/")
-    marks |= {("path", "/".join(parts[k:])) for k in range(len(parts))}
-    if subject := recording.subject:
-        marks.add(("sub", token(subject)))
-    return marks
+    keys |= {("path", "/".join(parts[start:])) for start in range(len(parts))}
+    if recording.subject:
+        keys.add(("sub", token(recording.subject)))
+    return keys
 
 
 def _same_entities(row: Row, recording: Input) -> bool:

@@ -1,4 +1,4 @@
-"""What the user chooses for a run."""
+"""The settings of a study, in which the head model is given by file paths."""
 
 from __future__ import annotations
 
@@ -16,10 +16,13 @@ from ._inputs import Input, digest
 
 @dataclass(frozen=True)
 class Settings(Options):
-    """The options of ``analyze``, with paths for its head; see ``run --help``."""
+    """The options of ``analyze``, with paths for ``inverse``, ``forward``, ``labels``.
+
+    The paths may hold ``{name}`` or ``{subject}``; see ``mne-harmoni run --help``.
+    """
 
     def of(self, run: Input) -> Settings:
-        """Return the settings of one recording, with its own files for patterns."""
+        """Return the settings of a recording, with the patterns in paths filled in."""
         return replace(
             self,
             inverse=_filled(self.inverse, run),
@@ -28,42 +31,55 @@ class Settings(Options):
         )
 
     def described(self) -> Described:
-        """Check the settings, and return them for the record, files by content."""
-        return described(self.checked(), _mark)
+        """Check the settings, and return them as saved, with a hash for each file."""
+        return described(self.checked(), _file_mark)
 
     def with_head(self) -> Options:
-        """Return the options of an analysis, with the head's files read."""
+        """Read the inverse operator and forward model, and return plain options."""
         head = {}
         for key, read in (
             ("inverse", mne.minimum_norm.read_inverse_operator),
             ("forward", mne.read_forward_solution),
         ):
+            path = getattr(self, key)
             try:
-                head[key] = (path := getattr(self, key)) and read(path, verbose="error")
+                head[key] = read(path, verbose="error") if path else path
             except (OSError, ValueError, EOFError) as error:
                 raise InputError(f"Cannot read {flag(key)}: {error}") from error
         return Options(**vars(self) | head)
 
 
-def _mark(key: str, given: str) -> FileMark:
+def _file_mark(key: str, given: str) -> FileMark:
+    """Return the name and hash of the file that is given for the setting ``key``.
+
+    A pattern stands for no single file, and gets an empty hash.
+    """
     if _is_pattern(given):
         return FileMark(name=Path(given).name, sha256="")
-    files = [path := Path(given)]
+    path = Path(given)
+    files = [path]
     if key == "labels" and not path.name.endswith((".mgz", ".nii", ".nii.gz")):
+        # A surface annotation is a pair of files, one for each hemisphere.
         files = [path.with_name(hemi + path.name[2:]) for hemi in ("lh", "rh")]
-    if missing := [file for file in (path, *files) if not file.is_file()]:
+    missing = [file for file in (path, *files) if not file.is_file()]
+    if missing:
         raise FileNotFoundError(f"The {flag(key)} file {missing[0]} does not exist.")
     return FileMark(name=files[0].name, sha256=digest(files))
 
 
 def _is_pattern(path: str | None) -> bool:
+    """Tell whether a path holds ``{name}`` or ``{subject}``, and is no real file."""
     return bool(
         path and re.search(r"\{(name|subject)\}", path) and not Path(path).exists()
     )
 
 
 def _filled(pattern: str | None, run: Input) -> str | None:
-    """Fill in a recording's name, or its subject with or without ``sub-``."""
+    """Fill a recording's name or subject into a path.
+
+    The subject is tried with and without ``sub-``, and the name with and without an
+    ending such as ``_raw``. The first path that exists is returned, or else the first.
+    """
     if pattern is None or not _is_pattern(pattern):
         return pattern
     if "{subject}" in pattern and run.subject is None:
@@ -71,9 +87,12 @@ def _filled(pattern: str | None, run: Input) -> str | None:
             f"{Path(pattern).name} needs a subject, but the recording's path has no "
             "sub-LABEL. Use {name}."
         )
-    options = [
+    candidates = [
         pattern.replace("{name}", name).replace("{subject}", f"{prefix}{run.subject}")
         for name in run.aliases
         for prefix in ("", "sub-")
     ]
-    return next((option for option in options if Path(option).exists()), options[0])
+    return next(
+        (candidate for candidate in candidates if Path(candidate).exists()),
+        candidates[0],
+    )

@@ -1,4 +1,8 @@
-"""From a study's analyses to its workers' jobs: survey, settle, and then measure."""
+"""Turn a study's analyses into jobs for the workers.
+
+All recordings are surveyed first. The protocol is settled from the surveys, and then
+each person's recordings are analysed in one job.
+"""
 
 import json
 import logging
@@ -25,24 +29,30 @@ def tasks_of(
     overwrite: bool,
     workers: Workers,
 ) -> list[Task]:
-    """Settle the study's protocol, and give each analysis its part and its folder."""
+    """Settle the study's protocol, and give each analysis its protocol and folder."""
     surveys = _surveys(units, settings, out, overwrite, workers)
     surveyed = {
-        number: Surveyed(surveys[unit.files], unit.person or unit.files, unit.level)
-        for number, unit in enumerate(units)
+        index: Surveyed(surveys[unit.files], unit.person or unit.files, unit.level)
+        for index, unit in enumerate(units)
         if unit.files in surveys
     }
-    settled, alone = settle(surveyed, settings), Protocol(default_band(settings))
-    protocols = [settled.get(number, alone) for number in range(len(units))]
-    treated = []
+    settled = settle(surveyed, settings)
+    default_protocol = Protocol(default_band(settings))
+    protocols = [settled.get(index, default_protocol) for index in range(len(units))]
+    settled_units = []
     for unit, protocol in zip(units, protocols, strict=True):
         changes = {}
         if unit.files in surveys and isinstance(protocol, Protocol):
             changes = departures(protocol, surveys[unit.files], settings)
-        treated.append(replace(unit, departures=json.dumps(changes) if changes else ""))
-    parts = zip(treated, folders_for(treated, out), protocols, strict=True)
+        settled_units.append(
+            replace(unit, departures=json.dumps(changes) if changes else "")
+        )
+    folders = folders_for(settled_units, out)
     return [
-        Task(unit, folder, how, surveys.get(unit.files)) for unit, folder, how in parts
+        Task(unit, folder, protocol, surveys.get(unit.files))
+        for unit, folder, protocol in zip(
+            settled_units, folders, protocols, strict=True
+        )
     ]
 
 
@@ -53,19 +63,19 @@ def _surveys(
     overwrite: bool,
     workers: Workers,
 ) -> dict[tuple[Input, ...], Survey]:
-    """Return the survey of each recording that opens; a single one needs none."""
-    recordings = {unit.files: unit.stem for unit in units}
-    if len(recordings) < 2:
+    """Return the survey of each recording that opens; a lone recording needs none."""
+    stems = {unit.files: unit.stem for unit in units}
+    if len(stems) < 2:
         return {}
     earlier = earlier_results(units, out)
     visits = [
         Visit(files, settings, [] if overwrite else list(earlier[stem].values()))
-        for files, stem in recordings.items()
+        for files, stem in stems.items()
     ]
     return {
-        visit.files: found
-        for visit, found in workers.each(survey, visits, _shows_bars())
-        if found and not isinstance(found, Lost)
+        visit.files: reply
+        for visit, reply in workers.each(survey, visits, _shows_bars())
+        if reply and not isinstance(reply, Lost)
     }
 
 
@@ -77,14 +87,21 @@ def carry_out(
     wanted: Wanted,
     workers: Workers,
 ) -> Iterator[Outcome]:
-    """Yield the tasks' outcomes as each person's are done."""
-    people = by(tasks, lambda task: task.unit.relatives or task.unit.files).values()
+    """Run the tasks in one job for each person, and yield outcomes as the jobs end."""
+    tasks_by_person = by(
+        tasks, lambda task: task.unit.relatives or task.unit.files
+    ).values()
+    in_study = len(tasks) > 1
     jobs = []
-    for own in people:
-        files = {file for task in own for file in task.unit.files}
-        cleaned = {f: wanted.cleaned[f] for f in files if f in wanted.cleaned}
-        theirs = Wanted(wanted.measures, cleaned)
-        jobs.append(Job(own, settings, overwrite, report, len(tasks) > 1, theirs))
+    for person_tasks in tasks_by_person:
+        files = {file for task in person_tasks for file in task.unit.files}
+        cleaned = {
+            file: wanted.cleaned[file] for file in files if file in wanted.cleaned
+        }
+        person_wanted = Wanted(wanted.measures, cleaned)
+        jobs.append(
+            Job(person_tasks, settings, overwrite, report, in_study, person_wanted)
+        )
     for job, outcomes in workers.each(process, jobs, _shows_bars()):
         if isinstance(outcomes, Lost):
             yield from (
@@ -95,4 +112,5 @@ def carry_out(
 
 
 def _shows_bars() -> bool:
+    """Tell whether the log level allows progress bars."""
     return logger.isEnabledFor(logging.INFO)

@@ -1,4 +1,4 @@
-"""What is analysed together, and what counts towards the group."""
+"""Group a study's files into analyses, and choose among processing stages."""
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -18,41 +18,43 @@ _RUN = re.compile(r"_run-[^_]+")
 
 @dataclass(frozen=True)
 class Unit:
-    """One analysis: of a recording, or of a person's runs at one level."""
+    """One analysis: of a recording or condition, or of a person's pooled runs."""
 
     runs: tuple[Input, ...]
+    #: The name of the folder of results, before any mark that makes it unique.
     stem: str
-    #: None if it is not known.
+    #: None if the person is not known.
     person: str | None
+    #: The levels, scores and covariates in the design; None if it is in no test.
     member: Member | None
-    #: All of the person's recordings, if there are more that it is fitted with.
+    #: All files that share the person's model; empty if no other file shares it.
     relatives: tuple[Input, ...] = ()
-    #: Where the study treats it otherwise than it would be alone, as JSON.
+    #: How the study's protocol differs from analysing the recording alone, as JSON.
     departures: str = ""
 
     @property
     def files(self) -> tuple[Input, ...]:
-        """Its runs, whole."""
+        """The runs as whole files, without any condition."""
         return tuple(Input(run.path) for run in self.runs)
 
     @property
     def source(self) -> str:
-        """The paths, as the record and the summary have them."""
+        """The runs' paths as one string, for the record and the summary table."""
         return "; ".join(str(run.path) for run in self.runs)
 
     @property
     def band_from(self) -> list[str]:
-        """The relatives' paths, as the record has them."""
+        """The paths of the files that share the band and model, for the record."""
         return [str(run.path) for run in self.relatives]
 
     @property
     def level(self) -> str | None:
-        """The level at which it is compared, if it is."""
+        """The level at which the analysis is compared, or None."""
         return self.member.level if self.member else None
 
     @property
     def cell(self) -> tuple[str | float, ...] | None:
-        """Its levels and scores, if it is compared."""
+        """The levels and scores of the analysis, or None if it is not compared."""
         return tuple(self.member.values.values()) if self.member else None
 
 
@@ -68,56 +70,75 @@ def units_of(inputs: Sequence[Input], design: Plan, pool: bool) -> list[Unit]:
             f"table with the columns recording and participant_id as {flag('design')}."
         )
     if pool:
-        parts = by(units, lambda u: (u.person or u.source, u.cell, u.runs[0].condition))
-        units = [_pooled(part) for part in parts.values()]
-    related: dict[tuple[Input, ...], tuple[Input, ...]] = {}
-    for theirs in by((u for u in units if u.person), lambda u: u.person).values():
+        groups = by(
+            units,
+            lambda unit: (
+                unit.person or unit.source,
+                unit.cell,
+                unit.runs[0].condition,
+            ),
+        )
+        units = [_pooled(group) for group in groups.values()]
+    relatives: dict[tuple[Input, ...], tuple[Input, ...]] = {}
+    by_person = by((unit for unit in units if unit.person), lambda unit: unit.person)
+    for person_units in by_person.values():
         # Two stages of a recording both count if they are what is compared.
-        levels = by(theirs, lambda unit: unit.level).values()
+        levels = by(person_units, lambda unit: unit.level).values()
         counted = [unit for level in levels for unit in last_stages(level)]
         if len({unit.files for unit in counted}) > 1:
             paths = sorted({run.path for unit in counted for run in unit.runs})
-            related |= {unit.runs: tuple(map(Input, paths)) for unit in counted}
-    return [replace(unit, relatives=related.get(unit.runs, ())) for unit in units]
+            relatives |= {unit.runs: tuple(map(Input, paths)) for unit in counted}
+    return [replace(unit, relatives=relatives.get(unit.runs, ())) for unit in units]
 
 
 def by(
     things: Iterable[_Thing], key: Callable[[_Thing], Hashable]
 ) -> dict[Hashable, list[_Thing]]:
-    """Return the things by a key, in the order in which they come."""
-    out: dict[Hashable, list[_Thing]] = {}
+    """Group things by a key, keeping the order in which they come."""
+    groups: dict[Hashable, list[_Thing]] = {}
     for thing in things:
-        out.setdefault(key(thing), []).append(thing)
-    return out
+        groups.setdefault(key(thing), []).append(thing)
+    return groups
 
 
 def last_stages(units: Iterable[Unit]) -> list[Unit]:
-    """Return one processing stage of each recording, as far as names tell."""
+    """Keep the last processing stage of each recording, as far as file names tell.
 
-    def whole(unit: Unit) -> Hashable:
-        first, whose = unit.runs[0], unit.person or unit.runs[0].path.parent
-        return whose, _RUN.sub("", first.unprocessed), first.condition
+    ``Input.stage`` gives the order of the stages.
+    """
+
+    def recording_key(unit: Unit) -> Hashable:
+        """Return a key that all runs and stages of a recording share."""
+        first = unit.runs[0]
+        owner = unit.person or first.path.parent
+        return owner, _RUN.sub("", first.unprocessed), first.condition
 
     kept = []
-    for family in by(units, whole).values():
-        # A file without a run, as of epochs, may hold all the runs.
-        parts = [family]
+    for family in by(units, recording_key).values():
+        # A file without a run number, such as an epochs file, may hold all the runs.
+        # So the runs are treated separately only if every file has a number.
+        stage_groups = [family]
         if all(_RUN.search(unit.runs[0].unprocessed) for unit in family):
-            parts = list(by(family, lambda unit: unit.runs[0].unprocessed).values())
-        for stages in parts:
-            last = max(unit.runs[0].stage for unit in stages)
-            kept += [unit for unit in stages if unit.runs[0].stage == last]
+            stage_groups = list(
+                by(family, lambda unit: unit.runs[0].unprocessed).values()
+            )
+        for stages in stage_groups:
+            last_stage = max(unit.runs[0].stage for unit in stages)
+            kept += [unit for unit in stages if unit.runs[0].stage == last_stage]
     return kept
 
 
 def _pooled(given: Sequence[Unit]) -> Unit:
-    first, *rest = units = sorted(last_stages(given), key=lambda unit: unit.source)
+    """Merge analyses into one that pools the last processing stage of each run."""
+    units = sorted(last_stages(given), key=lambda unit: unit.source)
+    first = units[0]
     runs = tuple(unit.runs[0] for unit in units)
-    if others := [unit.runs[0].path.name for unit in given if unit not in units]:
-        warn(f"Not pooled, as other stages of the same recording: {listing(others)}.")
-    if not rest:
+    skipped = [unit.runs[0].path.name for unit in given if unit not in units]
+    if skipped:
+        warn(f"Not pooled, as other stages of the same recording: {listing(skipped)}.")
+    if len(units) == 1:
         return first
     member = mean_member([unit.member for unit in units])
-    parts = filter(None, (first.person, first.level, runs[0].condition, "pooled"))
-    stem = "_".join(map(as_name, dict.fromkeys(parts)))
+    name_parts = filter(None, (first.person, first.level, runs[0].condition, "pooled"))
+    stem = "_".join(map(as_name, dict.fromkeys(name_parts)))
     return Unit(runs, stem, first.person, member)

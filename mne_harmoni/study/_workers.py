@@ -1,4 +1,4 @@
-"""What a worker does: survey a recording, or analyse and save a person's."""
+"""The work of a worker: survey a recording, or analyse and save a person's data."""
 
 from __future__ import annotations
 
@@ -37,49 +37,58 @@ _TURN = threading.Lock()
 
 @dataclass(frozen=True)
 class Visit:
-    """A recording to survey, and the records of earlier results that may be of it."""
+    """A request to survey a recording."""
 
     files: tuple[Input, ...]
     settings: Settings
+    #: The records of earlier results that may hold this recording's survey.
     earlier: Sequence[Record]
+    #: The id of the process that made the request.
     parent: int = field(default_factory=os.getpid)
 
 
 @dataclass(frozen=True)
 class Task:
-    """One analysis and where its results go."""
+    """One analysis, with its protocol and the folder for its results."""
 
     unit: Unit
     folder: Path
-    #: Or why it cannot take part.
+    #: The study's protocol, or the reason why the recording cannot take part.
     protocol: Protocol | str
+    #: None for a lone recording, and if the survey failed.
     survey: Survey | None
 
 
 @dataclass(frozen=True)
 class Job:
-    """The analyses that share a model."""
+    """The analyses that share a model, and so run on the same worker."""
 
     tasks: Sequence[Task]
     settings: Settings
     overwrite: bool
     report: bool
+    #: Whether the whole run has several analyses, which will be compared.
     in_study: bool
+    #: The further measures and cleaned files to make.
     wanted: Wanted
+    #: The id of the process that made the job.
     parent: int = field(default_factory=os.getpid)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """``"done"``, ``"skipped"`` or ``"failed"``, and lines to tell the user."""
+    """How a task ended."""
 
     task: Task
+    #: ``"done"``, ``"skipped"`` or ``"failed"``.
     status: str
+    #: The lines to show the user. After a failure, the first gives the reason.
     lines: list[str]
     #: Where the results are, if another command took the task's folder.
     elsewhere: Path | None = None
     #: Whether it failed because the spectrum has no peak to analyse.
     lacks_peak: bool = False
+    #: The further measures, and the errors of measures and cleaned files.
     added: Added = field(default_factory=Added)
 
     @property
@@ -90,149 +99,192 @@ class Outcome:
 
 @contextmanager
 def _turn(parent: int, bars: bool) -> Iterator[None]:
-    if os.getpid() != parent:
+    """Take the lock on global state, and set up threads, progress bars and messages."""
+    if os.getpid() != parent:  # the user's own process keeps its backend
         import matplotlib
 
         matplotlib.use("agg")
-    # With one thread each, workers do not crowd the cores and all sum in one order.
+    # With one thread each, workers do not compete for cores, and their sums are
+    # rounded alike.
     with _TURN, one_thread(), with_bars(bars), with_flags():
         yield
 
 
-def _own_settings(settings: Settings, files: Sequence[Input]) -> Settings:
-    own, *others = {settings.of(file) for file in files}
-    if others:
+def _settings_for(settings: Settings, files: Sequence[Input]) -> Settings:
+    """Return the settings with the head's paths filled in, alike for all ``files``."""
+    filled, *conflicting = {settings.of(file) for file in files}
+    if conflicting:
         raise InputError("Pooled runs need one head model. Use {subject}, not {name}.")
-    return own
+    return filled
 
 
 def survey(visit: Visit, bars: bool) -> Survey | None:
-    """Return a recording's survey, or None if it is going to fail in its own turn."""
+    """Return a recording's survey, from earlier results if they still hold.
+
+    After any error this returns None; the analysis itself will report that error.
+    """
     with _turn(visit.parent, bars), overheard():
         try:
-            settings = _own_settings(visit.settings, visit.files)
+            settings = _settings_for(visit.settings, visit.files)
             runs = [file.open([]) for file in visit.files]
-            if known := [old for old in visit.earlier if old.get("survey")]:
-                marks = map(Input.fingerprint, visit.files, runs)
-                now: Record = {
-                    "input": joint_digest(marks),
+            surveyed = [record for record in visit.earlier if record.get("survey")]
+            if surveyed:
+                hashes = map(Input.fingerprint, visit.files, runs)
+                current: Record = {
+                    "input": joint_digest(hashes),
                     "settings": settings.described(),
                 }
-                for old in known:
-                    if old["input"] == now["input"] and has_settings(old, now):
-                        return cast(Survey, old["survey"])
+                for record in surveyed:
+                    if record["input"] == current["input"] and has_settings(
+                        record, current
+                    ):
+                        return cast(Survey, record["survey"])
             return survey_of(runs, settings.with_head())
         except Exception:  # one broken file must not stop the others
             return None
 
 
 class _Files:
-    """A job's files, each opened once, and the person that they are of."""
+    """A job's files, each opened once, and their joint fit.
+
+    By file, ``runs`` holds the data, ``marks`` the hash, ``errors`` any error in
+    opening it, and ``accounts`` the notes and warnings.
+    """
 
     def __init__(self, job: Job) -> None:
         self.job = job
         self.runs: dict[Input, Sensors] = {}
         self.marks: dict[Input, str] = {}
         self.errors: dict[Input, Exception] = {}
-        self.accounts = {f: Account() for task in job.tasks for f in task.unit.files}
+        self.accounts = {
+            file: Account() for task in job.tasks for file in task.unit.files
+        }
         for file, account in self.accounts.items():
             with overheard() as account.warnings:
                 try:
                     run = file.open(account.notes)
-                    self.runs[file], self.marks[file] = run, file.fingerprint(run)
-                except Exception as error:  # raised again in this file's own turn
+                    self.marks[file] = file.fingerprint(run)
+                    self.runs[file] = run
+                except Exception as error:  # _process raises it again
                     self.errors[file] = error
 
     @cached_property
     def person(self) -> Person:
-        """All recordings that open, fitted together."""
-        recordings, with_head = {}, cache(Settings.with_head)
+        """All recordings that open, fitted together when they are first needed."""
+        recordings = {}
+        # Recordings share label filters only if their operators are the same objects.
+        with_head = cache(Settings.with_head)
         for task in self.job.tasks:
             files = task.unit.files
             if isinstance(task.protocol, str) or self.errors.keys() & set(files):
                 continue
             runs = [self.runs[file] for file in files]
-            name = task.unit.stem if files[1:] else files[0].path.name
-            parts = (t.unit.runs[0] for t in self.job.tasks if t.unit.files == files)
-            conditions = [part.condition for part in parts if part.condition]
-            given = recordings[files] = Given(name, runs, self.job.settings, conditions)
+            name = task.unit.stem if len(files) > 1 else files[0].path.name
+            inputs = (
+                sibling.unit.runs[0]
+                for sibling in self.job.tasks
+                if sibling.unit.files == files
+            )
+            conditions = [run.condition for run in inputs if run.condition]
+            given = Given(name, runs, self.job.settings, conditions)
+            recordings[files] = given
             with given.stage():
-                options = with_head(_own_settings(self.job.settings, files))
+                options = with_head(_settings_for(self.job.settings, files))
                 given.options = replace(options, protocol=task.protocol)
         return Person(recordings, self.job.in_study)
 
     def finished(self, outcome: Outcome) -> Finished:
-        """Return what measures and cleaned files are made from."""
+        """Return what a task's further measures and cleaned files are made from."""
         unit = outcome.task.unit
         originals = [self.runs[file] for file in unit.files]
-        given = partial(self._given, unit.files)
-        return Finished(unit, outcome.folder, given, originals, outcome.added)
+        get_given = partial(self._given, unit.files)
+        return Finished(unit, outcome.folder, get_given, originals, outcome.added)
 
     def _given(self, files: tuple[Input, ...]) -> Given:
-        if (given := self.person.recordings[files]).error:
+        """Return the prepared recording of some files, or raise its error."""
+        given = self.person.recordings[files]
+        if given.error:
             raise given.error
         return given
 
 
 def process(job: Job, bars: bool) -> list[Outcome]:
-    """Analyse a person's recordings unless that is done already. It never raises."""
+    """Analyse and save a person's recordings, skipping those that are finished.
+
+    An error in an analysis is not raised, but returned as a failed outcome.
+    """
     outcomes = []
     with _turn(job.parent, bars):
         files = _Files(job)
         for task in job.tasks:
-            with overheard() as said:
+            with overheard() as warnings:
                 try:
-                    outcomes.append(_process(task, files, said))
+                    outcomes.append(_process(task, files, warnings))
                 except Exception as error:  # one broken file must not stop the others
-                    before = [
-                        f"Warning before that: {one}" for one in dict.fromkeys(said)
+                    warning_lines = [
+                        f"Warning before that: {text}"
+                        for text in dict.fromkeys(warnings)
                     ]
-                    line = " ".join([one_line(error), *before])
+                    line = " ".join([one_line(error), *warning_lines])
                     lacks_peak = isinstance(error, NoPeakError)
-                    outcomes.append(Outcome(task, "failed", [line], None, lacks_peak))
+                    outcomes.append(
+                        Outcome(task, "failed", [line], lacks_peak=lacks_peak)
+                    )
         if any(job.wanted):
-            done = [files.finished(one) for one in outcomes if one.status != "failed"]
+            done = [
+                files.finished(outcome)
+                for outcome in outcomes
+                if outcome.status != "failed"
+            ]
             add_wanted(done, job.wanted, job.overwrite)
     return outcomes
 
 
-def _process(task: Task, files: _Files, said: list[str]) -> Outcome:
+def _process(task: Task, files: _Files, warnings: list[str]) -> Outcome:
+    """Analyse and save one task, or skip it if its results are saved already."""
     unit, job = task.unit, files.job
     for file in unit.files:
-        said += files.accounts[file].warnings
-        if error := files.errors.get(file):
+        warnings += files.accounts[file].warnings
+        error = files.errors.get(file)
+        if error:
             raise error
     if isinstance(task.protocol, str):
         raise InputError(task.protocol)
-    settings = _own_settings(job.settings, unit.files)
+    settings = _settings_for(job.settings, unit.files)
     origin = origin_of(unit, files.marks) | {"settings": settings.described()}
-    folder, old = _place(task, origin)
-    if not job.overwrite and (lines := is_done(folder, old, origin)) is not None:
-        return Outcome(task, "skipped", lines + _catch_up(job, folder), folder)
+    folder, old_record = _choose_folder(task, origin)
+    if not job.overwrite:
+        lines = is_done(folder, old_record, origin)
+        if lines is not None:
+            return Outcome(
+                task, "skipped", lines + _add_missing_report(job, folder), folder
+            )
     check_writable(folder.parent)
-    results = files.person.results(unit.files, unit.runs[0].condition, said)
+    results = files.person.results(unit.files, unit.runs[0].condition, warnings)
     _, account, record = results
     record.update(origin)
     if task.survey:
         record["survey"] = task.survey
     account.notes[:0] = _notes(unit, files.accounts, settings)
-    account.warnings = list(dict.fromkeys(said))
+    account.warnings = list(dict.fromkeys(warnings))
     try:
-        write_results(results, folder, old, job.report)
-    except TakenError:  # another command was faster
-        folder, old = _place(task, origin)
-        if job.overwrite or is_done(folder, old, origin) is None:
-            write_results(results, folder, old, job.report)
-    cautions = [f"Warning: {text}" for text in account.warnings]
+        write_results(results, folder, old_record, job.report)
+    except TakenError:  # another command wrote into the folder meanwhile
+        folder, old_record = _choose_folder(task, origin)
+        if job.overwrite or is_done(folder, old_record, origin) is None:
+            write_results(results, folder, old_record, job.report)
+    warning_lines = [f"Warning: {text}" for text in account.warnings]
     notes = [note for note in account.notes if note not in record["answer"]]
-    return Outcome(task, "done", [*notes, *record["answer"], *cautions], folder)
+    return Outcome(task, "done", [*notes, *record["answer"], *warning_lines], folder)
 
 
 def _notes(
     unit: Unit, accounts: Mapping[Input, Account], settings: Settings
 ) -> list[str]:
-    """Say how the files and the head were read."""
-    notes = list(dict.fromkeys(n for file in unit.files for n in accounts[file].notes))
+    """Return the notes on how the files and the head model were read."""
+    notes = list(
+        dict.fromkeys(note for file in unit.files for note in accounts[file].notes)
+    )
     if len(unit.runs) > 1:
         names = listing(run.path.name for run in unit.runs)
         notes.insert(0, f"Pooled {len(unit.runs)} runs: {names}.")
@@ -243,19 +295,22 @@ def _notes(
     return notes
 
 
-def _place(task: Task, origin: Record) -> tuple[Path, Record | None]:
-    """Return the folder and its record, giving way to another recording's results."""
-    old = read_record(task.folder)
-    if old is None or is_of(old, origin):
-        return task.folder, old
-    spare = marked_folder(task.unit, task.folder.parent)
-    return spare, read_record(spare)
+def _choose_folder(task: Task, origin: Record) -> tuple[Path, Record | None]:
+    """Return the folder for a task's results, and any record that it holds.
+
+    If the task's folder holds another recording's results, a marked folder is used.
+    """
+    old_record = read_record(task.folder)
+    if old_record is None or is_of(old_record, origin):
+        return task.folder, old_record
+    marked = marked_folder(task.unit, task.folder.parent)
+    return marked, read_record(marked)
 
 
-def _catch_up(job: Job, folder: Path) -> list[str]:
-    """Draw the report that an earlier run left out, if one is wanted now."""
-    old = read_record(folder)
-    if not (job.report and old and lacks_report(old)):
+def _add_missing_report(job: Job, folder: Path) -> list[str]:
+    """Draw the report if an earlier run left it out, and return lines for the user."""
+    record = read_record(folder)
+    if not (job.report and record and lacks_report(record)):
         return []
     try:
         add_report(folder)
