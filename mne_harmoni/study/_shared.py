@@ -17,48 +17,56 @@ from ._entries import Entries
 from ._results import Person, Saved, counted_once, mean_of, people_of
 from ._units import by
 
+#: The number of sign-flip permutations in the test for shared coupling.
 N_FLIPS = 2000
 
 
 @dataclass(frozen=True)
 class Shared:
-    """The test of some people's corrected cross networks."""
+    """The test of whether people share edges in their corrected cross networks."""
 
     test: GroupSignificance
+    #: The significant edges, with the smallest p-value first.
     edges: DataFrame
     n_people: int
-    #: Whether they are enough for any edge to be significant.
+    #: Whether there are enough people for any edge to be significant.
     is_testable: bool
-    #: The edges that they share uncorrected, and those of them that go.
+    #: The number of edges that are significant before the correction.
     n_apparent: int
+    #: How many of the apparent edges are not significant after the correction.
     n_gone: int
-    #: The edges beyond chance that the correction's residual bias could explain.
+    #: The number of edges that exceed chance, but not the correction's residual bias.
     n_faint: int
 
 
 @dataclass
 class Study:
-    """All that is computed of a group."""
+    """All results of a group analysis."""
 
-    #: Those that count.
+    #: The recordings that count, without duplicates and other processing stages.
     recordings: list[Saved]
     people: list[Person]
+    #: Each network's mean over people.
     means: dict[str, SpectralConnectivity]
     #: The edges that the correction changed.
     changed: DataFrame
+    #: The sources and partners of all recordings.
     findings: DataFrame
-    #: Each is a test, or why there is none.
+    #: The test for shared coupling in all people, or the reason why there is none.
     shared: Shared | str
+    #: The same test within each level of the design.
     by_level: dict[str, Shared | str]
+    #: Each person at each level: the rows of the tests.
     entries: Entries | None = None
+    #: The tests of the design's terms.
     contrasts: list[Contrast] = field(default_factory=list)
     #: The mean event-related changes, if any were measured.
     from_baseline: DataFrame | None = None
-    #: By the name of each one's file.
+    #: The tables to save, by the name of their file.
     tables: dict[str, DataFrame] = field(default_factory=dict)
-    #: Why the power is not compared, if that is for its units.
+    #: The message that the power is not compared because units differ, or empty.
     other_units: str = ""
-    #: The paragraphs and their references.
+    #: The paragraphs of the methods text, and their references.
     methods: tuple[list[str], list[str]] = ([], [])
 
     @property
@@ -70,17 +78,20 @@ class Study:
 def in_common(
     results: Sequence[Saved], levels: Sequence[str], notes: list[str] | None = None
 ) -> Study:
-    """Begin a study with what needs no model: of everyone, and of each level."""
+    """Compute the group results that need no design: overall, and at each level."""
     counted = counted_once(results, notes)
     people = people_of(counted)
-    means, networks = {}, {}
+    means = {}
+    networks = {}
     for key in people[0].graphs:
         means[key] = mean_of([person.mean(key) for person in people])
         graphs = [graph for person in people for graph in person.graphs[key]]
         networks[key] = mean_container(means[key], graphs)
-    changed, shared = _changed(people, means), _shared(people, 0.05)
+    changed = _changed(people, means)
+    shared = _shared(people, 0.05)
     at_level = by(results, lambda result: result.unit.level)
     levels = [level for level in levels if level in at_level]
+    # Alpha is divided among the levels (Bonferroni).
     by_level = {
         level: _shared(people_of(counted_once(at_level[level])), 0.05 / len(levels))
         for level in levels
@@ -92,62 +103,71 @@ def in_common(
 
 def _findings(results: Sequence[Saved]) -> DataFrame:
     """Return every recording's findings in one table."""
-    front = ["recording", "person", "level"]
+    leading = ["recording", "person", "level"]
     tables = [
-        r.findings.assign(recording=r.name, person=r.person, level=r.unit.level or "")
-        for r in results
-        if r.findings is not None
+        result.findings.assign(
+            recording=result.name, person=result.person, level=result.unit.level or ""
+        )
+        for result in results
+        if result.findings is not None
     ]
     rows = [row for table in tables for row in table.to_dict("records")]
-    columns = dict.fromkeys([*front, *(name for t in tables for name in t), "kind"])
+    columns = dict.fromkeys(
+        [*leading, *(name for table in tables for name in table), "kind"]
+    )
     return DataFrame(rows, columns=list(columns))
 
 
 def _shared(people: Sequence[Person], alpha: float) -> Shared | str:
-    """Return the tests of the cross networks, or why there are none."""
+    """Test for shared cross-frequency coupling, or return why that is impossible."""
     before = [person.graphs["cross"] for person in people]
     after = [person.graphs["cross_corrected"] for person in people]
     if len(people) < 2:
         return "that takes several people"
-    if any(graph.floor is None for own in after for graph in own):
+    if any(graph.floor is None for graphs in after for graph in graphs):
         return (
             "some networks carry no noise floor: they are of a few seconds, or of "
             "an older version, which --overwrite renews"
         )
     with muted():  # the answer says when people are too few
-        run = partial(group_significance, alpha=alpha, n_permutations=N_FLIPS)
-        plain, test, loose = run(before), run(after), run(after, residual_bias=0)
+        run_test = partial(group_significance, alpha=alpha, n_permutations=N_FLIPS)
+        uncorrected_test = run_test(before)
+        test = run_test(after)
+        chance_only_test = run_test(after, residual_bias=0)
     columns = {
         "size": np.abs(test.con.get_data("dense")[..., 0]),
         "t": test.t,
         "pvalue": test.pvalues,
         "upper_bound": test.upper_bound,
     }
-    apparent = plain.significant & np.isfinite(test.pvalues)
+    apparent = uncorrected_test.significant & np.isfinite(test.pvalues)
     edges = edge_table("cross_corrected", test.names, test.significant, columns)
     return Shared(
         test,
         by_pvalue([edges]),
         n_people=len(people),
+        # With n people, sign flips give no p-value below 1 / 2 ** n.
         is_testable=0.5 ** len(people) <= alpha,
         n_apparent=int(apparent.sum()),
         n_gone=int(np.sum(apparent & ~test.significant)),
-        n_faint=int(np.sum(loose.significant & ~test.significant)),
+        n_faint=int(np.sum(chance_only_test.significant & ~test.significant)),
     )
 
 
 def _changed(people: Sequence[Person], means: dict[str, Array]) -> DataFrame:
-    """Compare the networks before and after correction."""
+    """Return the edges that differ significantly before and after the correction."""
     if len(people) < 2:
         titles = ["before", "after", "t", "pvalue", "effect_size"]
         return DataFrame(columns=["network", "seed", "target", *titles])
-    changed = []
+    tables = []
     for key in ("harmonic", "cross"):
         keys = {"before": key, "after": f"{key}_corrected"}
-        sides = ([one.graphs[k] for one in people] for k in keys.values())
+        sides = (
+            [person.graphs[network] for person in people] for network in keys.values()
+        )
         test = compare_networks(*sides, standardize=False)
-        columns = {name: means[own] for name, own in keys.items()}
+        columns = {side: means[network] for side, network in keys.items()}
         columns |= {"t": test.t, "pvalue": test.pvalues}
         columns["effect_size"] = np.asarray(test.effect_size)
-        changed.append(edge_table(key, test.names, test.significant, columns))
-    return by_pvalue(changed)
+        tables.append(edge_table(key, test.names, test.significant, columns))
+    return by_pvalue(tables)

@@ -1,4 +1,7 @@
-"""The people's spectra, averaged as their power is for a test."""
+"""The spectra for a group's figures, as recorded and without the harmonic.
+
+They are averaged over recordings and nodes in the same way as the power that is tested.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,164 +21,229 @@ from ._person import NO_PEAK
 from ._results import Saved, mean_of
 from ._units import by
 
-#: In fundamentals: the width over which a density is averaged, how far a harmonic
-#: reaches to each side, and where the feet of its bump are taken to lie.
-WIDTH, _REACH, FOOT = 0.1, 0.6, 0.4
-_STEPS = 4  # points to a width
-_LEAST_PEAK = 1.0  # dB of prominence
+# The next three are in multiples of the fundamental frequency.
+#: The width over which the density is smoothed.
+WIDTH = 0.1
+#: How far a harmonic extends to each side of its centre.
+_REACH = 0.6
+#: The distance from a harmonic's centre to the two feet of its bump.
+FOOT = 0.4
+#: The number of points of a spectrum within one smoothing width.
+_STEPS = 4
+#: The smallest prominence of a peak, in dB.
+_LEAST_PEAK = 1.0
 
 
 class Spectra(NamedTuple):
-    """Each entry's spectrum in each region."""
+    """The spectrum of each entry (a person at one level) in each region."""
 
-    #: In Hz, or in multiples of each person's peak.
+    #: The frequencies, in Hz or in multiples of each person's peak; shape (n_freqs,).
     x: Array
-    #: In dB: (entry, region, as recorded or without the harmonic, x), or NaN.
+    #: The densities in dB, or NaN; shape (n_entries, n_regions, 2, n_freqs). The third
+    #: axis is as recorded, and without the harmonic.
     values: Array
-    #: Over which each point is a mean, in the unit of ``x``.
+    #: The smoothing width, in the unit of ``x``.
     width: float
 
 
 def in_hertz(entries: Entries) -> Spectra | None:
-    """Return the spectra by frequency, if there are any."""
-    if not (results := with_spectra(entries)):
+    """Return the spectra over frequency in Hz, or None if there are none."""
+    results = with_spectra(entries)
+    if not results:
         return None
     centre = np.median([np.mean(result.fundamental) for result in results])
     scales = dict.fromkeys(entries.names, 1.0)
-    return _spectra(entries, scales, float(f"{WIDTH * centre:.1g}"))
+    width = float(f"{WIDTH * centre:.1g}")  # to one significant digit
+    return _spectra(entries, scales, width)
 
 
 def in_multiples(entries: Entries) -> Spectra | None:
-    """Return the spectra of the people who have a peak, by its multiples."""
+    """Return the spectra over multiples of each person's peak frequency, or None.
+
+    People without a peak have NaN.
+    """
     people = by(with_spectra(entries), lambda result: result.person)
-    peaks = {str(name): _peak(own, entries.nodes) for name, own in people.items()}
-    return _spectra(entries, {k: hz for k, hz in peaks.items() if hz}, WIDTH)
+    peaks = {
+        str(name): _peak(results, entries.nodes) for name, results in people.items()
+    }
+    return _spectra(
+        entries, {name: peak for name, peak in peaks.items() if peak}, WIDTH
+    )
 
 
 def with_spectra(entries: Entries) -> list[Saved]:
     """Return the recordings that have spectra."""
-    return [r for one in entries.people for r in one.results if r.densities is not None]
+    return [
+        result
+        for person in entries.people
+        for result in person.results
+        if result.densities is not None
+    ]
 
 
 def by_level(
     spectra: Spectra, entries: Entries, factors: DataFrame
 ) -> dict[tuple[str, ...], Array]:
-    """Return (person, region, version, x) at each combination of the factors' levels.
+    """Return the people's spectra at each combination of the factors' levels.
 
-    As in a test, a person who lacks a region at one level has it at none.
+    Each array has the shape (n_people, n_regions, 2, n_freqs). As in the tests, a
+    person who lacks a region at one level is left out of that region at all levels.
     """
-    values, people = spectra.values.copy(), entries.names.factorize()[0]
+    values = spectra.values.copy()
+    people = entries.names.factorize()[0]
     for person in np.unique(people):
-        own = people == person
-        values[own] = np.where(np.isnan(values[own]).any(axis=0), np.nan, values[own])
+        of_person = people == person
+        is_missing = np.isnan(values[of_person]).any(axis=0)
+        values[of_person] = np.where(is_missing, np.nan, values[of_person])
     order = factors.sort_values(list(factors)).index
     cells: dict[tuple[str, ...], dict[int, list[int]]] = {}
     for row, levels in zip(order, factors.loc[order].to_numpy(), strict=True):
         cells.setdefault(tuple(levels), {}).setdefault(people[row], []).append(row)
     return {
-        levels: np.array([values[rows].mean(axis=0) for rows in theirs.values()])
-        for levels, theirs in cells.items()
+        levels: np.array(
+            [values[rows].mean(axis=0) for rows in rows_by_person.values()]
+        )
+        for levels, rows_by_person in cells.items()
     }
 
 
 def above_feet(x: Array, values: Array, n: int) -> tuple[Array, Array] | None:
-    """Return the bump at a multiple, over the power law that joins its two feet."""
-    near = np.abs(x - n) < FOOT + 1e-6
-    if not near.any() or np.ptp(x[near]) < 2 * FOOT - 1e-6:
+    """Return the bump at the multiple ``n``, above the power law through its feet.
+
+    ``x`` is in multiples of the peak frequency, and ``values`` in dB with ``x`` as the
+    last axis. The result is both, cut to the bump, or None if ``x`` does not span it.
+    """
+    in_bump = np.abs(x - n) < FOOT + 1e-6
+    if not in_bump.any() or np.ptp(x[in_bump]) < 2 * FOOT - 1e-6:
         return None
-    x, values = x[near], values[..., near]
-    along = np.log(x / x[0]) / np.log(x[-1] / x[0])
-    return x, values - (1 - along) * values[..., :1] - along * values[..., -1:]
+    x, values = x[in_bump], values[..., in_bump]
+    # A power law is a straight line in dB over the logarithm of the frequency.
+    weight = np.log(x / x[0]) / np.log(x[-1] / x[0])
+    return x, values - (1 - weight) * values[..., :1] - weight * values[..., -1:]
 
 
 def _peak(results: Sequence[Saved], nodes: Sequence[str]) -> float | None:
-    """Return the frequency of a person's rhythm, if it has a peak."""
+    """Return the frequency of a person's rhythm in Hz, or None if it has no peak."""
     if any(NO_PEAK in result.account.notes for result in results):
         return None
-    given = results[0].record["settings"].get("fundamental")
-    if given == "auto" or channels_in(given):
+    setting = results[0].record["settings"].get("fundamental")
+    if setting == "auto" or channels_in(setting):
         return float(np.mean([result.fundamental for result in results]))
     # A band that was given is everyone's, and the peak may lie anywhere in it.
-    (low, high), (first, last) = results[0].fundamental, _common_range(results)
+    low, high = results[0].fundamental
+    first, last = _common_range(results)
     width = WIDTH * (low + high) / 2
     freqs = np.arange(first + width / 2, last - width / 2, width / 10)
-    each = [mean_of(_decibels(result, nodes, freqs, width)[0]) for result in results]
-    spectrum = mean_of(each)
-    at = find_peaks(spectrum, prominence=_LEAST_PEAK)[0]
-    at = at[(freqs[at] >= low) & (freqs[at] <= high)]
-    return float(freqs[at[spectrum[at].argmax()]]) if len(at) else None
+    spectra = [mean_of(_decibels(result, nodes, freqs, width)[0]) for result in results]
+    spectrum = mean_of(spectra)
+    peaks = find_peaks(spectrum, prominence=_LEAST_PEAK)[0]
+    peaks = peaks[(freqs[peaks] >= low) & (freqs[peaks] <= high)]
+    if not len(peaks):
+        return None
+    highest = peaks[spectrum[peaks].argmax()]
+    return float(freqs[highest])
 
 
 def _common_range(results: Sequence[Saved]) -> Array:
     """Return the lowest and the highest frequency that all recordings have."""
-    grids = [r.densities.index.unique(1) for r in results if r.densities is not None]
+    grids = [
+        result.densities.index.unique(1)
+        for result in results
+        if result.densities is not None
+    ]
     return np.array([max(map(np.min, grids)), min(map(np.max, grids))])
 
 
 def _spectra(
     entries: Entries, scales: dict[str, float], width: float
 ) -> Spectra | None:
-    """``scales`` has the Hz that make one unit of x, for each person who counts."""
-    counted = [r for r in with_spectra(entries) if r.person in scales]
+    """Return the entries' spectra on a common axis, or None if there is no such axis.
+
+    ``scales`` gives, for each person who counts, the Hz in one unit of that axis.
+    ``width`` is the smoothing width in that unit.
+    """
+    counted = [result for result in with_spectra(entries) if result.person in scales]
     if not counted:
         return None
-    # Only where everyone has a spectrum, or the mean would jump as people drop out.
-    lows, highs = np.transpose([_common_range([r]) / scales[r.person] for r in counted])
+    # The axis spans only what everyone has, or the mean would jump as people drop out.
+    lows, highs = np.transpose(
+        [_common_range([result]) / scales[result.person] for result in counted]
+    )
     step = width / _STEPS
-    first, last = (lows.max() + width / 2) / step, (highs.min() - width / 2) / step
+    first = (lows.max() + width / 2) / step
+    last = (highs.min() - width / 2) / step
     x = step * np.arange(np.ceil(first), np.floor(last) + 1)
     if len(x) < 2:
         return None
-    shape = len(entries.people), len(entries.nodes)
-    nodes = np.full((2, len(x), *shape), np.nan, np.float32)
-    for k, one in enumerate(entries.people):
-        own = [result for result in one.results if result.densities is not None]
-        if own and (scale := scales.get(one.name)):
-            each = [_decibels(r, entries.nodes, scale * x, scale * width) for r in own]
-            nodes[:, :, k] = mean_of(each).transpose(0, 2, 1)
-    regions = [[entries.in_regions(at.astype(float)) for at in own] for own in nodes]
-    return Spectra(x, np.transpose(regions, (2, 3, 0, 1)), width)
+    shape = 2, len(x), len(entries.people), len(entries.nodes)
+    by_node = np.full(shape, np.nan, np.float32)
+    for entry, person in enumerate(entries.people):
+        results = [result for result in person.results if result.densities is not None]
+        scale = scales.get(person.name)
+        if results and scale:
+            spectra = [
+                _decibels(result, entries.nodes, scale * x, scale * width)
+                for result in results
+            ]
+            by_node[:, :, entry] = mean_of(spectra).transpose(0, 2, 1)
+    # Shape (2, n_freqs, n_entries, n_regions).
+    by_region = [
+        [entries.in_regions(at_freq.astype(float)) for at_freq in version]
+        for version in by_node
+    ]
+    return Spectra(x, np.transpose(by_region, (2, 3, 0, 1)), width)
 
 
 def _decibels(result: Saved, nodes: Sequence[str], freqs: Array, width: float) -> Array:
-    """Return (as recorded or without the harmonic, node, frequency)."""
+    """Return a recording's density in dB at ``freqs``, smoothed over ``width`` Hz.
+
+    The shape is (2, n_nodes, n_freqs): as recorded, and without the harmonic.
+    """
     assert result.densities is not None
     table = result.densities.unstack("frequency").reindex(nodes)
-    known = table["total"].columns.to_numpy()
-    parts = np.array([table["total"], table["harmonic"]], float)
-    removed = result.measures[0].power_difference.reindex(nodes).to_numpy()
-    # The harmonic's shape is an estimate; its power in the band is what was tested.
-    inside = (known >= result.band[0]) & (known <= result.band[1])
-    recorded, drawn = np.nansum(parts[..., inside], axis=-1)
-    ratio = divide(recorded * (1 - 10 ** (-removed / 10)), drawn)
-    parts[1][:, inside] *= np.nan_to_num(ratio)[:, None]
-    total, harmonic = _means(known, parts, freqs, width)
-    reach = round(_REACH * np.mean(result.fundamental) / (freqs[1] - freqs[0]))
-    floor = minimum_filter1d(total, 2 * reach + 1, mode="nearest")
-    both = np.array([total, _without(total, harmonic, floor)])
-    # A node that is flat, or in no test for another cause, is in no figure either.
-    is_tested = np.isfinite(removed)[:, None]
-    return 10 * np.log10(np.where(is_tested & (floor > 0), both, np.nan))
+    saved_freqs = table["total"].columns.to_numpy()
+    densities = np.array([table["total"], table["harmonic"]], float)
+    removed_db = result.measures[0].power_difference.reindex(nodes).to_numpy()
+    # The harmonic's spectral shape is only an estimate. Scale it so that its power in
+    # the band is the power that was tested.
+    in_band = (saved_freqs >= result.band[0]) & (saved_freqs <= result.band[1])
+    total_power, harmonic_power = np.nansum(densities[..., in_band], axis=-1)
+    ratio = divide(total_power * (1 - 10 ** (-removed_db / 10)), harmonic_power)
+    densities[1][:, in_band] *= np.nan_to_num(ratio)[:, None]
+    total, harmonic = _smoothed(saved_freqs, densities, freqs, width)
+    # Subtraction must not go below the lowest density near each frequency.
+    n_bins = round(_REACH * np.mean(result.fundamental) / (freqs[1] - freqs[0]))
+    floor = minimum_filter1d(total, 2 * n_bins + 1, mode="nearest")
+    versions = np.array([total, _subtract_harmonic(total, harmonic, floor)])
+    # A node that is in no test, for example because it is flat, is not drawn either.
+    is_tested = np.isfinite(removed_db)[:, None]
+    return 10 * np.log10(np.where(is_tested & (floor > 0), versions, np.nan))
 
 
-def _without(total: Array, harmonic: Array, floor: Array) -> Array:
-    """Subtract the harmonic's whole power, but nowhere to below a floor.
+def _subtract_harmonic(total: Array, harmonic: Array, floor: Array) -> Array:
+    """Subtract the harmonic's whole power, without going below a floor in any bin.
 
-    Its shape is an estimate, so a bin may hold less than it, which would be minus
-    infinity in dB. What such bins cannot give comes from the harmonic's other bins;
-    or else a stronger harmonic would seem to leave more behind.
+    All arrays are densities of shape (n_nodes, n_freqs). The harmonic's shape is an
+    estimate, so it may exceed the total in a bin, which would give minus infinity in
+    dB. What cannot be taken from such bins is taken from the harmonic's other bins.
+    Otherwise a stronger harmonic would seem to leave more behind.
     """
-    rest = np.maximum(total - harmonic, floor)
-    owed = np.sum(rest - (total - harmonic), axis=1, keepdims=True)
-    spare = (rest - floor) * np.nan_to_num(divide(harmonic, total)).clip(0, 1)
-    return rest - spare * np.fmin(divide(owed, spare.sum(axis=1, keepdims=True)), 1)
+    remaining = np.maximum(total - harmonic, floor)
+    shortfall = np.sum(remaining - (total - harmonic), axis=1, keepdims=True)
+    available = (remaining - floor) * np.nan_to_num(divide(harmonic, total)).clip(0, 1)
+    return remaining - available * np.fmin(
+        divide(shortfall, available.sum(axis=1, keepdims=True)), 1
+    )
 
 
-def _means(known: Array, densities: Array, freqs: Array, width: float) -> Array:
-    """Return the mean density around each frequency, which keeps a band's power.
+def _smoothed(
+    saved_freqs: Array, densities: Array, freqs: Array, width: float
+) -> Array:
+    """Return the mean density within ``width`` Hz around each of ``freqs``.
 
-    Each then rests on as many Hz, whatever the recording's own resolution is.
+    ``densities`` has ``saved_freqs`` as its last axis. Averaging keeps a band's power,
+    and smooths all recordings alike, whatever their frequency resolution.
     """
-    sums = cumulative_trapezoid(np.nan_to_num(densities), known, initial=0)
-    below = make_interp_spline(known, sums, k=1, axis=-1)
-    return (below(freqs + width / 2) - below(freqs - width / 2)) / width
+    cumulative = cumulative_trapezoid(np.nan_to_num(densities), saved_freqs, initial=0)
+    power_below = make_interp_spline(saved_freqs, cumulative, k=1, axis=-1)
+    return (power_below(freqs + width / 2) - power_below(freqs - width / 2)) / width

@@ -29,31 +29,45 @@ def study_of(
     summary: DataFrame,
     notes: list[str],
 ) -> tuple[Study | None, str]:
-    """Compute as much as can be, and say why the rest cannot."""
-    study, refusal = None, ""
+    """Run the group analysis as far as the data allow.
+
+    Return the study, or None if nothing could be computed, and a message that says
+    what could not be computed and why. The message is empty if nothing is missing.
+    Remarks for the user are added to ``notes``.
+    """
+    study = None
+    refusal = ""
     try:
         results = [
-            replace(one, further=taken.quantities_of(one.name))
-            for one in read_group(units, notes)
+            replace(result, further=taken.quantities_of(result.name))
+            for result in read_group(units, notes)
         ]
         results, other_units = in_one_unit(results)
         levels = [", ".join(cell) for cell in product(*design.levels.values()) if cell]
         study = in_common(results, levels, notes)
-        study.entries, study.other_units = entries_of(results, design), other_units
+        study.entries = entries_of(results, design)
+        study.other_units = other_units
         if design.terms:
-            require_one_band([r for one in study.entries.people for r in one.results])
+            require_one_band(
+                [result for person in study.entries.people for result in person.results]
+            )
         study.from_baseline = from_baseline(study.entries)
         study.contrasts = list(contrasts(design, study.entries)) if design.terms else []
     except InputError as error:
         refusal = f"No {'comparison' if study else 'group statistics'}: {error}"
     if study:
         refusal = refusal or study.other_units
-        notes += [*_gaps(study), *_lacking(taken)]
+        notes += [*_notes_on_gaps(study), *_notes_on_failed_measures(taken)]
         people = {result.name: result.person for result in results}
         rows = [*_left_out(study, results, design, summary)]
         rows += [
-            (folder, people[folder], f"the recording, from the measure {name!r}", why)
-            for folder, name, why in taken.failures()
+            (
+                folder,
+                people[folder],
+                f"the recording, from the measure {name!r}",
+                reason,
+            )
+            for folder, name, reason in taken.failures()
         ]
         left_out = DataFrame(rows, columns=["recording", "person", "what", "reason"])
         study.tables = _tables(study) | {"left_out": left_out}
@@ -61,48 +75,58 @@ def study_of(
     return study, refusal
 
 
-def _tested(found: Contrast) -> str:
-    """Name a term, and its levels if they are two, as of several pairs."""
-    pair = " against ".join(found.levels[::-1])
-    return found.term.name + f" ({pair})" * (len(found.levels) == 2)
+def _term_name(contrast: Contrast) -> str:
+    """Return a term's name, with its two levels if it compares a pair."""
+    if len(contrast.levels) != 2:
+        return contrast.term.name
+    reference, level = contrast.levels
+    return f"{contrast.term.name} ({level} against {reference})"
 
 
-def _gaps(study: Study) -> Iterator[str]:
+def _notes_on_gaps(study: Study) -> Iterator[str]:
+    """Yield notes on duplicate data, and on who is missing from a test or a table."""
     if not (study.contrasts and study.entries):
         return
-    if names := same_at_several_levels(study.entries.people):
+    names = same_at_several_levels(study.entries.people)
+    if names:
         note = (
             f"{listing(names)} have the same signals at several levels. Check "
             "that no file was copied by mistake."
         )
         warn(note)
         yield note
-    for found in study.contrasts:
-        if found.without:
+    for contrast in study.contrasts:
+        if contrast.without:
             yield (
-                f"Not in the test of {_tested(found)}, for lack of a level: "
-                f"{listing(found.without)}."
+                f"Not in the test of {_term_name(contrast)}, for lack of a level: "
+                f"{listing(contrast.without)}."
             )
-    if names := [result.name for result in study.recordings if not result.has_power]:
+    names = [result.name for result in study.recordings if not result.has_power]
+    if names:
         yield (
             "The power is not known, for want of a source model or from an older "
             f"version, of {listing(names)}. It is compared in the others."
         )
-    if names := [r.name for r in study.recordings if len(r.measures) < 3]:
+    # Complete results have three tables of measures: of all data and of each half.
+    names = [result.name for result in study.recordings if len(result.measures) < 3]
+    if names:
         yield (
             f"The reliability is without {listing(names)}, which are too short or were "
             "not analysed as part of a study; --overwrite mends the latter."
         )
 
 
-def _lacking(taken: Taken) -> Iterator[str]:
+def _notes_on_failed_measures(taken: Taken) -> Iterator[str]:
+    """Yield a note for each further measure that failed, with its first reason."""
     for name, rows in by(taken.failures(), lambda row: row[1]).items():
         folders = [folder for folder, _, _ in rows]
         who = "every recording" if len(rows) == len(taken.added) else listing(folders)
-        yield f"The measure {name!r} failed in {who}, as for {folders[0]}: {rows[0][2]}"
+        folder, _, reason = rows[0]
+        yield f"The measure {name!r} failed in {who}, as for {folder}: {reason}"
 
 
 def _tables(study: Study) -> dict[str, DataFrame]:
+    """Return the group's tables, by the name of their file."""
     tables = {"findings": study.findings, "changed_edges": study.changed}
     if isinstance(study.shared, Shared):
         tables["shared_edges"] = study.shared.edges
@@ -110,19 +134,23 @@ def _tables(study: Study) -> dict[str, DataFrame]:
         tables["measures"] = tidy_table(study.entries)
         tables["reliability"] = split_half(study.entries)
     edges, regions, effects = [], [], []
-    for found in study.contrasts:
-        marks, term = {}, found.term.name
-        if len(found.levels) == 2:
-            marks["first_level"], marks["second_level"] = found.levels
-        edges.append(found.edges.assign(**marks, term=term))
-        regions.append(found.regions.assign(**marks, term=term))
-        effects.append(found.effects.assign(term=term))
+    for contrast in study.contrasts:
+        term = contrast.term.name
+        level_columns = {}
+        if len(contrast.levels) == 2:
+            level_columns["first_level"], level_columns["second_level"] = (
+                contrast.levels
+            )
+        edges.append(contrast.edges.assign(**level_columns, term=term))
+        regions.append(contrast.regions.assign(**level_columns, term=term))
+        effects.append(contrast.effects.assign(term=term))
     if study.contrasts:
         tables["compared_edges"] = by_pvalue(edges)
         tables["compared_regions"] = by_pvalue(regions)
     if study.from_baseline is not None:
         effects.append(study.from_baseline)
     if effects:
+        # Going through the index makes "term" the first column.
         tables["effects"] = concat(effects).set_index("term").reset_index()
     return tables
 
@@ -130,24 +158,32 @@ def _tables(study: Study) -> dict[str, DataFrame]:
 def _left_out(
     study: Study, results: Sequence[Saved], design: Plan, summary: DataFrame
 ) -> Iterator[tuple[str, str, str, str]]:
+    """Yield the rows of ``left_out.csv``: recording, person, what, and the reason."""
     for row in summary[summary.status == "failed"].itertuples():
         yield row.recording, row.person, "the recording", row.message
     compared = study.entries.people if study.entries and study.contrasts else []
-    counted = {r.name for one in (*study.people, *compared) for r in one.results}
+    counted = {
+        result.name for entry in (*study.people, *compared) for result in entry.results
+    }
     for result in results:
         if result.name not in counted:
             why = "a copy or another stage of one that counts"
             yield result.name, result.person, "the recording", why
-        elif reason := design.reasons.get(result.unit.runs[0]):
+            continue
+        reason = design.reasons.get(result.unit.runs[0])
+        if reason:
             yield result.name, result.person, "the recording, from the tests", reason
-    for found in study.contrasts:
-        what = f"the person, from the test of {_tested(found)}"
-        for person in found.without:
+    for contrast in study.contrasts:
+        what = f"the person, from the test of {_term_name(contrast)}"
+        for person in contrast.without:
             yield "", person, what, "no recording at one of its levels"
     for result in results:
         for note in result.account.notes if result.name in counted else ():
             if note.startswith(("Left out", "Set aside")):
                 yield result.name, result.person, "a part", note
-        if rare := [n for n in result.nodes if n not in result.graphs["cross"].names]:
+        rare = [
+            node for node in result.nodes if node not in result.graphs["cross"].names
+        ]
+        if rare:
             what = f"the nodes {listing(rare, 500)}"
             yield result.name, result.person, what, "at most half have them"
