@@ -138,9 +138,12 @@ def _summary(state: State) -> State:
     """Upgrade the tables of a recording's summary."""
     for key in ("power", "rhythms"):
         state[key] = upgraded_table(state.get(key))
-    if state.get("signals") is not None:
-        renamed = {"power_left": "power_corrected"}
-        state["signals"] = state["signals"].rename(columns=renamed)
+    signals = state.get("signals")
+    if signals is not None and "power_left" in signals:
+        # That was a sum over the band, so the density is made from the table of power.
+        density = import_module(f"{__package__}.analysis._density")
+        levels = density.decibels(state["power"], state.get("unit", density.ARBITRARY))
+        state["signals"] = signals.assign(power_corrected=levels.without_harmonic)
     if state["rhythms"] is not None and "artifact" not in state["rhythms"]:
         state["rhythms"]["artifact"] = None
     return state

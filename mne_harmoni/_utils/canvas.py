@@ -48,8 +48,8 @@ _MOST_TICKS = 40  # named rows or columns of a matrix
 #: Where most parcels of each zone of ``template_labels`` lie in Desikan's atlas.
 _LOBES = {
     "front": "frontal",
-    "top": "centro-parietal",
-    "side": "temporal",
+    "top": "central or parietal",
+    "side": "temporal or opercular",
     "back": "parieto-occipital",
 }
 

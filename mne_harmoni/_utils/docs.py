@@ -45,9 +45,9 @@ n : int | None
 [head]
 labels : list of Label | path-like | tuple | None
     The brain regions to measure in place of the sensors, as in
-    :func:`~mne_harmoni.label_time_courses`. Each region's time course is fitted in the
-    fundamental and the harmonic's band. The sources of harmonics are still found on the
-    sensors.
+    :func:`~mne_harmoni.label_time_courses`. Each region's spatial filter is chosen from
+    the fundamental and the harmonic's band. The sources of harmonics are still found on
+    the sensors.
 inverse : InverseOperator | Beamformer | array | None
     The operator that takes the sensors to those regions.
 src : SourceSpaces | None

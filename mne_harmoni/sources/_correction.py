@@ -154,8 +154,8 @@ def remove_harmonics(
         ``apply`` does, and ``"spatial"`` first fits one. ``"harmoni"`` is the method of
         Idaji et al.: it removes from each channel the harmonic of that channel's
         fundamental; see :func:`fit_harmonics`. Where channels mix several rhythms, as
-        in EEG and MEG, that leaves most of their harmonics. Harmoni is the default only
-        for a single signal, and with ``coef`` or ``window``, which belong to it.
+        in EEG and MEG, that leaves most of their harmonics. With a single signal, with
+        ``coef`` or with ``window``, Harmoni takes the place of ``"spatial"``.
     extent : "predicted" | "projected"
         How much the spatial correction removes. ``"predicted"`` subtracts what the
         rhythms predict, and keeps other activity. ``"projected"`` also cancels all else

@@ -78,8 +78,9 @@ def harmonic_effect(
     %(model_fundamental)s
     n : int | sequence of int | None
         The multiples of the rhythm's frequency that count as harmonic, each 2 or more.
-        None takes those of the model, or else the second, and also the third if the
-        data's filter and sampling rate hold it.
+        None takes those of the model (without one, the second). It always adds the
+        third if the data's filter and sampling rate hold it, since a beta band often
+        does. Give ``n=2`` for the second alone.
     correction : HarmonicSources | "spatial"
         A fitted model, or ``"spatial"`` to fit one on both conditions together. Sources
         that you took out of the model's ``exclude`` keep their harmonics.

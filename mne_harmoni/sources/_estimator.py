@@ -130,8 +130,8 @@ class HarmonicSources(Result):
     source is removed. See :ref:`spatial` for the method.
 
     A partner within about 2 cm of its source, or of a source coherent with it, cannot
-    be told from a harmonic and is removed. What is near is read from the
-    background's correlations, so neither positions nor a head model are needed.
+    be told from a harmonic and is removed. Nearness is estimated from the
+    correlations of the background activity, without positions or a head model.
 
     %(Idaji_Volk)s
 

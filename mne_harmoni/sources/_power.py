@@ -105,7 +105,7 @@ def harmonic_power(
     pandas.DataFrame
         A table indexed by ``channel``, after any ``condition`` and ``time`` (in
         seconds). Powers are mean squares of the band-passed data, in the data's units
-        squared. A flat channel has NaN. The table has the
+        squared; see ``attrs["unit"]``. A flat channel has NaN. The table has the
         :ref:`methods of every result <results>`. Without ``by``, its attribute
         ``spectra`` holds the spectral densities of the first three columns.
 
@@ -127,7 +127,7 @@ def harmonic_power(
     Raises
     ------
     ValueError
-        If duration times bandwidth is under 60, as for 15 s of a 4 Hz band.
+        If duration times bandwidth is under 60: a 4 Hz band needs 15 s.
 
     See Also
     --------

@@ -234,8 +234,8 @@ def run_cohort(
     Returns
     -------
     pandas.DataFrame
-        A row for each recording, condition or set of pooled runs. The figures of a
-        recording that failed are missing.
+        A row for each recording, condition or set of pooled runs. The numbers of a
+        recording that failed are NaN.
 
         ``recording``, ``path``
             The name of its folder of results, and the paths of its files.

@@ -198,7 +198,9 @@ def test_an_analysis_is_read_as_far_as_it_was_saved(saved, name, tmp_path):
         assert analysis.signals.node.tolist() == ["ch0", "ch1", "ch2", "ch3"]
         signals = pd.read_csv(folder / "signals.csv")
         if "power_left" in signals:
-            assert_allclose(analysis.signals.power_corrected, signals.power_left, 1e-4)
+            assert_allclose(analysis.signals.power_left, signals.power_left, 1e-4)
+            density = analysis.measures.power_corrected
+            assert_allclose(analysis.signals.power_corrected, density)
     if name == "b_raw":
         assert "cannot be drawn" not in "".join(analysis.report().html)
     with pytest.raises(ValueError, match="group's folder"):
