@@ -166,7 +166,10 @@ def spatial_meg() -> Rows:
             mne.io.RawArray(1e-13 * data, info).save(path)
         raw = mne.concatenate_raws([mne.io.read_raw(path) for path in files])
         seconds = once(partial(mh.analyze, raw, ALPHA))
-        yield "analyze, with ten sources", f"{seconds:.0f} s, {resident():.2f} GB resident"
+        yield (
+            "analyze, with ten sources",
+            f"{seconds:.0f} s, {resident():.2f} GB resident",
+        )
 
 
 def meg() -> Rows:

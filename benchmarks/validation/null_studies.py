@@ -17,7 +17,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from mne_harmoni._data.views import holding
-from mne_harmoni._utils.messages import muted, overheard
+from mne_harmoni._utils.messages import collected_warnings, muted
 from mne_harmoni._utils.threads import one_thread
 from mne_harmoni.analysis._options import Options
 from mne_harmoni.analysis._saving import Results
@@ -149,7 +149,7 @@ def analysed(
 @contextmanager
 def silently() -> Iterator[None]:
     """Work as a study's worker does."""
-    with overheard(), mne.use_log_level("error"), muted(), one_thread():
+    with collected_warnings(), mne.use_log_level("error"), muted(), one_thread():
         yield
 
 

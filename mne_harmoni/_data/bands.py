@@ -14,8 +14,8 @@ import numpy as np
 
 from .._signal.analytic import inner, warp
 from .._signal.bandpass import FilterBank, spread_of, step_for
-from .._signal.blocks import Blocks, tail, variance
-from .._signal.continuation import memory
+from .._signal.blocks import Blocks, ratio_pvalue, variance
+from .._signal.continuation import predictable_samples
 from .._signal.spectra import Spectrum
 from .._utils.checks import check_band, check_whole, listing
 from .._utils.errors import InputError
@@ -270,7 +270,9 @@ def locking_of(
     step = step_for(recording.sfreq, 2 * spread_of(bands))
     bank = FilterBank(recording.sfreq, bands, bands[1], step)
     # Scraps between outliers are slow to filter, and too short to hold a phase.
-    shortest = min(memory(recording.sfreq, bands[1]), recording.typical_span)
+    shortest = min(
+        predictable_samples(recording.sfreq, bands[1]), recording.typical_span
+    )
     spans = [span for span in recording.spans if len(span) >= shortest]
     data = [recording.read(span, rows=rows) for span in spans]
     by_span = bank.each(data, recording.scale[rows])
@@ -282,7 +284,7 @@ def locking_of(
     total = np.abs(products.sum(axis=1))
     ratios = (total / x.shape[1]) ** 2 / (variance(blocks.errors(products)) + 1e-30)
     coherence = total / np.sqrt(inner(x, x).real * inner(y, y).real)
-    return coherence, tail(ratios, blocks.n_independent)
+    return coherence, ratio_pvalue(ratios, blocks.n_independent)
 
 
 def strongest_rhythm(recording: Recording, search: Band) -> tuple[Peak, Parent | None]:

@@ -247,7 +247,7 @@ def _mirrored(values: Array, attrs: Attrs, known: bool) -> Array:
     return values
 
 
-def like(con: NetworkLike, values: Array, **attrs: object) -> NetworkLike:
+def network_like(con: NetworkLike, values: Array, **attrs: object) -> NetworkLike:
     """Return the matrix ``values`` as an array or a container, whichever ``con`` is."""
     if isinstance(con, np.ndarray) or not hasattr(con, "n_nodes"):
         return values

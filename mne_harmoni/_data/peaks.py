@@ -1,7 +1,7 @@
 """A recording's 1/f background, and the spectral peaks that stand above it.
 
 On a broad hump, each channel has a peak at a slightly different frequency. So
-``believable`` pools all channels into one curve, and keeps only that curve's peaks. See
+``prominent_peaks`` pools all channels into one curve, and keeps that curve's peaks. See
 "Rhythms" in doc/methods.rst.
 """
 
@@ -127,7 +127,7 @@ def candidates(recording: Recording, spectrum: Spectrum, search: Band) -> list[P
     ]
 
 
-def believable(
+def prominent_peaks(
     found: Sequence[Peak], spectrum: Spectrum, ratios: Array, search: Band
 ) -> list[Peak]:
     """Return a peak for each prominent maximum of the channels' pooled spectrum.

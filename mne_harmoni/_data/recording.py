@@ -20,7 +20,7 @@ from .._signal.bandpass import (
     Block,
     FilterBank,
     choose_step,
-    one_of,
+    join_blocks,
     settling,
     step_for,
 )
@@ -32,7 +32,7 @@ from .._utils.types import Array, Band, Inst, Item, Picks, Rows
 from .objects import as_items, info_of, is_many, kind_of, pick_names, sfreq_of
 from .readers import Reader, readers_of
 from .repeats import with_traces
-from .spans import Concentration, Span, clean_spans, is_carried, scan_range, unmarked
+from .spans import Concentration, Span, clean_spans, is_spiky, scan_range, unmarked
 from .trials import conditions_of, evoked_response, without_overlap
 
 # The shortest span, and the least data in all, in inverse bandwidths. That is the time
@@ -505,7 +505,7 @@ class Recording:
                         yield block
         if watched:
             moments = np.array([sums.moments for sums in watched.values()])
-            self.warn_carried(is_carried(moments, self.duration * min(widths.values())))
+            self.warn_carried(is_spiky(moments, self.duration * min(widths.values())))
 
     def _filtered(self, bank: FilterBank, spans: Sequence[Span]) -> Iterator[Block]:
         """Yield the blocks of one span, or one block of several of one length."""
@@ -523,7 +523,7 @@ class Recording:
 
     def bands(self, bank: FilterBank, watch: bool = False) -> dict[int, Array]:
         """Return the analytic bands of all spans, joined, in units of ``scale``."""
-        return one_of(list(self.blocks(bank, watch=watch, margins=False))).signals
+        return join_blocks(list(self.blocks(bank, watch=watch, margins=False))).signals
 
     def spectra(
         self, n_segment: int, n_fft: int, hop: int, rows: Rows = slice(None)

@@ -185,7 +185,7 @@ class Concentration:
         return self.sums / max(self.count, 1)
 
 
-def is_carried(moments: Array, n_independent: float) -> Array:
+def is_spiky(moments: Array, n_independent: float) -> Array:
     """Tell for each channel whether a few samples dominate any of its bands.
 
     ``moments`` is (n_bands, 2, ...): the mean power and its mean square. They give the

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._signal.bandpass import Block, FilterBank, one_of
+from .._signal.bandpass import Block, FilterBank, join_blocks
 from .._utils.errors import InputError
 from .._utils.types import Array, Band
 from .readers import Mixture
@@ -195,9 +195,9 @@ def joined(blocks: Iterable[Block]) -> list[Block]:
         waiting.append(block)
         n_waiting += len(block.weights)
         if n_waiting >= _JOINED_SAMPLES:
-            long_blocks.append(one_of(waiting))
+            long_blocks.append(join_blocks(waiting))
             waiting = []
             n_waiting = 0
     if waiting:
-        long_blocks.append(one_of(waiting))
+        long_blocks.append(join_blocks(waiting))
     return long_blocks

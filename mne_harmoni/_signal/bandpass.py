@@ -17,7 +17,7 @@ import numpy as np
 from scipy import fft
 
 from .._utils.types import Array, Band
-from .continuation import liveliness, memory, next_steps
+from .continuation import liveliness, next_steps, predictable_samples
 
 _RING_FLOOR = 1e-5  # what is left of the impulse response where blocks are cut
 _CACHE_SAMPLES = 2**18  # rows are transformed in groups of about this many samples
@@ -142,7 +142,10 @@ class FilterBank:
     def margin(self) -> int:
         """The overlap on each side of a block, in thinned samples."""
         ring = max(ring_samples(band, self.sfreq) for band in self.bands.values())
-        return max(ring, memory(self.sfreq, self.fundamental)) // self.step + 2
+        return (
+            max(ring, predictable_samples(self.sfreq, self.fundamental)) // self.step
+            + 2
+        )
 
     def n_samples(self, n_times: int) -> int:
         """Return how many samples a span has once it is thinned."""
@@ -279,7 +282,7 @@ class FilterBank:
 
         Short spans are padded to a few common lengths, and transformed together.
         """
-        n_past = memory(self.sfreq, self.fundamental)
+        n_past = predictable_samples(self.sfreq, self.fundamental)
         step, margin = self.step, self.margin
         filtered = {}
         by_length = defaultdict(list)
@@ -376,7 +379,7 @@ def _bins(band: Band, sfreq: float, n_fft: int, n_out: int) -> list[tuple]:
     return runs
 
 
-def one_of(blocks: Sequence[Block]) -> Block:
+def join_blocks(blocks: Sequence[Block]) -> Block:
     """Join the cores of several blocks into one block without margins."""
 
     def joined(name: str) -> dict[int, Array]:

@@ -179,7 +179,9 @@ def variance(errors: Array) -> Array:
     return np.sum([np.einsum("b...,b...->...", x, x) for x in components], axis=0)
 
 
-def tail(ratio: Array, n_independent: Array | float, parts: Array | int = 2) -> Array:
+def ratio_pvalue(
+    ratio: Array, n_independent: Array | float, parts: Array | int = 2
+) -> Array:
     """Return the p-value of ``ratio``, a squared mean over its estimated variance.
 
     This is an F-test. ``n_independent`` is the variance's degrees of freedom, and

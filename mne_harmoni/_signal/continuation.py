@@ -17,7 +17,7 @@ _PEAK, _WHITE, _TREND, _MAINS = 20.0, 1.0, 1e8, 1e4
 _RESOLVED = 1e-7  # of the largest singular value; the precision of the map
 
 
-def memory(sfreq: float, band: Band) -> int:
+def predictable_samples(sfreq: float, band: Band) -> int:
     """Return the number of samples for which a rhythm in ``band`` is predictable.
 
     That is two inverse bandwidths, but at most eight cycles.
@@ -36,7 +36,7 @@ def _predictor(sfreq: float, band: Band, n_past: int, n_future: int) -> tuple:
     """
     centre = np.mean(band)
     width = band[1] - band[0]
-    reach = memory(sfreq, band)
+    reach = predictable_samples(sfreq, band)
     spacing = sfreq / (2 * (n_past + reach))
     freqs = np.arange(spacing, min(4.5 * centre, sfreq / 2), spacing)
     density = (
@@ -80,7 +80,7 @@ def next_steps(
     ``steps`` holds the differences so far, (n_rows, n_times - 1). Unless ``linear``,
     the prediction of a row that has faded out is scaled down by ``liveliness``.
     """
-    past = np.ascontiguousarray(steps[:, 1 - memory(sfreq, band) :])
+    past = np.ascontiguousarray(steps[:, 1 - predictable_samples(sfreq, band) :])
     fit, extend = _predictor(sfreq, band, past.shape[1] + 1, n_future)
     weights = past @ fit
     if not linear and past.size:
@@ -95,7 +95,7 @@ def liveliness(steps: Array, sfreq: float, band: Band) -> Array:
     past does. A row that has faded out, as under a taper, is thus not predicted to
     resume.
     """
-    magnitudes = np.abs(steps[:, 1 - memory(sfreq, band) :])
+    magnitudes = np.abs(steps[:, 1 - predictable_samples(sfreq, band) :])
     recent = magnitudes[:, -max(1, round(sfreq / sum(band))) :].mean(axis=1)
     overall = np.maximum(magnitudes.mean(axis=1), np.finfo(np.float32).tiny)
     return np.minimum(3 * recent / overall, 1)

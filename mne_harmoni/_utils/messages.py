@@ -101,7 +101,7 @@ def muted() -> Iterator[None]:
 
 
 @contextmanager
-def overheard() -> Iterator[list[str]]:
+def collected_warnings() -> Iterator[list[str]]:
     """Collect warnings, raised or logged, in the yielded list, and show nothing."""
     messages: list[str] = []
 

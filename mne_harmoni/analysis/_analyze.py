@@ -17,7 +17,7 @@ from .._utils.threads import one_thread
 from .._utils.types import FilePath, LabelSpec, Picks, Sensors
 from ..connectivity._corrections import CORRECTIONS
 from ..sources import HarmonicSources
-from ..sources._fitted import fit_bands_of, name_of, part_of, stages_of
+from ..sources._fitted import correction_name, fit_bands_of, part_of, stages_of
 from ..sources._request import harmonic_of
 from ._head import check_head
 from ._options import Options, band_in
@@ -190,7 +190,7 @@ def analyze(
     options = Options(
         fundamental=fundamental,
         n=n,
-        correction=cast(str, name_of(correction, list(CORRECTIONS))),
+        correction=cast(str, correction_name(correction, list(CORRECTIONS))),
         sensors=sensors,
         inverse_method=inverse_method,
         lambda2=lambda2,

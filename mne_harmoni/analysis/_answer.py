@@ -50,7 +50,7 @@ def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
-def chance(p: float) -> str:
+def format_pvalue(p: float) -> str:
     """Format a p-value; values under 0.001 are not known exactly."""
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
@@ -284,7 +284,8 @@ def _remaining(summary: Summary) -> Iterator[str]:
             yield (
                 "A coupling remains that no harmonic explains: between the rhythm "
                 f"{source} and faster activity {partner}, "
-                f"{chance(row.pvalue)}.{_HALVES.get(row.get('in_both_halves'), '')}"
+                f"{format_pvalue(row.pvalue)}."
+                f"{_HALVES.get(row.get('in_both_halves'), '')}"
             )
         if n_left:
             yield f"{stay}. One coupling leaks into many pairs, so do not count those."

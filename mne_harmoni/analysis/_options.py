@@ -21,7 +21,7 @@ from .._utils.types import Band, FilePath
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets._template import SPACINGS
 from ..sources import HarmonicSources
-from ..sources._fitted import name_of, part_of, require_all_sources
+from ..sources._fitted import correction_name, part_of, require_all_sources
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Options:
         """Validate the options, and return a copy with values of standard types."""
         n = check_whole(advice("n", "-n"), self.n, 2)
         fundamental = self.fundamental
-        name_of(self.correction, list(CORRECTIONS))
+        correction_name(self.correction, list(CORRECTIONS))
         check_option("inverse_method", self.inverse_method, INVERSE_METHODS)
         check_option("spacing", self.spacing, SPACINGS)
         peak_channels = channels_in(fundamental)
@@ -134,10 +134,10 @@ def _channels(name: str, given: Any) -> tuple[str | int, ...]:
             int(channel) if isinstance(channel, Integral) else str(channel)
             for channel in given
         )
-    return words(name, given)
+    return as_names(name, given)
 
 
-def words(name: str, given: str | Sequence[str] | None) -> tuple[str, ...]:
+def as_names(name: str, given: str | Sequence[str] | None) -> tuple[str, ...]:
     """Return None, a name or several names as a tuple; ``name`` is for errors."""
     if given is None or isinstance(given, str):
         return () if given is None else (given,)

@@ -21,7 +21,7 @@ from ..viz._findings import draw_sources
 from ..viz._maps import on_template
 from ..viz._scene import labels_of
 from ..viz._waveforms import draw_correction
-from ._answer import chance
+from ._answer import format_pvalue
 from ._page import Section, bullets, collecting_later, paragraphs, table
 from ._summary import Account, Findings, Summary
 
@@ -104,7 +104,7 @@ def sources_table(findings: Findings) -> str:
     shown.insert(1, "kind", findings.kinds)
     shown.insert(2, "place", places(""))
     shown["partner"] = [
-        f"{place}, {chance(pvalue)}" if coupled else "none"
+        f"{place}, {format_pvalue(pvalue)}" if coupled else "none"
         for place, pvalue, coupled in zip(
             places("partner_"), rows.pvalue, rows.coupled, strict=True
         )

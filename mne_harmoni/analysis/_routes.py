@@ -29,7 +29,7 @@ from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Attrs, Band, LabelSpec, Sensors
 from ..datasets._positions import Registered
-from ..datasets._template import behind_pairs, electrodes_of, forward_of
+from ..datasets._template import electrodes_of, electrodes_of_pairs, forward_of
 from ..sources._fitted import stages_of
 from ._head import source_space, with_labels
 from ._options import Options, flag
@@ -174,7 +174,7 @@ def take_route(runs: list[Sensors], options: Options, account: Account) -> Route
 def _is_paired(inst: Sensors, options: Options) -> bool:
     """Tell whether the EEG is bipolar, between electrodes that the head model has."""
     if options.forward is None:
-        return options.inverse is None and behind_pairs(inst.info) is not None
+        return options.inverse is None and electrodes_of_pairs(inst.info) is not None
     names = pick_names([inst], None)
     known = options.forward.ch_names
     return not set(names) <= set(known) and differences(names, known) is not None
@@ -188,7 +188,7 @@ def _good_eeg(inst: Sensors) -> list[Attrs]:
 def placed_channels(inst: Sensors) -> list[str]:
     """Return the good channels that the template head could take."""
     eeg = _good_eeg(inst)
-    if behind_pairs(inst.info):
+    if electrodes_of_pairs(inst.info):
         return [channel["ch_name"] for channel in eeg]
     if not are_referential(eeg):
         return []
@@ -209,7 +209,7 @@ def _why_not_template(inst: Sensors, options: Options) -> str | None:
         return "as requested"
     if not eeg:
         return "because the template head is for scalp EEG and no inverse was given"
-    electrodes = behind_pairs(inst.info)
+    electrodes = electrodes_of_pairs(inst.info)
     if electrodes:
         n_placed = min(n_placed, electrodes["nchan"])
     elif any(map(has_bipolar_coil, eeg)):

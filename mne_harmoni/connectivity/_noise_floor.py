@@ -15,7 +15,7 @@ import numpy as np
 from .._data.recording import Recording
 from .._settings import FEWEST_BLOCKS
 from .._signal.analytic import divide, inner, warp
-from .._signal.bandpass import Block, FilterBank, one_of, spread_of
+from .._signal.bandpass import Block, FilterBank, join_blocks, spread_of
 from .._signal.blocks import Blocks, block_length, block_starts, variance
 from .._utils.types import Array, Attrs
 from ..sources._model import shapes
@@ -157,7 +157,7 @@ class Excerpts:
     @cached_property
     def _block(self) -> Block:
         """All kept samples as one block. The separate parts are freed."""
-        block = one_of(self._parts)
+        block = join_blocks(self._parts)
         self._parts = []
         return block
 

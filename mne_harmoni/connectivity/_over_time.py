@@ -22,7 +22,7 @@ from .._utils.types import (
     Picks,
     SpectroTemporalConnectivity,
 )
-from ..sources._fitted import CorrectionSpec, name_of
+from ..sources._fitted import CorrectionSpec, correction_name
 from ..sources._request import Request
 from ._corrections import fit_correction
 from ._measurement import Measurement
@@ -111,7 +111,7 @@ def coupling_over_time(
     from mne_connectivity import SpectroTemporalConnectivity
 
     check_option("method", method, METHODS)
-    name_of(correction, (None, "spatial", "harmoni"))
+    correction_name(correction, (None, "spatial", "harmoni"))
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)
     request = Request(
         inst, fundamental, ratio, bands, correction, head, picks, reject_by_annotation

@@ -18,7 +18,7 @@ from .._head.setups import check_runs
 from .._settings import LEAST_DATA
 from .._signal.analytic import warp
 from .._signal.bandpass import FilterBank
-from .._signal.blocks import Blocks, p_values, tail, variance
+from .._signal.blocks import Blocks, p_values, ratio_pvalue, variance
 from .._utils.checks import (
     as_generator,
     check_memory,
@@ -335,7 +335,7 @@ def edge_scores(
         largest = np.maximum(
             largest, (np.abs(weights @ errors) ** 2 / noise).max(axis=1)
         )
-    scores = -np.log(np.maximum(tail(ratios, blocks.n_independent), 1e-300))
+    scores = -np.log(np.maximum(ratio_pvalue(ratios, blocks.n_independent), 1e-300))
     # A draw is a part of the scatter that it is divided by, so it follows a beta law.
     null = -(n_blocks - 1) * np.log1p(-np.minimum(largest / n_blocks, 1 - 1e-6))
     return scores.reshape(len(seeds), -1), null

@@ -153,7 +153,7 @@ def forward_of(electrodes: Registered, spacing: str) -> Forward:
     return forward
 
 
-def behind_pairs(info: Info) -> Info | None:
+def electrodes_of_pairs(info: Info) -> Info | None:
     """Return an info of the standard electrodes behind bipolar EEG, or else None."""
     eeg = [info["chs"][i] for i in mne.pick_types(info, eeg=True)]
     if any(has_position(ch) and not has_bipolar_coil(ch) for ch in eeg):
@@ -176,7 +176,7 @@ def electrodes_of(info: Info | DigMontage | str, register: bool = True) -> Regis
         raise TypeError(
             f"info must be an Info, a montage or its name; got {type(info).__name__}."
         )
-    info = behind_pairs(info) or info
+    info = electrodes_of_pairs(info) or info
     unplaced = [ch["ch_name"] for ch in eeg_channels(info) if not has_position(ch)]
     good_unplaced = [name for name in unplaced if name not in info["bads"]]
     eeg = [ch for ch in eeg_channels(info) if has_position(ch)]
@@ -255,7 +255,7 @@ def template_inverse(
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an Info; got {type(info).__name__}.")
     forward = template_forward(info, spacing=spacing) if forward is None else forward
-    if behind_pairs(info) and not set(forward.ch_names) & set(info.ch_names):
+    if electrodes_of_pairs(info) and not set(forward.ch_names) & set(info.ch_names):
         raise InputError(
             "MNE's inverse operators cannot take bipolar channels. analyze takes them "
             "to labels, and template_forward places their sources."

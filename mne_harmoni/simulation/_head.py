@@ -20,8 +20,8 @@ from ._sources import (
     Simulation,
     Source,
     check_design,
+    custom_design,
     draw_components,
-    own_design,
 )
 from ._waveforms import band_power, power_law
 
@@ -125,7 +125,7 @@ def simulate_head(
     >>> sim
     <Simulation | 4 sources, 100 nodes>
     """
-    sources, couplings = own_design(scenario, couplings) or _scenario(scenario, snr)
+    sources, couplings = custom_design(scenario, couplings) or _scenario(scenario, snr)
     bands, n_times = check_design(
         sources, couplings, fundamental, bands, sfreq, duration
     )

@@ -14,8 +14,8 @@ from ._sources import (
     Simulation,
     Source,
     check_design,
+    custom_design,
     draw_components,
-    own_design,
 )
 from ._waveforms import band_power, power_law
 
@@ -118,7 +118,7 @@ def simulate_pair(
     >>> sim.truth["cross"].get_data("dense")[..., 0].tolist()  # from z1 to z2
     [[0.0, 1.0], [0.0, 0.0]]
     """
-    sources, couplings = own_design(scenario, couplings) or _scenario(scenario, snr)
+    sources, couplings = custom_design(scenario, couplings) or _scenario(scenario, snr)
     if bands is None:
         low, high = check_band("fundamental", fundamental)
         bands = {2: (2 * low, 2 * high)}

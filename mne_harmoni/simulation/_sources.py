@@ -218,7 +218,7 @@ class Simulation:
         return spectral_container(values, self.names, Measure(ratio, "truth"), bands)
 
 
-def own_design(
+def custom_design(
     scenario: int | str | Sequence[Source], couplings: Sequence[Coupling]
 ) -> tuple[list[Source], list[Coupling]] | None:
     """Return the caller's own sources and couplings, or None for a named scenario."""

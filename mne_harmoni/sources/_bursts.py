@@ -23,7 +23,7 @@ from .._utils.types import Array, Band, Inst, Item, LabelSpec, Operator, Picks
 from ._burst_search import Channel, Signals, search
 from ._burst_table import Bursts, Clock
 from ._estimator import HarmonicSources
-from ._fitted import name_of
+from ._fitted import correction_name
 from ._power import PowerRequest
 from ._request import Request, harmonic_of
 
@@ -141,7 +141,7 @@ def find_bursts(
     >>> raw = raw.set_annotations(bursts.to_annotations("C4"))
     """
     band = check_band("band", band)
-    name_of(correction, ["spatial", None])  # raises for any other correction
+    correction_name(correction, ["spatial", None])  # raises for any other correction
     if not 1 <= check_positive("percentile", percentile) < 100:
         raise InputError(f"percentile must be from 1 to under 100; got {percentile}.")
     if min_duration != 0:

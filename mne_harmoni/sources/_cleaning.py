@@ -69,7 +69,7 @@ def opened_for(
     return recording
 
 
-def ways_to(
+def transfers_to(
     stages: Sequence[Stage], info: Info, recording: Recording
 ) -> list[Transfer | None]:
     """Return for each recording the map to the model's reference and projectors.
@@ -130,7 +130,7 @@ def cleaned(
     copy = editable_copy(recording, float)
     transfers: list[Transfer | None] = [None] * len(copy.items)
     if foreign:
-        transfers = ways_to(stages, fitted_on, recording)
+        transfers = transfers_to(stages, fitted_on, recording)
     groups = readers_by_item(recording)
     if not foreign and len(groups) <= 1:
         levels = None  # the model is already that of this one recording

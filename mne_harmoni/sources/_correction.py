@@ -16,7 +16,7 @@ from .._utils.messages import Verbose, logged
 from .._utils.types import Array, Band, DataArray, Inst, Picks
 from ._cleaning import EXTENTS, cleaned
 from ._estimator import HarmonicSources
-from ._fitted import method_for, name_of, part_of, stages_of
+from ._fitted import correction_name, method_for, part_of, stages_of
 from ._refit import Levels
 from ._stages import Fundamentals, is_several
 
@@ -220,7 +220,7 @@ def remove_harmonics(
             "correction='strict' bounds the edges of a network, and gives no signal. "
             "Use 'spatial' or 'harmoni' here, or see harmonic_networks."
         )
-    method = name_of(correction, ("spatial", "harmoni"))
+    method = correction_name(correction, ("spatial", "harmoni"))
     check_option("output", output, ("broadband", "band", "analytic"))
     check_option("extent", extent, EXTENTS)
     if coef is not None or window is not None:

@@ -20,7 +20,7 @@ from .._utils.messages import Verbose, logged, muted, quietly
 from .._utils.types import Inst, Item, LabelSpec, Operator
 from ._effect_result import HarmonicEffect
 from ._estimator import HarmonicSources
-from ._fitted import bads_of, name_of
+from ._fitted import bads_of, correction_name
 from ._harmonic_signals import HarmonicSignals
 from ._power import PowerRequest
 from ._request import harmonic_of
@@ -140,7 +140,7 @@ def harmonic_effect(
             "measure must be a function of the data, and comes before any second "
             f"condition; got {type(measure).__name__}."
         )
-    name_of(correction, ["spatial"])
+    correction_name(correction, ["spatial"])
     given = [inst] if other is None else [inst, other]
     conditions = [
         as_items(data) if is_many(data) else as_items(data)[0] for data in given

@@ -24,7 +24,13 @@ from .._utils.docs import documented
 from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged, logger, muted
 from .._utils.types import Band, Figure, FilePath, Inst, LabelSpec, Picks
-from ._cleaning import cleaned, opened_for, rows_by_stage, turn_into_difference, ways_to
+from ._cleaning import (
+    cleaned,
+    opened_for,
+    rows_by_stage,
+    transfers_to,
+    turn_into_difference,
+)
 from ._figures import plot_models, plot_overlay
 from ._model import ARTIFACTS, Stage
 from ._projection import bracket_of, describe
@@ -449,7 +455,7 @@ class HarmonicSources(Result):
                 for reader in recording.readers
             ]
             return from_estimates(recording, names, data)
-        transfers = ways_to(self._stages, self.info_, recording)
+        transfers = transfers_to(self._stages, self.info_, recording)
         courses = []
         for item, transfer in zip(recording.items, transfers, strict=True):
             filters = (

@@ -33,7 +33,9 @@ from ._storage import read_model
 CorrectionSpec: TypeAlias = str | HarmonicSources | None
 
 
-def name_of(correction: CorrectionSpec, names: Sequence[str | None]) -> str | None:
+def correction_name(
+    correction: CorrectionSpec, names: Sequence[str | None]
+) -> str | None:
     """Check ``correction`` against the allowed ``names``, and return its method.
 
     A fitted model is always allowed, and its method is ``"spatial"``.

@@ -17,7 +17,7 @@ from .._utils.types import Inst, Item, LabelSpec, Operator, Picks
 from ._cleaning import opened_for
 from ._correction import remove_harmonics
 from ._estimator import HarmonicSources
-from ._fitted import CorrectionSpec, fit_bands_of, name_of, stages_of
+from ._fitted import CorrectionSpec, correction_name, fit_bands_of, stages_of
 
 
 @logged
@@ -129,7 +129,7 @@ def label_time_courses(
     >>> len(courses.ch_names)
     100
     """
-    method = name_of(correction, (None, "spatial", "harmoni"))
+    method = correction_name(correction, (None, "spatial", "harmoni"))
     reduction = Reduction(
         labels, inverse, src, inverse_method, lambda2, mode, center, fit_band
     )

@@ -15,9 +15,9 @@ from .._data.spans import Span
 from .._data.views import joined, mixed
 from .._head.label_filters import LabelFilters
 from .._signal.analytic import mix
-from .._signal.bandpass import Block, FilterBank, one_of
+from .._signal.bandpass import Block, FilterBank, join_blocks
 from .._utils.types import Array, Band
-from ._cleaning import rows_by_stage, ways_to
+from ._cleaning import rows_by_stage, transfers_to
 from ._estimator import HarmonicSources
 from ._fitted import stages_of
 from ._model import SourceModel
@@ -83,7 +83,7 @@ class Nodes(Recording):
             if n not in bands:
                 continue
             transfer = next(
-                filter(None, ways_to([stage], model.info_, self.sensors)), None
+                filter(None, transfers_to([stage], model.info_, self.sensors)), None
             )
             weights = self._scaled_weights
             fit = refit(self.sensors, bands, stage.model, transfer, levels, weights)
@@ -157,7 +157,7 @@ class Nodes(Recording):
                         block, bank, self.sensors.scale, model.n
                     )
             if weights is not None:
-                block = one_of([block])  # short spans are mostly margins
+                block = join_blocks([block])  # short spans are mostly margins
                 bands = {k: mix(weights, band) for k, band in block.signals.items()}
                 block = replace(block, signals=bands)
             yield block

@@ -26,7 +26,7 @@ from .._utils.messages import Verbose, logged, muted, progress, quietly
 from .._utils.threads import one_thread
 from .._utils.types import Array, Band, Inst, LabelSpec, Operator, Picks
 from ._estimator import HarmonicSources
-from ._fitted import name_of
+from ._fitted import correction_name
 from ._multiples import fits_beside
 from ._nodes import Nodes
 from ._power_split import Split
@@ -146,7 +146,7 @@ def harmonic_power(
     keys = [by] if isinstance(by, str) else list(by)
     for key in keys:
         check_option("by", key, ("condition", "time"))
-    name_of(correction, ["spatial"])
+    correction_name(correction, ["spatial"])
     n = harmonic_of(n, correction)
     window = check_positive("window", window)
     head = Reduction(labels, inverse, src, inverse_method, lambda2, mode)

@@ -31,7 +31,7 @@ from ._explained import mean_product
 from ._model import SourceModel, Stage
 from ._projection import Projector, main_fields
 from ._samples import around_spikes
-from ._source_gains import Selection, Sources, solve, sources_of
+from ._source_gains import Selection, Sources, ridge_solve, sources_of
 from ._stretches import events_of, stretches_of
 
 
@@ -412,7 +412,7 @@ def _left_by(shapes: Array, y: Array) -> Array:
     """Return the residual of ``y`` after a regression on the rows of ``shapes``."""
     if not len(shapes):
         return y
-    weights = solve(mean_product(shapes, shapes).T, mean_product(y, shapes).T).T
+    weights = ridge_solve(mean_product(shapes, shapes).T, mean_product(y, shapes).T).T
     return y - weights.astype(y.dtype) @ shapes
 
 

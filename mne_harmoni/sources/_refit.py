@@ -19,7 +19,7 @@ from .._data.recording import Recording
 from .._head.setups import check_runs
 from .._settings import BY_CHANCE, RIDGE
 from .._signal.analytic import covariance, divide, mix, warp, whitener_of_any_units
-from .._signal.blocks import tail, variance
+from .._signal.blocks import ratio_pvalue, variance
 from .._utils.checks import listing
 from .._utils.errors import InputError
 from .._utils.messages import advice
@@ -149,7 +149,7 @@ class InData:
         """Tell whether any channel's residual holds a significant harmonic."""
         products, noise = self._local
         n_independent = self.samples.over_time.n_independent
-        pvalues = tail(np.abs(products) ** 2 / noise, n_independent)
+        pvalues = ratio_pvalue(np.abs(products) ** 2 / noise, n_independent)
         return bool(pvalues.min() < 0.05 / len(pvalues))
 
     @cached_property

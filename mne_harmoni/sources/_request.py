@@ -26,9 +26,9 @@ from ._cleaning import opened_for
 from ._estimator import HarmonicSources
 from ._fitted import (
     CorrectionSpec,
+    correction_name,
     fit_bands_of,
     method_for,
-    name_of,
     part_of,
     stages_of,
 )
@@ -65,7 +65,7 @@ class Request:
     watch: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        name_of(self.correction, (None, "spatial", "harmoni", "strict"))
+        correction_name(self.correction, (None, "spatial", "harmoni", "strict"))
         self.ratio = check_ratio(self.ratio)
         self._harmonics = sorted(set(self.ratio) - {1})
         self.has_labels = not (self.head.inverse is None and self.head.labels is None)

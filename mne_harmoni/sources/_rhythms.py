@@ -18,10 +18,10 @@ from .._data.bands import (
 from .._data.peaks import (
     RHYTHM_RANGE,
     Peak,
-    believable,
     candidates,
     fit_background,
     is_among,
+    prominent_peaks,
 )
 from .._data.recording import Recording
 from .._signal.bandpass import FilterBank, step_for
@@ -166,7 +166,7 @@ def rhythms_of(
     all_peaks = candidates(recording, spectrum, (low, high))
     power = spectrum.power[~recording.flat]
     floor = _floor(recording, spectrum, power, (low, high))
-    peaks = believable(all_peaks, spectrum, power / floor, (low, high))
+    peaks = prominent_peaks(all_peaks, spectrum, power / floor, (low, high))
     # The rhythm that is analysed is listed, however faint or narrow its peak is.
     analysed_bands = [RHYTHM_RANGE]
     if known:

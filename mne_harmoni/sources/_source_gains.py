@@ -29,7 +29,7 @@ class Selection(NamedTuple):
     blocks: Blocks
 
 
-def solve(matrix: Array, right: Array) -> Array:
+def ridge_solve(matrix: Array, right: Array) -> Array:
     """Solve ``matrix @ x = right``, with a small ridge relative to the diagonal."""
     ridge = _RIDGE * np.diag(matrix).real + 1e-300
     return np.linalg.solve(matrix + np.diag(ridge), right)
@@ -102,9 +102,9 @@ class Sources:
         seen = self.seen[:, selection.at]
         gram = mean_product(courses, courses)
         normal = self.overlap * gram.conj()
-        gains = solve(normal, inner(seen, courses) / courses.shape[1])
+        gains = ridge_solve(normal, inner(seen, courses) / courses.shape[1])
         rest = seen - (self.overlap * gains).astype(np.complex64) @ courses
-        errors = solve(normal, selection.blocks.errors(rest * courses.conj()).T)
+        errors = ridge_solve(normal, selection.blocks.errors(rest * courses.conj()).T)
         return gains, errors @ errors.conj().T, gram
 
     def power(

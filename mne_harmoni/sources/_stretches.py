@@ -5,7 +5,7 @@ import numpy as np
 from .._data.recording import Recording
 from .._settings import BY_CHANCE, LEAST_DATA, MOST_STRETCHES
 from .._signal.analytic import divide
-from .._signal.blocks import Blocks, tail, variance
+from .._signal.blocks import Blocks, ratio_pvalue, variance
 from .._utils.types import Array
 
 
@@ -57,5 +57,5 @@ def _steadiness(products: Array, stretches: Array, per_unit: float) -> float:
     # Unequal variances lower the degrees of freedom (Satterthwaite).
     n_terms = divide(np.sum(variances, axis=0) ** 2, np.square(variances).sum(axis=0))
     ratio = divide(np.var(means, axis=0, ddof=1), np.mean(variances, axis=0))
-    pvalues = tail(ratio, min(n_independent), 2 * n_terms * (count - 1) / count)
+    pvalues = ratio_pvalue(ratio, min(n_independent), 2 * n_terms * (count - 1) / count)
     return len(pvalues) * float(np.nan_to_num(pvalues, nan=1).min())

@@ -6,7 +6,7 @@ import numpy as np
 from pandas import DataFrame
 from scipy import stats
 
-from .._data.graph import Graph, as_graph, like
+from .._data.graph import Graph, as_graph, network_like
 from .._data.results import Result
 from .._utils.canvas import COLORS, canvas, finish
 from .._utils.checks import check_probability
@@ -227,7 +227,7 @@ def drop_triangle_motifs(
         | np.eye(len(local), dtype=bool)
     )
     values = np.where(drop, 0 * graph.values, graph.values)
-    return like(cross, values, correction="triangle")
+    return network_like(cross, values, correction="triangle")
 
 
 def _present(graph: Graph, threshold: float | None) -> Array:

@@ -8,7 +8,7 @@ from scipy import special, stats
 from .._data.containers import mean_container
 from .._data.graph import as_graph
 from .._signal.analytic import divide
-from .._signal.blocks import tail
+from .._signal.blocks import ratio_pvalue
 from .._utils.checks import as_generator, check_probability, check_whole
 from .._utils.docs import documented
 from .._utils.errors import InputError
@@ -208,7 +208,7 @@ def _scores(ratios: Array, cohort: Cohort) -> Array:
     """
     counts = np.array([[graph.attrs["chance_samples"]] for graph in cohort.graphs])
     parts = 1 if "imcoh" in cohort.nodes.attrs["method"] else 2
-    scores = -special.ndtri(tail(ratios, counts, parts))
+    scores = -special.ndtri(ratio_pvalue(ratios, counts, parts))
     return averaged(np.clip(scores, -_MAX_SCORE, _MAX_SCORE), cohort.owners, power=0.5)
 
 

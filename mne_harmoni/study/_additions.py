@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pandas import DataFrame
 
 from .._utils.errors import InputError
-from .._utils.messages import overheard
+from .._utils.messages import collected_warnings
 from .._utils.types import Sensors
 from ..analysis._folders import ANALYSIS_VERSION, is_older, read_record, tag
 from ._cleaned import Target, cleaned_copy, is_written, write_cleaned
@@ -151,7 +151,7 @@ def add_wanted(analyses: Sequence[Finished], wanted: Wanted, overwrite: bool) ->
     # A file is cleaned whole, and so only once for all its conditions.
     by_files = {analysis.unit.files: analysis for analysis in current}
     for analysis in by_files.values():
-        with overheard() as warnings:
+        with collected_warnings() as warnings:
             try:
                 _clean(analysis, wanted.cleaned, origins[analysis.folder], overwrite)
             except Exception as error:  # each writer has its own ways to fail
@@ -191,7 +191,7 @@ def _measure(
         analysis.added.tables |= part.tables
         analysis.added.errors |= part.errors
         new = {name: (hashes[name], table) for name, table in part.tables.items()}
-        with overheard() as warnings:
+        with collected_warnings() as warnings:
             if new:
                 add_measures(analysis.folder, new)
         analysis.added.warned_of([*part.warnings, *warnings])

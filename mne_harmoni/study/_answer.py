@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._utils.canvas import place_name
-from ..analysis._answer import chance, count, explain, share
+from ..analysis._answer import count, explain, format_pvalue, share
 from ._design import Plan
 from ._effects import describe_contrast, describe_from_baseline
 from ._shared import Shared, Study
@@ -130,7 +130,7 @@ def _strongest(shared: Shared) -> str:
     return (
         f"most surely the rhythm at {place_name(best.seed)} with faster activity at "
         f"{place_name(best.target)} (coherence {best['size']:.2f}, "
-        f"{chance(best.pvalue)})"
+        f"{format_pvalue(best.pvalue)})"
     )
 
 

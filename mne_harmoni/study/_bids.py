@@ -243,7 +243,7 @@ def sidecars(path: Path) -> dict[str, Path]:
     return tables
 
 
-def strays(path: Path, used: Collection[str]) -> list[str]:
+def unused_sidecars(path: Path, used: Collection[str]) -> list[str]:
     """Return the names of sidecars that may be meant for a recording, but go unused.
 
     They lie in its folder and are of a kind that is not among ``used``. Their entities
@@ -271,7 +271,7 @@ def strays(path: Path, used: Collection[str]) -> list[str]:
     )
 
 
-def stated(path: Path, field: str) -> tuple[Any, Path | None]:
+def sidecar_field(path: Path, field: str) -> tuple[Any, Path | None]:
     """Return a field's value and the nearest JSON sidecar of a recording that has it.
 
     Both are None if the field is missing or empty in all of them.
@@ -287,9 +287,9 @@ def stated(path: Path, field: str) -> tuple[Any, Path | None]:
     return None, None
 
 
-def is_epoched(path: Path) -> Path | None:
+def epoched_sidecar(path: Path) -> Path | None:
     """Return the sidecar that gives a recording's type as "epoched", or else None."""
-    kind, file = stated(path, "RecordingType")
+    kind, file = sidecar_field(path, "RecordingType")
     return file if kind == "epoched" else None
 
 

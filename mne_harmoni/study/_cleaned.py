@@ -24,7 +24,7 @@ from .._utils.files import staged, writing_to
 from .._utils.types import Array, BIDSPath, Sensors
 from .._utils.version import __version__
 from ..analysis._folders import tag
-from ..analysis._options import flag, words
+from ..analysis._options import as_names, flag
 from ..sources import HarmonicSources
 from ..sources._fitted import on_channels
 from ._bids import entities
@@ -62,7 +62,7 @@ def targets_of(
     people = {file: unit.person for unit in units for file in unit.files}
     targets: dict[Input, list[Target]] = {}
     # Sorted, so BIDS is written first: it can hold channel names that FIF refuses.
-    for form in sorted({word.lower() for word in words("cleaned", cleaned)}):
+    for form in sorted({word.lower() for word in as_names("cleaned", cleaned)}):
         check_option(flag("cleaned"), form, _ROOTS)
         stems = {
             file: _bids_stem(file, person) if form == "bids" else _fif_stem(file)

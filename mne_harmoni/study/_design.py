@@ -14,7 +14,7 @@ from pandas import DataFrame
 from .._utils.checks import listing
 from .._utils.errors import InputError
 from .._utils.messages import warn
-from ..analysis._options import flag, words
+from ..analysis._options import as_names, flag
 from ..stats._columns import MOST_CODES, column_key, level_order
 from ..stats._design import Term, parse
 from ._inputs import Input
@@ -201,7 +201,8 @@ def check_regions(regions: Regions) -> dict[str, tuple[str, ...]]:
             f"regions must be a dict such as {{'back': ['O1', 'O2']}}; got {regions!r}."
         )
     patterns = {
-        str(name): words("A region", nodes) for name, nodes in (regions or {}).items()
+        str(name): as_names("A region", nodes)
+        for name, nodes in (regions or {}).items()
     }
     if WHOLE in patterns or "" in patterns or not all(patterns.values()):
         raise InputError(

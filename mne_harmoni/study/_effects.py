@@ -7,7 +7,7 @@ import numpy as np
 from pandas import DataFrame
 
 from .._utils.types import Array
-from ..analysis._answer import chance, count
+from ..analysis._answer import count, format_pvalue
 from ._contrasts import NETWORKS, Contrast, tested_by_node
 from ._design import WHOLE
 from ._entries import VERSIONS, Entries
@@ -101,7 +101,7 @@ def _size(row: Any, unit: str, omnibus: bool) -> str:
         row.high - row.low, row.sampling_high - row.sampling_low, rtol=0.02, atol=0
     )
     t = f"t({row.dof:.3g}) = {row.statistic:z.1f}, " if is_sampling_only else ""
-    return f"{text}; {t}{chance(row.pvalue)})"
+    return f"{text}; {t}{format_pvalue(row.pvalue)})"
 
 
 def describe_from_baseline(effects: DataFrame, entries: Entries) -> Iterator[str]:

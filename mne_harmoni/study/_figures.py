@@ -12,7 +12,7 @@ from .._utils.checks import listing
 from .._utils.types import Array
 from ..analysis._page import Section
 from ..stats._estimates import estimate
-from ..viz._group_spectra import complete, draw_aligned, draw_spectra
+from ..viz._group_spectra import draw_aligned, draw_spectra, without_gaps
 from ..viz._node_effects import (
     NodeEffects,
     draw_in_rows,
@@ -93,7 +93,7 @@ def _add_aligned(
         return
     levels = {}
     for level, values in _levels(spectra, entries, factors).items():
-        people = complete(values[:, 0])  # region 0 is that of all nodes
+        people = without_gaps(values[:, 0])  # region 0 is that of all nodes
         if len(people):
             levels[level] = people
     results = with_spectra(entries)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from .._utils.messages import overheard
+from .._utils.messages import collected_warnings
 from ..analysis._folders import (
     Record,
     check_format,
@@ -130,7 +130,7 @@ def folders_for(units: Sequence[Unit], out: Path) -> list[Path]:
 def _before_moving(unit: Unit, records: dict[Path, Record]) -> list[Path]:
     """Return the folders with results of the same file contents at another path."""
     # A file that cannot be read is reported later, when it is analysed.
-    with suppress(OSError, ValueError), overheard():
+    with suppress(OSError, ValueError), collected_warnings():
         if records:
             files = dict.fromkeys([*unit.files, *unit.relatives])
             digests = {file: file.fingerprint(file.open([])) for file in files}
@@ -143,7 +143,7 @@ def _before_moving(unit: Unit, records: dict[Path, Record]) -> list[Path]:
     return []
 
 
-def is_done(folder: Path, old: Record | None, record: Record) -> list[str] | None:
+def notes_if_done(folder: Path, old: Record | None, record: Record) -> list[str] | None:
     """Return notes for the user if the folder holds these results, or else None.
 
     ``old`` is the folder's record, and ``record`` that of the wanted results. The list

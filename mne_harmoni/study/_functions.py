@@ -28,7 +28,7 @@ NO_NODE = ""
 MOST_QUANTITIES = 50
 
 
-def called(
+def call_measure(
     function: Callable[[Any], Any], name: str, nodes: Recording, band: Band
 ) -> DataFrame:
     """Call a user's function, and return a row by node and a column by quantity.

@@ -21,7 +21,7 @@ from .._utils.messages import warn
 from .._utils.types import BIDSPath, FilePath, Sensors
 from ._bids import (
     dataset_of,
-    is_epoched,
+    epoched_sidecar,
     path_of,
     recordings_in,
     sidecars,
@@ -154,7 +154,7 @@ class Input:
             Path(name).absolute() for name in getattr(inst, "filenames", ()) if name
         )
         files = {self.path, *data_files, *sidecars(self.path).values()}
-        sidecar = is_epoched(self.path)
+        sidecar = epoched_sidecar(self.path)
         if sidecar:
             files.add(sidecar)
         files |= {self.path.with_suffix(suffix) for suffix in _COMPANIONS}

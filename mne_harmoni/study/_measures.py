@@ -17,7 +17,7 @@ from .._utils.checks import listing
 from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Band
-from ..analysis._options import flag, words
+from ..analysis._options import as_names, flag
 from ._built_in import (
     BURST_PERCENTILE,
     EVENT_RELATED,
@@ -30,7 +30,7 @@ from ._built_in import (
     wpli,
 )
 from ._entries import QUANTITIES, SIZE
-from ._functions import called
+from ._functions import call_measure
 
 #: One measure as a user gives it: a built-in name, or a function.
 _Single: TypeAlias = str | Callable[[Any], Any]
@@ -147,7 +147,7 @@ def measures_of(
         measure for name, measure in _BUILT_IN.items() if name in built_in_names
     ]
     if "power_change" in built_in_names or windows or baseline is not None or events:
-        built_in.append(_power_change(windows, baseline, words("events", events)))
+        built_in.append(_power_change(windows, baseline, as_names("events", events)))
     taken = {*QUANTITIES, *SIZE, *(measure.name for measure in built_in)}
     for measure in functions:
         if measure.name in taken or f"{measure.name}_".startswith(EVENT_RELATED):
@@ -167,7 +167,9 @@ def _of_function(function: Callable[[Any], Any], name: object) -> Measure:
     if not isinstance(name, str) or not name:
         raise TypeError(f"The keys of measures must be names; got {name!r}.")
     methods = f"The measure {name!r} was a function of our own."
-    return Measure(name, partial(called, function, name), methods, is_built_in=False)
+    return Measure(
+        name, partial(call_measure, function, name), methods, is_built_in=False
+    )
 
 
 def _power_change(

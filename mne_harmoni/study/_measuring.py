@@ -15,7 +15,7 @@ from .._data.objects import kind_of
 from .._head.label_filters import Reduction
 from .._utils.checks import listing
 from .._utils.errors import InputError
-from .._utils.messages import muted, overheard, warn
+from .._utils.messages import collected_warnings, muted, warn
 from .._utils.types import Sensors
 from ..analysis._channels import in_condition, marks_called
 from ..analysis._options import flag
@@ -50,7 +50,7 @@ class Part:
     @contextmanager
     def taking(self, *measures: Measure) -> Iterator[None]:
         """Record warnings, and any error as that of ``measures``, so others go on."""
-        with overheard() as warnings:
+        with collected_warnings() as warnings:
             try:
                 yield
             except Exception as error:  # a user's function may raise anything

@@ -22,7 +22,7 @@ from .._data.recording import Recording
 from .._data.views import holding
 from .._utils.checks import listing
 from .._utils.errors import InputError
-from .._utils.messages import muted, overheard
+from .._utils.messages import collected_warnings, muted
 from .._utils.types import Band, Sensors
 from ..analysis._channels import hold_same_data, in_condition
 from ..analysis._head import check_head
@@ -116,7 +116,7 @@ class Given:
     @contextmanager
     def stage(self) -> Iterator[None]:
         """Store the warnings and any error of a step, so other recordings go on."""
-        with overheard() as warnings:
+        with collected_warnings() as warnings:
             try:
                 yield
             except Exception as error:  # Person.results raises it again
@@ -188,7 +188,7 @@ class Person:
         joined = [_joined(group) for group in groups]
         first = recordings[0]
         try:
-            with overheard() as warnings:
+            with collected_warnings() as warnings:
                 band, is_peak = self._band(
                     [*joined, *(given.sensors for given in recordings)], first
                 )

@@ -17,9 +17,9 @@ from .._data.objects import as_items, kind_of
 from .._data.readers import marks_of, meaning
 from .._utils.checks import listing
 from .._utils.errors import InputError
-from .._utils.messages import overheard, warn
+from .._utils.messages import collected_warnings, warn
 from .._utils.types import Sensors
-from ._bids import is_epoched, sidecars, stated, strays
+from ._bids import epoched_sidecar, sidecar_field, sidecars, unused_sidecars
 from ._sidecars import (
     as_epochs,
     epoch_samples,
@@ -55,7 +55,7 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
     except Exception as error:  # each reader has its own ways to fail
         raise InputError(_advice(path, error)) from error
     files = sidecars(path)
-    epoched = is_epoched(path)  # the sidecar that says so, if there is any
+    epoched = epoched_sidecar(path)  # the sidecar that says so, if there is any
     clock = None
     is_raw = kind_of(inst) == "raw"
     if is_raw:
@@ -63,7 +63,7 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
         clock = mend_pauses(inst)
         if clock:
             notes.append(f"The file's pauses ({len(clock.pauses)}) are breaks.")
-    unused = strays(path, files)
+    unused = unused_sidecars(path, files)
     if unused:
         warn(
             f"Not used, as their entities do not fit this recording or each other: "
@@ -75,7 +75,7 @@ def read_recording(path: Path, notes: list[str]) -> Sensors:
         set_events(inst, files["events.tsv"], clock, notes)
     if "electrodes.tsv" in files:
         set_positions(inst, files["electrodes.tsv"], files["coordsystem.json"], notes)
-    line_freq = stated(path, "PowerLineFrequency")[0]
+    line_freq = sidecar_field(path, "PowerLineFrequency")[0]
     if isinstance(line_freq, int | float):
         inst.info["line_freq"] = line_freq
     if files:
@@ -127,7 +127,10 @@ def _check_length(path: Path, raw: Sensors) -> None:
     sfreq = raw.info["sfreq"]
     end = raw.n_times / sfreq
     last_onset = 0.0
-    with suppress(OSError), overheard():  # the header may name another file, or none
+    with (
+        suppress(OSError),
+        collected_warnings(),
+    ):  # the header may name another file, or none
         last_onset = mne.read_annotations(marker_file, sfreq).onset.max(initial=0)
     if last_onset > end + 1:
         raise InputError(

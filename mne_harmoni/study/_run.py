@@ -21,7 +21,7 @@ from .._utils.files import check_writable, clear_stages
 from .._utils.messages import Verbose, logged, logger, warn
 from .._utils.types import Band, BIDSPath, FilePath, Picks
 from ..analysis._folders import TakenError, read_network, read_record
-from ..analysis._options import band_in, flag, words
+from ..analysis._options import as_names, band_in, flag
 from ..analysis._saving import recorded
 from ..connectivity._corrections import CORRECTIONS
 from ..datasets._parcels import atlas_file, is_atlas
@@ -304,14 +304,14 @@ def run_cohort(
             f"other {flag('correction')}."
         )
     # The condition None stands for the whole recording.
-    condition_names = dict.fromkeys(words("conditions", conditions)) or [None]
+    condition_names = dict.fromkeys(as_names("conditions", conditions)) or [None]
     inputs = [
         replace(recording, condition=condition)
         for recording in gather(paths)
         for condition in condition_names
     ]
-    levels = words("levels", levels)
-    covariates = words("covariates", covariates)
+    levels = as_names("levels", levels)
+    covariates = as_names("covariates", covariates)
     plan = make_design(inputs, design, compare, levels, covariates, model)
     plan = replace(plan, regions=check_regions(regions))
     out = Path(out).expanduser().absolute()

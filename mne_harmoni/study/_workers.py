@@ -15,7 +15,7 @@ from .._data.peaks import NoPeakError
 from .._utils.checks import listing
 from .._utils.errors import InputError
 from .._utils.files import check_writable
-from .._utils.messages import overheard, with_bars, with_flags
+from .._utils.messages import collected_warnings, with_bars, with_flags
 from .._utils.threads import one_thread
 from .._utils.types import Sensors
 from ..analysis._folders import Record, TakenError, has_settings, read_record
@@ -24,7 +24,7 @@ from ..analysis._saving import add_report, lacks_report, write_results
 from ..analysis._summary import Account
 from ._additions import Added, Finished, Wanted, add_wanted
 from ._dispatch import one_line
-from ._folders import is_done, is_of, marked_folder, origin_of
+from ._folders import is_of, marked_folder, notes_if_done, origin_of
 from ._inputs import Input, joint_digest
 from ._person import Given, Person
 from ._protocol import Survey, survey_of
@@ -123,7 +123,7 @@ def survey(visit: Visit, bars: bool) -> Survey | None:
 
     After any error this returns None; the analysis itself will report that error.
     """
-    with _turn(visit.parent, bars), overheard():
+    with _turn(visit.parent, bars), collected_warnings():
         try:
             settings = _settings_for(visit.settings, visit.files)
             runs = [file.open([]) for file in visit.files]
@@ -160,7 +160,7 @@ class _Files:
             file: Account() for task in job.tasks for file in task.unit.files
         }
         for file, account in self.accounts.items():
-            with overheard() as account.warnings:
+            with collected_warnings() as account.warnings:
                 try:
                     run = file.open(account.notes)
                     self.marks[file] = file.fingerprint(run)
@@ -217,7 +217,7 @@ def process(job: Job, bars: bool) -> list[Outcome]:
     with _turn(job.parent, bars):
         files = _Files(job)
         for task in job.tasks:
-            with overheard() as warnings:
+            with collected_warnings() as warnings:
                 try:
                     outcomes.append(_process(task, files, warnings))
                 except Exception as error:  # one broken file must not stop the others
@@ -254,7 +254,7 @@ def _process(task: Task, files: _Files, warnings: list[str]) -> Outcome:
     origin = origin_of(unit, files.marks) | {"settings": settings.described()}
     folder, old_record = _choose_folder(task, origin)
     if not job.overwrite:
-        lines = is_done(folder, old_record, origin)
+        lines = notes_if_done(folder, old_record, origin)
         if lines is not None:
             return Outcome(
                 task, "skipped", lines + _add_missing_report(job, folder), folder
@@ -271,7 +271,7 @@ def _process(task: Task, files: _Files, warnings: list[str]) -> Outcome:
         write_results(results, folder, old_record, job.report)
     except TakenError:  # another command wrote into the folder meanwhile
         folder, old_record = _choose_folder(task, origin)
-        if job.overwrite or is_done(folder, old_record, origin) is None:
+        if job.overwrite or notes_if_done(folder, old_record, origin) is None:
             write_results(results, folder, old_record, job.report)
     warning_lines = [f"Warning: {text}" for text in account.warnings]
     notes = [note for note in account.notes if note not in record["answer"]]

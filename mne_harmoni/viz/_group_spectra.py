@@ -20,7 +20,7 @@ _SHADE = "0.92"
 _STYLES = "-", "-.", ":"  # for when the colours have run out
 
 
-def complete(people: Array) -> Array:
+def without_gaps(people: Array) -> Array:
     """Return the spectra of the people who have no missing value."""
     return people[np.isfinite(people).all(axis=(1, 2))]
 
@@ -61,7 +61,7 @@ def draw_spectra(
         row_axes[1].sharey(row_axes[0])
         legend: list[tuple[Artist, str]] = []
         for k, (level, values) in enumerate(levels.items()):
-            people = complete(values)
+            people = without_gaps(values)
             if not len(people):
                 continue
             style_index, color_index = divmod(k, len(COLORS) - 1)

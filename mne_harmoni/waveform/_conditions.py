@@ -17,7 +17,7 @@ from .._utils.docs import documented
 from .._utils.errors import InputError
 from .._utils.messages import Verbose, logged
 from .._utils.types import Array, AxesLike, Band, Figure, Inst, Item, Picks
-from ._modes import Modes, aligned_cycles, sifting
+from ._modes import Modes, aligned_cycles, import_sift
 
 # The frequencies of the masks for EMD, as multiples of the rhythm's frequency. A mask
 # takes what is above about two thirds of its frequency, so the second mask takes the
@@ -376,7 +376,7 @@ def _sift(span: Array, recording: Recording, fundamental: Band) -> Modes:
     signal = (span[0] - span.mean()) / (span.std() or 1)
     modes = np.zeros((len(masks), len(signal)))
     if signal.any():
-        sifted = sifting().mask_sift(
+        sifted = import_sift().mask_sift(
             signal, mask_amp=2, mask_freqs=masks, max_imfs=len(masks)
         )
         imfs = sifted.T[: len(masks)]

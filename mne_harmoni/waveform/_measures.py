@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .._data.recording import Recording
-from .._data.spans import is_carried
+from .._data.spans import is_spiky
 from .._signal.analytic import divide, unit
 from .._utils.checks import check_positive
 from .._utils.errors import InputError
@@ -315,4 +315,4 @@ def _is_carried(spectra: Array) -> bool:
     """
     power = np.abs(spectra[:, 1 :: max(1, spectra.shape[1] // 16)]).astype(float) ** 2
     moments = np.array([[power.mean(axis=0), np.mean(power**2, axis=0)]])
-    return bool(is_carried(moments, len(spectra)).mean() > 0.5)
+    return bool(is_spiky(moments, len(spectra)).mean() > 0.5)

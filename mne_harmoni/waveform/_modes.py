@@ -113,7 +113,7 @@ def aligned_cycles(modes: Modes, rows: Rows, phases: Array) -> tuple[Array, Arra
     ).mean(axis=1)
 
 
-def sifting() -> ModuleType:
+def import_sift() -> ModuleType:
     """Import ``emd.sift``, and switch back on the loggers that its import disables."""
     loggers = logging.root.manager.loggerDict.values()
     active = [

@@ -7,7 +7,7 @@ from .._utils.checks import check_option, check_positive
 from .._utils.errors import InputError
 from .._utils.messages import progress
 from .._utils.types import Array, DataArray
-from ._modes import sifting
+from ._modes import import_sift
 
 _CYCLES = 16  # cycles of the base that are simulated
 _ENDS = 4  # cycles of the base that are dropped at each end
@@ -85,7 +85,7 @@ def _backwards(f: Array, a: Array) -> Array:
 
 def _separation(f: Array, a: Array) -> Array:
     """Return how well EMD separates two tones, from 0 to 1, shape (n_a, n_f)."""
-    first_mode = sifting().get_next_imf
+    first_mode = import_sift().get_next_imf
     total_error = np.zeros((len(a), len(f)))
     with progress(len(f), "Sifting") as bar:
         for j, ratio in enumerate(f):

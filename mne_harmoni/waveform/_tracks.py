@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._data.recording import Recording
-from .._data.spans import is_carried
+from .._data.spans import is_spiky
 from .._signal.analytic import divide
 from .._signal.bandpass import FilterBank
 from .._utils.types import Array, Band
@@ -169,7 +169,7 @@ class Track:
     def is_carried(self, n_independent: float) -> bool:
         """Tell whether a few samples dominate either band."""
         fourth = np.mean(self.envelopes.astype(float) ** 4, axis=1)
-        return bool(is_carried(np.c_[self._mean_power, fourth], n_independent))
+        return bool(is_spiky(np.c_[self._mean_power, fourth], n_independent))
 
     def _powers(self, power: Array) -> Columns:
         """Return the columns ``POWERS``, from the two bands' power in some stretch."""

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from plain import ALPHA
 
-from mne_harmoni._signal.blocks import Blocks, tail, variance
+from mne_harmoni._signal.blocks import Blocks, ratio_pvalue, variance
 
 TIMES = np.arange(3000) / 50
 ENVELOPES = {
@@ -37,7 +37,7 @@ def test_p_values_are_even():
     ratios = np.abs(values.mean(axis=1)) ** 2 / variance(blocks.errors(values))
     levels = [0.05, 0.5]
     assert_allclose(
-        np.quantile(tail(ratios, blocks.n_independent), levels), levels, 0.3
+        np.quantile(ratio_pvalue(ratios, blocks.n_independent), levels), levels, 0.3
     )
 
 

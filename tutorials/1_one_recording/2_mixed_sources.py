@@ -60,8 +60,8 @@ mh.classify_edges(before, after, leakage).head(6)
 
 # %%
 # The strongest edge of each bundle is drawn thick, and its ghosts faint. There are
-# several bundles, since a strong coupling leaks further than one bundle reaches. They all
-# fan out from around the same two places, which gives them away.
+# several bundles, since a strong coupling leaks further than one bundle reaches. They
+# all fan out from around the same two places, which gives them away.
 # :func:`~mne_harmoni.viz.plot_circle` and :func:`~mne_harmoni.viz.plot_bipartite` take
 # the same arguments.
 
