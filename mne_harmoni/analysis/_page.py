@@ -112,6 +112,9 @@ class Section:
             with rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
                 figure.savefig(path, dpi=300, metadata={"Date": None})
             figure.set_layout_engine("none")  # saving has already laid it out
+        # MNE reads a width of 819.9999 pixels as 819 where Matplotlib draws 820, which
+        # shears the image. Both agree on a size just over a whole number.
+        figure.set_size_inches((figure.bbox.size.round() + 0.01) / figure.dpi)
         self.report.add_figure(
             figure, title, caption=caption, section=self.title, tags=("harmoni",)
         )

@@ -1,11 +1,15 @@
+import base64
+import io
 import re
 from html import escape
 
+import matplotlib.pyplot as plt
 import mne
 import pytest
 from plain import ALPHA, as_raw, shaped
 
 import mne_harmoni as mh
+from mne_harmoni.analysis._page import Section
 
 NASTY = "<b>a$_$b</b>"
 
@@ -46,3 +50,16 @@ def test_wrong_input_leaves_the_report_alone():
             report, networks, labels=mh.datasets.template_labels(n_labels=4)
         )
     assert len(report) == 0
+
+
+def test_a_figure_a_hair_under_a_whole_pixel_is_not_sheared():
+    def draw():
+        figure = plt.figure(figsize=(8.2, 2))  # 819.9999999999999 pixels
+        figure.add_artist(plt.Line2D([0.5, 0.5], [0, 1], color="k", lw=3))
+        return figure
+
+    page = Section.new("A report")
+    page.figure("A line", draw, "It is upright.")
+    (encoded,) = re.findall(r"base64,([\w+/=]+)", "".join(page.report.html))
+    image = plt.imread(io.BytesIO(base64.b64decode(encoded)))
+    assert len(set(image[10:-10, :, 0].argmin(axis=1))) == 1
