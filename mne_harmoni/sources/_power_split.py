@@ -16,17 +16,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.peaks import with_background
+from .._data.readers import chunks
 from .._data.recording import Recording
 from .._settings import BLUR, LEAST_DATA, LEAST_SEEN
 from .._signal.analytic import divide, inner, mix, warp, whitener_of_any_units
 from .._signal.bandpass import FilterBank, gain
 from .._signal.blocks import Blocks, variance
-from .._signal.mirrored import filtered, freqs_of, overlapping_pieces, soft_band
+from .._signal.mirrored import soft_band
 from .._signal.spectra import Spectrum
 from .._utils.errors import InputError
 from .._utils.messages import advice
 from .._utils.types import Array, Band
 from ._attenuation import Rhythms
+from ._band_power import band_power, cells_of
 from ._explained import mean_product
 from ._model import SourceModel, Stage
 from ._projection import Projector, main_fields
@@ -188,7 +190,7 @@ class Split:
             samples=np.concatenate(samples)[kept],
             unresolved=unresolved,
             band=band,
-            power=None if band is None else _power_in(nodes, band, bank)[:, kept],
+            power=None if band is None else band_power(nodes, band, bank)[:, kept],
             kept=kept,
         )
         rows = _rhythms_in(model)
@@ -247,7 +249,7 @@ class Split:
     @cached_property
     def _weights(self) -> Array:
         """By column: the number of samples in its ``power``; fewer at a span's ends."""
-        cells = [_cells(len(span), self.bank)[1] for span in self.nodes.spans]
+        cells = [cells_of(len(span), self.bank)[1] for span in self.nodes.spans]
         return np.concatenate(cells, dtype=float)[self.kept]
 
     def total(self, at: Array | slice) -> Array:
@@ -444,16 +446,14 @@ def _without_spikes(y: Array, rest: Array, white: Array, reach: int) -> Array:
     ``reach`` samples are left out on each side of a spike. Raises if spikes hold most
     of the band's power, since the spectra still include them.
     """
-    n_pieces = 1 + y.size // 2**22  # so that no whitened copy of a long band is made
-    powers = []
-    for band in (rest, y):
-        pieces = (mix(white, piece) for piece in np.array_split(band, n_pieces, axis=1))
-        powers.append(np.hstack([np.sum(np.abs(z) ** 2, axis=0) for z in pieces]))
+    powers = np.empty((2, y.shape[1]), y.real.dtype)
+    for start, stop in chunks(0, y.shape[1], len(y)):  # no whitened copy of all is made
+        for k, band in enumerate((rest, y)):
+            whitened = mix(white, band[:, start:stop])
+            powers[k, start:stop] = np.sum(np.abs(whitened) ** 2, axis=0)
     # Where only the waveform differs, just the residual is large. A spike shows in
     # both.
-    power = np.min(
-        [band_power / (np.median(band_power) + 1e-30) for band_power in powers], axis=0
-    )
+    power = np.min([course / (np.median(course) + 1e-30) for course in powers], axis=0)
     kept = ~around_spikes(power, len(white), reach)
     if not kept.all():
         sizes = np.abs(y) ** 2
@@ -465,46 +465,3 @@ def _without_spikes(y: Array, rest: Array, white: Array, reach: int) -> Array:
                 + " If recordings were joined, check that they are in one unit."
             )
     return kept
-
-
-def _cells(n_times: int, bank: FilterBank) -> tuple[Array, Array]:
-    """Return the start and the length of the cell around each decimated sample.
-
-    Both are in samples at the full rate, of a span that has ``n_times`` of them.
-    """
-    starts = np.arange(bank.n_samples(n_times)) * bank.step - bank.step // 2
-    starts = starts.clip(0, n_times - 1)
-    return starts, np.diff(starts, append=n_times).clip(1)
-
-
-def _power_in(nodes: Recording, band: Band, bank: FilterBank) -> Array:
-    """Return the power in a band with sharp edges, (n_nodes, n_decimated_samples).
-
-    Each value is the mean over its cell, doubled to match an analytic signal's power.
-    """
-    blur = BLUR * np.ptp(bank.fundamental)
-    by_span = []
-    # A filter whose edges have this blur rings for under 1.5 / blur seconds.
-    margin = round(1.5 / blur * nodes.sfreq)
-    for span in nodes.spans:
-        starts, sizes = _cells(len(span), bank)
-        sums = np.zeros((len(nodes.names), len(starts)), np.float32)
-        for piece, kept in overlapping_pieces(len(span), margin):
-            freqs = freqs_of(piece.stop - piece.start, nodes.sfreq)
-            passed = np.sqrt(soft_band(freqs, band, blur))
-            # The cell in which the kept samples begin, and the cells that begin among
-            # them.
-            first, last = np.searchsorted(starts, [kept.start, kept.stop - 1], "right")
-            cells = slice(first - 1, last)
-            cuts = starts[cells].clip(kept.start) - piece.start
-            # Filter a few nodes at a time, to limit the memory.
-            n_rows = max(1, 2**22 // len(freqs))
-            for top in range(0, len(sums), n_rows):
-                rows = slice(top, top + n_rows)
-                data = nodes.read(span, piece.start, piece.stop, rows)
-                squares = filtered(data / nodes.scale[rows, None], passed) ** 2
-                squares = squares[:, : kept.stop - piece.start]
-                sums[rows, cells] += np.add.reduceat(squares, cuts, axis=1)
-        sums *= 2 / sizes
-        by_span.append(sums)
-    return np.hstack(by_span)
