@@ -80,6 +80,11 @@ def transfers_to(
     return transfers_for(model_setup, recording)
 
 
+def common_transfer(stage: Stage, info: Info, recording: Recording) -> Transfer | None:
+    """Return the one such map of recordings that are measured together, if any."""
+    return next(filter(None, transfers_to([stage], info, recording)), None)
+
+
 def rows_by_stage(stages: Sequence[Stage], exclude: object) -> list[Array | None]:
     """Check ``exclude``, and return each stage's sources in it, counted from 0.
 

@@ -16,7 +16,7 @@ from .._data.recording import Recording
 from .._signal.analytic import covariance
 from .._utils.types import Array, Band
 from ._assembly import local_coef
-from ._cleaning import rows_by_stage, transfers_to
+from ._cleaning import common_transfer, rows_by_stage
 from ._estimator import HarmonicSources
 from ._fitted import stages_of
 from ._model import SourceModel
@@ -85,9 +85,7 @@ def fits_beside(
         bands = {1: rhythm, k: limits}
         stage, excluded = by_multiple.get(k, by_multiple[fit.n])
         if k in by_multiple:
-            transfer = next(
-                filter(None, transfers_to([stage], model.info_, sensors)), None
-            )
+            transfer = common_transfer(stage, model.info_, sensors)
             sources, _, share_of_fit = refit(
                 sensors, bands, stage.model, transfer, levels, None
             )

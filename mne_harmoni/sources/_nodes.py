@@ -17,7 +17,7 @@ from .._head.label_filters import LabelFilters
 from .._signal.analytic import mix
 from .._signal.bandpass import Block, FilterBank, join_blocks
 from .._utils.types import Array, Band
-from ._cleaning import rows_by_stage, transfers_to
+from ._cleaning import common_transfer, rows_by_stage
 from ._estimator import HarmonicSources
 from ._fitted import stages_of
 from ._model import SourceModel
@@ -82,9 +82,7 @@ class Nodes(Recording):
             n = stage.model.n
             if n not in bands:
                 continue
-            transfer = next(
-                filter(None, transfers_to([stage], model.info_, self.sensors)), None
-            )
+            transfer = common_transfer(stage, model.info_, self.sensors)
             weights = self._scaled_weights
             fit = refit(self.sensors, bands, stage.model, transfer, levels, weights)
             fits[n] = fit
