@@ -10,6 +10,8 @@ from .._utils.types import Array
 from .objects import has_position
 
 INTRACRANIAL = ("seeg", "ecog", "dbs")
+#: The channel types that measure a voltage from the brain.
+POTENTIALS = ("eeg", *INTRACRANIAL)
 
 
 def neighbours_of(info: Info, radius: float, n_pitches: float) -> Array:

@@ -18,6 +18,7 @@ import numpy as np
 from mne import Info, Projection
 
 from .._data.bipolar import differences, has_bipolar_coil
+from .._data.contacts import POTENTIALS
 from .._data.recording import Recording
 from .._data.spans import Span
 from .._data.views import readers_by_item
@@ -34,7 +35,7 @@ _MEG = ("mag", "grad")
 #: The physical quantity of each channel type, in the words of the error message.
 _MEASURES = {"csd": "current source density", "mag": "a magnetic field"}
 _MEASURES |= {"grad": "a field's gradient"}
-_MEASURES |= dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "a potential")
+_MEASURES |= dict.fromkeys(POTENTIALS, "a potential")
 
 # Thresholds for the power of a weighted sum of channels, as a share of the power that
 # independent channels would give. Rounding to 16 bits leaves less than the first, and

@@ -8,6 +8,7 @@ from mne.beamformer import Beamformer
 from pandas import DataFrame, MultiIndex
 
 from .._data.bands import harmonic_bands
+from .._data.contacts import POTENTIALS
 from .._data.peaks import with_background
 from .._data.recording import Recording
 from .._signal.bandpass import gain
@@ -20,7 +21,7 @@ ARBITRARY = "a.u."
 #: The factor from MNE's SI unit to each named unit.
 _PER_SI = {"µV": 1e6, "fT": 1e15, "fT/cm": 1e13, "mV/m²": 1e3, "nAm": 1e9, ARBITRARY: 1}
 _OF_TYPE = {"mag": "fT", "grad": "fT/cm", "csd": "mV/m²"}
-_OF_TYPE |= dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "µV")
+_OF_TYPE |= dict.fromkeys(POTENTIALS, "µV")
 #: Saved spectra reach at least (n + this) times the fundamental's frequency.
 _REACH = 1.6
 #: The half-width of ``density_around``, as a share of the fundamental's frequency.

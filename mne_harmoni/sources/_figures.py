@@ -10,6 +10,7 @@ import numpy as np
 from mne import Info
 from scipy import ndimage
 
+from .._data.contacts import POTENTIALS
 from .._data.objects import has_position, names_of
 from .._data.own_harmonics import mean_cycles
 from .._data.recording import Recording
@@ -44,7 +45,7 @@ _NAMES = {
     "projected": "its sources cancelled (projected)",
 }
 #: By channel type: the unit that is shown, and its factor from SI units.
-_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), ("µV", 1e6))
+_UNITS = dict.fromkeys(POTENTIALS, ("µV", 1e6))
 _UNITS |= {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
 _CYCLES = 8  # the length of the overlay's excerpt, in cycles of the rhythm
 

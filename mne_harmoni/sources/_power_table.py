@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas import DataFrame, Index
 
+from .._data.contacts import POTENTIALS
 from .._data.results import Table
 from .._settings import ROUGH
 from .._signal.analytic import divide
@@ -28,7 +29,7 @@ _N_SHOWN = 48
 #: The colour of each layer in the figures, from the bottom up.
 _LOOKS = {"background": "0.8", "other rhythm": COLORS[1], "harmonic": COLORS[5]}
 #: The power's unit by channel type, and that of other types or of several.
-_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "V²")
+_UNITS = dict.fromkeys(POTENTIALS, "V²")
 _UNITS |= {"mag": "T²", "grad": "T²/m²"}
 _ANY_UNIT = "data unit²"
 
